@@ -1,0 +1,1 @@
+"""Everything above the agents: scenarios, launch, supervision, recording, simulation, analysis."""

@@ -1,0 +1,1 @@
+"""One agent: its law, plant, noise, links, round and process."""

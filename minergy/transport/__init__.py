@@ -1,0 +1,1 @@
+"""Wire format, sockets and keys. Nothing here knows about consensus."""
