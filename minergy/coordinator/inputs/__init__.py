@@ -1,0 +1,1 @@
+"""Users' files: decoding, TOML, and the one table reader."""

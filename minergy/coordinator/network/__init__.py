@@ -1,0 +1,1 @@
+"""The network: its scenario table, generators and file formats."""

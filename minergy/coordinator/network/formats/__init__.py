@@ -1,0 +1,1 @@
+"""One reader for each kind of graph file. Each turns text into a draft."""
