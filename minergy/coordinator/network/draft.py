@@ -31,7 +31,7 @@ class Draft:
     directed: bool | None = None
     """What the source declares; None if it does not say."""
     two_way: Mask | None = None
-    """The undirected edges of a directed source."""
+    """The edges that go both ways even in a directed graph."""
     attributes: dict[str, Numbers] = field(default_factory=dict)
     positions: Floats | None = None
     """NaN for an agent that has none."""
@@ -106,10 +106,9 @@ def finish(draft: Draft, where: str, directed: bool | None = None, weight: str |
     links = links.take(kept)
     links.weights[np.isnan(links.weights)] = 1.0
 
-    if draft.directed is False:
-        two_way = np.full(len(links.senders), not directed)
-    else:
-        two_way = np.zeros(len(links.senders), bool) if draft.two_way is None else draft.two_way[kept]
+    two_way = np.full(len(links.senders), draft.directed is False and not directed)
+    if draft.two_way is not None:
+        two_way |= draft.two_way[kept]
     refuse_size(0, len(two_way) + int(two_way.sum()), where)
     links = _merge_parallel(links, two_way, weight_name is not None, notes)
     if not directed and draft.directed is not False:
@@ -227,7 +226,7 @@ def _complete_positions(positions: Floats | None, links: _Links) -> Floats | Non
     """Maps often leave a few agents out: draw those near their neighbours."""
     if positions is None:
         return None
-    known = (abs(positions) < 1e100).all(axis=1)
+    known = np.maximum(*abs(positions).T) < 1e100
     if known.all():
         return positions
     if 2 * known.sum() < len(known):

@@ -8,21 +8,31 @@ from pathlib import Path
 from minergy.coordinator.errors import InputError
 from minergy.coordinator.inputs.text import read_text
 from minergy.coordinator.network.draft import Draft, finish
+from minergy.coordinator.network.formats.dot import read_dot
 from minergy.coordinator.network.formats.gml import read_gml
 from minergy.coordinator.network.formats.json_graph import is_stored, parse_json, read_node_link
+from minergy.coordinator.network.formats.matrix import read_matrix_market
+from minergy.coordinator.network.formats.pajek import read_pajek
 from minergy.coordinator.network.formats.stored import read_stored, redraft
+from minergy.coordinator.network.formats.tables import TABLE_FORMATS, read_graph_table
+from minergy.coordinator.network.formats.xml_graph import read_gexf, read_graphml
 from minergy.coordinator.network.graph import Graph
 from minergy.coordinator.network.spec import NetworkSpec
 
 _READERS: dict[str, Callable[[str, str], Draft]] = {
+    "graphml": read_graphml,
+    "gexf": read_gexf,
     "gml": read_gml,
+    "pajek": read_pajek,
+    "mtx": read_matrix_market,
+    "dot": read_dot,
 }
 _COMMENTS = r"(?:\s++|[#%][^\n]*+|//[^\n]*+|/\*.*?\*/)*+"
 _OPENINGS = {
     "mtx": r"\s*%+\s*MatrixMarket",
     "gexf": r"\s*(?=<).{0,5000}?<(?:\w+:)?gexf\b",
     "graphml": r"\s*<(?:\?xml|!--|!DOCTYPE|(?:\w+:)?graphml)",
-    "json": r'\s*(?:\{\s*["}]|\[\s*[[{])',
+    "json": r'\s*(?:\{\s*["}]|\[\s*[{\[])',
     "pajek": _COMMENTS + r"\*(?:network|vertices)\b",
     "dot": _COMMENTS + r'(?:strict\s+)?(?:di)?graph\b\s*+(?:"[^"]*+"|[\w.]++)?\s*+\{',
     "gml": _COMMENTS + r'(?:\w++[ \t]++(?:"[^"]*+"|[\d.]++)\s++){0,9}graph\s*+\[',
@@ -43,12 +53,13 @@ def read_graph(path: Path, spec: NetworkSpec) -> Graph:
     if not text.strip():
         raise InputError(f"{where}: the file is empty; save the graph again")
     kind = spec.format or _detect(text, path)
-    if kind not in ("json", *_READERS):
-        raise InputError(f"{where}: unknown format")
-    for key in _TABLE_KEYS:
+    is_table = kind is None or kind in TABLE_FORMATS
+    for key in () if is_table else _TABLE_KEYS:
         if getattr(spec, key) is not None:
             raise InputError(f"{where}: {key} is for tables and has no effect on a {kind} file; remove it")
-    if kind != "json":
+    if is_table:
+        draft = read_graph_table(text, where, spec)
+    elif kind in _READERS:
         draft = _READERS[kind](text, where)
     elif not is_stored(document := parse_json(text, where)):
         draft = read_node_link(document, where)
