@@ -1,0 +1,55 @@
+"""Minimum-energy consensus among agents that see only noisy measurements.
+
+The names below are the whole public interface; the sub-packages may change between releases.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from minergy.api.result import Result, open_run
+    from minergy.api.running import RunError, replay, run, simulate
+    from minergy.api.scenario import Scenario, load
+    from minergy.coordinator.errors import InputError
+    from minergy.node.plant import Plant
+    from minergy.node.plugins import PluginError
+    from minergy.node.protocols.base import Protocol
+
+__all__ = [
+    "InputError",
+    "Plant",
+    "PluginError",
+    "Protocol",
+    "Result",
+    "RunError",
+    "Scenario",
+    "load",
+    "open_run",
+    "replay",
+    "run",
+    "simulate",
+]
+
+# Imported on first use, so that agents and --help load none of the coordinator's libraries.
+_HOMES = {
+    "api.result": ("Result", "open_run"),
+    "api.running": ("RunError", "replay", "run", "simulate"),
+    "api.scenario": ("Scenario", "load"),
+    "coordinator.errors": ("InputError",),
+    "node.plant": ("Plant",),
+    "node.plugins": ("PluginError",),
+    "node.protocols.base": ("Protocol",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version(__name__)
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{home}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,4 +1,4 @@
-"""The caller's mistakes, and wording that the messages share."""
+"""The caller's mistakes, a run's failures, and wording that the messages share."""
 
 import difflib
 from collections.abc import Iterable, Sequence
@@ -6,6 +6,10 @@ from collections.abc import Iterable, Sequence
 
 class InputError(ValueError):
     """Bad input. The message names the file, the key or line, and the remedy."""
+
+
+class RunFailure(RuntimeError):
+    """A run cannot go on, through no fault in its input."""
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -2,7 +2,10 @@
 
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic_core import PydanticCustomError
+
+from minergy.coordinator.errors import suggest
 
 
 class Section(BaseModel):
@@ -11,6 +14,16 @@ class Section(BaseModel):
     model_config = ConfigDict(
         extra="forbid", frozen=True, strict=True, allow_inf_nan=False, use_attribute_docstrings=True
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, table: Any) -> Any:
+        if isinstance(table, dict) and cls.model_config["extra"] == "forbid":
+            for key in table:
+                if key not in cls.model_fields:
+                    context = {"key": key, "remedy": suggest(str(key), cls.model_fields)}
+                    raise PydanticCustomError("unknown_key", "unknown key; {remedy}", context)
+        return table
 
 
 def _whole_number_as_text(value: Any) -> Any:

@@ -1,0 +1,5 @@
+"""`python -m minergy`."""
+
+from minergy.cli import main
+
+main()

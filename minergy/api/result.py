@@ -1,0 +1,114 @@
+"""A run's recording, as arrays."""
+
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from minergy.api.scenario import Scenario, load
+from minergy.coordinator.recording.recording import Recording
+from minergy.coordinator.scenario.model import PathLike
+from minergy.node.draws import Floats
+from minergy.node.impairments import NOTHING
+from minergy.node.plan import Integers
+
+
+class Result:
+    """What a run left in its folder. Each array is read when it is first used."""
+
+    def __init__(self, folder: PathLike) -> None:
+        self.folder = Path(folder).absolute()
+        self._recording = Recording(self.folder)
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return self._recording.summary
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.summary["converged"])
+
+    @property
+    def events(self) -> list[dict[str, Any]]:
+        return self._recording.events
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._recording.graph.names)
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        """The resolved scenario. This, unlike the rest, imports the run's plug-ins."""
+        return load(self.folder)
+
+    @cached_property
+    def rounds(self) -> Integers:
+        """The rounds that the trace keeps."""
+        return np.concatenate([np.zeros(0, np.int64), *(rows.round for rows in self._recording.rows())])
+
+    @property
+    def times(self) -> Floats:
+        return np.multiply(self.rounds, self._recording.step, dtype=np.float64)
+
+    @cached_property
+    def states(self) -> Floats:
+        """Shape (rounds, agents, dimension), NaN while an agent is down."""
+        return self._per_agent("state")
+
+    @cached_property
+    def estimates(self) -> Floats:
+        """Like `states`."""
+        return self._per_agent("estimate")
+
+    @cached_property
+    def spread(self) -> Floats:
+        return self._gather("spread", ())
+
+    @cached_property
+    def disagreement(self) -> Floats:
+        return self._gather("disagreement", ())
+
+    @cached_property
+    def links(self) -> dict[str, Any]:
+        """Columns with a row for each link: `source`, `target`, and what became of its messages."""
+        graph = self._recording.graph
+        names = np.array(graph.names, object)
+        return {"source": names[graph.senders], "target": names[graph.receivers], **self._recording.links}
+
+    @cached_property
+    def agents(self) -> dict[str, Any]:
+        """Columns with a row for each agent: `agent`, and its steps, overruns and malformed messages."""
+        return {"agent": np.array(self.names, object), **self._recording.agents}
+
+    @cached_property
+    def ages(self) -> Floats:
+        """Shape (steps, links): the age in rounds of the measurement in use; NaN if there was none."""
+        ages = np.zeros((self.summary["rounds"], self.summary["links"]))
+        for steps in self._recording.steps(len(ages)):
+            if steps.ages is not None:
+                ages[steps.first : steps.stop] = np.where(steps.ages == NOTHING, np.nan, steps.ages)
+        return ages
+
+    def _per_agent(self, name: str) -> Floats:
+        return self._gather(name, (self.summary["dimension"], self.summary["agents"])).transpose(0, 2, 1)
+
+    def _gather(self, name: str, shape: tuple[int, ...]) -> Floats:
+        """As many rows as `rounds` has, even if the run has written more since."""
+        values, at = np.empty((len(self.rounds), *shape)), 0
+        for rows in self._recording.rows():
+            part = getattr(rows, name)[: len(values) - at]
+            values[at : at + len(part)] = part
+            at += len(part)
+        return values
+
+    def __repr__(self) -> str:
+        summary = self.summary
+        verdict = "converged" if self.converged else "not converged"
+        return f"<Result: {summary['status']}, {verdict}, {summary['agents']} agents, {summary['rounds']} rounds>"
+
+
+def open_run(folder: PathLike) -> Result:
+    """Open a run's folder: finished, still growing, or left by a crash."""
+    return Result(folder)

@@ -1,0 +1,43 @@
+"""The `minergy` command. Each command imports what it needs when it runs, so that --help is quick."""
+
+import typer
+
+from minergy.cli import graph, running
+from minergy.cli.terminal import reporting_errors
+
+app = typer.Typer(
+    help="Consensus among agents that see only noisy measurements.",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    running.demo,
+    running.run,
+    running.simulate,
+    running.replay,
+    graph.graph,
+):
+    app.command()(reporting_errors(command))
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"minergy {version('minergy')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: bool = typer.Option(
+        False, "--version", callback=_show_version, is_eager=True, help="Show the version."
+    ),
+) -> None:
+    pass
+
+
+def main() -> None:
+    app(prog_name="minergy")

@@ -1,0 +1,38 @@
+"""The command that says what a graph file holds."""
+
+from minergy.cli import options
+from minergy.cli.options import Json, ScenarioFile, Settings
+from minergy.cli.terminal import say, say_json
+
+
+def graph(file: ScenarioFile, settings: Settings = None, as_json: Json = False) -> None:
+    """Say what a graph file holds, and how it was read."""
+    from minergy.coordinator.errors import listing
+    from minergy.coordinator.recording.diagnosis import describe_groups
+    from minergy.coordinator.scenario.model import load_graph
+
+    network = load_graph(file, options.changes_of(settings))
+    groups = network.groups()
+    if as_json:
+        say_json(
+            {
+                "agents": network.agents,
+                "links": network.links,
+                "directed": network.directed,
+                "names": network.names,
+                "groups": len(groups),
+                "attributes": list(network.attributes),
+                "notes": network.notes,
+            }
+        )
+        return
+    direction = "directed" if network.directed else "undirected"
+    say(f"{network.agents:,} agents, {network.links:,} links, {direction}")
+    say(f"  names       {listing(network.names, 10)}")
+    if (network.weights != 1).any():
+        say(f"  weights     {network.weights.min():g} to {network.weights.max():g}")
+    if network.attributes:
+        say(f"  attributes  {listing(list(network.attributes), 10)}")
+    say(f"  groups      {'1, so it can agree' if len(groups) == 1 else describe_groups(network, groups)}")
+    for note in network.notes:
+        say(f"  note        {note}")

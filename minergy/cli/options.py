@@ -1,0 +1,41 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from minergy.coordinator.scenario.model import Model
+
+ScenarioFile = Annotated[
+    Path, typer.Argument(metavar="SCENARIO", help="A scenario file, a graph file or a run's folder.")
+]
+RunFolder = Annotated[Path, typer.Argument(metavar="RUN", help="A run's folder.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a key, such as time.step=0.1."),
+]
+Out = Annotated[
+    Path | None, typer.Option("--out", metavar="DIR", help="The run's folder; by default a new one in runs/.")
+]
+Overwrite = Annotated[
+    bool, typer.Option("--overwrite", help="Replace what an earlier command left at --out.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object on standard output.")]
+RequireConvergence = Annotated[
+    bool, typer.Option("--require-convergence", help="Exit with 3 if the run completes without converging.")
+]
+NoPlot = Annotated[bool, typer.Option("--no-plot", help="Leave out convergence.png.")]
+
+
+def changes_of(settings: list[str] | None) -> dict[str, Any]:
+    from minergy.coordinator.scenario.tables import parse_setting
+
+    return dict(map(parse_setting, settings or []))
+
+
+def load(scenario: Path, settings: list[str] | None) -> "Model":
+    from minergy.coordinator.scenario.model import load_model
+
+    return load_model(scenario, changes_of(settings))

@@ -1,0 +1,123 @@
+"""The commands that run a scenario on this machine."""
+
+from functools import partial
+from pathlib import Path
+
+from minergy.cli import options
+from minergy.cli.options import (
+    Json,
+    NoPlot,
+    Out,
+    Overwrite,
+    RequireConvergence,
+    RunFolder,
+    ScenarioFile,
+    Settings,
+)
+from minergy.cli.terminal import aside
+
+_DEMO = Path("demo.toml")
+
+
+def demo(
+    settings: Settings = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+    require_convergence: RequireConvergence = False,
+    no_plot: NoPlot = False,
+) -> None:
+    """Run a built-in scenario as processes, and leave its file to edit."""
+    text = Path(__file__).with_name(_DEMO.name).read_bytes()
+    file, attempt = _DEMO, 1
+    while file.exists() and not (
+        file.is_file() and file.read_bytes() == text
+    ):  # an edited copy is the user's
+        attempt += 1
+        file = _DEMO.with_stem(f"{_DEMO.stem}-{attempt}")
+    if not file.exists():
+        file.write_bytes(text)
+    aside(f"Running {file}. Edit it, then: minergy run {file}")
+    run(file, settings, out, overwrite, as_json, require_convergence, no_plot)
+
+
+def run(
+    scenario: ScenarioFile,
+    settings: Settings = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+    require_convergence: RequireConvergence = False,
+    no_plot: NoPlot = False,
+) -> None:
+    """Run with one process for each agent, over ZeroMQ."""
+    model = options.load(scenario, settings)
+    from minergy.cli.conducting import conduct
+    from minergy.coordinator.launch.local import LocalLauncher
+    from minergy.coordinator.supervision import supervisor
+
+    play = partial(supervisor.run, model, LocalLauncher(model))
+    conduct(
+        model,
+        play,
+        out,
+        overwrite=overwrite,
+        as_json=as_json,
+        require_convergence=require_convergence,
+        plot=not no_plot,
+    )
+
+
+def simulate(
+    scenario: ScenarioFile,
+    settings: Settings = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+    require_convergence: RequireConvergence = False,
+    no_plot: NoPlot = False,
+) -> None:
+    """Compute the same run in one process."""
+    model = options.load(scenario, settings)
+    from minergy.cli.conducting import conduct
+    from minergy.coordinator.simulator import runs
+
+    play = partial(runs.simulate, model)
+    conduct(
+        model,
+        play,
+        out,
+        overwrite=overwrite,
+        as_json=as_json,
+        require_convergence=require_convergence,
+        plot=not no_plot,
+    )
+
+
+def replay(
+    run: RunFolder,
+    settings: Settings = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+    require_convergence: RequireConvergence = False,
+    no_plot: NoPlot = False,
+) -> None:
+    """Simulate on the deliveries that a run really saw."""
+    from minergy.cli.conducting import conduct
+    from minergy.coordinator.errors import InputError
+    from minergy.coordinator.recording.recording import Recording
+    from minergy.coordinator.simulator.runs import Replay
+
+    if out and out.resolve() == run.resolve():
+        raise InputError(f"{out}: is the run to replay; name another folder with --out")
+    again = Replay(Recording(run), options.changes_of(settings))
+    conduct(
+        again.model,
+        again.run,
+        out,
+        overwrite=overwrite,
+        as_json=as_json,
+        require_convergence=require_convergence,
+        plot=not no_plot,
+    )

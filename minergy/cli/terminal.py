@@ -1,0 +1,62 @@
+"""Printing: results to standard output, all else to standard error, and users' text as text."""
+
+import contextlib
+import functools
+import json
+import re
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import typer
+
+FAILED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 130
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def printable(text: str) -> str:
+    """An escape sequence in a name is shown, not obeyed; so is a letter that the terminal lacks."""
+    encoding = sys.stdout.encoding or "utf-8"
+    shown = _CONTROL_CHARACTERS.sub(lambda found: repr(found[0])[1:-1], text)
+    return shown.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def say(text: str) -> None:
+    print(printable(text), flush=True)
+
+
+def aside(text: str) -> None:
+    with contextlib.suppress(OSError):  # a closed terminal must not stop a run
+        print(printable(text), file=sys.stderr, flush=True)
+
+
+def say_json(value: Any) -> None:
+    from minergy.coordinator.recording.folder import as_json
+
+    print(json.dumps(as_json(value)), flush=True)
+
+
+def reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
+    """Turn the errors that users can cause into one message and an exit status."""
+
+    @functools.wraps(command)
+    def guarded(*arguments: Any, **options: Any) -> None:
+        try:
+            command(*arguments, **options)
+        except KeyboardInterrupt:
+            raise typer.Exit(INTERRUPTED) from None
+        except (typer.Exit, BrokenPipeError):
+            raise
+        except Exception as error:
+            from minergy.coordinator.errors import InputError, RunFailure
+            from minergy.node.plugins import PluginError
+            from minergy.transport.addresses import SetupError
+
+            if not isinstance(
+                error, InputError | SetupError | RunFailure | PluginError | OSError | MemoryError
+            ):
+                raise
+            aside(f"error: {error or 'out of memory'}")
+            raise typer.Exit(BAD_INPUT if isinstance(error, InputError | SetupError) else FAILED) from None
+
+    return guarded

@@ -1,0 +1,1 @@
+"""Gets agent processes running: here, in containers, on other hosts, or on Dask workers."""

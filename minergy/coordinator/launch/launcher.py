@@ -1,0 +1,37 @@
+"""What the supervisor needs from whoever starts the agents."""
+
+from abc import ABC, abstractmethod
+
+from minergy.coordinator.observer import Observer
+from minergy.transport.keys import Key
+
+
+class Launcher(ABC):
+    backend: str
+    """Its name in the summary."""
+    key: Key | None = None
+    """The coordinator's, if sockets are protected."""
+    wait: float = 120.0
+    """Seconds for all agents to join and confirm their links."""
+    keeps_spares = False
+    """Whether a process that has no rounds to play stays until the end, as a container's must."""
+
+    @abstractmethod
+    async def prepare(self) -> str:
+        """Check what can be checked before a run's folder is made, and give the endpoint to listen on."""
+
+    @abstractmethod
+    async def start(self, endpoint: str, observer: Observer) -> None:
+        """Have the agents call the coordinator, which now listens at `endpoint`."""
+
+    def losses(self) -> list[tuple[str, str]]:
+        """Name and reason of each agent newly known to be gone with its host. May raise RunFailure."""
+        return []
+
+    def evict(self, pid: int) -> bool:
+        """Kill a frozen agent so that its host replaces it, and say whether that was possible."""
+        return False
+
+    @abstractmethod
+    async def stop(self) -> None:
+        """End all that `prepare` and `start` began, within a bounded time. Called even if they failed."""

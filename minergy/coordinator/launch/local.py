@@ -1,0 +1,61 @@
+"""Agents as processes on this machine, talking through a private folder."""
+
+import asyncio
+import shutil
+import sys
+import tempfile
+
+from minergy.coordinator.errors import RunFailure
+from minergy.coordinator.launch.hosting import OwnedHost, check_hostable
+from minergy.coordinator.launch.launcher import Launcher
+from minergy.coordinator.observer import Observer
+from minergy.coordinator.scenario.model import Model
+from minergy.coordinator.scenario.storing import plug_ins
+from minergy.node.options import HostOptions
+
+_LONGEST_TEMPORARY_PATH = 60  # a socket's whole path must fit in about a hundred bytes
+
+
+class LocalLauncher(Launcher):
+    backend = "processes"
+
+    def __init__(self, model: Model) -> None:
+        check_hostable(model.graph.agents, plug_ins(model), model.source)
+        self._model = model
+        self._folder: str | None = None
+        self._host: OwnedHost | None = None
+        self.wait = 60.0 + 0.2 * model.graph.agents + 0.005 * model.graph.links
+
+    async def prepare(self) -> str:
+        short = len(tempfile.gettempdir().encode()) <= _LONGEST_TEMPORARY_PATH
+        self._folder = tempfile.mkdtemp(prefix="minergy-", dir=None if short else "/tmp")
+        return f"ipc://{self._folder}/coordinator"
+
+    async def start(self, endpoint: str, observer: Observer) -> None:
+        self._host = OwnedHost(
+            HostOptions(
+                coordinator=endpoint,
+                names=[*self._model.graph.names],
+                wait=self.wait,
+                plug_in_folder=str(self._model.folder),
+                import_path=[str(place) for place in sys.path],
+            )
+        )
+
+    def losses(self) -> list[tuple[str, str]]:
+        if self._host and self._host.status:
+            raise RunFailure(f"the process that hosts the agents ended with status {self._host.status}")
+        return []
+
+    def evict(self, pid: int) -> bool:
+        if self._host:
+            self._host.kill_agent(pid)
+        return True
+
+    async def stop(self) -> None:
+        try:
+            if self._host:
+                await asyncio.to_thread(self._host.close)
+        finally:
+            if self._folder:
+                shutil.rmtree(self._folder, ignore_errors=True)

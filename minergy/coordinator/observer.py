@@ -1,0 +1,37 @@
+"""How a run speaks to whoever started it."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class Observer:
+    """Hears what happens, and may ask the run to end early. This one keeps quiet."""
+
+    stop_requested = False
+
+    def note(self, text: str) -> None:
+        """Something that is good to know."""
+
+    def warn(self, text: str) -> None:
+        """Something that may spoil the result."""
+
+    def progress(self, now: int, rounds: int, spread: float) -> None:
+        """The rounds up to `now` are recorded."""
+
+
+@contextmanager
+def stopped_by(observer: Observer, *signals: signal.Signals) -> Iterator[None]:
+    """Turn these signals into a request to stop, so that the recording ends tidily."""
+
+    def request(*_: object) -> None:
+        observer.stop_requested = True
+
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    earlier = {number: signal.signal(number, request) for number in signals if in_main_thread}
+    try:
+        yield
+    finally:
+        for number, handler in earlier.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)

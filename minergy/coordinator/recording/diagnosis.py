@@ -1,0 +1,66 @@
+"""Why a network cannot agree, and why one diverged, in words."""
+
+import numpy as np
+
+from minergy.coordinator.errors import listing
+from minergy.coordinator.network.graph import Graph
+from minergy.node.impairments import longest_delay
+from minergy.node.noise import gaussian_std
+from minergy.node.plan import Flags, Integers, Plan
+from minergy.node.protocols import BUILT_IN
+
+
+def describe_groups(graph: Graph, groups: list[Integers]) -> str:
+    shown = [f"{{{listing([graph.names[agent] for agent in group], 4)}}}" for group in groups[:8]]
+    rest = f" and {len(groups) - 8:,} more" if len(groups) > 8 else ""
+    return f"{len(groups):,} groups that hear no one outside themselves: {', '.join(shown)}{rest}"
+
+
+def working_links(plan: Plan, now: int) -> Flags:
+    """The links over which the script lets anything through in that round."""
+    dead_trace = [trace is not None and bool(np.isnan(trace).all()) for trace in plan.links.trace.values]
+    working: Flags = plan.links.intact[:, plan.epoch(now)] & (plan.links.loss < 1)
+    working &= ~np.array(dead_trace)[plan.links.trace.index]
+    return working
+
+
+def network_warnings(plan: Plan, graph: Graph) -> list[str]:
+    groups = graph.groups(working_links(plan, 0))
+    if len(groups) > 1 and plan.links.intact[:, 0].all():
+        return [f"the network cannot agree: it has {describe_groups(graph, groups)}"]
+    if plan.protocol == "push-sum" and len(groups) == 1 and len(groups[0]) < graph.agents:
+        return ["push-sum finds the average only if every agent can reach every other, and here some cannot"]
+    return []
+
+
+def natural_scale(plan: Plan) -> float:
+    """The largest size that the scenario itself puts into the run; at least 1."""
+    agents, links = plan.agents, plan.links
+    sizes = [1.0, float(np.abs(agents.estimate - agents.state).max()), float(links.quantum.max(initial=0.0))]
+    for choice in (agents.process_noise, agents.sensor_noise, links.noise):
+        for source in (source for sources in choice.values for source in sources):
+            if source["kind"] == "gaussian":
+                sizes.append(gaussian_std(source, plan.step))
+            keys = {"std", "bound", "value", "amplitude", "scale", "values"} & set(source)
+            sizes += [float(np.abs(source[key]).max()) for key in keys if source[key] is not None]
+    return max(sizes)
+
+
+def divergence_cause(plan: Plan) -> str:
+    links = plan.links
+    if plan.protocol not in BUILT_IN or any(plant for plant, _ in plan.agents.plant):
+        return "the plug-in is unstable at this step, or returned a value that is not finite"
+    if plan.protocol == "push-sum":
+        return "push-sum divides by small weights, which magnifies link noise and quantisation"
+    if plan.protocol == "minimum-energy":
+        if len(np.unique(links.parameters.column("G"))) > 1:
+            return "an agent's links differ in G, which can make the law unstable; give each agent one G"
+        return "the filter is unstable with these parameters and links; lower protocol.gain or time.step"
+    gain = plan.agents.parameters.column("gain")
+    if plan.protocol == "metropolis":
+        return f"protocol.gain is {gain.max():g}; metropolis is sure to be stable only up to 1"
+    safe = 1 / np.max(gain * np.bincount(links.receivers, links.weights, len(gain)), initial=1e-300)
+    if plan.step > safe:
+        return f"the step is too long for this gain and these weights; time.step = {safe / 2:.2g} is safe"
+    delayed = " with this delay" if longest_delay(plan) else ""
+    return f"protocol.gain is too high{delayed}"

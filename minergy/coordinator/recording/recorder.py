@@ -1,0 +1,209 @@
+"""Writes a run's folder as the run goes."""
+
+import contextlib
+import json
+import os
+import time
+from collections import deque
+from collections.abc import Iterator
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from minergy.coordinator.errors import RunFailure
+from minergy.coordinator.observer import Observer
+from minergy.coordinator.recording import diagnosis, streams
+from minergy.coordinator.recording import folder as files
+from minergy.coordinator.recording.assessment import Assessment
+from minergy.coordinator.recording.blocks import Block
+from minergy.coordinator.recording.judge import in_second_half, model_time
+from minergy.coordinator.recording.streams import Rows, Stream
+from minergy.coordinator.recording.tally import Tally
+from minergy.coordinator.scenario.model import Model
+from minergy.coordinator.scenario.storing import freeze
+
+_RESERVED_BYTES = 65536  # set aside at the start, so that a full disk still gets its summary
+_TOLERABLE_OVERRUNS = 0.01
+_MOST_BLAMED = 20
+
+
+class Recorder:
+    """Every back end reports here. A write that fails raises RunFailure; `finish` never does."""
+
+    def __init__(self, model: Model, folder: Path, backend: str, observer: Observer) -> None:
+        self._created = time.monotonic()
+        self._model, self._plan, self.folder, self.observer = model, model.plan, folder, observer
+        self.assessment = Assessment(model)
+        self.tally = Tally(model.graph, model.plan.step)
+        self._script = deque(model.events)
+        self._started: float | None = None
+        self._last_block = self._created
+        self._unwritten: Rows | None = None
+        self._log = files.claim(folder)
+        self.summary: dict[str, Any] = {
+            "format": files.FORMAT,
+            "status": "running",
+            "version": version("minergy"),
+            "name": model.name,
+            "backend": backend,
+            "mode": "realtime" if model.plan.realtime and backend != "simulate" else "lockstep",
+            "protocol": model.plan.protocol,
+            "agents": model.graph.agents,
+            "links": model.graph.links,
+            "dimension": model.plan.dimension,
+            "step": model.plan.step,
+            "planned_rounds": model.plan.rounds,
+            "tolerance": model.spec.convergence.tolerance,
+            "lost_agents": [],
+            "stalled_agents": [],
+            "error": None,
+            "notes": [],
+            "warnings": [],
+        }
+        for note in dict.fromkeys(model.notes):
+            self.note(note)
+        for warning in diagnosis.network_warnings(model.plan, model.graph):
+            self.warn(warning)
+        with self._writing():
+            freeze(model, folder)
+            modules = [path.relative_to(folder).as_posix() for path in folder.rglob("*.py")]
+            self.summary["plug_in_files"] = sorted(modules)
+            (folder / files.SUMMARY).write_bytes(self._summary_text())
+            (folder / files.NEXT_SUMMARY).write_bytes(b" " * _RESERVED_BYTES)
+            if model.plan.agents.offsets.any():
+                streams.write_table(folder / files.OFFSETS, {"offset": model.plan.agents.offsets.T})
+            self._trace = Stream(folder / files.TRACE)
+            self._deliveries = Stream(folder / files.DELIVERIES, compressed=True)
+
+    @property
+    def diverged(self) -> bool:
+        return self.assessment.judge.diverged
+
+    def note(self, text: str) -> None:
+        self.summary["notes"].append(text)
+        self.observer.note(text)
+
+    def warn(self, text: str) -> None:
+        self.summary["warnings"].append(text)
+        self.observer.warn(text)
+
+    def blame(self, among: str, agent: str, what: str) -> None:
+        """Name an agent in one of the summary's lists, with a warning the first time."""
+        if agent not in self.summary[among]:
+            self.summary[among].append(agent)
+            if len(self.summary[among]) <= _MOST_BLAMED:
+                self.warn(f'agent "{agent}" {what}')
+
+    def event(self, event: str, **details: Any) -> None:
+        """Log one line. `time` is model time, where there is a round; `elapsed` is on the clock."""
+        if "round" in details:
+            details["time"] = model_time(details["round"], self._plan.step)
+        line = {"event": event, **details, "elapsed": round(time.monotonic() - self._created, 4)}
+        with self._writing():
+            text = json.dumps(files.as_json(line)).encode() + b"\n"
+            while text:
+                text = text[self._log.write(text) :]
+
+    def start(self, lead: float = 0.0) -> None:
+        """Round 0 begins, `lead` seconds from now."""
+        self._started = time.monotonic() + lead
+        self.event("started", round=0)
+
+    def add(self, block: Block) -> None:
+        steps, rows = self.assessment.add(block)
+        self.tally.add(steps)
+        while self._script and self._script[0]["round"] < steps.stop:
+            self.event(**self._script.popleft())
+        with self._writing():
+            # Deliveries go first, so that whatever a crash leaves of the trace can be replayed.
+            if steps.count and (steps.ages is not None or steps.active is not None or steps.resumptions):
+                self._deliveries.write(streams.step_columns(steps))
+            if len(rows.round):
+                every = self._model.spec.record.every
+                self._write_rows(rows[-rows.round[0] % every :: every])
+                self._unwritten = rows[-1:] if rows.round[-1] % every else None
+        self._last_block = time.monotonic()
+        judge = self.assessment.judge
+        self.observer.progress(judge.last, self._plan.rounds, judge.spread)
+
+    def _write_rows(self, rows: Rows) -> None:
+        if len(rows.round):
+            if (offsets := self._plan.agents.offsets.T).any():
+                rows = Rows(
+                    rows.round, rows.spread, rows.disagreement, rows.state + offsets, rows.estimate + offsets
+                )
+            self._trace.write(rows.columns())
+
+    def finish(self, error: str | None = None) -> None:
+        """Close the recording. The status follows from `error` and from how far the run got."""
+        try:
+            with self._writing():
+                if self._unwritten:
+                    self._write_rows(self._unwritten)
+                streams.write_table(self.folder / files.LINKS, self.tally.links())
+                streams.write_table(self.folder / files.AGENTS, self.tally.agents())
+        except RunFailure as failure:
+            error = error or str(failure)
+        self._trace.close()
+        self._deliveries.close()
+        self._conclude(error)
+        with contextlib.suppress(RunFailure):
+            self.event("ended", round=self.summary["rounds"], status=self.summary["status"])
+        with contextlib.suppress(OSError):  # without it, a reader rebuilds the summary from the trace
+            with (self.folder / files.NEXT_SUMMARY).open("r+b") as reserved:
+                reserved.truncate(reserved.write(self._summary_text()))
+            (self.folder / files.NEXT_SUMMARY).replace(self.folder / files.SUMMARY)
+        self._log.close()
+
+    def _conclude(self, error: str | None) -> None:
+        judge, summary = self.assessment.judge, self.summary
+        whole = judge.last == self._plan.rounds
+        status = (
+            "diverged" if judge.diverged else "failed" if error else "completed" if whole else "interrupted"
+        )
+        if judge.diverged:
+            error = f"the run diverged; likely cause: {diagnosis.divergence_cause(self._plan)}"
+        summary.update(self.assessment.verdict(failed=status == "failed"), status=status, error=error)
+        if not whole:
+            summary["steady"] = {"disagreement": self._steady_so_far()}
+        started = self._started or time.monotonic()
+        summary["messages"] = self.tally.messages()
+        summary["timing"] = {
+            "launch_seconds": started - self._created,
+            "rounds_per_second": summary["rounds"] / max(1e-9, self._last_block - started),
+        }
+        if summary["groups"] > 1 and not any("cannot agree" in warning for warning in summary["warnings"]):
+            groups = diagnosis.describe_groups(self._model.graph, self.assessment.groups())
+            self.warn(f"the network ended split into {groups}")
+        if summary["mode"] == "realtime":
+            summary["realtime"] = self.tally.realtime()
+            if (share := summary["realtime"]["overrun_share"]) > _TOLERABLE_OVERRUNS:
+                self.warn(
+                    f"the machine could not hold a step of {self._plan.step:g} s: {share:.1%} of the agents' "
+                    "rounds overran; lengthen time.step or run fewer agents on it"
+                )
+
+    def _steady_so_far(self) -> float | None:
+        """The second half of a run that ended early is known only now, so it comes from the trace."""
+        total, count = 0.0, 0
+        for rows in streams.read_rows(self.folder / files.TRACE, self._model.graph.agents):
+            steady = rows.disagreement[in_second_half(rows.round, self.assessment.judge.last)]
+            total, count = total + float(np.nansum(steady)), count + int(np.sum(~np.isnan(steady)))
+        return total / count if count else None
+
+    def _summary_text(self) -> bytes:
+        return json.dumps(files.as_json(self.summary), indent=2).encode() + b"\n"
+
+    @contextlib.contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self._unwritten = None  # nothing may follow a torn batch
+            reason = os.strerror(error.errno) if error.errno else str(error)
+            raise RunFailure(
+                f"cannot write to {self.folder}: {reason}. What was written is kept; "
+                "free some space, or thin the trace with record.every"
+            ) from error

@@ -1,0 +1,126 @@
+"""Reads a run's folder: finished, still growing, or left by a crash. It runs no plug-in."""
+
+import json
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from minergy.coordinator.errors import InputError
+from minergy.coordinator.network.build import build_network
+from minergy.coordinator.network.graph import Graph
+from minergy.coordinator.network.spec import NetworkSpec
+from minergy.coordinator.recording import folder as files
+from minergy.coordinator.recording import streams
+from minergy.coordinator.recording.blocks import Steps
+from minergy.coordinator.recording.judge import Judge
+from minergy.coordinator.recording.streams import Rows
+from minergy.coordinator.recording.tally import Tally
+from minergy.coordinator.scenario.model import SCENARIO_FILE
+from minergy.coordinator.scenario.storing import GRAPH_FILE
+from minergy.node.draws import Floats
+
+_STRETCH = 256
+
+
+class Recording:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        try:
+            self._stored: dict[str, Any] = json.loads((folder / files.SUMMARY).read_bytes())
+            version = self._stored["format"]
+        except (OSError, ValueError, KeyError, TypeError):
+            raise InputError(
+                f"{folder}: is not a run's folder, as it has no readable {files.SUMMARY}; "
+                "name the folder that `minergy run` or `minergy simulate` printed"
+            ) from None
+        if version != files.FORMAT:
+            raise InputError(
+                f"{folder}: has format {version}, and this release reads {files.FORMAT}; upgrade Minergy"
+            )
+        self.step: float = self._stored["step"]
+
+    @cached_property
+    def graph(self) -> Graph:
+        return build_network(NetworkSpec(file=GRAPH_FILE), self.folder, 0)
+
+    @cached_property
+    def scenario_text(self) -> str:
+        return (self.folder / SCENARIO_FILE).read_text("utf-8")
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        return self._rebuilt_summary() if self._stored["status"] == "running" else self._stored
+
+    @cached_property
+    def events(self) -> list[dict[str, Any]]:
+        *whole_lines, _ = (self.folder / files.EVENTS).read_bytes().split(b"\n")
+        return [json.loads(line) for line in whole_lines]
+
+    @cached_property
+    def links(self) -> dict[str, Any]:
+        """The columns of `Tally.links`, in the graph's order."""
+        return streams.read_table(self.folder / files.LINKS) or self._recount(self.summary["rounds"]).links()
+
+    @cached_property
+    def agents(self) -> dict[str, Any]:
+        return (
+            streams.read_table(self.folder / files.AGENTS) or self._recount(self.summary["rounds"]).agents()
+        )
+
+    def rows(self) -> Iterator[Rows]:
+        """The trace, a stretch at a time."""
+        return streams.read_rows(self.folder / files.TRACE, self._stored["agents"])
+
+    def steps(self, stop: int) -> Iterator[Steps]:
+        """Every step before round `stop`. The file leaves out stretches in which nothing went amiss."""
+        reached = 0
+        longest = max(1, min(_STRETCH, 2**20 // (self._stored["agents"] * self._stored["dimension"])))
+        for stored in streams.read_steps(self.folder / files.DELIVERIES):
+            if stored.first >= stop:
+                break
+            yield from _flawless(reached, stored.first, longest)
+            yield stored.before(stop)
+            reached = stored.stop
+        yield from _flawless(reached, stop, longest)
+
+    def _recount(self, stop: int) -> Tally:
+        tally = Tally(self.graph, self.step)
+        for steps in self.steps(stop):
+            tally.add(steps)
+        return tally
+
+    def _rebuilt_summary(self) -> dict[str, Any]:
+        """For a run that has not written its own. It rests on the rounds that the trace keeps."""
+        last = max((int(rows.round[-1]) for rows in self.rows()), default=0)
+        judge, offsets = Judge(last, self._stored["tolerance"], scale=np.inf), self._offsets()
+        for rows in self.rows():
+            if (rows := rows[rows.round <= last]).round.size:  # the trace may have grown meanwhile
+                judge.add(rows.round, rows.state - offsets)
+        tally = self._recount(last)
+        # The script is not at hand, so a link works if it delivered since the run's last tenth began.
+        groups = len(self.graph.groups(tally.silence <= max(1, last // 10), judge.live))
+        started = next((event["elapsed"] for event in self.events if event["event"] == "started"), None)
+        lost = [event["agent"] for event in self.events if event["event"] == "lost"]
+        summary: dict[str, Any] = files.as_json(
+            {
+                **self._stored,
+                **judge.verdict(self.step, may_converge=groups == 1),
+                "status": "running" if files.is_growing(self.folder) else "interrupted",
+                "groups": groups,
+                "lost_agents": list(dict.fromkeys(lost)),
+                "messages": tally.messages(),
+                "timing": {"launch_seconds": started, "rounds_per_second": None},
+            }
+        )
+        return summary
+
+    def _offsets(self) -> Floats:
+        stored = streams.read_table(self.folder / files.OFFSETS)
+        return stored["offset"].reshape(-1, self._stored["agents"]) if stored else np.zeros(1)
+
+
+def _flawless(start: int, stop: int, longest: int) -> Iterator[Steps]:
+    return (Steps(first, min(longest, stop - first)) for first in range(start, stop, longest))

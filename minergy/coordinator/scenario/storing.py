@@ -1,0 +1,89 @@
+"""Writes a scenario: beside its inputs, or into a folder that stands alone."""
+
+import ast
+import json
+import os
+import shutil
+from pathlib import Path
+
+import tomli_w
+
+from minergy.coordinator.scenario.model import SCENARIO_FILE, Model
+from minergy.coordinator.scenario.schema import FORMAT
+from minergy.coordinator.scenario.tables import Tables, file_references, plain
+from minergy.node.protocols import BUILT_IN
+
+GRAPH_FILE = "graph.json"
+
+
+def save(model: Model, path: Path) -> None:
+    """Write the scenario as it was given, with its paths made to work from the new place."""
+    tables, folder = plain(model.tables), path.parent.resolve()
+    folder.mkdir(parents=True, exist_ok=True)
+    for _, reference in file_references(tables):
+        if not Path(reference["file"]).is_absolute():
+            reference["file"] = Path(os.path.relpath(model.folder / reference["file"], folder)).as_posix()
+    if "network" not in tables:
+        tables = {"network": _store_graph(model, folder / f"{path.stem}.{GRAPH_FILE}"), **tables}
+    _write(model, tables, path)
+
+
+def freeze(model: Model, folder: Path) -> None:
+    """Write the resolved scenario with its graph, data and plug-ins, so that `folder` needs nothing else."""
+    plan, given = model.plan, model.inlined
+    law = BUILT_IN.get(plan.protocol)
+    defaults = {**law.defaults, **law.link_defaults} if law else {}
+    defaults.pop("Xi", None)
+    tables = {
+        "format": FORMAT,
+        "seed": plan.seed,
+        **given,
+        "network": _store_graph(model, folder / GRAPH_FILE),
+        "time": {"step": plan.step, "duration": plan.step * plan.rounds, "mode": model.spec.time.mode},
+        "protocol": {"name": plan.protocol, **defaults, **given.get("protocol", {})},
+    }
+    _write(model, tables, folder / SCENARIO_FILE)
+
+
+def plug_ins(model: Model) -> list[str]:
+    """Each `module:Class` that the scenario uses."""
+    plants = [plant["name"] for plant, _ in model.draft.agents.plant if plant]
+    return [name for name in dict.fromkeys([model.draft.protocol, *plants]) if name not in BUILT_IN]
+
+
+def _store_graph(model: Model, path: Path) -> Tables:
+    path.write_text(json.dumps(model.graph.stored(), separators=(",", ":")), "utf-8")
+    return {"file": path.name}
+
+
+def _write(model: Model, tables: Tables, path: Path) -> None:
+    for file in _plug_in_files(model):
+        copy = path.parent / file.relative_to(model.folder)
+        if not copy.exists():
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(file, copy)
+    path.write_text(tomli_w.dumps(tables), "utf-8")
+
+
+def _plug_in_files(model: Model) -> list[Path]:
+    """The plug-ins' modules beside the scenario, and those beside it that they import."""
+    waiting = [name.partition(":")[0] for name in plug_ins(model)]
+    seen, files = {"minergy"}, []
+    while waiting:
+        top = waiting.pop().partition(".")[0]
+        if top in seen:
+            continue
+        seen.add(top)
+        for file in [*model.folder.glob(f"{top}.py"), *model.folder.glob(f"{top}/**/*.py")]:
+            files.append(file)
+            waiting += _imports(file)
+    return files
+
+
+def _imports(file: Path) -> list[str]:
+    try:
+        nodes = list(ast.walk(ast.parse(file.read_bytes())))
+    except SyntaxError:  # then nothing in use imports this file
+        return []
+    whole = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
+    return whole + [node.module for node in nodes if isinstance(node, ast.ImportFrom) and node.module]

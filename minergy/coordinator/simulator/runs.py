@@ -1,0 +1,95 @@
+"""Simulations with a recording, without one, and on the deliveries of an earlier run."""
+
+from collections.abc import Generator, Mapping
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from minergy.coordinator import limits
+from minergy.coordinator.errors import InputError, RunFailure
+from minergy.coordinator.observer import Observer
+from minergy.coordinator.recording.assessment import Assessment
+from minergy.coordinator.recording.blocks import Block
+from minergy.coordinator.recording.recorder import Recorder
+from minergy.coordinator.recording.recording import Recording
+from minergy.coordinator.scenario.model import Model, load_model
+from minergy.coordinator.simulator.engine import blocks, scripted_blocks
+from minergy.node.plugins import PluginError
+
+# The recording has settled who heard whom and when, so these can no longer change.
+_RECORDED = ("network", "time", "links", "events", "faults")
+_UNSCRIPTED = ("lost", "resumed", "stalled", "silent", "heard")
+
+
+def simulate(model: Model, folder: Path, observer: Observer) -> None:
+    recorder = Recorder(model, folder, "simulate", observer)
+    if model.plan.realtime:
+        recorder.note("a simulation has no clock: it runs this real-time scenario in lock-step")
+    _record(model, recorder, scripted_blocks(model.plan), observer)
+
+
+def assess(model: Model) -> dict[str, Any]:
+    """The verdict of a simulation that is kept nowhere, with `diverged` added."""
+    assessment = Assessment(model)
+    with closing(scripted_blocks(model.plan)) as run:
+        for block in run:
+            assessment.add(block)
+            if assessment.judge.diverged:
+                break
+    return {**assessment.verdict(), "diverged": assessment.judge.diverged}
+
+
+class Replay:
+    """An earlier run's deliveries, under its own scenario or with `changes`."""
+
+    def __init__(self, recording: Recording, changes: Mapping[str, Any]) -> None:
+        for key in changes:
+            if key.partition(".")[0] in _RECORDED and key != "links.quantum":
+                raise InputError(
+                    f"{key}: a replay keeps the recorded deliveries; change it with `minergy simulate`"
+                )
+        self._recording, self._rounds = recording, recording.summary["rounds"]
+        if not self._rounds:
+            raise InputError(f"{recording.folder}: holds no whole round; there is nothing to replay")
+        self._same_law = all(key.partition(".")[0] in ("convergence", "record") for key in changes)
+        self.model = load_model(recording.folder, {**changes, "time.duration": self._rounds * recording.step})
+        self.model.source = f"{recording.summary['name']}-replay"
+        ages = (steps.ages for steps in recording.steps(self._rounds))
+        self._depth = 1 + max((int(some.max(initial=0)) for some in ages if some is not None), default=0)
+        in_flight = self._depth * self.model.plan.agents.state.size
+        limits.refuse_above(10 * limits.VALUES, in_flight, "messages in flight", str(recording.folder))
+
+    def run(self, folder: Path, observer: Observer) -> None:
+        recorder = Recorder(self.model, folder, "replay", observer)
+        recorder.summary.update(mode="lockstep", lost_agents=self._recording.summary["lost_agents"])
+        for event in self._recording.events:
+            if event["event"] in _UNSCRIPTED or (event["event"] == "restarted" and "pid" in event):
+                recorder.event(**{key: value for key, value in event.items() if key != "elapsed"})
+                if "link" in event:
+                    link = self.model.graph.find_link(
+                        *(self.model.graph.index[name] for name in event["link"])
+                    )
+                    recorder.assessment.silent[link] = event["event"] == "silent"
+        deliveries = self._recording.steps(self._rounds)
+        if not self._same_law:  # values that the recorded law produced mean nothing under another
+            deliveries = (replace(steps, strays=[], resumptions=[]) for steps in deliveries)
+        _record(self.model, recorder, blocks(self.model.plan, deliveries, self._depth), observer)
+
+
+def _record(model: Model, recorder: Recorder, run: Generator[Block, None, None], observer: Observer) -> None:
+    if any(plant and plant["hardware"] for plant, _ in model.plan.agents.plant):
+        recorder.note("a simulation leaves hardware alone: ideal integrators stand in for it")
+    error: str | None = "an internal error stopped the run"
+    try:
+        recorder.start()
+        with closing(run):
+            for block in run:
+                recorder.add(block)
+                if recorder.diverged or observer.stop_requested:
+                    break
+        error = None
+    except (RunFailure, PluginError) as failure:
+        error = str(failure)
+    finally:
+        recorder.finish(error)

@@ -1,0 +1,1 @@
+"""Registers, starts, watches and stops agent processes, wherever they run."""

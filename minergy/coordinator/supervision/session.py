@@ -1,0 +1,197 @@
+"""One run of agent processes: messages and the time go in, answers and the recording come out."""
+
+import numpy as np
+from pydantic import ValidationError
+
+from minergy.coordinator.errors import RunFailure, listing
+from minergy.coordinator.launch.launcher import Launcher
+from minergy.coordinator.recording.recorder import Recorder
+from minergy.coordinator.scenario.model import Model
+from minergy.coordinator.supervision.membership import Membership, Send
+from minergy.coordinator.supervision.messages import Batch, Failure, Hello, Report
+from minergy.coordinator.supervision.roster import LINKED, Member, Phase
+from minergy.transport import control
+
+_RECORD_EVERY = 0.1
+_SAY_WAITING_EVERY = 5.0
+
+
+class Session:
+    def __init__(
+        self, model: Model, recorder: Recorder, launcher: Launcher, send: Send, clock: float
+    ) -> None:
+        self._plan, self._graph = model.plan, model.graph
+        self._recorder, self._launcher, self._send = recorder, launcher, send
+        self._members = Membership(model, recorder, launcher, send)
+        self._roster, self._assembler = self._members.roster, self._members.assembler
+        self._opened = self._updated = self._recorded = self._progressed = self._said = clock
+
+    @property
+    def finished(self) -> bool:
+        return self._recorder.diverged or self._assembler.committed >= self._plan.rounds
+
+    @property
+    def all_stopped(self) -> bool:
+        return not self._roster.in_phase(Phase.RUNNING)
+
+    def receive(self, identity: bytes, frame: bytes, clock: float) -> None:
+        self._members.clock = clock
+        member = self._roster.by_identity.get(identity)
+        try:
+            kind, fields = control.decode(frame)
+            if kind == "hello":
+                self._members.hello(identity, Hello.model_validate(fields))
+            elif member is None:
+                self._send(identity, "rejoin")
+            elif kind == "report":
+                self._report(member, Report.model_validate(fields))
+            elif kind == "failed":
+                raise RunFailure(Failure.model_validate(fields).reason)
+            elif kind == "leaving":
+                self._members.lose(member, "ended by signal 15 (Terminated)", dead=True)
+            else:
+                raise control.Malformed(kind)
+        except control.OtherVersion as error:
+            self._members.refuse(identity, f"{error}; install one release on every host")
+        except (control.Malformed, ValidationError):
+            self._recorder.tally.malformed_control += 1
+
+    def update(self, clock: float) -> None:
+        """Call every few hundredths of a second."""
+        members = self._members
+        if (stalled := clock - self._updated) > 1.0:  # this process stood still, so the silence is its own
+            self._progressed += stalled
+            for member in self._roster.members:
+                member.heard = min(clock, member.heard + stalled)
+        members.clock = self._updated = clock
+        for name, reason in self._launcher.losses():
+            if members.epoch is None:
+                raise RunFailure(f'agent "{name}" was lost before the start: {reason}')
+            members.lose(self._roster.members[self._graph.index[name]], reason, dead=True)
+        if members.epoch is not None:
+            self._record(hurry=False)
+        members.update()
+        if members.epoch is None:
+            self._mind_the_wait(clock)
+        elif not self.finished:
+            self._mind_progress(clock)
+
+    def stop(self) -> None:
+        """Ask every agent for its last report."""
+        self._members.stopping = True
+        self._members.tick_all()
+
+    def record_the_rest(self) -> None:
+        if self._members.epoch is not None:
+            self._record(hurry=True)
+        if not self._recorder.diverged:
+            self._recorder.add(self._assembler.last_row())
+
+    def dismiss(self, status: int) -> None:
+        for identity in (*self._roster.by_identity, *self._members.standing_by):
+            self._send(identity, "exit", status=status)
+
+    def _report(self, member: Member, report: Report) -> None:
+        degree = len(member.senders)
+        fits = report.batch is None or report.batch.fits(self._plan.dimension, degree, self._plan.rounds)
+        if not fits or max(report.silent, default=-1) >= degree:
+            raise control.Malformed("a report that is not of this agent's shape")
+        if member.phase is Phase.LOST:
+            self._members.resume(member)
+        if member.phase in (*LINKED, Phase.STOPPED):
+            member.heard, member.ready = self._members.clock, report.ready
+            member.peers_known, member.held = report.peers, (report.hold, report.horizon)
+            if report.listeners is not None:
+                member.confirmed = report.listeners
+            if report.endpoint != member.endpoint:
+                self._members.move(member, report.endpoint)
+            self._recorder.tally.malformed[member.index] += max(0, report.malformed - member.malformed)
+            member.malformed = report.malformed
+            self._note_silence(member, report.silent)
+            if report.batch:
+                self._take(member, report.batch)
+            if report.stopped and member.phase is Phase.RUNNING:
+                member.phase = Phase.STOPPED
+        self._members.tick(member, echo=report.clock)
+
+    def _take(self, member: Member, batch: Batch) -> None:
+        was_at = self._assembler.reached(member.index)
+        missing = self._assembler.accept(member.index, batch, first_of_life=not member.reported)
+        if missing and member.reported:
+            self._recorder.event("stalled", agent=member.name, round=was_at, rounds=missing)
+            self._recorder.blame("stalled_agents", member.name, f"stalled, and missed {missing:,} rounds")
+        member.reported, member.checkpoint = True, batch.checkpoint
+        if batch.stop > batch.first:
+            member.fruitless_lives, self._progressed = 0, self._members.clock
+        self._recorder.tally.overruns[member.index] += batch.overruns
+        if len(batch.latencies):
+            links = batch.latency_links + self._graph.first_link[member.index]
+            self._recorder.tally.add_latencies(links, batch.latencies)
+
+    def _note_silence(self, member: Member, reported: list[int]) -> None:
+        first = self._graph.first_link[member.index]
+        known = self._recorder.assessment.silent[first : first + len(member.senders)]
+        for link in sorted(set(np.flatnonzero(known).tolist()) ^ set(reported)):
+            known[link] = link in reported
+            names = [member.senders[link].name, member.name]
+            self._recorder.event(
+                "silent" if known[link] else "heard", link=names, round=self._members.round_due()
+            )
+
+    def _record(self, *, hurry: bool) -> None:
+        """Hand on the rounds that every agent has either reported or is not going to."""
+        assembler, window, clock = self._assembler, self._members.pace.window, self._members.clock
+        reached = [assembler.reached(member.index) for member in self._roster.members]
+        limits = [
+            max(member.start, member.stop if self._has_played_out(member) else at)
+            for member, at in zip(self._roster.members, reached, strict=True)
+            if member.phase not in (Phase.LOST, Phase.QUEUED)
+        ]
+        stop = min(limits) if limits and not self._nobody_left() else max(reached)
+        if self._plan.realtime:
+            stop = min(stop, max(self._members.round_due(), *reached))
+        due = hurry or stop - assembler.committed >= window // 4 or clock > self._recorded + _RECORD_EVERY
+        while (
+            (due or stop == self._plan.rounds) and assembler.committed < stop and not self._recorder.diverged
+        ):
+            self._recorded = self._progressed = clock
+            self._recorder.add(assembler.take(min(stop, assembler.committed + window)))
+
+    def _has_played_out(self, member: Member) -> bool:
+        """In real time an agent's last report may be lost on a broken connection, and no other will come."""
+        return self._plan.realtime and member.phase is Phase.STOPPED and not self._members.stopping
+
+    def _nobody_left(self) -> bool:
+        """Whether agents were lost, and none of the others has rounds to play or to finish."""
+        gone = [
+            member.phase in (Phase.LOST, Phase.QUEUED)
+            or (member.phase is Phase.AWAITED and member.start >= self._plan.rounds)
+            for member in self._roster.members
+        ]
+        return all(gone) and bool(self._roster.in_phase(Phase.LOST, Phase.QUEUED))
+
+    def _mind_the_wait(self, clock: float) -> None:
+        if clock > self._opened + self._launcher.wait:
+            raise RunFailure(
+                f"gave up after {self._launcher.wait:g} s of waiting for {self._roster.describe_wait()}"
+            )
+        if clock > self._said + _SAY_WAITING_EVERY:
+            self._said = clock
+            self._recorder.observer.note(f"waiting for {self._roster.describe_wait()}")
+
+    def _mind_progress(self, clock: float) -> None:
+        pace, since = self._members.pace, clock - max(self._progressed, self._members.changed)
+        grace = pace.patience if self._launcher.keeps_spares else pace.timeout
+        if since > grace and self._nobody_left():
+            raise RunFailure(f"every agent was lost: {listing(self._recorder.summary['lost_agents'])}")
+        if since > pace.patience and not self._plan.realtime:
+            silent = np.flatnonzero(self._recorder.assessment.silent)
+            names = self._graph.names
+            links = [
+                f"{names[self._graph.senders[at]]} → {names[self._graph.receivers[at]]}" for at in silent
+            ]
+            cause = f"; nothing arrives on the links {listing(links)}" if links else ""
+            raise RunFailure(
+                f"no round was played for {pace.patience:g} s{cause}. Lock-step waits for every link: "
+                'mend the network, raise faults.patience, or use time.mode = "realtime"'
+            )

@@ -1,0 +1,148 @@
+"""Rounds in which an agent waits for each of its senders, and for no clock."""
+
+import time
+from collections import defaultdict
+from math import isfinite
+
+import zmq
+
+from minergy.node.impairments import NOTHING, Schedule, is_impaired
+from minergy.node.individual import Individual
+from minergy.node.plan import Plan
+from minergy.node.rounds import Rounds
+from minergy.node.station import Station
+from minergy.node.tape import Tape
+from minergy.node.telemetry import Telemetry
+from minergy.transport.control import Control, Malformed
+
+Inbox = dict[int, list[float]]
+"""One round's messages, by link."""
+
+
+class Lockstep(Rounds):
+    def __init__(self, station: Station, plan: Plan, welcome: Control) -> None:
+        super().__init__(station, plan, welcome)
+        self.silent_after = self.reconnect_after = 2 * welcome["timeout"]
+        self._repeat_after: float = welcome["timeout"] / 3
+        self._window: int = welcome["window"]
+        self._inboxes: defaultdict[int, Inbox] = defaultdict(dict)
+        self._expected: set[int] = set()
+        self._review_at = 0
+        """The next round in which more than the usual has to be done."""
+        self._frame: bytes | None = None
+        self._repeated: tuple[bytes | None, float] = (None, 0.0)
+        self._script: Tape[tuple[list[int], list[bool]]] | None = None
+        self._kept = 1
+        if is_impaired(plan):
+            schedule = Schedule(plan)
+            self._kept = schedule.depth
+            self._script = Tape(
+                plan,
+                lambda start, count: list(
+                    zip(*(part.tolist() for part in schedule.block(start, count)), strict=True)
+                ),
+            )
+
+    def may_begin(self) -> bool:
+        return self.now < self.uplink.horizon or self.now == self.stop
+
+    def play(self, body: Individual, telemetry: Telemetry) -> None:
+        publish, encode, inboxes = self.station.neighbours.outlet.send, self.codec.encode, self._inboxes
+        links, degree, clock = self.links, len(self.links), time.monotonic
+        for now in range(self.now, self.stop):
+            self.now = now
+            if now >= self._review_at and not self._review(telemetry):
+                return
+            self._frame = frame = encode(now, 0.0, body.speak(now))
+            publish(frame)
+            inbox = inboxes[now]
+            if len(inbox) < degree and not self._gather(now, inbox):
+                return
+            if self._script is None and len(inbox) == degree:
+                messages = [inbox[link] for link in links]
+                body.advance(now, links, messages)
+            else:
+                used, messages = self._select(now, inbox, telemetry)
+                body.advance(now, used, messages)
+            inboxes.pop(now + 1 - self._kept, None)
+            row = body.observe()
+            telemetry.add(messages, row)
+            if not isfinite(row[0]):  # the coordinator ends the run when it sees this row
+                return
+            if clock() >= self.service_due:
+                self.service()
+
+    def hear(self, link: int, sent: int, stamp: float, message: list[float]) -> None:
+        if self.now <= sent <= self.now + self._window:
+            self._inboxes[sent][link] = message
+
+    def service(self) -> None:
+        before = (self.uplink.absent, self.uplink.horizon, self.uplink.stopping)
+        super().service()
+        if before != (self.uplink.absent, self.uplink.horizon, self.uplink.stopping):
+            self._review_at = 0
+            self._expected = {link for link in self.links if self.expects(link)}
+        # A connection that broke may have taken the last message with it, and a listener would wait for ever.
+        frame, since = self._repeated
+        if frame is not self._frame or time.monotonic() > since + self._repeat_after:
+            if frame and frame is self._frame:
+                self.station.neighbours.outlet.send(frame)
+            self._repeated = (self._frame, time.monotonic())
+
+    def _review(self, telemetry: Telemetry) -> bool:
+        """Report, wait for the horizon, and find whom to wait for. False if the run is stopping."""
+        uplink, now, batch_rounds = self.uplink, self.now, self._window // 4
+        if telemetry.steps >= batch_rounds or now >= uplink.horizon:
+            self.report()
+            self.service()
+        while now >= uplink.horizon and not uplink.stopping:
+            self.idle()
+        self._expected = {link for link in self.links if self.expects(link)}
+        changes = [*self.plan.epochs.tolist(), *uplink.absent.values(), uplink.horizon]
+        self._review_at = min([telemetry.first + batch_rounds, *(at for at in changes if at > now)])
+        return not uplink.stopping
+
+    def _gather(self, now: int, inbox: Inbox) -> bool:
+        """Receive until every sender that plays this round is in. False if the run is stopping."""
+        receive, decode = self.station.neighbours.inlet.recv, self.codec.decode
+        expected, degree = self._expected, len(self.links)
+        while len(inbox) < degree and not (len(expected) < degree and expected <= inbox.keys()):
+            try:
+                link, sent, stamp, message = decode(receive())
+            except zmq.Again:
+                pass
+            except Malformed:
+                self.uplink.status["malformed"] += 1
+            else:
+                self.pulse[link] = True
+                if sent == now and link not in inbox:
+                    inbox[link] = message
+                    continue
+                self.hear(link, sent, stamp, message)
+            if time.monotonic() >= self.service_due:
+                self.service()
+                if self.uplink.stopping:
+                    return False
+                # A link delivers in order, so a later round means that this one's message is not coming.
+                ahead = [later for sent, later in self._inboxes.items() if sent > now]
+                expected = self._expected - {
+                    link for link in self._expected if any(link in later for later in ahead)
+                }
+        return True
+
+    def _select(self, now: int, inbox: Inbox, telemetry: Telemetry) -> tuple[list[int], list[list[float]]]:
+        """The links and messages that the script lets through, of those that really came."""
+        ages, arriving = (
+            self._script.at(now) if self._script else ([0] * len(self.links), [True] * len(self.links))
+        )
+        used, messages = [], []
+        for link, age in enumerate(ages):
+            if age != NOTHING:
+                earlier = self._inboxes.get(now - age)
+                if earlier and link in earlier:
+                    used.append(link)
+                    messages.append(earlier[link])
+                else:
+                    ages[link] = NOTHING
+        telemetry.add_deliveries(ages, [arriving[link] and link in inbox for link in self.links])
+        return used, messages

@@ -1,0 +1,124 @@
+"""Rounds on the agent's own clock, in which it waits for no one.
+
+Round k is published at k × step, and the law steps half a step later on the newest measurements. That
+leaves half a step for latency, and as much either way for the offset between two agents' clocks.
+"""
+
+import heapq
+import math
+import time
+
+from minergy.node.impairments import NOTHING, Fates
+from minergy.node.individual import Individual
+from minergy.node.plan import Plan
+from minergy.node.rounds import SERVICE_EVERY, Rounds
+from minergy.node.station import Station
+from minergy.node.tape import block_rounds
+from minergy.node.telemetry import Telemetry
+from minergy.transport.control import Control
+
+_STALL_SECONDS, _STALL_STEPS = 0.5, 5
+
+
+class Realtime(Rounds):
+    def __init__(self, station: Station, plan: Plan, welcome: Control) -> None:
+        super().__init__(station, plan, welcome)
+        self.silent_after = max(1.0, 5 * plan.step)
+        self.reconnect_after = max(3.0, 5 * plan.step)
+        self._lead = math.ceil(welcome["patience"] / plan.step) + 1
+        """No honest sender is further ahead than this many rounds."""
+        self._origin = math.inf
+        """This machine's clock at round 0. Every deadline is counted from it, so none drifts."""
+        self._fates = Fates(plan)
+        self._fates_first = max(0, self.now - block_rounds(plan))
+        self._fate_rows = self._fates.block(self._fates_first, block_rounds(plan)).tolist()
+        self._delayed: list[tuple[float, int, int, list[float]]] = []
+        self._newest = [-1 for _ in self.links]
+        self._arrived = [0 for _ in self.links]
+
+    def may_begin(self) -> bool:
+        assert self.uplink.epoch is not None
+        self._origin = self.uplink.epoch - self.uplink.offset
+        if self._time_of(self.now) - time.monotonic() > 2.5 * SERVICE_EVERY:
+            return False
+        if self.now:  # a returning agent joins in where the others are by now
+            self.now = min(self.stop, max(self.now, self._round_due()))
+        self._wait_until(self._time_of(self.now))
+        return True
+
+    def play(self, body: Individual, telemetry: Telemetry) -> None:
+        stall = max(_STALL_SECONDS, _STALL_STEPS * self.plan.step)
+        while self.now < self.stop and not self.uplink.stopping:
+            now, began = self.now, time.monotonic()
+            frame = self.codec.encode(now, began + self.uplink.offset, body.speak(now))
+            self.station.neighbours.outlet.send(frame)
+            self._wait_until(self._time_of(now + 0.5))
+            links, messages = self._collect(telemetry)
+            self.between_steps = False
+            body.advance(now, links, messages)
+            telemetry.overruns += time.monotonic() > self._time_of(now + 1)
+            self._wait_until(self._time_of(now + 1))
+            row = body.observe()
+            telemetry.add(messages, row)
+            self.now, self.between_steps = now + 1, True
+            if not math.isfinite(row[0]):  # the coordinator ends the run when it sees this row
+                return
+            if time.monotonic() - began > stall and self.now < self.stop:
+                # Rushing through the missed rounds would drive a device with stale commands.
+                self.report()
+                self.now = min(self.stop, self._round_due())
+                self._wait_until(self._time_of(self.now))
+                telemetry = self.begin(body)
+
+    def hear(self, link: int, sent: int, stamp: float, message: list[float]) -> None:
+        if self._origin == math.inf or self.uplink.status["stopped"]:
+            return
+        if sent > self._round_due() + self._lead:
+            self.uplink.status["malformed"] += 1
+            return
+        if sent < self.now - 1 and not self.telemetry:  # from before this life
+            return
+        clock, delay = time.monotonic(), self._delay(link, sent)
+        if math.isnan(delay):
+            return
+        self._arrived[link] += 1
+        if self.telemetry:
+            self.telemetry.add_latency(link, clock + self.uplink.offset - stamp + delay)
+        heapq.heappush(self._delayed, (clock + delay, link, sent, message))
+
+    def _collect(self, telemetry: Telemetry) -> tuple[list[int], list[list[float]]]:
+        """The newest message that has fallen due on each link, unless a newer one was used before."""
+        clock, fresh = time.monotonic(), {}
+        ages = [NOTHING for _ in self.links]
+        while self._delayed and self._delayed[0][0] <= clock:
+            _, link, sent, message = heapq.heappop(self._delayed)
+            if sent > self._newest[link]:
+                self._newest[link], fresh[link], ages[link] = sent, message, self.now - sent
+        telemetry.add_deliveries(ages, self._arrived)
+        self._arrived = [0 for _ in self.links]
+        links = sorted(fresh)
+        return links, [fresh[link] for link in links]
+
+    def _delay(self, link: int, sent: int) -> float:
+        """The scripted fate of a message. One from before the rounds in memory borrows a later one's."""
+        size = block_rounds(self.plan)
+        while sent >= (stop := self._fates_first + len(self._fate_rows)):
+            self._fate_rows = self._fate_rows[-size:] + self._fates.block(stop, size).tolist()
+            self._fates_first = stop + size - len(self._fate_rows)
+        delay: float = self._fate_rows[(sent - self._fates_first) % len(self._fate_rows)][link]
+        return delay
+
+    def _wait_until(self, deadline: float) -> None:
+        while (left := deadline - time.monotonic()) >= 0.001 and not self.uplink.stopping:
+            self.idle(min(left, SERVICE_EVERY))
+        if 0 < left < 0.001:  # a poll counts whole milliseconds
+            time.sleep(left)
+        self.drain()
+        if time.monotonic() >= self.service_due:
+            self.service()
+
+    def _time_of(self, now: float) -> float:
+        return self._origin + now * self.plan.step
+
+    def _round_due(self) -> int:
+        return math.ceil((time.monotonic() - self._origin) / self.plan.step)

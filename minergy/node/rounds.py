@@ -1,0 +1,163 @@
+"""What an agent's life has in common between lock-step and real time."""
+
+import time
+from abc import ABC, abstractmethod
+
+import zmq
+
+from minergy.node.individual import Individual
+from minergy.node.plan import Plan
+from minergy.node.protocols import find_protocol
+from minergy.node.station import Station
+from minergy.node.telemetry import Telemetry
+from minergy.node.uplink import Uplink
+from minergy.transport.control import Control, Malformed
+from minergy.transport.sockets import waiting
+from minergy.transport.wire import Codec
+
+SERVICE_EVERY = 0.1
+_NEWS_GAP = 0.02  # so that a hundred listeners arriving at once make a few reports
+_MOST_AT_ONCE = 1000  # so that a flood cannot keep an agent from its round
+
+
+class Rounds(ABC):
+    """Waits for the start, plays this life's rounds, makes the plant safe, and waits to be dismissed."""
+
+    silent_after: float
+    """Seconds without a message after which a link is reported, like `reconnect_after`."""
+    reconnect_after: float
+
+    def __init__(self, station: Station, plan: Plan, welcome: Control) -> None:
+        self.station, self.plan = station, plan
+        self.uplink = Uplink(station, welcome, realtime=plan.realtime)
+        self.now: int = welcome["start"]
+        self.stop = plan.next_round(0, self.now, up=False)
+        self.links = range(len(plan.links.senders))
+        senders = dict(zip(plan.links.senders.tolist(), self.links, strict=True))
+        width = plan.dimension * (1 + find_protocol(plan.protocol).extras)
+        self.codec = Codec(welcome["run"], welcome["agent"], senders, width, plan.rounds)
+        self.pulse = [False for _ in self.links]
+        """Set when a link delivers anything valid."""
+        self.between_steps = True
+        """Whether the law's memory belongs to the last row of the telemetry."""
+        self.service_due = 0.0
+        self.telemetry: Telemetry | None = None
+        self._body: Individual | None = None
+        self._checkpoint: bytes | None = welcome["checkpoint"]
+        self._quiet_since = [0.0 for _ in self.links]
+        self._reconnected = [0.0 for _ in self.links]
+
+    def live(self) -> None:
+        """Ends only by an exception: Ending, or a plug-in's failure."""
+        try:
+            if self.now == 0:  # a device may be slow to open, so that comes before the start
+                self._wake()
+            self.uplink.status["ready"] = True
+            while not (self.uplink.stopping or (self.uplink.epoch is not None and self.may_begin())):
+                self.idle()
+            if not self.uplink.stopping:
+                body = self._body or self._wake()
+                self._quiet_since = [time.monotonic() for _ in self.links]
+                self.play(body, self.begin(body))
+            batch = self._batch()
+        finally:
+            if self._body:
+                self._body.stop()
+        self.uplink.status["stopped"] = True
+        self.uplink.report(batch)
+        while True:
+            self.idle()
+
+    @abstractmethod
+    def may_begin(self) -> bool:
+        """Whether round `now` is at hand, once the coordinator has said start."""
+
+    @abstractmethod
+    def play(self, body: Individual, telemetry: Telemetry) -> None:
+        """The rounds from `now` to `stop`, or until the coordinator says stop."""
+
+    @abstractmethod
+    def hear(self, link: int, sent: int, stamp: float, message: list[float]) -> None:
+        """A valid message has come."""
+
+    def begin(self, body: Individual) -> Telemetry:
+        """Start, or start again, the record at round `now`."""
+        self.telemetry = Telemetry(self.now, body.observe())
+        self.report()
+        return self.telemetry
+
+    def expects(self, link: int) -> bool:
+        """Whether that link's sender plays round `now`, as far as is known."""
+        scripted = self.plan.links.sender_up[link, self.plan.epoch(self.now)]
+        return bool(scripted) and self.now >= self.uplink.absent.get(link, 0)
+
+    def idle(self, seconds: float = 2 * SERVICE_EVERY) -> None:
+        """Wait for any socket, at most that long, and see to all of them."""
+        neighbours = self.station.neighbours
+        sockets = (neighbours.inlet, self.station.channel.socket, neighbours.outlet)
+        seconds = min(seconds, _NEWS_GAP if self.uplink.news else self.uplink.interval)
+        ready = zmq.zmq_poll([(socket, zmq.POLLIN) for socket in sockets], int(seconds * 1000))
+        self.drain()
+        only_data = len(ready) == 1 and ready[0][0] is neighbours.inlet
+        if (ready and not only_data) or self.uplink.news or time.monotonic() >= self.service_due:
+            self.service()
+
+    def drain(self) -> None:
+        inlet = self.station.neighbours.inlet
+        for _ in range(_MOST_AT_ONCE):
+            if not waiting(inlet):
+                return
+            try:
+                link, sent, stamp, message = self.codec.decode(inlet.recv())
+            except Malformed:
+                self.uplink.status["malformed"] += 1
+            else:
+                self.pulse[link] = True
+                self.hear(link, sent, stamp, message)
+
+    def service(self) -> None:
+        """All that is not the round itself. Called about every SERVICE_EVERY seconds."""
+        uplink = self.uplink
+        uplink.listen(self.now)
+        clock = time.monotonic()
+        if clock >= self.service_due:
+            self.service_due = clock + min(SERVICE_EVERY, uplink.interval)
+            if self.telemetry and not uplink.status["stopped"]:
+                self._watch_links(clock)
+        if clock >= uplink.reported + (_NEWS_GAP if uplink.news else 0.9 * uplink.interval):
+            self.report()
+
+    def report(self) -> None:
+        self.uplink.report(self._batch() if self.between_steps else None)
+
+    def _batch(self) -> Control | None:
+        if not (self.telemetry and self.telemetry.unsent and self._body):
+            return None
+        return {**self.telemetry.take(2 * self.plan.dimension), "checkpoint": self._body.checkpoint()}
+
+    def _wake(self) -> Individual:
+        self._body = Individual(self.plan, self.now, self._checkpoint)
+        return self._body
+
+    def _watch_links(self, clock: float) -> None:
+        silent = self.uplink.status["silent"]
+        for link in self.links:
+            if self.pulse[link]:
+                self.pulse[link], self._quiet_since[link] = False, clock
+                if link in silent:
+                    silent.remove(link)
+            elif clock - self._quiet_since[link] > self.silent_after:
+                self._attend(link, clock)
+
+    def _attend(self, link: int, clock: float) -> None:
+        if waiting(self.station.neighbours.inlet):  # its message may only be unread
+            return
+        silent = self.uplink.status["silent"]
+        if link not in silent:
+            if not self.expects(link):
+                self._quiet_since[link] = clock
+                return
+            silent.append(link)
+        if clock - max(self._quiet_since[link], self._reconnected[link]) > self.reconnect_after:
+            self._reconnected[link] = clock
+            self.station.neighbours.reconnect(link)

@@ -1,0 +1,65 @@
+"""Addresses as users write them, and as ZeroMQ wants them."""
+
+import ipaddress
+import socket
+from typing import NamedTuple, Self
+
+DEFAULT_PORT = 5577
+
+
+class SetupError(ValueError):
+    """An address, a key or a system limit that cannot be used. The message has the remedy."""
+
+
+class Address(NamedTuple):
+    """A TCP host and port. Port 0 lets the system choose."""
+
+    host: str
+    port: int
+
+    @classmethod
+    def parse(cls, text: str, default_port: int = DEFAULT_PORT) -> Self:
+        """From HOST, HOST:PORT or [IPv6]:PORT, with or without tcp://. The host * is every interface."""
+        host, port = text.strip().removeprefix("tcp://"), str(default_port)
+        if host.count(":") == 1 or "]:" in host:
+            host, port = host.rsplit(":", 1)
+        host = host.removeprefix("[").removesuffix("]")
+        if not host or "/" in host or " " in host or not port.isdecimal() or int(port) > 65535:
+            raise SetupError(f'"{text}" is not an address; write HOST:PORT, such as 127.0.0.1:{DEFAULT_PORT}')
+        return cls("0.0.0.0" if host == "*" else host, int(port))
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+    @property
+    def endpoint(self) -> str:
+        return f"tcp://{self}"
+
+    def resolved(self) -> "Address":
+        """With a numeric host, since a slow look-up inside ZeroMQ would block all its sockets."""
+        try:
+            found = socket.getaddrinfo(self.host, None, type=socket.SOCK_STREAM)
+        except (OSError, UnicodeError) as error:
+            raise SetupError(f'the host "{self.host}" cannot be found ({error}); check its name') from None
+        _, _, _, _, place = min(found, key=lambda entry: entry[0] != socket.AF_INET)
+        return Address(str(place[0]), self.port)
+
+    @property
+    def is_loopback(self) -> bool:
+        """Of a resolved address, like `is_wildcard`."""
+        return ipaddress.ip_address(self.host).is_loopback
+
+    @property
+    def is_wildcard(self) -> bool:
+        return ipaddress.ip_address(self.host).is_unspecified
+
+    def source_host(self) -> str | None:
+        """This machine's address on the route to a resolved address, if there is a route. Nothing is sent."""
+        with socket.socket(
+            socket.AF_INET6 if ":" in self.host else socket.AF_INET, socket.SOCK_DGRAM
+        ) as probe:
+            try:
+                probe.connect((self.host, self.port or DEFAULT_PORT))
+            except OSError:
+                return None
+            return str(probe.getsockname()[0])

@@ -1,0 +1,59 @@
+"""CURVE keys. A cluster has two pairs: the coordinator's, and one that all its nodes share."""
+
+import json
+import os
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+import zmq
+
+from minergy.transport.addresses import SetupError
+
+
+@dataclass(frozen=True)
+class Key:
+    """One role's secret, and the public key of the other role, in Z85."""
+
+    role: str
+    secret: str = field(repr=False)
+    peer: str = field(repr=False)
+
+    @property
+    def public(self) -> str:
+        return zmq.curve_public(self.secret.encode()).decode()
+
+    @property
+    def nodes(self) -> str:
+        """The only key that a listening socket lets in."""
+        return self.public if self.role == "node" else self.peer
+
+
+def generate() -> tuple[Key, Key]:
+    """The coordinator's key and the nodes' key."""
+    (hub_public, hub_secret), (node_public, node_secret) = zmq.curve_keypair(), zmq.curve_keypair()
+    return (
+        Key("coordinator", hub_secret.decode(), node_public.decode()),
+        Key("node", node_secret.decode(), hub_public.decode()),
+    )
+
+
+def write_key(key: Key, path: Path) -> None:
+    """For its owner's eyes only, and never over another key."""
+    with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
+        json.dump(asdict(key), file)
+
+
+def read_key(path: Path, role: str) -> Key:
+    """From a key file, or from a folder that `minergy keygen` filled."""
+    file = path / f"{role}.key" if path.is_dir() else path
+    try:
+        key = Key(**json.loads(file.read_bytes()))
+        if not len(key.secret) == len(key.peer) == len(key.public) == 40:
+            raise ValueError
+    except OSError as error:
+        raise SetupError(f"{file}: {error.strerror}; make keys with `minergy keygen`") from None
+    except (ValueError, TypeError, AttributeError, zmq.ZMQError):
+        raise SetupError(f"{file}: is not a Minergy key; make keys with `minergy keygen`") from None
+    if key.role != role:
+        raise SetupError(f"{file}: is not the {role}'s key; use {role}.key")
+    return key
