@@ -1,0 +1,28 @@
+"""Keeping users' text as text in places that would interpret it."""
+
+import re
+
+_FORMULA_START = ("=", "+", "-", "@")
+_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+# No font draws these, and XML, so SVG, forbids most of them.
+_UNDRAWABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+
+
+def spreadsheet_safe(text: str) -> str:
+    """The CSV cell for ``text``: an apostrophe goes before what a spreadsheet would evaluate.
+
+    A plain number such as ``-1`` is no formula and stays as it is. Text that already looks escaped gets
+    one more apostrophe, so two different names never share a cell value.
+    """
+    bare = text.lstrip("'")
+    evaluated = bare.startswith(("\t", "\r")) or bare.lstrip().startswith(_FORMULA_START)
+    return f"'{text}" if evaluated and not _NUMBER.fullmatch(bare) else text
+
+
+def plot_safe(text: str) -> str:
+    """The string that matplotlib draws as ``text``, with no dollar sign starting mathematics.
+
+    Give it to a legend explicitly, as ``legend(handles, labels)``: a legend that gathers its own labels
+    leaves out those that start with an underscore.
+    """
+    return _UNDRAWABLE.sub(lambda found: ascii(found[0])[1:-1], text).replace("$", r"\$")
