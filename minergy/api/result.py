@@ -106,7 +106,8 @@ class Result:
     def __repr__(self) -> str:
         summary = self.summary
         verdict = "converged" if self.converged else "not converged"
-        return f"<Result: {summary['status']}, {verdict}, {summary['agents']} agents, {summary['rounds']} rounds>"
+        size = f"{summary['agents']} agents, {summary['rounds']} rounds"
+        return f"<Result: {summary['status']}, {verdict}, {size}>"
 
 
 def open_run(folder: PathLike) -> Result:

@@ -7,7 +7,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import minergy
 from minergy.coordinator import limits
 from minergy.coordinator.errors import InputError
 from minergy.node.options import HostOptions
@@ -41,7 +40,7 @@ class OwnedHost:
 
     def __init__(self, options: HostOptions) -> None:
         self._process = subprocess.Popen(
-            [sys.executable, *_COMMAND, str(Path(minergy.__file__).parent.parent)],
+            [sys.executable, *_COMMAND, str(Path(__file__).parents[3])],
             stdin=subprocess.PIPE,
             stdout=_STDERR,  # a plug-in's print must not spoil --json
             env={**_ONE_THREAD, **os.environ},
