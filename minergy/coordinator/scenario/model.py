@@ -64,7 +64,7 @@ class Model:
     @cached_property
     def _timed(self) -> tuple[Plan, list[Event]]:
         with _blaming(self.source):
-            plan = with_timing(self.draft, self.spec, self.notes)
+            plan = with_timing(self.draft, self.spec, self.graph, self.notes)
             if delay := longest_delay(plan):
                 waiting = min(delay / plan.step, plan.rounds) * (self.graph.links + plan.agents.state.size)
                 remedy = "shorten the delay or lengthen the step"

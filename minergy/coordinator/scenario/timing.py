@@ -1,20 +1,31 @@
 """The step and the number of rounds, as given or as they follow from the network."""
 
+import math
+from collections.abc import Callable
 from dataclasses import replace
+
+import numpy as np
 
 from minergy.coordinator import limits
 from minergy.coordinator.errors import InputError
+from minergy.coordinator.network.graph import Graph
 from minergy.coordinator.scenario.schema import ScenarioSpec
+from minergy.coordinator.scenario.timeline import with_events
 from minergy.node.plan import Plan
 
 DEFAULT_STEP = 0.1
+LONG_STEP = 1.0
+FEWEST_DEFAULT_ROUNDS = 100
 MOST_DEFAULT_ROUNDS = 20_000
+_MOST_SHORT_ROUNDS = 2_000
+_MOST_DEFAULT_WORK = 1e8  # rounds × (agents + links) × dimension: a few seconds of simulation
 
 
-def with_timing(draft: Plan, spec: ScenarioSpec, notes: list[str]) -> Plan:
-    step = spec.time.step or DEFAULT_STEP
+def with_timing(draft: Plan, spec: ScenarioSpec, graph: Graph, notes: list[str]) -> Plan:
+    plan = replace(draft, step=spec.time.step or _default_step(draft))
     if spec.time.duration is None:
-        return replace(draft, step=step, rounds=2000)
+        return _with_default_length(plan, spec, graph, notes)
+    step = plan.step
     limits.refuse_above(
         limits.ROUNDS, spec.time.duration / step, "rounds", "time.duration", "use a longer step"
     )
@@ -23,4 +34,42 @@ def with_timing(draft: Plan, spec: ScenarioSpec, notes: list[str]) -> Plan:
         raise InputError(
             f"time.duration: is shorter than one step of {step:g} s; lengthen it or set time.step"
         )
-    return replace(draft, step=step, rounds=rounds)
+    return replace(plan, rounds=rounds)
+
+
+def _default_step(plan: Plan) -> float:
+    if plan.protocol != "laplacian":
+        return DEFAULT_STEP
+    gain = plan.agents.parameters.column("gain")
+    pull = np.max(gain * np.bincount(plan.links.receivers, plan.links.weights, len(gain)))
+    if not np.isfinite(pull):
+        raise InputError("protocol.gain: times the weights, it is too large for any step; lower either")
+    return _two_digits(0.5 / pull, math.floor) if pull * DEFAULT_STEP > 0.5 else DEFAULT_STEP
+
+
+def _with_default_length(plan: Plan, spec: ScenarioSpec, graph: Graph, notes: list[str]) -> Plan:
+    from minergy.coordinator.analysis.horizon import rounds_to_settle
+
+    affordable = _two_digits(_MOST_DEFAULT_WORK / ((graph.agents + graph.links) * plan.dimension), math.floor)
+    cap = int(max(FEWEST_DEFAULT_ROUNDS, min(MOST_DEFAULT_ROUNDS, affordable)))
+    scripted, _ = with_events(replace(plan, rounds=limits.ROUNDS // 2), spec.events, graph, [])
+    # The law is stable at any step, but a scripted event would be moved to a whole second.
+    free = spec.time.step is None and plan.protocol == "minimum-energy" and not (plan.realtime or spec.events)
+    most = min(cap, _MOST_SHORT_ROUNDS) if free else cap
+    needed = rounds_to_settle(scripted, most)
+    if free and needed > most:
+        plan = replace(plan, step=LONG_STEP)
+        needed = rounds_to_settle(plan, cap)
+    if needed > cap:
+        notes.append(
+            f"the network is slow to settle, and the default length stops at {cap:,} rounds; "
+            "set time.duration for a longer run"
+        )
+    rounds = int(scripted.epochs[-1]) + max(FEWEST_DEFAULT_ROUNDS, min(cap, needed))
+    return replace(plan, rounds=int(_two_digits(rounds, math.ceil)))
+
+
+def _two_digits(value: float, rounding: Callable[[float], int]) -> float:
+    """So coarse that the last bits of an eigenvalue, which differ between machines, do not matter."""
+    exponent = math.floor(math.log10(value)) - 1
+    return float(f"{rounding(round(value / 10.0**exponent, 4))}e{exponent}")
