@@ -1,17 +1,24 @@
-"""A run's recording, as arrays."""
+"""A run's recording, as arrays, figures and files."""
 
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from minergy.api.scenario import Scenario, load
+from minergy.coordinator.export import tables, writers
 from minergy.coordinator.recording.recording import Recording
+from minergy.coordinator.report.history import History
 from minergy.coordinator.scenario.model import PathLike
 from minergy.node.draws import Floats
 from minergy.node.impairments import NOTHING
 from minergy.node.plan import Integers
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FigureKind = Literal["convergence", "states", "estimates", "disagreement", "paths", "network"]
 
 
 class Result:
@@ -73,14 +80,12 @@ class Result:
     @cached_property
     def links(self) -> dict[str, Any]:
         """Columns with a row for each link: `source`, `target`, and what became of its messages."""
-        graph = self._recording.graph
-        names = np.array(graph.names, object)
-        return {"source": names[graph.senders], "target": names[graph.receivers], **self._recording.links}
+        return tables.named_columns(self._recording, "links")
 
     @cached_property
     def agents(self) -> dict[str, Any]:
         """Columns with a row for each agent: `agent`, and its steps, overruns and malformed messages."""
-        return {"agent": np.array(self.names, object), **self._recording.agents}
+        return tables.named_columns(self._recording, "agents")
 
     @cached_property
     def ages(self) -> Floats:
@@ -90,6 +95,29 @@ class Result:
             if steps.ages is not None:
                 ages[steps.first : steps.stop] = np.where(steps.ages == NOTHING, np.nan, steps.ages)
         return ages
+
+    def plot(self, kind: FigureKind = "convergence") -> "Figure":
+        """A new matplotlib figure, to show in a notebook, change, or save with its `savefig`."""
+        from minergy.coordinator.report import figures
+
+        return figures.draw(self._history, kind)
+
+    def report(self, path: PathLike | None = None, *, overwrite: bool = False) -> Path:
+        """Write the HTML report, by default as report.html in the run's folder, and give its path."""
+        from minergy.coordinator.report.page import write_page
+
+        return write_page(self._history, None if path is None else Path(path), overwrite=overwrite)
+
+    def export(
+        self, path: PathLike, table: Literal["trace", "links", "agents"] = "trace", *, overwrite: bool = False
+    ) -> Path:
+        """Write a table as CSV, Parquet, NPZ or MAT, by the extension of `path`, and give that path."""
+        writers.export(tables.table_of(self._recording, table), Path(path), overwrite=overwrite)
+        return Path(path)
+
+    @cached_property
+    def _history(self) -> History:
+        return History(self._recording)
 
     def _per_agent(self, name: str) -> Floats:
         return self._gather(name, (self.summary["dimension"], self.summary["agents"])).transpose(0, 2, 1)

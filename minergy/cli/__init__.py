@@ -2,7 +2,7 @@
 
 import typer
 
-from minergy.cli import graph, running
+from minergy.cli import graph, outputs, running
 from minergy.cli.terminal import reporting_errors
 
 app = typer.Typer(
@@ -18,6 +18,9 @@ for command in (
     running.simulate,
     running.replay,
     graph.graph,
+    outputs.report,
+    outputs.export,
+    outputs.schema,
 ):
     app.command()(reporting_errors(command))
 

@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 import typer
 
 from minergy.cli import terminal
+from minergy.cli.outputs import leave_plot
 from minergy.cli.progress import Progress
 from minergy.coordinator.observer import Observer, stopped_by
 from minergy.coordinator.recording import folder as files
@@ -48,6 +49,8 @@ def conduct(
         recording = Recording(folder)
         summary = recording.summary
         _show(summary, folder, as_json)
+    if plot and summary["status"] != "interrupted" and not progress.stop_requested:
+        leave_plot(recording)
     if summary["status"] == "completed" and require_convergence and not summary["converged"]:
         raise typer.Exit(terminal.NOT_CONVERGED)
     raise typer.Exit(_STATUSES.get(summary["status"], terminal.FAILED))

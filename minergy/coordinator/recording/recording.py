@@ -74,6 +74,14 @@ class Recording:
         """The trace, a stretch at a time."""
         return streams.read_rows(self.folder / files.TRACE, self._stored["agents"])
 
+    def summarised_rows(self) -> Iterator[Rows]:
+        """The stretches that `summary` covers, which stay the same while the run goes on."""
+        last = self.summary["rounds"]
+        for rows in self.rows():
+            if rows.round[0] > last:
+                break
+            yield rows if rows.round[-1] <= last else rows[rows.round <= last]
+
     def steps(self, stop: int) -> Iterator[Steps]:
         """Every step before round `stop`. The file leaves out stretches in which nothing went amiss."""
         reached = 0

@@ -25,4 +25,14 @@ def plot_safe(text: str) -> str:
     Give it to a legend explicitly, as ``legend(handles, labels)``: a legend that gathers its own labels
     leaves out those that start with an underscore.
     """
-    return _UNDRAWABLE.sub(lambda found: ascii(found[0])[1:-1], text).replace("$", r"\$")
+    return visible(text).replace("$", r"\$")
+
+
+def shortened(text: str, most: int) -> str:
+    """Cut in the middle, as long names often differ only at one end."""
+    return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
+
+
+def visible(text: str) -> str:
+    """With control characters spelt out, as in ``\\x1b``."""
+    return _UNDRAWABLE.sub(lambda found: ascii(found[0])[1:-1], text)

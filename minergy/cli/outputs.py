@@ -1,0 +1,110 @@
+"""The commands that write files for people and for other tools."""
+
+import json
+import signal
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from minergy.cli.options import Json, RunFolder
+from minergy.cli.terminal import aside, say, say_json
+
+if TYPE_CHECKING:
+    from minergy.coordinator.recording.recording import Recording
+
+Replace = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")]
+TableName = StrEnum("TableName", ["trace", "links", "agents"])
+FigureFormat = StrEnum("FigureFormat", ["png", "svg", "pdf"])
+
+_PLOT_DPI = 130
+
+
+def report(
+    run: RunFolder,
+    out: Annotated[
+        Path | None, typer.Option("--out", metavar="FILE", help="The page; by default RUN/report.html.")
+    ] = None,
+    figures: Annotated[
+        Path | None, typer.Option("--figures", metavar="DIR", help="Also save each figure in this folder.")
+    ] = None,
+    extension: Annotated[
+        FigureFormat | None, typer.Option("--format", help="The saved figures' format; by default png.")
+    ] = None,
+    overwrite: Replace = False,
+    as_json: Json = False,
+) -> None:
+    """Write a run's report: one HTML page that works offline."""
+    from minergy.coordinator.errors import InputError
+
+    if extension and not figures:
+        raise InputError("--format: is for saved figures; name their folder with --figures DIR")
+    recording = _open(run)
+    from minergy.coordinator.export.destination import check_free
+    from minergy.coordinator.report import figures as drawings
+    from minergy.coordinator.report.history import History
+    from minergy.coordinator.report.page import write_page
+
+    history = History(recording)
+    kinds = drawings.kinds(history)
+    saved = {kind: figures / f"{kind}.{extension or 'png'}" for kind in kinds} if figures else {}
+    for path in saved.values():
+        check_free(path, overwrite=overwrite)
+    page = write_page(history, out, overwrite=overwrite)
+    for kind, path in saved.items():
+        drawings.save(history, kind, path, overwrite=overwrite)
+    if as_json:
+        say_json({"report": str(page), "figures": [str(path) for path in saved.values()]})
+    else:
+        say("\n".join(map(str, [page, *saved.values()])))
+
+
+def export(
+    run: RunFolder,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Ending in .csv, .parquet, .npz or .mat.")],
+    table: Annotated[
+        TableName, typer.Option("--table", help="The states, or the statistics of each link or agent.")
+    ] = TableName.trace,
+    overwrite: Replace = False,
+    as_json: Json = False,
+) -> None:
+    """Write a run's numbers as CSV, Parquet, NPZ or MAT."""
+    from minergy.coordinator.export import writers
+    from minergy.coordinator.export.tables import table_of
+    from minergy.coordinator.inputs.wording import counted
+
+    chosen = table_of(_open(run), table)
+    rows = writers.export(chosen, file, overwrite=overwrite)
+    if as_json:
+        say_json({"file": str(file), "table": table, "rows": rows, "columns": chosen.header()})
+    else:
+        say(f"Wrote {counted(rows, 'row')} to {file}")
+
+
+def schema() -> None:
+    """Print the JSON Schema of a scenario file, for editors."""
+    from minergy.coordinator.export.editor_schema import scenario_schema
+
+    print(json.dumps(scenario_schema(), indent=2))
+
+
+def leave_plot(recording: "Recording") -> None:
+    """Draw convergence.png. The run's outcome stands, whatever becomes of its picture."""
+    from minergy.coordinator.recording.folder import PLOT
+
+    try:
+        from minergy.coordinator.report import figures
+        from minergy.coordinator.report.history import History
+
+        path = recording.folder / PLOT
+        figures.save(History(recording), "convergence", path, overwrite=True, dpi=_PLOT_DPI)
+    except Exception as error:
+        aside(f"warning: the run has no {PLOT}: {str(error) or type(error).__name__}")
+
+
+def _open(run: Path) -> "Recording":
+    from minergy.coordinator.recording.recording import Recording
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a half-written file is removed
+    return Recording(run)

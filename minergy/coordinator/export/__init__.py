@@ -1,0 +1,1 @@
+"""Files for other tools: tables of a run, and the scenario's schema."""

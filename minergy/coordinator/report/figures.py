@@ -1,0 +1,43 @@
+"""A run's figures by name, and saving them."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from minergy.coordinator.errors import InputError, suggest
+from minergy.coordinator.export.destination import whole_file
+from minergy.coordinator.report import canvas, series
+from minergy.coordinator.report.history import History
+from minergy.coordinator.report.network import network
+from minergy.coordinator.report.paths import paths
+
+_DRAWINGS: dict[str, Callable[[History], Figure]] = {
+    "convergence": series.convergence,
+    "states": series.states,
+    "estimates": series.estimates,
+    "disagreement": series.disagreement,
+    "paths": paths,
+    "network": network,
+}
+
+
+def kinds(history: History) -> list[str]:
+    """The figures that this run has."""
+    return [kind for kind in _DRAWINGS if kind != "paths" or history.dimensions > 1]
+
+
+def draw(history: History, kind: str) -> Figure:
+    if kind not in _DRAWINGS:
+        raise InputError(f'unknown figure "{kind}"; {suggest(str(kind), kinds(history))}')
+    if kind not in kinds(history):
+        raise InputError('paths need states of two or more dimensions, and this run has one; plot "states"')
+    with canvas.styled():
+        return _DRAWINGS[kind](history)
+
+
+def save(history: History, kind: str, path: Path, *, overwrite: bool, dpi: int = 300) -> None:
+    """In the format that the extension names."""
+    content = canvas.rendered(draw(history, kind), path.suffix[1:], dpi=dpi)
+    with whole_file(path, overwrite=overwrite) as file:
+        file.write(content)

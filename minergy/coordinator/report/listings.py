@@ -1,0 +1,107 @@
+"""The report's tables. Each is cut to a size that a page can hold, keeping the rows that matter most."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from minergy.coordinator.recording.judge import model_time
+from minergy.coordinator.recording.recording import Recording
+from minergy.coordinator.recording.wording import number
+from minergy.coordinator.report import events
+from minergy.coordinator.report.history import History
+from minergy.coordinator.report.link_quality import link_quality
+from minergy.coordinator.report.text import shortened
+
+_MOST_AGENTS, _MOST_LINKS, _MOST_EVENTS = 1000, 200, 200
+_LONGEST_NAME = 120
+
+
+@dataclass(frozen=True)
+class Listing:
+    caption: str
+    words: dict[str, list[str]]
+    """The columns that come first, and are set to the left."""
+    numbers: dict[str, list[str]]
+
+
+def agents(history: History) -> Listing:
+    recording = history.recording
+    graph, counts = recording.graph, recording.agents
+    chosen, caption = np.arange(graph.agents), "The final values of an agent that is down are its last."
+    if graph.agents > _MOST_AGENTS:
+        astray = np.abs(history.final - np.median(history.final, axis=1, keepdims=True)).max(axis=0)
+        chosen = np.lexsort((-astray, -counts["missed"]))[:_MOST_AGENTS]
+        caption += (
+            f" These {_MOST_AGENTS:,} of {graph.agents:,} missed the most rounds or ended furthest out."
+        )
+    lost, stalled = set(history.summary["lost_agents"]), set(history.summary["stalled_agents"])
+
+    def fate(agent: int) -> str:
+        name, last = graph.names[agent], history.last_round[agent]
+        if not history.live[agent]:
+            down = "lost" if name in lost else "down"
+            return (
+                "no record" if last < 0 else f"{down} after {number(model_time(last, recording.step), 6)} s"
+            )
+        return "up, had stalled" if name in stalled else "up again" if counts["missed"][agent] else "up"
+
+    numbers = {
+        "hears": _counts(np.diff(graph.first_link)[chosen]),
+        "initial state": _values(history.initial.T[chosen], 6),
+        "final state": _values(history.final.T[chosen], 6),
+        "final estimate": _values(history.final_estimate.T[chosen], 6),
+    }
+    for title, key in (("rounds missed", "missed"), ("overruns", "overruns"), ("malformed", "malformed")):
+        if counts[key].any():
+            numbers[title] = _counts(counts[key][chosen])
+    return Listing(
+        caption, {"agent": _names(recording, chosen), "at the end": [*map(fate, chosen.tolist())]}, numbers
+    )
+
+
+def links(recording: Recording) -> Listing:
+    graph, counts, quality = recording.graph, recording.links, link_quality(recording)
+    chosen = np.lexsort((-quality.latency, -quality.loss))[:_MOST_LINKS]
+    numbers = {key: _counts(counts[key][chosen]) for key in ("sent", "used", "lost", "late")}
+    numbers["loss (%)"] = _values(quality.loss[chosen], 3)
+    numbers[f"{quality.latency_name} (ms)"] = _values(quality.latency[chosen], 4)
+    if quality.clocked:
+        numbers["99th percentile (ms)"] = _values(1000 * counts["latency_p99"][chosen], 4)
+    numbers["longest gap (s)"] = _values(counts["longest_gap"][chosen], 4)
+    ends = {
+        "from": _names(recording, graph.senders[chosen]),
+        "to": _names(recording, graph.receivers[chosen]),
+    }
+    cut = f"The {_MOST_LINKS} of {graph.links:,} links that lost most." if graph.links > _MOST_LINKS else ""
+    return Listing(cut or "Those that lost most come first.", ends, numbers)
+
+
+def incidents(recording: Recording) -> Listing:
+    happened = events.incidents(recording)
+    shown = happened[:_MOST_EVENTS]
+    kinds = Counter(event["event"] for event in happened)
+    caption = ", ".join(f"{count:,} {kind}" for kind, count in kinds.items()) + "."
+    if len(shown) < len(happened):
+        caption += f" These are the first {len(shown)}; events.jsonl has them all."
+    words = {
+        "time (s)": [number(event.get("time"), 6) for event in shown],
+        "event": [event["event"] for event in shown],
+        "of": [shortened(events.subject(event), 2 * _LONGEST_NAME) for event in shown],
+        "detail": [shortened(events.detail(event), 2 * _LONGEST_NAME) for event in shown],
+    }
+    return Listing(caption, {title: cells for title, cells in words.items() if any(cells)}, {})
+
+
+def _names(recording: Recording, chosen: Any) -> list[str]:
+    return [shortened(recording.graph.names[agent], _LONGEST_NAME) for agent in chosen]
+
+
+def _counts(values: Any) -> list[str]:
+    return [f"{value:,}" for value in values.tolist()]
+
+
+def _values(values: Any, digits: int) -> list[str]:
+    """A cell for each number or vector."""
+    return [number(None if np.isnan(value).all() else value.tolist(), digits) for value in values]
