@@ -1,6 +1,6 @@
 """Simulations with a recording, without one, and on the deliveries of an earlier run."""
 
-from collections.abc import Generator, Mapping
+from collections.abc import Callable, Generator, Mapping
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -13,6 +13,7 @@ from minergy.coordinator.recording.assessment import Assessment
 from minergy.coordinator.recording.blocks import Block
 from minergy.coordinator.recording.recorder import Recorder
 from minergy.coordinator.recording.recording import Recording
+from minergy.coordinator.recording.streams import Rows
 from minergy.coordinator.scenario.model import Model, load_model
 from minergy.coordinator.simulator.engine import blocks, scripted_blocks
 from minergy.node.plugins import PluginError
@@ -29,12 +30,12 @@ def simulate(model: Model, folder: Path, observer: Observer) -> None:
     _record(model, recorder, scripted_blocks(model.plan), observer)
 
 
-def assess(model: Model) -> dict[str, Any]:
-    """The verdict of a simulation that is kept nowhere, with `diverged` added."""
+def assess(model: Model, watch: Callable[[Rows], None] = lambda rows: None) -> dict[str, Any]:
+    """The verdict of a simulation that is kept nowhere, with `diverged` added. `watch` sees its rows."""
     assessment = Assessment(model)
     with closing(scripted_blocks(model.plan)) as run:
         for block in run:
-            assessment.add(block)
+            watch(assessment.add(block)[1])
             if assessment.judge.diverged:
                 break
     return {**assessment.verdict(), "diverged": assessment.judge.diverged}
