@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from minergy.api.analysis import predict, tune
     from minergy.api.result import Result, open_run
     from minergy.api.running import RunError, replay, run, simulate
     from minergy.api.scenario import Scenario, load
@@ -25,13 +26,16 @@ __all__ = [
     "Scenario",
     "load",
     "open_run",
+    "predict",
     "replay",
     "run",
     "simulate",
+    "tune",
 ]
 
 # Imported on first use, so that agents and --help load none of the coordinator's libraries.
 _HOMES = {
+    "api.analysis": ("predict", "tune"),
     "api.result": ("Result", "open_run"),
     "api.running": ("RunError", "replay", "run", "simulate"),
     "api.scenario": ("Scenario", "load"),

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from minergy.coordinator.analysis.precheck import instability_warning, precheck
 from minergy.coordinator.errors import RunFailure
 from minergy.coordinator.observer import Observer
 from minergy.coordinator.recording import diagnosis, streams
@@ -56,6 +57,7 @@ class Recorder:
             "step": model.plan.step,
             "planned_rounds": model.plan.rounds,
             "tolerance": model.spec.convergence.tolerance,
+            "predicted": precheck(model.plan),
             "lost_agents": [],
             "stalled_agents": [],
             "error": None,
@@ -66,6 +68,8 @@ class Recorder:
             self.note(note)
         for warning in diagnosis.network_warnings(model.plan, model.graph):
             self.warn(warning)
+        if unstable := instability_warning(model.plan, self.summary["predicted"]):
+            self.warn(unstable)
         with self._writing():
             freeze(model, folder)
             modules = [path.relative_to(folder).as_posix() for path in folder.rglob("*.py")]

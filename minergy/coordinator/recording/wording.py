@@ -32,6 +32,23 @@ def verdict(summary: Summary) -> str:
     return f"{'Still running' if summary['status'] == 'running' else 'Interrupted'} at {ended}; it {outcome}."
 
 
+def _beside_predicted(summary: Summary) -> str:
+    """Each predicted figure, with the measured one where a run measures it."""
+    predicted = summary.get("predicted")
+    if not predicted or predicted["stable"] is None:
+        return ""
+    parts = ["stable" if predicted["stable"] else "unstable"]
+    if predicted["rate"] is not None:
+        parts.append(f"rate {number(predicted['rate'], 3)} per second")
+    for title, key, measured in (
+        ("agreed value", "consensus", summary["final"]["mean"] or None),
+        ("disagreement", "disagreement", summary["steady"]["disagreement"]),
+    ):
+        if predicted[key] is not None:
+            parts.append(f"{title} {number(predicted[key])} (measured {number(measured)})")
+    return f"\n{'':16}".join([", ".join(parts[:2]), *parts[2:], *predicted["notes"]])
+
+
 def summary_lines(summary: Summary) -> list[str]:
     """The verdict, then a few labelled lines."""
     messages, rate = summary["messages"], summary["timing"]["rounds_per_second"]
@@ -42,6 +59,8 @@ def summary_lines(summary: Summary) -> list[str]:
         "disagreement": f"{number(summary['steady']['disagreement'])} over the second half",
         "messages": ", ".join(f"{messages[name]:,} {name}" for name in ("sent", "used", "lost", "late")),
     }
+    if predicted := _beside_predicted(summary):
+        lines["predicted"] = predicted
     if messages["malformed"]:
         lines["messages"] += f", {messages['malformed']:,} malformed"
     if realtime := summary.get("realtime"):

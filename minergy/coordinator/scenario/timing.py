@@ -19,6 +19,7 @@ FEWEST_DEFAULT_ROUNDS = 100
 MOST_DEFAULT_ROUNDS = 20_000
 _MOST_SHORT_ROUNDS = 2_000
 _MOST_DEFAULT_WORK = 1e8  # rounds × (agents + links) × dimension: a few seconds of simulation
+_LEAST_MEASURED_CAP = 1_000  # below it, finding the rate would cost more than it could save
 
 
 def with_timing(draft: Plan, spec: ScenarioSpec, graph: Graph, notes: list[str]) -> Plan:
@@ -50,23 +51,29 @@ def _default_step(plan: Plan) -> float:
 def _with_default_length(plan: Plan, spec: ScenarioSpec, graph: Graph, notes: list[str]) -> Plan:
     from minergy.coordinator.analysis.horizon import rounds_to_settle
 
-    affordable = _two_digits(_MOST_DEFAULT_WORK / ((graph.agents + graph.links) * plan.dimension), math.floor)
-    cap = int(max(FEWEST_DEFAULT_ROUNDS, min(MOST_DEFAULT_ROUNDS, affordable)))
+    cap = _cap(plan, graph)
     scripted, _ = with_events(replace(plan, rounds=limits.ROUNDS // 2), spec.events, graph, [])
     # The law is stable at any step, but a scripted event would be moved to a whole second.
     free = spec.time.step is None and plan.protocol == "minimum-energy" and not (plan.realtime or spec.events)
     most = min(cap, _MOST_SHORT_ROUNDS) if free else cap
-    needed = rounds_to_settle(scripted, most)
+    measured = cap >= _LEAST_MEASURED_CAP
+    needed = rounds_to_settle(scripted, most) if measured else math.inf
     if free and needed > most:
         plan = replace(plan, step=LONG_STEP)
-        needed = rounds_to_settle(plan, cap)
+        needed = rounds_to_settle(plan, cap) if measured else math.inf
     if needed > cap:
         notes.append(
-            f"the network is slow to settle, and the default length stops at {cap:,} rounds; "
+            f"the default length stops at {cap:,} rounds, which may be too few for this network to settle; "
             "set time.duration for a longer run"
         )
     rounds = int(scripted.epochs[-1]) + max(FEWEST_DEFAULT_ROUNDS, min(cap, needed))
     return replace(plan, rounds=int(_two_digits(rounds, math.ceil)))
+
+
+def _cap(plan: Plan, graph: Graph) -> int:
+    affordable = _two_digits(_MOST_DEFAULT_WORK / ((graph.agents + graph.links) * plan.dimension), math.floor)
+    worthwhile = MOST_DEFAULT_ROUNDS if len(graph.groups()) == 1 else _MOST_SHORT_ROUNDS
+    return int(max(FEWEST_DEFAULT_ROUNDS, min(worthwhile, affordable)))
 
 
 def _two_digits(value: float, rounding: Callable[[float], int]) -> float:

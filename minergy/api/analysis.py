@@ -1,0 +1,23 @@
+"""Predicting and tuning from Python."""
+
+import warnings
+
+from minergy.api.scenario import Scenario, model_of, scenario_of
+from minergy.coordinator.analysis import prediction, tuning
+from minergy.coordinator.scenario.model import PathLike
+
+
+def predict(scenario: Scenario | PathLike) -> prediction.Prediction:
+    """What the scenario will do, without running it. The attributes are the fields of `predict --json`."""
+    return prediction.predict(model_of(scenario))
+
+
+def tune(scenario: Scenario | PathLike, rate: float) -> Scenario:
+    """The scenario with the parameters that leave the least disagreement at `rate` per second or faster.
+
+    A rate that cannot be reached raises InputError, which names the best that can.
+    """
+    result = tuning.tune(model_of(scenario), rate)
+    for note in result.notes:
+        warnings.warn(note, RuntimeWarning, stacklevel=2)
+    return scenario_of(result.model)

@@ -1,0 +1,118 @@
+"""The commands that look at a scenario without recording a run."""
+
+import contextlib
+import sys
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from minergy.cli import options
+from minergy.cli.options import Json, Overwrite, ScenarioFile, Settings
+from minergy.cli.terminal import aside, say, say_json
+
+_TABLE, _PLOT = "compare.csv", "compare.png"
+
+
+def predict(scenario: ScenarioFile, settings: Settings = None, as_json: Json = False) -> None:
+    """Give stability, rate, agreed value and noise floor, without running."""
+    from minergy.coordinator.analysis import prediction, wording
+
+    with contextlib.redirect_stdout(sys.stderr):  # plug-ins may print
+        result = prediction.predict(options.load(scenario, settings)).to_dict()
+    if as_json:
+        say_json(result)
+    else:
+        say("\n".join(wording.prediction_lines(result)))
+
+
+def tune(
+    scenario: ScenarioFile,
+    rate: Annotated[float, typer.Option(metavar="R", help="The least decay rate, per second.")],
+    out: Annotated[Path, typer.Option("--out", metavar="FILE", help="The scenario file to write.")],
+    settings: Settings = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Write the scenario with the least disagreement at a given decay rate."""
+    from minergy.coordinator.analysis import tuning, wording
+    from minergy.coordinator.errors import InputError
+    from minergy.coordinator.scenario.storing import save
+
+    if out.suffix.lower() != ".toml" or out.is_dir():
+        raise InputError(f"{out}: a scenario is a file whose name ends in .toml; name one")
+    _refuse_to_replace([out], overwrite)
+    with contextlib.redirect_stdout(sys.stderr):
+        result = tuning.tune(options.load(scenario, settings), rate)
+    try:
+        save(result.model, out)
+    except OSError as error:
+        raise InputError(f"{out}: cannot be written ({error.strerror}); name another file") from None
+    for note in result.notes:
+        aside(f"note: {note}")
+    if as_json:
+        figures = {name: getattr(result, name) for name in ("parameters", "rate", "disagreement", "notes")}
+        say_json({**figures, "step": result.model.plan.step, "file": str(out)})
+    else:
+        say(f"Disagreement {result.disagreement:.4g} at a decay rate of {result.rate:.4g} per second.")
+        say(f"  parameters    {wording.settings_in_words(result.parameters)}")
+        say(f"  step          {result.model.plan.step:g} s\n  file          {out}")
+
+
+def compare(
+    scenario: ScenarioFile,
+    vary: Annotated[
+        list[str], typer.Option(metavar="KEY=A,B", help="A key and its values; may be repeated.")
+    ],
+    seeds: Annotated[int, typer.Option(min=1, metavar="N", help="Simulations of each variant.")] = 10,
+    rate: Annotated[float | None, typer.Option(metavar="R", help="Tune each variant to this rate.")] = None,
+    jobs: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Processes; by default all cores.")
+    ] = None,
+    dask: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use this Dask scheduler.")] = None,
+    settings: Settings = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="For the CSV and the plot; by default a new one in runs/."),
+    ] = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Simulate variants side by side on the same noise."""
+    from minergy.coordinator.analysis import comparison, comparison_files, wording, workers
+    from minergy.coordinator.recording.folder import new_folder
+
+    varied = comparison.parse_varied(vary)
+    if out:
+        _refuse_to_replace([out / _TABLE, out / _PLOT], overwrite)
+    notes: list[str] = []
+
+    def note(text: str) -> None:
+        if text not in notes:
+            notes.append(text)
+            aside(f"note: {text}")
+
+    run = partial(workers.on_dask, address=dask) if dask else partial(workers.on_cores, jobs=jobs)
+    with contextlib.redirect_stdout(sys.stderr):
+        model = options.load(scenario, settings)
+        variants = comparison.compare(model, varied, seeds, rate, run, note)
+    folder = out or new_folder(Path("runs"), f"{model.name}-compare")
+    folder.mkdir(parents=True, exist_ok=True)
+    comparison_files.write_table(variants, folder / _TABLE)
+    comparison_files.draw(variants).savefig(folder / _PLOT, dpi=130)
+    if as_json:
+        say_json({"variants": [one.to_dict() for one in variants], "notes": notes, "folder": str(folder)})
+    else:
+        say("\n".join([*wording.comparison_lines(variants), f"  {_TABLE} and {_PLOT} are in {folder}"]))
+
+
+def _refuse_to_replace(files: list[Path], overwrite: bool) -> None:
+    """Before the work is done, not after."""
+    from minergy.coordinator.errors import InputError
+
+    for file in files:
+        if file.exists() and not overwrite:
+            raise InputError(f"{file}: exists; name another place with --out, or pass --overwrite")
+        if blocking := [parent for parent in file.parents if parent.is_file()]:
+            raise InputError(f"{blocking[0]}: is a file, not a folder; name another place with --out")

@@ -1,0 +1,73 @@
+"""A comparison as a CSV file and as a picture."""
+
+import csv
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from minergy.coordinator.analysis.comparison import Variant, as_text
+from minergy.coordinator.analysis.trials import MEASURES
+from minergy.coordinator.analysis.wording import TITLES
+from minergy.coordinator.report.text import plot_safe, shortened, spreadsheet_safe
+
+_COUNTS = ("runs", "converged", "diverged")
+_ENDS = {"mean": "", "low": "_low", "high": "_high"}
+_DASHES = ("-", "--", ":", "-.")
+
+
+def write_table(variants: list[Variant], path: Path) -> None:
+    """A row for each variant; a figure that does not exist is an empty cell."""
+    tuned = list(dict.fromkeys(key for variant in variants for key in variant.tuned or ()))
+    figures = [f"{name}{suffix}" for name in MEASURES for suffix in _ENDS.values()]
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file)
+        keys = map(spreadsheet_safe, variants[0].settings)
+        writer.writerow([*keys, *_COUNTS, *figures, *(f"tuned_{key}" for key in tuned)])
+        for variant in variants:
+            cells: list[Any] = [spreadsheet_safe(as_text(value)) for value in variant.settings.values()]
+            cells += [variant.measured[name] for name in _COUNTS]
+            cells += [variant.measured[name][end] for name in MEASURES for end in _ENDS]
+            writer.writerow([*cells, *((variant.tuned or {}).get(key) for key in tuned)])
+
+
+def draw(variants: list[Variant]) -> Figure:
+    """The mean disagreement over time, above each measure with its confidence interval."""
+    rows = 1.0 + 0.3 * len(variants)
+    figure = Figure(figsize=(10, 4 + rows), layout="constrained")
+    top, bottom = figure.subfigures(2, 1, height_ratios=[4, rows])
+    curves = top.subplots()
+    labels = [plot_safe(shortened(variant.label, 48)) for variant in variants]
+    lines = [
+        curves.plot(variant.times, variant.curve, color=f"C{at}", linestyle=_DASHES[at // 10 % 4])[0]
+        for at, variant in enumerate(variants)
+    ]
+    if any(np.any(variant.curve > 0) for variant in variants):
+        curves.set_yscale("log", nonpositive="mask")
+    curves.set(xlabel="time (s)", ylabel=f"disagreement, mean of {variants[0].measured['runs']:,} runs")
+    curves.grid(alpha=0.3)
+    if len(variants) <= 10:
+        curves.legend(lines, labels, title=plot_safe(shortened(", ".join(variants[0].settings), 60)))
+    panels = bottom.subplots(1, len(MEASURES), sharey=True)
+    for panel, name in zip(panels, MEASURES, strict=True):
+        _draw_intervals(panel, [variant.measured[name] for variant in variants])
+        panel.set_xlabel(TITLES[name])
+    panels[0].set_yticks(range(len(variants)), labels)
+    panels[0].set_ylim(len(variants) - 0.5, -0.5)
+    return figure
+
+
+def _draw_intervals(panel: Any, intervals: list[dict[str, Any]]) -> None:
+    for at, interval in enumerate(intervals):
+        if (mean := interval["mean"]) is None:
+            panel.text(0.5, at, "none", transform=panel.get_yaxis_transform(), ha="center", va="center")
+        else:
+            margin = None if interval["high"] is None else interval["high"] - mean
+            panel.errorbar(mean, at, xerr=margin, fmt="o", color=f"C{at}", capsize=4, clip_on=True)
+    means = [interval["mean"] for interval in intervals if interval["mean"] is not None]
+    if not means:
+        panel.set_xticks([])
+    elif 0 < 100 * min(means) < max(means):
+        panel.set_xscale("log")
+    panel.grid(axis="x", alpha=0.3)

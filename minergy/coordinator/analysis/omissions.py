@@ -1,0 +1,39 @@
+"""What a scenario holds that the linear theory leaves out."""
+
+import numpy as np
+
+from minergy.coordinator.analysis.disturbance import is_modelled, noise_sources
+from minergy.node.impairments import longest_delay
+from minergy.node.plan import Plan
+from minergy.node.protocols import BUILT_IN
+
+
+def omissions(plan: Plan) -> list[str]:
+    """Each as a noun; none if the prediction is exact."""
+    links, plants = plan.links, [plant for plant, _ in plan.agents.plant if plant]
+    sources = [source for choice in noise_sources(plan).values() for own, _ in choice for source in own]
+    decaying = plan.protocol in ("laplacian", "metropolis") and plan.agents.parameters.column("decay").any()
+    present = {
+        "the plug-in law": plan.protocol not in BUILT_IN,
+        "the plant": any(not plant["hardware"] for plant in plants),
+        "the hardware": any(plant["hardware"] for plant in plants),
+        "loss": np.any((links.loss > 0) & (links.loss < 1)),
+        "delay": longest_delay(plan) > 0,
+        "the link trace": any(trace is not None for trace, _ in links.trace),
+        "quantisation": links.quantum.any(),
+        "events": len(plan.epochs) > 1 or not (links.intact.all() and plan.agents.up.all()),
+        "the decay of the gain": decaying,
+        "the latency of real time": plan.realtime,
+    }
+    for source in sources:
+        if plan.protocol == "push-sum":
+            present["noise"] = True
+        elif not is_modelled(source):
+            present[
+                "heavy-tailed outliers" if source["kind"] == "outliers" else f"{source['kind']} noise"
+            ] = True
+    return [name for name, found in present.items() if found]
+
+
+def in_words(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
