@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from minergy.coordinator import limits
 from minergy.coordinator.errors import InputError
+from minergy.coordinator.inputs.numbers import is_failed_number
 from minergy.coordinator.inputs.spec import TableKeys
 
 SPACES = " "
@@ -129,7 +130,8 @@ def _comments(
 
     def is_data(line: str) -> bool:
         cells = split_line(line, delimiter) or [""]
-        return cells[0] in names or (hashed_names and len(cells) > 1 and bool(re.match(r"#\w", cells[0])))
+        hashed = hashed_names and len(cells) > 1 and re.match(r"#\w", cells[0]) is not None
+        return cells[0] in names or is_failed_number(cells[0]) or hashed
 
     return [Row(number, [line.lstrip().lstrip("#%/")]) for number, line in marked if not is_data(line)]
 

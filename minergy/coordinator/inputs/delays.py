@@ -42,7 +42,7 @@ def delays_from_table(table: Table, column: str | None, unit: str | None) -> NDA
         table.notes.append("found sequence numbers but no delays, so messages that arrive take no time")
         delays = np.zeros(len(table.rows))
     else:
-        delays = _times(table, chosen) / PER_SECOND[_unit(table, chosen, unit)]
+        delays = _seconds(table, chosen, unit)
     if sequence is None:
         return delays
     numbers = table.numbers(sequence).checked("give each row a whole sequence number")
@@ -84,27 +84,26 @@ def _delay_column(table: Table, sequence: int | None) -> int | None:
     )
 
 
-def _times(table: Table, column: int) -> NDArray[np.float64]:
-    """The column with its ways of saying "lost" as NaN."""
-    cells = table.cells(column)
-    for row, cell in zip(table.rows, cells, strict=True):
-        row[column] = "" if _LOST.fullmatch(cell) else cell
-    numbers = table.numbers(column)
+def _seconds(table: Table, column: int, given: str | None) -> NDArray[np.float64]:
+    cells = ["" if _LOST.fullmatch(cell) else cell for cell in table.cells(column)]
+    suffixes = [cell[len(cell.rstrip("smuµμnec")) :] if cell[:1].isdigit() else "" for cell in cells]
+    own_units = {suffix: unit_of(suffix) for suffix in set(suffixes)}
+    bare = [
+        cell.removesuffix(end) if own_units[end] else cell for cell, end in zip(cells, suffixes, strict=True)
+    ]
+    numbers = table.numbers(column, bare)
     if numbers.fault:
         raise InputError(f"{numbers.fault}; write a plain number, or leave the cell empty for a lost message")
-    for negative in np.flatnonzero(numbers.values < 0)[:1]:
+    for row in np.flatnonzero(numbers.values < 0)[:1]:
         raise InputError(
-            f"{table.place(negative, column)}: the delay {cells[negative]} is negative; "
-            "correct the offset between the clocks"
+            f"{table.place(row, column)}: the delay {cells[row]} is negative; correct the clocks"
         )
-    return numbers.values
 
-
-def _unit(table: Table, column: int, given: str | None) -> str:
     title = table.title(column)
     stated = unit_of(title)
     if given and stated and given != stated:
         raise InputError(f'{table.where}: "{title}" is in {stated} but unit = "{given}"; remove unit')
-    if unit := given or stated:
-        return unit
-    raise InputError(f'{table.place(0, column)}: the delays have no unit; set unit = "s", "ms" or "us"')
+    scales = np.array([PER_SECOND.get(own_units[end] or given or stated or "", np.nan) for end in suffixes])
+    for row in np.flatnonzero(np.isnan(scales) & ~np.isnan(numbers.values))[:1]:
+        raise InputError(f'{table.place(row, column)}: the delay has no unit; set unit = "s", "ms" or "us"')
+    return np.asarray(numbers.values / scales, np.float64)

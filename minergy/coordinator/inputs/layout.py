@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from minergy.coordinator.inputs.cells import SPACES, Row, Sheet, split_line
-from minergy.coordinator.inputs.numbers import is_number, says_no_value
+from minergy.coordinator.inputs.numbers import is_failed_number, is_number, says_no_value
 from minergy.coordinator.inputs.wording import on_lines
 
 HeaderScore = Callable[[list[str]], int]
@@ -16,6 +16,7 @@ HeaderScore = Callable[[list[str]], int]
 _EDGE_ROWS = 40
 _SAMPLE = 300
 _UNIT = re.compile(r"[-–%1]|\(.*\)|\[.*\]|[nuµμm]?s|(milli|micro)?sec(ond)?s?|[ckm]?m|dBm?|deg|rad|units?")
+_WORDY_NUMBER = re.compile(r"(\S+ )?[-+<>~]?\d+[.,]\d+( ?[a-zµ]{1,3})?")
 _SUMMARY = re.compile(
     r"\b((sub)?totals?|sum(me|mary)?|gesamt|mean|average|avg|median|std|stdev|sd|deviation|variance|count|"
     r"min|max|minimum|maximum|rows|records)\b",
@@ -68,7 +69,10 @@ class _Profile:
             return len(cells) == self.width or (len(cells) > 1 and len(self.rows) < 3)
         if len(cells) < self.width:
             return self._fits(cells)
-        gaps = all(says_no_value(cells[column]) for column in self.numeric) and bool(cells[0])
+        if len(self.numeric) > 3 and 2 * sum(_is_entry(cells[n]) for n in self.numeric) <= len(self.numeric):
+            return False
+        spoilt = (is_failed_number(cells[n]) or _WORDY_NUMBER.fullmatch(cells[n]) for n in self.numeric)
+        gaps = all(spoilt) and bool(cells[0])
         return gaps or (self.has_numbers(cells) and (len(cells) == self.width or self._fits(cells)))
 
     def _fits(self, cells: list[str]) -> bool:
@@ -95,12 +99,18 @@ class _Profile:
         if len(cells) < self.width:
             footer = len(cells) == 1 and (" " in cells[0] or 0 in self.numeric)
             return footer or _SUMMARY.search(words[0]) is not None
-        return len(words) == 1 and _SUMMARY.search(words[0]) is not None
+        labelled = cells[0] == words[0] or not all(cells)
+        return labelled and len(words) == 1 and _SUMMARY.search(words[0]) is not None
 
 
 def find_layout(sheet: Sheet, header: bool | None, score: HeaderScore, names: Container[str]) -> Layout:
     """`header` is the user's word on whether there is one; `names` are known to be data."""
-    rows = _without_repeated_header(sheet.rows, score)
+    repeats = _header_repeats(sheet.rows, score)
+    rows = (
+        [sheet.rows[0], *(row for row in sheet.rows if row.cells != sheet.rows[0].cells)]
+        if repeats
+        else sheet.rows
+    )
     profile = _Profile(rows, names)
     at = None if header is False else _recognised_header(rows, profile, score)
     start = 0 if at is None else at + 1
@@ -108,6 +118,10 @@ def find_layout(sheet: Sheet, header: bool | None, score: HeaderScore, names: Co
         leading = (number for number, row in enumerate(rows[:_EDGE_ROWS]) if profile.is_data(row.cells))
         start = next(leading, 0)
         at = _unknown_header(rows, start, profile, header)
+        # Among spaces, a sentence above a narrow table is a title however many words it has.
+        if at is not None and sheet.delimiter == SPACES and not header and profile.width <= 3:
+            words = [cell for cell in rows[at].cells if not cell.startswith(("(", "["))]
+            at = None if len(words) > profile.width else at
         start = start if at is None else max(start, at + 1)
         if header is False:
             start = next((n for n in range(start) if len(rows[n].cells) >= profile.width), start)
@@ -123,21 +137,19 @@ def find_layout(sheet: Sheet, header: bool | None, score: HeaderScore, names: Co
     skipped = {
         "above the data": [row.line for number, row in enumerate(rows[:start]) if number != at],
         "as comments": [row.line for row in sheet.comments if row.line > first],
-        "as repeats of the header": sorted({row.line for row in sheet.rows} - {row.line for row in rows})
-        if len(rows) < len(sheet.rows)
-        else [],
+        "as repeats of the header": repeats,
         "as a summary below the data": [row.line for row in rows[stop:]],
     }
     layout.notes = [f"skipped {on_lines(lines)} {why}" for why, lines in skipped.items() if lines]
     return layout
 
 
-def _without_repeated_header(rows: list[Row], score: HeaderScore) -> list[Row]:
-    """Files joined end to end repeat their header."""
+def _header_repeats(rows: list[Row], score: HeaderScore) -> list[int]:
+    """The lines where files joined end to end repeat their header."""
     first = rows[0].cells
     if len(first) < 2 or max(map(len, first)) < 4 or any(map(is_number, first)) or not score(first):
-        return rows
-    return [rows[0], *(row for row in rows[1:] if row.cells != first)]
+        return []
+    return [row.line for row in rows[1:] if row.cells == first]
 
 
 def _recognised_header(rows: list[Row], profile: _Profile, score: HeaderScore) -> int | None:
@@ -158,17 +170,21 @@ def _recognised_header(rows: list[Row], profile: _Profile, score: HeaderScore) -
     return best
 
 
+def _is_entry(cell: str) -> bool:
+    return not cell or is_number(cell) or is_failed_number(cell)
+
+
 def _labels_a_matrix(cells: list[str], below: list[Row]) -> bool:
     """The row lists the same names as the first column below it, and numbers fill the rest."""
-    size = len(below[0].cells) - 1 if below else 0
+    size = max((len(row.cells) for row in below), default=0) - 1
     labels = cells[-size:]
     if size < 2 or len(cells) - size not in (0, 1) or len(set(labels)) < size:
         return False
     # The first row of a symmetric matrix also repeats its first column.
     if len(cells) > size and is_number(cells[0]):
         return False
-    numbers = all(is_number(cell) for row in below[:3] for cell in row.cells[1:4] if cell)
-    return numbers and set(labels) == {row.cells[0] for row in below[:size]}
+    numbers = [_is_entry(cell) for row in below[:3] for cell in row.cells[1:4]]
+    return 3 * sum(numbers) >= 2 * len(numbers) and set(labels) == {row.cells[0] for row in below[:size]}
 
 
 def _unknown_header(rows: list[Row], start: int, profile: _Profile, header: bool | None) -> int | None:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from minergy.coordinator.errors import InputError
 
 _NO_VALUE = frozenset({"na", "n/a", "#n/a", "nan", "-nan", "null", "none", "-", "--", "–", "—", "?"})
+_FAILED = re.compile(r"(?i:[-+]?inf(inity)?)|#[A-Z/0]+[!?]")
 _LONGEST = 400
 _SPELLINGS = {
     mark: re.compile(
@@ -61,6 +62,11 @@ def is_number(cell: str) -> bool:
 
 def says_no_value(cell: str) -> bool:
     return cell.casefold() in _NO_VALUE
+
+
+def is_failed_number(cell: str) -> bool:
+    """What a program writes in place of a number: no value, an infinity or a spreadsheet's error."""
+    return says_no_value(cell) or _FAILED.fullmatch(cell) is not None
 
 
 def proven_mark(cells: Iterable[str]) -> str | None:

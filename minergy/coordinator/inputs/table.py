@@ -54,9 +54,7 @@ class Table:
     def named(self, name: str) -> int:
         """The column that the user asks for."""
         if self.header is None:
-            raise InputError(
-                f'{self.where}: no header has the column "{name}"; name the columns with columns'
-            )
+            raise InputError(f'{self.where}: no header has "{name}"; name the columns with columns')
         for spell in (str.strip, lambda text: text.strip().casefold(), name_key):
             found = [column for column, title in enumerate(self.header) if spell(title) == spell(name)]
             if len(found) == 1:
@@ -71,26 +69,27 @@ class Table:
         filled = [row[column] for row in self.rows[::step] if row[column]]
         return bool(filled) and 2 * sum(map(is_number, filled)) >= len(filled)
 
-    def numbers(self, column: int) -> Numbers:
-        cells = self.cells(column)
+    def numbers(self, column: int, cells: list[str] | None = None) -> Numbers:
+        """`cells` stands in for the column's own, where the caller has tidied them."""
+        cells = cells or self.cells(column)
         decimal = self.decimal or self._decimal_of(cells)
         if decimal is None:
-            row = next(row for row, cell in enumerate(cells) if "," in cell and _THOUSANDS.fullmatch(cell))
-            doubt = f'"{cells[row]}" could have a decimal comma, or thousands (set decimal = "," or ".")'
+            row = next(row for row, cell in enumerate(cells) if _THOUSANDS.fullmatch(cell))
+            doubt = f'"{cells[row]}" could have decimals or thousands (set decimal = "," or ".")'
             values = read_numbers(cells, ".", str).values
             return Numbers(values, fault=f"{self.place(row, column)}: {doubt}")
         return read_numbers(cells, decimal, lambda row: self.place(row, column))
 
     def _decimal_of(self, cells: list[str]) -> str | None:
-        """What the column proves, else what the table does; None if `1,234` stays in doubt."""
+        """What the column proves, else what the table does; None if a cell such as `1,234` stays in doubt."""
         if proven := proven_mark(cells):
             return proven
         marks = {doubtful[1] for cell in cells if len(cell) > 4 and (doubtful := _THOUSANDS.fullmatch(cell))}
         if not marks:
             return "."
-        if self._proven_decimal or "," not in marks:
-            return self._proven_decimal or "."
-        return "," if self.delimiter == ";" else None
+        # Spreadsheets that part cells with semicolons write decimal commas, and points for thousands.
+        usual = "," if self.delimiter == ";" else "."
+        return self._proven_decimal or (usual if marks == {usual} else None)
 
     @cached_property
     def _proven_decimal(self) -> str | None:
@@ -115,7 +114,7 @@ def read_table(
     one_column: bool = False,
     names: Container[str] = (),
 ) -> Table:
-    """`score` recognises the header, `one_column` allows a single column, and `names` are known to be data."""
+    """`score` recognises the header, `one_column` allows a single column, and `names` are data."""
     sheet = split_sheet(text, where, keys, one_column, names)
     if not sheet.rows:
         raise InputError(f"{where}: the file has no data; save it again")

@@ -24,6 +24,7 @@ _NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": "an Office document; save the sheet as CSV",
     b"%PDF-": "a PDF; export the data as CSV",
     b"\x93NUMPY": "a NumPy array; save it with numpy.savetxt",
+    b"version https://git-lfs": "a Git LFS pointer; fetch the file with git lfs pull",
     b"MATLAB 5": "a MAT file; save the matrix with writematrix",
 }
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding=["']([\w.-]+)""")
@@ -49,11 +50,18 @@ def read_text(path: Path, encoding: str | None = None) -> tuple[str, list[str]]:
     if fenced := _FENCED.fullmatch(text):
         text = fenced[1] + fenced[2]
         notes.append("skipped the code fence around the text")
-    return unicodedata.normalize("NFC", text), notes
+    return _composed(text), notes
 
 
 def line_at(text: str, offset: int) -> int:
     return text.count("\n", 0, offset) + 1
+
+
+def _composed(text: str) -> str:
+    """macOS stores an accent apart from its letter. In pieces, as a long run of accents sorts slowly."""
+    if unicodedata.is_normalized("NFC", text):
+        return text
+    return re.sub(r".?[^\0-\x7f]{1,200}", lambda piece: unicodedata.normalize("NFC", piece[0]), text)
 
 
 def _unix_lines(text: str) -> str:
@@ -103,7 +111,7 @@ def _unpack(path: Path) -> bytes:
 def _refuse_binary(data: bytes, path: Path) -> None:
     for start, kind in _NOT_TEXT.items():
         if data.startswith(start):
-            raise InputError(f"{path}: this is not text but {kind}")
+            raise InputError(f"{path}: this is {kind}")
     sample = data[:4096].rstrip(b"\0")
     controls = _CONTROL.findall(sample)
     if len(controls) > 2 + len(sample) // (4 if set(controls) == {b"\0"} else 50):

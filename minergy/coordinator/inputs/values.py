@@ -37,13 +37,14 @@ def read_agent_values(spec: TableFile, folder: Path, names: list[str]) -> Readin
     table = read_table(text, str(folder / spec.file), spec, score, one_column=True, names=words)
     named = _agent_column(table, index)
     columns = _value_columns(table, named, chosen=spec.columns is not None)
-    limits.refuse_above(limits.DIMENSION, len(columns), "columns of values", table.where)
+    in_one_row = named is None and len(table.rows) == 1 and len(columns) == len(names)
+    limits.refuse_above(limits.DIMENSION, 1 if in_one_row else len(columns), "columns of values", table.where)
     values = np.column_stack([_complete(table, column) for column in columns])
     if named is not None:
         values = values[_rows_by_agent(table, named, index, names)]
     elif table.commas_may_be_decimal:
         raise _comma_doubt(table)
-    elif len(values) == 1 and values.size == len(names):
+    elif in_one_row:
         values = values.T
     elif len(values) != len(names):
         raise InputError(
@@ -160,7 +161,7 @@ def _value_columns(table: Table, named: int | None, chosen: bool) -> list[int]:
     columns = others
     if table.header is not None and not chosen:
         keys = {column: name_key(table.header[column]) for column in others}
-        values = [column for column in others if _VALUE.fullmatch(keys[column])]
+        values = {column for column in others if _VALUE.fullmatch(keys[column])}
         numeric = [
             column
             for column in others
@@ -168,11 +169,15 @@ def _value_columns(table: Table, named: int | None, chosen: bool) -> list[int]:
         ]
         numeric = [column for column in numeric if not _AGENT.fullmatch(keys[column])]
         # Other numbers beside a plain "state" describe the agent; beside x and y they are dimensions.
-        whole = [column for column in values if keys[column] in ("state", "value", "initial", "initialstate")]
+        whole = [column for column in others if keys[column] in ("state", "value", "initial", "initialstate")]
         columns = whole[:1] or numeric or others
+        if set(columns) <= values:
+            columns.sort(key=lambda column: (len(keys[column]), keys[column]))
+        elif len(columns) > 1:
+            table.notes.append(f"read {listing([table.title(column) for column in columns])} as dimensions")
     if not columns:
         raise InputError(f"{table.place(0)}: there is no column of values; add one, or set delimiter")
-    if skipped := [table.title(column) for column in others if column not in columns]:
+    if skipped := [table.title(column) for column in sorted({*others} - {*columns})]:
         table.notes.append(f"skipped {listing(skipped)}; columns picks the ones to read")
     return columns
 

@@ -24,11 +24,12 @@ Part = Mapping[str, Any]
 
 
 def read_dot(text: str, where: str) -> Draft:
-    from pydot.dot_parser import GraphParser
-    from pyparsing import ParseBaseException
-
     _refuse_slow(text, where)
     with parsing("DOT", where):
+        # Unlike pydot's own entry point, this reports where the fault is, and text after the graph.
+        from pydot.dot_parser import GraphParser
+        from pyparsing import ParseBaseException
+
         try:
             graphs = GraphParser.parser.parse_string(text, parse_all=True)
         except ParseBaseException as error:

@@ -10,7 +10,7 @@ import numpy as np
 from minergy.coordinator.errors import InputError, listing
 from minergy.coordinator.inputs.cells import SPACES, split_line
 from minergy.coordinator.inputs.delays import PER_SECOND, unit_of
-from minergy.coordinator.inputs.numbers import Numbers, is_number
+from minergy.coordinator.inputs.numbers import Numbers, is_number, parse_number
 from minergy.coordinator.inputs.table import Table, name_key, name_words
 from minergy.coordinator.inputs.wording import counted, on_lines
 from minergy.coordinator.network.draft import LINK_QUALITIES, Draft, refuse_size
@@ -19,7 +19,8 @@ from minergy.coordinator.network.records import Edge, draft_from_records
 from minergy.coordinator.network.spec import NetworkSpec
 
 _SAYS_DIRECTION = re.compile(
-    r"\b(?:(undirected|not directed|sym\b(?= \w*weighted)|directed\W+(?:false|no)\b)|directed|asym\b)",
+    r"\b(?:(undirected|not (?:an? )?directed|sym\b(?= \w*weighted)"
+    r"|directed\W+(?:false|no)\b)|directed|asym\b)",
     re.IGNORECASE,
 )
 _FRACTION = re.compile(r"[-+]?\d*[.,]\d*[1-9]\d*")
@@ -30,8 +31,10 @@ _NAME_THEM = 'name the columns, such as columns = ["source", "target", "weight"]
 def read_edges(table: Table, spec: NetworkSpec) -> Draft:
     if table.width < 2:
         raise InputError(f"{table.place(0)}: an edge needs two agents; add the second, or set delimiter")
+    if table.width > 2 and table.header == ["", *map(str, range(table.width - 1))]:
+        # pandas numbers the rows, and the columns that have no name.
+        table = replace(table, header=None, rows=[row[1:] for row in table.rows])
     if table.header is None:
-        table = _without_counts(table)
         _check_unnamed(table, spec)
     source, target = _ends(table, spec)
     index: dict[str, int] = {}
@@ -45,6 +48,8 @@ def read_edges(table: Table, spec: NetworkSpec) -> Draft:
     for name, column in _attributes(table, (source, target)).items():
         draft.attributes[name] = replace(column, values=column.values[edges])
     _declare_direction(draft, table, edges.tolist())
+    if twins := _same_number(index):
+        draft.notes.append(f"kept {listing(twins)} apart as typed; spell them alike if they are one agent")
     if table.header is None and spec.header is None and _first_row_stands_apart(draft):
         draft.notes.append(
             f"read line {table.lines[0]} as an edge; set header = true if it names the columns"
@@ -83,29 +88,9 @@ def read_dictionary_edges(text: str, where: str) -> Draft:
     return draft_from_records({}, edges, None, where, labels=False)
 
 
-def _without_counts(table: Table) -> Table:
-    """Many edge lists open with their numbers of nodes and edges."""
-    first, rest = [cell for cell in table.rows[0] if cell], table.rows[1:]
-    if len(rest) < 3 or len(first) > 3 or first[-1] != str(len(rest)):
-        return table
-    names = {name for row in rest for name in row[:2]}
-    narrower = all(row[len(first)] for row in rest) if len(first) < table.width else False
-    # Where nodes count from 1, "5 4" may as well be an edge.
-    if first[0] != str(len(names)) or not (narrower or first[0] not in names or first[:1] == first[1:2]):
-        if first[0] == str(len(names)):
-            table.notes.append(f"read line {table.lines[0]} as an edge; set header = true if it holds counts")
-        return table
-    table.notes.append(f"skipped line {table.lines[0]}, which counts the nodes and edges")
-    return replace(table, rows=rest, lines=table.lines[1:])
-
-
 def _check_unnamed(table: Table, spec: NetworkSpec) -> None:
     """Without a header, a row of another length is a name with a space or a number with a comma."""
-    lengths = (
-        [max(column for column, cell in enumerate(row) if cell) + 1 for row in table.rows]
-        if table.width > 3
-        else []
-    )
+    lengths = [max(n * bool(cell) for n, cell in enumerate(row, 1)) for row in table.rows if table.width > 3]
     if len({length for length in lengths if length > 2}) > 1:
         usual = Counter(lengths).most_common(1)[0][0]
         row = next(row for row, length in enumerate(lengths) if length != usual and length > 2)
@@ -140,7 +125,7 @@ def _ends(table: Table, spec: NetworkSpec) -> tuple[int, int]:
     doubtful |= table.width > 3 and not set(table.cells(0)) & set(table.cells(1))
     if spec.columns is None and (doubtful or _fraction_among_names(table) is not None):
         raise InputError(
-            f"{table.where}: cannot tell which of {listing(table.header, 12)} hold the two agents of an edge; "
+            f"{table.where}: cannot tell which of {listing(table.header, 12)} are the ends of an edge; "
             'list those two first in columns, or head them "source" and "target"'
         )
     table.notes.append(f'read "{first_two[0]}" as the source and "{first_two[1]}" as the target')
@@ -205,11 +190,18 @@ def _declare_direction(draft: Draft, table: Table, edges: list[bool]) -> None:
             return
     titles = [comment for comment in table.comments if comment != " ".join(table.header or [])]
     if said := _SAYS_DIRECTION.search("\n".join(titles)):
-        if said[1]:
-            draft.notes.append("read as undirected, as the text above the data says")
-        else:
-            draft.directed = True
-            draft.notes.append("read as directed, as the text above the data says")
+        # A list that is called undirected may still give each edge in both directions.
+        draft.directed = None if said[1] else True
+        draft.notes.append(f"the file says that it is {'undirected' if said[1] else 'directed'}")
+
+
+def _same_number(index: dict[str, int]) -> list[str]:
+    """Two names such as 1 and 1.0, which a spreadsheet may have made of one."""
+    for name in index:
+        value = None if name.isascii() and name.isalnum() else parse_number(name)
+        if value is not None and value.is_integer() and name != (whole := str(int(value))) and whole in index:
+            return [whole, name]
+    return []
 
 
 def _first_row_stands_apart(draft: Draft) -> bool:

@@ -35,13 +35,17 @@ _COUNTERS = (("1", "2"), ("a", "b"), ("0", "1"), ("i", "j"), ("u", "v"))
 _MEASURES = {"time", "date", "year", "timestamp", "x", "y", "lat", "lon", "latitude", "longitude", "port"}
 
 
-def endpoint_columns(header: list[str]) -> tuple[int, int] | None:
-    """The source and the target: two names that differ only by a pair of words such as from and to."""
+def endpoint_columns(header: list[str], numbered: bool = True) -> tuple[int, int] | None:
+    """The source and the target: two names that differ only by a pair of words such as from and to.
+
+    `numbered` also accepts names such as node1 and node2, which may as well head a matrix.
+    """
     if len(header) > 200:
         return None
     titles = [name_words(title) for title in header]
     found = []
-    for rank, (first, second) in enumerate([*_ROLES, *(({one}, {two}) for one, two in _COUNTERS)]):
+    counters = [({one}, {two}) for one, two in _COUNTERS if numbered]
+    for rank, (first, second) in enumerate([*_ROLES, *counters]):
         sources, targets = _remainders(titles, first), _remainders(titles, second)
         for rest in sources.keys() & targets.keys():
             nouns = set(rest) <= _NOUNS

@@ -8,7 +8,8 @@ import numpy as np
 
 from minergy.coordinator import limits
 from minergy.coordinator.errors import InputError
-from minergy.coordinator.inputs.numbers import Numbers, is_number, says_no_value
+from minergy.coordinator.inputs.cells import SPACES
+from minergy.coordinator.inputs.numbers import Numbers, is_number, parse_number, says_no_value
 from minergy.coordinator.inputs.table import Table, name_key
 from minergy.coordinator.network.draft import Draft, Floats, Ints, refuse_size
 from minergy.coordinator.network.formats.library import parsing
@@ -18,29 +19,29 @@ from minergy.coordinator.network.spec import NetworkSpec
 
 def is_matrix(table: Table, spec: NetworkSpec) -> bool:
     """For a table whose header, if any, names no source and target."""
-    if spec.columns is not None:
+    if spec.columns is not None or (table.delimiter == SPACES and not all(table.cells(table.width - 1))):
         return False
     first = table.cells(0)
     if table.header is not None and len(first) > 1 and sorted(table.header[1:]) == sorted(first):
         return True
     inside = [cell for row in table.rows[:50] for cell in row[1:50] if cell and not says_no_value(cell)]
-    if not inside or not all(map(is_number, inside)):
+    if not inside or sum(map(is_number, inside)) < 0.85 * len(inside):
         return False
     table = _numbered_columns_as_header(table)
-    rows, labelled = len(table.rows), not table.is_numeric(0)
+    rows, labelled = len(table.rows), _has_row_labels(table)
     size = table.width - labelled
     if size != rows:
         # Too wide for edges: better to say that it is not square than to read its first two columns.
         return table.header is None and size > 3 and len({*first, *table.cells(1)}) < min(size, rows / 2 + 1)
     if table.header is not None and {"weight", "x", "y"} & set(map(name_key, table.header)) and size < 4:
         return False
-    return size > 3 or _small_square_is_matrix(table, labelled)
+    return size > 12 or _small_square_is_matrix(table, labelled)
 
 
 def read_matrix(table: Table) -> Draft:
     table = _numbered_columns_as_header(table)
     size = len(table.rows)
-    labelled = table.width == size + 1 or not table.is_numeric(0)
+    labelled = _has_row_labels(table)
     if table.width - labelled != size:
         raise InputError(
             f"{table.place(0)}: a matrix must be square, but this has {size} rows and "
@@ -66,13 +67,12 @@ def read_matrix(table: Table) -> Draft:
         raise InputError(f"{table.where}: row or column {names.index('') + 1} has no label; add it")
 
     sources, values = [], []
-    for column in columns:
-        numbers = table.numbers(column)
-        if numbers.fault:
-            raise InputError(f"{numbers.fault}; write 0 where there is no link")
-        heard = np.flatnonzero(np.nan_to_num(numbers.values))
-        sources.append(heard)
-        values.append(numbers.values[heard])
+    for target, column in enumerate(columns):
+        cells = table.cells(column)
+        cells[target] = cells[target] if is_number(cells[target]) else ""
+        weights = np.nan_to_num(table.numbers(column, cells).checked("write 0 where there is no link"))
+        sources.append(np.flatnonzero(weights))
+        values.append(weights[sources[-1]])
     targets = np.repeat(np.arange(size), [len(heard) for heard in sources])
     notes: list[str] = []
     return _matrix_draft(
@@ -131,25 +131,44 @@ def _matrix_draft(names: list[str], sources: Ints, targets: Ints, values: Floats
     return Draft(names, sources[upper], targets[upper], False, two_way, weights, notes=notes)
 
 
+def _has_row_labels(table: Table) -> bool:
+    """Numbers count as labels only if they differ and the rest is square with an empty diagonal."""
+    labels = table.cells(0)
+    if not table.is_numeric(0) or (table.header is not None and sorted(table.header[1:]) == sorted(labels)):
+        return True
+    if table.header is not None and not table.header[0] and len(labels) == table.width - 1:
+        return True
+    if not 2 < len(set(labels)) == len(labels) == table.width - 1:
+        return False
+    return not any(parse_number(row[number + 1]) for number, row in enumerate(table.rows))
+
+
 def _numbered_columns_as_header(table: Table) -> Table:
     """pandas heads a matrix with 0, 1, 2, ..., which passes for one more row."""
     counting = any(table.rows[0] == [str(n + first) for n in range(table.width)] for first in (0, 1))
-    if table.header is None and counting and len(table.rows) == table.width + 1 and table.width > 3:
-        return replace(table, header=table.rows[0], rows=table.rows[1:], lines=table.lines[1:])
-    return table
+    if table.header is not None or not counting or not 3 < len(table.rows) == table.width + 1:
+        return table
+    if table.width < 5 and any(parse_number(row[number]) for number, row in enumerate(table.rows[1:])):
+        return table
+    return replace(table, header=table.rows[0], rows=table.rows[1:], lines=table.lines[1:])
 
 
 def _small_square_is_matrix(table: Table, labelled: bool) -> bool:
-    """Up to three rows of as many numbers may as well be edges."""
+    """A few rows of as many numbers may as well be edges with attributes."""
     values = np.nan_to_num(np.column_stack([table.numbers(n).values for n in range(labelled, table.width)]))
+    size, symmetric = len(values), bool((values == values.T).all())
     if not values.diagonal().any() or np.isin(values, (0, 1)).all():
         return True
-    if labelled or len(values) < 3:
+    if size < 3 or (size == 3 and not symmetric and (labelled or not (values[:, 0] % 1).any())):
         return False
-    if (values[:, :2] % 1).any() and (values == values.T).all():
+    ends = values[:, :2]
+    if labelled or (ends % 1).any() or (symmetric and size > 3):
         return True
-    if (values == values.T).all() and (values[:, 0] == values[:, 1]).any():
-        raise InputError(
-            f'{table.place(0)}: these 3 rows could be edges or a matrix; set format = "edges" or "matrix"'
-        )
-    return False
+    sound_edges = (ends[:, 0] != ends[:, 1]).all() and len(np.unique(ends, axis=0)) == size
+    if size > 3 and not sound_edges:
+        return True
+    if sound_edges and (size == 3 or table.header is not None):
+        return False
+    raise InputError(
+        f'{table.place(0)}: these rows could be edges or a matrix; set format = "edges" or "matrix"'
+    )

@@ -29,10 +29,13 @@ def read_pajek(text: str, where: str) -> Draft:
         words, place = _WORD.findall(line), f"{where}, line {number}"
         if not line.startswith("*"):
             if section == "*vertices":
+                row += 1
+                if row == 1 and words[0] == "0":  # some programs count from zero
+                    nodes = {str(vertex): {} for vertex in range(len(nodes))}
                 nodes[_vertex(words[0], nodes, place)] |= _vertex_attributes(words[1:])
             elif section == "*matrix":
                 row += 1
-                edges += _matrix_row(words, row, first_mode, len(nodes), place)
+                edges += _matrix_row(words, row, first_mode, list(nodes), place)
             elif section in _LINK_SECTIONS:
                 edges += _links(words, section, nodes, place)
             else:
@@ -59,7 +62,7 @@ def read_pajek(text: str, where: str) -> Draft:
 
 
 def _vertex(word: str, nodes: dict[str, dict[str, Any]], place: str) -> str:
-    vertex = word.lstrip("0")
+    vertex = word.lstrip("0") or "0"
     if vertex not in nodes:
         raise InputError(f'{place}: "{word[:30]}" is no vertex; number them from 1 to {len(nodes)}')
     return vertex
@@ -87,11 +90,14 @@ def _links(words: list[str], section: str, nodes: dict[str, dict[str, Any]], pla
         yield Edge(*ends, {"weight": words[2]} if weighted else {}, section.startswith("*edges"))
 
 
-def _matrix_row(words: list[str], row: int, first_mode: int, vertices: int, place: str) -> Iterator[Edge]:
+def _matrix_row(
+    words: list[str], row: int, first_mode: int, vertices: list[str], place: str
+) -> Iterator[Edge]:
     """In a two-mode network the rows are the first vertices and the columns the rest."""
-    if len(words) != vertices - first_mode or row > (first_mode or vertices):
-        shape = f"{first_mode or vertices} rows of {vertices - first_mode} numbers"
+    rows, columns = vertices[: first_mode or None], vertices[first_mode:]
+    if len(words) != len(columns) or row > len(rows):
+        shape = f"{len(rows)} rows of {len(columns)} numbers"
         raise InputError(f"{place}: the matrix must have {shape}; correct this row")
-    for column, word in enumerate(words, first_mode + 1):
+    for column, word in zip(columns, words, strict=True):
         if word != "0" and parse_number(word) != 0:
-            yield Edge(str(row), str(column), {"weight": word}, first_mode > 0)
+            yield Edge(rows[row - 1], column, {"weight": word}, first_mode > 0)

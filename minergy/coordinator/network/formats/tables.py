@@ -3,6 +3,7 @@
 from minergy.coordinator.errors import InputError
 from minergy.coordinator.inputs.table import read_table
 from minergy.coordinator.network.draft import Draft
+from minergy.coordinator.network.formats.bare_rows import without_trimmings
 from minergy.coordinator.network.formats.edge_list import has_dictionaries, read_dictionary_edges, read_edges
 from minergy.coordinator.network.formats.endpoints import endpoint_columns
 from minergy.coordinator.network.formats.matrix import is_matrix, read_matrix
@@ -21,14 +22,15 @@ def read_graph_table(text: str, where: str, spec: NetworkSpec) -> Draft:
     def score(cells: list[str]) -> int:
         return 2 * (endpoint_columns(cells) is not None) + (coordinate_columns(cells) is not None)
 
-    table = read_table(text, where, spec, score)
+    table = without_trimmings(read_table(text, where, spec, score))
     header = table.header or []
     has_ends = endpoint_columns(header) is not None
+    has_roles = endpoint_columns(header, numbered=False) is not None
     if spec.range is not None:
         if has_ends and coordinate_columns(header) is None:
             raise InputError(f"{where}: range is for a table of positions, and this one has edges; remove it")
         draft = read_positions(table, spec.range)
-    elif spec.format == "matrix" or (spec.format is None and not has_ends and is_matrix(table, spec)):
+    elif spec.format == "matrix" or (spec.format is None and not has_roles and is_matrix(table, spec)):
         draft = read_matrix(table)
     elif spec.format == "positions" or (not has_ends and coordinate_columns(header)):
         raise InputError(f"{where}: this is a table of positions; set range to how far an agent hears")
