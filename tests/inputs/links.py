@@ -1,0 +1,10 @@
+"""Graphs as dictionaries, for comparing."""
+
+
+def links_of(graph) -> dict[tuple[str, str], float]:
+    ends = zip(graph.senders, graph.receivers, graph.weights.tolist(), strict=True)
+    return {(graph.names[sender], graph.names[receiver]): weight for sender, receiver, weight in ends}
+
+
+def both_ways(edges: dict[tuple[str, str], float]) -> dict[tuple[str, str], float]:
+    return edges | {(target, source): weight for (source, target), weight in edges.items()}
