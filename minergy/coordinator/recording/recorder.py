@@ -1,6 +1,7 @@
 """Writes a run's folder as the run goes."""
 
 import contextlib
+import copy
 import json
 import os
 import time
@@ -18,7 +19,7 @@ from minergy.coordinator.observer import Observer
 from minergy.coordinator.recording import diagnosis, streams
 from minergy.coordinator.recording import folder as files
 from minergy.coordinator.recording.assessment import Assessment
-from minergy.coordinator.recording.blocks import Block
+from minergy.coordinator.recording.blocks import Block, Steps
 from minergy.coordinator.recording.judge import in_second_half, model_time
 from minergy.coordinator.recording.streams import Rows, Stream
 from minergy.coordinator.recording.tally import Tally
@@ -42,6 +43,8 @@ class Recorder:
         self._started: float | None = None
         self._last_block = self._created
         self._unwritten: Rows | None = None
+        self._torn = False
+        """Whether a write has failed. Nothing may follow half a batch."""
         self._log = files.claim(folder)
         self.summary: dict[str, Any] = {
             "format": files.FORMAT,
@@ -116,10 +119,23 @@ class Recorder:
         self.event("started", round=0)
 
     def add(self, block: Block) -> None:
+        if self._torn:
+            return
+        before = copy.copy(self.assessment.judge)
         steps, rows = self.assessment.add(block)
+        try:
+            self._write_block(steps, rows)
+        except RunFailure:
+            self.assessment.judge = before  # the summary speaks only of what the trace holds
+            raise
         self.tally.add(steps)
         while self._script and self._script[0]["round"] < steps.stop:
             self.event(**self._script.popleft())
+        self._last_block = time.monotonic()
+        judge = self.assessment.judge
+        self.observer.progress(judge.last, self._plan.rounds, judge.spread)
+
+    def _write_block(self, steps: Steps, rows: Rows) -> None:
         with self._writing():
             # Deliveries go first, so that whatever a crash leaves of the trace can be replayed.
             if steps.count and (steps.ages is not None or steps.active is not None or steps.resumptions):
@@ -128,9 +144,6 @@ class Recorder:
                 every = self._model.spec.record.every
                 self._write_rows(rows[-rows.round[0] % every :: every])
                 self._unwritten = rows[-1:] if rows.round[-1] % every else None
-        self._last_block = time.monotonic()
-        judge = self.assessment.judge
-        self.observer.progress(judge.last, self._plan.rounds, judge.spread)
 
     def _write_rows(self, rows: Rows) -> None:
         if len(rows.round):
@@ -144,7 +157,7 @@ class Recorder:
         """Close the recording. The status follows from `error` and from how far the run got."""
         try:
             with self._writing():
-                if self._unwritten:
+                if self._unwritten and not self._torn:
                     self._write_rows(self._unwritten)
                 streams.write_table(self.folder / files.LINKS, self.tally.links())
                 streams.write_table(self.folder / files.AGENTS, self.tally.agents())
@@ -205,7 +218,7 @@ class Recorder:
         try:
             yield
         except OSError as error:
-            self._unwritten = None  # nothing may follow a torn batch
+            self._torn = True
             reason = os.strerror(error.errno) if error.errno else str(error)
             raise RunFailure(
                 f"cannot write to {self.folder}: {reason}. What was written is kept; "
