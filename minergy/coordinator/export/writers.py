@@ -10,20 +10,20 @@ import numpy as np
 import pyarrow as pa
 
 from minergy.coordinator.errors import InputError
+from minergy.coordinator.export import mat
 from minergy.coordinator.export.destination import whole_file
 from minergy.coordinator.export.tables import NAME_COLUMNS, Table
 from minergy.coordinator.report.text import spreadsheet_safe
 
-MAT_ROWS = (2**31 - 1024) // 8  # MATLAB reads no variable of 2 GiB from a version 5 file
 _PIECE_BYTES = 2**24
 
 
 def export(table: Table, path: Path, *, overwrite: bool) -> int:
     if (write := _WRITERS.get(path.suffix.lower())) is None:
         raise InputError(f"{path}: the extension chooses the format; end it in one of {', '.join(_WRITERS)}")
-    if write is _mat and any(rows > MAT_ROWS for rows in itertools.accumulate(table.lengths())):
+    if write is mat.write_mat and any(rows > mat.MOST_ROWS for rows in itertools.accumulate(table.lengths())):
         raise InputError(
-            f"{path}: a MAT file holds at most {MAT_ROWS:,} rows, and this table has more; "
+            f"{path}: a MAT file holds at most {mat.MOST_ROWS:,} rows, and this table has more; "
             "export to .parquet, which MATLAB reads with parquetread, or thin the run with record.every"
         )
     with whole_file(path, overwrite=overwrite) as file:
@@ -81,21 +81,4 @@ def _npz(table: Table, file: BinaryIO) -> int:
     return rows
 
 
-def _mat(table: Table, file: BinaryIO) -> int:
-    """One column is in memory at a time: savemat appends to a file that it has begun."""
-    from scipy.io import savemat
-
-    savemat(file, {"names": np.array(table.names, object)}, oned_as="column")
-    column = np.empty(sum(table.lengths()))
-    for key in table.header():
-        at = 0
-        for chunk in table.chunks():
-            column[at : at + len(chunk[key])] = chunk[key]
-            at += len(chunk[key])
-        if key in NAME_COLUMNS:
-            column += 1  # MATLAB counts from 1
-        savemat(file, {key: column}, oned_as="column")
-    return len(column)
-
-
-_WRITERS = {".csv": _csv, ".parquet": _parquet, ".npz": _npz, ".mat": _mat}
+_WRITERS = {".csv": _csv, ".parquet": _parquet, ".npz": _npz, ".mat": mat.write_mat}

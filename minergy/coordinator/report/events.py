@@ -58,8 +58,9 @@ def mark_events(panels: list[Axes], recording: Recording) -> Legend:
         if event.get("time") is not None:
             moments[event["event"], event["time"]].append(event)
     series: dict[tuple[str, str], list[float]] = defaultdict(list)
+    end = panels[0].get_xlim()[1]  # after a crash, the log can reach further than the trace
     for (kind, time), events in moments.items():
-        series[kind, _caption(events) if len(moments) <= _MOST_NAMED else kind].append(time)
+        series[kind, _caption(events) if len(moments) <= _MOST_NAMED else kind].append(min(time, end))
 
     top, entries = panels[0], []
     kinds = list(dict.fromkeys(kind for kind, _ in moments))

@@ -29,7 +29,8 @@ class Listing:
 def agents(history: History) -> Listing:
     recording = history.recording
     graph, counts = recording.graph, recording.agents
-    chosen, caption = np.arange(graph.agents), "The final values of an agent that is down are its last."
+    chosen = np.arange(graph.agents)
+    caption = "" if history.live.all() else "The final values of an agent that is down are its last."
     if graph.agents > _MOST_AGENTS:
         astray = np.abs(history.final - np.median(history.final, axis=1, keepdims=True)).max(axis=0)
         chosen = np.lexsort((-astray, -counts["missed"]))[:_MOST_AGENTS]
@@ -48,7 +49,7 @@ def agents(history: History) -> Listing:
         return "up, had stalled" if name in stalled else "up again" if counts["missed"][agent] else "up"
 
     numbers = {
-        "hears": _counts(np.diff(graph.first_link)[chosen]),
+        "agents heard": _counts(np.diff(graph.first_link)[chosen]),
         "initial state": _values(history.initial.T[chosen], 6),
         "final state": _values(history.final.T[chosen], 6),
         "final estimate": _values(history.final_estimate.T[chosen], 6),

@@ -23,21 +23,26 @@ _MOST_LABELS, _MOST_ARROWS, _MOST_VECTORS, _MOST_LINKS = 50, 400, 1500, 20_000
 def network(history: History) -> Figure:
     graph, quality = history.recording.graph, link_quality(history.recording)
     places = positions(graph)
-    width, height = np.ptp(places, axis=0)
-    figure = new_figure(1.3 + 3.7 * (height / width if height < width else 1.0) + 0.6 * (height < width / 4))
-    left, right = figure.subplots(1, 2)
-    for axes, title, unit, values, colours in (
-        (left, "Loss", "messages lost (%)", quality.loss, _LOSS),
-        (right, "Latency", f"{quality.latency_name} (ms)", quality.latency, _LATENCY),
-    ):
-        worst = float(np.fmax.reduce(values, initial=0.0))
-        axes.set_title(title if worst or not np.isfinite(values).any() else f"{title}: zero on every link")
+    measures = [
+        ("Loss", "messages lost (%)", quality.loss, _LOSS),
+        ("Latency", f"{quality.latency_name} (ms)", quality.latency, _LATENCY),
+    ]
+    # A measure that is zero everywhere gives its room to the other.
+    drawn = [measure for measure in measures if (measure[2] > 0).any()]
+    zero = " or ".join(title.lower() for title, _, values, _ in measures if not (values > 0).any())
+    figure, panels = _panels(places, len(drawn) or 1)
+    for axes, (title, unit, values, colours) in zip(panels, drawn or measures[:1], strict=True):
         axes.set_aspect("equal", adjustable="datalim")
         axes.set_axis_off()
-        axes.margins(0.09 if graph.agents <= _MOST_LABELS else 0.03)
+        axes.margins(0.08 if graph.agents <= _MOST_LABELS else 0.02)
+        worst = float(np.fmax.reduce(values, initial=0.0))
         links = _draw_links(axes, graph, places, values, colours, Normalize(0, worst or 1))
-        figure.colorbar(links, ax=axes, location="bottom", shrink=0.7, aspect=30, pad=0.02, label=unit)
         _draw_agents(axes, history, places)
+        if drawn:
+            axes.set_title(f"{title} (no {zero} was recorded)" if zero else title)
+            figure.colorbar(links, ax=axes, shrink=0.7, aspect=25, pad=0.02, label=unit)
+        else:
+            axes.set_title(f"No {zero} was recorded" if graph.links else "No links")
     entries: Legend = []
     if len(history.times) and not history.live.all():
         entries.append((Line2D([], [], linestyle="", marker="X", color=RED), "down at the end"))
@@ -49,6 +54,17 @@ def network(history: History) -> Figure:
         )
     add_legend(figure, entries)
     return figure
+
+
+def _panels(places: Floats, count: int) -> tuple[Figure, list[Axes]]:
+    """Side by side, unless the network is wide."""
+    width, height = np.ptp(places, axis=0)
+    shape = min(1.0, height / width) if width else float(height > 0)
+    stacked = count == 1 or shape < 0.6
+    tallest = 3.6 if len(places) <= MOST_NAMED else 5.6
+    figure = new_figure(count * float(np.clip(8 * shape, 2, tallest)) if stacked else 0.4 + 3.7 * shape)
+    grid = figure.subplots(*((count, 1) if stacked else (1, count)), squeeze=False)
+    return figure, list(grid.flat)
 
 
 def _draw_links(
@@ -119,9 +135,10 @@ def _draw_agents(axes: Axes, history: History, places: Floats) -> None:
             axes.annotate(
                 label(name),
                 place,
-                (0, np.sqrt(size) / 2 + 2),
+                (0, np.sqrt(size) / 2 + 1),
                 textcoords="offset points",
                 ha="center",
+                va="bottom",
                 fontsize=9 if graph.agents <= MOST_NAMED else 7,
                 bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.4},
                 zorder=5,

@@ -7,7 +7,7 @@ import jinja2
 from markupsafe import Markup
 
 from minergy.coordinator.export.destination import check_free, whole_file
-from minergy.coordinator.recording.folder import REPORT
+from minergy.coordinator.recording.folder import OFFSETS, REPORT
 from minergy.coordinator.recording.wording import number, verdict
 from minergy.coordinator.report import canvas, figures, listings
 from minergy.coordinator.report.history import History
@@ -50,6 +50,7 @@ def _page(history: History) -> str:
         notes=_first(summary["notes"]),
         predicted=predicted,
         prediction_notes=_first(predicted.get("notes") or []),
+        formation=(recording.folder / OFFSETS).exists(),
         dimensions_drawn=history.dimensions,
         clocked=link_quality(recording).clocked,
         figures={kind: _svg(history, kind) for kind in figures.kinds(history) if kind != "convergence"},
@@ -69,6 +70,8 @@ def _facts(summary: dict[str, Any], predicted: dict[str, Any]) -> list[tuple[str
     final, messages, rate = summary["final"], summary["messages"], summary["timing"]["rounds_per_second"]
     whole = summary["rounds"] == summary["planned_rounds"]
     pace = f"{rate:,.0f} per second" if rate else ""
+    if realtime := summary.get("realtime"):
+        pace = f"{realtime['overrun_share']:.1%} overran"
     facts = [
         ("Final mean", number(final["mean"] or None), expected("consensus")),
         ("Final spread", number(final["spread"], 3), f"tolerance {number(summary['tolerance'], 3)}"),
@@ -80,11 +83,9 @@ def _facts(summary: dict[str, Any], predicted: dict[str, Any]) -> list[tuple[str
             f"of {messages['sent']:,}" + (f"; {messages['late']:,} late" if messages["late"] else ""),
         ),
     ]
-    if realtime := summary.get("realtime"):
-        facts.append(("Overruns", f"{realtime['overrun_share']:.2%}", f"{realtime['overruns']:,} steps"))
-        if realtime["latency_median"] is not None:
-            median, tail = (number(1000 * realtime[key], 3) for key in ("latency_median", "latency_p99"))
-            facts.append(("Median latency", f"{median} ms", f"99% within {tail} ms"))
+    if realtime and realtime["latency_median"] is not None:
+        median, tail = (number(1000 * realtime[key], 3) for key in ("latency_median", "latency_p99"))
+        facts.append(("Median latency", f"{median} ms", f"99% within {tail} ms"))
     return facts
 
 

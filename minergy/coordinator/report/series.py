@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, NullLocator
 
 from minergy.coordinator.recording.wording import number, verdict
 from minergy.coordinator.report.canvas import (
@@ -111,7 +111,7 @@ def _draw_logarithm(axes: Axes, history: History, values: Floats, name: str) -> 
         axes.set_ylim(max(positive.min(), 1e-300) / 2, max(positive.max(), 1e-300) * 2)
         axes.set_yscale("log")
         axes.yaxis.set_major_formatter(FuncFormatter(_tick))
-        axes.yaxis.set_minor_formatter(NullFormatter())
+        axes.yaxis.set_minor_locator(NullLocator())
         low, high = axes.get_ylim()
         if high / 100 < low:  # fewer than two powers of ten would leave the scale unreadable
             axes.set_ylim(10 ** np.floor(np.log10(low)), 10 ** np.ceil(np.log10(high)))
