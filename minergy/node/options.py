@@ -4,8 +4,12 @@ import json
 from dataclasses import asdict, dataclass, field
 from typing import Self
 
+from minergy.transport.addresses import Address, SetupError
 from minergy.transport.keys import Key
+from minergy.transport.sockets import check_exposure
 
+ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+"""For a host's environment: a thread pool in each of many agents would only cost memory."""
 FINAL = 64
 """An agent that is done exits with this plus the command's status. After any other exit it is replaced."""
 REJOIN = 63
@@ -40,6 +44,24 @@ class HostOptions:
     @property
     def private_folder(self) -> str | None:
         return self.coordinator[6:].rpartition("/")[0] if self.coordinator.startswith("ipc://") else None
+
+    def check(self) -> None:
+        """Refuse a user's mistakes here, once, rather than in each agent."""
+        coordinator = Address.parse(self.coordinator)
+        if not coordinator.port or coordinator.is_wildcard:
+            raise SetupError(f"--coordinator {self.coordinator}: name the host and port that reach it")
+        own = [Address.parse(text, 0).resolved() for text in (self.bind, self.advertise) if text]
+        if self.advertise and own[-1].is_wildcard:
+            raise SetupError(
+                f"--advertise {self.advertise}: name the address at which others reach this host"
+            )
+        if len(self.names) > 1 and any(address.port for address in own):
+            raise SetupError("a fixed port serves one agent; start a node for each --name, or leave it out")
+        if len(set(self.names)) < len(self.names):
+            raise SetupError("--name: give each agent once")
+        for address in (coordinator, *own):
+            if address.is_numeric:  # the coordinator's name may not exist yet
+                check_exposure(address, self.key, self.insecure)
 
     def to_line(self) -> bytes:
         return json.dumps(asdict(self)).encode() + b"\n"

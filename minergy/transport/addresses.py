@@ -1,6 +1,7 @@
 """Addresses as users write them, and as ZeroMQ wants them."""
 
 import ipaddress
+import re
 import socket
 from typing import NamedTuple, Self
 
@@ -24,7 +25,12 @@ class Address(NamedTuple):
         if host.count(":") == 1 or "]:" in host:
             host, port = host.rsplit(":", 1)
         host = host.removeprefix("[").removesuffix("]")
-        if not host or "/" in host or " " in host or not port.isdecimal() or int(port) > 65535:
+        named = re.fullmatch(r"\*|[\w.-]*[^\W\d][\w.-]*", host)
+        if (
+            not (named or cls(host, 0).is_numeric)
+            or not re.fullmatch("[0-9]{1,5}", port)
+            or int(port) > 65535
+        ):
             raise SetupError(f'"{text}" is not an address; write HOST:PORT, such as 127.0.0.1:{DEFAULT_PORT}')
         return cls("0.0.0.0" if host == "*" else host, int(port))
 
@@ -45,13 +51,21 @@ class Address(NamedTuple):
         return Address(str(place[0]), self.port)
 
     @property
+    def is_numeric(self) -> bool:
+        try:
+            ipaddress.ip_address(self.host)
+        except ValueError:
+            return False
+        return True
+
+    @property
     def is_loopback(self) -> bool:
-        """Of a resolved address, like `is_wildcard`."""
+        """Of a resolved address."""
         return ipaddress.ip_address(self.host).is_loopback
 
     @property
     def is_wildcard(self) -> bool:
-        return ipaddress.ip_address(self.host).is_unspecified
+        return self.is_numeric and ipaddress.ip_address(self.host).is_unspecified
 
     def source_host(self) -> str | None:
         """This machine's address on the route to a resolved address, if there is a route. Nothing is sent."""

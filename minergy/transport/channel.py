@@ -16,9 +16,9 @@ _FAREWELL_MS = 300
 
 class Channel:
     def __init__(self, sockets: Sockets, endpoint: str) -> None:
-        self._sockets, self._endpoint = sockets, endpoint
+        self._sockets = sockets
         self._identity = os.urandom(8).hex().encode()
-        self.socket = self._open()
+        self.socket = self._open(endpoint)
 
     def send(self, kind: str, **fields: Any) -> None:
         """Never blocks: every message is repeated, or made up for, by a later one."""
@@ -41,14 +41,14 @@ class Channel:
                 continue
             yield message
 
-    def reopen(self) -> None:
+    def reopen(self, endpoint: str) -> None:
         """A new connection under the same identity, for when the old one has gone quiet."""
         self.socket.close()
-        self.socket = self._open()
+        self.socket = self._open(endpoint)
 
-    def _open(self) -> Socket:
+    def _open(self, endpoint: str) -> Socket:
         socket = self._sockets.caller(
             zmq.DEALER, control.LARGEST_FRAME, to_coordinator=True, routing_id=self._identity
         )
-        connect(socket, self._endpoint)
+        connect(socket, endpoint)
         return socket

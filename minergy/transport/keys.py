@@ -9,6 +9,8 @@ import zmq
 
 from minergy.transport.addresses import SetupError
 
+_LARGEST_FILE = 500
+
 
 @dataclass(frozen=True)
 class Key:
@@ -37,8 +39,22 @@ def generate() -> tuple[Key, Key]:
     )
 
 
+def write_keys(folder: Path) -> dict[str, Path]:
+    """Make a cluster's keys, and give each role's file. They never replace others."""
+    files = {key: folder / f"{key.role}.key" for key in generate()}
+    if taken := [file for file in files.values() if os.path.lexists(file)]:
+        raise SetupError(f"{taken[0]}: exists; remove the old keys, or name another folder with --out")
+    try:
+        folder.mkdir(0o700, parents=True, exist_ok=True)
+        for key, file in files.items():
+            write_key(key, file)
+    except OSError as error:
+        raise SetupError(f"{folder}: cannot be written ({error.strerror}); name another with --out") from None
+    return {key.role: file for key, file in files.items()}
+
+
 def write_key(key: Key, path: Path) -> None:
-    """For its owner's eyes only, and never over another key."""
+    """For its owner's eyes only."""
     with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
         json.dump(asdict(key), file)
 
@@ -47,9 +63,10 @@ def read_key(path: Path, role: str) -> Key:
     """From a key file, or from a folder that `minergy keygen` filled."""
     file = path / f"{role}.key" if path.is_dir() else path
     try:
-        key = Key(**json.loads(file.read_bytes()))
-        if not len(key.secret) == len(key.peer) == len(key.public) == 40:
-            raise ValueError
+        with file.open("rb") as source:
+            key = Key(**json.loads(source.read(_LARGEST_FILE)))
+        for text in (key.secret, key.peer):
+            zmq.curve_public(text.encode())  # it refuses anything but 32 bytes in Z85
     except OSError as error:
         raise SetupError(f"{file}: {error.strerror}; make keys with `minergy keygen`") from None
     except (ValueError, TypeError, AttributeError, zmq.ZMQError):

@@ -11,6 +11,7 @@ from minergy.transport.keys import Key
 Socket = zmq.Socket[bytes]
 QUEUE_MESSAGES = 16384  # several times what an agent may run ahead, since a full queue drops silently
 _SPARE_DESCRIPTORS = 64
+_DOMAIN = "minergy"
 
 
 def check_exposure(address: Address, key: Key | None, insecure: bool) -> None:
@@ -52,14 +53,18 @@ class Sockets:
             # Its own logger would print callers' keys.
             self._guard = ThreadAuthenticator(self._context, log=logging.Logger("zap", logging.CRITICAL + 1))
             self._guard.start()
-            self._guard.configure_curve_callback(credentials_provider=_OnlyNodes(key))
+            self._guard.configure_curve_callback(_DOMAIN, _OnlyNodes(key))
+
+    @property
+    def protected(self) -> bool:
+        return self._key is not None
 
     def listen(self, kind: int, endpoint: str, largest: int, **options: int) -> Socket:
         socket = self._open(kind, largest, ipv6="[" in endpoint, backlog=4096, **options)
         if self._key:
             socket.curve_server = True
             socket.curve_secretkey = self._key.secret.encode()
-            socket.zap_domain = b"minergy"
+            socket.zap_domain = _DOMAIN.encode()
         try:
             socket.bind(endpoint)
         except zmq.ZMQError as error:

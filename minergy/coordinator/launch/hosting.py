@@ -9,7 +9,7 @@ from pathlib import Path
 
 from minergy.coordinator import limits
 from minergy.coordinator.errors import InputError
-from minergy.node.options import HostOptions
+from minergy.node.options import ONE_THREAD, HostOptions
 
 # -P keeps the working folder, with any numpy.py or random.py of the user's, off the import path.
 _COMMAND = [
@@ -17,7 +17,6 @@ _COMMAND = [
     "-c",
     "import sys; sys.path.append(sys.argv[1]); from minergy.node.host import main; main()",
 ]
-_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _STDERR = 2
 
 
@@ -43,7 +42,7 @@ class OwnedHost:
             [sys.executable, *_COMMAND, str(Path(__file__).parents[3])],
             stdin=subprocess.PIPE,
             stdout=_STDERR,  # a plug-in's print must not spoil --json
-            env={**_ONE_THREAD, **os.environ},
+            env={**ONE_THREAD, **os.environ},
             start_new_session=True,  # Ctrl-C goes to the owner alone, which stops the agents in order
         )
         self._write(options.to_line())

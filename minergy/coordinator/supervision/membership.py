@@ -37,6 +37,8 @@ class Membership:
         """The clock at round 0, once the run has started."""
         self.stopping = False
         self.standing_by: set[bytes] = set()
+        self.dying: set[Member] = set()
+        """Killed on cue, with no word yet from the process that replaces it."""
         self._introduced = False
         self._welcomed: dict[Member, float] = {}
         self._returning: set[Member] = set()
@@ -53,6 +55,7 @@ class Membership:
         except Refusal as refusal:
             self.refuse(identity, str(refusal))
             return
+        self.dying -= {member}
         if member and member.phase not in (Phase.AWAITED, Phase.LOST) and not self.stopping:
             if member.hello and member.hello.token == hello.token:
                 self.lose(member, hello.died or "left", dead=True)
@@ -121,6 +124,7 @@ class Membership:
                 self._start_late(member)
             elif member.phase is Phase.STOPPED and self._kill_is_due(member):
                 self.tick(member, order="die")
+                self.dying.add(member)
                 member.phase, member.start, member.heard = Phase.AWAITED, member.back, self.clock
         if not self._plan.realtime and self.horizon.update(self.roster.members, self.assembler.committed):
             self.tick_all()

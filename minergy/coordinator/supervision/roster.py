@@ -69,6 +69,10 @@ class Member:
     malformed: int = 0
     checkpoint: bytes | None = None
 
+    @property
+    def on_loopback(self) -> bool:
+        return (self.endpoint or "").startswith(("tcp://127.", "tcp://[::1]"))
+
     def unconfirmed(self) -> Iterator[tuple["Member", "Member"]]:
         """Sender and receiver of each of its links on which a message would still be lost."""
         pairs = [*((sender, self) for sender in self.senders), *((self, one) for one in self.listeners)]
@@ -141,4 +145,11 @@ class Roster:
         links = sorted(
             f'"{to.name}" cannot reach "{sender.name}" at {sender.endpoint}' for sender, to in pairs
         )
-        return f"{len(links)} links ({'; '.join(links[:3])}); check firewalls, --bind and --advertise"
+        hidden = sorted({sender.name for sender, to in pairs if sender.on_loopback and not to.on_loopback})
+        remedy = "check firewalls, --bind and --advertise"
+        if hidden:
+            remedy = (
+                f"other hosts cannot reach the loopback address of {listing(hidden)}: start such a node with "
+                "--advertise, or with the coordinator's network address"
+            )
+        return f"{len(links)} links ({'; '.join(links[:3])}); {remedy}"

@@ -34,6 +34,11 @@ class Session:
     def all_stopped(self) -> bool:
         return not self._roster.in_phase(Phase.RUNNING)
 
+    @property
+    def awaits_spares(self) -> bool:
+        """Whether a process is about to call that nothing but a dismissal would end."""
+        return self._launcher.keeps_spares and any(one.phase is Phase.AWAITED for one in self._members.dying)
+
     def receive(self, identity: bytes, frame: bytes, clock: float) -> None:
         self._members.clock = clock
         member = self._roster.by_identity.get(identity)

@@ -15,6 +15,7 @@ from minergy.transport.hub import Hub
 from minergy.transport.sockets import allow_descriptors
 
 _LAST_REPORTS_SECONDS = 0.7
+_SPARES_SECONDS = 5.0
 
 
 def run(model: Model, launcher: Launcher, folder: Path, observer: Observer) -> None:
@@ -80,6 +81,8 @@ async def _wind_down(hub: Hub, session: Session, period: float) -> None:
     deadline = time.monotonic() + _LAST_REPORTS_SECONDS
     try:
         while not session.all_stopped and time.monotonic() < deadline:
+            await _serve(hub, session, period)
+        while session.awaits_spares and time.monotonic() < deadline + _SPARES_SECONDS:
             await _serve(hub, session, period)
     finally:
         session.record_the_rest()
