@@ -11,7 +11,7 @@ from typing import Any
 
 from minergy.api.result import Result
 from minergy.api.scenario import Scenario, model_of
-from minergy.coordinator.launch.local import LocalLauncher
+from minergy.coordinator.launch.choice import choose_launcher
 from minergy.coordinator.observer import Observer, stopped_by
 from minergy.coordinator.recording.recording import Recording
 from minergy.coordinator.scenario.model import PathLike
@@ -27,13 +27,14 @@ class RunError(RuntimeError):
         self.result = result
 
 
-def run(scenario: Scenario | PathLike, out: PathLike | None = None) -> Result:
+def run(scenario: Scenario | PathLike, out: PathLike | None = None, *, dask: str | None = None) -> Result:
     """Run with one process for each agent.
 
     `out` names a new folder for the recording; without it, a temporary one lasts as long as the result.
+    `dask` is the address of a Dask scheduler, on whose workers the agents then run.
     """
     model = model_of(scenario)
-    launcher = LocalLauncher(model)
+    launcher = choose_launcher(model, dask)
     return _recorded(out, lambda folder, observer: supervisor.run(model, launcher, folder, observer))
 
 

@@ -2,7 +2,7 @@
 
 import typer
 
-from minergy.cli import graph, outputs, running
+from minergy.cli import analysis, clusters, graph, outputs, running
 from minergy.cli.terminal import reporting_errors
 
 app = typer.Typer(
@@ -16,11 +16,18 @@ for command in (
     running.demo,
     running.run,
     running.simulate,
+    analysis.predict,
+    analysis.tune,
+    analysis.compare,
     running.replay,
     graph.graph,
     outputs.report,
     outputs.export,
     outputs.schema,
+    clusters.compose,
+    clusters.coordinate,
+    clusters.node,
+    clusters.keygen,
 ):
     app.command()(reporting_errors(command))
 

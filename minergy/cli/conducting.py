@@ -49,7 +49,7 @@ def conduct(
         recording = Recording(folder)
         summary = recording.summary
         _show(summary, folder, as_json)
-    if plot and summary["status"] != "interrupted" and not progress.stop_requested:
+    if plot and summary["status"] != "interrupted":  # Compose says stop as soon as the agents have left
         leave_plot(recording)
     if summary["status"] == "completed" and require_convergence and not summary["converged"]:
         raise typer.Exit(terminal.NOT_CONVERGED)

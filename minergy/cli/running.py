@@ -2,6 +2,9 @@
 
 from functools import partial
 from pathlib import Path
+from typing import Annotated
+
+import typer
 
 from minergy.cli import options
 from minergy.cli.options import (
@@ -17,6 +20,12 @@ from minergy.cli.options import (
 from minergy.cli.terminal import aside
 
 _DEMO = Path("demo.toml")
+Dask = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Put the agents on the workers of this Dask scheduler.")
+]
+DaskBind = Annotated[
+    str | None, typer.Option(metavar="HOST[:PORT]", help="With --dask, where to listen for the agents.")
+]
 
 
 def demo(
@@ -49,14 +58,16 @@ def run(
     as_json: Json = False,
     require_convergence: RequireConvergence = False,
     no_plot: NoPlot = False,
+    dask: Dask = None,
+    bind: DaskBind = None,
 ) -> None:
     """Run with one process for each agent, over ZeroMQ."""
     model = options.load(scenario, settings)
     from minergy.cli.conducting import conduct
-    from minergy.coordinator.launch.local import LocalLauncher
+    from minergy.coordinator.launch.choice import choose_launcher
     from minergy.coordinator.supervision import supervisor
 
-    play = partial(supervisor.run, model, LocalLauncher(model))
+    play = partial(supervisor.run, model, choose_launcher(model, dask, bind))
     conduct(
         model,
         play,

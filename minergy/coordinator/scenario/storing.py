@@ -57,7 +57,7 @@ def _store_graph(model: Model, path: Path) -> Tables:
 
 
 def _write(model: Model, tables: Tables, path: Path) -> None:
-    for file in _plug_in_files(model):
+    for file in plug_in_files(model):
         copy = path.parent / file.relative_to(model.folder)
         if not copy.exists():
             copy.parent.mkdir(parents=True, exist_ok=True)
@@ -65,7 +65,7 @@ def _write(model: Model, tables: Tables, path: Path) -> None:
     path.write_text(tomli_w.dumps(tables), "utf-8")
 
 
-def _plug_in_files(model: Model) -> list[Path]:
+def plug_in_files(model: Model) -> list[Path]:
     """The plug-ins' modules beside the scenario, and those beside it that they import."""
     waiting = [name.partition(":")[0] for name in plug_ins(model)]
     seen, files = {"minergy"}, []

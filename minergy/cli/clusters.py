@@ -1,0 +1,131 @@
+"""The commands that spread a run over containers and hosts."""
+
+import os
+import shlex
+import signal
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from minergy.cli import options
+from minergy.cli.options import Json, NoPlot, Out, Overwrite, RequireConvergence, ScenarioFile, Settings
+from minergy.cli.terminal import aside, say, say_json
+
+_WAIT = 300.0
+KeyFile = Annotated[
+    Path | None,
+    typer.Option("--key", metavar="PATH", help="This end's key from `minergy keygen`, or its folder."),
+]
+Insecure = Annotated[bool, typer.Option("--insecure", help="Allow plain text beyond loopback, with no key.")]
+Wait = Annotated[
+    float, typer.Option("--wait", metavar="SECONDS", min=0, help="How long to wait for the other end.")
+]
+
+
+def coordinate(
+    scenario: ScenarioFile,
+    bind: Annotated[
+        str, typer.Option(metavar="HOST[:PORT]", help="Where to listen; * is every interface.")
+    ] = "127.0.0.1:5577",
+    key: KeyFile = None,
+    insecure: Insecure = False,
+    wait: Wait = _WAIT,
+    settings: Settings = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+    require_convergence: RequireConvergence = False,
+    no_plot: NoPlot = False,
+) -> None:
+    """Supervise and record agents that you start with `minergy node`."""
+    model = options.load(scenario, settings)
+    from minergy.cli.conducting import conduct
+    from minergy.coordinator.launch.remote import RemoteLauncher
+    from minergy.coordinator.supervision import supervisor
+    from minergy.transport.keys import read_key
+
+    secret = read_key(key, "coordinator") if key else None
+    play = partial(supervisor.run, model, RemoteLauncher(model, bind, secret, insecure=insecure, wait=wait))
+    _ = model.plan  # it can take a while, and may still be interrupted
+    # `conduct` heeds SIGTERM while it works. Compose sends another once the agents have left, and that
+    # one must not replace the run's exit status.
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    conduct(
+        model,
+        play,
+        out,
+        overwrite=overwrite,
+        as_json=as_json,
+        require_convergence=require_convergence,
+        plot=not no_plot,
+    )
+
+
+def node(
+    coordinator: Annotated[str, typer.Option(metavar="HOST[:PORT]", help="The coordinator's address.")],
+    names: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--name", metavar="NAME", help="The agent to run; may be repeated. By default a free one."
+        ),
+    ] = None,
+    key: KeyFile = None,
+    insecure: Insecure = False,
+    bind: Annotated[
+        str | None, typer.Option(metavar="HOST[:PORT]", help="Where to listen for neighbours.")
+    ] = None,
+    advertise: Annotated[
+        str | None, typer.Option(metavar="HOST[:PORT]", help="Where neighbours reach that, if it differs.")
+    ] = None,
+    wait: Wait = _WAIT,
+) -> None:
+    """Run an agent on this host, for a coordinator."""
+    from minergy.node.options import ONE_THREAD, HostOptions
+
+    os.environ.update(ONE_THREAD | dict(os.environ))  # before numpy loads
+    from minergy.node.host import Host
+    from minergy.transport.keys import read_key
+
+    secret = read_key(key, "node") if key else None
+    chosen = HostOptions(coordinator, [*names] if names else [None], bind, advertise, secret, insecure, wait)
+    chosen.check()
+    raise typer.Exit(Host(chosen, owned=False).serve())
+
+
+def keygen(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the keys.")] = Path("keys"),
+    as_json: Json = False,
+) -> None:
+    """Make the keys that protect a cluster."""
+    from minergy.transport.keys import write_keys
+
+    files = write_keys(out)
+    if as_json:
+        say_json({role: str(file) for role, file in files.items()})
+    else:
+        say(f"{files['coordinator']}  keep on the coordinator's host\n{files['node']}  copy to every node")
+
+
+def compose(
+    scenario: ScenarioFile,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The cluster's folder.")],
+    settings: Settings = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Write a Docker Compose cluster with one container for each agent."""
+    model = options.load(scenario, settings)
+    from minergy.coordinator.launch.compose import REQUIREMENTS, missing_plug_ins, write_cluster
+    from minergy.coordinator.launch.compose_file import service_names
+
+    write_cluster(model, out, overwrite=overwrite)
+    for name in missing_plug_ins(model, out):
+        aside(f'warning: "{name}" is not beside the scenario; list its package in {out / REQUIREMENTS}')
+    names = model.graph.names
+    if as_json:
+        say_json({"folder": str(out), "services": dict(zip(names, service_names(names), strict=True))})
+    else:
+        say(f"Wrote a cluster of {len(names):,} agents. To run it:")
+        say(f"  cd {shlex.quote(str(out))} && docker compose up --build --exit-code-from coordinator")

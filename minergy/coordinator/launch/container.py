@@ -1,0 +1,57 @@
+"""What a container of a Compose cluster does before it becomes the `minergy` command in its arguments."""
+
+import os
+import sys
+import time
+from pathlib import Path
+
+from minergy.transport.keys import generate, write_key
+
+UNPRIVILEGED = 10001
+"""The image's user and group."""
+FOLDER = "/cluster"
+COORDINATOR_KEYS, NODE_KEYS = "/keys/coordinator", "/keys/node"
+_KEY_SECONDS = 600
+
+
+def prepare_coordinator() -> None:
+    """Give up root, which is needed only because Docker makes missing folders and new volumes as root.
+
+    The coordinator becomes whoever owns the cluster's folder on the host, who then owns the recordings.
+    """
+    runs, scenario = Path(FOLDER, "runs"), Path(FOLDER, "scenario")
+    owners = [(status.st_uid, status.st_gid) for status in (runs.stat(), scenario.stat()) if status.st_uid]
+    user, group = owners[0] if owners else (UNPRIVILEGED, UNPRIVILEGED)
+    if not runs.stat().st_uid:
+        os.chown(runs, user, group)
+    own, shared = Path(COORDINATOR_KEYS, "coordinator.key"), Path(NODE_KEYS, "node.key")
+    if not all(file.exists() and file.stat().st_size for file in (own, shared)):
+        for key, file in zip(generate(), (own, shared), strict=True):
+            file.unlink(missing_ok=True)
+            write_key(key, file)
+    os.chown(own, user, group)
+    os.chown(shared, UNPRIVILEGED, UNPRIVILEGED)
+    os.setgroups([])
+    os.setgid(group)
+    os.setuid(user)
+
+
+def await_node_key() -> None:
+    """At a cluster's first start. It becomes readable only once it is whole."""
+    deadline = time.monotonic() + _KEY_SECONDS
+    while not os.access(f"{NODE_KEYS}/node.key", os.R_OK):
+        if time.monotonic() > deadline:
+            sys.exit(f"minergy node: the coordinator has made no keys in {_KEY_SECONDS} s; see its log")
+        time.sleep(0.2)
+
+
+def main() -> None:
+    if sys.argv[1:2] == ["node"]:
+        await_node_key()
+    else:
+        prepare_coordinator()
+    os.execvp("minergy", ["minergy", *sys.argv[1:]])
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,45 @@
+"""What runs on a Dask worker: it holds a host, whose agents end when the worker does."""
+
+import asyncio
+import os
+import sys
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+from minergy.coordinator.launch.hosting import OwnedHost
+from minergy.node.options import HostOptions
+
+_hosts: dict[str, tuple[OwnedHost, "asyncio.Task[None]"]] = {}
+_POLL_SECONDS = 0.1
+
+
+async def start_host(ticket: str, options: HostOptions, modules: dict[str, bytes]) -> None:
+    """`modules` are the plug-ins' files, by their path from the scenario."""
+    folder = tempfile.TemporaryDirectory(prefix="minergy-")
+    for name, content in modules.items():
+        Path(folder.name, name).parent.mkdir(parents=True, exist_ok=True)
+        Path(folder.name, name).write_bytes(content)
+    places = [os.fspath(place) for place in sys.path]
+    host = OwnedHost(replace(options, plug_in_folder=folder.name, import_path=places))
+    _hosts[ticket] = host, asyncio.create_task(_tidy_after(host, folder))
+
+
+def host_status(ticket: str) -> int | None:
+    """None while it runs. A worker that was restarted at the same address no longer has it."""
+    return _hosts[ticket][0].status if ticket in _hosts else 1
+
+
+async def stop_host(ticket: str) -> None:
+    if ticket in _hosts:
+        host, tidying = _hosts.pop(ticket)
+        await asyncio.to_thread(host.close)
+        await tidying
+
+
+async def _tidy_after(host: OwnedHost, folder: "tempfile.TemporaryDirectory[str]") -> None:
+    """Also if the coordinator dies, and so never asks."""
+    with folder:
+        while host.status is None:
+            await asyncio.sleep(_POLL_SECONDS)
+    await asyncio.to_thread(host.close)

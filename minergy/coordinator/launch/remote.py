@@ -1,0 +1,29 @@
+"""Agents on hosts that users start themselves, with `minergy node`."""
+
+from minergy.coordinator.launch.launcher import Launcher
+from minergy.coordinator.observer import Observer
+from minergy.coordinator.scenario.model import Model
+from minergy.transport.addresses import Address
+from minergy.transport.keys import Key
+from minergy.transport.sockets import check_exposure
+
+
+class RemoteLauncher(Launcher):
+    backend = "cluster"
+    keeps_spares = True
+
+    def __init__(self, model: Model, bind: str, key: Key | None, *, insecure: bool, wait: float) -> None:
+        self._address = Address.parse(bind).resolved()
+        check_exposure(self._address, key, insecure)
+        self._agents, self.key, self.wait = model.graph.agents, key, wait
+
+    async def prepare(self) -> str:
+        return self._address.endpoint
+
+    async def start(self, endpoint: str, observer: Observer) -> None:
+        observer.note(f"listening on {Address.parse(endpoint)} for {self._agents:,} agents")
+        if not (self.key or self._address.is_loopback):
+            observer.warn("without keys, anyone who can reach this network can join, read and inject")
+
+    async def stop(self) -> None:
+        """Nodes end by themselves: when dismissed, or once their coordinator has been silent for long."""
