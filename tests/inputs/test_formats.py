@@ -141,6 +141,7 @@ REFUSED = {
     "unknown vertex": ("*Vertices 2\n*Edges\n1 3\n", 'line 3: "3" is no vertex'),
     "unknown node": ('{"nodes": ["ann", "bo"], "links": [["ann", "boo"]]}', 'did you mean "bo"'),
     "repeated id": ('<graphml><graph><node id="a"/><node id="a"/></graph></graphml>', "two nodes"),
+    "surrogate": ('[["a", "\\ud800"]]', "half a character"),
     "no nodes": ("graph [ ]", "no agents"),
     "empty": (" \n", "empty"),
 }

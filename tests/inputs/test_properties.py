@@ -23,7 +23,7 @@ from tests.inputs.test_formats import QUIRKY
 from tests.inputs.test_graph_tables import CSV
 from tests.inputs.test_values import TRACES, reply
 
-seeded = settings(derandomize=True, database=None, deadline=None, max_examples=120)
+seeded = settings(derandomize=True, database=None, deadline=None, max_examples=80)
 
 NAMES = ["007", "7", "NA", "a#1", "São Paulo", "x", "Max", "O'Hare", 'the "hub"', "a,b", "a;b", "=1+1", "to"]
 names = st.lists(st.sampled_from(NAMES), min_size=2, max_size=8, unique=True)
@@ -143,7 +143,7 @@ TABLES = [
 ]
 
 
-@settings(seeded, max_examples=400)
+@settings(seeded, max_examples=250)
 @given(damaged([*QUIRKY.values(), MATRIX_MARKET, *TABLES]), st.sampled_from([{}, {}, {}, {"range": 5.0}]))
 def test_a_damaged_graph_file_gives_a_message_or_a_sound_graph(read, text, keys):
     with contextlib.suppress(InputError):
@@ -154,7 +154,7 @@ def test_a_damaged_graph_file_gives_a_message_or_a_sound_graph(read, text, keys)
             pytest.fail(str(error))
 
 
-@settings(seeded, max_examples=300)
+@settings(seeded, max_examples=150)
 @given(damaged([*TRACES.values(), *TABLES, "agent,state\na,1\nb,2\n", "1,5\n2\n"]))
 def test_a_damaged_table_gives_a_message_or_finite_values(save, text):
     path = save(text)

@@ -1,5 +1,6 @@
 """Edges as a source lists them, and the one place where they become a `Graph`."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
@@ -83,6 +84,12 @@ def refuse_size(agents: float, links: float, where: str) -> None:
     limits.refuse_above(limits.LINKS, links, "links", where, "use a smaller or sparser network")
 
 
+def refuse_half_characters(names: Iterable[str], where: str) -> None:
+    """An escape in JSON can give half of a surrogate pair, which no file or terminal takes."""
+    if half := re.search("[\ud800-\udfff]", "".join(names)):
+        raise InputError(f"{where}: a name holds {half[0]!a}, which is half a character; correct it")
+
+
 def index_ends(ends: Iterable[Any], index: dict[Any, int]) -> tuple[Ints, Ints]:
     """Sources and targets from ends that alternate; new ones join `index` as they appear."""
     numbers = np.fromiter((index.setdefault(end, len(index)) for end in ends), np.int64)
@@ -94,6 +101,7 @@ def finish(draft: Draft, where: str, directed: bool | None = None, weight: str |
     if not draft.names:
         raise InputError(f"{where}: the network has no agents; list at least one node or edge")
     refuse_size(len(draft.names), len(draft.sources), where)
+    refuse_half_characters([*draft.names, *draft.attributes], where)
     notes = list(draft.notes)
     weight_name = _weight_name(draft, weight, where)
     links = _listed_links(draft, weight_name, where, notes)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from minergy.coordinator.errors import InputError
 from minergy.coordinator.inputs.numbers import Numbers
-from minergy.coordinator.network.draft import Draft, refuse_size
+from minergy.coordinator.network.draft import Draft, refuse_half_characters, refuse_size
 from minergy.coordinator.network.graph import STORED_MARK, Graph
 
 
@@ -61,6 +61,7 @@ def read_stored(document: dict[str, Any], where: str) -> Graph:
         for name, values in listed.items()
     }
     require(not any(np.isinf(values).any() for values in attributes.values()), "attributes", "finite or null")
+    refuse_half_characters([*names, *attributes], where)
     positions = document.get("positions")
     if positions is not None:
         positions = array("positions", positions, (len(names), 2), "if")
