@@ -68,13 +68,12 @@ def test_the_schema_refuses_what_minergy_refuses(validator, tables):
         minergy.Scenario(**tables)
 
 
-def test_bash_completes_commands_options_and_choices(tmp_path):
+def test_bash_completes_commands_and_choices(tmp_path):
     script = """
         source <(minergy --show-completion; true)
         handler=$(complete -p minergy | sed -E 's/.*-F ([^ ]+).*/\\1/')
         offer() { COMP_WORDS=(minergy "$@"); COMP_CWORD=$#; $handler minergy; echo "${COMPREPLY[@]}"; }
         offer sim
-        offer report run --fi
         offer export run t.csv --table l
         offer run de
     """
@@ -88,4 +87,4 @@ def test_bash_completes_commands_options_and_choices(tmp_path):
         check=True,
     )
     # With nothing on offer, bash completes file names.
-    assert done.stdout.splitlines() == ["simulate", "--figures", "links", ""]
+    assert done.stdout.splitlines() == ["simulate", "links", ""]

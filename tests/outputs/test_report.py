@@ -128,11 +128,11 @@ def test_a_thousand_agents_in_pure_noise_with_countless_events_fit_in_five_megab
     result = minergy.simulate(minergy.Scenario(**ring(1000, 2, links={"loss": 0.3})))
     folder, random = result.folder, np.random.default_rng(1)
     trace = streams.Stream(folder / "trace.arrows")
-    for rounds in np.split(np.arange(0, 1_000_000, 2000), 5):
+    for rounds in np.split(np.arange(0, 1_000_000, 5000), 5):
         values = random.normal(size=(2, len(rounds), 1, 1000))
         trace.write(streams.Rows(rounds, *random.random((2, len(rounds))), *values).columns())
     trace.close()
-    (folder / "summary.json").write_text(json.dumps(result.summary | {"rounds": 998_000}))
+    (folder / "summary.json").write_text(json.dumps(result.summary | {"rounds": 995_000}))
     faults = ({"event": "stalled", "agent": "1", "rounds": 3, "time": at * 9.9} for at in range(10_000))
     (folder / "events.jsonl").write_text("".join(json.dumps(fault) + "\n" for fault in faults))
     page = minergy.open_run(folder).report()

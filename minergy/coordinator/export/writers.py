@@ -43,7 +43,12 @@ def _csv(table: Table, file: BinaryIO) -> int:
 def _parquet(table: Table, file: BinaryIO) -> int:
     from pyarrow.parquet import ParquetWriter
 
-    return _stream(_batches(table, table.names), lambda schema: ParquetWriter(file, schema))
+    def writer(schema: Any) -> Any:
+        # Seeking repeats among states, which have none, would only cost time and space.
+        repeating = [key for key in schema.names if key not in ("state", "estimate")]
+        return ParquetWriter(file, schema, use_dictionary=repeating)
+
+    return _stream(_batches(table, table.names), writer)
 
 
 def _batches(table: Table, names: list[str]) -> Iterator[Any]:

@@ -37,12 +37,12 @@ def incidents(recording: Recording) -> list[Event]:
 def subject(event: Event) -> str:
     """The agent, links or groups that it befell."""
     if "groups" in event:
-        return _some(["{" + _some(group) + "}" for group in event["groups"]])
+        return some(["{" + some(group) + "}" for group in event["groups"]])
     if event.get("links") == "all":
         return "all links"
     if "link" in event:
         return " → ".join(event["link"])
-    return _some([f"{one} – {other}" for one, other in event.get("links", [])]) or event.get("agent", "")
+    return some([f"{one} – {other}" for one, other in event.get("links", [])]) or event.get("agent", "")
 
 
 def detail(event: Event) -> str:
@@ -102,5 +102,5 @@ def _distinct(axes: Axes, times: list[float]) -> list[float]:
     return [times[at] for at in first]
 
 
-def _some(parts: list[str]) -> str:
+def some(parts: list[str]) -> str:
     return ", ".join(parts[:6]) + (f" and {len(parts) - 6:,} more" if len(parts) > 6 else "")

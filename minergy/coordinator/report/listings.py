@@ -1,6 +1,6 @@
 """The report's tables. Each is cut to a size that a page can hold, keeping the rows that matter most."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from typing import Any
 
@@ -81,16 +81,20 @@ def links(recording: Recording) -> Listing:
 
 def incidents(recording: Recording) -> Listing:
     happened = events.incidents(recording)
-    shown = happened[:_MOST_EVENTS]
+    together: dict[tuple[str, str, str], list[str]] = defaultdict(list)
+    for event in happened:
+        row = (number(event.get("time"), 8), event["event"], events.detail(event))
+        together[row].append(events.subject(event))
+    shown = list(together)[:_MOST_EVENTS]
     kinds = Counter(event["event"] for event in happened)
     caption = ", ".join(f"{count:,} {kind}" for kind, count in kinds.items()) + "."
-    if len(shown) < len(happened):
-        caption += f" These are the first {len(shown)}; events.jsonl has them all."
+    if len(shown) < len(together):
+        caption += " These are the first; events.jsonl has them all."
     words = {
-        "time (s)": [number(event.get("time"), 6) for event in shown],
-        "event": [event["event"] for event in shown],
-        "of": [shortened(events.subject(event), 2 * _LONGEST_NAME) for event in shown],
-        "detail": [shortened(events.detail(event), 2 * _LONGEST_NAME) for event in shown],
+        "time (s)": [time for time, _, _ in shown],
+        "event": [kind for _, kind, _ in shown],
+        "of": [shortened(events.some(together[row]), 2 * _LONGEST_NAME) for row in shown],
+        "detail": [shortened(detail, 2 * _LONGEST_NAME) for _, _, detail in shown],
     }
     return Listing(caption, {title: cells for title, cells in words.items() if any(cells)}, {})
 
