@@ -30,28 +30,33 @@ def print_table(paper):
     print(f"The two decay at {rates} per second; `minergy compare --rate R` gives them one rate.")
 
 
-def draw(paper, law):
-    figure = Figure(figsize=(12, 3.8), layout="constrained")
-    figure.suptitle(f"{LAWS[law]}: the states of {len(paper.names)} agents")
-    figure.supylabel("state")
-    for axes, noises in zip(figure.subplots(1, len(NOISES), sharey=True), NOISES, strict=True):
-        result = minergy.simulate(variant(paper, law, noises))
-        axes.plot(result.times, result.states[:, :, 0], linewidth=0.4)
-        axes.set(title=f"noise: {', '.join(noises)}", xlabel="time (s)", ylim=(-30, 30))
-    return figure
+def draw(paper):
+    """A figure for each law. Under one noise, both get the same draws and the same scale."""
+    figures = {law: Figure(figsize=(12, 3.8), layout="constrained") for law in LAWS}
+    for column, noises in enumerate(NOISES, 1):
+        results = {law: minergy.simulate(variant(paper, law, noises)) for law in LAWS}
+        low = min(result.states.min() for result in results.values()) - 1
+        high = max(result.states.max() for result in results.values()) + 1
+        for law, result in results.items():
+            axes = figures[law].add_subplot(1, len(NOISES), column)
+            axes.plot(result.times, result.states[:, :, 0], linewidth=0.4)
+            axes.set(title=f"noise: {', '.join(noises)}", xlabel="time (s)", ylabel="state", ylim=(low, high))
+    for law, figure in figures.items():
+        figure.suptitle(f"{LAWS[law]}: the states of {len(paper.names)} agents")
+    return figures
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("runs/paper"), help="the figures' folder")
-    parser.add_argument("--duration", type=float, default=10.0, help="seconds that the figures show")
+    parser.add_argument("--duration", type=float, default=5.0, help="seconds that the figures show")
     options = parser.parse_args()
     paper = minergy.load(Path(__file__).with_suffix(".toml"), {"time.duration": options.duration})
     print_table(paper)
     options.out.mkdir(parents=True, exist_ok=True)
-    for number, law in enumerate(LAWS, 1):
+    for number, (law, figure) in enumerate(draw(paper).items(), 1):
         file = options.out / f"figure-{number}-{law}.png"
-        draw(paper, law).savefig(file, dpi=130)
+        figure.savefig(file, dpi=130)
         print(f"wrote {file}")
 
 

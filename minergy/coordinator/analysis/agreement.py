@@ -65,8 +65,12 @@ def first_estimates(plan: Plan, noise: Noise) -> Floats:
 
 
 def unsteady_rounds(plan: Plan, system: System) -> float:
-    """How long the gain of a filter that starts from `Xi` takes to reach its steady value."""
-    if not system.filter or not (given := plan.agents.parameters.column("Xi") > 0).any():
+    """How long the filters' gains take to become steady, if they start from `Xi` or count on a dead link."""
+    if not system.filter:
+        return 0.0
+    given = plan.agents.parameters.column("Xi") > 0
+    given[system.receivers[system.pull == 0]] = True
+    if not given.any():
         return 0.0
     corrected = (plan.step * system.information * system.filter_gain)[given].min()
     return float(np.ceil(_GAIN_TIME_CONSTANTS / (2 * corrected)))

@@ -91,7 +91,8 @@ def disturbance_of(system: System, noise: Noise) -> Disturbance:
             entry = system.inputs[role]
             mean += entry @ own.mean
             largest += abs(entry) @ own.bound
-            factors.append(entry @ sparse.diags_array(np.sqrt(own.intensity)))
+            factors.append(entry.copy())
+            factors[-1].data *= np.sqrt(own.intensity)[entry.indices]
     bounded = all(np.isfinite(own.bound).all() for own in noise.values())
     bound = float(np.linalg.norm(largest)) if bounded else math.inf
     return Disturbance(mean, sparse.hstack(factors, format="csr"), bound)

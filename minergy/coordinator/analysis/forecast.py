@@ -49,7 +49,7 @@ class Theory:
     """Forecasts for a plan of a built-in law. Whatever needs saying about them gathers in `notes`."""
 
     def __init__(self, plan: Plan, notes: list[str], work: float) -> None:
-        """`work` limits the simulation that follows a filter from `Xi` to its steady gain."""
+        """`work` limits the simulation that follows a filter to its steady gain."""
         self._plan, self._notes, self._work = plan, notes, work
         self._noise = noise_of(plan)
         self._estimate = agreement.first_estimates(plan, self._noise)
@@ -65,7 +65,7 @@ class Theory:
         if self._plan.protocol not in ("minimum-energy", "laplacian"):
             return None
         if agreement.unsteady_rounds(self._plan, self.system):
-            self._notes.append("settling times and continuous figures take the steady gain, not protocol.Xi")
+            self._notes.append("settling times and continuous figures take the filter's gain as steady")
         return self._forecast(replace(self.system, step=0.0), tolerance)
 
     def _forecast(self, system: System, tolerance: float | None) -> Forecast:
@@ -126,7 +126,7 @@ class Theory:
             affordable = int(min(rounds, self._work // round_work(plan)))
             if 3 * affordable < rounds:  # a third of the way, the gain is within 5e-5 of steady
                 self.exact = False
-                self._notes.append("the agreed value leaves out part of the filter's start from protocol.Xi")
+                self._notes.append("the agreed value leaves out part of the filter's way to its steady gain")
             return agreement.after_rounds(plan, system, self._estimate, affordable)
         return system.stacked(plan.agents.state, self._estimate)
 
@@ -149,8 +149,8 @@ class Theory:
             found = replace(found, disagreement=0.0, offset=0.0)
         if system.size > spectrum.DENSE_SIZE:
             self._notes.append(
-                f"above {spectrum.DENSE_SIZE // system.order:,} agents the noise floor, the settling time and "
-                "the bound are not worked out; a simulation measures the first two"
+                f"above {spectrum.DENSE_SIZE // system.order:,} agents the noise floor, the settling time "
+                "and the bound are not worked out; a simulation measures the first two"
             )
             return found
         if found.rate is None:

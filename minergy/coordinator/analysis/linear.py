@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -23,6 +23,15 @@ class Filter:
     trust: Floats
     own_trust: Floats
     drive: Floats
+
+
+class _Terms(NamedTuple):
+    """How much a quantity adds to an agent's two sums: the observer's bracket and the controller's."""
+
+    agents: Integers
+    quantities: Integers
+    observed: Floats
+    pulled: Floats
 
 
 @dataclass(frozen=True)
@@ -57,25 +66,25 @@ class System:
 
     @cached_property
     def matrix(self) -> Sparse:
-        pulled = self._laplacian(self.pull)
-        if not self.filter:
-            return pulled
-        observed = [self._laplacian(self.filter.trust), sparse.diags_array(-self.information)]
-        return self._filtered(
-            sparse.hstack(observed), sparse.hstack([pulled, sparse.diags_array(-self.total_pull)])
-        )
+        each = np.arange(self.agents)
+        own = _Terms(each, each, -self._total(self._trust), -self.total_pull)
+        errors = [_Terms(each, self.agents + each, -self.information, own.pulled)] if self.filter else []
+        return self._response(self.size, self._heard(self.senders), own, *errors)
 
     @cached_property
     def inputs(self) -> dict[str, Sparse]:
-        process, link = sparse.eye_array(self.agents, format="csr"), self._by_link(self.pull, self.receivers)
-        sensor = sparse.diags_array(-self.total_pull)
+        each, links = np.arange(self.agents), len(self.pull)
+        process = sparse.eye_array(self.agents, format="csr")
+        own = _Terms(each, each, 0.0 * each, -self.total_pull)
         if self.filter:
             process = sparse.vstack([process, -process])
-            sensor = self._filtered(sparse.diags_array(self.filter.own_trust), 0 * sensor)
-            link = self._filtered(self._by_link(self.filter.trust, self.receivers), link)
-        if self.share_measurement:
-            sensor = sensor + link @ self._by_link(np.ones(len(self.pull)), self.senders).T
-        return {"process": process, "sensor": sensor, "link": link}
+            own = _Terms(each, each, self.filter.own_trust, 0.0 * each)
+        shared = [self._heard(self.senders)] if self.share_measurement else []
+        return {
+            "process": process,
+            "sensor": self._response(self.agents, own, *shared),
+            "link": self._response(links, self._heard(np.arange(links))),
+        }
 
     @cached_property
     def information(self) -> Floats:
@@ -124,20 +133,21 @@ class System:
     def _total(self, per_link: Floats) -> Floats:
         return np.bincount(self.receivers, per_link, self.agents).astype(np.float64)
 
-    def _laplacian(self, per_link: Floats) -> Sparse:
-        heard = sparse.csr_array((per_link, (self.receivers, self.senders)), shape=(self.agents, self.agents))
-        return (heard - sparse.diags_array(self._total(per_link))).tocsr()
+    @property
+    def _trust(self) -> Floats:
+        return self.filter.trust if self.filter else 0 * self.pull
 
-    def _by_link(self, per_link: Floats, agents: Integers) -> Sparse:
-        links = len(per_link)
-        return sparse.csr_array((per_link, (agents, np.arange(links))), shape=(self.agents, links))
+    def _heard(self, columns: Integers) -> _Terms:
+        return _Terms(self.receivers, columns, self._trust, self.pull)
 
-    def _filtered(self, observed: Sparse, pulled: Sparse) -> Sparse:
-        """The rates of state and error, from what enters the observer's bracket and the controller's sum."""
-        held = self.step * self.total_pull
-        correction = sparse.diags_array(self.filter_gain) @ observed
-        control = sparse.diags_array(1 / (1 + held)) @ (pulled - sparse.diags_array(held) @ correction)
-        return sparse.vstack([control, correction], format="csr")
+    def _response(self, width: int, *terms: _Terms) -> Sparse:
+        """The matrix that gives the rate of `z` from the `width` quantities that the terms refer to."""
+        rows, columns, observed, rates = map(np.concatenate, zip(*terms, strict=True))
+        if self.filter:
+            held, correction = self.step * self.total_pull[rows], self.filter_gain[rows] * observed
+            rates = np.concatenate([(rates - held * correction) / (1 + held), correction])
+            rows, columns = np.concatenate([rows, self.agents + rows]), np.tile(columns, 2)
+        return sparse.csr_array((rates, (rows, columns)), shape=(self.size, width))
 
 
 def undisturbed(plan: Plan) -> Plan:

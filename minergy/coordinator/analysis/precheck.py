@@ -12,7 +12,7 @@ from minergy.coordinator.recording.diagnosis import divergence_cause
 from minergy.node.plan import Plan
 from minergy.node.protocols import BUILT_IN
 
-_MOST_DENSE = 260  # entries of z
+_MOST_DENSE = 240  # entries of z
 _MOST_LINKS = 1_000_000
 _MOST_PROBED_LINKS = 100_000
 _PROBE_WORK = 1e7  # rounds × (links + overhead)

@@ -23,8 +23,8 @@ _MOST_RUNS = 8
 class Prediction(Forecast):
     """What a scenario will do. The figures are those of the discrete law that runs.
 
-    `continuous` has the same for the paper's equations. Unless `exact`, they leave out what `notes` names, and
-    `simulated` holds estimates that include it. None stands for a figure that does not exist or was not found.
+    `continuous` has the same for the paper's equations. Unless `exact`, they leave out what `notes` names,
+    and `simulated` holds estimates that include it. None stands for a figure that is not to be had.
     """
 
     groups: int = 1

@@ -12,6 +12,7 @@ from minergy.node.draws import Floats
 
 _SMALL_BLOCK = 64
 _SETTLING_POINTS = 1_000
+_SETTLING_WORK = 4e8  # points × entries of the matrix
 _BOUND_SHARE = 2 / 3  # of the decay rate; a larger share buys less than its overshoot costs
 
 
@@ -53,8 +54,8 @@ class Deviation:
     def bound(self, rate: float, largest: float) -> Bound:
         """For a disturbance of norm at most `largest`.
 
-        The dynamics, slowed by part of their decay, still shrink some ellipsoid; the overshoot is the ratio of
-        its axes.
+        The dynamics, slowed by part of their decay, still shrink some ellipsoid; the overshoot is the ratio
+        of its axes.
         """
         step, rate = self._step, _BOUND_SHARE * (min(rate, 1 / self._step) if self._step else rate)
         shrinking = -math.expm1(-rate * step) / step if step else rate
@@ -64,11 +65,12 @@ class Deviation:
         return Bound(rate, overshoot, overshoot * largest / shrinking)
 
     def settling_time(self, start: Floats, tolerance: float, rate: float) -> float | None:
-        """When the undisturbed spread comes within `tolerance` to stay, to a round or about 1% of 1/rate."""
+        """When the undisturbed spread comes within `tolerance` to stay, on a grid of times."""
         z = self._basis.T @ start
         if not z.any():
             return 0.0
-        interval = max(1.0, math.log(np.linalg.norm(z) / tolerance)) / rate / _SETTLING_POINTS
+        points = int(min(_SETTLING_POINTS, _SETTLING_WORK / self._matrix.size))
+        interval = max(1.0, math.log(np.linalg.norm(z) / tolerance)) / rate / points
         if self._step:
             rounds = max(1, int(interval / self._step))
             interval = rounds * self._step
@@ -76,7 +78,7 @@ class Deviation:
         else:
             onward = linalg.expm(interval * self._matrix)
         settled = 0
-        for point in range(100 * _SETTLING_POINTS):
+        for point in range(100 * points):
             if np.ptp(self._basis[: self._agents] @ z, axis=0).max() > tolerance:
                 settled = point + 1
             elif np.linalg.norm(z) < tolerance / 4:

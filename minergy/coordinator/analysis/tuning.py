@@ -64,8 +64,9 @@ def tune(model: Model, rate: float) -> Tuning:
             f"is {_rounded_down(search.fastest):g} per second" if search.fastest > 0 else "is not stable"
         )
         raise InputError(
-            f"{model.source}: {model.draft.protocol} cannot reach a rate of {rate:g} on this network at a step "
-            f"of {model.draft.step:g} s; the best reachable {reached}. Ask for less, or shorten time.step"
+            f"{model.source}: {model.draft.protocol} cannot reach a rate of {rate:g} on this network "
+            f"at a step of {model.draft.step:g} s; the best reachable {reached}. "
+            "Ask for less, or shorten time.step"
         )
     disagreement, reached_rate, parameters = search.best
     tuned = model.changed({f"protocol.{key}": value for key, value in parameters.items()})

@@ -1,0 +1,30 @@
+"""Scenarios and independent answers that the analysis tests share."""
+
+import minergy
+from minergy.api.scenario import model_of
+from minergy.coordinator.simulator.runs import assess
+
+
+def white(**intensities):
+    return {role: {"kind": "gaussian", "intensity": value} for role, value in intensities.items()}
+
+
+def uneven_path(agents=4, **tables):
+    """A path whose second edge has a G of its own, which makes the minimum-energy law diverge."""
+    links = (["1", "2"], ["2", "1"])
+    override = [{"link": link, "protocol": {"G": 0.1}} for link in links]
+    return {"network": {"graph": "path", "agents": agents}, "override": override, **tables}
+
+
+def karate(law, duration=60):
+    return {
+        "network": {"graph": "karate"},
+        "time": {"step": 0.01, "duration": duration},
+        "protocol": {"name": law},
+        "noise": white(process=0.01, sensor=1, link=0.01),
+    }
+
+
+def simulated(scenario: minergy.Scenario):
+    """The verdict of a simulation that leaves no files."""
+    return assess(model_of(scenario))

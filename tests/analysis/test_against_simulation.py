@@ -1,0 +1,157 @@
+"""Predictions against the law that really runs."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from minergy import Scenario, predict, simulate
+from tests.analysis.cases import simulated, white
+from tests.support import WORKED_EXAMPLE, ring
+
+NOISE = white(process=0.04, sensor=0.25, link=0.5)
+NETWORKS = {
+    "ring": {"graph": "ring", "agents": 8},
+    "star": {"graph": "star", "agents": 9},
+    "karate": {"graph": "karate"},
+    "directed": WORKED_EXAMPLE["network"],
+    "geant": None,
+}
+BOUNDED = {
+    "process": {"kind": "sine", "amplitude": 0.2, "frequency": 0.01, "phase": "random"},
+    "sensor": {"kind": "uniform", "bound": 0.5},
+    "link": [{"kind": "uniform", "bound": 0.3}, {"kind": "bias", "value": 0.1}],
+}
+
+
+@pytest.fixture(params=NETWORKS)
+def network(request):
+    return NETWORKS[request.param] or request.getfixturevalue("shared_data") / "graphs/zoo_Geant2012.gml"
+
+
+def assert_noise_floor(network, **tables):
+    """Coordinates are independent copies, so several of them stand in for a longer run."""
+    initial = {"state": {"uniform": [0, 0], "dimension": 2}}
+    scenario = Scenario(network, **{"initial": initial, "time": {"step": 1, "duration": 8000}, **tables})
+    predicted = predict(scenario)
+    assert predicted.exact
+    assert simulated(scenario)["steady"]["disagreement"] == approx(predicted.disagreement, rel=0.05)
+
+
+def test_noise_floor(network):
+    assert_noise_floor(network, noise=NOISE, protocol={"G": 20, "gain": 3})
+
+
+@pytest.mark.parametrize("share", ["state", "measurement"])
+@pytest.mark.parametrize("protocol", [{"G": 2}, {"name": "laplacian", "gain": 0.2}])
+def test_noise_floor_with_overrides_and_other_sources(protocol, share):
+    link = [
+        {"kind": "uniform", "bound": 0.5},
+        {"kind": "outliers", "probability": 0.2, "scale": 0.5, "tail": 9},
+    ]
+    override = [
+        {"link": ["b", "a"], "protocol": {"G": 3}, "noise": {"link": {"kind": "bias", "value": 0.5}}},
+        {"agent": "c", "noise": {"sensor": {"kind": "gaussian", "std": 1}}},
+    ]
+    noise = {**NOISE, "link": link, "share": share}
+    assert_noise_floor(NETWORKS["directed"], noise=noise, protocol=protocol, override=override)
+
+
+def test_bounded_noise_stays_under_the_bound(network, monkeypatch):
+    monkeypatch.setattr("minergy.coordinator.analysis.prediction._MOST_RUNS", 1)
+    scenario = Scenario(network, time={"step": 0.5, "duration": 500}, noise=BOUNDED)
+    bound, run = predict(scenario).bound, simulate(scenario)
+    distance = np.sqrt(run.disagreement + np.sum((run.estimates - run.states) ** 2, axis=(1, 2)))
+    faded = np.exp(-bound["rate"] * run.times)
+    assert np.all(distance <= bound["overshoot"] * distance[0] * faded + bound["distance"] * (1 - faded))
+
+
+def test_the_bound_is_near_the_worst_case_of_two_agents():
+    """Opposite pushes of 1 hold two agents ±1/2 from their mean; the bound gives up a third of the rate."""
+    push = [{"agent": at, "noise": {"process": {"kind": "bias", "value": 1 - 2 * at}}} for at in (0, 1)]
+    scenario = Scenario({"graph": "path", "agents": 2}, protocol={"name": "laplacian"}, override=push)
+    assert predict(scenario).continuous.bound["distance"] == approx(1.5 * np.sqrt(0.5))
+
+
+def test_gaussian_noise_has_no_bound():
+    assert predict(Scenario(**ring(4, 10, noise=NOISE))).bound is None
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"protocol.Xi": 0.01},
+        {"protocol.name": "laplacian"},
+        {"protocol.name": "metropolis"},
+        {"protocol.name": "push-sum"},
+        {"override": [{"link": ["b", "a"], "protocol": {"G": 3}}, {"agent": "c", "protocol": {"B": 0.5}}]},
+        {"override": [{"link": ["b", "a"], "links": {"loss": 1}}]},
+        {"initial": {"state": [[1, 0], [4, 2], [-2, 7]]}, "formation.offsets": [[0, 1], [2, 0], [5, 5]]},
+    ],
+)
+def test_agreed_value(changes):
+    scenario = Scenario(**WORKED_EXAMPLE).set({"time.duration": 120, **changes})
+    predicted = predict(scenario)
+    assert predicted.exact
+    assert simulated(scenario)["final"]["mean"] == approx(predicted.consensus, abs=1e-9)
+
+
+def test_settling_time():
+    scenario = Scenario(**WORKED_EXAMPLE)
+    assert predict(scenario).settling_time == approx(simulated(scenario)["settled_at"])
+
+
+def test_drift_and_offset_under_bias():
+    noise = {role: {"kind": "bias", "value": value} for role, value in (("sensor", -0.2), ("link", 0.1))}
+    scenario = Scenario(**WORKED_EXAMPLE, noise={**noise, "process": {"kind": "bias", "value": 0.03}})
+    predicted, run = predict(scenario), simulate(scenario)
+    assert (run.states[-1] - run.states[-2]).ravel() / 0.1 == approx(predicted.drift * 3)
+    assert run.spread[-1] == approx(predicted.offset)
+    assert run.disagreement[-1] == approx(predicted.disagreement)
+
+
+def test_the_agreed_value_wanders():
+    scenario = Scenario(NETWORKS["directed"], time={"step": 1, "duration": 20_000}, noise=NOISE)
+    mean = simulate(scenario).states.mean(axis=(1, 2))
+    # Beyond the deviations' own memory, the variance of a move grows with its length at the predicted rate.
+    short, long = (np.mean((mean[lag:] - mean[:-lag]) ** 2) for lag in (10, 30))
+    assert (long - short) / 20 == approx(predict(scenario).wander, rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("tables", "word"),
+    [
+        ({"links": {"loss": 0.5}}, "loss"),
+        ({"links": {"delay": 0.3}}, "delay"),
+        ({"links": {"quantum": 0.01}}, "quantisation"),
+        ({"links": {"trace": {"delays": [0.0, float("nan")]}}}, "trace"),
+        ({"events": [{"at": 0, "kill": ["1"]}]}, "events"),
+        ({"noise": {"sensor": {"kind": "coloured", "std": 0.01, "tau": 1}}}, "coloured noise"),
+        ({"protocol": {"name": "laplacian", "decay": 0.01}}, "decay"),
+        ({"protocol": {"name": "push-sum"}, "noise": white(link=1e-6)}, "noise"),
+    ],
+)
+def test_what_theory_leaves_out_is_named_and_simulated(tables, word):
+    predicted = predict(Scenario(**ring(4, 40, 0.4, **tables)))
+    assert not predicted.exact
+    assert any("leaves out" in note and word in note for note in predicted.notes)
+    assert predicted.simulated["runs"] == predicted.simulated["converged"] == 8
+
+
+def test_estimates_include_the_loss():
+    predicted = predict(Scenario(**ring(5, 400, links={"loss": 0.7})))
+    assert predicted.simulated["settling_time"]["low"] > 1.5 * predicted.settling_time
+
+
+def test_plug_ins_are_simulated_and_hardware_is_left_alone(here):
+    (here / "parts.py").write_text(
+        "import minergy\n"
+        "class Repel(minergy.Protocol):\n"
+        "    def step(self, own, heard): return sum(own - value for value in heard.values())\n"
+        "class Motor(minergy.Plant):\n"
+        "    hardware = True\n"
+        "    def start(self): raise RuntimeError('touched')\n"
+    )
+    repelled = predict(Scenario(**ring(3, 100, protocol={"name": "parts:Repel"})))
+    assert repelled.stable is False and repelled.rate is None and repelled.simulated["diverged"] == 8
+    driven = predict(Scenario(**ring(3, 100, plant={"name": "parts:Motor"})))
+    assert driven.stable and not driven.exact and "hardware" in " ".join(driven.notes)

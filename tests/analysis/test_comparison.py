@@ -1,0 +1,109 @@
+"""Variants side by side."""
+
+import csv
+import signal
+from functools import partial
+
+import numpy as np
+import psutil
+import pytest
+from pytest import approx
+from scipy import stats
+
+from minergy import InputError, Scenario
+from minergy.api.scenario import model_of
+from minergy.coordinator.analysis import comparison, comparison_files, workers
+from minergy.coordinator.analysis.trials import trials_of
+from tests.analysis.cases import simulated
+from tests.support import NOISE, alive, cli_json, ring, started, wait_for, write_scenario
+
+TABLES = ring(5, 150, noise=NOISE)
+IN_PROCESS = partial(workers.on_cores, jobs=1)
+
+
+def compared(tables, varied, seeds=2, rate=None, run=IN_PROCESS):
+    return comparison.compare(model_of(Scenario(**tables)), varied, seeds, rate, run, lambda note: None)
+
+
+def test_the_command_gives_what_single_simulations_give(here):
+    vary = ["--vary", "protocol.name=minimum-energy,laplacian", "--vary", "links.loss=0,0.2"]
+    said = cli_json("compare", write_scenario(here, TABLES), *vary, "--seeds", 3, "--jobs", 2, "--out", "out")
+    last = said["variants"][-1]
+    assert len(said["variants"]) == 4 and last["settings"] == {
+        "protocol.name": "laplacian",
+        "links.loss": 0.2,
+    }
+    runs = [simulated(Scenario(**TABLES, seed=seed).set(last["settings"])) for seed in (1, 2, 3)]
+    floors = [run["steady"]["disagreement"] for run in runs]
+    low, high = stats.t.interval(0.95, 2, np.mean(floors), stats.sem(floors))
+    assert last["disagreement"] == approx({"mean": np.mean(floors), "low": low, "high": high})
+    rows = list(csv.DictReader((here / "out/compare.csv").read_text().splitlines()))
+    assert float(rows[-1]["disagreement_high"]) == last["disagreement"]["high"]
+    assert (here / "out/compare.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_variants_share_noise_step_and_length():
+    star = {"network": {"graph": "star", "agents": 12}, "noise": NOISE}
+    variants = compared(star, {"protocol.name": ["minimum-energy", "laplacian"], "record.every": [1, 2]})
+    assert len({(one.step, one.rounds) for one in variants}) == 1
+    assert variants[0].measured == variants[1].measured != variants[2].measured
+
+
+def test_each_variant_is_tuned_to_the_rate():
+    tables = ring(4, 50, 0.01, noise={"sensor": NOISE["sensor"]}, protocol={"name": "laplacian"})
+    variants = compared(tables, {"network.agents": [4, 6]}, rate=1)
+    needed = -np.expm1(-0.01) / 0.01  # over the rings' slowest eigenvalues, 2 and 1
+    assert [one.tuned["gain"] for one in variants] == approx([needed / 2, needed], rel=0.005)
+
+
+def test_divergence_is_counted_and_users_text_stays_text(here):
+    names = ["=1+1", r"$\bad{$"]
+    override = [{"agent": names[0], "protocol": {"gain": 50}}]
+    tables = {"network": {"edges": [names]}, "time": {"step": 0.1}, "protocol": {"name": "laplacian"}}
+    variants = compared({**tables, "override": override}, {"override.0.agent": names}, seeds=1)
+    assert variants[0].measured["diverged"] == 1 and variants[0].measured["disagreement"]["mean"] is None
+    comparison_files.write_table(variants, here / "table.csv")
+    comparison_files.draw(variants).savefig(here / "plot.png")
+    assert (here / "table.csv").read_text().splitlines()[1].startswith("'=1+1,")
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [("1,2.5", [1, 2.5]), ("ring, star", ["ring", "star"]), ("[1,2],{a=1,b=2}", [[1, 2], {"a": 1, "b": 2}])],
+)
+def test_values_are_split_at_outer_commas(text, values):
+    assert comparison.parse_varied([f"key={text}"]) == {"key": values}
+
+
+@pytest.mark.parametrize("options", [["key"], ["key="], ["=1"], ["key=a,,b"], ["a=1", "a=2"], ["seed=1,2"]])
+def test_bad_variations(options):
+    with pytest.raises(InputError, match="--vary"):
+        comparison.parse_varied(options)
+
+
+def test_tuning_may_not_undo_a_variation():
+    with pytest.raises(InputError, match="chooses this key"):
+        compared(TABLES, {"protocol.gain": [1, 2]}, rate=1)
+
+
+@pytest.mark.parametrize(("ending", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+def test_no_worker_outlives_the_command(here, ending, status):
+    scenario = write_scenario(here, ring(5, 10**8))
+    with started("compare", scenario, "--vary", "protocol.gain=1,2", "--jobs", 2) as command:
+        parent = psutil.Process(command.pid)
+        wait_for(lambda: len(parent.children()) == 3)  # with multiprocessing's tracker
+        family = [child.pid for child in parent.children()]
+        command.send_signal(ending)
+        assert command.wait(60) == status
+        wait_for(lambda: not alive(family))
+
+
+def test_dask_gives_the_same_outcomes():
+    distributed = pytest.importorskip("distributed")
+    trials = trials_of(model_of(Scenario(**TABLES)), 3)
+    local = {"host": "127.0.0.1", "port": 0, "dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    scheduler = {"cls": distributed.Scheduler, "options": local}
+    worker = {"cls": distributed.Worker, "options": {**local, "nthreads": 1}}
+    with distributed.SpecCluster({"worker": worker}, scheduler) as cluster:
+        outcomes = workers.on_dask(trials, cluster.scheduler_address)
+    assert [one.disagreement for one in outcomes] == [one.disagreement for one in IN_PROCESS(trials)]
