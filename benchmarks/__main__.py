@@ -1,0 +1,24 @@
+"""`python -m benchmarks [NAME ...]` prints a Markdown table; with no name, every benchmark runs."""
+
+import sys
+
+from benchmarks import endurance, processes, simulator, startup
+
+BENCHMARKS = {
+    "rounds": processes.rounds,
+    "thousand": processes.thousand,
+    "memory": processes.memory,
+    "disropt": processes.disropt,
+    "simulate": simulator.simulate,
+    "scaling": simulator.scaling,
+    "help": startup.help_text,
+    "flat": endurance.flat,
+    "realtime": endurance.realtime,
+    "soak": endurance.soak,
+}
+
+if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
+    sys.exit(f"no benchmark named {', '.join(unknown)}; choose from {', '.join(BENCHMARKS)}")
+print("| work | Minergy | beside | ratio | target |\n|---|---|---|---|---|")
+for name in sys.argv[1:] or BENCHMARKS:
+    BENCHMARKS[name]()

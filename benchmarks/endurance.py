@@ -1,0 +1,95 @@
+"""Long runs: memory against length, holding a real-time step, and surviving random kills."""
+
+import json
+import os
+import random
+import signal
+import time
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+import minergy
+from benchmarks.measuring import DEADLINE, Tables, interleaved, memory_of, running, scenario, show, summary_of
+
+_KILLS = 200
+
+
+def flat() -> None:
+    chain = {"network": {"graph": "path", "agents": 4, "directed": True}}
+    lossy = {"links": {"loss": 0.1, "delay": 0.002, "jitter": 0.001}}
+    cases = {
+        "run, chain with a leader": ("run", lambda rounds: scenario("path", 4, rounds) | chain),
+        "run, lossy ring of 4": ("run", lambda rounds: scenario("ring", 4, rounds) | lossy),
+        "run, real time, ring of 3": (
+            "run",
+            lambda rounds: scenario("ring", 3, rounds, 0.001, "realtime") | lossy,
+        ),
+        "simulate, lossy ring of 100": ("simulate", lambda rounds: scenario("ring", 100, rounds) | lossy),
+    }
+    for name, (command, tables) in cases.items():
+        short, long = interleaved(
+            *(partial(memory_of, command, tables(rounds)) for rounds in (10_000, 100_000)), repeats=1
+        )
+        show(
+            f"memory at 100,000 rounds: {name}",
+            sum(long.values()),
+            "10,000 rounds",
+            sum(short.values()),
+            "MB",
+            "<= 1.1",
+        )
+
+
+def realtime() -> None:
+    tables = scenario("ring", 20, 1500, 0.02, "realtime")
+    (figures,) = interleaved(lambda: summary_of("run", tables)["realtime"])
+    show("overruns, 20 agents at 50 rounds/s", 100 * figures["overrun_share"], "allowed", 1, "%", "<= 1")
+    show("latency there, median", 1000 * figures["latency_median"], "the step", 20, "ms")
+    show("latency there, 99th percentile", 1000 * figures["latency_p99"], "the step", 20, "ms")
+
+
+def _logged(out: Path, kind: str) -> list[Tables]:
+    log = out / "events.jsonl"
+    lines = map(json.loads, log.read_bytes().split(b"\n")[:-1] if log.exists() else [])
+    return [line for line in lines if line["event"] == kind]
+
+
+def _await(out: Path, kind: str, count: int) -> None:
+    deadline = time.monotonic() + 60
+    while len(_logged(out, kind)) < count:
+        if time.monotonic() > deadline:
+            raise RuntimeError(f'hang: fewer than {count} "{kind}" events after 60 s')
+        time.sleep(0.01)
+
+
+def _soak(mode: str) -> int:
+    """The number of kills after which the run was whole. Kills overlap: none waits for the last restart."""
+    tables = scenario("ring", 8, 10**8, 0.01, mode) | {"faults": {"restart": True}, "links": {"loss": 0.1}}
+    chance, killed = random.Random(1), set()
+    with running("run", tables, "--no-plot") as (process, out):
+        _await(out, "started", 1)
+        deadline = time.monotonic() + DEADLINE
+        while len(killed) < _KILLS and time.monotonic() < deadline:
+            time.sleep(chance.uniform(0, 0.3))
+            pids = {event["agent"]: event["pid"] for event in _logged(out, "joined")}
+            if (pid := chance.choice(list(pids.values()))) not in killed:
+                os.kill(pid, signal.SIGKILL)
+                killed.add(pid)
+        _await(out, "joined", 8 + _KILLS)
+        time.sleep(3)
+        process.terminate()
+        process.wait(10)
+        result = minergy.open_run(out)
+        leaked = [event["pid"] for event in _logged(out, "joined") if psutil.pid_exists(event["pid"])]
+        if leaked or np.isnan(result.states[-1]).any() or (np.diff(result.rounds) != 1).any():
+            raise RuntimeError(f"leaked {leaked}, or the recording lacks an agent or a round")
+        np.testing.assert_allclose(minergy.replay(result).states, result.states, rtol=0, atol=1e-9)
+        return len(_logged(out, "lost"))
+
+
+def soak() -> None:
+    for mode in ("lockstep", "realtime"):
+        show(f"{mode}: deaths noticed and made good, replay exact", _soak(mode), "kills", _KILLS, "", ">= 1")

@@ -1,0 +1,122 @@
+"""Interleaved repeats, the table that they end in, and Minergy's command under measurement."""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import psutil
+import tomli_w
+
+MINERGY = str(Path(sys.executable).with_name("minergy"))
+REPEATS = int(os.environ.get("REPEATS", "3"))
+DEADLINE = 1800.0
+NOISE = {
+    "process": {"kind": "gaussian", "intensity": 0.01},
+    "sensor": {"kind": "gaussian", "std": 0.5},
+    "link": {"kind": "gaussian", "std": 0.5},
+}
+Tables = dict[str, Any]
+
+
+def interleaved(*trials: Callable[[], Any], repeats: int = REPEATS) -> list[Any]:
+    """The median of each trial, or of each figure in a dictionary. In turn, so that drift hits all alike."""
+    results = zip(*([trial() for trial in trials] for _ in range(repeats)), strict=True)
+    return [
+        {key: statistics.median(one[key] for one in figures) for key in figures[0]}
+        if isinstance(figures[0], dict)
+        else statistics.median(figures)
+        for figures in results
+    ]
+
+
+def show(work: str, ours: float, reference: str, theirs: float, unit: str, target: str = "") -> None:
+    """One row. `target` is like ">= 0.6", and holds for ours / theirs."""
+    ratio, verdict = ours / theirs, ""
+    if target:
+        sign, bound = target.split()
+        met = ratio >= float(bound) if sign == ">=" else ratio <= float(bound)
+        verdict = f"{target} {'met' if met else 'MISSED'}"
+    print(
+        f"| {work} | {ours:,.5g} {unit} | {reference}: {theirs:,.5g} | {ratio:.3g} | {verdict} |", flush=True
+    )
+
+
+def scenario(graph: str, agents: int, rounds: int, step: float = 0.1, mode: str = "lockstep") -> Tables:
+    network = {"graph": graph, "agents": agents} | ({"degree": 6} if graph == "random" else {})
+    return {
+        "network": network,
+        "time": {"step": step, "duration": step * rounds, "mode": mode},
+        "noise": NOISE,
+    }
+
+
+@contextmanager
+def running(command: str, tables: Tables, *options: str) -> Iterator[tuple["subprocess.Popen[bytes]", Path]]:
+    """The command in the background, and its run's folder."""
+    with tempfile.TemporaryDirectory() as scratch:
+        file, out = Path(scratch, "bench.toml"), Path(scratch, "out")
+        file.write_text(tomli_w.dumps(tables))
+        arguments = [MINERGY, command, str(file), "--out", str(out), *options]
+        with subprocess.Popen(arguments, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+            try:
+                yield process, out
+            finally:
+                process.kill()
+
+
+def completed(process: "subprocess.Popen[bytes]", out: Path) -> Tables:
+    """The summary of a run that must end well, and lose no agent."""
+    process.wait(DEADLINE)
+    summary: Tables = json.loads((out / "summary.json").read_text())
+    if process.returncode or summary["lost_agents"]:
+        raise RuntimeError(f"the run went wrong: {summary['error'] or summary['warnings']}")
+    return summary
+
+
+def summary_of(command: str, tables: Tables) -> Tables:
+    with running(command, tables, "--no-plot") as run:
+        return completed(*run)
+
+
+def rate_of(command: str, tables: Tables) -> float:
+    return float(summary_of(command, tables)["timing"]["rounds_per_second"])
+
+
+def seconds_of(command: str, tables: Tables) -> float:
+    """The whole command as a user runs it, plot included."""
+    began = time.perf_counter()
+    with running(command, tables) as run:
+        completed(*run)
+        return time.perf_counter() - began
+
+
+def watch_memory(process: "subprocess.Popen[bytes]", every: float = 0.2) -> dict[str, float]:
+    """Until it ends: the peak megabytes (PSS) of the process itself, and of its descendants together."""
+    peaks, deadline = {"own": 0.0, "descendants": 0.0}, time.monotonic() + DEADLINE
+    root = psutil.Process(process.pid)
+    while process.poll() is None and time.monotonic() < deadline:
+        try:
+            sizes = [one.memory_full_info().pss / 1e6 for one in (root, *root.children(recursive=True))]
+            peaks = {
+                "own": max(peaks["own"], sizes[0]),
+                "descendants": max(peaks["descendants"], sum(sizes[1:])),
+            }
+        except psutil.Error:  # one has just ended
+            pass
+        time.sleep(every)
+    return peaks
+
+
+def memory_of(command: str, tables: Tables) -> dict[str, float]:
+    with running(command, tables, "--no-plot") as (process, out):
+        peaks = watch_memory(process)
+        completed(process, out)
+        return peaks

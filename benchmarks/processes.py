@@ -1,0 +1,85 @@
+"""Agent processes against the bare loop and against DISROPT."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+from functools import partial
+
+from benchmarks.measuring import DEADLINE, interleaved, memory_of, rate_of, scenario, seconds_of, show
+
+_WORK = {("ring", 16): 6000, ("ring", 100): 1000, ("complete", 100): 60}
+_MPIRUN = [
+    *("mpirun", "--oversubscribe", "--allow-run-as-root", "--host", "localhost"),
+    *("--mca", "pml", "ob1", "--mca", "btl", "self,vader", "--mca", "oob_tcp_if_include", "lo"),
+    *("--mca", "mpi_yield_when_idle", "1"),
+]
+
+
+def _bare(graph: str, agents: int, rounds: int) -> float:
+    command = [sys.executable, "-m", "benchmarks.bare_loop", graph, str(agents), str(rounds)]
+    return float(subprocess.run(command, capture_output=True, check=True, timeout=DEADLINE).stdout)
+
+
+def _against_bare(graph: str, agents: int, rounds: int) -> None:
+    ours, bare = interleaved(
+        partial(rate_of, "run", scenario(graph, agents, rounds)), partial(_bare, graph, agents, rounds)
+    )
+    show(f"lock-step, {graph} of {agents:,}", ours, "bare loop", bare, "rounds/s", ">= 0.6")
+
+
+def rounds() -> None:
+    for (graph, agents), count in _WORK.items():
+        _against_bare(graph, agents, count)
+
+
+def thousand() -> None:
+    _against_bare("ring", 1000, 300)
+
+
+def memory() -> None:
+    (peaks,) = interleaved(partial(memory_of, "run", scenario("ring", 100, 1000)))
+    show("memory per agent, ring of 100", peaks["descendants"] / 100, "allowed", 10, "MB", "<= 1")
+
+
+def _disropt(agents: int, **rounds: int) -> dict[str, float]:
+    """One launch serves every graph, since it takes minutes. `command` leaves out all but the first."""
+    work = [f"{graph}:{count}" for graph, count in rounds.items()]
+    command = [
+        *_MPIRUN,
+        "-np",
+        str(agents),
+        sys.executable,
+        "-W",
+        "ignore",
+        "-m",
+        "benchmarks.disropt_agent",
+        *work,
+    ]
+    began = time.perf_counter()
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, env={**os.environ, "OPENBLAS_NUM_THREADS": "1"}
+    ) as mpi:
+        try:
+            seconds = json.loads(mpi.communicate(timeout=DEADLINE)[0])
+        finally:
+            mpi.terminate()
+    whole = time.perf_counter() - began - sum(list(seconds.values())[1:])
+    return {"command": whole} | {graph: count / seconds[graph] for graph, count in rounds.items()}
+
+
+def disropt() -> None:
+    if not shutil.which("mpirun"):
+        raise SystemExit("DISROPT needs mpirun: install OpenMPI (on Debian, openmpi-bin)")
+    *ours, command, small, large = interleaved(
+        *(partial(rate_of, "run", scenario(*network, count)) for network, count in _WORK.items()),
+        partial(seconds_of, "run", scenario("ring", 100, 100)),
+        partial(_disropt, 16, ring=600),
+        partial(_disropt, 100, ring=100, complete=12),
+    )
+    theirs = (small["ring"], large["ring"], large["complete"])
+    for (graph, agents), rate, peer, times in zip(_WORK, ours, theirs, (4, 4, 1.5), strict=True):
+        show(f"lock-step, {graph} of {agents}", rate, "DISROPT", peer, "rounds/s", f">= {times}")
+    show("whole command, ring of 100, 100 rounds", command, "DISROPT", large["command"], "s", "<= 0.05")

@@ -1,0 +1,62 @@
+"""The simulator against drawing its noise, against tvopt, and against itself at ten times the size."""
+
+import time
+from functools import partial
+
+import numpy as np
+
+from benchmarks.bare_loop import neighbours
+from benchmarks.measuring import interleaved, memory_of, rate_of, scenario, seconds_of, show
+
+
+def _noise_alone(draws: int, rounds: int) -> float:
+    """numpy's quickest generator, filling blocks in place."""
+    generator, block = np.random.Generator(np.random.SFC64(1)), np.empty((max(1, 65536 // draws), draws))
+    began, blocks = time.perf_counter(), rounds // len(block)
+    for _ in range(blocks):
+        generator.standard_normal(out=block)
+    return blocks * len(block) / (time.perf_counter() - began)
+
+
+def _tvopt(graph: str, agents: int, rounds: int) -> float:
+    from tvopt.networks import NoisyNetwork
+
+    adjacency = np.zeros((agents, agents))
+    for agent in range(agents):
+        adjacency[agent, neighbours(graph, agents, agent)] = 1
+    network, states = NoisyNetwork(adjacency, 0.25), [np.arange(agents, dtype=float)[None]]
+    began = time.perf_counter()
+    for _ in range(rounds):
+        states.append(network.consensus(states[-1]))
+    return rounds / (time.perf_counter() - began)
+
+
+def simulate() -> None:
+    for graph, agents, rounds in (("ring", 1000, 20_000), ("complete", 100, 10_000)):
+        draws = agents * (2 + len(neighbours(graph, agents, 0)))
+        ours, limit, peer = interleaved(
+            partial(rate_of, "simulate", scenario(graph, agents, rounds)),
+            partial(_noise_alone, draws, rounds),
+            partial(_tvopt, graph, agents, 40),
+        )
+        show(f"simulate, {graph} of {agents:,}", ours, "noise alone", limit, "rounds/s", ">= 0.25")
+        show(f"simulate, {graph} of {agents:,}", ours, "tvopt", peer, "rounds/s", ">= 100")
+
+
+def scaling() -> None:
+    sizes = ((10_000, 1000), (100_000, 100), (100_000, 1000))
+    runs = [scenario("random", agents, rounds) for agents, rounds in sizes]
+    few_agents, few_rounds, full = interleaved(*(partial(seconds_of, "simulate", run) for run in runs))
+    work = "simulate, 100,000 agents of degree 6, 1,000 rounds"
+    show(work, full, "a tenth of the agents", few_agents, "s", "<= 15")
+    show(work, full, "a tenth of the rounds", few_rounds, "s", "<= 15")
+    stepping = interleaved(*(partial(rate_of, "simulate", run) for run in runs[::2]))
+    show(
+        f"{work}: a round alone",
+        1000 / stepping[1],
+        "a tenth of the agents",
+        1000 / stepping[0],
+        "ms",
+        "<= 15",
+    )
+    show(f"{work}: memory", memory_of("simulate", runs[2])["own"], "allowed", 2000, "MB", "<= 1")
