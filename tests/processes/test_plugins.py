@@ -165,7 +165,7 @@ def test_python_callers_get_an_exception_with_the_result():
 @pytest.mark.parametrize("play", [minergy.run, minergy.simulate])
 def test_a_control_that_is_no_number_ends_the_run_as_diverged(play):
     with pytest.warns(RuntimeWarning, match="not finite"):
-        result = play(Scenario(**ring(4, 100), protocol={"name": "laws:Wild"}))
+        result = play(Scenario(**ring(4, 100), protocol={"name": "laws:Wild"}, faults={"patience": 1e6}))
     assert (result.summary["status"], result.summary["rounds"]) == ("diverged", 5)
     assert np.isfinite(result.states).all()
 

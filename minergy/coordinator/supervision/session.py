@@ -25,10 +25,11 @@ class Session:
         self._members = Membership(model, recorder, launcher, send)
         self._roster, self._assembler = self._members.roster, self._members.assembler
         self._opened = self._updated = self._recorded = self._progressed = self._said = clock
+        self._last_round = model.plan.rounds
 
     @property
     def finished(self) -> bool:
-        return self._recorder.diverged or self._assembler.committed >= self._plan.rounds
+        return self._recorder.diverged or self._assembler.committed >= self._last_round
 
     @property
     def all_stopped(self) -> bool:
@@ -126,6 +127,8 @@ class Session:
             self._recorder.event("stalled", agent=member.name, round=was_at, rounds=missing)
             self._recorder.blame("stalled_agents", member.name, f"stalled, and missed {missing:,} rounds")
         member.reported, member.checkpoint = True, batch.checkpoint
+        if not np.isfinite(batch.rows[-1, : self._plan.dimension]).all():  # its listeners can go no further
+            self._last_round = min(self._last_round, batch.stop)
         if batch.stop > batch.first:
             member.fruitless_lives, self._progressed = 0, self._members.clock
         self._recorder.tally.overruns[member.index] += batch.overruns
