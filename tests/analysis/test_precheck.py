@@ -3,7 +3,7 @@
 import pytest
 from pytest import approx
 
-from minergy import Scenario, simulate
+from minergy import Scenario, predict, simulate
 from minergy.api.scenario import model_of
 from minergy.coordinator.analysis.precheck import precheck
 from minergy.coordinator.recording.wording import summary_lines
@@ -55,3 +55,4 @@ def test_extreme_numbers_stop_neither_the_check_nor_the_default_length(weight, p
     scenario = Scenario({"edges": [["a", "b", weight], ["b", "c"]]}, protocol=protocol)
     assert 100 <= scenario.rounds <= 20_000
     assert precheck(model_of(scenario).plan)["stable"] is not False
+    assert predict(scenario.set({"time.duration": 10 * scenario.step})).groups == 1

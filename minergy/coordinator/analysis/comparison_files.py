@@ -36,7 +36,8 @@ def draw(variants: list[Variant]) -> Figure:
     """The mean disagreement over time, above each measure with its confidence interval."""
     rows = 1.0 + 0.3 * len(variants)
     figure = Figure(figsize=(10, 4 + rows), layout="constrained")
-    top, bottom = figure.subfigures(2, 1, height_ratios=[4, rows])
+    grid = figure.add_gridspec(2, 1, height_ratios=[4, rows])
+    top, bottom = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     curves = top.subplots()
     labels = [plot_safe(shortened(variant.label, 48)) for variant in variants]
     lines = [

@@ -69,22 +69,25 @@ class Theory:
         return self._forecast(replace(self.system, step=0.0), tolerance)
 
     def _forecast(self, system: System, tolerance: float | None) -> Forecast:
-        with np.errstate(all="ignore"):
-            if not np.isfinite(system.matrix.data).all():
-                self._notes.append("the weights and parameters are too large to compute with")
-                return Forecast()
-            found = self._decay(system)
-            if system.groups > 1:
-                self._notes.append(f"{system.groups:,} groups settle apart, so there is no one agreed value")
-            if found.stable is False or system.groups > 1:
-                return found
-            if self._plan.protocol == "push-sum":
-                return self._push_sum(found)
-            disturbance = disturbance_of(system, self._noise)
-            found = self._agreed(found, system, disturbance)
-            if system.agents == 1:
-                return replace(found, disagreement=0.0, offset=0.0, settling_time=0.0)
-            return self._deviation(found, system, disturbance, tolerance)
+        try:
+            return self._figures(system, tolerance)
+        except (ArithmeticError, ValueError):  # an overflow, or a matrix that rounding has made singular
+            self._notes.append("the weights, parameters or noise are too extreme to compute with")
+            return Forecast()
+
+    def _figures(self, system: System, tolerance: float | None) -> Forecast:
+        found = self._decay(system)
+        if system.groups > 1:
+            self._notes.append(f"{system.groups:,} groups settle apart, so there is no one agreed value")
+        if found.stable is False or system.groups > 1:
+            return found
+        if self._plan.protocol == "push-sum":
+            return self._push_sum(found)
+        disturbance = disturbance_of(system, self._noise)
+        found = self._agreed(found, system, disturbance)
+        if system.agents == 1:
+            return replace(found, disagreement=0.0, offset=0.0, settling_time=0.0)
+        return self._deviation(found, system, disturbance, tolerance)
 
     def _decay(self, system: System) -> Forecast:
         try:

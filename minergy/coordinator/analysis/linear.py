@@ -75,10 +75,11 @@ class System:
     def inputs(self) -> dict[str, Sparse]:
         each, links = np.arange(self.agents), len(self.pull)
         process = sparse.eye_array(self.agents, format="csr")
-        own = _Terms(each, each, 0.0 * each, -self.total_pull)
+        zero = np.zeros(self.agents)
+        own = _Terms(each, each, zero, -self.total_pull)
         if self.filter:
             process = sparse.vstack([process, -process])
-            own = _Terms(each, each, self.filter.own_trust, 0.0 * each)
+            own = _Terms(each, each, self.filter.own_trust, zero)
         shared = [self._heard(self.senders)] if self.share_measurement else []
         return {
             "process": process,

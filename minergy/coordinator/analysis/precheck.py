@@ -27,19 +27,16 @@ def precheck(plan: Plan) -> dict[str, Any] | None:
     left_out = omissions(plan)
     notes = [f"the prediction leaves out {in_words(left_out)}"] if left_out else []
     found, exact = Forecast(), not left_out
-    try:
-        with np.errstate(all="ignore"):
-            if len(plan.links.keys) > _MOST_LINKS:
-                notes.append("the network is too large to check before a run; use `minergy predict`")
-            elif (system := linearise(plan)).size > _MOST_DENSE:
-                found = _stability_alone(system)
-                notes.append("so large a network is checked only for stability; `minergy predict` gives more")
-            else:
-                theory = Theory(plan, notes, _START_WORK)
-                found = theory.discrete()
-                exact &= theory.exact
-    except (ArithmeticError, ValueError) as error:  # extreme numbers must not stop the run itself
-        notes.append(f"the prediction failed: {error}")
+    with np.errstate(all="ignore"):
+        if len(plan.links.keys) > _MOST_LINKS:
+            notes.append("the network is too large to check before a run; use `minergy predict`")
+        elif (system := linearise(plan)).size > _MOST_DENSE:
+            found = _stability_alone(system)
+            notes.append("so large a network is checked only for stability; `minergy predict` gives more")
+        else:
+            theory = Theory(plan, notes, _START_WORK)
+            found = theory.discrete()
+            exact &= theory.exact
     figures = found.to_dict()
     return {**{key: figures[key] for key in _KEYS}, "exact": exact, "notes": notes}
 

@@ -39,8 +39,9 @@ def predict(model: Model) -> Prediction:
     notes: list[str] = []
     found, continuous, exact = Forecast(), None, not left_out
     if plan.protocol in BUILT_IN:
-        theory, tolerance = Theory(plan, notes, _SIMULATION_WORK), _tolerance(model)
-        found, continuous = theory.discrete(tolerance), theory.continuous(tolerance)
+        with np.errstate(all="ignore"):
+            theory, tolerance = Theory(plan, notes, _SIMULATION_WORK), _tolerance(model)
+            found, continuous = theory.discrete(tolerance), theory.continuous(tolerance)
         exact &= theory.exact
         if left_out:
             notes.append(f"the theory leaves out {in_words(left_out)}")

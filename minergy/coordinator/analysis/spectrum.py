@@ -54,8 +54,8 @@ def modes(system: System) -> Complexes:
     for size in np.unique(sizes):
         chosen = np.flatnonzero(sizes == size)
         members = np.flatnonzero(sizes[labels] == size)
-        members = members[np.argsort(labels[members], kind="stable")].reshape(-1, size)
-        rows = np.hstack([members + part * system.agents for part in range(system.order)])
+        grouped = members[np.argsort(labels[members], kind="stable")].reshape(-1, size)
+        rows = np.hstack([grouped + part * system.agents for part in range(system.order)])
         if rows.shape[1] <= DENSE_SIZE:
             found += _dense_modes(system.matrix, rows, closed[chosen])
         else:

@@ -57,8 +57,14 @@ def tune(model: Model, rate: float) -> Tuning:
     if model.spec.protocol.decay:
         model = model.changed({"protocol.decay": None})
         notes.append("protocol.decay is removed, since a decaying gain has no decay rate")
-    search = _Search(model, rate, notes)
-    search.run()
+    try:
+        with np.errstate(all="ignore"):
+            search = _Search(model, rate, notes)
+            search.run()
+    except np.linalg.LinAlgError:
+        raise InputError(
+            f"{model.source}: its numbers are too extreme to tune; rescale the weights"
+        ) from None
     if search.best is None:
         reached = (
             f"is {_rounded_down(search.fastest):g} per second" if search.fastest > 0 else "is not stable"
@@ -144,14 +150,20 @@ class _Search:
     ) -> tuple[float, Floats]:
         """By Nelder and Mead, since the rate has a corner wherever two modes cross."""
         simplex = np.vstack([start, start + stride * np.eye(len(start))])
+        # Some directions among three are flat; on a line, two ends may be level with the best between them.
+        width = math.inf if self._filtering else 1e-5
         end = optimize.minimize(
-            (lambda point: -self._try(point)[0] / self._rate) if for_speed else self._cost,
+            self._slowness if for_speed else self._cost,
             start,
             method="Nelder-Mead",
             bounds=limits,
-            options={"initial_simplex": simplex, "xatol": math.inf, "fatol": precision, "maxfev": 200},
+            options={"initial_simplex": simplex, "xatol": width, "fatol": precision, "maxfev": 200},
         )
         return end.fun, end.x
+
+    def _slowness(self, point: Floats) -> float:
+        """Like −ln rate, but also for a rate below zero."""
+        return -math.asinh(1e12 * self._try(point)[0])
 
     def _cost(self, point: Floats) -> float:
         rate, disagreement = self._try(point)
