@@ -7,7 +7,7 @@ import sys
 import threading
 import time
 
-from minergy.node.options import FINAL, Ending, HostOptions, Slot
+from minergy.node.options import FINAL, REJOIN, Ending, HostOptions, Slot
 from minergy.transport.addresses import Address, SetupError
 from minergy.transport.channel import Channel
 from minergy.transport.control import Control
@@ -59,6 +59,8 @@ class Station:
                         return fields
                     if kind == "refused":
                         raise SetupError(f"the coordinator refused this node: {fields['reason']}")
+                    if kind == "rejoin":
+                        raise Ending(REJOIN)
                     if kind == "exit":
                         raise Ending(FINAL + fields["status"])
             if self._coordinator and not trusted:

@@ -42,8 +42,14 @@ class Membership:
         self._introduced = False
         self._welcomed: dict[Member, float] = {}
         self._returning: set[Member] = set()
+        self._displaced: set[bytes | None] = set()
 
     def hello(self, identity: bytes, hello: Hello) -> None:
+        if identity.startswith(b"\0"):  # ZeroMQ's name for an old connection, once its agent has called anew
+            return
+        if identity in self._displaced:  # it may hold a welcome for the agent that it had
+            self._send(identity, "rejoin")
+            return
         if member := self.roster.by_identity.get(identity):
             member.heard = self.clock
             if member.phase is Phase.JOINING and self.clock > self._welcomed[member] + self.pace.timeout:
@@ -61,6 +67,7 @@ class Membership:
                 self.lose(member, hello.died or "left", dead=True)
             else:
                 member.phase = Phase.AWAITED
+                self._displaced.add(member.identity)
         if member and not self.stopping and (start := self._first_round(member, hello)) < self._plan.rounds:
             self._admit(member, identity, hello, start)
         elif member and not self._launcher.keeps_spares:
