@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import secrets
+from collections import Counter
 from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from typing import Any
@@ -23,6 +24,7 @@ _CONNECT_SECONDS = 10
 _CALL_SECONDS = 60
 _STOP_SECONDS = 15
 _WATCH_EVERY = 0.5
+_WATCHES_PER_SECOND = 20  # of all workers together, since each goes through the scheduler
 _LOOPBACK = Address("127.0.0.1", 0)
 
 
@@ -127,15 +129,15 @@ class DaskLauncher(Launcher):
 
     async def _keep(self, share: _Share, observer: Observer) -> None:
         """Start a share's host, report its loss, and move it to another worker if the scenario asks."""
+        failed = set()
         while reason := await self._host(share):
             observer.warn(f"{reason}, and with it the agents {listing(share.names)}")
             self._losses += [(name, reason) for name in share.names]
             self._shares.remove(share)
-            if not (self._model.spec.faults.restart and self._shares):
+            failed.add(share.worker)
+            loads = Counter(one.worker for one in self._shares if one.worker not in failed for _ in one.names)
+            if not (self._model.spec.faults.restart and loads):
                 return
-            loads = {one.worker: 0 for one in self._shares}
-            for one in self._shares:
-                loads[one.worker] += len(one.names)
             share = _Share(min(loads, key=loads.__getitem__), share.names)
             self._shares.append(share)
 
@@ -158,7 +160,7 @@ class DaskLauncher(Launcher):
             while True:
                 # A call to a dead worker takes long to fail, whereas its scheduler knows at once.
                 asking = asking or asyncio.create_task(self._status(share))
-                await asyncio.sleep(_WATCH_EVERY)
+                await asyncio.sleep(max(_WATCH_EVERY, len(self._shares) / _WATCHES_PER_SECOND))
                 if await self._is_gone(share.worker):
                     return f"the Dask worker {share.worker} was lost"
                 if asking.done():
