@@ -10,6 +10,7 @@ import numpy as np
 from minergy.coordinator.network.graph import Graph
 from minergy.node.draws import Floats
 
+_DENSE = 0.7  # of the possible links
 _PIVOTS = 24
 _MOST_TIDIED = 1500
 _TIDYING_WORK = 4e7  # pairs of agents, summed over the sweeps
@@ -19,8 +20,9 @@ def positions(graph: Graph) -> Floats:
     """Shape (agents, 2), the same each time."""
     if graph.positions is not None and np.ptp(graph.positions, axis=0).any():
         return graph.positions
-    if graph.agents < 3:
-        return np.column_stack([np.arange(graph.agents, dtype=np.float64), np.zeros(graph.agents)])
+    if graph.agents < 3 or graph.links > _DENSE * graph.agents * (graph.agents - 1):
+        angles = np.linspace(np.pi, -np.pi, graph.agents, endpoint=False)  # no link hides behind an agent
+        return np.column_stack([np.cos(angles), np.sin(angles)])
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import dijkstra
 

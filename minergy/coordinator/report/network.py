@@ -34,13 +34,14 @@ def network(history: History) -> Figure:
     for axes, (title, unit, values, colours) in zip(panels, drawn or measures[:1], strict=True):
         axes.set_aspect("equal", adjustable="datalim")
         axes.set_axis_off()
-        axes.margins(0.08 if graph.agents <= _MOST_LABELS else 0.02)
+        axes.margins(0.11 if graph.agents <= _MOST_LABELS else 0.02)
         worst = float(np.fmax.reduce(values, initial=0.0))
         links = _draw_links(axes, graph, places, values, colours, Normalize(0, worst or 1))
         _draw_agents(axes, history, places)
         if drawn:
             axes.set_title(f"{title} (no {zero} was recorded)" if zero else title)
-            figure.colorbar(links, ax=axes, shrink=0.7, aspect=25, pad=0.02, label=unit)
+            side = "bottom" if axes.get_position(original=True).width < 0.5 else "right"
+            figure.colorbar(links, ax=axes, location=side, shrink=0.7, aspect=25, pad=0.02, label=unit)
         else:
             axes.set_title(f"No {zero} was recorded" if graph.links else "No links")
     entries: Legend = []
@@ -60,9 +61,9 @@ def _panels(places: Floats, count: int) -> tuple[Figure, list[Axes]]:
     """Side by side, unless the network is wide."""
     width, height = np.ptp(places, axis=0)
     shape = min(1.0, height / width) if width else float(height > 0)
-    stacked = count == 1 or shape < 0.6
+    stacked = count == 1 or shape < 0.5
     tallest = 3.6 if len(places) <= MOST_NAMED else 5.6
-    figure = new_figure(count * float(np.clip(8 * shape, 2, tallest)) if stacked else 0.4 + 3.7 * shape)
+    figure = new_figure(count * float(np.clip(8 * shape, 2, tallest)) if stacked else 1.3 + 3.7 * shape)
     grid = figure.subplots(*((count, 1) if stacked else (1, count)), squeeze=False)
     return figure, list(grid.flat)
 
@@ -83,7 +84,7 @@ def _draw_links(
     mutual = np.isin(senders * graph.agents + receivers, graph.receivers * graph.agents + graph.senders)
     tails, heads = places[senders], places[receivers]
     segments = np.stack([np.where(mutual[:, None], (tails + heads) / 2, tails), heads], axis=1)
-    width = float(np.clip(22 / np.sqrt(1 + len(drawn)), 0.35, 2.6))
+    width = float(np.clip(22 / np.sqrt(1 + len(drawn)), 0.55, 2.6))
     known, heavy = ~np.isnan(values), len(drawn) > _MOST_VECTORS
     links = LineCollection(
         list(segments[known]),
@@ -135,7 +136,7 @@ def _draw_agents(axes: Axes, history: History, places: Floats) -> None:
             axes.annotate(
                 label(name),
                 place,
-                (0, np.sqrt(size) / 2 + 1),
+                (0, np.sqrt(size) / 2 + 2.5),
                 textcoords="offset points",
                 ha="center",
                 va="bottom",

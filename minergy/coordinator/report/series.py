@@ -133,6 +133,7 @@ def _draw_prediction(axes: Axes, history: History, predicted: dict[str, Any]) ->
         # Disagreement is a square, so it falls at twice the state's rate.
         exponent = np.log(start) - 2 * rate * history.times
         guide = np.exp(np.clip(exponent, -700, 700))
+        guide[guide < (floor or 0) / 2] = np.nan  # past the floor, the slope says nothing
         (line,) = axes.plot(history.times, guide, color=INK, linestyle="--", linewidth=1)
         entries.append((line, f"{word} slope, rate {number(rate, 3)}/s"))
     return entries
