@@ -12,6 +12,7 @@ import typer
 from minergy.cli import terminal
 from minergy.cli.outputs import leave_plot
 from minergy.cli.progress import Progress
+from minergy.coordinator.errors import InputError
 from minergy.coordinator.observer import Observer, stopped_by
 from minergy.coordinator.recording import folder as files
 from minergy.coordinator.recording.recording import Recording
@@ -35,6 +36,8 @@ def conduct(
 ) -> NoReturn:
     """`play` records the model's run in a folder: `out`, or a new one in `runs`."""
     _ = model.plan  # any fault in the scenario shows before a folder is touched
+    if out and out.resolve() == model.folder:
+        raise InputError(f"{out}: holds the scenario to be run; name another folder with --out")
     if out and overwrite:
         files.clear_run(out)
     folder = out or files.new_folder(runs, model.name)

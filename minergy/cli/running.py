@@ -116,12 +116,9 @@ def replay(
 ) -> None:
     """Simulate on the deliveries that a run really saw."""
     from minergy.cli.conducting import conduct
-    from minergy.coordinator.errors import InputError
     from minergy.coordinator.recording.recording import Recording
     from minergy.coordinator.simulator.runs import Replay
 
-    if out and out.resolve() == run.resolve():
-        raise InputError(f"{out}: is the run to replay; name another folder with --out")
     again = Replay(Recording(run), options.changes_of(settings))
     conduct(
         again.model,

@@ -50,6 +50,7 @@ def test_a_folder_is_overwritten_only_when_asked_and_only_if_it_is_a_runs(here):
     before = contents(here / "out")
     assert "--overwrite" in cli(*command, "out", status=2).stderr
     cli(*command, "out", "--overwrite", "--set", "time.step=-1", status=2)
+    cli("replay", "out", "--out", "out", "--overwrite", status=2)
     (here / "out" / "thesis.tex").write_bytes(b"mine")
     assert "thesis.tex" in cli(*command, "out", "--overwrite", status=2).stderr
     assert contents(here / "out") == before | {"thesis.tex": b"mine"}
