@@ -1,23 +1,38 @@
 # Minergy's image, for the coordinator and for agents. BASE_IMAGE needs Python 3.11 or later, with venv.
 ARG BASE_IMAGE
 FROM ${BASE_IMAGE:-python:3.11-slim} AS base
+LABEL org.opencontainers.image.title=Minergy
 
-FROM base AS build
-LABEL minergy.stage=build
+# Sets apart what the libraries depend on, so that a change to the source does not install them again.
+# requirements.txt is for what plug-ins import. With a folder of wheels, the build needs no network.
+FROM base AS source
 COPY . /source
-WORKDIR /source
-# With a folder of wheels the build needs no network. requirements.txt is for what plug-ins import.
-RUN python3 -m venv /opt/minergy \
-    && if [ -d wheels ]; then export PIP_NO_INDEX=1 PIP_FIND_LINKS=/source/wheels; fi \
-    && touch requirements.txt \
-    && /opt/minergy/bin/pip install --quiet --no-cache-dir --no-compile . --requirement requirements.txt \
+RUN mkdir /needs && cd /needs \
+    && python3 -c "import tomllib as t; print(*sorted(t.load(open(0, 'rb'))['project']['dependencies']), sep='\n')" \
+        < /source/pyproject.toml > requirements.txt \
+    && if [ -f /source/requirements.txt ]; then sed '/^#/d' /source/requirements.txt >> requirements.txt; fi \
+    && printf '[global]\nno-cache-dir = true\n' > pip.conf \
+    && if [ -d /source/wheels ]; then \
+        mv /source/wheels . && printf 'no-index = true\nfind-links = /needs/wheels\n' >> pip.conf; \
+    fi
+
+FROM base AS libraries
+COPY --from=source /needs /needs
+RUN python3 -m venv /opt/minergy && export PIP_CONFIG_FILE=/needs/pip.conf \
+    && /opt/minergy/bin/pip install --quiet --no-compile --requirement /needs/requirements.txt \
     && cd /opt/minergy/lib/python3*/site-packages \
-    && rm -rf pip pip-* pyarrow/include ../../../bin/pip* \
-    && find matplotlib networkx pyarrow scipy -name tests -type d -prune -exec rm -rf {} + \
+    && find matplotlib networkx pyarrow scipy -name tests -type d -prune -exec rm -r {} + \
+    && rm -rf pyarrow/include pyarrow/*flight* \
     && python3 -m compileall -q -j 0 .
 
+FROM libraries AS package
+COPY --from=source /source /source
+RUN PIP_CONFIG_FILE=/needs/pip.conf \
+    /opt/minergy/bin/pip install --quiet --no-deps --no-warn-script-location --root /package /source
+
 FROM base
-COPY --from=build /opt/minergy /opt/minergy
 ENV PATH=/opt/minergy/bin:$PATH HOME=/tmp
 USER 10001:10001
 ENTRYPOINT ["minergy"]
+COPY --from=libraries /opt/minergy /opt/minergy
+COPY --from=package /package/opt/minergy /opt/minergy

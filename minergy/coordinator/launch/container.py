@@ -1,5 +1,6 @@
 """What a container of a Compose cluster does before it becomes the `minergy` command in its arguments."""
 
+import contextlib
 import os
 import sys
 import time
@@ -23,7 +24,8 @@ def prepare_coordinator() -> None:
     owners = [(status.st_uid, status.st_gid) for status in (runs.stat(), scenario.stat()) if status.st_uid]
     user, group = owners[0] if owners else (UNPRIVILEGED, UNPRIVILEGED)
     if not runs.stat().st_uid:
-        os.chown(runs, user, group)
+        with contextlib.suppress(OSError):  # a shared drive may have no owners, and yet be writable
+            os.chown(runs, user, group)
     own, shared = Path(COORDINATOR_KEYS, "coordinator.key"), Path(NODE_KEYS, "node.key")
     if not all(file.exists() and file.stat().st_size for file in (own, shared)):
         for key, file in zip(generate(), (own, shared), strict=True):
