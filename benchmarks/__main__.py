@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import endurance, processes, simulator, startup
+from benchmarks import clusters, endurance, processes, simulator, startup
 
 BENCHMARKS = {
     "rounds": processes.rounds,
@@ -13,6 +13,9 @@ BENCHMARKS = {
     "scaling": simulator.scaling,
     "help": startup.help_text,
     "flat": endurance.flat,
+    "flat-cluster": clusters.flat,
+    "curve": clusters.curve,
+    "containers": clusters.containers,
     "realtime": endurance.realtime,
     "soak": endurance.soak,
 }

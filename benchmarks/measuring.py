@@ -8,7 +8,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -98,19 +98,17 @@ def seconds_of(command: str, tables: Tables) -> float:
         return time.perf_counter() - began
 
 
-def watch_memory(process: "subprocess.Popen[bytes]", every: float = 0.2) -> dict[str, float]:
-    """Until it ends: the peak megabytes (PSS) of the process itself, and of its descendants together."""
-    peaks, deadline = {"own": 0.0, "descendants": 0.0}, time.monotonic() + DEADLINE
-    root = psutil.Process(process.pid)
+def watch_memory(
+    process: "subprocess.Popen[Any]", *others: "subprocess.Popen[Any]", every: float = 0.2
+) -> dict[str, float]:
+    """Until it ends: peak megabytes (PSS) of the process itself, and of the others with all descendants."""
+    peaks, deadline = {"own": 0.0, "agents": 0.0}, time.monotonic() + DEADLINE
+    roots = [psutil.Process(one.pid) for one in (process, *others)]
     while process.poll() is None and time.monotonic() < deadline:
-        try:
-            sizes = [one.memory_full_info().pss / 1e6 for one in (root, *root.children(recursive=True))]
-            peaks = {
-                "own": max(peaks["own"], sizes[0]),
-                "descendants": max(peaks["descendants"], sum(sizes[1:])),
-            }
-        except psutil.Error:  # one has just ended
-            pass
+        with suppress(psutil.Error):  # one has just ended
+            family = [member for root in roots for member in (root, *root.children(recursive=True))]
+            own, *rest = (member.memory_full_info().pss / 1e6 for member in family)
+            peaks = {"own": max(peaks["own"], own), "agents": max(peaks["agents"], sum(rest))}
         time.sleep(every)
     return peaks
 

@@ -41,7 +41,7 @@ def thousand() -> None:
 
 def memory() -> None:
     (peaks,) = interleaved(partial(memory_of, "run", scenario("ring", 100, 1000)))
-    show("memory per agent, ring of 100", peaks["descendants"] / 100, "allowed", 10, "MB", "<= 1")
+    show("memory per agent, ring of 100", peaks["agents"] / 100, "allowed", 10, "MB", "<= 1")
 
 
 def _disropt(agents: int, **rounds: int) -> dict[str, float]:

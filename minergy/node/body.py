@@ -7,60 +7,84 @@ from minergy.node.draws import Floats
 from minergy.node.noise import Noise
 from minergy.node.plan import Plan
 from minergy.node.protocols import find_protocol
-from minergy.node.protocols.base import Agent, Number
-from minergy.node.tape import Tape
+from minergy.node.protocols.base import Agent, Number, Protocol
+from minergy.node.tape import block_rounds
+
+
+class Axis:
+    """One coordinate: its state, its law, and a block of rounds of each noise."""
+
+    __slots__ = ("law", "link_noise", "own", "part", "process_noise", "sensor_noise", "state")
+    state: Number
+    own: Number
+    """This round's measurement of the state."""
+    law: Protocol
+    part: slice
+    """Its place in a message."""
+    sensor_noise: Any
+    link_noise: Any
+    process_noise: Any
 
 
 class Body:
-    """States, their noise, and one law for each coordinate. Lists here run over the coordinates.
+    """With step h, and for each coordinate:
 
-    x_i  <- x_i + h (u_i + d_i)
-    y_ii  = x_i + n_ii
-    y_ij  = (x_j, or y_jj if measurements are shared) + n_ij
+    y_ii = x_i + n_ii
+    y_ij = (x_j, or y_jj if measurements are shared) + n_ij
+    x_i <- x_i + h (u_i + d_i)
+
+    An agent starts each round with cold caches, so the round makes few calls and few objects.
     """
 
-    def __init__(self, plan: Plan, state: list[Number], views: Sequence[Agent], now: int) -> None:
+    def __init__(self, plan: Plan, state: Sequence[Number], views: Sequence[Agent], now: int) -> None:
         agents, links = plan.agents, plan.links
         self._noises = (
             Noise(plan, "sensor", agents.sensor_noise, agents.keys),
             Noise(plan, "link", links.noise, links.keys),
             Noise(plan, "process", agents.process_noise, agents.keys),
         )
-        self._noise = Tape(plan, self._draw)
+        self._block = block_rounds(plan)
         self._step = plan.step
         self._share_measurement = plan.share_measurement
-        self.state = state
-        self._measure(now)
-        given = self._per_agent(agents.estimate.T)
-        estimates = {"state": state, "measurement": self._own, "given": given}[plan.first_estimate]
         law = find_protocol(plan.protocol)
+        self._own_message = law.send is not Protocol.send or law.extras > 0
         self.width = 1 + law.extras
         """How many values a message holds for each coordinate."""
-        self.laws = [law(view, estimate) for view, estimate in zip(views, estimates, strict=True)]
+        self.axes = [Axis() for _ in views]
+        self._draw(now)
+        for at, axis in enumerate(self.axes):
+            axis.state, axis.part = state[at], slice(at * self.width, (at + 1) * self.width)
+            estimate = {
+                "state": axis.state,
+                "measurement": axis.state + axis.sensor_noise[0],
+                "given": self._series(agents.estimate.T)[at],
+            }[plan.first_estimate]
+            axis.law = law(views[at], estimate)
 
     def speak(self, now: int) -> list[Number]:
         """Measure, and give the message of this round."""
-        self._measure(now)
+        if now >= self._drawn + self._block:
+            self._draw(now)
         message: list[Number] = []
-        for coordinate, shared in enumerate(self._own if self._share_measurement else self.state):
-            message += self.laws[coordinate].send(shared)
+        for axis in self.axes:
+            axis.own = axis.state + axis.sensor_noise[now - self._drawn]
+            shared = axis.own if self._share_measurement else axis.state
+            if self._own_message:
+                message += self._send(axis.law, shared)
+            else:
+                message.append(shared)
         return message
 
-    def _measure(self, now: int) -> None:
-        sensor, self._link_noise, self._process_noise = self._noise.at(now)
-        self._own = [value + sensor[coordinate] for coordinate, value in enumerate(self.state)]
+    def _send(self, law: Protocol, shared: Number) -> Sequence[Number]:
+        return law.send(shared)
 
-    def _rate(self, coordinate: int, heard: Any) -> Number:
-        """Step one coordinate's law, and give the rate of change that reaches the plant."""
-        return self.laws[coordinate].step(self._own[coordinate], heard) + self._process_noise[coordinate]
+    def _draw(self, now: int) -> None:
+        self._drawn = now
+        sensor, link, process = (noise.block(now, self._block) for noise in self._noises)
+        for at, axis in enumerate(self.axes):
+            axis.sensor_noise, axis.process_noise = self._series(sensor[:, at]), self._series(process[:, at])
+            axis.link_noise = self._series(link[:, at])
 
-    def _draw(self, start: int, count: int) -> list[tuple[Any, Any, Any]]:
-        sensor, link, process = (noise.block(start, count) for noise in self._noises)
-        return list(zip(self._per_agent(sensor), self._per_link(link), self._per_agent(process), strict=True))
-
-    def _per_agent(self, values: Floats) -> Any:
-        """An array whose last axis runs over agents, in the form that this body computes with."""
-        return values
-
-    def _per_link(self, values: Floats) -> Any:
+    def _series(self, values: Floats) -> Any:
+        """An array whose last axis runs over agents or links, in the form that this body computes with."""
         return values

@@ -1,6 +1,7 @@
 """One agent in plain floats: what a process runs, and what the simulator runs for plug-ins."""
 
 import contextlib
+from array import array
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,7 +12,7 @@ from minergy.node.draws import Floats
 from minergy.node.plan import Plan
 from minergy.node.plant import Plant
 from minergy.node.plugins import PluginError, load_class, plugin_failure
-from minergy.node.protocols import BUILT_IN, find_protocol
+from minergy.node.protocols import find_protocol
 from minergy.node.protocols.base import Agent, Protocol
 from minergy.node.protocols.heard import Heard
 from minergy.transport import control
@@ -29,63 +30,61 @@ class Individual(Body):
         self._names = plan.links.sender_names
         self._offsets: list[float] = plan.agents.offsets[0].tolist()
         self._quanta = plan.links.quantum.tolist() if plan.links.quantum.any() else None
-        self._checked = plan.protocol not in BUILT_IN
+        self._degree = len(self._names)
         self._plant: Plant | None = None
         saved: Checkpoint | None = control.unpack(checkpoint) if checkpoint else None
         try:
-            self.state = saved["state"] if saved else plan.agents.state[0].tolist()
-            self._start_plant(plan, saved)
-            super().__init__(plan, self.state, _views(plan), now)
-            for law, memory in zip(self.laws, saved["laws"] if saved else (), strict=False):
-                vars(law).update(memory)
+            state = saved["state"] if saved else plan.agents.state[0].tolist()
+            super().__init__(plan, self._start_plant(plan, state, saved), _views(plan), now)
+            for axis, memory in zip(self.axes, saved["laws"] if saved else (), strict=False):
+                vars(axis.law).update(memory)
         except Exception as error:
             raise self._failure(error) from error
-        self._parts = [slice(at, at + self.width) for at in range(0, self.width * len(self.laws), self.width)]
-
-    def speak(self, now: int) -> list[float]:
-        if not self._checked:
-            return Body.speak(self, now)
-        try:
-            message = [float(value) for value in Body.speak(self, now)]
-            if len(message) != self.width * len(self.laws):
-                raise ValueError(f"send must return {self.width} values: one, and as many as `extras` says")
-        except Exception as error:
-            raise self._failure(error) from error
-        return message
 
     def advance(self, now: int, links: Sequence[int], messages: Sequence[Message]) -> None:
         """Step on the messages that came over `links`, which are in rising order."""
-        rates = []
+        at, rates = now - self._drawn, []
         try:
-            for coordinate, part in enumerate(self._parts):
-                noise, first = self._link_noise[coordinate], part.start
-                values = [messages[at][first] + noise[link] for at, link in enumerate(links)]
+            for axis in self.axes:
+                noise, row, first = axis.link_noise, at * self._degree, axis.part.start
+                values: list[float] = []
+                for link in links:
+                    values.append(messages[len(values)][first] + noise[row + link])
                 if self._quanta:
-                    values = [_quantise(values[at], self._quanta[link]) for at, link in enumerate(links)]
-                heard = Heard(now, self._names, links, values, messages, part)
-                rates.append(float(self._rate(coordinate, heard)))
+                    values = list(map(_quantise, values, map(self._quanta.__getitem__, links)))
+                heard = Heard(now, self._names, links, values, messages, axis.part)
+                rate = float(axis.law.step(axis.own, heard)) + axis.process_noise[at]
+                if self._plant:
+                    rates.append(rate)
+                else:
+                    axis.state += self._step * rate
             if self._plant:
                 self._plant.actuate(_as_given(rates))
-                return
         except Exception as error:
             raise self._failure(error) from error
-        for coordinate, rate in enumerate(rates):
-            self.state[coordinate] += self._step * rate
 
     def observe(self) -> list[float]:
-        """The row of the trace: the state, then the estimate."""
+        """The row of the trace: each coordinate's state and estimate in turn."""
+        row: list[float] = []
         try:
             if self._plant:
-                self._sense(self._plant)
-            return self.state + [float(law.estimate) for law in self.laws]
+                for axis, sensed in zip(self.axes, self._sense(self._plant), strict=True):
+                    axis.state = sensed
+            for axis in self.axes:
+                row.append(axis.state)
+                row.append(float(axis.law.estimate))
         except Exception as error:
             raise self._failure(error) from error
+        return row
 
     def checkpoint(self) -> bytes:
         try:
-            plant = self._plant.save() if self._plant else None
             return control.pack(
-                {"state": self.state, "laws": [_memory(law) for law in self.laws], "plant": plant}
+                {
+                    "state": [axis.state for axis in self.axes],
+                    "laws": [_memory(axis.law) for axis in self.axes],
+                    "plant": self._plant.save() if self._plant else None,
+                }
             )
         except Exception as error:
             raise self._failure(error) from error
@@ -99,35 +98,40 @@ class Individual(Body):
             except Exception as error:
                 raise self._failure(error) from error
 
-    def _start_plant(self, plan: Plan, saved: Checkpoint | None) -> None:
-        if chosen := plan.agents.plant.of(0):
-            initial = _as_given(
-                [value + offset for value, offset in zip(self.state, self._offsets, strict=True)]
-            )
-            self._plant = load_class(chosen["name"], Plant)(
-                self.name, plan.step, initial, chosen["parameters"]
-            )
-            if saved and saved["plant"] is not None:
-                self._plant.restore(saved["plant"])
-            self._sense(self._plant)
+    def _send(self, law: Protocol, shared: float) -> list[float]:
+        try:
+            part = [float(value) for value in law.send(shared)]
+            if len(part) != self.width:
+                raise ValueError(f"send must return {self.width} values: one, and as many as `extras` says")
+        except Exception as error:
+            raise self._failure(error) from error
+        return part
 
-    def _sense(self, plant: Plant) -> None:
+    def _start_plant(self, plan: Plan, state: list[float], saved: Checkpoint | None) -> list[float]:
+        """The state to start from, which a plant has the last word on."""
+        if not (chosen := plan.agents.plant.of(0)):
+            return state
+        initial = _as_given(np.add(state, self._offsets).tolist())
+        self._plant = load_class(chosen["name"], Plant)(self.name, plan.step, initial, chosen["parameters"])
+        if saved and saved["plant"] is not None:
+            self._plant.restore(saved["plant"])
+        return self._sense(self._plant)
+
+    def _sense(self, plant: Plant) -> list[float]:
         sensed = plant.sense()
         values = np.ravel(np.asarray(sensed, dtype=np.float64))
         if sensed is None or len(values) != len(self._offsets):
             raise ValueError(f"sense must return {len(self._offsets)} number(s), not {sensed!r}")
-        self.state = (values - self._offsets).tolist()
+        state: list[float] = (values - self._offsets).tolist()
+        return state
 
     def _failure(self, error: Exception) -> PluginError:
         with contextlib.suppress(PluginError):  # the first fault is the one to show
             self.stop()
         return plugin_failure(f'agent "{self.name}"', error)
 
-    def _per_agent(self, values: Floats) -> Any:
-        return values[..., 0].tolist()
-
-    def _per_link(self, values: Floats) -> Any:
-        return values.tolist()
+    def _series(self, values: Floats) -> Any:
+        return array("d", values.tobytes())
 
 
 def _views(plan: Plan) -> list[Agent]:

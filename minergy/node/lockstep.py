@@ -59,7 +59,7 @@ class Lockstep(Rounds):
             if len(inbox) < degree and not self._gather(now, inbox):
                 return
             if self._script is None and len(inbox) == degree:
-                messages = [inbox[link] for link in links]
+                messages = list(map(inbox.__getitem__, links))
                 body.advance(now, links, messages)
             else:
                 used, messages = self._select(now, inbox, telemetry)
@@ -74,7 +74,7 @@ class Lockstep(Rounds):
 
     def hear(self, link: int, sent: int, stamp: float, message: list[float]) -> None:
         if self.now <= sent <= self.now + self._window:
-            self._inboxes[sent][link] = message
+            self._inboxes[sent].setdefault(link, message)
 
     def service(self) -> None:
         before = (self.uplink.absent, self.uplink.horizon, self.uplink.stopping)
@@ -105,20 +105,19 @@ class Lockstep(Rounds):
     def _gather(self, now: int, inbox: Inbox) -> bool:
         """Receive until every sender that plays this round is in. False if the run is stopping."""
         receive, decode = self.station.neighbours.inlet.recv, self.codec.decode
-        expected, degree = self._expected, len(self.links)
+        expected, degree, inboxes = self._expected, len(self.links), self._inboxes
         while len(inbox) < degree and not (len(expected) < degree and expected <= inbox.keys()):
             try:
-                link, sent, stamp, message = decode(receive())
+                link, sent, _, message = decode(receive())
             except zmq.Again:
                 pass
             except Malformed:
                 self.uplink.status["malformed"] += 1
             else:
                 self.pulse[link] = True
-                if sent == now and link not in inbox:
-                    inbox[link] = message
+                if now <= sent <= now + self._window and link not in inboxes[sent]:
+                    inboxes[sent][link] = message
                     continue
-                self.hear(link, sent, stamp, message)
             if time.monotonic() >= self.service_due:
                 self.service()
                 if self.uplink.stopping:

@@ -39,7 +39,7 @@ class Realtime(Rounds):
     def may_begin(self) -> bool:
         assert self.uplink.epoch is not None
         self._origin = self.uplink.epoch - self.uplink.offset
-        if self._time_of(self.now) - time.monotonic() > 2.5 * SERVICE_EVERY:
+        if self._time_of(self.now) - time.monotonic() > 2 * SERVICE_EVERY:
             return False
         if self.now:  # a returning agent joins in where the others are by now
             self.now = min(self.stop, max(self.now, self._round_due()))

@@ -15,7 +15,7 @@ from minergy.transport.control import Control, Malformed
 from minergy.transport.sockets import waiting
 from minergy.transport.wire import Codec
 
-SERVICE_EVERY = 0.1
+SERVICE_EVERY = 0.25
 _NEWS_GAP = 0.02  # so that a hundred listeners arriving at once make a few reports
 _MOST_AT_ONCE = 1000  # so that a flood cannot keep an agent from its round
 
@@ -91,7 +91,7 @@ class Rounds(ABC):
         scripted = self.plan.links.sender_up[link, self.plan.epoch(self.now)]
         return bool(scripted) and self.now >= self.uplink.absent.get(link, 0)
 
-    def idle(self, seconds: float = 2 * SERVICE_EVERY) -> None:
+    def idle(self, seconds: float = SERVICE_EVERY) -> None:
         """Wait for any socket, at most that long, and see to all of them."""
         neighbours = self.station.neighbours
         sockets = (neighbours.inlet, self.station.channel.socket, neighbours.outlet)
@@ -133,7 +133,7 @@ class Rounds(ABC):
     def _batch(self) -> Control | None:
         if not (self.telemetry and self.telemetry.unsent and self._body):
             return None
-        return {**self.telemetry.take(2 * self.plan.dimension), "checkpoint": self._body.checkpoint()}
+        return {**self.telemetry.take(), "checkpoint": self._body.checkpoint()}
 
     def _wake(self) -> Individual:
         self._body = Individual(self.plan, self.now, self._checkpoint)

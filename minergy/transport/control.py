@@ -24,7 +24,7 @@ class OtherVersion(Malformed):
 
 def pack(value: Any) -> bytes:
     """msgpack, extended to numeric arrays and the containers that a law's memory may hold."""
-    return bytes(msgpack.packb(value, default=_extend, strict_types=True))
+    return bytes(msgpack.packb(value, default=_extend, strict_types=True, buf_size=1024))
 
 
 def unpack(frame: bytes) -> Any:

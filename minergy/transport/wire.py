@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-import msgpack
+from msgpack import Packer, unpackb
 
 from minergy.transport.control import VERSION, Malformed
 
@@ -17,7 +17,7 @@ class Codec:
         """`links` gives the link of each sender that is heard; `width` is the number of values."""
         self._run, self._sender, self._links, self._width, self._rounds = run, sender, links, width, rounds
         self._largest = _HEADER_BYTES + _BYTES_PER_VALUE * width
-        self._pack = msgpack.Packer().pack
+        self._pack = Packer().pack
 
     def encode(self, now: int, stamp: float, values: Sequence[float]) -> bytes:
         frame: bytes = self._pack((VERSION, self._run, self._sender, now, stamp, values))
@@ -28,7 +28,7 @@ class Codec:
         if len(frame) > self._largest:
             raise Malformed("oversized")
         try:
-            version, run, sender, sent, stamp, values = msgpack.unpackb(frame)
+            version, run, sender, sent, stamp, values = unpackb(frame)
             link = self._links[sender]
         except (ValueError, TypeError, KeyError):
             raise Malformed("not a message from a neighbour") from None
@@ -38,7 +38,9 @@ class Codec:
             raise Malformed("no round of this run")
         if type(values) is not list or len(values) != self._width:
             raise Malformed("the wrong number of values")
-        for value in (stamp, *values):
+        if type(stamp) is not float or stamp - stamp:
+            raise Malformed("no time")
+        for value in values:
             if type(value) is not float or value - value:  # NaN, and so true, unless it is finite
                 raise Malformed("not a finite number")
         return link, sent, stamp, values

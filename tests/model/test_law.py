@@ -130,7 +130,7 @@ def test_the_estimate_minimises_the_discretised_cost():
     state, moved = unit[0], 0.0  # x(k) = state @ unknowns + moved
     for k in range(rounds):
         links = [1] if k == 5 else [0, 1]
-        before = agent.state[0]
+        before = agent.observe()[0]
         own = before + 0.8 * np.sin(2 * np.pi * 0.9 * h * k)
         agent.speak(k)
         agent.advance(k, links, [[heard[k, link]] for link in links])
@@ -144,7 +144,7 @@ def test_the_estimate_minimises_the_discretised_cost():
         # The control acts on the estimated deviations of the neighbours.
         pull = sum(weights[link] * G[link] / (G[link] + R_link[link]) for link in links)
         control = sum(weights[link] * best[1 + rounds + 2 * k + link] for link in links) / (1 + h * pull)
-        assert (agent.state[0] - before) / h == pytest.approx(control, abs=1e-9)
+        assert (agent.observe()[0] - before) / h == pytest.approx(control, abs=1e-9)
         state, moved = state + h * B * unit[1 + k], moved + h * control
         assert agent.observe()[1] == pytest.approx(state @ best + moved, abs=1e-9)
 

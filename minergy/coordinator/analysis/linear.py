@@ -170,7 +170,7 @@ def linearise(plan: Plan, delivery: Floats | None = None) -> System:
     """
     links, count = plan.links, len(plan.agents.keys)
     share = (links.loss < 1) * 1.0 if delivery is None else delivery
-    law: Any = Crowd(undisturbed(plan)).laws[0]  # so that the coefficients are the very ones that run
+    law: Any = Crowd(undisturbed(plan)).axes[0].law  # so that the coefficients are the very ones that run
     if plan.protocol == "push-sum":
         pull = share * law.share[links.senders] / plan.step
         return System(count, plan.step, links.receivers, links.senders, pull)

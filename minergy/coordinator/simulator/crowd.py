@@ -79,36 +79,36 @@ class Crowd(Body):
         """Bring back the agents that resume from a checkpoint, and fill in this round's row."""
         for agent, checkpoint in resumed.items():
             self._resume(agent, control.unpack(checkpoint))
-        for coordinate, law in enumerate(self.laws):
-            state[coordinate], estimate[coordinate] = self.state[coordinate], law.estimate
+        for coordinate, axis in enumerate(self.axes):
+            state[coordinate], estimate[coordinate] = axis.state, axis.law.estimate
 
     def advance(
         self, now: int, active: Flags | None, received: list[Floats], delivered: Flags | None
     ) -> None:
-        for coordinate, law in enumerate(self.laws):
-            parts = received[coordinate * self.width : (coordinate + 1) * self.width]
-            parts[0] += self._link_noise[coordinate]
+        for axis in self.axes:
+            law, parts = axis.law, received[axis.part]
+            parts[0] += axis.link_noise[now - self._drawn]
             if self._quanta is not None:
                 parts[0] = np.where(
                     self._quanta > 0, np.round(parts[0] / self._quanta) * self._quanta, parts[0]
                 )
             before = {} if active is None else {name: getattr(law, name) for name in law.memory or ()}
-            rate = self._rate(coordinate, _AllHeard(now, self._everyone, parts, delivered))
+            heard: Any = _AllHeard(now, self._everyone, parts, delivered)
+            rate = law.step(axis.own, heard) + axis.process_noise[now - self._drawn]
             for name, kept in before.items():  # an agent that is down keeps what it had
                 if active is not None and not isinstance(kept, _PerLink):
                     setattr(law, name, np.where(active, getattr(law, name), kept))
-            moved = self.state[coordinate] + self._step * rate
-            self.state[coordinate] = (
-                moved if active is None else np.where(active, moved, self.state[coordinate])
-            )
+            moved = axis.state + self._step * rate
+            axis.state = moved if active is None else np.where(active, moved, axis.state)
 
     def stop(self) -> None:
         """There is no plant to make safe."""
 
     def _resume(self, agent: int, saved: dict[str, Any]) -> None:
         chosen = np.arange(len(self._everyone.listeners)) == agent
-        for coordinate, law in enumerate(self.laws):
-            self.state[coordinate] = np.where(chosen, saved["state"][coordinate], self.state[coordinate])
+        for coordinate, axis in enumerate(self.axes):
+            law = axis.law
+            axis.state = np.where(chosen, saved["state"][coordinate], axis.state)
             for name, value in saved["laws"][coordinate].items():
                 if isinstance(kept := getattr(law, name), _PerLink):
                     kept.values[chosen[self._everyone.receivers]] = value

@@ -45,7 +45,7 @@ class Individuals:
                 self._up[agent] = Individual(plan, now, self._saved.pop(agent, None))
             if agent in self._up:
                 row = self._up[agent].observe()
-                state[:, agent], estimate[:, agent] = row[: len(state)], row[len(state) :]
+                state[:, agent], estimate[:, agent] = row[::2], row[1::2]
                 if not stepping:
                     self._put_down(agent)
 

@@ -3,7 +3,6 @@
 from collections import deque
 from dataclasses import dataclass, field
 
-import msgpack
 import numpy as np
 
 from minergy.coordinator.network.graph import Graph
@@ -49,7 +48,7 @@ class Assembler:
         elif batch.stop >= max(self.committed, track.reached):
             # Only its end has a checkpoint that a replay could resume from.
             missing, track.resumption = batch.stop - track.reached, batch.checkpoint
-            batch = batch.model_copy(update={"first": batch.stop, "rows": batch.rows[-1:]})
+            batch = batch.last_row_alone()
         else:
             return 0
         track.batches.append(batch)
@@ -81,24 +80,24 @@ class Assembler:
             while track.batches and track.batches[0].stop < stop:
                 track.batches.popleft()
         self.committed = stop
-        return Block(steps, *np.split(rows, 2, axis=1))
+        return Block(steps, *rows)
 
     def last_row(self) -> Block:
-        return Block(Steps(self.committed, 0), *np.split(self._rows(1), 2, axis=1))
+        return Block(Steps(self.committed, 0), *self._rows(1))
 
     def _rows(self, count: int) -> Floats:
+        """The states, then the estimates."""
         first, agents = self.committed, self._plan.agents
-        rows = np.full((count, 2 * self._plan.dimension, self._graph.agents), np.nan)
+        rows = np.full((count, self._plan.dimension, 2, self._graph.agents), np.nan)
         if first == 0:  # round 0 is known even of an agent that never reported
-            rows[0] = np.hstack([agents.state, agents.estimate]).T
+            rows[0, :, 0], rows[0, :, 1] = agents.state.T, agents.estimate.T
         for agent, track in enumerate(self._tracks):
             for batch in track.batches:
                 start, end = max(first, batch.first), min(first + count, batch.stop + 1)
                 if start < end:
-                    rows[start - first : end - first, :, agent] = batch.rows[
-                        start - batch.first : end - batch.first
-                    ]
-        return rows
+                    part = batch.table[start - batch.first : end - batch.first]
+                    rows[start - first : end - first, ..., agent] = part
+        return np.moveaxis(rows, 2, 0)
 
     def _deliveries(self, overlaps: list[tuple[int, Batch, int, int]], count: int) -> tuple[Ages, Ages]:
         first = self.committed
@@ -130,12 +129,10 @@ class Assembler:
                 stray[:, links] |= used[:, links] & (
                     np.searchsorted(track.edges, sent, side="right") % 2 == 1
                 )
-        strays, unpacked = [], {}
+        strays = []
         for at, link in np.argwhere(stray).tolist():
             now, receiver = self.committed + at, int(self._graph.receivers[link])
+            low, high = self._first_link[receiver : receiver + 2]
             batch = next(one for one in self._tracks[receiver].batches if one.first <= now < one.stop)
-            if id(batch) not in unpacked:
-                unpacked[id(batch)] = msgpack.unpackb(batch.messages)
-            place = int(used[at, self._first_link[receiver] : link].sum())
-            strays.append((now, link, unpacked[id(batch)][now - batch.first][place]))
+            strays.append((now, link, batch.message(now, int(used[at, low:link].sum()), high - low)))
         return strays

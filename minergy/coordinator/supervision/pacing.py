@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from minergy.coordinator.scenario.model import Model
-from minergy.coordinator.supervision.roster import Member, Phase
+from minergy.coordinator.supervision.roster import GIVEN_UP, Member, Phase
 
 
 @dataclass(frozen=True)
@@ -21,10 +21,10 @@ class Pace:
         agents, links, faults = model.graph.agents, model.graph.links, model.spec.faults
         timeout = faults.timeout or max(5.0, agents / 50, links / 5000)
         # Reports must cost little beside the rounds, and a death should lose few rounds of the trace.
-        interval = max(0.1, agents / 500) if model.plan.realtime else max(0.25, agents / 100, links / 10_000)
+        interval = max(0.1, agents / 500) if model.plan.realtime else max(0.5, agents / 50, links / 5000)
         window = 4_000_000 // ((agents + links) * model.plan.dimension)
         return cls(
-            min(interval, timeout / 5), timeout, faults.patience or 6 * timeout, min(2048, max(16, window))
+            min(interval, timeout / 3), timeout, faults.patience or 6 * timeout, min(2048, max(16, window))
         )
 
 
@@ -63,7 +63,7 @@ class Horizon:
         pins = [
             member.start if member.phase in (Phase.AWAITED, Phase.JOINING) else member.back
             for member in members
-            if member.phase not in (Phase.LOST, Phase.QUEUED)
+            if member.phase not in GIVEN_UP
         ]
         free = committed + self._window
         self.value = min([self._rounds, free, *pins])

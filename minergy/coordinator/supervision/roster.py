@@ -32,6 +32,8 @@ class Phase(Enum):
 
 LINKED = (Phase.JOINING, Phase.RUNNING)
 """The phases in which an agent has rounds ahead of it, so that its links must be confirmed."""
+GIVEN_UP = (Phase.LOST, Phase.QUEUED)
+"""Those in which nobody waits for it."""
 
 
 @dataclass(eq=False)

@@ -9,7 +9,7 @@ from minergy.coordinator.recording.recorder import Recorder
 from minergy.coordinator.scenario.model import Model
 from minergy.coordinator.supervision.membership import Membership, Send
 from minergy.coordinator.supervision.messages import Batch, Failure, Hello, Report
-from minergy.coordinator.supervision.roster import LINKED, Member, Phase
+from minergy.coordinator.supervision.roster import GIVEN_UP, LINKED, Member, Phase
 from minergy.transport import control
 
 _RECORD_EVERY = 0.1
@@ -26,6 +26,7 @@ class Session:
         self._roster, self._assembler = self._members.roster, self._members.assembler
         self._opened = self._updated = self._recorded = self._progressed = self._said = clock
         self._last_round = model.plan.rounds
+        self.update_due = clock
 
     @property
     def finished(self) -> bool:
@@ -33,7 +34,7 @@ class Session:
 
     @property
     def all_stopped(self) -> bool:
-        return not self._roster.in_phase(Phase.RUNNING)
+        return not any(member.phase is Phase.RUNNING for member in self._roster.members)
 
     @property
     def awaits_spares(self) -> bool:
@@ -63,9 +64,13 @@ class Session:
             self._recorder.tally.malformed_control += 1
 
     def update(self, clock: float) -> None:
-        """Call every few hundredths of a second."""
+        """Call at `update_due`. It looks at every agent, so the more there are, the less often that is."""
         members = self._members
-        if (stalled := clock - self._updated) > 1.0:  # this process stood still, so the silence is its own
+        period = 0.04 + 0.0005 * len(self._roster.members)
+        self.update_due = clock + period
+        if (
+            stalled := clock - self._updated
+        ) > period + 1:  # this process stood still, so the silence is its own
             self._progressed += stalled
             for member in self._roster.members:
                 member.heard = min(clock, member.heard + stalled)
@@ -118,6 +123,7 @@ class Session:
                 self._take(member, report.batch)
             if report.stopped and member.phase is Phase.RUNNING:
                 member.phase = Phase.STOPPED
+                self.update_due = 0.0 if self.all_stopped else self.update_due
         self._members.tick(member, echo=report.clock)
 
     def _take(self, member: Member, batch: Batch) -> None:
@@ -127,7 +133,7 @@ class Session:
             self._recorder.event("stalled", agent=member.name, round=was_at, rounds=missing)
             self._recorder.blame("stalled_agents", member.name, f"stalled, and missed {missing:,} rounds")
         member.reported, member.checkpoint = True, batch.checkpoint
-        if not np.isfinite(batch.rows[-1, : self._plan.dimension]).all():  # its listeners can go no further
+        if not np.isfinite(batch.table[-1, :, 0]).all():  # its listeners can go no further
             self._last_round = min(self._last_round, batch.stop)
         if batch.stop > batch.first:
             member.fruitless_lives, self._progressed = 0, self._members.clock
@@ -153,7 +159,7 @@ class Session:
         limits = [
             max(member.start, member.stop if self._has_played_out(member) else at)
             for member, at in zip(self._roster.members, reached, strict=True)
-            if member.phase not in (Phase.LOST, Phase.QUEUED)
+            if member.phase not in GIVEN_UP
         ]
         stop = min(limits) if limits and not self._nobody_left() else max(reached)
         if self._plan.realtime:
@@ -171,12 +177,11 @@ class Session:
 
     def _nobody_left(self) -> bool:
         """Whether agents were lost, and none of the others has rounds to play or to finish."""
-        gone = [
-            member.phase in (Phase.LOST, Phase.QUEUED)
-            or (member.phase is Phase.AWAITED and member.start >= self._plan.rounds)
+        gone = (
+            member.phase in GIVEN_UP or (member.phase is Phase.AWAITED and member.start >= self._plan.rounds)
             for member in self._roster.members
-        ]
-        return all(gone) and bool(self._roster.in_phase(Phase.LOST, Phase.QUEUED))
+        )
+        return all(gone) and bool(self._roster.in_phase(*GIVEN_UP))
 
     def _mind_the_wait(self, clock: float) -> None:
         if clock > self._opened + self._launcher.wait:

@@ -14,6 +14,7 @@ from minergy.coordinator.supervision.session import Session
 from minergy.transport.hub import Hub
 from minergy.transport.sockets import allow_descriptors
 
+_LONGEST_WAIT = 0.1  # between looks at a request to stop
 _LAST_REPORTS_SECONDS = 0.7
 _SPARES_SECONDS = 5.0
 
@@ -43,14 +44,14 @@ async def supervise(model: Model, launcher: Launcher, folder: Path, observer: Ob
 
 async def _conduct(model: Model, launcher: Launcher, hub: Hub, recorder: Recorder) -> None:
     session = Session(model, recorder, launcher, hub.send, time.monotonic())
-    period = 0.01 + 0.0001 * model.graph.agents  # an update looks at every agent
     error: str | None = "an internal error stopped the run"
     try:
         try:
             await launcher.start(hub.endpoint, recorder.observer)
             while not (session.finished or recorder.observer.stop_requested):
-                await _serve(hub, session, period)
-                session.update(time.monotonic())
+                await _serve(hub, session, min(_LONGEST_WAIT, session.update_due - time.monotonic()))
+                if (clock := time.monotonic()) >= session.update_due:
+                    session.update(clock)
             error = None
         except RunFailure as failure:
             error = str(failure)
@@ -59,7 +60,7 @@ async def _conduct(model: Model, launcher: Launcher, hub: Hub, recorder: Recorde
             raise
         finally:
             try:
-                await _wind_down(hub, session, period)
+                await _wind_down(hub, session)
             except RunFailure as failure:
                 error = error or str(failure)
     finally:
@@ -69,20 +70,18 @@ async def _conduct(model: Model, launcher: Launcher, hub: Hub, recorder: Recorde
 
 
 async def _serve(hub: Hub, session: Session, seconds: float) -> None:
-    deadline = time.monotonic() + seconds
-    while (left := deadline - time.monotonic()) > 0:
-        await hub.wait(left)
-        for identity, frame in hub.receive():
-            session.receive(identity, frame, time.monotonic())
+    await hub.wait(seconds)
+    for identity, frame in hub.receive():
+        session.receive(identity, frame, time.monotonic())
 
 
-async def _wind_down(hub: Hub, session: Session, period: float) -> None:
+async def _wind_down(hub: Hub, session: Session) -> None:
     session.stop()
     deadline = time.monotonic() + _LAST_REPORTS_SECONDS
     try:
         while not session.all_stopped and time.monotonic() < deadline:
-            await _serve(hub, session, period)
+            await _serve(hub, session, _LONGEST_WAIT)
         while session.awaits_spares and time.monotonic() < deadline + _SPARES_SECONDS:
-            await _serve(hub, session, period)
+            await _serve(hub, session, _LONGEST_WAIT)
     finally:
         session.record_the_rest()
