@@ -14,11 +14,12 @@ from minergy.node.tape import block_rounds
 class Axis:
     """One coordinate: its state, its law, and a block of rounds of each noise."""
 
-    __slots__ = ("law", "link_noise", "own", "part", "process_noise", "sensor_noise", "state")
+    __slots__ = ("heard", "law", "link_noise", "own", "part", "process_noise", "sensor_noise", "state")
     state: Number
     own: Number
     """This round's measurement of the state."""
     law: Protocol
+    heard: Any
     part: slice
     """Its place in a message."""
     sensor_noise: Any

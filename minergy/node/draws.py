@@ -54,8 +54,8 @@ def gaussian(keys: Keys, start: int, count: int, std: float = 1.0) -> Floats:
         np.log(radius, out=radius)
         radius *= -2.0 * std * std
         np.sqrt(radius, out=radius)
-        np.multiply(radius, _COSINES.take(angle), out=draws[:, 0, at : at + width])
-        np.multiply(radius, _SINES.take(angle), out=draws[:, 1, at : at + width])
+        np.multiply(radius, _COSINES.take(angle, mode="clip"), out=draws[:, 0, at : at + width])
+        np.multiply(radius, _SINES.take(angle, mode="clip"), out=draws[:, 1, at : at + width])
     return draws.reshape(2 * pairs, len(keys))[skip : skip + count]
 
 

@@ -17,7 +17,7 @@ from dataclasses import replace
 from minergy.node.options import FINAL, REJOIN, HostOptions, Slot
 from minergy.node.process import TERMINATED, run_agent
 
-_POLL_SECONDS = 0.02
+_POLL_SECONDS = 0.05
 _GRACE_SECONDS = 1.2  # between SIGTERM, on which a plant is made safe, and SIGKILL
 _STDIN = 0
 

@@ -12,7 +12,7 @@ from minergy.node.draws import Floats
 from minergy.node.plan import Plan
 from minergy.node.plant import Plant
 from minergy.node.plugins import PluginError, load_class, plugin_failure
-from minergy.node.protocols import find_protocol
+from minergy.node.protocols import BUILT_IN, find_protocol
 from minergy.node.protocols.base import Agent, Protocol
 from minergy.node.protocols.heard import Heard
 from minergy.transport import control
@@ -31,6 +31,7 @@ class Individual(Body):
         self._offsets: list[float] = plan.agents.offsets[0].tolist()
         self._quanta = plan.links.quantum.tolist() if plan.links.quantum.any() else None
         self._degree = len(self._names)
+        self._built_in = plan.protocol in BUILT_IN
         self._plant: Plant | None = None
         saved: Checkpoint | None = control.unpack(checkpoint) if checkpoint else None
         try:
@@ -40,6 +41,8 @@ class Individual(Body):
                 vars(axis.law).update(memory)
         except Exception as error:
             raise self._failure(error) from error
+        for axis in self.axes:
+            axis.heard = Heard(self._names, axis.part)
 
     def advance(self, now: int, links: Sequence[int], messages: Sequence[Message]) -> None:
         """Step on the messages that came over `links`, which are in rising order."""
@@ -52,7 +55,9 @@ class Individual(Body):
                     values.append(messages[len(values)][first] + noise[row + link])
                 if self._quanta:
                     values = list(map(_quantise, values, map(self._quanta.__getitem__, links)))
-                heard = Heard(now, self._names, links, values, messages, axis.part)
+                # A plug-in may keep what it is given; a built-in law does not.
+                heard = axis.heard if self._built_in else Heard(self._names, axis.part)
+                heard.round, heard._links, heard._values, heard._messages = now, links, values, messages
                 rate = float(axis.law.step(axis.own, heard)) + axis.process_noise[at]
                 if self._plant:
                     rates.append(rate)

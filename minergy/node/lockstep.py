@@ -1,8 +1,9 @@
 """Rounds in which an agent waits for each of its senders, and for no clock."""
 
-import time
 from collections import defaultdict
+from collections.abc import Sequence
 from math import isfinite
+from time import monotonic
 
 import zmq
 
@@ -26,7 +27,8 @@ class Lockstep(Rounds):
         self._repeat_after: float = welcome["timeout"] / 3
         self._window: int = welcome["window"]
         self._inboxes: defaultdict[int, Inbox] = defaultdict(dict)
-        self._expected: set[int] = set()
+        self._excused: set[int] = set()
+        """The links that this round does not wait for."""
         self._review_at = 0
         """The next round in which more than the usual has to be done."""
         self._frame: bytes | None = None
@@ -47,8 +49,14 @@ class Lockstep(Rounds):
         return self.now < self.uplink.horizon or self.now == self.stop
 
     def play(self, body: Individual, telemetry: Telemetry) -> None:
-        publish, encode, inboxes = self.station.neighbours.outlet.send, self.codec.encode, self._inboxes
-        links, degree, clock = self.links, len(self.links), time.monotonic
+        neighbours, inboxes, window = self.station.neighbours, self._inboxes, self._window
+        publish, receive, encode, decode = (
+            neighbours.publish,
+            neighbours.inlet.recv,
+            self.codec.encode,
+            self.codec.decode,
+        )
+        links, degree, pulse, plain = self.links, len(self.links), self.pulse, self._script is None
         for now in range(self.now, self.stop):
             self.now = now
             if now >= self._review_at and not self._review(telemetry):
@@ -56,20 +64,36 @@ class Lockstep(Rounds):
             self._frame = frame = encode(now, 0.0, body.speak(now))
             publish(frame)
             inbox = inboxes[now]
-            if len(inbox) < degree and not self._gather(now, inbox):
-                return
-            if self._script is None and len(inbox) == degree:
-                messages = list(map(inbox.__getitem__, links))
-                body.advance(now, links, messages)
+            while len(inbox) < degree and not (
+                self._excused and self._excused.union(inbox).issuperset(links)
+            ):
+                try:
+                    link, sent, _, message = decode(receive())
+                except zmq.Again:
+                    pass
+                except Malformed:
+                    self.uplink.status["malformed"] += 1
+                else:
+                    pulse[link] = True
+                    if now <= sent <= now + window and link not in (box := inboxes[sent]):
+                        box[link] = message
+                        continue
+                if not self._keep_waiting():
+                    return
+            if plain and len(inbox) == degree:
+                used: Sequence[int] = links
+                messages = []
+                for link in links:
+                    messages.append(inbox[link])
+                del inboxes[now]
             else:
                 used, messages = self._select(now, inbox, telemetry)
-                body.advance(now, used, messages)
-            inboxes.pop(now + 1 - self._kept, None)
+            body.advance(now, used, messages)
             row = body.observe()
             telemetry.add(messages, row)
             if not isfinite(row[0]):  # the coordinator ends the run when it sees this row
                 return
-            if clock() >= self.service_due:
+            if monotonic() >= self.service_due:
                 self.service()
 
     def hear(self, link: int, sent: int, stamp: float, message: list[float]) -> None:
@@ -81,13 +105,13 @@ class Lockstep(Rounds):
         super().service()
         if before != (self.uplink.absent, self.uplink.horizon, self.uplink.stopping):
             self._review_at = 0
-            self._expected = {link for link in self.links if self.expects(link)}
+            self._excuse()
         # A connection that broke may have taken the last message with it, and a listener would wait for ever.
         frame, since = self._repeated
-        if frame is not self._frame or time.monotonic() > since + self._repeat_after:
+        if frame is not self._frame or monotonic() > since + self._repeat_after:
             if frame and frame is self._frame:
-                self.station.neighbours.outlet.send(frame)
-            self._repeated = (self._frame, time.monotonic())
+                self.station.neighbours.publish(frame)
+            self._repeated = (self._frame, monotonic())
 
     def _review(self, telemetry: Telemetry) -> bool:
         """Report, wait for the horizon, and find whom to wait for. False if the run is stopping."""
@@ -97,37 +121,24 @@ class Lockstep(Rounds):
             self.service()
         while now >= uplink.horizon and not uplink.stopping:
             self.idle()
-        self._expected = {link for link in self.links if self.expects(link)}
+        self._excuse()
         changes = [*self.plan.epochs.tolist(), *uplink.absent.values(), uplink.horizon]
         self._review_at = min([telemetry.first + batch_rounds, *(at for at in changes if at > now)])
         return not uplink.stopping
 
-    def _gather(self, now: int, inbox: Inbox) -> bool:
-        """Receive until every sender that plays this round is in. False if the run is stopping."""
-        receive, decode = self.station.neighbours.inlet.recv, self.codec.decode
-        expected, degree, inboxes = self._expected, len(self.links), self._inboxes
-        while len(inbox) < degree and not (len(expected) < degree and expected <= inbox.keys()):
-            try:
-                link, sent, _, message = decode(receive())
-            except zmq.Again:
-                pass
-            except Malformed:
-                self.uplink.status["malformed"] += 1
-            else:
-                self.pulse[link] = True
-                if now <= sent <= now + self._window and link not in inboxes[sent]:
-                    inboxes[sent][link] = message
-                    continue
-            if time.monotonic() >= self.service_due:
-                self.service()
-                if self.uplink.stopping:
-                    return False
-                # A link delivers in order, so a later round means that this one's message is not coming.
-                ahead = [later for sent, later in self._inboxes.items() if sent > now]
-                expected = self._expected - {
-                    link for link in self._expected if any(link in later for later in ahead)
-                }
-        return True
+    def _excuse(self) -> None:
+        self._excused = {link for link in self.links if not self.expects(link)}
+
+    def _keep_waiting(self) -> bool:
+        """After a receive that brought nothing new. False if the run is stopping."""
+        if monotonic() >= self.service_due:
+            self.service()
+            # A link delivers in order, so a later round means that this one's message is not coming.
+            ahead = {link for sent, inbox in self._inboxes.items() if sent > self.now for link in inbox}
+            if skipped := ahead.difference(self._inboxes[self.now]):
+                self._excused |= skipped
+                self._review_at = 0
+        return not self.uplink.stopping
 
     def _select(self, now: int, inbox: Inbox, telemetry: Telemetry) -> tuple[list[int], list[list[float]]]:
         """The links and messages that the script lets through, of those that really came."""
@@ -144,4 +155,5 @@ class Lockstep(Rounds):
                 else:
                     ages[link] = NOTHING
         telemetry.add_deliveries(ages, [arriving[link] and link in inbox for link in self.links])
+        self._inboxes.pop(now + 1 - self._kept, None)
         return used, messages

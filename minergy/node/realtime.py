@@ -51,7 +51,7 @@ class Realtime(Rounds):
         while self.now < self.stop and not self.uplink.stopping:
             now, began = self.now, time.monotonic()
             frame = self.codec.encode(now, began + self.uplink.offset, body.speak(now))
-            self.station.neighbours.outlet.send(frame)
+            self.station.neighbours.publish(frame)
             self._wait_until(self._time_of(now + 0.5))
             links, messages = self._collect(telemetry)
             self.between_steps = False

@@ -2,7 +2,7 @@
 
 import contextlib
 import struct
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import zmq
 
@@ -22,6 +22,8 @@ class Neighbours:
     def __init__(self, sockets: Sockets, endpoint: str) -> None:
         self.outlet = sockets.listen(zmq.XPUB, endpoint, _LARGEST_FRAME, xpub_verbose=1)
         self.inlet = sockets.caller(zmq.SUB, _LARGEST_FRAME, to_coordinator=False, rcvtimeo=PATIENCE_MS)
+        # pyzmq's Python wrapper adds only options that go unused here.
+        self.publish: Callable[[bytes], object] = super(zmq.Socket, self.outlet).send
         self.bound = self.outlet.getsockopt_string(zmq.LAST_ENDPOINT)
         self.listeners: dict[int, int] = {}
         """The life of each agent whose subscription has arrived."""

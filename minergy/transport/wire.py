@@ -1,6 +1,7 @@
 """The message that goes from neighbour to neighbour: one msgpack array in one frame."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from math import isfinite
 
 from msgpack import Packer, unpackb
 
@@ -17,30 +18,30 @@ class Codec:
         """`links` gives the link of each sender that is heard; `width` is the number of values."""
         self._run, self._sender, self._links, self._width, self._rounds = run, sender, links, width, rounds
         self._largest = _HEADER_BYTES + _BYTES_PER_VALUE * width
-        self._pack = Packer().pack
+        self._pack: Callable[[object], bytes] = Packer().pack
 
     def encode(self, now: int, stamp: float, values: Sequence[float]) -> bytes:
-        frame: bytes = self._pack((VERSION, self._run, self._sender, now, stamp, values))
-        return frame
+        return self._pack((VERSION, self._run, self._sender, now, stamp, values))
 
     def decode(self, frame: bytes) -> tuple[int, int, float, list[float]]:
         """The link, the round, the stamp and the values. Anything else raises Malformed."""
-        if len(frame) > self._largest:
-            raise Malformed("oversized")
         try:
-            version, run, sender, sent, stamp, values = unpackb(frame)
-            link = self._links[sender]
+            if len(frame) <= self._largest:
+                version, run, sender, sent, stamp, values = unpackb(frame)
+                if (
+                    version == VERSION
+                    and run == self._run
+                    and type(sent) is int
+                    and 0 <= sent < self._rounds
+                    and type(values) is list
+                    and len(values) == self._width
+                    and isfinite(stamp)
+                ):
+                    for value in values:
+                        if not isfinite(value):
+                            break
+                    else:
+                        return self._links[sender], sent, stamp, values
         except (ValueError, TypeError, KeyError):
-            raise Malformed("not a message from a neighbour") from None
-        if version != VERSION or run != self._run:
-            raise Malformed("of another version or another run")
-        if not (type(version) is type(sender) is type(sent) is int and 0 <= sent < self._rounds):
-            raise Malformed("no round of this run")
-        if type(values) is not list or len(values) != self._width:
-            raise Malformed("the wrong number of values")
-        if type(stamp) is not float or stamp - stamp:
-            raise Malformed("no time")
-        for value in values:
-            if type(value) is not float or value - value:  # NaN, and so true, unless it is finite
-                raise Malformed("not a finite number")
-        return link, sent, stamp, values
+            pass
+        raise Malformed("not a measurement of this run from a neighbour")

@@ -4,11 +4,11 @@ import asyncio
 import contextlib
 import math
 import threading
+from functools import partial
 
 import msgpack
 import numpy as np
 import pytest
-import zmq
 
 import minergy
 from minergy import Scenario
@@ -54,16 +54,13 @@ def playing(tamper):
     return stand_in
 
 
-def patch_send(station, monkeypatch, send):
-    """Sockets take no new attributes, so their class looks out for this one."""
-    outlet, original = station.neighbours.outlet, zmq.Socket.send
+def publishing(through):
+    """A real agent whose every message goes `through(send, frame)`."""
 
-    def dispatch(socket, frame, *flags, **options):
-        if socket is outlet:
-            return send(lambda data: original(socket, data), frame)
-        return original(socket, frame, *flags, **options)
+    def tamper(station):
+        station.neighbours.publish = partial(through, station.neighbours.publish)
 
-    monkeypatch.setattr(zmq.Socket, "send", dispatch)
+    return playing(tamper)
 
 
 def babble(send, frame):
@@ -112,11 +109,9 @@ async def test_cancelling_closes_the_recording_and_ends_the_agents(tmp_path):
 
 
 @pytest.mark.parametrize("mode", ["lockstep", "realtime"])
-async def test_bad_messages_are_counted_and_reach_no_state(tmp_path, monkeypatch, mode):
+async def test_bad_messages_are_counted_and_reach_no_state(tmp_path, mode):
     scenario = Scenario(**ring(4, 100, 0.02, mode), noise=NOISE, faults={"timeout": 30})
-    result = await supervised(
-        scenario, tmp_path, playing(lambda station: patch_send(station, monkeypatch, babble))
-    )
+    result = await supervised(scenario, tmp_path, publishing(babble))
     assert result.summary["status"] == "completed"
     assert np.nanmax(np.abs(result.states)) < 20
     if mode == "lockstep":
@@ -125,7 +120,7 @@ async def test_bad_messages_are_counted_and_reach_no_state(tmp_path, monkeypatch
         assert result.agents["malformed"].tolist() == [0, 50, 0, 50]
 
 
-async def test_a_message_that_a_broken_connection_swallowed_does_not_hang_lock_step(tmp_path, monkeypatch):
+async def test_a_message_that_a_broken_connection_swallowed_does_not_hang_lock_step(tmp_path):
     swallowed = []
 
     def swallow_round_7_once(send, frame):
@@ -134,21 +129,19 @@ async def test_a_message_that_a_broken_connection_swallowed_does_not_hang_lock_s
         else:
             send(frame)
 
-    def tamper(station):
-        patch_send(station, monkeypatch, swallow_round_7_once)
-
-    result = await supervised(Scenario(**ring(4, 50), noise=NOISE), tmp_path, playing(tamper))
+    result = await supervised(
+        Scenario(**ring(4, 50), noise=NOISE), tmp_path, publishing(swallow_round_7_once)
+    )
     assert (result.summary["status"], result.summary["messages"]["lost"]) == ("completed", 2)
     assert np.argwhere(np.isnan(result.ages))[:, 0].tolist() == [7, 7]
     assert_same_trace(minergy.replay(result), result)
 
 
-async def test_links_that_stay_dead_end_a_lock_step_run_with_their_names(tmp_path, monkeypatch):
-    def tamper(station):
-        patch_send(station, monkeypatch, lambda send, frame: msgpack.unpackb(frame)[3] < 5 and send(frame))
+async def test_links_that_stay_dead_end_a_lock_step_run_with_their_names(tmp_path):
+    mute = publishing(lambda send, frame: msgpack.unpackb(frame)[3] < 5 and send(frame))
 
     scenario = Scenario(**ring(3, 50), faults={"timeout": 2, "patience": 7})
-    summary = (await supervised(scenario, tmp_path, playing(tamper))).summary
+    summary = (await supervised(scenario, tmp_path, mute)).summary
     assert (summary["status"], summary["rounds"]) == ("failed", 5)
     assert '"0 → 1", "0 → 2"' in summary["error"]
 

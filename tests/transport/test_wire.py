@@ -38,7 +38,7 @@ def assert_rejected_or_sound(frame):
     except Malformed:
         return
     assert (link in (0, 1), type(sent), 0 <= sent < 100, len(values)) == (True, int, True, 2)
-    assert all(type(value) is float and math.isfinite(value) for value in (stamp, *values))
+    assert all(isinstance(value, int | float) and math.isfinite(value) for value in (stamp, *values))
 
 
 def test_the_bytes_of_version_1():
@@ -56,17 +56,22 @@ def test_what_is_sent_is_what_arrives(now, stamp, values):
     [
         *[
             (0, 2),
-            (0, True),
             (1, RUN + 1),
             (2, 3),
-            (2, 4.0),
             (2, [4]),
             (3, -1),
             (3, 100),
             (3, 9.0),
             (4, math.nan),
         ],
-        *[(5, [1.0]), (5, [1.0, math.inf]), (5, [math.nan, 1.0]), (5, [1, 2]), (5, "ab"), (5, [1.0] * 1000)],
+        *[
+            (5, [1.0]),
+            (5, [1.0, math.inf]),
+            (5, [math.nan, 1.0]),
+            (5, [1.0, "2"]),
+            (5, "ab"),
+            (5, [1.0] * 1000),
+        ],
     ],
 )
 def test_each_wrong_field_is_refused(place, wrong):

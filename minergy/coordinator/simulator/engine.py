@@ -87,7 +87,7 @@ class _Post:
             rounds = now if ages is None else now - np.maximum(ages, 0).astype(np.int64)
             places = rounds % self._depth * len(sent[0]) + places
             sent = list(self._history)
-        received = [part.take(places) for part in sent]
+        received = [part.take(places, mode="clip") for part in sent]
         for link, message in strays.items():
             for part, value in zip(received, message, strict=True):
                 part[link] = value

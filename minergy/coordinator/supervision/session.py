@@ -13,6 +13,7 @@ from minergy.coordinator.supervision.roster import GIVEN_UP, LINKED, Member, Pha
 from minergy.transport import control
 
 _RECORD_EVERY = 0.1
+_QUIET_SECONDS = 0.2
 _SAY_WAITING_EVERY = 5.0
 
 
@@ -27,6 +28,7 @@ class Session:
         self._opened = self._updated = self._recorded = self._progressed = self._said = clock
         self._last_round = model.plan.rounds
         self.update_due = clock
+        self._shortest_period = 0.03 + 0.0005 * model.graph.agents
 
     @property
     def finished(self) -> bool:
@@ -48,6 +50,7 @@ class Session:
             kind, fields = control.decode(frame)
             if kind == "hello":
                 self._members.hello(identity, Hello.model_validate(fields))
+                self._hurry()
             elif member is None:
                 self._send(identity, "rejoin")
             elif kind == "report":
@@ -66,11 +69,10 @@ class Session:
     def update(self, clock: float) -> None:
         """Call at `update_due`. It looks at every agent, so the more there are, the less often that is."""
         members = self._members
-        period = 0.04 + 0.0005 * len(self._roster.members)
-        self.update_due = clock + period
-        if (
-            stalled := clock - self._updated
-        ) > period + 1:  # this process stood still, so the silence is its own
+        busy = members.epoch is None or clock < members.changed + 1
+        self.update_due = clock + self._shortest_period + (0 if busy else _QUIET_SECONDS)
+        if (stalled := clock - self._updated) > self._shortest_period + 1:
+            # This process stood still, so the silence is its own.
             self._progressed += stalled
             for member in self._roster.members:
                 member.heard = min(clock, member.heard + stalled)
@@ -102,6 +104,10 @@ class Session:
         for identity in (*self._roster.by_identity, *self._members.standing_by):
             self._send(identity, "exit", status=status)
 
+    def _hurry(self) -> None:
+        """An agent is waiting, or soon will be, for what only an update does."""
+        self.update_due = min(self.update_due, self._updated + self._shortest_period)
+
     def _report(self, member: Member, report: Report) -> None:
         degree = len(member.senders)
         fits = report.batch is None or report.batch.fits(self._plan.dimension, degree, self._plan.rounds)
@@ -123,7 +129,7 @@ class Session:
                 self._take(member, report.batch)
             if report.stopped and member.phase is Phase.RUNNING:
                 member.phase = Phase.STOPPED
-                self.update_due = 0.0 if self.all_stopped else self.update_due
+                self._hurry()
         self._members.tick(member, echo=report.clock)
 
     def _take(self, member: Member, batch: Batch) -> None:
@@ -135,6 +141,11 @@ class Session:
         member.reported, member.checkpoint = True, batch.checkpoint
         if not np.isfinite(batch.table[-1, :, 0]).all():  # its listeners can go no further
             self._last_round = min(self._last_round, batch.stop)
+        if (
+            not self._plan.realtime
+            and self._members.horizon.value - batch.stop < self._members.pace.window // 2
+        ):
+            self._hurry()
         if batch.stop > batch.first:
             member.fruitless_lives, self._progressed = 0, self._members.clock
         self._recorder.tally.overruns[member.index] += batch.overruns

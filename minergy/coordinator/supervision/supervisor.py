@@ -14,7 +14,7 @@ from minergy.coordinator.supervision.session import Session
 from minergy.transport.hub import Hub
 from minergy.transport.sockets import allow_descriptors
 
-_LONGEST_WAIT = 0.1  # between looks at a request to stop
+_LONGEST_WAIT = 0.25  # between looks at a request to stop
 _LAST_REPORTS_SECONDS = 0.7
 _SPARES_SECONDS = 5.0
 

@@ -9,21 +9,13 @@ class Heard(Mapping[str, float]):
 
     __slots__ = ("_links", "_messages", "_names", "_part", "_values", "round")
 
-    def __init__(
-        self,
-        now: int,
-        names: Sequence[str],
-        links: Sequence[int],
-        values: Sequence[float],
-        messages: Sequence[Sequence[float]],
-        coordinate_part: slice,
-    ) -> None:
-        self.round = now
-        self._names = names
-        self._links = links
-        self._values = values
-        self._messages = messages
-        self._part = coordinate_part
+    def __init__(self, names: Sequence[str], part: slice) -> None:
+        """`part` is this coordinate's place in a message. The agent fills in the rest, round by round."""
+        self._names, self._part = names, part
+        self.round = 0
+        self._links: Sequence[int] = ()
+        self._values: Sequence[float] = ()
+        self._messages: Sequence[Sequence[float]] = ()
 
     def __len__(self) -> int:
         return len(self._links)

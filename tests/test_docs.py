@@ -1,0 +1,117 @@
+"""The manual against the product."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import typer.main
+
+import minergy
+from minergy.cli import app
+from minergy.coordinator.scenario.schema import ScenarioSpec
+from tests.support import ROOT, ring
+
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", ROOT / "examples/README.md", *ROOT.glob("docs/*.md")]
+
+
+def text(page):
+    return (ROOT / page).read_text("utf-8")
+
+
+def blocks(page, language):
+    found = re.findall(rf"^```{language}\n(.*?)^```", text(page), re.MULTILINE | re.DOTALL)
+    assert found
+    return found
+
+
+def words_in_code(*pages):
+    return {
+        word
+        for page in pages
+        for span in re.findall(r"`([^`\n]+)`", text(page))
+        for word in re.findall(r"\w+", span)
+    }
+
+
+def succeed(*command):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    done = subprocess.run(
+        command, capture_output=True, text=True, timeout=240, env={**os.environ, "PATH": path}
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def run_commands(page):
+    lines = [
+        line for block in blocks(page, "sh") for line in block.splitlines() if line.startswith("minergy ")
+    ]
+    assert lines
+    return [succeed("sh", "-c", line) for line in lines]
+
+
+def test_the_readmes_examples(here):
+    (here / "ring.toml").write_text(blocks("README.md", "toml")[0])
+    assert any(shown.startswith("Converged") for shown in run_commands("README.md"))
+    assert succeed(sys.executable, "-c", blocks("README.md", "python")[0]).startswith("True")
+
+
+def test_the_examples_on_real_networks(here):
+    (here / "demo.toml").write_bytes((ROOT / "minergy/cli/demo.toml").read_bytes())
+    (here / "ping.log").write_text(
+        "".join(f"64 bytes from ::1: icmp_seq={n} ttl=64 time=4.2 ms\n" for n in (1, 2, 4))
+    )
+    assert "laplacian" in run_commands("docs/real-networks.md")[-1]
+
+
+def test_the_references_example(here):
+    (here / "example.toml").write_text(blocks("docs/scenario.md", "toml")[0])
+    assert minergy.simulate("example.toml").converged
+
+
+def test_the_python_pages_examples(here):
+    script, law, plant = blocks("docs/python.md", "python")
+    assert succeed(sys.executable, "-c", script).endswith("(401, 10, 1)\n")
+    (here / "median_law.py").write_text(law)
+    (here / "cart.py").write_text(plant)
+    tables = ring(3, 200, protocol={"name": "median_law:Median"}, plant={"name": "cart:Cart"})
+    assert minergy.simulate(minergy.Scenario(**tables)).converged
+
+
+def test_every_scenario_key_is_in_the_reference():
+    schema = ScenarioSpec.model_json_schema()
+    keys = {key for table in (schema, *schema["$defs"].values()) for key in table.get("properties", {})}
+    assert len(keys) > 70
+    assert keys - words_in_code("docs/scenario.md", "docs/input-files.md") == set()
+
+
+def test_every_command_option_and_public_name_is_in_the_manual():
+    manual = "".join(map(text, PAGES))
+    for name, command in typer.main.get_command(app).commands.items():
+        assert f"`minergy {name}" in text("docs/commands.md")
+        assert [
+            flag for option in command.params for flag in option.opts if flag[0] == "-" and flag not in manual
+        ] == []
+    assert set(minergy.__all__) - set(re.findall(r"\w+", text("docs/python.md"))) == set()
+
+
+def test_every_field_of_a_recording_is_in_its_page():
+    result = minergy.simulate(minergy.Scenario(**ring(3, 5)))
+    nested = [result.summary[key] for key in ("final", "steady", "messages", "timing")]
+    fields = {key for table in (result.summary, result.links, result.agents, *nested) for key in table}
+    assert fields - words_in_code("docs/recording.md") == {"source", "target"}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text(page)):
+        target = page.parent / path if path else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", text(target), re.MULTILINE)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
+            ]
