@@ -2,6 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
+# Tests and benchmarks start the command hundreds of times, and each start would compile it again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint bench clean
 
 demo: $(VENV)/has-core
@@ -9,7 +12,7 @@ demo: $(VENV)/has-core
 
 # Containers and namespaces run on real clocks, so nothing runs beside them.
 test: $(VENV)/has-test
-	$(BIN)/pytest -n 2 -m "not (docker or netns)"
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal -m "not (docker or netns)"
 	$(BIN)/pytest -m "docker or netns"
 
 lint: $(VENV)/has-lint

@@ -36,7 +36,7 @@ def rounds() -> None:
 
 
 def thousand() -> None:
-    _against_bare("ring", 1000, 300)
+    _against_bare("ring", 1000, 250)
 
 
 def memory() -> None:

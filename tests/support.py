@@ -35,6 +35,37 @@ def ring(agents, rounds, step=0.1, mode="lockstep", **tables):
     return {"network": {"graph": "ring", "agents": agents}, "time": timing, **tables}
 
 
+_PACER = """
+import pathlib, time
+import minergy
+
+class Pacer(minergy.Plant):
+    hardware = True
+
+    def start(self):
+        self.state, self.released = self.initial, False
+
+    def sense(self):
+        return self.state
+
+    def actuate(self, control):
+        self.state += self.step * control
+        if not self.released:
+            self.released = pathlib.Path(__file__).with_name("released").exists()
+            time.sleep(0.05)
+"""
+
+
+def paced(folder):
+    """Overrides that keep a lock-step run slow, on any machine, until `release(folder)`."""
+    (folder / "pacer.py").write_text(_PACER)
+    return [{"agent": "0", "plant": {"name": "pacer:Pacer"}}]
+
+
+def release(folder):
+    (folder / "released").touch()
+
+
 def write_scenario(folder, tables, name="scenario.toml"):
     (folder / name).write_text(tomli_w.dumps(tables), "utf-8")
     return folder / name

@@ -1,5 +1,6 @@
 """The manual against the product."""
 
+import json
 import os
 import re
 import subprocess
@@ -11,8 +12,7 @@ import typer.main
 
 import minergy
 from minergy.cli import app
-from minergy.coordinator.scenario.schema import ScenarioSpec
-from tests.support import ROOT, ring
+from tests.support import ROOT, cli, ring
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", ROOT / "examples/README.md", *ROOT.glob("docs/*.md")]
 
@@ -82,7 +82,7 @@ def test_the_python_pages_examples(here):
 
 
 def test_every_scenario_key_is_in_the_reference():
-    schema = ScenarioSpec.model_json_schema()
+    schema = json.loads(cli("schema").stdout)
     keys = {key for table in (schema, *schema["$defs"].values()) for key in table.get("properties", {})}
     assert len(keys) > 70
     assert keys - words_in_code("docs/scenario.md", "docs/input-files.md") == set()

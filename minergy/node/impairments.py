@@ -53,7 +53,8 @@ class Fates:
             self._after_delivery = np.where(loss < 1, loss * recovery / (1 - loss), 1.0)
         self._after_loss = 1 - recovery
         self._chance = loss
-        self._bursts = None if np.isnan(links.burst).all() else in_sequence(self._burst_losses)
+        persistence = float(np.abs(self._after_loss - self._after_delivery).max(initial=0.0))
+        self._bursts = None if np.isnan(links.burst).all() else in_sequence(self._burst_losses, persistence)
 
     def block(self, start: int, count: int) -> Floats:
         """Delays in seconds, NaN for a lost message; shape (rounds, links). Ask in rising order."""
@@ -94,13 +95,9 @@ class Schedule:
         """How many rounds of messages, the current one included, can be asked for."""
         self._due = np.full((self.depth, len(plan.links.keys)), -1, np.int32)
         self._newest = np.full(len(plan.links.keys), -1, np.int32)
-        self._reached = 0
 
     def block(self, start: int, count: int) -> tuple[Ages, Flags]:
-        """The ages in use, and which of these rounds' messages escape loss. Ask in rising order."""
-        while self.depth > 1 and self._reached < start:
-            self.block(self._reached, min(1024, start - self._reached))
-        self._reached = start + count
+        """The ages in use, and which of these rounds' messages escape loss. Ask for blocks in turn."""
         delays = self._fates.block(start, count)
         arriving = ~np.isnan(delays)
         if self.depth == 1:

@@ -1,8 +1,11 @@
 """One agent in plain floats: what a process runs, and what the simulator runs for plug-ins."""
 
 import contextlib
+import signal
+import threading
 from array import array
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from math import isfinite
 from typing import Any
 
 import numpy as np
@@ -64,6 +67,8 @@ class Individual(Body):
                 else:
                     axis.state += self._step * rate
             if self._plant:
+                if not all(map(isfinite, rates)):
+                    raise ValueError(f"the control {rates} is not finite, and is kept from the plant")
                 self._plant.actuate(_as_given(rates))
         except Exception as error:
             raise self._failure(error) from error
@@ -99,7 +104,8 @@ class Individual(Body):
         plant, self._plant = self._plant, None
         if plant:
             try:
-                plant.stop()
+                with _sigterm_deferred():
+                    plant.stop()
             except Exception as error:
                 raise self._failure(error) from error
 
@@ -108,6 +114,8 @@ class Individual(Body):
             part = [float(value) for value in law.send(shared)]
             if len(part) != self.width:
                 raise ValueError(f"send must return {self.width} values: one, and as many as `extras` says")
+            if not self._built_in and isfinite(shared) and not all(map(isfinite, part)):
+                raise ValueError(f"send returned {part}, but listeners drop a value that is not finite")
         except Exception as error:
             raise self._failure(error) from error
         return part
@@ -137,6 +145,22 @@ class Individual(Body):
 
     def _series(self, values: Floats) -> Any:
         return array("d", values.tobytes())
+
+
+@contextlib.contextmanager
+def _sigterm_deferred() -> Iterator[None]:
+    """A host sends SIGTERM when a run is cut short, which must not leave a device half stopped."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    pending: list[int] = []
+    earlier = signal.signal(signal.SIGTERM, lambda number, _: pending.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL if earlier is None else earlier)
+        if pending:
+            signal.raise_signal(signal.SIGTERM)
 
 
 def _views(plan: Plan) -> list[Agent]:

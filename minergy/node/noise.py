@@ -10,6 +10,7 @@ from minergy.node import draws
 from minergy.node.draws import Floats, Keys
 from minergy.node.plan import Choice, Plan
 
+_FORGOTTEN = 40  # time constants
 Source = dict[str, Any]
 Blocks = Callable[[int, int], Floats]
 """From the first round and the number of rounds to an array of shape (rounds, streams)."""
@@ -76,17 +77,21 @@ def _coloured(source: Source, keys: Keys, step: float) -> Blocks:
         last = last.copy()
         return rows
 
-    return in_sequence(block)
+    return in_sequence(block, memory)
 
 
-def in_sequence(block: Blocks) -> Blocks:
-    """For a process with memory, which must see every round once and in order, also after a restart."""
+def in_sequence(block: Blocks, persistence: float) -> Blocks:
+    """For a process that keeps that share of its past each round, and so must see its rounds in order.
+
+    After a restart it catches up over just enough rounds to forget, to the last bit, where it began.
+    """
     reached = 0
+    remembered = math.ceil(_FORGOTTEN / max(1e-12, 1 - persistence))
 
     def sequential(start: int, count: int) -> Floats:
         nonlocal reached
         assert start >= reached, "a process with memory cannot go back"
-        for skipped in range(reached, start, 1024):
+        for skipped in range(max(reached, start - remembered), start, 1024):
             block(skipped, min(1024, start - skipped))
         reached = start + count
         return block(start, count)

@@ -41,10 +41,18 @@ class Realtime(Rounds):
         self._origin = self.uplink.epoch - self.uplink.offset
         if self._time_of(self.now) - time.monotonic() > 2 * SERVICE_EVERY:
             return False
-        if self.now:  # a returning agent joins in where the others are by now
-            self.now = min(self.stop, max(self.now, self._round_due()))
         self._wait_until(self._time_of(self.now))
         return True
+
+    def begin(self, body: Individual) -> Telemetry:
+        """A returning agent joins in where the others are by now.
+
+        Rushing through the missed rounds would drive a device with stale commands.
+        """
+        if self.now and time.monotonic() > self._time_of(self.now + 0.5):
+            self.now = min(self.stop, self._round_due())
+            self._wait_until(self._time_of(self.now))
+        return super().begin(body)
 
     def play(self, body: Individual, telemetry: Telemetry) -> None:
         stall = max(_STALL_SECONDS, _STALL_STEPS * self.plan.step)
@@ -64,10 +72,7 @@ class Realtime(Rounds):
             if not math.isfinite(row[0]):  # the coordinator ends the run when it sees this row
                 return
             if time.monotonic() - began > stall and self.now < self.stop:
-                # Rushing through the missed rounds would drive a device with stale commands.
                 self.report()
-                self.now = min(self.stop, self._round_due())
-                self._wait_until(self._time_of(self.now))
                 telemetry = self.begin(body)
 
     def hear(self, link: int, sent: int, stamp: float, message: list[float]) -> None:

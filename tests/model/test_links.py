@@ -131,3 +131,8 @@ def test_a_killed_agent_has_no_rows_and_returns_with_its_state_and_filter():
         ("killed", 1),
         ("restarted", 3),
     ]
+
+
+def test_a_late_restart_meets_the_same_bursts():
+    plan = Scenario(**ring(30, 9000), links={"loss": 0.3, "burst": 8})._model.plan
+    np.testing.assert_array_equal(Fates(plan).block(8000, 50), Fates(plan).block(0, 8050)[8000:])

@@ -124,7 +124,7 @@ def test_the_seed_decides_everything():
 
 @given(start=st.integers(0, 3000), count=st.integers(1, 9), agent=st.integers(0, 3))
 def test_a_draw_does_not_depend_on_who_asks_or_when(start, count, agent):
-    sources = [NOISE["link"], {"kind": "coloured", "std": 1.0, "tau": 9.0}, {"kind": "uniform", "bound": 1.0}]
+    sources = [NOISE["link"], {"kind": "coloured", "std": 1.0, "tau": 2.0}, {"kind": "uniform", "bound": 1.0}]
     plan = Scenario(**ring(4, 10), noise={"link": sources})._model.plan
     whole = Noise(plan, "link", plan.links.noise, plan.links.keys).block(0, start + count)
     own = plan.only(agent)

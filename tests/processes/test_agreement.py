@@ -15,6 +15,8 @@ from tests.support import (
     assert_same_trace,
     cli_json,
     events,
+    paced,
+    release,
     ring,
     started,
     wait_for,
@@ -86,7 +88,9 @@ def test_every_agent_may_be_down_at_once():
 
 
 def test_a_slowed_agent_changes_nothing(here):
-    file = write_scenario(here, ring(4, 12_000, noise=NOISE, links={"loss": 0.1}, faults={"timeout": 60}))
+    file = write_scenario(
+        here, ring(4, 1500, noise=NOISE, links={"loss": 0.1}, faults={"timeout": 60}, override=paced(here))
+    )
     with started("run", file, "--out", "slowed", "--no-plot") as process:
         wait_for(lambda: events("slowed", "started"))
         pid = events("slowed", "joined", agent="1")[0]["pid"]
@@ -95,6 +99,7 @@ def test_a_slowed_agent_changes_nothing(here):
             with pytest.raises(Exception, match="timed out"):
                 process.wait(0.3)
             os.kill(pid, signal.SIGCONT)
+        release(here)
         assert process.wait(120) == 0
     np.testing.assert_array_equal(minergy.open_run("slowed").states, minergy.run(file).states)
 

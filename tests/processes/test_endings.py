@@ -17,6 +17,8 @@ from tests.support import (
     assert_same_trace,
     cli,
     events,
+    paced,
+    release,
     ring,
     started,
     wait_for,
@@ -109,13 +111,14 @@ def test_the_death_of_the_agents_host_fails_the_run(here, private_tmp):
 
 
 def test_a_suspended_coordinator_blames_no_one(here):
-    file = write_scenario(here, ring(3, 15_000, faults={"timeout": 2}))
+    file = write_scenario(here, ring(3, 1500, faults={"timeout": 2}, override=paced(here)))
     with started("run", file, "--out", "out", "--no-plot") as process:
         family_once_running(process)
         process.send_signal(signal.SIGSTOP)
         with pytest.raises(Exception, match="timed out"):
             process.wait(3)
         process.send_signal(signal.SIGCONT)
+        release(here)
         assert process.wait(120) == 0
     assert not events("out", "lost")
 

@@ -7,18 +7,33 @@ import numpy as np
 import pytest
 
 import minergy
-from tests.support import NOISE, alive, assert_same_trace, events, ring, started, wait_for, write_scenario
+from tests.support import (
+    NOISE,
+    alive,
+    assert_same_trace,
+    events,
+    paced,
+    release,
+    ring,
+    started,
+    wait_for,
+    write_scenario,
+)
 
-ROUNDS = {"lockstep": 12_000, "realtime": 350}
+ROUNDS = {"lockstep": 1500, "realtime": 400}
 MODES = pytest.mark.parametrize("mode", list(ROUNDS))
 
 
-def disturbed(folder, mode, disturb, status=0, **tables):
+def disturbed(folder, mode, disturb, status=0, until="lost", **tables):
     """Run a ring of four, and let `disturb` loose on it once some rounds are recorded."""
+    if mode == "lockstep":
+        tables["override"] = paced(folder)
     file = write_scenario(folder, ring(4, ROUNDS[mode], 0.02, mode, noise=NOISE, **tables))
     with started("run", file, "--out", "out", "--no-plot") as process:
         wait_for(lambda: events("out", "started") and len(minergy.open_run("out").rounds) > 5)
         disturb()
+        wait_for(lambda: events("out", until))
+        release(folder)
         _, said = process.communicate(timeout=120)
         assert process.returncode == status, said
     assert not alive(event["pid"] for event in events("out", "joined"))
@@ -47,7 +62,12 @@ def test_the_rest_carry_on_and_the_lost_agent_is_named(here, mode, number):
 def test_restart_brings_it_back_where_it_was(here, mode, number):
     faults = {"timeout": 2, "restart": True}
     result, _ = disturbed(
-        here, mode, lambda: send("2", number), faults=faults, links={"delay": 0.03, "loss": 0.1}
+        here,
+        mode,
+        lambda: send("2", number),
+        until="restarted",
+        faults=faults,
+        links={"delay": 0.03, "loss": 0.1},
     )
     first, second = events("out", "joined", agent="2")
     (lost,), (restarted,) = events("out", "lost"), events("out", "restarted")
@@ -68,16 +88,17 @@ def test_an_agent_that_thaws_after_it_was_given_up_returns(here, mode):
         wait_for(lambda: events("out", "lost"))
         send("1", signal.SIGCONT)
 
-    result, _ = disturbed(here, mode, freeze, faults={"timeout": 2})
-    assert events("out", "resumed" if mode == "realtime" else "restarted", agent="1")
+    result, _ = disturbed(
+        here, mode, freeze, until="resumed" if mode == "realtime" else "restarted", faults={"timeout": 2}
+    )
     assert np.isfinite(result.states[-1]).all()
 
 
 def test_a_scripted_restart_also_brings_back_an_agent_that_died_early(here):
-    script = [{"at": 200, "kill": [2]}, {"at": 220, "restart": [2]}]
+    script = [{"at": 20, "kill": [2]}, {"at": 22, "restart": [2]}]
     result, _ = disturbed(here, "lockstep", lambda: send("2", signal.SIGKILL), events=script)
-    assert np.isnan(result.states[[9_999, 10_999], 2]).all()
-    assert np.isfinite(result.states[11_000:]).all()
+    assert np.isnan(result.states[[999, 1099], 2]).all()
+    assert np.isfinite(result.states[1100:]).all()
 
 
 @MODES

@@ -59,10 +59,19 @@ class Silent(minergy.Protocol):
 
 class Wild(minergy.Protocol):
     def step(self, own, heard):
-        return float("nan") if heard.round == 5 and self.agent.name == "1" else 0.0
+        return float("nan") if (heard.round, self.agent.name, self.agent.coordinate) == (5, "1", 1) else 0.0
+
+class Unsendable(Plain):
+    defaults = {"shape": abs}
+
+class Endless(Plain):
+    extras = 1
+
+    def send(self, shared):
+        return shared, float("inf")
 """
 PLANTS = """
-import pathlib
+import os, pathlib, signal
 import minergy
 
 class Cart(minergy.Plant):
@@ -86,7 +95,7 @@ class Cart(minergy.Plant):
 
 class Device(Cart):
     hardware = True
-    defaults = {"lag": 1.0, "fails": False}
+    defaults = {"lag": 1.0, "fails": False, "hurried": False}
 
     def actuate(self, control):
         if self.parameters["fails"]:
@@ -94,6 +103,8 @@ class Device(Cart):
         super().actuate(control)
 
     def stop(self):
+        if self.parameters["hurried"]:
+            os.kill(os.getpid(), signal.SIGTERM)
         with pathlib.Path(__file__).with_name("stopped").open("a") as log:
             log.write(self.name)
 """
@@ -153,7 +164,9 @@ def test_an_exception_shows_the_agent_and_the_plug_ins_own_traceback(here, comma
     assert said.count('File "') == 1
     assert 'laws.py", line' in said
     assert "ZeroDivisionError" in said
-    assert minergy.open_run("out").summary["status"] == "failed"
+    summary = minergy.open_run("out").summary
+    assert summary["status"] == "failed"
+    assert command == "run" or summary["rounds"] == 4
 
 
 def test_python_callers_get_an_exception_with_the_result():
@@ -165,7 +178,14 @@ def test_python_callers_get_an_exception_with_the_result():
 @pytest.mark.parametrize("play", [minergy.run, minergy.simulate])
 def test_a_control_that_is_no_number_ends_the_run_as_diverged(play):
     with pytest.warns(RuntimeWarning, match="not finite"):
-        result = play(Scenario(**ring(4, 100), protocol={"name": "laws:Wild"}, faults={"patience": 1e6}))
+        result = play(
+            Scenario(
+                **ring(4, 100),
+                protocol={"name": "laws:Wild"},
+                faults={"patience": 1e6},
+                initial={"state": [[0, 1]] * 4},
+            )
+        )
     assert (result.summary["status"], result.summary["rounds"]) == ("diverged", 5)
     assert np.isfinite(result.states).all()
 
@@ -176,6 +196,25 @@ def test_hardware_is_stopped_by_a_run_and_never_touched_by_a_simulation(here):
     assert not (here / "stopped").exists()
     assert_same_trace(minergy.run(scenario), simulated)
     assert stopped(here) == "0112"
+
+
+@pytest.mark.filterwarnings("ignore:agent .* was lost")
+def test_sigterm_does_not_cut_a_plants_stop_short(here):
+    hurried = [{"agent": 1, "plant": {"hurried": True}}]
+    minergy.run(Scenario(**ring(3, 40), plant={"name": "plants:Device"}, override=hurried))
+    assert stopped(here) == "012"
+
+
+def test_what_cannot_travel_is_refused_in_words():
+    with pytest.raises(minergy.InputError, match="cannot be sent to its agent"):
+        minergy.run(Scenario(**ring(3, 9), protocol={"name": "laws:Unsendable"}))
+    with pytest.raises(minergy.RunError, match="not finite"):
+        minergy.simulate(Scenario(**ring(3, 9), protocol={"name": "laws:Endless"}))
+
+
+def test_a_replay_finds_a_new_law_in_the_working_folder():
+    minergy.simulate(Scenario(**ring(3, 9)), "first")
+    assert cli_json("replay", "first", "--set", "protocol.name=laws:Plain", "--no-plot")["rounds"] == 9
 
 
 def test_every_plant_is_stopped_when_one_fails(here):

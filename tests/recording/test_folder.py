@@ -85,3 +85,10 @@ def test_what_is_no_run_or_a_later_format_is_refused(tmp_path):
     (tmp_path / "summary.json").write_text('{"format": 2}')
     with pytest.raises(minergy.InputError, match="upgrade Minergy"):
         minergy.open_run(tmp_path)
+
+
+def test_a_replay_refuses_a_folder_that_has_lost_its_deliveries(tmp_path):
+    minergy.simulate(Scenario(**ring(3, 50), links={"loss": 0.3}), tmp_path)
+    (tmp_path / "deliveries.arrows").unlink()
+    with pytest.raises(minergy.InputError, match="deliveries is damaged"):
+        minergy.replay(tmp_path)

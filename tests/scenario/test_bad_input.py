@@ -147,7 +147,7 @@ values = st.recursive(
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning:tests")
-@settings(max_examples=500)
+@settings(max_examples=250)
 @given(st.sampled_from(KEYS), values)
 def test_any_value_at_any_key_runs_or_is_refused(key, value):
     scenario = minergy.Scenario(

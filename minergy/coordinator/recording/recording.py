@@ -62,13 +62,11 @@ class Recording:
     @cached_property
     def links(self) -> dict[str, Any]:
         """The columns of `Tally.links`, in the graph's order."""
-        return streams.read_table(self.folder / files.LINKS) or self._recount(self.summary["rounds"]).links()
+        return streams.read_table(self.folder / files.LINKS) or self.recount(self.summary["rounds"]).links()
 
     @cached_property
     def agents(self) -> dict[str, Any]:
-        return (
-            streams.read_table(self.folder / files.AGENTS) or self._recount(self.summary["rounds"]).agents()
-        )
+        return streams.read_table(self.folder / files.AGENTS) or self.recount(self.summary["rounds"]).agents()
 
     def rows(self) -> Iterator[Rows]:
         """The trace, a stretch at a time."""
@@ -94,7 +92,7 @@ class Recording:
             reached = stored.stop
         yield from _flawless(reached, stop, longest)
 
-    def _recount(self, stop: int) -> Tally:
+    def recount(self, stop: int) -> Tally:
         tally = Tally(self.graph, self.step)
         for steps in self.steps(stop):
             tally.add(steps)
@@ -107,7 +105,7 @@ class Recording:
         for rows in self.rows():
             if (rows := rows[rows.round <= last]).round.size:  # the trace may have grown meanwhile
                 judge.add(rows.round, rows.state - offsets)
-        tally = self._recount(last)
+        tally = self.recount(last)
         # The script is not at hand, so a link works if it delivered since the run's last tenth began.
         groups = len(self.graph.groups(tally.silence <= max(1, last // 10), judge.live))
         started = next((event["elapsed"] for event in self.events if event["event"] == "started"), None)

@@ -11,6 +11,7 @@ from minergy.coordinator.simulator.individuals import Individuals, without_hardw
 from minergy.node.draws import Floats
 from minergy.node.impairments import NOTHING, Ages, Schedule, is_impaired
 from minergy.node.plan import Plan
+from minergy.node.plugins import PluginError
 from minergy.node.protocols import BUILT_IN
 
 
@@ -48,18 +49,24 @@ def blocks(plan: Plan, deliveries: Iterable[Steps], depth: int) -> Generator[Blo
     try:
         for steps in deliveries:
             state, estimate = np.zeros((2, steps.count, *shape))
-            strays, resumed = defaultdict(dict), defaultdict(dict)  # type: ignore[var-annotated]
+            strays: dict[int, dict[int, list[float]]] = defaultdict(dict)
+            resumed: dict[int, dict[int, bytes]] = defaultdict(dict)
             for now, link, message in steps.strays:
                 strays[now][link] = message
             for now, agent, checkpoint in steps.resumptions:
                 resumed[now][agent] = checkpoint
-            with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-                for at, now in enumerate(range(steps.first, steps.stop)):
-                    active = None if steps.active is None else steps.active[at]
-                    ages = None if steps.ages is None else steps.ages[at]
-                    network.begin(now, active, resumed.get(now, {}), state[at], estimate[at])
-                    received = post.deliver(now, network.speak(now), ages, strays.get(now, {}))
-                    network.advance(now, active, received, None if ages is None else ages != NOTHING)
+            try:
+                with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+                    for at, now in enumerate(range(steps.first, steps.stop)):
+                        active = None if steps.active is None else steps.active[at]
+                        ages = None if steps.ages is None else steps.ages[at]
+                        network.begin(now, active, resumed.get(now, {}), state[at], estimate[at])
+                        received = post.deliver(now, network.speak(now), ages, strays.get(now, {}))
+                        network.advance(now, active, received, None if ages is None else ages != NOTHING)
+            except PluginError:
+                if at:  # the rounds before it are kept, and may show that the run had diverged
+                    yield Block(steps.before(now), state[:at], estimate[:at])
+                raise
             stop = steps.stop
             yield Block(steps, state, estimate)
         state, estimate = np.zeros((2, 1, *shape))

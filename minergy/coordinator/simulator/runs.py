@@ -1,7 +1,8 @@
 """Simulations with a recording, without one, and on the deliveries of an earlier run."""
 
+import re
 from collections.abc import Callable, Generator, Mapping
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,10 +17,10 @@ from minergy.coordinator.recording.recording import Recording
 from minergy.coordinator.recording.streams import Rows
 from minergy.coordinator.scenario.model import Model, load_model
 from minergy.coordinator.simulator.engine import blocks, scripted_blocks
-from minergy.node.plugins import PluginError
+from minergy.node.plugins import PluginError, offer_folder
 
 # The recording has settled who heard whom and when, so these can no longer change.
-_RECORDED = ("network", "time", "links", "events", "faults")
+_RECORDED = re.compile(r"(network|time|(override\.\d+\.)?links|events|faults)\b")
 _UNSCRIPTED = ("lost", "resumed", "stalled", "silent", "heard")
 
 
@@ -46,7 +47,7 @@ class Replay:
 
     def __init__(self, recording: Recording, changes: Mapping[str, Any]) -> None:
         for key in changes:
-            if key.partition(".")[0] in _RECORDED and key != "links.quantum":
+            if _RECORDED.match(key) and not key.endswith("links.quantum"):
                 raise InputError(
                     f"{key}: a replay keeps the recorded deliveries; change it with `minergy simulate`"
                 )
@@ -54,6 +55,13 @@ class Replay:
         if not self._rounds:
             raise InputError(f"{recording.folder}: holds no whole round; there is nothing to replay")
         self._same_law = all(key.partition(".")[0] in ("convergence", "record") for key in changes)
+        if recording.recount(self._rounds).messages()["used"] > recording.summary["messages"]["used"]:
+            raise InputError(
+                f"{recording.folder}: its record of deliveries is damaged; copy the folder again"
+            )
+        for key in ("protocol.name", "plant.name"):
+            with suppress(LookupError):  # the scenario's own check words it
+                offer_folder(Path.cwd(), str(changes.get(key, "minergy")))
         self.model = load_model(recording.folder, {**changes, "time.duration": self._rounds * recording.step})
         self.model.source = f"{recording.summary['name']}-replay"
         ages = (steps.ages for steps in recording.steps(self._rounds))

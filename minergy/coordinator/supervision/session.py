@@ -139,8 +139,9 @@ class Session:
             self._recorder.event("stalled", agent=member.name, round=was_at, rounds=missing)
             self._recorder.blame("stalled_agents", member.name, f"stalled, and missed {missing:,} rounds")
         member.reported, member.checkpoint = True, batch.checkpoint
-        if not np.isfinite(batch.table[-1, :, 0]).all():  # its listeners can go no further
-            self._last_round = min(self._last_round, batch.stop)
+        finite = np.isfinite(batch.table[:, :, 0]).all(axis=1)
+        if not finite.all():  # its listeners can go no further
+            self._last_round = min(self._last_round, batch.first + int(finite.argmin()))
         if (
             not self._plan.realtime
             and self._members.horizon.value - batch.stop < self._members.pace.window // 2

@@ -5,12 +5,13 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from minergy.coordinator.errors import RunFailure
+from minergy.coordinator.errors import InputError, RunFailure
 from minergy.coordinator.launch.launcher import Launcher
 from minergy.coordinator.observer import Observer
 from minergy.coordinator.recording.recorder import Recorder
 from minergy.coordinator.scenario.model import Model
 from minergy.coordinator.supervision.session import Session
+from minergy.transport import control
 from minergy.transport.hub import Hub
 from minergy.transport.sockets import allow_descriptors
 
@@ -31,6 +32,11 @@ def run(model: Model, launcher: Launcher, folder: Path, observer: Observer) -> N
 
 async def supervise(model: Model, launcher: Launcher, folder: Path, observer: Observer) -> None:
     """Run on the launcher's agents. However it ends, the recording is closed and they are gone."""
+    if not control.can_pack([model.plan.agents.parameters.values, model.plan.agents.plant.values]):
+        raise InputError(
+            f"{model.source}: a plug-in's parameter cannot be sent to its agent; "
+            "use numbers, text, and lists or dictionaries of them"
+        )
     allow_descriptors(2 * model.graph.agents)
     hub = None
     try:
