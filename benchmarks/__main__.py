@@ -3,6 +3,7 @@
 import sys
 
 from benchmarks import clusters, endurance, processes, simulator, startup
+from benchmarks.measuring import noting_steal
 
 BENCHMARKS = {
     "rounds": processes.rounds,
@@ -24,4 +25,5 @@ if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
     sys.exit(f"no benchmark named {', '.join(unknown)}; choose from {', '.join(BENCHMARKS)}")
 print("| work | Minergy | beside | ratio | target |\n|---|---|---|---|---|")
 for name in sys.argv[1:] or BENCHMARKS:
-    BENCHMARKS[name]()
+    with noting_steal():
+        BENCHMARKS[name]()

@@ -118,3 +118,14 @@ def memory_of(command: str, tables: Tables) -> dict[str, float]:
         peaks = watch_memory(process)
         completed(process, out)
         return peaks
+
+
+@contextmanager
+def noting_steal() -> Iterator[None]:
+    """On a virtual machine, say so when its host took enough processor time to spoil the figures."""
+    before = psutil.cpu_times()
+    yield
+    after = psutil.cpu_times()
+    share = (getattr(after, "steal", 0) - getattr(before, "steal", 0)) / (sum(after) - sum(before))
+    if share > 0.02:
+        print(f"| above, the host took {share:.0%} of the processors | | | | |", flush=True)

@@ -8,6 +8,8 @@ import heapq
 import math
 import time
 
+from zmq import POLLIN, zmq_poll
+
 from minergy.node.impairments import NOTHING, Fates
 from minergy.node.individual import Individual
 from minergy.node.plan import Plan
@@ -17,6 +19,7 @@ from minergy.node.tape import block_rounds
 from minergy.node.telemetry import Telemetry
 from minergy.transport.control import Control
 
+_READABLE = int(POLLIN)
 _STALL_SECONDS, _STALL_STEPS = 0.5, 5
 
 
@@ -29,9 +32,11 @@ class Realtime(Rounds):
         """No honest sender is further ahead than this many rounds."""
         self._origin = math.inf
         """This machine's clock at round 0. Every deadline is counted from it, so none drifts."""
-        self._fates = Fates(plan)
-        self._fates_first = max(0, self.now - block_rounds(plan))
-        self._fate_rows = self._fates.block(self._fates_first, block_rounds(plan)).tolist()
+        # A poll counts whole milliseconds. Only a short step is worth a second wake-up to be exact.
+        self._unpolled = 0.001 if plan.step < 0.01 else 0.0
+        self._fates, self._block = Fates(plan), block_rounds(plan)
+        self._fates_first = max(0, self.now - self._block)
+        self._fate_rows = self._fates.block(self._fates_first, self._block).tolist()
         self._delayed: list[tuple[float, int, int, list[float]]] = []
         self._newest = [-1 for _ in self.links]
         self._arrived = [0 for _ in self.links]
@@ -78,7 +83,7 @@ class Realtime(Rounds):
     def hear(self, link: int, sent: int, stamp: float, message: list[float]) -> None:
         if self._origin == math.inf or self.uplink.status["stopped"]:
             return
-        if sent > self._round_due() + self._lead:
+        if sent > self.now + self._lead and sent > self._round_due() + self._lead:
             self.uplink.status["malformed"] += 1
             return
         if sent < self.now - 1 and not self.telemetry:  # from before this life
@@ -106,7 +111,7 @@ class Realtime(Rounds):
 
     def _delay(self, link: int, sent: int) -> float:
         """The scripted fate of a message. One from before the rounds in memory borrows a later one's."""
-        size = block_rounds(self.plan)
+        size = self._block
         while sent >= (stop := self._fates_first + len(self._fate_rows)):
             self._fate_rows = self._fate_rows[-size:] + self._fates.block(stop, size).tolist()
             self._fates_first = stop + size - len(self._fate_rows)
@@ -114,10 +119,21 @@ class Realtime(Rounds):
         return delay
 
     def _wait_until(self, deadline: float) -> None:
-        while (left := deadline - time.monotonic()) >= 0.001 and not self.uplink.stopping:
-            self.idle(min(left, SERVICE_EVERY))
-        if 0 < left < 0.001:  # a poll counts whole milliseconds
+        """Messages and ticks are read as they come, since their times of arrival are measurements."""
+        inlet = self.station.neighbours.inlet
+        drained = False
+        while (left := deadline - time.monotonic()) > self._unpolled and not self.uplink.stopping:
+            sockets = [(inlet, _READABLE), (self.station.channel.socket, _READABLE)]
+            ready = zmq_poll(sockets, math.ceil(1000 * min(left - self._unpolled, SERVICE_EVERY)))
+            drained = not ready
+            for socket, _ in ready:
+                self.receive() if socket is inlet else self.service()
+            if time.monotonic() >= self.service_due:
+                self.service()
+        if 0 < left <= self._unpolled:
             time.sleep(left)
+        elif drained:
+            return
         self.drain()
         if time.monotonic() >= self.service_due:
             self.service()

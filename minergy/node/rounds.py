@@ -41,6 +41,9 @@ class Rounds(ABC):
         self.between_steps = True
         """Whether the law's memory belongs to the last row of the telemetry."""
         self.service_due = 0.0
+        # In a large network one round outlasts SERVICE_EVERY, and servicing in each would double its cost.
+        self._service_every = max(min(SERVICE_EVERY, self.uplink.interval), self.uplink.interval / 5)
+        station.neighbours.inlet.rcvtimeo = int(1000 * self._service_every)
         self.telemetry: Telemetry | None = None
         self._body: Individual | None = None
         self._checkpoint: bytes | None = welcome["checkpoint"]
@@ -91,37 +94,38 @@ class Rounds(ABC):
         scripted = self.plan.links.sender_up[link, self.plan.epoch(self.now)]
         return bool(scripted) and self.now >= self.uplink.absent.get(link, 0)
 
-    def idle(self, seconds: float = SERVICE_EVERY) -> None:
-        """Wait for any socket, at most that long, and see to all of them."""
+    def idle(self) -> None:
+        """Between rounds: wait a moment for any socket, and see to all of them."""
         neighbours = self.station.neighbours
         sockets = (neighbours.inlet, self.station.channel.socket, neighbours.outlet)
-        seconds = min(seconds, _NEWS_GAP if self.uplink.news else self.uplink.interval)
-        ready = zmq.zmq_poll([(socket, zmq.POLLIN) for socket in sockets], int(seconds * 1000))
+        seconds = _NEWS_GAP if self.uplink.news else self._service_every
+        zmq.zmq_poll([(socket, zmq.POLLIN) for socket in sockets], int(seconds * 1000))
         self.drain()
-        only_data = len(ready) == 1 and ready[0][0] is neighbours.inlet
-        if (ready and not only_data) or self.uplink.news or time.monotonic() >= self.service_due:
-            self.service()
+        self.service()
 
     def drain(self) -> None:
-        inlet = self.station.neighbours.inlet
         for _ in range(_MOST_AT_ONCE):
-            if not waiting(inlet):
+            if not waiting(self.station.neighbours.inlet):
                 return
-            try:
-                link, sent, stamp, message = self.codec.decode(inlet.recv())
-            except Malformed:
-                self.uplink.status["malformed"] += 1
-            else:
-                self.pulse[link] = True
-                self.hear(link, sent, stamp, message)
+            self.receive()
+
+    def receive(self) -> None:
+        """One message, which is known to be waiting."""
+        try:
+            link, sent, stamp, message = self.codec.decode(self.station.neighbours.inlet.recv())
+        except Malformed:
+            self.uplink.status["malformed"] += 1
+        else:
+            self.pulse[link] = True
+            self.hear(link, sent, stamp, message)
 
     def service(self) -> None:
-        """All that is not the round itself. Called about every SERVICE_EVERY seconds."""
+        """All that is not the round itself. Call it at `service_due`."""
         uplink = self.uplink
         uplink.listen(self.now)
         clock = time.monotonic()
         if clock >= self.service_due:
-            self.service_due = clock + min(SERVICE_EVERY, uplink.interval)
+            self.service_due = clock + self._service_every
             if self.telemetry and not uplink.status["stopped"]:
                 self._watch_links(clock)
         if clock >= uplink.reported + (_NEWS_GAP if uplink.news else 0.9 * uplink.interval):

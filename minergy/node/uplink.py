@@ -60,7 +60,7 @@ class Uplink:
         self._station.check_host()
         self.news |= self._station.neighbours.greet()
         now = time.monotonic()
-        if now - self._listened > 1.0:  # this process was stopped, so the silence is its own
+        if now - self._listened > 1.0 + self.interval:  # this process was stopped, so the silence is its own
             self._answered += now - self._listened
         self._listened = now
         for kind, fields in self._station.channel.receive():

@@ -11,8 +11,6 @@ from minergy.transport.sockets import Sockets, connect, waiting
 # A frame above this ends its connection, so it lies far above the size at which one is counted and dropped.
 _LARGEST_FRAME = 16 * 2**20
 _BADGE = struct.Struct("<cQII")  # a mark that starts no message, the run, the listener, its life
-PATIENCE_MS = 200
-"""How long a receive blocks before it raises zmq.Again."""
 
 Peer = tuple[str, int]
 """A sender's endpoint and life."""
@@ -21,7 +19,7 @@ Peer = tuple[str, int]
 class Neighbours:
     def __init__(self, sockets: Sockets, endpoint: str) -> None:
         self.outlet = sockets.listen(zmq.XPUB, endpoint, _LARGEST_FRAME, xpub_verbose=1)
-        self.inlet = sockets.caller(zmq.SUB, _LARGEST_FRAME, to_coordinator=False, rcvtimeo=PATIENCE_MS)
+        self.inlet = sockets.caller(zmq.SUB, _LARGEST_FRAME, to_coordinator=False, rcvtimeo=250)
         # pyzmq's Python wrapper adds only options that go unused here.
         self.publish: Callable[[bytes], object] = super(zmq.Socket, self.outlet).send
         self.bound = self.outlet.getsockopt_string(zmq.LAST_ENDPOINT)

@@ -21,7 +21,7 @@ class Pace:
         agents, links, faults = model.graph.agents, model.graph.links, model.spec.faults
         timeout = faults.timeout or max(5.0, agents / 50, links / 5000)
         # Reports must cost little beside the rounds, and a death should lose few rounds of the trace.
-        interval = max(0.1, agents / 500) if model.plan.realtime else max(0.5, agents / 50, links / 5000)
+        interval = max(0.25, agents / 60) if model.plan.realtime else max(0.5, agents / 50, links / 5000)
         window = 4_000_000 // ((agents + links) * model.plan.dimension)
         return cls(
             min(interval, timeout / 3), timeout, faults.patience or 6 * timeout, min(2048, max(16, window))
