@@ -21,7 +21,7 @@ def _over_tcp(tables: Tables, *, keys: bool) -> dict[str, float]:
         coordinator = hosts.coordinator(tables, *options)
         node = hosts.node(*options, names=range(tables["network"]["agents"]))
         peaks = watch_memory(coordinator, node, every=1.0)
-        return {"rate": ending(coordinator)["timing"]["rounds_per_second"], "memory": sum(peaks.values())}
+        return {"rate": ending(coordinator)["timing"]["rounds_per_second"], "memory": peaks["all"]}
 
 
 def _in_containers(image: str) -> float:

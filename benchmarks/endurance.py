@@ -35,9 +35,9 @@ def flat() -> None:
         )
         show(
             f"memory at 100,000 rounds: {name}",
-            sum(long.values()),
+            long["all"],
             "10,000 rounds",
-            sum(short.values()),
+            short["all"],
             "MB",
             "<= 1.1",
         )

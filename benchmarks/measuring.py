@@ -101,14 +101,19 @@ def seconds_of(command: str, tables: Tables) -> float:
 def watch_memory(
     process: "subprocess.Popen[Any]", *others: "subprocess.Popen[Any]", every: float = 0.2
 ) -> dict[str, float]:
-    """Until it ends: peak megabytes (PSS) of the process itself, and of the others with all descendants."""
-    peaks, deadline = {"own": 0.0, "agents": 0.0}, time.monotonic() + DEADLINE
+    """Until it ends: peak megabytes of all together (RSS), and of all but the process itself (PSS).
+
+    PSS suits agents, which share pages; but it moves when unrelated programs start to share a library.
+    """
+    peaks, deadline = {"all": 0.0, "agents": 0.0}, time.monotonic() + DEADLINE
     roots = [psutil.Process(one.pid) for one in (process, *others)]
     while process.poll() is None and time.monotonic() < deadline:
         with suppress(psutil.Error):  # one has just ended
-            family = [member for root in roots for member in (root, *root.children(recursive=True))]
-            own, *rest = (member.memory_full_info().pss / 1e6 for member in family)
-            peaks = {"own": max(peaks["own"], own), "agents": max(peaks["agents"], sum(rest))}
+            sizes = [
+                one.memory_full_info() for root in roots for one in (root, *root.children(recursive=True))
+            ]
+            peaks["all"] = max(peaks["all"], sum(size.rss for size in sizes) / 1e6)
+            peaks["agents"] = max(peaks["agents"], sum(size.pss for size in sizes[1:]) / 1e6)
         time.sleep(every)
     return peaks
 

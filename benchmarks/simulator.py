@@ -59,4 +59,4 @@ def scaling() -> None:
         "ms",
         "<= 15",
     )
-    show(f"{work}: memory", memory_of("simulate", runs[2])["own"], "allowed", 2000, "MB", "<= 1")
+    show(f"{work}: memory", memory_of("simulate", runs[2])["all"], "allowed", 2000, "MB", "<= 1")

@@ -15,6 +15,7 @@ from minergy.node.station import Station
 from minergy.node.tape import Tape
 from minergy.node.telemetry import Telemetry
 from minergy.transport.control import Control, Malformed
+from minergy.transport.neighbours import Peer
 
 Inbox = dict[int, list[float]]
 """One round's messages, by link."""
@@ -102,7 +103,10 @@ class Lockstep(Rounds):
 
     def service(self) -> None:
         before = (self.uplink.absent, self.uplink.horizon, self.uplink.stopping)
+        peers = self.station.neighbours.peers
         super().service()
+        if peers is not self.station.neighbours.peers:
+            self._forget_former_lives(peers)
         if before != (self.uplink.absent, self.uplink.horizon, self.uplink.stopping):
             self._review_at = 0
             self._excuse()
@@ -125,6 +129,14 @@ class Lockstep(Rounds):
         changes = [*self.plan.epochs.tolist(), *uplink.absent.values(), uplink.horizon]
         self._review_at = min([telemetry.first + batch_rounds, *(at for at in changes if at > now)])
         return not uplink.stopping
+
+    def _forget_former_lives(self, former: dict[int, Peer]) -> None:
+        """A sender may have died ahead of this agent, in rounds that its new process plays again."""
+        for link, (_, life) in self.station.neighbours.peers.items():
+            if link not in former or former[link][1] != life:
+                for sent, inbox in self._inboxes.items():
+                    if sent >= self.uplink.absent.get(link, 0):
+                        inbox.pop(link, None)
 
     def _excuse(self) -> None:
         self._excused = {link for link in self.links if not self.expects(link)}

@@ -26,7 +26,7 @@ class Neighbours:
         self.listeners: dict[int, int] = {}
         """The life of each agent whose subscription has arrived."""
         self._run = 0
-        self._peers: dict[int, Peer] = {}
+        self.peers: dict[int, Peer] = {}
 
     def introduce(self, run: int, agent: int, life: int) -> None:
         """Subscribe to everything, and to a badge that tells each sender who is now listening."""
@@ -36,17 +36,17 @@ class Neighbours:
 
     def follow(self, peers: Mapping[int, Peer]) -> None:
         """Be connected to exactly these senders, by link."""
-        for link, peer in self._peers.items():
+        for link, peer in self.peers.items():
             if peers.get(link) != peer:
                 self._disconnect(peer)
         for link, peer in peers.items():
-            if self._peers.get(link) != peer:
+            if self.peers.get(link) != peer:
                 connect(self.inlet, peer[0])
-        self._peers = dict(peers)
+        self.peers = dict(peers)
 
     def reconnect(self, link: int) -> None:
         """After a partition, TCP may back off for minutes or never notice."""
-        if peer := self._peers.get(link):
+        if peer := self.peers.get(link):
             self._disconnect(peer)
             connect(self.inlet, peer[0])
 

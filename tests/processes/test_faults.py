@@ -94,6 +94,19 @@ def test_an_agent_that_thaws_after_it_was_given_up_returns(here, mode):
     assert np.isfinite(result.states[-1]).all()
 
 
+def test_a_leader_that_died_far_ahead_of_its_listener_is_heard_as_its_new_self(here):
+    chain = {"edges": [["leader", "0"]], "directed": True}
+    tables = ring(2, 3000, noise=NOISE, override=paced(here), faults={"restart": True}) | {"network": chain}
+    with started("run", write_scenario(here, tables), "--out", "out", "--no-plot") as process:
+        wait_for(lambda: events("out", "started"))
+        send("leader", signal.SIGKILL)
+        wait_for(lambda: events("out", "restarted"))
+        release(here)
+        assert process.wait(120) == 0
+    result = minergy.open_run("out")
+    assert_same_trace(minergy.replay(result), result)
+
+
 def test_a_scripted_restart_also_brings_back_an_agent_that_died_early(here):
     script = [{"at": 20, "kill": [2]}, {"at": 22, "restart": [2]}]
     result, _ = disturbed(here, "lockstep", lambda: send("2", signal.SIGKILL), events=script)
