@@ -33,18 +33,18 @@ class Body:
     y_ii = x_i + n_ii
     y_ij = (x_j, or y_jj if measurements are shared) + n_ij
     x_i <- x_i + h (u_i + d_i)
-
-    An agent starts each round with cold caches, so the round makes few calls and few objects.
     """
 
     def __init__(self, plan: Plan, state: Sequence[Number], views: Sequence[Agent], now: int) -> None:
+        self.plan = plan
         agents, links = plan.agents, plan.links
         self._noises = (
             Noise(plan, "sensor", agents.sensor_noise, agents.keys),
             Noise(plan, "link", links.noise, links.keys),
             Noise(plan, "process", agents.process_noise, agents.keys),
         )
-        self._block = block_rounds(plan)
+        self.block = block_rounds(plan)
+        """How many rounds of noise are drawn at a time."""
         self._step = plan.step
         self._share_measurement = plan.share_measurement
         law = find_protocol(plan.protocol)
@@ -64,11 +64,10 @@ class Body:
 
     def speak(self, now: int) -> list[Number]:
         """Measure, and give the message of this round."""
-        if now >= self._drawn + self._block:
-            self._draw(now)
+        at = self.noise_at(now)
         message: list[Number] = []
         for axis in self.axes:
-            axis.own = axis.state + axis.sensor_noise[now - self._drawn]
+            axis.own = axis.state + axis.sensor_noise[at]
             shared = axis.own if self._share_measurement else axis.state
             if self._own_message:
                 message += self._send(axis.law, shared)
@@ -76,12 +75,18 @@ class Body:
                 message.append(shared)
         return message
 
+    def noise_at(self, now: int) -> int:
+        """The round's place in each axis's noise, which is drawn anew when it runs out."""
+        if now >= self._drawn + self.block:
+            self._draw(now)
+        return now - self._drawn
+
     def _send(self, law: Protocol, shared: Number) -> Sequence[Number]:
         return law.send(shared)
 
     def _draw(self, now: int) -> None:
         self._drawn = now
-        sensor, link, process = (noise.block(now, self._block) for noise in self._noises)
+        sensor, link, process = (noise.block(now, self.block) for noise in self._noises)
         for at, axis in enumerate(self.axes):
             axis.sensor_noise, axis.process_noise = self._series(sensor[:, at]), self._series(process[:, at])
             axis.link_noise = self._series(link[:, at])

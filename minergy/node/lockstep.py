@@ -1,8 +1,7 @@
 """Rounds in which an agent waits for each of its senders, and for no clock."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from math import isfinite
+from contextlib import suppress
 from time import monotonic
 
 import zmq
@@ -14,6 +13,7 @@ from minergy.node.rounds import Rounds
 from minergy.node.station import Station
 from minergy.node.tape import Tape
 from minergy.node.telemetry import Telemetry
+from minergy.node.turns import Turns, turns
 from minergy.transport.control import Control, Malformed
 from minergy.transport.neighbours import Peer
 
@@ -50,19 +50,21 @@ class Lockstep(Rounds):
         return self.now < self.uplink.horizon or self.now == self.stop
 
     def play(self, body: Individual, telemetry: Telemetry) -> None:
-        neighbours, inboxes, window = self.station.neighbours, self._inboxes, self._window
-        publish, receive, encode, decode = (
-            neighbours.publish,
-            neighbours.inlet.recv,
-            self.codec.encode,
-            self.codec.decode,
-        )
+        # The turns end after the last round, or at a row that makes the coordinator end the run.
+        with suppress(StopIteration):
+            self._exchange(turns(body, telemetry, range(self.now, self.stop)), telemetry)
+
+    def _exchange(self, agent: Turns, telemetry: Telemetry) -> None:
+        publish, receive = self.station.neighbours.publish, self.station.neighbours.inlet.recv
+        encode, decode, take_turn = self.codec.encode, self.codec.decode, agent.send
+        inboxes, window = self._inboxes, self._window
         links, degree, pulse, plain = self.links, len(self.links), self.pulse, self._script is None
+        own = next(agent)
         for now in range(self.now, self.stop):
             self.now = now
             if now >= self._review_at and not self._review(telemetry):
                 return
-            self._frame = frame = encode(now, 0.0, body.speak(now))
+            self._frame = frame = encode(now, 0.0, own)
             publish(frame)
             inbox = inboxes[now]
             while len(inbox) < degree and not (
@@ -82,18 +84,11 @@ class Lockstep(Rounds):
                 if not self._keep_waiting():
                     return
             if plain and len(inbox) == degree:
-                used: Sequence[int] = links
-                messages = []
-                for link in links:
-                    messages.append(inbox[link])
                 del inboxes[now]
+                own = take_turn((links, inbox))
             else:
-                used, messages = self._select(now, inbox, telemetry)
-            body.advance(now, used, messages)
-            row = body.observe()
-            telemetry.add(messages, row)
-            if not isfinite(row[0]):  # the coordinator ends the run when it sees this row
-                return
+                used = self._select(now, inbox, telemetry)
+                own = take_turn(([*used], used))
             if monotonic() >= self.service_due:
                 self.service()
 
@@ -152,20 +147,19 @@ class Lockstep(Rounds):
                 self._review_at = 0
         return not self.uplink.stopping
 
-    def _select(self, now: int, inbox: Inbox, telemetry: Telemetry) -> tuple[list[int], list[list[float]]]:
-        """The links and messages that the script lets through, of those that really came."""
+    def _select(self, now: int, inbox: Inbox, telemetry: Telemetry) -> Inbox:
+        """The messages that the script lets through, of those that really came."""
         ages, arriving = (
             self._script.at(now) if self._script else ([0] * len(self.links), [True] * len(self.links))
         )
-        used, messages = [], []
+        used = {}
         for link, age in enumerate(ages):
             if age != NOTHING:
                 earlier = self._inboxes.get(now - age)
                 if earlier and link in earlier:
-                    used.append(link)
-                    messages.append(earlier[link])
+                    used[link] = earlier[link]
                 else:
                     ages[link] = NOTHING
         telemetry.add_deliveries(ages, [arriving[link] and link in inbox for link in self.links])
         self._inboxes.pop(now + 1 - self._kept, None)
-        return used, messages
+        return used

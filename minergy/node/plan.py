@@ -79,6 +79,15 @@ class Agents(_Table):
     up: Flags
     """Shape (agents, epochs): not down by a scripted kill."""
 
+    @property
+    def plants(self) -> list[dict[str, Any]]:
+        """Those in use."""
+        return [plant for plant, _ in self.plant if plant]
+
+    @property
+    def has_hardware(self) -> bool:
+        return any(plant["hardware"] for plant in self.plants)
+
 
 @dataclass(frozen=True)
 class Links(_Table):

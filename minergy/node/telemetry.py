@@ -1,6 +1,7 @@
 """What an agent has done since its last report."""
 
 from array import array
+from collections.abc import Sequence
 from typing import Any
 
 
@@ -9,18 +10,21 @@ class Telemetry:
 
     def __init__(self, first: int, row: list[float]) -> None:
         self.first, self.steps, self.overruns = first, 0, 0
-        self.unsent = True
+        self._taken = False
         self._row_size = len(row)
-        self._rows, self._messages, self._latencies = array("d", row), array("d"), array("d")
+        self.rows, self.messages, self._latencies = array("d", row), array("d"), array("d")
         self._irregular, self._ages, self._arrived, self._latency_links = (array("i") for _ in range(4))
 
-    def add(self, messages: list[list[float]], row: list[float]) -> None:
+    @property
+    def unsent(self) -> bool:
+        return self.steps > 0 or not self._taken
+
+    def add(self, messages: Sequence[Sequence[float]], row: list[float]) -> None:
         """One step: the messages that it used, and the row that it led to."""
         for message in messages:
-            self._messages.fromlist(message)
-        self._rows.fromlist(row)
+            self.messages.extend(message)
+        self.rows.fromlist(row)
         self.steps += 1
-        self.unsent = True
 
     def add_deliveries(self, ages: list[int], arrived: list[int]) -> None:
         """Before `add`, for a step in which some link may not have given that very round's message."""
@@ -35,7 +39,7 @@ class Telemetry:
     def take(self) -> dict[str, Any]:
         """The batch for a report. The next one starts from its last row."""
         columns: dict[str, array[Any]] = {
-            "messages": self._messages,
+            "messages": self.messages,
             "irregular": self._irregular,
             "ages": self._ages,
             "arrived": self._arrived,
@@ -46,11 +50,11 @@ class Telemetry:
             "first": self.first,
             "steps": self.steps,
             "overruns": self.overruns,
-            "rows": self._rows.tobytes(),
+            "rows": self.rows.tobytes(),
         }
         for name, column in columns.items():
             batch[name] = column.tobytes()
             del column[:]
-        del self._rows[: -self._row_size]
-        self.first, self.steps, self.overruns, self.unsent = self.first + self.steps, 0, 0, False
+        del self.rows[: -self._row_size]
+        self.first, self.steps, self.overruns, self._taken = self.first + self.steps, 0, 0, True
         return batch

@@ -1,5 +1,6 @@
 """The message that goes from neighbour to neighbour: one msgpack array in one frame."""
 
+import struct
 from collections.abc import Callable, Mapping, Sequence
 from math import isfinite
 
@@ -9,6 +10,17 @@ from minergy.transport.control import VERSION, Malformed
 
 _HEADER_BYTES = 64
 _BYTES_PER_VALUE = 9
+# A lock-step message of one value is written with fields of fixed width. It is still msgpack, but one lookup
+# checks it, and it is within the 33 bytes that ZeroMQ carries without allocating.
+_SINGLE = struct.Struct(">13sI7sd")  # the head, the round, the middle, the value
+_SINGLE_BYTES = _SINGLE.size
+_MIDDLE = b"\xca\0\0\0\0\x91\xcb"  # a stamp of 0, and the marks of an array of one float
+_pack_single, _unpack_single = _SINGLE.pack, _SINGLE.unpack
+
+
+def _head(run: int, sender: int) -> bytes:
+    """All before the round's value; 0x96 marks an array of six, and 0xCE an integer of four bytes."""
+    return struct.pack(">BBBIBIB", 0x96, VERSION, 0xCE, run, 0xCE, sender, 0xCE)
 
 
 class Codec:
@@ -19,12 +31,20 @@ class Codec:
         self._run, self._sender, self._links, self._width, self._rounds = run, sender, links, width, rounds
         self._largest = _HEADER_BYTES + _BYTES_PER_VALUE * width
         self._pack: Callable[[object], bytes] = Packer().pack
+        self._head = _head(run, sender)
+        self._heads = {_head(run, heard): link for heard, link in links.items()} if width == 1 else {}
 
     def encode(self, now: int, stamp: float, values: Sequence[float]) -> bytes:
+        if self._width == 1 and not stamp:
+            return _pack_single(self._head, now, _MIDDLE, values[0])
         return self._pack((VERSION, self._run, self._sender, now, stamp, values))
 
     def decode(self, frame: bytes) -> tuple[int, int, float, list[float]]:
         """The link, the round, the stamp and the values. Anything else raises Malformed."""
+        if len(frame) == _SINGLE_BYTES:
+            head, sent, middle, value = _unpack_single(frame)
+            if middle == _MIDDLE and head in self._heads and sent < self._rounds and isfinite(value):
+                return self._heads[head], sent, 0.0, [value]
         try:
             if len(frame) <= self._largest:
                 version, run, sender, sent, stamp, values = unpackb(frame)

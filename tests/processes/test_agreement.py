@@ -82,6 +82,23 @@ def test_noise_burst_loss_jitter_a_kill_a_restart_and_a_partition():
     assert_same_trace(minergy.replay(result), result)
 
 
+@pytest.mark.parametrize(
+    "protocol", [{"Xi": 0.1}, {"name": "laplacian", "decay": 0.1}], ids=["filter", "decay"]
+)
+def test_one_coordinate_under_every_fault(protocol):
+    """Agents of one coordinate take a shorter path through the round, except the one that quantises."""
+    assert_agree(
+        Scenario(
+            **ring(5, 1301),
+            protocol=protocol,
+            noise=EVERY_NOISE,
+            links={"loss": 0.2, "delay": 0.2, "jitter": 0.15},
+            override=[{"agent": 1, "links": {"quantum": 0.01}}],
+            events=[{"at": 2, "kill": [3]}, {"at": 7.7, "restart": [3]}],
+        )
+    )
+
+
 def test_every_agent_may_be_down_at_once():
     script = [{"at": 1, "kill": [0, 1, 2]}, {"at": 500, "restart": [0, 1, 2]}]
     assert assert_agree(Scenario(**ring(3, 5500), events=script)).converged

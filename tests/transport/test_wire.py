@@ -14,6 +14,8 @@ from minergy.transport.wire import Codec
 RUN = 77
 SENDER = Codec(RUN, sender=4, links={}, width=2, rounds=100)
 RECEIVER = Codec(RUN, sender=0, links={4: 1, 1: 0}, width=2, rounds=100)
+SINGLE_SENDER = Codec(RUN, sender=4, links={}, width=1, rounds=100)
+SINGLE_RECEIVER = Codec(RUN, sender=0, links={4: 1, 1: 0}, width=1, rounds=100)
 GOOD = [1, RUN, 4, 9, 0.5, [1.0, -2.0]]
 
 finite = st.floats(allow_nan=False, allow_infinity=False)
@@ -90,6 +92,32 @@ def test_any_value_in_any_field(place, value):
 def test_any_damage_to_the_bytes(at, removed, inserted):
     frame = msgpack.packb(GOOD)
     assert_rejected_or_sound(frame[:at] + inserted + frame[at + removed :])
+
+
+@given(st.integers(0, 99), finite)
+def test_a_single_value_is_msgpack_to_other_readers_and_is_read_from_other_writers(now, value):
+    fields = [1, RUN, 4, now, 0.0, [value]]
+    frame = SINGLE_SENDER.encode(now, 0.0, [value])
+    assert (msgpack.unpackb(frame), len(frame)) == (fields, 32)
+    assert SINGLE_RECEIVER.decode(frame) == SINGLE_RECEIVER.decode(msgpack.packb(fields)) == (1, *fields[3:])
+
+
+@pytest.mark.parametrize(
+    ("receiver", "frame"),
+    [
+        (SINGLE_RECEIVER, SINGLE_SENDER.encode(100, 0.0, [1.0])),
+        (SINGLE_RECEIVER, SINGLE_SENDER.encode(9, 0.0, [math.nan])),
+        (SINGLE_RECEIVER, SINGLE_SENDER.encode(9, 0.0, [-math.inf])),
+        (SINGLE_RECEIVER, Codec(RUN + 1, 4, {}, 1, 100).encode(9, 0.0, [1.0])),
+        (SINGLE_RECEIVER, Codec(RUN, 3, {}, 1, 100).encode(9, 0.0, [1.0])),
+        (SINGLE_RECEIVER, SINGLE_SENDER.encode(9, 0.0, [1.0]).replace(b"\x91", b"\x92")),
+        (RECEIVER, SINGLE_SENDER.encode(9, 0.0, [1.0])),
+    ],
+    ids=["round", "nan", "infinite", "run", "sender", "torn", "width"],
+)
+def test_a_wrong_single_value_is_refused(receiver, frame):
+    with pytest.raises(Malformed):
+        receiver.decode(frame)
 
 
 @settings(max_examples=400)

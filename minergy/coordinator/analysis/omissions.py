@@ -10,13 +10,13 @@ from minergy.node.protocols import BUILT_IN
 
 def omissions(plan: Plan) -> list[str]:
     """Each as a noun; none if the prediction is exact."""
-    links, plants = plan.links, [plant for plant, _ in plan.agents.plant if plant]
+    links = plan.links
     sources = [source for choice in noise_sources(plan).values() for own, _ in choice for source in own]
     decaying = plan.protocol in ("laplacian", "metropolis") and plan.agents.parameters.column("decay").any()
     present = {
         "the plug-in law": plan.protocol not in BUILT_IN,
-        "the plant": any(not plant["hardware"] for plant in plants),
-        "the hardware": any(plant["hardware"] for plant in plants),
+        "the plant": any(not plant["hardware"] for plant in plan.agents.plants),
+        "the hardware": plan.agents.has_hardware,
         "loss": np.any((links.loss > 0) & (links.loss < 1)),
         "delay": longest_delay(plan) > 0,
         "the link trace": any(trace is not None for trace, _ in links.trace),

@@ -11,8 +11,7 @@ from minergy.coordinator.analysis.trials import run_trial, summarise, trials_of
 from minergy.coordinator.recording.diagnosis import divergence_cause, working_links
 from minergy.coordinator.recording.judge import Judge
 from minergy.coordinator.scenario.model import Model
-from minergy.coordinator.scenario.storing import plug_ins
-from minergy.node.protocols import BUILT_IN
+from minergy.node.protocols import BUILT_IN, plug_ins
 
 _SIMULATION_WORK = 4e8  # in links × rounds: several seconds
 _PLUG_IN_WORK = 500  # an agent that is stepped by itself, counted in links
@@ -73,7 +72,7 @@ def _tolerance(model: Model) -> float:
 def _simulated(model: Model, notes: list[str]) -> dict[str, Any]:
     """From the scenario's own start, on other draws of noise and loss."""
     plan, agents = model.plan, model.plan.agents
-    work = round_work(plan) + (_PLUG_IN_WORK * agents.state.size if plug_ins(model) else 0)
+    work = round_work(plan) + (_PLUG_IN_WORK * agents.state.size if plug_ins(model.draft) else 0)
     rounds = int(min(plan.rounds, max(1, _SIMULATION_WORK // work)))
     runs = int(min(_MOST_RUNS, max(1, _SIMULATION_WORK // (work * rounds))))
     fixed = {
@@ -88,6 +87,6 @@ def _simulated(model: Model, notes: list[str]) -> dict[str, Any]:
     notes.append(f'the figures under "simulated" are estimates from {runs} simulation(s) of {part} rounds')
     if plan.realtime:
         notes.append("simulations run in lock-step, without the latency of real time")
-    if any(plant and plant["hardware"] for plant, _ in agents.plant):
+    if agents.has_hardware:
         notes.append("simulations leave hardware alone: ideal integrators stand in for it")
     return {"rounds": rounds, **summarise(outcomes)}

@@ -12,7 +12,8 @@ from minergy.coordinator import limits
 from minergy.coordinator.errors import InputError
 from minergy.coordinator.launch.compose_file import compose_file
 from minergy.coordinator.scenario.model import Model
-from minergy.coordinator.scenario.storing import freeze, plug_ins
+from minergy.coordinator.scenario.storing import freeze
+from minergy.node.protocols import plug_ins
 
 COMPOSE_FILE = "docker-compose.yml"
 REQUIREMENTS = "image/requirements.txt"
@@ -42,7 +43,7 @@ def write_cluster(model: Model, folder: Path, *, overwrite: bool) -> None:
 def missing_plug_ins(model: Model, folder: Path) -> list[str]:
     """Those that are installed here rather than kept beside the scenario, so that the image lacks them."""
     present = {path.stem for path in (folder / "scenario").iterdir() if path.is_dir() or path.suffix == ".py"}
-    modules = {name: name.partition(":")[0].partition(".")[0] for name in plug_ins(model)}
+    modules = {name: name.partition(":")[0].partition(".")[0] for name in plug_ins(model.draft)}
     return [name for name, module in modules.items() if module not in {"minergy", *present}]
 
 

@@ -15,8 +15,9 @@ from minergy.coordinator.launch.launcher import Launcher
 from minergy.coordinator.launch.placement import place
 from minergy.coordinator.observer import Observer
 from minergy.coordinator.scenario.model import Model
-from minergy.coordinator.scenario.storing import plug_in_files, plug_ins
+from minergy.coordinator.scenario.storing import plug_in_files
 from minergy.node.options import HostOptions
+from minergy.node.protocols import plug_ins
 from minergy.transport.addresses import Address, SetupError
 from minergy.transport.keys import generate
 
@@ -62,7 +63,7 @@ class DaskLauncher(Launcher):
     async def prepare(self) -> str:
         threads = await self._find_workers()
         parts = place(self._model.graph, list(threads.values()))
-        check_hostable(max(map(len, parts)), plug_ins(self._model), self._model.source)
+        check_hostable(max(map(len, parts)), plug_ins(self._model.draft), self._model.source)
         self._shares = [_Share(worker, names) for worker, names in zip(threads, parts, strict=True) if names]
         await self._check_releases()
         remote = [address for share in self._shares if not (address := _host_of(share.worker)).is_loopback]

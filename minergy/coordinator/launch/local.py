@@ -10,8 +10,8 @@ from minergy.coordinator.launch.hosting import OwnedHost, check_hostable
 from minergy.coordinator.launch.launcher import Launcher
 from minergy.coordinator.observer import Observer
 from minergy.coordinator.scenario.model import Model
-from minergy.coordinator.scenario.storing import plug_ins
 from minergy.node.options import HostOptions
+from minergy.node.protocols import plug_ins
 
 _LONGEST_TEMPORARY_PATH = 60  # a socket's whole path must fit in about a hundred bytes
 
@@ -20,7 +20,7 @@ class LocalLauncher(Launcher):
     backend = "processes"
 
     def __init__(self, model: Model) -> None:
-        check_hostable(model.graph.agents, plug_ins(model), model.source)
+        check_hostable(model.graph.agents, plug_ins(model.draft), model.source)
         self._model = model
         self._folder: str | None = None
         self._host: OwnedHost | None = None

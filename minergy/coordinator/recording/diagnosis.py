@@ -7,7 +7,7 @@ from minergy.coordinator.network.graph import Graph
 from minergy.node.impairments import longest_delay
 from minergy.node.noise import gaussian_std
 from minergy.node.plan import Flags, Integers, Plan
-from minergy.node.protocols import BUILT_IN
+from minergy.node.protocols import plug_ins
 
 
 def describe_groups(graph: Graph, groups: list[Integers]) -> str:
@@ -48,7 +48,7 @@ def natural_scale(plan: Plan) -> float:
 
 def divergence_cause(plan: Plan) -> str:
     links = plan.links
-    if plan.protocol not in BUILT_IN or any(plant for plant, _ in plan.agents.plant):
+    if plug_ins(plan):
         return "the plug-in is unstable at this step, or returned a value that is not finite"
     if plan.protocol == "push-sum":
         return "push-sum divides by small weights, which magnifies link noise and quantisation"

@@ -12,6 +12,8 @@ from typing import IO, Any
 from minergy.coordinator.errors import InputError
 
 FORMAT = 1
+SCENARIO_FILE = "scenario.toml"
+GRAPH_FILE = "graph.json"
 SUMMARY = "summary.json"
 EVENTS = "events.jsonl"
 TRACE = "trace.arrows"
@@ -51,7 +53,7 @@ def clear_run(folder: Path) -> None:
         modules = [folder / name for name in json.loads((folder / SUMMARY).read_bytes())["plug_in_files"]]
     except (ValueError, KeyError, TypeError):
         return
-    ours = [*(folder / name for name in (*_OURS, "scenario.toml", "graph.json")), *modules]
+    ours = [*(folder / name for name in (*_OURS, SCENARIO_FILE, GRAPH_FILE)), *modules]
     inside = [path for path in ours if path.resolve().is_relative_to(folder.resolve())]
     tops = {path.relative_to(folder).parts[0] for path in inside} | {"__pycache__"}
     if foreign := sorted(path.name for path in folder.iterdir() if path.name not in tops):

@@ -18,8 +18,6 @@ from minergy.coordinator.recording.blocks import Steps
 from minergy.coordinator.recording.judge import Judge
 from minergy.coordinator.recording.streams import Rows
 from minergy.coordinator.recording.tally import Tally
-from minergy.coordinator.scenario.model import SCENARIO_FILE
-from minergy.coordinator.scenario.storing import GRAPH_FILE
 from minergy.node.draws import Floats
 
 _STRETCH = 256
@@ -44,11 +42,11 @@ class Recording:
 
     @cached_property
     def graph(self) -> Graph:
-        return build_network(NetworkSpec(file=GRAPH_FILE), self.folder, 0)
+        return build_network(NetworkSpec(file=files.GRAPH_FILE), self.folder, 0)
 
     @cached_property
     def scenario_text(self) -> str:
-        return (self.folder / SCENARIO_FILE).read_text("utf-8")
+        return (self.folder / files.SCENARIO_FILE).read_text("utf-8")
 
     @cached_property
     def summary(self) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from minergy.coordinator.inputs.text import read_text
 from minergy.coordinator.inputs.toml import parse_toml
 from minergy.coordinator.network.build import build_network
 from minergy.coordinator.network.graph import Graph
+from minergy.coordinator.recording.folder import SCENARIO_FILE
 from minergy.coordinator.scenario.inlining import inline_files
 from minergy.coordinator.scenario.resolve import draft_plan
 from minergy.coordinator.scenario.schema import ProtocolSpec
@@ -25,7 +26,6 @@ from minergy.node.plan import Plan
 from minergy.node.protocols import BUILT_IN
 
 PathLike = str | os.PathLike[str]
-SCENARIO_FILE = "scenario.toml"
 
 
 class Model:

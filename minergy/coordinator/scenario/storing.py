@@ -8,12 +8,11 @@ from pathlib import Path
 
 import tomli_w
 
-from minergy.coordinator.scenario.model import SCENARIO_FILE, Model
+from minergy.coordinator.recording.folder import GRAPH_FILE, SCENARIO_FILE
+from minergy.coordinator.scenario.model import Model
 from minergy.coordinator.scenario.schema import FORMAT
 from minergy.coordinator.scenario.tables import Tables, file_references, plain
-from minergy.node.protocols import BUILT_IN
-
-GRAPH_FILE = "graph.json"
+from minergy.node.protocols import BUILT_IN, plug_ins
 
 
 def save(model: Model, path: Path) -> None:
@@ -45,12 +44,6 @@ def freeze(model: Model, folder: Path) -> None:
     _write(model, tables, folder / SCENARIO_FILE)
 
 
-def plug_ins(model: Model) -> list[str]:
-    """Each `module:Class` that the scenario uses."""
-    plants = [plant["name"] for plant, _ in model.draft.agents.plant if plant]
-    return [name for name in dict.fromkeys([model.draft.protocol, *plants]) if name not in BUILT_IN]
-
-
 def _store_graph(model: Model, path: Path) -> Tables:
     path.write_text(json.dumps(model.graph.stored(), separators=(",", ":")), "utf-8")
     return {"file": path.name}
@@ -67,7 +60,7 @@ def _write(model: Model, tables: Tables, path: Path) -> None:
 
 def plug_in_files(model: Model) -> list[Path]:
     """The plug-ins' modules beside the scenario, and those beside it that they import."""
-    waiting = [name.partition(":")[0] for name in plug_ins(model)]
+    waiting = [name.partition(":")[0] for name in plug_ins(model.draft)]
     seen, files = {"minergy"}, []
     while waiting:
         top = waiting.pop().partition(".")[0]

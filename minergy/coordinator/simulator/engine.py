@@ -12,7 +12,7 @@ from minergy.node.draws import Floats
 from minergy.node.impairments import NOTHING, Ages, Schedule, is_impaired
 from minergy.node.plan import Plan
 from minergy.node.plugins import PluginError
-from minergy.node.protocols import BUILT_IN
+from minergy.node.protocols import plug_ins
 
 
 def scripted_blocks(plan: Plan) -> Generator[Block, None, None]:
@@ -21,13 +21,9 @@ def scripted_blocks(plan: Plan) -> Generator[Block, None, None]:
     return blocks(plan, _scripted_steps(plan, schedule), schedule.depth if schedule else 1)
 
 
-def _needs_individuals(plan: Plan) -> bool:
-    return plan.protocol not in BUILT_IN or any(plant for plant, _ in plan.agents.plant)
-
-
 def _scripted_steps(plan: Plan, schedule: Schedule | None) -> Iterator[Steps]:
     values = plan.agents.state.size + len(plan.links.keys)
-    longest = max(1, min(1024, 2 ** (14 if _needs_individuals(plan) else 19) // values))
+    longest = max(1, min(1024, 2 ** (14 if plug_ins(plan) else 19) // values))
     for first in range(0, plan.rounds, longest):
         count = min(longest, plan.rounds - first)
         if schedule is None:
@@ -42,7 +38,7 @@ def _scripted_steps(plan: Plan, schedule: Schedule | None) -> Iterator[Steps]:
 def blocks(plan: Plan, deliveries: Iterable[Steps], depth: int) -> Generator[Block, None, None]:
     """Run on `deliveries`, whose ages are all below `depth`."""
     plan = without_hardware(plan)
-    network = Individuals(plan) if _needs_individuals(plan) else Crowd(plan)
+    network = Individuals(plan) if plug_ins(plan) else Crowd(plan)
     post = _Post(plan, depth)
     shape = plan.agents.state.T.shape
     stop, active = 0, None

@@ -87,7 +87,7 @@ class Replay:
 
 
 def _record(model: Model, recorder: Recorder, run: Generator[Block, None, None], observer: Observer) -> None:
-    if any(plant and plant["hardware"] for plant, _ in model.plan.agents.plant):
+    if model.plan.agents.has_hardware:
         recorder.note("a simulation leaves hardware alone: ideal integrators stand in for it")
     error: str | None = "an internal error stopped the run"
     try:
