@@ -1,5 +1,7 @@
 """The `minergy` command. Each command imports what it needs when it runs, so that --help is quick."""
 
+import gc
+
 import typer
 
 from minergy.cli import analysis, clusters, graph, outputs, running
@@ -50,4 +52,9 @@ def _options(
 
 
 def main() -> None:
-    app(prog_name="minergy")
+    # Full collections find nothing while libraries load or at the exit, and cost a tenth of a short run.
+    gc.set_threshold(*gc.get_threshold()[:2], 100)
+    try:
+        app(prog_name="minergy")
+    finally:
+        gc.freeze()

@@ -52,15 +52,7 @@ def coordinate(
     # `conduct` heeds SIGTERM while it works. Compose sends another once the agents have left, and that
     # one must not replace the run's exit status.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
-    conduct(
-        model,
-        play,
-        out,
-        overwrite=overwrite,
-        as_json=as_json,
-        require_convergence=require_convergence,
-        plot=not no_plot,
-    )
+    conduct(model, play, out, overwrite, as_json, require_convergence, no_plot)
 
 
 def node(

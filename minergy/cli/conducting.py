@@ -27,20 +27,18 @@ def conduct(
     model: Model,
     play: Callable[[Path, Observer], None],
     out: Path | None,
-    *,
-    overwrite: bool = False,
-    as_json: bool = False,
-    require_convergence: bool = False,
-    plot: bool = True,
-    runs: Path = _RUNS,
+    overwrite: bool,
+    as_json: bool,
+    require_convergence: bool,
+    no_plot: bool,
 ) -> NoReturn:
-    """`play` records the model's run in a folder: `out`, or a new one in `runs`."""
+    """`play` records the model's run in a folder: `out`, or a new one in runs/."""
     _ = model.plan  # any fault in the scenario shows before a folder is touched
     if out and out.resolve() == model.folder:
         raise InputError(f"{out}: holds the scenario to be run; name another folder with --out")
     if out and overwrite:
         files.clear_run(out)
-    folder = out or files.new_folder(runs, model.name)
+    folder = out or files.new_folder(_RUNS, model.name)
     progress = Progress()
     with stopped_by(progress, signal.SIGINT, signal.SIGTERM):
         try:
@@ -52,7 +50,7 @@ def conduct(
         recording = Recording(folder)
         summary = recording.summary
         _show(summary, folder, as_json)
-    if plot and summary["status"] != "interrupted":  # Compose says stop as soon as the agents have left
+    if not no_plot and summary["status"] != "interrupted":  # Compose says stop once the agents have left
         leave_plot(recording)
     if summary["status"] == "completed" and require_convergence and not summary["converged"]:
         raise typer.Exit(terminal.NOT_CONVERGED)

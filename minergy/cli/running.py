@@ -68,15 +68,7 @@ def run(
     from minergy.coordinator.supervision import supervisor
 
     play = partial(supervisor.run, model, choose_launcher(model, dask, bind))
-    conduct(
-        model,
-        play,
-        out,
-        overwrite=overwrite,
-        as_json=as_json,
-        require_convergence=require_convergence,
-        plot=not no_plot,
-    )
+    conduct(model, play, out, overwrite, as_json, require_convergence, no_plot)
 
 
 def simulate(
@@ -94,15 +86,7 @@ def simulate(
     from minergy.coordinator.simulator import runs
 
     play = partial(runs.simulate, model)
-    conduct(
-        model,
-        play,
-        out,
-        overwrite=overwrite,
-        as_json=as_json,
-        require_convergence=require_convergence,
-        plot=not no_plot,
-    )
+    conduct(model, play, out, overwrite, as_json, require_convergence, no_plot)
 
 
 def replay(
@@ -120,12 +104,4 @@ def replay(
     from minergy.coordinator.simulator.runs import Replay
 
     again = Replay(Recording(run), options.changes_of(settings))
-    conduct(
-        again.model,
-        again.run,
-        out,
-        overwrite=overwrite,
-        as_json=as_json,
-        require_convergence=require_convergence,
-        plot=not no_plot,
-    )
+    conduct(again.model, again.run, out, overwrite, as_json, require_convergence, no_plot)

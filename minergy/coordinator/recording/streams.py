@@ -98,8 +98,7 @@ def read_rows(path: Path, agents: int) -> Iterator[Rows]:
     for batch in read_batches(path):
         flat = {name: cells(batch[name]) for name in ("round", "spread", "disagreement")}
         wide = {
-            name: cells(batch[name].flatten()).reshape(len(batch), -1, agents)
-            for name in ("state", "estimate")
+            name: cells(batch[name].values).reshape(len(batch), -1, agents) for name in ("state", "estimate")
         }
         yield Rows(**flat, **wide)
 
@@ -130,7 +129,7 @@ def step_columns(steps: Steps) -> dict[str, Any]:
 def read_steps(path: Path) -> Iterator[Steps]:
     for batch in read_batches(path):
         first, count = batch["first"][0].as_py(), batch["count"][0].as_py()
-        got = {name: cells(batch[name].flatten()) for name in batch.schema.names[2:]}
+        got = {name: cells(batch[name].values) for name in batch.schema.names[2:]}
         active, ages, arrived = (
             got[name].reshape(count, -1) if got[name].size else None for name in ("active", "age", "arrived")
         )
