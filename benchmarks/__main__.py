@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import clusters, endurance, processes, simulator, startup
+from benchmarks import clusters, endurance, processes, profiling, simulator, startup
 from benchmarks.measuring import noting_steal
 
 BENCHMARKS = {
@@ -10,6 +10,7 @@ BENCHMARKS = {
     "thousand": processes.thousand,
     "memory": processes.memory,
     "disropt": processes.disropt,
+    "profile": profiling.profile,
     "simulate": simulator.simulate,
     "scaling": simulator.scaling,
     "help": startup.help_text,

@@ -1,6 +1,6 @@
 """The limit for processes: each only exchanges one msgpack value with its neighbours, on Minergy's sockets.
 
-Run as `python -m benchmarks.bare_loop GRAPH AGENTS ROUNDS`; prints rounds per second.
+Run as `python -m benchmarks.bare_loop GRAPH AGENTS ROUNDS`; prints when the rounds began and ended.
 """
 
 import multiprocessing
@@ -45,7 +45,7 @@ def _exchange(folder: str, agent: int, heard: list[int], rounds: int, barrier: A
     barrier.wait(_DEADLINE)
 
 
-def rounds_per_second(graph: str, agents: int, rounds: int) -> float:
+def span(graph: str, agents: int, rounds: int) -> tuple[float, float]:
     forking = multiprocessing.get_context("fork")
     barrier, times = forking.Barrier(agents), forking.Array("d", 2 * agents, lock=False)
     with tempfile.TemporaryDirectory() as folder:
@@ -63,8 +63,8 @@ def rounds_per_second(graph: str, agents: int, rounds: int) -> float:
             process.join(_DEADLINE)
             if process.exitcode != 0:
                 raise RuntimeError("a process of the bare loop failed")
-    return float(rounds / (max(times) - min(times)))
+    return min(times), max(times)
 
 
 if __name__ == "__main__":
-    print(rounds_per_second(sys.argv[1], int(sys.argv[2]), int(sys.argv[3])))
+    print(*span(sys.argv[1], int(sys.argv[2]), int(sys.argv[3])))

@@ -1,18 +1,26 @@
 """Long runs: memory against length, holding a real-time step, and surviving random kills."""
 
-import json
 import os
 import random
 import signal
 import time
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import psutil
 
 import minergy
-from benchmarks.measuring import DEADLINE, Tables, interleaved, memory_of, running, scenario, show, summary_of
+from benchmarks.measuring import (
+    DEADLINE,
+    await_event,
+    interleaved,
+    logged,
+    memory_of,
+    running,
+    scenario,
+    show,
+    summary_of,
+)
 
 _KILLS = 200
 
@@ -51,43 +59,29 @@ def realtime() -> None:
     show("latency there, 99th percentile", 1000 * figures["latency_p99"], "the step", 20, "ms")
 
 
-def _logged(out: Path, kind: str) -> list[Tables]:
-    log = out / "events.jsonl"
-    lines = map(json.loads, log.read_bytes().split(b"\n")[:-1] if log.exists() else [])
-    return [line for line in lines if line["event"] == kind]
-
-
-def _await(out: Path, kind: str, count: int) -> None:
-    deadline = time.monotonic() + 60
-    while len(_logged(out, kind)) < count:
-        if time.monotonic() > deadline:
-            raise RuntimeError(f'hang: fewer than {count} "{kind}" events after 60 s')
-        time.sleep(0.01)
-
-
 def _soak(mode: str) -> int:
     """The number of kills after which the run was whole. Kills overlap: none waits for the last restart."""
     tables = scenario("ring", 8, 10**8, 0.01, mode) | {"faults": {"restart": True}, "links": {"loss": 0.1}}
     chance, killed = random.Random(1), set()
     with running("run", tables, "--no-plot") as (process, out):
-        _await(out, "started", 1)
+        await_event(out, "started")
         deadline = time.monotonic() + DEADLINE
         while len(killed) < _KILLS and time.monotonic() < deadline:
             time.sleep(chance.uniform(0, 0.3))
-            pids = {event["agent"]: event["pid"] for event in _logged(out, "joined")}
+            pids = {event["agent"]: event["pid"] for event in logged(out, "joined")}
             if (pid := chance.choice(list(pids.values()))) not in killed:
                 os.kill(pid, signal.SIGKILL)
                 killed.add(pid)
-        _await(out, "joined", 8 + _KILLS)
+        await_event(out, "joined", 8 + _KILLS)
         time.sleep(3)
         process.terminate()
         process.wait(10)
         result = minergy.open_run(out)
-        leaked = [event["pid"] for event in _logged(out, "joined") if psutil.pid_exists(event["pid"])]
+        leaked = [event["pid"] for event in logged(out, "joined") if psutil.pid_exists(event["pid"])]
         if leaked or np.isnan(result.states[-1]).any() or (np.diff(result.rounds) != 1).any():
             raise RuntimeError(f"leaked {leaked}, or the recording lacks an agent or a round")
         np.testing.assert_allclose(minergy.replay(result).states, result.states, rtol=0, atol=1e-9)
-        return len(_logged(out, "lost"))
+        return len(logged(out, "lost"))
 
 
 def soak() -> None:

@@ -1,6 +1,7 @@
 """Interleaved repeats, the table that they end in, and Minergy's command under measurement."""
 
 import json
+import math
 import os
 import statistics
 import subprocess
@@ -39,7 +40,7 @@ def interleaved(*trials: Callable[[], Any], repeats: int = REPEATS) -> list[Any]
 
 def show(work: str, ours: float, reference: str, theirs: float, unit: str, target: str = "") -> None:
     """One row. `target` is like ">= 0.6", and holds for ours / theirs."""
-    ratio, verdict = ours / theirs, ""
+    ratio, verdict = ours / theirs if theirs else math.inf, ""
     if target:
         sign, bound = target.split()
         met = ratio >= float(bound) if sign == ">=" else ratio <= float(bound)
@@ -70,6 +71,20 @@ def running(command: str, tables: Tables, *options: str) -> Iterator[tuple["subp
                 yield process, out
             finally:
                 process.kill()
+
+
+def logged(out: Path, kind: str) -> list[Tables]:
+    log = out / "events.jsonl"
+    lines = log.read_bytes().split(b"\n")[:-1] if log.exists() else []
+    return [json.loads(line) for line in lines if line.startswith(b'{"event": "%b"' % kind.encode())]
+
+
+def await_event(out: Path, kind: str, count: int = 1, seconds: float = 60) -> None:
+    deadline = time.monotonic() + seconds
+    while len(logged(out, kind)) < count:
+        if time.monotonic() > deadline:
+            raise RuntimeError(f'hang: fewer than {count} "{kind}" events after {seconds:g} s')
+        time.sleep(0.01)
 
 
 def completed(process: "subprocess.Popen[bytes]", out: Path) -> Tables:

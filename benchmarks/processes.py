@@ -10,7 +10,8 @@ from functools import partial
 
 from benchmarks.measuring import DEADLINE, interleaved, memory_of, rate_of, scenario, seconds_of, show
 
-_WORK = {("ring", 16): 6000, ("ring", 100): 1000, ("complete", 100): 60}
+WORK = {("ring", 16): 6000, ("ring", 100): 1000, ("complete", 100): 60}
+THOUSAND = {("ring", 1000): 250}
 _MPIRUN = [
     *("mpirun", "--oversubscribe", "--allow-run-as-root", "--host", "localhost"),
     *("--mca", "pml", "ob1", "--mca", "btl", "self,vader", "--mca", "oob_tcp_if_include", "lo"),
@@ -18,9 +19,15 @@ _MPIRUN = [
 ]
 
 
-def _bare(graph: str, agents: int, rounds: int) -> float:
+def bare_span(graph: str, agents: int, rounds: int) -> tuple[float, float]:
     command = [sys.executable, "-m", "benchmarks.bare_loop", graph, str(agents), str(rounds)]
-    return float(subprocess.run(command, capture_output=True, check=True, timeout=DEADLINE).stdout)
+    began, ended = map(float, subprocess.check_output(command, timeout=DEADLINE).split())
+    return began, ended
+
+
+def _bare(graph: str, agents: int, rounds: int) -> float:
+    began, ended = bare_span(graph, agents, rounds)
+    return rounds / (ended - began)
 
 
 def _against_bare(graph: str, agents: int, rounds: int) -> None:
@@ -31,12 +38,21 @@ def _against_bare(graph: str, agents: int, rounds: int) -> None:
 
 
 def rounds() -> None:
-    for (graph, agents), count in _WORK.items():
+    for (graph, agents), count in WORK.items():
         _against_bare(graph, agents, count)
+    plain = scenario("ring", 16, 3000)
+    variants = {
+        "10% loss": {"links": {"loss": 0.1}},
+        "two coordinates": {"initial": {"state": {"uniform": [-10, 10], "dimension": 2}}},
+    }
+    usual, *rates = interleaved(*(partial(rate_of, "run", plain | more) for more in ({}, *variants.values())))
+    for name, rate in zip(variants, rates, strict=True):
+        show(f"lock-step, ring of 16, {name}", rate, "without", usual, "rounds/s")
 
 
 def thousand() -> None:
-    _against_bare("ring", 1000, 250)
+    for (graph, agents), count in THOUSAND.items():
+        _against_bare(graph, agents, count)
 
 
 def memory() -> None:
@@ -74,12 +90,12 @@ def disropt() -> None:
     if not shutil.which("mpirun"):
         raise SystemExit("DISROPT needs mpirun: install OpenMPI (on Debian, openmpi-bin)")
     *ours, command, small, large = interleaved(
-        *(partial(rate_of, "run", scenario(*network, count)) for network, count in _WORK.items()),
+        *(partial(rate_of, "run", scenario(*network, count)) for network, count in WORK.items()),
         partial(seconds_of, "run", scenario("ring", 100, 100)),
         partial(_disropt, 16, ring=600),
         partial(_disropt, 100, ring=100, complete=12),
     )
     theirs = (small["ring"], large["ring"], large["complete"])
-    for (graph, agents), rate, peer, times in zip(_WORK, ours, theirs, (4, 4, 1.5), strict=True):
+    for (graph, agents), rate, peer, times in zip(WORK, ours, theirs, (4, 4, 1.5), strict=True):
         show(f"lock-step, {graph} of {agents}", rate, "DISROPT", peer, "rounds/s", f">= {times}")
     show("whole command, ring of 100, 100 rounds", command, "DISROPT", large["command"], "s", "<= 0.05")
