@@ -11,9 +11,8 @@ from minergy.coordinator.export import tables, writers
 from minergy.coordinator.recording.recording import Recording
 from minergy.coordinator.report.history import History
 from minergy.coordinator.scenario.model import PathLike
-from minergy.node.draws import Floats
+from minergy.node.arrays import Floats, Integers
 from minergy.node.impairments import NOTHING
-from minergy.node.plan import Integers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -37,12 +37,13 @@ def tune(
 ) -> None:
     """Write the scenario with the least disagreement at a given decay rate."""
     from minergy.coordinator.analysis import tuning, wording
+    from minergy.coordinator.destination import check_free
     from minergy.coordinator.errors import InputError
     from minergy.coordinator.scenario.storing import save
 
     if out.suffix.lower() != ".toml" or out.is_dir():
         raise InputError(f"{out}: a scenario is a file whose name ends in .toml; name one")
-    _refuse_to_replace([out], overwrite)
+    check_free(out, overwrite=overwrite)
     with contextlib.redirect_stdout(sys.stderr):
         result = tuning.tune(options.load(scenario, settings), rate)
     try:
@@ -80,12 +81,15 @@ def compare(
     as_json: Json = False,
 ) -> None:
     """Simulate variants side by side on the same noise."""
-    from minergy.coordinator.analysis import comparison, comparison_files, wording, workers
+    from minergy.coordinator.analysis import comparison, wording, workers
+    from minergy.coordinator.destination import check_free
+    from minergy.coordinator.export.comparison import write_table
     from minergy.coordinator.recording.folder import new_folder
+    from minergy.coordinator.report.comparison import save_picture
 
     varied = comparison.parse_varied(vary)
-    if out:
-        _refuse_to_replace([out / _TABLE, out / _PLOT], overwrite)
+    for file in (out / _TABLE, out / _PLOT) if out else ():
+        check_free(file, overwrite=overwrite)
     notes: list[str] = []
 
     def note(text: str) -> None:
@@ -97,22 +101,10 @@ def compare(
     with contextlib.redirect_stdout(sys.stderr):
         model = options.load(scenario, settings)
         variants = comparison.compare(model, varied, seeds, rate, run, note)
-    folder = out or new_folder(Path("runs"), f"{model.name}-compare")
-    folder.mkdir(parents=True, exist_ok=True)
-    comparison_files.write_table(variants, folder / _TABLE)
-    comparison_files.draw(variants).savefig(folder / _PLOT, dpi=130)
+    folder = out or new_folder(f"{model.name}-compare")
+    write_table(variants, folder / _TABLE, overwrite=overwrite)
+    save_picture(variants, folder / _PLOT, overwrite=overwrite)
     if as_json:
         say_json({"variants": [one.to_dict() for one in variants], "notes": notes, "folder": str(folder)})
     else:
         say("\n".join([*wording.comparison_lines(variants), f"  {_TABLE} and {_PLOT} are in {folder}"]))
-
-
-def _refuse_to_replace(files: list[Path], overwrite: bool) -> None:
-    """Before the work is done, not after."""
-    from minergy.coordinator.errors import InputError
-
-    for file in files:
-        if file.exists() and not overwrite:
-            raise InputError(f"{file}: exists; name another place with --out, or pass --overwrite")
-        if blocking := [parent for parent in file.parents if parent.is_file()]:
-            raise InputError(f"{blocking[0]}: is a file, not a folder; name another place with --out")

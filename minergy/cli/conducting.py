@@ -19,7 +19,6 @@ from minergy.coordinator.recording.recording import Recording
 from minergy.coordinator.recording.wording import summary_lines
 from minergy.coordinator.scenario.model import Model
 
-_RUNS = Path("runs")
 _STATUSES = {"completed": 0, "interrupted": terminal.INTERRUPTED}
 
 
@@ -38,7 +37,7 @@ def conduct(
         raise InputError(f"{out}: holds the scenario to be run; name another folder with --out")
     if out and overwrite:
         files.clear_run(out)
-    folder = out or files.new_folder(_RUNS, model.name)
+    folder = out or files.new_folder(model.name)
     progress = Progress()
     with stopped_by(progress, signal.SIGINT, signal.SIGTERM):
         try:

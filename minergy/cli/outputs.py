@@ -18,8 +18,6 @@ Replace = Annotated[bool, typer.Option("--overwrite", help="Replace files that e
 TableName = StrEnum("TableName", ["trace", "links", "agents"])
 FigureFormat = StrEnum("FigureFormat", ["png", "svg", "pdf"])
 
-_PLOT_DPI = 130
-
 
 def report(
     run: RunFolder,
@@ -41,7 +39,8 @@ def report(
     if extension and not figures:
         raise InputError("--format: is for saved figures; name their folder with --figures DIR")
     recording = _open(run)
-    from minergy.coordinator.export.destination import check_free
+    from minergy.coordinator.destination import check_free
+    from minergy.coordinator.report import canvas
     from minergy.coordinator.report import figures as drawings
     from minergy.coordinator.report.history import History
     from minergy.coordinator.report.page import write_page
@@ -53,7 +52,7 @@ def report(
         check_free(path, overwrite=overwrite)
     page = write_page(history, out, overwrite=overwrite)
     for kind, path in saved.items():
-        drawings.save(history, kind, path, overwrite=overwrite)
+        canvas.save(drawings.draw(history, kind), path, overwrite=overwrite)
     if as_json:
         say_json({"report": str(page), "figures": [str(path) for path in saved.values()]})
     else:
@@ -72,7 +71,7 @@ def export(
     """Write a run's numbers as CSV, Parquet, NPZ or MAT."""
     from minergy.coordinator.export import writers
     from minergy.coordinator.export.tables import table_of
-    from minergy.coordinator.inputs.wording import counted
+    from minergy.coordinator.wording import counted
 
     chosen = table_of(_open(run), table)
     rows = writers.export(chosen, file, overwrite=overwrite)
@@ -94,11 +93,11 @@ def leave_plot(recording: "Recording") -> None:
     from minergy.coordinator.recording.folder import PLOT
 
     try:
-        from minergy.coordinator.report import figures
+        from minergy.coordinator.report import canvas, figures
         from minergy.coordinator.report.history import History
 
-        path = recording.folder / PLOT
-        figures.save(History(recording), "convergence", path, overwrite=True, dpi=_PLOT_DPI)
+        figure = figures.draw(History(recording), "convergence")
+        canvas.save(figure, recording.folder / PLOT, overwrite=True, dpi=canvas.SCREEN_DPI)
     except Exception as error:
         aside(f"warning: the run has no {PLOT}: {str(error) or type(error).__name__}")
 

@@ -39,10 +39,8 @@ def demo(
     """Run a built-in scenario as processes, and leave its file to edit."""
     text = Path(__file__).with_name(_DEMO.name).read_bytes()
     file, attempt = _DEMO, 1
-    while file.exists() and not (
-        file.is_file() and file.read_bytes() == text
-    ):  # an edited copy is the user's
-        attempt += 1
+    while file.exists() and not (file.is_file() and file.read_bytes() == text):
+        attempt += 1  # an edited copy is the user's
         file = _DEMO.with_stem(f"{_DEMO.stem}-{attempt}")
     if not file.exists():
         file.write_bytes(text)

@@ -31,7 +31,7 @@ def aside(text: str) -> None:
 
 
 def say_json(value: Any) -> None:
-    from minergy.coordinator.recording.folder import as_json
+    from minergy.coordinator.escaping import as_json
 
     print(json.dumps(as_json(value)), flush=True)
 

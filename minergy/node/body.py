@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from minergy.node.draws import Floats
+from minergy.node.arrays import Floats
 from minergy.node.noise import Noise
 from minergy.node.plan import Plan
 from minergy.node.protocols import find_protocol

@@ -10,8 +10,9 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
+from minergy.node.arrays import Floats
+
 Keys = NDArray[np.uint64]
-Floats = NDArray[np.float64]
 
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)
 _ANGLES = 4096

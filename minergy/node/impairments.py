@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from minergy.node import draws
-from minergy.node.draws import Floats
+from minergy.node.arrays import Flags, Floats
 from minergy.node.noise import in_sequence
-from minergy.node.plan import Flags, Plan
+from minergy.node.plan import Plan
 
 Ages = NDArray[np.int32]
 """For each round and link: how many rounds before it the measurement in use was sent, or NOTHING."""

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from minergy.node.arrays import Floats
 from minergy.node.body import Body
-from minergy.node.draws import Floats
 from minergy.node.plan import Plan
 from minergy.node.plant import Plant
 from minergy.node.plugins import PluginError, load_class, plugin_failure

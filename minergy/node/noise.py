@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from minergy.node import draws
-from minergy.node.draws import Floats, Keys
+from minergy.node.arrays import Floats
+from minergy.node.draws import Keys
 from minergy.node.plan import Choice, Plan
 
 _FORGOTTEN = 40  # time constants

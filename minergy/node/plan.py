@@ -5,12 +5,9 @@ from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from minergy.node.draws import Floats, Keys
-
-Integers = NDArray[np.int64]
-Flags = NDArray[np.bool_]
+from minergy.node.arrays import Flags, Floats, Integers
+from minergy.node.draws import Keys
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import csv
 import signal
 from functools import partial
 
+import matplotlib
 import numpy as np
 import psutil
 import pytest
@@ -12,8 +13,10 @@ from scipy import stats
 
 from minergy import InputError, Scenario
 from minergy.api.scenario import model_of
-from minergy.coordinator.analysis import comparison, comparison_files, workers
+from minergy.coordinator.analysis import comparison, workers
 from minergy.coordinator.analysis.trials import trials_of
+from minergy.coordinator.export.comparison import write_table
+from minergy.coordinator.report.comparison import save_picture
 from tests.analysis.cases import simulated
 from tests.support import NOISE, alive, cli_json, ring, started, wait_for, write_scenario
 
@@ -62,8 +65,10 @@ def test_divergence_is_counted_and_users_text_stays_text(here):
     tables = {"network": {"edges": [names]}, "time": {"step": 0.1}, "protocol": {"name": "laplacian"}}
     variants = compared({**tables, "override": override}, {"override.0.agent": names}, seeds=1)
     assert variants[0].measured["diverged"] == 1 and variants[0].measured["disagreement"]["mean"] is None
-    comparison_files.write_table(variants, here / "table.csv")
-    comparison_files.draw(variants).savefig(here / "plot.png")
+    write_table(variants, here / "table.csv", overwrite=False)
+    with matplotlib.rc_context({"text.usetex": True}):  # a user's setting must not send names through TeX
+        save_picture(variants, here / "plot.png", overwrite=False)
+    assert (here / "plot.png").read_bytes().startswith(b"\x89PNG")
     assert (here / "table.csv").read_text().splitlines()[1].startswith("'=1+1,")
 
 

@@ -10,7 +10,7 @@ from minergy.coordinator.analysis.disturbance import Noise
 from minergy.coordinator.analysis.linear import Sparse, System, undisturbed
 from minergy.coordinator.analysis.spectrum import can_factorise
 from minergy.coordinator.simulator.engine import scripted_blocks
-from minergy.node.draws import Floats
+from minergy.node.arrays import Floats
 from minergy.node.plan import Plan
 
 _SHIFT = 1e-14

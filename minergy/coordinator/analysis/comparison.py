@@ -16,7 +16,8 @@ from minergy.coordinator.errors import InputError
 from minergy.coordinator.scenario.model import Model
 from minergy.coordinator.scenario.tables import parse_value
 from minergy.coordinator.scenario.timing import MOST_DEFAULT_ROUNDS
-from minergy.node.draws import Floats
+from minergy.coordinator.simulator.runs import NO_CLOCK
+from minergy.node.arrays import Floats
 
 _MOST_VARIANTS = 200
 _MOST_RUNS = 100_000
@@ -90,7 +91,7 @@ def compare(
             models[at], tuned[at] = _tuned(one, rate, note)
     models = _on_one_clock(models, note)
     if any(one.plan.realtime for one in models):
-        note("a simulation has no clock: it runs this real-time scenario in lock-step")
+        note(NO_CLOCK)
     outcomes = run([trial for one in models for trial in trials_of(one, seeds)])
     variants = []
     for at, one in enumerate(models):

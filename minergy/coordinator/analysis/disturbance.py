@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from minergy.coordinator.analysis.linear import Sparse, System
-from minergy.node.draws import Floats
+from minergy.node.arrays import Floats
 from minergy.node.noise import Source, gaussian_std
 from minergy.node.plan import Choice, Plan
 

@@ -10,8 +10,8 @@ from minergy.coordinator.analysis import agreement, spectrum
 from minergy.coordinator.analysis.disturbance import Disturbance, disturbance_of, noise_of
 from minergy.coordinator.analysis.linear import System, linearise
 from minergy.coordinator.analysis.stationary import Deviation
-from minergy.coordinator.recording.folder import as_json
-from minergy.node.draws import Floats
+from minergy.coordinator.escaping import as_json
+from minergy.node.arrays import Floats
 from minergy.node.plan import Plan
 
 _MODES_SHOWN = 5

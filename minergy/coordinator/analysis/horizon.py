@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import dijkstra
 from minergy.coordinator.analysis import spectrum
 from minergy.coordinator.analysis.linear import System, linearise
 from minergy.coordinator.recording.judge import DIVERGENCE
-from minergy.node.draws import Floats
+from minergy.node.arrays import Floats
 from minergy.node.plan import Choice, Plan
 from minergy.node.protocols import BUILT_IN
 

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
+from minergy.coordinator.network.graph import components
 from minergy.coordinator.simulator.crowd import Crowd
-from minergy.node.draws import Floats
-from minergy.node.plan import Choice, Flags, Integers, Plan
+from minergy.node.arrays import Flags, Floats, Integers
+from minergy.node.plan import Choice, Plan
 from minergy.node.protocols.minimum_energy import steady_covariance
 
 Sparse = Any
@@ -111,9 +111,8 @@ class System:
     @cached_property
     def components(self) -> tuple[Integers, Flags]:
         """Each agent's strongly connected component, and which components are the paper's groups."""
-        count, labels = connected_components(self.hearing, connection="strong")
-        listeners, heard = (labels[agents] for agents in self.hearing.nonzero())
-        return labels, np.bincount(listeners[listeners != heard], minlength=count) == 0
+        used = self.pull > 0
+        return components(self.agents, self.senders[used], self.receivers[used])
 
     @property
     def groups(self) -> int:

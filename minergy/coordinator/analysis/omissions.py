@@ -33,7 +33,3 @@ def omissions(plan: Plan) -> list[str]:
                 "heavy-tailed outliers" if source["kind"] == "outliers" else f"{source['kind']} noise"
             ] = True
     return [name for name, found in present.items() if found]
-
-
-def in_words(names: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

@@ -7,8 +7,9 @@ import numpy as np
 from minergy.coordinator.analysis import spectrum
 from minergy.coordinator.analysis.forecast import Forecast, Theory
 from minergy.coordinator.analysis.linear import System, linearise
-from minergy.coordinator.analysis.omissions import in_words, omissions
+from minergy.coordinator.analysis.omissions import omissions
 from minergy.coordinator.recording.diagnosis import divergence_cause
+from minergy.coordinator.wording import in_words
 from minergy.node.plan import Plan
 from minergy.node.protocols import BUILT_IN
 

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from minergy.coordinator.analysis.forecast import Forecast, Theory, round_work
-from minergy.coordinator.analysis.omissions import in_words, omissions
+from minergy.coordinator.analysis.omissions import omissions
 from minergy.coordinator.analysis.trials import run_trial, summarise, trials_of
 from minergy.coordinator.recording.diagnosis import divergence_cause, working_links
 from minergy.coordinator.recording.judge import Judge
 from minergy.coordinator.scenario.model import Model
+from minergy.coordinator.wording import in_words
 from minergy.node.protocols import BUILT_IN, plug_ins
 
 _SIMULATION_WORK = 4e8  # in links × rounds: several seconds

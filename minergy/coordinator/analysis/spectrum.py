@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from minergy.coordinator.analysis.linear import Sparse, System
 from minergy.node import draws
-from minergy.node.draws import Floats
+from minergy.node.arrays import Floats
 
 Complexes = NDArray[np.complex128]
 

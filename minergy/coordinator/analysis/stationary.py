@@ -8,7 +8,7 @@ from scipy import linalg
 
 from minergy.coordinator.analysis.disturbance import Disturbance
 from minergy.coordinator.analysis.linear import System
-from minergy.node.draws import Floats
+from minergy.node.arrays import Floats
 
 _SMALL_BLOCK = 64
 _SETTLING_POINTS = 1_000

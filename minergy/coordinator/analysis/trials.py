@@ -15,7 +15,7 @@ from minergy.coordinator.recording.streams import Rows
 from minergy.coordinator.scenario.model import Model
 from minergy.coordinator.scenario.tables import Tables, changed
 from minergy.coordinator.simulator.runs import assess
-from minergy.node.draws import Floats
+from minergy.node.arrays import Floats
 
 MEASURES = ("disagreement", "settling_time", "error")
 _CURVE_POINTS = 400

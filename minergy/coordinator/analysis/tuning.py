@@ -10,13 +10,14 @@ from scipy import optimize
 from minergy.coordinator.analysis import spectrum
 from minergy.coordinator.analysis.disturbance import Moments, Noise, disturbance_of, noise_of
 from minergy.coordinator.analysis.linear import linearise
-from minergy.coordinator.analysis.omissions import in_words, omissions
+from minergy.coordinator.analysis.omissions import omissions
 from minergy.coordinator.analysis.stationary import Deviation
 from minergy.coordinator.errors import InputError
 from minergy.coordinator.scenario.model import Model
 from minergy.coordinator.scenario.settings import Settings
 from minergy.coordinator.scenario.timing import DEFAULT_STEP
-from minergy.node.draws import Floats
+from minergy.coordinator.wording import in_words
+from minergy.node.arrays import Floats
 from minergy.node.plan import Plan
 
 TUNABLE = ("minimum-energy", "laplacian", "metropolis")

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from minergy.coordinator.analysis.comparison import Variant, as_text
-from minergy.coordinator.recording.wording import number
+from minergy.coordinator.wording import number
 
 TITLES = {"disagreement": "disagreement", "settling_time": "settling time (s)", "error": "error from average"}
 _FIGURES = {

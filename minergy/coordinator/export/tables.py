@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from minergy.coordinator.errors import InputError, suggest
+from minergy.coordinator.errors import InputError
 from minergy.coordinator.recording.recording import Recording
 from minergy.coordinator.recording.streams import Rows
+from minergy.coordinator.wording import suggest
 
 Columns = dict[str, Any]
 

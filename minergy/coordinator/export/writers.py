@@ -9,11 +9,11 @@ from typing import Any, BinaryIO
 import numpy as np
 import pyarrow as pa
 
+from minergy.coordinator.destination import whole_file
 from minergy.coordinator.errors import InputError
+from minergy.coordinator.escaping import spreadsheet_safe
 from minergy.coordinator.export import mat
-from minergy.coordinator.export.destination import whole_file
 from minergy.coordinator.export.tables import NAME_COLUMNS, Table
-from minergy.coordinator.report.text import spreadsheet_safe
 
 _PIECE_BYTES = 2**24
 

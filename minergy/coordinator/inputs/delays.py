@@ -3,11 +3,12 @@
 import re
 
 import numpy as np
-from numpy.typing import NDArray
 
-from minergy.coordinator.errors import InputError, listing
+from minergy.coordinator.errors import InputError
 from minergy.coordinator.inputs.sequence import spread_by_sequence
 from minergy.coordinator.inputs.table import Table, name_key, name_words
+from minergy.coordinator.wording import listing
+from minergy.node.arrays import Floats
 
 PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _UNIT_WORDS = {
@@ -33,7 +34,7 @@ def is_trace_column(title: str) -> bool:
     return _is_delay(title) or _is_sequence(title)
 
 
-def delays_from_table(table: Table, column: str | None, unit: str | None) -> NDArray[np.float64]:
+def delays_from_table(table: Table, column: str | None, unit: str | None) -> Floats:
     """Seconds, one for each message sent, NaN for a lost one."""
     titles = table.header or []
     sequence = next((number for number, title in enumerate(titles) if _is_sequence(title)), None)
@@ -84,7 +85,7 @@ def _delay_column(table: Table, sequence: int | None) -> int | None:
     )
 
 
-def _seconds(table: Table, column: int, given: str | None) -> NDArray[np.float64]:
+def _seconds(table: Table, column: int, given: str | None) -> Floats:
     cells = ["" if _LOST.fullmatch(cell) else cell for cell in table.cells(column)]
     suffixes = [cell[len(cell.rstrip("smuµμnec")) :] if cell[:1].isdigit() else "" for cell in cells]
     own_units = {suffix: unit_of(suffix) for suffix in set(suffixes)}

@@ -8,7 +8,7 @@ from functools import cached_property
 
 from minergy.coordinator.inputs.cells import SPACES, Row, Sheet, split_line
 from minergy.coordinator.inputs.numbers import is_failed_number, is_number, says_no_value
-from minergy.coordinator.inputs.wording import on_lines
+from minergy.coordinator.wording import on_lines
 
 HeaderScore = Callable[[list[str]], int]
 """How many of a row's cells are column names that the reader looks for."""
@@ -218,5 +218,5 @@ def _summary_start(rows: list[Row], start: int, profile: _Profile) -> int:
     while stop > max(start + 1, len(rows) - _EDGE_ROWS) and profile.is_summary(rows[stop - 1].cells):
         stop -= 1
     last = rows[-1].cells
-    is_max_himself = stop == len(rows) - 1 and last[0] in ("Max", "Min") and len(last) == profile.width
-    return len(rows) if is_max_himself and 0 not in profile.numeric else stop
+    is_a_name = stop == len(rows) - 1 and last[0] in ("Max", "Min") and len(last) == profile.width
+    return len(rows) if is_a_name and 0 not in profile.numeric else stop

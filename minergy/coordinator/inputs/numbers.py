@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from minergy.coordinator.errors import InputError
+from minergy.node.arrays import Floats
 
 _NO_VALUE = frozenset({"na", "n/a", "#n/a", "nan", "-nan", "null", "none", "-", "--", "–", "—", "?"})
 _FAILED = re.compile(r"(?i:[-+]?inf(inity)?)|#[A-Z/0]+[!?]")
@@ -26,13 +26,13 @@ _SPELLINGS = {
 class Numbers:
     """A column read as numbers, with NaN in every cell that holds none."""
 
-    values: NDArray[np.float64]
+    values: Floats
     fault: str | None = None
     """The message for the first cell that holds other text, or an infinity."""
     marker: str | None = None
     """The message for the first cell that says it has no value, such as NaN or n/a."""
 
-    def checked(self, remedy: str) -> NDArray[np.float64]:
+    def checked(self, remedy: str) -> Floats:
         """The values, NaN only where the cell is empty."""
         if problem := self.fault or self.marker:
             raise InputError(f"{problem}; {remedy}")
@@ -98,7 +98,7 @@ def read_numbers(cells: Sequence[str], decimal: str, place: Callable[[int], str]
     return Numbers(values, fault, marker)
 
 
-def _plain_numbers(cells: Sequence[str]) -> NDArray[np.float64] | None:
+def _plain_numbers(cells: Sequence[str]) -> Floats | None:
     try:
         values = np.array([float(cell or 0) for cell in cells])
     except ValueError:

@@ -5,10 +5,10 @@ import re
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
 from minergy.coordinator.errors import InputError
 from minergy.coordinator.inputs.sequence import spread_by_sequence
+from minergy.node.arrays import Floats
 
 _NUMBERED = re.compile(r"\b(?:icmp_[sr]eq[= ]|seq=)(\d{1,10})\b")
 _TIME = re.compile(r"([=<]) ?(\d{1,12}(?:[.,]\d{1,12})?) ?(?:ms|мс)")
@@ -39,7 +39,7 @@ def is_ping(text: str) -> bool:
     return _ANY_PING.search(text, 0, 20_000) is not None
 
 
-def read_ping(text: str, where: str, notes: list[str]) -> NDArray[np.float64]:
+def read_ping(text: str, where: str, notes: list[str]) -> Floats:
     """Round trips in seconds, one for each request, NaN where no reply came."""
     lines = [line[:1000] for line in text.split("\n")]
     delays = _numbered(lines, where, notes) if _NUMBERED.search(text) else _in_order(lines)
@@ -55,7 +55,7 @@ def _round_trip(line: str) -> float:
     return float(time[2].replace(",", ".")) / 1000 if time else math.nan
 
 
-def _numbered(lines: list[str], where: str, notes: list[str]) -> NDArray[np.float64]:
+def _numbered(lines: list[str], where: str, notes: list[str]) -> Floats:
     runs = [_Run()]
     for line in lines:
         if number := _NUMBERED.search(line):
@@ -76,7 +76,7 @@ def _numbered(lines: list[str], where: str, notes: list[str]) -> NDArray[np.floa
     return np.concatenate(spread)
 
 
-def _in_order(lines: list[str]) -> NDArray[np.float64]:
+def _in_order(lines: list[str]) -> Floats:
     """Windows numbers nothing, but prints one line for each request."""
     delays = []
     among_replies = False

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from minergy.coordinator import limits
-from minergy.coordinator.inputs.wording import counted
+from minergy.coordinator.wording import counted
+from minergy.node.arrays import Floats, Integers
 
 _COUNTER_SIZES = (2**8, 2**16, 2**32)
 
@@ -18,7 +18,7 @@ def spread_by_sequence(
     notes: list[str],
     first: int | None = None,
     sent: int = 0,
-) -> NDArray[np.float64]:
+) -> Floats:
     """NaN where a number is missing. `first` and `sent` reveal losses before and after those listed."""
     counts = _unwrapped(np.array(numbers, np.int64))
     places = counts - (counts.min() if first is None else min(first, counts.min()))
@@ -34,7 +34,7 @@ def spread_by_sequence(
     return result
 
 
-def _unwrapped(numbers: NDArray[np.int64]) -> NDArray[np.int64]:
+def _unwrapped(numbers: Integers) -> Integers:
     """A counter that falls from near its top to near zero has wrapped around."""
     size = next((size for size in _COUNTER_SIZES if numbers.max() < size), None)
     steps = np.diff(numbers, prepend=numbers[0])

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
-from minergy.coordinator.scenario.fields import Section
+from minergy.coordinator.inputs.fields import Section
 
 
 class TableKeys(Section):

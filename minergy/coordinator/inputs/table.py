@@ -6,11 +6,12 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from minergy.coordinator import limits
-from minergy.coordinator.errors import InputError, suggest
+from minergy.coordinator.errors import InputError
 from minergy.coordinator.inputs.cells import ONE_COLUMN, SPACES, Row, split_sheet
 from minergy.coordinator.inputs.layout import HeaderScore, Layout, find_layout
 from minergy.coordinator.inputs.numbers import Numbers, is_number, proven_mark, read_numbers
 from minergy.coordinator.inputs.spec import TableKeys
+from minergy.coordinator.wording import suggest
 
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*+)[)\]]")
 _THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}(?:([.,])\d{3})+")

@@ -9,7 +9,8 @@ import zlib
 from pathlib import Path
 
 from minergy.coordinator import limits
-from minergy.coordinator.errors import InputError, suggest
+from minergy.coordinator.errors import InputError
+from minergy.coordinator.wording import suggest
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
 _MARKS = {

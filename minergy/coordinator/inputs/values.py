@@ -4,10 +4,9 @@ import re
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from minergy.coordinator import limits
-from minergy.coordinator.errors import InputError, listing, suggest
+from minergy.coordinator.errors import InputError
 from minergy.coordinator.inputs.cells import plain_spaces
 from minergy.coordinator.inputs.delays import PER_SECOND, delays_from_table, is_trace_column
 from minergy.coordinator.inputs.numbers import parse_number
@@ -15,9 +14,10 @@ from minergy.coordinator.inputs.ping import is_ping, read_ping
 from minergy.coordinator.inputs.spec import TableFile
 from minergy.coordinator.inputs.table import Table, name_key, read_table
 from minergy.coordinator.inputs.text import read_text
-from minergy.coordinator.inputs.wording import counted, on_lines
+from minergy.coordinator.wording import counted, listing, on_lines, suggest
+from minergy.node.arrays import Floats
 
-Reading = tuple[NDArray[np.float64], list[str]]
+Reading = tuple[Floats, list[str]]
 
 _AGENT = re.compile(r"(agent|node|vertex|robot|sensor|mote|drone|bus)(name|id)?|name|id|label")
 _VALUE = re.compile(r"(initial)?(state|value|estimate)\d*|initial|[xyz]\d*")
@@ -182,7 +182,7 @@ def _value_columns(table: Table, named: int | None, chosen: bool) -> list[int]:
     return columns
 
 
-def _complete(table: Table, column: int) -> NDArray[np.float64]:
+def _complete(table: Table, column: int) -> Floats:
     values = table.numbers(column).checked("give every agent a number")
     for row in np.flatnonzero(np.isnan(values))[:1]:
         raise InputError(f"{table.place(row, column)}: the cell is empty; give every agent a number")

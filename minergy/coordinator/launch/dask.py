@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from typing import Any
 
-from minergy.coordinator.errors import InputError, RunFailure, listing
+from minergy.coordinator.errors import InputError, RunFailure
 from minergy.coordinator.launch import dask_worker
 from minergy.coordinator.launch.hosting import check_hostable
 from minergy.coordinator.launch.launcher import Launcher
@@ -16,6 +16,7 @@ from minergy.coordinator.launch.placement import place
 from minergy.coordinator.observer import Observer
 from minergy.coordinator.scenario.model import Model
 from minergy.coordinator.scenario.storing import plug_in_files
+from minergy.coordinator.wording import listing
 from minergy.node.options import HostOptions
 from minergy.node.protocols import plug_ins
 from minergy.transport.addresses import Address, SetupError

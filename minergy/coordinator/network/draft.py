@@ -9,14 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from minergy.coordinator import limits
-from minergy.coordinator.errors import InputError, suggest
+from minergy.coordinator.errors import InputError
 from minergy.coordinator.inputs.numbers import Numbers
-from minergy.coordinator.inputs.wording import counted, on_lines
 from minergy.coordinator.network.graph import Graph
-
-Ints = NDArray[np.int64]
-Floats = NDArray[np.float64]
-Mask = NDArray[np.bool_]
+from minergy.coordinator.wording import counted, on_lines, suggest
+from minergy.node.arrays import Flags, Floats, Integers
 
 LINK_QUALITIES = ("delivery", "loss", "delay")
 _WEIGHT_REMEDY = "correct it, or set weight = false to ignore the weights"
@@ -27,11 +24,11 @@ class Draft:
     """May hold loops, parallel edges and zero weights."""
 
     names: list[str]
-    sources: Ints
-    targets: Ints
+    sources: Integers
+    targets: Integers
     directed: bool | None = None
     """What the source declares; None if it does not say."""
-    two_way: Mask | None = None
+    two_way: Flags | None = None
     """The edges that go both ways even in a directed graph."""
     attributes: dict[str, Numbers] = field(default_factory=dict)
     positions: Floats | None = None
@@ -43,8 +40,8 @@ class Draft:
 
 @dataclass(frozen=True)
 class _Links:
-    senders: Ints
-    receivers: Ints
+    senders: Integers
+    receivers: Integers
     weights: Floats
     attributes: dict[str, Floats]
 
@@ -52,7 +49,7 @@ class _Links:
         attributes = {name: values[which] for name, values in self.attributes.items()}
         return type(self)(self.senders[which], self.receivers[which], self.weights[which], attributes)
 
-    def mirrored(self, which: Mask) -> Self:
+    def mirrored(self, which: Flags) -> Self:
         """These links, and the reverse of those chosen."""
         both = self.take(np.concatenate([np.arange(len(which)), np.flatnonzero(which)]))
         both.senders[len(which) :], both.receivers[len(which) :] = self.receivers[which], self.senders[which]
@@ -90,7 +87,7 @@ def refuse_half_characters(names: Iterable[str], where: str) -> None:
         raise InputError(f"{where}: a name holds {half[0]!a}, which is half a character; correct it")
 
 
-def index_ends(ends: Iterable[Any], index: dict[Any, int]) -> tuple[Ints, Ints]:
+def index_ends(ends: Iterable[Any], index: dict[Any, int]) -> tuple[Integers, Integers]:
     """Sources and targets from ends that alternate; new ones join `index` as they appear."""
     numbers = np.fromiter((index.setdefault(end, len(index)) for end in ends), np.int64)
     return numbers[::2], numbers[1::2]
@@ -188,8 +185,8 @@ def _differs_by_direction(links: _Links, names: list[str], notes: list[str]) -> 
     return False
 
 
-def _real_links(draft: Draft, links: _Links, proper: Mask, notes: list[str]) -> Mask:
-    def note(text: str, which: Mask, noun: str) -> None:
+def _real_links(draft: Draft, links: _Links, proper: Flags, notes: list[str]) -> Flags:
+    def note(text: str, which: Flags, noun: str) -> None:
         if which.any():
             lines = [draft.lines[edge] for edge in np.flatnonzero(which)[:4]] if draft.lines else []
             notes.append(
@@ -212,7 +209,7 @@ def _real_links(draft: Draft, links: _Links, proper: Mask, notes: list[str]) -> 
     return kept
 
 
-def _merge_parallel(links: _Links, two_way: Mask, weighted: bool, notes: list[str]) -> _Links:
+def _merge_parallel(links: _Links, two_way: Flags, weighted: bool, notes: list[str]) -> _Links:
     listed = links.mirrored(two_way)
     merged = listed.merged(add_weights=weighted)
     if extra := len(listed.senders) - len(merged.senders):

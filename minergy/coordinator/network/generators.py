@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from minergy.coordinator.network.draft import Draft, Floats, Ints, refuse_size
+from minergy.coordinator.network.draft import Draft, refuse_size
 from minergy.coordinator.network.spec import KARATE_AGENTS, NetworkSpec
+from minergy.node.arrays import Floats, Integers
 
 WHERE = "[network]"
 _DEGREE = 4
@@ -24,7 +25,7 @@ def generate(spec: NetworkSpec, seed: int) -> Draft:
     return _GENERATORS[spec.graph](spec.agents or KARATE_AGENTS, spec, random)
 
 
-def pairs_within(points: Floats, distance: float, where: str) -> tuple[Ints, Ints]:
+def pairs_within(points: Floats, distance: float, where: str) -> tuple[Integers, Integers]:
     """The pairs of points that are at most `distance` apart."""
     from scipy.spatial import KDTree
 

@@ -5,7 +5,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+
+from minergy.node.arrays import Flags, Floats, Integers
 
 STORED_MARK = "minergy_graph"
 
@@ -19,13 +20,13 @@ class Graph:
     """
 
     names: list[str]
-    senders: NDArray[np.int64]
-    receivers: NDArray[np.int64]
-    weights: NDArray[np.float64]
+    senders: Integers
+    receivers: Integers
+    weights: Floats
     directed: bool
-    attributes: dict[str, NDArray[np.float64]] = field(default_factory=dict)
+    attributes: dict[str, Floats] = field(default_factory=dict)
     """Numeric attributes of the links, NaN where a link has none."""
-    positions: NDArray[np.float64] | None = None
+    positions: Floats | None = None
     """Where to draw each agent, shape (agents, 2), if the source says."""
     notes: list[str] = field(default_factory=list)
     """What was merged, dropped, skipped or inferred on the way in."""
@@ -43,7 +44,7 @@ class Graph:
         return {name: position for position, name in enumerate(self.names)}
 
     @cached_property
-    def first_link(self) -> NDArray[np.int64]:
+    def first_link(self) -> Integers:
         """Agent `i` hears the links from `first_link[i]` up to `first_link[i + 1]`."""
         return np.searchsorted(self.receivers, np.arange(self.agents + 1))
 
@@ -52,26 +53,17 @@ class Graph:
         link = int(start + np.searchsorted(self.senders[start:stop], sender))
         return link if link < stop and self.senders[link] == sender else None
 
-    def groups(
-        self, working: NDArray[np.bool_] | None = None, live: NDArray[np.bool_] | None = None
-    ) -> list[NDArray[np.int64]]:
+    def groups(self, working: Flags | None = None, live: Flags | None = None) -> list[Integers]:
         """The sets of live agents that hear no one outside themselves over the working links.
 
         Their count is the paper's `q`; agreement needs exactly one.
         """
-        from scipy.sparse import coo_array
-        from scipy.sparse.csgraph import connected_components
-
         live = np.ones(self.agents, bool) if live is None else live
         kept = live[self.senders] & live[self.receivers]
         if working is not None:
             kept &= working
-        senders, receivers = self.senders[kept], self.receivers[kept]
-        matrix = coo_array((np.ones(len(senders)), (senders, receivers)), shape=(self.agents, self.agents))
-        count, labels = connected_components(matrix, connection="strong")
-        listens = np.zeros(count, bool)
-        listens[labels[receivers][labels[senders] != labels[receivers]]] = True
-        members = np.flatnonzero(live & ~listens[labels])
+        labels, closed = components(self.agents, self.senders[kept], self.receivers[kept])
+        members = np.flatnonzero(live & closed[labels])
         members = members[np.argsort(labels[members], kind="stable")]
         groups = np.split(members, np.flatnonzero(np.diff(labels[members])) + 1) if len(members) else []
         return sorted(groups, key=lambda group: int(group[0]))
@@ -91,3 +83,14 @@ class Graph:
             },
             "positions": None if self.positions is None else self.positions.tolist(),
         }
+
+
+def components(agents: int, senders: Integers, receivers: Integers) -> tuple[Integers, Flags]:
+    """Each agent's strongly connected component, and which components hear no other."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    hearing = coo_array((np.ones(len(senders)), (receivers, senders)), shape=(agents, agents))
+    count, labels = connected_components(hearing, connection="strong")
+    crossing = labels[senders] != labels[receivers]
+    return labels, np.bincount(labels[receivers[crossing]], minlength=count) == 0

@@ -9,10 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from minergy.coordinator import limits
-from minergy.coordinator.errors import listing
 from minergy.coordinator.inputs.numbers import Numbers, read_numbers
-from minergy.coordinator.inputs.wording import counted
 from minergy.coordinator.network.draft import Draft, index_ends, refuse_size
+from minergy.coordinator.wording import counted, listing
 
 Attributes = Mapping[Any, Any]
 

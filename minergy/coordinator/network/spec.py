@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from minergy.coordinator import limits
+from minergy.coordinator.inputs.fields import Name, Positive, Probability
 from minergy.coordinator.inputs.spec import TableKeys
-from minergy.coordinator.scenario.fields import Name, Positive, Probability
 
 Generator = Literal[
     "ring", "path", "star", "complete", "grid", "random", "geometric", "small-world", "scale-free", "karate"

@@ -9,8 +9,7 @@ from minergy.coordinator.recording.blocks import Block, Steps
 from minergy.coordinator.recording.judge import Judge
 from minergy.coordinator.recording.streams import Rows
 from minergy.coordinator.scenario.model import Model
-from minergy.node.draws import Floats
-from minergy.node.plan import Flags, Integers
+from minergy.node.arrays import Flags, Floats, Integers
 
 
 class Assessment:

@@ -5,9 +5,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from minergy.node.draws import Floats
+from minergy.node.arrays import Flags, Floats
 from minergy.node.impairments import Ages
-from minergy.node.plan import Flags
 
 
 @dataclass(frozen=True)

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from minergy.coordinator.errors import listing
 from minergy.coordinator.network.graph import Graph
+from minergy.coordinator.wording import first_few, listing
+from minergy.node.arrays import Flags, Integers
 from minergy.node.impairments import longest_delay
 from minergy.node.noise import gaussian_std
-from minergy.node.plan import Flags, Integers, Plan
+from minergy.node.plan import Plan
 from minergy.node.protocols import plug_ins
 
 
 def describe_groups(graph: Graph, groups: list[Integers]) -> str:
-    shown = [f"{{{listing([graph.names[agent] for agent in group], 4)}}}" for group in groups[:8]]
-    rest = f" and {len(groups) - 8:,} more" if len(groups) > 8 else ""
-    return f"{len(groups):,} groups that hear no one outside themselves: {', '.join(shown)}{rest}"
+    members = [f"{{{listing([graph.names[agent] for agent in group], 4)}}}" for group in groups]
+    return f"{len(groups):,} groups that hear no one outside themselves: {first_few(members, 8)}"
 
 
 def working_links(plan: Plan, now: int) -> Flags:

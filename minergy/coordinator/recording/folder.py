@@ -2,18 +2,17 @@
 
 import itertools
 import json
-import math
 import shutil
 import sys
 import time
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 from minergy.coordinator.errors import InputError
+from minergy.coordinator.scenario.model import SCENARIO_FILE
+from minergy.coordinator.scenario.storing import GRAPH_FILE
 
 FORMAT = 1
-SCENARIO_FILE = "scenario.toml"
-GRAPH_FILE = "graph.json"
 SUMMARY = "summary.json"
 EVENTS = "events.jsonl"
 TRACE = "trace.arrows"
@@ -27,11 +26,11 @@ NEXT_SUMMARY = "summary.json.next"
 _OURS = (SUMMARY, NEXT_SUMMARY, EVENTS, TRACE, DELIVERIES, LINKS, AGENTS, OFFSETS, PLOT, REPORT)
 
 
-def new_folder(parent: Path, name: str) -> Path:
-    """Make a folder of a name that no run has, even if another starts in the same second."""
+def new_folder(name: str) -> Path:
+    """Make a folder in runs/ of a name that no run has, even if another starts in the same second."""
     stem = f"{name}-{time.strftime('%Y%m%d-%H%M%S')}"
     for attempt in itertools.count(1):
-        folder = parent / (stem if attempt == 1 else f"{stem}-{attempt}")
+        folder = Path("runs", stem if attempt == 1 else f"{stem}-{attempt}")
         try:
             folder.mkdir(parents=True)
             break
@@ -98,14 +97,3 @@ def _try_lock(file: IO[bytes], *, exclusive: bool) -> bool:
         except OSError as error:
             return not isinstance(error, BlockingIOError)
     return True
-
-
-def as_json(value: Any) -> Any:
-    """JSON has no NaN or infinity: they become null."""
-    if isinstance(value, dict):
-        return {key: as_json(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [as_json(item) for item in value]
-    if isinstance(value, float):
-        return float(value) if math.isfinite(value) else None
-    return value

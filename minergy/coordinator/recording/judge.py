@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from minergy.node.draws import Floats
-from minergy.node.plan import Flags, Integers
+from minergy.node.arrays import Flags, Floats, Integers
 
 DEFAULT_TOLERANCE = 0.05  # of the initial spread
 DIVERGENCE = 1e6  # times the scenario's own scale

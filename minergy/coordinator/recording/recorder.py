@@ -15,6 +15,7 @@ import numpy as np
 
 from minergy.coordinator.analysis.precheck import instability_warning, precheck
 from minergy.coordinator.errors import RunFailure
+from minergy.coordinator.escaping import as_json
 from minergy.coordinator.observer import Observer
 from minergy.coordinator.recording import diagnosis, streams
 from minergy.coordinator.recording import folder as files
@@ -109,7 +110,7 @@ class Recorder:
             details["time"] = model_time(details["round"], self._plan.step)
         line = {"event": event, **details, "elapsed": round(time.monotonic() - self._created, 4)}
         with self._writing():
-            text = json.dumps(files.as_json(line)).encode() + b"\n"
+            text = json.dumps(as_json(line)).encode() + b"\n"
             while text:
                 text = text[self._log.write(text) :]
 
@@ -211,7 +212,7 @@ class Recorder:
         return total / count if count else None
 
     def _summary_text(self) -> bytes:
-        return json.dumps(files.as_json(self.summary), indent=2).encode() + b"\n"
+        return json.dumps(as_json(self.summary), indent=2).encode() + b"\n"
 
     @contextlib.contextmanager
     def _writing(self) -> Iterator[None]:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from minergy.coordinator.errors import InputError
+from minergy.coordinator.escaping import as_json
 from minergy.coordinator.network.build import build_network
 from minergy.coordinator.network.graph import Graph
 from minergy.coordinator.network.spec import NetworkSpec
@@ -18,7 +19,9 @@ from minergy.coordinator.recording.blocks import Steps
 from minergy.coordinator.recording.judge import Judge
 from minergy.coordinator.recording.streams import Rows
 from minergy.coordinator.recording.tally import Tally
-from minergy.node.draws import Floats
+from minergy.coordinator.scenario.model import SCENARIO_FILE
+from minergy.coordinator.scenario.storing import GRAPH_FILE
+from minergy.node.arrays import Floats
 
 _STRETCH = 256
 
@@ -42,11 +45,11 @@ class Recording:
 
     @cached_property
     def graph(self) -> Graph:
-        return build_network(NetworkSpec(file=files.GRAPH_FILE), self.folder, 0)
+        return build_network(NetworkSpec(file=GRAPH_FILE), self.folder, 0)
 
     @cached_property
     def scenario_text(self) -> str:
-        return (self.folder / files.SCENARIO_FILE).read_text("utf-8")
+        return (self.folder / SCENARIO_FILE).read_text("utf-8")
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -108,7 +111,7 @@ class Recording:
         groups = len(self.graph.groups(tally.silence <= max(1, last // 10), judge.live))
         started = next((event["elapsed"] for event in self.events if event["event"] == "started"), None)
         lost = [event["agent"] for event in self.events if event["event"] == "lost"]
-        summary: dict[str, Any] = files.as_json(
+        summary: dict[str, Any] = as_json(
             {
                 **self._stored,
                 **judge.verdict(self.step, may_converge=groups == 1),

@@ -10,8 +10,7 @@ import pyarrow as pa
 
 from minergy.coordinator.recording.blocks import Steps
 from minergy.coordinator.recording.folder import FORMAT
-from minergy.node.draws import Floats
-from minergy.node.plan import Integers
+from minergy.node.arrays import Floats, Integers
 
 _METADATA = {"minergy_format": str(FORMAT)}
 

@@ -6,9 +6,8 @@ import numpy as np
 
 from minergy.coordinator.network.graph import Graph
 from minergy.coordinator.recording.blocks import Steps
-from minergy.node.draws import Floats
+from minergy.node.arrays import Floats, Integers
 from minergy.node.impairments import NOTHING
-from minergy.node.plan import Integers
 
 # Latencies fall into bins 2.3% wide from 1 µs to 1000 s, so that percentiles take flat memory.
 _BINS_PER_DECADE, _LEAST_POWER, _DECADES = 100, -6, 9

@@ -2,15 +2,9 @@
 
 from typing import Any
 
+from minergy.coordinator.wording import number
+
 Summary = dict[str, Any]
-
-
-def number(value: Any, digits: int = 4) -> str:
-    """A number, a vector of them, or a dash for none."""
-    if isinstance(value, list):
-        shown = ", ".join(number(part, digits) for part in value[:4]) + (", ..." if len(value) > 4 else "")
-        return shown if len(value) == 1 else f"({shown})"
-    return "-" if value is None else f"{value:.{digits}g}"
 
 
 def verdict(summary: Summary) -> str:

@@ -1,9 +1,10 @@
-"""The look that every figure shares, and turning one into a file's bytes. pyplot is never involved."""
+"""The look that every figure shares, and turning one into a file. pyplot is never involved."""
 
 import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import matplotlib.style
@@ -12,10 +13,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 
-from minergy.coordinator.report.text import plot_safe, shortened
+from minergy.coordinator.destination import whole_file
+from minergy.coordinator.escaping import plot_safe
+from minergy.coordinator.wording import shortened
 
 INK, MUTED, FAINT, BLUE, RED, GREEN = "#1f2933", "#616e7c", "#d9dee4", "#1f63b0", "#c62f2f", "#23864b"
 WIDTH = 9.0
+SCREEN_DPI = 130
 Legend = list[tuple[Artist, str]]
 
 _WIDER_FONTS = ("Noto Sans CJK JP", "Noto Sans CJK SC", "Arial Unicode MS", "Microsoft YaHei")
@@ -69,6 +73,13 @@ def rendered(figure: Figure, extension: str, *, dpi: int, live_text: bool = Fals
     with styled({"svg.fonttype": "none" if live_text else "path"}):
         figure.savefig(content, format=extension, dpi=dpi, metadata=unsigned)
     return content.getvalue()
+
+
+def save(figure: Figure, path: Path, *, overwrite: bool, dpi: int = 300) -> None:
+    """In the format that the extension names."""
+    content = rendered(figure, path.suffix[1:], dpi=dpi)
+    with whole_file(path, overwrite=overwrite) as file:
+        file.write(content)
 
 
 def label(name: str) -> str:

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from minergy.coordinator.recording.recording import Recording
-from minergy.coordinator.recording.wording import number
 from minergy.coordinator.report.canvas import GREEN, MUTED, RED, Legend, label
+from minergy.coordinator.wording import first_few, number
 
 Event = dict[str, Any]
 
@@ -37,12 +37,12 @@ def incidents(recording: Recording) -> list[Event]:
 def subject(event: Event) -> str:
     """The agent, links or groups that it befell."""
     if "groups" in event:
-        return some(["{" + some(group) + "}" for group in event["groups"]])
+        return first_few(["{" + first_few(group) + "}" for group in event["groups"]])
     if event.get("links") == "all":
         return "all links"
     if "link" in event:
         return " → ".join(event["link"])
-    return some([f"{one} – {other}" for one, other in event.get("links", [])]) or event.get("agent", "")
+    return first_few([f"{one} – {other}" for one, other in event.get("links", [])]) or event.get("agent", "")
 
 
 def detail(event: Event) -> str:
@@ -100,7 +100,3 @@ def _distinct(axes: Axes, times: list[float]) -> list[float]:
     along = scale.transform(np.array([*times, axes.get_xlim()[1]]))
     _, first = np.unique((along[:-1] / along[-1] * _PLACES).round(), return_index=True)
     return [times[at] for at in first]
-
-
-def some(parts: list[str]) -> str:
-    return ", ".join(parts[:6]) + (f" and {len(parts) - 6:,} more" if len(parts) > 6 else "")

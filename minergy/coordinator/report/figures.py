@@ -1,16 +1,15 @@
-"""A run's figures by name, and saving them."""
+"""A run's figures by name."""
 
 from collections.abc import Callable
-from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from minergy.coordinator.errors import InputError, suggest
-from minergy.coordinator.export.destination import whole_file
+from minergy.coordinator.errors import InputError
 from minergy.coordinator.report import canvas, series
 from minergy.coordinator.report.history import History
 from minergy.coordinator.report.network import network
 from minergy.coordinator.report.paths import paths
+from minergy.coordinator.wording import suggest
 
 _DRAWINGS: dict[str, Callable[[History], Figure]] = {
     "convergence": series.convergence,
@@ -34,10 +33,3 @@ def draw(history: History, kind: str) -> Figure:
         raise InputError('paths need states of two or more dimensions, and this run has one; plot "states"')
     with canvas.styled():
         return _DRAWINGS[kind](history)
-
-
-def save(history: History, kind: str, path: Path, *, overwrite: bool, dpi: int = 300) -> None:
-    """In the format that the extension names."""
-    content = canvas.rendered(draw(history, kind), path.suffix[1:], dpi=dpi)
-    with whole_file(path, overwrite=overwrite) as file:
-        file.write(content)

@@ -5,8 +5,7 @@ import numpy as np
 from minergy.coordinator.recording.recording import Recording
 from minergy.coordinator.recording.streams import Rows
 from minergy.coordinator.report.thinning import Thinner, bucket_starts
-from minergy.node.draws import Floats
-from minergy.node.plan import Integers
+from minergy.node.arrays import Floats, Integers
 
 MOST_DIMENSIONS = 3
 _MOST_CURVES = 100

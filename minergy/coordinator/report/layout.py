@@ -8,7 +8,7 @@ tidies graphs that are small enough.
 import numpy as np
 
 from minergy.coordinator.network.graph import Graph
-from minergy.node.draws import Floats
+from minergy.node.arrays import Floats
 
 _DENSE = 0.7  # of the possible links
 _PIVOTS = 24

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from minergy.coordinator.recording.recording import Recording
-from minergy.node.draws import Floats
+from minergy.node.arrays import Floats
 
 
 @dataclass(frozen=True)

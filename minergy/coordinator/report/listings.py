@@ -8,11 +8,10 @@ import numpy as np
 
 from minergy.coordinator.recording.judge import model_time
 from minergy.coordinator.recording.recording import Recording
-from minergy.coordinator.recording.wording import number
 from minergy.coordinator.report import events
 from minergy.coordinator.report.history import History
 from minergy.coordinator.report.link_quality import link_quality
-from minergy.coordinator.report.text import shortened
+from minergy.coordinator.wording import first_few, number, shortened
 
 _MOST_AGENTS, _MOST_LINKS, _MOST_EVENTS = 1000, 200, 200
 _LONGEST_NAME = 120
@@ -93,7 +92,7 @@ def incidents(recording: Recording) -> Listing:
     words = {
         "time (s)": [time for time, _, _ in shown],
         "event": [kind for _, kind, _ in shown],
-        "of": [shortened(events.some(together[row]), 2 * _LONGEST_NAME) for row in shown],
+        "of": [shortened(first_few(together[row]), 2 * _LONGEST_NAME) for row in shown],
         "detail": [shortened(detail, 2 * _LONGEST_NAME) for _, _, detail in shown],
     }
     return Listing(caption, {title: cells for title, cells in words.items() if any(cells)}, {})

@@ -13,7 +13,7 @@ from minergy.coordinator.report.history import History
 from minergy.coordinator.report.layout import positions
 from minergy.coordinator.report.link_quality import link_quality
 from minergy.coordinator.report.palette import MOST_NAMED, agent_colours
-from minergy.node.draws import Floats
+from minergy.node.arrays import Floats
 
 _LOSS = LinearSegmentedColormap.from_list("loss", ["#b9c2cc", "#f0b13c", "#dd5a26", "#8c1227"])
 _LATENCY = LinearSegmentedColormap.from_list("latency", ["#b9c2cc", "#58b0d8", "#3562c0", "#3b1470"])

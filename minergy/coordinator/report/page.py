@@ -6,13 +6,14 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from minergy.coordinator.export.destination import check_free, whole_file
+from minergy.coordinator.destination import check_free, whole_file
+from minergy.coordinator.escaping import visible
 from minergy.coordinator.recording.folder import OFFSETS, REPORT
-from minergy.coordinator.recording.wording import number, verdict
+from minergy.coordinator.recording.wording import verdict
 from minergy.coordinator.report import canvas, figures, listings
 from minergy.coordinator.report.history import History
 from minergy.coordinator.report.link_quality import link_quality
-from minergy.coordinator.report.text import shortened, visible
+from minergy.coordinator.wording import number, shortened
 
 _FIGURE_BYTES = 650_000  # five of them and the tables stay under 5 MB
 _RESOLUTIONS = (170, 110, 70, 40)

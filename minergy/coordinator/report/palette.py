@@ -7,7 +7,7 @@ from matplotlib.lines import Line2D
 
 from minergy.coordinator.report.canvas import Legend, label
 from minergy.coordinator.report.history import History
-from minergy.node.draws import Floats
+from minergy.node.arrays import Floats
 
 MOST_NAMED = 20
 _MOST_VECTOR_POINTS = 25_000

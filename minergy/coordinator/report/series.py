@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullLocator
 
-from minergy.coordinator.recording.wording import number, verdict
+from minergy.coordinator.recording.wording import verdict
 from minergy.coordinator.report.canvas import (
     BLUE,
     FAINT,
@@ -22,7 +22,8 @@ from minergy.coordinator.report.canvas import (
 from minergy.coordinator.report.events import mark_events
 from minergy.coordinator.report.history import History
 from minergy.coordinator.report.palette import draw_agents, name_agents
-from minergy.node.draws import Floats
+from minergy.coordinator.wording import number
+from minergy.node.arrays import Floats
 
 _BRIEF_TRANSIENT = 0.02  # of the run: a linear axis would squeeze it into a few pixels
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")

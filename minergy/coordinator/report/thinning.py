@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from minergy.node.draws import Floats
-from minergy.node.plan import Integers
+from minergy.node.arrays import Floats, Integers
 
 _EVEN_BUCKETS, _EARLY_BUCKETS = 600, 250
 _WAITING_VALUES = 2**20

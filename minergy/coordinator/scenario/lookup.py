@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from minergy.coordinator.errors import InputError, suggest
+from minergy.coordinator.errors import InputError
 from minergy.coordinator.network.graph import Graph
-from minergy.node.plan import Integers
+from minergy.coordinator.wording import suggest
+from minergy.node.arrays import Integers
 
 
 def find_agents(graph: Graph, names: Sequence[str], key: str) -> Integers:

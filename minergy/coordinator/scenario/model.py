@@ -13,7 +13,6 @@ from minergy.coordinator.inputs.text import read_text
 from minergy.coordinator.inputs.toml import parse_toml
 from minergy.coordinator.network.build import build_network
 from minergy.coordinator.network.graph import Graph
-from minergy.coordinator.recording.folder import SCENARIO_FILE
 from minergy.coordinator.scenario.inlining import inline_files
 from minergy.coordinator.scenario.resolve import draft_plan
 from minergy.coordinator.scenario.schema import ProtocolSpec
@@ -26,6 +25,7 @@ from minergy.node.plan import Plan
 from minergy.node.protocols import BUILT_IN
 
 PathLike = str | os.PathLike[str]
+SCENARIO_FILE = "scenario.toml"
 
 
 class Model:
@@ -40,12 +40,10 @@ class Model:
             spec = validate({**tables, **network})
             self.graph = graph or build_network(spec.network, folder, spec.seed)
             self.inlined, said = inline_files(tables, folder, self.graph.names)
-            self.spec = validate({**self.inlined, **network})
+            self.spec = spec if self.inlined == tables else validate({**self.inlined, **network})
             self.notes = [*self.graph.notes, *said]
             self.draft = draft_plan(self.spec, self.graph, folder, self.notes)
-        if (
-            self.spec.time.duration is not None
-        ):  # else the length costs an eigenvalue, so it waits until needed
+        if self.spec.time.duration is not None:  # else the length costs an eigenvalue, and waits until needed
             _ = self.plan
 
     @property

@@ -4,9 +4,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from minergy.coordinator.errors import suggest
+from minergy.coordinator.inputs.fields import NonNegative, Positive, Probability, Section
 from minergy.coordinator.inputs.spec import TableFile
-from minergy.coordinator.scenario.fields import NonNegative, Positive, Probability, Section
+from minergy.coordinator.wording import suggest
 
 
 class Gaussian(Section):

@@ -11,7 +11,8 @@ from minergy.coordinator.network.graph import Graph
 from minergy.coordinator.scenario.schema import ScenarioSpec, UniformValues
 from minergy.coordinator.scenario.settings import Settings
 from minergy.node import draws
-from minergy.node.draws import Floats, Keys
+from minergy.node.arrays import Floats
+from minergy.node.draws import Keys
 from minergy.node.plan import Agents, Links, Plan
 
 _LARGEST_VALUE = 1e100  # its square, times a divergent growth, is still a float

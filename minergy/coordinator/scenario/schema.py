@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import ConfigDict, Discriminator, Field, Tag, field_validator, model_validator
 
 from minergy.coordinator import limits
+from minergy.coordinator.inputs.fields import Name, NonNegative, Positive, Probability, Section
 from minergy.coordinator.inputs.spec import TableFile
 from minergy.coordinator.network.spec import NetworkSpec
-from minergy.coordinator.scenario.fields import Name, NonNegative, Positive, Probability, Section
 from minergy.coordinator.scenario.noise_schema import NoiseSources, NoiseSpec
 
 FORMAT = 1

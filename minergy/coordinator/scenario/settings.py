@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from minergy.coordinator.errors import InputError, listing, suggest
+from minergy.coordinator.errors import InputError
+from minergy.coordinator.inputs.fields import Section
 from minergy.coordinator.network.graph import Graph
-from minergy.coordinator.scenario.fields import Section
 from minergy.coordinator.scenario.lookup import find_agents, find_link
 from minergy.coordinator.scenario.schema import LinksSpec, OverrideSpec, ProtocolParameters, ScenarioSpec
-from minergy.node.draws import Floats
-from minergy.node.plan import Choice, Integers
+from minergy.coordinator.wording import listing, suggest
+from minergy.node.arrays import Floats, Integers
+from minergy.node.plan import Choice
 from minergy.node.plant import Plant
 from minergy.node.plugins import load_class, offer_folder
 from minergy.node.protocols import BUILT_IN

@@ -8,11 +8,12 @@ from pathlib import Path
 
 import tomli_w
 
-from minergy.coordinator.recording.folder import GRAPH_FILE, SCENARIO_FILE
-from minergy.coordinator.scenario.model import Model
+from minergy.coordinator.scenario.model import SCENARIO_FILE, Model
 from minergy.coordinator.scenario.schema import FORMAT
 from minergy.coordinator.scenario.tables import Tables, file_references, plain
 from minergy.node.protocols import BUILT_IN, plug_ins
+
+GRAPH_FILE = "graph.json"
 
 
 def save(model: Model, path: Path) -> None:

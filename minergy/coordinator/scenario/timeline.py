@@ -11,8 +11,9 @@ from minergy.coordinator.errors import InputError
 from minergy.coordinator.network.graph import Graph
 from minergy.coordinator.scenario.lookup import find_agents, find_link
 from minergy.coordinator.scenario.schema import EventSpec
+from minergy.node.arrays import Flags
 from minergy.node.impairments import whole_rounds
-from minergy.node.plan import Flags, Plan
+from minergy.node.plan import Plan
 
 Event = dict[str, Any]
 

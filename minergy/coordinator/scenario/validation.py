@@ -7,9 +7,10 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from minergy.coordinator.errors import InputError, suggest
+from minergy.coordinator.errors import InputError
 from minergy.coordinator.scenario.noise_schema import explain_kind
 from minergy.coordinator.scenario.schema import ScenarioSpec
+from minergy.coordinator.wording import suggest
 
 _EXPECTED = {
     "model_type": "should be a table",

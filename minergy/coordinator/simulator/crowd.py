@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from minergy.node.arrays import Flags, Floats, Integers
 from minergy.node.body import Body
-from minergy.node.draws import Floats
-from minergy.node.plan import Flags, Integers, Plan
+from minergy.node.plan import Plan
 from minergy.node.protocols import BUILT_IN
 from minergy.node.protocols.base import Agent, Number
 from minergy.transport import control

@@ -8,7 +8,7 @@ import numpy as np
 from minergy.coordinator.recording.blocks import Block, Steps
 from minergy.coordinator.simulator.crowd import Crowd
 from minergy.coordinator.simulator.individuals import Individuals, without_hardware
-from minergy.node.draws import Floats
+from minergy.node.arrays import Floats
 from minergy.node.impairments import NOTHING, Ages, Schedule, is_impaired
 from minergy.node.plan import Plan
 from minergy.node.plugins import PluginError

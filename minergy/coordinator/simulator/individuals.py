@@ -6,9 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from minergy.node.draws import Floats
+from minergy.node.arrays import Flags, Floats
 from minergy.node.individual import Individual
-from minergy.node.plan import Choice, Flags, Plan
+from minergy.node.plan import Choice, Plan
 from minergy.node.protocols import find_protocol
 
 

@@ -19,6 +19,7 @@ from minergy.coordinator.scenario.model import Model, load_model
 from minergy.coordinator.simulator.engine import blocks, scripted_blocks
 from minergy.node.plugins import PluginError, offer_folder
 
+NO_CLOCK = "a simulation has no clock: it runs this real-time scenario in lock-step"
 # The recording has settled who heard whom and when, so these can no longer change.
 _RECORDED = re.compile(r"(network|time|(override\.\d+\.)?links|events|faults)\b")
 _UNSCRIPTED = ("lost", "resumed", "stalled", "silent", "heard")
@@ -27,7 +28,7 @@ _UNSCRIPTED = ("lost", "resumed", "stalled", "silent", "heard")
 def simulate(model: Model, folder: Path, observer: Observer) -> None:
     recorder = Recorder(model, folder, "simulate", observer)
     if model.plan.realtime:
-        recorder.note("a simulation has no clock: it runs this real-time scenario in lock-step")
+        recorder.note(NO_CLOCK)
     _record(model, recorder, scripted_blocks(model.plan), observer)
 
 

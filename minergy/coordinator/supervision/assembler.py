@@ -8,9 +8,9 @@ import numpy as np
 from minergy.coordinator.network.graph import Graph
 from minergy.coordinator.recording.blocks import Block, Steps
 from minergy.coordinator.supervision.messages import Batch
-from minergy.node.draws import Floats
+from minergy.node.arrays import Flags, Floats
 from minergy.node.impairments import NOTHING, Ages
-from minergy.node.plan import Flags, Plan
+from minergy.node.plan import Plan
 
 
 @dataclass

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
-from minergy.coordinator.errors import listing, suggest
 from minergy.coordinator.network.graph import Graph
 from minergy.coordinator.supervision.messages import Hello
+from minergy.coordinator.wording import listing, suggest
 
 
 class Phase(Enum):

@@ -3,13 +3,14 @@
 import numpy as np
 from pydantic import ValidationError
 
-from minergy.coordinator.errors import RunFailure, listing
+from minergy.coordinator.errors import RunFailure
 from minergy.coordinator.launch.launcher import Launcher
 from minergy.coordinator.recording.recorder import Recorder
 from minergy.coordinator.scenario.model import Model
 from minergy.coordinator.supervision.membership import Membership, Send
 from minergy.coordinator.supervision.messages import Batch, Failure, Hello, Report
 from minergy.coordinator.supervision.roster import GIVEN_UP, LINKED, Member, Phase
+from minergy.coordinator.wording import listing
 from minergy.transport import control
 
 _RECORD_EVERY = 0.1

@@ -6,8 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from minergy.node.draws import Floats
-from minergy.node.plan import Integers
+from minergy.node.arrays import Floats, Integers
 from minergy.node.protocols.heard import Heard
 
 Number = Any

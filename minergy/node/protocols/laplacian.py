@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-from minergy.node.draws import Floats
+from minergy.node.arrays import Floats
 from minergy.node.protocols.base import Number, Protocol
 from minergy.node.protocols.heard import Heard
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from minergy.node.draws import Floats
+from minergy.node.arrays import Floats
 from minergy.node.protocols.laplacian import Laplacian
 
 

@@ -7,16 +7,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from minergy.coordinator.errors import InputError, listing
+from minergy.coordinator.errors import InputError
 from minergy.coordinator.inputs.cells import SPACES, split_line
 from minergy.coordinator.inputs.delays import PER_SECOND, unit_of
 from minergy.coordinator.inputs.numbers import Numbers, is_number, parse_number
 from minergy.coordinator.inputs.table import Table, name_key, name_words
-from minergy.coordinator.inputs.wording import counted, on_lines
 from minergy.coordinator.network.draft import LINK_QUALITIES, Draft, refuse_size
 from minergy.coordinator.network.formats.endpoints import endpoint_columns, is_endpoint
 from minergy.coordinator.network.records import Edge, draft_from_records
 from minergy.coordinator.network.spec import NetworkSpec
+from minergy.coordinator.wording import counted, listing, on_lines
 
 _SAYS_DIRECTION = re.compile(
     r"\b(?:(undirected|not (?:an? )?directed|sym\b(?= \w*weighted)"

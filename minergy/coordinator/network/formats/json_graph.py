@@ -7,11 +7,12 @@ import json
 import re
 from typing import Any
 
-from minergy.coordinator.errors import InputError, suggest
+from minergy.coordinator.errors import InputError
 from minergy.coordinator.inputs.nesting import QUOTED, refuse_deep_brackets
 from minergy.coordinator.network.draft import Draft
 from minergy.coordinator.network.graph import STORED_MARK
 from minergy.coordinator.network.records import Edge, draft_from_records
+from minergy.coordinator.wording import suggest
 
 _END_KEYS = (("source", "target"), ("from", "to"), ("src", "dst"), ("Source", "Target"))
 _SHAPE = 'write {"nodes": [{"id": "a"}, ...], "links": [{"source": "a", "target": "b"}, ...]}'

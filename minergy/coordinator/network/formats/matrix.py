@@ -11,10 +11,11 @@ from minergy.coordinator.errors import InputError
 from minergy.coordinator.inputs.cells import SPACES
 from minergy.coordinator.inputs.numbers import Numbers, is_number, parse_number, says_no_value
 from minergy.coordinator.inputs.table import Table, name_key
-from minergy.coordinator.network.draft import Draft, Floats, Ints, refuse_size
+from minergy.coordinator.network.draft import Draft, refuse_size
 from minergy.coordinator.network.formats.library import parsing
 from minergy.coordinator.network.records import distinct
 from minergy.coordinator.network.spec import NetworkSpec
+from minergy.node.arrays import Floats, Integers
 
 
 def is_matrix(table: Table, spec: NetworkSpec) -> bool:
@@ -115,7 +116,9 @@ def read_matrix_market(text: str, where: str) -> Draft:
     return replace(draft, attributes={}) if kind == "pattern" else draft
 
 
-def _matrix_draft(names: list[str], sources: Ints, targets: Ints, values: Floats, notes: list[str]) -> Draft:
+def _matrix_draft(
+    names: list[str], sources: Integers, targets: Integers, values: Floats, notes: list[str]
+) -> Draft:
     forward, backward = np.lexsort((values, targets, sources)), np.lexsort((values, sources, targets))
     symmetric = (
         np.array_equal(sources[forward], targets[backward])

@@ -4,9 +4,10 @@ import numpy as np
 
 from minergy.coordinator.errors import InputError
 from minergy.coordinator.inputs.table import Table, name_key
-from minergy.coordinator.network.draft import Draft, Floats, refuse_size
+from minergy.coordinator.network.draft import Draft, refuse_size
 from minergy.coordinator.network.generators import pairs_within
 from minergy.coordinator.network.records import distinct
+from minergy.node.arrays import Floats
 
 _EARTH_RADIUS = 6_371_008.8
 _LONGITUDE, _LATITUDE = ("longitude", "lon", "long", "lng"), ("latitude", "lat")

@@ -13,10 +13,10 @@ from xml.etree.ElementTree import Element, ParseError, SubElement, tostring
 
 from minergy.coordinator.errors import InputError
 from minergy.coordinator.inputs.nesting import refuse_depth
-from minergy.coordinator.inputs.wording import counted
 from minergy.coordinator.network.draft import Draft, refuse_size
 from minergy.coordinator.network.formats.library import parsing
 from minergy.coordinator.network.records import Edge, draft_from_records
+from minergy.coordinator.wording import counted
 
 _GRAPHML = "http://graphml.graphdrawing.org/xmlns"
 _GEXF = "http://www.gexf.net/1.2draft"

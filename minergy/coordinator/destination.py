@@ -11,10 +11,13 @@ from minergy.coordinator.errors import InputError
 
 
 def check_free(path: Path, *, overwrite: bool) -> None:
+    """Also for before a long piece of work."""
+    if blocking := [parent for parent in path.parents if parent.is_file()]:
+        raise InputError(f"{path}: cannot be written, as {blocking[0]} is a file; name another place")
     if path.exists() and not path.is_file():
         raise InputError(f"{path}: exists and is not a file; name another")
     if path.exists() and not overwrite:
-        raise InputError(f"{path}: exists; name another file, or pass --overwrite (overwrite=True in Python)")
+        raise InputError(f"{path}: exists; name another, or pass --overwrite (overwrite=True in Python)")
 
 
 @contextmanager

@@ -1,41 +1,30 @@
-"""A comparison as a CSV file and as a picture."""
+"""A comparison as a picture."""
 
-import csv
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from minergy.coordinator.analysis.comparison import Variant, as_text
+from minergy.coordinator.analysis.comparison import Variant
 from minergy.coordinator.analysis.trials import MEASURES
 from minergy.coordinator.analysis.wording import TITLES
-from minergy.coordinator.report.text import plot_safe, shortened, spreadsheet_safe
+from minergy.coordinator.escaping import plot_safe
+from minergy.coordinator.report import canvas
+from minergy.coordinator.wording import shortened
 
-_COUNTS = ("runs", "converged", "diverged")
-_ENDS = {"mean": "", "low": "_low", "high": "_high"}
 _DASHES = ("-", "--", ":", "-.")
 
 
-def write_table(variants: list[Variant], path: Path) -> None:
-    """A row for each variant; a figure that does not exist is an empty cell."""
-    tuned = list(dict.fromkeys(key for variant in variants for key in variant.tuned or ()))
-    figures = [f"{name}{suffix}" for name in MEASURES for suffix in _ENDS.values()]
-    with path.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file)
-        keys = map(spreadsheet_safe, variants[0].settings)
-        writer.writerow([*keys, *_COUNTS, *figures, *(f"tuned_{key}" for key in tuned)])
-        for variant in variants:
-            cells: list[Any] = [spreadsheet_safe(as_text(value)) for value in variant.settings.values()]
-            cells += [variant.measured[name] for name in _COUNTS]
-            cells += [variant.measured[name][end] for name in MEASURES for end in _ENDS]
-            writer.writerow([*cells, *((variant.tuned or {}).get(key) for key in tuned)])
+def save_picture(variants: list[Variant], path: Path, *, overwrite: bool) -> None:
+    canvas.save(_draw(variants), path, overwrite=overwrite, dpi=canvas.SCREEN_DPI)
 
 
-def draw(variants: list[Variant]) -> Figure:
+@canvas.styled()
+def _draw(variants: list[Variant]) -> Figure:
     """The mean disagreement over time, above each measure with its confidence interval."""
     rows = 1.0 + 0.3 * len(variants)
-    figure = Figure(figsize=(10, 4 + rows), layout="constrained")
+    figure = canvas.new_figure(4 + rows)
     grid = figure.add_gridspec(2, 1, height_ratios=[4, rows])
     top, bottom = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     curves = top.subplots()
@@ -47,7 +36,6 @@ def draw(variants: list[Variant]) -> Figure:
     if any(np.any(variant.curve > 0) for variant in variants):
         curves.set_yscale("log", nonpositive="mask")
     curves.set(xlabel="time (s)", ylabel=f"disagreement, mean of {variants[0].measured['runs']:,} runs")
-    curves.grid(alpha=0.3)
     if len(variants) <= 10:
         curves.legend(lines, labels, title=plot_safe(shortened(", ".join(variants[0].settings), 60)))
     panels = bottom.subplots(1, len(MEASURES), sharey=True)
@@ -71,4 +59,4 @@ def _draw_intervals(panel: Any, intervals: list[dict[str, Any]]) -> None:
         panel.set_xticks([])
     elif 0 < 100 * min(means) < max(means):
         panel.set_xscale("log")
-    panel.grid(axis="x", alpha=0.3)
+    panel.grid(False, axis="y")

@@ -1,6 +1,8 @@
-"""Keeping users' text as text in places that would interpret it."""
+"""Values in a form that a spreadsheet, a figure or JSON does not misread."""
 
+import math
 import re
+from typing import Any
 
 _FORMULA_START = ("=", "+", "-", "@")
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
@@ -28,11 +30,17 @@ def plot_safe(text: str) -> str:
     return visible(text).replace("$", r"\$")
 
 
-def shortened(text: str, most: int) -> str:
-    """Cut in the middle, as long names often differ only at one end."""
-    return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
-
-
 def visible(text: str) -> str:
     """With control characters spelt out, as in ``\\x1b``."""
     return _UNDRAWABLE.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+def as_json(value: Any) -> Any:
+    """JSON has no NaN or infinity: they become null."""
+    if isinstance(value, dict):
+        return {key: as_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [as_json(item) for item in value]
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    return value

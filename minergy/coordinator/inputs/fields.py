@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 from pydantic_core import PydanticCustomError
 
-from minergy.coordinator.errors import suggest
+from minergy.coordinator.wording import suggest
 
 
 class Section(BaseModel):

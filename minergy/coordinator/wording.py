@@ -1,0 +1,48 @@
+"""Phrases that messages, summaries and reports share."""
+
+import difflib
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def on_lines(lines: Sequence[int]) -> str:
+    shown = ", ".join(map(str, lines[:3]))
+    return f"line{'s' if len(lines) > 1 else ''} {shown}{', ...' if len(lines) > 3 else ''}"
+
+
+def number(value: Any, digits: int = 4) -> str:
+    """A number, a vector of them, or a dash for none."""
+    if isinstance(value, list):
+        shown = ", ".join(number(part, digits) for part in value[:4]) + (", ..." if len(value) > 4 else "")
+        return shown if len(value) == 1 else f"({shown})"
+    return "-" if value is None else f"{value:.{digits}g}"
+
+
+def first_few(parts: Sequence[str], most: int = 6) -> str:
+    return ", ".join(parts[:most]) + (f" and {len(parts) - most:,} more" if len(parts) > most else "")
+
+
+def listing(names: Sequence[str], most: int = 6) -> str:
+    """Quoted names, cut short when there are many."""
+    return first_few([*(f'"{name}"' for name in names[:most]), *names[most:]], most)
+
+
+def in_words(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The end of a message about an unknown word: its nearest match, or else the choices."""
+    known = list(choices)
+    by_case = [choice for choice in known if choice.casefold() == word.casefold()]
+    nearest = by_case or difflib.get_close_matches(word, known[:5000], n=1)
+    return f'did you mean "{nearest[0]}"?' if nearest else f"choose from {listing(known, 12)}"
+
+
+def shortened(text: str, most: int) -> str:
+    """Cut in the middle, as long names often differ only at one end."""
+    return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
