@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import clusters, endurance, processes, profiling, simulator, startup
+from benchmarks import clusters, commands, endurance, processes, profiling, simulator
 from benchmarks.measuring import noting_steal
 
 BENCHMARKS = {
@@ -13,7 +13,8 @@ BENCHMARKS = {
     "profile": profiling.profile,
     "simulate": simulator.simulate,
     "scaling": simulator.scaling,
-    "help": startup.help_text,
+    "help": commands.help_text,
+    "analysis": commands.analysis,
     "flat": endurance.flat,
     "flat-cluster": clusters.flat,
     "curve": clusters.curve,

@@ -1,15 +1,28 @@
-"""What TCP, CURVE and containers cost, each beside the step before it. It drives them as the tests do."""
+"""What TCP, CURVE and containers cost, and clusters' memory. It drives them as the tests do."""
 
 import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
 import minergy
-from benchmarks.measuring import Tables, interleaved, rate_of, scenario, show, watch_memory
+from benchmarks.measuring import (
+    Tables,
+    completed,
+    has_ended,
+    interleaved,
+    rate_of,
+    running,
+    scenario,
+    show,
+    watch_memory,
+)
 from tests.clusters.compose import Cluster, missing_for_docker
 from tests.clusters.hosts import Hosts, ending
 from tests.clusters.images import built_image
-from tests.support import cli, write_scenario
+from tests.clusters.workers import DaskCluster
+from tests.support import cli, events, write_scenario
 
 _TABLES = scenario("ring", 16, 4000)
 
@@ -20,15 +33,21 @@ def _over_tcp(tables: Tables, *, keys: bool) -> dict[str, float]:
         options = ["--key", "keys"] if keys else []
         coordinator = hosts.coordinator(tables, *options)
         node = hosts.node(*options, names=range(tables["network"]["agents"]))
-        peaks = watch_memory(coordinator, node, every=1.0)
+        peaks = watch_memory([coordinator.pid, node.pid], partial(has_ended, coordinator), 1.0)
         return {"rate": ending(coordinator)["timing"]["rounds_per_second"], "memory": peaks["all"]}
 
 
-def _in_containers(image: str) -> float:
+@contextmanager
+def _cluster(tables: Tables, image: str) -> Iterator[Cluster]:
     with (
         tempfile.TemporaryDirectory() as scratch,
-        Cluster.of(write_scenario(Path(scratch), _TABLES), Path(scratch, "cluster"), image) as cluster,
+        Cluster.of(write_scenario(Path(scratch), tables), Path(scratch, "cluster"), image) as cluster,
     ):
+        yield cluster
+
+
+def _in_containers(image: str) -> float:
+    with _cluster(_TABLES, image) as cluster:
         return float(minergy.open_run(cluster.run()).summary["timing"]["rounds_per_second"])
 
 
@@ -48,11 +67,40 @@ def containers() -> None:
         return
     with built_image() as image:
         contained, loose = interleaved(partial(_in_containers, image), partial(_over_tcp, _TABLES, keys=True))
-    show("ring of 16 in containers", contained, "CURVE on loopback", loose["rate"], "rounds/s")
+        show("ring of 16 in containers", contained, "CURVE on loopback", loose["rate"], "rounds/s")
+        _show_flat("containers", partial(_memory_in_containers, image))
+
+
+def _memory_over_tcp(tables: Tables) -> float:
+    return _over_tcp(tables, keys=True)["memory"]
+
+
+def _memory_on_dask(tables: Tables) -> float:
+    with tempfile.TemporaryDirectory() as scratch, DaskCluster(Path(scratch)) as dask:
+        dask.scheduler()
+        workers = dask.workers(*[("127.0.0.1", ())] * 2)
+        with running("run", tables, "--no-plot", "--dask", dask.address) as (process, out):
+            peaks = watch_memory([one.pid for one in (process, *workers)], partial(has_ended, process), 1.0)
+            completed(process, out)
+    return peaks["all"]
+
+
+def _memory_in_containers(image: str, tables: Tables) -> float:
+    with _cluster(tables, image) as cluster:
+        run = cluster.start()
+        services = ["coordinator", *(f"agent-{agent}" for agent in range(tables["network"]["agents"]))]
+        pids = [cluster.inspect(service)["State"]["Pid"] for service in services]
+        peaks = watch_memory(pids, lambda: events(run, "ended"), 1.0)
+        if cluster.wait():
+            raise RuntimeError("the cluster's run went wrong")
+    return peaks["all"]
+
+
+def _show_flat(name: str, memory: Callable[[Tables], float]) -> None:
+    short, long = (memory(scenario("ring", 4, rounds)) for rounds in (20_000, 200_000))
+    show(f"memory at 200,000 rounds: {name}", long, "20,000 rounds", short, "MB", "<= 1.1")
 
 
 def flat() -> None:
-    short, long = (
-        _over_tcp(scenario("ring", 4, rounds), keys=True)["memory"] for rounds in (10_000, 100_000)
-    )
-    show("memory at 100,000 rounds: coordinate and node, CURVE", long, "10,000 rounds", short, "MB", "<= 1.1")
+    _show_flat("coordinate and node, CURVE", _memory_over_tcp)
+    _show_flat("Dask", _memory_on_dask)

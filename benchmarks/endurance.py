@@ -10,17 +10,8 @@ import numpy as np
 import psutil
 
 import minergy
-from benchmarks.measuring import (
-    DEADLINE,
-    await_event,
-    interleaved,
-    logged,
-    memory_of,
-    running,
-    scenario,
-    show,
-    summary_of,
-)
+from benchmarks.measuring import DEADLINE, interleaved, memory_of, running, scenario, show, summary_of
+from tests.support import events, wait_for
 
 _KILLS = 200
 
@@ -64,24 +55,24 @@ def _soak(mode: str) -> int:
     tables = scenario("ring", 8, 10**8, 0.01, mode) | {"faults": {"restart": True}, "links": {"loss": 0.1}}
     chance, killed = random.Random(1), set()
     with running("run", tables, "--no-plot") as (process, out):
-        await_event(out, "started")
+        wait_for(lambda: events(out, "started"))
         deadline = time.monotonic() + DEADLINE
         while len(killed) < _KILLS and time.monotonic() < deadline:
             time.sleep(chance.uniform(0, 0.3))
-            pids = {event["agent"]: event["pid"] for event in logged(out, "joined")}
+            pids = {event["agent"]: event["pid"] for event in events(out, "joined")}
             if (pid := chance.choice(list(pids.values()))) not in killed:
                 os.kill(pid, signal.SIGKILL)
                 killed.add(pid)
-        await_event(out, "joined", 8 + _KILLS)
+        wait_for(lambda: len(events(out, "joined")) >= 8 + _KILLS)
         time.sleep(3)
         process.terminate()
         process.wait(10)
         result = minergy.open_run(out)
-        leaked = [event["pid"] for event in logged(out, "joined") if psutil.pid_exists(event["pid"])]
+        leaked = [event["pid"] for event in events(out, "joined") if psutil.pid_exists(event["pid"])]
         if leaked or np.isnan(result.states[-1]).any() or (np.diff(result.rounds) != 1).any():
             raise RuntimeError(f"leaked {leaked}, or the recording lacks an agent or a round")
         np.testing.assert_allclose(minergy.replay(result).states, result.states, rtol=0, atol=1e-9)
-        return len(logged(out, "lost"))
+        return len(events(out, "lost"))
 
 
 def soak() -> None:

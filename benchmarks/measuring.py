@@ -10,6 +10,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -73,20 +74,6 @@ def running(command: str, tables: Tables, *options: str) -> Iterator[tuple["subp
                 process.kill()
 
 
-def logged(out: Path, kind: str) -> list[Tables]:
-    log = out / "events.jsonl"
-    lines = log.read_bytes().split(b"\n")[:-1] if log.exists() else []
-    return [json.loads(line) for line in lines if line.startswith(b'{"event": "%b"' % kind.encode())]
-
-
-def await_event(out: Path, kind: str, count: int = 1, seconds: float = 60) -> None:
-    deadline = time.monotonic() + seconds
-    while len(logged(out, kind)) < count:
-        if time.monotonic() > deadline:
-            raise RuntimeError(f'hang: fewer than {count} "{kind}" events after {seconds:g} s')
-        time.sleep(0.01)
-
-
 def completed(process: "subprocess.Popen[bytes]", out: Path) -> Tables:
     """The summary of a run that must end well, and lose no agent."""
     process.wait(DEADLINE)
@@ -113,16 +100,14 @@ def seconds_of(command: str, tables: Tables) -> float:
         return time.perf_counter() - began
 
 
-def watch_memory(
-    process: "subprocess.Popen[Any]", *others: "subprocess.Popen[Any]", every: float = 0.2
-) -> dict[str, float]:
-    """Until it ends: peak megabytes of all together (RSS), and of all but the process itself (PSS).
+def watch_memory(pids: list[int], ended: Callable[[], object], every: float = 0.2) -> dict[str, float]:
+    """Peak megabytes of these processes and their descendants (RSS), and of all but the first (PSS).
 
     PSS suits agents, which share pages; but it moves when unrelated programs start to share a library.
     """
     peaks, deadline = {"all": 0.0, "agents": 0.0}, time.monotonic() + DEADLINE
-    roots = [psutil.Process(one.pid) for one in (process, *others)]
-    while process.poll() is None and time.monotonic() < deadline:
+    roots = [psutil.Process(pid) for pid in pids]
+    while not ended() and time.monotonic() < deadline:
         with suppress(psutil.Error):  # one has just ended
             sizes = [
                 one.memory_full_info() for root in roots for one in (root, *root.children(recursive=True))
@@ -133,9 +118,13 @@ def watch_memory(
     return peaks
 
 
+def has_ended(process: "subprocess.Popen[Any]") -> bool:
+    return process.poll() is not None
+
+
 def memory_of(command: str, tables: Tables) -> dict[str, float]:
     with running(command, tables, "--no-plot") as (process, out):
-        peaks = watch_memory(process)
+        peaks = watch_memory([process.pid], partial(has_ended, process))
         completed(process, out)
         return peaks
 

@@ -9,8 +9,9 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from benchmarks.measuring import DEADLINE, await_event, completed, interleaved, running, scenario, show
+from benchmarks.measuring import DEADLINE, completed, interleaved, running, scenario, show
 from benchmarks.processes import THOUSAND, WORK, bare_span
+from tests.support import events, wait_for
 
 _PERIOD_MICROSECONDS = 1000
 _PARTS = ("ZeroMQ's I/O threads", "system calls", "libraries", "interpreter", "coordinator", "idle and other")
@@ -31,7 +32,7 @@ def _part(thread: str, code: str) -> str:
 
 def _minergy_span(graph: str, agents: int, rounds: int) -> Span:
     with running("run", scenario(graph, agents, rounds), "--no-plot") as (process, out):
-        await_event(out, "started", seconds=DEADLINE)
+        wait_for(lambda: events(out, "started"), DEADLINE)
         began = time.monotonic()
         return began, began + rounds / completed(process, out)["timing"]["rounds_per_second"]
 
