@@ -15,6 +15,7 @@ from minergy.coordinator.network.draft import Draft, refuse_size
 from minergy.coordinator.network.formats.library import parsing
 from minergy.coordinator.network.records import distinct
 from minergy.coordinator.network.spec import NetworkSpec
+from minergy.coordinator.wording import first_few
 from minergy.node.arrays import Floats, Integers
 
 
@@ -79,6 +80,24 @@ def read_matrix(table: Table) -> Draft:
     return _matrix_draft(
         distinct(names, notes), np.concatenate(sources), targets, np.concatenate(values), notes
     )
+
+
+def refuse_matrix_with_extras(table: Table) -> None:
+    """A labelled matrix with a row of units, or a column of notes, must not pass for edges."""
+    above = (table.header or table.rows[0])[1:]
+    beside = table.cells(0)[table.header is None :]
+    shared = {label for label in {*above} & {*beside} if label and not is_number(label)}
+    entries = [column for column, label in enumerate(above, 1) if label in shared]
+    if len(shared) < 3 or not all(map(table.is_numeric, entries)):
+        return
+    lines = table.lines[table.header is None :]
+    extras = [f'the column "{label}"' for label in above if label not in shared]
+    extras += [f"line {line}" for line, label in zip(lines, beside, strict=True) if label not in shared]
+    if extras:
+        raise InputError(
+            f"{table.where}: this looks like a matrix, but for {first_few(extras)}; "
+            "keep one row and one column for each agent, and nothing else"
+        )
 
 
 def read_matrix_market(text: str, where: str) -> Draft:

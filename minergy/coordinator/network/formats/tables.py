@@ -6,7 +6,7 @@ from minergy.coordinator.network.draft import Draft
 from minergy.coordinator.network.formats.bare_rows import without_trimmings
 from minergy.coordinator.network.formats.edge_list import has_dictionaries, read_dictionary_edges, read_edges
 from minergy.coordinator.network.formats.endpoints import endpoint_columns
-from minergy.coordinator.network.formats.matrix import is_matrix, read_matrix
+from minergy.coordinator.network.formats.matrix import is_matrix, read_matrix, refuse_matrix_with_extras
 from minergy.coordinator.network.formats.positions import coordinate_columns, read_positions
 from minergy.coordinator.network.spec import NetworkSpec
 
@@ -35,6 +35,8 @@ def read_graph_table(text: str, where: str, spec: NetworkSpec) -> Draft:
     elif spec.format == "positions" or (not has_ends and coordinate_columns(header)):
         raise InputError(f"{where}: this is a table of positions; set range to how far an agent hears")
     else:
+        if spec.format is None and spec.columns is None and not has_roles:
+            refuse_matrix_with_extras(table)
         draft = read_edges(table, spec)
     draft.notes = table.notes + draft.notes
     return draft
