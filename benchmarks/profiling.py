@@ -65,7 +65,8 @@ def profile() -> None:
         raise SystemExit(
             "the profile needs perf (on Debian, linux-perf), and the right to sample every processor"
         )
-    for (graph, agents), rounds in (WORK | THOUSAND).items():
+    rings = {network: rounds for network, rounds in (WORK | THOUSAND).items() if network[0] == "ring"}
+    for (graph, agents), rounds in rings.items():
         ours, bare = interleaved(
             *(partial(_microseconds, play, graph, agents, rounds) for play in (_minergy_span, bare_span))
         )

@@ -11,7 +11,7 @@ from minergy.coordinator.analysis.trials import run_trial, summarise, trials_of
 from minergy.coordinator.recording.diagnosis import divergence_cause, working_links
 from minergy.coordinator.recording.judge import Judge
 from minergy.coordinator.scenario.model import Model
-from minergy.coordinator.wording import in_words
+from minergy.coordinator.wording import counted, in_words
 from minergy.node.protocols import BUILT_IN, plug_ins
 
 _SIMULATION_WORK = 4e8  # in links × rounds: several seconds
@@ -85,7 +85,9 @@ def _simulated(model: Model, notes: list[str]) -> dict[str, Any]:
         fixed["initial.estimate"] = agents.estimate + agents.offsets
     outcomes = [run_trial(trial) for trial in trials_of(model, runs, fixed)]
     part = f"the first {rounds:,} of the {plan.rounds:,}" if rounds < plan.rounds else f"{rounds:,}"
-    notes.append(f'the figures under "simulated" are estimates from {runs} simulation(s) of {part} rounds')
+    notes.append(
+        f'the figures under "simulated" are estimates from {counted(runs, "simulation")} of {part} rounds'
+    )
     if plan.realtime:
         notes.append("simulations run in lock-step, without the latency of real time")
     if agents.has_hardware:
