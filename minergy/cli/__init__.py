@@ -52,9 +52,6 @@ def _options(
 
 
 def main() -> None:
-    # Full collections find nothing while libraries load or at the exit, and cost a tenth of a short run.
+    # Full collections find nothing while libraries load, and would slow every command.
     gc.set_threshold(*gc.get_threshold()[:2], 100)
-    try:
-        app(prog_name="minergy")
-    finally:
-        gc.freeze()
+    app(prog_name="minergy")

@@ -1,6 +1,7 @@
 """What every command that makes a recording does around it: folder, signals, summary and exit status."""
 
 import contextlib
+import gc
 import signal
 import sys
 from collections.abc import Callable
@@ -18,6 +19,7 @@ from minergy.coordinator.recording import folder as files
 from minergy.coordinator.recording.recording import Recording
 from minergy.coordinator.recording.wording import summary_lines
 from minergy.coordinator.scenario.model import Model
+from minergy.node.protocols import plug_ins
 
 _STATUSES = {"completed": 0, "interrupted": terminal.INTERRUPTED}
 
@@ -51,6 +53,8 @@ def conduct(
         _show(summary, folder, as_json)
     if not no_plot and summary["status"] != "interrupted":  # Compose says stop once the agents have left
         leave_plot(recording)
+    if not plug_ins(model.plan):  # a plug-in may hold a file that only a collection closes
+        gc.freeze()  # spares the exit a last collection
     if summary["status"] == "completed" and require_convergence and not summary["converged"]:
         raise typer.Exit(terminal.NOT_CONVERGED)
     raise typer.Exit(_STATUSES.get(summary["status"], terminal.FAILED))
