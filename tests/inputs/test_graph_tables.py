@@ -160,6 +160,7 @@ def test_the_message_names_the_key_that_settles_it(read, text, message, keys, li
         ("from,to,loss\na,b,0.1\nb,c,high\n", "line 3.*correct the loss"),
         ("from,to\n", "no data"),
         ("0,1,0,0,1\n1,0,1,0,0\n0,1,0,1,0\n0,0,1,0,1\n", "must be square"),
+        ("a,b,c,node\n0,1,2,a\n1,0,1,b\n2,1,0,c\n", "like a matrix with its labels last"),
         ("node,a,b,c\nunit,km,km,km\na,0,1,2\nb,1,0,1\nc,2,1,0\n", "like a matrix, but for line 2"),
         (",a,b,c,note\na,0,1,2,hub\nb,1,0,1,\nc,2,1,0,leaf\n", 'like a matrix, but for the column "note"'),
     ],
