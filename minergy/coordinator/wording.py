@@ -1,7 +1,7 @@
 """Phrases that messages, summaries and reports share."""
 
 import difflib
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 
@@ -22,13 +22,14 @@ def number(value: Any, digits: int = 4) -> str:
     return "-" if value is None else f"{value:.{digits}g}"
 
 
-def first_few(parts: Sequence[str], most: int = 6) -> str:
-    return ", ".join(parts[:most]) + (f" and {len(parts) - most:,} more" if len(parts) > most else "")
+def first_few(parts: Sequence[Any], most: int = 6, word: Callable[[Any], str] = str) -> str:
+    shown = ", ".join(map(word, parts[:most]))
+    return f"{shown} and {len(parts) - most:,} more" if len(parts) > most else shown
 
 
 def listing(names: Sequence[str], most: int = 6) -> str:
     """Quoted names, cut short when there are many."""
-    return first_few([*(f'"{name}"' for name in names[:most]), *names[most:]], most)
+    return first_few(names, most, '"{}"'.format)
 
 
 def in_words(names: list[str]) -> str:

@@ -12,8 +12,8 @@ from minergy.node.protocols import plug_ins
 
 
 def describe_groups(graph: Graph, groups: list[Integers]) -> str:
-    members = [f"{{{listing([graph.names[agent] for agent in group], 4)}}}" for group in groups]
-    return f"{len(groups):,} groups that hear no one outside themselves: {first_few(members, 8)}"
+    shown = first_few(groups, 8, lambda group: f"{{{listing([graph.names[agent] for agent in group], 4)}}}")
+    return f"{len(groups):,} groups that hear no one outside themselves: {shown}"
 
 
 def working_links(plan: Plan, now: int) -> Flags:

@@ -85,7 +85,7 @@ def read_matrix(table: Table) -> Draft:
 def refuse_matrix_with_extras(table: Table) -> None:
     """A labelled matrix with a row of units, or a column of notes, must not pass for edges."""
     last = table.cells(table.width - 1)
-    if len(last) > 2 and table.header and sorted(last) == sorted(table.header[:-1]):
+    if table.header and 2 < len(last) == table.width - 1 and sorted(last) == sorted(table.header[:-1]):
         raise InputError(f"{table.where}: this looks like a matrix with its labels last; put them first")
     above = (table.header or table.rows[0])[1:]
     beside = table.cells(0)[table.header is None :]
