@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # Tests and benchmarks start the command hundreds of times, and each start would compile it again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test test-quick test-oldest test-newest lint bench clean
 
 demo: $(VENV)/has-core
 	$(BIN)/minergy demo
@@ -14,6 +14,21 @@ demo: $(VENV)/has-core
 test: $(VENV)/has-test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal -m "not (docker or netns)"
 	$(BIN)/pytest -m "docker or netns"
+
+# Enough to reach every library: the readers, the command, the mathematics, the outputs and real processes.
+QUICK := tests/api tests/cli tests/model tests/readers tests/recording tests/scenario tests/transport \
+	tests/analysis/test_pre_run_check.py tests/analysis/test_tuning.py tests/outputs/test_export.py \
+	tests/outputs/test_figures.py tests/node/test_agreement.py
+
+test-quick: $(VENV)/has-test
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal -m "not (docker or netns)" $(QUICK)
+
+test-oldest:
+	mkdir -p .venv-oldest && $(PYTHON) .ci/versions.py oldest-libraries > .venv-oldest/constraints.txt
+	$(MAKE) test-quick VENV=.venv-oldest PIP_OPTIONS=--constraint=.venv-oldest/constraints.txt
+
+test-newest:
+	python=$$($(PYTHON) .ci/versions.py newest-python) && $(MAKE) test-quick VENV=.venv-newest PYTHON="$$python"
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .
@@ -25,7 +40,7 @@ bench: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks $(ONLY)
 
 clean:
-	rm -rf $(VENV) .mypy_cache .ruff_cache .pytest_cache .import_linter_cache
+	rm -rf $(VENV) .venv-oldest .venv-newest .mypy_cache .ruff_cache .pytest_cache .import_linter_cache
 
 # pip comes last, so an environment that failed halfway is made again.
 $(BIN)/pip:
@@ -36,5 +51,5 @@ $(VENV)/has-core: pyproject.toml | $(BIN)/pip
 	touch $@
 
 $(VENV)/has-%: pyproject.toml | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	$(BIN)/python -m pip install --quiet $(PIP_OPTIONS) --editable '.[$*]'
 	touch $@

@@ -18,10 +18,10 @@ from benchmarks.measuring import (
     show,
     watch_memory,
 )
-from tests.clusters.compose import Cluster, missing_for_docker
-from tests.clusters.hosts import Hosts, ending
-from tests.clusters.images import built_image
-from tests.clusters.workers import DaskCluster
+from tests.rigs.compose import Cluster, missing_for_docker
+from tests.rigs.hosts import Hosts, ending
+from tests.rigs.images import built_image
+from tests.rigs.workers import DaskCluster
 from tests.support import cli, events, write_scenario
 
 _TABLES = scenario("ring", 16, 4000)

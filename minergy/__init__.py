@@ -6,15 +6,17 @@ The names below are the whole public interface; the sub-packages may change betw
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from minergy.common.installation import missing_library
+
 if TYPE_CHECKING:
     from minergy.api.analysis import predict, tune
     from minergy.api.result import Result, open_run
     from minergy.api.running import RunError, replay, run, simulate
     from minergy.api.scenario import Scenario, load
-    from minergy.coordinator.errors import InputError
-    from minergy.node.plant import Plant
-    from minergy.node.plugins import PluginError
-    from minergy.node.protocols.base import Protocol
+    from minergy.common.errors import InputError
+    from minergy.common.plugins import PluginError
+    from minergy.model.laws.base import Protocol
+    from minergy.model.plants.base import Plant
 
 __all__ = [
     "InputError",
@@ -39,10 +41,10 @@ _HOMES = {
     "api.result": ("Result", "open_run"),
     "api.running": ("RunError", "replay", "run", "simulate"),
     "api.scenario": ("Scenario", "load"),
-    "coordinator.errors": ("InputError",),
-    "node.plant": ("Plant",),
-    "node.plugins": ("PluginError",),
-    "node.protocols.base": ("Protocol",),
+    "common.errors": ("InputError",),
+    "model.plants.base": ("Plant",),
+    "common.plugins": ("PluginError",),
+    "model.laws.base": ("Protocol",),
 }
 
 
@@ -51,7 +53,12 @@ def __getattr__(name: str) -> Any:
         return import_module("importlib.metadata").version(__name__)
     for home, names in _HOMES.items():
         if name in names:
-            return getattr(import_module(f"{__name__}.{home}"), name)
+            try:
+                return getattr(import_module(f"{__name__}.{home}"), name)
+            except ModuleNotFoundError as error:
+                if missing := missing_library(error):
+                    raise ModuleNotFoundError(f"minergy.{name}: {missing}", name=error.name) from None
+                raise
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

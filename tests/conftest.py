@@ -6,7 +6,9 @@ import psutil
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.support import ROOT, unavailable
+from tests.rigs.compose import missing_for_docker
+from tests.rigs.hosts import Hosts
+from tests.support import ROOT, cli, unavailable
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
@@ -53,3 +55,22 @@ def _is_resource_tracker(process):
         return "resource_tracker" in " ".join(process.cmdline())
     except psutil.Error:
         return False
+
+
+@pytest.fixture
+def hosts(tmp_path):
+    with Hosts(tmp_path) as started:
+        yield started
+
+
+@pytest.fixture(scope="session")
+def keys(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("keys")
+    cli("keygen", "--out", folder)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def docker():
+    if reason := missing_for_docker():
+        unavailable(reason)

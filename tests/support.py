@@ -97,9 +97,9 @@ def cli_json(*arguments, **options):
 
 
 @contextlib.contextmanager
-def started(*arguments, prefix=(), **options):
+def started(*arguments, prefix=(), program=MINERGY, **options):
     """The command in the background. Whatever is left of it is killed on the way out."""
-    command = [*prefix, *MINERGY, *map(str, arguments)]
+    command = [*prefix, *program, *map(str, arguments)]
     with subprocess.Popen(
         command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options
     ) as process:

@@ -2,14 +2,14 @@
 
 import warnings
 
-from minergy.api.scenario import Scenario, model_of, scenario_of
-from minergy.coordinator.analysis import prediction, tuning
-from minergy.coordinator.scenario.model import PathLike
+from minergy.analysis import prediction, tuning
+from minergy.api.scenario import Scenario, checked_of, scenario_of
+from minergy.scenario.checked import PathLike
 
 
 def predict(scenario: Scenario | PathLike) -> prediction.Prediction:
     """What the scenario will do, without running it. The attributes are the fields of `predict --json`."""
-    return prediction.predict(model_of(scenario))
+    return prediction.predict(checked_of(scenario))
 
 
 def tune(scenario: Scenario | PathLike, rate: float) -> Scenario:
@@ -17,7 +17,7 @@ def tune(scenario: Scenario | PathLike, rate: float) -> Scenario:
 
     A rate that cannot be reached raises InputError, which names the best that can.
     """
-    result = tuning.tune(model_of(scenario), rate)
+    result = tuning.tune(checked_of(scenario), rate)
     for note in result.notes:
         warnings.warn(note, RuntimeWarning, stacklevel=2)
-    return scenario_of(result.model)
+    return scenario_of(result.scenario)

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from minergy.api.scenario import Scenario, load
-from minergy.coordinator.export import tables, writers
-from minergy.coordinator.recording.recording import Recording
-from minergy.coordinator.report.history import History
-from minergy.coordinator.scenario.model import PathLike
-from minergy.node.arrays import Floats, Integers
-from minergy.node.impairments import NOTHING
+from minergy.model.arrays import Floats, Integers
+from minergy.model.impairments import NOTHING
+from minergy.outputs.export import tables, writers
+from minergy.outputs.report.history import History
+from minergy.recording.reader import Recording
+from minergy.scenario.checked import PathLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -97,13 +97,13 @@ class Result:
 
     def plot(self, kind: FigureKind = "convergence") -> "Figure":
         """A new matplotlib figure, to show in a notebook, change, or save with its `savefig`."""
-        from minergy.coordinator.report import figures
+        from minergy.outputs.report import figures
 
         return figures.draw(self._history, kind)
 
     def report(self, path: PathLike | None = None, *, overwrite: bool = False) -> Path:
         """Write the HTML report, by default as report.html in the run's folder, and give its path."""
-        from minergy.coordinator.report.page import write_page
+        from minergy.outputs.report.page import write_page
 
         return write_page(self._history, None if path is None else Path(path), overwrite=overwrite)
 

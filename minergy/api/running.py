@@ -6,17 +6,20 @@ import tempfile
 import warnings
 import weakref
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from minergy.analysis import preparation
 from minergy.api.result import Result
-from minergy.api.scenario import Scenario, model_of
+from minergy.api.scenario import Scenario, checked_of
+from minergy.coordinator import supervisor
 from minergy.coordinator.launch.choice import choose_launcher
-from minergy.coordinator.observer import Observer, stopped_by
-from minergy.coordinator.recording.recording import Recording
-from minergy.coordinator.scenario.model import PathLike
-from minergy.coordinator.simulator import runs
-from minergy.coordinator.supervision import supervisor
+from minergy.recording.observer import Observer, stopped_by
+from minergy.recording.reader import Recording
+from minergy.recording.recorder import Job
+from minergy.scenario.checked import CheckedScenario, PathLike
+from minergy.simulator import runs
 
 
 class RunError(RuntimeError):
@@ -33,15 +36,14 @@ def run(scenario: Scenario | PathLike, out: PathLike | None = None, *, dask: str
     `out` names a new folder for the recording; without it, a temporary one lasts as long as the result.
     `dask` is the address of a Dask scheduler, on whose workers the agents then run.
     """
-    model = model_of(scenario)
-    launcher = choose_launcher(model, dask)
-    return _recorded(out, lambda folder, observer: supervisor.run(model, launcher, folder, observer))
+    checked = checked_of(scenario)
+    launcher = choose_launcher(checked, dask)
+    return _recorded(checked, out, partial(supervisor.run, launcher))
 
 
 def simulate(scenario: Scenario | PathLike, out: PathLike | None = None) -> Result:
     """The same run as `run` gives in lock-step, in this process."""
-    model = model_of(scenario)
-    return _recorded(out, lambda folder, observer: runs.simulate(model, folder, observer))
+    return _recorded(checked_of(scenario), out, runs.simulate)
 
 
 def replay(
@@ -49,15 +51,16 @@ def replay(
 ) -> Result:
     """Simulate on the deliveries that a run really saw, with `changes` as for `Scenario.set`."""
     recording = Recording(run.folder if isinstance(run, Result) else Path(run))
-    return _recorded(out, runs.Replay(recording, changes or {}).run)
+    again = runs.Replay(recording, changes or {})
+    return _recorded(again.scenario, out, again.run)
 
 
-def _recorded(out: PathLike | None, play: Callable[[Path, Observer], None]) -> Result:
+def _recorded(checked: CheckedScenario, out: PathLike | None, play: Callable[[Job], None]) -> Result:
     folder = Path(tempfile.mkdtemp(prefix="minergy-run-") if out is None else out)
     observer = Observer()
     try:
         with stopped_by(observer, signal.SIGINT):
-            play(folder, observer)
+            play(preparation.job(checked, folder, observer))
         result = Result(folder)
     except BaseException:
         if out is None:

@@ -17,14 +17,15 @@ _TABLE, _PLOT = "compare.csv", "compare.png"
 
 def predict(scenario: ScenarioFile, settings: Settings = None, as_json: Json = False) -> None:
     """Give stability, rate, agreed value and noise floor, without running."""
-    from minergy.coordinator.analysis import prediction, wording
+    from minergy.analysis import prediction
+    from minergy.outputs import analysis_text
 
     with contextlib.redirect_stdout(sys.stderr):  # plug-ins may print
         result = prediction.predict(options.load(scenario, settings)).to_dict()
     if as_json:
         say_json(result)
     else:
-        say("\n".join(wording.prediction_lines(result)))
+        say("\n".join(analysis_text.prediction_lines(result)))
 
 
 def tune(
@@ -36,10 +37,11 @@ def tune(
     as_json: Json = False,
 ) -> None:
     """Write the scenario with the least disagreement at a given decay rate."""
-    from minergy.coordinator.analysis import tuning, wording
-    from minergy.coordinator.destination import check_free
-    from minergy.coordinator.errors import InputError
-    from minergy.coordinator.scenario.storing import save
+    from minergy.analysis import tuning
+    from minergy.common.errors import InputError
+    from minergy.common.whole_file import check_free
+    from minergy.outputs import analysis_text
+    from minergy.scenario.storing import save
 
     if out.suffix.lower() != ".toml" or out.is_dir():
         raise InputError(f"{out}: a scenario is a file whose name ends in .toml; name one")
@@ -47,18 +49,18 @@ def tune(
     with contextlib.redirect_stdout(sys.stderr):
         result = tuning.tune(options.load(scenario, settings), rate)
     try:
-        save(result.model, out)
+        save(result.scenario, out)
     except OSError as error:
         raise InputError(f"{out}: cannot be written ({error.strerror}); name another file") from None
     for note in result.notes:
         aside(f"note: {note}")
     if as_json:
         figures = {name: getattr(result, name) for name in ("parameters", "rate", "disagreement", "notes")}
-        say_json({**figures, "step": result.model.plan.step, "file": str(out)})
+        say_json({**figures, "step": result.scenario.plan.step, "file": str(out)})
     else:
         say(f"Disagreement {result.disagreement:.4g} at a decay rate of {result.rate:.4g} per second.")
-        say(f"  parameters    {wording.settings_in_words(result.parameters)}")
-        say(f"  step          {result.model.plan.step:g} s\n  file          {out}")
+        say(f"  parameters    {analysis_text.settings_in_words(result.parameters)}")
+        say(f"  step          {result.scenario.plan.step:g} s\n  file          {out}")
 
 
 def compare(
@@ -81,11 +83,12 @@ def compare(
     as_json: Json = False,
 ) -> None:
     """Simulate variants side by side on the same noise."""
-    from minergy.coordinator.analysis import comparison, wording, workers
-    from minergy.coordinator.destination import check_free
-    from minergy.coordinator.export.comparison import write_table
-    from minergy.coordinator.recording.folder import new_folder
-    from minergy.coordinator.report.comparison import save_picture
+    from minergy.analysis import comparison, workers
+    from minergy.common.whole_file import check_free
+    from minergy.outputs import analysis_text
+    from minergy.outputs.export.comparison import write_table
+    from minergy.outputs.report.comparison import save_picture
+    from minergy.recording.folder import new_folder
 
     varied = comparison.parse_varied(vary)
     for file in (out / _TABLE, out / _PLOT) if out else ():
@@ -99,12 +102,12 @@ def compare(
 
     run = partial(workers.on_dask, address=dask) if dask else partial(workers.on_cores, jobs=jobs)
     with contextlib.redirect_stdout(sys.stderr):
-        model = options.load(scenario, settings)
-        variants = comparison.compare(model, varied, seeds, rate, run, note)
-    folder = out or new_folder(f"{model.name}-compare")
+        checked = options.load(scenario, settings)
+        variants = comparison.compare(checked, varied, seeds, rate, run, note)
+    folder = out or new_folder(f"{checked.name}-compare")
     write_table(variants, folder / _TABLE, overwrite=overwrite)
     save_picture(variants, folder / _PLOT, overwrite=overwrite)
     if as_json:
         say_json({"variants": [one.to_dict() for one in variants], "notes": notes, "folder": str(folder)})
     else:
-        say("\n".join([*wording.comparison_lines(variants), f"  {_TABLE} and {_PLOT} are in {folder}"]))
+        say("\n".join([*analysis_text.comparison_lines(variants), f"  {_TABLE} and {_PLOT} are in {folder}"]))

@@ -40,19 +40,19 @@ def coordinate(
     no_plot: NoPlot = False,
 ) -> None:
     """Supervise and record agents that you start with `minergy node`."""
-    model = options.load(scenario, settings)
-    from minergy.cli.conducting import conduct
+    checked = options.load(scenario, settings)
+    from minergy.cli.recorded_run import record_and_report
+    from minergy.coordinator import supervisor
     from minergy.coordinator.launch.remote import RemoteLauncher
-    from minergy.coordinator.supervision import supervisor
     from minergy.transport.keys import read_key
 
     secret = read_key(key, "coordinator") if key else None
-    play = partial(supervisor.run, model, RemoteLauncher(model, bind, secret, insecure=insecure, wait=wait))
-    _ = model.plan  # it can take a while, and may still be interrupted
-    # `conduct` heeds SIGTERM while it works. Compose sends another once the agents have left, and that
+    play = partial(supervisor.run, RemoteLauncher(checked, bind, secret, insecure=insecure, wait=wait))
+    _ = checked.plan  # it can take a while, and may still be interrupted
+    # The run heeds SIGTERM while it lasts. Compose sends another once the agents have left, and that
     # one must not replace the run's exit status.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
-    conduct(model, play, out, overwrite, as_json, require_convergence, no_plot)
+    record_and_report(checked, play, out, overwrite, as_json, require_convergence, no_plot)
 
 
 def node(
@@ -108,14 +108,14 @@ def compose(
     as_json: Json = False,
 ) -> None:
     """Write a Docker Compose cluster with one container for each agent."""
-    model = options.load(scenario, settings)
+    checked = options.load(scenario, settings)
     from minergy.coordinator.launch.compose import REQUIREMENTS, missing_plug_ins, write_cluster
     from minergy.coordinator.launch.compose_file import service_names
 
-    write_cluster(model, out, overwrite=overwrite)
-    for name in missing_plug_ins(model, out):
+    write_cluster(checked, out, overwrite=overwrite)
+    for name in missing_plug_ins(checked, out):
         aside(f'warning: "{name}" is not beside the scenario; list its package in {out / REQUIREMENTS}')
-    names = model.graph.names
+    names = checked.graph.names
     if as_json:
         say_json({"folder": str(out), "services": dict(zip(names, service_names(names), strict=True))})
     else:

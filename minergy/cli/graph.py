@@ -7,9 +7,9 @@ from minergy.cli.terminal import say, say_json
 
 def graph(file: ScenarioFile, settings: Settings = None, as_json: Json = False) -> None:
     """Say what a graph file holds, and how it was read."""
-    from minergy.coordinator.recording.diagnosis import describe_groups
-    from minergy.coordinator.scenario.model import load_graph
-    from minergy.coordinator.wording import listing
+    from minergy.common.phrases import listing
+    from minergy.recording.explanations import describe_groups
+    from minergy.scenario.checked import load_graph
 
     network = load_graph(file, options.changes_of(settings))
     groups = network.groups()

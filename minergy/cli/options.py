@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 if TYPE_CHECKING:
-    from minergy.coordinator.scenario.model import Model
+    from minergy.scenario.checked import CheckedScenario
 
 ScenarioFile = Annotated[
     Path, typer.Argument(metavar="SCENARIO", help="A scenario file, a graph file or a run's folder.")
@@ -30,12 +30,12 @@ NoPlot = Annotated[bool, typer.Option("--no-plot", help="Leave out convergence.p
 
 
 def changes_of(settings: list[str] | None) -> dict[str, Any]:
-    from minergy.coordinator.scenario.tables import parse_setting
+    from minergy.scenario.tables import parse_setting
 
     return dict(map(parse_setting, settings or []))
 
 
-def load(scenario: Path, settings: list[str] | None) -> "Model":
-    from minergy.coordinator.scenario.model import load_model
+def load(scenario: Path, settings: list[str] | None) -> "CheckedScenario":
+    from minergy.analysis import preparation
 
-    return load_model(scenario, changes_of(settings))
+    return preparation.load(scenario, changes_of(settings))

@@ -12,7 +12,7 @@ from minergy.cli.options import Json, RunFolder
 from minergy.cli.terminal import aside, say, say_json
 
 if TYPE_CHECKING:
-    from minergy.coordinator.recording.recording import Recording
+    from minergy.recording.reader import Recording
 
 Replace = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")]
 TableName = StrEnum("TableName", ["trace", "links", "agents"])
@@ -34,16 +34,16 @@ def report(
     as_json: Json = False,
 ) -> None:
     """Write a run's report: one HTML page that works offline."""
-    from minergy.coordinator.errors import InputError
+    from minergy.common.errors import InputError
 
     if extension and not figures:
         raise InputError("--format: is for saved figures; name their folder with --figures DIR")
     recording = _open(run)
-    from minergy.coordinator.destination import check_free
-    from minergy.coordinator.report import canvas
-    from minergy.coordinator.report import figures as drawings
-    from minergy.coordinator.report.history import History
-    from minergy.coordinator.report.page import write_page
+    from minergy.common.whole_file import check_free
+    from minergy.outputs.report import canvas
+    from minergy.outputs.report import figures as drawings
+    from minergy.outputs.report.history import History
+    from minergy.outputs.report.page import write_page
 
     history = History(recording)
     kinds = drawings.kinds(history)
@@ -69,9 +69,9 @@ def export(
     as_json: Json = False,
 ) -> None:
     """Write a run's numbers as CSV, Parquet, NPZ or MAT."""
-    from minergy.coordinator.export import writers
-    from minergy.coordinator.export.tables import table_of
-    from minergy.coordinator.wording import counted
+    from minergy.common.phrases import counted
+    from minergy.outputs.export import writers
+    from minergy.outputs.export.tables import table_of
 
     chosen = table_of(_open(run), table)
     rows = writers.export(chosen, file, overwrite=overwrite)
@@ -83,18 +83,18 @@ def export(
 
 def schema() -> None:
     """Print the JSON Schema of a scenario file, for editors."""
-    from minergy.coordinator.export.editor_schema import scenario_schema
+    from minergy.outputs.export.editor_schema import scenario_schema
 
     print(json.dumps(scenario_schema(), indent=2))
 
 
 def leave_plot(recording: "Recording") -> None:
     """Draw convergence.png. The run's outcome stands, whatever becomes of its picture."""
-    from minergy.coordinator.recording.folder import PLOT
+    from minergy.recording.folder import PLOT
 
     try:
-        from minergy.coordinator.report import canvas, figures
-        from minergy.coordinator.report.history import History
+        from minergy.outputs.report import canvas, figures
+        from minergy.outputs.report.history import History
 
         figure = figures.draw(History(recording), "convergence")
         canvas.save(figure, recording.folder / PLOT, overwrite=True, dpi=canvas.SCREEN_DPI)
@@ -103,7 +103,7 @@ def leave_plot(recording: "Recording") -> None:
 
 
 def _open(run: Path) -> "Recording":
-    from minergy.coordinator.recording.recording import Recording
+    from minergy.recording.reader import Recording
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a half-written file is removed
     return Recording(run)

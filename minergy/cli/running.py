@@ -60,13 +60,13 @@ def run(
     bind: DaskBind = None,
 ) -> None:
     """Run with one process for each agent, over ZeroMQ."""
-    model = options.load(scenario, settings)
-    from minergy.cli.conducting import conduct
+    checked = options.load(scenario, settings)
+    from minergy.cli.recorded_run import record_and_report
+    from minergy.coordinator import supervisor
     from minergy.coordinator.launch.choice import choose_launcher
-    from minergy.coordinator.supervision import supervisor
 
-    play = partial(supervisor.run, model, choose_launcher(model, dask, bind))
-    conduct(model, play, out, overwrite, as_json, require_convergence, no_plot)
+    play = partial(supervisor.run, choose_launcher(checked, dask, bind))
+    record_and_report(checked, play, out, overwrite, as_json, require_convergence, no_plot)
 
 
 def simulate(
@@ -79,12 +79,11 @@ def simulate(
     no_plot: NoPlot = False,
 ) -> None:
     """Compute the same run in one process."""
-    model = options.load(scenario, settings)
-    from minergy.cli.conducting import conduct
-    from minergy.coordinator.simulator import runs
+    checked = options.load(scenario, settings)
+    from minergy.cli.recorded_run import record_and_report
+    from minergy.simulator import runs
 
-    play = partial(runs.simulate, model)
-    conduct(model, play, out, overwrite, as_json, require_convergence, no_plot)
+    record_and_report(checked, runs.simulate, out, overwrite, as_json, require_convergence, no_plot)
 
 
 def replay(
@@ -97,9 +96,9 @@ def replay(
     no_plot: NoPlot = False,
 ) -> None:
     """Simulate on the deliveries that a run really saw."""
-    from minergy.cli.conducting import conduct
-    from minergy.coordinator.recording.recording import Recording
-    from minergy.coordinator.simulator.runs import Replay
+    from minergy.cli.recorded_run import record_and_report
+    from minergy.recording.reader import Recording
+    from minergy.simulator.runs import Replay
 
     again = Replay(Recording(run), options.changes_of(settings))
-    conduct(again.model, again.run, out, overwrite, as_json, require_convergence, no_plot)
+    record_and_report(again.scenario, again.run, out, overwrite, as_json, require_convergence, no_plot)

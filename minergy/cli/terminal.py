@@ -31,7 +31,7 @@ def aside(text: str) -> None:
 
 
 def say_json(value: Any) -> None:
-    from minergy.coordinator.escaping import as_json
+    from minergy.common.escaping import as_json
 
     print(json.dumps(as_json(value)), flush=True)
 
@@ -48,10 +48,14 @@ def reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
         except (typer.Exit, BrokenPipeError):
             raise
         except Exception as error:
-            from minergy.coordinator.errors import InputError, RunFailure
-            from minergy.node.plugins import PluginError
+            from minergy.common.errors import InputError, RunFailure
+            from minergy.common.installation import missing_library
+            from minergy.common.plugins import PluginError
             from minergy.transport.addresses import SetupError
 
+            if missing := missing_library(error):
+                aside(f"error: {missing}")
+                raise typer.Exit(BAD_INPUT) from None
             if not isinstance(
                 error, InputError | SetupError | RunFailure | PluginError | OSError | MemoryError
             ):

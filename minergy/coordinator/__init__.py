@@ -1,1 +1,1 @@
-"""Everything above the agents: scenarios, launch, supervision, recording, simulation, analysis."""
+"""Admits, paces and loses agent processes, wherever they run."""

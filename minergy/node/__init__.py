@@ -1,1 +1,1 @@
-"""One agent: its law, plant, noise, links, round and process."""
+"""One agent's process: its host, its line to the coordinator, and its lock-step or real-time loop."""

@@ -6,14 +6,13 @@ from time import monotonic
 
 import zmq
 
-from minergy.node.impairments import NOTHING, Schedule, is_impaired
-from minergy.node.individual import Individual
-from minergy.node.plan import Plan
-from minergy.node.rounds import Rounds
-from minergy.node.station import Station
-from minergy.node.tape import Tape
+from minergy.model.agent import Agent
+from minergy.model.impairments import NOTHING, Schedule, is_impaired
+from minergy.model.plan import Plan
+from minergy.node.connections import Connections
+from minergy.node.lockstep_round import LockstepRounds, lockstep_rounds
+from minergy.node.loop import Loop
 from minergy.node.telemetry import Telemetry
-from minergy.node.turns import Turns, turns
 from minergy.transport.control import Control, Malformed
 from minergy.transport.neighbours import Peer
 
@@ -21,9 +20,9 @@ Inbox = dict[int, list[float]]
 """One round's messages, by link."""
 
 
-class Lockstep(Rounds):
-    def __init__(self, station: Station, plan: Plan, welcome: Control) -> None:
-        super().__init__(station, plan, welcome)
+class Lockstep(Loop):
+    def __init__(self, connections: Connections, plan: Plan, welcome: Control) -> None:
+        super().__init__(connections, plan, welcome)
         self.silent_after = self.reconnect_after = 2 * welcome["timeout"]
         self._repeat_after: float = welcome["timeout"] / 3
         self._window: int = welcome["window"]
@@ -34,32 +33,24 @@ class Lockstep(Rounds):
         """The next round in which more than the usual has to be done."""
         self._frame: bytes | None = None
         self._repeated: tuple[bytes | None, float] = (None, 0.0)
-        self._script: Tape[tuple[list[int], list[bool]]] | None = None
-        self._kept = 1
-        if is_impaired(plan):
-            schedule = Schedule(plan)
-            self._kept = schedule.depth
-            self._script = Tape(
-                plan,
-                lambda start, count: list(
-                    zip(*(part.tolist() for part in schedule.block(start, count)), strict=True)
-                ),
-            )
+        schedule = Schedule(plan) if is_impaired(plan) else None
+        self._script = schedule.rounds(self.now) if schedule else None
+        self._kept = schedule.depth if schedule else 1
 
     def may_begin(self) -> bool:
-        return self.now < self.uplink.horizon or self.now == self.stop
+        return self.now < self.line.horizon or self.now == self.stop
 
-    def play(self, body: Individual, telemetry: Telemetry) -> None:
-        # The turns end after the last round, or at a row that makes the coordinator end the run.
+    def play(self, agent: Agent, telemetry: Telemetry) -> None:
+        # They end after the last round, or at a row that makes the coordinator end the run.
         with suppress(StopIteration):
-            self._exchange(turns(body, telemetry, range(self.now, self.stop)), telemetry)
+            self._exchange(lockstep_rounds(agent, telemetry, range(self.now, self.stop)), telemetry)
 
-    def _exchange(self, agent: Turns, telemetry: Telemetry) -> None:
-        publish, receive = self.station.neighbours.publish, self.station.neighbours.inlet.recv
-        encode, decode, take_turn = self.codec.encode, self.codec.decode, agent.send
+    def _exchange(self, rounds: LockstepRounds, telemetry: Telemetry) -> None:
+        publish, receive = self.connections.neighbours.publish, self.connections.neighbours.inlet.recv
+        encode, decode, step_on = self.codec.encode, self.codec.decode, rounds.send
         inboxes, window = self._inboxes, self._window
         links, degree, pulse, plain = self.links, len(self.links), self.pulse, self._script is None
-        own = next(agent)
+        own = next(rounds)
         for now in range(self.now, self.stop):
             self.now = now
             if now >= self._review_at and not self._review(telemetry):
@@ -75,7 +66,7 @@ class Lockstep(Rounds):
                 except zmq.Again:
                     pass
                 except Malformed:
-                    self.uplink.status["malformed"] += 1
+                    self.line.status["malformed"] += 1
                 else:
                     pulse[link] = True
                     if now <= sent <= now + window and link not in (box := inboxes[sent]):
@@ -85,10 +76,10 @@ class Lockstep(Rounds):
                     return
             if plain and len(inbox) == degree:
                 del inboxes[now]
-                own = take_turn((links, inbox))
+                own = step_on((links, inbox))
             else:
                 used = self._select(now, inbox, telemetry)
-                own = take_turn(([*used], used))
+                own = step_on(([*used], used))
             if monotonic() >= self.service_due:
                 self.service()
 
@@ -97,40 +88,40 @@ class Lockstep(Rounds):
             self._inboxes[sent].setdefault(link, message)
 
     def service(self) -> None:
-        before = (self.uplink.absent, self.uplink.horizon, self.uplink.stopping)
-        peers = self.station.neighbours.peers
+        before = (self.line.absent, self.line.horizon, self.line.stopping)
+        peers = self.connections.neighbours.peers
         super().service()
-        if peers is not self.station.neighbours.peers:
+        if peers is not self.connections.neighbours.peers:
             self._forget_former_lives(peers)
-        if before != (self.uplink.absent, self.uplink.horizon, self.uplink.stopping):
+        if before != (self.line.absent, self.line.horizon, self.line.stopping):
             self._review_at = 0
             self._excuse()
         # A connection that broke may have taken the last message with it, and a listener would wait for ever.
         frame, since = self._repeated
         if frame is not self._frame or monotonic() > since + self._repeat_after:
             if frame and frame is self._frame:
-                self.station.neighbours.publish(frame)
+                self.connections.neighbours.publish(frame)
             self._repeated = (self._frame, monotonic())
 
     def _review(self, telemetry: Telemetry) -> bool:
         """Report, wait for the horizon, and find whom to wait for. False if the run is stopping."""
-        uplink, now, batch_rounds = self.uplink, self.now, self._window // 4
-        if telemetry.steps >= batch_rounds or now >= uplink.horizon:
+        line, now, batch_rounds = self.line, self.now, self._window // 4
+        if telemetry.steps >= batch_rounds or now >= line.horizon:
             self.report()
             self.service()
-        while now >= uplink.horizon and not uplink.stopping:
+        while now >= line.horizon and not line.stopping:
             self.idle()
         self._excuse()
-        changes = [*self.plan.epochs.tolist(), *uplink.absent.values(), uplink.horizon]
+        changes = [*self.plan.epochs.tolist(), *line.absent.values(), line.horizon]
         self._review_at = min([telemetry.first + batch_rounds, *(at for at in changes if at > now)])
-        return not uplink.stopping
+        return not line.stopping
 
     def _forget_former_lives(self, former: dict[int, Peer]) -> None:
         """A sender may have died ahead of this agent, in rounds that its new process plays again."""
-        for link, (_, life) in self.station.neighbours.peers.items():
+        for link, (_, life) in self.connections.neighbours.peers.items():
             if link not in former or former[link][1] != life:
                 for sent, inbox in self._inboxes.items():
-                    if sent >= self.uplink.absent.get(link, 0):
+                    if sent >= self.line.absent.get(link, 0):
                         inbox.pop(link, None)
 
     def _excuse(self) -> None:
@@ -145,12 +136,12 @@ class Lockstep(Rounds):
             if skipped := ahead.difference(self._inboxes[self.now]):
                 self._excused |= skipped
                 self._review_at = 0
-        return not self.uplink.stopping
+        return not self.line.stopping
 
     def _select(self, now: int, inbox: Inbox, telemetry: Telemetry) -> Inbox:
         """The messages that the script lets through, of those that really came."""
         ages, arriving = (
-            self._script.at(now) if self._script else ([0] * len(self.links), [True] * len(self.links))
+            next(self._script) if self._script else ([0] * len(self.links), [True] * len(self.links))
         )
         used = {}
         for link, age in enumerate(ages):

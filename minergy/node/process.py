@@ -6,15 +6,15 @@ import sys
 import traceback
 from pathlib import Path
 
+from minergy.common.plugins import PluginError, load_class, offer_folder
+from minergy.model.laws import BUILT_IN
+from minergy.model.laws.base import Protocol
+from minergy.model.plan import Plan
+from minergy.model.plants.base import Plant
+from minergy.node.connections import Connections
 from minergy.node.lockstep import Lockstep
 from minergy.node.options import FINAL, Ending, HostOptions, Slot
-from minergy.node.plan import Plan
-from minergy.node.plant import Plant
-from minergy.node.plugins import PluginError, load_class, offer_folder
-from minergy.node.protocols import BUILT_IN
-from minergy.node.protocols.base import Protocol
 from minergy.node.realtime import Realtime
-from minergy.node.station import Station
 from minergy.transport.addresses import SetupError
 from minergy.transport.control import OtherVersion
 from minergy.transport.sockets import Sockets, allow_descriptors
@@ -28,7 +28,7 @@ def run_agent(options: HostOptions, slot: Slot) -> int:
     try:
         signal.signal(signal.SIGTERM, _terminate)
         signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGTERM})
-        _serve(options, Station(options, sockets), slot)
+        _serve(options, Connections(options, sockets), slot)
         ending = Ending(FINAL + 1)
     except Ending as raised:
         ending = raised
@@ -44,25 +44,25 @@ def run_agent(options: HostOptions, slot: Slot) -> int:
     return ending.code
 
 
-def _serve(options: HostOptions, station: Station, slot: Slot) -> None:
+def _serve(options: HostOptions, connections: Connections, slot: Slot) -> None:
     """Returns only after a failure, which the coordinator is told of."""
-    welcome = station.join(slot)
+    welcome = connections.join(slot)
     plan = Plan.unpack(welcome["plan"])
     try:
         allow_descriptors(len(plan.links.keys) + int(plan.agents.listeners[0]))
         _import_plug_ins(options, plan)
-        station.neighbours.introduce(welcome["run"], welcome["agent"], welcome["life"])
-        (Realtime if plan.realtime else Lockstep)(station, plan, welcome).live()
+        connections.neighbours.introduce(welcome["run"], welcome["agent"], welcome["life"])
+        (Realtime if plan.realtime else Lockstep)(connections, plan, welcome).live()
     except Ending as ending:
         if ending.code == TERMINATED:
-            station.channel.farewell("leaving")
+            connections.channel.farewell("leaving")
         raise
     except Exception as error:
         name = f'agent "{plan.agents.names[0]}"'
         expected = isinstance(error, PluginError | SetupError | _Missing)
         reason = str(error) if expected else f"internal error\n{traceback.format_exc()}"
         reason = reason if reason.startswith(name) else f"{name}: {reason}"
-        station.channel.farewell("failed", reason=reason)
+        connections.channel.farewell("failed", reason=reason)
         if not options.private_folder:  # a local run's coordinator prints to the same terminal
             raise Ending(FINAL + 1, reason) from None
 

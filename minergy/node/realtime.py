@@ -10,12 +10,11 @@ import time
 
 from zmq import POLLIN, zmq_poll
 
-from minergy.node.impairments import NOTHING, Fates
-from minergy.node.individual import Individual
-from minergy.node.plan import Plan
-from minergy.node.rounds import SERVICE_EVERY, Rounds
-from minergy.node.station import Station
-from minergy.node.tape import block_rounds
+from minergy.model.agent import Agent
+from minergy.model.impairments import NOTHING, Fates
+from minergy.model.plan import Plan
+from minergy.node.connections import Connections
+from minergy.node.loop import SERVICE_EVERY, Loop
 from minergy.node.telemetry import Telemetry
 from minergy.transport.control import Control
 
@@ -23,9 +22,9 @@ _READABLE = int(POLLIN)
 _STALL_SECONDS, _STALL_STEPS = 0.5, 5
 
 
-class Realtime(Rounds):
-    def __init__(self, station: Station, plan: Plan, welcome: Control) -> None:
-        super().__init__(station, plan, welcome)
+class Realtime(Loop):
+    def __init__(self, connections: Connections, plan: Plan, welcome: Control) -> None:
+        super().__init__(connections, plan, welcome)
         self.silent_after = max(1.0, 5 * plan.step)
         self.reconnect_after = max(3.0, 5 * plan.step)
         self._lead = math.ceil(welcome["patience"] / plan.step) + 1
@@ -34,7 +33,7 @@ class Realtime(Rounds):
         """This machine's clock at round 0. Every deadline is counted from it, so none drifts."""
         # A poll counts whole milliseconds. Only a short step is worth a second wake-up to be exact.
         self._unpolled = 0.001 if plan.step < 0.01 else 0.0
-        self._fates, self._block = Fates(plan), block_rounds(plan)
+        self._fates, self._block = Fates(plan), plan.block_rounds
         self._fates_first = max(0, self.now - self._block)
         self._fate_rows = self._fates.block(self._fates_first, self._block).tolist()
         self._delayed: list[tuple[float, int, int, list[float]]] = []
@@ -42,14 +41,14 @@ class Realtime(Rounds):
         self._arrived = [0 for _ in self.links]
 
     def may_begin(self) -> bool:
-        assert self.uplink.epoch is not None
-        self._origin = self.uplink.epoch - self.uplink.offset
+        assert self.line.epoch is not None
+        self._origin = self.line.epoch - self.line.offset
         if self._time_of(self.now) - time.monotonic() > 2 * SERVICE_EVERY:
             return False
         self._wait_until(self._time_of(self.now))
         return True
 
-    def begin(self, body: Individual) -> Telemetry:
+    def begin(self, agent: Agent) -> Telemetry:
         """A returning agent joins in where the others are by now.
 
         Rushing through the missed rounds would drive a device with stale commands.
@@ -57,34 +56,34 @@ class Realtime(Rounds):
         if self.now and time.monotonic() > self._time_of(self.now + 0.5):
             self.now = min(self.stop, self._round_due())
             self._wait_until(self._time_of(self.now))
-        return super().begin(body)
+        return super().begin(agent)
 
-    def play(self, body: Individual, telemetry: Telemetry) -> None:
+    def play(self, agent: Agent, telemetry: Telemetry) -> None:
         stall = max(_STALL_SECONDS, _STALL_STEPS * self.plan.step)
-        while self.now < self.stop and not self.uplink.stopping:
+        while self.now < self.stop and not self.line.stopping:
             now, began = self.now, time.monotonic()
-            frame = self.codec.encode(now, began + self.uplink.offset, body.speak(now))
-            self.station.neighbours.publish(frame)
+            frame = self.codec.encode(now, began + self.line.offset, agent.measure(now))
+            self.connections.neighbours.publish(frame)
             self._wait_until(self._time_of(now + 0.5))
             links, messages = self._collect(telemetry)
             self.between_steps = False
-            body.advance(now, links, messages)
+            agent.advance(now, links, messages)
             telemetry.overruns += time.monotonic() > self._time_of(now + 1)
             self._wait_until(self._time_of(now + 1))
-            row = body.observe()
+            row = agent.observe()
             telemetry.add(messages, row)
             self.now, self.between_steps = now + 1, True
             if not math.isfinite(row[0]):  # the coordinator ends the run when it sees this row
                 return
             if time.monotonic() - began > stall and self.now < self.stop:
                 self.report()
-                telemetry = self.begin(body)
+                telemetry = self.begin(agent)
 
     def hear(self, link: int, sent: int, stamp: float, message: list[float]) -> None:
-        if self._origin == math.inf or self.uplink.status["stopped"]:
+        if self._origin == math.inf or self.line.status["stopped"]:
             return
         if sent > self.now + self._lead and sent > self._round_due() + self._lead:
-            self.uplink.status["malformed"] += 1
+            self.line.status["malformed"] += 1
             return
         if sent < self.now - 1 and not self.telemetry:  # from before this life
             return
@@ -93,7 +92,7 @@ class Realtime(Rounds):
             return
         self._arrived[link] += 1
         if self.telemetry:
-            self.telemetry.add_latency(link, clock + self.uplink.offset - stamp + delay)
+            self.telemetry.add_latency(link, clock + self.line.offset - stamp + delay)
         heapq.heappush(self._delayed, (clock + delay, link, sent, message))
 
     def _collect(self, telemetry: Telemetry) -> tuple[list[int], list[list[float]]]:
@@ -120,10 +119,10 @@ class Realtime(Rounds):
 
     def _wait_until(self, deadline: float) -> None:
         """Messages and ticks are read as they come, since their times of arrival are measurements."""
-        inlet = self.station.neighbours.inlet
+        inlet = self.connections.neighbours.inlet
         drained = False
-        while (left := deadline - time.monotonic()) > self._unpolled and not self.uplink.stopping:
-            sockets = [(inlet, _READABLE), (self.station.channel.socket, _READABLE)]
+        while (left := deadline - time.monotonic()) > self._unpolled and not self.line.stopping:
+            sockets = [(inlet, _READABLE), (self.connections.channel.socket, _READABLE)]
             ready = zmq_poll(sockets, math.ceil(1000 * min(left - self._unpolled, SERVICE_EVERY)))
             drained = not ready
             for socket, _ in ready:

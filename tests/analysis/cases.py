@@ -1,8 +1,8 @@
 """Scenarios and independent answers that the analysis tests share."""
 
 import minergy
-from minergy.api.scenario import model_of
-from minergy.coordinator.simulator.runs import assess
+from minergy.api.scenario import checked_of
+from minergy.simulator.runs import assess
 
 
 def white(**intensities):
@@ -27,4 +27,4 @@ def karate(law, duration=60):
 
 def simulated(scenario: minergy.Scenario):
     """The verdict of a simulation that leaves no files."""
-    return assess(model_of(scenario))
+    return assess(checked_of(scenario))

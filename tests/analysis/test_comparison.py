@@ -12,11 +12,11 @@ from pytest import approx
 from scipy import stats
 
 from minergy import InputError, Scenario
-from minergy.api.scenario import model_of
-from minergy.coordinator.analysis import comparison, workers
-from minergy.coordinator.analysis.trials import trials_of
-from minergy.coordinator.export.comparison import write_table
-from minergy.coordinator.report.comparison import save_picture
+from minergy.analysis import comparison, workers
+from minergy.analysis.trials import trials_of
+from minergy.api.scenario import checked_of
+from minergy.outputs.export.comparison import write_table
+from minergy.outputs.report.comparison import save_picture
 from tests.analysis.cases import simulated
 from tests.support import NOISE, alive, cli_json, ring, started, wait_for, write_scenario
 
@@ -25,7 +25,7 @@ IN_PROCESS = partial(workers.on_cores, jobs=1)
 
 
 def compared(tables, varied, seeds=2, rate=None, run=IN_PROCESS):
-    return comparison.compare(model_of(Scenario(**tables)), varied, seeds, rate, run, lambda note: None)
+    return comparison.compare(checked_of(Scenario(**tables)), varied, seeds, rate, run, lambda note: None)
 
 
 def test_the_command_gives_what_single_simulations_give(here):
@@ -105,7 +105,7 @@ def test_no_worker_outlives_the_command(here, ending, status):
 
 def test_dask_gives_the_same_outcomes():
     distributed = pytest.importorskip("distributed")
-    trials = trials_of(model_of(Scenario(**TABLES)), 3)
+    trials = trials_of(checked_of(Scenario(**TABLES)), 3)
     local = {"host": "127.0.0.1", "port": 0, "dashboard": False, "dashboard_address": "127.0.0.1:0"}
     scheduler = {"cls": distributed.Scheduler, "options": local}
     worker = {"cls": distributed.Worker, "options": {**local, "nthreads": 1}}

@@ -9,8 +9,8 @@ from scipy.linalg import expm, null_space
 
 import minergy
 from minergy import Scenario
-from minergy.node.individual import Individual
-from minergy.node.protocols.minimum_energy import steady_covariance
+from minergy.model.agent import Agent
+from minergy.model.laws.minimum_energy import steady_covariance
 from tests.support import WORKED_EXAMPLE
 
 
@@ -122,7 +122,7 @@ def test_the_estimate_minimises_the_discretised_cost():
             for at, name in enumerate("pq")
         ],
     )
-    agent = Individual(scenario._model.plan.only(1), 0)
+    agent = Agent(scenario._checked.plan.only(1), 0)
     heard = np.random.default_rng(0).normal(2, 3, (rounds, 2))
     unknowns = 1 + rounds + 2 * rounds
     unit = np.eye(unknowns)
@@ -132,7 +132,7 @@ def test_the_estimate_minimises_the_discretised_cost():
         links = [1] if k == 5 else [0, 1]
         before = agent.observe()[0]
         own = before + 0.8 * np.sin(2 * np.pi * 0.9 * h * k)
-        agent.speak(k)
+        agent.measure(k)
         agent.advance(k, links, [[heard[k, link]] for link in links])
         rows += [np.sqrt(h / R) * state, np.sqrt(h) * unit[1 + k]]
         targets += [np.sqrt(h / R) * (own - moved), 0.0]

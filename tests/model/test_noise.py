@@ -9,8 +9,8 @@ from scipy import stats
 
 import minergy
 from minergy import Scenario
-from minergy.node import draws
-from minergy.node.noise import Noise
+from minergy.model import draws
+from minergy.model.noise import Noise
 from tests.support import NOISE, ring
 
 pytestmark = pytest.mark.filterwarnings("ignore:the network cannot agree")
@@ -125,7 +125,7 @@ def test_the_seed_decides_everything():
 @given(start=st.integers(0, 3000), count=st.integers(1, 9), agent=st.integers(0, 3))
 def test_a_draw_does_not_depend_on_who_asks_or_when(start, count, agent):
     sources = [NOISE["link"], {"kind": "coloured", "std": 1.0, "tau": 2.0}, {"kind": "uniform", "bound": 1.0}]
-    plan = Scenario(**ring(4, 10), noise={"link": sources})._model.plan
+    plan = Scenario(**ring(4, 10), noise={"link": sources})._checked.plan
     whole = Noise(plan, "link", plan.links.noise, plan.links.keys).block(0, start + count)
     own = plan.only(agent)
     part = Noise(own, "link", own.links.noise, own.links.keys).block(start, count)

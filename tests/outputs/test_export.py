@@ -7,8 +7,8 @@ import pytest
 import scipy.io
 
 import minergy
-from minergy.coordinator.escaping import spreadsheet_safe
-from minergy.coordinator.export import mat, tables
+from minergy.common.escaping import spreadsheet_safe
+from minergy.outputs.export import mat, tables
 from tests.support import cli, cli_json, ring
 
 FORMATS = ["csv", "parquet", "npz", "mat"]

@@ -8,9 +8,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.image import imread
 
 import minergy
-from minergy.coordinator.network.build import build_network
-from minergy.coordinator.network.spec import NetworkSpec
-from minergy.coordinator.report import layout, thinning
+from minergy.outputs.report import layout, thinning
+from minergy.scenario.network import build_network
+from minergy.scenario.network_schema import NetworkSpec
 from tests.support import cli, ring, write_scenario
 
 

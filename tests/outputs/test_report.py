@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 
 import minergy
-from minergy.coordinator.recording import streams
-from minergy.coordinator.recording.recording import Recording
-from minergy.coordinator.recording.wording import verdict
-from minergy.coordinator.report import listings
-from minergy.coordinator.report.history import History
+from minergy.outputs.report import listings
+from minergy.outputs.report.history import History
+from minergy.outputs.summary_text import verdict
+from minergy.recording import streams
+from minergy.recording.reader import Recording
 from tests.support import cli, ring, unavailable
 
 
@@ -81,7 +81,7 @@ def test_a_real_time_run_shows_latency_on_the_clock():
 
 def test_figures_are_saved_without_pyplot_or_plug_ins(here):
     (here / "own_law.py").write_text(
-        "from minergy.node.protocols import BUILT_IN\nclass Law(BUILT_IN['laplacian']): pass\n"
+        "from minergy.model.laws import BUILT_IN\nclass Law(BUILT_IN['laplacian']): pass\n"
     )
     minergy.simulate(minergy.Scenario(**ring(1, 5, protocol={"name": "own_law:Law"})), "run")
     for copy in here.rglob("own_law.py"):

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from minergy.common import packing
 from minergy.transport import control
 from minergy.transport.control import Malformed
 from minergy.transport.wire import Codec
@@ -136,8 +137,8 @@ def test_control_messages_carry_arrays_and_containers_but_no_objects():
     kind, back = control.decode(control.encode("tick", **fields))
     np.testing.assert_array_equal(back["rows"], fields["rows"], strict=True)
     assert (kind, back["kept"], back["kept"][2].maxlen) == ("tick", fields["kept"], 3)
-    assert not control.can_pack(np.array([object()]))
+    assert not packing.can_pack(np.array([object()]))
     with pytest.raises(Malformed):
-        control.unpack(msgpack.packb(msgpack.ExtType(1, msgpack.packb(["O", [1], b"\0" * 8]))))
+        control.decode(control.encode("tick", rows=msgpack.ExtType(1, msgpack.packb(["O", [1], b"\0" * 8]))))
     with pytest.raises(control.OtherVersion):
         control.decode(msgpack.packb([2, "hello", {}]))

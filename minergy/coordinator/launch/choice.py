@@ -1,18 +1,18 @@
 """Where `run` puts its agents."""
 
-from minergy.coordinator.errors import InputError
+from minergy.common.errors import InputError
 from minergy.coordinator.launch.launcher import Launcher
 from minergy.coordinator.launch.local import LocalLauncher
-from minergy.coordinator.scenario.model import Model
+from minergy.scenario.checked import CheckedScenario
 
 
-def choose_launcher(model: Model, dask: str | None, bind: str | None = None) -> Launcher:
+def choose_launcher(scenario: CheckedScenario, dask: str | None, bind: str | None = None) -> Launcher:
     if dask is not None:
         from minergy.coordinator.launch.dask import DaskLauncher
 
-        return DaskLauncher(model, dask, bind)
+        return DaskLauncher(scenario, dask, bind)
     if bind is not None:
         raise InputError(
             "--bind goes with --dask; for hosts that you start yourself, use `minergy coordinate`"
         )
-    return LocalLauncher(model)
+    return LocalLauncher(scenario)

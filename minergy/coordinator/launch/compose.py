@@ -8,12 +8,12 @@ from pathlib import Path
 
 import tomli_w
 
-from minergy.coordinator import limits
-from minergy.coordinator.errors import InputError
+from minergy.common import limits
+from minergy.common.errors import InputError
 from minergy.coordinator.launch.compose_file import compose_file
-from minergy.coordinator.scenario.model import Model
-from minergy.coordinator.scenario.storing import freeze
-from minergy.node.protocols import plug_ins
+from minergy.model.laws import plug_ins
+from minergy.scenario.checked import CheckedScenario
+from minergy.scenario.storing import freeze
 
 COMPOSE_FILE = "docker-compose.yml"
 REQUIREMENTS = "image/requirements.txt"
@@ -22,13 +22,13 @@ _PACKAGE = Path(__file__).parents[2]
 _WRITTEN = ("scenario", "image/minergy", "image/pyproject.toml", "image/Dockerfile", COMPOSE_FILE)
 
 
-def write_cluster(model: Model, folder: Path, *, overwrite: bool) -> None:
+def write_cluster(scenario: CheckedScenario, folder: Path, *, overwrite: bool) -> None:
     """Overwriting keeps what users add to a cluster: its runs, requirements and wheels."""
-    _check(model, folder, overwrite)
+    _check(scenario, folder, overwrite)
     try:
         # The scenario may be the one in `folder`, so nothing there is removed until all is read.
         with tempfile.TemporaryDirectory() as scratch:
-            _write_parts(model, Path(scratch))
+            _write_parts(scenario, Path(scratch))
             (folder / "image").mkdir(parents=True, exist_ok=True)
             for name in _WRITTEN:
                 old = folder / name
@@ -40,17 +40,17 @@ def write_cluster(model: Model, folder: Path, *, overwrite: bool) -> None:
         raise InputError(f"{folder}: cannot be written ({error.strerror}); name another folder") from None
 
 
-def missing_plug_ins(model: Model, folder: Path) -> list[str]:
+def missing_plug_ins(scenario: CheckedScenario, folder: Path) -> list[str]:
     """Those that are installed here rather than kept beside the scenario, so that the image lacks them."""
     present = {path.stem for path in (folder / "scenario").iterdir() if path.is_dir() or path.suffix == ".py"}
-    modules = {name: name.partition(":")[0].partition(".")[0] for name in plug_ins(model.draft)}
+    modules = {name: name.partition(":")[0].partition(".")[0] for name in plug_ins(scenario.draft)}
     return [name for name, module in modules.items() if module not in {"minergy", *present}]
 
 
-def _check(model: Model, folder: Path, overwrite: bool) -> None:
-    where, remedy = f"{model.source}: network", "use `minergy run --dask` or `minergy simulate`"
-    limits.refuse_above(_MOST_CONTAINERS, model.graph.agents, "containers on one network", where, remedy)
-    if any("\0" in name for name in model.graph.names):
+def _check(scenario: CheckedScenario, folder: Path, overwrite: bool) -> None:
+    where, remedy = f"{scenario.source}: network", "use `minergy run --dask` or `minergy simulate`"
+    limits.refuse_above(_MOST_CONTAINERS, scenario.graph.agents, "containers on one network", where, remedy)
+    if any("\0" in name for name in scenario.graph.names):
         raise InputError(
             f"{where}: a command line cannot hold the NUL character in an agent's name; rename it"
         )
@@ -61,9 +61,9 @@ def _check(model: Model, folder: Path, overwrite: bool) -> None:
             raise InputError(f"{folder}: exists and is not an empty folder; {remedy}")
 
 
-def _write_parts(model: Model, folder: Path) -> None:
+def _write_parts(scenario: CheckedScenario, folder: Path) -> None:
     (folder / "scenario").mkdir()
-    freeze(model, folder / "scenario")
+    freeze(scenario, folder / "scenario")
     _write_source(folder / "image")
     digest = hashlib.sha256()
     for path in sorted(folder.rglob("*")):
@@ -71,7 +71,7 @@ def _write_parts(model: Model, folder: Path) -> None:
         digest.update(path.read_bytes() if path.is_file() else b"")
     # A tag of its own keeps a cluster from running on an image of another release or other requirements.
     image = f"minergy:{digest.hexdigest()[:12]}"
-    text = compose_file(model.graph.names, image=image, context="./image", scenario="./scenario")
+    text = compose_file(scenario.graph.names, image=image, context="./image", scenario="./scenario")
     (folder / COMPOSE_FILE).write_text(text, "ascii")
 
 

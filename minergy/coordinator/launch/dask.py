@@ -8,17 +8,17 @@ from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from typing import Any
 
-from minergy.coordinator.errors import InputError, RunFailure
+from minergy.common.errors import InputError, RunFailure
+from minergy.common.phrases import listing
 from minergy.coordinator.launch import dask_worker
 from minergy.coordinator.launch.hosting import check_hostable
 from minergy.coordinator.launch.launcher import Launcher
 from minergy.coordinator.launch.placement import place
-from minergy.coordinator.observer import Observer
-from minergy.coordinator.scenario.model import Model
-from minergy.coordinator.scenario.storing import plug_in_files
-from minergy.coordinator.wording import listing
+from minergy.model.laws import plug_ins
 from minergy.node.options import HostOptions
-from minergy.node.protocols import plug_ins
+from minergy.recording.observer import Observer
+from minergy.scenario.checked import CheckedScenario
+from minergy.scenario.storing import plug_in_files
 from minergy.transport.addresses import Address, SetupError
 from minergy.transport.keys import generate
 
@@ -42,7 +42,7 @@ class _Share:
 class DaskLauncher(Launcher):
     backend = "dask"
 
-    def __init__(self, model: Model, scheduler: str, bind: str | None = None) -> None:
+    def __init__(self, scenario: CheckedScenario, scheduler: str, bind: str | None = None) -> None:
         """`bind` is where the coordinator listens; by default its address on the route to the workers."""
         try:
             from distributed import Client
@@ -50,7 +50,7 @@ class DaskLauncher(Launcher):
             raise InputError(
                 "--dask needs the package `distributed`, which Minergy's `dask` extra adds"
             ) from None
-        self._model, self._scheduler = model, scheduler
+        self._scenario, self._scheduler = scenario, scheduler
         self._bind = Address.parse(bind, 0).resolved() if bind else None
         self._connect: Any = Client
         self._client: Any = None
@@ -59,12 +59,12 @@ class DaskLauncher(Launcher):
         self._shares: list[_Share] = []
         self._tasks: list[asyncio.Task[None]] = []
         self._losses: list[tuple[str, str]] = []
-        self.wait = 120.0 + 0.2 * model.graph.agents + 0.005 * model.graph.links
+        self.wait = 120.0 + 0.2 * scenario.graph.agents + 0.005 * scenario.graph.links
 
     async def prepare(self) -> str:
         threads = await self._find_workers()
-        parts = place(self._model.graph, list(threads.values()))
-        check_hostable(max(map(len, parts)), plug_ins(self._model.draft), self._model.source)
+        parts = place(self._scenario.graph, list(threads.values()))
+        check_hostable(max(map(len, parts)), plug_ins(self._scenario.draft), self._scenario.source)
         self._shares = [_Share(worker, names) for worker, names in zip(threads, parts, strict=True) if names]
         await self._check_releases()
         remote = [address for share in self._shares if not (address := _host_of(share.worker)).is_loopback]
@@ -84,7 +84,7 @@ class DaskLauncher(Launcher):
         bound = Address.parse(endpoint)
         seen_at = Address(self._route.host, bound.port) if bound.is_wildcard else bound
         self._options = replace(self._options, coordinator=str(seen_at), wait=self.wait)
-        observer.note(f"{self._model.graph.agents:,} agents on {len(self._shares):,} Dask workers")
+        observer.note(f"{self._scenario.graph.agents:,} agents on {len(self._shares):,} Dask workers")
         self._tasks = [asyncio.create_task(self._keep(share, observer)) for share in self._shares]
 
     def losses(self) -> list[tuple[str, str]]:
@@ -138,17 +138,18 @@ class DaskLauncher(Launcher):
             self._shares.remove(share)
             failed.add(share.worker)
             loads = Counter(one.worker for one in self._shares if one.worker not in failed for _ in one.names)
-            if not (self._model.spec.faults.restart and loads):
+            if not (self._scenario.spec.faults.restart and loads):
                 return
             share = _Share(min(loads, key=loads.__getitem__), share.names)
             self._shares.append(share)
 
     async def _host(self, share: _Share) -> str | None:
         """Until its host has ended; why, unless its agents were simply done."""
-        folder = self._model.folder
+        folder = self._scenario.folder
         try:
             modules = {
-                file.relative_to(folder).as_posix(): file.read_bytes() for file in plug_in_files(self._model)
+                file.relative_to(folder).as_posix(): file.read_bytes()
+                for file in plug_in_files(self._scenario)
             }
             # Where the worker listens is the network that its user chose for bulk traffic.
             own = _host_of(share.worker)

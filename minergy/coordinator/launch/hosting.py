@@ -7,8 +7,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-from minergy.coordinator import limits
-from minergy.coordinator.errors import InputError
+from minergy.common import limits
+from minergy.common.errors import InputError
 from minergy.node.options import ONE_THREAD, HostOptions
 
 # -P keeps the working folder, with any numpy.py or random.py of the user's, off the import path.

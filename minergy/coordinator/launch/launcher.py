@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 
-from minergy.coordinator.observer import Observer
+from minergy.recording.observer import Observer
 from minergy.transport.keys import Key
 
 

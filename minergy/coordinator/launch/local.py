@@ -5,13 +5,13 @@ import shutil
 import sys
 import tempfile
 
-from minergy.coordinator.errors import RunFailure
+from minergy.common.errors import RunFailure
 from minergy.coordinator.launch.hosting import OwnedHost, check_hostable
 from minergy.coordinator.launch.launcher import Launcher
-from minergy.coordinator.observer import Observer
-from minergy.coordinator.scenario.model import Model
+from minergy.model.laws import plug_ins
 from minergy.node.options import HostOptions
-from minergy.node.protocols import plug_ins
+from minergy.recording.observer import Observer
+from minergy.scenario.checked import CheckedScenario
 
 _LONGEST_TEMPORARY_PATH = 60  # a socket's whole path must fit in about a hundred bytes
 
@@ -19,12 +19,12 @@ _LONGEST_TEMPORARY_PATH = 60  # a socket's whole path must fit in about a hundre
 class LocalLauncher(Launcher):
     backend = "processes"
 
-    def __init__(self, model: Model) -> None:
-        check_hostable(model.graph.agents, plug_ins(model.draft), model.source)
-        self._model = model
+    def __init__(self, scenario: CheckedScenario) -> None:
+        check_hostable(scenario.graph.agents, plug_ins(scenario.draft), scenario.source)
+        self._scenario = scenario
         self._folder: str | None = None
         self._host: OwnedHost | None = None
-        self.wait = 60.0 + 0.2 * model.graph.agents + 0.005 * model.graph.links
+        self.wait = 60.0 + 0.2 * scenario.graph.agents + 0.005 * scenario.graph.links
 
     async def prepare(self) -> str:
         short = len(tempfile.gettempdir().encode()) <= _LONGEST_TEMPORARY_PATH
@@ -35,9 +35,9 @@ class LocalLauncher(Launcher):
         self._host = OwnedHost(
             HostOptions(
                 coordinator=endpoint,
-                names=[*self._model.graph.names],
+                names=[*self._scenario.graph.names],
                 wait=self.wait,
-                plug_in_folder=str(self._model.folder),
+                plug_in_folder=str(self._scenario.folder),
                 import_path=[str(place) for place in sys.path],
             )
         )

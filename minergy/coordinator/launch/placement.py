@@ -2,7 +2,7 @@
 
 import networkx as nx
 
-from minergy.coordinator.network.graph import Graph
+from minergy.model.graph import Graph
 
 
 def place(graph: Graph, capacities: list[int]) -> list[list[str]]:

@@ -1,8 +1,8 @@
 """Agents on hosts that users start themselves, with `minergy node`."""
 
 from minergy.coordinator.launch.launcher import Launcher
-from minergy.coordinator.observer import Observer
-from minergy.coordinator.scenario.model import Model
+from minergy.recording.observer import Observer
+from minergy.scenario.checked import CheckedScenario
 from minergy.transport.addresses import Address
 from minergy.transport.keys import Key
 from minergy.transport.sockets import check_exposure
@@ -12,10 +12,12 @@ class RemoteLauncher(Launcher):
     backend = "cluster"
     keeps_spares = True
 
-    def __init__(self, model: Model, bind: str, key: Key | None, *, insecure: bool, wait: float) -> None:
+    def __init__(
+        self, scenario: CheckedScenario, bind: str, key: Key | None, *, insecure: bool, wait: float
+    ) -> None:
         self._address = Address.parse(bind).resolved()
         check_exposure(self._address, key, insecure)
-        self._agents, self.key, self.wait = model.graph.agents, key, wait
+        self._agents, self.key, self.wait = scenario.graph.agents, key, wait
 
     async def prepare(self) -> str:
         return self._address.endpoint

@@ -1,0 +1,88 @@
+"""The weighted mean that a law conserves, which is the value that its agents agree on."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import linalg
+
+from minergy.analysis.disturbance import Noise
+from minergy.analysis.linear import Sparse, System, undisturbed
+from minergy.analysis.spectrum import can_factorise
+from minergy.model.arrays import Floats
+from minergy.model.plan import Plan
+from minergy.simulator.engine import scripted_blocks
+
+_SHIFT = 1e-14
+_GAIN_TIME_CONSTANTS = 30
+
+
+def conserved_weights(system: System) -> Floats:
+    """The `w` with `w F = 0` whose entries for the states sum to 1, in a network of one group.
+
+    With equal parameters and step 0, `w z(0)` is Theorem 1's value. Raises ArithmeticError if a sparse method
+    does not converge.
+    """
+    count, matrix = system.agents, system.matrix
+    laplacian, through_errors = matrix, sparse.csr_array((count, 0))
+    if system.filter:  # errors do not act on each other, so they can be eliminated agent by agent
+        through_errors = sparse.diags_array(-matrix.diagonal(count) / matrix.diagonal()[count:])
+        laplacian = matrix[:count, :count] + through_errors @ matrix[count:, :count]
+    labels, closed = system.components
+    group = np.flatnonzero(closed[labels])
+    weights = np.zeros(count)
+    weights[group] = _left_null_vector(laplacian[group][:, group]) if len(group) > 1 else 1.0
+    weights /= weights.sum()
+    return np.concatenate([weights, through_errors.T @ weights])
+
+
+def _left_null_vector(laplacian: Sparse) -> Floats:
+    count = laplacian.shape[0]
+    scale: Floats = 1 / abs(laplacian).max(axis=1).toarray().ravel()
+    balance = (sparse.diags_array(scale) @ laplacian).T.tocsc()
+    vector: Floats = np.full(count, 1 / count)
+    if can_factorise(abs(laplacian - sparse.diags_array(laplacian.diagonal()))):
+        try:
+            factors = linalg.splu(balance - _SHIFT * sparse.eye_array(count, format="csc"))
+        except RuntimeError as error:
+            raise ArithmeticError(str(error)) from error
+        for _ in range(4):  # inverse iteration
+            vector = factors.solve(vector)
+            vector /= np.abs(vector).max()
+    else:
+        regular = linalg.LinearOperator(balance.shape, lambda y: y.mean() - balance @ y, dtype=np.float64)
+        vector, failed = linalg.lgmres(regular, vector, vector, rtol=1e-11, maxiter=60)
+        if failed:
+            raise ArithmeticError("the iteration did not converge")
+    return vector * scale
+
+
+def first_estimates(plan: Plan, noise: Noise) -> Floats:
+    """On average, where a first estimate is a measurement."""
+    if plan.first_estimate == "measurement":
+        return plan.agents.state + noise["sensor"].mean[:, None]
+    return plan.agents.estimate
+
+
+def unsteady_rounds(plan: Plan, system: System) -> float:
+    """How long the filters' gains take to become steady, if they start from `Xi` or count on a dead link."""
+    if not system.filter:
+        return 0.0
+    given = plan.agents.parameters.column("Xi") > 0
+    given[system.receivers[system.pull == 0]] = True
+    if not given.any():
+        return 0.0
+    corrected = (plan.step * system.information * system.filter_gain)[given].min()
+    return float(np.ceil(_GAIN_TIME_CONSTANTS / (2 * corrected)))
+
+
+def after_rounds(plan: Plan, system: System, estimate: Floats, rounds: int) -> Floats:
+    """`z` after the law itself has run that long, undisturbed."""
+    quiet = undisturbed(plan)
+    links = replace(quiet.links, loss=(plan.links.loss == 1) * 1.0)
+    agents = replace(quiet.agents, estimate=estimate)
+    for block in scripted_blocks(
+        replace(quiet, rounds=rounds, agents=agents, links=links, first_estimate="given")
+    ):
+        last = block
+    return system.stacked(last.state[-1].T, last.estimate[-1].T)

@@ -1,0 +1,130 @@
+"""Variants of a scenario, side by side on the same noise."""
+
+import itertools
+import json
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from minergy.analysis import tuning
+from minergy.analysis.trials import Outcome, Trial, summarise, trials_of
+from minergy.common import limits
+from minergy.common.errors import InputError
+from minergy.model.arrays import Floats
+from minergy.scenario.checked import CheckedScenario
+from minergy.scenario.tables import parse_value
+from minergy.scenario.timing import MOST_DEFAULT_ROUNDS
+from minergy.simulator.runs import NO_CLOCK
+
+_MOST_VARIANTS = 200
+_MOST_RUNS = 100_000
+_MOST_SHARED_ROUNDS = 10 * MOST_DEFAULT_ROUNDS
+_TUNED = ("protocol.R_link", "protocol.G", "protocol.B", "protocol.gain", "protocol.decay")
+
+Varied = dict[str, list[Any]]
+
+
+@dataclass(frozen=True)
+class Variant:
+    settings: dict[str, Any]
+    tuned: dict[str, float] | None
+    step: float
+    rounds: int
+    measured: dict[str, Any]
+    times: Floats
+    curve: Floats
+    """The mean disagreement at `times`."""
+
+    @property
+    def label(self) -> str:
+        return ", ".join(map(as_text, self.settings.values())) or "as given"
+
+    def to_dict(self) -> dict[str, Any]:
+        given = {"settings": self.settings, "tuned": self.tuned, "step": self.step, "rounds": self.rounds}
+        return {**given, **self.measured}
+
+
+def as_text(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
+
+
+def parse_varied(options: Sequence[str]) -> Varied:
+    """From the texts of `--vary KEY=A,B`. A comma inside brackets, braces or quotes belongs to its value."""
+    varied: Varied = {}
+    for option in options:
+        key, _, text = (part.strip() for part in option.partition("="))
+        values = parse_value(f"[{text}]")
+        if not isinstance(values, list):  # some are bare words
+            values = [parse_value(word.strip()) for word in text.split(",")]
+        if not key or not values or "" in values:
+            raise InputError(f'--vary {option}: write KEY=A,B, such as "protocol.gain=1,2"')
+        if key in varied:
+            raise InputError(f"--vary {key}: is given twice; list all its values at once")
+        if key == "seed":
+            raise InputError("--vary seed: every variant runs on the same seeds; use --seeds")
+        varied[key] = values
+    return varied
+
+
+def compare(
+    scenario: CheckedScenario,
+    varied: Varied,
+    seeds: int,
+    rate: float | None,
+    run: Callable[[list[Trial]], list[Outcome]],
+    note: Callable[[str], None],
+) -> list[Variant]:
+    """Every combination of the varied values, each tuned to `rate` if there is one."""
+    count = math.prod(map(len, varied.values()))
+    limits.refuse_above(_MOST_VARIANTS, count, "variants", "--vary")
+    limits.refuse_above(_MOST_RUNS, count * seeds, "simulations", "--seeds")
+    settings = [dict(zip(varied, values, strict=True)) for values in itertools.product(*varied.values())]
+    scenarios = [scenario.changed(one) for one in settings]
+    tuned: list[dict[str, float] | None] = [None] * count
+    if rate is not None:
+        if overwritten := [key for key in varied if key in _TUNED]:
+            raise InputError(f"--vary {overwritten[0]}: --rate chooses this key itself; drop one of the two")
+        for at, one in enumerate(scenarios):
+            scenarios[at], tuned[at] = _tuned(one, rate, note)
+    scenarios = _on_one_clock(scenarios, note)
+    if any(one.plan.realtime for one in scenarios):
+        note(NO_CLOCK)
+    outcomes = run([trial for one in scenarios for trial in trials_of(one, seeds)])
+    variants = []
+    for at, one in enumerate(scenarios):
+        own, plan = outcomes[at * seeds : (at + 1) * seeds], one.plan
+        curve = np.mean([outcome.curve for outcome in own], axis=0)
+        variants.append(
+            Variant(settings[at], tuned[at], plan.step, plan.rounds, summarise(own), own[0].times, curve)
+        )
+    return variants
+
+
+def _tuned(
+    scenario: CheckedScenario, rate: float, note: Callable[[str], None]
+) -> tuple[CheckedScenario, dict[str, float] | None]:
+    if scenario.draft.protocol not in tuning.TUNABLE:
+        note(f"{scenario.draft.protocol} cannot be tuned, and runs as it is")
+        return scenario, None
+    result = tuning.tune(scenario, rate)
+    for text in result.notes:
+        note(text)
+    return result.scenario, result.parameters
+
+
+def _on_one_clock(scenarios: list[CheckedScenario], note: Callable[[str], None]) -> list[CheckedScenario]:
+    """Noise is drawn by round, so a step or duration that is left open is filled in alike for all."""
+    step = min(one.spec.time.step or one.plan.step for one in scenarios)
+    scenarios = [one if one.spec.time.step else one.changed({"time.step": step}) for one in scenarios]
+    duration = max(one.plan.step * one.plan.rounds for one in scenarios)
+    if any(one.spec.time.duration is None for one in scenarios) and duration > step * _MOST_SHARED_ROUNDS:
+        duration = step * _MOST_SHARED_ROUNDS
+        note(f"the default length stops at {duration:g} s; set time.duration for longer runs")
+    for text in (text for one in scenarios for text in one.notes):
+        note(text)
+    if len({one.plan.step for one in scenarios}) > 1:
+        note("variants with different steps cannot share their noise")
+    return [one if one.spec.time.duration else one.changed({"time.duration": duration}) for one in scenarios]

@@ -1,0 +1,81 @@
+"""How long a run must be to show its outcome."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+
+from minergy.analysis import spectrum
+from minergy.analysis.linear import System, linearise
+from minergy.model.arrays import Floats
+from minergy.model.laws import BUILT_IN
+from minergy.model.plan import Choice, Plan
+from minergy.recording.convergence import DIVERGENCE
+
+TIME_CONSTANTS = 8
+_QUICK_DENSE_SIZE = 400
+
+
+def rounds_to_settle(plan: Plan, most: int) -> float:
+    """From the last scripted event until the network has settled or diverged; above `most`, only roughly."""
+    delivery, delay = _mean_fates(plan)
+    if not delivery.any():
+        return 0.0
+    with np.errstate(all="ignore"):
+        system = linearise(plan, delivery) if plan.protocol in BUILT_IN else _stand_in(plan, delivery)
+        if not np.isfinite(system.matrix.data).all():
+            return 0.0
+        if spectrum.dense_work(system) <= _QUICK_DENSE_SIZE:
+            rate = spectrum.slowest_rate(system, spectrum.modes(system))
+        else:
+            rate = spectrum.probed_rate(system, most)
+        if rate == 0 or (rate < 0 and system.surely_stable):
+            return math.inf
+        if rate < 0:
+            return (math.log(DIVERGENCE) + TIME_CONSTANTS) / -rate / plan.step
+        silence = np.mean(np.nan_to_num(plan.links.burst, nan=1.0)) * (1 / delivery[delivery > 0].mean() - 1)
+        time_constant = _slowing(system, delay) / rate + silence * plan.step
+        seconds = (TIME_CONSTANTS + _depth(system)) * time_constant + delay.max()
+        if plan.protocol in ("laplacian", "metropolis"):
+            decay = plan.agents.parameters.column("decay").max()
+            seconds = np.expm1(decay * seconds) / decay if decay else seconds
+    return float(seconds / plan.step)
+
+
+def _mean_fates(plan: Plan) -> tuple[Floats, Floats]:
+    """The share of messages that each link delivers after the last event, and their delay in seconds."""
+    links = plan.links
+    working = links.intact[:, -1] & links.sender_up[:, -1] & plan.agents.up[links.receivers, -1]
+    delivery, delay = working * (1 - links.loss), links.delay + links.jitter / 2
+    for trace, rows in links.trace:
+        if trace is not None:
+            arrived = trace[~np.isnan(trace)]
+            delivery[rows] *= len(arrived) / len(trace)
+            delay[rows] += arrived.sum() / max(1, len(arrived))
+    return delivery, np.where(delay > 0, np.maximum(delay, plan.step), 0.0)
+
+
+def _stand_in(plan: Plan, delivery: Floats) -> System:
+    """Nothing is known of a plug-in's law, so it gets the time that the Laplacian needs at a safe gain."""
+    degree = np.bincount(plan.links.receivers, plan.links.weights).max()
+    parameters = {"gain": min(1.0, 0.5 / (plan.step * degree)), "decay": 0.0}
+    agents = replace(plan.agents, parameters=Choice([parameters], np.zeros_like(plan.agents.listeners)))
+    return linearise(replace(plan, protocol="laplacian", agents=agents), delivery)
+
+
+def _slowing(system: System, delay: Floats) -> float:
+    """Delay adds to each hop's time. That counts twice, as it also lets values circle without mixing."""
+    pull = system.pull
+    if system.filter:  # the estimate moves towards the neighbours and takes up part of the pull
+        pull = pull * (system.filter.own_trust / system.information)[system.receivers]
+    return float(1 + np.sum(pull * delay) / system.agents) ** 2
+
+
+def _depth(system: System) -> float:
+    """How many components a value passes on its way to the last agent. Each adds a time constant."""
+    labels, closed = system.components
+    listeners, heard = (labels[agents] for agents in system.hearing.nonzero())
+    flow = sparse.csr_array((np.ones(len(heard)), (heard, listeners)), shape=(len(closed), len(closed)))
+    return float(dijkstra(flow, indices=np.flatnonzero(closed), unweighted=True, min_only=True).max())

@@ -1,0 +1,94 @@
+"""Simulations that differ only in their seed, and what they show together."""
+
+import contextlib
+import math
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.special import stdtrit
+
+from minergy.model.arrays import Floats
+from minergy.model.graph import Graph
+from minergy.recording.streams import Rows
+from minergy.scenario.checked import CheckedScenario
+from minergy.scenario.tables import Tables, changed
+from minergy.simulator.runs import assess
+
+MEASURES = ("disagreement", "settling_time", "error")
+_CURVE_POINTS = 400
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One simulation. It holds its graph and data, so that another machine can run it."""
+
+    tables: Tables
+    folder: Path
+    source: str
+    graph: Graph
+    seed: int
+
+
+@dataclass(frozen=True)
+class Outcome:
+    diverged: bool
+    disagreement: float | None
+    settling_time: float | None
+    error: float | None
+    """The distance of the final mean from the average of the initial states."""
+    times: Floats
+    curve: Floats
+    """The disagreement at `times`; NaN after a divergence."""
+
+
+def trials_of(scenario: CheckedScenario, count: int, changes: Tables | None = None) -> list[Trial]:
+    """On the scenario's seed and those that follow it. The network stays the same."""
+    plan = scenario.plan
+    timing = {"time.step": plan.step, "time.duration": plan.step * plan.rounds}
+    tables = changed(scenario.inlined, {**timing, **(changes or {})})
+    seeds = ((plan.seed + at) % 2**63 for at in range(count))
+    return [Trial(tables, scenario.folder, scenario.source, scenario.graph, seed) for seed in seeds]
+
+
+def run_trial(trial: Trial) -> Outcome:
+    with contextlib.redirect_stdout(sys.stderr):  # plug-ins may print
+        scenario = CheckedScenario(
+            {**trial.tables, "seed": trial.seed}, trial.folder, trial.source, trial.graph
+        )
+        plan = scenario.plan
+        every = math.ceil(plan.rounds / _CURVE_POINTS)
+        curve = np.full(plan.rounds // every + 1, np.nan)
+
+        def watch(rows: Rows) -> None:
+            kept = rows.round % every == 0
+            curve[rows.round[kept] // every] = rows.disagreement[kept]
+
+        verdict = assess(scenario, watch)
+    times = np.arange(len(curve), dtype=np.float64) * (every * plan.step)
+    if verdict["diverged"]:
+        return Outcome(True, None, None, None, times, curve)
+    error = float(np.linalg.norm(verdict["final"]["mean"] - plan.agents.state.mean(axis=0)))
+    return Outcome(False, verdict["steady"]["disagreement"], verdict["settled_at"], error, times, curve)
+
+
+def summarise(outcomes: list[Outcome]) -> dict[str, Any]:
+    """How many runs did what, and each measure over the runs that have it."""
+    return {
+        "runs": len(outcomes),
+        "converged": sum(outcome.settling_time is not None for outcome in outcomes),
+        "diverged": sum(outcome.diverged for outcome in outcomes),
+        **{name: _interval([getattr(outcome, name) for outcome in outcomes]) for name in MEASURES},
+    }
+
+
+def _interval(samples: list[float | None]) -> dict[str, float | None]:
+    """The mean, and its 95% confidence interval by Student's t."""
+    values = np.array([value for value in samples if value is not None and math.isfinite(value)])
+    mean = float(values.mean()) if len(values) else None
+    if mean is None or len(values) < 2:
+        return {"mean": mean, "low": None, "high": None}
+    margin = float(stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / math.sqrt(len(values)))
+    return {"mean": mean, "low": mean - margin, "high": mean + margin}

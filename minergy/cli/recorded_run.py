@@ -1,0 +1,71 @@
+"""What every command that makes a recording does around it: folder, signals, summary and exit status."""
+
+import contextlib
+import gc
+import signal
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NoReturn
+
+import typer
+
+from minergy.analysis import preparation
+from minergy.cli import terminal
+from minergy.cli.outputs import leave_plot
+from minergy.cli.progress import Progress
+from minergy.common.errors import InputError
+from minergy.model.laws import plug_ins
+from minergy.outputs.summary_text import summary_lines
+from minergy.recording import folder as files
+from minergy.recording.observer import stopped_by
+from minergy.recording.reader import Recording
+from minergy.recording.recorder import Job
+from minergy.scenario.checked import CheckedScenario
+
+_STATUSES = {"completed": 0, "interrupted": terminal.INTERRUPTED}
+
+
+def record_and_report(
+    checked: CheckedScenario,
+    play: Callable[[Job], None],
+    out: Path | None,
+    overwrite: bool,
+    as_json: bool,
+    require_convergence: bool,
+    no_plot: bool,
+) -> NoReturn:
+    """`play` records the run in a folder: `out`, or a new one in runs/."""
+    _ = checked.plan  # any fault in the scenario shows before a folder is touched
+    if out and out.resolve() == checked.folder:
+        raise InputError(f"{out}: holds the scenario to be run; name another folder with --out")
+    if out and overwrite:
+        files.clear_run(out)
+    folder = out or files.new_folder(checked.name)
+    progress = Progress()
+    with stopped_by(progress, signal.SIGINT, signal.SIGTERM):
+        try:
+            with contextlib.redirect_stdout(sys.stderr), contextlib.closing(progress):  # plug-ins may print
+                play(preparation.job(checked, folder, progress))
+        finally:
+            if not out and not any(folder.iterdir()):
+                folder.rmdir()
+        recording = Recording(folder)
+        summary = recording.summary
+        _show(summary, folder, as_json)
+    if not no_plot and summary["status"] != "interrupted":  # Compose says stop once the agents have left
+        leave_plot(recording)
+    if not plug_ins(checked.plan):  # a plug-in may hold a file that only a collection closes
+        gc.freeze()  # spares the exit a last collection
+    if summary["status"] == "completed" and require_convergence and not summary["converged"]:
+        raise typer.Exit(terminal.NOT_CONVERGED)
+    raise typer.Exit(_STATUSES.get(summary["status"], terminal.FAILED))
+
+
+def _show(summary: dict[str, Any], folder: Path, as_json: bool) -> None:
+    if summary["error"]:
+        terminal.aside(f"error: {summary['error']}")
+    if as_json:
+        terminal.say_json({**summary, "folder": str(folder)})
+    else:
+        terminal.say("\n".join([*summary_lines(summary), f"  files         {folder}"]))

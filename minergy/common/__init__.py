@@ -1,0 +1,1 @@
+"""What all folders share: errors, limits, phrases, packing, plug-in loading and whole-file writing."""

@@ -1,1 +1,0 @@
-"""Users' files: decoding, TOML, and the one table reader."""

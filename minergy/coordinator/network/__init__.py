@@ -1,1 +1,0 @@
-"""The network: its scenario table, generators and file formats."""

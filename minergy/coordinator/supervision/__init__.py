@@ -1,1 +1,0 @@
-"""Registers, starts, watches and stops agent processes, wherever they run."""

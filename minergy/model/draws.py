@@ -1,0 +1,89 @@
+"""Addressed randomness: a draw is a pure function of its stream's key and its round.
+
+The mixer is SplitMix64 (Steele, Lea and Flood). numpy's generators do not serve here: they cannot seek
+to a round for many streams at once, and their output may change between releases.
+"""
+
+import hashlib
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from minergy.model.arrays import Floats
+
+Keys = NDArray[np.uint64]
+
+_STRIDE = np.uint64(0x9E3779B97F4A7C15)
+_ANGLES = 4096
+_ANGLE = (np.arange(_ANGLES) + 0.5) * (2 * np.pi / _ANGLES)
+_COSINES, _SINES = np.cos(_ANGLE), np.sin(_ANGLE)
+_CACHED = 16384  # values worked on at a time, so that the passes over them stay in the CPU's cache
+
+
+def name_keys(names: Iterable[str]) -> Keys:
+    """One key for each name, so that an agent keeps its noise when others come or go."""
+    digests = b"".join(hashlib.blake2b(name.encode(), digest_size=8).digest() for name in names)
+    return np.frombuffer(digests, "<u8").astype(np.uint64)
+
+
+def pair_keys(first: Keys, second: Keys) -> Keys:
+    """A key for each ordered pair."""
+    return _mix(_mix(first + _STRIDE) ^ second)
+
+
+def stream_keys(keys: Keys, *address: object) -> Keys:
+    """The keys of the streams that `address` (seed, source, coordinate...) picks out of each key."""
+    return pair_keys(keys, name_keys([repr(address)]))
+
+
+def uniform(keys: Keys, start: int, count: int) -> Floats:
+    """Uniform on (0, 1), shape (count, streams), for the rounds from `start`."""
+    return _unit(_bits(keys, start, count))
+
+
+def gaussian(keys: Keys, start: int, count: int, std: float = 1.0) -> Floats:
+    """Normal, shape (count, streams). Box-Muller turns one word into rounds 2m and 2m + 1."""
+    first, skip = divmod(start, 2)
+    pairs = (skip + count + 1) // 2
+    draws = np.empty((pairs, 2, len(keys)))
+    width = max(1, _CACHED // pairs)
+    for at in range(0, len(keys), width):
+        bits = _bits(keys[at : at + width], first, pairs)
+        angle = (bits & np.uint64(_ANGLES - 1)).view(np.int64)
+        radius = _unit(bits)
+        np.log(radius, out=radius)
+        radius *= -2.0 * std * std
+        np.sqrt(radius, out=radius)
+        np.multiply(radius, _COSINES.take(angle, mode="clip"), out=draws[:, 0, at : at + width])
+        np.multiply(radius, _SINES.take(angle, mode="clip"), out=draws[:, 1, at : at + width])
+    return draws.reshape(2 * pairs, len(keys))[skip : skip + count]
+
+
+def looped(series: Floats, keys: Keys, start: int, count: int) -> Floats:
+    """A recorded series, repeated for ever; each stream enters it at a place of its own."""
+    entries = (keys % np.uint64(len(series))).astype(np.int64)
+    return series[(np.arange(start, start + count)[:, None] + entries) % len(series)]
+
+
+def _bits(keys: Keys, start: int, count: int) -> Keys:
+    return _mix(np.arange(start, start + count, dtype=np.uint64)[:, None] * _STRIDE + keys)
+
+
+def _mix(words: Keys) -> Keys:
+    """Scramble in place."""
+    words ^= words >> np.uint64(30)
+    words *= np.uint64(0xBF58476D1CE4E5B9)
+    words ^= words >> np.uint64(27)
+    words *= np.uint64(0x94D049BB133111EB)
+    words ^= words >> np.uint64(31)
+    return words
+
+
+def _unit(bits: Keys) -> Floats:
+    """Reuse the words' memory: their top 52 bits become the mantissa of a float in [1, 2)."""
+    bits >>= np.uint64(12)
+    bits |= np.uint64(0x3FF << 52)
+    values = bits.view(np.float64)
+    values -= 1.0 - 2.0**-53
+    return values

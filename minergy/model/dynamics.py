@@ -1,0 +1,97 @@
+"""One round of sensing and integrating, for one agent's floats and for the simulator's arrays."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from minergy.model.arrays import Floats
+from minergy.model.laws import find_law
+from minergy.model.laws.base import AgentInfo, Number, Protocol
+from minergy.model.noise import Noise
+from minergy.model.plan import Plan
+
+
+class Coordinate:
+    """One coordinate: its state, its law, and a block of rounds of each noise."""
+
+    __slots__ = ("law", "link_noise", "own", "part", "process_noise", "sensor_noise", "state")
+    state: Number
+    own: Number
+    """This round's measurement of the state."""
+    law: Protocol
+    part: slice
+    """Its place in a message."""
+    sensor_noise: Any
+    link_noise: Any
+    process_noise: Any
+
+
+class Dynamics:
+    """With step h, and for each coordinate:
+
+    y_ii = x_i + n_ii
+    y_ij = (x_j, or y_jj if measurements are shared) + n_ij
+    x_i <- x_i + h (u_i + d_i)
+    """
+
+    def __init__(self, plan: Plan, state: Sequence[Number], views: Sequence[AgentInfo], now: int) -> None:
+        self.plan = plan
+        agents, links = plan.agents, plan.links
+        self._noises = (
+            Noise(plan, "sensor", agents.sensor_noise, agents.keys),
+            Noise(plan, "link", links.noise, links.keys),
+            Noise(plan, "process", agents.process_noise, agents.keys),
+        )
+        self.block = plan.block_rounds
+        """How many rounds of noise are drawn at a time."""
+        self._step = plan.step
+        self._share_measurement = plan.share_measurement
+        law = find_law(plan.protocol)
+        self._own_message = law.send is not Protocol.send or law.extras > 0
+        self.width = 1 + law.extras
+        """How many values a message holds for each coordinate."""
+        self.coordinates = [Coordinate() for _ in views]
+        self._draw(now)
+        for at, coordinate in enumerate(self.coordinates):
+            coordinate.state, coordinate.part = state[at], slice(at * self.width, (at + 1) * self.width)
+            estimate = {
+                "state": coordinate.state,
+                "measurement": coordinate.state + coordinate.sensor_noise[0],
+                "given": self._series(agents.estimate.T)[at],
+            }[plan.first_estimate]
+            coordinate.law = law(views[at], estimate)
+
+    def measure(self, now: int) -> list[Number]:
+        """Measure, and give the message of this round."""
+        at = self.noise_at(now)
+        message: list[Number] = []
+        for coordinate in self.coordinates:
+            coordinate.own = coordinate.state + coordinate.sensor_noise[at]
+            shared = coordinate.own if self._share_measurement else coordinate.state
+            if self._own_message:
+                message += self._send(coordinate.law, shared)
+            else:
+                message.append(shared)
+        return message
+
+    def noise_at(self, now: int) -> int:
+        """The round's place in each coordinate's noise, which is drawn anew when it runs out."""
+        if now >= self._drawn + self.block:
+            self._draw(now)
+        return now - self._drawn
+
+    def _send(self, law: Protocol, shared: Number) -> Sequence[Number]:
+        return law.send(shared)
+
+    def _draw(self, now: int) -> None:
+        self._drawn = now
+        sensor, link, process = (noise.block(now, self.block) for noise in self._noises)
+        for at, coordinate in enumerate(self.coordinates):
+            coordinate.sensor_noise, coordinate.process_noise = (
+                self._series(sensor[:, at]),
+                self._series(process[:, at]),
+            )
+            coordinate.link_noise = self._series(link[:, at])
+
+    def _series(self, values: Floats) -> Any:
+        """An array whose last axis runs over agents or links, in the form that the subclass computes with."""
+        return values

@@ -1,0 +1,143 @@
+"""What a consensus law is, what it is told about its agent, and what it hears in a round."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from minergy.model.arrays import Floats, Integers
+
+Number = Any
+"""A float. The simulator passes the built-in laws an array over all agents instead."""
+
+
+@dataclass(frozen=True)
+class AgentInfo:
+    """What a law knows before the first round. Arrays have one entry for each neighbour."""
+
+    name: str
+    coordinate: int
+    step: float
+    parameters: Mapping[str, Number]
+    neighbours: Sequence[str]
+    weights: Floats
+    link_parameters: Mapping[str, Floats]
+    neighbour_degrees: Integers
+    """How many agents each neighbour hears."""
+    listeners: Number
+    """How many agents hear this one."""
+
+    def total(self, per_link: Floats) -> Number:
+        """The sum of a quantity over the agent's links."""
+        return float(per_link.sum())
+
+    def on_links(self, per_agent: Number) -> Floats:
+        """A quantity of the agent, once for each of its links."""
+        return np.full(len(self.weights), per_agent)
+
+    def prepare(self, per_link: Floats) -> Any:
+        """Coefficients in the form that `Heard.weigh` and `Heard.hold` are quickest with."""
+        return per_link.tolist()
+
+
+class Heard(Mapping[str, float]):
+    """Neighbour's name to its measurement. A neighbour from which nothing arrived is left out."""
+
+    __slots__ = ("_links", "_messages", "_names", "_part", "_values", "round")
+
+    def __init__(
+        self,
+        names: Sequence[str],
+        part: slice,
+        now: int,
+        links: Sequence[int],
+        values: Sequence[float],
+        messages: Sequence[Sequence[float]],
+    ) -> None:
+        """Each of `links` gave a message, and a value with its noise. `part` is this coordinate's place."""
+        self._names = names
+        self._part = part
+        self.round = now
+        self._links = links
+        self._values = values
+        self._messages = messages
+
+    def __len__(self) -> int:
+        return len(self._links)
+
+    def __iter__(self) -> Iterator[str]:
+        return (self._names[link] for link in self._links)
+
+    def __getitem__(self, name: str) -> float:
+        return self._values[self._place(name)]
+
+    def extras(self, name: str) -> Sequence[float]:
+        """What that neighbour's `send` added to its first value."""
+        return self._messages[self._place(name)][self._part][1:]
+
+    def weigh(self, coefficients: Any) -> tuple[Any, Any]:
+        """`Σ c_j` and `Σ c_j y_j` over the neighbours at hand, from one coefficient per neighbour."""
+        total = weighted = 0.0
+        at = 0
+        for link in self._links:
+            coefficient = coefficients[link]
+            total += coefficient
+            weighted += coefficient * self._values[at]
+            at += 1  # noqa: SIM113 - an enumerate or zip costs more than a short neighbourhood's arithmetic
+        return total, weighted
+
+    def hold(self, held: Any, part: int) -> Any:
+        """Overwrite `held` with that part of each message at hand; return its sum over all neighbours."""
+        for link, value, message in zip(self._links, self._values, self._messages, strict=True):
+            held[link] = message[self._part][part] if part else value
+        total = 0.0
+        for value in held:  # not sum(), whose rounding differs between Python versions
+            total += value
+        return total
+
+    def _place(self, name: str) -> int:
+        try:
+            return self._links.index(self._names.index(name))
+        except ValueError:
+            raise KeyError(name) from None
+
+
+def choose(condition: Any, if_true: Number, if_false: Number) -> Number:
+    """`a if condition else b`, for floats and arrays alike."""
+    if isinstance(condition, np.ndarray):
+        return np.where(condition, if_true, if_false)
+    return if_true if condition else if_false
+
+
+class Protocol:
+    """A discrete-time consensus law for one coordinate of one agent.
+
+    A law uses no socket, clock or global random state, so that every back end gives the same result.
+    """
+
+    defaults: ClassVar[Mapping[str, Any]] = {}
+    """The keys that `[protocol]` may set, for all agents or for one."""
+    link_defaults: ClassVar[Mapping[str, float]] = {}
+    """Numeric keys that may also differ from link to link."""
+    extras: ClassVar[int] = 0
+    """How many values `send` adds to the first."""
+    memory: ClassVar[tuple[str, ...] | None] = None
+    """The attributes that survive a restart; by default, all that hold plain data or arrays."""
+
+    def __init__(self, agent: AgentInfo, estimate: Number) -> None:
+        self.agent = agent
+        self.estimate = estimate
+        """The law's view of its own state, which is recorded each round."""
+        self.start()
+
+    def start(self) -> None:
+        """Set up attributes, before the first round and again before a restart restores `memory`."""
+
+    def send(self, shared: Number) -> Sequence[Number]:
+        """This round's message: a value that link noise disturbs, then the extras. Changes nothing."""
+        return (shared,)
+
+    def step(self, own: Number, heard: Heard) -> Number:
+        """From the agent's own measurement and its neighbours', the control `u` in `x += step * u`."""
+        raise TypeError(f"{type(self).__name__} needs a method step(self, own, heard)")

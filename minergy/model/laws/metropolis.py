@@ -1,0 +1,19 @@
+"""Metropolis averaging, which needs no tuning."""
+
+import numpy as np
+
+from minergy.model.arrays import Floats
+from minergy.model.laws.laplacian import Laplacian
+
+
+class Metropolis(Laplacian):
+    """Each round, `x += gain Σ (y_ij − y_ii) / (1 + max(d_i, d_j))`, whatever the step and the weights.
+
+    `d` counts the agents that one hears. On an undirected graph the average is kept.
+    """
+
+    def link_weights(self) -> Floats:
+        agent = self.agent
+        degree = agent.on_links(agent.total(np.ones(len(agent.weights))))
+        share: Floats = 1 / (1 + np.maximum(degree, agent.neighbour_degrees))
+        return share / agent.step

@@ -1,0 +1,51 @@
+"""The minimum-energy filter and controller of Zamani, Shames and Ugrinovskii, in discrete time."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from minergy.model.laws.base import Heard, Number, Protocol, choose
+
+
+def steady_covariance(information: Number, drive: Number, step: float) -> Number:
+    """The fixed point of `P <- P / (1 + h J P) + h B²`, from `J` and `B`."""
+    half = step * drive**2 / 2
+    return half + (half**2 + drive**2 / information) ** 0.5
+
+
+class MinimumEnergy(Protocol):
+    """One round, with step `h`, link weights `a`, `S = R_link + G`, and sums over the neighbours at hand:
+
+    J  = 1/R + Σ a/S
+    P  <- P / (1 + h J P)
+    x̂  <- x̂ + h P [(y_ii − x̂)/R + Σ a (y_ij − x̂)/S]
+    u  = gain Σ a (G/S)(y_ij − x̂) / (1 + h gain Σ a G/S)
+    x̂  <- x̂ + h u;    P <- P + h B²
+
+    `(G/S)(y_ij − x̂)` is the neighbour's estimate `x̂_ij` less the agent's own.
+    """
+
+    defaults: ClassVar[Mapping[str, Any]] = {"R": 1.0, "B": 1.0, "gain": 1.0, "Xi": float("nan")}
+    link_defaults: ClassVar[Mapping[str, float]] = {"R_link": 1.0, "G": 1.0}
+    memory = ("estimate", "covariance")
+
+    def start(self) -> None:
+        agent, given = self.agent, self.agent.parameters
+        trust = agent.weights / (agent.link_parameters["R_link"] + agent.link_parameters["G"])
+        self.trust = agent.prepare(trust)
+        self.pull = agent.prepare(agent.on_links(given["gain"]) * trust * agent.link_parameters["G"])
+        self.own_trust = 1 / given["R"]
+        self.growth = agent.step * given["B"] ** 2
+        steady = steady_covariance(self.own_trust + agent.total(trust), given["B"], agent.step)
+        self.covariance = choose(given["Xi"] > 0, 1 / given["Xi"], steady)
+
+    def step(self, own: Number, heard: Heard) -> Number:
+        h, estimate = self.agent.step, self.estimate
+        trust, trusted = heard.weigh(self.trust)
+        pull, pulled = heard.weigh(self.pull)
+        information = self.own_trust + trust
+        covariance = self.covariance / (1 + h * information * self.covariance)
+        estimate = estimate + h * covariance * (self.own_trust * own + trusted - information * estimate)
+        control = (pulled - pull * estimate) / (1 + h * pull)
+        self.estimate = estimate + h * control
+        self.covariance = covariance + self.growth
+        return control

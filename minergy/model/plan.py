@@ -1,0 +1,169 @@
+"""All that is needed to run some agents: every agent for the simulator, or one for a process."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
+
+import numpy as np
+
+from minergy.model.arrays import Flags, Floats, Integers
+from minergy.model.draws import Keys
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A setting that few agents or links have of their own: row `i` has `values[index[i]]`."""
+
+    values: list[Any]
+    index: Integers
+
+    def __getitem__(self, rows: slice) -> "Choice":
+        used, index = np.unique(self.index[rows], return_inverse=True)
+        return Choice([self.values[at] for at in used], index)
+
+    def __iter__(self) -> Iterator[tuple[Any, Integers]]:
+        """Each value that is in use, with its rows."""
+        order = np.argsort(self.index, kind="stable")
+        ends = np.cumsum(np.bincount(self.index, minlength=len(self.values)))
+        for value, rows in zip(self.values, np.split(order, ends[:-1]), strict=False):
+            if len(rows):
+                yield value, rows
+
+    def of(self, row: int) -> Any:
+        return self.values[self.index[row]]
+
+    def column(self, name: str) -> Floats:
+        """One numeric entry of dictionaries, for every row; None becomes NaN."""
+        return np.array([value[name] for value in self.values], dtype=np.float64)[self.index]
+
+
+@dataclass(frozen=True)
+class _Table:
+    def rows(self, start: int, stop: int) -> Self:
+        return replace(self, **{name: column[start:stop] for name, column in vars(self).items()})
+
+    def pack(self) -> dict[str, Any]:
+        return {
+            name: vars(cells) if isinstance(cells, Choice) else cells for name, cells in vars(self).items()
+        }
+
+    @classmethod
+    def unpack(cls, packed: dict[str, Any]) -> Self:
+        columns = {column.name: packed[column.name] for column in fields(cls)}
+        return cls(
+            **{name: Choice(**cells) if isinstance(cells, dict) else cells for name, cells in columns.items()}
+        )
+
+
+@dataclass(frozen=True)
+class Agents(_Table):
+    """A row for each agent. States are taken from the formation's offsets."""
+
+    names: list[str]
+    keys: Keys
+    state: Floats
+    """Shape (agents, dimension), like `estimate` and `offsets`."""
+    estimate: Floats
+    """Unused unless the plan's `first_estimate` is "given"."""
+    offsets: Floats
+    listeners: Integers
+    parameters: Choice
+    plant: Choice
+    """None, or the plant's `name` and `parameters`."""
+    process_noise: Choice
+    """A list of sources, each a dictionary like its table in the scenario; so too the other noises."""
+    sensor_noise: Choice
+    up: Flags
+    """Shape (agents, epochs): not down by a scripted kill."""
+
+    @property
+    def plants(self) -> list[dict[str, Any]]:
+        """Those in use."""
+        return [plant for plant, _ in self.plant if plant]
+
+    @property
+    def has_hardware(self) -> bool:
+        return any(plant["hardware"] for plant in self.plants)
+
+
+@dataclass(frozen=True)
+class Links(_Table):
+    """A row for each link into the plan's agents, sorted by receiver."""
+
+    senders: Integers
+    """Places in the whole network."""
+    receivers: Integers
+    """Rows of the plan's own agents."""
+    sender_names: list[str]
+    sender_degrees: Integers
+    keys: Keys
+    weights: Floats
+    parameters: Choice
+    noise: Choice
+    loss: Floats
+    burst: Floats
+    """NaN for independent losses."""
+    delay: Floats
+    jitter: Floats
+    quantum: Floats
+    trace: Choice
+    """None, or measured delays in seconds with NaN for a loss."""
+    sender_up: Flags
+    """Shape (links, epochs), like `intact`."""
+    intact: Flags
+    """Not cut by an event."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A scenario with every file read, every default filled in and every override applied."""
+
+    seed: int
+    step: float
+    rounds: int
+    realtime: bool
+    share_measurement: bool
+    first_estimate: str
+    """One of "state", "measurement" and "given"."""
+    protocol: str
+    epochs: Integers
+    """Round 0, then each round in which a scripted event changes something."""
+    agents: Agents
+    links: Links
+
+    @property
+    def dimension(self) -> int:
+        return int(self.agents.state.shape[1])
+
+    @property
+    def block_rounds(self) -> int:
+        """Rounds drawn at a time: enough to spread numpy's cost, few enough for the cache and real time."""
+        streams = (len(self.agents.keys) + len(self.links.keys)) * self.dimension
+        most = 64 if self.realtime else 512
+        budget = 4096 if len(self.agents.keys) == 1 else 65536
+        return 2 * max(1, min(most, budget // streams) // 2)
+
+    def epoch(self, rounds: Any) -> Any:
+        """The epoch of a round, or of each of an array of rounds."""
+        return np.searchsorted(self.epochs, rounds, side="right") - 1
+
+    def next_round(self, agent: int, start: int, *, up: bool) -> int:
+        """The first round from `start` on in which the script has the agent up (or down), else the end."""
+        for epoch in range(self.epoch(start), len(self.epochs)):
+            if self.agents.up[agent, epoch] == up:
+                return min(self.rounds, max(start, int(self.epochs[epoch])))
+        return self.rounds
+
+    def only(self, agent: int) -> "Plan":
+        """The part that one agent may know."""
+        start, stop = np.searchsorted(self.links.receivers, [agent, agent + 1])
+        links = replace(self.links.rows(start, stop), receivers=np.zeros(stop - start, np.int64))
+        return replace(self, agents=self.agents.rows(agent, agent + 1), links=links)
+
+    def pack(self) -> dict[str, Any]:
+        return {**vars(self), "agents": self.agents.pack(), "links": self.links.pack()}
+
+    @classmethod
+    def unpack(cls, packed: dict[str, Any]) -> "Plan":
+        tables = {"agents": Agents.unpack(packed["agents"]), "links": Links.unpack(packed["links"])}
+        return cls(**{**packed, **tables})

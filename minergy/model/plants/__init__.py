@@ -1,0 +1,1 @@
+"""What stands behind an agent, when it is not the ideal integrator."""

@@ -1,0 +1,42 @@
+"""What a plant is: the class that users derive from."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+
+class Plant:
+    """A real device, or another simulator. Values are floats for a scalar state, else lists of floats."""
+
+    defaults: ClassVar[Mapping[str, Any]] = {}
+    """The keys that `[plant]` may set, for all agents or for one."""
+    hardware: ClassVar[bool] = False
+    """Set it for a real device: then only agent processes touch it, and simulations use an integrator."""
+
+    def __init__(self, name: str, step: float, initial: Any, parameters: Mapping[str, Any]) -> None:
+        self.name = name
+        self.step = step
+        self.initial = initial
+        """The scenario's initial state or, after a restart, the last state that was sensed."""
+        self.parameters = parameters
+        self.start()
+
+    def start(self) -> None:
+        """Open the device."""
+
+    def sense(self) -> Any:
+        """The state now. It is recorded, and the scenario's sensor noise is added on its way to the law."""
+        raise TypeError(f"{type(self).__name__} needs a method sense(self)")
+
+    def actuate(self, control: Any) -> None:
+        """Apply the rate of change that the law asks for, until the next round."""
+        raise TypeError(f"{type(self).__name__} needs a method actuate(self, control)")
+
+    def stop(self) -> None:
+        """Make the device safe. Called on every exit but an unscripted SIGKILL."""
+
+    def save(self) -> Any:
+        """Plain data that `restore` gets after a restart."""
+        return None
+
+    def restore(self, saved: Any) -> None:
+        """Take up what `save` gave. Called after `start`."""

@@ -1,0 +1,137 @@
+"""An agent's sockets and addresses, and its first contact with the coordinator."""
+
+import contextlib
+import os
+import socket
+import sys
+import threading
+import time
+
+from minergy.node.options import FINAL, REJOIN, Ending, HostOptions, Slot
+from minergy.transport.addresses import Address, SetupError
+from minergy.transport.channel import Channel
+from minergy.transport.control import Control
+from minergy.transport.handshake import keys_match
+from minergy.transport.neighbours import Neighbours
+from minergy.transport.sockets import Sockets, check_exposure
+
+_CALL_EVERY = 1.0
+_SAY_WAITING_AFTER = 10.0
+REOPEN_AFTER = 4.0
+"""Seconds of silence after which a control connection is taken to be broken."""
+
+
+class Connections:
+    def __init__(self, options: HostOptions, sockets: Sockets) -> None:
+        self._options, self._sockets = options, sockets
+        self._host = os.getppid()
+        self._opened = time.monotonic()
+        self._said_waiting = False
+        self._coordinator: Address | None = None
+        self._advertised: Address | None = None
+        self._search: threading.Thread | None = None
+        if options.private_folder:
+            call, bind = options.coordinator, f"ipc://{options.private_folder}/{os.urandom(6).hex()}"
+        else:
+            self._coordinator = self._await_coordinator_name()
+            call, bind = self._coordinator.endpoint, self._listening_address(self._coordinator).endpoint
+        self.neighbours = Neighbours(sockets, bind)
+        self.channel = Channel(sockets, call)
+        self.endpoint = self.neighbours.bound
+        """Where listeners reach this agent."""
+
+    def join(self, slot: Slot) -> Control:
+        """Call until the coordinator welcomes this process, and give its welcome."""
+        answered, reopened, trusted = self._opened, time.monotonic(), False
+        while True:
+            self.check_host()
+            now = time.monotonic()
+            if now > max(answered, reopened) + REOPEN_AFTER and self.reconnect():
+                reopened = now
+            self._locate()
+            where = {"pid": os.getpid(), "host": socket.gethostname(), "endpoint": self.endpoint}
+            self.channel.send("hello", **vars(slot), **where)
+            while (left := now + _CALL_EVERY - time.monotonic()) > 0:
+                self.channel.socket.poll(1 + int(left * 1000))
+                for kind, fields in self.channel.receive():
+                    answered, trusted = time.monotonic(), True
+                    if kind == "welcome":
+                        return fields
+                    if kind == "refused":
+                        raise SetupError(f"the coordinator refused this node: {fields['reason']}")
+                    if kind == "rejoin":
+                        raise Ending(REJOIN)
+                    if kind == "exit":
+                        raise Ending(FINAL + fields["status"])
+            if self._coordinator and not trusted:
+                self._say_waiting()
+                trusted = keys_match(self._sockets, self._coordinator)
+            if time.monotonic() > answered + self._options.wait:
+                raise Ending(
+                    FINAL + 1,
+                    f"no answer from the coordinator at {self._options.coordinator} for "
+                    f"{self._options.wait:g} s; check that it is running, its --bind, and firewalls",
+                )
+
+    def reconnect(self) -> bool:
+        """Call the coordinator anew, from whatever address this machine has now. ipc never needs it."""
+        if not self._coordinator:
+            return False
+        self.channel.reopen(self._coordinator.endpoint)
+        self._locate()
+        # Its name may lead elsewhere by now. A look-up can take many rounds, so it serves the next call.
+        if not (self._search and self._search.is_alive()):
+            self._search = threading.Thread(target=self._follow_coordinator_name, daemon=True)
+            self._search.start()
+        return True
+
+    def check_host(self) -> None:
+        if os.getppid() != self._host:
+            raise Ending(FINAL + 1)
+
+    def _await_coordinator_name(self) -> Address:
+        """It may exist only once its container has started."""
+        wanted = Address.parse(self._options.coordinator)
+        while True:
+            try:
+                found = wanted.resolved()
+            except SetupError:
+                if time.monotonic() > self._opened + self._options.wait:
+                    raise
+                self.check_host()
+                self._say_waiting()
+                time.sleep(0.5)
+            else:
+                check_exposure(found, self._options.key, self._options.insecure)
+                return found
+
+    def _follow_coordinator_name(self) -> None:
+        with contextlib.suppress(SetupError):
+            found = Address.parse(self._options.coordinator).resolved()
+            check_exposure(found, self._options.key, self._options.insecure)
+            self._coordinator = found
+
+    def _say_waiting(self) -> None:
+        if not self._said_waiting and time.monotonic() > self._opened + _SAY_WAITING_AFTER:
+            self._said_waiting = True
+            with contextlib.suppress(OSError):
+                print(f"minergy node: waiting for {self._options.coordinator}", file=sys.stderr)
+
+    def _listening_address(self, coordinator: Address) -> Address:
+        options = self._options
+        if options.advertise:
+            self._advertised = Address.parse(options.advertise, 0).resolved()
+        seen_at = self._advertised or coordinator
+        port = self._advertised.port if self._advertised else 0
+        default = seen_at.host if seen_at.is_loopback else "::" if ":" in seen_at.host else "0.0.0.0"
+        address = Address.parse(options.bind, port).resolved() if options.bind else Address(default, port)
+        check_exposure(address, options.key, options.insecure)
+        return address
+
+    def _locate(self) -> None:
+        if self._coordinator:
+            bound = Address.parse(self.neighbours.bound)
+            if self._advertised:
+                self.endpoint = Address(self._advertised.host, self._advertised.port or bound.port).endpoint
+            elif bound.is_wildcard and (host := self._coordinator.source_host()):
+                self.endpoint = Address(host, bound.port).endpoint

@@ -1,0 +1,44 @@
+"""The scenario's JSON Schema, for editors."""
+
+from typing import Any
+
+from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
+from pydantic_core import core_schema
+
+from minergy.model.laws import BUILT_IN
+from minergy.scenario.schema import ScenarioSpec
+
+_EXACTLY_ONE = {
+    "NetworkSpec": ("graph", "edges", "file"),
+    "OverrideSpec": ("agent", "link"),
+    "Gaussian": ("std", "intensity"),
+}
+
+
+class _ForToml(GenerateJsonSchema):
+    """TOML has no null: a key is given or left out."""
+
+    def nullable_schema(self, schema: core_schema.NullableSchema) -> JsonSchemaValue:
+        return self.generate_inner(schema["schema"])
+
+    def default_schema(self, schema: core_schema.WithDefaultSchema) -> JsonSchemaValue:
+        if isinstance(schema.get("default"), str | int | float):
+            return super().default_schema(schema)
+        return self.generate_inner(schema["schema"])  # a table's default would be full of nulls
+
+    def field_title_should_be_set(self, schema: Any) -> bool:
+        return False
+
+
+def scenario_schema() -> dict[str, Any]:
+    schema = ScenarioSpec.model_json_schema(schema_generator=_ForToml)
+    tables = schema["$defs"]
+    for name, keys in _EXACTLY_ONE.items():
+        tables[name]["oneOf"] = [{"required": [key]} for key in keys]
+    tables["ProtocolSpec"]["properties"]["name"]["anyOf"] = [{"enum": list(BUILT_IN)}, {"pattern": ":"}]
+    # Only a plug-in has parameters of its own, so under a built-in law an unknown one is a slip.
+    tables["ProtocolSpec"] |= {
+        "if": {"properties": {"name": {"enum": list(BUILT_IN)}}},
+        "then": {"propertyNames": {"enum": list(tables["ProtocolSpec"]["properties"])}},
+    }
+    return {"$schema": _ForToml.schema_dialect, **schema, "title": "Minergy scenario"}

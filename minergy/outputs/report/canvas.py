@@ -1,0 +1,107 @@
+"""The look that every figure shares, and turning one into a file. pyplot is never involved."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib.style
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
+
+from minergy.common.escaping import plot_safe
+from minergy.common.phrases import shortened
+from minergy.common.whole_file import whole_file
+
+INK, MUTED, FAINT, BLUE, RED, GREEN = "#1f2933", "#616e7c", "#d9dee4", "#1f63b0", "#c62f2f", "#23864b"
+WIDTH = 9.0
+SCREEN_DPI = 130
+Legend = list[tuple[Artist, str]]
+
+_WIDER_FONTS = ("Noto Sans CJK JP", "Noto Sans CJK SC", "Arial Unicode MS", "Microsoft YaHei")
+_STYLE: dict[str, Any] = {
+    "font.size": 9.5,
+    "text.color": INK,
+    "axes.labelcolor": INK,
+    "axes.edgecolor": MUTED,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 10.5,
+    "axes.titlelocation": "left",
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#eceff2",
+    "xtick.color": MUTED,
+    "ytick.color": MUTED,
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "pdf.fonttype": 42,  # journals refuse the default, Type 3
+    "svg.hashsalt": "minergy",
+}
+
+
+class NotebookFigure(Figure):
+    """A notebook shows a plain Figure only after pyplot has been set up."""
+
+    def _repr_png_(self) -> bytes:
+        return rendered(self, "png", dpi=100)
+
+
+@contextmanager
+def styled(overrides: dict[str, Any] | None = None) -> Iterator[None]:
+    """A user's matplotlibrc, which may send text through TeX, has no say inside."""
+    installed = {font.name for font in fontManager.ttflist}
+    fonts = ["DejaVu Sans", *(name for name in _WIDER_FONTS if name in installed), "sans-serif"]
+    style = {**_STYLE, "font.family": fonts, **(overrides or {})}
+    with matplotlib.style.context(["default", style]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
+        yield
+
+
+def new_figure(height: float) -> Figure:
+    return NotebookFigure(figsize=(WIDTH, height), layout="constrained")
+
+
+def rendered(figure: Figure, extension: str, *, dpi: int, live_text: bool = False) -> bytes:
+    """With `live_text`, an SVG leaves its letters to the browser, which has fonts for every script."""
+    content = io.BytesIO()
+    unsigned = dict.fromkeys(("Creator", "Date", "Format", "Type")) if extension == "svg" else None
+    with styled({"svg.fonttype": "none" if live_text else "path"}):
+        figure.savefig(content, format=extension, dpi=dpi, metadata=unsigned)
+    return content.getvalue()
+
+
+def save(figure: Figure, path: Path, *, overwrite: bool, dpi: int = 300) -> None:
+    """In the format that the extension names."""
+    content = rendered(figure, path.suffix[1:], dpi=dpi)
+    with whole_file(path, overwrite=overwrite) as file:
+        file.write(content)
+
+
+def label(name: str) -> str:
+    return plot_safe(shortened(name, 32))
+
+
+def add_legend(figure: Figure, entries: Legend) -> None:
+    """Under the figure, in as many columns as fit."""
+    if not entries:
+        return
+    handles, labels = zip(*entries, strict=True)
+    widths = [0.55 + 0.075 * len(text) for text in labels]  # inches, near enough
+
+    def width_in(rows: int) -> float:
+        return sum(max(widths[at : at + rows]) for at in range(0, len(widths), rows))
+
+    rows = next((rows for rows in range(1, len(labels)) if width_in(rows) < WIDTH), len(labels))
+    figure.set_figheight(figure.get_figheight() + 0.2 * rows)
+    columns = -(-len(labels) // rows)
+    figure.legend(handles, labels, loc="outside lower center", ncols=columns, columnspacing=1.4)
+
+
+def remark(axes: Axes, text: str) -> None:
+    """Say why there is nothing to see."""
+    axes.text(0.5, 0.7, text, transform=axes.transAxes, ha="center", color=MUTED)

@@ -1,0 +1,102 @@
+"""The faults and recoveries of a run: in words, and as marks on a time axis."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from minergy.common.phrases import first_few, number
+from minergy.outputs.report.canvas import GREEN, MUTED, RED, Legend, label
+from minergy.recording.reader import Recording
+
+Event = dict[str, Any]
+
+_ROUTINE = ("joined", "started", "ended")
+_MARKS = {
+    "killed": (RED, "v"),
+    "lost": (RED, "X"),
+    "stalled": ("#8347ad", "s"),
+    "restarted": (GREEN, "^"),
+    "resumed": (GREEN, "o"),
+    "cut": ("#d9760b", "v"),
+    "partitioned": ("#d9760b", "D"),
+    "silent": ("#d9760b", "X"),
+    "healed": ("#0e8f9b", "^"),
+    "heard": ("#0e8f9b", "o"),
+}
+_MOST_NAMED, _MOST_LINES, _PLACES = 8, 24, 200
+
+
+def incidents(recording: Recording) -> list[Event]:
+    """In order of time; those from before the start come first."""
+    unusual = [event for event in recording.events if event["event"] not in _ROUTINE]
+    return sorted(unusual, key=lambda event: event.get("time") or 0.0)
+
+
+def subject(event: Event) -> str:
+    """The agent, links or groups that it befell."""
+    if "groups" in event:
+        return first_few(["{" + first_few(group) + "}" for group in event["groups"]])
+    if event.get("links") == "all":
+        return "all links"
+    if "link" in event:
+        return " → ".join(event["link"])
+    return first_few([f"{one} – {other}" for one, other in event.get("links", [])]) or event.get("agent", "")
+
+
+def detail(event: Event) -> str:
+    if "rounds" in event:
+        return f"missed {event['rounds']:,} rounds"
+    return str(event.get("reason") or event.get("endpoint") or "")
+
+
+def mark_events(panels: list[Axes], recording: Recording) -> Legend:
+    """A symbol over the top panel for each event and, while they are few, a line through every panel."""
+    moments: dict[tuple[str, float], list[Event]] = defaultdict(list)
+    for event in incidents(recording):
+        if event.get("time") is not None:
+            moments[event["event"], event["time"]].append(event)
+    series: dict[tuple[str, str], list[float]] = defaultdict(list)
+    end = panels[0].get_xlim()[1]  # after a crash, the log can reach further than the trace
+    for (kind, time), events in moments.items():
+        series[kind, _caption(events) if len(moments) <= _MOST_NAMED else kind].append(min(time, end))
+
+    top, entries = panels[0], []
+    kinds = list(dict.fromkeys(kind for kind, _ in moments))
+    crowded = len(moments) > _MOST_LINES
+    for (kind, caption), times in series.items():
+        colour, symbol = _MARKS.get(kind, (MUTED, "o"))
+        places = _distinct(top, times)
+        entry = top.plot(
+            places,
+            np.full(len(places), 1 + 0.03 * kinds.index(kind) * crowded),
+            symbol,
+            color=colour,
+            markersize=3 if crowded else 5.5,
+            transform=top.get_xaxis_transform(),
+            clip_on=False,
+        )[0]
+        entries.append((entry, caption))
+        for axes in [] if crowded else panels:
+            for time in times:
+                axes.axvline(time, color=colour, linewidth=0.8, alpha=0.55, zorder=1)
+    return list(entries)
+
+
+def _caption(events: list[Event]) -> str:
+    first = events[0]
+    who = (
+        label(subject(first))
+        if len(events) == 1
+        else f"{len(events):,} {'agents' if 'agent' in first else 'links'}"
+    )
+    return f"{'network' if 'groups' in first else who} {first['event']} at {number(first['time'])} s"
+
+
+def _distinct(axes: Axes, times: list[float]) -> list[float]:
+    """One of those that would be drawn on top of each other."""
+    scale = axes.xaxis.get_transform()
+    along = scale.transform(np.array([*times, axes.get_xlim()[1]]))
+    _, first = np.unique((along[:-1] / along[-1] * _PLACES).round(), return_index=True)
+    return [times[at] for at in first]

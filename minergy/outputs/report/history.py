@@ -1,0 +1,86 @@
+"""One pass over a run's trace, keeping what its figures and tables show."""
+
+import numpy as np
+
+from minergy.model.arrays import Floats, Integers
+from minergy.outputs.report.thinning import Thinner, bucket_starts
+from minergy.recording.reader import Recording
+from minergy.recording.streams import Rows
+
+MOST_DIMENSIONS = 3
+_MOST_CURVES = 100
+_LARGEST = 1e300  # beyond it, an axis overflows while it finds its limits
+
+
+class History:
+    """Series have a row for each of `times`; those of agents are (times, dimension, shown agents)."""
+
+    def __init__(self, recording: Recording) -> None:
+        self.recording, self.summary = recording, recording.summary
+        agents, dimension = self.summary["agents"], self.summary["dimension"]
+        self.dimensions = min(dimension, MOST_DIMENSIONS)
+        self.sampled: bool = agents > _MOST_CURVES
+        self.shown: Integers = np.arange(min(agents, _MOST_CURVES))
+        """The agents that have curves: all, or a sample that spans the initial states."""
+        self.initial, self.final, self.final_estimate = np.full((3, dimension, agents), np.nan)
+        """Shape (dimension, agents). The final values are those of each agent's last row."""
+        self.last_round = np.full(agents, -1)
+
+        self._starts = bucket_starts(self.summary["rounds"])
+        curves = (self.dimensions, len(self.shown))
+        self._measures = Thinner(self._starts, (2,))
+        self._curves = {name: Thinner(self._starts, curves) for name in ("state", "estimate")}
+        self._ranges = {name: Thinner(self._starts, (2, self.dimensions)) for name in self._curves}
+        self._waypoints: list[Floats] = [np.zeros((0, *curves))]
+        self._bucket = -1
+        for at, rows in enumerate(recording.summarised_rows()):
+            if at == 0:
+                self._begin(rows.state[0])
+            self._add(rows)
+            self._follow_agents(rows)
+
+        rounds, measures = self._measures.thinned()
+        self.times: Floats = np.multiply(rounds, recording.step, dtype=np.float64)
+        self.spread, self.disagreement = drawable(measures).T
+        self.curves = {name: drawable(thinner.thinned()[1]) for name, thinner in self._curves.items()}
+        self.ranges = {name: drawable(thinner.thinned()[1]) for name, thinner in self._ranges.items()}
+        """Shape (times, 2, dimension): the least and the greatest of all agents, if `sampled`."""
+        self.waypoints = drawable(np.concatenate(self._waypoints))
+        """Whole rows of the state: thinning each coordinate apart would give points that never were."""
+        self.live = self.last_round == self.summary["rounds"]
+
+    def _begin(self, state: Floats) -> None:
+        self.initial = state.copy()
+        if self.sampled:
+            ranks = np.linspace(0, state.shape[1] - 1, _MOST_CURVES).round().astype(np.int64)
+            self.shown = np.sort(np.argsort(state[0])[ranks])
+
+    def _add(self, rows: Rows) -> None:
+        self._measures.add(rows.round, np.column_stack([rows.spread, rows.disagreement]))
+        for name, thinner in self._curves.items():
+            values = getattr(rows, name)[:, : self.dimensions]
+            thinner.add(rows.round, values[..., self.shown] if self.sampled else values)
+            if self.sampled:
+                ends = [extreme.reduce(values, axis=2) for extreme in (np.fmin, np.fmax)]
+                self._ranges[name].add(rows.round, np.stack(ends, axis=1))
+        if self.dimensions > 1:
+            buckets = np.searchsorted(self._starts, rows.round, "right")
+            if (fresh := np.diff(buckets, prepend=self._bucket) > 0).any():
+                self._waypoints.append(rows.state[fresh, : self.dimensions][..., self.shown])
+            self._bucket = buckets[-1]
+
+    def _follow_agents(self, rows: Rows) -> None:
+        if not np.isnan(rows.state[-1, 0]).any():
+            self.final[:], self.final_estimate[:] = rows.state[-1], rows.estimate[-1]
+            self.last_round[:] = rows.round[-1]
+            return
+        present = ~np.isnan(rows.state[:, 0])
+        seen = np.flatnonzero(present.any(axis=0))
+        last = len(present) - 1 - present[::-1, seen].argmax(axis=0)
+        self.final[:, seen] = rows.state[last, :, seen].T
+        self.final_estimate[:, seen] = rows.estimate[last, :, seen].T
+        self.last_round[seen] = rows.round[last]
+
+
+def drawable(values: Floats) -> Floats:
+    return np.where(np.abs(values) < _LARGEST, values, np.nan)

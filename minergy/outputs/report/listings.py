@@ -1,0 +1,111 @@
+"""The report's tables. Each is cut to a size that a page can hold, keeping the rows that matter most."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from minergy.common.phrases import first_few, number, shortened
+from minergy.outputs.report import events
+from minergy.outputs.report.history import History
+from minergy.outputs.report.link_quality import link_quality
+from minergy.recording.convergence import model_time
+from minergy.recording.reader import Recording
+
+_MOST_AGENTS, _MOST_LINKS, _MOST_EVENTS = 1000, 200, 200
+_LONGEST_NAME = 120
+
+
+@dataclass(frozen=True)
+class Listing:
+    caption: str
+    words: dict[str, list[str]]
+    """The columns that come first, and are set to the left."""
+    numbers: dict[str, list[str]]
+
+
+def agents(history: History) -> Listing:
+    recording = history.recording
+    graph, counts = recording.graph, recording.agents
+    chosen = np.arange(graph.agents)
+    caption = "" if history.live.all() else "The final values of an agent that is down are its last."
+    if graph.agents > _MOST_AGENTS:
+        astray = np.abs(history.final - np.median(history.final, axis=1, keepdims=True)).max(axis=0)
+        chosen = np.lexsort((-astray, -counts["missed"]))[:_MOST_AGENTS]
+        caption += (
+            f" These {_MOST_AGENTS:,} of {graph.agents:,} missed the most rounds or ended furthest out."
+        )
+    lost, stalled = set(history.summary["lost_agents"]), set(history.summary["stalled_agents"])
+
+    def fate(agent: int) -> str:
+        name, last = graph.names[agent], history.last_round[agent]
+        if not history.live[agent]:
+            down = "lost" if name in lost else "down"
+            return (
+                "no record" if last < 0 else f"{down} after {number(model_time(last, recording.step), 6)} s"
+            )
+        return "up, had stalled" if name in stalled else "up again" if counts["missed"][agent] else "up"
+
+    numbers = {
+        "agents heard": _counts(np.diff(graph.first_link)[chosen]),
+        "initial state": _values(history.initial.T[chosen], 6),
+        "final state": _values(history.final.T[chosen], 6),
+        "final estimate": _values(history.final_estimate.T[chosen], 6),
+    }
+    for title, key in (("rounds missed", "missed"), ("overruns", "overruns"), ("malformed", "malformed")):
+        if counts[key].any():
+            numbers[title] = _counts(counts[key][chosen])
+    return Listing(
+        caption, {"agent": _names(recording, chosen), "at the end": [*map(fate, chosen.tolist())]}, numbers
+    )
+
+
+def links(recording: Recording) -> Listing:
+    graph, counts, quality = recording.graph, recording.links, link_quality(recording)
+    chosen = np.lexsort((-quality.latency, -quality.loss))[:_MOST_LINKS]
+    numbers = {key: _counts(counts[key][chosen]) for key in ("sent", "used", "lost", "late")}
+    numbers["loss (%)"] = _values(quality.loss[chosen], 3)
+    numbers[f"{quality.latency_name} (ms)"] = _values(quality.latency[chosen], 4)
+    if quality.clocked:
+        numbers["99th percentile (ms)"] = _values(1000 * counts["latency_p99"][chosen], 4)
+    numbers["longest gap (s)"] = _values(counts["longest_gap"][chosen], 4)
+    ends = {
+        "from": _names(recording, graph.senders[chosen]),
+        "to": _names(recording, graph.receivers[chosen]),
+    }
+    cut = f"The {_MOST_LINKS} of {graph.links:,} links that lost most." if graph.links > _MOST_LINKS else ""
+    return Listing(cut or "Those that lost most come first.", ends, numbers)
+
+
+def incidents(recording: Recording) -> Listing:
+    happened = events.incidents(recording)
+    together: dict[tuple[str, str, str], list[str]] = defaultdict(list)
+    for event in happened:
+        row = (number(event.get("time"), 8), event["event"], events.detail(event))
+        together[row].append(events.subject(event))
+    shown = list(together)[:_MOST_EVENTS]
+    kinds = Counter(event["event"] for event in happened)
+    caption = ", ".join(f"{count:,} {kind}" for kind, count in kinds.items()) + "."
+    if len(shown) < len(together):
+        caption += " These are the first; events.jsonl has them all."
+    words = {
+        "time (s)": [time for time, _, _ in shown],
+        "event": [kind for _, kind, _ in shown],
+        "of": [shortened(first_few(together[row]), 2 * _LONGEST_NAME) for row in shown],
+        "detail": [shortened(detail, 2 * _LONGEST_NAME) for _, _, detail in shown],
+    }
+    return Listing(caption, {title: cells for title, cells in words.items() if any(cells)}, {})
+
+
+def _names(recording: Recording, chosen: Any) -> list[str]:
+    return [shortened(recording.graph.names[agent], _LONGEST_NAME) for agent in chosen]
+
+
+def _counts(values: Any) -> list[str]:
+    return [f"{value:,}" for value in values.tolist()]
+
+
+def _values(values: Any, digits: int) -> list[str]:
+    """A cell for each number or vector."""
+    return [number(None if np.isnan(value).all() else value.tolist(), digits) for value in values]

@@ -1,0 +1,146 @@
+"""The network, drawn once with each link's loss and once with its latency."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from minergy.model.arrays import Floats
+from minergy.model.graph import Graph
+from minergy.outputs.report.canvas import INK, MUTED, RED, Legend, add_legend, label, new_figure
+from minergy.outputs.report.history import History
+from minergy.outputs.report.layout import positions
+from minergy.outputs.report.link_quality import link_quality
+from minergy.outputs.report.palette import MOST_NAMED, agent_colours
+
+_LOSS = LinearSegmentedColormap.from_list("loss", ["#b9c2cc", "#f0b13c", "#dd5a26", "#8c1227"])
+_LATENCY = LinearSegmentedColormap.from_list("latency", ["#b9c2cc", "#58b0d8", "#3562c0", "#3b1470"])
+_MOST_LABELS, _MOST_ARROWS, _MOST_VECTORS, _MOST_LINKS = 50, 400, 1500, 20_000
+
+
+def network(history: History) -> Figure:
+    graph, quality = history.recording.graph, link_quality(history.recording)
+    places = positions(graph)
+    measures = [
+        ("Loss", "messages lost (%)", quality.loss, _LOSS),
+        ("Latency", f"{quality.latency_name} (ms)", quality.latency, _LATENCY),
+    ]
+    # A measure that is zero everywhere gives its room to the other.
+    drawn = [measure for measure in measures if (measure[2] > 0).any()]
+    zero = " or ".join(title.lower() for title, _, values, _ in measures if not (values > 0).any())
+    figure, panels = _panels(places, len(drawn) or 1)
+    for axes, (title, unit, values, colours) in zip(panels, drawn or measures[:1], strict=True):
+        axes.set_aspect("equal", adjustable="datalim")
+        axes.set_axis_off()
+        axes.margins(0.11 if graph.agents <= _MOST_LABELS else 0.02)
+        worst = float(np.fmax.reduce(values, initial=0.0))
+        links = _draw_links(axes, graph, places, values, colours, Normalize(0, worst or 1))
+        _draw_agents(axes, history, places)
+        if drawn:
+            axes.set_title(f"{title} (no {zero} was recorded)" if zero else title)
+            side = "bottom" if axes.get_position(original=True).width < 0.5 else "right"
+            figure.colorbar(links, ax=axes, location=side, shrink=0.7, aspect=25, pad=0.02, label=unit)
+        else:
+            axes.set_title(f"No {zero} was recorded" if graph.links else "No links")
+    entries: Legend = []
+    if len(history.times) and not history.live.all():
+        entries.append((Line2D([], [], linestyle="", marker="X", color=RED), "down at the end"))
+    if np.isnan(quality.latency).any():
+        entries.append((Line2D([], [], linestyle=":", color=MUTED), "delivered nothing"))
+    if graph.links > _MOST_LINKS:
+        entries.append(
+            (Line2D([], [], color=MUTED), f"{_MOST_LINKS:,} of {graph.links:,} links, best to worst")
+        )
+    add_legend(figure, entries)
+    return figure
+
+
+def _panels(places: Floats, count: int) -> tuple[Figure, list[Axes]]:
+    """Side by side, unless the network is wide."""
+    width, height = np.ptp(places, axis=0)
+    shape = min(1.0, height / width) if width else float(height > 0)
+    stacked = count == 1 or shape < 0.5
+    tallest = 3.6 if len(places) <= MOST_NAMED else 5.6
+    figure = new_figure(count * float(np.clip(8 * shape, 2, tallest)) if stacked else 1.3 + 3.7 * shape)
+    grid = figure.subplots(*((count, 1) if stacked else (1, count)), squeeze=False)
+    return figure, list(grid.flat)
+
+
+def _draw_links(
+    axes: Axes,
+    graph: Graph,
+    places: Floats,
+    values: Floats,
+    colours: LinearSegmentedColormap,
+    scale: Normalize,
+) -> LineCollection:
+    """Where two agents hear each other, each link is the half of the line at its receiver."""
+    drawn = np.argsort(values, kind="stable")  # the worst go on top
+    if graph.links > _MOST_LINKS:
+        drawn = drawn[np.linspace(0, graph.links - 1, _MOST_LINKS).round().astype(np.int64)]
+    senders, receivers, values = graph.senders[drawn], graph.receivers[drawn], values[drawn]
+    mutual = np.isin(senders * graph.agents + receivers, graph.receivers * graph.agents + graph.senders)
+    tails, heads = places[senders], places[receivers]
+    segments = np.stack([np.where(mutual[:, None], (tails + heads) / 2, tails), heads], axis=1)
+    width = float(np.clip(22 / np.sqrt(1 + len(drawn)), 0.55, 2.6))
+    known, heavy = ~np.isnan(values), len(drawn) > _MOST_VECTORS
+    links = LineCollection(
+        list(segments[known]),
+        array=values[known],
+        cmap=colours,
+        norm=scale,
+        linewidths=width,
+        rasterized=heavy,
+    )
+    axes.add_collection(links)
+    axes.add_collection(
+        LineCollection(
+            list(segments[~known]), colors=MUTED, linestyles=":", linewidths=width / 2, rasterized=heavy
+        )
+    )
+    if graph.directed and 0 < graph.links <= _MOST_ARROWS:
+        along = heads - tails
+        axes.quiver(
+            *(tails + 0.72 * along).T,
+            *(along / np.maximum(np.hypot(*along.T), 1e-300)[:, None]).T,
+            color=colours.with_extremes(bad=MUTED)(scale(values)),
+            angles="xy",
+            pivot="mid",
+            units="inches",
+            scale=1 / (0.05 + 0.03 * width),
+            width=0.01 + 0.006 * width,
+            headwidth=4,
+            zorder=2,
+        )
+    return links
+
+
+def _draw_agents(axes: Axes, history: History, places: Floats) -> None:
+    graph = history.recording.graph
+    size = float(np.clip(1300 / graph.agents, 0.3, 90))
+    up = history.live if len(history.times) else np.ones(graph.agents, bool)
+    x, y = places.T
+    heavy = graph.agents > _MOST_VECTORS / 3
+    if graph.agents <= MOST_NAMED:
+        axes.scatter(x[up], y[up], s=size, c=agent_colours(history)[up], edgecolors="white", zorder=3)
+    else:
+        layer = 3 if graph.links <= _MOST_LINKS / 4 else 1  # a crowd of dots would hide the links
+        axes.scatter(x[up], y[up], s=size, color=INK, linewidths=0, zorder=layer, rasterized=heavy)
+    axes.scatter(
+        x[~up], y[~up], s=max(size, 25), marker="X", color=RED, linewidths=0, zorder=4, rasterized=heavy
+    )
+    if graph.agents <= _MOST_LABELS:
+        for name, place in zip(graph.names, places, strict=True):
+            axes.annotate(
+                label(name),
+                place,
+                (0, np.sqrt(size) / 2 + 2.5),
+                textcoords="offset points",
+                ha="center",
+                va="bottom",
+                fontsize=9 if graph.agents <= MOST_NAMED else 7,
+                bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.4},
+                zorder=5,
+            ).set_in_layout(False)

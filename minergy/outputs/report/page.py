@@ -1,0 +1,120 @@
+"""Fills in the report: one HTML page that needs no script, no network and no other file."""
+
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from markupsafe import Markup
+
+from minergy.common.escaping import visible
+from minergy.common.phrases import number, shortened
+from minergy.common.whole_file import check_free, whole_file
+from minergy.outputs.report import canvas, figures, listings
+from minergy.outputs.report.history import History
+from minergy.outputs.report.link_quality import link_quality
+from minergy.outputs.summary_text import verdict
+from minergy.recording.folder import OFFSETS, REPORT
+
+_FIGURE_BYTES = 650_000  # five of them and the tables stay under 5 MB
+_RESOLUTIONS = (170, 110, 70, 40)
+_SCENARIO_CHARACTERS, _TABLE_LINES = 60_000, 400
+_MOST_REMARKS = 40
+
+
+def write_page(history: History, path: Path | None, *, overwrite: bool) -> Path:
+    """Without a path, the page is the run's own, which is always replaced."""
+    if path is None:
+        path, overwrite = history.recording.folder / REPORT, True
+    check_free(path, overwrite=overwrite)
+    page = _page(history).encode("utf-8", "backslashreplace")
+    with whole_file(path, overwrite=overwrite) as file:
+        file.write(page)
+    return path
+
+
+def _page(history: History) -> str:
+    recording, summary = history.recording, history.summary
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters.update(visible=visible, shortened=shortened, grouped="{:,}".format)
+    predicted = summary.get("predicted") or {}
+    return templates.get_template("page.html.jinja").render(
+        summary=summary,
+        verdict=verdict(summary),
+        facts=_facts(summary, predicted),
+        warnings=_first(summary["warnings"]),
+        notes=_first(summary["notes"]),
+        predicted=predicted,
+        prediction_notes=_first(predicted.get("notes") or []),
+        formation=(recording.folder / OFFSETS).exists(),
+        dimensions_drawn=history.dimensions,
+        clocked=link_quality(recording).clocked,
+        figures={kind: _svg(history, kind) for kind in figures.kinds(history) if kind != "convergence"},
+        agents=listings.agents(history),
+        links=listings.links(recording),
+        incidents=listings.incidents(recording),
+        scenario=_abridged(recording.scenario_text),
+    )
+
+
+def _facts(summary: dict[str, Any], predicted: dict[str, Any]) -> list[tuple[str, str, str]]:
+    """A title, a value and a remark for each box under the verdict."""
+
+    def expected(key: str) -> str:
+        return "" if predicted.get(key) is None else f"predicted {number(predicted[key])}"
+
+    final, messages, rate = summary["final"], summary["messages"], summary["timing"]["rounds_per_second"]
+    whole = summary["rounds"] == summary["planned_rounds"]
+    pace = f"{rate:,.0f} per second" if rate else ""
+    if realtime := summary.get("realtime"):
+        pace = f"{realtime['overrun_share']:.1%} overran"
+    facts = [
+        ("Final mean", number(final["mean"] or None), expected("consensus")),
+        ("Final spread", number(final["spread"], 3), f"tolerance {number(summary['tolerance'], 3)}"),
+        ("Steady disagreement", number(summary["steady"]["disagreement"]), expected("disagreement")),
+        ("Rounds", f"{summary['rounds']:,}", pace if whole else f"of {summary['planned_rounds']:,} planned"),
+        (
+            "Messages lost",
+            f"{number(100 * messages['lost'] / max(1, messages['sent']), 3)}%",
+            f"of {messages['sent']:,}" + (f"; {messages['late']:,} late" if messages["late"] else ""),
+        ),
+    ]
+    if realtime and realtime["latency_median"] is not None:
+        median, tail = (number(1000 * realtime[key], 3) for key in ("latency_median", "latency_p99"))
+        facts.append(("Median latency", f"{median} ms", f"99% within {tail} ms"))
+    return facts
+
+
+def _svg(history: History, kind: str) -> Markup:
+    """Dense curves are bitmaps inside the SVG, and get coarser if noise makes them too large."""
+    figure = figures.draw(history, kind)
+    for dpi in _RESOLUTIONS:
+        if len(content := canvas.rendered(figure, "svg", dpi=dpi, live_text=True)) <= _FIGURE_BYTES:
+            break
+    text = content.decode()
+    return Markup(text[text.index("<svg") :])  # matplotlib has escaped the text within
+
+
+def _first(remarks: list[str]) -> list[str]:
+    rest = len(remarks) - _MOST_REMARKS
+    shown = [shortened(remark, 1000) for remark in remarks[:_MOST_REMARKS]]
+    return shown + [f"and {rest:,} more in summary.json"] * (rest > 0)
+
+
+def _abridged(scenario: str) -> str:
+    """Long lists of values give way, so that the tables after them still show."""
+    blocks = []
+    for block in scenario.split("\n\n"):
+        lines = block.split("\n")
+        if (excess := len(lines) - _TABLE_LINES) > 0:
+            lines[20:-20] = [f"    # ... {excess + _TABLE_LINES - 40:,} more lines in scenario.toml"]
+        blocks.append("\n".join(lines))
+    text = "\n\n".join(blocks)
+    if len(text) > _SCENARIO_CHARACTERS:
+        return text[:_SCENARIO_CHARACTERS].rpartition("\n")[0] + "\n# ... the rest is in scenario.toml"
+    return text

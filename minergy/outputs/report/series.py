@@ -1,0 +1,153 @@
+"""The figures that have time along the bottom."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullLocator
+
+from minergy.common.phrases import number
+from minergy.model.arrays import Floats
+from minergy.outputs.report.canvas import (
+    BLUE,
+    FAINT,
+    GREEN,
+    INK,
+    MUTED,
+    Legend,
+    add_legend,
+    new_figure,
+    remark,
+)
+from minergy.outputs.report.events import mark_events
+from minergy.outputs.report.history import History
+from minergy.outputs.report.palette import draw_agents, name_agents
+from minergy.outputs.summary_text import verdict
+
+_BRIEF_TRANSIENT = 0.02  # of the run: a linear axis would squeeze it into a few pixels
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def convergence(history: History) -> Figure:
+    figure, (above, below) = _panels(history, 2, 2.7)
+    figure.suptitle(verdict(history.summary), fontsize=10, wrap=True)
+    entries = _draw_values(above, history, "state", 0)
+    _draw_logarithm(below, history, history.spread, "spread")
+    if (tolerance := history.summary["tolerance"]) and below.get_yscale() == "log":
+        _include(below, tolerance)
+        entries.append((below.axhline(tolerance, color=MUTED, linestyle="--", linewidth=1), "tolerance"))
+        if (settled := history.summary["settled_at"]) is not None:
+            entries.append((below.plot(settled, tolerance, "o", color=GREEN, clip_on=False)[0], "settled"))
+    add_legend(figure, entries + mark_events([above, below], history.recording))
+    return figure
+
+
+def states(history: History) -> Figure:
+    return _each_dimension(history, "state")
+
+
+def estimates(history: History) -> Figure:
+    return _each_dimension(history, "estimate")
+
+
+def disagreement(history: History) -> Figure:
+    figure, (axes,) = _panels(history, 1, 3.4)
+    entries = _draw_logarithm(axes, history, history.disagreement, "disagreement")
+    if axes.get_yscale() == "log":
+        entries += _draw_prediction(axes, history, history.summary.get("predicted") or {})
+    add_legend(figure, entries + mark_events([axes], history.recording))
+    return figure
+
+
+def _each_dimension(history: History, name: str) -> Figure:
+    figure, panels = _panels(history, history.dimensions, 3.2 if history.dimensions == 1 else 2.1)
+    entries = [_draw_values(axes, history, name, dimension) for dimension, axes in enumerate(panels)]
+    add_legend(figure, entries[0] + mark_events(panels, history.recording))
+    return figure
+
+
+def _panels(history: History, count: int, height: float) -> tuple[Figure, list[Axes]]:
+    figure = new_figure(count * height)
+    panels = list(figure.subplots(count, sharex=True, squeeze=False)[:, 0])
+    bottom = panels[-1]
+    bottom.set_xlabel("time (s)")
+    if _falls_at_once(history):
+        first_decade = 10 ** np.ceil(np.log10(history.times[1]) + 0.5)
+        bottom.set_xscale("symlog", linthresh=first_decade, linscale=0.5)
+        bottom.xaxis.set_major_formatter(FuncFormatter(_tick))
+        bottom.set_xlabel("time (s, logarithmic)")
+    bottom.set_xlim(0, max(1, history.summary["rounds"]) * history.recording.step)
+    if len(history.times) < 2:
+        remark(panels[0], "no step was recorded")
+    figure.align_ylabels(panels)
+    return figure, panels
+
+
+def _falls_at_once(history: History) -> bool:
+    """Whether a long run does all its settling in its first moments."""
+    times, spread = history.times, np.nan_to_num(history.spread)
+    if len(times) < 500:
+        return False
+    floor = max(2 * float(np.median(spread[times > times[-1] / 2])), 1e-3 * spread[0])
+    return bool(spread[0] > floor and times[np.argmax(spread <= floor)] < _BRIEF_TRANSIENT * times[-1])
+
+
+def _draw_values(axes: Axes, history: History, name: str, dimension: int) -> Legend:
+    axes.set_ylabel(name if history.summary["dimension"] == 1 else f"{name} [{dimension}]")
+    lines = draw_agents(axes, history, history.times, history.curves[name][:, dimension])
+    entries = name_agents(history, lines)
+    if history.sampled:
+        low, high = history.ranges[name][:, :, dimension].T
+        entries.append(
+            (axes.fill_between(history.times, low, high, color=FAINT, linewidth=0), "range of all")
+        )
+    return entries
+
+
+def _draw_logarithm(axes: Axes, history: History, values: Floats, name: str) -> Legend:
+    axes.set_ylabel(name)
+    positive = values[values > 0]
+    if positive.size:
+        axes.set_ylim(max(positive.min(), 1e-300) / 2, max(positive.max(), 1e-300) * 2)
+        axes.set_yscale("log")
+        axes.yaxis.set_major_formatter(FuncFormatter(_tick))
+        axes.yaxis.set_minor_locator(NullLocator())
+        low, high = axes.get_ylim()
+        if high / 100 < low:  # fewer than two powers of ten would leave the scale unreadable
+            axes.set_ylim(10 ** np.floor(np.log10(low)), 10 ** np.ceil(np.log10(high)))
+    elif (values == 0).any():
+        axes.set_ylim(-0.05, 1)
+        remark(axes, f"the {name} is zero throughout")
+    return [(axes.plot(history.times, values, color=BLUE, linewidth=1.3)[0], "measured")]
+
+
+def _draw_prediction(axes: Axes, history: History, predicted: dict[str, Any]) -> Legend:
+    entries: Legend = []
+    word = "predicted" if predicted.get("exact", True) else "roughly predicted"
+    floor, rate, start = predicted.get("disagreement"), predicted.get("rate"), history.disagreement[0]
+    if floor and floor > 0:
+        _include(axes, floor)
+        line = axes.axhline(floor, color=INK, linestyle=":", linewidth=1.3)
+        entries.append((line, f"{word} floor, {number(floor, 3)}"))
+    if rate is not None and start > 0:
+        # Disagreement is a square, so it falls at twice the state's rate.
+        exponent = np.log(start) - 2 * rate * history.times
+        guide = np.exp(np.clip(exponent, -700, 700))
+        guide[guide < (floor or 0) / 2] = np.nan  # past the floor, the slope says nothing
+        (line,) = axes.plot(history.times, guide, color=INK, linestyle="--", linewidth=1)
+        entries.append((line, f"{word} slope, rate {number(rate, 3)}/s"))
+    return entries
+
+
+def _include(axes: Axes, level: float) -> None:
+    low, high = axes.get_ylim()
+    axes.set_ylim(min(low, level / 2), max(high, level * 2))
+
+
+def _tick(value: float, _position: int) -> str:
+    """Powers of ten as plain text, which needs neither the slow mathematics parser nor its fonts."""
+    if value <= 0 or 1e-3 <= value <= 1e4:
+        return f"{value:g}"
+    mantissa, power = f"{value:.0e}".split("e")
+    return f"{'' if mantissa == '1' else mantissa + '×'}10{str(int(power)).translate(_RAISED)}"

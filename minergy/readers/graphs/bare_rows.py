@@ -1,0 +1,64 @@
+"""Take off what programs and people write around the rows of a table that has no column names."""
+
+import re
+from dataclasses import replace
+
+from minergy.readers.tables.table import Table
+
+_ARROWS = {"->": True, "-->": True, "→": True, "=>": True, "-": False, "--": False, "<->": False}
+
+
+def without_trimmings(table: Table) -> Table:
+    if table.header is not None:
+        return table
+    for trim in (_without_counts, _without_arrows, _without_dimacs_tags, _without_brackets):
+        table = trim(table)
+    return table
+
+
+def _without_counts(table: Table) -> Table:
+    """Many files open with their number of nodes, of edges, or both."""
+    first, rest = [cell for cell in table.rows[0] if cell], table.rows[1:]
+    if len(rest) < 3 or len(first) > 2:
+        return table
+    if len(first) == 2 and first[1] != str(len(rest)):
+        return table
+    names = {name for row in rest for name in row[:2]}
+    if first[0] != str(len(names)) and first != [str(len(rest))]:
+        return table
+    narrower = len(first) < table.width and all(row[len(first)] for row in rest)
+    # Where nodes count from 1, "5 4" may as well be an edge.
+    if not narrower and first[0] in names and first[:1] != first[1:]:
+        table.notes.append(f"read line {table.lines[0]} as an edge; set header = true if it holds counts")
+        return table
+    table.notes.append(f"skipped line {table.lines[0]}, which counts the nodes or edges")
+    return replace(table, rows=rest, lines=table.lines[1:])
+
+
+def _without_arrows(table: Table) -> Table:
+    """`a -> b` is directed and `a -- b` is not."""
+    if table.width < 3 or table.rows[0][1] not in _ARROWS or len(arrows := set(table.cells(1))) > 1:
+        return table
+    said = "directed" if _ARROWS[arrows.pop()] else "undirected"
+    return replace(table, rows=[[row[0], *row[2:]] for row in table.rows], comments=[said])
+
+
+def _without_dimacs_tags(table: Table) -> Table:
+    """After a line such as `p edge 4 3`, DIMACS starts each edge with `e` and each arc with `a`."""
+    if table.width < 3 or not any(re.fullmatch(r"p \w+ \d+ \d+", line) for line in table.comments):
+        return table
+    if (tags := set(table.cells(0))) not in ({"e"}, {"a"}):
+        return table
+    said = "directed" if tags == {"a"} else "undirected"
+    return replace(table, rows=[row[1:] for row in table.rows], comments=[said])
+
+
+def _without_brackets(table: Table) -> Table:
+    """Printed tuples and lists, such as `('a', 'b')` or `[0, 1, 0]`."""
+    pairs = ("()", "[]")
+    if table.width < 2 or not all(row[0][:1] + row[-1][-1:] in pairs for row in table.rows):
+        return table
+    if table.rows[0][0].endswith((")", "]")):
+        return table
+    bare = ([row[0].lstrip("(["), *row[1:-1], row[-1].rstrip(")]")] for row in table.rows)
+    return replace(table, rows=[[cell.strip("'\" ") for cell in row] for row in bare])

@@ -1,0 +1,209 @@
+"""A table with one edge in each row."""
+
+import ast
+import re
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from minergy.common.errors import InputError
+from minergy.common.phrases import counted, listing, on_lines
+from minergy.readers.graphs.draft import LINK_QUALITIES, Draft, refuse_size
+from minergy.readers.graphs.endpoints import endpoint_columns, is_endpoint
+from minergy.readers.graphs.keys import GraphKeys
+from minergy.readers.graphs.records import Edge, draft_from_records
+from minergy.readers.numbers import Numbers, is_number, parse_number
+from minergy.readers.tables.cells import SPACES, split_line
+from minergy.readers.tables.table import Table, name_key, name_words
+from minergy.readers.traces.delays import PER_SECOND, unit_of
+
+_SAYS_DIRECTION = re.compile(
+    r"\b(?:(undirected|not (?:an? )?directed|sym\b(?= \w*weighted)"
+    r"|directed\W+(?:false|no)\b)|directed|asym\b)",
+    re.IGNORECASE,
+)
+_FRACTION = re.compile(r"[-+]?\d*[.,]\d*[1-9]\d*")
+_NO_AGENTS = {"weight", "id", "index", "", *LINK_QUALITIES}
+_NAME_THEM = 'name the columns, such as columns = ["source", "target", "weight"]'
+
+
+def read_edges(table: Table, spec: GraphKeys) -> Draft:
+    if table.width < 2:
+        raise InputError(f"{table.place(0)}: an edge needs two agents; add the second, or set delimiter")
+    if table.width > 2 and table.header == ["", *map(str, range(table.width - 1))]:
+        # pandas numbers the rows, and the columns that have no name.
+        table = replace(table, header=None, rows=[row[1:] for row in table.rows])
+    if table.header is None:
+        _check_unnamed(table, spec)
+    source, target = _ends(table, spec)
+    index: dict[str, int] = {}
+    ends = (end for row in table.rows for end in (row[source], row[target]))
+    numbers = np.fromiter((index.setdefault(end, len(index)) if end else -1 for end in ends), np.int64)
+    sources, targets = numbers[::2], numbers[1::2]
+    edges = (sources >= 0) & (targets >= 0)
+    _check_lone_names(table, np.flatnonzero(~edges).tolist(), source)
+
+    draft = Draft(list(index), sources[edges], targets[edges], lines=np.array(table.lines)[edges].tolist())
+    for name, column in _attributes(table, (source, target)).items():
+        draft.attributes[name] = replace(column, values=column.values[edges])
+    _declare_direction(draft, table, edges.tolist())
+    if twins := _same_number(index):
+        draft.notes.append(f"kept {listing(twins)} apart as typed; spell them alike if they are one agent")
+    if table.header is None and spec.header is None and _first_row_stands_apart(draft):
+        draft.notes.append(
+            f"read line {table.lines[0]} as an edge; set header = true if it names the columns"
+        )
+    return draft
+
+
+def has_dictionaries(text: str) -> bool:
+    """networkx writes each edge's attributes as a Python dictionary: `a b {'weight': 2}`."""
+    return re.search(r"^[^#\n{]++\{(?:'.*)?\}[ \t]*+$", text[:5000], re.MULTILINE) is not None and (
+        text.rstrip().endswith("}")
+    )
+
+
+def read_dictionary_edges(text: str, where: str) -> Draft:
+    refuse_size(0, text.count("\n"), where)
+    edges = []
+    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
+        if not line or line.startswith("#"):
+            continue
+        start, brace, rest = line.partition("{")
+        delimiter = start[-1] if start[-1:] in (",", ";", "\t") else SPACES
+        ends = re.findall(r"\([^()]*+\)", start) if start.startswith("(") else []
+        ends = ends or list(filter(None, split_line(start, delimiter)))
+        try:
+            plain = re.sub(r"\bnp\.\w+\(([^()]*+)\)", r"\1", brace + rest[:10_000])
+            attributes = ast.literal_eval(plain) if rest not in ("", "}") else {}
+        except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
+            attributes = None
+        if len(ends) != 2 or not isinstance(attributes, dict):
+            raise InputError(
+                f"{where}, line {number}: expected two names and a dictionary of plain values, "
+                "such as a b {'weight': 2}; put quotes around names that have spaces"
+            )
+        edges.append(Edge(ends[0], ends[1], attributes, True))
+    return draft_from_records({}, edges, None, where, labels=False)
+
+
+def _check_unnamed(table: Table, spec: GraphKeys) -> None:
+    """Without a header, a row of another length is a name with a space or a number with a comma."""
+    lengths = [max(n * bool(cell) for n, cell in enumerate(row, 1)) for row in table.rows if table.width > 3]
+    if len({length for length in lengths if length > 2}) > 1:
+        usual = Counter(lengths).most_common(1)[0][0]
+        row = next(row for row, length in enumerate(lengths) if length != usual and length > 2)
+        raise InputError(
+            f"{table.place(row)}: the row has {lengths[row]} cells where others have {usual}; "
+            f"put quotes around names with spaces and numbers with commas, or {_NAME_THEM}"
+        )
+    if spec.format is None and (found := _fraction_among_names(table)) is not None:
+        raise InputError(
+            f'{table.place(found)}: "{table.rows[found][1]}" looks like a measurement, not an agent; '
+            'set range if these are positions, or format = "edges" if they are edges'
+        )
+
+
+def _fraction_among_names(table: Table) -> int | None:
+    rows = table.rows[:200]
+    fractions = [number for number, row in enumerate(rows) if _FRACTION.fullmatch(row[1][:40])]
+    sources = {row[0] for row in table.rows}
+    numeric = all(is_number(row[1]) for row in rows)
+    return fractions[0] if fractions and numeric and not sources & {rows[n][1] for n in fractions} else None
+
+
+def _ends(table: Table, spec: GraphKeys) -> tuple[int, int]:
+    if table.header is None:
+        return 0, 1
+    if found := endpoint_columns(table.header):
+        return found
+    first_two = table.header[:2]
+    doubtful = any(name_key(title) in _NO_AGENTS for title in first_two) or any(
+        map(is_endpoint, table.header[2:])
+    )
+    doubtful |= table.width > 3 and not set(table.cells(0)) & set(table.cells(1))
+    if spec.columns is None and (doubtful or _fraction_among_names(table) is not None):
+        raise InputError(
+            f"{table.where}: cannot tell which of {listing(table.header, 12)} are the ends of an edge; "
+            'list those two first in columns, or head them "source" and "target"'
+        )
+    table.notes.append(f'read "{first_two[0]}" as the source and "{first_two[1]}" as the target')
+    return 0, 1
+
+
+def _check_lone_names(table: Table, rows: list[int], source: int) -> None:
+    """A name alone in its row is an agent with no edge; any other gap is a mistake."""
+    for row in rows:
+        name = table.rows[row][source]
+        if sum(map(bool, table.rows[row])) > 1 or not name or re.search(r"[,;\t]", name):
+            raise InputError(
+                f"{table.place(row)}: the edge lacks one of its two agents; add it, or set delimiter"
+            )
+    if len(rows) == len(table.rows):
+        raise InputError(f"{table.place(0)}: no row names two agents; add the targets, or set delimiter")
+    if rows:
+        lines = on_lines([table.lines[row] for row in rows[:4]])
+        table.notes.append(f"read {counted(len(rows), 'lone name')} as an agent, with no edge ({lines})")
+
+
+def _attributes(table: Table, ends: tuple[int, int]) -> dict[str, Numbers]:
+    if table.header is None:
+        labels = table.width > 2 and not any(map(is_number, table.cells(2)))
+        # With spaces, a third word in only some rows is half of a name.
+        weighted = table.width > 2 and not (labels and (table.delimiter != SPACES or all(table.cells(2))))
+        if table.width > 2 + weighted:
+            table.notes.append(f"skipped the columns after the first {2 + weighted}; columns names them")
+        return {"weight": table.numbers(2)} if weighted else {}
+    attributes: dict[str, Numbers] = {}
+    for column, title in enumerate(table.header):
+        key = name_key(title)
+        if column in ends or key in ("", "id"):
+            continue
+        numbers = table.numbers(column)
+        unit = unit_of(title)
+        if unit and name_words(title)[:-1] == ["delay"]:
+            attributes[title] = numbers
+            key, numbers = "delay", replace(numbers, values=numbers.values / PER_SECOND[unit])
+        elif key in ("delivery", "loss") and "%" in title and "%" not in "".join(table.cells(column)):
+            numbers = replace(numbers, values=numbers.values / 100)
+        elif key in LINK_QUALITIES and name_words(title) != [key]:
+            key = title  # another unit, as in "Loss (MW)", makes it another quantity
+        name = key if key in ("weight", *LINK_QUALITIES) else title
+        if name in attributes and name != title:
+            raise InputError(f"{table.where}: two columns give the {name}; pick one with columns")
+        attributes.setdefault(name, numbers)
+    return attributes
+
+
+def _declare_direction(draft: Draft, table: Table, edges: list[bool]) -> None:
+    """From Gephi's Type column, or from a comment above the data."""
+    column = table.find(["type", "direction", "directed"])
+    if column is not None:
+        kinds = [cell.casefold() for cell, edge in zip(table.cells(column), edges, strict=True) if edge]
+        one_way, two_way = {"directed"}, {"undirected", "mutual"}
+        if name_key(table.title(column)) == "directed":
+            one_way, two_way = {"true", "yes", "1"}, {"false", "no", "0"}
+        if set(kinds) <= one_way | two_way:
+            draft.directed = not set(kinds) <= two_way
+            draft.two_way = np.array([kind in two_way for kind in kinds]) if draft.directed else None
+            return
+    titles = [comment for comment in table.comments if comment != " ".join(table.header or [])]
+    if said := _SAYS_DIRECTION.search("\n".join(titles)):
+        # A list that is called undirected may still give each edge in both directions.
+        draft.directed = None if said[1] else True
+        draft.notes.append(f"the file says that it is {'undirected' if said[1] else 'directed'}")
+
+
+def _same_number(index: dict[str, int]) -> list[str]:
+    """Two names such as 1 and 1.0, which a spreadsheet may have made of one."""
+    for name in index:
+        value = None if name.isascii() and name.isalnum() else parse_number(name)
+        if value is not None and value.is_integer() and name != (whole := str(int(value))) and whole in index:
+            return [whole, name]
+    return []
+
+
+def _first_row_stands_apart(draft: Draft) -> bool:
+    """Its two names appear nowhere else, as a header's would not."""
+    return len(draft.sources) > 3 and min(draft.sources[1:].min(), draft.targets[1:].min()) > 1

@@ -1,0 +1,22 @@
+"""Call another project's parser on a user's file."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from minergy.common.errors import InputError
+
+
+@contextmanager
+def parsing(kind: str, where: str) -> Iterator[None]:
+    """Parsers raise nearly any type on a damaged file; each becomes one message."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except InputError:
+        raise
+    except Exception as error:
+        cause = " ".join(str(error).split())[:200] or type(error).__name__
+        raise InputError(
+            f"{where}: not valid {kind} ({cause}); correct it, or set format if it is another kind of file"
+        ) from None

@@ -1,0 +1,108 @@
+"""A table of positions: agents within range hear each other."""
+
+import numpy as np
+
+from minergy.common.errors import InputError
+from minergy.model.arrays import Floats, Integers
+from minergy.readers.graphs.draft import Draft, refuse_size
+from minergy.readers.graphs.records import distinct
+from minergy.readers.tables.table import Table, name_key
+
+_EARTH_RADIUS = 6_371_008.8
+_LONGITUDE, _LATITUDE = ("longitude", "lon", "long", "lng"), ("latitude", "lat")
+_AXES = [[axis, f"pos{axis}", f"{axis}pos", f"{axis}coord", f"{axis}m", f"utm{axis}"] for axis in "xyz"]
+_PLANE = ([*_AXES[0], "easting"], [*_AXES[1], "northing"], _AXES[2])
+_NAMES = ("agent", "name", "node", "label", "id", "nodeid", "mote", "moteid", "sensor", "sensorid", "station")
+
+
+def coordinate_columns(header: list[str]) -> list[int] | None:
+    """x, y and perhaps z; or else longitude and latitude."""
+    keys = [name_key(title) for title in header]
+    for axes in (_PLANE, (_LONGITUDE, _LATITUDE)):
+        found = [next((keys.index(name) for name in names if name in keys), -1) for names in axes]
+        if min(found[:2]) >= 0:
+            return [column for column in found if column >= 0]
+    return None
+
+
+def read_positions(table: Table, reach: float) -> Draft:
+    refuse_size(len(table.rows), 0, table.where)
+    named, columns = _columns(table)
+    points = np.column_stack(
+        [table.numbers(column).checked("give every agent a position") for column in columns]
+    )
+    for row in np.flatnonzero(~(abs(points) < 1e100).all(axis=1))[:1]:
+        raise InputError(
+            f"{table.place(row)}: a coordinate is missing or far too large; give every agent a position"
+        )
+    names = list(map(str, range(len(points)))) if named is None else table.cells(named)
+    if not all(names):
+        raise InputError(f"{table.place(names.index(''))}: the agent has no name; add it")
+    notes: list[str] = []
+    space = points
+    if name_key(table.title(columns[0])) in _LONGITUDE:
+        space = _on_globe(points, table)
+        reach = 2 * _EARTH_RADIUS * np.sin(min(reach / _EARTH_RADIUS, np.pi) / 2)
+        notes.append("took range as metres along the Earth's surface")
+    sources, targets = pairs_within(space, reach, table.where)
+    two_way = np.ones(len(sources), bool)
+    return Draft(
+        distinct(names, notes), sources, targets, False, two_way, positions=points[:, :2], notes=notes
+    )
+
+
+def pairs_within(points: Floats, distance: float, where: str) -> tuple[Integers, Integers]:
+    """The pairs of points that are at most `distance` apart."""
+    from scipy.spatial import KDTree
+
+    tree = KDTree(points)
+    # Rounding must not cut a pair that is exactly in range.
+    distance *= 1 + 1e-12
+    # A sample refuses a hopeless case long before the full count would end.
+    sample = points[:: max(1, len(points) // 100)]
+    estimate = (tree.query_ball_point(sample, distance, return_length=True).mean() - 1) * len(points)
+    if estimate > 1e8:
+        refuse_size(len(points), estimate, where)
+    refuse_size(len(points), tree.count_neighbors(tree, distance) - len(points), where)
+    pairs = tree.query_pairs(distance, output_type="ndarray").astype(np.int64)
+    return pairs[:, 0], pairs[:, 1]
+
+
+def _columns(table: Table) -> tuple[int | None, list[int]]:
+    """The column of names, if there is one, and those of the coordinates."""
+    if table.header is not None and (columns := coordinate_columns(table.header)):
+        named = table.find(_NAMES)
+        others = (column for column in range(table.width) if column not in columns)
+        texts = (column for column in others if column == 0 or not table.is_numeric(column))
+        return next((n for n in texts if _all_differ(table, n)), None) if named is None else named, columns
+    first = table.cells(0)
+    has_names = not table.is_numeric(0) or (all(map(str.isdigit, first)) and _all_differ(table, 0))
+    has_names &= table.width > 2
+    if table.width - has_names not in (2, 3):
+        raise InputError(
+            f"{table.place(0)}: cannot tell which columns hold the position; "
+            'name them, such as columns = ["name", "x", "y"]'
+        )
+    if table.header is None and table.width == 3 and table.is_numeric(0):
+        table.notes.append(
+            f"read the columns as {'name, x, y' if has_names else 'x, y, z'}; columns names them"
+        )
+    return 0 if has_names else None, list(range(has_names, table.width))
+
+
+def _all_differ(table: Table, column: int) -> bool:
+    return len(set(table.cells(column)) - {""}) == len(table.rows)
+
+
+def _on_globe(degrees: Floats, table: Table) -> Floats:
+    """Points in space, where a chord stands for the arc above it."""
+    for row in np.flatnonzero((abs(degrees) > (360, 90)).any(axis=1))[:1]:
+        raise InputError(
+            f"{table.place(row)}: this is no place on Earth; give longitude and latitude in degrees"
+        )
+    longitude, latitude = np.radians(degrees).T
+    ring = np.cos(latitude)
+    directions: Floats = np.column_stack(
+        [ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)]
+    )
+    return _EARTH_RADIUS * directions

@@ -1,0 +1,78 @@
+"""The JSON form of `Graph.stored()`, read back exactly."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from minergy.common.errors import InputError
+from minergy.model.graph import STORED_MARK, Graph
+from minergy.readers.graphs.draft import Draft, refuse_half_characters, refuse_size
+from minergy.readers.numbers import Numbers
+
+
+def read_stored(document: dict[str, Any], where: str) -> Graph:
+    def require(holds: object, key: str, expected: str) -> None:
+        if not holds:
+            raise InputError(
+                f'{where}: "{key}" of a stored graph must be {expected}; restore the original file'
+            )
+
+    def array(key: str, values: Any, shape: tuple[int, ...], kinds: str) -> NDArray[Any]:
+        try:
+            result = np.array(values)
+        except ValueError:
+            result = np.array(None)
+        fits = result.shape == shape and (result.size == 0 or result.dtype.kind in kinds)
+        require(fits, key, f"{' × '.join(map(str, shape))} {'whole ' if kinds == 'i' else ''}numbers")
+        return result.astype(np.int64 if kinds == "i" else np.float64)
+
+    require(document[STORED_MARK] == 1, STORED_MARK, "1, the version that this release reads")
+    require(isinstance(document.get("directed"), bool), "directed", "true or false")
+    for key in ("names", "senders"):
+        require(isinstance(document.get(key), list), key, "a list")
+    names, links = document["names"], len(document["senders"])
+    refuse_size(len(names), links, where)
+    require(set(map(type, names)) == {str} and len(set(names)) == len(names), "names", "distinct texts")
+    senders, receivers = (array(key, document.get(key), (links,), "i") for key in ("senders", "receivers"))
+    for key, ends in (("senders", senders), ("receivers", receivers)):
+        require(((ends >= 0) & (ends < len(names))).all(), key, "positions in names")
+    keys = receivers * len(names) + senders
+    require(
+        (np.diff(keys) > 0).all() and (senders != receivers).all(),
+        "receivers",
+        "sorted, with no loop or repeat",
+    )
+    if not document["directed"]:
+        require(
+            np.array_equal(np.sort(senders * len(names) + receivers), keys),
+            "directed",
+            "true for one-way links",
+        )
+    weights = array("weights", document.get("weights"), (links,), "if")
+    require((np.isfinite(weights) & (weights > 0)).all(), "weights", "positive and finite")
+
+    listed = document.get("attributes", {})
+    require(
+        isinstance(listed, dict) and all(isinstance(v, list) for v in listed.values()), "attributes", "lists"
+    )
+    attributes = {
+        name: array(name, [np.nan if value is None else value for value in values], (links,), "if")
+        for name, values in listed.items()
+    }
+    require(not any(np.isinf(values).any() for values in attributes.values()), "attributes", "finite or null")
+    refuse_half_characters([*names, *attributes], where)
+    positions = document.get("positions")
+    if positions is not None:
+        positions = array("positions", positions, (len(names), 2), "if")
+        require(np.isfinite(positions).all(), "positions", "finite")
+    return Graph(names, senders, receivers, weights, document["directed"], attributes, positions)
+
+
+def redraft(graph: Graph) -> Draft:
+    """For a stored graph that is given another direction or weight."""
+    attributes = {
+        name: Numbers(values) for name, values in {**graph.attributes, "weight": graph.weights}.items()
+    }
+    directed = graph.directed or None
+    return Draft(graph.names, graph.senders, graph.receivers, directed, None, attributes, graph.positions)

@@ -1,0 +1,206 @@
+"""The one reader for every table: edges, matrices, positions, initial states, traces and recorded noise."""
+
+import re
+from collections.abc import Container, Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+from minergy.common import limits
+from minergy.common.errors import InputError
+from minergy.common.phrases import suggest
+from minergy.readers.numbers import Numbers, is_number, proven_mark, read_numbers
+from minergy.readers.tables.cells import ONE_COLUMN, SPACES, Row, split_sheet
+from minergy.readers.tables.keys import TableKeys
+from minergy.readers.tables.layout import HeaderScore, Layout, find_layout
+
+_BRACKETED = re.compile(r"[(\[]([^()\[\]]*+)[)\]]")
+_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}(?:([.,])\d{3})+")
+
+
+@dataclass(frozen=True)
+class Table:
+    where: str
+    header: list[str] | None
+    rows: list[list[str]]
+    """All of one length, with "" in the empty cells."""
+    lines: list[int]
+    delimiter: str
+    decimal: str | None
+    """The user's choice."""
+    commas_may_be_decimal: bool = False
+    comments: list[str] = field(default_factory=list)
+    """The comments and titles above the data."""
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def width(self) -> int:
+        return len(self.rows[0])
+
+    def cells(self, column: int) -> list[str]:
+        return [row[column] for row in self.rows]
+
+    def title(self, column: int) -> str:
+        return self.header[column] if self.header and self.header[column] else f"column {column + 1}"
+
+    def place(self, row: int, column: int | None = None) -> str:
+        """Where a row or a cell is, for messages."""
+        line = f"{self.where}, line {self.lines[row]}"
+        return line if column is None else f"{line}, {self.title(column)}"
+
+    def find(self, wanted: Iterable[str]) -> int | None:
+        """The column with the first of these names that is there, whatever its case, spaces and unit."""
+        keys = [name_key(name) for name in self.header or []]
+        return next((keys.index(key) for key in wanted if key in keys), None)
+
+    def named(self, name: str) -> int:
+        """The column that the user asks for."""
+        if self.header is None:
+            raise InputError(f'{self.where}: no header has "{name}"; name the columns with columns')
+        for spell in (str.strip, lambda text: text.strip().casefold(), name_key):
+            found = [column for column, title in enumerate(self.header) if spell(title) == spell(name)]
+            if len(found) == 1:
+                return found[0]
+        remedy = "rename one of them" if found else suggest(name, filter(None, self.header))
+        cause = "several columns are" if found else "no column is"
+        raise InputError(f'{self.where}: {cause} named "{name}"; {remedy}')
+
+    def is_numeric(self, column: int) -> bool:
+        """At least half of what the column holds is numbers."""
+        step = max(1, len(self.rows) // 100)
+        filled = [row[column] for row in self.rows[::step] if row[column]]
+        return bool(filled) and 2 * sum(map(is_number, filled)) >= len(filled)
+
+    def numbers(self, column: int, cells: list[str] | None = None) -> Numbers:
+        """`cells` stands in for the column's own, where the caller has tidied them."""
+        cells = cells or self.cells(column)
+        decimal = self.decimal or self._decimal_of(cells)
+        if decimal is None:
+            row = next(row for row, cell in enumerate(cells) if _THOUSANDS.fullmatch(cell))
+            doubt = f'"{cells[row]}" could have decimals or thousands (set decimal = "," or ".")'
+            values = read_numbers(cells, ".", str).values
+            return Numbers(values, fault=f"{self.place(row, column)}: {doubt}")
+        return read_numbers(cells, decimal, lambda row: self.place(row, column))
+
+    def _decimal_of(self, cells: list[str]) -> str | None:
+        """What the column proves, else what the table does; None if a cell such as `1,234` stays in doubt."""
+        if proven := proven_mark(cells):
+            return proven
+        marks = {doubtful[1] for cell in cells if len(cell) > 4 and (doubtful := _THOUSANDS.fullmatch(cell))}
+        if not marks:
+            return "."
+        # Spreadsheets that part cells with semicolons write decimal commas, and points for thousands.
+        usual = "," if self.delimiter == ";" else "."
+        return self._proven_decimal or (usual if marks == {usual} else None)
+
+    @cached_property
+    def _proven_decimal(self) -> str | None:
+        return proven_mark(cell for row in self.rows for cell in row)
+
+
+def name_key(name: str) -> str:
+    """A column's name without case, spaces, punctuation or a unit in brackets."""
+    return re.sub(r"[\W_]+", "", _BRACKETED.sub("", name) or name).casefold()
+
+
+def name_words(name: str) -> list[str]:
+    """The words of a column's name, its unit included: `FromNodeId` gives from, node, id."""
+    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+
+
+def read_table(
+    text: str,
+    where: str,
+    keys: TableKeys,
+    score: HeaderScore,
+    one_column: bool = False,
+    names: Container[str] = (),
+) -> Table:
+    """`score` recognises the header, `one_column` allows a single column, and `names` are data."""
+    sheet = split_sheet(text, where, keys, one_column, names)
+    if not sheet.rows:
+        raise InputError(f"{where}: the file has no data; save it again")
+    margin = min(next(column for column, cell in enumerate(row.cells) if cell) for row in sheet.rows)
+    if margin:
+        sheet = replace(sheet, rows=[Row(line, cells[margin:]) for line, cells in sheet.rows])
+    asked = {name_key(name) for name in keys.columns or [] if name.strip()}
+
+    def score_with_asked(cells: list[str]) -> int:
+        return score(cells) + (len(asked) if asked and asked <= set(map(name_key, cells)) else 0)
+
+    layout = find_layout(sheet, keys.header, score_with_asked, names)
+    if not layout.body:
+        raise InputError(f"{where}: the file has a header but no data; add rows, or set header = false")
+    header = _header(layout, sheet.delimiter)
+    width = _width(layout, header, sheet.delimiter, where)
+    first = layout.body[0].line
+    table = Table(
+        where,
+        None if header is None else header + [""] * (width - len(header)),
+        [cells if len(cells) == width else cells + [""] * (width - len(cells)) for _, cells in layout.body],
+        [row.line for row in layout.body],
+        sheet.delimiter,
+        keys.decimal,
+        sheet.commas_may_be_decimal,
+        [" ".join(row.cells) for row in [*sheet.comments, *sheet.rows[:50]] if row.line < first],
+        layout.notes,
+    )
+    return table if keys.columns is None else _with_columns(table, keys.columns)
+
+
+def _header(layout: Layout, delimiter: str) -> list[str] | None:
+    if layout.header is None:
+        return None
+    header: list[str] = []
+    for cell in layout.header.cells:
+        if delimiter == SPACES and header and _BRACKETED.fullmatch(cell):
+            header[-1] += f" {cell}"
+        else:
+            header.append(cell)
+    # R and pandas give the column of row names no heading, not even an empty one.
+    labels = [row.cells[0] for row in layout.body]
+    if all(len(row.cells) == len(header) + 1 for row in layout.body):
+        counts = any(labels == [str(n + first) for n in range(len(labels))] for first in (0, 1))
+        if (counts and (delimiter != "," or len(labels) > 2)) or sorted(labels) == sorted(header):
+            header.insert(0, "")
+    for column, unit in enumerate(layout.units[: len(header)]):
+        if unit.strip("-–()[]"):
+            header[column] += f" ({unit.strip('()[]')})"
+    return header
+
+
+def _width(layout: Layout, header: list[str] | None, delimiter: str, where: str) -> int:
+    widest = max(layout.body, key=lambda row: len(row.cells))
+    width = max(len(widest.cells), len(header or []))
+    limits.refuse_above(limits.VALUES, width * len(layout.body), "cells", where)
+    if header is None or layout.header is None or delimiter == ONE_COLUMN:
+        return width
+    # With spaces, a heading of two words would shift every later column.
+    if len(header) < width or (delimiter == SPACES and len(widest.cells) < width):
+        remedy = {
+            SPACES: "put quotes around names that have spaces, or set delimiter",
+            ",": "put quotes around names and numbers that have commas, or set delimiter",
+        }.get(delimiter, "give every column a heading, or set delimiter")
+        raise InputError(
+            f"{where}, line {widest.line}: the row has {len(widest.cells)} cells but the header on line "
+            f"{layout.header.line} has {len(header)}; {remedy}"
+        )
+    return width
+
+
+def _with_columns(table: Table, columns: list[str]) -> Table:
+    present = {name_key(name) for name in table.header or []}
+    if all(name.strip() and name_key(name) in present for name in columns):
+        picked = [table.named(name) for name in columns]
+        header = [table.title(column) for column in picked]
+    elif len(columns) > table.width:
+        raise InputError(
+            f"{table.place(0)}: columns has {len(columns)} names but the table has {table.width}; "
+            "remove a name, or set delimiter"
+        )
+    else:
+        picked = [column for column, name in enumerate(columns) if name.strip()]
+        header = [columns[column].strip() for column in picked]
+        if len(columns) < table.width:
+            table.notes.append(f"skipped the columns after the first {len(columns)}")
+    rows = table.rows if picked == [*range(table.width)] else [[row[n] for n in picked] for row in table.rows]
+    return replace(table, header=header, rows=rows, commas_may_be_decimal=False)

@@ -1,0 +1,182 @@
+"""The one decoder: a file's bytes to text."""
+
+import codecs
+import gzip
+import re
+import stat
+import unicodedata
+import zlib
+from pathlib import Path
+
+from minergy.common import limits
+from minergy.common.errors import InputError
+from minergy.common.phrases import suggest
+
+# UTF-32 comes first because its little-endian mark starts with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_NOT_TEXT = {
+    b"PK\x03\x04": "a workbook or a zip archive; save the sheet as CSV, or unpack it",
+    b"\xd0\xcf\x11\xe0": "an Office document; save the sheet as CSV",
+    b"%PDF-": "a PDF; export the data as CSV",
+    b"\x93NUMPY": "a NumPy array; save it with numpy.savetxt",
+    b"version https://git-lfs": "a Git LFS pointer; fetch the file with git lfs pull",
+    b"MATLAB 5": "a MAT file; save the matrix with writematrix",
+}
+_XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding=["']([\w.-]+)""")
+_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_STRAY_BYTES = re.compile("[\udc80-\udcff]+")
+_WESTERN_SIGNS = "€…‘’“”•–—\xa0§©«®°±²µ·»×"
+_FENCED = re.compile(r"(\s*)```[\w-]* *(\n.*\n)```\s*", re.DOTALL)
+_REMEDY = 'save the file as UTF-8, or name its code page, such as encoding = "cp1251"'
+
+
+def read_text(path: Path, encoding: str | None = None) -> tuple[str, list[str]]:
+    """The file's text with `\\n` line ends and composed accents, and notes on what was inferred."""
+    data = _read_bytes(path)
+    notes: list[str] = []
+    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    encoding = marked or encoding or _unmarked_utf16(data)
+    if not (encoding or "").lower().replace("-", "").replace("_", "").startswith(("utf16", "utf32")):
+        _refuse_binary(data, path)
+    encoding = encoding or _declared_encoding(data)
+    text = _decode_as(data, encoding, path) if encoding else _decode_unknown(data, path, notes)
+    # Joined files leave byte-order marks inside, fixed-width exports NULs, and DOS an end mark.
+    text = _unix_lines(text).replace("\ufeff", "").replace("\0", "").rstrip("\x1a")
+    if fenced := _FENCED.fullmatch(text):
+        text = fenced[1] + fenced[2]
+        notes.append("skipped the code fence around the text")
+    return _composed(text), notes
+
+
+def line_at(text: str, offset: int) -> int:
+    return text.count("\n", 0, offset) + 1
+
+
+def _composed(text: str) -> str:
+    """macOS stores an accent apart from its letter. In pieces, as a long run of accents sorts slowly."""
+    if unicodedata.is_normalized("NFC", text):
+        return text
+    return re.sub(r".?[^\0-\x7f]{1,200}", lambda piece: unicodedata.normalize("NFC", piece[0]), text)
+
+
+def _unix_lines(text: str) -> str:
+    # Python's csv module, writing to a text file on Windows, ends lines with CR CR LF.
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _read_bytes(path: Path) -> bytes:
+    try:
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):
+            kind = "a folder" if stat.S_ISDIR(status.st_mode) else "a device or a pipe"
+            raise InputError(f"{path}: this is {kind}; give the path of a file")
+        limits.refuse_above(limits.FILE_BYTES, status.st_size, "bytes", str(path), "use a smaller file")
+        data = path.read_bytes()
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file; {_missing_file_remedy(path)}") from None
+    except InputError:
+        raise
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"{path}: cannot be read ({cause}); check the path and its permissions") from None
+    return _unpack(path) if data.startswith(b"\x1f\x8b") else data
+
+
+def _missing_file_remedy(path: Path) -> str:
+    if re.search(r"[\x00-\x1f\\]", str(path)):
+        return "write the path with forward slashes"
+    try:
+        beside = sorted(entry.name for entry in path.parent.iterdir())
+    except OSError:
+        beside = []
+    nearest = suggest(path.name, beside)
+    return nearest if nearest.endswith("?") else "check the path"
+
+
+def _unpack(path: Path) -> bytes:
+    try:
+        with gzip.open(path) as packed:
+            data = packed.read(limits.FILE_BYTES + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: the gzip file is damaged ({error}); fetch it again") from None
+    limits.refuse_above(limits.FILE_BYTES, len(data), "bytes or more", str(path), "use a smaller file")
+    return data
+
+
+def _refuse_binary(data: bytes, path: Path) -> None:
+    for start, kind in _NOT_TEXT.items():
+        if data.startswith(start):
+            raise InputError(f"{path}: this is {kind}")
+    sample = data[:4096].rstrip(b"\0")
+    controls = _CONTROL.findall(sample)
+    if len(controls) > 2 + len(sample) // (4 if set(controls) == {b"\0"} else 50):
+        raise InputError(f"{path}: this is a binary file; save the data as text, such as CSV")
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    """Mostly Latin text in UTF-16 has a zero in every other byte."""
+    even, odd = data[:2000:2], data[1:2000:2]
+    for name, high, low in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
+        if high.count(0) > 0.6 * len(high) and low.count(0) < 0.1 * len(low):
+            return name
+    return None
+
+
+def _declared_encoding(data: bytes) -> str | None:
+    declared = _XML_ENCODING.match(data)
+    name = declared[1].decode() if declared else None
+    # An editor that saves in another encoding leaves the declaration as it was.
+    if name is None or name.lower().startswith(("utf", "us-ascii")):
+        return None
+    return None if _STRAY_BYTES.search(data.decode("utf-8", "surrogateescape")) is None else name
+
+
+def _decode_as(data: bytes, encoding: str, path: Path) -> str:
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError as error:
+        before = _unix_lines(data[: error.start].decode(encoding, "ignore"))
+        line = line_at(before, len(before))
+        raise InputError(f"{path}, line {line}: the text is not valid {encoding}; {_REMEDY}") from None
+    except (LookupError, ValueError):
+        raise InputError(f'{path}: unknown encoding "{encoding}"; {_REMEDY}') from None
+
+
+def _decode_unknown(data: bytes, path: Path, notes: list[str]) -> str:
+    """UTF-8, with any other byte taken as Windows-1252 as long as that gives Western text."""
+    text = _unix_lines(data.decode("utf-8", "surrogateescape"))
+
+    def western(stray: re.Match[str]) -> str:
+        raw = stray[0].encode("utf-8", "surrogateescape")
+        letters = raw.decode("cp1252", "replace")
+        before, after = text[stray.start() - 1 : stray.start()], text[stray.end() : stray.end() + 1]
+        if not _looks_western(before, letters, after):
+            raise InputError(
+                f"{path}, line {line_at(text, stray.start())}: the bytes {raw[:8].hex(' ')} are not UTF-8, "
+                f"and their code page cannot be told; {_REMEDY}"
+            )
+        if not notes:
+            notes.append(
+                f'read as Windows-1252, which gives "{letters}" on line {line_at(text, stray.start())}; '
+                "if that is wrong, set encoding or save the file as UTF-8"
+            )
+        return letters
+
+    return _STRAY_BYTES.sub(western, text)
+
+
+def _looks_western(before: str, letters: str, after: str) -> bool:
+    """Accents come one or two at a time inside Latin words; other scripts give runs and odd signs."""
+    if len(letters) > 2:
+        return False
+    if all(letter in _WESTERN_SIGNS for letter in letters):
+        return True
+    in_word = any(side.isascii() and side.isalpha() for side in (before, after))
+    alone = len(letters) == 1 and before == after == " "
+    return (in_word or alone) and all(letter.isalpha() and letter not in "ŸƒˆþÞ" for letter in letters)

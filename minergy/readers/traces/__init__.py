@@ -1,0 +1,1 @@
+"""Measured delays and losses: ping logs, and tables of delays or sequence numbers."""

@@ -1,0 +1,44 @@
+"""Why a network cannot agree, and why one diverged, in words."""
+
+import numpy as np
+
+from minergy.common.phrases import first_few, listing
+from minergy.model.arrays import Integers
+from minergy.model.graph import Graph
+from minergy.model.impairments import longest_delay, working_links
+from minergy.model.laws import plug_ins
+from minergy.model.plan import Plan
+
+
+def describe_groups(graph: Graph, groups: list[Integers]) -> str:
+    shown = first_few(groups, 8, lambda group: f"{{{listing([graph.names[agent] for agent in group], 4)}}}")
+    return f"{len(groups):,} groups that hear no one outside themselves: {shown}"
+
+
+def network_warnings(plan: Plan, graph: Graph) -> list[str]:
+    groups = graph.groups(working_links(plan, 0))
+    if len(groups) > 1 and plan.links.intact[:, 0].all():
+        return [f"the network cannot agree: it has {describe_groups(graph, groups)}"]
+    if plan.protocol == "push-sum" and len(groups) == 1 and len(groups[0]) < graph.agents:
+        return ["push-sum finds the average only if every agent can reach every other, and here some cannot"]
+    return []
+
+
+def divergence_cause(plan: Plan) -> str:
+    links = plan.links
+    if plug_ins(plan):
+        return "the plug-in is unstable at this step, or returned a value that is not finite"
+    if plan.protocol == "push-sum":
+        return "push-sum divides by small weights, which magnifies link noise and quantisation"
+    if plan.protocol == "minimum-energy":
+        if len(np.unique(links.parameters.column("G"))) > 1:
+            return "an agent's links differ in G, which can make the law unstable; give each agent one G"
+        return "the filter is unstable with these parameters and links; lower protocol.gain or time.step"
+    gain = plan.agents.parameters.column("gain")
+    if plan.protocol == "metropolis":
+        return f"protocol.gain is {gain.max():g}; metropolis is sure to be stable only up to 1"
+    safe = 1 / np.max(gain * np.bincount(links.receivers, links.weights, len(gain)), initial=1e-300)
+    if plan.step > safe:
+        return f"the step is too long for this gain and these weights; time.step = {safe / 2:.2g} is safe"
+    delayed = " with this delay" if longest_delay(plan) else ""
+    return f"protocol.gain is too high{delayed}"

@@ -1,0 +1,111 @@
+"""Counts what became of each link's messages, and how each agent kept time."""
+
+from typing import Any
+
+import numpy as np
+
+from minergy.model.arrays import Floats, Integers
+from minergy.model.graph import Graph
+from minergy.model.impairments import NOTHING
+from minergy.recording.blocks import Steps
+
+# Latencies fall into bins 2.3% wide from 1 µs to 1000 s, so that percentiles take flat memory.
+_BINS_PER_DECADE, _LEAST_POWER, _DECADES = 100, -6, 9
+_BINS = _BINS_PER_DECADE * _DECADES
+
+
+class MessageCounts:
+    """A message that was sent is used, lost, or late: overtaken, or still on its way at the end."""
+
+    def __init__(self, graph: Graph, step: float) -> None:
+        self._graph, self._step = graph, step
+        self._rounds = 0
+        self._stepped = np.zeros(graph.agents, np.int64)
+        self._used, self._arrived, self._stale, self._age, self._longest_gap = np.zeros(
+            (5, graph.links), np.int64
+        )
+        self.silence = np.zeros(graph.links, np.int64)
+        """Rounds since each link last gave a measurement."""
+        self._latencies: Integers | None = None
+        self.overruns = np.zeros(graph.agents, np.int64)
+        self.malformed = np.zeros(graph.agents, np.int64)
+        self.malformed_control = 0
+
+    def add(self, steps: Steps) -> None:
+        if not steps.count:
+            return
+        self._rounds += steps.count
+        self._stepped += steps.count if steps.active is None else steps.active.sum(axis=0)
+        used: Any = steps.count
+        if steps.ages is None:
+            self.silence[:] = 0
+        else:
+            heard = steps.ages != NOTHING
+            used = heard.sum(axis=0)
+            self._stale += (steps.ages > 0).sum(axis=0)
+            self._age += np.maximum(steps.ages, 0).sum(axis=0)
+            rounds = np.arange(1, steps.count + 1, dtype=np.int32)[:, None]
+            gaps = rounds - np.maximum.accumulate(
+                np.where(heard, rounds, -self.silence.astype(np.int32)), axis=0
+            )
+            self.silence[:] = gaps[-1]
+            np.maximum(self._longest_gap, gaps.max(axis=0), out=self._longest_gap)
+        self._used += used
+        self._arrived += used if steps.arrived is None else steps.arrived.sum(axis=0)
+
+    def add_latencies(self, links: Integers, seconds: Floats) -> None:
+        if self._latencies is None:
+            self._latencies = np.zeros((self._graph.links, _BINS), np.int32)
+        powers = np.log10(np.maximum(seconds, 10.0**_LEAST_POWER)) - _LEAST_POWER
+        np.add.at(
+            self._latencies, (links, np.minimum(powers * _BINS_PER_DECADE, _BINS - 1).astype(np.int64)), 1
+        )
+
+    def links(self) -> dict[str, Any]:
+        """Columns with a row for each link, in the graph's order."""
+        arrived = np.maximum(self._arrived, self._used)
+        # An agent may send in rounds that the coordinator never hears of.
+        sent = np.maximum(self._stepped[self._graph.senders], arrived)
+        unknown = np.full(self._graph.links, np.nan)
+        return {
+            "sent": sent,
+            "used": self._used,
+            "lost": sent - arrived,
+            "late": arrived - self._used,
+            "stale": self._stale,
+            "mean_age": np.divide(
+                self._age * self._step, self._used, out=unknown.copy(), where=self._used > 0
+            ),
+            "longest_gap": self._longest_gap * self._step,
+            "latency_median": unknown if self._latencies is None else _percentile(self._latencies, 0.5),
+            "latency_p99": unknown if self._latencies is None else _percentile(self._latencies, 0.99),
+        }
+
+    def agents(self) -> dict[str, Any]:
+        return {
+            "steps": self._stepped,
+            "missed": self._rounds - self._stepped,
+            "overruns": self.overruns,
+            "malformed": self.malformed,
+        }
+
+    def messages(self) -> dict[str, int]:
+        links = self.links()
+        totals = {name: int(links[name].sum()) for name in ("sent", "used", "lost", "late", "stale")}
+        return {**totals, "malformed": int(self.malformed.sum()) + self.malformed_control}
+
+    def realtime(self) -> dict[str, Any]:
+        overruns = int(self.overruns.sum())
+        pooled = np.zeros((1, _BINS), np.int64) if self._latencies is None else self._latencies.sum(0)[None]
+        return {
+            "overruns": overruns,
+            "overrun_share": min(1.0, overruns / max(1, int(self._stepped.sum()))),
+            "latency_median": float(_percentile(pooled, 0.5)[0]),
+            "latency_p99": float(_percentile(pooled, 0.99)[0]),
+        }
+
+
+def _percentile(histograms: Integers, share: float) -> Floats:
+    running = histograms.cumsum(axis=1)
+    bins = (running < share * running[:, -1:]).sum(axis=1)
+    return np.where(running[:, -1] > 0, 10.0 ** ((bins + 0.5) / _BINS_PER_DECADE + _LEAST_POWER), np.nan)

@@ -1,0 +1,133 @@
+"""Reads a run's folder: finished, still growing, or left by a crash. It runs no plug-in."""
+
+import json
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from minergy.common.errors import InputError
+from minergy.common.escaping import as_json
+from minergy.model.arrays import Floats
+from minergy.model.graph import Graph
+from minergy.recording import folder as files
+from minergy.recording import streams
+from minergy.recording.blocks import Steps
+from minergy.recording.convergence import Convergence
+from minergy.recording.message_counts import MessageCounts
+from minergy.recording.streams import Rows
+from minergy.scenario.checked import SCENARIO_FILE
+from minergy.scenario.network import build_network
+from minergy.scenario.network_schema import NetworkSpec
+from minergy.scenario.storing import GRAPH_FILE
+
+_STRETCH = 256
+
+
+class Recording:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        try:
+            self._stored: dict[str, Any] = json.loads((folder / files.SUMMARY).read_bytes())
+            version = self._stored["format"]
+        except (OSError, ValueError, KeyError, TypeError):
+            raise InputError(
+                f"{folder}: is not a run's folder, as it has no readable {files.SUMMARY}; "
+                "name the folder that `minergy run` or `minergy simulate` printed"
+            ) from None
+        if version != files.FORMAT:
+            raise InputError(
+                f"{folder}: has format {version}, and this release reads {files.FORMAT}; upgrade Minergy"
+            )
+        self.step: float = self._stored["step"]
+
+    @cached_property
+    def graph(self) -> Graph:
+        return build_network(NetworkSpec(file=GRAPH_FILE), self.folder, 0)
+
+    @cached_property
+    def scenario_text(self) -> str:
+        return (self.folder / SCENARIO_FILE).read_text("utf-8")
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        return self._rebuilt_summary() if self._stored["status"] == "running" else self._stored
+
+    @cached_property
+    def events(self) -> list[dict[str, Any]]:
+        *whole_lines, _ = (self.folder / files.EVENTS).read_bytes().split(b"\n")
+        return [json.loads(line) for line in whole_lines]
+
+    @cached_property
+    def links(self) -> dict[str, Any]:
+        """The columns of `MessageCounts.links`, in the graph's order."""
+        return streams.read_table(self.folder / files.LINKS) or self.recount(self.summary["rounds"]).links()
+
+    @cached_property
+    def agents(self) -> dict[str, Any]:
+        return streams.read_table(self.folder / files.AGENTS) or self.recount(self.summary["rounds"]).agents()
+
+    def rows(self) -> Iterator[Rows]:
+        """The trace, a stretch at a time."""
+        return streams.read_rows(self.folder / files.TRACE, self._stored["agents"])
+
+    def summarised_rows(self) -> Iterator[Rows]:
+        """The stretches that `summary` covers, which stay the same while the run goes on."""
+        last = self.summary["rounds"]
+        for rows in self.rows():
+            if rows.round[0] > last:
+                break
+            yield rows if rows.round[-1] <= last else rows[rows.round <= last]
+
+    def steps(self, stop: int) -> Iterator[Steps]:
+        """Every step before round `stop`. The file leaves out stretches in which nothing went amiss."""
+        reached = 0
+        longest = max(1, min(_STRETCH, 2**20 // (self._stored["agents"] * self._stored["dimension"])))
+        for stored in streams.read_steps(self.folder / files.DELIVERIES):
+            if stored.first >= stop:
+                break
+            yield from _flawless(reached, stored.first, longest)
+            yield stored.before(stop)
+            reached = stored.stop
+        yield from _flawless(reached, stop, longest)
+
+    def recount(self, stop: int) -> MessageCounts:
+        counts = MessageCounts(self.graph, self.step)
+        for steps in self.steps(stop):
+            counts.add(steps)
+        return counts
+
+    def _rebuilt_summary(self) -> dict[str, Any]:
+        """For a run that has not written its own. It rests on the rounds that the trace keeps."""
+        last = max((int(rows.round[-1]) for rows in self.rows()), default=0)
+        convergence, offsets = Convergence(last, self._stored["tolerance"], scale=np.inf), self._offsets()
+        for rows in self.rows():
+            if (rows := rows[rows.round <= last]).round.size:  # the trace may have grown meanwhile
+                convergence.add(rows.round, rows.state - offsets)
+        counts = self.recount(last)
+        # The script is not at hand, so a link works if it delivered since the run's last tenth began.
+        groups = len(self.graph.groups(counts.silence <= max(1, last // 10), convergence.live))
+        started = next((event["elapsed"] for event in self.events if event["event"] == "started"), None)
+        lost = [event["agent"] for event in self.events if event["event"] == "lost"]
+        summary: dict[str, Any] = as_json(
+            {
+                **self._stored,
+                **convergence.fields(self.step, may_converge=groups == 1),
+                "status": "running" if files.is_growing(self.folder) else "interrupted",
+                "groups": groups,
+                "lost_agents": list(dict.fromkeys(lost)),
+                "messages": counts.messages(),
+                "timing": {"launch_seconds": started, "rounds_per_second": None},
+            }
+        )
+        return summary
+
+    def _offsets(self) -> Floats:
+        stored = streams.read_table(self.folder / files.OFFSETS)
+        return stored["offset"].reshape(-1, self._stored["agents"]) if stored else np.zeros(1)
+
+
+def _flawless(start: int, stop: int, longest: int) -> Iterator[Steps]:
+    return (Steps(first, min(longest, stop - first)) for first in range(start, stop, longest))

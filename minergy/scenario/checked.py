@@ -1,0 +1,150 @@
+"""A checked scenario, and loading one from a file."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from minergy.common import limits
+from minergy.common.errors import InputError
+from minergy.model.graph import Graph
+from minergy.model.impairments import longest_delay
+from minergy.model.laws import BUILT_IN
+from minergy.model.plan import Plan
+from minergy.readers.text import read_text
+from minergy.readers.toml import parse_toml
+from minergy.scenario.events import Event, with_events
+from minergy.scenario.inlining import inline_files
+from minergy.scenario.network import build_network
+from minergy.scenario.resolve import draft_plan
+from minergy.scenario.schema import ProtocolSpec
+from minergy.scenario.tables import Tables, changed
+from minergy.scenario.timing import Settling, with_timing
+from minergy.scenario.validation import validate
+
+PathLike = str | os.PathLike[str]
+SCENARIO_FILE = "scenario.toml"
+
+
+class CheckedScenario:
+    """A checked scenario, with everything that the back ends need from it."""
+
+    def __init__(
+        self,
+        tables: Tables,
+        folder: Path,
+        source: str,
+        graph: Graph | None = None,
+        settling: Settling | None = None,
+    ) -> None:
+        """`graph` stands in for the `[network]` table, or saves reading it again.
+
+        Without `settling`, only a scenario that gives its duration has a plan.
+        """
+        self._settling = settling
+        self.tables, self.folder, self.source = tables, folder, source
+        with _blaming(self.source):
+            # The schema wants a network; a graph from Python has no table to offer.
+            network = {"network": {"graph": "path", "agents": 1}} if graph else {}
+            spec = validate({**tables, **network})
+            self.graph = graph or build_network(spec.network, folder, spec.seed)
+            self.inlined, said = inline_files(tables, folder, self.graph.names)
+            self.spec = spec if self.inlined == tables else validate({**self.inlined, **network})
+            self.notes = [*self.graph.notes, *said]
+            self.draft = draft_plan(self.spec, self.graph, folder, self.notes)
+        if self.spec.time.duration is not None:  # else the length costs an eigenvalue, and waits until needed
+            _ = self.plan
+
+    @property
+    def name(self) -> str:
+        return Path(self.source).stem
+
+    @property
+    def plan(self) -> Plan:
+        return self._timed[0]
+
+    @property
+    def events(self) -> list[Event]:
+        """The scripted events, in order, as the log shows them."""
+        return self._timed[1]
+
+    @cached_property
+    def _timed(self) -> tuple[Plan, list[Event]]:
+        with _blaming(self.source):
+            plan = with_timing(self.draft, self.spec, self.graph, self.notes, self._settling)
+            if delay := longest_delay(plan):
+                waiting = min(delay / plan.step, plan.rounds) * (self.graph.links + plan.agents.state.size)
+                remedy = "shorten the delay or lengthen the step"
+                limits.refuse_above(10 * limits.VALUES, waiting, "messages in flight", "links.delay", remedy)
+            return with_events(plan, self.spec.events, self.graph, self.notes)
+
+    def changed(self, changes: Mapping[str, Any]) -> "CheckedScenario":
+        """A copy with each dotted key set; None removes one."""
+        if not changes:
+            return self
+        with _blaming(self.source):
+            tables = _with_changes(self.tables, changes)
+        network = self.tables.get("network")
+        reseeded = "graph" in (network or {}) and tables.get("seed") != self.tables.get("seed")
+        same_graph = tables.get("network") == network and not reseeded
+        return CheckedScenario(
+            tables, self.folder, self.source, self.graph if same_graph else None, self._settling
+        )
+
+
+def _with_changes(tables: Tables, changes: Mapping[str, Any]) -> Tables:
+    """A plug-in's own parameters go when a built-in law takes its place."""
+    result = changed(tables, changes)
+    before, after = (one.get("protocol") for one in (tables, result))
+    if not (isinstance(before, dict) and isinstance(after, dict) and ":" in str(before.get("name"))):
+        return result
+    if after.get("name") in list(BUILT_IN):
+        overrides = result.get("override")
+        for layer in (result, *(overrides if isinstance(overrides, list) else ())):
+            if isinstance(layer, dict) and isinstance(given := layer.get("protocol"), dict):
+                for key in [key for key in given if key not in ProtocolSpec.model_fields]:
+                    if f"protocol.{key}" not in changes:
+                        del given[key]
+    return result
+
+
+@contextmanager
+def _blaming(source: str) -> Iterator[None]:
+    """Put the scenario's file in front of a message that does not name it."""
+    try:
+        yield
+    except InputError as error:
+        named = Path(source).name in str(error).partition(": ")[0]
+        raise InputError(str(error) if named else f"{source}: {error}") from None
+
+
+def load_scenario(
+    path: PathLike, changes: Mapping[str, Any] | None = None, settling: Settling | None = None
+) -> CheckedScenario:
+    """From a scenario file, a graph file or a run's folder."""
+    file, tables, notes = _read(Path(path))
+    with _blaming(str(file)):
+        scenario = CheckedScenario(
+            _with_changes(tables, changes or {}), file.parent.resolve(), str(file), None, settling
+        )
+    scenario.notes[:0] = notes
+    return scenario
+
+
+def load_graph(path: Path, changes: Mapping[str, Any]) -> Graph:
+    """The network alone, of whatever `load_scenario` takes."""
+    file, tables, _ = _read(path)
+    with _blaming(str(file)):
+        spec = validate(changed(tables, changes))
+        return build_network(spec.network, file.parent, spec.seed)
+
+
+def _read(file: Path) -> tuple[Path, Tables, list[str]]:
+    if (file / SCENARIO_FILE).is_file():
+        file /= SCENARIO_FILE
+    if file.suffix.lower() != ".toml":
+        return file, {"network": {"file": file.name}}, []
+    text, notes = read_text(file)
+    return file, parse_toml(text, str(file)), notes

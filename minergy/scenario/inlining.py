@@ -1,0 +1,37 @@
+"""Replaces each data file that a scenario names by its values, so that the scenario stands alone."""
+
+from pathlib import Path
+from typing import Any
+
+from minergy.common.errors import InputError
+from minergy.readers.tables.keys import TableFile
+from minergy.scenario.tables import Tables, changed, file_references, plain
+
+
+def inline_files(tables: Tables, folder: Path, names: list[str]) -> tuple[Tables, list[str]]:
+    """The scenario with no file but its network's, and the readers' notes."""
+    tables = plain(tables)
+    values: dict[str, Any] = {}
+    notes: list[str] = []
+    for key, reference in file_references(tables):
+        if key != "network":
+            try:
+                values[key], said = _read(key, reference, folder, names)
+            except InputError as error:
+                raise InputError(f"{key}: {error}") from None
+            notes += said
+    return changed(tables, values) if values else tables, list(dict.fromkeys(notes))
+
+
+def _read(key: str, reference: Tables, folder: Path, names: list[str]) -> tuple[Any, list[str]]:
+    from minergy.readers.values import read_agent_values, read_delays, read_series
+
+    table = TableFile(**{name: value for name, value in reference.items() if name in TableFile.model_fields})
+    kept = {name: reference[name] for name in ("kind", "subtract", "scale") if name in reference}
+    if key.endswith(".trace"):
+        delays, notes = read_delays(table, folder, reference.get("column"), reference.get("unit"))
+        return {**kept, "delays": delays}, notes
+    if "kind" in reference:
+        series, notes = read_series(table, folder, reference.get("column"))
+        return {**kept, "values": series}, notes
+    return read_agent_values(table, folder, names)

@@ -1,0 +1,190 @@
+"""Gives each agent and link its settings: the scenario's own, then each override in turn."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from minergy.common.errors import InputError
+from minergy.common.phrases import listing, suggest
+from minergy.common.plugins import load_class, offer_folder
+from minergy.model.arrays import Floats, Integers
+from minergy.model.graph import Graph
+from minergy.model.laws import BUILT_IN
+from minergy.model.laws.base import Protocol
+from minergy.model.plan import Choice
+from minergy.model.plants.base import Plant
+from minergy.readers.fields import Section
+from minergy.scenario.lookup import find_agents, find_link
+from minergy.scenario.schema import LinksSpec, OverrideSpec, ProtocolParameters, ScenarioSpec
+
+Layer = ScenarioSpec | OverrideSpec
+Patch = dict[str, Any]
+
+
+class Overrides:
+    """Each method gives one column of the plan."""
+
+    def __init__(self, spec: ScenarioSpec, graph: Graph, folder: Path, notes: list[str]) -> None:
+        self._spec, self._graph, self._folder, self._notes = spec, graph, folder, notes
+        self._targets = [
+            self._target(f"override.{at}", override) for at, override in enumerate(spec.override)
+        ]
+        self._law = self._find_law(spec.protocol.name)
+        self._check_parameters()
+        self._links = self._layered(True, _given(LinksSpec(), unset=True), lambda layer: _given(layer.links))
+
+    def parameters(self, *, of_links: bool) -> Choice:
+        defaults = self._law.link_defaults if of_links else self._law.defaults
+        return self._layered(
+            of_links,
+            defaults,
+            lambda layer: {key: value for key, value in _given(layer.protocol).items() if key in defaults},
+        )
+
+    def noise(self, role: str) -> Choice:
+        choice = self._layered(role == "link", {role: []}, lambda layer: _given(layer.noise))
+        return Choice([_sources(value[role]) for value in choice.values], choice.index)
+
+    def plants(self) -> Choice:
+        choice = self._layered(False, {"name": None}, lambda layer: _given(layer.plant))
+        plants = [
+            self._plant(given) if at in choice.index else None for at, given in enumerate(choice.values)
+        ]
+        return Choice(plants, choice.index)
+
+    def impairment(self, name: str) -> Floats:
+        return self._links.column(name)
+
+    def link_quantity(self, name: str, neutral: float, most: float) -> Floats:
+        """A key of `[links]` that may come from an attribute of the graph."""
+        values = np.full(self._graph.links, neutral)
+        for given, rows in self._links:
+            source = name if given[name] is None and name in self._graph.attributes else given[name]
+            if isinstance(source, str):
+                values[rows] = self._attribute(f"links.{name}", source, neutral, most)[rows]
+            elif source is not None:
+                values[rows] = source
+        return values
+
+    def traces(self) -> Choice:
+        traces = [value["trace"] for value in self._links.values]
+        return Choice([trace and np.array(trace.delays) * trace.scale for trace in traces], self._links.index)
+
+    def _attribute(self, key: str, name: str, neutral: float, most: float) -> Floats:
+        attributes = self._graph.attributes
+        if name not in attributes:
+            remedy = suggest(name, attributes) if attributes else "give a number"
+            raise InputError(f'{key}: the network\'s links have no numeric attribute "{name}"; {remedy}')
+        values = np.nan_to_num(attributes[name], nan=neutral)
+        if (wrong := values[(values < 0) | (values > most)]).size:
+            raise InputError(
+                f'{key}: the attribute "{name}" holds {wrong[0]:g}, outside 0 to {most:g}; '
+                f"rescale it, or set {key} to a number"
+            )
+        self._notes.append(f'{key} comes from the network\'s attribute "{name}"')
+        return values
+
+    def _layered(
+        self, of_links: bool, defaults: Mapping[str, Any], patch: Callable[[Layer], Patch]
+    ) -> Choice:
+        values = [{**defaults, **patch(self._spec)}]
+        index = np.zeros(self._graph.links if of_links else self._graph.agents, np.int64)
+        for override, target in zip(self._spec.override, self._targets, strict=True):
+            if changes := patch(override):
+                rows = target[of_links]
+                earlier, place = np.unique(index[rows], return_inverse=True)
+                index[rows] = len(values) + place
+                values += [_merged(values[at], changes) for at in earlier]
+        return Choice(values, index)
+
+    def _target(self, key: str, override: OverrideSpec) -> tuple[Integers, Integers]:
+        """The agents and the links that an override reaches."""
+        if override.link:
+            return np.zeros(0, np.int64), np.array([find_link(self._graph, override.link, f"{key}.link")])
+        names = [override.agent] if isinstance(override.agent, str) else override.agent or []
+        agents, first = find_agents(self._graph, names, f"{key}.agent"), self._graph.first_link
+        return agents, np.concatenate([np.arange(first[agent], first[agent + 1]) for agent in agents])
+
+    def _find_law(self, name: str) -> type[Protocol]:
+        if name not in BUILT_IN and ":" not in name:
+            raise InputError(
+                f'protocol.name: "{name}" is neither built in nor "module:Class"; {suggest(name, BUILT_IN)}'
+            )
+        return BUILT_IN.get(name) or self._plug_in("protocol.name", name, Protocol)
+
+    def _plug_in(self, key: str, reference: str, base: type[Any]) -> Any:
+        try:
+            offer_folder(self._folder, reference)
+            return load_class(reference, base)
+        except LookupError as error:
+            raise InputError(f"{key}: {error}") from None
+
+    def _check_parameters(self) -> None:
+        law, name = self._law, self._spec.protocol.name
+        taken = [*law.defaults, *law.link_defaults]
+        layers: list[tuple[str, Layer]] = [
+            (f"override.{at}.", one) for at, one in enumerate(self._spec.override)
+        ]
+        unused: list[str] = []
+        for prefix, layer in [("", self._spec), *layers]:
+            given = _given(layer.protocol)
+            for key, value in given.items():
+                if key in law.link_defaults and (type(value) not in (int, float) or not np.isfinite(value)):
+                    raise InputError(f"{prefix}protocol.{key}: should be a finite number, not {value!r}")
+                if key in ProtocolParameters.model_fields:
+                    unused += [key] * (key not in taken)
+                elif key not in taken and (prefix or key != "name"):
+                    known = taken if prefix else [*taken, "name"]
+                    remedy = suggest(key, known) if known else f"{name} has no parameters"
+                    raise InputError(f"{prefix}protocol.{key}: unknown key; {remedy}")
+            if isinstance(layer, OverrideSpec) and layer.link:
+                misplaced = [f"protocol.{key}" for key in given if key in law.defaults]
+                misplaced += [f"noise.{key}" for key in _given(layer.noise) if key != "link"]
+                misplaced += [f"plant.{key}" for key in _given(layer.plant)]
+                if misplaced:
+                    raise InputError(
+                        f"{prefix}{misplaced[0]}: belongs to an agent; override it with agent = ..."
+                    )
+        if unused:  # no error, so that one file serves to compare laws
+            self._notes.append(
+                f"{name} does not use the protocol keys {listing(list(dict.fromkeys(unused)))}"
+            )
+
+    def _plant(self, given: Patch) -> Patch | None:
+        parameters = {key: value for key, value in given.items() if key != "name"}
+        if given["name"] is None:
+            if parameters:
+                raise InputError(f'plant.{next(iter(parameters))}: unknown key; add name = "module:Class"')
+            return None
+        plant = self._plug_in("plant.name", given["name"], Plant)
+        for key in parameters:
+            if key not in plant.defaults:
+                raise InputError(f"plant.{key}: unknown key; {suggest(key, [*plant.defaults, 'name'])}")
+        return {
+            "name": given["name"],
+            "parameters": {**plant.defaults, **parameters},
+            "hardware": plant.hardware,
+        }
+
+
+def _given(section: Section, *, unset: bool = False) -> Patch:
+    return {key: value for key, value in section if unset or key in section.model_fields_set}
+
+
+def _merged(earlier: Patch, changes: Patch) -> Patch:
+    """Another plant starts from its own defaults, not from the parameters of the one it replaces."""
+    replaced = changes.get("name") not in (None, earlier.get("name"))
+    return changes if replaced else {**earlier, **changes}
+
+
+def _sources(given: Any) -> list[Patch]:
+    sources = [dict(source) for source in (given if isinstance(given, list) else [given])]
+    for source in sources:
+        if source["kind"] == "recorded":
+            readings, truth = np.array(source["values"]), source.pop("subtract")
+            source["values"] = (readings - (readings.mean() if truth == "mean" else truth)) * source.pop(
+                "scale"
+            )
+    return sources

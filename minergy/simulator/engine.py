@@ -1,0 +1,97 @@
+"""Steps the whole network through scripted or recorded deliveries."""
+
+from collections import defaultdict
+from collections.abc import Generator, Iterable, Iterator
+
+import numpy as np
+
+from minergy.common.plugins import PluginError
+from minergy.model.arrays import Floats
+from minergy.model.impairments import NOTHING, Ages, Schedule, is_impaired
+from minergy.model.laws import plug_ins
+from minergy.model.plan import Plan
+from minergy.recording.blocks import Block, Steps
+from minergy.simulator.one_by_one import OneByOne, without_hardware
+from minergy.simulator.vectorised import Vectorised
+
+
+def scripted_blocks(plan: Plan) -> Generator[Block, None, None]:
+    """The scenario's whole run, in lock-step. It does not stop at a divergence: its reader does."""
+    schedule = Schedule(plan) if is_impaired(plan) else None
+    return blocks(plan, _scripted_steps(plan, schedule), schedule.depth if schedule else 1)
+
+
+def _scripted_steps(plan: Plan, schedule: Schedule | None) -> Iterator[Steps]:
+    values = plan.agents.state.size + len(plan.links.keys)
+    longest = max(1, min(1024, 2 ** (14 if plug_ins(plan) else 19) // values))
+    for first in range(0, plan.rounds, longest):
+        count = min(longest, plan.rounds - first)
+        if schedule is None:
+            yield Steps(first, count)
+        else:
+            ages, arriving = schedule.block(first, count)
+            active = plan.agents.up.T[plan.epoch(np.arange(first, first + count))]
+            arrived = arriving.astype(np.int32) if schedule.depth > 1 else None
+            yield Steps(first, count, None if active.all() else active, ages, arrived)
+
+
+def blocks(plan: Plan, deliveries: Iterable[Steps], depth: int) -> Generator[Block, None, None]:
+    """Run on `deliveries`, whose ages are all below `depth`."""
+    plan = without_hardware(plan)
+    network = OneByOne(plan) if plug_ins(plan) else Vectorised(plan)
+    post = _MessageHistory(plan, depth)
+    shape = plan.agents.state.T.shape
+    stop, active = 0, None
+    try:
+        for steps in deliveries:
+            state, estimate = np.zeros((2, steps.count, *shape))
+            strays: dict[int, dict[int, list[float]]] = defaultdict(dict)
+            resumed: dict[int, dict[int, bytes]] = defaultdict(dict)
+            for now, link, message in steps.strays:
+                strays[now][link] = message
+            for now, agent, checkpoint in steps.resumptions:
+                resumed[now][agent] = checkpoint
+            try:
+                with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+                    for at, now in enumerate(range(steps.first, steps.stop)):
+                        active = None if steps.active is None else steps.active[at]
+                        ages = None if steps.ages is None else steps.ages[at]
+                        network.begin(now, active, resumed.get(now, {}), state[at], estimate[at])
+                        received = post.deliver(now, network.measure(now), ages, strays.get(now, {}))
+                        network.advance(now, active, received, None if ages is None else ages != NOTHING)
+            except PluginError:
+                if at:  # the rounds before it are kept, and may show that the run had diverged
+                    yield Block(steps.before(now), state[:at], estimate[:at])
+                raise
+            stop = steps.stop
+            yield Block(steps, state, estimate)
+        state, estimate = np.zeros((2, 1, *shape))
+        network.begin(stop, active, {}, state[0], estimate[0])
+        yield Block(Steps(stop, 0), state, estimate)
+    finally:
+        network.stop()
+
+
+class _MessageHistory:
+    """Keeps the last `depth` rounds of messages, and hands each link the one of its age."""
+
+    def __init__(self, plan: Plan, depth: int) -> None:
+        self._senders, self._depth = plan.links.senders, depth
+        self._history: Floats | None = None
+
+    def deliver(
+        self, now: int, sent: list[Floats], ages: Ages | None, strays: dict[int, list[float]]
+    ) -> list[Floats]:
+        places = self._senders
+        if self._depth > 1:
+            if self._history is None:
+                self._history = np.zeros((len(sent), self._depth, len(sent[0])))
+            self._history[:, now % self._depth] = sent
+            rounds = now if ages is None else now - np.maximum(ages, 0).astype(np.int64)
+            places = rounds % self._depth * len(sent[0]) + places
+            sent = list(self._history)
+        received = [part.take(places, mode="clip") for part in sent]
+        for link, message in strays.items():
+            for part, value in zip(received, message, strict=True):
+                part[link] = value
+        return received

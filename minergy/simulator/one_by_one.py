@@ -1,0 +1,76 @@
+"""Agents one by one, exactly as their processes would run them. Plug-ins need this."""
+
+import contextlib
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from minergy.model.agent import Agent
+from minergy.model.arrays import Flags, Floats
+from minergy.model.laws import find_law
+from minergy.model.plan import Choice, Plan
+
+
+def without_hardware(plan: Plan) -> Plan:
+    """Ideal integrators in the place of real devices."""
+    plants = plan.agents.plant
+    simulated = Choice(
+        [None if plant and plant["hardware"] else plant for plant in plants.values], plants.index
+    )
+    return replace(plan, agents=replace(plan.agents, plant=simulated))
+
+
+class OneByOne:
+    """Offers what `Vectorised` does."""
+
+    def __init__(self, plan: Plan) -> None:
+        count = len(plan.agents.names)
+        self._plans = [plan.only(index) for index in range(count)]
+        self._spans = list(pairwise(np.searchsorted(plan.links.receivers, np.arange(count + 1)).tolist()))
+        self._up: dict[int, Agent] = {}
+        self._saved: dict[int, bytes] = {}
+        width = 1 + find_law(plan.protocol).extras
+        self._messages = np.zeros((plan.dimension * width, count))
+
+    def begin(
+        self, now: int, active: Flags | None, resumed: dict[int, bytes], state: Floats, estimate: Floats
+    ) -> None:
+        for index, plan in enumerate(self._plans):
+            stepping = active is None or active[index]
+            if index in resumed:
+                self._put_down(index)
+                self._saved[index] = resumed[index]
+            if index not in self._up and (stepping or now == 0):
+                self._up[index] = Agent(plan, now, self._saved.pop(index, None))
+            if index in self._up:
+                row = self._up[index].observe()
+                state[:, index], estimate[:, index] = row[::2], row[1::2]
+                if not stepping:
+                    self._put_down(index)
+
+    def measure(self, now: int) -> list[Floats]:
+        for index, agent in self._up.items():
+            self._messages[:, index] = agent.measure(now)
+        return list(self._messages)
+
+    def advance(
+        self, now: int, active: Flags | None, received: list[Floats], delivered: Flags | None
+    ) -> None:
+        messages = np.transpose(received).tolist()
+        for index, agent in self._up.items():
+            start, stop = self._spans[index]
+            links = (
+                range(stop - start) if delivered is None else np.flatnonzero(delivered[start:stop]).tolist()
+            )
+            agent.advance(now, links, [messages[start + link] for link in links])
+
+    def stop(self) -> None:
+        with contextlib.ExitStack() as stopping:  # one plant's fault must not leave the others running
+            for agent in self._up.values():
+                stopping.callback(agent.stop)
+
+    def _put_down(self, index: int) -> None:
+        if agent := self._up.pop(index, None):
+            self._saved[index] = agent.checkpoint()
+            agent.stop()

@@ -1,0 +1,107 @@
+"""Simulations with a recording, without one, and on the deliveries of an earlier run."""
+
+import re
+from collections.abc import Callable, Generator, Mapping
+from contextlib import closing, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from minergy.common import limits
+from minergy.common.errors import InputError, RunFailure
+from minergy.common.plugins import PluginError, offer_folder
+from minergy.recording.blocks import Block
+from minergy.recording.reader import Recording
+from minergy.recording.recorder import Job, Recorder
+from minergy.recording.streams import Rows
+from minergy.recording.verdict import Verdict
+from minergy.scenario.checked import CheckedScenario, load_scenario
+from minergy.simulator.engine import blocks, scripted_blocks
+
+NO_CLOCK = "a simulation has no clock: it runs this real-time scenario in lock-step"
+# The recording has settled who heard whom and when, so these can no longer change.
+_RECORDED = re.compile(r"(network|time|(override\.\d+\.)?links|events|faults)\b")
+_UNSCRIPTED = ("lost", "resumed", "stalled", "silent", "heard")
+
+
+def simulate(job: Job) -> None:
+    scenario, recorder = job.scenario, Recorder(job, "simulate")
+    if scenario.plan.realtime:
+        recorder.note(NO_CLOCK)
+    _record(scenario, recorder, scripted_blocks(scenario.plan))
+
+
+def assess(scenario: CheckedScenario, watch: Callable[[Rows], None] = lambda rows: None) -> dict[str, Any]:
+    """The verdict of a simulation that is kept nowhere, with `diverged` added. `watch` sees its rows."""
+    verdict = Verdict(scenario)
+    with closing(scripted_blocks(scenario.plan)) as run:
+        for block in run:
+            watch(verdict.add(block)[1])
+            if verdict.convergence.diverged:
+                break
+    return {**verdict.fields(), "diverged": verdict.convergence.diverged}
+
+
+class Replay:
+    """An earlier run's deliveries, under its own scenario or with `changes`."""
+
+    def __init__(self, recording: Recording, changes: Mapping[str, Any]) -> None:
+        for key in changes:
+            if _RECORDED.match(key) and not key.endswith("links.quantum"):
+                raise InputError(
+                    f"{key}: a replay keeps the recorded deliveries; change it with `minergy simulate`"
+                )
+        self._recording, self._rounds = recording, recording.summary["rounds"]
+        if not self._rounds:
+            raise InputError(f"{recording.folder}: holds no whole round; there is nothing to replay")
+        self._same_law = all(key.partition(".")[0] in ("convergence", "record") for key in changes)
+        if recording.recount(self._rounds).messages()["used"] > recording.summary["messages"]["used"]:
+            raise InputError(
+                f"{recording.folder}: its record of deliveries is damaged; copy the folder again"
+            )
+        for key in ("protocol.name", "plant.name"):
+            with suppress(LookupError):  # the scenario's own check words it
+                offer_folder(Path.cwd(), str(changes.get(key, "minergy")))
+        self.scenario = load_scenario(
+            recording.folder, {**changes, "time.duration": self._rounds * recording.step}
+        )
+        self.scenario.source = f"{recording.summary['name']}-replay"
+        ages = (steps.ages for steps in recording.steps(self._rounds))
+        self._depth = 1 + max((int(some.max(initial=0)) for some in ages if some is not None), default=0)
+        in_flight = self._depth * self.scenario.plan.agents.state.size
+        limits.refuse_above(10 * limits.VALUES, in_flight, "messages in flight", str(recording.folder))
+
+    def run(self, job: Job) -> None:
+        """`job` is for this replay's `scenario`."""
+        recorder = Recorder(job, "replay")
+        recorder.summary.update(mode="lockstep", lost_agents=self._recording.summary["lost_agents"])
+        for event in self._recording.events:
+            if event["event"] in _UNSCRIPTED or (event["event"] == "restarted" and "pid" in event):
+                recorder.event(**{key: value for key, value in event.items() if key != "elapsed"})
+                if "link" in event:
+                    link = self.scenario.graph.find_link(
+                        *(self.scenario.graph.index[name] for name in event["link"])
+                    )
+                    recorder.verdict.silent[link] = event["event"] == "silent"
+        deliveries = self._recording.steps(self._rounds)
+        if not self._same_law:  # values that the recorded law produced mean nothing under another
+            deliveries = (replace(steps, strays=[], resumptions=[]) for steps in deliveries)
+        _record(self.scenario, recorder, blocks(self.scenario.plan, deliveries, self._depth))
+
+
+def _record(scenario: CheckedScenario, recorder: Recorder, run: Generator[Block, None, None]) -> None:
+    if scenario.plan.agents.has_hardware:
+        recorder.note("a simulation leaves hardware alone: ideal integrators stand in for it")
+    error: str | None = "an internal error stopped the run"
+    try:
+        recorder.start()
+        with closing(run):
+            for block in run:
+                recorder.add(block)
+                if recorder.diverged or recorder.observer.stop_requested:
+                    break
+        error = None
+    except (RunFailure, PluginError) as failure:
+        error = str(failure)
+    finally:
+        recorder.finish(error)

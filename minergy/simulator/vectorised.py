@@ -1,0 +1,116 @@
+"""All agents at once: a built-in law's own lines, run on arrays."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from minergy.common import packing
+from minergy.model.arrays import Flags, Floats, Integers
+from minergy.model.dynamics import Dynamics
+from minergy.model.laws import BUILT_IN
+from minergy.model.laws.base import AgentInfo, Number
+from minergy.model.plan import Plan
+
+
+@dataclass(frozen=True)
+class _PerLink:
+    values: Floats
+    totals: Floats
+    """For each agent, when all its links deliver."""
+
+
+@dataclass(frozen=True)
+class _AllAgentsInfo(AgentInfo):
+    receivers: Integers
+
+    def total(self, per_link: Floats) -> Number:
+        return np.bincount(self.receivers, per_link, len(self.listeners))
+
+    def on_links(self, per_agent: Number) -> Floats:
+        return np.asarray(per_agent)[self.receivers]
+
+    def prepare(self, per_link: Floats) -> _PerLink:
+        return _PerLink(per_link, self.total(per_link))
+
+
+@dataclass
+class _AllHeard:
+    """`Heard` for every agent. `parts` are arrays over links, and count only where `delivered`."""
+
+    round: int
+    everyone: _AllAgentsInfo
+    parts: list[Floats]
+    delivered: Flags | None
+
+    def weigh(self, coefficients: _PerLink) -> tuple[Floats, Floats]:
+        total = self.everyone.total
+        if self.delivered is None:
+            return coefficients.totals, total(coefficients.values * self.parts[0])
+        at_hand = coefficients.values * self.delivered
+        return total(at_hand), total(at_hand * self.parts[0])
+
+    def hold(self, held: _PerLink, part: int) -> Number:
+        np.copyto(held.values, self.parts[part], where=True if self.delivered is None else self.delivered)
+        return self.everyone.total(held.values)
+
+
+class Vectorised(Dynamics):
+    def __init__(self, plan: Plan) -> None:
+        agents, links, law = plan.agents, plan.links, BUILT_IN[plan.protocol]
+        self._everyone = _AllAgentsInfo(
+            name="",
+            coordinate=0,
+            step=plan.step,
+            parameters={name: agents.parameters.column(name) for name in law.defaults},
+            neighbours=links.sender_names,
+            weights=links.weights,
+            link_parameters={name: links.parameters.column(name) for name in law.link_defaults},
+            neighbour_degrees=links.sender_degrees,
+            listeners=agents.listeners,
+            receivers=links.receivers,
+        )
+        self._quanta = links.quantum if links.quantum.any() else None
+        super().__init__(plan, list(agents.state.T.copy()), [self._everyone] * plan.dimension, 0)
+
+    def begin(
+        self, now: int, active: Flags | None, resumed: dict[int, bytes], state: Floats, estimate: Floats
+    ) -> None:
+        """Bring back the agents that resume from a checkpoint, and fill in this round's row."""
+        for agent, checkpoint in resumed.items():
+            self._resume(agent, packing.unpack(checkpoint))
+        for at, coordinate in enumerate(self.coordinates):
+            state[at], estimate[at] = coordinate.state, coordinate.law.estimate
+
+    def advance(
+        self, now: int, active: Flags | None, received: list[Floats], delivered: Flags | None
+    ) -> None:
+        for coordinate in self.coordinates:
+            law, parts = coordinate.law, received[coordinate.part]
+            parts[0] += coordinate.link_noise[now - self._drawn]
+            if self._quanta is not None:
+                parts[0] = np.where(
+                    self._quanta > 0, np.round(parts[0] / self._quanta) * self._quanta, parts[0]
+                )
+            before = {} if active is None else {name: getattr(law, name) for name in law.memory or ()}
+            heard: Any = _AllHeard(now, self._everyone, parts, delivered)
+            rate = law.step(coordinate.own, heard) + coordinate.process_noise[now - self._drawn]
+            for name, kept in before.items():  # an agent that is down keeps what it had
+                if active is not None and not isinstance(kept, _PerLink):
+                    setattr(law, name, np.where(active, getattr(law, name), kept))
+            moved = coordinate.state + self._step * rate
+            coordinate.state = moved if active is None else np.where(active, moved, coordinate.state)
+
+    def stop(self) -> None:
+        """There is no plant to make safe."""
+
+    def _resume(self, agent: int, saved: dict[str, Any]) -> None:
+        chosen = np.arange(len(self._everyone.listeners)) == agent
+        for at, coordinate in enumerate(self.coordinates):
+            law = coordinate.law
+            coordinate.state = np.where(chosen, saved["state"][at], coordinate.state)
+            for name, value in saved["laws"][at].items():
+                if isinstance(kept := getattr(law, name), _PerLink):
+                    kept.values[chosen[self._everyone.receivers]] = value
+                else:
+                    setattr(law, name, np.where(chosen, value, kept))

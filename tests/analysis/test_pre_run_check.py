@@ -1,0 +1,58 @@
+"""The check before every run, and the summary's `predicted`."""
+
+import pytest
+from pytest import approx
+
+from minergy import Scenario, predict, simulate
+from minergy.analysis.pre_run_check import pre_run_check
+from minergy.api.scenario import checked_of
+from minergy.outputs.summary_text import summary_lines
+from tests.analysis.cases import uneven_path
+from tests.support import WORKED_EXAMPLE, cli, ring, write_scenario
+
+
+def checked(**tables):
+    return pre_run_check(checked_of(Scenario(**tables)).plan)
+
+
+def test_summary_sets_measured_beside_predicted():
+    summary = simulate(Scenario(**WORKED_EXAMPLE)).summary
+    predicted = summary["predicted"]
+    assert predicted["stable"] and predicted["exact"] and predicted["notes"] == []
+    assert predicted["consensus"] == approx(summary["final"]["mean"])
+    assert "agreed value 1.873 (measured 1.873)" in "\n".join(summary_lines(summary))
+
+
+def test_an_unstable_run_is_warned_of_before_it_diverges(here):
+    said = cli("simulate", write_scenario(here, uneven_path()), "--no-plot", status=1).stderr
+    assert said.index("warning: the scenario is predicted unstable") < said.index("the run diverged")
+
+
+def test_what_is_left_out_is_said():
+    predicted = checked(**ring(4, 10, links={"loss": 0.1, "delay": 0.1}))
+    assert not predicted["exact"] and predicted["notes"] == ["the prediction leaves out loss and delay"]
+
+
+@pytest.mark.parametrize(
+    ("tables", "stable"),
+    [
+        (ring(3000, 10), True),
+        (ring(3000, 10, 0.4, protocol={"name": "laplacian"}), True),
+        (ring(3000, 10, 0.6, protocol={"name": "laplacian"}), False),
+        (uneven_path(300, time={"step": 0.1, "duration": 1}), False),
+    ],
+)
+def test_large_networks_are_checked_for_stability(tables, stable):
+    predicted = checked(**tables)
+    assert predicted["stable"] is stable and "only for stability" in predicted["notes"][0]
+
+
+@pytest.mark.parametrize("weight", [1e-300, 1e-12, 1e12, 1e300])
+@pytest.mark.parametrize(
+    "protocol", [{}, {"B": 1e100, "R": 1e-300, "Xi": 1e-300}, {"B": 1e-200, "Xi": 1}, {"name": "laplacian"}]
+)
+def test_extreme_numbers_stop_neither_the_check_nor_the_default_length(weight, protocol):
+    scenario = Scenario({"edges": [["a", "b", weight], ["b", "c"]]}, protocol=protocol)
+    assert 100 <= scenario.rounds <= 20_000
+    assert pre_run_check(checked_of(scenario).plan)["stable"] is not False
+    assert predict(scenario.set({"time.duration": 10 * scenario.step})).groups == 1

@@ -1,0 +1,158 @@
+"""Clusters of containers, really run."""
+
+import json
+import os
+import shutil
+import sys
+
+import networkx as nx
+import numpy as np
+import pytest
+
+import minergy
+from tests.rigs.compose import Cluster
+from tests.rigs.hosts import write_plug_in
+from tests.rigs.images import built_image, fresh_clone, image_name, shell, wheels
+from tests.support import NOISE, ROOT, assert_same_trace, events, ring, wait_for, write_scenario
+
+pytestmark = [pytest.mark.docker, pytest.mark.timeout(1800), pytest.mark.usefixtures("docker")]
+
+
+@pytest.fixture(scope="module")
+def image(docker):
+    with built_image() as name:
+        yield name
+
+
+@pytest.mark.usefixtures("image")  # its layers save this build most of its time
+def test_the_root_cluster_runs_from_a_fresh_clone(tmp_path):
+    clone = fresh_clone(tmp_path)
+    shutil.copytree(wheels(), clone / "wheels")
+    owner = os.getuid() or 4321
+    shell("chown", "--recursive", owner, clone)
+    with image_name() as name, Cluster(clone, name) as cluster:
+        run = cluster.run()
+
+    assert_same_trace(minergy.open_run(run), minergy.simulate(ROOT / "examples/cluster/scenario.toml"))
+    assert minergy.open_run(run).converged
+    assert (run / "convergence.png").is_file()
+    assert {path.stat().st_uid for path in (run.parent, run, *run.iterdir())} == {owner}
+
+
+def test_an_installed_wheel_writes_a_cluster_that_builds_and_runs(tmp_path):
+    graph = ROOT.parent / "shared/data/graphs/zoo_Abilene.graphml"
+    if not graph.exists():
+        nx.write_graphml(
+            nx.connected_watts_strogatz_graph(11, 4, 0.3, seed=1), graph := tmp_path / "own.graphml"
+        )
+    victim = minergy.load(graph).names[3]
+    tables = {
+        **ring(11, 300, noise=NOISE, links={"loss": 0.1}, protocol=write_plug_in(tmp_path)),
+        "network": {"file": str(graph)},
+        "events": [{"at": 5.0, "kill": [victim]}, {"at": 12.0, "restart": [victim]}],
+    }
+    scenario, folder, site = write_scenario(tmp_path, tables), tmp_path / "cluster", tmp_path / "site"
+    offline = ["--no-deps", "--no-index", f"--find-links={wheels()}"]
+    shell(
+        sys.executable, "-m", "pip", "install", *offline, f"--target={site}", fresh_clone(tmp_path / "clone")
+    )
+    shutil.rmtree(tmp_path / "clone")
+    installed = {"env": {**os.environ, "PYTHONPATH": str(site)}, "cwd": tmp_path, "umask": 0o077}
+    assert str(site) in shell(sys.executable, "-c", "import minergy; print(minergy.__file__)", **installed)
+    shell(sys.executable, "-m", "minergy", "compose", scenario, "--out", folder, **installed)
+    shutil.copytree(wheels(), folder / "image/wheels")
+    with image_name() as name, Cluster(folder, name) as cluster:
+        run = cluster.run()
+
+    assert_same_trace(minergy.open_run(run), minergy.simulate(scenario))
+    assert len({event["host"] for event in events(run, "joined")}) == 11
+    assert len({event["pid"] for event in events(run, "joined", agent=victim)}) == 2
+
+
+def test_names_stay_text_and_up_gives_the_status_of_a_failed_run(tmp_path, image):
+    names = ["Zoë 🤖", "${HOME} $1 $$", 'it\'s "x": #y \\n', "--help"]
+    tables = {
+        "network": {"edges": [[names[0], other] for other in names[1:]]},
+        "time": {"step": 1.0, "duration": 2000.0},
+        "protocol": {"name": "laplacian", "gain": 50.0},
+    }
+    with Cluster.of(write_scenario(tmp_path, tables), tmp_path / "cluster", image) as cluster:
+        run = cluster.run(status=1)
+        (cluster.folder / "scenario/scenario.toml").write_text("[netwrok]\n")
+        refusal = cluster.compose("up", "--exit-code-from", "coordinator", status=2)
+
+    assert sorted(event["agent"] for event in events(run, "joined")) == sorted(names)
+    assert minergy.open_run(run).summary["status"] == "diverged"
+    assert "netwrok" in refusal
+
+
+def test_a_real_time_cluster_converges_through_kill_pause_and_a_new_address(tmp_path, image):
+    tables = ring(5, 1600, step=0.05, mode="realtime", faults={"timeout": 3, "patience": 300})
+    with Cluster.of(write_scenario(tmp_path, tables), tmp_path / "cluster", image) as cluster:
+        run = cluster.start()
+        addresses = {name: cluster.address(f"agent-{name}") for name in "01234"}
+        containers = {name: cluster.container(f"agent-{name}") for name in addresses}
+        # Docker hands out the lowest free address, so the first two end up with each other's.
+        killed, moved, paused, *_ = sorted(addresses, key=lambda name: int(addresses[name].split(".")[-1]))
+        shell("docker", "kill", containers[killed])
+        shell("docker", "network", "disconnect", cluster.network, containers[moved])
+        shell("docker", "pause", containers[paused])
+        try:
+            wait_for(lambda: all(events(run, "lost", agent=name) for name in (killed, moved, paused)))
+        finally:
+            shell("docker", "unpause", containers[paused])
+        shell("docker", "network", "connect", cluster.network, containers[moved])
+        shell("docker", "start", containers[killed])
+        new_address = cluster.address(f"agent-{moved}")
+        assert cluster.wait() == 0
+
+    result = minergy.open_run(run)
+    assert result.converged
+    assert new_address != addresses[moved]
+    assert events(run, "moved", agent=moved, endpoint=f"tcp://{new_address}:5577")
+    assert events(run, "restarted", agent=killed)
+    assert events(run, "resumed", agent=moved) and events(run, "resumed", agent=paused)
+    assert np.isfinite(result.states[-1]).all()
+    assert np.isfinite(result.ages[-100:]).any(axis=0).all(), "every link delivers again"
+
+
+def test_containers_are_confined_and_down_keeps_every_recording(tmp_path, image):
+    tables = ring(2, 100_000, step=0.05, mode="realtime")
+    with Cluster.of(write_scenario(tmp_path, tables), tmp_path / "cluster", image) as cluster:
+        first = cluster.start()
+        secrets = _assert_confined(cluster)
+        wait_for(lambda: len(minergy.open_run(first).rounds) > 20)
+        cluster.compose("down")
+        recorded = {file: file.read_bytes() for file in first.iterdir()}
+        second = cluster.start()
+        logs = cluster.compose("logs")
+
+    assert second != first
+    assert recorded == {file: file.read_bytes() for file in first.iterdir()}
+    result = minergy.open_run(first)
+    assert (result.summary["status"], result.summary["lost_agents"]) == ("interrupted", [])
+    assert len(result.states) > 20 and np.isfinite(result.states).all()
+    assert "listening on" in logs
+    assert not any(secret.encode() in logs.encode() + b"".join(recorded.values()) for secret in secrets)
+
+
+def _assert_confined(cluster):
+    """Gives the cluster's secret keys."""
+    coordinator, agent = cluster.container("coordinator"), cluster.container("agent-0")
+    assert json.loads(shell("docker", "network", "inspect", cluster.network))[0]["Internal"]
+    for service, container in (("coordinator", coordinator), ("agent-0", agent)):
+        assert not cluster.inspect(service)["HostConfig"]["PortBindings"]
+        wait_for(
+            lambda service=service: cluster.inspect(service)["State"]["Health"]["Status"] == "healthy", 120
+        )
+        rows = [
+            row.split(None, 2) for row in shell("docker", "top", container, "-o", "pid,uid,args").splitlines()
+        ]
+        assert any("docker-init" in command for _, _, command in rows)
+        assert {uid != "0" for _, uid, command in rows if "bin/minergy" in command} == {True}
+    assert shell("docker", "exec", agent, "find", "/keys", "-type", "f") == "/keys/node/node.key"
+    listed = shell("docker", "exec", coordinator, "find", "/keys", "-type", "f", "-printf", "%p %U %m\n")
+    files = [line.split() for line in listed.splitlines()]
+    assert [mode for _, _, mode in files] == ["600", "600"]
+    texts = [shell("docker", "exec", f"--user={owner}", coordinator, "cat", path) for path, owner, _ in files]
+    return [json.loads(text)["secret"] for text in texts]

@@ -1,0 +1,62 @@
+"""Hosts in network namespaces, on a network that really misbehaves."""
+
+import time
+
+import numpy as np
+import pytest
+
+import minergy
+from tests.rigs.hosts import ending, line_with
+from tests.rigs.namespaces import lan
+from tests.support import assert_same_trace, events, ring, wait_for
+
+pytestmark = [pytest.mark.netns, pytest.mark.timeout(600)]
+
+
+def test_agents_converge_after_packet_loss_and_a_partition(hosts, keys):
+    slow = {"initial": {"state": [-10, -10, 10, 10]}, "protocol": {"gain": 0.08, "G": 10.0}}
+    tables = ring(4, 1400, step=0.05, mode="realtime", **slow)
+    with lan(5) as network:
+        coordinator = hosts.coordinator(
+            tables, "--key", keys, bind=network.addresses[4], prefix=network.on(4)
+        )
+        nodes = [hosts.node("--key", keys, names=[host], prefix=network.on(host)) for host in range(4)]
+        hosts.wait_for_event("started")
+        network.impair(loss_percent=10)
+        wait_for(lambda: len(minergy.open_run(hosts.run).rounds) > 100)
+        network.impair(loss_percent=10, cut_off={2, 3})
+        time.sleep(10)
+        network.impair(loss_percent=10)
+        hosts.wait_for_event("resumed")
+        wait_for(lambda: len(minergy.open_run(hosts.run).rounds) > 1200, 120)
+        network.impair()  # so that no farewell is lost
+        summary = ending(coordinator)
+        for node in nodes:
+            ending(node)
+
+    result = minergy.open_run(hosts.run)
+    links, healed = result.links, min(event["time"] for event in events(hosts.run, "resumed"))
+    assert summary["converged"] and summary["settled_at"] > healed
+    assert np.isfinite(result.states[-1]).all()
+    # TCP resends what is lost, so loss shows as messages that come late.
+    for link in (["0", "1"], ["1", "0"]):
+        [at] = np.flatnonzero((links["source"] == link[0]) & (links["target"] == link[1]))
+        assert links["late"][at] > 0 and links["latency_p99"][at] > tables["time"]["step"] / 2
+        assert links["longest_gap"][at] < 10
+    for link in (["2", "1"], ["3", "0"]):
+        [at] = np.flatnonzero((links["source"] == link[0]) & (links["target"] == link[1]))
+        assert links["longest_gap"][at] >= 9.9
+        assert events(hosts.run, "silent", link=link) and events(hosts.run, "heard", link=link)
+    assert {"2", "3"} <= set(summary["lost_agents"])
+    assert_same_trace(result, minergy.replay(result))
+
+
+def test_a_node_on_loopback_among_remote_ones_is_diagnosed(hosts):
+    with lan(2) as network:
+        coordinator = hosts.coordinator(ring(2, 20), "--insecure", bind="*:5577", prefix=network.on(0))
+        for host, address in enumerate(["127.0.0.1", network.addresses[0]]):
+            hosts.address = address
+            hosts.node("--insecure", names=[host], prefix=network.on(host))
+
+        assert "anyone who can reach this network" in line_with(coordinator, "warning")
+        assert 'loopback address of "0"' in line_with(coordinator, "--advertise")
