@@ -5,13 +5,14 @@ FROM ${BASE_IMAGE:-python:3.11-slim} AS base
 LABEL org.opencontainers.image.title=Minergy
 
 # Sets apart what the libraries depend on, so that a change to the source does not install them again.
+# Nodes take a typer that needs no pydantic.
 # requirements.txt is for what plug-ins import. With a folder of wheels, the build needs no network.
 FROM base AS source
 COPY . /source
 RUN mkdir /needs && cd /needs \
     && python3 -c "import tomllib as t; print(*sorted(t.load(open(0, 'rb'))['project']['dependencies']), sep='\n')" \
         < /source/pyproject.toml > requirements.txt \
-    && grep -E '^(msgpack|numpy|pyzmq|typer)\b' requirements.txt > node.txt \
+    && grep -E '^(msgpack|numpy|pyzmq|typer)\b' requirements.txt | sed '/^typer/s/$/,<0.29/' > node.txt \
     && if [ -f /source/requirements.txt ]; then \
         sed '/^#/d' /source/requirements.txt | tee -a node.txt >> requirements.txt; \
     fi \

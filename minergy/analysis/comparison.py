@@ -15,7 +15,7 @@ from minergy.common import limits
 from minergy.common.errors import InputError
 from minergy.model.arrays import Floats
 from minergy.scenario.checked import CheckedScenario
-from minergy.scenario.tables import parse_value
+from minergy.scenario.nested_keys import parse_value
 from minergy.scenario.timing import MOST_DEFAULT_ROUNDS
 from minergy.simulator.runs import NO_CLOCK
 

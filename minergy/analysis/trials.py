@@ -14,7 +14,7 @@ from minergy.model.arrays import Floats
 from minergy.model.graph import Graph
 from minergy.recording.streams import Rows
 from minergy.scenario.checked import CheckedScenario
-from minergy.scenario.tables import Tables, changed
+from minergy.scenario.nested_keys import Tables, changed
 from minergy.simulator.runs import assess
 
 MEASURES = ("disagreement", "settling_time", "error")

@@ -8,8 +8,8 @@ from typing import Any
 from minergy.analysis import preparation
 from minergy.scenario import storing
 from minergy.scenario.checked import CheckedScenario, PathLike
+from minergy.scenario.nested_keys import plain
 from minergy.scenario.network import from_networkx
-from minergy.scenario.tables import plain
 
 
 class Scenario:

@@ -30,7 +30,7 @@ NoPlot = Annotated[bool, typer.Option("--no-plot", help="Leave out convergence.p
 
 
 def changes_of(settings: list[str] | None) -> dict[str, Any]:
-    from minergy.scenario.tables import parse_setting
+    from minergy.scenario.nested_keys import parse_setting
 
     return dict(map(parse_setting, settings or []))
 

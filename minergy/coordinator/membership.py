@@ -7,7 +7,7 @@ from typing import Any
 
 from minergy.common.errors import RunFailure
 from minergy.coordinator.assembler import Assembler
-from minergy.coordinator.launch.launcher import Launcher
+from minergy.coordinator.launch.base import Launcher
 from minergy.coordinator.messages import Hello
 from minergy.coordinator.pacing import Horizon, Pace
 from minergy.coordinator.roster import LINKED, Member, Phase, Refusal, Roster

@@ -5,7 +5,7 @@ from pydantic import ValidationError
 
 from minergy.common.errors import RunFailure
 from minergy.common.phrases import listing
-from minergy.coordinator.launch.launcher import Launcher
+from minergy.coordinator.launch.base import Launcher
 from minergy.coordinator.membership import Membership, Send
 from minergy.coordinator.messages import Batch, Failure, Hello, Report
 from minergy.coordinator.roster import GIVEN_UP, LINKED, Member, Phase

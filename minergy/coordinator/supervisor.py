@@ -6,11 +6,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 from minergy.common import packing
 from minergy.common.errors import InputError, RunFailure
-from minergy.coordinator.launch.launcher import Launcher
+from minergy.coordinator.launch.base import Launcher
 from minergy.coordinator.session import Session
 from minergy.recording.recorder import Job, Recorder
 from minergy.scenario.checked import CheckedScenario
-from minergy.transport.hub import Hub
+from minergy.transport.coordinator_end import Hub
 from minergy.transport.sockets import allow_descriptors
 
 _LONGEST_WAIT = 0.25  # between looks at a request to stop

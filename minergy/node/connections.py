@@ -9,9 +9,9 @@ import time
 
 from minergy.node.options import FINAL, REJOIN, Ending, HostOptions, Slot
 from minergy.transport.addresses import Address, SetupError
-from minergy.transport.channel import Channel
+from minergy.transport.agent_end import Channel
 from minergy.transport.control import Control
-from minergy.transport.handshake import keys_match
+from minergy.transport.key_diagnosis import keys_match
 from minergy.transport.neighbours import Neighbours
 from minergy.transport.sockets import Sockets, check_exposure
 

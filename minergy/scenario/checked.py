@@ -17,10 +17,10 @@ from minergy.readers.text import read_text
 from minergy.readers.toml import parse_toml
 from minergy.scenario.events import Event, with_events
 from minergy.scenario.inlining import inline_files
+from minergy.scenario.nested_keys import Tables, changed
 from minergy.scenario.network import build_network
 from minergy.scenario.resolve import draft_plan
 from minergy.scenario.schema import ProtocolSpec
-from minergy.scenario.tables import Tables, changed
 from minergy.scenario.timing import Settling, with_timing
 from minergy.scenario.validation import validate
 

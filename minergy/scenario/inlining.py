@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from minergy.common.errors import InputError
-from minergy.readers.tables.keys import TableFile
-from minergy.scenario.tables import Tables, changed, file_references, plain
+from minergy.readers.tables.schema import TableFile
+from minergy.scenario.nested_keys import Tables, changed, file_references, plain
 
 
 def inline_files(tables: Tables, folder: Path, names: list[str]) -> tuple[Tables, list[str]]:
@@ -24,7 +24,7 @@ def inline_files(tables: Tables, folder: Path, names: list[str]) -> tuple[Tables
 
 
 def _read(key: str, reference: Tables, folder: Path, names: list[str]) -> tuple[Any, list[str]]:
-    from minergy.readers.values import read_agent_values, read_delays, read_series
+    from minergy.readers.data_files import read_agent_values, read_delays, read_series
 
     table = TableFile(**{name: value for name, value in reference.items() if name in TableFile.model_fields})
     kept = {name: reference[name] for name in ("kind", "subtract", "scale") if name in reference}

@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from minergy.common import limits
-from minergy.readers.fields import Name, Positive, Probability
-from minergy.readers.graphs.keys import GraphKeys
+from minergy.readers.graphs.schema import GraphKeys
+from minergy.readers.schema_fields import Name, Positive, Probability
 
 Generator = Literal[
     "ring", "path", "star", "complete", "grid", "random", "geometric", "small-world", "scale-free", "karate"

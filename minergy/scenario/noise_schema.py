@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from minergy.common.phrases import suggest
-from minergy.readers.fields import NonNegative, Positive, Probability, Section
-from minergy.readers.tables.keys import TableFile
+from minergy.readers.schema_fields import NonNegative, Positive, Probability, Section
+from minergy.readers.tables.schema import TableFile
 
 
 class Gaussian(Section):

@@ -15,7 +15,7 @@ from minergy.model.laws import BUILT_IN
 from minergy.model.laws.base import Protocol
 from minergy.model.plan import Choice
 from minergy.model.plants.base import Plant
-from minergy.readers.fields import Section
+from minergy.readers.schema_fields import Section
 from minergy.scenario.lookup import find_agents, find_link
 from minergy.scenario.schema import LinksSpec, OverrideSpec, ProtocolParameters, ScenarioSpec
 

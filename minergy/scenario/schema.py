@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import ConfigDict, Discriminator, Field, Tag, field_validator, model_validator
 
 from minergy.common import limits
-from minergy.readers.fields import Name, NonNegative, Positive, Probability, Section
-from minergy.readers.tables.keys import TableFile
+from minergy.readers.schema_fields import Name, NonNegative, Positive, Probability, Section
+from minergy.readers.tables.schema import TableFile
 from minergy.scenario.network_schema import NetworkSpec
 from minergy.scenario.noise_schema import NoiseSources, NoiseSpec
 

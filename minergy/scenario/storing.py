@@ -10,8 +10,8 @@ import tomli_w
 
 from minergy.model.laws import BUILT_IN, plug_ins
 from minergy.scenario.checked import SCENARIO_FILE, CheckedScenario
+from minergy.scenario.nested_keys import Tables, file_references, plain
 from minergy.scenario.schema import FORMAT
-from minergy.scenario.tables import Tables, file_references, plain
 
 GRAPH_FILE = "graph.json"
 

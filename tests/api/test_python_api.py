@@ -94,7 +94,12 @@ minergy.run(scenario)
     ("module", "allowed"), [("minergy.node.host", {"numpy", "zmq", "msgpack"}), ("minergy.cli", set())]
 )
 def test_agents_and_the_command_import_no_heavy_library(tmp_path, module, allowed):
-    loaded = set(python(tmp_path, f"import sys, {module}\nprint(*sys.modules)").stdout.split())
+    def loaded_by(name):
+        return set(python(tmp_path, f"import sys, {name}\nprint(*sys.modules)").stdout.split())
+
+    loaded = loaded_by(module)
+    if module == "minergy.cli":
+        loaded -= loaded_by("typer")  # its oldest allowed release loads rich by itself
     heavy = {"numpy", "zmq", "msgpack", "scipy", "networkx", "pydantic", "pyarrow", "matplotlib", "rich"}
     assert module in loaded
     assert loaded & heavy == allowed

@@ -13,8 +13,8 @@ import pytest
 import minergy
 from minergy import Scenario
 from minergy.analysis.preparation import job
-from minergy.coordinator.launch.hosting import OwnedHost
 from minergy.coordinator.launch.local import LocalLauncher
+from minergy.coordinator.launch.owned_host import OwnedHost
 from minergy.coordinator.supervisor import supervise
 from minergy.node import process
 from minergy.node.connections import Connections

@@ -11,17 +11,13 @@ import typer.main
 from minergy.cli import app
 from minergy.common.installation import LEFT_OUT
 from tests.rigs.hosts import ending, write_plug_in
-from tests.rigs.images import built_image, fresh_clone, shell, wheels
+from tests.rigs.images import SMALL_INSTALL, built_image, fresh_clone, shell, wheels
 from tests.support import NOISE, ROOT, ring, write_scenario
-
-COMMANDS = re.search(r"### A small install.*?```sh\n(.*?)```", (ROOT / "docs/clusters.md").read_text(), re.S)[
-    1
-]
 
 
 def test_the_manual_and_the_message_between_them_name_every_library():
     libraries = set(tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"])
-    installed = set(re.findall("'(.*?)'", COMMANDS))
+    installed = set(re.findall("'(\\w+>=[\\d.]+)", SMALL_INSTALL))
     assert installed < libraries
     others = {library.partition(">")[0].replace("-", "_") for library in libraries - installed}
     assert others == {*LEFT_OUT, "rich"}  # typer brings rich
@@ -34,7 +30,7 @@ def small(docker, tmp_path_factory):
     venv.create(folder / "environment", symlinks=True, with_pip=True)
     programs = folder / "environment/bin"
     offline = {"PIP_NO_INDEX": "1", "PIP_FIND_LINKS": str(wheels()), "PATH": f"{programs}:{os.defpath}"}
-    shell("sh", "-ec", COMMANDS, cwd=fresh_clone(folder / "clone"), env=offline)
+    shell("sh", "-ec", SMALL_INSTALL, cwd=fresh_clone(folder / "clone"), env=offline)
     return programs
 
 

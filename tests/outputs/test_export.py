@@ -24,7 +24,7 @@ def read(path):
         with np.load(path) as arrays:
             return pd.DataFrame(dict(arrays))
     if path.suffix == ".csv":
-        frame = pd.read_csv(path, dtype=dict.fromkeys(NAMED, str))
+        frame = pd.read_csv(path, dtype=dict.fromkeys(NAMED, str), float_precision="round_trip")
         return frame.replace("'=1+1", "=1+1")
     found = {key: value.ravel() for key, value in scipy.io.loadmat(path).items() if key[0] != "_"}
     names = np.array([cell.item() for cell in found.pop("names")])

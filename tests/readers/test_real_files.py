@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from minergy.readers.tables.keys import TableFile
-from minergy.readers.values import read_delays, read_series
+from minergy.readers.data_files import read_delays, read_series
+from minergy.readers.tables.schema import TableFile
 from minergy.scenario.network import build_network
 from minergy.scenario.network_schema import NetworkSpec
 

@@ -5,8 +5,8 @@ from math import nan
 import pytest
 
 from minergy.common.errors import InputError
-from minergy.readers.tables.keys import TableFile
-from minergy.readers.values import read_agent_values, read_delays, read_series
+from minergy.readers.data_files import read_agent_values, read_delays, read_series
+from minergy.readers.tables.schema import TableFile
 
 NAMES = ["007", "São Paulo", "Max"]
 

@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import platform
+import re
 import secrets
 import shutil
 import subprocess
@@ -15,6 +16,10 @@ from tests.support import ROOT
 
 BUILD_SECONDS = 1500
 _BASE = "minergy-test-base"
+SMALL_INSTALL = re.search(
+    r"### A small install.*?```sh\n(.*?)```", (ROOT / "docs/clusters.md").read_text(), re.S
+)[1]
+"""The manual's commands."""
 
 
 def shell(*command, status=0, timeout=300, **options):
@@ -64,13 +69,17 @@ def wheels():
     """A folder with what building Minergy in the base needs. It is kept while the dependencies stay."""
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())
     wanted = [*project["project"]["dependencies"], *project["build-system"]["requires"]]
+    small = re.findall("'(.*?)'", SMALL_INSTALL)
     version = "import sys; print(*sys.version_info[:2], sep='.')"
     python = shell("docker", "run", "--rm", "--network=none", base_image(), "python3", "-c", version)
-    folder = Path(sys.prefix, f"wheels-{python}-{hashlib.sha256(repr(wanted).encode()).hexdigest()[:12]}")
+    folder = Path(
+        sys.prefix, f"wheels-{python}-{hashlib.sha256(repr(wanted + small).encode()).hexdigest()[:12]}"
+    )
     if not folder.is_dir():
         partial = folder.with_name(unique("wheels"))
         options = ["--quiet", "--only-binary=:all:", f"--python-version={python}", f"--dest={partial}"]
-        shell(sys.executable, "-m", "pip", "download", *options, *wanted, timeout=BUILD_SECONDS)
+        for libraries in (wanted, small):
+            shell(sys.executable, "-m", "pip", "download", *options, *libraries, timeout=BUILD_SECONDS)
         partial.rename(folder)
     return folder
 

@@ -1,6 +1,5 @@
-"""Generators, inline edges, networkx graphs and the stored form."""
+"""Generators, inline edges and networkx graphs."""
 
-import json
 import subprocess
 import sys
 from pathlib import Path
@@ -135,31 +134,3 @@ def test_networkx_graphs_keep_nodes_attributes_and_positions():
     assert graph.positions.tolist() == [[0, 1], [2, 3], [4, 5]]
     with pytest.raises(InputError, match='did you mean "capacity"'):
         from_networkx(source, weight="capacty")
-
-
-def test_a_stored_graph_reads_back_exactly(read):
-    source = nx.DiGraph([("b", "ä", {"weight": 0.1 + 0.2, "loss": 1 / 3}), ("ä", "b", {}), ("c", "b", {})])
-    nx.set_node_attributes(source, {"b": (0.1, 2), "ä": (3, 4)}, "pos")
-    stored = from_networkx(source).stored()
-    assert read(json.dumps(stored, allow_nan=False)).stored() == stored
-    assert read(json.dumps(stored), directed=False, weight=False).weights.tolist() == [1] * 4
-
-
-@pytest.mark.parametrize(
-    "change",
-    [
-        {"minergy_graph": 2},
-        {"names": ["0", "0", "1"]},
-        {"senders": [1, 0, 2, 9]},
-        {"senders": [1, 2, 0, 1]},
-        {"senders": [2, 0, 2, 1]},
-        {"receivers": [0, [1], 1, 2]},
-        {"weights": [1, 1, 1, -1]},
-        {"weights": None},
-        {"attributes": {"loss": ["a"] * 4}},
-        {"positions": [[0, 0]]},
-    ],
-)
-def test_a_damaged_stored_graph_is_refused(read, change):
-    with pytest.raises(InputError, match="of a stored graph must be"):
-        read(json.dumps(build(graph="path", agents=3).stored() | change))

@@ -1,7 +1,7 @@
 """Where `run` puts its agents."""
 
 from minergy.common.errors import InputError
-from minergy.coordinator.launch.launcher import Launcher
+from minergy.coordinator.launch.base import Launcher
 from minergy.coordinator.launch.local import LocalLauncher
 from minergy.scenario.checked import CheckedScenario
 

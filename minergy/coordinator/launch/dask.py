@@ -11,8 +11,8 @@ from typing import Any
 from minergy.common.errors import InputError, RunFailure
 from minergy.common.phrases import listing
 from minergy.coordinator.launch import dask_worker
-from minergy.coordinator.launch.hosting import check_hostable
-from minergy.coordinator.launch.launcher import Launcher
+from minergy.coordinator.launch.base import Launcher
+from minergy.coordinator.launch.owned_host import check_hostable
 from minergy.coordinator.launch.placement import place
 from minergy.model.laws import plug_ins
 from minergy.node.options import HostOptions

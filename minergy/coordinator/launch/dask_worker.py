@@ -7,7 +7,7 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
-from minergy.coordinator.launch.hosting import OwnedHost
+from minergy.coordinator.launch.owned_host import OwnedHost
 from minergy.node.options import HostOptions
 
 _hosts: dict[str, tuple[OwnedHost, "asyncio.Task[None]"]] = {}

@@ -6,8 +6,8 @@ import sys
 import tempfile
 
 from minergy.common.errors import RunFailure
-from minergy.coordinator.launch.hosting import OwnedHost, check_hostable
-from minergy.coordinator.launch.launcher import Launcher
+from minergy.coordinator.launch.base import Launcher
+from minergy.coordinator.launch.owned_host import OwnedHost, check_hostable
 from minergy.model.laws import plug_ins
 from minergy.node.options import HostOptions
 from minergy.recording.observer import Observer

@@ -1,6 +1,6 @@
 """Agents on hosts that users start themselves, with `minergy node`."""
 
-from minergy.coordinator.launch.launcher import Launcher
+from minergy.coordinator.launch.base import Launcher
 from minergy.recording.observer import Observer
 from minergy.scenario.checked import CheckedScenario
 from minergy.transport.addresses import Address

@@ -9,7 +9,7 @@ from minergy.common.phrases import suggest
 from minergy.outputs.report import canvas, series
 from minergy.outputs.report.history import History
 from minergy.outputs.report.network import network
-from minergy.outputs.report.paths import paths
+from minergy.outputs.report.trajectories import paths
 
 _DRAWINGS: dict[str, Callable[[History], Figure]] = {
     "convergence": series.convergence,

@@ -11,8 +11,8 @@ from minergy.common.errors import InputError
 from minergy.common.phrases import counted, listing, on_lines
 from minergy.readers.graphs.draft import LINK_QUALITIES, Draft, refuse_size
 from minergy.readers.graphs.endpoints import endpoint_columns, is_endpoint
-from minergy.readers.graphs.keys import GraphKeys
 from minergy.readers.graphs.records import Edge, draft_from_records
+from minergy.readers.graphs.schema import GraphKeys
 from minergy.readers.numbers import Numbers, is_number, parse_number
 from minergy.readers.tables.cells import SPACES, split_line
 from minergy.readers.tables.table import Table, name_key, name_words

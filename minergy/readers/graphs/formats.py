@@ -11,9 +11,9 @@ from minergy.readers.graphs.dot import read_dot
 from minergy.readers.graphs.draft import Draft, finish
 from minergy.readers.graphs.gml import read_gml
 from minergy.readers.graphs.json_graph import is_stored, parse_json, read_node_link
-from minergy.readers.graphs.keys import GraphKeys
 from minergy.readers.graphs.matrix import read_matrix_market
 from minergy.readers.graphs.pajek import read_pajek
+from minergy.readers.graphs.schema import GraphKeys
 from minergy.readers.graphs.stored import read_stored, redraft
 from minergy.readers.graphs.tables import TABLE_FORMATS, read_graph_table
 from minergy.readers.graphs.xml_graph import read_gexf, read_graphml

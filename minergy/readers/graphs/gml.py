@@ -4,7 +4,7 @@ import re
 
 from minergy.common.errors import InputError
 from minergy.readers.graphs.draft import Draft
-from minergy.readers.graphs.library import parsing
+from minergy.readers.graphs.foreign_parser import parsing
 from minergy.readers.graphs.records import draft_from_records, edges_of
 from minergy.readers.nesting import refuse_depth
 from minergy.readers.text import line_at

@@ -11,9 +11,9 @@ from minergy.common.errors import InputError
 from minergy.common.phrases import first_few
 from minergy.model.arrays import Floats, Integers
 from minergy.readers.graphs.draft import Draft, refuse_size
-from minergy.readers.graphs.keys import GraphKeys
-from minergy.readers.graphs.library import parsing
+from minergy.readers.graphs.foreign_parser import parsing
 from minergy.readers.graphs.records import distinct
+from minergy.readers.graphs.schema import GraphKeys
 from minergy.readers.numbers import Numbers, is_number, parse_number, says_no_value
 from minergy.readers.tables.cells import SPACES
 from minergy.readers.tables.table import Table, name_key

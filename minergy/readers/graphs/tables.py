@@ -5,9 +5,9 @@ from minergy.readers.graphs.bare_rows import without_trimmings
 from minergy.readers.graphs.draft import Draft
 from minergy.readers.graphs.edge_list import has_dictionaries, read_dictionary_edges, read_edges
 from minergy.readers.graphs.endpoints import endpoint_columns
-from minergy.readers.graphs.keys import GraphKeys
 from minergy.readers.graphs.matrix import is_matrix, read_matrix, refuse_matrix_with_extras
 from minergy.readers.graphs.positions import coordinate_columns, read_positions
+from minergy.readers.graphs.schema import GraphKeys
 from minergy.readers.tables.table import read_table
 
 TABLE_FORMATS = ("edges", "matrix", "positions")

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from minergy.common import limits
 from minergy.common.errors import InputError
 from minergy.readers.numbers import is_failed_number
-from minergy.readers.tables.keys import TableKeys
+from minergy.readers.tables.schema import TableKeys
 
 SPACES = " "
 ALIGNED = "  "

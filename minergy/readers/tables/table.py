@@ -10,8 +10,8 @@ from minergy.common.errors import InputError
 from minergy.common.phrases import suggest
 from minergy.readers.numbers import Numbers, is_number, proven_mark, read_numbers
 from minergy.readers.tables.cells import ONE_COLUMN, SPACES, Row, split_sheet
-from minergy.readers.tables.keys import TableKeys
 from minergy.readers.tables.layout import HeaderScore, Layout, find_layout
+from minergy.readers.tables.schema import TableKeys
 
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*+)[)\]]")
 _THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}(?:([.,])\d{3})+")

@@ -4,8 +4,8 @@ from typing import Any, Literal
 
 from pydantic import field_validator
 
-from minergy.readers.fields import Positive
-from minergy.readers.tables.keys import TableKeys
+from minergy.readers.schema_fields import Positive
+from minergy.readers.tables.schema import TableKeys
 
 Format = Literal["graphml", "gml", "gexf", "pajek", "mtx", "dot", "json", "edges", "matrix", "positions"]
 

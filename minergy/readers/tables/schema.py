@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
-from minergy.readers.fields import Section
+from minergy.readers.schema_fields import Section
 
 
 class TableKeys(Section):

@@ -11,7 +11,7 @@ from minergy.common.phrases import counted, listing, on_lines, suggest
 from minergy.model.arrays import Floats
 from minergy.readers.numbers import parse_number
 from minergy.readers.tables.cells import plain_spaces
-from minergy.readers.tables.keys import TableFile
+from minergy.readers.tables.schema import TableFile
 from minergy.readers.tables.table import Table, name_key, read_table
 from minergy.readers.text import read_text
 from minergy.readers.traces.delays import PER_SECOND, delays_from_table, is_trace_column
