@@ -8,6 +8,7 @@ x-container: &container
   pull_policy: never
   entrypoint: [python3, -P, -m, minergy.coordinator.launch.container]
   init: true
+  stop_grace_period: 2m  # a device may be slow to stop
   read_only: true
   tmpfs: [/tmp]
   cap_drop: [ALL]
@@ -25,6 +26,7 @@ x-agent: &agent
   volumes:
     - ./examples/cluster:/cluster/scenario:ro
     - node-key:/keys/node:ro
+    - /var/tmp  # rounds wait here for their coordinator
 
 x-build: &build
   context: .
@@ -41,12 +43,12 @@ services:
       - ./examples/cluster:/cluster/scenario:ro
       - coordinator-key:/keys/coordinator
       - node-key:/keys/node
+      - /var/tmp
     # Root only hands runs/ and the keys to their owners; the coordinator itself runs without privileges.
     user: "0"
     cap_add: [CHOWN, KILL, SETGID, SETUID]
     # It starts last, and so is stopped first, with time to close the recording.
     depends_on: [agent-0, agent-1, agent-2, agent-3, agent-4]
-    stop_grace_period: 2m
 
   agent-0:
     <<: *agent

@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import clusters, commands, endurance, processes, profiling, simulator
+from benchmarks import chaos, clusters, commands, endurance, processes, profiling, simulator
 from benchmarks.measuring import noting_steal
 
 BENCHMARKS = {
@@ -20,6 +20,7 @@ BENCHMARKS = {
     "curve": clusters.curve,
     "containers": clusters.containers,
     "realtime": endurance.realtime,
+    "chaos": chaos.chaos,
     "soak": endurance.soak,
 }
 

@@ -123,7 +123,7 @@ class Result:
 
     def _gather(self, name: str, shape: tuple[int, ...]) -> Floats:
         """As many rows as `rounds` has, even if the run has written more since."""
-        values, at = np.empty((len(self.rounds), *shape)), 0
+        values, at = np.full((len(self.rounds), *shape), np.nan), 0
         for rows in self._recording.rows():
             part = getattr(rows, name)[: len(values) - at]
             values[at : at + len(part)] = part

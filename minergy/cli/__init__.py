@@ -6,6 +6,7 @@ import typer
 
 from minergy.cli import analysis, clusters, graph, outputs, running
 from minergy.cli.terminal import reporting_errors
+from minergy.common.standard_streams import make_forgiving
 
 app = typer.Typer(
     help="Consensus among agents that see only noisy measurements.",
@@ -52,6 +53,7 @@ def _options(
 
 
 def main() -> None:
+    make_forgiving()
     # Full collections find nothing while libraries load, and would slow every command.
     gc.set_threshold(*gc.get_threshold()[:2], 100)
     app(prog_name="minergy")

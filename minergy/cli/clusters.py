@@ -14,6 +14,7 @@ from minergy.cli.options import Json, NoPlot, Out, Overwrite, RequireConvergence
 from minergy.cli.terminal import aside, say, say_json
 
 _WAIT = 300.0
+_BIND = "127.0.0.1:5577"
 KeyFile = Annotated[
     Path | None,
     typer.Option("--key", metavar="PATH", help="This end's key from `minergy keygen`, or its folder."),
@@ -25,10 +26,19 @@ Wait = Annotated[
 
 
 def coordinate(
-    scenario: ScenarioFile,
+    scenario: Annotated[
+        Path | None,
+        typer.Argument(metavar="[SCENARIO]", help="A scenario file, a graph file or a run's folder."),
+    ] = None,
+    resume: Annotated[
+        Path | None, typer.Option(metavar="RUN", help="Take up this run, whose coordinator was lost.")
+    ] = None,
     bind: Annotated[
-        str, typer.Option(metavar="HOST[:PORT]", help="Where to listen; * is every interface.")
-    ] = "127.0.0.1:5577",
+        str | None,
+        typer.Option(
+            metavar="HOST[:PORT]", help=f"Where to listen; * is every interface. By default {_BIND}."
+        ),
+    ] = None,
     key: KeyFile = None,
     insecure: Insecure = False,
     wait: Wait = _WAIT,
@@ -40,19 +50,42 @@ def coordinate(
     no_plot: NoPlot = False,
 ) -> None:
     """Supervise and record agents that you start with `minergy node`."""
-    checked = options.load(scenario, settings)
+    from minergy.common.errors import InputError
+    from minergy.node.options import check_system
+
+    check_system()
+    if resume and (scenario or settings or out or overwrite):
+        raise InputError(
+            "--resume: the run has its scenario and folder; give no SCENARIO, --set, --out or --overwrite"
+        )
     from minergy.cli.recorded_run import record_and_report
     from minergy.coordinator import supervisor
     from minergy.coordinator.launch.remote import RemoteLauncher
+    from minergy.coordinator.launch.resumed import ResumedLauncher
+    from minergy.coordinator.resuming import UnfinishedRun
     from minergy.transport.keys import read_key
 
     secret = read_key(key, "coordinator") if key else None
-    play = partial(supervisor.run, RemoteLauncher(checked, bind, secret, insecure=insecure, wait=wait))
+    if resume:
+        run = UnfinishedRun(resume)
+        play = partial(
+            supervisor.run, ResumedLauncher(run, bind, secret, insecure=insecure, wait=wait), unfinished=run
+        )
+        checked = options.load(resume, None)
+    elif scenario:
+        checked = options.load(scenario, settings)
+        play = partial(
+            supervisor.run, RemoteLauncher(checked, bind or _BIND, secret, insecure=insecure, wait=wait)
+        )
+    else:
+        raise InputError("name a SCENARIO to run, or a run to take up with --resume RUN")
     _ = checked.plan  # it can take a while, and may still be interrupted
     # The run heeds SIGTERM while it lasts. Compose sends another once the agents have left, and that
     # one must not replace the run's exit status.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
-    record_and_report(checked, play, out, overwrite, as_json, require_convergence, no_plot)
+    record_and_report(
+        checked, play, resume or out, overwrite, as_json, require_convergence, no_plot, resumed=bool(resume)
+    )
 
 
 def node(
@@ -74,8 +107,9 @@ def node(
     wait: Wait = _WAIT,
 ) -> None:
     """Run an agent on this host, for a coordinator."""
-    from minergy.node.options import ONE_THREAD, HostOptions
+    from minergy.node.options import ONE_THREAD, HostOptions, check_system
 
+    check_system()
     os.environ.update(ONE_THREAD | dict(os.environ))  # before numpy loads
     from minergy.node.host import Host
     from minergy.transport.keys import read_key

@@ -34,16 +34,18 @@ def record_and_report(
     as_json: bool,
     require_convergence: bool,
     no_plot: bool,
+    *,
+    resumed: bool = False,
 ) -> NoReturn:
     """`play` records the run in a folder: `out`, or a new one in runs/."""
     _ = checked.plan  # any fault in the scenario shows before a folder is touched
-    if out and out.resolve() == checked.folder:
+    if out and not resumed and out.resolve() == checked.folder:
         raise InputError(f"{out}: holds the scenario to be run; name another folder with --out")
     if out and overwrite:
         files.clear_run(out)
     folder = out or files.new_folder(checked.name)
     progress = Progress()
-    with stopped_by(progress, signal.SIGINT, signal.SIGTERM):
+    with stopped_by(progress, signal.SIGINT, signal.SIGTERM, *_hang_up()):
         try:
             with contextlib.redirect_stdout(sys.stderr), contextlib.closing(progress):  # plug-ins may print
                 play(preparation.job(checked, folder, progress))
@@ -60,6 +62,12 @@ def record_and_report(
     if summary["status"] == "completed" and require_convergence and not summary["converged"]:
         raise typer.Exit(terminal.NOT_CONVERGED)
     raise typer.Exit(_STATUSES.get(summary["status"], terminal.FAILED))
+
+
+def _hang_up() -> list[signal.Signals]:
+    """A closed terminal stops a run, unless it was started under nohup."""
+    number = getattr(signal, "SIGHUP", None)
+    return [number] if number and signal.getsignal(number) != signal.SIG_IGN else []
 
 
 def _show(summary: dict[str, Any], folder: Path, as_json: bool) -> None:

@@ -37,14 +37,19 @@ def demo(
     no_plot: NoPlot = False,
 ) -> None:
     """Run a built-in scenario as processes, and leave its file to edit."""
-    text = Path(__file__).with_name(_DEMO.name).read_bytes()
-    file, attempt = _DEMO, 1
-    while file.exists() and not (file.is_file() and file.read_bytes() == text):
-        attempt += 1  # an edited copy is the user's
-        file = _DEMO.with_stem(f"{_DEMO.stem}-{attempt}")
-    if not file.exists():
-        file.write_bytes(text)
-    aside(f"Running {file}. Edit it, then: minergy run {file}")
+    built_in = Path(__file__).with_name(_DEMO.name)
+    options.load(built_in, settings)  # whatever is wrong shows before a file is left
+    text, file, attempt = built_in.read_bytes(), _DEMO, 1
+    try:
+        while file.exists() and not (file.is_file() and file.read_bytes() == text):
+            attempt += 1  # an edited copy is the user's
+            file = _DEMO.with_stem(f"{_DEMO.stem}-{attempt}")
+        if not file.exists():
+            file.write_bytes(text)
+        aside(f"Running {file}. Edit it, then: minergy run {file}")
+    except OSError as error:
+        aside(f"note: no {file} is left to edit, as this folder cannot be written ({error.strerror})")
+        file = built_in
     run(file, settings, out, overwrite, as_json, require_convergence, no_plot)
 
 

@@ -1,5 +1,6 @@
 """Users' classes, named as `module:Class`."""
 
+import hashlib
 import importlib
 import importlib.machinery
 import sys
@@ -56,3 +57,8 @@ def load_class(reference: str, base: type[Base]) -> type[Base]:
     if not (isinstance(found, type) and issubclass(found, base)):
         raise LookupError(f'"{module_name}" has no subclass of minergy.{base.__name__} named "{class_name}"')
     return found
+
+
+def fingerprint(file: Path) -> str:
+    """Of a module's text, whichever system's line ends it has."""
+    return hashlib.sha256(file.read_bytes().replace(b"\r\n", b"\n")).hexdigest()[:16]

@@ -1,4 +1,4 @@
-"""Puts agents' batches, which come in any order and may stop at any time, together into whole rounds."""
+"""Puts agents' batches, which may stop and start again at any round, together into whole rounds."""
 
 from collections import deque
 from dataclasses import dataclass, field
@@ -6,133 +6,142 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from minergy.coordinator.messages import Batch
-from minergy.model.arrays import Flags, Floats
+from minergy.model.arrays import Floats
 from minergy.model.graph import Graph
-from minergy.model.impairments import NOTHING, Ages
+from minergy.model.impairments import NOTHING, Ages, longest_delay, whole_rounds
+from minergy.model.laws import message_width
+from minergy.model.noise import Noise
 from minergy.model.plan import Plan
 from minergy.recording.blocks import Block, Steps
+
+_USUAL_LATENESS = 16  # rounds; a message that is older still is recorded with its value
+
+
+@dataclass(frozen=True)
+class _Stretch:
+    """A batch with a row for each step, and in it an entry for each link."""
+
+    first: int
+    stop: int
+    rows: Floats
+    sent: Floats
+    used: Floats
+    deliveries: tuple[Ages, Ages] | None
+    """Ages and arrivals; None if every link gave each round's own message."""
 
 
 @dataclass
 class _Track:
-    batches: deque[Batch] = field(default_factory=deque)
-    reached: int = 0
-    """The round of its last row."""
+    stretches: deque[_Stretch] = field(default_factory=deque)
     resumption: bytes | None = None
-    """The checkpoint at `reached`, if its next step does not follow on from a recorded one."""
-    edges: list[int] = field(default_factory=list)
-    """The rounds at which it stopped and resumed stepping, in turn."""
+    """The checkpoint at its last row, if its next step does not follow on from a recorded one."""
 
 
 class Assembler:
-    def __init__(self, plan: Plan, graph: Graph) -> None:
-        self._plan, self._graph = plan, graph
+    def __init__(self, plan: Plan, graph: Graph, first: int = 0) -> None:
+        self._plan, self._graph, self._width = plan, graph, message_width(plan)
         self._first_link: list[int] = graph.first_link.tolist()
         self._tracks = [_Track() for _ in range(graph.agents)]
         self._resumptions: list[tuple[int, int, bytes]] = []
-        self._was_active = np.ones(graph.agents, bool)
-        self.committed = 0
+        depth = int(whole_rounds(longest_delay(plan), plan.step).clip(max=plan.rounds))
+        depth += _USUAL_LATENESS * plan.realtime
+        self._sent = np.full((depth, graph.agents, self._width), np.nan)
+        """The messages of the rounds just before `committed`."""
+        self.committed = first
         """Every step before this round has been handed on."""
 
-    def reached(self, agent: int) -> int:
-        return self._tracks[agent].reached
-
-    def accept(self, agent: int, batch: Batch, *, first_of_life: bool) -> int:
-        """Take a batch in, and give the number of the agent's rounds that will be missing before it."""
-        track = self._tracks[agent]
-        missing = 0
-        if batch.first == track.reached >= self.committed and not (first_of_life and batch.first):
-            if track.resumption and batch.stop > batch.first:
-                self._resumptions.append((batch.first, agent, track.resumption))
-                track.resumption = None
-        elif batch.stop >= max(self.committed, track.reached):
-            # Only its end has a checkpoint that a replay could resume from.
-            missing, track.resumption = batch.stop - track.reached, batch.checkpoint
-            batch = batch.last_row_alone()
-        else:
-            return 0
-        track.batches.append(batch)
-        track.reached = batch.stop
-        return missing
+    def add(self, agent: int, batch: Batch, *, follows: bool) -> None:
+        """An agent's batches come in order. Of one that does not follow on, only the end has a checkpoint."""
+        track, degree = self._tracks[agent], self._first_link[agent + 1] - self._first_link[agent]
+        if not follows:
+            nothing = np.zeros(0)
+            track.stretches.append(_Stretch(batch.stop, batch.stop, batch.table[-1:], nothing, nothing, None))
+            track.resumption = batch.checkpoint
+            return
+        if track.resumption and batch.steps:
+            self._resumptions.append((batch.first, agent, track.resumption))
+            track.resumption = None
+        ages, arrived = np.zeros((batch.steps, degree), np.int32), np.ones((batch.steps, degree), np.int32)
+        for whole, given in ((ages, batch.ages), (arrived, batch.arrived)):
+            whole[batch.irregular] = given.reshape(len(batch.irregular), degree)
+        used = np.zeros((batch.steps, degree, self._width))
+        used[ages != NOTHING] = batch.messages.reshape(-1, self._width)
+        sent, deliveries = (
+            batch.sent.reshape(-1, self._width),
+            (ages, arrived) if len(batch.irregular) else None,
+        )
+        track.stretches.append(_Stretch(batch.first, batch.stop, batch.table, sent, used, deliveries))
 
     def take(self, stop: int) -> Block:
         """The steps from `committed` up to `stop`. An agent is down in any that it did not report."""
-        first, count = self.committed, stop - self.committed
-        rows, active = self._rows(count), np.zeros((count, self._graph.agents), bool)
-        overlaps = [
-            (agent, batch, max(first, batch.first), min(stop, batch.stop))
-            for agent, track in enumerate(self._tracks)
-            for batch in track.batches
-            if batch.first < stop and batch.stop > max(first, batch.first)
-        ]
-        for agent, _, start, end in overlaps:
-            active[start - first : end - first, agent] = True
-        self._note_edges(active)
-        steps = Steps(first, count, resumptions=[one for one in self._resumptions if one[0] < stop])
-        if not active.all() or any(len(batch.irregular) for _, batch, _, _ in overlaps):
-            ages, arrived = self._deliveries(overlaps, count)
-            strays = self._strays(ages)
-            steps = Steps(
-                first, count, None if active.all() else active, ages, arrived, strays, steps.resumptions
-            )
+        first, count, graph = self.committed, stop - self.committed, self._graph
+        rows, active = self._rows(count), np.zeros((count, graph.agents), bool)
+        ages, arrived = (
+            np.full((count, graph.links), NOTHING, np.int32),
+            np.zeros((count, graph.links), np.int32),
+        )
+        sent, used = (np.full((count, size, self._width), np.nan) for size in (graph.agents, graph.links))
+        regular = True
+        for agent, track in enumerate(self._tracks):
+            links = slice(*self._first_link[agent : agent + 2])
+            for stretch in track.stretches:
+                start, end = max(first, stretch.first), min(stop, stretch.stop)
+                if start < end:
+                    here, there = (
+                        slice(start - first, end - first),
+                        slice(start - stretch.first, end - stretch.first),
+                    )
+                    active[here, agent], sent[here, agent] = True, stretch.sent[there]
+                    used[here, links] = stretch.used[there]
+                    ages[here, links], arrived[here, links] = (
+                        (part[there] for part in stretch.deliveries) if stretch.deliveries else (0, 1)
+                    )
+                    regular &= stretch.deliveries is None
+            while track.stretches and track.stretches[0].stop < stop:
+                track.stretches.popleft()
+        strays = self._strays(sent, used, ages)
+        resumptions = [one for one in self._resumptions if one[0] < stop]
         self._resumptions = [one for one in self._resumptions if one[0] >= stop]
-        for track in self._tracks:
-            while track.batches and track.batches[0].stop < stop:
-                track.batches.popleft()
         self.committed = stop
-        return Block(steps, *rows)
+        if regular and active.all() and not strays:
+            return Block(Steps(first, count, resumptions=resumptions), *rows)
+        return Block(
+            Steps(first, count, None if active.all() else active, ages, arrived, strays, resumptions), *rows
+        )
 
     def last_row(self) -> Block:
         return Block(Steps(self.committed, 0), *self._rows(1))
 
     def _rows(self, count: int) -> Floats:
         """The states, then the estimates."""
-        first, agents = self.committed, self._plan.agents
+        first = self.committed
         rows = np.full((count, self._plan.dimension, 2, self._graph.agents), np.nan)
         if first == 0:  # round 0 is known even of an agent that never reported
-            rows[0, :, 0], rows[0, :, 1] = agents.state.T, agents.estimate.T
+            rows[0, :, 0], rows[0, :, 1] = self._plan.agents.state.T, _first_estimates(self._plan)
         for agent, track in enumerate(self._tracks):
-            for batch in track.batches:
-                start, end = max(first, batch.first), min(first + count, batch.stop + 1)
+            for stretch in track.stretches:
+                start, end = max(first, stretch.first), min(first + count, stretch.stop + 1)
                 if start < end:
-                    part = batch.table[start - batch.first : end - batch.first]
+                    part = stretch.rows[start - stretch.first : end - stretch.first]
                     rows[start - first : end - first, ..., agent] = part
         return np.moveaxis(rows, 2, 0)
 
-    def _deliveries(self, overlaps: list[tuple[int, Batch, int, int]], count: int) -> tuple[Ages, Ages]:
-        first = self.committed
-        ages = np.full((count, self._graph.links), NOTHING, np.int32)
-        arrived = np.zeros_like(ages)
-        for agent, batch, start, end in overlaps:
-            low, high = self._first_link[agent : agent + 2]
-            rounds = batch.irregular.astype(np.int64) + batch.first
-            inside = (rounds >= start) & (rounds < end)
-            for whole, regular, given in ((ages, 0, batch.ages), (arrived, 1, batch.arrived)):
-                whole[start - first : end - first, low:high] = regular
-                whole[rounds[inside] - first, low:high] = given.reshape(len(rounds), high - low)[inside]
-        return ages, arrived
+    def _strays(self, sent: Floats, used: Floats, ages: Ages) -> list[tuple[int, int, list[float]]]:
+        """Messages in use that a replay would not come to: from the future, or not what the record sent."""
+        history = np.concatenate([self._sent, sent])
+        rounds = np.arange(len(self._sent), len(history))[:, None]
+        self._sent = history[len(sent) :].copy()
+        known = (ages >= 0) & (ages <= rounds)
+        recorded = history[rounds - ages * known, self._graph.senders]
+        stray = (ages != NOTHING) & ~(known & (recorded == used).all(axis=2))
+        return [
+            (self.committed + at, link, used[at, link].tolist()) for at, link in np.argwhere(stray).tolist()
+        ]
 
-    def _note_edges(self, active: Flags) -> None:
-        changed = active != np.vstack([self._was_active, active[:-1]])
-        for at, agent in np.argwhere(changed).tolist():
-            self._tracks[agent].edges.append(self.committed + at)
-        self._was_active = active[-1]
 
-    def _strays(self, ages: Ages) -> list[tuple[int, int, list[float]]]:
-        """Messages from a later round than their user's, or from one that their sender never reported."""
-        used = ages != NOTHING
-        stray = used & (ages < 0)
-        for agent, track in enumerate(self._tracks):
-            if track.edges:
-                links = np.flatnonzero(self._graph.senders == agent)
-                sent = np.arange(self.committed, self.committed + len(ages))[:, None] - ages[:, links]
-                stray[:, links] |= used[:, links] & (
-                    np.searchsorted(track.edges, sent, side="right") % 2 == 1
-                )
-        strays = []
-        for at, link in np.argwhere(stray).tolist():
-            now, receiver = self.committed + at, int(self._graph.receivers[link])
-            low, high = self._first_link[receiver : receiver + 2]
-            batch = next(one for one in self._tracks[receiver].batches if one.first <= now < one.stop)
-            strays.append((now, link, batch.message(now, int(used[at, low:link].sum()), high - low)))
-        return strays
+def _first_estimates(plan: Plan) -> Floats:
+    agents = plan.agents
+    if plan.first_estimate != "measurement":
+        return agents.estimate.T
+    measured: Floats = agents.state.T + Noise(plan, "sensor", agents.sensor_noise, agents.keys).block(0, 1)[0]
+    return measured

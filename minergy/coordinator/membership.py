@@ -1,272 +1,303 @@
-"""Admits agents, starts them, kills them on cue, and gives up on them. It has no socket and no clock."""
-
-import math
-import secrets
-from collections.abc import Callable
-from typing import Any
+"""Admits agents, starts them, kills them on cue, loses them and takes them back."""
 
 from minergy.common.errors import RunFailure
-from minergy.coordinator.assembler import Assembler
+from minergy.common.phrases import listing
+from minergy.coordinator.collector import Collector
 from minergy.coordinator.launch.base import Launcher
-from minergy.coordinator.messages import Hello
-from minergy.coordinator.pacing import Horizon, Pace
+from minergy.coordinator.messages import Hello, Report
+from minergy.coordinator.orders import Orders
+from minergy.coordinator.pacing import Horizon
 from minergy.coordinator.roster import LINKED, Member, Phase, Refusal, Roster
+from minergy.coordinator.silence import Silence
+from minergy.coordinator.timekeeping import RunTime
 from minergy.recording.recorder import Recorder
 from minergy.scenario.checked import CheckedScenario
+from minergy.transport.pace import Pace
 
-Send = Callable[..., None]
-"""Takes an identity, a kind of message and its fields."""
 _MOST_FRUITLESS_LIVES = 10
 _LINK_GRACE = 1.0  # in real time, a returning agent waits no longer than this for a link
 
 
 class Membership:
-    def __init__(self, scenario: CheckedScenario, recorder: Recorder, launcher: Launcher, send: Send) -> None:
-        self._plan, self._recorder, self._launcher, self._send = scenario.plan, recorder, launcher, send
-        self._restart = scenario.spec.faults.restart
-        self._run = secrets.randbits(32)
-        self.pace = Pace.of(scenario)
+    def __init__(
+        self,
+        scenario: CheckedScenario,
+        run: int,
+        pace: Pace,
+        time: RunTime,
+        recorder: Recorder,
+        launcher: Launcher,
+        collector: Collector,
+    ) -> None:
+        self._plan, self._pace, self._time = scenario.plan, pace, time
+        self._recorder, self._launcher, self._collector = recorder, launcher, collector
         self.roster = Roster(scenario.graph)
-        self.horizon = Horizon(scenario.plan.rounds, self.pace.window)
-        self.assembler = Assembler(scenario.plan, scenario.graph)
-        self.clock = 0.0
-        """Set by the caller before each call."""
-        self.changed = 0.0
+        self.horizon = Horizon(scenario.plan.rounds, pace.window)
+        self.orders = Orders(scenario, run, pace, time, self.horizon, collector)
+        self.silence = Silence(pace, time)
+        self.changed = time.clock
         """When an agent last came or went."""
-        self.epoch: float | None = None
-        """The clock at round 0, once the run has started."""
-        self.stopping = False
-        self.standing_by: set[bytes] = set()
-        self.dying: set[Member] = set()
-        """Killed on cue, with no word yet from the process that replaces it."""
-        self._introduced = False
-        self._welcomed: dict[Member, float] = {}
-        self._returning: set[Member] = set()
-        self._displaced: set[bytes | None] = set()
+        self.unsaved: set[Member] = set()
+        self.standing_by: dict[str, bytes] = {}
+        self._displaced: set[str | None] = set()
+        optional = set(scenario.spec.faults.optional)
+        for member in self.roster.members:
+            member.optional, member.heard = member.name in optional, time.clock
+            needed = not member.optional and bool(self._plan.agents.up[member.index, 0])
+            member.required = needed or launcher.starts_all
+
+    @property
+    def started(self) -> bool:
+        return self._time.epoch is not None
+
+    def round_due(self) -> int:
+        """The round that the run has reached: by the clock in real time, else by the recording."""
+        return self._time.round_due() if self._plan.realtime else self._collector.furthest
 
     def hello(self, identity: bytes, hello: Hello) -> None:
-        if identity.startswith(b"\0"):  # ZeroMQ's name for an old connection, once its agent has called anew
+        if hello.process in self._displaced:  # it may hold a welcome for the agent that it had
+            self.turn_away(identity, hello.process)
             return
-        if identity in self._displaced:  # it may hold a welcome for the agent that it had
-            self._send(identity, "rejoin")
-            return
-        if member := self.roster.by_identity.get(identity):
-            member.heard = self.clock
-            if member.phase is Phase.JOINING and self.clock > self._welcomed[member] + self.pace.timeout:
-                self._send_welcome(member)
-            self._send(identity, "standby")
+        if member := self.roster.by_process.get(hello.process):
+            self._hello_again(member, identity)
             return
         try:
-            member = self.roster.claim(identity, hello, self.clock, started=self.epoch is not None)
+            member = self.roster.claim(hello, self._time.clock, started=self.started)
         except Refusal as refusal:
             self.refuse(identity, str(refusal))
             return
-        self.dying -= {member}
-        if member and member.phase not in (Phase.AWAITED, Phase.LOST) and not self.stopping:
-            if member.hello and member.hello.token == hello.token:
-                self.lose(member, hello.died or "left", dead=True)
-            else:
-                member.phase = Phase.AWAITED
-                self._displaced.add(member.identity)
-        if member and not self.stopping and (start := self._first_round(member, hello)) < self._plan.rounds:
+        if member and member.hello and member.hello.token == hello.token and not member.dying:
+            self.lose(member, hello.died or "left", dead=True)
+        start = self._first_round(member, hello) if member and not self.orders.stopping else self._plan.rounds
+        if member and member.dying:
+            self.roster.detach(member)
+        if member and start < self._plan.rounds:
             self._admit(member, identity, hello, start)
-        elif member and not self._launcher.keeps_spares:
-            self._send(identity, "exit", status=0)
+        elif member and self.started and not self._launcher.keeps_spares:
+            self.orders.answer(identity, "exit", status=0)
         else:
-            self.standing_by.add(identity)
-            self._send(identity, "standby")
+            self.standing_by[hello.process] = identity
+            self.orders.answer(identity, "standby")
 
     def refuse(self, identity: bytes, reason: str) -> None:
-        self._send(identity, "refused", reason=reason)
+        self.orders.answer(identity, "refused", reason=reason)
         self._recorder.event("refused", reason=reason)
+
+    def turn_away(self, identity: bytes, process: str) -> None:
+        """A process of this run that no longer has a place."""
+        if process in self._displaced:
+            self.orders.answer(identity, "rejoin")
+        else:
+            self.orders.answer(identity, "refused", reason="it was given up, and another may have its place")
+
+    def report(self, member: Member, report: Report) -> None:
+        """All that follows from one agent's word. Its batches have been taken."""
+        done = report.stage in ("stopping", "stopped") and member.flushed
+        if member.gone or member.phase is Phase.AWAITED:
+            return
+        if report.leaving and not self.orders.stopping:
+            if done:
+                self._let_go(member, report.leaving)
+            return
+        if member.phase is Phase.LOST:
+            self._take_back(member)
+        if report.endpoint != member.endpoint:
+            member.endpoint = report.endpoint
+            self._recorder.event("moved", agent=member.name, endpoint=report.endpoint, round=self.round_due())
+            self._announce(member, member.phase)
+        if done and report.stage == "stopped" and member.phase in LINKED:
+            self._enter(member, Phase.STOPPED)
+        elif self._plan.realtime and report.stage == "playing" and member.given_up:
+            member.given_up = False
+            self._announce(member, Phase.RUNNING)
 
     def lose(self, member: Member, reason: str, *, dead: bool) -> None:
         """Carry on without it. One that is not known to be dead may still speak again."""
+        if dead and member.process:
+            self.roster.detach(member)
+            member.endpoint, member.fruitless_lives = None, member.fruitless_lives + 1
+            self._announce(member, member.phase)
         if member.phase is Phase.LOST or (
             member.phase is Phase.AWAITED and member.start >= self._plan.rounds
         ):
             return
-        now = self.assembler.reached(member.index)
-        finished = member.phase is Phase.STOPPED and now >= self._plan.rounds
-        evicted = (
-            not dead and self._restart and member.hello is not None and self._launcher.evict(member.hello.pid)
-        )
-        if dead or evicted or not self._plan.realtime or member.phase is not Phase.RUNNING:
-            self.roster.detach(member)
-            member.endpoint = None
-        member.fruitless_lives += 1
-        member.phase, self.changed = Phase.AWAITED if self.epoch is None else Phase.LOST, self.clock
-        member.absent_until = 0 if self.epoch is None else self._plan.rounds
-        self._tell_listeners(member)
+        now = self._collector.reached[member.index]
+        finished = member.stage == "stopped" and (now >= self._plan.rounds or self.orders.stopping)
+        member.given_up = self.started
+        self._announce(member, Phase.LOST)
         if not finished:
-            self._recorder.event("lost", agent=member.name, reason=reason, round=now)
-            self._recorder.blame("lost_agents", member.name, f"was lost: {reason}")
-        if self.epoch is None and member.fruitless_lives > _MOST_FRUITLESS_LIVES:
+            self._recorder.fault("lost", agent=member.name, reason=reason, round=now)
+        if not self.started and member.fruitless_lives > _MOST_FRUITLESS_LIVES:
             raise RunFailure(f'agent "{member.name}" keeps dying before the start: {reason}')
-
-    def resume(self, member: Member) -> None:
-        """In real time, an agent that was only cut off or frozen has spoken again."""
-        member.phase, member.absent_until, self.changed = Phase.RUNNING, 0, self.clock
-        self._recorder.event("resumed", agent=member.name, round=self.round_due())
-        self._tell_listeners(member)
-
-    def move(self, member: Member, endpoint: str) -> None:
-        member.endpoint = endpoint
-        self._recorder.event("moved", agent=member.name, endpoint=endpoint, round=self.round_due())
-        self._tell_listeners(member)
 
     def update(self) -> None:
         """Everything that follows from time passing, or from several agents' states together."""
         self._find_silent()
-        if self.epoch is None:
+        if not self.started:
             self._start_all()
             return
-        if self.horizon.hold and (unplayed := self.horizon.end_hold(self.roster.members)) is not None:
-            for member in self.roster.in_phase(Phase.QUEUED):
-                self._welcome(
-                    member, self._next_up(member, max(member.start, unplayed, self.assembler.committed))
-                )
         for member in self.roster.members:
-            if member.phase is Phase.JOINING and member.ready:
+            if member.phase is Phase.JOINING and member.ready and member.stage == "waiting":
                 self._start_late(member)
             elif member.phase is Phase.STOPPED and self._kill_is_due(member):
-                self.tick(member, order="die")
-                self.dying.add(member)
-                member.phase, member.start, member.heard = Phase.AWAITED, member.back, self.clock
-        if not self._plan.realtime and self.horizon.update(self.roster.members, self.assembler.committed):
-            self.tick_all()
+                member.dying, member.start, member.heard = True, member.back, self._time.clock
+                self._enter(member, Phase.AWAITED)
+        if not self._plan.realtime:
+            self._release_queue()
+            if self.horizon.update(self.roster.members, self._collector.furthest):
+                self.orders.tick(*self.roster.members)
 
-    def tick(self, member: Member, echo: float | None = None, order: str | None = None) -> None:
-        """Tell an agent all that it needs to know now."""
-        if member.identity is None or member.phase is Phase.QUEUED:
-            return
-        senders = list(enumerate(member.senders))
-        peers: Any = None
-        if self._introduced and member.peers_known != member.peers:
-            peers = [member.peers, {link: [one.endpoint, one.life] for link, one in senders if one.endpoint}]
-        self._send(
-            member.identity,
-            "tick",
-            order=order or ("die" if member.phase is Phase.AWAITED else "stop" if self.stopping else None),
-            epoch=None if member.phase is Phase.JOINING else self.epoch,
-            horizon=self.horizon.value,
-            hold=self.horizon.hold,
-            absent={link: one.absent_until for link, one in senders if one.absent_until},
-            peers=peers,
-            echo=echo,
-            clock=self.clock,
-        )
+    def _enter(self, member: Member, phase: Phase) -> None:
+        member.phase, self.changed = phase, self._time.clock
+        self.unsaved.add(member)
+        self.orders.tick(member)
 
-    def tick_all(self) -> None:
-        for member in self.roster.members:
-            self.tick(member)
-
-    def round_due(self) -> int:
-        """The round that the run has reached: by the clock in real time, else by the recording."""
-        if self._plan.realtime and self.epoch is not None:
-            return min(self._plan.rounds, max(0, math.ceil((self.clock - self.epoch) / self._plan.step)))
-        return self.assembler.committed
-
-    def _first_round(self, member: Member, hello: Hello) -> int:
-        """The earliest round from which this process may play; the run's end if there is none."""
-        if member.phase is Phase.AWAITED:
-            return member.start
-        reached = self.assembler.reached(member.index)
-        relaunched = self._restart and member.fruitless_lives <= _MOST_FRUITLESS_LIVES
-        if hello.died is not None and not relaunched:  # only a scripted restart brings it back
-            reached = self._plan.next_round(member.index, reached, up=False)
-        return self._next_up(member, max(reached, self.round_due()))
-
-    def _next_up(self, member: Member, earliest: int) -> int:
-        return self._plan.next_round(member.index, earliest, up=True)
-
-    def _admit(self, member: Member, identity: bytes, hello: Hello, start: int) -> None:
-        self.standing_by.discard(identity)
-        self.roster.attach(member, identity, hello, self.clock)
-        self._recorder.event("joined", agent=member.name, pid=hello.pid, host=hello.host)
-        if member.phase is Phase.LOST:
-            self._returning.add(member)
-        if member.phase is Phase.LOST and not self._plan.realtime:
-            member.phase, member.start = Phase.QUEUED, start
-            if self.horizon.begin_hold():
-                self.tick_all()
-        else:
-            self._welcome(member, start)
-
-    def _welcome(self, member: Member, start: int) -> None:
-        assert member.hello
-        if start >= self._plan.rounds:  # it came back too late; its next call finds it a spare
-            member.phase, member.start = Phase.AWAITED, start
-            self.roster.detach(member)
-            return
-        member.phase, member.life, member.endpoint = Phase.JOINING, member.life + 1, member.hello.endpoint
-        member.start = member.absent_until = start
-        member.stop = self._plan.next_round(member.index, start, up=False)
-        member.back = self._next_up(member, member.stop)
-        member.ready = member.reported = False
-        member.confirmed, member.peers_known, member.malformed, member.held = {}, 0, 0, (0, 0)
-        self.changed = member.heard = self.clock
-        self._send_welcome(member)
-        if not self._plan.realtime and self.epoch is not None:  # before any tick can carry a later horizon
-            self.horizon.value = min(self.horizon.value, start)
-        self._tell_listeners(member)
-
-    def _send_welcome(self, member: Member) -> None:
-        self._welcomed[member] = self.clock
-        self._send(
-            member.identity,
-            "welcome",
-            run=self._run,
-            agent=member.index,
-            life=member.life,
-            start=member.start,
-            checkpoint=member.checkpoint,
-            plan=self._plan.only(member.index).pack(),
-            **vars(self.pace),
-        )
-
-    def _tell_listeners(self, member: Member) -> None:
-        if self._introduced:
+    def _announce(self, member: Member, phase: Phase) -> None:
+        """A change that its listeners must know of."""
+        self._enter(member, phase)
+        if self.orders.introduced:
             for listener in member.listeners:
                 listener.peers += 1
-                self.tick(listener)
+            self.orders.tick(*member.listeners)
+
+    def _hello_again(self, member: Member, identity: bytes) -> None:
+        if member.serial:  # it was on its way when the welcome came
+            return
+        member.identity, member.heard = identity, self._time.clock
+        if member.phase is Phase.LOST:
+            self._take_back(member)
+        if self._time.clock > member.welcomed + self._pace.timeout / 3:
+            member.welcomed = self._time.clock
+            self.orders.welcome(member)
+        self.orders.answer(identity, "standby")
+
+    def _first_round(self, member: Member, hello: Hello) -> int:
+        """The earliest round from which this process may play; the run's end if there is none.
+
+        One that replaces a dead process plays only if the script or `faults.restart` asks for that.
+        """
+        plan, agent = self._plan, member.index
+        relaunched = self._pace.restart and member.fruitless_lives <= _MOST_FRUITLESS_LIVES
+        unasked = hello.died is not None and member.life > 0 and not (relaunched or member.dying)
+        if not self.started:
+            if unasked and plan.agents.plant.of(agent):  # its device may have been started
+                member.required = False
+                return plan.rounds
+            return 0
+        earliest = max(self._collector.reached[agent], member.start)
+        if unasked:
+            earliest = plan.next_round(agent, earliest, up=False)
+        return plan.next_round(agent, max(earliest, self._collector.furthest, self.round_due()), up=True)
+
+    def _admit(self, member: Member, identity: bytes, hello: Hello, start: int) -> None:
+        if member.process and not self.started and member.hello and member.hello.name is None:
+            self._displaced.add(member.process)
+        self.standing_by.pop(hello.process, None)
+        self.roster.attach(member, hello)
+        self._recorder.event("joined", agent=member.name, pid=hello.pid, host=hello.host)
+        unscripted = self.started and member.phase is Phase.LOST
+        member.arrival = ("restarted" if member.life else "entered") if unscripted else None
+        member.begin_life(identity, start, self._time.clock)
+        member.stop = self._plan.next_round(member.index, start, up=False)
+        member.back = self._plan.next_round(member.index, member.stop, up=True)
+        # In real time nobody should count on it while its device is still starting.
+        member.given_up |= self.started and self._plan.realtime
+        self.orders.welcome(member)
+        self._announce(member, Phase.JOINING)
+
+    def _take_back(self, member: Member) -> None:
+        """An agent that was only cut off or frozen has spoken again. Its device has run all along."""
+        self._recorder.event("resumed", agent=member.name, round=self.round_due())
+        self._announce(member, Phase.JOINING)
+
+    def _let_go(self, member: Member, reason: str) -> None:
+        if member.optional and self.started and reason.startswith("ended by signal"):
+            self._recorder.event("left", agent=member.name, round=self._collector.reached[member.index])
+            member.given_up = True
+            self._enter(member, Phase.LOST)
+        self.lose(member, reason, dead=False)
+        member.gone, member.endpoint = True, None
+        self._announce(member, member.phase)
 
     def _start_all(self) -> None:
-        members = self.roster.members
-        if not all(member.phase is Phase.JOINING for member in members):
+        members, present = self.roster.members, self.roster.in_phase(Phase.JOINING)
+        if not present or any(member.required and member.phase is not Phase.JOINING for member in members):
             return
-        if not self._introduced:
-            self._introduced = True
-            self.tick_all()
-        elif all(member.ready for member in members) and not any(any(one.unconfirmed()) for one in members):
-            lead = 0.3 + 0.002 * len(members) if self._plan.realtime else 0.0
-            self.epoch, self.changed = self.clock + lead, self.clock
-            self._recorder.start(lead)
-            for member in members:
-                member.phase = Phase.RUNNING
-            self.horizon.update(members, 0)
-            self.tick_all()
+        if not self.orders.introduced:
+            self.orders.introduced = True
+            self.orders.tick(*members)
+            return
+        # One that is not required holds up the start for a moment only, and else joins later.
+        lagging = {one for one in present if not one.required and (not one.ready or any(one.unconfirmed()))}
+        starting = [member for member in present if member not in lagging]
+        if (
+            not starting
+            or any(self._time.clock < member.welcomed + self._pace.timeout for member in lagging)
+            or not all(member.ready for member in starting)
+            or any(lagging.isdisjoint(pair) for member in starting for pair in member.unconfirmed())
+        ):
+            return
+        lead = 0.3 + 0.002 * len(members) if self._plan.realtime else 0.0
+        self._time.epoch = self._time.now + lead
+        self._recorder.start(lead)
+        for member in starting:
+            self._enter(member, Phase.RUNNING)
+        for member in members:
+            if member.phase is not Phase.RUNNING:
+                self._start_without(member)
+        if absent := [member.name for member in members if member.optional and member.given_up]:
+            self._recorder.note(f"the run starts without the optional agents {listing(absent)}")
+        self.horizon.update(members, 0)
+
+    def _start_without(self, member: Member) -> None:
+        if member.phase is Phase.AWAITED and not member.optional:  # the script has it down
+            member.start, member.heard = self._plan.next_round(member.index, 0, up=True), self._time.clock
+            self._enter(member, Phase.AWAITED)
+        else:
+            member.given_up, member.arrival = True, "entered"
+            self._enter(member, Phase.JOINING if member.phase is Phase.JOINING else Phase.LOST)
 
     def _start_late(self, member: Member) -> None:
-        overdue = self._plan.realtime and self.clock > self._welcomed[member] + _LINK_GRACE
-        if overdue or not any(member.unconfirmed()):
-            member.phase, self.changed = Phase.RUNNING, self.clock
-            self.tick(member)
-            if member in self._returning and member.hello:
-                self._returning.remove(member)
-                now = max(member.start, self.round_due())
-                self._recorder.event("restarted", agent=member.name, pid=member.hello.pid, round=now)
+        waited = self._time.clock - max(member.welcomed, member.stage_since)
+        if any(member.unconfirmed()) and not (self._plan.realtime and waited > _LINK_GRACE):
+            if waited > self._pace.patience:
+                self._recorder.warn(
+                    f'agent "{member.name}" cannot join while some of its links do not connect; '
+                    "check firewalls, --bind and --advertise"
+                )
+        elif member.given_up and not self._plan.realtime:
+            self._enter(member, Phase.QUEUED)
+            if self.horizon.begin_hold():
+                self.orders.tick(*self.roster.members)
+        else:
+            self._let_play(member)
+
+    def _release_queue(self) -> None:
+        """In lock-step, those that were given up come in at the first round that nobody has played."""
+        if self.horizon.hold and (unplayed := self.horizon.end_hold(self.roster.members)) is not None:
+            for member in self.roster.in_phase(Phase.QUEUED):
+                earliest = max(member.start, member.position, unplayed, self._collector.furthest)
+                member.start = min(earliest, member.stop)
+                member.given_up = member.start == member.stop
+                self._let_play(member)
+
+    def _let_play(self, member: Member) -> None:
+        self._announce(member, Phase.RUNNING)
+        now = max(member.start, self.round_due())
+        if member.arrival and member.hello and now < member.stop:
+            self._recorder.event(member.arrival, agent=member.name, pid=member.hello.pid, round=now)
+        member.arrival = None
 
     def _kill_is_due(self, member: Member) -> bool:
         """In lock-step it lives until its listeners have used its last message."""
         return member.stop < self._plan.rounds and (
-            self._plan.realtime or self.assembler.committed >= member.stop
+            self._plan.realtime or self._collector.furthest >= member.stop
         )
 
     def _find_silent(self) -> None:
+        due = self.round_due()
         for member in self.roster.members:
-            # One that is joining may be importing a plug-in or opening a device.
-            limit = self.pace.timeout * (3 if member.phase in LINKED and not member.reported else 1)
-            expected = member.phase is not Phase.AWAITED or self.epoch is not None
-            if expected and self.clock - member.heard > limit:
-                self.lose(member, f"silent for {limit:g} s", dead=False)
+            if member.phase is Phase.AWAITED and (not self.started or due < member.start):
+                member.heard = self._time.clock
+            elif member.phase is not Phase.LOST and self.silence.is_too_long(member):
+                self.lose(member, f"silent for {self.silence.borne_from(member):g} s", dead=False)

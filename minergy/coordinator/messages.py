@@ -1,10 +1,11 @@
 """What agents send, checked field by field. docs/wire-protocol.md explains each."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
+from minergy.common import packing
 from minergy.model.impairments import NOTHING
 
 
@@ -28,6 +29,7 @@ class _Message(BaseModel):
 
 
 class Hello(_Message):
+    process: Text
     name: str | None
     token: Text
     attempt: Count
@@ -42,6 +44,7 @@ class Batch(_Message):
     steps: Count
     overruns: Count
     rows: Doubles
+    sent: Doubles
     messages: Doubles
     irregular: Words
     ages: Words
@@ -60,49 +63,50 @@ class Batch(_Message):
         """Shape (rows, dimension, 2): the state, then the estimate."""
         return self.rows.reshape(self.steps + 1, -1, 2)
 
-    def last_row_alone(self) -> "Batch":
-        return self.model_copy(update={"first": self.stop, "steps": 0, "rows": self.table[-1].ravel()})
+    @classmethod
+    def unpack(cls, body: bytes) -> "Batch":
+        return cls.model_validate(packing.unpack(body))
 
-    def message(self, now: int, place: int, degree: int) -> list[float]:
-        """Of those that were used in round `now`, the one at that place."""
-        used = np.full(self.steps, degree)
-        used[self.irregular] = (self.ages != NOTHING).reshape(-1, degree).sum(axis=1)
-        message: list[float] = self.messages.reshape(used.sum(), -1)[
-            used[: now - self.first].sum() + place
-        ].tolist()
-        return message
-
-    def fits(self, dimension: int, degree: int, rounds: int) -> bool:
+    def fits(self, dimension: int, width: int, degree: int, rounds: int) -> bool:
         """Whether the arrays have the sizes and ranges of that agent's."""
         used = self.steps * degree - int(np.sum(self.ages == NOTHING))
         return bool(
             len(self.rows) == 2 * dimension * (self.steps + 1)
             and self.stop <= rounds
             and len(self.ages) == len(self.arrived) == len(self.irregular) * degree
-            and len(self.messages) % max(1, used * dimension) == 0
+            and len(self.sent) == self.steps * width
+            and len(self.messages) == used * width
             and len(self.latencies) == len(self.latency_links)
             and _below(self.irregular, self.steps)
+            and (np.diff(self.irregular) > 0).all()
             and _below(self.latency_links, degree)
             and np.isfinite(self.latencies).all()
         )
 
 
 class Report(_Message):
+    process: Text
+    run: Count
+    serial: Count
+    stage: Literal["waiting", "starting", "playing", "stopping", "stopped"]
     ready: bool
-    stopped: bool
+    position: Count
+    leaving: Text | None
+    failure: str | None
+    warnings: Annotated[list[str], Field(max_length=100)]
+    clock: float
+    time: float | None
+    endpoint: Endpoint
+    listeners: dict[int, Count] | None
     silent: list[Count]
     malformed: Count
-    clock: float
-    endpoint: Endpoint
     peers: Count
     hold: Count
     horizon: Count
-    listeners: dict[int, int] | None
-    batch: Batch | None
-
-
-class Failure(_Message):
-    reason: str
+    oldest_batch: Count
+    first_batch: Count
+    batches: list[bytes]
+    backlog: bool
 
 
 def _below(values: np.ndarray, limit: int) -> bool:

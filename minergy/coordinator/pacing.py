@@ -1,31 +1,24 @@
 """How often agents report, how long silence is borne, and how far lock-step may run ahead."""
 
-from dataclasses import dataclass
-from typing import Self
-
-from minergy.coordinator.roster import GIVEN_UP, Member, Phase
+from minergy.coordinator.roster import Member, Phase
 from minergy.scenario.checked import CheckedScenario
+from minergy.transport.pace import Pace
 
 
-@dataclass(frozen=True)
-class Pace:
-    interval: float
-    """Seconds between an agent's reports."""
-    timeout: float
-    patience: float
-    window: int
-    """Rounds that an agent may be ahead of the recording. It bounds every queue."""
-
-    @classmethod
-    def of(cls, scenario: CheckedScenario) -> Self:
-        agents, links, faults = scenario.graph.agents, scenario.graph.links, scenario.spec.faults
-        timeout = faults.timeout or max(5.0, agents / 50, links / 5000)
-        # Reports must cost little beside the rounds, and a death should lose few rounds of the trace.
-        interval = max(0.25, agents / 60) if scenario.plan.realtime else max(0.5, agents / 50, links / 5000)
-        window = 4_000_000 // ((agents + links) * scenario.plan.dimension)
-        return cls(
-            min(interval, timeout / 3), timeout, faults.patience or 6 * timeout, min(2048, max(16, window))
-        )
+def pace_of(scenario: CheckedScenario) -> Pace:
+    agents, links, faults = scenario.graph.agents, scenario.graph.links, scenario.spec.faults
+    timeout = faults.timeout or max(5.0, agents / 50, links / 5000)
+    # Reports must cost little beside the rounds, and a death should lose few rounds of the trace.
+    interval = max(0.25, agents / 60) if scenario.plan.realtime else max(0.5, agents / 50, links / 5000)
+    window = 4_000_000 // ((agents + links) * scenario.plan.dimension)
+    return Pace(
+        interval=min(interval, timeout / 3),
+        timeout=timeout,
+        patience=faults.patience or 6 * timeout,
+        window=min(2048, max(16, window)),
+        autonomous=scenario.autonomous,
+        restart=faults.restart,
+    )
 
 
 class Horizon:
@@ -51,6 +44,7 @@ class Horizon:
 
     def end_hold(self, members: list[Member]) -> int | None:
         """Once all are held, the first round that nobody has played."""
+        members = [member for member in members if not member.given_up]
         running = [member for member in members if member.phase is Phase.RUNNING]
         if any(member.held[0] != self.hold for member in running):
             return None
@@ -63,7 +57,7 @@ class Horizon:
         pins = [
             member.start if member.phase in (Phase.AWAITED, Phase.JOINING) else member.back
             for member in members
-            if member.phase not in GIVEN_UP
+            if not member.given_up
         ]
         free = committed + self._window
         self.value = min([self._rounds, free, *pins])

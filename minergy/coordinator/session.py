@@ -1,159 +1,233 @@
 """One run of agent processes: messages and the time go in, answers and the recording come out."""
 
+import contextlib
+from collections.abc import Iterator
+
 import numpy as np
 from pydantic import ValidationError
 
 from minergy.common.errors import RunFailure
 from minergy.common.phrases import listing
+from minergy.coordinator.collector import Collector
+from minergy.coordinator.journal import Journal
 from minergy.coordinator.launch.base import Launcher
-from minergy.coordinator.membership import Membership, Send
-from minergy.coordinator.messages import Batch, Failure, Hello, Report
-from minergy.coordinator.roster import GIVEN_UP, LINKED, Member, Phase
+from minergy.coordinator.membership import Membership
+from minergy.coordinator.messages import Hello, Report
+from minergy.coordinator.orders import Send
+from minergy.coordinator.pacing import pace_of
+from minergy.coordinator.roster import Member, Phase
+from minergy.coordinator.timekeeping import RunTime
 from minergy.recording.recorder import Recorder
 from minergy.scenario.checked import CheckedScenario
 from minergy.transport import control
 
-_RECORD_EVERY = 0.1
 _QUIET_SECONDS = 0.2
-_SAY_WAITING_EVERY = 5.0
+_RECORD_EVERY = 0.1
+_COMMIT_EVERY = 0.5
+_BLOCKS_AT_ONCE = 2  # so that a long backlog cannot keep agents from their answers
+SAY_WAITING_EVERY = 5.0
 
 
 class Session:
+    """A failure is kept in `error` and not raised, since the agents must still be brought to a stop."""
+
     def __init__(
-        self, scenario: CheckedScenario, recorder: Recorder, launcher: Launcher, send: Send, clock: float
+        self,
+        scenario: CheckedScenario,
+        run: int,
+        recorder: Recorder,
+        journal: Journal,
+        launcher: Launcher,
+        clock: float,
     ) -> None:
-        self._plan, self._graph = scenario.plan, scenario.graph
-        self._recorder, self._launcher, self._send = recorder, launcher, send
-        self._members = Membership(scenario, recorder, launcher, send)
-        self._roster, self._assembler = self._members.roster, self._members.assembler
-        self._opened = self._updated = self._recorded = self._progressed = self._said = clock
-        self._last_round = scenario.plan.rounds
+        self._plan, self._graph, self._run = scenario.plan, scenario.graph, run
+        self._recorder, self._journal, self._launcher = recorder, journal, launcher
+        self.pace, self._time = pace_of(scenario), RunTime(scenario.plan)
+        self._time.clock = clock
+        self._collector = Collector(scenario, recorder, journal, self.pace.window)
+        self.members = Membership(scenario, run, self.pace, self._time, recorder, launcher, self._collector)
+        self._roster, self._orders = self.members.roster, self.members.orders
+        self.error: str | None = None
+        self.contacted = False
+        """Whether any agent has spoken."""
         self.update_due = clock
+        self._updated = self._recorded = self._progressed = self._said = self._committed = clock
+        self._start_by = clock + launcher.wait
         self._shortest_period = 0.03 + 0.0005 * scenario.graph.agents
+        self._restore()
 
     @property
     def finished(self) -> bool:
-        return self._recorder.diverged or self._assembler.committed >= self._last_round
+        """Whether every round has been played, as far as the agents that are counted on go."""
+        return self._recorder.diverged or self._collector.furthest >= self._collector.last_round
 
     @property
-    def all_stopped(self) -> bool:
-        return not any(member.phase is Phase.RUNNING for member in self._roster.members)
-
-    @property
-    def awaits_spares(self) -> bool:
-        """Whether a process is about to call that nothing but a dismissal would end."""
-        return self._launcher.keeps_spares and any(one.phase is Phase.AWAITED for one in self._members.dying)
+    def is_over(self) -> bool:
+        """Or was, when an earlier coordinator was lost."""
+        return self.finished or self.error is not None or self._orders.stopping
 
     def receive(self, identity: bytes, frame: bytes, clock: float) -> None:
-        self._members.clock = clock
-        member = self._roster.by_identity.get(identity)
-        try:
-            kind, fields = control.decode(frame)
-            if kind == "hello":
-                self._members.hello(identity, Hello.model_validate(fields))
-                self._hurry()
-            elif member is None:
-                self._send(identity, "rejoin")
-            elif kind == "report":
-                self._report(member, Report.model_validate(fields))
-            elif kind == "failed":
-                raise RunFailure(Failure.model_validate(fields).reason)
-            elif kind == "leaving":
-                self._members.lose(member, "ended by signal 15 (Terminated)", dead=True)
-            else:
-                raise control.Malformed(kind)
-        except control.OtherVersion as error:
-            self._members.refuse(identity, f"{error}; install one release on every host")
-        except (control.Malformed, ValidationError):
-            self._recorder.counts.malformed_control += 1
+        with self._at(clock):
+            try:
+                kind, fields = control.decode(frame)
+                if kind == "hello":
+                    hello = Hello.model_validate(fields)
+                    self._hear()
+                    self.members.hello(identity, hello)
+                elif kind == "report":
+                    self._report(identity, Report.model_validate(fields))
+                elif kind != "bye":
+                    raise control.Malformed(kind)
+            except control.OtherVersion as error:
+                self.members.refuse(identity, f"{error}; install one release on every host")
+            except (control.Malformed, ValidationError):
+                self._recorder.counts.malformed_control += 1
 
     def update(self, clock: float) -> None:
         """Call at `update_due`. It looks at every agent, so the more there are, the less often that is."""
-        members = self._members
-        busy = members.epoch is None or clock < members.changed + 1
-        self.update_due = clock + self._shortest_period + (0 if busy else _QUIET_SECONDS)
-        if (stalled := clock - self._updated) > self._shortest_period + 1:
-            # This process stood still, so the silence is its own.
+        members, stalled = self.members, clock - self.update_due
+        busy = not members.started or self._orders.stopping or clock < members.changed + 1
+        self._updated, self.update_due = (
+            clock,
+            clock + self._shortest_period + (0 if busy else _QUIET_SECONDS),
+        )
+        if stalled > self.pace.interval:  # this process stood still, so the silence is its own
             self._progressed += stalled
+            self._start_by += stalled
             for member in self._roster.members:
                 member.heard = min(clock, member.heard + stalled)
-        members.clock = self._updated = clock
-        for name, reason in self._launcher.losses():
-            if members.epoch is None:
-                raise RunFailure(f'agent "{name}" was lost before the start: {reason}')
-            members.lose(self._roster.members[self._graph.index[name]], reason, dead=True)
-        if members.epoch is not None:
-            self._record(hurry=False)
-        members.update()
-        if members.epoch is None:
-            self._mind_the_wait(clock)
-        elif not self.finished:
-            self._mind_progress(clock)
+        with self._at(clock):
+            if members.started:
+                self._record()
+            if not self._orders.stopping and not self.finished:
+                self._mind_the_launcher()
+                members.update()
+                self._mind_progress(clock) if members.started else self._mind_the_wait(clock)
 
-    def stop(self) -> None:
-        """Ask every agent for its last report."""
-        self._members.stopping = True
-        self._members.tick_all()
+    def answer(self, send: Send, clock: float) -> None:
+        """After receiving or updating. No agent is told what a resumed coordinator would not know."""
+        unsaved, journal = self.members.unsaved, self._journal
+        with self._at(clock):
+            if unsaved:
+                self._hurry()
+            if journal.durable and (unsaved or clock > self._committed + _COMMIT_EVERY):
+                self._commit(clock)
+            unsaved.clear()
+        self._orders.flush(send)
 
-    def record_the_rest(self) -> None:
-        if self._members.epoch is not None:
-            self._record(hurry=True)
-        if not self._recorder.diverged:
-            self._recorder.add(self._assembler.last_row())
+    def stop(self, clock: float) -> None:
+        """Ask every agent to make its plant safe, and for its last rounds."""
+        self._orders.stopping = True
+        self._orders.tick(*self._roster.members)
+        with self._at(clock):
+            self._commit(clock)
 
-    def dismiss(self, status: int) -> None:
-        for identity in (*self._roster.by_identity, *self._members.standing_by):
-            self._send(identity, "exit", status=status)
+    def record_the_rest(self, clock: float) -> None:
+        with self._at(clock):
+            if self.members.started:
+                self._collector.record(max(self._recordable(), self._collector.furthest), [])
+            if not self._recorder.diverged:
+                self._collector.record_last_row()
+
+    @contextlib.contextmanager
+    def _at(self, clock: float) -> Iterator[None]:
+        self._time.clock = clock
+        try:
+            yield
+        except RunFailure as failure:
+            self.error = self.error or str(failure)
+
+    def _commit(self, clock: float) -> None:
+        self._committed = clock
+        for member in self.members.unsaved:
+            self._journal.save(str(member.index), member.saved())
+        self._journal.save("time", self._time.saved())
+        self._journal.save("stopping", self._orders.stopping)
+        self._journal.commit()
+        for member in self._roster.members:
+            member.kept = member.received
+
+    def _restore(self) -> None:
+        saved = self._journal.saved()
+        if "time" not in saved:
+            return
+        self._time.restore(saved["time"])
+        self._orders.introduced, self._orders.stopping = self.members.started, saved["stopping"]
+        for member in self._roster.members:
+            if str(member.index) in saved:
+                self._roster.restore(member, saved[str(member.index)])
+                life, number = self._collector.last_batches[member.index]
+                member.received = member.kept = number + 1 if life == member.life else 0
+                member.flushed, member.stage_since = member.phase is Phase.STOPPED, self._time.clock
+                self._recorder.counts.malformed[member.index] = member.malformed
 
     def _hurry(self) -> None:
         """An agent is waiting, or soon will be, for what only an update does."""
-        self.update_due = min(self.update_due, self._updated + self._shortest_period)
+        self.update_due = min(self.update_due, max(self._time.clock, self._updated + self._shortest_period))
 
-    def _report(self, member: Member, report: Report) -> None:
-        degree = len(member.senders)
-        fits = report.batch is None or report.batch.fits(self._plan.dimension, degree, self._plan.rounds)
-        if not fits or max(report.silent, default=-1) >= degree:
+    def _hear(self) -> None:
+        if not self.contacted:
+            self._time.learn_for(self.pace.timeout)
+        self.contacted = True
+        self.members.silence.hear()
+
+    def _report(self, identity: bytes, report: Report) -> None:
+        member, clock = self._roster.by_process.get(report.process), self._time.clock
+        if report.run != self._run:  # any answer would keep it from waiting for its own coordinator
+            self._recorder.warn("an agent of another run calls here; that run may need `coordinate --resume`")
+            return
+        if member is None:
+            self.members.turn_away(identity, report.process)
+            return
+        if max(report.silent, default=-1) >= len(member.senders):
             raise control.Malformed("a report that is not of this agent's shape")
-        if member.phase is Phase.LOST:
-            self._members.resume(member)
-        if member.phase in (*LINKED, Phase.STOPPED):
-            member.heard, member.ready = self._members.clock, report.ready
-            member.peers_known, member.held = report.peers, (report.hold, report.horizon)
-            if report.listeners is not None:
-                member.confirmed = report.listeners
-            if report.endpoint != member.endpoint:
-                self._members.move(member, report.endpoint)
-            self._recorder.counts.malformed[member.index] += max(0, report.malformed - member.malformed)
-            member.malformed = report.malformed
-            self._note_silence(member, report.silent)
-            if report.batch:
-                self._take(member, report.batch)
-            if report.stopped and member.phase is Phase.RUNNING:
-                member.phase = Phase.STOPPED
-                self._hurry()
-        self._members.tick(member, echo=report.clock)
+        self._hear()
+        self._take_batches(member, report)
+        if report.serial <= member.serial:  # a connection that has been replaced has brought it late
+            return
+        if report.time is not None and (report.stage == "playing" or self._time.told is None):
+            self._time.hear(report.time)
+        if report.stage != member.stage:
+            member.stage, member.stage_since = report.stage, clock
+        batches_sent = report.first_batch + len(report.batches)
+        member.identity, member.serial, member.heard = identity, report.serial, clock
+        member.echo = [report.serial, report.clock, batches_sent]
+        member.flushed = member.received >= batches_sent and not report.backlog
+        member.ready, member.position = report.ready, report.position
+        member.peers_known, member.held = report.peers, (report.hold, report.horizon)
+        if report.listeners is not None:
+            member.confirmed = report.listeners
+        self._recorder.counts.malformed[member.index] += max(0, report.malformed - member.malformed)
+        member.malformed = report.malformed
+        self._orders.tick(member)
+        for warning in report.warnings:
+            self._recorder.warn(f'agent "{member.name}" {warning}')
+        if report.failure:
+            raise RunFailure(report.failure)
+        self._note_silence(member, report.silent)
+        self.members.report(member, report)
 
-    def _take(self, member: Member, batch: Batch) -> None:
-        was_at = self._assembler.reached(member.index)
-        missing = self._assembler.accept(member.index, batch, first_of_life=not member.reported)
-        if missing and member.reported:
-            self._recorder.event("stalled", agent=member.name, round=was_at, rounds=missing)
-            self._recorder.blame("stalled_agents", member.name, f"stalled, and missed {missing:,} rounds")
-        member.reported, member.checkpoint = True, batch.checkpoint
-        finite = np.isfinite(batch.table[:, :, 0]).all(axis=1)
-        if not finite.all():  # its listeners can go no further
-            self._last_round = min(self._last_round, batch.first + int(finite.argmin()))
-        if (
-            not self._plan.realtime
-            and self._members.horizon.value - batch.stop < self._members.pace.window // 2
-        ):
+    def _take_batches(self, member: Member, report: Report) -> None:
+        collector = self._collector
+        member.received = max(member.received, report.oldest_batch)
+        for number, body in enumerate(report.batches, report.first_batch):
+            if number != member.received:
+                continue
+            member.received, was_at = number + 1, collector.reached[member.index]
+            try:
+                missing = collector.accept(member.index, member.life, number, body)
+            except ValueError:
+                self._recorder.counts.malformed_control += 1
+                continue
+            if missing:
+                self._recorder.fault("stalled", agent=member.name, round=was_at, rounds=missing)
+            elif collector.reached[member.index] > max(was_at, member.start):
+                member.fruitless_lives, self._progressed = 0, self._time.clock
+        if not self._journal.durable:
+            member.kept = member.received
+        lead = self.members.horizon.value - collector.reached[member.index]
+        if report.batches and not self._plan.realtime and lead < self.pace.window // 2:
             self._hurry()
-        if batch.stop > batch.first:
-            member.fruitless_lives, self._progressed = 0, self._members.clock
-        self._recorder.counts.overruns[member.index] += batch.overruns
-        if len(batch.latencies):
-            links = batch.latency_links + self._graph.first_link[member.index]
-            self._recorder.counts.add_latencies(links, batch.latencies)
 
     def _note_silence(self, member: Member, reported: list[int]) -> None:
         first = self._graph.first_link[member.index]
@@ -162,55 +236,78 @@ class Session:
             known[link] = link in reported
             names = [member.senders[link].name, member.name]
             self._recorder.event(
-                "silent" if known[link] else "heard", link=names, round=self._members.round_due()
+                "silent" if known[link] else "heard", link=names, round=self.members.round_due()
             )
 
-    def _record(self, *, hurry: bool) -> None:
-        """Hand on the rounds that every agent has either reported or is not going to."""
-        assembler, window, clock = self._assembler, self._members.pace.window, self._members.clock
-        reached = [assembler.reached(member.index) for member in self._roster.members]
-        limits = [
-            max(member.start, member.stop if self._has_played_out(member) else at)
-            for member, at in zip(self._roster.members, reached, strict=True)
-            if member.phase not in GIVEN_UP
-        ]
-        stop = min(limits) if limits and not self._nobody_left() else max(reached)
-        if self._plan.realtime:
-            stop = min(stop, max(self._members.round_due(), *reached))
-        due = hurry or stop - assembler.committed >= window // 4 or clock > self._recorded + _RECORD_EVERY
-        while (
-            (due or stop == self._plan.rounds) and assembler.committed < stop and not self._recorder.diverged
-        ):
+    def _record(self) -> None:
+        collector, clock, stop = self._collector, self._time.clock, self._recordable()
+        worthwhile = stop - collector.committed >= self.pace.window // 4 or stop == self._plan.rounds
+        if stop > collector.committed and (worthwhile or clock > self._recorded + _RECORD_EVERY):
+            owed = [
+                max(one.first, collector.reached[one.index]) for one in self._roster.members if one.may_report
+            ]
+            collector.record(stop, owed, _BLOCKS_AT_ONCE)
             self._recorded = self._progressed = clock
-            self._recorder.add(assembler.take(min(stop, assembler.committed + window)))
+            if collector.committed < stop:
+                self._hurry()
 
-    def _has_played_out(self, member: Member) -> bool:
-        """In real time an agent's last report may be lost on a broken connection, and no other will come."""
-        return self._plan.realtime and member.phase is Phase.STOPPED and not self._members.stopping
+    def _recordable(self) -> int:
+        """The rounds that every agent which is counted on has either reported or is not going to."""
+        reached = self._collector.reached
+        if self._nobody_left():
+            return max(reached)
+        limits = [self._limit(member) for member in self._roster.members if not member.given_up]
+        if self._plan.realtime:
+            return min([*limits, max(self.members.round_due(), *reached)])
+        return min(limits, default=max(reached))
+
+    def _limit(self, member: Member) -> int:
+        at = max(member.start, self._collector.reached[member.index])
+        if member.phase is not Phase.AWAITED and at < member.stop:
+            return at
+        # It has played out its life. Lock-step waits for the next one; real time waits for no one.
+        comeback = member.start if member.phase is Phase.AWAITED else member.back
+        return self._plan.rounds if self._plan.realtime else comeback
 
     def _nobody_left(self) -> bool:
         """Whether agents were lost, and none of the others has rounds to play or to finish."""
         gone = (
-            member.phase in GIVEN_UP or (member.phase is Phase.AWAITED and member.start >= self._plan.rounds)
+            member.phase is Phase.LOST
+            or (member.phase is Phase.AWAITED and member.start >= self._plan.rounds)
             for member in self._roster.members
         )
-        return all(gone) and bool(self._roster.in_phase(*GIVEN_UP))
+        return all(gone) and bool(self._roster.in_phase(Phase.LOST))
+
+    def _mind_the_launcher(self) -> None:
+        for name, reason in self._launcher.losses():
+            if not self.members.started:
+                raise RunFailure(f'agent "{name}" was lost before the start: {reason}')
+            self.members.lose(self._roster.members[self._graph.index[name]], reason, dead=True)
 
     def _mind_the_wait(self, clock: float) -> None:
-        if clock > self._opened + self._launcher.wait:
+        if any(member.required and member.is_busy("starting", clock) for member in self._roster.members):
+            self._start_by = max(self._start_by, clock + self.pace.timeout)
+        if clock > self._start_by:
             raise RunFailure(
                 f"gave up after {self._launcher.wait:g} s of waiting for {self._roster.describe_wait()}"
             )
-        if clock > self._said + _SAY_WAITING_EVERY:
+        if clock > self._said + SAY_WAITING_EVERY:
             self._said = clock
             self._recorder.observer.note(f"waiting for {self._roster.describe_wait()}")
 
     def _mind_progress(self, clock: float) -> None:
-        pace, since = self._members.pace, clock - max(self._progressed, self._members.changed)
+        pace, members = self.pace, self._roster.members
+        if any(one.is_busy(stage, clock) for one in members for stage in ("starting", "stopping")):
+            self._progressed = clock
+        since = clock - max(self._progressed, self.members.changed)
         grace = pace.patience if self._launcher.keeps_spares else pace.timeout
-        if since > grace and self._nobody_left():
-            raise RunFailure(f"every agent was lost: {listing(self._recorder.summary['lost_agents'])}")
-        if since > pace.patience and not self._plan.realtime:
+        if self._nobody_left():
+            if since > grace and all(
+                not one.may_report or self.members.silence.has_quit(one) for one in members
+            ):
+                lost = self._recorder.summary["lost_agents"]
+                raise RunFailure(f"every agent was lost: {listing(lost)}" if lost else "every agent has left")
+        elif since > pace.patience and not self._plan.realtime:
             silent = np.flatnonzero(self._recorder.verdict.silent)
             names = self._graph.names
             links = [

@@ -1,34 +1,39 @@
 """The asyncio shell around a session: its socket, its clock, and its orderly end."""
 
 import asyncio
+import contextlib
+import secrets
 import time
 from concurrent.futures import ThreadPoolExecutor
 
 from minergy.common import packing
 from minergy.common.errors import InputError, RunFailure
+from minergy.coordinator.journal import Journal
 from minergy.coordinator.launch.base import Launcher
+from minergy.coordinator.resuming import UnfinishedRun, end_resumability, make_resumable
+from minergy.coordinator.roster import Phase
 from minergy.coordinator.session import Session
+from minergy.coordinator.wind_down import WindDown
 from minergy.recording.recorder import Job, Recorder
-from minergy.scenario.checked import CheckedScenario
+from minergy.transport import control
 from minergy.transport.coordinator_end import Hub
 from minergy.transport.sockets import allow_descriptors
 
 _LONGEST_WAIT = 0.25  # between looks at a request to stop
-_LAST_REPORTS_SECONDS = 0.7
-_SPARES_SECONDS = 5.0
+_DISMISSAL_SECONDS = 2.0
 
 
-def run(launcher: Launcher, job: Job) -> None:
+def run(launcher: Launcher, job: Job, unfinished: UnfinishedRun | None = None) -> None:
     """`supervise` from ordinary code. Its own thread keeps it clear of a notebook's event loop."""
     with ThreadPoolExecutor(1) as thread:
-        outcome = thread.submit(lambda: asyncio.run(supervise(launcher, job)))
+        outcome = thread.submit(lambda: asyncio.run(supervise(launcher, job, unfinished)))
         try:
             outcome.result()
         finally:
             job.observer.stop_requested |= not outcome.done()
 
 
-async def supervise(launcher: Launcher, job: Job) -> None:
+async def supervise(launcher: Launcher, job: Job, unfinished: UnfinishedRun | None = None) -> None:
     """Run on the launcher's agents. However it ends, the recording is closed and they are gone."""
     scenario = job.scenario
     if not packing.can_pack([scenario.plan.agents.parameters.values, scenario.plan.agents.plant.values]):
@@ -37,56 +42,109 @@ async def supervise(launcher: Launcher, job: Job) -> None:
             "use numbers, text, and lists or dictionaries of them"
         )
     allow_descriptors(2 * scenario.graph.agents)
-    hub = None
-    try:
+    async with contextlib.AsyncExitStack() as opened:
+        opened.push_async_callback(launcher.stop)
         hub = Hub(await launcher.prepare(), launcher.key)
-        await _conduct(scenario, launcher, hub, Recorder(job, launcher.backend))
-    finally:
-        if hub:
-            hub.close()
-        await launcher.stop()
+        opened.callback(hub.close)
+        if unfinished:
+            run_number, (journal, reopened) = unfinished.ticket.run, unfinished.reopen()
+            recorder = Recorder(job, launcher.backend, reopened)
+            recorder.event("reopened")
+        else:
+            run_number, recorder = secrets.randbits(32), Recorder(job, launcher.backend)
+            journal = (
+                make_resumable(recorder, run_number, launcher, hub.endpoint)
+                if scenario.autonomous
+                else Journal(None)
+            )
+        opened.callback(journal.close)
+        session = Session(scenario, run_number, recorder, journal, launcher, time.monotonic())
+        await _Supervision(launcher, hub, recorder, session).conduct(resumed=unfinished is not None)
 
 
-async def _conduct(scenario: CheckedScenario, launcher: Launcher, hub: Hub, recorder: Recorder) -> None:
-    session = Session(scenario, recorder, launcher, hub.send, time.monotonic())
-    error: str | None = "an internal error stopped the run"
-    try:
+class _Supervision:
+    def __init__(self, launcher: Launcher, hub: Hub, recorder: Recorder, session: Session) -> None:
+        self._launcher, self._hub, self._recorder, self._session = launcher, hub, recorder, session
+        self._observer = recorder.observer
+
+    async def conduct(self, *, resumed: bool) -> None:
+        session, recorder = self._session, self._recorder
+        if resumed:
+            await self._launcher.start(self._hub.endpoint, self._observer)
+            await self._await_contact()
+        internal_error: str | None = "an internal error stopped the run"
         try:
-            await launcher.start(hub.endpoint, recorder.observer)
-            while not (session.finished or recorder.observer.stop_requested):
-                await _serve(hub, session, min(_LONGEST_WAIT, session.update_due - time.monotonic()))
-                if (clock := time.monotonic()) >= session.update_due:
-                    session.update(clock)
-            error = None
-        except RunFailure as failure:
-            error = str(failure)
-        except asyncio.CancelledError:
-            error = None
-            raise
-        finally:
             try:
-                await _wind_down(hub, session)
-            except RunFailure as failure:
-                error = error or str(failure)
-    finally:
-        recorder.finish(error)
-        # Only now, because Compose aborts the whole cluster as soon as one container exits.
-        session.dismiss(0 if recorder.summary["status"] == "completed" else 1)
+                if not resumed:
+                    await self._launcher.start(self._hub.endpoint, self._observer)
+                while not (session.is_over or self._observer.stop_requested):
+                    await self._serve()
+                internal_error = None
+            except asyncio.CancelledError:
+                internal_error = None
+                raise
+            finally:
+                await self._wind_down()
+        finally:
+            recorder.finish(session.error or internal_error)
+            end_resumability(recorder.folder)
+            # Only now, because Compose aborts the whole cluster as soon as one container exits.
+            await self._dismiss(0 if recorder.summary["status"] == "completed" else 1)
 
+    async def _serve(self) -> None:
+        hub, session = self._hub, self._session
+        await hub.wait(min(_LONGEST_WAIT, session.update_due - time.monotonic()))
+        for identity, frame in hub.receive():
+            session.receive(identity, frame, time.monotonic())
+        if time.monotonic() >= session.update_due:
+            session.answer(hub.send, time.monotonic())  # an update may be slow, and answers are timed
+            session.update(time.monotonic())
+        session.answer(hub.send, time.monotonic())
 
-async def _serve(hub: Hub, session: Session, seconds: float) -> None:
-    await hub.wait(seconds)
-    for identity, frame in hub.receive():
-        session.receive(identity, frame, time.monotonic())
+    async def _await_contact(self) -> None:
+        """A wrong address must not close a run whose agents are waiting somewhere else."""
+        session, deadline = self._session, time.monotonic() + self._launcher.wait
+        while not session.contacted and any(one.may_report for one in session.members.roster.members):
+            if self._observer.stop_requested or time.monotonic() > deadline:
+                session.record_the_rest(time.monotonic())
+                self._recorder.abandon()
+                raise RunFailure(
+                    f"no agent of the run in {self._recorder.folder} has called at {self._hub.endpoint}, "
+                    "so none was told to stop. The run can still be resumed; check --bind and firewalls"
+                )
+            await self._hub.wait(_LONGEST_WAIT)
+            for identity, frame in self._hub.receive():
+                session.receive(identity, frame, time.monotonic())
 
+    async def _wind_down(self) -> None:
+        session = self._session
+        session.stop(time.monotonic())
+        session.answer(self._hub.send, time.monotonic())
+        wait = WindDown(session, self._recorder, time.monotonic(), keeps_spares=self._launcher.keeps_spares)
+        try:
+            while not self._observer.impatient and wait.goes_on(time.monotonic()):
+                await self._serve()
+        finally:
+            wait.give_up_on_the_rest()
+            session.record_the_rest(time.monotonic())
 
-async def _wind_down(hub: Hub, session: Session) -> None:
-    session.stop()
-    deadline = time.monotonic() + _LAST_REPORTS_SECONDS
-    try:
-        while not session.all_stopped and time.monotonic() < deadline:
-            await _serve(hub, session, _LONGEST_WAIT)
-        while session.awaits_spares and time.monotonic() < deadline + _SPARES_SECONDS:
-            await _serve(hub, session, _LONGEST_WAIT)
-    finally:
-        session.record_the_rest()
+    async def _dismiss(self, status: int) -> None:
+        """Whoever speaks is told to exit, until all have said goodbye."""
+        hub, members = self._hub, self._session.members
+        callers = {
+            one.process: one.identity for one in members.roster.members if one.process and one.identity
+        }
+        callers |= members.standing_by
+        for identity in callers.values():
+            hub.send(identity, "exit", status=status)
+        lost = {one.process for one in members.roster.in_phase(Phase.LOST)}
+        awaited, deadline = callers.keys() - lost, time.monotonic() + _DISMISSAL_SECONDS
+        while awaited and not self._observer.impatient and (left := deadline - time.monotonic()) > 0:
+            await hub.wait(min(left, _LONGEST_WAIT))
+            for identity, frame in hub.receive():
+                with contextlib.suppress(control.Malformed):
+                    kind, fields = control.decode(frame)
+                    if kind == "bye":
+                        awaited -= {str(fields.get("process"))}
+                    elif kind == "hello" or str(fields.get("process")) in callers:
+                        hub.send(identity, "exit", status=status)

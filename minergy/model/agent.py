@@ -2,7 +2,7 @@
 
 import contextlib
 from array import array
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from math import isfinite
 from typing import Any
 
@@ -10,7 +10,6 @@ import numpy as np
 
 from minergy.common import packing
 from minergy.common.plugins import PluginError, load_class, plugin_failure
-from minergy.common.signals import sigterm_deferred
 from minergy.model.arrays import Floats
 from minergy.model.dynamics import Dynamics
 from minergy.model.laws import BUILT_IN, find_law
@@ -21,12 +20,21 @@ from minergy.model.plants.base import Plant
 Message = Sequence[float]
 Checkpoint = dict[str, Any]
 """`state`, each law's memory under `laws`, and what the `plant` saved."""
+DeviceCall = Callable[[str], contextlib.AbstractContextManager[Any]]
+"""Is entered with "starting" or "stopping" for as long as the plant does that."""
 
 
 class Agent(Dynamics):
     """Each round: `measure`, `advance`, `observe`. Any fault of a plug-in comes out as a PluginError."""
 
-    def __init__(self, plan: Plan, now: int, checkpoint: bytes | None = None) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        now: int,
+        checkpoint: bytes | None = None,
+        device_call: DeviceCall = contextlib.nullcontext,
+    ) -> None:
+        self._device_call = device_call
         self.name = plan.agents.names[0]
         self._names = plan.links.sender_names
         self._offsets: list[float] = plan.agents.offsets[0].tolist()
@@ -37,7 +45,8 @@ class Agent(Dynamics):
         saved: Checkpoint | None = packing.unpack(checkpoint) if checkpoint else None
         try:
             state = saved["state"] if saved else plan.agents.state[0].tolist()
-            super().__init__(plan, self._start_plant(plan, state, saved), _views(plan), now)
+            # One that has never played takes its first estimate from round 0, however late it comes.
+            super().__init__(plan, self._start_plant(plan, state, saved), _views(plan), now if saved else 0)
             for coordinate, memory in zip(self.coordinates, saved["laws"] if saved else (), strict=False):
                 vars(coordinate.law).update(memory)
         except Exception as error:
@@ -98,7 +107,7 @@ class Agent(Dynamics):
         plant, self._plant = self._plant, None
         if plant:
             try:
-                with sigterm_deferred():
+                with self._device_call("stopping"):
                     plant.stop()
             except Exception as error:
                 raise self._failure(error) from error
@@ -119,10 +128,12 @@ class Agent(Dynamics):
         if not (chosen := plan.agents.plant.of(0)):
             return state
         initial = _as_given(np.add(state, self._offsets).tolist())
-        self._plant = load_class(chosen["name"], Plant)(self.name, plan.step, initial, chosen["parameters"])
-        if saved and saved["plant"] is not None:
-            self._plant.restore(saved["plant"])
-        return self._sense(self._plant)
+        with self._device_call("starting"):
+            build = load_class(chosen["name"], Plant)
+            self._plant = build(self.name, plan.step, initial, chosen["parameters"])
+            if saved and saved["plant"] is not None:
+                self._plant.restore(saved["plant"])
+            return self._sense(self._plant)
 
     def _sense(self, plant: Plant) -> list[float]:
         sensed = plant.sense()

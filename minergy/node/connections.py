@@ -13,22 +13,24 @@ from minergy.transport.agent_end import Channel
 from minergy.transport.control import Control
 from minergy.transport.key_diagnosis import keys_match
 from minergy.transport.neighbours import Neighbours
+from minergy.transport.pace import REOPEN_SECONDS
 from minergy.transport.sockets import Sockets, check_exposure
 
 _CALL_EVERY = 1.0
 _SAY_WAITING_AFTER = 10.0
-REOPEN_AFTER = 4.0
-"""Seconds of silence after which a control connection is taken to be broken."""
 
 
 class Connections:
-    def __init__(self, options: HostOptions, sockets: Sockets) -> None:
-        self._options, self._sockets = options, sockets
+    def __init__(self, options: HostOptions, sockets: Sockets, slot: Slot) -> None:
+        self._options, self._sockets, self._slot = options, sockets, slot
+        self._wait = slot.wait or options.wait
         self._host = os.getppid()
         self._opened = time.monotonic()
         self._said_waiting = False
         self._coordinator: Address | None = None
         self._advertised: Address | None = None
+        self._source: str | None = None
+        """This machine's address on the route to the coordinator."""
         self._search: threading.Thread | None = None
         if options.private_folder:
             call, bind = options.coordinator, f"ipc://{options.private_folder}/{os.urandom(6).hex()}"
@@ -36,54 +38,82 @@ class Connections:
             self._coordinator = self._await_coordinator_name()
             call, bind = self._coordinator.endpoint, self._listening_address(self._coordinator).endpoint
         self.neighbours = Neighbours(sockets, bind)
-        self.channel = Channel(sockets, call)
+        self.channel = Channel(sockets, call, slot.process)
         self.endpoint = self.neighbours.bound
         """Where listeners reach this agent."""
 
-    def join(self, slot: Slot) -> Control:
+    def join(self) -> Control:
         """Call until the coordinator welcomes this process, and give its welcome."""
+        slot = self._slot
         answered, reopened, trusted = self._opened, time.monotonic(), False
         while True:
             self.check_host()
             now = time.monotonic()
-            if now > max(answered, reopened) + REOPEN_AFTER and self.reconnect():
+            if now > max(answered, reopened) + REOPEN_SECONDS and self.reconnect():
                 reopened = now
-            self._locate()
+            self.keep_current()
             where = {"pid": os.getpid(), "host": socket.gethostname(), "endpoint": self.endpoint}
-            self.channel.send("hello", **vars(slot), **where)
+            self.channel.send(
+                "hello", name=slot.name, token=slot.token, attempt=slot.attempt, died=slot.died, **where
+            )
             while (left := now + _CALL_EVERY - time.monotonic()) > 0:
                 self.channel.socket.poll(1 + int(left * 1000))
                 for kind, fields in self.channel.receive():
                     answered, trusted = time.monotonic(), True
                     if kind == "welcome":
                         return fields
-                    if kind == "refused":
-                        raise SetupError(f"the coordinator refused this node: {fields['reason']}")
-                    if kind == "rejoin":
-                        raise Ending(REJOIN)
-                    if kind == "exit":
-                        raise Ending(FINAL + fields["status"])
+                    self.obey(kind, fields)
             if self._coordinator and not trusted:
                 self._say_waiting()
                 trusted = keys_match(self._sockets, self._coordinator)
-            if time.monotonic() > answered + self._options.wait:
+            if time.monotonic() > answered + self._wait:
                 raise Ending(
                     FINAL + 1,
                     f"no answer from the coordinator at {self._options.coordinator} for "
-                    f"{self._options.wait:g} s; check that it is running, its --bind, and firewalls",
+                    f"{self._wait:g} s; check that it is running, its --bind, and firewalls",
                 )
+
+    @property
+    def is_local(self) -> bool:
+        """Whether this agent's host ends it when the coordinator dies, so that silence is only a pause."""
+        return bool(self._options.private_folder) and not self._options.outlives_owner
+
+    def obey(self, kind: str, fields: Control) -> None:
+        """End this process, if that is what the message says."""
+        if kind == "refused":
+            raise Ending(FINAL + 2, f"the coordinator refused this node: {fields['reason']}")
+        if kind == "rejoin":
+            raise Ending(REJOIN)
+        if kind == "exit":
+            self.channel.farewell("bye")
+            raise Ending(FINAL + fields["status"])
 
     def reconnect(self) -> bool:
         """Call the coordinator anew, from whatever address this machine has now. ipc never needs it."""
         if not self._coordinator:
             return False
         self.channel.reopen(self._coordinator.endpoint)
-        self._locate()
-        # Its name may lead elsewhere by now. A look-up can take many rounds, so it serves the next call.
+        # Names may lead elsewhere by now, and a look-up can take many rounds.
         if not (self._search and self._search.is_alive()):
-            self._search = threading.Thread(target=self._follow_coordinator_name, daemon=True)
+            self._search = threading.Thread(target=self._look_up_names, daemon=True)
             self._search.start()
         return True
+
+    def keep_current(self) -> None:
+        """Before each message: follow the coordinator's name, and this machine's own address."""
+        if not self._coordinator:
+            return
+        source, before = self._coordinator.source_host() or self._source, self._source
+        self._source = source
+        moved = before is not None and source != before
+        if moved or self.channel.endpoint != self._coordinator.endpoint:
+            self.reconnect()
+        for link in self.neighbours.peers if moved else ():  # their connections start from the old address
+            self.neighbours.reconnect(link)
+        self._locate()
+
+    def coordinator_listens(self) -> bool:
+        return self._coordinator is not None and self._coordinator.accepts()
 
     def check_host(self) -> None:
         if os.getppid() != self._host:
@@ -96,7 +126,7 @@ class Connections:
             try:
                 found = wanted.resolved()
             except SetupError:
-                if time.monotonic() > self._opened + self._options.wait:
+                if time.monotonic() > self._opened + self._wait:
                     raise
                 self.check_host()
                 self._say_waiting()
@@ -105,11 +135,14 @@ class Connections:
                 check_exposure(found, self._options.key, self._options.insecure)
                 return found
 
-    def _follow_coordinator_name(self) -> None:
+    def _look_up_names(self) -> None:
         with contextlib.suppress(SetupError):
             found = Address.parse(self._options.coordinator).resolved()
             check_exposure(found, self._options.key, self._options.insecure)
             self._coordinator = found
+        if self._options.advertise:
+            with contextlib.suppress(SetupError):
+                self._advertised = Address.parse(self._options.advertise, 0).resolved()
 
     def _say_waiting(self) -> None:
         if not self._said_waiting and time.monotonic() > self._opened + _SAY_WAITING_AFTER:
@@ -125,13 +158,21 @@ class Connections:
         port = self._advertised.port if self._advertised else 0
         default = seen_at.host if seen_at.is_loopback else "::" if ":" in seen_at.host else "0.0.0.0"
         address = Address.parse(options.bind, port).resolved() if options.bind else Address(default, port)
+        if address.is_wildcard and ":" in seen_at.host:  # every interface must include the advertised one
+            address = Address("::", address.port)
         check_exposure(address, options.key, options.insecure)
         return address
 
     def _locate(self) -> None:
-        if self._coordinator:
-            bound = Address.parse(self.neighbours.bound)
-            if self._advertised:
-                self.endpoint = Address(self._advertised.host, self._advertised.port or bound.port).endpoint
-            elif bound.is_wildcard and (host := self._coordinator.source_host()):
-                self.endpoint = Address(host, bound.port).endpoint
+        bound = Address.parse(self.neighbours.bound)
+        if self._advertised:
+            self.endpoint = Address(self._advertised.host, self._advertised.port or bound.port).endpoint
+        elif self._source:
+            routed = Address(self._source, bound.port).endpoint
+            if bound.is_wildcard:
+                self.endpoint = routed
+            elif bound.host == self._source or bound.is_here:
+                self.endpoint = bound.endpoint
+            elif self.endpoint != routed:
+                self.neighbours.listen_also(routed)
+                self.endpoint = routed

@@ -1,96 +1,187 @@
 """An agent's standing exchange with its coordinator.
 
-Both sides send their whole state, in `report` and `tick`, so a lost message needs no special care.
+Both sides send their whole state, in `report` and `tick`, so a lost message needs no special care. Only
+batches add up, and each is sent until it is acknowledged.
 """
 
+import contextlib
 import os
 import signal
+import sys
 import time
-from collections import deque
-from typing import Any
 
-from minergy.node.connections import REOPEN_AFTER, Connections
-from minergy.node.options import FINAL, REJOIN, Ending
+from minergy.model.plan import Plan
+from minergy.node.connections import Connections
+from minergy.node.options import FINAL, Ending
+from minergy.node.outbox import Outbox
+from minergy.node.run_clock import RunClock
 from minergy.transport.control import Control
+from minergy.transport.pace import REOPEN_SECONDS, Pace
 
-_CLOCK_SAMPLES = 32
-_SAMPLES_TO_START = 5
+_ROUND_TRIPS_TO_START = 5
 
 
 class CoordinatorLine:
-    def __init__(self, connections: Connections, welcome: Control, *, realtime: bool) -> None:
-        self._connections, self._realtime = connections, realtime
-        self.interval: float = welcome["interval"]
-        self._patience: float = welcome["patience"]
-        self.status: dict[str, Any] = {"ready": False, "stopped": False, "silent": [], "malformed": 0}
-        self.news = True
-        """Whether the coordinator is waiting for something that has changed here."""
+    def __init__(self, connections: Connections, plan: Plan, welcome: Control, clock: RunClock) -> None:
+        self._connections, self._plan, self._clock = connections, plan, clock
+        self._run: int = welcome["run"]
+        self.pace = Pace(**welcome["pace"])
+        self.outbox = Outbox()
+        # What reports say.
+        self.stage = "waiting"
+        self.ready = False
+        self.position: int = welcome["start"]
+        """The latest round that this agent may have published."""
+        self.silent: list[int] = []
+        self.malformed = 0
+        self.leaving: str | None = None
+        """Why it stops before it is told to."""
+        self.failure: str | None = None
+        self._warnings: list[str] = []
+        # What ticks say.
+        self.start: int | None = None
+        """The round to play from; None while this agent must not play."""
+        self.epoch: float | None = None
+        """The run's clock at round 0."""
         self.horizon = 0
         """In lock-step, the first round that may not be played yet."""
         self.absent: dict[int, int] = {}
         """For some links, the first round in which their sender is to be waited for again."""
-        self.epoch: float | None = None
-        """The coordinator's clock at round 0; None until this agent may start."""
+        self.told_to_stop = False
         self.stopping = False
-        self.offset = 0.0
-        """The coordinator's clock less this machine's, from the quickest of the last round trips."""
-        self.reported = 0.0
-        self._answered = self._reopened = self._listened = time.monotonic()
-        self._peers = self._hold = 0
-        self._samples: deque[tuple[float, float]] = deque(maxlen=_CLOCK_SAMPLES)
+        self._peers = self._hold = self._listeners_known = 0
 
-    def report(self, batch: dict[str, Any] | None) -> None:
-        self.reported = time.monotonic()
-        synchronised = not self._realtime or len(self._samples) >= _SAMPLES_TO_START
-        self._connections.channel.send(
+        self.news = True
+        """Whether the coordinator is waiting for something that has changed here."""
+        self.reported = 0.0
+        self.serial = self.echoed = self._resent_after = 0
+        """Reports are numbered; `echoed` is the latest that has been answered."""
+        self.answered = self._reopened = self._listened = self._probed = time.monotonic()
+        self._reopen_after = self._shortest_reopen = min(REOPEN_SECONDS, self.pace.timeout / 3)
+
+    @property
+    def in_touch(self) -> bool:
+        return time.monotonic() < self.answered + max(1.0, 3 * self.pace.interval)
+
+    def leave(self, reason: str) -> None:
+        self.leaving, self.stopping, self.news = self.leaving or reason, True, True
+
+    def warn(self, text: str) -> None:
+        """Once: here, where a node's user is, and through the coordinator."""
+        if text not in self._warnings:
+            self._warnings.append(text)
+            if not self._connections.is_local:
+                with contextlib.suppress(OSError):
+                    print(
+                        f'minergy node: warning: agent "{self._plan.agents.names[0]}" {text}', file=sys.stderr
+                    )
+
+    def report(self) -> None:
+        connections, outbox = self._connections, self.outbox
+        connections.keep_current()
+        if outbox.trouble:
+            self.warn(f"could not keep all its rounds on disk ({outbox.trouble}); the recording lacks some")
+        self.reported, self.serial = time.monotonic(), self.serial + 1
+        synchronised = self._clock.round_trips >= _ROUND_TRIPS_TO_START
+        listeners = connections.neighbours.listeners
+        first_batch, batches = outbox.next, outbox.take()
+        connections.channel.send(
             "report",
-            **{**self.status, "ready": self.status["ready"] and synchronised},
+            run=self._run,
+            serial=self.serial,
+            stage=self.stage,
+            ready=self.ready and (synchronised or not self._plan.realtime),
+            position=self.position,
+            leaving=self.leaving,
+            failure=self.failure,
+            warnings=self._warnings,
             clock=self.reported,
-            endpoint=self._connections.endpoint,
+            time=self._clock.at(self.reported) if synchronised else None,
+            endpoint=connections.endpoint,
+            listeners=None if sum(listeners.values()) == self._listeners_known else listeners,
+            silent=self.silent,
+            malformed=self.malformed,
             peers=self._peers,
             hold=self._hold,
             horizon=self.horizon,
-            listeners=self._connections.neighbours.listeners if self.news else None,
-            batch=batch,
+            oldest_batch=outbox.oldest,
+            first_batch=first_batch,
+            batches=batches,
+            backlog=outbox.unsent,
         )
-        self.news = False
+        self.news = outbox.sendable
 
-    def listen(self, position: int) -> None:
-        """Take in what has arrived. `position` is the latest round that this agent may have published."""
-        self._connections.check_host()
-        self.news |= self._connections.neighbours.greet()
+    def listen(self) -> None:
+        """Take in what has arrived."""
+        connections = self._connections
+        connections.check_host()
+        self.news |= connections.neighbours.greet()
         now = time.monotonic()
-        if now - self._listened > 1.0 + self.interval:  # this process was stopped, so the silence is its own
-            self._answered += now - self._listened
+        if (
+            now - self._listened > 1.0 + self.pace.interval
+        ):  # this process stood still: the silence is its own
+            self.answered += now - self._listened
         self._listened = now
-        for kind, fields in self._connections.channel.receive():
-            self._answered = time.monotonic()
+        for kind, fields in connections.channel.receive():
+            self.answered, self._reopen_after = time.monotonic(), self._shortest_reopen
             if kind == "tick":
-                self._tick(fields, position)
-            elif kind == "exit":
-                raise Ending(FINAL + fields["status"])
-            elif kind == "rejoin":
-                raise Ending(REJOIN)
-        if now > self._answered + self._patience:
-            raise Ending(FINAL + 1, f"no word from the coordinator for {self._patience:g} s")
-        quiet_since = max(self._answered, self._reopened)
-        if now > quiet_since + REOPEN_AFTER + self.interval and self._connections.reconnect():
+                self._tick(fields)
+            else:
+                connections.obey(kind, fields)
+        if now > self.answered + self.pace.patience:
+            self._go_without(now)
+        quiet = now - max(self.answered + self.pace.interval, self._reopened)
+        if quiet > self._reopen_after and connections.reconnect():
             self._reopened, self.news = now, True
+            self._reopen_after = min(REOPEN_SECONDS, 2 * self._reopen_after)  # a lossy handshake needs time
 
-    def _tick(self, tick: Control, position: int) -> None:
+    def _go_without(self, now: float) -> None:
+        """The coordinator has been silent for longer than the patience."""
+        pace, plan, silence = self.pace, self._plan, now - self.answered
+        reason = f"no word from the coordinator for {pace.patience:g} s"
+        if self._connections.is_local:
+            if plan.agents.has_hardware and not self.stopping and self.stage in ("waiting", "playing"):
+                self.leave(reason)
+            return
+        if pace.autonomous and (self.outbox or not self.told_to_stop):
+            if self.epoch is not None and not self.told_to_stop:
+                silence = min(silence, self._clock.at(now) - self.epoch - plan.rounds * plan.step)
+            if silence < pace.collection:
+                return
+            reason = f"no coordinator came for the run in {pace.collection:g} s"
+        elif self.outbox and self.stage == "stopped" and not self.leaving and silence < pace.collection:
+            if now < self._probed + pace.patience:
+                return
+            if self._connections.coordinator_listens():  # it is only suspended, and will want these rounds
+                self._probed = now
+                return
+        if self.stage == "stopped":
+            lacking = "; its last rounds are not recorded" if self.outbox else ""
+            raise Ending(FINAL + 1, reason + lacking)
+        if self.stage != "stopping" and not self.stopping:
+            self.leave(reason)
+
+    def _tick(self, tick: Control) -> None:
         if tick["order"] == "die":
             os.kill(os.getpid(), signal.SIGKILL)
-        self.stopping = tick["order"] == "stop"
-        self.absent, self.epoch = tick["absent"], tick["epoch"]
+        if tick["order"] == "stop":
+            self.told_to_stop = self.stopping = True
+        self.absent, self.epoch, self.start = tick["absent"], tick["epoch"], tick["start"]
+        self._listeners_known = tick["listeners"]
         if tick["hold"] == 0:
             self.horizon = tick["horizon"]
         elif tick["hold"] != self._hold:
-            self._hold, self.horizon, self.news = tick["hold"], min(self.horizon, position + 1), True
+            self._hold, self.horizon, self.news = tick["hold"], min(self.horizon, self.position + 1), True
         if tick["peers"] is not None:
             self._peers, peers = tick["peers"]
             self._connections.neighbours.follow({link: (peer[0], peer[1]) for link, peer in peers.items()})
-        if self._realtime and tick["echo"] is not None:
-            self.news |= len(self._samples) < _SAMPLES_TO_START
-            trip = self._answered - tick["echo"]
-            self._samples.append((trip, tick["clock"] - tick["echo"] - trip / 2))
-            self.offset = min(self._samples)[1]
+        self.outbox.discard_before(tick["kept"])
+        if tick["echo"] is not None:
+            self.echoed, sent_at, batches_sent = tick["echo"]
+            if tick["received"] < batches_sent and self.echoed > self._resent_after:
+                self._resent_after = self.serial  # the reports under way will show the same gap
+                self.outbox.send_again(tick["received"])
+            if self._plan.realtime and tick["time"] is not None:
+                self._clock.round_trip(sent_at, tick["time"], self.answered)
+                self.news |= self._clock.round_trips <= _ROUND_TRIPS_TO_START
+        self.news |= self.outbox.sendable

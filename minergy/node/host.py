@@ -1,9 +1,8 @@
-"""Forks a machine's agents from one small process, replaces those that die, and leaves none behind.
+"""Starts a machine's agents from one small process, replaces those that die, and leaves none behind.
 
 It never opens a ZeroMQ context, because a context does not survive a fork.
 """
 
-import contextlib
 import gc
 import os
 import select
@@ -11,26 +10,40 @@ import shutil
 import signal
 import sys
 import time
-import traceback
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
-from minergy.node.options import FINAL, REJOIN, HostOptions, Slot
-from minergy.node.process import TERMINATED, run_agent
+from minergy.common.standard_streams import make_forgiving
+from minergy.node.options import FINAL, GAVE_UP, REJOIN, TERMINATED, HostOptions, Slot
+from minergy.node.spawning import Spawner
+from minergy.node.watchdog import Watchdog
+from minergy.transport.pace import DEVICE_SECONDS
 
 _POLL_SECONDS = 0.05
-_GRACE_SECONDS = 1.2  # between SIGTERM, on which a plant is made safe, and SIGKILL
+_WATCH_EVERY = 0.2
+_OWN_STALL_SECONDS = 1.0
 _STDIN = 0
+
+
+@dataclass
+class _Child:
+    slot: Slot
+    dog: Watchdog
+    beats: float = -1.0
+    fed: float = field(default_factory=time.monotonic)
+    killed_for: str | None = None
 
 
 class Host:
     def __init__(self, options: HostOptions, *, owned: bool) -> None:
-        """An owned host ends when its standard input does, and kills the agent of each pid written there."""
+        """An owned host ends when anything is written to its standard input, or when that is closed."""
         self._options, self._owned = options, owned
-        self._children: dict[int, Slot] = {}
-        self._waiting = [Slot(name, os.urandom(8).hex()) for name in reversed(options.names)]
+        self._spawner = Spawner(options)
+        self._children: dict[int, _Child] = {}
+        places = zip(options.names, self._spawner.watchdogs, strict=True)
+        self._waiting = [(Slot(name, os.urandom(8).hex()), dog) for name, dog in places][::-1]
         self._status = 0
-        self._ending = False
-        self._orders = b""
+        self._ending = self._impatient = False
+        self._watched = time.monotonic()
 
     def serve(self) -> int:
         """Run until every agent is done or this host is told to end, and give the exit status."""
@@ -43,8 +56,10 @@ class Host:
         try:
             while (self._children or self._waiting) and not self._ending:
                 if self._waiting:
-                    self._fork(self._waiting.pop())
-                self._take_orders(0 if self._waiting else _POLL_SECONDS)
+                    slot, dog = self._waiting.pop()
+                    self._children[self._spawner.start(slot, dog)] = _Child(slot, dog)
+                self._mind_the_owner(0 if self._waiting else _POLL_SECONDS)
+                self._kill_the_frozen()
                 self._reap()
         except OSError as error:
             print(f"minergy: cannot start another agent process: {error.strerror}", file=sys.stderr)
@@ -55,61 +70,68 @@ class Host:
                 shutil.rmtree(self._options.private_folder, ignore_errors=True)
         return self._status
 
-    def _interrupt(self, *_: object) -> None:
+    def _interrupt(self, number: int, _: object) -> None:
+        self._impatient = self._ending and number == signal.SIGINT
         self._ending, self._status = True, 130
 
-    def _fork(self, slot: Slot) -> None:
-        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGTERM})  # until the child has its own handler
-        if pid := os.fork():
-            self._children[pid] = slot
-            signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGTERM})
-            return
-        code = FINAL + 1
-        try:
-            for number in (signal.SIGINT, signal.SIGHUP):
-                signal.signal(number, signal.SIG_IGN)
-            os.dup2(os.open(os.devnull, os.O_RDONLY), _STDIN)
-            code = run_agent(self._options, slot)
-        except SystemExit:  # from a plug-in
-            code = 1
-        except Exception:
-            traceback.print_exc()
-        finally:
-            with contextlib.suppress(OSError, ValueError):
-                sys.stdout.flush()
-            os._exit(code)
-
-    def _take_orders(self, seconds: float) -> None:
+    def _mind_the_owner(self, seconds: float) -> None:
         if select.select([_STDIN] if self._owned else [], [], [], seconds)[0]:
-            received = os.read(_STDIN, 4096)
-            self._ending |= not received
-            *pids, self._orders = (self._orders + received).split(b"\n")
-            for pid in map(int, pids):
-                if pid in self._children:
-                    os.kill(pid, signal.SIGKILL)
+            self._owned = False
+            self._ending |= bool(os.read(_STDIN, 1)) or not self._options.outlives_owner
+
+    def _kill_the_frozen(self) -> None:
+        clock = time.monotonic()
+        if clock < self._watched + _WATCH_EVERY:
+            return
+        stood_still, self._watched = clock > self._watched + _OWN_STALL_SECONDS, clock
+        for pid, child in self._children.items():
+            if stood_still or child.beats != child.dog.beats:
+                child.beats, child.fed = child.dog.beats, clock
+            elif 0 < (limit := child.dog.limit(ending=self._ending)) < clock - child.fed:
+                child.killed_for = f"frozen for {limit:g} s"
+                os.kill(pid, signal.SIGKILL)
 
     def _reap(self) -> None:
         while self._children and (ended := os.waitpid(-1, os.WNOHANG))[0]:
-            slot, code = self._children.pop(ended[0], None), os.waitstatus_to_exitcode(ended[1])
+            child, code = self._children.pop(ended[0], None), os.waitstatus_to_exitcode(ended[1])
             if FINAL <= code <= FINAL + 3:
                 self._status = max(self._status, code - FINAL)
-            elif slot:  # the new process tells the coordinator, which decides whether it may play
-                self._waiting.append(replace(slot, attempt=slot.attempt + 1, died=_cause(code)))
+            elif child:  # the new process tells the coordinator, which decides whether it may play
+                successor = replace(
+                    child.slot,
+                    attempt=child.slot.attempt + 1,
+                    died=child.killed_for or _cause(code),
+                    wait=child.dog.successors_wait or None,
+                )
+                self._waiting.append((successor, child.dog))
 
     def _end_children(self) -> None:
-        for signals in ((signal.SIGTERM, signal.SIGCONT), (signal.SIGKILL,)):
-            for pid in self._children:
-                for number in signals:
-                    os.kill(pid, number)
-            deadline = time.monotonic() + _GRACE_SECONDS
-            while self._children and time.monotonic() < deadline:
-                time.sleep(0.005)
-                self._reap()
+        """SIGTERM makes a plant safe. Only a second Ctrl-C cuts short one that shows signs of life."""
+        self._ending = True
+        self._signal_all(signal.SIGTERM, signal.SIGCONT)
+        deadline = time.monotonic() + DEVICE_SECONDS
+        while self._children and not self._impatient and time.monotonic() < deadline:
+            time.sleep(0.005)
+            self._kill_the_frozen()
+            self._reap()
+        self._signal_all(signal.SIGKILL)
+        deadline = time.monotonic() + _OWN_STALL_SECONDS
+        while self._children and time.monotonic() < deadline:
+            time.sleep(0.005)
+            self._reap()
+
+    def _signal_all(self, *numbers: int) -> None:
+        for pid, child in self._children.items():
+            child.fed = time.monotonic()
+            for number in numbers:
+                os.kill(pid, number)
 
 
 def _cause(code: int) -> str | None:
     if code == REJOIN:
         return None
+    if code == GAVE_UP:
+        return "stopped for want of its coordinator"
     if code < 0 or code == TERMINATED:
         number = -code if code < 0 else signal.SIGTERM
         return f"ended by signal {number} ({signal.strsignal(number)})"
@@ -118,9 +140,12 @@ def _cause(code: int) -> str | None:
 
 def main() -> None:
     """Serve the options on the first line of standard input, for whoever holds that pipe."""
-    line = b""
-    while not line.endswith(b"\n"):
-        if not (received := os.read(_STDIN, 1 << 20)):
+    make_forgiving()
+    received = b""
+    while b"\n" not in received:
+        if not (more := os.read(_STDIN, 1 << 20)):
             return
-        line += received
-    sys.exit(Host(HostOptions.from_line(line), owned=True).serve())
+        received += more
+    line, _, told_to_end = received.partition(b"\n")
+    if not told_to_end:
+        sys.exit(Host(HostOptions.from_line(line), owned=True).serve())

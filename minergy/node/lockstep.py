@@ -1,7 +1,7 @@
 """Rounds in which an agent waits for each of its senders, and for no clock."""
 
 from collections import defaultdict
-from contextlib import suppress
+from collections.abc import Iterator
 from time import monotonic
 
 import zmq
@@ -13,6 +13,7 @@ from minergy.node.connections import Connections
 from minergy.node.lockstep_round import LockstepRounds, lockstep_rounds
 from minergy.node.loop import Loop
 from minergy.node.telemetry import Telemetry
+from minergy.node.watchdog import Watchdog
 from minergy.transport.control import Control, Malformed
 from minergy.transport.neighbours import Peer
 
@@ -21,41 +22,59 @@ Inbox = dict[int, list[float]]
 
 
 class Lockstep(Loop):
-    def __init__(self, connections: Connections, plan: Plan, welcome: Control) -> None:
-        super().__init__(connections, plan, welcome)
-        self.silent_after = self.reconnect_after = 2 * welcome["timeout"]
-        self._repeat_after: float = welcome["timeout"] / 3
-        self._window: int = welcome["window"]
+    def __init__(self, connections: Connections, plan: Plan, welcome: Control, dog: Watchdog) -> None:
+        super().__init__(connections, plan, welcome, dog)
+        self._window = self.line.pace.window
         self._inboxes: defaultdict[int, Inbox] = defaultdict(dict)
         self._excused: set[int] = set()
         """The links that this round does not wait for."""
         self._review_at = 0
         """The next round in which more than the usual has to be done."""
-        self._frame: bytes | None = None
-        self._repeated: tuple[bytes | None, float] = (None, 0.0)
-        schedule = Schedule(plan) if is_impaired(plan) else None
-        self._script = schedule.rounds(self.now) if schedule else None
-        self._kept = schedule.depth if schedule else 1
+        self._orders: tuple[object, ...] = ()
+        self._start: int | None = None
+        """The coordinator's order under which it is playing."""
+        self._history = [b""] * (self._window + 1)
+        """Its own frames, by round and in a circle. No listener can be further behind."""
+        self._paused_at = self.now
+        self._stuck_at = self._repeated = -1
+        self._repeat_due = 0.0
+        self._script: Iterator[tuple[list[int], list[bool]]] | None = None
+        self._kept = 1
+
+    def link_timeouts(self) -> tuple[float, float]:
+        return 2 * self.line.pace.timeout, self.line.pace.timeout
 
     def may_begin(self) -> bool:
-        return self.now < self.line.horizon or self.now == self.stop
+        self._start = self.line.start
+        return self.now < self.line.horizon
 
-    def play(self, agent: Agent, telemetry: Telemetry) -> None:
-        # They end after the last round, or at a row that makes the coordinator end the run.
-        with suppress(StopIteration):
+    def play(self, agent: Agent, telemetry: Telemetry) -> bool:
+        if self.now != self._paused_at:
+            self._history = [b""] * len(self._history)
+        if is_impaired(self.plan):
+            schedule = Schedule(self.plan)
+            self._script, self._kept = schedule.rounds(self.now), schedule.depth
+        for sent in [sent for sent in self._inboxes if sent < self.now]:
+            del self._inboxes[sent]
+        self._review_at = 0
+        try:
             self._exchange(lockstep_rounds(agent, telemetry, range(self.now, self.stop)), telemetry)
+        except StopIteration:  # after the last round, or at a row that makes the coordinator end the run
+            return False
+        self._paused_at = self.now
+        return not self.line.stopping
 
     def _exchange(self, rounds: LockstepRounds, telemetry: Telemetry) -> None:
         publish, receive = self.connections.neighbours.publish, self.connections.neighbours.inlet.recv
         encode, decode, step_on = self.codec.encode, self.codec.decode, rounds.send
-        inboxes, window = self._inboxes, self._window
-        links, degree, pulse, plain = self.links, len(self.links), self.pulse, self._script is None
+        inboxes, window, history, lap = self._inboxes, self._window, self._history, len(self._history)
+        links, degree, pulse, plain = self.links, len(self.links), self.watch.pulse, self._script is None
         own = next(rounds)
         for now in range(self.now, self.stop):
             self.now = now
             if now >= self._review_at and not self._review(telemetry):
                 return
-            self._frame = frame = encode(now, 0.0, own)
+            history[now % lap] = frame = encode(now, 0.0, own)
             publish(frame)
             inbox = inboxes[now]
             while len(inbox) < degree and not (
@@ -66,7 +85,7 @@ class Lockstep(Loop):
                 except zmq.Again:
                     pass
                 except Malformed:
-                    self.line.status["malformed"] += 1
+                    self.line.malformed += 1
                 else:
                     pulse[link] = True
                     if now <= sent <= now + window and link not in (box := inboxes[sent]):
@@ -88,33 +107,46 @@ class Lockstep(Loop):
             self._inboxes[sent].setdefault(link, message)
 
     def service(self) -> None:
-        before = (self.line.absent, self.line.horizon, self.line.stopping)
-        peers = self.connections.neighbours.peers
+        line, neighbours = self.line, self.connections.neighbours
+        peers = neighbours.peers
         super().service()
-        if peers is not self.connections.neighbours.peers:
+        if peers is not neighbours.peers:
             self._forget_former_lives(peers)
-        if before != (self.line.absent, self.line.horizon, self.line.stopping):
-            self._review_at = 0
+        if self._orders != (orders := (line.absent, line.horizon, line.start, line.stopping)):
+            self._orders, self._review_at = orders, 0
             self._excuse()
-        # A connection that broke may have taken the last message with it, and a listener would wait for ever.
-        frame, since = self._repeated
-        if frame is not self._frame or monotonic() > since + self._repeat_after:
-            if frame and frame is self._frame:
+        # An agent that waits repeats itself, so that only a link which is really dead is reported silent.
+        if self._repeated != self.now or monotonic() > self._repeat_due:
+            if self._repeated == self.now and line.stage == "playing":
+                self._send_again(max(0, self.now - 1))
+            self._repeated, self._repeat_due = self.now, monotonic() + line.pace.timeout / 3
+        if neighbours.asked_from is not None:
+            self._send_again(max(neighbours.asked_from, self.now - self._window))
+            neighbours.asked_from = None
+
+    def _send_again(self, first: int) -> None:
+        """The place of round `now` may still hold a frame of the lap before, which listeners pass over."""
+        for sent in range(first, self.now + 1):
+            if frame := self._history[sent % len(self._history)]:
                 self.connections.neighbours.publish(frame)
-            self._repeated = (self._frame, monotonic())
+
+    @property
+    def _may_play(self) -> bool:
+        """An agent that the coordinator has given up, and the others have left behind, needs a new start."""
+        return not self.line.stopping and self.line.start == self._start
 
     def _review(self, telemetry: Telemetry) -> bool:
-        """Report, wait for the horizon, and find whom to wait for. False if the run is stopping."""
+        """Report, wait for the horizon, and find whom to wait for. False if it may not play on."""
         line, now, batch_rounds = self.line, self.now, self._window // 4
         if telemetry.steps >= batch_rounds or now >= line.horizon:
             self.report()
             self.service()
-        while now >= line.horizon and not line.stopping:
+        while now >= line.horizon and self._may_play:
             self.idle()
         self._excuse()
         changes = [*self.plan.epochs.tolist(), *line.absent.values(), line.horizon]
         self._review_at = min([telemetry.first + batch_rounds, *(at for at in changes if at > now)])
-        return not line.stopping
+        return self._may_play
 
     def _forget_former_lives(self, former: dict[int, Peer]) -> None:
         """A sender may have died ahead of this agent, in rounds that its new process plays again."""
@@ -128,15 +160,14 @@ class Lockstep(Loop):
         self._excused = {link for link in self.links if not self.expects(link)}
 
     def _keep_waiting(self) -> bool:
-        """After a receive that brought nothing new. False if the run is stopping."""
+        """After a receive that brought nothing new. False if it may not play on."""
         if monotonic() >= self.service_due:
             self.service()
-            # A link delivers in order, so a later round means that this one's message is not coming.
-            ahead = {link for sent, inbox in self._inboxes.items() if sent > self.now for link in inbox}
-            if skipped := ahead.difference(self._inboxes[self.now]):
-                self._excused |= skipped
-                self._review_at = 0
-        return not self.line.stopping
+            if self._stuck_at == self.now:  # a connection that broke may have taken the message with it
+                for link in set(self.links).difference(self._inboxes[self.now], self._excused):
+                    self.connections.neighbours.ask_again(int(self.plan.links.senders[link]), self.now)
+            self._stuck_at = self.now
+        return self._may_play
 
     def _select(self, now: int, inbox: Inbox, telemetry: Telemetry) -> Inbox:
         """The messages that the script lets through, of those that really came."""

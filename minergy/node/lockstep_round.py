@@ -13,7 +13,6 @@ LockstepRounds = Generator[Message, tuple[Sequence[int], Mapping[int, Message]],
 
 
 def lockstep_rounds(agent: Agent, telemetry: Telemetry, rounds: range) -> LockstepRounds:
-    """`agent` was made for the first of these rounds."""
     plan = agent.plan
     scalar = plan.dimension == agent.width == 1 and not (plug_ins(plan) or plan.links.quantum.any())
     return (_scalar_rounds if scalar else _any_rounds)(agent, telemetry, rounds)
@@ -21,11 +20,12 @@ def lockstep_rounds(agent: Agent, telemetry: Telemetry, rounds: range) -> Lockst
 
 def _any_rounds(agent: Agent, telemetry: Telemetry, rounds: range) -> LockstepRounds:
     for now in rounds:
-        links, inbox = yield agent.measure(now)
+        sent = agent.measure(now)
+        links, inbox = yield sent
         messages = [inbox[link] for link in links]
         agent.advance(now, links, messages)
         row = agent.observe()
-        telemetry.add(messages, row)
+        telemetry.add(sent, messages, row)
         if not isfinite(row[0]):
             return
 
@@ -36,24 +36,24 @@ def _scalar_rounds(agent: Agent, telemetry: Telemetry, rounds: range) -> Lockste
     With more agents than cores each round starts on cold caches, and costs by the objects that it touches.
     """
     (coordinate,) = agent.coordinates
-    law, step, part, names = (
-        coordinate.law,
-        coordinate.law.step,
-        coordinate.part,
-        agent.plan.links.sender_names,
+    law, step = coordinate.law, coordinate.law.step
+    names, part = agent.plan.links.sender_names, coordinate.part
+    h, share_measurement, degree = agent.plan.step, agent.plan.share_measurement, len(names)
+    note_sent, note_message, note_row = (
+        telemetry.sent.append,
+        telemetry.messages.append,
+        telemetry.rows.append,
     )
-    h, share_measurement, degree = agent.plan.step, agent.plan.share_measurement, len(agent.plan.links.keys)
-    note_message, note_row = telemetry.messages.append, telemetry.rows.append
-    state = coordinate.state
-    for first in rounds[:: agent.block]:
-        agent.noise_at(first)
-        link_noise, row = coordinate.link_noise, 0
-        block = range(first, rounds.stop)
-        for now, sensor_noise, process_noise in zip(
-            block, coordinate.sensor_noise, coordinate.process_noise, strict=False
-        ):
+    state, first = coordinate.state, rounds.start
+    while first < rounds.stop:
+        at = agent.noise_at(first)
+        link_noise, row = coordinate.link_noise, at * degree
+        noises = coordinate.sensor_noise[at:], coordinate.process_noise[at:]
+        for now, sensor_noise, process_noise in zip(range(first, rounds.stop), *noises, strict=False):
             own = state + sensor_noise
-            links, inbox = yield (own if share_measurement else state,)
+            sent = own if share_measurement else state
+            links, inbox = yield (sent,)
+            note_sent(sent)
             values = []
             for link in links:
                 (value,) = inbox[link]
@@ -67,3 +67,4 @@ def _scalar_rounds(agent: Agent, telemetry: Telemetry, rounds: range) -> Lockste
             telemetry.steps += 1
             if not isfinite(state):
                 return
+        first += agent.block - at

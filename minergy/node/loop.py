@@ -1,16 +1,25 @@
 """What an agent's life has in common between lock-step and real time."""
 
+import contextlib
+import threading
 import time
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
 
 import zmq
 
+from minergy.common import packing
+from minergy.common.plugins import PluginError
 from minergy.model.agent import Agent
-from minergy.model.laws import find_law
+from minergy.model.laws import plug_ins
 from minergy.model.plan import Plan
 from minergy.node.connections import Connections
 from minergy.node.coordinator_line import CoordinatorLine
+from minergy.node.link_watch import LinkWatch
+from minergy.node.options import Ending
+from minergy.node.run_clock import RunClock
 from minergy.node.telemetry import Telemetry
+from minergy.node.watchdog import Watchdog
 from minergy.transport.control import Control, Malformed
 from minergy.transport.sockets import waiting
 from minergy.transport.wire import Codec
@@ -18,66 +27,100 @@ from minergy.transport.wire import Codec
 SERVICE_EVERY = 0.25
 _NEWS_GAP = 0.02  # so that a hundred listeners arriving at once make a few reports
 _MOST_AT_ONCE = 1000  # so that a flood cannot keep an agent from its round
+_STALL_SECONDS, _STALL_STEPS = 0.5, 5
+_FAREWELL_SECONDS = 2.0
+_DEVICE_GRACE = 5.0  # to get from SIGTERM into the plant's stop, on a machine that is busy
 
 
 class Loop(ABC):
-    """Waits for the start, plays this life's rounds, makes the plant safe, and waits to be dismissed."""
+    """Waits for the start, plays this life's rounds, makes the plant safe, and hands over its record."""
 
-    silent_after: float
-    """Seconds without a message after which a link is reported, like `reconnect_after`."""
-    reconnect_after: float
-
-    def __init__(self, connections: Connections, plan: Plan, welcome: Control) -> None:
-        self.connections, self.plan = connections, plan
-        self.line = CoordinatorLine(connections, welcome, realtime=plan.realtime)
+    def __init__(self, connections: Connections, plan: Plan, welcome: Control, dog: Watchdog) -> None:
+        self.connections, self.plan, self._dog = connections, plan, dog
+        self.stall = max(_STALL_SECONDS, _STALL_STEPS * plan.step)
+        """In real time, a hitch of more seconds than this is skipped and not caught up on."""
+        self.clock = RunClock(self.stall)
+        self.line = CoordinatorLine(connections, plan, welcome, self.clock)
         self.now: int = welcome["start"]
         self.stop = plan.next_round(0, self.now, up=False)
         self.links = range(len(plan.links.senders))
         senders = dict(zip(plan.links.senders.tolist(), self.links, strict=True))
-        width = plan.dimension * (1 + find_law(plan.protocol).extras)
-        self.codec = Codec(welcome["run"], welcome["agent"], senders, width, plan.rounds)
-        self.pulse = [False for _ in self.links]
-        """Set when a link delivers anything valid."""
+        self.codec = Codec(welcome["run"], welcome["agent"], senders, welcome["width"], plan.rounds)
+        self.watch = LinkWatch(connections.neighbours, len(self.links), *self.link_timeouts())
+        self.line.silent = self.watch.silent
         self.between_steps = True
         """Whether the law's memory belongs to the last row of the telemetry."""
-        self.service_due = 0.0
+        self.service_due = self._watch_due = 0.0
         # In a large network one round outlasts SERVICE_EVERY, and servicing in each would double its cost.
-        self._service_every = max(min(SERVICE_EVERY, self.line.interval), self.line.interval / 5)
+        interval = self.line.pace.interval
+        self._service_every = max(min(SERVICE_EVERY, interval), interval / 5)
         connections.neighbours.inlet.rcvtimeo = int(1000 * self._service_every)
         self.telemetry: Telemetry | None = None
         self._agent: Agent | None = None
         self._checkpoint: bytes | None = welcome["checkpoint"]
-        self._quiet_since = [0.0 for _ in self.links]
-        self._reconnected = [0.0 for _ in self.links]
+        self._ending: Ending | None = None
+        self._enter("waiting")
 
-    def live(self) -> None:
-        """Ends only by an exception: Ending, or a plug-in's failure."""
+    def live(self, import_plug_ins: Callable[[], None]) -> None:
+        """Returns once the plant is safe. It is made safe after an exception too."""
         try:
-            if self.now == 0:  # a device may be slow to open, so that comes before the start
+            if plug_ins(self.plan):
+                with self._slow_call("starting"):
+                    import_plug_ins()
+            if self.now == 0 and not self.line.stopping:  # a device may be slow, so it opens before the start
                 self._wake()
-            self.line.status["ready"] = True
-            while not (self.line.stopping or (self.line.epoch is not None and self.may_begin())):
-                self.idle()
-            if not self.line.stopping:
+            self.line.ready = self.line.news = True
+            while self._await_start():
                 agent = self._agent or self._wake()
-                self._quiet_since = [time.monotonic() for _ in self.links]
-                self.play(agent, self.begin(agent))
-            batch = self._batch()
+                if self.line.stopping:
+                    break
+                self._enter("playing")
+                self.watch.begin(time.monotonic())
+                recalled = self.play(agent, self.begin(agent))
+                self._pack_batch()
+                self._enter("waiting")
+                if not recalled:
+                    break
+        except PluginError:
+            self._pack_batch(failed=True)
+            raise
         finally:
-            if self._agent:
-                self._agent.stop()
-        self.line.status["stopped"] = True
-        self.line.report(batch)
+            self.telemetry = None
+            try:
+                if self._agent:
+                    self._agent.stop()
+            finally:
+                self._enter("stopped")
+
+    def hand_over(self, *, hurried: Callable[[], bool]) -> None:
+        """Ends by Ending, unless this agent is leaving: then it returns once the coordinator knows.
+
+        A `hurried` one waits only while the coordinator answers.
+        """
+        if self._ending:
+            raise self._ending
+        line, said, since = self.line, None, time.monotonic()
         while True:
+            if said is None and (line.leaving or line.failure):
+                self.report()
+                said, since = line.serial, time.monotonic()
+            if said and line.echoed >= said and not line.outbox:
+                return
+            if said and hurried() and time.monotonic() > max(since, line.answered) + _FAREWELL_SECONDS:
+                return
             self.idle()
+
+    @abstractmethod
+    def link_timeouts(self) -> tuple[float, float]:
+        """Seconds without a message after which a link is reported, and after which it is connected anew."""
 
     @abstractmethod
     def may_begin(self) -> bool:
         """Whether round `now` is at hand, once the coordinator has said start."""
 
     @abstractmethod
-    def play(self, agent: Agent, telemetry: Telemetry) -> None:
-        """The rounds from `now` to `stop`, or until the coordinator says stop."""
+    def play(self, agent: Agent, telemetry: Telemetry) -> bool:
+        """The rounds from `now` to `stop`, or until told to stop. True if it must wait for a new start."""
 
     @abstractmethod
     def hear(self, link: int, sent: int, stamp: float, message: list[float]) -> None:
@@ -89,10 +132,12 @@ class Loop(ABC):
         self.report()
         return self.telemetry
 
+    def is_up(self, link: int) -> bool:
+        return bool(self.plan.links.sender_up[link, self.plan.epoch(self.now)])
+
     def expects(self, link: int) -> bool:
         """Whether that link's sender plays round `now`, as far as is known."""
-        scripted = self.plan.links.sender_up[link, self.plan.epoch(self.now)]
-        return bool(scripted) and self.now >= self.line.absent.get(link, 0)
+        return self.is_up(link) and self.now >= self.line.absent.get(link, 0)
 
     def idle(self) -> None:
         """Between rounds: wait a moment for any socket, and see to all of them."""
@@ -114,54 +159,90 @@ class Loop(ABC):
         try:
             link, sent, stamp, message = self.codec.decode(self.connections.neighbours.inlet.recv())
         except Malformed:
-            self.line.status["malformed"] += 1
+            self.line.malformed += 1
         else:
-            self.pulse[link] = True
+            self.watch.pulse[link] = True
             self.hear(link, sent, stamp, message)
 
     def service(self) -> None:
         """All that is not the round itself. Call it at `service_due`."""
-        line = self.line
-        line.listen(self.now)
+        line, pace = self.line, self.line.pace
+        self._dog.feed()
+        line.position = self.now
+        line.listen()
         clock = time.monotonic()
-        if clock >= self.service_due:
-            self.service_due = clock + self._service_every
-            if self.telemetry and not line.status["stopped"]:
-                self._watch_links(clock)
-        if clock >= line.reported + (_NEWS_GAP if line.news else 0.9 * line.interval):
+        if clock >= self._watch_due:
+            self._watch_due = clock + self._service_every
+            if line.stage == "playing":
+                self.watch.look(clock, self.is_up, self.expects)
+        self._dog.successors_wait = (
+            pace.timeout if line.told_to_stop else pace.collection if pace.autonomous else pace.patience
+        )
+        if clock >= line.reported + (_NEWS_GAP if line.news else 0.9 * pace.interval):
             self.report()
+        self.service_due = min(self._watch_due, line.reported + _NEWS_GAP) if line.news else self._watch_due
 
     def report(self) -> None:
-        self.line.report(self._batch() if self.between_steps else None)
+        if self.line.stage == "playing":
+            self._pack_batch()
+        self.line.position = self.now
+        self.line.report()
 
-    def _batch(self) -> Control | None:
-        if not (self.telemetry and self.telemetry.unsent and self._agent):
-            return None
-        return {**self.telemetry.take(), "checkpoint": self._agent.checkpoint()}
+    def _pack_batch(self, *, failed: bool = False) -> None:
+        """After a failure the run ends, so nothing will go on from the checkpoint."""
+        if self.telemetry and self.telemetry.unsent and self._agent and (failed or self.between_steps):
+            checkpoint = b"" if failed else self._agent.checkpoint()
+            self.line.outbox.add(packing.pack({**self.telemetry.take(), "checkpoint": checkpoint}))
+
+    def _await_start(self) -> bool:
+        """False if this life has no more rounds."""
+        line = self.line
+        while not line.stopping:
+            if line.start is not None:
+                self.now = min(self.stop, max(self.now, line.start))
+                if self.now == self.stop:
+                    return self.stop == 0  # one that the script kills at once still has its first row
+                if self.may_begin():
+                    return True
+            self.idle()
+        return False
 
     def _wake(self) -> Agent:
-        self._agent = Agent(self.plan, self.now, self._checkpoint)
+        self._agent = Agent(self.plan, self.now, self._checkpoint, self._slow_call)
         return self._agent
 
-    def _watch_links(self, clock: float) -> None:
-        silent = self.line.status["silent"]
-        for link in self.links:
-            if self.pulse[link]:
-                self.pulse[link], self._quiet_since[link] = False, clock
-                if link in silent:
-                    silent.remove(link)
-            elif clock - self._quiet_since[link] > self.silent_after:
-                self._attend(link, clock)
+    def _enter(self, stage: str) -> None:
+        pace = self.line.pace
+        self.line.stage, self.line.news = stage, True
+        if stage in ("starting", "stopping"):
+            self._dog.allow(pace.restart * pace.device_timeout, pace.device_timeout)
+        elif self.plan.agents.plants:
+            self._dog.allow(pace.restart * pace.timeout, _DEVICE_GRACE)
+        else:
+            self._dog.allow(pace.restart * pace.timeout)
 
-    def _attend(self, link: int, clock: float) -> None:
-        if waiting(self.connections.neighbours.inlet):  # its message may only be unread
-            return
-        silent = self.line.status["silent"]
-        if link not in silent:
-            if not self.expects(link):
-                self._quiet_since[link] = clock
-                return
-            silent.append(link)
-        if clock - max(self._quiet_since[link], self._reconnected[link]) > self.reconnect_after:
-            self._reconnected[link] = clock
-            self.connections.neighbours.reconnect(link)
+    @contextlib.contextmanager
+    def _slow_call(self, stage: str) -> Iterator[None]:
+        """The caller's thread is the device's. Meanwhile another has the sockets, and keeps in touch."""
+        done = threading.Event()
+
+        def keep_in_touch() -> None:
+            while not done.wait(2 * _NEWS_GAP):
+                self._dog.feed()
+                try:
+                    if not self._ending:
+                        self.drain()
+                        self.service()
+                except Ending as ending:  # it must wait until the device is safe
+                    self._ending, self.line.stopping = ending, True
+
+        self._enter(stage)
+        self.report()
+        deputy = threading.Thread(target=keep_in_touch, daemon=True)
+        deputy.start()
+        try:
+            yield
+        finally:
+            done.set()
+            deputy.join()
+            self._enter("waiting")

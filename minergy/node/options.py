@@ -1,7 +1,11 @@
 """How agents on one machine find their coordinator, and how their processes end."""
 
 import json
+import os
+import signal
+import sys
 from dataclasses import asdict, dataclass, field
+from pathlib import Path
 from typing import Self
 
 from minergy.transport.addresses import Address, SetupError
@@ -13,7 +17,23 @@ ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_
 FINAL = 64
 """An agent that is done exits with this plus the command's status. After any other exit it is replaced."""
 REJOIN = 63
-"""The exit of an agent that the coordinator gave up on, and that asks to be let in again."""
+"""The exit of a nameless agent that must make way for a named one, and claim another place."""
+GAVE_UP = 62
+"""The exit of an agent that stopped for want of its coordinator, which has since come back."""
+TERMINATED = 128 + signal.SIGTERM
+
+
+def check_system() -> None:
+    if not hasattr(os, "fork"):
+        raise SetupError(
+            "agents and their coordinator need Linux, macOS or WSL; here, use `minergy simulate`"
+        )
+
+
+def python_command(module: str) -> list[str]:
+    """Calls that module's `main`. -P keeps the working folder, with any numpy.py in it, off the path."""
+    code = f"import sys; sys.path.append(sys.argv[1]); from {module} import main; main()"
+    return [sys.executable, "-P", "-c", code, str(Path(__file__).parents[2])]
 
 
 class Ending(BaseException):
@@ -40,6 +60,8 @@ class HostOptions:
     plug_in_folder: str | None = None
     import_path: list[str] = field(default_factory=list)
     """More places to look for plug-ins, after the usual ones."""
+    outlives_owner: bool = False
+    """Whether the agents play on if the process that started their host dies."""
 
     @property
     def private_folder(self) -> str | None:
@@ -81,3 +103,10 @@ class Slot:
     attempt: int = 0
     died: str | None = None
     """How the last process ended, unless it asked to rejoin."""
+    wait: float | None = None
+    """Seconds to keep calling, where the last process knew better than the host's options."""
+
+    @property
+    def process(self) -> str:
+        """The name by which the coordinator knows the present one."""
+        return f"{self.token}/{self.attempt}"

@@ -3,33 +3,57 @@
 import contextlib
 import signal
 import sys
+import threading
 import traceback
+from functools import partial
 from pathlib import Path
 
-from minergy.common.plugins import PluginError, load_class, offer_folder
+from minergy.common.plugins import PluginError, fingerprint, load_class, offer_folder
 from minergy.model.laws import BUILT_IN
 from minergy.model.laws.base import Protocol
 from minergy.model.plan import Plan
 from minergy.model.plants.base import Plant
 from minergy.node.connections import Connections
+from minergy.node.coordinator_line import CoordinatorLine
 from minergy.node.lockstep import Lockstep
-from minergy.node.options import FINAL, Ending, HostOptions, Slot
+from minergy.node.options import FINAL, GAVE_UP, TERMINATED, Ending, HostOptions, Slot
 from minergy.node.realtime import Realtime
+from minergy.node.watchdog import Watchdog
 from minergy.transport.addresses import SetupError
 from minergy.transport.control import OtherVersion
 from minergy.transport.sockets import Sockets, allow_descriptors
 
-TERMINATED = 128 + signal.SIGTERM
+_ROUND_TO_END_SECONDS = 0.5
 
 
-def run_agent(options: HostOptions, slot: Slot) -> int:
+class Termination:
+    """SIGTERM asks an agent to leave after its round. It breaks into a round that does not end."""
+
+    def __init__(self) -> None:
+        self.line: CoordinatorLine | None = None
+        self.requested = False
+
+    def __call__(self, *_: object) -> None:
+        if self.line is None or (self.requested and self.line.stage == "playing"):
+            signal.signal(signal.SIGTERM, signal.SIG_IGN)
+            raise Ending(TERMINATED)
+        if not self.requested:
+            self.requested = True
+            self.line.leave("ended by signal 15 (Terminated)")
+            again = threading.Timer(
+                _ROUND_TO_END_SECONDS, signal.pthread_kill, (threading.get_ident(), signal.SIGTERM)
+            )
+            again.daemon = True
+            again.start()
+
+
+def run_agent(options: HostOptions, slot: Slot, dog: Watchdog) -> int:
     """Live once as an agent, and give the exit code."""
-    sockets = Sockets(options.key)
+    sockets, termination = Sockets(options.key), Termination()
     try:
-        signal.signal(signal.SIGTERM, _terminate)
+        signal.signal(signal.SIGTERM, termination)
         signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGTERM})
-        _serve(options, Connections(options, sockets), slot)
-        ending = Ending(FINAL + 1)
+        ending = serve(options, Connections(options, sockets, slot), dog, termination)
     except Ending as raised:
         ending = raised
     except SetupError as error:
@@ -44,46 +68,55 @@ def run_agent(options: HostOptions, slot: Slot) -> int:
     return ending.code
 
 
-def _serve(options: HostOptions, connections: Connections, slot: Slot) -> None:
-    """Returns only after a failure, which the coordinator is told of."""
-    welcome = connections.join(slot)
+def serve(options: HostOptions, connections: Connections, dog: Watchdog, termination: Termination) -> Ending:
+    """Returns only if the agent fails or leaves, which the coordinator is told of."""
+    welcome = connections.join()
     plan = Plan.unpack(welcome["plan"])
+    loop = (Realtime if plan.realtime else Lockstep)(connections, plan, welcome, dog)
+    line = termination.line = loop.line
     try:
         allow_descriptors(len(plan.links.keys) + int(plan.agents.listeners[0]))
-        _import_plug_ins(options, plan)
         connections.neighbours.introduce(welcome["run"], welcome["agent"], welcome["life"])
-        (Realtime if plan.realtime else Lockstep)(connections, plan, welcome).live()
+        loop.live(partial(_import_plug_ins, options, plan, welcome["modules"], line))
     except Ending as ending:
-        if ending.code == TERMINATED:
-            connections.channel.farewell("leaving")
-        raise
+        if ending.code != TERMINATED:
+            raise
     except Exception as error:
         name = f'agent "{plan.agents.names[0]}"'
         expected = isinstance(error, PluginError | SetupError | _Missing)
         reason = str(error) if expected else f"internal error\n{traceback.format_exc()}"
-        reason = reason if reason.startswith(name) else f"{name}: {reason}"
-        connections.channel.farewell("failed", reason=reason)
-        if not options.private_folder:  # a local run's coordinator prints to the same terminal
-            raise Ending(FINAL + 1, reason) from None
+        line.failure = reason if reason.startswith(name) else f"{name}: {reason}"
+    try:
+        loop.hand_over(hurried=lambda: termination.requested or line.failure is not None)
+    except Ending:
+        if not line.failure:
+            raise
+    if line.failure:
+        connections.channel.farewell("bye")
+        return Ending(FINAL + 1, "" if connections.is_local else line.failure)  # or it would be shown twice
+    return Ending(TERMINATED if termination.requested else GAVE_UP)
 
 
 class _Missing(Exception):
     """This machine lacks a plug-in that the coordinator has."""
 
 
-def _import_plug_ins(options: HostOptions, plan: Plan) -> None:
+def _import_plug_ins(
+    options: HostOptions, plan: Plan, modules: dict[str, str], line: CoordinatorLine
+) -> None:
+    """`modules` has the fingerprint of each that lies beside the coordinator's scenario."""
     wanted: list[tuple[str, type]] = [] if plan.protocol in BUILT_IN else [(plan.protocol, Protocol)]
     if plant := plan.agents.plant.of(0):
         wanted.append((plant["name"], Plant))
-    sys.path += [place for place in options.import_path if wanted and place not in sys.path]
+    sys.path += [place for place in options.import_path if place not in sys.path]
     for reference, base in wanted:
         try:
             offer_folder(Path(options.plug_in_folder or ".").resolve(), reference)
             load_class(reference, base)
         except LookupError as error:
             raise _Missing(f"{error}; a node looks in the folder that it was started in") from None
-
-
-def _terminate(*_: object) -> None:
-    signal.signal(signal.SIGTERM, signal.SIG_IGN)  # a second one must not cut short the plant's stop
-    raise Ending(TERMINATED)
+    for name, theirs in modules.items():
+        file = getattr(sys.modules.get(name), "__file__", None)
+        with contextlib.suppress(OSError):
+            if file and fingerprint(Path(file)) != theirs:
+                line.warn(f'runs a module "{name}" that differs from the one that the recording keeps')

@@ -1,4 +1,4 @@
-"""Rounds on the agent's own clock, in which it waits for no one.
+"""Rounds by the run's clock, in which it waits for no one.
 
 Round k is published at k × step, and the law steps half a step later on the newest measurements. That
 leaves half a step for latency, and as much either way for the offset between two agents' clocks.
@@ -16,21 +16,17 @@ from minergy.model.plan import Plan
 from minergy.node.connections import Connections
 from minergy.node.loop import SERVICE_EVERY, Loop
 from minergy.node.telemetry import Telemetry
+from minergy.node.watchdog import Watchdog
 from minergy.transport.control import Control
 
 _READABLE = int(POLLIN)
-_STALL_SECONDS, _STALL_STEPS = 0.5, 5
 
 
 class Realtime(Loop):
-    def __init__(self, connections: Connections, plan: Plan, welcome: Control) -> None:
-        super().__init__(connections, plan, welcome)
-        self.silent_after = max(1.0, 5 * plan.step)
-        self.reconnect_after = max(3.0, 5 * plan.step)
-        self._lead = math.ceil(welcome["patience"] / plan.step) + 1
+    def __init__(self, connections: Connections, plan: Plan, welcome: Control, dog: Watchdog) -> None:
+        super().__init__(connections, plan, welcome, dog)
+        self._lead = math.ceil(self.line.pace.patience / plan.step) + 1
         """No honest sender is further ahead than this many rounds."""
-        self._origin = math.inf
-        """This machine's clock at round 0. Every deadline is counted from it, so none drifts."""
         # A poll counts whole milliseconds. Only a short step is worth a second wake-up to be exact.
         self._unpolled = 0.001 if plan.step < 0.01 else 0.0
         self._fates, self._block = Fates(plan), plan.block_rounds
@@ -40,64 +36,72 @@ class Realtime(Loop):
         self._newest = [-1 for _ in self.links]
         self._arrived = [0 for _ in self.links]
 
+    def link_timeouts(self) -> tuple[float, float]:
+        return max(1.0, 5 * self.plan.step), max(3.0, 5 * self.plan.step)
+
     def may_begin(self) -> bool:
-        assert self.line.epoch is not None
-        self._origin = self.line.epoch - self.line.offset
-        if self._time_of(self.now) - time.monotonic() > 2 * SERVICE_EVERY:
+        if self._time_of(self.now) - self._time() > 2 * SERVICE_EVERY:
             return False
+        self.clock.in_use = True
         self._wait_until(self._time_of(self.now))
         return True
 
     def begin(self, agent: Agent) -> Telemetry:
-        """A returning agent joins in where the others are by now.
+        """An agent that comes late joins in where the others are by now.
 
         Rushing through the missed rounds would drive a device with stale commands.
         """
-        if self.now and time.monotonic() > self._time_of(self.now + 0.5):
+        if self._time() - self._time_of(self.now) > (self.plan.step / 2 if self.now else self.stall):
             self.now = min(self.stop, self._round_due())
             self._wait_until(self._time_of(self.now))
         return super().begin(agent)
 
-    def play(self, agent: Agent, telemetry: Telemetry) -> None:
-        stall = max(_STALL_SECONDS, _STALL_STEPS * self.plan.step)
+    def play(self, agent: Agent, telemetry: Telemetry) -> bool:
+        ended = self._time()
         while self.now < self.stop and not self.line.stopping:
-            now, began = self.now, time.monotonic()
-            frame = self.codec.encode(now, began + self.line.offset, agent.measure(now))
-            self.connections.neighbours.publish(frame)
+            now, began, sent = self.now, ended, agent.measure(self.now)
+            self.connections.neighbours.publish(self.codec.encode(now, self._time(), sent))
             self._wait_until(self._time_of(now + 0.5))
+            if self.line.stopping:
+                break
             links, messages = self._collect(telemetry)
             self.between_steps = False
             agent.advance(now, links, messages)
-            telemetry.overruns += time.monotonic() > self._time_of(now + 1)
+            telemetry.overruns += self._time() > self._time_of(now + 1)
             self._wait_until(self._time_of(now + 1))
             row = agent.observe()
-            telemetry.add(messages, row)
-            self.now, self.between_steps = now + 1, True
+            telemetry.add(sent, messages, row)
+            self.now, self.between_steps, ended = now + 1, True, self._time()
             if not math.isfinite(row[0]):  # the coordinator ends the run when it sees this row
-                return
-            if time.monotonic() - began > stall and self.now < self.stop:
+                break
+            if ended - began > self.stall and self.now < self.stop:
                 self.report()
-                telemetry = self.begin(agent)
+                telemetry, ended = self.begin(agent), self._time()
+        return False
 
     def hear(self, link: int, sent: int, stamp: float, message: list[float]) -> None:
-        if self._origin == math.inf or self.line.status["stopped"]:
+        if not self.clock.in_use or self.line.stage in ("stopping", "stopped"):
             return
+        if not self.line.in_touch:
+            self.clock.follow(stamp, time.monotonic())
+        elif stamp > self._time() + self.stall:  # this machine may have slept; the coordinator will know
+            self.line.news, self.service_due = True, 0.0
         if sent > self.now + self._lead and sent > self._round_due() + self._lead:
-            self.line.status["malformed"] += 1
+            self.line.malformed += stamp < self._time_of(sent - 1)  # else it is this clock that is behind
             return
         if sent < self.now - 1 and not self.telemetry:  # from before this life
             return
-        clock, delay = time.monotonic(), self._delay(link, sent)
+        clock, delay = self._time(), self._delay(link, sent)
         if math.isnan(delay):
             return
         self._arrived[link] += 1
-        if self.telemetry:
-            self.telemetry.add_latency(link, clock + self.line.offset - stamp + delay)
+        if self.telemetry and stamp < clock + self.stall:
+            self.telemetry.add_latency(link, clock - stamp + delay)
         heapq.heappush(self._delayed, (clock + delay, link, sent, message))
 
     def _collect(self, telemetry: Telemetry) -> tuple[list[int], list[list[float]]]:
         """The newest message that has fallen due on each link, unless a newer one was used before."""
-        clock, fresh = time.monotonic(), {}
+        clock, fresh = self._time(), {}
         ages = [NOTHING for _ in self.links]
         while self._delayed and self._delayed[0][0] <= clock:
             _, link, sent, message = heapq.heappop(self._delayed)
@@ -121,7 +125,7 @@ class Realtime(Loop):
         """Messages and ticks are read as they come, since their times of arrival are measurements."""
         inlet = self.connections.neighbours.inlet
         drained = False
-        while (left := deadline - time.monotonic()) > self._unpolled and not self.line.stopping:
+        while (left := deadline - self._time()) > self._unpolled and not self.line.stopping:
             sockets = [(inlet, _READABLE), (self.connections.channel.socket, _READABLE)]
             ready = zmq_poll(sockets, math.ceil(1000 * min(left - self._unpolled, SERVICE_EVERY)))
             drained = not ready
@@ -137,8 +141,13 @@ class Realtime(Loop):
         if time.monotonic() >= self.service_due:
             self.service()
 
+    def _time(self) -> float:
+        return self.clock.at(time.monotonic())
+
     def _time_of(self, now: float) -> float:
-        return self._origin + now * self.plan.step
+        """Every deadline is counted from round 0, so none drifts."""
+        assert self.line.epoch is not None
+        return self.line.epoch + now * self.plan.step
 
     def _round_due(self) -> int:
-        return math.ceil((time.monotonic() - self._origin) / self.plan.step)
+        return math.ceil((self._time() - self._time_of(0)) / self.plan.step)

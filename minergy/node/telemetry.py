@@ -12,15 +12,17 @@ class Telemetry:
         self.first, self.steps, self.overruns = first, 0, 0
         self._taken = False
         self._row_size = len(row)
-        self.rows, self.messages, self._latencies = array("d", row), array("d"), array("d")
+        self.rows = array("d", row)
+        self.sent, self.messages, self._latencies = (array("d") for _ in range(3))
         self._irregular, self._ages, self._arrived, self._latency_links = (array("i") for _ in range(4))
 
     @property
     def unsent(self) -> bool:
         return self.steps > 0 or not self._taken
 
-    def add(self, messages: Sequence[Sequence[float]], row: list[float]) -> None:
-        """One step: the messages that it used, and the row that it led to."""
+    def add(self, sent: Sequence[float], messages: Sequence[Sequence[float]], row: list[float]) -> None:
+        """One step: the message that it sent, those that it used, and the row that it led to."""
+        self.sent.extend(sent)
         for message in messages:
             self.messages.extend(message)
         self.rows.fromlist(row)
@@ -38,7 +40,11 @@ class Telemetry:
 
     def take(self) -> dict[str, Any]:
         """The batch for a report. The next one starts from its last row."""
+        if self._irregular and self._irregular[-1] == self.steps:  # a plug-in failed in that step
+            kept = len(self._ages) - len(self._ages) // len(self._irregular)
+            del self._irregular[-1], self._ages[kept:], self._arrived[kept:]
         columns: dict[str, array[Any]] = {
+            "sent": self.sent,
             "messages": self.messages,
             "irregular": self._irregular,
             "ages": self._ages,

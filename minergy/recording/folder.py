@@ -23,7 +23,22 @@ OFFSETS = "offsets.arrows"
 PLOT = "convergence.png"
 REPORT = "report.html"
 NEXT_SUMMARY = "summary.json.next"
-_OURS = (SUMMARY, NEXT_SUMMARY, EVENTS, TRACE, DELIVERIES, LINKS, AGENTS, OFFSETS, PLOT, REPORT)
+JOURNAL = "journal.sqlite"
+RESUME = "resume.json"
+WHILE_RESUMABLE = (RESUME, JOURNAL, f"{JOURNAL}-journal")
+_OURS = (
+    *WHILE_RESUMABLE,
+    SUMMARY,
+    NEXT_SUMMARY,
+    EVENTS,
+    TRACE,
+    DELIVERIES,
+    LINKS,
+    AGENTS,
+    OFFSETS,
+    PLOT,
+    REPORT,
+)
 
 
 def new_folder(name: str) -> Path:
@@ -77,6 +92,20 @@ def claim(folder: Path) -> IO[bytes]:
         raise InputError(f"{folder}: cannot be written ({error.strerror}); name another folder") from None
     _try_lock(log, exclusive=True)
     return log
+
+
+def reclaim(folder: Path) -> IO[bytes]:
+    """Open the event log of a run whose coordinator is gone, and lock it. Nothing is written yet."""
+    try:
+        log = (folder / EVENTS).open("r+b", buffering=0)
+    except OSError as error:
+        raise InputError(f"{folder}: its {EVENTS} cannot be opened ({error.strerror})") from None
+    for _ in range(10):  # a reader holds the lock for a moment
+        if _try_lock(log, exclusive=True):
+            return log
+        time.sleep(0.05)
+    log.close()
+    raise InputError(f"{folder}: its coordinator is alive, though it may be suspended; it needs no resuming")
 
 
 def is_growing(folder: Path) -> bool:

@@ -1,5 +1,6 @@
 """Counts what became of each link's messages, and how each agent kept time."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -52,6 +53,14 @@ class MessageCounts:
             np.maximum(self._longest_gap, gaps.max(axis=0), out=self._longest_gap)
         self._used += used
         self._arrived += used if steps.arrived is None else steps.arrived.sum(axis=0)
+
+    def of_steps(self) -> dict[str, Any]:
+        """A copy of all that `add` has counted, for `restore`."""
+        names = ("_rounds", "_stepped", "_used", "_arrived", "_stale", "_age", "_longest_gap", "silence")
+        return {name: copy.copy(getattr(self, name)) for name in names}
+
+    def restore(self, counted: dict[str, Any]) -> None:
+        vars(self).update(copy.deepcopy(counted))
 
     def add_latencies(self, links: Integers, seconds: Floats) -> None:
         if self._latencies is None:

@@ -10,6 +10,8 @@ class Observer:
     """Hears what happens, and may ask the run to end early. This one keeps quiet."""
 
     stop_requested = False
+    impatient = False
+    """Set by a second Ctrl-C: then nothing more is waited for, not even a device that is stopping."""
 
     def note(self, text: str) -> None:
         """Something that is good to know."""
@@ -25,7 +27,8 @@ class Observer:
 def stopped_by(observer: Observer, *signals: signal.Signals) -> Iterator[None]:
     """Turn these signals into a request to stop, so that the recording ends tidily."""
 
-    def request(*_: object) -> None:
+    def request(number: int, _: object) -> None:
+        observer.impatient |= observer.stop_requested and number == signal.SIGINT
         observer.stop_requested = True
 
     in_main_thread = threading.current_thread() is threading.main_thread()

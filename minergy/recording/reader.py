@@ -16,6 +16,7 @@ from minergy.recording import folder as files
 from minergy.recording import streams
 from minergy.recording.blocks import Steps
 from minergy.recording.convergence import Convergence
+from minergy.recording.event_log import parse_events
 from minergy.recording.message_counts import MessageCounts
 from minergy.recording.streams import Rows
 from minergy.scenario.checked import SCENARIO_FILE
@@ -57,8 +58,7 @@ class Recording:
 
     @cached_property
     def events(self) -> list[dict[str, Any]]:
-        *whole_lines, _ = (self.folder / files.EVENTS).read_bytes().split(b"\n")
-        return [json.loads(line) for line in whole_lines]
+        return parse_events((self.folder / files.EVENTS).read_bytes())
 
     @cached_property
     def links(self) -> dict[str, Any]:

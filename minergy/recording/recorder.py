@@ -1,16 +1,14 @@
 """Writes a run's folder as the run goes."""
 
 import contextlib
-import copy
 import json
 import os
-import time
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -19,7 +17,8 @@ from minergy.common.escaping import as_json
 from minergy.recording import explanations, streams
 from minergy.recording import folder as files
 from minergy.recording.blocks import Block, Steps
-from minergy.recording.convergence import in_second_half, model_time
+from minergy.recording.convergence import in_second_half
+from minergy.recording.event_log import EventLog
 from minergy.recording.message_counts import MessageCounts
 from minergy.recording.observer import Observer
 from minergy.recording.streams import Rows, Stream
@@ -30,6 +29,10 @@ from minergy.scenario.storing import freeze
 _RESERVED_BYTES = 65536  # set aside at the start, so that a full disk still gets its summary
 _TOLERABLE_OVERRUNS = 0.01
 _MOST_BLAMED = 20
+_FAULTS = {
+    "lost": 'agent "{agent}" was lost: {reason}',
+    "stalled": 'agent "{agent}" stalled, and missed {rounds:,} rounds',
+}
 
 
 @dataclass(frozen=True)
@@ -45,23 +48,52 @@ class Job:
     """The warning, if the run is predicted to diverge."""
 
 
+@dataclass(frozen=True)
+class Reopened:
+    """What a lost coordinator left of a run."""
+
+    log: IO[bytes]
+    summary: dict[str, Any]
+    age: float
+    """Seconds since the run was opened."""
+
+
+@dataclass(frozen=True)
+class Bookmark:
+    """The recording as it stood before some round."""
+
+    verdict: Verdict
+    counted: dict[str, Any]
+    unwritten: Rows | None
+    sizes: tuple[int, int]
+
+
 class Recorder:
     """Every back end reports here. A write that fails raises RunFailure; `finish` never does."""
 
-    def __init__(self, job: Job, backend: str) -> None:
+    def __init__(self, job: Job, backend: str, reopened: Reopened | None = None) -> None:
+        """A run that is `reopened` keeps its events, and has all its rounds added again."""
         scenario, folder, observer = job.scenario, job.folder, job.observer
-        self._created = time.monotonic()
         self._scenario, self._plan, self.folder, self.observer = scenario, scenario.plan, folder, observer
         self.verdict = Verdict(scenario)
         self.counts = MessageCounts(scenario.graph, scenario.plan.step)
         self._script = deque(scenario.events)
         self._started: float | None = None
-        self._last_block = self._created
+        self._last_block = 0.0
         self._unwritten: Rows | None = None
         self._torn = False
         """Whether a write has failed. Nothing may follow half a batch."""
-        self._log = files.claim(folder)
-        self.summary: dict[str, Any] = {
+        self.summary: dict[str, Any] = {}
+        with self.writing():
+            self._reopen(reopened) if reopened else self._open(job, backend)
+            (folder / files.NEXT_SUMMARY).write_bytes(b" " * _RESERVED_BYTES)
+            self._trace = Stream(folder / files.TRACE)
+            self._deliveries = Stream(folder / files.DELIVERIES, compressed=True)
+
+    def _open(self, job: Job, backend: str) -> None:
+        scenario, folder = job.scenario, job.folder
+        self.log = EventLog(files.claim(folder), scenario.plan.step)
+        self.summary = {
             "format": files.FORMAT,
             "status": "running",
             "version": version("minergy"),
@@ -88,16 +120,23 @@ class Recorder:
             self.warn(warning)
         if job.instability:
             self.warn(job.instability)
-        with self._writing():
-            freeze(scenario, folder)
-            modules = [path.relative_to(folder).as_posix() for path in folder.rglob("*.py")]
-            self.summary["plug_in_files"] = sorted(modules)
-            (folder / files.SUMMARY).write_bytes(self._summary_text())
-            (folder / files.NEXT_SUMMARY).write_bytes(b" " * _RESERVED_BYTES)
-            if scenario.plan.agents.offsets.any():
-                streams.write_table(folder / files.OFFSETS, {"offset": scenario.plan.agents.offsets.T})
-            self._trace = Stream(folder / files.TRACE)
-            self._deliveries = Stream(folder / files.DELIVERIES, compressed=True)
+        freeze(scenario, folder)
+        modules = [path.relative_to(folder).as_posix() for path in folder.rglob("*.py")]
+        self.summary["plug_in_files"] = sorted(modules)
+        (folder / files.SUMMARY).write_bytes(self._summary_text())
+        if scenario.plan.agents.offsets.any():
+            streams.write_table(folder / files.OFFSETS, {"offset": scenario.plan.agents.offsets.T})
+
+    def _reopen(self, reopened: Reopened) -> None:
+        self.summary, graph = reopened.summary, self._scenario.graph
+        self.log = EventLog(reopened.log, self._plan.step, reopened.age)
+        for event in self.log.earlier:
+            self._blame(event)
+            if event["event"] == "started":
+                self._started = event["elapsed"]
+            elif "link" in event:
+                link = graph.find_link(*(graph.index[name] for name in event["link"]))
+                self.verdict.silent[link] = event["event"] == "silent"
 
     @property
     def diverged(self) -> bool:
@@ -108,50 +147,70 @@ class Recorder:
         self.observer.note(text)
 
     def warn(self, text: str) -> None:
-        self.summary["warnings"].append(text)
-        self.observer.warn(text)
+        if text not in self.summary["warnings"]:
+            self.summary["warnings"].append(text)
+            self.observer.warn(text)
 
-    def blame(self, among: str, agent: str, what: str) -> None:
-        """Name an agent in one of the summary's lists, with a warning the first time."""
-        if agent not in self.summary[among]:
-            self.summary[among].append(agent)
-            if len(self.summary[among]) <= _MOST_BLAMED:
-                self.warn(f'agent "{agent}" {what}')
+    def fault(self, event: str, **details: Any) -> None:
+        """Log that an agent is `lost` or `stalled`, and name it in the summary."""
+        self.event(event, **details, once=event == "stalled")
+        self._blame({"event": event, **details})
 
-    def event(self, event: str, **details: Any) -> None:
-        """Log one line. `time` is model time, where there is a round; `elapsed` is on the clock."""
-        if "round" in details:
-            details["time"] = model_time(details["round"], self._plan.step)
-        line = {"event": event, **details, "elapsed": round(time.monotonic() - self._created, 4)}
-        with self._writing():
-            text = json.dumps(as_json(line)).encode() + b"\n"
-            while text:
-                text = text[self._log.write(text) :]
+    def _blame(self, event: dict[str, Any]) -> None:
+        if event["event"] not in _FAULTS:
+            return
+        blamed = self.summary[f"{event['event']}_agents"]
+        if event["agent"] not in blamed:
+            blamed.append(event["agent"])
+            if len(blamed) <= _MOST_BLAMED:
+                self.warn(_FAULTS[event["event"]].format_map(event))
+
+    def event(self, event: str, *, once: bool = False, **details: Any) -> None:
+        with self.writing():
+            self.log.add({"event": event, **details}, once=once)
+
+    def bookmark(self) -> Bookmark:
+        sizes = self._trace.size, self._deliveries.size
+        return Bookmark(self.verdict.copy(), self.counts.of_steps(), self._unwritten, sizes)
+
+    def rewind(self, bookmark: Bookmark) -> None:
+        """Take back the rounds since then, so that they can be added again with more agents in them."""
+        if not self._torn:
+            with self.writing():
+                self._trace.cut_back(bookmark.sizes[0])
+                self._deliveries.cut_back(bookmark.sizes[1])
+            self.verdict, self._unwritten = bookmark.verdict.copy(), bookmark.unwritten
+            self.counts.restore(bookmark.counted)
+
+    def abandon(self) -> None:
+        """Let go of the folder, and leave the run unfinished."""
+        for file in (self._trace, self._deliveries, self.log):
+            file.close()
 
     def start(self, lead: float = 0.0) -> None:
         """Round 0 begins, `lead` seconds from now."""
-        self._started = time.monotonic() + lead
+        self._started = self.log.elapsed + lead
         self.event("started", round=0)
 
     def add(self, block: Block) -> None:
         if self._torn:
             return
-        before = copy.copy(self.verdict.convergence)
+        before = self.verdict.copy()
         steps, rows = self.verdict.add(block)
         try:
             self._write_block(steps, rows)
         except RunFailure:
-            self.verdict.convergence = before  # the summary speaks only of what the trace holds
+            self.verdict = before  # the summary speaks only of what the trace holds
             raise
         self.counts.add(steps)
         while self._script and self._script[0]["round"] < steps.stop:
-            self.event(**self._script.popleft())
-        self._last_block = time.monotonic()
+            self.event(**self._script.popleft(), once=True)
+        self._last_block = self.log.elapsed
         convergence = self.verdict.convergence
         self.observer.progress(convergence.last, self._plan.rounds, convergence.spread)
 
     def _write_block(self, steps: Steps, rows: Rows) -> None:
-        with self._writing():
+        with self.writing():
             # Deliveries go first, so that whatever a crash leaves of the trace can be replayed.
             if steps.count and (steps.ages is not None or steps.active is not None or steps.resumptions):
                 self._deliveries.write(streams.step_columns(steps))
@@ -171,7 +230,7 @@ class Recorder:
     def finish(self, error: str | None = None) -> None:
         """Close the recording. The status follows from `error` and from how far the run got."""
         try:
-            with self._writing():
+            with self.writing():
                 if self._unwritten and not self._torn:
                     self._write_rows(self._unwritten)
                 streams.write_table(self.folder / files.LINKS, self.counts.links())
@@ -187,7 +246,7 @@ class Recorder:
             with (self.folder / files.NEXT_SUMMARY).open("r+b") as reserved:
                 reserved.truncate(reserved.write(self._summary_text()))
             (self.folder / files.NEXT_SUMMARY).replace(self.folder / files.SUMMARY)
-        self._log.close()
+        self.log.close()
 
     def _conclude(self, error: str | None) -> None:
         convergence, summary = self.verdict.convergence, self.summary
@@ -206,10 +265,10 @@ class Recorder:
         summary.update(self.verdict.fields(failed=status == "failed"), status=status, error=error)
         if not whole:
             summary["steady"] = {"disagreement": self._steady_so_far()}
-        started = self._started or time.monotonic()
+        started = self._started or self.log.elapsed
         summary["messages"] = self.counts.messages()
         summary["timing"] = {
-            "launch_seconds": started - self._created,
+            "launch_seconds": started,
             "rounds_per_second": summary["rounds"] / max(1e-9, self._last_block - started),
         }
         if summary["groups"] > 1 and not any("cannot agree" in warning for warning in summary["warnings"]):
@@ -235,7 +294,8 @@ class Recorder:
         return json.dumps(as_json(self.summary), indent=2).encode() + b"\n"
 
     @contextlib.contextmanager
-    def _writing(self) -> Iterator[None]:
+    def writing(self) -> Iterator[None]:
+        """Around anything that writes into the folder."""
         try:
             yield
         except OSError as error:

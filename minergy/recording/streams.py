@@ -1,5 +1,6 @@
 """The Arrow streams of a run's folder. docs/recording.md describes their columns."""
 
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -29,6 +30,17 @@ class Stream:
             self._writer = pa.ipc.new_stream(self._file, batch.schema, options=self._options)
         self._writer.write_batch(batch)
 
+    @property
+    def size(self) -> int:
+        return os.lseek(self._file.fileno(), 0, os.SEEK_CUR)
+
+    def cut_back(self, size: int) -> None:
+        """To a size that it had between two batches."""
+        os.ftruncate(self._file.fileno(), size)
+        os.lseek(self._file.fileno(), size, os.SEEK_SET)
+        if not size:
+            self._writer = None
+
     def close(self) -> None:
         # The end-of-stream mark is optional, and after a torn write it would only lengthen the damage.
         self._file.close()
@@ -43,6 +55,16 @@ def read_batches(path: Path) -> Iterator[Any]:
             yield from pa.ipc.open_stream(file)
         except (pa.ArrowInvalid, OSError):
             return
+
+
+def opens(path: Path) -> bool:
+    """Whether the file at least begins as a stream."""
+    try:
+        with pa.OSFile(str(path)) as file:
+            pa.ipc.open_stream(file)
+    except (pa.ArrowInvalid, OSError):
+        return False
+    return True
 
 
 def column(values: Any) -> Any:

@@ -1,6 +1,7 @@
 """Follows a run block by block to its verdict. It writes nothing, so it also serves runs kept in memory."""
 
-from typing import Any
+import copy
+from typing import Any, Self
 
 import numpy as np
 
@@ -40,6 +41,12 @@ class Verdict:
         if self.convergence.diverged:
             steps = steps.before(self.convergence.last)
         return steps, Rows(rounds[:kept], spread, disagreement, state[:kept], estimate[:kept])
+
+    def copy(self) -> Self:
+        """One that can go on from here by itself. Which links are silent now stays common to both."""
+        other = copy.copy(self)
+        other.convergence = copy.copy(self.convergence)
+        return other
 
     def _absent(self, steps: Steps, rows: int) -> Flags | None:
         """An agent has a row in a round if it steps from it or has just stepped to it."""

@@ -17,6 +17,7 @@ from minergy.readers.text import read_text
 from minergy.readers.toml import parse_toml
 from minergy.scenario.events import Event, with_events
 from minergy.scenario.inlining import inline_files
+from minergy.scenario.lookup import find_agents
 from minergy.scenario.nested_keys import Tables, changed
 from minergy.scenario.network import build_network
 from minergy.scenario.resolve import draft_plan
@@ -54,12 +55,19 @@ class CheckedScenario:
             self.spec = spec if self.inlined == tables else validate({**self.inlined, **network})
             self.notes = [*self.graph.notes, *said]
             self.draft = draft_plan(self.spec, self.graph, folder, self.notes)
+            find_agents(self.graph, self.spec.faults.optional, "faults.optional")
+        if self.spec.faults.autonomous and not self.draft.realtime:
+            self.notes.append('faults.autonomous has no effect in lock-step; it needs time.mode = "realtime"')
         if self.spec.time.duration is not None:  # else the length costs an eigenvalue, and waits until needed
             _ = self.plan
 
     @property
     def name(self) -> str:
         return Path(self.source).stem
+
+    @property
+    def autonomous(self) -> bool:
+        return self.spec.faults.autonomous and self.draft.realtime
 
     @property
     def plan(self) -> Plan:

@@ -236,6 +236,10 @@ class FaultsSpec(Section):
     """Seconds of silence after which an agent is lost; by default 5, and more with over 250 agents."""
     patience: Annotated[float, Field(ge=1, le=1e6)] | None = None
     """Seconds that an agent goes on without its coordinator, and a run without progress; 6 timeouts."""
+    autonomous: bool = False
+    """In real time, agents play on to the end without their coordinator, and the run can be resumed."""
+    optional: list[Name] = Field(default_factory=list)
+    """Agents that the run starts without. Each joins when its node calls, and may leave and come back."""
 
 
 class RecordSpec(Section):

@@ -8,7 +8,7 @@ import numpy as np
 
 from minergy.model.agent import Agent
 from minergy.model.arrays import Flags, Floats
-from minergy.model.laws import find_law
+from minergy.model.laws import message_width
 from minergy.model.plan import Choice, Plan
 
 
@@ -30,8 +30,7 @@ class OneByOne:
         self._spans = list(pairwise(np.searchsorted(plan.links.receivers, np.arange(count + 1)).tolist()))
         self._up: dict[int, Agent] = {}
         self._saved: dict[int, bytes] = {}
-        width = 1 + find_law(plan.protocol).extras
-        self._messages = np.zeros((plan.dimension * width, count))
+        self._messages = np.zeros((message_width(plan), count))
 
     def begin(
         self, now: int, active: Flags | None, resumed: dict[int, bytes], state: Floats, estimate: Floats

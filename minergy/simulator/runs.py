@@ -21,7 +21,7 @@ from minergy.simulator.engine import blocks, scripted_blocks
 NO_CLOCK = "a simulation has no clock: it runs this real-time scenario in lock-step"
 # The recording has settled who heard whom and when, so these can no longer change.
 _RECORDED = re.compile(r"(network|time|(override\.\d+\.)?links|events|faults)\b")
-_UNSCRIPTED = ("lost", "resumed", "stalled", "silent", "heard")
+_UNSCRIPTED = ("lost", "resumed", "stalled", "silent", "heard", "entered", "left")
 
 
 def simulate(job: Job) -> None:

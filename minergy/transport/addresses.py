@@ -69,11 +69,30 @@ class Address(NamedTuple):
 
     def source_host(self) -> str | None:
         """This machine's address on the route to a resolved address, if there is a route. Nothing is sent."""
-        with socket.socket(
-            socket.AF_INET6 if ":" in self.host else socket.AF_INET, socket.SOCK_DGRAM
-        ) as probe:
+        with self._probe() as probe:
             try:
                 probe.connect((self.host, self.port or DEFAULT_PORT))
             except OSError:
                 return None
             return str(probe.getsockname()[0])
+
+    @property
+    def is_here(self) -> bool:
+        """Whether this machine has that numeric address now."""
+        with self._probe() as probe:
+            try:
+                probe.bind((self.host, 0))
+            except OSError:
+                return False
+        return True
+
+    def accepts(self) -> bool:
+        """Whether a program listens there. Its system accepts for it even while it is suspended."""
+        try:
+            socket.create_connection(self, 1.0).close()
+        except OSError:
+            return False
+        return True
+
+    def _probe(self) -> socket.socket:
+        return socket.socket(socket.AF_INET6 if ":" in self.host else socket.AF_INET, socket.SOCK_DGRAM)

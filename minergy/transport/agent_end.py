@@ -1,7 +1,6 @@
 """An agent's end of the control channel."""
 
 import contextlib
-import os
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,18 +11,20 @@ from minergy.transport.control import Control
 from minergy.transport.sockets import Socket, Sockets, connect, waiting
 
 _FAREWELL_MS = 300
+_QUEUED = 64  # so that memory stays flat while nobody reads
 
 
 class Channel:
-    def __init__(self, sockets: Sockets, endpoint: str) -> None:
-        self._sockets = sockets
-        self._identity = os.urandom(8).hex().encode()
-        self.socket = self._open(endpoint)
+    def __init__(self, sockets: Sockets, endpoint: str, process: str) -> None:
+        """Every message names its `process`, so that it does not matter which connection carries it."""
+        self._sockets, self._process = sockets, process
+        self.endpoint = endpoint
+        self.socket = self._open()
 
     def send(self, kind: str, **fields: Any) -> None:
         """Never blocks: every message is repeated, or made up for, by a later one."""
         with contextlib.suppress(zmq.Again):
-            self.socket.send(control.encode(kind, **fields), zmq.NOBLOCK)
+            self.socket.send(control.encode(kind, process=self._process, **fields), zmq.NOBLOCK)
 
     def farewell(self, kind: str, **fields: Any) -> None:
         """A last message, which closing waits a moment for."""
@@ -42,13 +43,12 @@ class Channel:
             yield message
 
     def reopen(self, endpoint: str) -> None:
-        """A new connection under the same identity, for when the old one has gone quiet."""
+        """A new connection, for when the old one has gone quiet."""
         self.socket.close()
-        self.socket = self._open(endpoint)
+        self.endpoint = endpoint
+        self.socket = self._open()
 
-    def _open(self, endpoint: str) -> Socket:
-        socket = self._sockets.caller(
-            zmq.DEALER, control.LARGEST_FRAME, to_coordinator=True, routing_id=self._identity
-        )
-        connect(socket, endpoint)
+    def _open(self) -> Socket:
+        socket = self._sockets.caller(zmq.DEALER, control.LARGEST_FRAME, to_coordinator=True, sndhwm=_QUEUED)
+        connect(socket, self.endpoint)
         return socket

@@ -4,7 +4,7 @@ from typing import Any
 
 from minergy.common.packing import pack, unpack
 
-VERSION = 1
+VERSION = 2
 LARGEST_FRAME = 256 * 2**20
 Control = dict[str, Any]
 

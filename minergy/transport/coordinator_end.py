@@ -20,7 +20,7 @@ class Hub:
         self._sockets = Sockets(key)
         try:
             self._socket = self._sockets.listen(
-                zmq.ROUTER, endpoint, control.LARGEST_FRAME, router_handover=1, linger=_FAREWELL_MS
+                zmq.ROUTER, endpoint, control.LARGEST_FRAME, linger=_FAREWELL_MS
             )
         except BaseException:
             self._sockets.close()

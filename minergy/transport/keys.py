@@ -1,5 +1,6 @@
 """CURVE keys. A cluster has two pairs: the coordinator's, and one that all its nodes share."""
 
+import hashlib
 import json
 import os
 from dataclasses import asdict, dataclass, field
@@ -23,6 +24,11 @@ class Key:
     @property
     def public(self) -> str:
         return zmq.curve_public(self.secret.encode()).decode()
+
+    @property
+    def fingerprint(self) -> str:
+        """Tells keys apart without giving one away."""
+        return hashlib.sha256(self.public.encode()).hexdigest()[:16]
 
     @property
     def nodes(self) -> str:

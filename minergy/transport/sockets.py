@@ -1,6 +1,9 @@
 """Opens ZeroMQ sockets with the options and the protection that all of them need."""
 
+import contextlib
+import errno
 import logging
+import os
 from typing import Any
 
 import zmq
@@ -24,19 +27,26 @@ def check_exposure(address: Address, key: Key | None, insecure: bool) -> None:
 
 
 def allow_descriptors(connections: int) -> None:
-    """Raise the limit on open files. Past it, ZeroMQ would fail to accept without a word."""
+    """Raise the limit on open files. Past it, ZeroMQ fails to accept in silence, or aborts the process."""
     import resource
 
-    needed = connections + _SPARE_DESCRIPTORS
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    if soft != resource.RLIM_INFINITY and soft < needed:
-        try:
-            resource.setrlimit(resource.RLIMIT_NOFILE, (needed, hard))
-        except (ValueError, OSError):
-            raise SetupError(
-                f"this network needs {needed} open files in one process, and the limit is {hard}; "
-                f"raise it (`ulimit -n {needed}`), or use `minergy simulate`"
-            ) from None
+    try:
+        in_use = len(os.listdir("/dev/fd"))  # noqa: PTH208 - only the count matters
+    except OSError as error:
+        in_use = soft if error.errno == errno.EMFILE else 0
+    needed = in_use + connections + _SPARE_DESCRIPTORS
+    # Twice that, if it is to be had, leaves room for another run and for what the caller opens meanwhile.
+    for wanted in (2 * needed, hard if needed <= hard < 2 * needed else needed):
+        if soft == resource.RLIM_INFINITY or soft >= wanted:
+            return
+        with contextlib.suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+            return
+    raise SetupError(
+        f"this network needs {needed} open files in one process, with the {in_use} that are open now, and "
+        f"the limit is {hard}; raise it (`ulimit -n {needed}`), or use `minergy simulate`"
+    )
 
 
 class Sockets:

@@ -88,10 +88,9 @@ def test_an_agent_that_thaws_after_it_was_given_up_returns(here, mode):
         wait_for(lambda: events("out", "lost"))
         send("1", signal.SIGCONT)
 
-    result, _ = disturbed(
-        here, mode, freeze, until="resumed" if mode == "realtime" else "restarted", faults={"timeout": 2}
-    )
+    result, _ = disturbed(here, mode, freeze, until="resumed", faults={"timeout": 2})
     assert np.isfinite(result.states[-1]).all()
+    assert len(events("out", "joined")) == 4
 
 
 def test_a_leader_that_died_far_ahead_of_its_listener_is_heard_as_its_new_self(here):

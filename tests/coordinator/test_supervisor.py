@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import math
+import mmap
 import threading
 from functools import partial
 
@@ -19,6 +20,7 @@ from minergy.coordinator.supervisor import supervise
 from minergy.node import process
 from minergy.node.connections import Connections
 from minergy.node.options import Ending, HostOptions, Slot
+from minergy.node.watchdog import Watchdog
 from minergy.recording.observer import Observer
 from minergy.transport import control
 from minergy.transport.sockets import Sockets
@@ -48,9 +50,9 @@ def playing(tamper):
     def stand_in(endpoint):
         options, sockets = HostOptions(endpoint, ["0"]), Sockets(None)
         with contextlib.suppress(Ending), contextlib.closing(sockets):
-            connections = Connections(options, sockets)
+            connections = Connections(options, sockets, Slot("0", "token"))
             tamper(connections)
-            process._serve(options, connections, Slot("0", "token"))
+            process.serve(options, connections, Watchdog(mmap.mmap(-1, 64), 0), process.Termination())
 
     return stand_in
 
@@ -121,21 +123,22 @@ async def test_bad_messages_are_counted_and_reach_no_state(tmp_path, mode):
         assert result.agents["malformed"].tolist() == [0, 50, 0, 50]
 
 
-async def test_a_message_that_a_broken_connection_swallowed_does_not_hang_lock_step(tmp_path):
-    swallowed = []
+@pytest.mark.parametrize("lost", [{0}, {7}, {7, 8, 20}, {49}], ids=str)
+@pytest.mark.parametrize("directed", [False, True])
+async def test_lock_step_sends_again_what_a_connection_swallowed(tmp_path, lost, directed):
+    waiting = set(lost)
 
-    def swallow_round_7_once(send, frame):
-        if msgpack.unpackb(frame)[3] == 7 and not swallowed:
-            swallowed.append(frame)
+    def swallow_once(send, frame):
+        if (now := msgpack.unpackb(frame)[3]) in waiting:
+            waiting.remove(now)
         else:
             send(frame)
 
-    result = await supervised(
-        Scenario(**ring(4, 50), noise=NOISE), tmp_path, publishing(swallow_round_7_once)
-    )
-    assert (result.summary["status"], result.summary["messages"]["lost"]) == ("completed", 2)
-    assert np.argwhere(np.isnan(result.ages))[:, 0].tolist() == [7, 7]
-    assert_same_trace(minergy.replay(result), result)
+    network = {"graph": "path" if directed else "ring", "agents": 4, "directed": directed}
+    scenario = Scenario(**ring(4, 50) | {"network": network}, noise=NOISE, links={"delay": 0.2 * directed})
+    result = await supervised(scenario, tmp_path, publishing(swallow_once))
+    assert (waiting, result.summary["messages"]["lost"]) == (set(), 0)
+    assert_same_trace(result, minergy.simulate(scenario))
 
 
 async def test_links_that_stay_dead_end_a_lock_step_run_with_their_names(tmp_path):
@@ -149,7 +152,7 @@ async def test_links_that_stay_dead_end_a_lock_step_run_with_their_names(tmp_pat
 
 async def test_rubbish_on_the_control_channel_is_counted(tmp_path):
     def tamper(connections):
-        for frame in (b"", b"\xff\xff", msgpack.packb([1, "hello", {"name": 3}]), msgpack.packb({"a": 1})):
+        for frame in (b"", b"\xff\xff", control.encode("hello", name=3), msgpack.packb({"a": 1})):
             connections.channel.socket.send(frame)
         connections.channel.socket.send_multipart([control.encode("report"), b"more"])
 

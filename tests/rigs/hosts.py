@@ -29,12 +29,24 @@ class Hosts(contextlib.ExitStack):
         self.address = re.search(r"listening on (\S+)", line_with(process, "listening on"))[1]
         return process
 
+    def resume(self, *arguments, **options):
+        return self.start("coordinate", "--resume", self.run, "--json", "--no-plot", *arguments, **options)
+
     def node(self, *arguments, names=(), **options):
         named = [f"--name={name}" for name in names]
         return self.start("node", "--coordinator", self.address, *named, *arguments, **options)
 
     def wait_for_event(self, kind, **fields):
         return wait_for(lambda: events(self.run, kind, **fields), 120)
+
+    def wait_for_round(self, number):
+        self.wait_for_event("started")
+        wait_for(lambda: minergy.open_run(self.run).rounds.max(initial=0) >= number, 120)
+
+    def assert_replays(self):
+        result = minergy.open_run(self.run)
+        assert_same_trace(minergy.replay(result), result)
+        return result
 
     def assert_as_simulated(self):
         assert_same_trace(minergy.open_run(self.run), minergy.simulate(self.scenario))

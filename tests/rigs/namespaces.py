@@ -7,10 +7,14 @@ from tests.rigs.images import shell, unique
 _SUBNET = "10.77.0"
 
 
+def _any_of(host):
+    return f"{_SUBNET}.{10 * (host + 1)}-{_SUBNET}.{10 * (host + 1) + 9}"
+
+
 class Lan:
     def __init__(self, names):
         self._switch, *self._hosts = names
-        self.addresses = [f"{_SUBNET}.{number + 1}" for number in range(len(self._hosts))]
+        self.addresses = [f"{_SUBNET}.{10 * (number + 1)}" for number in range(len(self._hosts))]
 
     def on(self, host):
         """What to put before a command to run it on that host."""
@@ -18,16 +22,32 @@ class Lan:
 
     def impair(self, loss_percent=0, cut_off=()):
         """From now on drop that share of all packets, and all between `cut_off` hosts and the rest."""
-        for host, address in enumerate(self.addresses):
-            unheard = [one for at, one in enumerate(self.addresses) if (at in cut_off) != (host in cut_off)]
-            rules = [f"ip saddr {one} drop" for one in unheard]
-            rules += [f"ip saddr != {address} numgen random mod 100 < {loss_percent} drop"] * bool(
+        hosts = range(len(self._hosts))
+        for host in hosts:
+            rules = [
+                f"ip saddr {_any_of(one)} drop" for one in hosts if (one in cut_off) != (host in cut_off)
+            ]
+            rules += [f"ip saddr != {_any_of(host)} numgen random mod 100 < {loss_percent} drop"] * bool(
                 loss_percent
             )
             # On the way in: a sender is told of its own firewall's drops, and resends at once.
             chain = "\n".join(["type filter hook input priority 0", *rules])
             table = f"flush ruleset\ntable ip faults {{\nchain arriving {{\n{chain}\n}}\n}}\n"
             shell(*self.on(host), "nft", "--file", "-", input=table)
+
+    def take_address(self, host):
+        shell("ip", "-n", self._hosts[host], "address", "flush", "dev", "eth0", "scope", "global")
+
+    def give_new_address(self, host):
+        """The next of the ten that it can have."""
+        last = int(self.addresses[host].rpartition(".")[2])
+        self.addresses[host] = f"{_SUBNET}.{last - last % 10 + (last + 1) % 10}"
+        shell("ip", "-n", self._hosts[host], "address", "add", f"{self.addresses[host]}/24", "dev", "eth0")
+
+    def reset(self, host, towards=None):
+        """End that host's TCP connections, or those with one other host. What they held is lost."""
+        chosen = [] if towards is None else ["dst", self.addresses[towards]]
+        return shell(*self.on(host), "ss", "--kill", "--tcp", "--no-header", "state", "established", *chosen)
 
     def _wire(self):
         shell("ip", "-n", self._switch, "link", "add", "name", "switch", "up", "type", "bridge")

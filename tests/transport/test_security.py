@@ -79,7 +79,9 @@ def test_strangers_can_neither_join_nor_read_and_the_run_is_unaffected(hosts, ke
         caller.connect(f"tcp://{hosts.address}")
         with contextlib.suppress(zmq.Again):  # it may have been turned away already
             where = {"pid": 1, "host": "elsewhere", "endpoint": "tcp://127.0.0.1:1"}
-            hello = control.encode("hello", name="nobody", token="t", attempt=0, died=None, **where)
+            hello = control.encode(
+                "hello", process="t/0", name="nobody", token="t", attempt=0, died=None, **where
+            )
             caller.send(hello, zmq.NOBLOCK)
     for name, one in (("foreign", foreign), ("informed", informed)):
         write_key(one, hosts.folder / name)

@@ -13,6 +13,8 @@ class Launcher(ABC):
     """The coordinator's, if sockets are protected."""
     wait: float = 120.0
     """Seconds for all agents to join and confirm their links."""
+    starts_all = True
+    """Whether every agent is sure to call, so that the start can wait for optional ones too."""
     keeps_spares = False
     """Whether a process that has no rounds to play stays until the end, as a container's must."""
 
@@ -27,10 +29,6 @@ class Launcher(ABC):
     def losses(self) -> list[tuple[str, str]]:
         """Name and reason of each agent newly known to be gone with its host. May raise RunFailure."""
         return []
-
-    def evict(self, pid: int) -> bool:
-        """Kill a frozen agent so that its host replaces it, and say whether that was possible."""
-        return False
 
     @abstractmethod
     async def stop(self) -> None:

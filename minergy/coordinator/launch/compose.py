@@ -71,7 +71,13 @@ def _write_parts(scenario: CheckedScenario, folder: Path) -> None:
         digest.update(path.read_bytes() if path.is_file() else b"")
     # A tag of its own keeps a cluster from running on an image of another release or other requirements.
     image = f"minergy:{digest.hexdigest()[:12]}"
-    text = compose_file(scenario.graph.names, image=image, context="./image", scenario="./scenario")
+    text = compose_file(
+        scenario.graph.names,
+        image=image,
+        context="./image",
+        scenario="./scenario",
+        optional=scenario.spec.faults.optional,
+    )
     (folder / COMPOSE_FILE).write_text(text, "ascii")
 
 

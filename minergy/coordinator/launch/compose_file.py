@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Collection
 
 from minergy.coordinator.launch import container
 from minergy.transport.addresses import DEFAULT_PORT
@@ -18,6 +19,7 @@ x-container: &container
   pull_policy: never
   entrypoint: [python3, -P, -m, {container.__name__}]
   init: true
+  stop_grace_period: 2m  # a device may be slow to stop
   read_only: true
   tmpfs: [/tmp]
   cap_drop: [ALL]
@@ -35,6 +37,7 @@ x-agent: &agent
   volumes:
     - {scenario}:{container.FOLDER}/scenario:ro
     - node-key:{container.NODE_KEYS}:ro
+    - /var/tmp  # rounds wait here for their coordinator
 
 x-build: &build
   context: {context}
@@ -51,12 +54,12 @@ services:
       - {scenario}:{container.FOLDER}/scenario:ro
       - coordinator-key:{container.COORDINATOR_KEYS}
       - node-key:{container.NODE_KEYS}
+      - /var/tmp
     # Root only hands runs/ and the keys to their owners; the coordinator itself runs without privileges.
     user: "0"
     cap_add: [CHOWN, KILL, SETGID, SETUID]
     # It starts last, and so is stopped first, with time to close the recording.
     depends_on: [{services}]
-    stop_grace_period: 2m
 """
 _AGENT = """
   {service}:
@@ -75,16 +78,20 @@ volumes:
 """
 
 
-def compose_file(names: list[str], *, image: str, context: str, scenario: str) -> str:
+def compose_file(
+    names: list[str], *, image: str, context: str, scenario: str, optional: Collection[str] = ()
+) -> str:
     """`context` and `scenario` are the folders of the Dockerfile and of the scenario, from the file's own."""
     services = service_names(names)
+    needed = [service for name, service in zip(names, services, strict=True) if name not in optional]
+    needed = needed or services[:1]
     common = {"port": DEFAULT_PORT, "wait": 120 + 5 * len(names)}
     head = _HEAD.format(
         agents=len(names),
         image=image,
         context=context,
         scenario=scenario,
-        services=", ".join(services),
+        services=", ".join(needed),
         container=container,
         **common,
     )
@@ -92,11 +99,11 @@ def compose_file(names: list[str], *, image: str, context: str, scenario: str) -
         _AGENT.format(
             service=service,
             name=_literal(f"--name={name}"),
-            build="" if index else _BUILD,
+            build=_BUILD if service == needed[0] else "",
             keys=container.NODE_KEYS,
             **common,
         )
-        for index, (name, service) in enumerate(zip(names, services, strict=True))
+        for name, service in zip(names, services, strict=True)
     ]
     return "".join([head, *agents, _TAIL])
 

@@ -1,7 +1,9 @@
 """What a container of a Compose cluster does before it becomes the `minergy` command in its arguments."""
 
 import contextlib
+import json
 import os
+import socket
 import sys
 import time
 from pathlib import Path
@@ -38,6 +40,19 @@ def prepare_coordinator() -> None:
     os.setuid(user)
 
 
+def resuming(command: list[str], runs: Path) -> list[str]:
+    """If this very container left its last run unfinished, the command that takes it up; else `command`.
+
+    A container keeps its host name when it is started again, and a new one has another.
+    """
+    logs = sorted(runs.glob("*/events.jsonl"), key=lambda log: log.stat().st_mtime)
+    with contextlib.suppress(IndexError, OSError, ValueError, KeyError):
+        run = logs[-1].parent
+        if json.loads((run / "resume.json").read_bytes())["host"] == socket.gethostname():
+            return [f"--resume={run}" if word == "scenario" else word for word in command]
+    return command
+
+
 def await_node_key() -> None:
     """At a cluster's first start. It becomes readable only once it is whole."""
     deadline = time.monotonic() + _KEY_SECONDS
@@ -52,6 +67,7 @@ def main() -> None:
         await_node_key()
     else:
         prepare_coordinator()
+        sys.argv[1:] = resuming(sys.argv[1:], Path(FOLDER, "runs"))
     os.execvp("minergy", ["minergy", *sys.argv[1:]])
 
 

@@ -85,6 +85,10 @@ class DaskLauncher(Launcher):
         seen_at = Address(self._route.host, bound.port) if bound.is_wildcard else bound
         self._options = replace(self._options, coordinator=str(seen_at), wait=self.wait)
         observer.note(f"{self._scenario.graph.agents:,} agents on {len(self._shares):,} Dask workers")
+        if self.key and self._scenario.autonomous:
+            observer.warn(
+                "this run's keys exist only in memory, so it cannot be resumed if this process is lost"
+            )
         self._tasks = [asyncio.create_task(self._keep(share, observer)) for share in self._shares]
 
     def losses(self) -> list[tuple[str, str]]:

@@ -22,6 +22,7 @@ class LocalLauncher(Launcher):
     def __init__(self, scenario: CheckedScenario) -> None:
         check_hostable(scenario.graph.agents, plug_ins(scenario.draft), scenario.source)
         self._scenario = scenario
+        self._observer = Observer()
         self._folder: str | None = None
         self._host: OwnedHost | None = None
         self.wait = 60.0 + 0.2 * scenario.graph.agents + 0.005 * scenario.graph.links
@@ -32,6 +33,7 @@ class LocalLauncher(Launcher):
         return f"ipc://{self._folder}/coordinator"
 
     async def start(self, endpoint: str, observer: Observer) -> None:
+        self._observer = observer
         self._host = OwnedHost(
             HostOptions(
                 coordinator=endpoint,
@@ -39,6 +41,7 @@ class LocalLauncher(Launcher):
                 wait=self.wait,
                 plug_in_folder=str(self._scenario.folder),
                 import_path=[str(place) for place in sys.path],
+                outlives_owner=self._scenario.autonomous,
             )
         )
 
@@ -47,15 +50,10 @@ class LocalLauncher(Launcher):
             raise RunFailure(f"the process that hosts the agents ended with status {self._host.status}")
         return []
 
-    def evict(self, pid: int) -> bool:
-        if self._host:
-            self._host.kill_agent(pid)
-        return True
-
     async def stop(self) -> None:
         try:
             if self._host:
-                await asyncio.to_thread(self._host.close)
+                await asyncio.to_thread(self._host.close, lambda: self._observer.impatient)
         finally:
             if self._folder:
                 shutil.rmtree(self._folder, ignore_errors=True)

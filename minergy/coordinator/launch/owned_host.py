@@ -4,20 +4,16 @@ import contextlib
 import os
 import signal
 import subprocess
-import sys
-from pathlib import Path
+import time
+from collections.abc import Callable
 
 from minergy.common import limits
 from minergy.common.errors import InputError
-from minergy.node.options import ONE_THREAD, HostOptions
+from minergy.node.options import ONE_THREAD, HostOptions, python_command
+from minergy.transport.pace import DEVICE_SECONDS
 
-# -P keeps the working folder, with any numpy.py or random.py of the user's, off the import path.
-_COMMAND = [
-    "-P",
-    "-c",
-    "import sys; sys.path.append(sys.argv[1]); from minergy.node.host import main; main()",
-]
 _STDERR = 2
+_EXIT_SECONDS = 10.0
 
 
 def check_hostable(agents: int, plug_ins: list[str], source: str) -> None:
@@ -35,11 +31,11 @@ def check_hostable(agents: int, plug_ins: list[str], source: str) -> None:
 
 
 class OwnedHost:
-    """It ends its agents and exits when this process closes its pipe, or dies."""
+    """It ends its agents and exits when it is closed. Unless told otherwise, also when this process dies."""
 
     def __init__(self, options: HostOptions) -> None:
         self._process = subprocess.Popen(
-            [sys.executable, *_COMMAND, str(Path(__file__).parents[3])],
+            python_command("minergy.node.host"),
             stdin=subprocess.PIPE,
             stdout=_STDERR,  # a plug-in's print must not spoil --json
             env={**ONE_THREAD, **os.environ},
@@ -52,19 +48,22 @@ class OwnedHost:
         """None while it runs."""
         return self._process.poll()
 
-    def kill_agent(self, pid: int) -> None:
-        self._write(b"%d\n" % pid)
-
-    def close(self, seconds: float = 10.0) -> None:
+    def close(self, impatient: Callable[[], bool] = lambda: False) -> None:
+        """It waits for devices that are stopping, until the caller is `impatient`."""
         assert self._process.stdin
+        self._write(b"end\n")
         with contextlib.suppress(OSError):
             self._process.stdin.close()
-        with contextlib.suppress(subprocess.TimeoutExpired):
-            self._process.wait(seconds)
+        began = time.monotonic()
+        while self.status is None:
+            # Even then, an agent that is sound gets a moment to make its plant safe.
+            if time.monotonic() > began + (1.0 if impatient() else DEVICE_SECONDS + _EXIT_SECONDS):
+                break
+            time.sleep(0.005)
         if self.status not in (0, 1, 2, 130):  # it was killed or hangs, so its agents are still there
             with contextlib.suppress(ProcessLookupError, PermissionError):
                 os.killpg(self._process.pid, signal.SIGKILL)
-            self._process.wait(seconds)
+            self._process.wait(_EXIT_SECONDS)
 
     def _write(self, line: bytes) -> None:
         assert self._process.stdin

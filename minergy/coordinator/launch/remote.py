@@ -10,6 +10,7 @@ from minergy.transport.sockets import check_exposure
 
 class RemoteLauncher(Launcher):
     backend = "cluster"
+    starts_all = False
     keeps_spares = True
 
     def __init__(

@@ -20,6 +20,11 @@ def find_law(name: str) -> type[Protocol]:
     return BUILT_IN.get(name) or load_class(name, Protocol)
 
 
+def message_width(plan: Plan) -> int:
+    """How many values an agent sends in a round."""
+    return plan.dimension * (1 + find_law(plan.protocol).extras)
+
+
 def plug_ins(plan: Plan) -> list[str]:
     """Each `module:Class` in use, as the law or as a plant."""
     names = [plan.protocol, *(plant["name"] for plant in plan.agents.plants)]

@@ -19,6 +19,8 @@ _MARKS = {
     "stalled": ("#8347ad", "s"),
     "restarted": (GREEN, "^"),
     "resumed": (GREEN, "o"),
+    "entered": (GREEN, ">"),
+    "left": (MUTED, "<"),
     "cut": ("#d9760b", "v"),
     "partitioned": ("#d9760b", "D"),
     "silent": ("#d9760b", "X"),

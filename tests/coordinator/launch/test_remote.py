@@ -61,27 +61,26 @@ def test_calls_that_were_still_on_their_way_change_nothing(hosts):
     hosts.coordinator(ring(3, 20))
     with zmq.Context() as context, contextlib.ExitStack() as opened:
 
-        def connect(**options):
+        def connect():
             caller = opened.enter_context(context.socket(zmq.DEALER))
-            for option, value in {"linger": 0, "rcvtimeo": 60_000, **options}.items():
-                setattr(caller, option, value)
+            caller.linger, caller.rcvtimeo = 0, 60_000
             caller.connect(f"tcp://{hosts.address}")
             return caller
 
         def call(caller, name, token):
             where = {"pid": 1, "host": "here", "endpoint": "tcp://127.0.0.1:1"}
-            caller.send(control.encode("hello", name=name, token=token, attempt=0, died=None, **where))
+            who = {"process": f"{token}/0", "name": name, "token": token, "attempt": 0, "died": None}
+            caller.send(control.encode("hello", **who, **where))
             return caller
 
         def answer(caller):
-            return control.decode(caller.recv())[0]
+            return next(kind for kind, _ in iter(lambda: control.decode(caller.recv()), 0) if kind != "tick")
 
-        nameless, named, superseded = connect(routing_id=b"a"), connect(routing_id=b"b"), connect()
+        nameless, named, superseded = connect(), connect(), connect()
         assert answer(call(nameless, None, "first")) == "welcome"
         assert answer(call(named, "0", "second")) == "welcome"
         assert answer(call(nameless, None, "first")) == "rejoin"
-        call(superseded, "0", "second").send(control.encode("leaving"))
-        assert answer(superseded) == "rejoin"
+        assert answer(call(superseded, "0", "second")) in ("welcome", "standby")
 
     assert [(event["event"], event["agent"]) for event in events(hosts.run)] == [("joined", "0")] * 2
 

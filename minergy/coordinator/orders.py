@@ -1,0 +1,102 @@
+"""What the coordinator tells its agents. Each message is made when it is sent, from the state then."""
+
+from collections.abc import Callable
+from dataclasses import asdict
+from typing import Any
+
+from minergy.common.plugins import fingerprint
+from minergy.coordinator.collector import Collector
+from minergy.coordinator.pacing import Horizon
+from minergy.coordinator.roster import Member, Phase
+from minergy.coordinator.timekeeping import RunTime
+from minergy.model.laws import message_width
+from minergy.scenario.checked import CheckedScenario
+from minergy.scenario.storing import plug_in_files
+from minergy.transport.pace import Pace
+
+Send = Callable[..., None]
+"""Takes an identity, a kind of message and its fields."""
+
+
+class Orders:
+    """Nothing goes out before `flush`, so that what it rests on can be saved first."""
+
+    def __init__(
+        self,
+        scenario: CheckedScenario,
+        run: int,
+        pace: Pace,
+        time: RunTime,
+        horizon: Horizon,
+        collector: Collector,
+    ) -> None:
+        self._plan, self._time, self._horizon, self._collector = scenario.plan, time, horizon, collector
+        modules = {
+            ".".join(file.relative_to(scenario.folder).with_suffix("").parts).removesuffix(".__init__"): file
+            for file in plug_in_files(scenario)
+        }
+        self._for_all = {
+            "run": run,
+            "pace": asdict(pace),
+            "width": message_width(scenario.plan),
+            "modules": {name: fingerprint(file) for name, file in modules.items()},
+        }
+        self.introduced = False
+        """Whether agents are told where their senders are. Waiting for all of them saves messages."""
+        self.stopping = False
+        self._answers: list[tuple[bytes, str, dict[str, Any]]] = []
+        self._welcomes: set[Member] = set()
+        self._ticks: dict[Member, None] = {}
+
+    def answer(self, identity: bytes, kind: str, **fields: Any) -> None:
+        self._answers.append((identity, kind, fields))
+
+    def welcome(self, member: Member) -> None:
+        self._welcomes.add(member)
+
+    def tick(self, *members: Member) -> None:
+        """Tell them all that they need to know."""
+        self._ticks.update(dict.fromkeys(members))
+
+    def flush(self, send: Send) -> None:
+        for member in self._welcomes:
+            if member.identity:
+                send(member.identity, "welcome", **self._welcome(member))
+        for identity, kind, fields in self._answers:
+            send(identity, kind, **fields)
+        for member in self._ticks:
+            if member.identity:
+                send(member.identity, "tick", **self._tick(member))
+                member.echo = None
+        self._answers, self._welcomes, self._ticks = [], set(), {}
+
+    def _welcome(self, member: Member) -> dict[str, Any]:
+        return {
+            **self._for_all,
+            "agent": member.index,
+            "life": member.life,
+            "start": member.first,
+            "checkpoint": self._collector.checkpoints[member.index],
+            "plan": self._plan.only(member.index).pack(),
+        }
+
+    def _tick(self, member: Member) -> dict[str, Any]:
+        senders = list(enumerate(member.senders))
+        peers: Any = None
+        if self.introduced and member.peers_known != member.peers:
+            peers = [member.peers, {link: [one.endpoint, one.life] for link, one in senders if one.endpoint}]
+        absent = {link: self._plan.rounds if one.given_up else one.start for link, one in senders}
+        return {
+            "order": "stop" if self.stopping else "die" if member.dying else None,
+            "start": member.start if member.phase in (Phase.RUNNING, Phase.STOPPED) else None,
+            "epoch": self._time.epoch,
+            "horizon": self._horizon.value,
+            "hold": self._horizon.hold,
+            "absent": {link: until for link, until in absent.items() if until},
+            "peers": peers,
+            "listeners": sum(member.confirmed.values()),
+            "received": member.received,
+            "kept": member.kept,
+            "echo": member.echo,
+            "time": self._time.told,
+        }

@@ -1,0 +1,140 @@
+"""What an autonomous run leaves in its folder for a later coordinator, and taking the run up from that."""
+
+import contextlib
+import json
+import socket
+import time
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, NoReturn, TypeVar
+
+from minergy.common.errors import InputError, RunFailure
+from minergy.common.plugins import fingerprint
+from minergy.coordinator.journal import Journal
+from minergy.coordinator.launch.base import Launcher
+from minergy.recording import folder as files
+from minergy.recording import streams
+from minergy.recording.event_log import parse_events
+from minergy.recording.reader import Recording
+from minergy.recording.recorder import Recorder, Reopened
+from minergy.scenario.checked import SCENARIO_FILE
+from minergy.scenario.storing import GRAPH_FILE
+from minergy.transport import control
+
+Parsed = TypeVar("Parsed")
+
+
+@dataclass(frozen=True)
+class Ticket:
+    """resume.json."""
+
+    run: int
+    release: str
+    wire_protocol: int
+    host: str
+    endpoint: str
+    key: str | None
+    """A fingerprint of the coordinator's public key, if it had one."""
+    keeps_spares: bool
+    opened: float
+    """By the calendar, in seconds."""
+    fingerprints: dict[str, str]
+
+
+def make_resumable(recorder: Recorder, run: int, launcher: Launcher, endpoint: str) -> Journal:
+    folder = recorder.folder
+    journal = Journal(folder / files.JOURNAL)
+    journal.save("run", run)
+    journal.commit()
+    with recorder.writing():
+        ticket = Ticket(
+            run=run,
+            release=version("minergy"),
+            wire_protocol=control.VERSION,
+            host=socket.gethostname(),
+            endpoint=endpoint,
+            key=launcher.key.fingerprint if launcher.key else None,
+            keeps_spares=launcher.keeps_spares,
+            opened=time.time() - recorder.log.elapsed,
+            fingerprints=_fingerprints(folder),
+        )
+        (folder / files.RESUME).write_text(json.dumps(asdict(ticket), indent=2))
+    return journal
+
+
+def end_resumability(folder: Path) -> None:
+    for name in files.WHILE_RESUMABLE:
+        with contextlib.suppress(OSError):
+            (folder / name).unlink(missing_ok=True)
+
+
+class UnfinishedRun:
+    """Checks a folder, and holds it against other coordinators. A refusal leaves it as it is."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        Recording(folder)  # words what is no run's folder at all
+        self._log = files.reclaim(folder)
+        try:
+            self._summary: dict[str, Any] = json.loads((folder / files.SUMMARY).read_bytes())
+            self.ticket = self._checked_ticket()
+        except BaseException:
+            self._log.close()
+            raise
+
+    @property
+    def backend(self) -> str:
+        return str(self._summary["backend"])
+
+    def reopen(self) -> tuple[Journal, Reopened]:
+        """The last check, and the first that may write: SQLite undoes what a crash cut short."""
+        try:
+            journal = Journal(self.folder / files.JOURNAL)
+            sound = journal.is_sound() and journal.saved().get("run") == self.ticket.run
+        except (RunFailure, ValueError):
+            sound = False
+        if not sound:
+            self._refuse(f"its {files.JOURNAL} is damaged, or another run's")
+        return journal, Reopened(self._log, self._summary, time.time() - self.ticket.opened)
+
+    def _checked_ticket(self) -> Ticket:
+        folder = self.folder
+        if (status := self._summary.get("status")) != "running":
+            self._refuse(f"the run is finished ({status})")
+        if not (folder / files.RESUME).exists() and not (folder / files.JOURNAL).exists():
+            self._refuse(
+                "its agents do not play on without a coordinator, as faults.autonomous was not in force"
+            )
+        for name in (files.RESUME, files.JOURNAL, files.TRACE, files.DELIVERIES, SCENARIO_FILE, GRAPH_FILE):
+            if not (folder / name).is_file():
+                self._refuse(f"it is damaged: {name} is missing")
+        ticket = self._read(files.RESUME, lambda text: Ticket(**json.loads(text)))
+        self._read(
+            files.EVENTS, lambda text: [(one["event"], float(one["elapsed"])) for one in parse_events(text)]
+        )
+        if (ticket.release, ticket.wire_protocol) != (version("minergy"), control.VERSION):
+            self._refuse(f"another release ({ticket.release}) started it; resume it with that one")
+        for name, now in _fingerprints(folder).items():
+            if ticket.fingerprints.get(name) != now:
+                self._refuse(f"it is damaged: {name} is not the one that the run began with")
+        trace = folder / files.TRACE
+        if trace.stat().st_size and not streams.opens(trace):
+            self._refuse(f"it is damaged: {files.TRACE} cannot be read")
+        if not (folder / files.JOURNAL).stat().st_size:
+            self._refuse(f"it is damaged: {files.JOURNAL} is empty")
+        return ticket
+
+    def _read(self, name: str, parse: Callable[[bytes], Parsed]) -> Parsed:
+        try:
+            return parse((self.folder / name).read_bytes())
+        except (OSError, ValueError, TypeError, KeyError):
+            self._refuse(f"it is damaged: {name} cannot be read")
+
+    def _refuse(self, reason: str) -> NoReturn:
+        raise InputError(f"{self.folder}: cannot be resumed: {reason}")
+
+
+def _fingerprints(folder: Path) -> dict[str, str]:
+    return {name: fingerprint(folder / name) for name in (files.SUMMARY, SCENARIO_FILE, GRAPH_FILE)}

@@ -1,0 +1,62 @@
+"""The run's clock at the coordinator, which agents steer theirs by.
+
+A clock loses time when its machine sleeps, and a new coordinator has none. So where an agent proves to be
+ahead, it is the coordinator that follows.
+"""
+
+import math
+import time
+
+from minergy.model.plan import Plan
+
+_TOLERABLE_LEAD = 0.05
+
+
+class RunTime:
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self.clock = 0.0
+        """This machine's. Set by the caller before each call."""
+        self.epoch: float | None = None
+        """The run's clock at round 0, once the run has started."""
+        self._shift = 0.0
+        self._guessed = False
+        self._learning_until = -math.inf
+
+    @property
+    def now(self) -> float:
+        return self.clock + self._shift
+
+    @property
+    def told(self) -> float | None:
+        """What agents are told; nothing while one of them is likely to know better."""
+        return None if self._guessed and self.clock < self._learning_until else self.now
+
+    @property
+    def past_the_end(self) -> float:
+        """In seconds; infinite before the start."""
+        return math.inf if self.epoch is None else self.now - self.epoch - self._plan.rounds * self._plan.step
+
+    def round_due(self) -> int:
+        if self.epoch is None:
+            return 0
+        return min(self._plan.rounds, max(0, math.ceil((self.now - self.epoch) / self._plan.step)))
+
+    def hear(self, theirs: float) -> None:
+        """An agent's clock showed this a moment ago."""
+        lead = theirs - self.now
+        if self._guessed or lead > (0.0 if self.clock < self._learning_until else _TOLERABLE_LEAD):
+            self._shift, self._guessed = self._shift + lead, False
+
+    def saved(self) -> list[float | None]:
+        return [self.epoch, self.now - time.time()]
+
+    def restore(self, saved: list[float]) -> None:
+        """The calendar is only a guess, since this may be another machine."""
+        self.epoch, from_calendar = saved
+        self._shift, self._guessed = time.time() + from_calendar - self.clock, True
+
+    def learn_for(self, seconds: float) -> None:
+        """From the first word of an agent on, a coordinator that has only guessed follows them closely."""
+        if self._guessed:
+            self._learning_until = self.clock + seconds

@@ -1,0 +1,45 @@
+"""Notices links that have gone silent, and connects them anew."""
+
+from collections.abc import Callable
+
+from minergy.transport.neighbours import Neighbours
+from minergy.transport.sockets import waiting
+
+
+class LinkWatch:
+    def __init__(
+        self, neighbours: Neighbours, links: int, silent_after: float, reconnect_after: float
+    ) -> None:
+        self._neighbours, self._silent_after, self._reconnect_after = (
+            neighbours,
+            silent_after,
+            reconnect_after,
+        )
+        self.pulse = [False] * links
+        """Set when a link delivers anything valid."""
+        self.silent: list[int] = []
+        self._expected_since = [0.0] * links
+        self._tried = [0.0] * links
+        """When each last delivered, or was last connected."""
+
+    def begin(self, clock: float) -> None:
+        self._expected_since, self._tried = [clock] * len(self.pulse), [clock] * len(self.pulse)
+
+    def look(self, clock: float, is_up: Callable[[int], bool], is_expected: Callable[[int], bool]) -> None:
+        """A sender that is up by the script may be playing, even if the coordinator no longer expects it."""
+        for link, delivered in enumerate(self.pulse):
+            if delivered:
+                self.pulse[link] = False
+                self._expected_since[link] = self._tried[link] = clock
+                if link in self.silent:
+                    self.silent.remove(link)
+            elif not is_up(link):
+                self._expected_since[link] = self._tried[link] = clock
+            elif not waiting(self._neighbours.inlet):  # else its message may only be unread
+                if not is_expected(link):
+                    self._expected_since[link] = clock
+                elif clock > self._expected_since[link] + self._silent_after and link not in self.silent:
+                    self.silent.append(link)
+                if clock > self._tried[link] + self._reconnect_after:
+                    self._tried[link] = clock
+                    self._neighbours.reconnect(link)

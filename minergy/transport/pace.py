@@ -1,0 +1,31 @@
+"""The times and sizes that a coordinator and its agents both keep to."""
+
+from dataclasses import dataclass
+
+DEVICE_SECONDS = 600.0
+"""The longest that a device may take to start or to stop."""
+REOPEN_SECONDS = 4.0
+"""The longest that a quiet control connection is kept before it is made anew."""
+_COLLECTION_SECONDS = 600.0
+
+
+@dataclass(frozen=True)
+class Pace:
+    interval: float
+    """Seconds between an agent's reports."""
+    timeout: float
+    patience: float
+    window: int
+    """Rounds that a lock-step agent may be ahead of the recording. It bounds every queue."""
+    autonomous: bool
+    restart: bool
+
+    @property
+    def device_timeout(self) -> float:
+        """The silence that is borne while a device starts or stops: a driver may hold up the interpreter."""
+        return max(3 * self.timeout, self.patience)
+
+    @property
+    def collection(self) -> float:
+        """Seconds for which an agent that has finished keeps its rounds for a coordinator that may return."""
+        return max(_COLLECTION_SECONDS, self.patience)
