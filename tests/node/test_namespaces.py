@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import minergy
+from tests.rigs.chaos import survive
+from tests.rigs.devices import device, lives
 from tests.rigs.hosts import ending, line_with
 from tests.rigs.namespaces import lan
 from tests.support import assert_same_trace, events, ring, wait_for
@@ -60,3 +62,45 @@ def test_a_node_on_loopback_among_remote_ones_is_diagnosed(hosts):
 
         assert "anyone who can reach this network" in line_with(coordinator, "warning")
         assert 'loopback address of "0"' in line_with(coordinator, "--advertise")
+
+
+@pytest.mark.parametrize("mode", ["lockstep", "realtime"])
+@pytest.mark.parametrize("bound", [False, True], ids=["anywhere", "bound"])
+def test_a_node_with_a_new_address_is_heard_again(hosts, keys, mode, bound):
+    tables = ring(3, 10**6, 0.02, mode, plant=device(hosts.folder, pace=0.01))
+    with lan(3) as network:
+        coordinator = hosts.coordinator(
+            tables, "--key", keys, bind=network.addresses[0], prefix=network.on(0)
+        )
+        hosts.node("--key", keys, names="01", prefix=network.on(1))
+        hosts.node(
+            "--key", keys, *[f"--bind={network.addresses[2]}"] * bound, names="2", prefix=network.on(2)
+        )
+        hosts.wait_for_round(10)
+        network.take_address(2)
+        time.sleep(6)
+        network.give_new_address(2)
+        (moved,) = hosts.wait_for_event("moved", agent="2")
+        hosts.wait_for_round(moved["round"] + 300)
+        coordinator.terminate()
+        ending(coordinator, 130)
+
+    assert moved["endpoint"].startswith(f"tcp://{network.addresses[2]}:")
+    assert np.isfinite(hosts.assert_replays().ages[-50:]).any(axis=0).all()
+    assert len(lives(hosts.folder, "2")) == 1
+
+
+@pytest.mark.parametrize("everywhere", ["*", "0.0.0.0"])
+def test_a_node_on_every_interface_is_reached_over_ipv6(hosts, keys, everywhere):
+    with lan(1) as network:
+        on_it = {"prefix": network.on(0)}
+        coordinator = hosts.coordinator(ring(2, 20), "--key", keys, "--wait=20", bind="[::1]:5577", **on_it)
+        hosts.node("--key", keys, f"--bind={everywhere}:5578", names="0", **on_it)
+        hosts.node("--key", keys, names="1", **on_it)
+        ending(coordinator)
+    hosts.assert_as_simulated()
+
+
+@pytest.mark.parametrize("seed", [0, 1, 7], ids=["real time", "lock-step", "lock-step with no loss"])
+def test_a_short_chaos(tmp_path, seed):
+    assert survive(seed, tmp_path) > 15

@@ -60,10 +60,10 @@ class Cluster(contextlib.AbstractContextManager):
         self.compose("up", "--exit-code-from", "coordinator", status=status)
         return self.runs[-1]
 
-    def start(self):
+    def start(self, *services):
         """Until round 0, in the background. Gives the recording's folder."""
         earlier = self.runs
-        self.compose("up", "--detach")
+        self.compose("up", "--detach", *services)
         return wait_for(
             lambda: [run for run in self.runs if run not in earlier and events(run, "started")], 240
         )[0]

@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import sys
+import time
 
 import networkx as nx
 import numpy as np
@@ -114,6 +115,40 @@ def test_a_real_time_cluster_converges_through_kill_pause_and_a_new_address(tmp_
     assert events(run, "resumed", agent=moved) and events(run, "resumed", agent=paused)
     assert np.isfinite(result.states[-1]).all()
     assert np.isfinite(result.ages[-100:]).any(axis=0).all(), "every link delivers again"
+
+
+def test_a_formation_holds_while_its_coordinators_container_is_dead(tmp_path, image):
+    outage, step = 120, 0.05
+    corners = [[3 * np.cos(angle), 3 * np.sin(angle)] for angle in np.arange(7) * 2 * np.pi / 7]
+    tables = ring(7, 10**6, step, "realtime", noise={"process": NOISE["process"]}, protocol={"gain": 4.0})
+    tables |= {
+        "formation": {"offsets": np.array(corners).tolist()},
+        "faults": {"autonomous": True, "optional": ["6"]},
+    }
+    with Cluster.of(write_scenario(tmp_path, tables), tmp_path / "cluster", image) as cluster:
+        run = cluster.start("coordinator")
+        wait_for(lambda: minergy.open_run(run).rounds.max(initial=0) > 30 / step, 120)
+        shell("docker", "kill", cluster.container("coordinator"))
+        lost_at = minergy.open_run(run).rounds[-1]
+        time.sleep(outage)
+        shell("docker", "start", cluster.container("coordinator"))
+        wait_for(lambda: minergy.open_run(run).rounds.max(initial=0) > lost_at + outage / step, 120)
+        cluster.compose("up", "--detach", "--no-recreate", "agent-6")
+        (entered,) = wait_for(lambda: events(run, "entered", agent="6"), 120)
+        wait_for(lambda: minergy.open_run(run).rounds.max(initial=0) > entered["round"] + 30 / step, 120)
+        cluster.compose("stop")
+        assert cluster.runs == [run]
+
+    result = minergy.open_run(run)
+    assert (result.summary["status"], result.summary["lost_agents"]) == ("interrupted", [])
+    assert len(events(run, "joined")) == 7
+    np.testing.assert_array_equal(result.rounds, np.arange(len(result.rounds)))
+    # A busy machine may make an agent skip a few rounds, which it then has not played.
+    skipped = sum(event["rounds"] for event in events(run, "stalled"))
+    assert result.agents["missed"][:6].sum() <= skipped < 100
+    assert result.spread[lost_at : entered["round"]].max() < 0.1 * result.spread[0]
+    assert np.isfinite(result.states[-1]).all() and result.spread[-1] < 0.1 * result.spread[0]
+    assert_same_trace(minergy.replay(result), result)
 
 
 def test_containers_are_confined_and_down_keeps_every_recording(tmp_path, image):
