@@ -17,6 +17,7 @@ BENCHMARKS = {
     "analysis": commands.analysis,
     "flat": endurance.flat,
     "flat-cluster": clusters.flat,
+    "alone": clusters.alone,
     "curve": clusters.curve,
     "containers": clusters.containers,
     "realtime": endurance.realtime,

@@ -1,10 +1,13 @@
 """What TCP, CURVE and containers cost, and clusters' memory. It drives them as the tests do."""
 
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+
+import psutil
 
 import minergy
 from benchmarks.measuring import (
@@ -44,6 +47,27 @@ def _cluster(tables: Tables, image: str) -> Iterator[Cluster]:
         Cluster.of(write_scenario(Path(scratch), tables), Path(scratch, "cluster"), image) as cluster,
     ):
         yield cluster
+
+
+def alone() -> None:
+    """Three autonomous agents at 50 rounds/s, through ten minutes with no coordinator."""
+    tables = scenario("ring", 3, 31_500, 0.02, "realtime") | {"faults": {"autonomous": True}}
+    with tempfile.TemporaryDirectory() as scratch, Hosts(Path(scratch)) as hosts:
+        coordinator = hosts.coordinator(tables)
+        node = hosts.node(names="012")
+        hosts.wait_for_round(250)
+        coordinator.kill()
+        sizes = []
+        for _ in range(10):
+            time.sleep(60)
+            sizes.append(max(one.memory_info().rss for one in psutil.Process(node.pid).children()) / 1e6)
+        summary = ending(hosts.resume())
+        missed = int(hosts.assert_replays().agents["missed"].sum())
+        skipped = sum(event["rounds"] for event in events(hosts.run, "stalled"))
+        if summary["lost_agents"] or missed != skipped:
+            raise RuntimeError(f"the recording is not whole: {summary['warnings']}")
+    show("an agent after ten minutes alone (RSS)", sizes[-1], "after one", sizes[0], "MB", "<= 1.02")
+    show("rounds that it skipped meanwhile", skipped, "played", 3 * summary["rounds"], "")
 
 
 def _in_containers(image: str) -> float:

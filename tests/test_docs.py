@@ -12,6 +12,8 @@ import typer.main
 
 import minergy
 from minergy.cli import app
+from minergy.coordinator.messages import Hello, Report
+from minergy.transport.pace import Pace
 from tests.support import ROOT, cli, ring
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", ROOT / "examples/README.md", *ROOT.glob("docs/*.md")]
@@ -65,6 +67,13 @@ def test_the_examples_on_real_networks(here):
         "".join(f"64 bytes from ::1: icmp_seq={n} ttl=64 time=4.2 ms\n" for n in (1, 2, 4))
     )
     assert "laplacian" in run_commands("docs/real-networks.md")[-1]
+
+
+def test_the_wire_protocols_page_names_every_field_that_is_sent():
+    orders = re.findall(r'^ +"(\w+)": ', text("minergy/coordinator/orders.py"), re.MULTILINE)
+    fields = {*Hello.model_fields, *Report.model_fields, *Pace.__annotations__, *orders}
+    assert {"horizon", "checkpoint"} < fields
+    assert fields - words_in_code("docs/wire-protocol.md") == set()
 
 
 def test_the_references_example(here):

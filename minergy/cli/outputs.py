@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from minergy.cli.options import Json, RunFolder
-from minergy.cli.terminal import aside, say, say_json
+from minergy.cli.terminal import aside, ending_signals, say, say_json
 
 if TYPE_CHECKING:
     from minergy.recording.reader import Recording
@@ -105,5 +105,6 @@ def leave_plot(recording: "Recording") -> None:
 def _open(run: Path) -> "Recording":
     from minergy.recording.reader import Recording
 
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a half-written file is removed
+    for number in ending_signals():
+        signal.signal(number, signal.default_int_handler)  # so that a half-written file is removed
     return Recording(run)

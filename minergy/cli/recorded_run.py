@@ -45,7 +45,7 @@ def record_and_report(
         files.clear_run(out)
     folder = out or files.new_folder(checked.name)
     progress = Progress()
-    with stopped_by(progress, signal.SIGINT, signal.SIGTERM, *_hang_up()):
+    with stopped_by(progress, signal.SIGINT, *terminal.ending_signals()):
         try:
             with contextlib.redirect_stdout(sys.stderr), contextlib.closing(progress):  # plug-ins may print
                 play(preparation.job(checked, folder, progress))
@@ -62,12 +62,6 @@ def record_and_report(
     if summary["status"] == "completed" and require_convergence and not summary["converged"]:
         raise typer.Exit(terminal.NOT_CONVERGED)
     raise typer.Exit(_STATUSES.get(summary["status"], terminal.FAILED))
-
-
-def _hang_up() -> list[signal.Signals]:
-    """A closed terminal stops a run, unless it was started under nohup."""
-    number = getattr(signal, "SIGHUP", None)
-    return [number] if number and signal.getsignal(number) != signal.SIG_IGN else []
 
 
 def _show(summary: dict[str, Any], folder: Path, as_json: bool) -> None:

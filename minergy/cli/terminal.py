@@ -4,6 +4,7 @@ import contextlib
 import functools
 import json
 import re
+import signal
 import sys
 from collections.abc import Callable
 from typing import Any
@@ -34,6 +35,16 @@ def say_json(value: Any) -> None:
     from minergy.common.escaping import as_json
 
     print(json.dumps(as_json(value)), flush=True)
+
+
+def ending_signals() -> list[signal.Signals]:
+    """SIGTERM, and that of a closed terminal unless the command was started under nohup."""
+    hang_up = getattr(signal, "SIGHUP", None)
+    return (
+        [signal.SIGTERM, hang_up]
+        if hang_up and signal.getsignal(hang_up) != signal.SIG_IGN
+        else [signal.SIGTERM]
+    )
 
 
 def reporting_errors(command: Callable[..., None]) -> Callable[..., None]:

@@ -14,6 +14,7 @@ from minergy.coordinator.resuming import UnfinishedRun, end_resumability, make_r
 from minergy.coordinator.roster import Phase
 from minergy.coordinator.session import Session
 from minergy.coordinator.wind_down import WindDown
+from minergy.node.options import check_system
 from minergy.recording.recorder import Job, Recorder
 from minergy.transport import control
 from minergy.transport.coordinator_end import Hub
@@ -41,6 +42,7 @@ async def supervise(launcher: Launcher, job: Job, unfinished: UnfinishedRun | No
             f"{scenario.source}: a plug-in's parameter cannot be sent to its agent; "
             "use numbers, text, and lists or dictionaries of them"
         )
+    check_system()
     allow_descriptors(2 * scenario.graph.agents)
     async with contextlib.AsyncExitStack() as opened:
         opened.push_async_callback(launcher.stop)

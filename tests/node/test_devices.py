@@ -102,13 +102,13 @@ def test_a_node_says_when_its_plug_in_is_not_the_coordinators(hosts):
 def test_on_macos_nothing_is_looked_up_or_imported_in_a_forked_process(hosts):
     """Linux stands in for it, with any fork made fatal."""
     as_macos = (
-        "import os, sys, numpy, zmq, zmq.auth.thread, typer; sys.platform = 'darwin'; os.fork = os.abort; "
-        "from minergy.cli import main; main()"
+        "import os, sys, sysconfig, minergy.cli, minergy.node.host; sysconfig.get_config_vars(); "
+        "sys.platform = 'darwin'; os.fork = os.abort; minergy.cli.main()"
     )
     script = [{"at": 1.0, "kill": ["1"]}, {"at": 2.0, "restart": ["1"]}]
     coordinator = hosts.coordinator(ring(2, 50, protocol=write_plug_in(hosts.folder), events=script))
     hosts.address = hosts.address.replace("127.0.0.1", "localhost")
     node = hosts.node(names="01", program=[sys.executable, "-P", "-c", as_macos])
-    ending(coordinator)
     ending(node)
+    ending(coordinator)
     hosts.assert_as_simulated()

@@ -1,5 +1,8 @@
 """`run --dask`."""
 
+import os
+import signal
+
 import networkx as nx
 import numpy as np
 import psutil
@@ -117,3 +120,18 @@ def test_a_lost_worker_is_the_loss_of_its_agents(hosts, dask, spread_out, mode, 
     playing = np.isfinite(minergy.open_run(hosts.run).states[-10:, :, 0]).any(axis=0)
     assert playing.tolist() == [restart or name not in its_agents for name in sorted(pids)]
     wait_for(lambda: not alive(pids.values()))
+
+
+@pytest.mark.netns
+def test_a_frozen_agent_on_a_worker_is_replaced(hosts, dask, spread_out):
+    tables = ring(4, 10_000_000, step=0.05, mode="realtime", faults={"restart": True, "timeout": 2})
+    run = start_run(hosts, dask, spread_out[0], tables)
+    hosts.wait_for_round(10)
+    os.kill(frozen := events(hosts.run, "joined", agent="1")[0]["pid"], signal.SIGSTOP)
+    (restart,) = hosts.wait_for_event("restarted", agent="1")
+    hosts.wait_for_round(restart["round"] + 40)
+    run.terminate()
+
+    assert ending(run, 130)["lost_agents"] == ["1"]
+    assert not alive([frozen])
+    assert np.isfinite(hosts.assert_replays().states[-1]).all()
