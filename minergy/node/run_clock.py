@@ -70,17 +70,25 @@ class RunClock:
         bucket = int(sample.at // _BUCKET_SECONDS)
         if sample.error <= self._samples.get(bucket, sample).error:
             self._samples[bucket] = sample
-        self._samples = {at: one for at, one in self._samples.items() if at > bucket - _BUCKETS}
+        if len(self._samples) > _BUCKETS:  # through a bad spell, an old sample may stay the best
+            best = self._best(sample.at)
+            del self._samples[min(at for at, one in self._samples.items() if one is not best)]
+
+    def _best(self, local: float) -> _Sample:
+        return min(self._samples.values(), key=lambda one: one.error + _RATE_DOUBT * (local - one.at))
 
     def _expected(self, local: float) -> float:
-        best = min(self._samples.values(), key=lambda one: one.error + _RATE_DOUBT * (local - one.at))
+        best = self._best(local)
         return best.offset + self._rate * (local - best.at)
 
     def _learn_rate(self) -> None:
         samples = sorted(self._samples.values())
         if third := len(samples) // 3:
             old, new = (min(part, key=lambda one: one.error) for part in (samples[:third], samples[-third:]))
-            if old.error + new.error < _USEFUL_RATE_ERROR * (new.at - old.at):
+            # A delay that never changes shifts all offsets alike, so only the rest of a trip is in doubt.
+            errors = sorted(one.error for one in samples)
+            doubt = old.error + new.error + 2 * errors[len(errors) // 2] - 4 * errors[0]
+            if doubt < _USEFUL_RATE_ERROR * (new.at - old.at):
                 self._rate = _within((new.offset - old.offset) / (new.at - old.at), _MOST_RATE)
 
 

@@ -1,5 +1,6 @@
 """The steering, on made-up clocks and delays."""
 
+import itertools
 import random
 
 import numpy as np
@@ -36,6 +37,22 @@ def test_it_holds_the_time_and_keeps_it_through_ten_minutes_alone(ppm):
     times, readings = steer(lambda now: 12345 + now * (1 + ppm / 1e6), 720, jittery, silent_from=120)
     assert np.abs(readings - times)[(times > 10) & (times < 120)].max() < 0.002
     assert np.abs(readings - times).max() < 0.01
+
+
+def test_the_rate_is_learnt_over_a_slow_link_too():
+    times, readings = steer(lambda now: now * 1.001, 240, lambda chance: chance.uniform(0.035, 0.045), 120)
+    assert np.abs(readings - times)[times > 30].max() < 0.01
+
+
+def test_minutes_of_slow_and_lopsided_round_trips_do_not_lead_it_astray():
+    trips = itertools.count()
+
+    def delay(chance):
+        trip = next(trips)
+        return 0.2 if trip > 160 and trip % 2 else jittery(chance)
+
+    times, readings = steer(lambda now: now, 200, delay)
+    assert np.abs(readings - times)[times > 10].max() < 0.01
 
 
 @pytest.mark.parametrize("lost", [0.03, 0.4, -0.4])
