@@ -90,7 +90,9 @@ class Lockstep(Loop):
                     pulse[link] = True
                     if now <= sent <= now + window and link not in (box := inboxes[sent]):
                         box[link] = message
-                        continue
+                        # A steady trickle, or a sender far ahead, must not hide that this agent is waiting.
+                        if sent <= now + 1 and monotonic() < self.service_due:
+                            continue
                 if not self._keep_waiting():
                     return
             if plain and len(inbox) == degree:
@@ -160,7 +162,7 @@ class Lockstep(Loop):
         self._excused = {link for link in self.links if not self.expects(link)}
 
     def _keep_waiting(self) -> bool:
-        """After a receive that brought nothing new. False if it may not play on."""
+        """After a receive that may not have helped. False if it may not play on."""
         if monotonic() >= self.service_due:
             self.service()
             if self._stuck_at == self.now:  # a connection that broke may have taken the message with it

@@ -5,6 +5,7 @@ import contextlib
 import math
 import mmap
 import threading
+import time
 from functools import partial
 
 import msgpack
@@ -138,6 +139,23 @@ async def test_lock_step_sends_again_what_a_connection_swallowed(tmp_path, lost,
     scenario = Scenario(**ring(4, 50) | {"network": network}, noise=NOISE, links={"delay": 0.2 * directed})
     result = await supervised(scenario, tmp_path, publishing(swallow_once))
     assert (waiting, result.summary["messages"]["lost"]) == (set(), 0)
+    assert_same_trace(result, minergy.simulate(scenario))
+
+
+async def test_a_listener_asks_again_while_its_leader_keeps_sending_later_rounds(tmp_path):
+    swallowed = []
+
+    def slow_with_one_lost(send, frame):
+        time.sleep(0.02)
+        if msgpack.unpackb(frame)[3] == 3 and not swallowed:
+            swallowed.append(frame)
+        else:
+            send(frame)
+
+    chain = {"network": {"graph": "path", "agents": 2, "directed": True}, "faults": {"timeout": 3}}
+    scenario = Scenario(**ring(2, 300) | chain, noise=NOISE)
+    result = await supervised(scenario, tmp_path, publishing(slow_with_one_lost))
+    assert (len(swallowed), result.summary["lost_agents"]) == (1, [])
     assert_same_trace(result, minergy.simulate(scenario))
 
 
