@@ -142,6 +142,7 @@ class Session:
         for member in self.members.unsaved:
             self._journal.save(str(member.index), member.saved())
         self._journal.save("time", self._time.saved())
+        self._journal.save("furthest", self._collector.furthest)
         self._journal.save("stopping", self._orders.stopping)
         self._journal.commit()
         for member in self._roster.members:
@@ -152,6 +153,7 @@ class Session:
         if "time" not in saved:
             return
         self._time.restore(saved["time"])
+        self._collector.furthest = saved["furthest"]
         self._orders.introduced, self._orders.stopping = self.members.started, saved["stopping"]
         for member in self._roster.members:
             if str(member.index) in saved:

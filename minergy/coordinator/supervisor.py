@@ -18,6 +18,7 @@ from minergy.node.options import check_system
 from minergy.recording.recorder import Job, Recorder
 from minergy.transport import control
 from minergy.transport.coordinator_end import Hub
+from minergy.transport.pace import REOPEN_SECONDS
 from minergy.transport.sockets import allow_descriptors
 
 _LONGEST_WAIT = 0.25  # between looks at a request to stop
@@ -133,14 +134,14 @@ class _Supervision:
     async def _dismiss(self, status: int) -> None:
         """Whoever speaks is told to exit, until all have said goodbye."""
         hub, members = self._hub, self._session.members
-        callers = {
-            one.process: one.identity for one in members.roster.members if one.process and one.identity
-        }
+        callers = {one.process: one.identity for one in members.roster.members if one.process}
         callers |= members.standing_by
-        for identity in callers.values():
+        for identity in filter(None, callers.values()):
             hub.send(identity, "exit", status=status)
-        lost = {one.process for one in members.roster.in_phase(Phase.LOST)}
-        awaited, deadline = callers.keys() - lost, time.monotonic() + _DISMISSAL_SECONDS
+        awaited = callers.keys() - {one.process for one in members.roster.in_phase(Phase.LOST)}
+        # A resumed run may be over before all of its agents have found the new coordinator.
+        unheard = not all(callers[process] for process in awaited)
+        deadline = time.monotonic() + _DISMISSAL_SECONDS + REOPEN_SECONDS * unheard
         while awaited and not self._observer.impatient and (left := deadline - time.monotonic()) > 0:
             await hub.wait(min(left, _LONGEST_WAIT))
             for identity, frame in hub.receive():

@@ -63,6 +63,22 @@ class CoordinatorLine:
     def in_touch(self) -> bool:
         return time.monotonic() < self.answered + max(1.0, 3 * self.pace.interval)
 
+    @property
+    def _seconds_left(self) -> float:
+        """Until the end of a real-time run; negative after it, and 0 if that is not known."""
+        if self.epoch is None or self.told_to_stop:
+            return 0.0
+        return self.epoch + self._plan.rounds * self._plan.step - self._clock.at(time.monotonic())
+
+    @property
+    def successors_wait(self) -> float:
+        """For how long a process that replaced this one would have reason to keep calling."""
+        if self.told_to_stop:
+            return self.pace.timeout
+        if self.pace.autonomous and self.epoch is None:
+            return self.pace.collection
+        return self.pace.patience + self.pace.autonomous * max(0.0, self._seconds_left)
+
     def leave(self, reason: str) -> None:
         self.leaving, self.stopping, self.news = self.leaving or reason, True, True
 
@@ -143,9 +159,10 @@ class CoordinatorLine:
             if plan.agents.has_hardware and not self.stopping and self.stage in ("waiting", "playing"):
                 self.leave(reason)
             return
-        if pace.autonomous and (self.outbox or not self.told_to_stop):
-            if self.epoch is not None and not self.told_to_stop:
-                silence = min(silence, self._clock.at(now) - self.epoch - plan.rounds * plan.step)
+        left = self._seconds_left
+        done = self.told_to_stop or (self.stage == "stopped" and left < 0)
+        if pace.autonomous and (self.outbox or not done):
+            silence = min(silence, -left) if left else silence
             if silence < pace.collection:
                 return
             reason = f"no coordinator came for the run in {pace.collection:g} s"

@@ -175,9 +175,7 @@ class Loop(ABC):
             self._watch_due = clock + self._service_every
             if line.stage == "playing":
                 self.watch.look(clock, self.is_up, self.expects)
-        self._dog.successors_wait = (
-            pace.timeout if line.told_to_stop else pace.collection if pace.autonomous else pace.patience
-        )
+        self._dog.successors_wait = line.successors_wait
         if clock >= line.reported + (_NEWS_GAP if line.news else 0.9 * pace.interval):
             self.report()
         self.service_due = min(self._watch_due, line.reported + _NEWS_GAP) if line.news else self._watch_due

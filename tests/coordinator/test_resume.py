@@ -90,6 +90,18 @@ def test_a_coordinator_that_is_lost_before_the_start_is_resumed(hosts):
     assert_one_whole_life_each(hosts.folder, hosts.assert_replays())
 
 
+def test_a_coordinator_that_is_lost_while_devices_stop_is_resumed_and_dismisses_all(hosts):
+    slow = [{"agent": "2", "plant": {"stop": 5.0}}]
+    first = hosts.coordinator(autonomous(hosts.folder, 50, override=slow, faults={"autonomous": True}))
+    node = hosts.node(names="012")
+    hosts.wait_for_round(49)
+    time.sleep(1)
+    kill(first)
+    assert ending(hosts.resume())["status"] == "completed"
+    ending(node)
+    assert_one_whole_life_each(hosts.folder, hosts.assert_replays())
+
+
 def test_without_the_key_agents_stop_and_the_run_cannot_be_resumed(hosts):
     coordinator = hosts.coordinator(autonomous(hosts.folder, 10**6, faults={"patience": 2}))
     node = hosts.node(names="012")

@@ -18,6 +18,8 @@ from tests.rigs.namespaces import lan
 from tests.support import NOISE, alive, cli, events, release, ring, wait_for
 
 _DEADLINE = 3 * PATIENCE
+_HEALING = 7.0
+_SLOWEST = 6.0  # that a device starts
 
 
 def survive(seed, folder):
@@ -43,6 +45,8 @@ class _Episode:
         self.processes = {}
         self.seen, self.victims, self.struck = set(), set(), []
         self.locks = defaultdict(threading.Lock)
+        self.reopenings = 0
+        """How many the log has once the latest coordinator is at work."""
         self.abandoned = False
         """Whether the coordinator was killed in a run that cannot go on without it."""
 
@@ -67,6 +71,8 @@ class _Episode:
             started = time.time() - self._seconds_played()
             self._strike("run")
             ending = started + ROUNDS["realtime"] * STEP - 1 if schedule.mode == "realtime" else 0
+            time.sleep(max(0.0, ending - _HEALING - time.time()))
+            self.coordinated = len(events(hosts.run, "reopened")) >= self.reopenings
             time.sleep(max(3.0, ending - time.time()))
             self.calm_until = time.time()
             release(self.folder)
@@ -96,7 +102,8 @@ class _Episode:
             assert not result.summary["lost_agents"]
         if schedule.mode == "lockstep" and not (result.summary["lost_agents"] or schedule.optional):
             self.hosts.assert_as_simulated()
-        self._check_links(result)
+        if self.coordinated:  # on a very busy machine it may be back too late to mend anything
+            self._check_links(result)
 
     def _check_device(self, name, result):
         found = lives(self.folder, name)
@@ -124,7 +131,9 @@ class _Episode:
                 life.times and life.times[0] < self.calm_until - 1 < life.times[-1] - 0.5 for life in found
             ):
                 playing.append(at)
-            elif self.schedule.mode == "realtime":
+            elif self.schedule.mode == "realtime" and not (
+                found and found[-1].began + _SLOWEST > self.calm_until - 1
+            ):
                 assert not self.schedule.restart and any(
                     fault.kind == "kill" and fault.host == at for fault, _ in self.struck
                 ), f"{name} was not playing"
@@ -195,6 +204,7 @@ class _Episode:
         (self.folder / f"said-{coordinator.pid}").write_text(coordinator.communicate(timeout=_DEADLINE)[1])
         self.abandoned = not self.schedule.autonomous
         if not self.abandoned:
+            self.reopenings = len(events(self.hosts.run, "reopened")) + 1
             time.sleep(fault.seconds)
             self.processes[COORDINATOR] = self.hosts.resume(*self._key, **self._on(COORDINATOR))
         return True

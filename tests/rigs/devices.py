@@ -57,6 +57,7 @@ def device(folder, **parameters):
 class Life:
     """One start of a device."""
 
+    began: float
     pid: int
     calls: list = field(default_factory=list)
     times: list = field(default_factory=list)
@@ -70,7 +71,8 @@ class Life:
 def lives(folder, name):
     found = []
     for log in sorted(folder.glob(f"device-{name}-*.log")):
-        found.append(life := Life(int(log.stem.rpartition("-")[2])))
+        nanoseconds, pid = map(int, log.stem.split("-")[-2:])
+        found.append(life := Life(nanoseconds / 1e9, pid))
         for what, when, value in map(json.loads, log.read_text().split("\n")[:-1]):
             if what == "step":
                 life.times.append(when)
