@@ -12,7 +12,7 @@ COPY . /source
 RUN mkdir /needs && cd /needs \
     && python3 -c "import tomllib as t; print(*sorted(t.load(open(0, 'rb'))['project']['dependencies']), sep='\n')" \
         < /source/pyproject.toml > requirements.txt \
-    && grep -E '^(msgpack|numpy|pyzmq|typer)\b' requirements.txt | sed '/^typer/s/$/,<0.29/' > node.txt \
+    && grep -E '^(cryptography|msgpack|numpy|pyzmq|typer)\b' requirements.txt | sed '/^typer/s/$/,<0.29/' > node.txt \
     && if [ -f /source/requirements.txt ]; then \
         sed '/^#/d' /source/requirements.txt | tee -a node.txt >> requirements.txt; \
     fi \

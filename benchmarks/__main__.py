@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import chaos, clusters, commands, endurance, processes, profiling, simulator
+from benchmarks import chaos, clusters, commands, endurance, processes, profiling, real_links, simulator
 from benchmarks.measuring import noting_steal
 
 BENCHMARKS = {
@@ -21,6 +21,8 @@ BENCHMARKS = {
     "curve": clusters.curve,
     "containers": clusters.containers,
     "realtime": endurance.realtime,
+    "loss": real_links.loss,
+    "delay": real_links.delay,
     "chaos": chaos.chaos,
     "soak": endurance.soak,
 }

@@ -1,6 +1,7 @@
 """Random faults of every kind, in both modes. It needs root, iproute2 and nftables.
 
 SEED is the first run's, FAULTS how many must strike, and JOBS how many runs go on at a time.
+TRANSPORT is zeromq or udp.
 """
 
 import itertools
@@ -28,7 +29,7 @@ def chaos() -> None:
                 seed = next(seeds)
             folder = Path(tempfile.mkdtemp(prefix=f"chaos-{seed}-"))
             try:
-                struck.append(survive(seed, folder))
+                struck.append(survive(seed, folder, os.environ.get("TRANSPORT", "zeromq")))
                 shutil.rmtree(folder)
             except AssertionError as failure:
                 failed.append(seed)

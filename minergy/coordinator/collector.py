@@ -12,6 +12,7 @@ from minergy.coordinator.messages import Batch
 from minergy.model.laws import message_width
 from minergy.recording.recorder import Bookmark, Recorder
 from minergy.scenario.checked import CheckedScenario
+from minergy.transport.control import LINK_COUNTS
 
 
 class Collector:
@@ -104,6 +105,9 @@ class Collector:
         if not finite.all():  # its listeners can go no further
             self.last_round = min(self.last_round, batch.first + int(finite.argmin()))
         counts.overruns[agent] += batch.overruns
+        if len(batch.counts):
+            first = int(self._graph.first_link[agent])
+            counts.add_arrivals(first, batch.counts.reshape(len(LINK_COUNTS), -1))
         if len(batch.latencies):
             counts.add_latencies(batch.latency_links + self._graph.first_link[agent], batch.latencies)
 

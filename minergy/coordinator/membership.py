@@ -31,9 +31,9 @@ class Membership:
     ) -> None:
         self._plan, self._pace, self._time = scenario.plan, pace, time
         self._recorder, self._launcher, self._collector = recorder, launcher, collector
-        self.roster = Roster(scenario.graph)
+        self.roster = Roster(scenario.graph, datagrams=scenario.spec.transport == "udp")
         self.horizon = Horizon(scenario.plan.rounds, pace.window)
-        self.orders = Orders(scenario, run, pace, time, self.horizon, collector)
+        self.orders = Orders(scenario, run, pace, time, self.horizon, collector, launcher.key)
         self.silence = Silence(pace, time)
         self.changed = time.clock
         """When an agent last came or went."""
@@ -102,8 +102,11 @@ class Membership:
         if member.phase is Phase.LOST:
             self._take_back(member)
         if report.endpoint != member.endpoint:
+            if member.endpoint:
+                self._recorder.event(
+                    "moved", agent=member.name, endpoint=report.endpoint, round=self.round_due()
+                )
             member.endpoint = report.endpoint
-            self._recorder.event("moved", agent=member.name, endpoint=report.endpoint, round=self.round_due())
             self._announce(member, member.phase)
         if done and report.stage == "stopped" and member.phase in LINKED:
             self._enter(member, Phase.STOPPED)
@@ -153,12 +156,12 @@ class Membership:
         self.orders.tick(member)
 
     def _announce(self, member: Member, phase: Phase) -> None:
-        """A change that its listeners must know of."""
+        """A change that its neighbours must know of."""
         self._enter(member, phase)
         if self.orders.introduced:
-            for listener in member.listeners:
-                listener.peers += 1
-            self.orders.tick(*member.listeners)
+            for follower in member.followers:
+                follower.peers += 1
+            self.orders.tick(*member.followers)
 
     def _hello_again(self, member: Member, identity: bytes) -> None:
         if member.serial:  # it was on its way when the welcome came
@@ -197,7 +200,8 @@ class Membership:
         self._recorder.event("joined", agent=member.name, pid=hello.pid, host=hello.host)
         unscripted = self.started and member.phase is Phase.LOST
         member.arrival = ("restarted" if member.life else "entered") if unscripted else None
-        member.begin_life(identity, start, self._time.clock)
+        endpoint = None if self.roster.datagrams else hello.endpoint  # that of datagrams comes with a report
+        member.begin_life(identity, endpoint, start, self._time.clock)
         member.stop = self._plan.next_round(member.index, start, up=False)
         member.back = self._plan.next_round(member.index, member.stop, up=True)
         # In real time nobody should count on it while its device is still starting.
@@ -224,6 +228,8 @@ class Membership:
         if not present or any(member.required and member.phase is not Phase.JOINING for member in members):
             return
         if not self.orders.introduced:
+            if any(member.required and not member.endpoint for member in present):
+                return
             self.orders.introduced = True
             self.orders.tick(*members)
             return

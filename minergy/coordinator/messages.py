@@ -7,6 +7,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from minergy.common import packing
 from minergy.model.impairments import NOTHING
+from minergy.transport.control import LINK_COUNTS
 
 
 def _numbers(cells: object, kind: str) -> np.ndarray:
@@ -20,7 +21,7 @@ Doubles = Annotated[np.ndarray, BeforeValidator(lambda cells: _numbers(cells, "<
 Words = Annotated[np.ndarray, BeforeValidator(lambda cells: _numbers(cells, "<i4"))]
 Text = Annotated[str, Field(max_length=300)]
 Endpoint = Annotated[
-    str, Field(max_length=200, pattern=r"^(ipc://.+|tcp://([0-9.]+|\[[0-9a-fA-F:.]+\]):\d+)$")
+    str, Field(max_length=200, pattern=r"^(ipc://.+|(tcp|udp)://([0-9.]+|\[[0-9a-fA-F:.]+\]):\d+)$")
 ]
 
 
@@ -51,6 +52,7 @@ class Batch(_Message):
     arrived: Words
     latency_links: Words
     latencies: Doubles
+    counts: Words
     checkpoint: bytes
 
     @property
@@ -77,6 +79,7 @@ class Batch(_Message):
             and len(self.sent) == self.steps * width
             and len(self.messages) == used * width
             and len(self.latencies) == len(self.latency_links)
+            and len(self.counts) in (0, len(LINK_COUNTS) * degree)
             and _below(self.irregular, self.steps)
             and (np.diff(self.irregular) > 0).all()
             and _below(self.latency_links, degree)

@@ -12,6 +12,8 @@ from minergy.coordinator.timekeeping import RunTime
 from minergy.model.laws import message_width
 from minergy.scenario.checked import CheckedScenario
 from minergy.scenario.storing import plug_in_files
+from minergy.transport.datagram import datagram_key
+from minergy.transport.keys import Key
 from minergy.transport.pace import Pace
 
 Send = Callable[..., None]
@@ -29,6 +31,7 @@ class Orders:
         time: RunTime,
         horizon: Horizon,
         collector: Collector,
+        key: Key | None,
     ) -> None:
         self._plan, self._time, self._horizon, self._collector = scenario.plan, time, horizon, collector
         modules = {
@@ -37,12 +40,15 @@ class Orders:
         }
         self._for_all = {
             "run": run,
+            "transport": scenario.spec.transport,
             "pace": asdict(pace),
             "width": message_width(scenario.plan),
             "modules": {name: fingerprint(file) for name, file in modules.items()},
         }
+        self._run, self._secret = run, key if scenario.spec.transport == "udp" else None
+        self._keys: dict[Member, tuple[int, bytes]] = {}
         self.introduced = False
-        """Whether agents are told where their senders are. Waiting for all of them saves messages."""
+        """Whether agents are told where their neighbours are. Waiting for all of them saves messages."""
         self.stopping = False
         self._answers: list[tuple[bytes, str, dict[str, Any]]] = []
         self._welcomes: set[Member] = set()
@@ -70,11 +76,21 @@ class Orders:
                 member.echo = None
         self._answers, self._welcomes, self._ticks = [], set(), {}
 
+    def _key_of(self, member: Member) -> bytes | None:
+        if not (self._secret and member.hello):
+            return None
+        if self._keys.get(member, (0,))[0] != member.life:
+            key = datagram_key(self._secret, self._run, member.index, member.life, member.hello.process)
+            self._keys[member] = member.life, key
+        return self._keys[member][1]
+
     def _welcome(self, member: Member) -> dict[str, Any]:
         return {
             **self._for_all,
             "agent": member.index,
             "life": member.life,
+            "key": self._key_of(member),
+            "listeners": [one.index for one in member.listeners],
             "start": member.first,
             "checkpoint": self._collector.checkpoints[member.index],
             "plan": self._plan.only(member.index).pack(),
@@ -84,7 +100,8 @@ class Orders:
         senders = list(enumerate(member.senders))
         peers: Any = None
         if self.introduced and member.peers_known != member.peers:
-            peers = [member.peers, {link: [one.endpoint, one.life] for link, one in senders if one.endpoint}]
+            placed = (one for one in member.followed if one.endpoint)
+            peers = [member.peers, {one.index: [one.endpoint, one.life, self._key_of(one)] for one in placed}]
         absent = {link: self._plan.rounds if one.given_up else one.start for link, one in senders}
         return {
             "order": "stop" if self.stopping else "die" if member.dying else None,

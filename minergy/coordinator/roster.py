@@ -48,6 +48,9 @@ class Member:
     senders: list["Member"] = field(default_factory=list, repr=False)
     """In the order of its links."""
     listeners: list["Member"] = field(default_factory=list, repr=False)
+    followers: list["Member"] = field(default_factory=list, repr=False)
+    """Those that must know where it is: its listeners, and with datagrams its senders too."""
+    followed: list["Member"] = field(default_factory=list, repr=False)
     optional: bool = False
     required: bool = True
     """Whether the start waits for it."""
@@ -102,17 +105,16 @@ class Member:
 
     @property
     def on_loopback(self) -> bool:
-        return (self.endpoint or "").startswith(("tcp://127.", "tcp://[::1]"))
+        return (self.endpoint or "").partition("://")[2].startswith(("127.", "[::1]"))
 
     @property
     def may_report(self) -> bool:
         """Whether more rounds may come from its process."""
         return self.process is not None and not self.gone and not (self.stage == "stopped" and self.flushed)
 
-    def begin_life(self, identity: bytes, start: int, clock: float) -> None:
+    def begin_life(self, identity: bytes, endpoint: str | None, start: int, clock: float) -> None:
         """Forget the last process, once `Roster.attach` has given it the new one."""
-        assert self.hello
-        self.identity, self.endpoint, self.life = identity, self.hello.endpoint, self.life + 1
+        self.identity, self.endpoint, self.life = identity, endpoint, self.life + 1
         self.first = self.start = self.position = start
         self.heard = self.welcomed = self.stage_since = clock
         self.gone = self.dying = self.ready = self.flushed = False
@@ -144,12 +146,17 @@ class Refusal(Exception):
 
 
 class Roster:
-    def __init__(self, graph: Graph) -> None:
-        self._graph = graph
+    def __init__(self, graph: Graph, *, datagrams: bool) -> None:
+        self._graph, self.datagrams = graph, datagrams
         self.members = [Member(index, name) for index, name in enumerate(graph.names)]
         for sender, receiver in zip(graph.senders.tolist(), graph.receivers.tolist(), strict=True):
             self.members[receiver].senders.append(self.members[sender])
             self.members[sender].listeners.append(self.members[receiver])
+        for member in self.members:
+            both = list(dict.fromkeys([*member.senders, *member.listeners]))
+            member.followers, member.followed = (
+                (both, both) if datagrams else (member.listeners, member.senders)
+            )
         self.by_process: dict[str, Member] = {}
         self._by_token: dict[str, Member] = {}
         self._contesting: dict[str, float] = {}
@@ -214,6 +221,15 @@ class Roster:
         )
         hidden = sorted({sender.name for sender, to in pairs if sender.on_loopback and not to.on_loopback})
         remedy = "check firewalls, --bind and --advertise"
+        if self.datagrams:
+            links = sorted(
+                f'no datagrams pass from "{sender.name}" at {sender.endpoint} '
+                f'to "{to.name}" at {to.endpoint} and back'
+                for sender, to in pairs
+            )
+            remedy = (
+                "the likely cause is a firewall, which must let UDP through both ways; else check --advertise"
+            )
         if hidden:
             remedy = (
                 f"other hosts cannot reach the loopback address of {listing(hidden)}: start such a node with "

@@ -43,6 +43,7 @@ async def supervise(launcher: Launcher, job: Job, unfinished: UnfinishedRun | No
             f"{scenario.source}: a plug-in's parameter cannot be sent to its agent; "
             "use numbers, text, and lists or dictionaries of them"
         )
+    scenario.check_sendable()
     check_system()
     allow_descriptors(2 * scenario.graph.agents)
     async with contextlib.AsyncExitStack() as opened:

@@ -11,10 +11,12 @@ from minergy.node.options import FINAL, REJOIN, Ending, HostOptions, Slot
 from minergy.transport.addresses import Address, SetupError
 from minergy.transport.agent_end import Channel
 from minergy.transport.control import Control
+from minergy.transport.datagram_links import DatagramLinks
 from minergy.transport.key_diagnosis import keys_match
 from minergy.transport.neighbours import Neighbours
 from minergy.transport.pace import REOPEN_SECONDS
 from minergy.transport.sockets import Sockets, check_exposure
+from minergy.transport.zeromq_links import ZeroMQLinks
 
 _CALL_EVERY = 1.0
 _SAY_WAITING_AFTER = 10.0
@@ -32,12 +34,14 @@ class Connections:
         self._source: str | None = None
         """This machine's address on the route to the coordinator."""
         self._search: threading.Thread | None = None
+        self._listening = Address("127.0.0.1", 0)
         if options.private_folder:
             call, bind = options.coordinator, f"ipc://{options.private_folder}/{os.urandom(6).hex()}"
         else:
             self._coordinator = self._await_coordinator_name()
-            call, bind = self._coordinator.endpoint, self._listening_address(self._coordinator).endpoint
-        self.neighbours = Neighbours(sockets, bind)
+            self._listening = self._listening_address(self._coordinator)
+            call, bind = self._coordinator.endpoint, self._listening.endpoint
+        self.neighbours: Neighbours = ZeroMQLinks(sockets, bind)
         self.channel = Channel(sockets, call, slot.process)
         self.endpoint = self.neighbours.bound
         """Where listeners reach this agent."""
@@ -72,6 +76,11 @@ class Connections:
                     f"no answer from the coordinator at {self._options.coordinator} for "
                     f"{self._wait:g} s; check that it is running, its --bind, and firewalls",
                 )
+
+    def use_datagrams(self) -> None:
+        """Only the welcome tells. ZeroMQ's socket stays, unused, as containers' health checks call it."""
+        self.neighbours = DatagramLinks(self._listening)
+        self.endpoint = self.neighbours.bound
 
     @property
     def is_local(self) -> bool:
@@ -108,8 +117,8 @@ class Connections:
         moved = before is not None and source != before
         if moved or self.channel.endpoint != self._coordinator.endpoint:
             self.reconnect()
-        for link in self.neighbours.peers if moved else ():  # their connections start from the old address
-            self.neighbours.reconnect(link)
+        for sender in self.neighbours.peers if moved else ():  # their connections start from the old address
+            self.neighbours.reconnect(sender)
         self._locate()
 
     def coordinator_listens(self) -> bool:
@@ -164,15 +173,13 @@ class Connections:
         return address
 
     def _locate(self) -> None:
-        bound = Address.parse(self.neighbours.bound)
+        bound, scheme = Address.parse(self.neighbours.bound), self.neighbours.bound.partition(":")[0]
+        found = bound
         if self._advertised:
-            self.endpoint = Address(self._advertised.host, self._advertised.port or bound.port).endpoint
-        elif self._source:
-            routed = Address(self._source, bound.port).endpoint
-            if bound.is_wildcard:
-                self.endpoint = routed
-            elif bound.host == self._source or bound.is_here:
-                self.endpoint = bound.endpoint
-            elif self.endpoint != routed:
-                self.neighbours.listen_also(routed)
-                self.endpoint = routed
+            found = Address(self._advertised.host, self._advertised.port or bound.port)
+        elif self._source and (bound.is_wildcard or not (bound.host == self._source or bound.is_here)):
+            found = Address(self._source, bound.port)
+        endpoint = found.endpoint_for(scheme)
+        if endpoint != self.endpoint and not (self._advertised or bound.is_wildcard):
+            self.neighbours.listen_at(endpoint)
+        self.endpoint = endpoint

@@ -16,6 +16,7 @@ from minergy.node.options import FINAL, Ending
 from minergy.node.outbox import Outbox
 from minergy.node.run_clock import RunClock
 from minergy.transport.control import Control
+from minergy.transport.neighbours import Peer
 from minergy.transport.pace import REOPEN_SECONDS, Pace
 
 _ROUND_TRIPS_TO_START = 5
@@ -49,7 +50,7 @@ class CoordinatorLine:
         """For some links, the first round in which their sender is to be waited for again."""
         self.told_to_stop = False
         self.stopping = False
-        self._peers = self._hold = self._listeners_known = 0
+        self._peers = self._hold = self._listeners_known = self._confirmed = 0
 
         self.news = True
         """Whether the coordinator is waiting for something that has changed here."""
@@ -99,7 +100,7 @@ class CoordinatorLine:
             self.warn(f"could not keep all its rounds on disk ({outbox.trouble}); the recording lacks some")
         self.reported, self.serial = time.monotonic(), self.serial + 1
         synchronised = self._clock.round_trips >= _ROUND_TRIPS_TO_START
-        listeners = connections.neighbours.listeners
+        listeners = connections.neighbours.confirmed
         first_batch, batches = outbox.next, outbox.take()
         connections.channel.send(
             "report",
@@ -116,7 +117,7 @@ class CoordinatorLine:
             endpoint=connections.endpoint,
             listeners=None if sum(listeners.values()) == self._listeners_known else listeners,
             silent=self.silent,
-            malformed=self.malformed,
+            malformed=self.malformed + (connections.neighbours.unexplained if self.stage == "stopped" else 0),
             peers=self._peers,
             hold=self._hold,
             horizon=self.horizon,
@@ -131,7 +132,7 @@ class CoordinatorLine:
         """Take in what has arrived."""
         connections = self._connections
         connections.check_host()
-        self.news |= connections.neighbours.greet()
+        connections.neighbours.attend()
         now = time.monotonic()
         if (
             now - self._listened > 1.0 + self.pace.interval
@@ -144,6 +145,8 @@ class CoordinatorLine:
                 self._tick(fields)
             else:
                 connections.obey(kind, fields)
+        if (confirmed := sum(connections.neighbours.confirmed.values())) != self._confirmed:
+            self._confirmed, self.news = confirmed, True
         if now > self.answered + self.pace.patience:
             self._go_without(now)
         quiet = now - max(self.answered + self.pace.interval, self._reopened)
@@ -191,7 +194,7 @@ class CoordinatorLine:
             self._hold, self.horizon, self.news = tick["hold"], min(self.horizon, self.position + 1), True
         if tick["peers"] is not None:
             self._peers, peers = tick["peers"]
-            self._connections.neighbours.follow({link: (peer[0], peer[1]) for link, peer in peers.items()})
+            self._connections.neighbours.follow({agent: Peer(*peer) for agent, peer in peers.items()})
         self.outbox.discard_before(tick["kept"])
         if tick["echo"] is not None:
             self.echoed, sent_at, batches_sent = tick["echo"]

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 from minergy.transport.neighbours import Neighbours
-from minergy.transport.sockets import waiting
 
 
 class LinkWatch:
@@ -35,11 +34,11 @@ class LinkWatch:
                     self.silent.remove(link)
             elif not is_up(link):
                 self._expected_since[link] = self._tried[link] = clock
-            elif not waiting(self._neighbours.inlet):  # else its message may only be unread
+            elif not self._neighbours.waiting():  # else its message may only be unread
                 if not is_expected(link):
                     self._expected_since[link] = clock
                 elif clock > self._expected_since[link] + self._silent_after and link not in self.silent:
                     self.silent.append(link)
                 if clock > self._tried[link] + self._reconnect_after:
                     self._tried[link] = clock
-                    self._neighbours.reconnect(link)
+                    self._neighbours.reconnect(self._neighbours.place.senders[link])

@@ -4,21 +4,20 @@ from collections import defaultdict
 from collections.abc import Iterator
 from time import monotonic
 
-import zmq
-
 from minergy.model.agent import Agent
 from minergy.model.impairments import NOTHING, Schedule, is_impaired
 from minergy.model.plan import Plan
 from minergy.node.connections import Connections
 from minergy.node.lockstep_round import LockstepRounds, lockstep_rounds
-from minergy.node.loop import Loop
+from minergy.node.loop import SERVICE_EVERY, Loop
 from minergy.node.telemetry import Telemetry
 from minergy.node.watchdog import Watchdog
 from minergy.transport.control import Control, Malformed
-from minergy.transport.neighbours import Peer
+from minergy.transport.neighbours import NothingReceived, Peer
 
 Inbox = dict[int, list[float]]
 """One round's messages, by link."""
+_SECONDS_PER_REQUEST = 0.03
 
 
 class Lockstep(Loop):
@@ -37,7 +36,9 @@ class Lockstep(Loop):
         """Its own frames, by round and in a circle. No listener can be further behind."""
         self._paused_at = self.now
         self._stuck_at = self._repeated = -1
-        self._repeat_due = 0.0
+        self._repeat_due = self._ask_due = self._ask_after = 0.0
+        self._missing = 0
+        connections.neighbours.history = self._frame_of
         self._script: Iterator[tuple[list[int], list[bool]]] | None = None
         self._kept = 1
 
@@ -65,7 +66,7 @@ class Lockstep(Loop):
         return not self.line.stopping
 
     def _exchange(self, rounds: LockstepRounds, telemetry: Telemetry) -> None:
-        publish, receive = self.connections.neighbours.publish, self.connections.neighbours.inlet.recv
+        publish, receive = self.connections.neighbours.publish, self.connections.neighbours.receive
         encode, decode, step_on = self.codec.encode, self.codec.decode, rounds.send
         inboxes, window, history, lap = self._inboxes, self._window, self._history, len(self._history)
         links, degree, pulse, plain = self.links, len(self.links), self.watch.pulse, self._script is None
@@ -82,7 +83,7 @@ class Lockstep(Loop):
             ):
                 try:
                     link, sent, _, message = decode(receive())
-                except zmq.Again:
+                except NothingReceived:
                     pass
                 except Malformed:
                     self.line.malformed += 1
@@ -120,17 +121,14 @@ class Lockstep(Loop):
         # An agent that waits repeats itself, so that only a link which is really dead is reported silent.
         if self._repeated != self.now or monotonic() > self._repeat_due:
             if self._repeated == self.now and line.stage == "playing":
-                self._send_again(max(0, self.now - 1))
+                for frame in filter(None, map(self._frame_of, (self.now - 1, self.now))):
+                    neighbours.publish(frame)
             self._repeated, self._repeat_due = self.now, monotonic() + line.pace.timeout / 3
-        if neighbours.asked_from is not None:
-            self._send_again(max(neighbours.asked_from, self.now - self._window))
-            neighbours.asked_from = None
 
-    def _send_again(self, first: int) -> None:
+    def _frame_of(self, sent: int) -> bytes | None:
         """The place of round `now` may still hold a frame of the lap before, which listeners pass over."""
-        for sent in range(first, self.now + 1):
-            if frame := self._history[sent % len(self._history)]:
-                self.connections.neighbours.publish(frame)
+        kept = max(0, self.now - self._window) <= sent <= self.now
+        return self._history[sent % len(self._history)] if kept else None
 
     @property
     def _may_play(self) -> bool:
@@ -152,8 +150,11 @@ class Lockstep(Loop):
 
     def _forget_former_lives(self, former: dict[int, Peer]) -> None:
         """A sender may have died ahead of this agent, in rounds that its new process plays again."""
-        for link, (_, life) in self.connections.neighbours.peers.items():
-            if link not in former or former[link][1] != life:
+        neighbours = self.connections.neighbours
+        for link, sender in enumerate(neighbours.place.senders):
+            if sender in neighbours.peers and (
+                sender not in former or former[sender].life != neighbours.peers[sender].life
+            ):
                 for sent, inbox in self._inboxes.items():
                     if sent >= self.line.absent.get(link, 0):
                         inbox.pop(link, None)
@@ -163,13 +164,31 @@ class Lockstep(Loop):
 
     def _keep_waiting(self) -> bool:
         """After a receive that may not have helped. False if it may not play on."""
-        if monotonic() >= self.service_due:
+        clock = monotonic()
+        if clock >= self.service_due:
             self.service()
-            if self._stuck_at == self.now:  # a connection that broke may have taken the message with it
-                for link in set(self.links).difference(self._inboxes[self.now], self._excused):
-                    self.connections.neighbours.ask_again(int(self.plan.links.senders[link]), self.now)
-            self._stuck_at = self.now
+        if self._stuck_at != self.now or clock >= self._ask_due:
+            self._ask_again(clock)
         return self._may_play
+
+    def _ask_again(self, clock: float) -> None:
+        """Not at once, and the slower the more is missing: on a busy machine, requests make things worse."""
+        neighbours = self.connections.neighbours
+        missing = set(self.links).difference(self._inboxes[self.now], self._excused)
+        if self._stuck_at == self.now:
+            for link in missing:
+                neighbours.ask_again(neighbours.place.senders[link], self.now, self._gap(link))
+        # If asking brought nothing, the senders may be waiting themselves.
+        fruitless = self._stuck_at == self.now and len(missing) >= self._missing
+        longest = max(neighbours.ask_after, SERVICE_EVERY)
+        self._ask_after = min(longest, 1.5 * self._ask_after) if fruitless else neighbours.ask_after
+        self._stuck_at, self._missing = self.now, len(missing)
+        self._ask_due = clock + 0.9 * self._ask_after + _SECONDS_PER_REQUEST * max(0, len(missing) - 2)
+
+    def _gap(self, link: int) -> int:
+        """How many rounds from now on that link lacks."""
+        later = (sent for sent, inbox in self._inboxes.items() if sent > self.now and link in inbox)
+        return min(later, default=self.now + self._window) - self.now
 
     def _select(self, now: int, inbox: Inbox, telemetry: Telemetry) -> Inbox:
         """The messages that the script lets through, of those that really came."""

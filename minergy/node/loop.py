@@ -18,10 +18,10 @@ from minergy.node.coordinator_line import CoordinatorLine
 from minergy.node.link_watch import LinkWatch
 from minergy.node.options import Ending
 from minergy.node.run_clock import RunClock
-from minergy.node.telemetry import Telemetry
+from minergy.node.telemetry import LinkCounts, Telemetry
 from minergy.node.watchdog import Watchdog
 from minergy.transport.control import Control, Malformed
-from minergy.transport.sockets import waiting
+from minergy.transport.neighbours import NothingReceived, Place
 from minergy.transport.wire import Codec
 
 SERVICE_EVERY = 0.25
@@ -54,8 +54,12 @@ class Loop(ABC):
         # In a large network one round outlasts SERVICE_EVERY, and servicing in each would double its cost.
         interval = self.line.pace.interval
         self._service_every = max(min(SERVICE_EVERY, interval), interval / 5)
-        connections.neighbours.inlet.rcvtimeo = int(1000 * self._service_every)
+        who = welcome["run"], welcome["agent"], welcome["life"]
+        place = Place(*who, senders=[*senders], listeners=welcome["listeners"], key=welcome["key"])
+        # Real time only reads what it knows to be there.
+        connections.neighbours.introduce(place, 0.0 if plan.realtime else self._service_every)
         self.telemetry: Telemetry | None = None
+        self.counts = LinkCounts(len(self.links))
         self._agent: Agent | None = None
         self._checkpoint: bytes | None = welcome["checkpoint"]
         self._ending: Ending | None = None
@@ -141,8 +145,7 @@ class Loop(ABC):
 
     def idle(self) -> None:
         """Between rounds: wait a moment for any socket, and see to all of them."""
-        neighbours = self.connections.neighbours
-        sockets = (neighbours.inlet, self.connections.channel.socket, neighbours.outlet)
+        sockets = (*self.connections.neighbours.inlets, self.connections.channel.socket)
         seconds = _NEWS_GAP if self.line.news else self._service_every
         zmq.zmq_poll([(socket, zmq.POLLIN) for socket in sockets], int(seconds * 1000))
         self.drain()
@@ -150,14 +153,16 @@ class Loop(ABC):
 
     def drain(self) -> None:
         for _ in range(_MOST_AT_ONCE):
-            if not waiting(self.connections.neighbours.inlet):
+            if not self.connections.neighbours.waiting():
                 return
             self.receive()
 
     def receive(self) -> None:
-        """One message, which is known to be waiting."""
+        """One message, when something is known to be waiting."""
         try:
-            link, sent, stamp, message = self.codec.decode(self.connections.neighbours.inlet.recv())
+            link, sent, stamp, message = self.codec.decode(self.connections.neighbours.receive())
+        except NothingReceived:
+            pass
         except Malformed:
             self.line.malformed += 1
         else:
@@ -189,8 +194,13 @@ class Loop(ABC):
     def _pack_batch(self, *, failed: bool = False) -> None:
         """After a failure the run ends, so nothing will go on from the checkpoint."""
         if self.telemetry and self.telemetry.unsent and self._agent and (failed or self.between_steps):
+            senders = self.connections.neighbours.place.senders
+            for sender, count in self.connections.neighbours.take_duplicates().items():
+                if sender in senders:
+                    self.counts.add("duplicates", senders.index(sender), count)
             checkpoint = b"" if failed else self._agent.checkpoint()
-            self.line.outbox.add(packing.pack({**self.telemetry.take(), "checkpoint": checkpoint}))
+            batch = {**self.telemetry.take(), "counts": self.counts.take(), "checkpoint": checkpoint}
+            self.line.outbox.add(packing.pack(batch))
 
     def _await_start(self) -> bool:
         """False if this life has no more rounds."""

@@ -72,11 +72,12 @@ def serve(options: HostOptions, connections: Connections, dog: Watchdog, termina
     """Returns only if the agent fails or leaves, which the coordinator is told of."""
     welcome = connections.join()
     plan = Plan.unpack(welcome["plan"])
+    if welcome["transport"] == "udp":
+        connections.use_datagrams()
     loop = (Realtime if plan.realtime else Lockstep)(connections, plan, welcome, dog)
     line = termination.line = loop.line
     try:
         allow_descriptors(len(plan.links.keys) + int(plan.agents.listeners[0]))
-        connections.neighbours.introduce(welcome["run"], welcome["agent"], welcome["life"])
         loop.live(partial(_import_plug_ins, options, plan, welcome["modules"], line))
     except Ending as ending:
         if ending.code != TERMINATED:

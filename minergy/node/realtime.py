@@ -34,6 +34,8 @@ class Realtime(Loop):
         self._fate_rows = self._fates.block(self._fates_first, self._block).tolist()
         self._delayed: list[tuple[float, int, int, list[float]]] = []
         self._newest = [-1 for _ in self.links]
+        self._latest = [-1 for _ in self.links]
+        """The latest round that has come, where `_newest` is the latest that has been used."""
         self._arrived = [0 for _ in self.links]
 
     def link_timeouts(self) -> tuple[float, float]:
@@ -92,12 +94,24 @@ class Realtime(Loop):
         if sent < self.now - 1 and not self.telemetry:  # from before this life
             return
         clock, delay = self._time(), self._delay(link, sent)
+        self._count(link, sent, clock - stamp, dropped=math.isnan(delay))
         if math.isnan(delay):
             return
         self._arrived[link] += 1
         if self.telemetry and stamp < clock + self.stall:
             self.telemetry.add_latency(link, clock - stamp + delay)
         heapq.heappush(self._delayed, (clock + delay, link, sent, message))
+
+    def _count(self, link: int, sent: int, latency: float, *, dropped: bool) -> None:
+        """What the real network did, before the script has its turn."""
+        if dropped:
+            self.counts.add("lost_by_script", link)
+        if latency > self.plan.step / 2:
+            self.counts.add("too_slow", link)
+        if sent < self._latest[link]:
+            self.counts.add("reordered", link)
+        else:
+            self._latest[link] = sent
 
     def _collect(self, telemetry: Telemetry) -> tuple[list[int], list[list[float]]]:
         """The newest message that has fallen due on each link, unless a newer one was used before."""
@@ -123,14 +137,14 @@ class Realtime(Loop):
 
     def _wait_until(self, deadline: float) -> None:
         """Messages and ticks are read as they come, since their times of arrival are measurements."""
-        inlet = self.connections.neighbours.inlet
         drained = False
         while (left := deadline - self._time()) > self._unpolled and not self.line.stopping:
-            sockets = [(inlet, _READABLE), (self.connections.channel.socket, _READABLE)]
+            channel = self.connections.channel.socket
+            sockets = [(self.connections.neighbours.inlet, _READABLE), (channel, _READABLE)]
             ready = zmq_poll(sockets, math.ceil(1000 * min(left - self._unpolled, SERVICE_EVERY)))
             drained = not ready
             for socket, _ in ready:
-                self.receive() if socket is inlet else self.service()
+                self.service() if socket is channel else self.receive()
             if time.monotonic() >= self.service_due:
                 self.service()
         if 0 < left <= self._unpolled:

@@ -4,6 +4,8 @@ from array import array
 from collections.abc import Sequence
 from typing import Any
 
+from minergy.transport.control import LINK_COUNTS
+
 
 class Telemetry:
     """Rows of the trace from round `first`, and the deliveries of each step between them."""
@@ -64,3 +66,22 @@ class Telemetry:
         del self.rows[: -self._row_size]
         self.first, self.steps, self.overruns, self._taken = self.first + self.steps, 0, 0, True
         return batch
+
+
+class LinkCounts:
+    """Each of LINK_COUNTS for each link. Messages also come before a record begins, and between two."""
+
+    def __init__(self, links: int) -> None:
+        self._links = links
+        self._counts = array("i")
+
+    def add(self, what: str, link: int, more: int = 1) -> None:
+        if not self._counts:
+            self._counts.fromlist([0] * len(LINK_COUNTS) * self._links)
+        self._counts[LINK_COUNTS.index(what) * self._links + link] += more
+
+    def take(self) -> bytes:
+        """Empty if nothing was counted."""
+        taken = self._counts.tobytes()
+        del self._counts[:]
+        return taken

@@ -5,6 +5,7 @@ from typing import Any
 from minergy.common.phrases import number
 
 Summary = dict[str, Any]
+_BY_NETWORK = {"lost_by_network": "lost", "reordered": "reordered", "duplicates": "duplicated"}
 
 
 def verdict(summary: Summary) -> str:
@@ -62,4 +63,9 @@ def summary_lines(summary: Summary) -> list[str]:
         if realtime["latency_median"] is not None:
             median, tail = (number(1000 * realtime[name], 3) for name in ("latency_median", "latency_p99"))
             lines["real time"] += f"; latency {median} ms median, {tail} ms at the 99th percentile"
+        if any(realtime.get(name) for name in _BY_NETWORK):
+            lines["real links"] = ", ".join(
+                f"{realtime[name]:,} {word} ({realtime[name] / max(1, messages['sent']):.1%})"
+                for name, word in _BY_NETWORK.items()
+            )
     return [verdict(summary), *(f"  {label:<14}{text}" for label, text in lines.items())]

@@ -1,4 +1,7 @@
-"""Why a network cannot agree, and why one diverged, in words."""
+"""Why a network cannot agree, why one diverged, and what spoilt a real-time run, in words."""
+
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +11,9 @@ from minergy.model.graph import Graph
 from minergy.model.impairments import longest_delay, working_links
 from minergy.model.laws import plug_ins
 from minergy.model.plan import Plan
+
+_TOLERABLE_OVERRUNS = 0.01
+_TOLERABLE_LATENESS = 1 / 3
 
 
 def describe_groups(graph: Graph, groups: list[Integers]) -> str:
@@ -42,3 +48,20 @@ def divergence_cause(plan: Plan) -> str:
         return f"the step is too long for this gain and these weights; time.step = {safe / 2:.2g} is safe"
     delayed = " with this delay" if longest_delay(plan) else ""
     return f"protocol.gain is too high{delayed}"
+
+
+def realtime_warnings(summary: dict[str, Any], transport: str) -> Iterator[str]:
+    measured, step = summary["realtime"], summary["step"]
+    if (overran := measured["overrun_share"]) > _TOLERABLE_OVERRUNS:
+        yield (
+            f"the machine could not hold a step of {step:g} s: {overran:.1%} of the agents' "
+            "rounds overran; lengthen time.step or run fewer agents on it"
+        )
+    # What TCP holds back for long enough is thrown away with its connection, so that counts as late too.
+    late = (measured["too_slow"] + measured["lost_by_network"]) / max(1, summary["messages"]["sent"])
+    if transport == "zeromq" and late - overran > _TOLERABLE_LATENESS:
+        yield (
+            f"{late:.0%} of the measurements came too late for their round, or never. If the network loses "
+            'packets, this run has measured how TCP backs off: set transport = "udp". If it is only slow, '
+            "lengthen time.step"
+        )

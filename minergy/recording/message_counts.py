@@ -9,6 +9,7 @@ from minergy.model.arrays import Floats, Integers
 from minergy.model.graph import Graph
 from minergy.model.impairments import NOTHING
 from minergy.recording.blocks import Steps
+from minergy.transport.control import LINK_COUNTS
 
 # Latencies fall into bins 2.3% wide from 1 µs to 1000 s, so that percentiles take flat memory.
 _BINS_PER_DECADE, _LEAST_POWER, _DECADES = 100, -6, 9
@@ -22,8 +23,8 @@ class MessageCounts:
         self._graph, self._step = graph, step
         self._rounds = 0
         self._stepped = np.zeros(graph.agents, np.int64)
-        self._used, self._arrived, self._stale, self._age, self._longest_gap = np.zeros(
-            (5, graph.links), np.int64
+        self._used, self._arrived, self._stale, self._age, self._longest_gap, self._unattended = np.zeros(
+            (6, graph.links), np.int64
         )
         self.silence = np.zeros(graph.links, np.int64)
         """Rounds since each link last gave a measurement."""
@@ -31,12 +32,16 @@ class MessageCounts:
         self.overruns = np.zeros(graph.agents, np.int64)
         self.malformed = np.zeros(graph.agents, np.int64)
         self.malformed_control = 0
+        self._arrivals: Integers | None = None
 
     def add(self, steps: Steps) -> None:
         if not steps.count:
             return
         self._rounds += steps.count
         self._stepped += steps.count if steps.active is None else steps.active.sum(axis=0)
+        if steps.active is not None:  # what was sent to an agent that was down
+            sending, listening = steps.active[:, self._graph.senders], steps.active[:, self._graph.receivers]
+            self._unattended += (sending & ~listening).sum(axis=0)
         used: Any = steps.count
         if steps.ages is None:
             self.silence[:] = 0
@@ -56,7 +61,17 @@ class MessageCounts:
 
     def of_steps(self) -> dict[str, Any]:
         """A copy of all that `add` has counted, for `restore`."""
-        names = ("_rounds", "_stepped", "_used", "_arrived", "_stale", "_age", "_longest_gap", "silence")
+        names = (
+            "_rounds",
+            "_stepped",
+            "_used",
+            "_arrived",
+            "_stale",
+            "_age",
+            "_longest_gap",
+            "_unattended",
+            "silence",
+        )
         return {name: copy.copy(getattr(self, name)) for name in names}
 
     def restore(self, counted: dict[str, Any]) -> None:
@@ -69,6 +84,21 @@ class MessageCounts:
         np.add.at(
             self._latencies, (links, np.minimum(powers * _BINS_PER_DECADE, _BINS - 1).astype(np.int64)), 1
         )
+
+    def add_arrivals(self, first_link: int, counts: Integers) -> None:
+        """A row for each of LINK_COUNTS, for one agent's links."""
+        if self._arrivals is None:
+            self._arrivals = np.zeros((len(LINK_COUNTS), self._graph.links), np.int64)
+        self._arrivals[:, first_link : first_link + counts.shape[1]] += counts
+
+    def real_network(self) -> dict[str, Integers]:
+        """More columns for each link, which only a run in real time measures."""
+        none = np.zeros((len(LINK_COUNTS), self._graph.links), np.int64)
+        counted = dict(zip(LINK_COUNTS, none if self._arrivals is None else self._arrivals, strict=True))
+        lost = self.links()["lost"]
+        by_script = np.minimum(lost, counted["lost_by_script"])
+        by_network = np.maximum(0, lost - by_script - self._unattended)
+        return {"lost_by_network": by_network, **counted, "lost_by_script": by_script}
 
     def links(self) -> dict[str, Any]:
         """Columns with a row for each link, in the graph's order."""
@@ -111,6 +141,7 @@ class MessageCounts:
             "overrun_share": min(1.0, overruns / max(1, int(self._stepped.sum()))),
             "latency_median": float(_percentile(pooled, 0.5)[0]),
             "latency_p99": float(_percentile(pooled, 0.99)[0]),
+            **{name: int(column.sum()) for name, column in self.real_network().items()},
         }
 
 

@@ -27,7 +27,6 @@ from minergy.scenario.checked import CheckedScenario
 from minergy.scenario.storing import freeze
 
 _RESERVED_BYTES = 65536  # set aside at the start, so that a full disk still gets its summary
-_TOLERABLE_OVERRUNS = 0.01
 _MOST_BLAMED = 20
 _FAULTS = {
     "lost": 'agent "{agent}" was lost: {reason}',
@@ -233,7 +232,8 @@ class Recorder:
             with self.writing():
                 if self._unwritten and not self._torn:
                     self._write_rows(self._unwritten)
-                streams.write_table(self.folder / files.LINKS, self.counts.links())
+                measured = self.counts.real_network() if self.summary["mode"] == "realtime" else {}
+                streams.write_table(self.folder / files.LINKS, self.counts.links() | measured)
                 streams.write_table(self.folder / files.AGENTS, self.counts.agents())
         except RunFailure as failure:
             error = error or str(failure)
@@ -276,11 +276,8 @@ class Recorder:
             self.warn(f"the network ended split into {groups}")
         if summary["mode"] == "realtime":
             summary["realtime"] = self.counts.realtime()
-            if (share := summary["realtime"]["overrun_share"]) > _TOLERABLE_OVERRUNS:
-                self.warn(
-                    f"the machine could not hold a step of {self._plan.step:g} s: {share:.1%} of the agents' "
-                    "rounds overran; lengthen time.step or run fewer agents on it"
-                )
+            for warning in explanations.realtime_warnings(summary, self._scenario.spec.transport):
+                self.warn(warning)
 
     def _steady_so_far(self) -> float | None:
         """The second half of a run that ended early is known only now, so it comes from the trace."""

@@ -11,7 +11,7 @@ from minergy.common import limits
 from minergy.common.errors import InputError
 from minergy.model.graph import Graph
 from minergy.model.impairments import longest_delay
-from minergy.model.laws import BUILT_IN
+from minergy.model.laws import BUILT_IN, message_width
 from minergy.model.plan import Plan
 from minergy.readers.text import read_text
 from minergy.readers.toml import parse_toml
@@ -24,6 +24,7 @@ from minergy.scenario.resolve import draft_plan
 from minergy.scenario.schema import ProtocolSpec
 from minergy.scenario.timing import Settling, with_timing
 from minergy.scenario.validation import validate
+from minergy.transport.datagram import MOST_VALUES
 
 PathLike = str | os.PathLike[str]
 SCENARIO_FILE = "scenario.toml"
@@ -87,6 +88,14 @@ class CheckedScenario:
                 remedy = "shorten the delay or lengthen the step"
                 limits.refuse_above(10 * limits.VALUES, waiting, "messages in flight", "links.delay", remedy)
             return with_events(plan, self.spec.events, self.graph, self.notes)
+
+    def check_sendable(self) -> None:
+        """For agent processes; a simulation has no packets."""
+        if self.spec.transport == "udp" and (width := message_width(self.draft)) > MOST_VALUES:
+            raise InputError(
+                f"{self.source}: transport: a message has {width:,} values, and one datagram holds "
+                f'{MOST_VALUES}; use transport = "zeromq", or fewer coordinates'
+            )
 
     def changed(self, changes: Mapping[str, Any]) -> "CheckedScenario":
         """A copy with each dotted key set; None removes one."""

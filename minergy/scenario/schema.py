@@ -256,6 +256,8 @@ class ScenarioSpec(Section):
     """Version of the scenario format."""
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
     """Fixes every random draw."""
+    transport: Literal["zeromq", "udp"] = "zeromq"
+    """What carries measurements between agent processes. With "udp", a lost packet is a lost measurement."""
     network: NetworkSpec
     initial: InitialSpec = InitialSpec()
     formation: FormationSpec = FormationSpec()

@@ -13,15 +13,15 @@ class SetupError(ValueError):
 
 
 class Address(NamedTuple):
-    """A TCP host and port. Port 0 lets the system choose."""
+    """A host and port. Port 0 lets the system choose."""
 
     host: str
     port: int
 
     @classmethod
     def parse(cls, text: str, default_port: int = DEFAULT_PORT) -> Self:
-        """From HOST, HOST:PORT or [IPv6]:PORT, with or without tcp://. The host * is every interface."""
-        host, port = text.strip().removeprefix("tcp://"), str(default_port)
+        """From HOST, HOST:PORT or [IPv6]:PORT, with or without a scheme. The host * is every interface."""
+        host, port = text.strip().removeprefix("tcp://").removeprefix("udp://"), str(default_port)
         if host.count(":") == 1 or "]:" in host:
             host, port = host.rsplit(":", 1)
         host = host.removeprefix("[").removesuffix("]")
@@ -39,7 +39,14 @@ class Address(NamedTuple):
 
     @property
     def endpoint(self) -> str:
-        return f"tcp://{self}"
+        return self.endpoint_for("tcp")
+
+    def endpoint_for(self, scheme: str) -> str:
+        return f"{scheme}://{self}"
+
+    @property
+    def family(self) -> socket.AddressFamily:
+        return socket.AF_INET6 if ":" in self.host else socket.AF_INET
 
     def resolved(self) -> "Address":
         """With a numeric host, since a slow look-up inside ZeroMQ would block all its sockets."""
@@ -95,4 +102,4 @@ class Address(NamedTuple):
         return True
 
     def _probe(self) -> socket.socket:
-        return socket.socket(socket.AF_INET6 if ":" in self.host else socket.AF_INET, socket.SOCK_DGRAM)
+        return socket.socket(self.family, socket.SOCK_DGRAM)

@@ -64,10 +64,17 @@ def test_a_node_on_loopback_among_remote_ones_is_diagnosed(hosts):
         assert 'loopback address of "0"' in line_with(coordinator, "--advertise")
 
 
-@pytest.mark.parametrize("mode", ["lockstep", "realtime"])
-@pytest.mark.parametrize("bound", [False, True], ids=["anywhere", "bound"])
-def test_a_node_with_a_new_address_is_heard_again(hosts, keys, mode, bound):
-    tables = ring(3, 10**6, 0.02, mode, plant=device(hosts.folder, pace=0.01))
+@pytest.mark.parametrize(
+    ("mode", "bound", "transport"),
+    [
+        ("lockstep", False, "zeromq"),
+        ("realtime", False, "zeromq"),
+        ("realtime", True, "zeromq"),
+        ("lockstep", True, "udp"),
+    ],
+)
+def test_a_node_with_a_new_address_is_heard_again(hosts, keys, mode, bound, transport):
+    tables = ring(3, 10**6, 0.02, mode, transport=transport, plant=device(hosts.folder, pace=0.01))
     with lan(3) as network:
         coordinator = hosts.coordinator(
             tables, "--key", keys, bind=network.addresses[0], prefix=network.on(0)
@@ -85,7 +92,7 @@ def test_a_node_with_a_new_address_is_heard_again(hosts, keys, mode, bound):
         coordinator.terminate()
         ending(coordinator, 130)
 
-    assert moved["endpoint"].startswith(f"tcp://{network.addresses[2]}:")
+    assert f"://{network.addresses[2]}:" in moved["endpoint"]
     assert np.isfinite(hosts.assert_replays().ages[-50:]).any(axis=0).all()
     assert len(lives(hosts.folder, "2")) == 1
 
@@ -101,6 +108,9 @@ def test_a_node_on_every_interface_is_reached_over_ipv6(hosts, keys, everywhere)
     hosts.assert_as_simulated()
 
 
-@pytest.mark.parametrize("seed", [0, 1, 7], ids=["real time", "lock-step", "lock-step with no loss"])
-def test_a_short_chaos(tmp_path, seed):
-    assert survive(seed, tmp_path) > 15
+@pytest.mark.parametrize(
+    ("seed", "transport"), [(0, "zeromq"), (1, "zeromq"), (7, "zeromq"), (2, "udp"), (3, "udp")]
+)
+def test_a_short_chaos(tmp_path, seed, transport):
+    """Even seeds are in real time. Seed 7 loses no agent, and so must equal its simulation."""
+    assert survive(seed, tmp_path, transport) > 15

@@ -1,4 +1,4 @@
-"""`minergy node` with four libraries, installed and built as the manual says."""
+"""`minergy node` with five libraries, installed and built as the manual says."""
 
 import os
 import re

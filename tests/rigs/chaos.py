@@ -1,4 +1,4 @@
-"""Plays a schedule of faults on hosts in namespaces, over TCP with keys, and checks what comes of it."""
+"""Plays a schedule of faults on hosts in namespaces, with keys, and checks what comes of it."""
 
 import contextlib
 import threading
@@ -22,9 +22,9 @@ _HEALING = 7.0
 _SLOWEST = 6.0  # that a device starts
 
 
-def survive(seed, folder):
+def survive(seed, folder, transport="zeromq"):
     """Give the number of faults that struck. A failure says how to repeat it."""
-    schedule = Schedule(seed)
+    schedule = Schedule(seed, transport)
     with lan(AGENTS + 1) as network, Hosts(folder) as hosts:
         episode = _Episode(schedule, network, hosts)
         try:
@@ -33,7 +33,7 @@ def survive(seed, folder):
         except Exception as error:
             raise AssertionError(
                 f"chaos with seed {seed} failed in {folder}: {error!r}\n"
-                f"Repeat it with SEED={seed} FAULTS=1 make bench ONLY=chaos\n{schedule}"
+                f"Repeat it with TRANSPORT={transport} SEED={seed} FAULTS=1 make bench ONLY=chaos\n{schedule}"
             ) from error
     return len(episode.struck)
 
@@ -55,7 +55,7 @@ class _Episode:
         cli("keygen", "--out", self.folder / "keys")
         faults = {name: getattr(schedule, name) for name in ("autonomous", "restart", "optional")}
         tables = ring(AGENTS, ROUNDS[schedule.mode], STEP, schedule.mode, seed=schedule.seed, noise=NOISE)
-        tables |= {"links": schedule.links, "events": schedule.script}
+        tables |= {"transport": schedule.transport, "links": schedule.links, "events": schedule.script}
         tables["faults"] = {"timeout": TIMEOUT, "patience": PATIENCE, **faults}
         tables["plant"] = device(self.folder, pace=STEP * (schedule.mode == "lockstep"))
         bind = self.network.addresses[COORDINATOR]

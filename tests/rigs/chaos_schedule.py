@@ -46,9 +46,10 @@ class Fault:
 
 
 class Schedule:
-    def __init__(self, seed):
+    def __init__(self, seed, transport):
         chance = random.Random(seed)
         self.seed, self.mode = seed, ("realtime", "lockstep")[seed % 2]
+        self.transport = transport
         self.harmless = self.mode == "lockstep" and seed % 8 == 7
         """Then no agent may be lost, and the run must equal its simulation."""
         self.autonomous = self.mode == "realtime" and seed % 8 != 6

@@ -36,6 +36,16 @@ class Hosts(contextlib.ExitStack):
         named = [f"--name={name}" for name in names]
         return self.start("node", "--coordinator", self.address, *named, *arguments, **options)
 
+    def spread_over(self, network, tables, keys, shares):
+        """The coordinator on the last host, and a node for each share of the agents on the others."""
+        last = len(network.addresses) - 1
+        coordinator = self.coordinator(
+            tables, "--key", keys, bind=network.addresses[last], prefix=network.on(last)
+        )
+        for host, names in enumerate(shares):
+            self.node("--key", keys, names=names, prefix=network.on(host))
+        return coordinator
+
     def wait_for_event(self, kind, **fields):
         return wait_for(lambda: events(self.run, kind, **fields), 120)
 

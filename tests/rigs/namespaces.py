@@ -1,10 +1,16 @@
 """Hosts in network namespaces, on a switch that can lose packets. This machine's own network is untouched."""
 
 import contextlib
+import re
+import subprocess
+import tempfile
+from pathlib import Path
 
 from tests.rigs.images import shell, unique
+from tests.support import wait_for
 
 _SUBNET = "10.77.0"
+DATAGRAMS = "meta l4proto udp"
 
 
 def _any_of(host):
@@ -20,20 +26,51 @@ class Lan:
         """What to put before a command to run it on that host."""
         return ["ip", "netns", "exec", self._hosts[host]]
 
-    def impair(self, loss_percent=0, cut_off=()):
-        """From now on drop that share of all packets, and all between `cut_off` hosts and the rest."""
+    def impair(self, loss_percent=0, cut_off=(), only=""):
+        """From now on drop that share of all packets, and all between `cut_off` hosts and the rest.
+
+        `only` narrows both by an nftables match, such as DATAGRAMS.
+        """
         hosts = range(len(self._hosts))
         for host in hosts:
             rules = [
-                f"ip saddr {_any_of(one)} drop" for one in hosts if (one in cut_off) != (host in cut_off)
+                f"ip saddr {_any_of(one)} {only} drop"
+                for one in hosts
+                if (one in cut_off) != (host in cut_off)
             ]
-            rules += [f"ip saddr != {_any_of(host)} numgen random mod 100 < {loss_percent} drop"] * bool(
-                loss_percent
-            )
+            dropping = f"counter numgen random mod 100 < {loss_percent} counter drop"
+            rules += [f"ip saddr != {_any_of(host)} {only} {dropping}"] * bool(loss_percent)
             # On the way in: a sender is told of its own firewall's drops, and resends at once.
             chain = "\n".join(["type filter hook input priority 0", *rules])
             table = f"flush ruleset\ntable ip faults {{\nchain arriving {{\n{chain}\n}}\n}}\n"
             shell(*self.on(host), "nft", "--file", "-", input=table)
+
+    def delivered_share(self):
+        """By nftables' own count, since the last `impair`."""
+        listed = "".join(shell(*self.on(host), "nft", "list", "ruleset") for host in range(len(self._hosts)))
+        counts = [int(count) for count in re.findall(r"counter packets (\d+)", listed)]
+        return 1 - sum(counts[1::2]) / sum(counts[::2])
+
+    @contextlib.contextmanager
+    def wire_filter(self, host, *options):
+        """That host's cable goes through vde's wirefilter, in both directions."""
+        in_switch, near, far = ["ip", "netns", "exec", self._switch], f"near{host}", f"far{host}"
+        commands = [f"link add name cable{host} up type bridge", f"link set port{host} master cable{host}"]
+        for tap, bridge in ((near, f"cable{host}"), (far, "switch")):
+            commands += [f"tuntap add {tap} mode tap", f"link set {tap} up master {bridge}"]
+        shell("ip", "-n", self._switch, "-batch", "-", input="\n".join(commands) + "\n")
+        with tempfile.TemporaryDirectory() as scratch, contextlib.ExitStack() as running:
+            plug = Path(scratch, "hub")
+            hub = ["vde_switch", "--hub", "--tap", near, "--sock", plug]
+            for command in (hub, ["wirefilter", "-v", f"{plug}:tap://{far}", *options]):
+                # Each ends when its standard input does.
+                tool = subprocess.Popen(
+                    [*in_switch, *command], stdin=subprocess.PIPE, stdout=subprocess.DEVNULL
+                )
+                running.enter_context(tool)
+                running.callback(tool.kill)
+                wait_for((plug / "ctl").exists)
+            yield
 
     def take_address(self, host):
         shell("ip", "-n", self._hosts[host], "address", "flush", "dev", "eth0", "scope", "global")
@@ -48,6 +85,13 @@ class Lan:
         """End that host's TCP connections, or those with one other host. What they held is lost."""
         chosen = [] if towards is None else ["dst", self.addresses[towards]]
         return shell(*self.on(host), "ss", "--kill", "--tcp", "--no-header", "state", "established", *chosen)
+
+    def give_ipv6(self):
+        """Give each host's address."""
+        addresses = [f"fd77::{number + 1}" for number in range(len(self._hosts))]
+        for host, address in zip(self._hosts, addresses, strict=True):
+            shell("ip", "-n", host, "address", "add", f"{address}/64", "dev", "eth0", "nodad")
+        return addresses
 
     def _wire(self):
         shell("ip", "-n", self._switch, "link", "add", "name", "switch", "up", "type", "bridge")

@@ -48,6 +48,7 @@ def missing_plug_ins(scenario: CheckedScenario, folder: Path) -> list[str]:
 
 
 def _check(scenario: CheckedScenario, folder: Path, overwrite: bool) -> None:
+    scenario.check_sendable()
     where, remedy = f"{scenario.source}: network", "use `minergy run --dask` or `minergy simulate`"
     limits.refuse_above(_MOST_CONTAINERS, scenario.graph.agents, "containers on one network", where, remedy)
     if any("\0" in name for name in scenario.graph.names):

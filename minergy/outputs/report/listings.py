@@ -65,6 +65,9 @@ def links(recording: Recording) -> Listing:
     graph, counts, quality = recording.graph, recording.links, link_quality(recording)
     chosen = np.lexsort((-quality.latency, -quality.loss))[:_MOST_LINKS]
     numbers = {key: _counts(counts[key][chosen]) for key in ("sent", "used", "lost", "late")}
+    for key in ("lost_by_network", "reordered", "duplicates"):
+        if key in counts and counts[key].any():
+            numbers[key.replace("_", " ")] = _counts(counts[key][chosen])
     numbers["loss (%)"] = _values(quality.loss[chosen], 3)
     numbers[f"{quality.latency_name} (ms)"] = _values(quality.latency[chosen], 4)
     if quality.clocked:

@@ -87,9 +87,12 @@ def test_python_runs_on_a_cluster_once_it_has_workers(tmp_path, dask):
 
 
 @pytest.mark.netns
-def test_a_run_on_two_hosts_equals_the_simulation(hosts, dask, spread_out):
+@pytest.mark.parametrize("transport", ["zeromq", "udp"])
+def test_a_run_on_two_hosts_equals_the_simulation(hosts, dask, spread_out, transport):
     network, _ = spread_out
-    tables = ring(8, 500, noise=NOISE, links={"loss": 0.1}, protocol=write_plug_in(hosts.folder))
+    tables = ring(
+        8, 500, transport=transport, noise=NOISE, links={"loss": 0.1}, protocol=write_plug_in(hosts.folder)
+    )
 
     assert "cannot reach a loopback" in ending(start_run(hosts, dask, network, tables, "--bind=127.0.0.1"), 2)
     assert ending(start_run(hosts, dask, network, tables))["lost_agents"] == []

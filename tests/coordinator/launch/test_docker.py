@@ -6,6 +6,7 @@ import shutil
 import sys
 import time
 
+import msgpack
 import networkx as nx
 import numpy as np
 import pytest
@@ -149,6 +150,31 @@ def test_a_formation_holds_while_its_coordinators_container_is_dead(tmp_path, im
     assert result.spread[lost_at : entered["round"]].max() < 0.1 * result.spread[0]
     assert np.isfinite(result.states[-1]).all() and result.spread[-1] < 0.1 * result.spread[0]
     assert_same_trace(minergy.replay(result), result)
+
+
+def test_a_cluster_runs_on_sealed_datagrams(tmp_path, image):
+    script = [{"at": 5.0, "kill": ["1"]}, {"at": 9.0, "restart": ["1"]}]
+    scenario = write_scenario(tmp_path, ring(3, 10**6, transport="udp", noise=NOISE, events=script))
+    with Cluster.of(scenario, tmp_path / "cluster", image) as cluster:
+        run = cluster.start()
+        wait_for(lambda: minergy.open_run(run).rounds.max(initial=0) > 200)
+        sniffing = "import socket; print(socket.socket(2, 3, 17).recv(2000)[28:].hex())"  # raw UDP over IPv4
+        beside = [
+            "--rm",
+            "--user=0",
+            f"--network=container:{cluster.container('agent-0')}",
+            "--entrypoint=python3",
+        ]
+        *_, body = msgpack.unpackb(bytes.fromhex(shell("docker", "run", *beside, image, "-c", sniffing)))
+        wait_for(lambda: cluster.inspect("agent-0")["State"]["Health"]["Status"] == "healthy", 120)
+        cluster.compose("stop")
+
+    result = minergy.open_run(run)
+    assert len(body) in (32 + 16, 12 + 16), "a measurement or a request, with its tag"
+    assert b"\xca\0\0\0\0\x91\xcb" not in body
+    assert_same_trace(
+        result, minergy.simulate(minergy.load(scenario, {"time.duration": result.rounds[-1] * 0.1}))
+    )
 
 
 def test_containers_are_confined_and_down_keeps_every_recording(tmp_path, image):

@@ -1,0 +1,174 @@
+"""Links over UDP: one socket for all of an agent's neighbours, on which a lost packet stays lost."""
+
+import contextlib
+import select
+import socket
+import struct
+import time
+from collections.abc import Mapping
+from typing import Any
+
+from minergy.transport.addresses import Address, SetupError
+from minergy.transport.control import Malformed
+from minergy.transport.datagram import LARGEST, Reader, Writer
+from minergy.transport.neighbours import Neighbours, NothingReceived, Peer, Place
+
+# Bodies that are no measurement, as msgpack: [1], [2], and [3, first round, how many].
+_PROBE, _ANSWER = b"\x91\x01", b"\x91\x02"
+_REQUEST, _REQUEST_MARK = struct.Struct(">3sIBI"), b"\x93\x03\xce"
+_MEASUREMENT = 0x96
+_PROBE_EVERY, _PROBES_PER_SECOND = 0.1, 100
+_MOST_SENT_AGAIN = 64  # for one request, so that they fit the listener's buffer
+_LOSS_REMEMBERED = 30.0
+_BUFFER_BYTES = 4 * 2**20  # the system may allow less
+_DONT_WAIT = getattr(socket, "MSG_DONTWAIT", 0)
+
+
+class DatagramLinks(Neighbours):
+    def __init__(self, address: Address) -> None:
+        super().__init__()
+        self._socket = _listen(address)
+        self.bound = Address(address.host, self._socket.getsockname()[1]).endpoint_for("udp")
+        self.publish, self.receive = self._publish, self._receive
+        self._writers: dict[int, Writer] = {}
+        self._addresses: dict[int, Any] = {}
+        self._audience: list[tuple[Writer, Any]] = []
+        self._probe_due = self._lossy_until = 0.0
+        self._gaps = 0
+
+    def introduce(self, place: Place, wait: float) -> None:
+        super().introduce(place, wait)
+        self._reader, self._longest_wait = Reader(place), wait
+        self._writers = {agent: Writer(place, agent) for agent in {*place.senders, *place.listeners}}
+        self._set_wait(wait)
+
+    @property
+    def inlet(self) -> int:
+        return self._socket.fileno()
+
+    def waiting(self) -> bool:
+        poll = select.poll()
+        poll.register(self._socket, select.POLLIN)
+        return bool(poll.poll(0))
+
+    def follow(self, peers: Mapping[int, Peer]) -> None:
+        for agent, peer in peers.items():
+            if peer != self.peers.get(agent):
+                self._reader.expect(agent, peer)
+                self._writers[agent].address_to(peer.life)
+                self._probe_due = 0.0
+        self.peers = dict(peers)
+        self._find_addresses()
+
+    def attend(self) -> None:
+        clock = time.monotonic()
+        if clock >= self._probe_due:
+            listeners = (agent for agent in self.place.listeners if agent in self.peers)
+            unconfirmed = [
+                agent for agent in listeners if self.confirmed.get(agent) != self.peers[agent].life
+            ]
+            for agent in unconfirmed:
+                self._send(agent, _PROBE)
+            self._probe_due = clock + max(_PROBE_EVERY, len(unconfirmed) / _PROBES_PER_SECOND)
+        # Where nothing is being lost, a missing message is only slow, and asking would slow it further.
+        if self._gaps != self._reader.gaps:
+            self._gaps, self._lossy_until = self._reader.gaps, clock + _LOSS_REMEMBERED
+        eager = min(self._longest_wait, 0.004 + 0.0005 * len(self.place.senders))
+        if (wait := eager if clock < self._lossy_until else self._longest_wait) != self.ask_after:
+            self._set_wait(wait)
+
+    def ask_again(self, sender: int, first: int, count: int) -> None:
+        self._send(sender, _REQUEST.pack(_REQUEST_MARK, first, 0xCE, count))
+
+    def listen_at(self, endpoint: str) -> None:
+        try:
+            moved = _listen(Address.parse(endpoint))
+        except SetupError:  # it listens there already, or the address has gone again
+            return
+        self._socket.close()
+        self._socket = moved
+        self._set_wait(self.ask_after)
+        self._find_addresses()
+
+    def take_duplicates(self) -> dict[int, int]:
+        duplicates = dict(self._reader.duplicates)
+        self._reader.duplicates.clear()
+        return duplicates
+
+    @property
+    def unexplained(self) -> int:
+        return self._reader.early.total()
+
+    def _publish(self, frame: bytes) -> None:
+        send = self._socket.sendto
+        for writer, address in self._audience:
+            try:  # noqa: SIM105 - `suppress` would cost as much as the send
+                send(writer.write(frame), _DONT_WAIT, address)
+            except OSError:  # a full buffer or a missing route is only another loss
+                pass
+
+    def _receive(self) -> bytes:
+        try:
+            found = self._reader.read(self._socket.recv(LARGEST + 1))
+        except OSError:
+            raise NothingReceived from None
+        if found:
+            sender, body = found
+            if body and body[0] == _MEASUREMENT:
+                return body
+            self._answer(sender, body)
+        raise NothingReceived
+
+    def _answer(self, sender: int, body: bytes) -> None:
+        if body == _PROBE:
+            self._send(sender, _ANSWER)
+        elif body == _ANSWER:
+            if peer := self.peers.get(sender):
+                self.confirmed[sender] = peer.life
+        elif len(body) == _REQUEST.size and body.startswith(_REQUEST_MARK):
+            _, first, _, count = _REQUEST.unpack(body)
+            for sent in range(first, first + min(count, _MOST_SENT_AGAIN)):
+                if not (frame := self.history(sent)):
+                    break
+                self._send(sender, frame)
+        else:
+            raise Malformed("a datagram of no known kind")
+
+    def _send(self, agent: int, body: bytes) -> None:
+        """Always to where the coordinator says that the agent is, whatever address a datagram came from."""
+        if address := self._addresses.get(agent):
+            with contextlib.suppress(OSError):
+                self._socket.sendto(self._writers[agent].write(body), _DONT_WAIT, address)
+
+    def _find_addresses(self) -> None:
+        mapped = self._socket.family == socket.AF_INET6
+        parsed = {agent: Address.parse(peer.endpoint) for agent, peer in self.peers.items()}
+        self._addresses = {
+            agent: (f"::ffff:{host}" if mapped and ":" not in host else host, port)
+            for agent, (host, port) in parsed.items()
+        }
+        listeners = (agent for agent in self.place.listeners if agent in self._addresses)
+        self._audience = [(self._writers[agent], self._addresses[agent]) for agent in listeners]
+
+    def _set_wait(self, seconds: float) -> None:
+        """In the kernel, since Python's own timeout would add a call to every receive."""
+        self.ask_after = seconds
+        self._socket.setblocking(seconds > 0)
+        timeval = struct.pack("ll", *divmod(round(1e6 * seconds), 10**6))
+        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVTIMEO, timeval)
+
+
+def _listen(address: Address) -> socket.socket:
+    opened = socket.socket(address.family, socket.SOCK_DGRAM)
+    with contextlib.suppress(OSError):
+        opened.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER_BYTES)
+    try:
+        if address.family == socket.AF_INET6:
+            opened.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 0)
+        opened.bind(address)
+    except OSError as error:
+        opened.close()
+        raise SetupError(
+            f"cannot listen on {address.endpoint_for('udp')}: {error.strerror}; choose another port"
+        ) from None
+    return opened

@@ -1,0 +1,94 @@
+"""Links over ZeroMQ: one socket that publishes to an agent's listeners, and one that hears its senders."""
+
+import contextlib
+import struct
+from collections.abc import Mapping
+
+import zmq
+
+from minergy.transport.neighbours import Neighbours, Peer, Place
+from minergy.transport.sockets import Socket, Sockets, connect, waiting
+
+# A frame above this ends its connection, so it lies far above the size at which one is counted and dropped.
+_LARGEST_FRAME = 16 * 2**20
+_BADGE = struct.Struct("<cQII")  # a mark that starts no message, the run, the listener, its life
+_REQUEST = struct.Struct("<cQIII")  # another such mark, the run, the sender, the first round, how many
+_MOST_AT_ONCE = 4096
+
+
+class ZeroMQLinks(Neighbours):
+    def __init__(self, sockets: Sockets, endpoint: str) -> None:
+        super().__init__()
+        self._outlet = sockets.listen(zmq.XPUB, endpoint, _LARGEST_FRAME, xpub_verbose=1)
+        self._inlet = sockets.caller(zmq.SUB, _LARGEST_FRAME, to_coordinator=False)
+        # pyzmq's Python wrapper adds only options that go unused here.
+        self.publish, self.receive = super(zmq.Socket, self._outlet).send, self._inlet.recv
+        self.bound = self._outlet.getsockopt_string(zmq.LAST_ENDPOINT)
+        self._connected: set[str] = set()
+
+    def introduce(self, place: Place, wait: float) -> None:
+        """Subscribe to everything, and to a badge that tells each sender who is now listening."""
+        super().introduce(place, wait)
+        self._inlet.rcvtimeo = int(1000 * wait)
+        self._inlet.subscribe(b"")
+        self._inlet.subscribe(_BADGE.pack(b"\xc1", place.run, place.agent, place.life))
+
+    @property
+    def inlet(self) -> Socket:
+        return self._inlet
+
+    @property
+    def inlets(self) -> list[Socket]:
+        return [self._inlet, self._outlet]
+
+    def waiting(self) -> bool:
+        return waiting(self._inlet)
+
+    def follow(self, peers: Mapping[int, Peer]) -> None:
+        # By endpoint, since one sender may have moved to the address that another is still thought to have.
+        changed = {peer.endpoint for _, peer in self.peers.items() ^ peers.items()}
+        self.peers = dict(peers)
+        for endpoint in changed:
+            self._renew(endpoint)
+
+    def attend(self) -> None:
+        wanted: set[int] = set()
+        for _ in range(_MOST_AT_ONCE):
+            if not waiting(self._outlet):
+                break
+            frame = self._outlet.recv()
+            if frame[:2] == b"\x01\xc1" and len(frame) == 1 + _BADGE.size:
+                _, run, agent, life = _BADGE.unpack(frame[1:])
+                if run == self.place.run and life > self.confirmed.get(agent, 0):
+                    self.confirmed[agent] = life
+            elif frame[:2] == b"\x01\xc2" and len(frame) == 1 + _REQUEST.size:
+                _, run, sender, first, count = _REQUEST.unpack(frame[1:])
+                if (run, sender) == (self.place.run, self.place.agent):
+                    wanted.update(range(first, first + min(count, _MOST_AT_ONCE)))
+        for again in filter(None, map(self.history, sorted(wanted))):
+            self.publish(again)
+
+    def ask_again(self, sender: int, first: int, count: int) -> None:
+        """Subscriptions are all that travels towards a sender, so a request is one that is taken back."""
+        request = _REQUEST.pack(b"\xc2", self.place.run, sender, first, count)
+        self._inlet.subscribe(request)
+        self._inlet.unsubscribe(request)
+
+    def listen_at(self, endpoint: str) -> None:
+        with contextlib.suppress(zmq.ZMQError):  # it has had this address before, and listens there still
+            self._outlet.bind(endpoint)
+
+    def reconnect(self, sender: int) -> None:
+        """After a partition, TCP may back off for minutes or never notice."""
+        if peer := self.peers.get(sender):
+            self._renew(peer.endpoint)
+
+    def _renew(self, endpoint: str) -> None:
+        """End the connection to that endpoint, and make a new one if a sender is there."""
+        if endpoint in self._connected:
+            self._connected.remove(endpoint)
+            with contextlib.suppress(zmq.ZMQError):  # ZeroMQ forgets a peer that broke its protocol
+                self._inlet.disconnect(endpoint)
+        if any(peer.endpoint == endpoint for peer in self.peers.values()):
+            self._connected.add(endpoint)
+            connect(self._inlet, endpoint)
