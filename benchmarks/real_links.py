@@ -35,9 +35,7 @@ def loss() -> None:
                 network.impair(percent, only=_BETWEEN_AGENTS)
                 summary = ending(coordinator)
             tail = 1000 * summary["realtime"]["latency_p99"]
-            work = (
-                f"{transport}, {percent}% dropped: converged {summary['converged']}, p99 {tail:.3g} ms; used"
-            )
+            work = f"{transport}, {percent}% dropped: p99 {tail:.3g} ms; used"
             show(work, summary["messages"]["used"], "sent", summary["messages"]["sent"], "")
 
 

@@ -69,8 +69,18 @@ class Membership:
         if member and member.hello and member.hello.token == hello.token and not member.dying:
             self.lose(member, hello.died or "left", dead=True)
         start = self._first_round(member, hello) if member and not self.orders.stopping else self._plan.rounds
+        if (
+            member
+            and member.process
+            and member.stage == "stopping"
+            and self._time.clock < member.heard + self._pace.timeout
+        ):
+            member = None  # the device is still the old process's
         if member and member.dying:
             self.roster.detach(member)
+            if start == self._plan.rounds and not self.orders.stopping:  # too late for its scripted restart
+                member.start = start
+                self._enter(member, member.phase)
         if member and start < self._plan.rounds:
             self._admit(member, identity, hello, start)
         elif member and self.started and not self._launcher.keeps_spares:
@@ -215,9 +225,9 @@ class Membership:
         self._announce(member, Phase.JOINING)
 
     def _let_go(self, member: Member, reason: str) -> None:
-        if member.optional and self.started and reason.startswith("ended by signal"):
+        if member.optional and reason.startswith("ended by signal"):
             self._recorder.event("left", agent=member.name, round=self._collector.reached[member.index])
-            member.given_up = True
+            member.given_up = self.started
             self._enter(member, Phase.LOST)
         self.lose(member, reason, dead=False)
         member.gone, member.endpoint = True, None

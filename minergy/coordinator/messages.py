@@ -35,6 +35,7 @@ class Hello(_Message):
     token: Text
     attempt: Count
     died: Text | None
+    run: Count | None = None
     pid: Count
     host: Text
     endpoint: Endpoint

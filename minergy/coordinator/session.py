@@ -1,6 +1,7 @@
 """One run of agent processes: messages and the time go in, answers and the recording come out."""
 
 import contextlib
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -20,6 +21,7 @@ from minergy.coordinator.timekeeping import RunTime
 from minergy.recording.recorder import Recorder
 from minergy.scenario.checked import CheckedScenario
 from minergy.transport import control
+from minergy.transport.pace import CALL_SECONDS
 
 _QUIET_SECONDS = 0.2
 _RECORD_EVERY = 0.1
@@ -40,7 +42,7 @@ class Session:
         launcher: Launcher,
         clock: float,
     ) -> None:
-        self._plan, self._graph, self._run = scenario.plan, scenario.graph, run
+        self._plan, self._graph, self.run = scenario.plan, scenario.graph, run
         self._recorder, self._journal, self._launcher = recorder, journal, launcher
         self.pace, self._time = pace_of(scenario), RunTime(scenario.plan)
         self._time.clock = clock
@@ -71,9 +73,9 @@ class Session:
             try:
                 kind, fields = control.decode(frame)
                 if kind == "hello":
-                    hello = Hello.model_validate(fields)
-                    self._hear()
-                    self.members.hello(identity, hello)
+                    if self._is_of_this_run((hello := Hello.model_validate(fields)).run):
+                        self._hear(CALL_SECONDS)
+                        self.members.hello(identity, hello)
                 elif kind == "report":
                     self._report(identity, Report.model_validate(fields))
                 elif kind != "bye":
@@ -153,6 +155,7 @@ class Session:
         if "time" not in saved:
             return
         self._time.restore(saved["time"])
+        self.members.silence.hear(-math.inf)  # for all that it knows, nobody has been heard for long
         self._collector.furthest = saved["furthest"]
         self._orders.introduced, self._orders.stopping = self.members.started, saved["stopping"]
         for member in self._roster.members:
@@ -167,16 +170,21 @@ class Session:
         """An agent is waiting, or soon will be, for what only an update does."""
         self.update_due = min(self.update_due, max(self._time.clock, self._updated + self._shortest_period))
 
-    def _hear(self) -> None:
+    def _is_of_this_run(self, run: int | None) -> bool:
+        """If not, it gets no answer, so that it goes on waiting for its own coordinator."""
+        if run not in (None, self.run):
+            self._recorder.warn("an agent of another run calls here; that run may need `coordinate --resume`")
+        return run in (None, self.run)
+
+    def _hear(self, pause: float = 0.0) -> None:
         if not self.contacted:
             self._time.learn_for(self.pace.timeout)
         self.contacted = True
-        self.members.silence.hear()
+        self.members.silence.hear(pause)
 
     def _report(self, identity: bytes, report: Report) -> None:
         member, clock = self._roster.by_process.get(report.process), self._time.clock
-        if report.run != self._run:  # any answer would keep it from waiting for its own coordinator
-            self._recorder.warn("an agent of another run calls here; that run may need `coordinate --resume`")
+        if not self._is_of_this_run(report.run):
             return
         if member is None:
             self.members.turn_away(identity, report.process)
@@ -191,6 +199,7 @@ class Session:
             self._time.hear(report.time)
         if report.stage != member.stage:
             member.stage, member.stage_since = report.stage, clock
+            self.members.unsaved.add(member)
         batches_sent = report.first_batch + len(report.batches)
         member.identity, member.serial, member.heard = identity, report.serial, clock
         member.echo = [report.serial, report.clock, batches_sent]
@@ -302,11 +311,18 @@ class Session:
         if any(one.is_busy(stage, clock) for one in members for stage in ("starting", "stopping")):
             self._progressed = clock
         since = clock - max(self._progressed, self.members.changed)
+        if (
+            unheard := clock - max(one.heard for one in members)
+        ) > pace.timeout and clock > self._said + 6 * SAY_WAITING_EVERY:
+            self._said = clock
+            self._recorder.observer.note(f"no agent has been heard for {unheard:.0f} s")
         grace = pace.patience if self._launcher.keeps_spares else pace.timeout
         if self._nobody_left():
-            if since > grace and all(
-                not one.may_report or self.members.silence.has_quit(one) for one in members
-            ):
+            # An autonomous agent may be playing yet, and come back.
+            hope = (
+                pace.autonomous and self._time.past_the_end < grace and any(one.may_report for one in members)
+            )
+            if since > grace and not hope:
                 lost = self._recorder.summary["lost_agents"]
                 raise RunFailure(f"every agent was lost: {listing(lost)}" if lost else "every agent has left")
         elif since > pace.patience and not self._plan.realtime:

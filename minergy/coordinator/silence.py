@@ -8,15 +8,18 @@ from minergy.transport.pace import REOPEN_SECONDS, Pace
 class Silence:
     def __init__(self, pace: Pace, time: RunTime) -> None:
         self._pace, self._time = pace, time
-        self._last_word = time.clock
+        self._last_word: float | None = None
         self._forgiving_until = 0.0
 
-    def hear(self) -> None:
-        """A word from anyone. After a general silence, the others get time to call again."""
-        clock = self._time.clock
-        if clock > self._last_word + self._pace.timeout / 2:
+    def hear(self, pause: float) -> None:
+        """A word from anyone, who keeps that `pause` more than a report's before the next.
+
+        After a general silence, the others get time to call again.
+        """
+        clock, last = self._time.clock, self._last_word
+        if last is not None and clock > last + self._pace.timeout / 2:
             self._forgiving_until = clock + REOPEN_SECONDS + self._pace.timeout
-        self._last_word = clock
+        self._last_word = clock + pause if last is None else max(last, clock + pause)
 
     def borne_from(self, member: Member) -> float:
         """In seconds. One that is not playing yet may be reading a large plan, or making many connections."""
@@ -29,10 +32,11 @@ class Silence:
         if clock <= member.heard + self.borne_from(member):
             return False
         # Giving up on all at once would only turn the coordinator's outage into a gap in the run.
-        general = clock > self._last_word + 1.5 * self._pace.interval or clock < self._forgiving_until
-        return not general or self.has_quit(member)
+        general = self._last_word is None or clock > self._last_word + 1.5 * self._pace.interval
+        general |= clock < self._forgiving_until
+        return not general or self._has_quit(member)
 
-    def has_quit(self, member: Member) -> bool:
+    def _has_quit(self, member: Member) -> bool:
         """Whether an agent that has gone so long without a coordinator would have stopped waiting for one."""
         silence = self._time.clock - member.heard
         if self._pace.autonomous:

@@ -150,5 +150,5 @@ class _Supervision:
                     kind, fields = control.decode(frame)
                     if kind == "bye":
                         awaited -= {str(fields.get("process"))}
-                    elif kind == "hello" or str(fields.get("process")) in callers:
+                    elif fields.get("run") in (None, self._session.run):
                         hub.send(identity, "exit", status=status)

@@ -14,11 +14,10 @@ from minergy.transport.control import Control
 from minergy.transport.datagram_links import DatagramLinks
 from minergy.transport.key_diagnosis import keys_match
 from minergy.transport.neighbours import Neighbours
-from minergy.transport.pace import REOPEN_SECONDS
+from minergy.transport.pace import CALL_SECONDS, REOPEN_SECONDS
 from minergy.transport.sockets import Sockets, check_exposure
 from minergy.transport.zeromq_links import ZeroMQLinks
 
-_CALL_EVERY = 1.0
 _SAY_WAITING_AFTER = 10.0
 
 
@@ -51,16 +50,22 @@ class Connections:
         slot = self._slot
         answered, reopened, trusted = self._opened, time.monotonic(), False
         while True:
-            self.check_host()
+            self._check_host()
             now = time.monotonic()
             if now > max(answered, reopened) + REOPEN_SECONDS and self.reconnect():
                 reopened = now
             self.keep_current()
             where = {"pid": os.getpid(), "host": socket.gethostname(), "endpoint": self.endpoint}
             self.channel.send(
-                "hello", name=slot.name, token=slot.token, attempt=slot.attempt, died=slot.died, **where
+                "hello",
+                name=slot.name,
+                token=slot.token,
+                attempt=slot.attempt,
+                died=slot.died,
+                run=slot.run,
+                **where,
             )
-            while (left := now + _CALL_EVERY - time.monotonic()) > 0:
+            while (left := now + CALL_SECONDS - time.monotonic()) > 0:
                 self.channel.socket.poll(1 + int(left * 1000))
                 for kind, fields in self.channel.receive():
                     answered, trusted = time.monotonic(), True
@@ -124,8 +129,12 @@ class Connections:
     def coordinator_listens(self) -> bool:
         return self._coordinator is not None and self._coordinator.accepts()
 
-    def check_host(self) -> None:
-        if os.getppid() != self._host:
+    @property
+    def orphaned(self) -> bool:
+        return os.getppid() != self._host
+
+    def _check_host(self) -> None:
+        if self.orphaned:
             raise Ending(FINAL + 1)
 
     def _await_coordinator_name(self) -> Address:
@@ -137,7 +146,7 @@ class Connections:
             except SetupError:
                 if time.monotonic() > self._opened + self._wait:
                     raise
-                self.check_host()
+                self._check_host()
                 self._say_waiting()
                 time.sleep(0.5)
             else:

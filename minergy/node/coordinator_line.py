@@ -131,7 +131,8 @@ class CoordinatorLine:
     def listen(self) -> None:
         """Take in what has arrived."""
         connections = self._connections
-        connections.check_host()
+        if connections.orphaned and not self.leaving:
+            self.leave("its host was killed")
         connections.neighbours.attend()
         now = time.monotonic()
         if (

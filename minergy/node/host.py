@@ -101,6 +101,7 @@ class Host:
                     child.slot,
                     attempt=child.slot.attempt + 1,
                     died=child.killed_for or _cause(code),
+                    run=child.dog.run,
                     wait=child.dog.successors_wait or None,
                 )
                 self._waiting.append((successor, child.dog))

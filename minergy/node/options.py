@@ -103,6 +103,8 @@ class Slot:
     attempt: int = 0
     died: str | None = None
     """How the last process ended, unless it asked to rejoin."""
+    run: int | None = None
+    """That of the last process. Its successor must not start a device for another."""
     wait: float | None = None
     """Seconds to keep calling, where the last process knew better than the host's options."""
 

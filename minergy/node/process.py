@@ -71,7 +71,7 @@ def run_agent(options: HostOptions, slot: Slot, dog: Watchdog) -> int:
 def serve(options: HostOptions, connections: Connections, dog: Watchdog, termination: Termination) -> Ending:
     """Returns only if the agent fails or leaves, which the coordinator is told of."""
     welcome = connections.join()
-    plan = Plan.unpack(welcome["plan"])
+    plan, dog.run = Plan.unpack(welcome["plan"]), welcome["run"]
     if welcome["transport"] == "udp":
         connections.use_datagrams()
     loop = (Realtime if plan.realtime else Lockstep)(connections, plan, welcome, dog)
@@ -88,13 +88,15 @@ def serve(options: HostOptions, connections: Connections, dog: Watchdog, termina
         reason = str(error) if expected else f"internal error\n{traceback.format_exc()}"
         line.failure = reason if reason.startswith(name) else f"{name}: {reason}"
     try:
-        loop.hand_over(hurried=lambda: termination.requested or line.failure is not None)
+        loop.hand_over(hurried=lambda: termination.requested or bool(line.failure) or connections.orphaned)
     except Ending:
         if not line.failure:
             raise
     if line.failure:
         connections.channel.farewell("bye")
         return Ending(FINAL + 1, "" if connections.is_local else line.failure)  # or it would be shown twice
+    if line.outbox and not connections.is_local:
+        line.warn("has left with rounds that no coordinator took; the recording lacks them")
     return Ending(TERMINATED if termination.requested else GAVE_UP)
 
 

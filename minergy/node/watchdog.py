@@ -2,8 +2,8 @@
 
 import mmap
 
-_BEATS, _FROZEN_AFTER, _GRACE, _WAIT = range(4)
-_CELLS = 4
+_BEATS, _FROZEN_AFTER, _GRACE, _WAIT, _RUN = range(5)
+_CELLS = 5
 BYTES = 8 * _CELLS
 _GRACE_SECONDS = 1.2
 
@@ -38,3 +38,12 @@ class Watchdog:
     @successors_wait.setter
     def successors_wait(self, seconds: float) -> None:
         self._cells[_WAIT] = seconds
+
+    @property
+    def run(self) -> int | None:
+        """The run that this place belongs to, once a process has been welcomed to one."""
+        return int(self._cells[_RUN]) - 1 if self._cells[_RUN] else None
+
+    @run.setter
+    def run(self, number: int) -> None:
+        self._cells[_RUN] = number + 1

@@ -12,6 +12,7 @@ from minergy.model.impairments import longest_delay, working_links
 from minergy.model.laws import plug_ins
 from minergy.model.plan import Plan
 
+_MOST_NAMED = 20
 _TOLERABLE_OVERRUNS = 0.01
 _TOLERABLE_LATENESS = 1 / 3
 
@@ -65,3 +66,15 @@ def realtime_warnings(summary: dict[str, Any], transport: str) -> Iterator[str]:
             'packets, this run has measured how TCP backs off: set transport = "udp". If it is only slow, '
             "lengthen time.step"
         )
+
+
+def late_returns(plan: Plan, rounds: int, missed: Integers, explained: set[str]) -> Iterator[str]:
+    """The log has a script's restarts as they were planned. Real time does not wait for them."""
+    lengths = np.diff(np.minimum([*plan.epochs, rounds], rounds))
+    unplanned = missed - ~plan.agents.up @ lengths
+    for agent in np.flatnonzero(unplanned * plan.step > max(0.5, 5 * plan.step))[:_MOST_NAMED]:
+        if (name := plan.agents.names[agent]) not in explained:
+            yield (
+                f'agent "{name}" missed {unplanned[agent]:,} rounds in which the script has it up: its device '
+                "was slow to stop or start, or no coordinator was there to start it"
+            )

@@ -278,6 +278,14 @@ class Recorder:
             summary["realtime"] = self.counts.realtime()
             for warning in explanations.realtime_warnings(summary, self._scenario.spec.transport):
                 self.warn(warning)
+            explained = {
+                *summary["lost_agents"],
+                *summary["stalled_agents"],
+                *self._scenario.spec.faults.optional,
+            }
+            missed = self.counts.agents()["missed"]
+            for warning in explanations.late_returns(self._plan, summary["rounds"], missed, explained):
+                self.warn(warning)
 
     def _steady_so_far(self) -> float | None:
         """The second half of a run that ended early is known only now, so it comes from the trace."""

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 DEVICE_SECONDS = 600.0
 """The longest that a device may take to start or to stop."""
+CALL_SECONDS = 1.0
+"""Between the calls of an agent that has no place yet."""
 REOPEN_SECONDS = 4.0
 """The longest that a quiet control connection is kept before it is made anew."""
 _COLLECTION_SECONDS = 600.0

@@ -102,6 +102,45 @@ def test_a_coordinator_that_is_lost_while_devices_stop_is_resumed_and_dismisses_
     assert_one_whole_life_each(hosts.folder, hosts.assert_replays())
 
 
+def test_nodes_that_are_all_started_again_take_up_a_resumed_run(hosts):
+    first = hosts.coordinator(autonomous(hosts.folder, 10**6, faults={"autonomous": True, "timeout": 1.5}))
+    node = hosts.node(names="012")
+    hosts.wait_for_round(20)
+    for process in (*family(first), *family(node)):
+        process.kill()
+    first.wait(30)
+    second = hosts.resume()
+    hosts.node(names="012")
+    for name in "012":
+        hosts.wait_for_event("restarted", agent=name)
+    second.terminate()
+    assert sorted(ending(second, 130)["lost_agents"]) == ["0", "1", "2"]
+    hosts.assert_replays()
+
+
+def test_what_goes_wrong_without_a_coordinator_is_said_and_starts_no_device(hosts):
+    script = [{"at": 3.0, "kill": ["2"]}, {"at": 4.0, "restart": ["2"]}]
+    tables = autonomous(
+        hosts.folder, 300, events=script, faults={"autonomous": True, "timeout": 2, "patience": 8}
+    )
+    first = hosts.coordinator(tables | {"network": {"graph": "ring", "agents": 4}})
+    nodes = [hosts.node(names=name) for name in "0123"]
+    hosts.wait_for_round(10)
+    kill(first)
+    family(nodes[1])[1].kill()
+    other = hosts.start(
+        "coordinate", hosts.scenario, "--bind", hosts.address, "--wait=5", "--out=other", "--no-plot"
+    )
+    assert "an agent of another run" in other.communicate(timeout=60)[1]
+    wait_for(lambda: lives(hosts.folder, "0")[0].whole)
+    nodes[0].terminate()
+    assert "rounds that no coordinator took" in ending(nodes[0], 130)
+
+    warnings = "\n".join(ending(hosts.resume())["warnings"])
+    assert ('"0" was lost' in warnings, "in which the script has it up" in warnings) == (True, True), warnings
+    assert [len(lives(hosts.folder, name)) for name in "0123"] == [1] * 4
+
+
 def test_without_the_key_agents_stop_and_the_run_cannot_be_resumed(hosts):
     coordinator = hosts.coordinator(autonomous(hosts.folder, 10**6, faults={"patience": 2}))
     node = hosts.node(names="012")

@@ -53,7 +53,7 @@ def playing(tamper):
         with contextlib.suppress(Ending), contextlib.closing(sockets):
             connections = Connections(options, sockets, Slot("0", "token"))
             tamper(connections)
-            process.serve(options, connections, Watchdog(mmap.mmap(-1, 64), 0), process.Termination())
+            process.serve(options, connections, Watchdog(mmap.mmap(-1, 4096), 0), process.Termination())
 
     return stand_in
 

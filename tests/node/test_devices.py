@@ -112,3 +112,17 @@ def test_on_macos_nothing_is_looked_up_or_imported_in_a_forked_process(hosts):
     ending(node)
     ending(coordinator)
     hosts.assert_as_simulated()
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+def test_a_new_node_waits_until_the_old_one_has_stopped_the_device(hosts, number):
+    slow = [{"agent": "1", "plant": device(hosts.folder, stop=5)}]
+    hosts.coordinator(ring(2, 10**6, 0.02, "realtime", override=slow))
+    hosts.node(names="0")
+    old = hosts.node(names="1")
+    hosts.wait_for_round(10)
+    old.send_signal(number)
+    hosts.wait_for_event("lost")
+    hosts.node(names="1")
+    wait_for(lambda: len(lives(hosts.folder, "1")) == 2)
+    assert lives(hosts.folder, "1")[0].whole
