@@ -75,6 +75,6 @@ def late_returns(plan: Plan, rounds: int, missed: Integers, explained: set[str])
     for agent in np.flatnonzero(unplanned * plan.step > max(0.5, 5 * plan.step))[:_MOST_NAMED]:
         if (name := plan.agents.names[agent]) not in explained:
             yield (
-                f'agent "{name}" missed {unplanned[agent]:,} rounds in which the script has it up: its device '
-                "was slow to stop or start, or no coordinator was there to start it"
+                f'agent "{name}" missed {unplanned[agent]:,} rounds in which the script has it up: '
+                "its device was slow to stop or start, or no coordinator was there to start it"
             )

@@ -119,13 +119,13 @@ def test_nodes_that_are_all_started_again_take_up_a_resumed_run(hosts):
 
 
 def test_what_goes_wrong_without_a_coordinator_is_said_and_starts_no_device(hosts):
-    script = [{"at": 3.0, "kill": ["2"]}, {"at": 4.0, "restart": ["2"]}]
+    script = [{"at": 6.0, "kill": ["2"]}, {"at": 7.0, "restart": ["2"]}]
     tables = autonomous(
-        hosts.folder, 300, events=script, faults={"autonomous": True, "timeout": 2, "patience": 8}
+        hosts.folder, 450, events=script, faults={"autonomous": True, "timeout": 2, "patience": 8}
     )
     first = hosts.coordinator(tables | {"network": {"graph": "ring", "agents": 4}})
     nodes = [hosts.node(names=name) for name in "0123"]
-    hosts.wait_for_round(10)
+    wait_for_steps(hosts.folder, 20)
     kill(first)
     family(nodes[1])[1].kill()
     other = hosts.start(
