@@ -26,7 +26,7 @@ def _hosts() -> Iterator[tuple[Hosts, Path]]:
 
 
 def loss() -> None:
-    for percent in (0, 10, 30, 50):
+    for percent in (0, 10, 30):
         for transport in ("zeromq", "udp"):
             tables = scenario("ring", 4, 1500, 0.02, "realtime") | {"transport": transport}
             with lan(5) as network, _hosts() as (hosts, keys):

@@ -100,6 +100,15 @@ class Membership:
         else:
             self.orders.answer(identity, "refused", reason="it was given up, and another may have its place")
 
+    def withdraw(self, process: str) -> None:
+        """One that could not even open its sockets has said goodbye."""
+        if (member := self.roster.by_process.get(process)) and not member.serial:
+            if self.started:
+                self.lose(member, "its node could not be set up", dead=True)
+            else:
+                self.roster.detach(member)
+                self._enter(member, Phase.LOST)
+
     def report(self, member: Member, report: Report) -> None:
         """All that follows from one agent's word. Its batches have been taken."""
         done = report.stage in ("stopping", "stopped") and member.flushed

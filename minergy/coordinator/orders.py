@@ -101,7 +101,8 @@ class Orders:
         peers: Any = None
         if self.introduced and member.peers_known != member.peers:
             placed = (one for one in member.followed if one.endpoint)
-            peers = [member.peers, {one.index: [one.endpoint, one.life, self._key_of(one)] for one in placed}]
+            where = {one.index: [one.endpoint, one.life, self._key_of(one)] for one in placed}
+            peers = [member.peers, where, {one.index: one.life for one in member.followed}]
         absent = {link: self._plan.rounds if one.given_up else one.start for link, one in senders}
         return {
             "order": "stop" if self.stopping else "die" if member.dying else None,

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Any
 
-from minergy.common.phrases import listing, suggest
+from minergy.common.phrases import counted, listing, suggest
 from minergy.coordinator.messages import Hello
 from minergy.model.graph import Graph
 from minergy.transport.pace import DEVICE_SECONDS
@@ -230,9 +230,11 @@ class Roster:
             remedy = (
                 "the likely cause is a firewall, which must let UDP through both ways; else check --advertise"
             )
+            if any(("[" in (sender.endpoint or "")) != ("[" in (to.endpoint or "")) for sender, to in pairs):
+                remedy = "datagrams between IPv4 and IPv6 need both nodes to have --bind '[::]'"
         if hidden:
             remedy = (
                 f"other hosts cannot reach the loopback address of {listing(hidden)}: start such a node with "
                 "--advertise, or with the coordinator's network address"
             )
-        return f"{len(links)} links ({'; '.join(links[:3])}); {remedy}"
+        return f"{counted(len(links), 'link')} ({'; '.join(links[:3])}); {remedy}"

@@ -78,7 +78,9 @@ class Session:
                         self.members.hello(identity, hello)
                 elif kind == "report":
                     self._report(identity, Report.model_validate(fields))
-                elif kind != "bye":
+                elif kind == "bye":
+                    self.members.withdraw(str(fields.get("process")))
+                else:
                     raise control.Malformed(kind)
             except control.OtherVersion as error:
                 self.members.refuse(identity, f"{error}; install one release on every host")

@@ -194,7 +194,7 @@ class CoordinatorLine:
         elif tick["hold"] != self._hold:
             self._hold, self.horizon, self.news = tick["hold"], min(self.horizon, self.position + 1), True
         if tick["peers"] is not None:
-            self._peers, peers = tick["peers"]
+            self._peers, peers, self._connections.neighbours.lives = tick["peers"]
             self._connections.neighbours.follow({agent: Peer(*peer) for agent, peer in peers.items()})
         self.outbox.discard_before(tick["kept"])
         if tick["echo"] is not None:

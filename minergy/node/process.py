@@ -72,9 +72,13 @@ def serve(options: HostOptions, connections: Connections, dog: Watchdog, termina
     """Returns only if the agent fails or leaves, which the coordinator is told of."""
     welcome = connections.join()
     plan, dog.run = Plan.unpack(welcome["plan"]), welcome["run"]
-    if welcome["transport"] == "udp":
-        connections.use_datagrams()
-    loop = (Realtime if plan.realtime else Lockstep)(connections, plan, welcome, dog)
+    try:
+        if welcome["transport"] == "udp":
+            connections.use_datagrams()
+        loop = (Realtime if plan.realtime else Lockstep)(connections, plan, welcome, dog)
+    except SetupError:
+        connections.channel.farewell("bye")  # so that a corrected node need not wait for its place
+        raise
     line = termination.line = loop.line
     try:
         allow_descriptors(len(plan.links.keys) + int(plan.agents.listeners[0]))

@@ -21,6 +21,7 @@ _ROUTE_BYTES, _HEADER_BYTES = _ROUTE.size, _ROUTE.size + _REST.size
 _TAG_BYTES = 16
 MOST_VALUES = (LARGEST - _HEADER_BYTES - _TAG_BYTES - 29) // 9
 """In one measurement, whose own fields take at most 29 bytes and each value 9."""
+_MOST_UNHEARD_LIVES = 64
 _WINDOW = 1024  # how far a datagram may be overtaken
 _pack_rest, _unpack_rest = _REST.pack, _REST.unpack_from
 
@@ -91,8 +92,9 @@ class Reader:
         self._by_route: dict[bytes, _Source] = {}
         self._lives = dict.fromkeys((*place.senders, *place.listeners), 0)
         self.duplicates: Counter[int] = Counter()
-        self.early: Counter[int] = Counter()
-        """Those that claim a life of which the coordinator has not told yet, and so cannot be checked."""
+        """Also those from or to a life that is over."""
+        self.early: Counter[tuple[int, int]] = Counter()
+        """By sender and life, those that cannot be checked, as that life's key has not come."""
         self.gaps = 0
         """How often a counter has skipped."""
 
@@ -103,7 +105,6 @@ class Reader:
             self._by_route[_route(place.run, agent, peer.life, place.agent, place.life)] = _Source(
                 agent, peer
             )
-            del self.early[agent]
 
     def read(self, datagram: bytes) -> tuple[int, bytes] | None:
         """The sender and the body. None for one that is passed over; a wrong one raises Malformed."""
@@ -147,17 +148,20 @@ class Reader:
         return False
 
     def _explain(self, datagram: bytes) -> None:
-        """Raise, unless one end has not heard yet of the other's new life."""
+        """Raise, unless it may be from or to another life of the right agent."""
         place = self._place
         if len(datagram) > _HEADER_BYTES:
             sender, life, _, own_life = _ROUTE.unpack_from(datagram)[5:12:2]
             route = _route(place.run, sender, life, place.agent, own_life)
             if sender in self._lives and datagram.startswith(route) and 0 < own_life <= place.life:
-                if life > self._lives[sender]:
-                    self.early[sender] += 1
+                known = self._lives[sender]
+                if known < life <= known + _MOST_UNHEARD_LIVES:
+                    self.early[sender, life] += 1
                     return
-                if source := self._by_route.get(_route(place.run, sender, life, place.agent, place.life)):
-                    if source.cipher is not None:
+                if 0 < life <= known:
+                    source = self._by_route.get(_route(place.run, sender, life, place.agent, place.life))
+                    if source and source.cipher is not None:
                         self._open(source, _unpack_rest(datagram, _ROUTE_BYTES)[0], datagram)
+                    self.duplicates[sender] += 1
                     return
         raise Malformed("not a datagram of this run from a neighbour")

@@ -97,7 +97,8 @@ class DatagramLinks(Neighbours):
 
     @property
     def unexplained(self) -> int:
-        return self._reader.early.total()
+        early = self._reader.early.items()
+        return sum(count for (sender, life), count in early if life > self.lives.get(sender, 0))
 
     def _publish(self, frame: bytes) -> None:
         send = self._socket.sendto

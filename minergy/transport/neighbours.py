@@ -44,6 +44,8 @@ class Neighbours(ABC):
     def __init__(self) -> None:
         self.peers: dict[int, Peer] = {}
         """By agent."""
+        self.lives: dict[int, int] = {}
+        """The latest of each of them, and of each that is down."""
         self.confirmed: dict[int, int] = {}
         """The life of each listener that is known to be reached."""
         self.history: Callable[[int], bytes | None] = lambda _: None

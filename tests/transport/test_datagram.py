@@ -80,7 +80,10 @@ def test_no_damage_to_a_sealed_datagram_gets_through_or_goes_uncounted(at, remov
     whole, reading = writer(KEY).write(b"a measurement"), reader(KEY)
     damaged = whole[:at] + inserted + whole[at + removed :]
     if damaged != whole:
-        assert outcome(reading, damaged) == "malformed" or reading.early.total() == 1
+        assert (
+            outcome(reading, damaged) == "malformed"
+            or reading.early.total() + reading.duplicates.total() == 1
+        )
     assert reading.read(whole) == (4, b"a measurement")
 
 
@@ -90,7 +93,7 @@ def test_every_flipped_bit_and_every_truncation_is_refused():
     wrong += [whole[:length] for length in range(len(whole))]
     outcomes = [outcome(reading, datagram) for datagram in wrong]
     assert set(outcomes) <= {"malformed", None}
-    assert outcomes.count("malformed") + reading.early.total() == len(wrong)
+    assert outcomes.count("malformed") + reading.early.total() + reading.duplicates.total() == len(wrong)
 
 
 @KEYS
@@ -103,7 +106,7 @@ def test_any_bytes_give_a_body_nothing_or_malformed(key, start, rest):
 
 @KEYS
 @pytest.mark.parametrize(
-    "wrong", [{"run": 78}, {"agent": 5}, {"life": 2}, {"receiver": 1}, {"its_life": 3}], ids=str
+    "wrong", [{"run": 78}, {"agent": 5}, {"life": 0}, {"receiver": 1}, {"its_life": 3}], ids=str
 )
 def test_a_datagram_of_another_run_sender_life_or_receiver_is_foreign(key, wrong):
     assert outcome(reader(key), writer(key, **wrong).write(b"x")) == "malformed"
@@ -111,10 +114,15 @@ def test_a_datagram_of_another_run_sender_life_or_receiver_is_foreign(key, wrong
 
 def test_a_new_life_that_is_heard_before_it_is_announced_is_no_fault():
     reading, sending = reader(KEY), writer(KEY[::-1], life=4)
-    assert (reading.read(sending.write(b"x")), reading.early.total()) == (None, 1)
+    assert (reading.read(sending.write(b"x")), reading.early) == (None, {(4, 4): 1})
     reading.expect(4, Peer("udp://127.0.0.1:1", 4, KEY[::-1]))
-    assert (reading.read(sending.write(b"y")), reading.early.total()) == ((4, b"y"), 0)
-    assert reader(KEY).read(writer(KEY, its_life=1).write(b"for the life before")) is None
+    assert reading.read(sending.write(b"y")) == (4, b"y")
+
+
+@pytest.mark.parametrize("over", [{"life": 2}, {"its_life": 1}], ids=str)
+def test_a_datagram_from_or_to_a_life_that_is_over_is_counted_and_dropped(over):
+    reading = reader(KEY)
+    assert (reading.read(writer(KEY, **over).write(b"x")), reading.duplicates) == (None, {4: 1})
 
 
 def test_no_nonce_repeats_under_one_key():

@@ -1,6 +1,7 @@
 """Runs on datagrams, on this machine's loopback."""
 
 import contextlib
+import socket
 import struct
 from collections import Counter
 
@@ -123,6 +124,15 @@ def test_a_link_that_is_dead_from_the_start_is_named_with_its_likely_cause(hosts
     with relayed(hosts, ring(2, 20), lambda datagram: []) as (coordinator, relay):
         said = line_with(coordinator, "no datagrams pass")
     assert f'to "1" at udp://{relay.address} and back' in said and "firewall" in said
+
+
+def test_a_node_whose_port_is_taken_says_so_and_frees_its_place(hosts):
+    coordinator = hosts.coordinator(ring(2, 20, transport="udp", faults={"timeout": 100}))
+    with socket.socket(type=socket.SOCK_DGRAM) as taken:
+        taken.bind(("127.0.0.1", port := free_port()))
+        assert "cannot listen on udp://" in ending(hosts.node(f"--bind=127.0.0.1:{port}", names="0"), 2)
+    hosts.node(names="01")
+    assert ending(coordinator)["warnings"] == []
 
 
 def test_a_resumed_coordinator_gives_a_newcomer_its_neighbours_keys(hosts, keys):
