@@ -20,7 +20,8 @@ class Stream:
     """Appends batches without buffering, so that a reader or a crash finds all but the last one whole."""
 
     def __init__(self, path: Path, *, compressed: bool = False) -> None:
-        self._file = pa.OSFile(str(path), "wb")
+        path.write_bytes(b"")
+        self._path, self._file = path, pa.OSFile(str(path), "ab")  # so that it follows `cut_back`
         self._options = pa.ipc.IpcWriteOptions(compression="zstd" if compressed else None, use_threads=False)
         self._writer: Any = None
 
@@ -32,12 +33,11 @@ class Stream:
 
     @property
     def size(self) -> int:
-        return os.lseek(self._file.fileno(), 0, os.SEEK_CUR)
+        return self._path.stat().st_size
 
     def cut_back(self, size: int) -> None:
         """To a size that it had between two batches."""
-        os.ftruncate(self._file.fileno(), size)
-        os.lseek(self._file.fileno(), size, os.SEEK_SET)
+        os.truncate(self._path, size)
         if not size:
             self._writer = None
 

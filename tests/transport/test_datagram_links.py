@@ -12,7 +12,7 @@ import pytest
 import minergy
 from minergy.transport.datagram import MOST_VALUES
 from tests.rigs.datagram_relay import DatagramRelay
-from tests.rigs.devices import assert_one_whole_life_each, device, lives
+from tests.rigs.devices import device, lives
 from tests.rigs.hosts import ending, free_port, line_with
 from tests.support import NOISE, assert_same_trace, cli, events, ring, wait_for, write_scenario
 
@@ -137,7 +137,7 @@ def test_a_node_whose_port_is_taken_says_so_and_frees_its_place(hosts):
 
 def test_a_resumed_coordinator_gives_a_newcomer_its_neighbours_keys(hosts, keys):
     faults = {"autonomous": True, "optional": ["2"]}
-    tables = ring(3, 600, 0.02, "realtime", transport="udp", faults=faults, plant=device(hosts.folder))
+    tables = ring(3, 10**6, 0.02, "realtime", transport="udp", faults=faults, plant=device(hosts.folder))
     first = hosts.coordinator(tables, "--key", keys)
     hosts.node("--key", keys, names="01")
     hosts.wait_for_round(10)
@@ -145,7 +145,10 @@ def test_a_resumed_coordinator_gives_a_newcomer_its_neighbours_keys(hosts, keys)
     wait_for(lambda: len(lives(hosts.folder, "0")[0].states) > 100)
     second = hosts.resume("--key", keys)
     hosts.node("--key", keys, names="2")
-    assert ending(second)["messages"]["malformed"] == 0
+    (entered,) = hosts.wait_for_event("entered")
+    hosts.wait_for_round(entered["round"] + 150)
+    second.terminate()
+    assert ending(second, 130)["messages"]["malformed"] == 0
     result = hosts.assert_replays()
     assert np.isfinite(result.ages[-20:]).any(axis=0).all() and not events(hosts.run, "moved")
-    assert_one_whole_life_each(hosts.folder, result)
+    assert [life.whole for name in "012" for life in lives(hosts.folder, name)] == [True] * 3

@@ -10,8 +10,9 @@ import zmq
 from minergy.transport import control
 from minergy.transport.addresses import SetupError
 from minergy.transport.keys import generate, read_key, write_key
-from minergy.transport.neighbours import Neighbours
+from minergy.transport.neighbours import Peer, Place
 from minergy.transport.sockets import Sockets
+from minergy.transport.zeromq_links import ZeroMQLinks
 from tests.rigs.hosts import ending, free_port
 from tests.support import NOISE, cli, events, ring, wait_for
 
@@ -105,8 +106,8 @@ def test_strangers_can_neither_join_nor_read_and_the_run_is_unaffected(hosts, ke
 def test_only_a_holder_of_the_key_can_inject_at_a_neighbours_address(keys, sockets_with):
     """Listeners call their senders, so taking over a sender's address is the only way in."""
     key, (_, foreign) = read_key(keys, "node"), generate()
-    listener = Neighbours(sockets_with(key), "tcp://127.0.0.1:0")
-    listener.introduce(run=1, agent=0, life=1)
+    listener = ZeroMQLinks(sockets_with(key), "tcp://127.0.0.1:0")
+    listener.introduce(Place(run=1, agent=0, life=1, senders=[0, 1, 2], listeners=[], key=None), 0.25)
     impostors = {b"no key": None, b"another key": foreign, b"the key": key}
     outlets = {
         text: sockets_with(one).listen(zmq.XPUB, "tcp://127.0.0.1:0", _LARGEST)
@@ -114,7 +115,7 @@ def test_only_a_holder_of_the_key_can_inject_at_a_neighbours_address(keys, socke
     }
     outcomes = [outlet.get_monitor_socket(_HANDSHAKE_ENDED) for outlet in outlets.values()]
     listener.follow(
-        {link: (outlet.last_endpoint.decode(), 1) for link, outlet in enumerate(outlets.values())}
+        {link: Peer(outlet.last_endpoint.decode(), 1, None) for link, outlet in enumerate(outlets.values())}
     )
     heard = []
 
