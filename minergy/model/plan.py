@@ -143,6 +143,11 @@ class Plan:
         budget = 4096 if len(self.agents.keys) == 1 else 65536
         return 2 * max(1, min(most, budget // streams) // 2)
 
+    @property
+    def stall(self) -> float:
+        """In real time, a hitch of more seconds than this is skipped and not caught up on."""
+        return max(0.5, 5 * self.step)
+
     def epoch(self, rounds: Any) -> Any:
         """The epoch of a round, or of each of an array of rounds."""
         return np.searchsorted(self.epochs, rounds, side="right") - 1

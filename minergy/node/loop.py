@@ -27,7 +27,6 @@ from minergy.transport.wire import Codec
 SERVICE_EVERY = 0.25
 _NEWS_GAP = 0.02  # so that a hundred listeners arriving at once make a few reports
 _MOST_AT_ONCE = 1000  # so that a flood cannot keep an agent from its round
-_STALL_SECONDS, _STALL_STEPS = 0.5, 5
 _FAREWELL_SECONDS = 2.0
 _DEVICE_GRACE = 5.0  # to get from SIGTERM into the plant's stop, on a machine that is busy
 
@@ -37,8 +36,7 @@ class Loop(ABC):
 
     def __init__(self, connections: Connections, plan: Plan, welcome: Control, dog: Watchdog) -> None:
         self.connections, self.plan, self._dog = connections, plan, dog
-        self.stall = max(_STALL_SECONDS, _STALL_STEPS * plan.step)
-        """In real time, a hitch of more seconds than this is skipped and not caught up on."""
+        self.stall = plan.stall
         self.clock = RunClock(self.stall)
         self.line = CoordinatorLine(connections, plan, welcome, self.clock)
         self.now: int = welcome["start"]

@@ -72,7 +72,7 @@ def late_returns(plan: Plan, rounds: int, missed: Integers, explained: set[str])
     """The log has a script's restarts as they were planned. Real time does not wait for them."""
     lengths = np.diff(np.minimum([*plan.epochs, rounds], rounds))
     unplanned = missed - ~plan.agents.up @ lengths
-    for agent in np.flatnonzero(unplanned * plan.step > max(0.5, 5 * plan.step))[:_MOST_NAMED]:
+    for agent in np.flatnonzero(unplanned * plan.step > plan.stall)[:_MOST_NAMED]:
         if (name := plan.agents.names[agent]) not in explained:
             yield (
                 f'agent "{name}" missed {unplanned[agent]:,} rounds in which the script has it up: '
