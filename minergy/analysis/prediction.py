@@ -56,7 +56,7 @@ def predict(scenario: CheckedScenario) -> Prediction:
         notes.append(f"likely cause of the instability: {divergence_cause(plan)}")
     return Prediction(
         **vars(found),
-        groups=len(scenario.graph.groups(working_links(plan, plan.rounds))),
+        groups=len(scenario.graph.groups(working_links(plan, plan.links.intact[:, -1]))),
         continuous=continuous,
         exact=exact,
         simulated=simulated,

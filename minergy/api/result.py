@@ -37,6 +37,18 @@ class Result:
         return bool(self.summary["converged"])
 
     @property
+    def outcome(self) -> str | None:
+        """The verdict in a few fixed words; None for a run that failed."""
+        outcome: str | None = self.summary["outcome"]
+        return outcome
+
+    @property
+    def settling_time(self) -> float | None:
+        """Seconds until the spread had come down to the tolerance, or to its noise floor."""
+        seconds: float | None = self.summary["settling_time"]
+        return seconds
+
+    @property
     def events(self) -> list[dict[str, Any]]:
         return self._recording.events
 

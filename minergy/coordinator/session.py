@@ -244,12 +244,11 @@ class Session:
 
     def _note_silence(self, member: Member, reported: list[int]) -> None:
         first = self._graph.first_link[member.index]
-        known = self._recorder.verdict.silent[first : first + len(member.senders)]
+        known = self._recorder.verdict.silences.down[first : first + len(member.senders)]
         for link in sorted(set(np.flatnonzero(known).tolist()) ^ set(reported)):
-            known[link] = link in reported
             names = [member.senders[link].name, member.name]
             self._recorder.event(
-                "silent" if known[link] else "heard", link=names, round=self.members.round_due()
+                "silent" if link in reported else "heard", link=names, round=self.members.round_due()
             )
 
     def _record(self) -> None:
@@ -328,7 +327,7 @@ class Session:
                 lost = self._recorder.summary["lost_agents"]
                 raise RunFailure(f"every agent was lost: {listing(lost)}" if lost else "every agent has left")
         elif since > pace.patience and not self._plan.realtime:
-            silent = np.flatnonzero(self._recorder.verdict.silent)
+            silent = np.flatnonzero(self._recorder.verdict.silences.down)
             names = self._graph.names
             links = [
                 f"{names[self._graph.senders[at]]} → {names[self._graph.receivers[at]]}" for at in silent

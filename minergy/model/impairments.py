@@ -37,11 +37,10 @@ def is_impaired(plan: Plan) -> bool:
     return bool(traced or interrupted or links.loss.any() or longest_delay(plan))
 
 
-def working_links(plan: Plan, now: int) -> Flags:
-    """The links over which the script lets anything through in that round."""
+def working_links(plan: Plan, intact: Flags) -> Flags:
+    """Those of the `intact` links over which the script lets anything through."""
     dead_trace = [trace is not None and bool(np.isnan(trace).all()) for trace in plan.links.trace.values]
-    working: Flags = plan.links.intact[:, plan.epoch(now)] & (plan.links.loss < 1)
-    working &= ~np.array(dead_trace)[plan.links.trace.index]
+    working: Flags = intact & (plan.links.loss < 1) & ~np.array(dead_trace)[plan.links.trace.index]
     return working
 
 

@@ -2,29 +2,95 @@
 
 from typing import Any
 
-from minergy.common.phrases import number
+from minergy.common.phrases import counted, in_words, listing, number
+from minergy.recording.outcome import AGREED, AT_FLOOR, DIVERGED, SPLIT
 
 Summary = dict[str, Any]
 _BY_NETWORK = {"lost_by_network": "lost", "reordered": "reordered", "duplicates": "duplicated"}
 
 
 def verdict(summary: Summary) -> str:
-    """One sentence."""
-    final, ended = summary["final"], f"{number(summary['rounds'] * summary['step'], 6)} s"
-    spread = (
-        f"the spread is {number(final['spread'], 3)} against a tolerance of {number(summary['tolerance'], 3)}"
-    )
+    """The headline: the outcome, then what became of the value, and who was missing."""
+    ended = f"{number(summary['rounds'] * summary['step'], 6)} s"
     if summary["status"] in ("diverged", "failed"):
-        return f"{summary['status'].capitalize()} after {ended}."
-    if summary["converged"]:
-        outcome = f"converged at {number(summary['settled_at'], 6)} s to {number(final['mean'], 6)}; {spread}"
-    elif summary["groups"] > 1:
-        outcome = f"did not converge: the network is split into {summary['groups']:,} groups"
+        sentences = [f"{summary['status']} after {ended}"]
     else:
-        outcome = f"did not converge in {ended}: {spread}"
-    if summary["status"] == "completed":
-        return f"{outcome[0].upper()}{outcome[1:]}."
-    return f"{'Still running' if summary['status'] == 'running' else 'Interrupted'} at {ended}; it {outcome}."
+        sentences = [_outcome(summary, ended), _movement(summary)]
+    if summary["status"] in ("running", "interrupted"):
+        sentences.insert(
+            0, f"{'still running' if summary['status'] == 'running' else 'interrupted'} at {ended}"
+        )
+    return " ".join(f"{text[0].upper()}{text[1:]}." for text in [*sentences, _missing(summary)] if text)
+
+
+def floor_in_words(floor: dict[str, float], tolerance: float) -> str:
+    share = floor["within"]
+    how_often = "never" if share < 0.005 else "always" if share == 1 else f"{int(100 * share)}% of the time"
+    return (
+        f"the spread stays around {number(floor['spread'], 3)}, "
+        f"{how_often} within the tolerance of {number(tolerance, 3)}"
+    )
+
+
+def _outcome(summary: Summary, ended: str) -> str:
+    outcome, floor, tolerance = summary["outcome"], summary["floor"], summary["tolerance"]
+    spread = (
+        f"the spread is {number(summary['final']['spread'], 3)} against a tolerance of {number(tolerance, 3)}"
+    )
+    if outcome in (AGREED, AT_FLOOR):
+        when = f"after {number(summary['settling_time'], 6)} s"
+        value = number(summary["settled_mean"] if _has_moved(summary) else summary["final"]["mean"], 6)
+        how = floor_in_words(floor, tolerance) if floor else spread
+        return (
+            f"agreed {when} on {value}; {how}"
+            if outcome == AGREED
+            else f"{outcome} {when}, near {value}: {how}"
+        )
+    if outcome == SPLIT:
+        groups = summary["groups"]
+        return f"split into {groups:,} groups, which cannot agree" if groups else "split: no agent is left"
+    return (
+        f"diverged: it is still growing at {ended}, and {spread}"
+        if outcome == DIVERGED
+        else f"{outcome} at {ended}: {spread}"
+    )
+
+
+def _has_moved(summary: Summary) -> bool:
+    """Whether the value at the end is no longer the one that the agents met at."""
+    if summary["settled_mean"] is None:
+        return False
+    moved = max(
+        abs(then - now) for then, now in zip(summary["settled_mean"], summary["final"]["mean"], strict=True)
+    )
+    return bool(
+        summary["drift"] or moved > max(summary["tolerance"], (summary["floor"] or {}).get("high", 0))
+    )
+
+
+def _movement(summary: Summary) -> str:
+    final = number(summary["final"]["mean"], 6)
+    if summary["drift"]:
+        return f"the value drifts by {number(summary['drift'], 3)} per second, and has reached {final}"
+    return f"the value has since moved to {final}" if _has_moved(summary) else ""
+
+
+def _missing(summary: Summary) -> str:
+    down, lost = (dict.fromkeys(summary[key]) for key in ("down_agents", "lost_agents"))
+    agents = {
+        "lost": [name for name in lost if name in down],
+        "lost for a time": [name for name in lost if name not in down],
+        "down at the end": [name for name in down if name not in lost],
+        "ignored": summary["ignored_agents"],
+    }
+    parts = [
+        f"agent {listing(names)} was {fate}" if len(names) == 1 else f"agents {listing(names, 3)} were {fate}"
+        for fate, names in agents.items()
+        if names
+    ]
+    if dead := summary["dead_links"]:
+        parts.append(f"{counted(dead, 'link')} {'is' if dead == 1 else 'are'} dead")
+    return in_words(parts) if parts else ""
 
 
 def _beside_predicted(summary: Summary) -> str:

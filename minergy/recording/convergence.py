@@ -1,13 +1,15 @@
 """The spread and disagreement of each round, and when they settled or diverged."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from minergy.model.arrays import Flags, Floats, Integers
+from minergy.recording.course import Sampler
 
 DEFAULT_TOLERANCE = 0.05  # of the initial spread
+_LEVEL_START = 1e-4  # a default this far below the noise's own means that the agents began as one
 DIVERGENCE = 1e6  # times the scenario's own scale
 
 
@@ -27,12 +29,17 @@ def measure(state: Floats) -> tuple[Floats, Floats, Floats]:
 
 @dataclass
 class Convergence:
-    """Give it rows in order. Its memory does not grow with the run."""
+    """Give it rows in order. Its memory hardly grows with the run."""
 
     rounds: int
     tolerance: float | None
     scale: float = 1.0
     """A size that noise and estimates can give the spread without any instability."""
+    level_tolerance: float = 0.0
+    """The default where the agents begin with no spread to take a share of."""
+    counted: Flags | None = None
+    """The agents that are measured; None for all."""
+    sampler: Sampler = field(default_factory=Sampler)
     last: int = -1
     diverged: bool = False
     settled: int | None = None
@@ -48,21 +55,29 @@ class Convergence:
 
     def add(self, rounds: Integers, state: Floats) -> tuple[Floats, Floats]:
         """The spread and disagreement of the rows that count: all, or those up to a divergence."""
+        measured = state if self.counted is None else state[:, :, self.counted]
         with np.errstate(over="ignore", invalid="ignore"):
-            spread, disagreement, mean = measure(state)
+            spread, disagreement, mean = measure(measured)
         if self.last < 0:
             self.scale = max(self.scale, spread[0])
-            if self.tolerance is None:  # never below what rounding leaves
-                self.tolerance = max(DEFAULT_TOLERANCE * spread[0], 1e-12 * max(1.0, np.abs(mean[0]).max()))
+            self.tolerance = self.tolerance or self._default_tolerance(spread[0], mean[0])
         if (beyond := np.flatnonzero(spread > DIVERGENCE * self.scale)).size:
             self.diverged = True
             kept = beyond[0] + bool(np.isfinite(disagreement[beyond[0]]))
             rounds, spread, disagreement = rounds[:kept], spread[:kept], disagreement[:kept]
         if at_end := len(rounds):
             self._follow(rounds, spread, disagreement)
+            with np.errstate(over="ignore", invalid="ignore"):
+                self.sampler = self.sampler.extended(rounds, measured, spread, mean)
             self.live = ~np.isnan(state[at_end - 1, 0])
             self._final = (float(spread[-1]), float(disagreement[-1]), mean[at_end - 1].tolist())
         return spread, disagreement
+
+    def _default_tolerance(self, spread: float, mean: Floats) -> float:
+        share = DEFAULT_TOLERANCE * spread
+        if share < _LEVEL_START * self.level_tolerance:
+            share = self.level_tolerance
+        return float(max(share, 1e-12 * max(1.0, np.abs(mean).max())))  # never below what rounding leaves
 
     def _follow(self, rounds: Integers, spread: Floats, disagreement: Floats) -> None:
         outside = np.flatnonzero(~(spread <= (self.tolerance or 0.0)))

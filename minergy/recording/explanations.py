@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from minergy.common.phrases import first_few, listing
-from minergy.model.arrays import Integers
+from minergy.model.arrays import Flags, Integers
 from minergy.model.graph import Graph
 from minergy.model.impairments import longest_delay, working_links
 from minergy.model.laws import plug_ins
 from minergy.model.plan import Plan
+from minergy.recording.connectivity import groups_of
 
 _MOST_NAMED = 20
 _TOLERABLE_OVERRUNS = 0.01
@@ -22,11 +23,12 @@ def describe_groups(graph: Graph, groups: list[Integers]) -> str:
     return f"{len(groups):,} groups that hear no one outside themselves: {shown}"
 
 
-def network_warnings(plan: Plan, graph: Graph) -> list[str]:
-    groups = graph.groups(working_links(plan, 0))
+def network_warnings(plan: Plan, graph: Graph, counted: Flags) -> list[str]:
+    everyone = np.ones(graph.agents, bool)
+    groups = groups_of(graph, working_links(plan, plan.links.intact[:, 0]), everyone, counted)
     if len(groups) > 1 and plan.links.intact[:, 0].all():
         return [f"the network cannot agree: it has {describe_groups(graph, groups)}"]
-    if plan.protocol == "push-sum" and len(groups) == 1 and len(groups[0]) < graph.agents:
+    if plan.protocol == "push-sum" and len(groups) == 1 and len(groups[0]) < counted.sum():
         return ["push-sum finds the average only if every agent can reach every other, and here some cannot"]
     return []
 

@@ -6,19 +6,17 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from minergy.common.errors import InputError
 from minergy.common.escaping import as_json
-from minergy.model.arrays import Floats
 from minergy.model.graph import Graph
 from minergy.recording import folder as files
 from minergy.recording import streams
 from minergy.recording.blocks import Steps
-from minergy.recording.convergence import Convergence
 from minergy.recording.event_log import parse_events
+from minergy.recording.hindsight import brought_up_to_date, verdict_on
 from minergy.recording.message_counts import MessageCounts
 from minergy.recording.streams import Rows
+from minergy.recording.verdict import Verdict
 from minergy.scenario.checked import SCENARIO_FILE
 from minergy.scenario.network import build_network
 from minergy.scenario.network_schema import NetworkSpec
@@ -54,7 +52,14 @@ class Recording:
 
     @cached_property
     def summary(self) -> dict[str, Any]:
-        return self._rebuilt_summary() if self._stored["status"] == "running" else self._stored
+        if self._stored["status"] == "running":
+            return self._rebuilt_summary()
+        if "outcome" in self._stored:
+            return self._stored
+        summary: dict[str, Any] = as_json(
+            brought_up_to_date(self._stored, self._verdict(self._stored["rounds"]))
+        )
+        return summary
 
     @cached_property
     def events(self) -> list[dict[str, Any]]:
@@ -102,21 +107,14 @@ class Recording:
     def _rebuilt_summary(self) -> dict[str, Any]:
         """For a run that has not written its own. It rests on the rounds that the trace keeps."""
         last = max((int(rows.round[-1]) for rows in self.rows()), default=0)
-        convergence, offsets = Convergence(last, self._stored["tolerance"], scale=np.inf), self._offsets()
-        for rows in self.rows():
-            if (rows := rows[rows.round <= last]).round.size:  # the trace may have grown meanwhile
-                convergence.add(rows.round, rows.state - offsets)
         counts = self.recount(last)
-        # The script is not at hand, so a link works if it delivered since the run's last tenth began.
-        groups = len(self.graph.groups(counts.silence <= max(1, last // 10), convergence.live))
         started = next((event["elapsed"] for event in self.events if event["event"] == "started"), None)
         lost = [event["agent"] for event in self.events if event["event"] == "lost"]
         summary: dict[str, Any] = as_json(
             {
                 **self._stored,
-                **convergence.fields(self.step, may_converge=groups == 1),
+                **self._verdict(last).fields(),
                 "status": "running" if files.is_growing(self.folder) else "interrupted",
-                "groups": groups,
                 "lost_agents": list(dict.fromkeys(lost)),
                 "messages": counts.messages(),
                 "timing": {"launch_seconds": started, "rounds_per_second": None},
@@ -124,9 +122,8 @@ class Recording:
         )
         return summary
 
-    def _offsets(self) -> Floats:
-        stored = streams.read_table(self.folder / files.OFFSETS)
-        return stored["offset"].reshape(-1, self._stored["agents"]) if stored else np.zeros(1)
+    def _verdict(self, last: int) -> Verdict:
+        return verdict_on(self.folder, self.scenario_text, self.events, self.rows(), last)
 
 
 def _flawless(start: int, stop: int, longest: int) -> Iterator[Steps]:

@@ -115,7 +115,7 @@ class Recorder:
         }
         for note in dict.fromkeys(scenario.notes):
             self.note(note)
-        for warning in explanations.network_warnings(scenario.plan, scenario.graph):
+        for warning in explanations.network_warnings(scenario.plan, scenario.graph, scenario.counted):
             self.warn(warning)
         if job.instability:
             self.warn(job.instability)
@@ -127,15 +127,13 @@ class Recorder:
             streams.write_table(folder / files.OFFSETS, {"offset": scenario.plan.agents.offsets.T})
 
     def _reopen(self, reopened: Reopened) -> None:
-        self.summary, graph = reopened.summary, self._scenario.graph
+        self.summary = reopened.summary
         self.log = EventLog(reopened.log, self._plan.step, reopened.age)
         for event in self.log.earlier:
             self._blame(event)
             if event["event"] == "started":
                 self._started = event["elapsed"]
-            elif "link" in event:
-                link = graph.find_link(*(graph.index[name] for name in event["link"]))
-                self.verdict.silent[link] = event["event"] == "silent"
+            self.verdict.meet(event)
 
     @property
     def diverged(self) -> bool:
@@ -165,6 +163,7 @@ class Recorder:
                 self.warn(_FAULTS[event["event"]].format_map(event))
 
     def event(self, event: str, *, once: bool = False, **details: Any) -> None:
+        self.verdict.meet({"event": event, **details})
         with self.writing():
             self.log.add({"event": event, **details}, once=once)
 

@@ -1,29 +1,50 @@
 """Follows a run block by block to its verdict. It writes nothing, so it also serves runs kept in memory."""
 
 import copy
+from dataclasses import asdict
 from typing import Any, Self
 
 import numpy as np
 
 from minergy.model.arrays import Flags, Floats, Integers
-from minergy.model.impairments import working_links
+from minergy.model.laws import plug_ins
 from minergy.model.noise import gaussian_std
+from minergy.model.noise_size import size_of, sources_in_use, typical_size
 from minergy.model.plan import Plan
 from minergy.recording.blocks import Block, Steps
-from minergy.recording.convergence import Convergence
+from minergy.recording.connectivity import Outages, groups_of, lasting_links
+from minergy.recording.convergence import DEFAULT_TOLERANCE, Convergence, model_time
+from minergy.recording.outcome import DIVERGED, SPLIT, Circumstances, Judgement, judge
 from minergy.recording.streams import Rows
 from minergy.scenario.checked import CheckedScenario
 
+_NOISE_WIDTH = 6  # deviations: nearly all of a Gaussian, from end to end
+
 
 class Verdict:
-    def __init__(self, scenario: CheckedScenario) -> None:
-        self._graph, self._plan = scenario.graph, scenario.plan
+    def __init__(self, scenario: CheckedScenario, *, had_plug_ins: bool = False) -> None:
+        """`had_plug_ins` says that they were taken out of the scenario."""
+        self._graph, self._plan, self._counted = scenario.graph, scenario.plan, scenario.counted
+        self.circumstances = _circumstances(self._plan, had_plug_ins)
+        errors = self._plan.agents.estimate - self._plan.agents.state
         self.convergence = Convergence(
-            scenario.plan.rounds, scenario.spec.convergence.tolerance, _natural_scale(scenario.plan)
+            self._plan.rounds,
+            scenario.spec.convergence.tolerance,
+            _natural_scale(self._plan),
+            max(_NOISE_WIDTH * self.circumstances.noise, DEFAULT_TOLERANCE * np.abs(errors).max()),
+            None if self._counted.all() else self._counted,
         )
         self._was_active = np.ones(scenario.graph.agents, bool)
-        self.silent = np.zeros(scenario.graph.links, bool)
-        """The links that a real network is not delivering on."""
+        self.silences = Outages(scenario.graph.links)
+        """Of the links that a real network is not delivering on."""
+        self._changes = set(self._plan.epochs.tolist())
+
+    def meet(self, event: dict[str, Any]) -> None:
+        """Take in what an event of the log says about a real link."""
+        if event["event"] in ("silent", "heard"):
+            link = self._graph.find_link(*(self._graph.index[name] for name in event["link"]))
+            self.silences.change(event["round"], np.array([link]), down=event["event"] == "silent")
+            self._changes.add(event["round"])
 
     def add(self, block: Block) -> tuple[Steps, Rows]:
         """The block's steps and rows, cut short at a divergence. Rows are NaN for agents that are down."""
@@ -62,25 +83,66 @@ class Verdict:
 
     def groups(self) -> list[Integers]:
         """Those of the network as it is in the last round."""
-        working = working_links(self._plan, max(0, self.convergence.last - 1)) & ~self.silent
-        return self._graph.groups(working, self.convergence.live)
+        return groups_of(self._graph, self._working(), self._live(), self._counted)
 
     def fields(self, *, failed: bool = False) -> dict[str, Any]:
-        groups = len(self.groups())
+        groups, graph, live = len(self.groups()), self._graph, self._live()
+        dead = ~self._working() & live[graph.senders] & live[graph.receivers]
         return {
             **self.convergence.fields(self._plan.step, may_converge=groups == 1 and not failed),
+            **self._outcome_fields(groups, failed),
             "groups": groups,
+            "dead_links": int(dead.sum()),
+            "down_agents": [graph.names[agent] for agent in np.flatnonzero(~live)],
+            "ignored_agents": [graph.names[agent] for agent in np.flatnonzero(~self._counted)],
         }
+
+    def _outcome_fields(self, groups: int, failed: bool) -> dict[str, Any]:
+        convergence, step = self.convergence, self._plan.step
+        course = convergence.sampler.course()
+        found = Judgement(DIVERGED if convergence.diverged else SPLIT)
+        if groups == 1 and not (convergence.diverged or failed):
+            tolerance, changes = convergence.tolerance or 0.0, sorted(self._changes)
+            with np.errstate(all="ignore"):
+                found = judge(course, tolerance, convergence.settled, changes, self.circumstances)
+        settled = found.settled
+        return {
+            "outcome": None if failed else found.outcome,
+            "settling_time": None if settled is None else model_time(settled, step),
+            "settled_mean": None if settled is None else course.since(settled).mean[0].tolist(),
+            "floor": found.floor and asdict(found.floor),
+            "drift": None if found.drift is None else (found.drift / step).tolist(),
+        }
+
+    def _live(self) -> Flags:
+        live = self.convergence.live
+        return np.ones(self._graph.agents, bool) if live is None else live
+
+    def _working(self) -> Flags:
+        now = max(0, self.convergence.last - 1)
+        return lasting_links(self._plan, now) & (~self.silences.down | self.silences.resting(now))
+
+
+def _circumstances(plan: Plan, had_plug_ins: bool) -> Circumstances:
+    noise, unknown = typical_size(plan), had_plug_ins or bool(plug_ins(plan))
+    sizes = [size_of(source, plan.step) for _, source in sources_in_use(plan)]
+    biased = any(abs(size.mean) > 1e-9 * size.bound for size in sizes)
+    decays = plan.protocol in ("laplacian", "metropolis")
+    return Circumstances(
+        noise,
+        disturbed=unknown or noise > 0,
+        may_hold_offsets=unknown or biased or bool(plan.links.quantum.any()),
+        gain_decay=plan.step * float(plan.agents.parameters.column("decay").min()) if decays else 0.0,
+    )
 
 
 def _natural_scale(plan: Plan) -> float:
     """The largest size that the scenario itself puts into the run; at least 1."""
     agents, links = plan.agents, plan.links
     sizes = [1.0, float(np.abs(agents.estimate - agents.state).max()), float(links.quantum.max(initial=0.0))]
-    for choice in (agents.process_noise, agents.sensor_noise, links.noise):
-        for source in (source for sources in choice.values for source in sources):
-            if source["kind"] == "gaussian":
-                sizes.append(gaussian_std(source, plan.step))
-            keys = {"std", "bound", "value", "amplitude", "scale", "values"} & set(source)
-            sizes += [float(np.abs(source[key]).max()) for key in keys if source[key] is not None]
+    for _, source in sources_in_use(plan):
+        if source["kind"] == "gaussian":
+            sizes.append(gaussian_std(source, plan.step))
+        keys = {"std", "bound", "value", "amplitude", "scale", "values"} & set(source)
+        sizes += [float(np.abs(source[key]).max()) for key in keys if source[key] is not None]
     return max(sizes)

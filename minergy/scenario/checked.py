@@ -7,6 +7,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from minergy.common import limits
 from minergy.common.errors import InputError
 from minergy.model.graph import Graph
@@ -57,6 +59,11 @@ class CheckedScenario:
             self.notes = [*self.graph.notes, *said]
             self.draft = draft_plan(self.spec, self.graph, folder, self.notes)
             find_agents(self.graph, self.spec.faults.optional, "faults.optional")
+            self.counted = np.ones(self.graph.agents, bool)
+            """The agents that the verdict is about."""
+            self.counted[find_agents(self.graph, self.spec.convergence.ignore, "convergence.ignore")] = False
+            if not self.counted.any():
+                raise InputError("convergence.ignore: names every agent; leave some to be judged")
         if self.spec.faults.autonomous and not self.draft.realtime:
             self.notes.append('faults.autonomous has no effect in lock-step; it needs time.mode = "realtime"')
         if self.spec.time.duration is not None:  # else the length costs an eigenvalue, and waits until needed

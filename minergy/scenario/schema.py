@@ -183,7 +183,9 @@ class ConvergenceSpec(Section):
     """When a run counts as converged."""
 
     tolerance: Positive | None = None
-    """On the spread; by default 5% of the initial spread."""
+    """On the spread; by default 5% of the initial spread, or 6 noise deviations if there is none."""
+    ignore: list[Name] = Field(default_factory=list)
+    """Agents, such as a faulty one, that the spread, the mean and the verdict leave out."""
 
 
 class OverrideSpec(Section):

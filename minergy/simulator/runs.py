@@ -78,11 +78,6 @@ class Replay:
         for event in self._recording.events:
             if event["event"] in _UNSCRIPTED or (event["event"] == "restarted" and "pid" in event):
                 recorder.event(**{key: value for key, value in event.items() if key != "elapsed"})
-                if "link" in event:
-                    link = self.scenario.graph.find_link(
-                        *(self.scenario.graph.index[name] for name in event["link"])
-                    )
-                    recorder.verdict.silent[link] = event["event"] == "silent"
         deliveries = self._recording.steps(self._rounds)
         if not self._same_law:  # values that the recorded law produced mean nothing under another
             deliveries = (replace(steps, strays=[], resumptions=[]) for steps in deliveries)

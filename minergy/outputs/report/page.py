@@ -73,9 +73,14 @@ def _facts(summary: dict[str, Any], predicted: dict[str, Any]) -> list[tuple[str
     pace = f"{rate:,.0f} per second" if rate else ""
     if realtime := summary.get("realtime"):
         pace = f"{realtime['overrun_share']:.1%} overran"
+    floor, tolerance = summary["floor"], f"tolerance {number(summary['tolerance'], 3)}"
+    settled = summary["settling_time"]
     facts = [
+        ("Settling time", "-" if settled is None else f"{number(settled)} s", summary["outcome"] or ""),
         ("Final mean", number(final["mean"] or None), expected("consensus")),
-        ("Final spread", number(final["spread"], 3), f"tolerance {number(summary['tolerance'], 3)}"),
+        ("Noise floor", number(floor["spread"], 3), tolerance)
+        if floor
+        else ("Final spread", number(final["spread"], 3), tolerance),
         ("Steady disagreement", number(summary["steady"]["disagreement"]), expected("disagreement")),
         ("Rounds", f"{summary['rounds']:,}", pace if whole else f"of {summary['planned_rounds']:,} planned"),
         (

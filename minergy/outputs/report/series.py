@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullLocator
 
+from minergy.common.escaping import plot_safe
 from minergy.common.phrases import number
 from minergy.model.arrays import Floats
 from minergy.outputs.report.canvas import (
@@ -24,6 +25,7 @@ from minergy.outputs.report.events import mark_events
 from minergy.outputs.report.history import History
 from minergy.outputs.report.palette import draw_agents, name_agents
 from minergy.outputs.summary_text import verdict
+from minergy.recording.outcome import Floor
 
 _BRIEF_TRANSIENT = 0.02  # of the run: a linear axis would squeeze it into a few pixels
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -31,14 +33,13 @@ _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 def convergence(history: History) -> Figure:
     figure, (above, below) = _panels(history, 2, 2.7)
-    figure.suptitle(verdict(history.summary), fontsize=10, wrap=True)
+    figure.suptitle(plot_safe(verdict(history.summary)), fontsize=10, wrap=True)
     entries = _draw_values(above, history, "state", 0)
     _draw_logarithm(below, history, history.spread, "spread")
     if (tolerance := history.summary["tolerance"]) and below.get_yscale() == "log":
         _include(below, tolerance)
         entries.append((below.axhline(tolerance, color=MUTED, linestyle="--", linewidth=1), "tolerance"))
-        if (settled := history.summary["settled_at"]) is not None:
-            entries.append((below.plot(settled, tolerance, "o", color=GREEN, clip_on=False)[0], "settled"))
+        entries += _draw_settling(below, history)
     add_legend(figure, entries + mark_events([above, below], history.recording))
     return figure
 
@@ -120,6 +121,18 @@ def _draw_logarithm(axes: Axes, history: History, values: Floats, name: str) -> 
         axes.set_ylim(-0.05, 1)
         remark(axes, f"the {name} is zero throughout")
     return [(axes.plot(history.times, values, color=BLUE, linewidth=1.3)[0], "measured")]
+
+
+def _draw_settling(axes: Axes, history: History) -> Legend:
+    summary, entries = history.summary, []
+    if (settled := summary["settling_time"]) is None:
+        return []
+    level = summary["tolerance"]
+    if floor := summary["floor"]:
+        level = Floor(**floor).level(level)
+        line = axes.plot([settled, history.times[-1]], [floor["spread"]] * 2, color=INK, linestyle=":")[0]
+        entries.append((line, "noise floor"))
+    return [*entries, (axes.plot(settled, level, "o", color=GREEN, clip_on=False)[0], "settled")]
 
 
 def _draw_prediction(axes: Axes, history: History, predicted: dict[str, Any]) -> Legend:

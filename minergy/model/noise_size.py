@@ -1,0 +1,69 @@
+"""How large a scenario's noise is."""
+
+import math
+from typing import NamedTuple
+
+from minergy.model.noise import Source, gaussian_std
+from minergy.model.plan import Choice, Plan
+
+
+class Size(NamedTuple):
+    mean: float
+    variance: float
+    """Of one sample; infinite for outliers with a heavy tail."""
+    bound: float
+
+
+def size_of(source: Source, step: float) -> Size:
+    match source["kind"]:
+        case "bias":
+            return Size(source["value"], 0.0, abs(source["value"]))
+        case "uniform":
+            return Size(0.0, source["bound"] * source["bound"] / 3, source["bound"])
+        case "sine":
+            return Size(0.0, source["amplitude"] * source["amplitude"] / 2, source["amplitude"])
+        case "recorded":
+            values = source["values"]
+            return Size(float(values.mean()), float(values.var()), float(abs(values).max()))
+        case "outliers":
+            chance, tail = source["probability"], source["tail"]
+            if not chance:
+                return Size(0.0, 0.0, 0.0)
+            square = source["scale"] * source["scale"] * tail / (tail - 2) if tail > 2 else math.inf
+            return Size(0.0, chance * square, math.inf)
+    std = gaussian_std(source, step)
+    return Size(0.0, std * std, math.inf if std else 0.0)
+
+
+def is_white(source: Source) -> bool:
+    return source["kind"] in ("gaussian", "uniform", "outliers")
+
+
+def noise_by_role(plan: Plan) -> dict[str, Choice]:
+    return {
+        "process": plan.agents.process_noise,
+        "sensor": plan.agents.sensor_noise,
+        "link": plan.links.noise,
+    }
+
+
+def sources_in_use(plan: Plan) -> list[tuple[str, Source]]:
+    """With their roles. One of size zero is left out."""
+    return [
+        (role, source)
+        for role, choice in noise_by_role(plan).items()
+        for sources, _ in choice
+        for source in sources
+        if size_of(source, plan.step).bound
+    ]
+
+
+def typical_size(plan: Plan) -> float:
+    """The largest root mean square of a source, as a distance: process noise counts for one second."""
+    sizes = [float(plan.links.quantum.max(initial=0.0)) / math.sqrt(12)]
+    for role, source in sources_in_use(plan):
+        mean, variance, _ = size_of({**source, "tail": max(3.0, source.get("tail", 3.0))}, plan.step)
+        if role == "process" and is_white(source):
+            variance *= plan.step
+        sizes.append(math.hypot(mean, math.sqrt(variance)))
+    return max(sizes)

@@ -1,0 +1,56 @@
+"""Which links are dead, as against resting between their turns, and which groups that leaves."""
+
+import numpy as np
+
+from minergy.model.arrays import Flags, Integers
+from minergy.model.graph import Graph
+from minergy.model.impairments import working_links
+from minergy.model.plan import Plan
+
+_FEWEST_RETURNS = 2
+_PATIENCE = 2  # times a link's longest earlier outage
+
+
+class Outages:
+    """Each link's outages so far. Tell it of changes in order."""
+
+    def __init__(self, links: int) -> None:
+        self.down = np.zeros(links, bool)
+        self._since, self._longest, self._returns = np.zeros((3, links), np.int64)
+
+    def change(self, now: int, links: Integers, *, down: bool) -> None:
+        links = links[self.down[links] != down]
+        self.down[links] = down
+        if down:
+            self._since[links] = now
+        else:
+            self._longest[links] = np.maximum(self._longest[links], now - self._since[links])
+            self._returns[links] += 1
+
+    def resting(self, now: int) -> Flags:
+        """Those that are down, but have come back again and again, and are not overdue."""
+        return (
+            self.down & (self._returns >= _FEWEST_RETURNS) & (now - self._since < _PATIENCE * self._longest)
+        )
+
+
+def lasting_links(plan: Plan, now: int) -> Flags:
+    """Those that the script lets work in that round, or that only wait for their turn."""
+    outages = Outages(len(plan.links.keys))
+    for epoch in range(plan.epoch(now) + 1):
+        intact = plan.links.intact[:, epoch]
+        outages.change(int(plan.epochs[epoch]), np.flatnonzero(intact), down=False)
+        outages.change(int(plan.epochs[epoch]), np.flatnonzero(~intact), down=True)
+    return working_links(plan, ~outages.down | outages.resting(now))
+
+
+def groups_of(graph: Graph, working: Flags, live: Flags, counted: Flags) -> list[Integers]:
+    """Agents that are not `counted` make no group of their own, but may be what joins the others."""
+    groups = graph.groups(working, live & counted)
+    if len(groups) < 2 or counted.all():
+        return groups
+    heard = live & counted
+    usable = working & live[graph.senders]
+    while not heard[senders := graph.senders[usable & heard[graph.receivers]]].all():
+        heard[senders] = True
+    return min(groups, graph.groups(working, heard), key=len)

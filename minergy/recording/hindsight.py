@@ -1,0 +1,50 @@
+"""The verdict on a recording that has none of today's: a crashed run's, or an earlier release's."""
+
+import math
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from minergy.model.laws import BUILT_IN
+from minergy.readers.toml import parse_toml
+from minergy.recording.streams import Rows
+from minergy.recording.verdict import Verdict
+from minergy.scenario.checked import SCENARIO_FILE, CheckedScenario
+
+Summary = dict[str, Any]
+
+
+def verdict_on(
+    folder: Path, scenario_text: str, events: list[dict[str, Any]], trace: Iterable[Rows], last: int
+) -> Verdict:
+    """From the rounds up to `last` that the trace keeps. It runs no plug-in."""
+    source = str(folder / SCENARIO_FILE)
+    tables = parse_toml(scenario_text, source)
+    foreign_law = tables["protocol"]["name"] not in BUILT_IN
+    had_plug_ins = foreign_law
+    for layer in (tables, *tables.get("override", ())):
+        had_plug_ins |= bool(layer.pop("plant", None))
+        if foreign_law:
+            layer.pop("protocol", None)
+    scenario = CheckedScenario(tables, folder, source)
+    verdict = Verdict(scenario, had_plug_ins=had_plug_ins)
+    verdict.convergence.rounds = last
+    for event in events:
+        verdict.meet(event)
+    for rows in trace:
+        if (rows := rows[rows.round <= last]).round.size:  # the trace may have grown meanwhile
+            verdict.convergence.add(rows.round, rows.state - scenario.plan.agents.offsets.T)
+    return verdict
+
+
+def brought_up_to_date(stored: Summary, verdict: Verdict) -> Summary:
+    """An earlier release's summary, with the fields that it lacks. Of its own, only wrong ones change."""
+    convergence = verdict.convergence
+    convergence.diverged = stored["status"] == "diverged"
+    same_tolerance = math.isclose(stored["tolerance"] or 0.0, convergence.tolerance or 0.0, rel_tol=1e-3)
+    same_question = same_tolerance and len(verdict.groups()) == stored["groups"]
+    if same_question:  # the run itself saw every round, which a thinned trace does not hold
+        convergence.settled = round(stored["settled_at"] / stored["step"]) if stored["converged"] else None
+    fields = verdict.fields(failed=stored["status"] == "failed")
+    corrected = () if same_question else ("tolerance", "groups", "converged", "settled_at")
+    return {**stored, **{key: fields[key] for key in fields if key not in stored or key in corrected}}
