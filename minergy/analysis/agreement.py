@@ -7,9 +7,11 @@ from scipy import sparse
 from scipy.sparse import linalg
 
 from minergy.analysis.disturbance import Noise
-from minergy.analysis.linear import Sparse, System, undisturbed
+from minergy.analysis.linear import Sparse, System, mean_fates, unimpaired
 from minergy.analysis.spectrum import can_factorise
 from minergy.model.arrays import Floats
+from minergy.model.noise import Source
+from minergy.model.noise_size import size_of, with_noise
 from minergy.model.plan import Plan
 from minergy.simulator.engine import scripted_blocks
 
@@ -65,24 +67,53 @@ def first_estimates(plan: Plan, noise: Noise) -> Floats:
 
 
 def unsteady_rounds(plan: Plan, system: System) -> float:
-    """How long the filters' gains take to become steady, if they start from `Xi` or count on a dead link."""
+    """How long the filters' gains take to become steady, if they start from `Xi` or miss a link at first."""
     if not system.filter:
         return 0.0
     given = plan.agents.parameters.column("Xi") > 0
     given[system.receivers[system.pull == 0]] = True
+    if system.delays is not None:
+        given[system.receivers[system.delays > 0]] = True
     if not given.any():
         return 0.0
     corrected = (plan.step * system.information * system.filter_gain)[given].min()
     return float(np.ceil(_GAIN_TIME_CONSTANTS / (2 * corrected)))
 
 
-def after_rounds(plan: Plan, system: System, estimate: Floats, rounds: int) -> Floats:
-    """`z` after the law itself has run that long, undisturbed."""
-    quiet = undisturbed(plan)
-    links = replace(quiet.links, loss=(plan.links.loss == 1) * 1.0)
-    agents = replace(quiet.agents, estimate=estimate)
-    for block in scripted_blocks(
-        replace(quiet, rounds=rounds, agents=agents, links=links, first_estimate="given")
-    ):
-        last = block
-    return system.stacked(last.state[-1].T, last.estimate[-1].T)
+def in_flight(system: System, weights: Floats) -> Floats:
+    """What each round of a link's delay counts in the conserved mean, for the state that was sent."""
+    return np.asarray(system.step * (weights @ system.inputs["link"]))
+
+
+def inertia(system: System, weights: Floats) -> float:
+    """Values on their way count too, so a push moves the agreed value this many times less."""
+    return 1.0 if system.delays is None else float(1 + in_flight(system, weights) @ system.delays)
+
+
+def conserved_after(plan: Plan, system: System, weights: Floats, estimate: Floats, rounds: int) -> Floats:
+    """The conserved mean after the law itself has run that long, undisturbed; no less than the delays."""
+    depth = int(system.history.max())
+    recent = np.zeros((0, *plan.agents.state.T.shape))
+    for block in scripted_blocks(quiet(plan, system, estimate, rounds)):
+        recent, last = np.concatenate([recent, block.state])[-depth - 1 :], block.estimate[-1].T
+    total = weights @ system.stacked(recent[-1].T, last)
+    if system.delays is not None:
+        sent = np.cumsum(recent[::-1], axis=0) - recent[-1]
+        total += in_flight(system, weights) @ sent[system.delays, :, system.senders]
+    return np.asarray(total / inertia(system, weights))
+
+
+def quiet(plan: Plan, system: System, estimate: Floats, rounds: int, *, biased: bool = False) -> Plan:
+    """With no noise, or only its constant part, and no impairment but the system's delays and dead links."""
+
+    def constant(sources: list[Source]) -> list[Source]:
+        mean = sum(size_of(source, plan.step).mean for source in sources)
+        return [{"kind": "bias", "value": mean}] if biased and mean else []
+
+    ideal = unimpaired(with_noise(plan, constant))
+    delay = ideal.links.delay if system.delays is None else system.delays.astype(np.float64) * plan.step
+    links = replace(
+        ideal.links, loss=(mean_fates(plan)[0] == 0) * 1.0, burst=ideal.links.loss * np.nan, delay=delay
+    )
+    agents = replace(ideal.agents, estimate=estimate)
+    return replace(ideal, rounds=rounds, agents=agents, links=links, first_estimate="given")

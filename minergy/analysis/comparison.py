@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from minergy.analysis import tuning
+from minergy.analysis.cautions import cautions, step_cautions
 from minergy.analysis.trials import Outcome, Trial, summarise, trials_of
+from minergy.analysis.tuning import tuner
 from minergy.common import limits
 from minergy.common.errors import InputError
 from minergy.model.arrays import Floats
@@ -106,11 +107,11 @@ def compare(
 def _tuned(
     scenario: CheckedScenario, rate: float, note: Callable[[str], None]
 ) -> tuple[CheckedScenario, dict[str, float] | None]:
-    if scenario.draft.protocol not in tuning.TUNABLE:
+    if scenario.draft.protocol not in tuner.TUNABLE:
         note(f"{scenario.draft.protocol} cannot be tuned, and runs as it is")
         return scenario, None
-    result = tuning.tune(scenario, rate)
-    for text in result.notes:
+    result = tuner.tune(scenario, rate)
+    for text in [*result.notes, *result.warnings]:
         note(text)
     return result.scenario, result.parameters
 
@@ -118,7 +119,11 @@ def _tuned(
 def _on_one_clock(scenarios: list[CheckedScenario], note: Callable[[str], None]) -> list[CheckedScenario]:
     """Noise is drawn by round, so a step or duration that is left open is filled in alike for all."""
     step = min(one.spec.time.step or one.plan.step for one in scenarios)
+    chosen = [not one.spec.time.step for one in scenarios]
     scenarios = [one if one.spec.time.step else one.changed({"time.step": step}) for one in scenarios]
+    for one, was_open in zip(scenarios, chosen, strict=True):
+        for text in [*cautions(one, one.plan), *(step_cautions(one.plan) if was_open else ())]:
+            note(text)
     duration = max(one.plan.step * one.plan.rounds for one in scenarios)
     if any(one.spec.time.duration is None for one in scenarios) and duration > step * _MOST_SHARED_ROUNDS:
         duration = step * _MOST_SHARED_ROUNDS

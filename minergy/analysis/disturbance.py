@@ -1,15 +1,15 @@
-"""A scenario's noise as a linear system feels it: a constant part, a white part and a bound."""
+"""A scenario's noise as a linear system feels it: a constant part, a random part and a bound."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import sparse
 
-from minergy.analysis.linear import Sparse, System
-from minergy.model.arrays import Floats
-from minergy.model.noise import Source, gaussian_std
-from minergy.model.plan import Choice, Plan
+from minergy.analysis.linear import Sparse, System, mean_fates
+from minergy.model.arrays import Floats, Integers
+from minergy.model.noise_size import is_white, noise_by_role, size_of
+from minergy.model.plan import Plan
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,17 @@ class Moments:
     intensity: Floats
     """Of the white part: the variance of a sample times the step."""
     bound: Floats
+    coloured: list[tuple[Integers, float, float]] = field(default_factory=list)
+    """For each such source: whom it disturbs, its variance, and its correlation time."""
+
+    def power(self, angles: Floats, step: float) -> Floats:
+        """The random part's spectrum at these radians per round, as the variance of a like white sample."""
+        power = np.tile(self.intensity / step, (len(angles), 1))
+        for rows, variance, tau in self.coloured:
+            renewed = -math.expm1(-step / tau)
+            shape = renewed * (2 - renewed) / (renewed**2 + 4 * (1 - renewed) * np.sin(angles / 2) ** 2)
+            power[:, rows] += variance * shape[:, None]
+        return power
 
 
 Noise = dict[str, Moments]
@@ -36,48 +47,27 @@ class Disturbance:
     """On its Euclidean norm; infinite if a source has none."""
 
 
-def noise_sources(plan: Plan) -> dict[str, Choice]:
-    return {
-        "process": plan.agents.process_noise,
-        "sensor": plan.agents.sensor_noise,
-        "link": plan.links.noise,
-    }
-
-
-def is_modelled(source: Source) -> bool:
-    """Whether a constant and white noise of finite variance describe it fully."""
-    kind = source["kind"]
-    return kind in ("gaussian", "uniform", "bias") or (kind == "outliers" and source["tail"] > 2)
-
-
 def noise_of(plan: Plan) -> Noise:
+    """For `mean_system`. Outliers without a variance count for nothing."""
     noise = {}
-    for role, choice in noise_sources(plan).items():
-        table = [np.sum([(0, 0, 0), *(_moments(one, plan.step) for one in own)], 0) for own in choice.values]
-        mean, variance, bound = np.array(table, np.float64)[choice.index].T
-        rounding = plan.links.quantum / 2 if role == "link" else 0.0
-        noise[role] = Moments(mean, variance * plan.step, bound + rounding)
+    for role, choice in noise_by_role(plan).items():
+        mean, variance, bound = np.zeros((3, len(choice.index)))
+        coloured = []
+        for sources, rows in choice:
+            for source in sources:
+                size = size_of(source, plan.step)
+                mean[rows] += size.mean
+                bound[rows] += size.bound
+                if source["kind"] == "coloured" and size.variance:
+                    coloured.append((rows, size.variance, source["tau"]))
+                elif is_white(source) and source.get("tail", math.inf) > 2:
+                    variance[rows] += size.variance
+        if role == "link":
+            bound += plan.links.quantum / 2
+            # A link that delivers a share p counts for p, but its noise for p, not p².
+            variance = (variance + plan.links.quantum**2 / 12) / np.maximum(mean_fates(plan)[0], 1e-12)
+        noise[role] = Moments(mean, variance * plan.step, bound, coloured)
     return noise
-
-
-def _moments(source: Source, step: float) -> tuple[float, float, float]:
-    """The mean, the variance of the white part, and the largest size."""
-    match source["kind"]:
-        case "bias":
-            return source["value"], 0.0, abs(source["value"])
-        case "uniform":
-            return 0.0, source["bound"] * source["bound"] / 3, source["bound"]
-        case "sine":
-            return 0.0, 0.0, source["amplitude"]
-        case "recorded":
-            return source["values"].mean(), 0.0, np.abs(source["values"]).max()
-        case "gaussian":
-            std = gaussian_std(source, step)
-            return 0.0, std * std, math.inf if std else 0.0
-        case "outliers" if is_modelled(source):
-            square = source["scale"] * source["scale"] * source["tail"] / (source["tail"] - 2)
-            return 0.0, source["probability"] * square, math.inf
-    return 0.0, 0.0, math.inf
 
 
 def disturbance_of(system: System, noise: Noise) -> Disturbance:

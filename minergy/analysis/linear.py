@@ -9,7 +9,9 @@ from scipy import sparse
 
 from minergy.model.arrays import Flags, Floats, Integers
 from minergy.model.graph import components
+from minergy.model.impairments import whole_rounds
 from minergy.model.laws.minimum_energy import steady_covariance
+from minergy.model.noise_size import with_noise
 from minergy.model.plan import Choice, Plan
 from minergy.simulator.vectorised import Vectorised
 
@@ -50,6 +52,8 @@ class System:
     """What each link's measurement counts in the control; 0 for a link that never delivers."""
     filter: Filter | None = None
     share_measurement: bool = False
+    delays: Integers | None = None
+    """In rounds, for each link; None if there is none. Only `lifted` has them in it."""
 
     @property
     def order(self) -> int:
@@ -70,6 +74,40 @@ class System:
         own = _Terms(each, each, -self._total(self._trust), -self.total_pull)
         errors = [_Terms(each, self.agents + each, -self.information, own.pulled)] if self.filter else []
         return self._response(self.size, self._heard(self.senders), own, *errors)
+
+    @cached_property
+    def history(self) -> Integers:
+        """How many of each agent's earlier states are still on their way."""
+        depth = np.zeros(self.agents, np.int64)
+        if self.delays is not None:
+            np.maximum.at(depth, self.senders, self.delays)
+        return depth
+
+    @property
+    def lifted_size(self) -> int:
+        return self.size + int(self.history.sum())
+
+    @cached_property
+    def owners(self) -> Integers:
+        """The agent of each row of `lifted`."""
+        each = np.arange(self.agents)
+        return np.concatenate([np.tile(each, self.order), np.repeat(each, self.history)])
+
+    @cached_property
+    def lifted(self) -> Sparse:
+        """`F` for a `z` that goes on with each agent's `history`, newest first."""
+        if self.delays is None:
+            return self.matrix
+        size, newest = self.lifted_size, self.size + np.cumsum(self.history) - self.history
+        late, each = np.flatnonzero(self.delays), sparse.eye_array(size, format="csr")
+        senders = self.senders[late]
+        exchanged = self.inputs["link"][:, late] @ (
+            each[newest[senders] + self.delays[late] - 1] - each[senders]
+        )
+        before = np.arange(self.size - 1, size - 1)
+        before[newest[self.history > 0] - self.size] = np.flatnonzero(self.history)
+        shifted = (each[before] - each[self.size :]) / self.step
+        return sparse.vstack([self.matrix @ each[: self.size] + exchanged, shifted], format="csr")
 
     @cached_property
     def inputs(self) -> dict[str, Sparse]:
@@ -150,28 +188,47 @@ class System:
         return sparse.csr_array((rates, (rows, columns)), shape=(self.size, width))
 
 
-def undisturbed(plan: Plan) -> Plan:
-    """The plan with no noise, no plant, no event and perfect links."""
+def unimpaired(plan: Plan) -> Plan:
+    """The plan with no plant, no event and perfect links."""
     agents, links = plan.agents, plan.links
     each_agent, each_link = np.zeros(len(agents.keys), np.int64), np.zeros(len(links.keys), np.int64)
-    quiet, always = Choice([[]], each_agent), np.ones((len(each_link), 1), bool)
-    up, zero = np.ones((len(each_agent), 1), bool), np.zeros(len(each_link))
-    agents = replace(agents, process_noise=quiet, sensor_noise=quiet, plant=Choice([None], each_agent), up=up)
-    links = replace(links, noise=Choice([[]], each_link), trace=Choice([None], each_link))
+    always, zero = np.ones((len(each_link), 1), bool), np.zeros(len(each_link))
+    agents = replace(agents, plant=Choice([None], each_agent), up=np.ones((len(each_agent), 1), bool))
+    links = replace(links, trace=Choice([None], each_link))
     links = replace(links, loss=zero, delay=zero, jitter=zero, quantum=zero, sender_up=always, intact=always)
     return replace(plan, agents=agents, links=links, epochs=plan.epochs[:1])
 
 
+def mean_fates(plan: Plan) -> tuple[Floats, Floats]:
+    """The share of messages that each link delivers after the last event, and their delay in seconds."""
+    links = plan.links
+    working = links.intact[:, -1] & links.sender_up[:, -1] & plan.agents.up[links.receivers, -1]
+    delivery, delay = working * (1 - links.loss), links.delay + links.jitter / 2
+    for trace, rows in links.trace:
+        if trace is not None:
+            arrived = trace[~np.isnan(trace)]
+            delivery[rows] *= len(arrived) / len(trace)
+            delay[rows] += arrived.sum() / max(1, len(arrived))
+    return delivery, np.where(delay > 0, np.maximum(delay, plan.step), 0.0)
+
+
+def mean_system(plan: Plan) -> System:
+    """With each link as it is on average. That is exact where no message is lost and no delay varies."""
+    delivery, delay = mean_fates(plan)
+    system = linearise(plan, delivery)
+    delays = whole_rounds(delay, plan.step) * (system.pull > 0)
+    return replace(system, delays=delays) if delays.any() else system
+
+
 def linearise(plan: Plan, delivery: Floats | None = None) -> System:
-    """The system of a built-in law, whose links count in proportion to `delivery`; by default, in full.
+    """A built-in law without delays. Its links count in proportion to `delivery`; by default, in full.
 
     For push-sum it is the transpose of the mixing of masses, which has the same decay rate.
     """
     links, count = plan.links, len(plan.agents.keys)
     share = (links.loss < 1) * 1.0 if delivery is None else delivery
-    law: Any = (
-        Vectorised(undisturbed(plan)).coordinates[0].law
-    )  # so that the coefficients are the very ones that run
+    # From the law itself, so that the coefficients are the very ones that run.
+    law: Any = Vectorised(unimpaired(with_noise(plan, lambda sources: []))).coordinates[0].law
     if plan.protocol == "push-sum":
         pull = share * law.share[links.senders] / plan.step
         return System(count, plan.step, links.receivers, links.senders, pull)

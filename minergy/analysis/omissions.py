@@ -1,35 +1,56 @@
-"""What a scenario holds that the linear theory leaves out."""
+"""What a scenario holds that the linear theory leaves out, and which figures each thing spoils."""
+
+import math
 
 import numpy as np
 
-from minergy.analysis.disturbance import is_modelled, noise_sources
-from minergy.model.impairments import longest_delay
+from minergy.analysis.tones import sine_angle
+from minergy.model.impairments import whole_rounds
 from minergy.model.laws import BUILT_IN
+from minergy.model.noise_size import sources_in_use
 from minergy.model.plan import Plan
 
+SPREAD = frozenset({"floor", "settling_time"})
+NOISE = SPREAD | {"disagreement", "offset", "drift", "wander", "bound"}
+VALUE = frozenset({"consensus", "error"})
+EVERYTHING = NOISE | VALUE | {"stable", "rate", "spectrum"}
+Omissions = dict[str, frozenset[str]]
 
-def omissions(plan: Plan) -> list[str]:
-    """Each as a noun; none if the prediction is exact."""
-    links = plan.links
-    sources = [source for choice in noise_sources(plan).values() for own, _ in choice for source in own]
-    decaying = plan.protocol in ("laplacian", "metropolis") and plan.agents.parameters.column("decay").any()
+
+def omissions(plan: Plan, *, ignoring: bool = False) -> Omissions:
+    """Each as a noun. Hardware and real time spoil no figure that a simulation could mend."""
+    links, sources = plan.links, [source for _, source in sources_in_use(plan)]
+    shortest, longest = (
+        whole_rounds(np.maximum(0, links.delay + way * links.jitter), plan.step) for way in (-1, 1)
+    )
+    outliers = [source["tail"] for source in sources if source["kind"] == "outliers"]
+    sines = [math.sin(sine_angle(source, plan.step)) for source in sources if source["kind"] == "sine"]
     present = {
-        "the plug-in law": plan.protocol not in BUILT_IN,
-        "the plant": any(not plant["hardware"] for plant in plan.agents.plants),
-        "the hardware": plan.agents.has_hardware,
-        "loss": np.any((links.loss > 0) & (links.loss < 1)),
-        "delay": longest_delay(plan) > 0,
-        "the link trace": any(trace is not None for trace, _ in links.trace),
-        "quantisation": links.quantum.any(),
-        "events": len(plan.epochs) > 1 or not (links.intact.all() and plan.agents.up.all()),
-        "the decay of the gain": decaying,
-        "the latency of real time": plan.realtime,
+        "the plug-in law": (plan.protocol not in BUILT_IN, EVERYTHING),
+        "the plant": (any(not plant["hardware"] for plant in plan.agents.plants), EVERYTHING),
+        "the hardware": (plan.agents.has_hardware, frozenset[str]()),
+        "loss": (np.any((links.loss > 0) & (links.loss < 1)), EVERYTHING),
+        "jitter": (np.any((shortest != longest) & (links.loss < 1)), EVERYTHING),
+        "the link trace": (any(trace is not None for trace, _ in links.trace), EVERYTHING),
+        "quantisation": (links.quantum.any(), NOISE | VALUE),
+        "events": (has_events(plan), EVERYTHING),
+        "the decay of the gain": (has_decaying_gain(plan), EVERYTHING),
+        "the latency of real time": (plan.realtime, frozenset[str]()),
+        "ignoring some agents": (ignoring, EVERYTHING),
+        "noise under push-sum": (plan.protocol == "push-sum" and sources, NOISE),
+        "heavy-tailed outliers": (min(outliers, default=3) <= 2, NOISE),
+        "a sine in time with the rounds": (any(abs(sine) < 1e-9 for sine in sines), NOISE),
     }
-    for source in sources:
-        if plan.protocol == "push-sum":
-            present["noise"] = True
-        elif not is_modelled(source):
-            present[
-                "heavy-tailed outliers" if source["kind"] == "outliers" else f"{source['kind']} noise"
-            ] = True
-    return [name for name, found in present.items() if found]
+    return {name: figures for name, (found, figures) in present.items() if found}
+
+
+def spoilt_by(left_out: Omissions) -> frozenset[str]:
+    return frozenset[str]().union(*left_out.values())
+
+
+def has_events(plan: Plan) -> bool:
+    return len(plan.epochs) > 1 or not (plan.links.intact.all() and plan.agents.up.all())
+
+
+def has_decaying_gain(plan: Plan) -> bool:
+    return plan.protocol in ("laplacian", "metropolis") and bool(plan.agents.parameters.column("decay").any())

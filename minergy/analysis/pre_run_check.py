@@ -5,15 +5,17 @@ from typing import Any
 import numpy as np
 
 from minergy.analysis import spectrum
-from minergy.analysis.linear import System, linearise
-from minergy.analysis.omissions import omissions
+from minergy.analysis.linear import System, mean_system
+from minergy.analysis.omissions import omissions, spoilt_by
 from minergy.analysis.theory import Figures, Theory
 from minergy.common.phrases import in_words
 from minergy.model.laws import BUILT_IN
+from minergy.model.noise_size import is_white, sources_in_use
 from minergy.model.plan import Plan
 from minergy.recording.explanations import divergence_cause
 
 _MOST_DENSE = 240  # entries of z
+_MOST_SPECTRAL = 40  # agents
 _MOST_LINKS = 1_000_000
 _MOST_PROBED_LINKS = 100_000
 _PROBE_WORK = 1e7  # rounds × (links + overhead)
@@ -21,43 +23,69 @@ _START_WORK = 6e6
 _KEYS = ("stable", "rate", "consensus", "disagreement", "drift", "wander")
 
 
-def pre_run_check(plan: Plan) -> dict[str, Any] | None:
-    """A summary's `predicted`; None for a plug-in's law, of which nothing is known."""
+def pre_run_check(plan: Plan, *, ignoring: bool = False) -> tuple[dict[str, Any] | None, list[str]]:
+    """A summary's `predicted`, which is None for a plug-in's law, and the warning if it is unstable."""
     if plan.protocol not in BUILT_IN:
-        return None
-    left_out = omissions(plan)
-    notes = [f"the prediction leaves out {in_words(left_out)}"] if left_out else []
-    found, exact = Figures(), not left_out
+        return None, []
+    left_out, notes = omissions(plan, ignoring=ignoring), list[str]()
+    found, spoilt, sure = Figures(), spoilt_by(left_out), False
     with np.errstate(all="ignore"):
         if len(plan.links.keys) > _MOST_LINKS:
             notes.append("the network is too large to check before a run; use `minergy predict`")
-        elif (system := linearise(plan)).size > _MOST_DENSE:
-            found = _stability_alone(system)
-            notes.append("so large a network is checked only for stability; `minergy predict` gives more")
         else:
-            theory = Theory(plan, notes, _START_WORK)
-            found = theory.discrete()
-            exact &= theory.exact
-    figures = found.to_dict()
-    return {**{key: figures[key] for key in _KEYS}, "exact": exact, "notes": notes}
+            system = mean_system(plan)
+            sure = system.surely_stable and "the plant" not in left_out
+            if is_quick(plan, system):
+                theory = Theory(plan, [] if "rate" in spoilt else notes, _START_WORK)
+                found = theory.stability() if "rate" in spoilt else theory.discrete()
+                spoilt |= theory.rough
+            else:
+                found = _stability_alone(system)
+                notes.append("so large a network is checked only for stability; `minergy predict` gives more")
+    if left_out:
+        more = "; `minergy predict` simulates the figures that are missing here" if spoilt else ""
+        notes.insert(0, f"the prediction leaves out {in_words(list(left_out))}{more}")
+    figures = {
+        key: None if key in spoilt else value for key, value in found.to_dict().items() if key in _KEYS
+    }
+    if sure:
+        figures["stable"] = True
+    predicted = {**figures, "exact": not (left_out or spoilt), "notes": notes}
+    return predicted, [] if sure or found.stable is not False else [
+        _instability(plan, found, "rate" in spoilt)
+    ]
+
+
+def is_quick(plan: Plan, system: System) -> bool:
+    """Whether theory takes no more than a moment."""
+    by_spectra = system.delays is not None or any(
+        not is_white(one) and one["kind"] != "bias" for _, one in sources_in_use(plan)
+    )
+    return system.lifted_size <= _MOST_DENSE and not (by_spectra and system.agents > _MOST_SPECTRAL)
 
 
 def _stability_alone(system: System) -> Figures:
     if system.surely_stable:
         return Figures(stable=True)
-    if len(system.pull) > _MOST_PROBED_LINKS:
+    if len(system.pull) + system.history.sum() > _MOST_PROBED_LINKS:
         # The mean of the eigenvalues is that of the diagonal.
         return Figures(
-            stable=False if not system.filter and system.step * system.total_pull.mean() > 2 else None
+            stable=False
+            if system.lifted_size == system.agents and system.step * system.total_pull.mean() > 2
+            else None
         )
-    rounds = int(_PROBE_WORK / (system.order * len(system.pull) + system.size + 5_000))
+    rounds = int(_PROBE_WORK / (system.order * len(system.pull) + system.lifted_size + 5_000))
+    if 8 * system.history.max() > rounds:
+        return Figures()
     rate = spectrum.probed_rate(system, rounds)
     return Figures(stable=False, rate=rate) if rate * system.step * rounds < -5 else Figures()
 
 
-def instability_warning(plan: Plan, predicted: dict[str, Any] | None) -> str | None:
-    if predicted is None or predicted["stable"] is not False:
-        return None
-    growth = f", growing at {-predicted['rate']:.3g} per second" if predicted["rate"] else ""
-    left_out = f" (leaving out {in_words(omitted)})" if (omitted := omissions(plan)) else ""
-    return f"the scenario is predicted unstable{growth}{left_out}; likely cause: {divergence_cause(plan)}"
+def _instability(plan: Plan, found: Figures, roughly: bool) -> str:
+    growth = f", growing at {-found.rate:.3g} per second" if found.rate and not roughly else ""
+    how = (
+        f" by a theory that leaves out {in_words(list(omissions(plan)) or ['ignored agents'])}"
+        if roughly
+        else ""
+    )
+    return f"the scenario is predicted unstable{growth}{how}; likely cause: {divergence_cause(plan)}"

@@ -1,31 +1,41 @@
-"""The whole prediction for a scenario: theory where it holds, and simulation for the rest."""
+"""The whole prediction for a scenario: one figure for each quantity, from the best method that has it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from minergy.analysis.omissions import omissions
-from minergy.analysis.theory import Figures, Theory, round_work
-from minergy.analysis.trials import run_trial, summarise, trials_of
-from minergy.common.phrases import counted, in_words
-from minergy.model.impairments import working_links
-from minergy.model.laws import BUILT_IN, plug_ins
-from minergy.recording.convergence import Convergence
+from minergy.analysis.cautions import cautions
+from minergy.analysis.estimates import Estimates, estimate
+from minergy.analysis.linear import unimpaired
+from minergy.analysis.omissions import EVERYTHING, SPREAD, Omissions, omissions, spoilt_by
+from minergy.analysis.theory import Figures, Theory
+from minergy.common.phrases import counted, in_words, number
+from minergy.model.impairments import as_played_in_real_time
+from minergy.model.laws import BUILT_IN
+from minergy.model.noise_size import sources_in_use
+from minergy.model.plan import Plan
 from minergy.recording.explanations import divergence_cause
+from minergy.recording.outcome import AGREED, DIVERGED, SPLIT, Floor
+from minergy.recording.verdict import before_the_run
 from minergy.scenario.checked import CheckedScenario
 
-_SIMULATION_WORK = 4e8  # in links × rounds: several seconds
-_PLUG_IN_WORK = 500  # an agent that is stepped by itself, counted in links
-_MOST_RUNS = 8
+SIMULATION_WORK = 4e8  # in links × rounds: several seconds
+THEORY, SAMPLING, SIMULATION, APPROXIMATION = "theory", "sampling", "simulation", "approximation"
+# With these alone, the links' mean behaviour is a fair guide to a network that is too slow to simulate.
+AVERAGED = frozenset(
+    {"loss", "jitter", "the link trace", "quantisation", "the hardware", "the latency of real time"}
+)
+_WIDE = 0.25  # of the figure, either way
 
 
 @dataclass(frozen=True)
 class Prediction(Figures):
     """What a scenario will do. The figures are those of the discrete law that runs.
 
-    `continuous` has the same for the paper's equations. Unless `exact`, they leave out what `notes` names,
-    and `simulated` holds estimates that include it. None stands for a figure that is not to be had.
+    `sources` says where each comes from, and `intervals` how sure those from simulation are. `continuous`
+    has the figures of the paper's equations, whose links are perfect. None stands for a figure that is not
+    to be had.
     """
 
     groups: int = 1
@@ -33,64 +43,148 @@ class Prediction(Figures):
     exact: bool = True
     simulated: dict[str, Any] | None = None
     notes: list[str] = field(default_factory=list)
+    outcome: str | None = None
+    tolerance: float | None = None
+    sources: dict[str, str] = field(default_factory=dict)
+    intervals: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+
+def as_played(plan: Plan) -> Plan:
+    return as_played_in_real_time(plan) if plan.realtime else plan
 
 
 def predict(scenario: CheckedScenario) -> Prediction:
-    plan, left_out = scenario.plan, omissions(scenario.plan)
-    notes: list[str] = []
-    found, continuous, exact = Figures(), None, not left_out
-    if plan.protocol in BUILT_IN:
-        with np.errstate(all="ignore"):
-            theory, tolerance = Theory(plan, notes, _SIMULATION_WORK), _tolerance(scenario)
-            found, continuous = theory.discrete(tolerance), theory.continuous(tolerance)
-        exact &= theory.exact
-        if left_out:
-            notes.append(f"the theory leaves out {in_words(left_out)}")
-    else:
-        notes.append("there is no theory for a plug-in's law")
-    simulated = None if exact else _simulated(scenario, notes)
-    if simulated and (plan.protocol not in BUILT_IN or (simulated["diverged"] and found.stable is not False)):
-        found = Figures(stable=not simulated["diverged"])
-        notes.append("stability is judged by those simulations")
-    if found.stable is False:
-        notes.append(f"likely cause of the instability: {divergence_cause(plan)}")
-    return Prediction(
-        **vars(found),
-        groups=len(scenario.graph.groups(working_links(plan, plan.links.intact[:, -1]))),
-        continuous=continuous,
-        exact=exact,
-        simulated=simulated,
-        notes=list(dict.fromkeys([*scenario.notes, *notes])),
-    )
+    with np.errstate(all="ignore"):
+        return _Predictor(scenario).prediction()
 
 
-def _tolerance(scenario: CheckedScenario) -> float:
-    """The one that a run would be judged by."""
-    convergence = Convergence(scenario.plan.rounds, scenario.spec.convergence.tolerance)
-    convergence.add(np.zeros(1, np.int64), scenario.plan.agents.state.T[None])
-    return convergence.tolerance or 0.0
+class _Predictor:
+    def __init__(self, scenario: CheckedScenario) -> None:
+        self._scenario, self._plan = scenario, as_played(scenario.plan)
+        self._tolerance, self._groups = before_the_run(scenario)
+        self._left_out: Omissions = omissions(self._plan, ignoring=not scenario.counted.all())
+        self._notes: list[str] = []
+        self._figures: dict[str, Any] = {}
+        self._sources: dict[str, str] = {}
+        self._intervals: dict[str, Any] = {}
 
+    def prediction(self) -> Prediction:
+        plan, wanted = self._plan, spoilt_by(self._left_out)
+        if "rate" not in wanted:
+            wanted |= self._by_theory(EVERYTHING - wanted, THEORY)
+        found = None
+        if self._left_out or wanted:
+            found = estimate(self._scenario, plan, self._tolerance, SIMULATION_WORK)
+            self._by_simulation(found, wanted)
+        figures = Figures(**self._figures)
+        if figures.stable is False:
+            self._notes.append(f"likely cause of the instability: {divergence_cause(plan)}")
+        if (figures.settling_time or 0) > (duration := plan.rounds * plan.step):
+            self._notes.append(
+                f"a run of {number(duration)} s ends before it has settled; lengthen time.duration"
+            )
+        return Prediction(
+            **vars(figures),
+            groups=self._groups,
+            continuous=self._continuous(),
+            exact=not self._left_out
+            and self._sources.get("disagreement", THEORY) == THEORY
+            and APPROXIMATION not in self._sources.values(),
+            simulated=found.simulated if found else None,
+            notes=list(dict.fromkeys([*self._scenario.notes, *self._notes])),
+            outcome=self._outcome(figures, found),
+            tolerance=self._tolerance,
+            sources={
+                name: source for name, source in self._sources.items() if self._figures[name] is not None
+            },
+            intervals={name: ends for name, ends in self._intervals.items() if ends},
+            warnings=cautions(self._scenario, plan),
+        )
 
-def _simulated(scenario: CheckedScenario, notes: list[str]) -> dict[str, Any]:
-    """From the scenario's own start, on other draws of noise and loss."""
-    plan, agents = scenario.plan, scenario.plan.agents
-    work = round_work(plan) + (_PLUG_IN_WORK * agents.state.size if plug_ins(scenario.draft) else 0)
-    rounds = int(min(plan.rounds, max(1, _SIMULATION_WORK // work)))
-    runs = int(min(_MOST_RUNS, max(1, _SIMULATION_WORK // (work * rounds))))
-    fixed = {
-        "time.duration": rounds * plan.step,
-        "initial.state": agents.state + agents.offsets,
-        "formation.offsets": agents.offsets,
-    }
-    if plan.first_estimate == "given":
-        fixed["initial.estimate"] = agents.estimate + agents.offsets
-    outcomes = [run_trial(trial) for trial in trials_of(scenario, runs, fixed)]
-    part = f"the first {rounds:,} of the {plan.rounds:,}" if rounds < plan.rounds else f"{rounds:,}"
-    notes.append(
-        f'the figures under "simulated" are estimates from {counted(runs, "simulation")} of {part} rounds'
-    )
-    if plan.realtime:
-        notes.append("simulations run in lock-step, without the latency of real time")
-    if agents.has_hardware:
-        notes.append("simulations leave hardware alone: ideal integrators stand in for it")
-    return {"rounds": rounds, **summarise(outcomes)}
+    def _by_theory(self, names: frozenset[str], source: str) -> frozenset[str]:
+        """Take those figures. It gives the ones for which a simulation may do better."""
+        theory = Theory(self._plan, self._notes, SIMULATION_WORK)
+        found = theory.discrete(self._tolerance)
+        for name in names:
+            self._figures[name] = getattr(found, name)
+            self._sources[name] = APPROXIMATION if name in theory.rough else source
+        if theory.interval and "disagreement" in names and source == THEORY:
+            self._sources |= dict.fromkeys(("disagreement", "floor"), SAMPLING)
+            self._intervals["disagreement"] = [theory.interval["low"], theory.interval["high"]]
+        if found.stable is False or self._groups != 1:
+            return frozenset()
+        missing = frozenset(
+            name for name in ("consensus", "error", "disagreement", "offset") if getattr(found, name) is None
+        )
+        # Theory knows the variance of spikes, but not how often they take the spread past a level.
+        spiky = any(source["kind"] == "outliers" for _, source in sources_in_use(self._plan))
+        if spiky:
+            self._sources |= dict.fromkeys(SPREAD & names, APPROXIMATION)
+        return missing | theory.rough | (SPREAD if spiky or found.disagreement is None else frozenset())
+
+    def _by_simulation(self, found: Estimates, wanted: frozenset[str]) -> None:
+        plan = self._plan
+        if self._figures.get("stable") is False:
+            wanted = frozenset()
+        elif not found.figures["stable"]:
+            self._figures, self._sources, wanted = {}, {}, frozenset({"stable", "rate"})
+        for name in wanted & set(found.figures):
+            self._figures[name], self._sources[name] = found.figures[name], SIMULATION
+            self._intervals[name] = found.intervals.get(name)
+        if spoiling := [name for name, figures in self._left_out.items() if figures]:
+            self._notes.append(f"the theory leaves out {in_words(spoiling)}")
+        if SIMULATION in self._sources.values():
+            runs, rounds = counted(found.copies, "run"), counted(found.simulated["rounds"], "round")
+            self._notes.append(f"the simulation took {runs} of {rounds}; ± gives a 95% confidence interval")
+        if self._figures.get("stable") and self._groups == 1:
+            self._fill_in(wanted - set(self._figures) - {"bound", "spectrum"})
+        if (ends := self._intervals.get("disagreement")) and ends[1] > (1 + _WIDE) * self._figures[
+            "disagreement"
+        ]:
+            self._notes.append("the disagreement is uncertain: rare spikes or slow swings make up much of it")
+        if "heavy-tailed outliers" in self._left_out and self._figures.pop("disagreement", None):
+            for kept in (self._sources, self._intervals):
+                del kept["disagreement"]
+            self._notes.append(
+                "outliers with a tail of 2 or less leave no finite disagreement; go by the floor"
+            )
+        if plan.realtime:
+            self._notes.append(
+                "in real time the figures hold if the network's own latency is under half a step"
+            )
+        if plan.agents.has_hardware:
+            self._notes.append("the hardware is left alone: ideal integrators stand in for it")
+
+    def _fill_in(self, missing: frozenset[str]) -> None:
+        if not missing - {"wander"}:
+            return
+        if set(self._left_out) <= AVERAGED:
+            self._by_theory(missing, APPROXIMATION)
+            self._notes.append(
+                "the network is too slow or too large to simulate to the end, "
+                "so the approximate figures take each link at its average"
+            )
+        elif "disagreement" in missing:
+            self._notes.append("the simulations did not come to rest, so some figures are missing")
+
+    def _continuous(self) -> Figures | None:
+        plan = self._plan
+        if plan.protocol not in BUILT_IN:
+            return None
+        perfect = unimpaired(plan)
+        plan = replace(perfect, links=replace(perfect.links, loss=(plan.links.loss == 1) * 1.0))
+        return Theory(plan, [] if self._left_out else self._notes, SIMULATION_WORK).continuous(
+            self._tolerance
+        )
+
+    def _outcome(self, figures: Figures, found: Estimates | None) -> str | None:
+        if figures.stable is False:
+            return DIVERGED
+        if self._groups != 1:
+            return SPLIT
+        if found and found.outcome:
+            return found.outcome
+        if figures.floor:
+            return Floor(**figures.floor).outcome
+        return AGREED if figures.stable and figures.disagreement == 0 else None

@@ -4,9 +4,12 @@ Each is imported when it is needed, since loading scipy would delay every messag
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from minergy.model.impairments import as_played_in_real_time
 from minergy.model.plan import Plan
 from minergy.recording.observer import Observer
 from minergy.scenario.checked import CheckedScenario, PathLike, load_scenario
@@ -27,8 +30,19 @@ def load(path: PathLike, changes: Mapping[str, Any] | None = None) -> CheckedSce
 
 
 def job(scenario: CheckedScenario, folder: Path, observer: Observer) -> "Job":
-    from minergy.analysis.pre_run_check import instability_warning, pre_run_check
     from minergy.recording.recorder import Job
 
-    predicted = pre_run_check(scenario.plan)
-    return Job(scenario, folder, observer, predicted, instability_warning(scenario.plan, predicted))
+    return Job(scenario, folder, observer, partial(_foresee, scenario))
+
+
+def _foresee(scenario: CheckedScenario, in_real_time: bool) -> tuple[dict[str, Any] | None, list[str]]:
+    from minergy.analysis.cautions import cautions
+    from minergy.analysis.pre_run_check import pre_run_check
+    from minergy.analysis.tuning.prospect import prospect
+
+    played = as_played_in_real_time(scenario.plan) if in_real_time else replace(scenario.plan, realtime=False)
+    predicted, warnings = pre_run_check(played, ignoring=not scenario.counted.all())
+    if predicted:
+        one_group = len(scenario.graph.groups()) == 1
+        predicted["tuning"] = prospect(scenario, played) if predicted["stable"] and one_group else None
+    return predicted, [*cautions(scenario, played), *warnings]

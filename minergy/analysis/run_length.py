@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from minergy.analysis import spectrum
-from minergy.analysis.linear import System, linearise
+from minergy.analysis.linear import System, linearise, mean_fates
 from minergy.model.arrays import Floats
 from minergy.model.laws import BUILT_IN
 from minergy.model.plan import Choice, Plan
@@ -20,7 +20,7 @@ _QUICK_DENSE_SIZE = 400
 
 def rounds_to_settle(plan: Plan, most: int) -> float:
     """From the last scripted event until the network has settled or diverged; above `most`, only roughly."""
-    delivery, delay = _mean_fates(plan)
+    delivery, delay = mean_fates(plan)
     if not delivery.any():
         return 0.0
     with np.errstate(all="ignore"):
@@ -42,19 +42,6 @@ def rounds_to_settle(plan: Plan, most: int) -> float:
             decay = plan.agents.parameters.column("decay").max()
             seconds = np.expm1(decay * seconds) / decay if decay else seconds
     return float(seconds / plan.step)
-
-
-def _mean_fates(plan: Plan) -> tuple[Floats, Floats]:
-    """The share of messages that each link delivers after the last event, and their delay in seconds."""
-    links = plan.links
-    working = links.intact[:, -1] & links.sender_up[:, -1] & plan.agents.up[links.receivers, -1]
-    delivery, delay = working * (1 - links.loss), links.delay + links.jitter / 2
-    for trace, rows in links.trace:
-        if trace is not None:
-            arrived = trace[~np.isnan(trace)]
-            delivery[rows] *= len(arrived) / len(trace)
-            delay[rows] += arrived.sum() / max(1, len(arrived))
-    return delivery, np.where(delay > 0, np.maximum(delay, plan.step), 0.0)
 
 
 def _stand_in(plan: Plan, delivery: Floats) -> System:

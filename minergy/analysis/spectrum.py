@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 from scipy.sparse import linalg
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
@@ -20,6 +21,8 @@ _WIDEST_FRONT = 1_500  # agents in the dense core of a sparse factorisation
 _ARNOLDI_WORK = 4e8  # products × entries of z
 _ARNOLDI_VECTORS = 40
 _ROUNDING = 1e-14
+_LONGEST_LIFTED = 2_000_000
+_FADING_WORK = 1e8  # rounds × (entries of the matrix + overhead)
 
 
 def decay_rates(eigenvalues: Complexes, step: float) -> Floats:
@@ -48,18 +51,20 @@ def modes(system: System) -> Complexes:
     Components go one by one, since a chain of like agents has a multiple eigenvalue that rounding would
     scatter. Raises ArithmeticError if a sparse method does not converge.
     """
+    if system.lifted_size - system.size > _LONGEST_LIFTED:
+        raise ArithmeticError("too many messages are on their way")
     labels, closed = system.components
+    labels = labels[system.owners]
     sizes = np.bincount(labels)
     found = [np.zeros(0, np.complex128)]
     for size in np.unique(sizes):
-        chosen = np.flatnonzero(sizes == size)
         members = np.flatnonzero(sizes[labels] == size)
-        grouped = members[np.argsort(labels[members], kind="stable")].reshape(-1, size)
-        rows = np.hstack([grouped + part * system.agents for part in range(system.order)])
-        if rows.shape[1] <= DENSE_SIZE:
-            found += _dense_modes(system.matrix, rows, closed[chosen])
+        rows = members[np.argsort(labels[members], kind="stable")].reshape(-1, size)
+        if size <= (DENSE_SIZE if system.delays is None else DENSE_SIZE // 4):
+            found += _dense_modes(system.lifted, rows, closed[sizes == size])
         else:
-            found += [_sparse_modes(system, *one) for one in zip(rows, closed[chosen], strict=True)]
+            method = _sparse_modes if system.delays is None else _delayed_modes
+            found += [method(system, *one) for one in zip(rows, closed[sizes == size], strict=True)]
     return np.concatenate(found)
 
 
@@ -94,19 +99,58 @@ def _sparse_modes(system: System, rows: Any, closed: bool) -> Complexes:
     fastest = np.abs(matrix.diagonal()).max()
     try:
         if system.surely_stable and can_factorise(system.hearing[agents][:, agents]):
-            near = linalg.eigs(
-                matrix.tocsc(), 5, sigma=1e-10 * fastest, tol=1e-7, maxiter=restarts // 4, **options
-            )
-            near = near[np.argsort(np.abs(near))][int(closed) :]
+            near = _nearest_zero(matrix, closed, restarts // 4)
             # By Gershgorin's discs, no mode that flips its sign each round is slower than this.
             if system.filter or 2 * step * fastest - 1 <= np.abs(1 + step * near).max():
-                return np.asarray(near)
+                return near
         operator = linalg.LinearOperator(matrix.shape, advance, dtype=np.float64)
         which, tolerance = ("LM", 1e-8) if step else ("LR", 1e-6)
         values = linalg.eigs(operator, 1, which=which, tol=tolerance, maxiter=restarts, **options)
     except RuntimeError as error:  # ARPACK's and SuperLU's
         raise ArithmeticError(str(error)) from error
     return np.asarray((values - 1) / step if step else values)
+
+
+def _nearest_zero(matrix: Sparse, closed: bool, restarts: int) -> Complexes:
+    shift, start = 1e-10 * np.abs(matrix.diagonal()).max(), _probe(matrix.shape[0])
+    near = linalg.eigs(
+        matrix.tocsc(),
+        5,
+        sigma=shift,
+        tol=1e-7,
+        maxiter=restarts,
+        v0=start,
+        ncv=_ARNOLDI_VECTORS,
+        return_eigenvectors=False,
+    )
+    return np.asarray(near[np.argsort(np.abs(near))][int(closed) :])
+
+
+def _delayed_modes(system: System, rows: Any, closed: bool) -> Complexes:
+    """Delays crowd the eigenvalues of a round near a circle. Those of many rounds together lie well apart."""
+    matrix, step, agents = system.lifted[rows][:, rows], system.step, rows[rows < system.agents]
+    most = int(_FADING_WORK / (matrix.nnz + 5_000))
+    fading = abs(_probed(step * matrix, most, int(system.history.max())))
+    agreement = closed * ((rows < system.agents) | (rows >= system.size)) * 1.0
+    stride = int(np.clip(0.5 / max(fading, 1e-12), 1, max(1, most // 10)))
+    one_round = sparse.eye_array(len(rows), format="csr") + step * matrix
+
+    def without_agreement(z: Any) -> Any:
+        return z - agreement * z[: len(agents)].mean()
+
+    def advance(z: Floats) -> Any:
+        for _ in range(stride):
+            z = one_round @ z
+        return without_agreement(z)
+
+    try:
+        if fading * most < 12 and system.surely_stable and can_factorise(system.hearing[agents][:, agents]):
+            return _nearest_zero(matrix, closed, 100)
+        operator = linalg.LinearOperator(matrix.shape, advance, dtype=np.float64)
+        mode = linalg.eigs(operator, 1, v0=_probe(len(rows)), ncv=30, tol=1e-9, maxiter=20)[1][:, 0]
+    except RuntimeError as error:
+        raise ArithmeticError(str(error)) from error
+    return np.array([np.vdot(mode, without_agreement(matrix @ mode))])
 
 
 def can_factorise(hearing: Sparse) -> bool:
@@ -125,8 +169,12 @@ def probed_rate(system: System, most_rounds: int) -> float:
     It costs one sparse product a round. A mode far slower than `most_rounds` seems faster than it is, yet
     still too slow for them.
     """
-    matrix, z = system.step * system.matrix, _probe(system.size)
-    stretch, rounds = 2, 0
+    return _probed(system.step * system.lifted, most_rounds, int(system.history.max())) / system.step
+
+
+def _probed(matrix: Sparse, most_rounds: int, delay: int) -> float:
+    """Per round. Nothing can be told before the longest `delay` has passed a few times."""
+    z, stretch, rounds = _probe(matrix.shape[0]), 2 + 4 * delay, 0
     while True:
         moves = []
         for _ in range(2):
@@ -137,13 +185,13 @@ def probed_rate(system: System, most_rounds: int) -> float:
                 moves.append(float(np.linalg.norm(z - before)))
         rounds += 2 * stretch
         if not math.isfinite(sum(moves)):
-            return -1 / system.step
+            return -1.0
         if min(moves) < 1e-12:
-            return 30 / (rounds * system.step)
+            return 30 / rounds
         per_round = math.log(moves[0] / moves[1]) / stretch
         if abs(per_round) * rounds >= 12 or rounds >= most_rounds:
-            return per_round / system.step
-        stretch = 2 * math.ceil(rounds / 8)
+            return per_round
+        stretch = max(4 * delay, 2 * math.ceil(rounds / 8))
 
 
 def _probe(size: int) -> Floats:

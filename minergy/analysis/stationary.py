@@ -37,19 +37,18 @@ class Deviation:
 
     def offsets(self, disturbance: Disturbance) -> Floats:
         """Where the noise's constant part holds each state, from the mean of them all."""
-        if not disturbance.mean.any():
-            return np.zeros(self._agents)
-        held: Floats = self._basis @ np.linalg.solve(self._matrix, -self._basis.T @ disturbance.mean)
-        return held[: self._agents]
+        return self._basis[: self._agents] @ self._held(disturbance)
 
-    def disagreement(self, disturbance: Disturbance) -> float:
-        """The stationary `E Σ (x_i − mean)²` of one coordinate."""
-        total = float(np.sum(self.offsets(disturbance) ** 2))
-        if disturbance.factor.count_nonzero():
-            intensity = self._basis.T @ ((disturbance.factor @ disturbance.factor.T) @ self._basis)
-            states = self._basis[: self._agents]
-            total += float(np.sum(states @ self._covariance(self._matrix, intensity) * states))
-        return total
+    def covariance(self, disturbance: Disturbance) -> Floats:
+        """Of the states' deviations in one coordinate, under the white part."""
+        intensity = self._basis.T @ ((disturbance.factor @ disturbance.factor.T) @ self._basis)
+        states = self._basis[: self._agents]
+        return states @ self._covariance(self._matrix, intensity) @ states.T
+
+    def _held(self, disturbance: Disturbance) -> Floats:
+        if not disturbance.mean.any():
+            return np.zeros(len(self._matrix))
+        return np.asarray(np.linalg.solve(self._matrix, -self._basis.T @ disturbance.mean))
 
     def bound(self, rate: float, largest: float) -> Bound:
         """For a disturbance of norm at most `largest`.
@@ -64,9 +63,14 @@ class Deviation:
         overshoot = math.sqrt(axes[-1] / axes[0]) if axes[0] > 0 else math.inf
         return Bound(rate, overshoot, overshoot * largest / shrinking)
 
-    def settling_time(self, start: Floats, tolerance: float, rate: float) -> float | None:
-        """When the undisturbed spread comes within `tolerance` to stay, on a grid of times."""
-        z = self._basis.T @ start
+    def settling_time(
+        self, start: Floats, disturbance: Disturbance, tolerance: float, rate: float
+    ) -> float | None:
+        """When the spread, with only the noise's constant part, comes within `tolerance` to stay."""
+        z, offsets = (
+            self._basis.T @ start - self._held(disturbance)[:, None],
+            self.offsets(disturbance)[:, None],
+        )
         if not z.any():
             return 0.0
         points = int(min(_SETTLING_POINTS, _SETTLING_WORK / self._matrix.size))
@@ -79,9 +83,9 @@ class Deviation:
             onward = linalg.expm(interval * self._matrix)
         settled = 0
         for point in range(100 * points):
-            if np.ptp(self._basis[: self._agents] @ z, axis=0).max() > tolerance:
+            if np.ptp(self._basis[: self._agents] @ z + offsets, axis=0).max() > tolerance:
                 settled = point + 1
-            elif np.linalg.norm(z) < tolerance / 4:
+            elif np.linalg.norm(z) < (tolerance - np.ptp(offsets)) / 4:
                 return settled * interval
             z = onward @ z
         return None

@@ -7,12 +7,18 @@ from typing import Any
 import numpy as np
 
 from minergy.analysis import agreement, spectrum
-from minergy.analysis.disturbance import Disturbance, disturbance_of, noise_of
-from minergy.analysis.linear import System, linearise
+from minergy.analysis.disturbance import disturbance_of, noise_of
+from minergy.analysis.intervals import Interval
+from minergy.analysis.linear import System, mean_system
+from minergy.analysis.noise_floor import NoiseFloor
 from minergy.analysis.stationary import Deviation
+from minergy.analysis.tones import longest_period
 from minergy.common.escaping import as_json
 from minergy.model.arrays import Floats
 from minergy.model.plan import Plan
+from minergy.recording.convergence import Convergence, model_time
+from minergy.recording.outcome import Floor
+from minergy.simulator.engine import scripted_blocks
 
 _MODES_SHOWN = 5
 _ROUND_OVERHEAD = 3_000  # a simulated round costs as much as this many more links
@@ -33,6 +39,7 @@ class Figures:
     wander: float | None = None
     bound: dict[str, float] | None = None
     spectrum: dict[str, Any] | None = None
+    floor: dict[str, float] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as `--json` prints it."""
@@ -45,28 +52,44 @@ def round_work(plan: Plan) -> int:
     return (len(plan.agents.keys) + len(plan.links.keys) + _ROUND_OVERHEAD) * plan.dimension
 
 
+def error_of(value: Floats, initial: Floats) -> float:
+    """The distance from the average of the initial states, unless that is only rounding."""
+    error = float(np.linalg.norm(value - initial.mean(axis=0)))
+    return error if error > 1e-12 * np.abs(initial).max() else 0.0
+
+
 class Theory:
-    """Figures for a plan of a built-in law. Whatever needs saying about them gathers in `notes`."""
+    """Figures for a built-in law on its links' mean behaviour. What needs saying gathers in `notes`."""
 
     def __init__(self, plan: Plan, notes: list[str], work: float) -> None:
-        """`work` limits the simulation that follows a filter to its steady gain."""
-        self._plan, self._notes, self._work = plan, notes, work
+        """`work` limits each simulation without noise: to the filters' steady gain, and to settling."""
+        self._plan, self._notes, self._affordable = plan, notes, int(work // round_work(plan))
         self._noise = noise_of(plan)
         self._estimate = agreement.first_estimates(plan, self._noise)
-        self.system = linearise(plan)
-        self.exact = True
+        self.system = mean_system(plan)
+        self.rough: set[str] = set()
+        """The figures that are only approximate."""
+        self.interval: Interval | None = None
+        """Of the disagreement, if it had to be sampled."""
 
     def discrete(self, tolerance: float | None = None) -> Figures:
-        """Only with a `tolerance` are the settling time and the bound worked out."""
+        """Only with a `tolerance` are the floor's spread, the settling time and the bound worked out."""
         return self._attempt(self.system, tolerance)
 
+    def stability(self) -> Figures:
+        """That, the rate and the spectrum alone."""
+        try:
+            return self._decay(self.system)
+        except ValueError:
+            return Figures()
+
     def continuous(self, tolerance: float) -> Figures | None:
-        """None for a law that is defined by its rounds."""
+        """For the paper's equations, on perfect links. None for a law that is defined by its rounds."""
         if self._plan.protocol not in ("minimum-energy", "laplacian"):
             return None
-        if agreement.unsteady_rounds(self._plan, self.system):
+        if self.system.delays is None and agreement.unsteady_rounds(self._plan, self.system):
             self._notes.append("settling times and continuous figures take the filter's gain as steady")
-        return self._attempt(replace(self.system, step=0.0), tolerance)
+        return self._attempt(replace(self.system, step=0.0, delays=None), tolerance)
 
     def _attempt(self, system: System, tolerance: float | None) -> Figures:
         try:
@@ -81,13 +104,20 @@ class Theory:
             self._notes.append(f"{system.groups:,} groups settle apart, so there is no one agreed value")
         if found.stable is False or system.groups > 1:
             return found
-        if self._plan.protocol == "push-sum":
-            return self._push_sum(found)
-        disturbance = disturbance_of(system, self._noise)
-        found = self._agreed(found, system, disturbance)
+        found = self._push_sum(found) if self._plan.protocol == "push-sum" else self._agreed(found, system)
         if system.agents == 1:
             return replace(found, disagreement=0.0, offset=0.0, settling_time=0.0)
-        return self._deviation(found, system, disturbance, tolerance)
+        if self._plan.protocol == "push-sum":
+            if tolerance is None or found.consensus is None:
+                return found
+            return replace(found, settling_time=self._quiet_settling(found.rate, tolerance))
+        if not any(own.bound.any() for own in self._noise.values()):
+            found = replace(found, disagreement=0.0, offset=0.0)
+        if found.rate is None:
+            return found
+        if system.step:
+            return self._with_floor(found, found.rate, tolerance)
+        return self._with_continuous_floor(found, system, found.rate, tolerance)
 
     def _decay(self, system: System) -> Figures:
         try:
@@ -99,7 +129,7 @@ class Theory:
         if rate <= 0 and system.surely_stable:
             self._notes.append("the network is stable, but too slow for its rate to show above rounding")
             return Figures(stable=True)
-        whole = len(modes) + system.groups == system.size
+        whole = len(modes) + system.groups == system.size and system.delays is None
         decaying = int(np.sum(rates > 0)) - (rate == 0 and bool(rates.min() > 0))
         slowest = modes[np.lexsort((-modes.imag, rates))[:_MODES_SHOWN]].tolist()
         counts = {
@@ -110,64 +140,107 @@ class Theory:
         }
         return Figures(stable=rate > 0, rate=rate if math.isfinite(rate) else None, spectrum=counts)
 
-    def _agreed(self, found: Figures, system: System, disturbance: Disturbance) -> Figures:
+    def _agreed(self, found: Figures, system: System) -> Figures:
         try:
             weights = agreement.conserved_weights(system)
         except ArithmeticError:
             self._notes.append(f"the sparse method for the {_kind(system)} agreed value did not converge")
             return found
-        return replace(
-            self._agreeing_on(found, weights @ self._steady_start(system)),
-            drift=[float(weights @ disturbance.mean)] * self._plan.dimension,
-            wander=float(np.sum((disturbance.factor.T @ weights) ** 2)),
-        )
+        if (value := self._agreed_value(system, weights)) is not None:
+            found = self._agreeing_on(found, value)
+        step, slow = self._plan.step, np.zeros(1)
+        at_rest = {
+            role: replace(own, intensity=own.power(slow, step)[0] * step) for role, own in self._noise.items()
+        }
+        pushes, weights = disturbance_of(system, at_rest), weights / agreement.inertia(system, weights)
+        drift = float(weights @ pushes.mean)
+        wander = float(np.sum((pushes.factor.T @ weights) ** 2))
+        return replace(found, drift=[drift] * self._plan.dimension, wander=wander)
 
-    def _steady_start(self, system: System) -> Floats:
-        """The first `z` from which the system holds."""
-        plan = self._plan
-        if rounds := system.step and agreement.unsteady_rounds(plan, system):
-            affordable = int(min(rounds, self._work // round_work(plan)))
-            if 3 * affordable < rounds:  # a third of the way, the gain is within 5e-5 of steady
-                self.exact = False
-                self._notes.append("the agreed value leaves out part of the filter's way to its steady gain")
-            return agreement.after_rounds(plan, system, self._estimate, affordable)
-        return system.stacked(plan.agents.state, self._estimate)
+    def _agreed_value(self, system: System, weights: Floats) -> Floats | None:
+        """The system holds only once every link has begun to deliver, and the filters' gains are steady."""
+        plan, delay = self._plan, int(system.history.max())
+        unsteady = system.step and agreement.unsteady_rounds(plan, system)
+        if not (delay or unsteady):
+            return weights @ system.stacked(plan.agents.state, self._estimate)
+        if delay > self._affordable / 4:
+            self._notes.append("the delays are too many rounds long to find the agreed value")
+            return None
+        rounds = int(min(unsteady, self._affordable - delay))
+        if 3 * rounds < unsteady:  # a third of the way, the gain is within 5e-5 of steady
+            self.rough |= {"consensus", "error"}
+            self._notes.append("the agreed value leaves out part of the filter's way to its steady gain")
+        return agreement.conserved_after(plan, system, weights, self._estimate, delay + rounds)
 
     def _agreeing_on(self, found: Figures, value: Floats) -> Figures:
-        error = np.linalg.norm(value - self._plan.agents.state.mean(axis=0))
-        return replace(found, consensus=value.tolist(), error=float(error))
+        return replace(found, consensus=value.tolist(), error=error_of(value, self._plan.agents.state))
 
     def _push_sum(self, found: Figures) -> Figures:
         if len(self.system.components[1]) > 1:
-            self.exact = False
             self._notes.append("some agents cannot reach all others, so push-sum has no predicted value")
             return found
         found = self._agreeing_on(found, self._estimate.mean(axis=0))
         return replace(found, disagreement=0.0, drift=[0.0] * self._plan.dimension)
 
-    def _deviation(
-        self, found: Figures, system: System, disturbance: Disturbance, tolerance: float | None
+    def _with_floor(self, found: Figures, rate: float, tolerance: float | None) -> Figures:
+        floor = NoiseFloor(self._plan, self.system, self._noise, rate)
+        try:
+            found = replace(found, disagreement=floor.disagreement, offset=float(np.ptp(floor.offsets)))
+        except ArithmeticError:
+            return found
+        self.interval = floor.interval
+        if tolerance is None:
+            return found
+        level = tolerance
+        if floor.disagreement:
+            spread = Floor.of(floor.spreads(), tolerance)
+            found, level = replace(found, floor=asdict(spread)), spread.level(tolerance)
+        if floor.deviation:
+            return self._with_transient(found, self.system, floor.deviation, rate, level)
+        return replace(found, settling_time=self._quiet_settling(rate, level))
+
+    def _with_continuous_floor(
+        self, found: Figures, system: System, rate: float, tolerance: float | None
     ) -> Figures:
-        if not disturbance.bound:
-            found = replace(found, disagreement=0.0, offset=0.0)
-        if system.size > spectrum.DENSE_SIZE:
-            self._notes.append(
-                f"above {spectrum.DENSE_SIZE // system.order:,} agents the noise floor, the settling time "
-                "and the bound are not worked out; a simulation measures the first two"
+        if system.size > spectrum.DENSE_SIZE or tolerance is None:
+            return found
+        deviation, disturbance = Deviation(system), disturbance_of(system, self._noise)
+        offsets = deviation.offsets(disturbance)
+        found = replace(found, offset=float(np.ptp(offsets)))
+        if not (longest_period(self._plan) or any(own.coloured for own in self._noise.values())):
+            scatter = (
+                np.trace(deviation.covariance(disturbance)) if disturbance.factor.count_nonzero() else 0.0
             )
-            return found
-        if found.rate is None:
-            return found
-        deviation = Deviation(system)
-        disagreement = self._plan.dimension * deviation.disagreement(disturbance)
-        offset = float(np.ptp(deviation.offsets(disturbance)))
-        settling, bound = None, None
-        if tolerance is not None:
-            start = system.stacked(self._plan.agents.state, self._estimate)
-            settling = deviation.settling_time(start, tolerance, found.rate)
-            if 0 < disturbance.bound < math.inf:
-                bound = asdict(deviation.bound(found.rate, disturbance.bound * self._plan.dimension**0.5))
-        return replace(found, disagreement=disagreement, offset=offset, settling_time=settling, bound=bound)
+            found = replace(found, disagreement=self._plan.dimension * float(scatter + np.sum(offsets**2)))
+        return self._with_transient(found, system, deviation, rate, max(tolerance, 1.1 * np.ptp(offsets)))
+
+    def _with_transient(
+        self, found: Figures, system: System, deviation: Deviation, rate: float, level: float
+    ) -> Figures:
+        disturbance, start = (
+            disturbance_of(system, self._noise),
+            system.stacked(self._plan.agents.state, self._estimate),
+        )
+        if 0 < disturbance.bound < math.inf:
+            found = replace(
+                found, bound=asdict(deviation.bound(rate, disturbance.bound * self._plan.dimension**0.5))
+            )
+        return replace(found, settling_time=deviation.settling_time(start, disturbance, level, rate))
+
+    def _quiet_settling(self, rate: float | None, level: float) -> float | None:
+        """By running the law with only its biases, until well after it is within `level`."""
+        plan, delay = self._plan, int(self.system.history.max())
+        calm = math.inf if rate is None else 2 * delay + 3 / (rate * plan.step)
+        if delay > self._affordable / 4:
+            return None
+        quiet = agreement.quiet(plan, self.system, self._estimate, self._affordable, biased=True)
+        convergence = Convergence(quiet.rounds, level)
+        for block in scripted_blocks(quiet):
+            convergence.add(np.arange(len(block.state)) + block.steps.first, block.state)
+            settled = convergence.settled
+            if settled is not None and convergence.last > settled + min(calm, max(settled, quiet.rounds / 2)):
+                return model_time(settled, plan.step)
+        return None
 
 
 def _kind(system: System) -> str:

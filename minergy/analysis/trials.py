@@ -3,15 +3,17 @@
 import contextlib
 import math
 import sys
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.special import stdtrit
 
+from minergy.analysis.intervals import interval
 from minergy.model.arrays import Floats
 from minergy.model.graph import Graph
+from minergy.recording.outcome import DIVERGED, OUTCOMES
 from minergy.recording.streams import Rows
 from minergy.scenario.checked import CheckedScenario
 from minergy.scenario.nested_keys import Tables, changed
@@ -33,12 +35,27 @@ class Trial:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Measured:
+    outcome: str
+    converged: bool
     diverged: bool
     disagreement: float | None
     settling_time: float | None
     error: float | None
     """The distance of the final mean from the average of the initial states."""
+
+    @classmethod
+    def of(cls, verdict: dict[str, Any], scenario: CheckedScenario) -> "Measured":
+        if verdict["outcome"] == DIVERGED:
+            return cls(DIVERGED, False, True, None, None, None)
+        average = scenario.plan.agents.state[scenario.counted].mean(axis=0)
+        error = float(np.linalg.norm(verdict["final"]["mean"] - average))
+        figures = (verdict["steady"]["disagreement"], verdict["settling_time"], error)
+        return cls(verdict["outcome"], verdict["converged"], False, *figures)
+
+
+@dataclass(frozen=True)
+class Outcome(Measured):
     times: Floats
     curve: Floats
     """The disagreement at `times`; NaN after a divergence."""
@@ -68,27 +85,15 @@ def run_trial(trial: Trial) -> Outcome:
 
         verdict = assess(scenario, watch)
     times = np.arange(len(curve), dtype=np.float64) * (every * plan.step)
-    if verdict["diverged"]:
-        return Outcome(True, None, None, None, times, curve)
-    error = float(np.linalg.norm(verdict["final"]["mean"] - plan.agents.state.mean(axis=0)))
-    return Outcome(False, verdict["steady"]["disagreement"], verdict["settled_at"], error, times, curve)
+    return Outcome(**vars(Measured.of(verdict, scenario)), times=times, curve=curve)
 
 
-def summarise(outcomes: list[Outcome]) -> dict[str, Any]:
+def summarise(outcomes: Sequence[Measured]) -> dict[str, Any]:
     """How many runs did what, and each measure over the runs that have it."""
     return {
         "runs": len(outcomes),
-        "converged": sum(outcome.settling_time is not None for outcome in outcomes),
+        "converged": sum(outcome.converged for outcome in outcomes),
         "diverged": sum(outcome.diverged for outcome in outcomes),
-        **{name: _interval([getattr(outcome, name) for outcome in outcomes]) for name in MEASURES},
+        "outcomes": {word: sum(one.outcome == word for one in outcomes) for word in OUTCOMES},
+        **{name: interval(getattr(outcome, name) for outcome in outcomes) for name in MEASURES},
     }
-
-
-def _interval(samples: list[float | None]) -> dict[str, float | None]:
-    """The mean, and its 95% confidence interval by Student's t."""
-    values = np.array([value for value in samples if value is not None and math.isfinite(value)])
-    mean = float(values.mean()) if len(values) else None
-    if mean is None or len(values) < 2:
-        return {"mean": mean, "low": None, "high": None}
-    margin = float(stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / math.sqrt(len(values)))
-    return {"mean": mean, "low": mean - margin, "high": mean + margin}

@@ -2,7 +2,8 @@
 
 import warnings
 
-from minergy.analysis import prediction, tuning
+from minergy.analysis import prediction
+from minergy.analysis.tuning import tuner
 from minergy.api.scenario import Scenario, checked_of, scenario_of
 from minergy.scenario.checked import PathLike
 
@@ -17,7 +18,7 @@ def tune(scenario: Scenario | PathLike, rate: float) -> Scenario:
 
     A rate that cannot be reached raises InputError, which names the best that can.
     """
-    result = tuning.tune(checked_of(scenario), rate)
-    for note in result.notes:
+    result = tuner.tune(checked_of(scenario), rate)
+    for note in [*result.notes, *result.warnings]:
         warnings.warn(note, RuntimeWarning, stacklevel=2)
     return scenario_of(result.scenario)

@@ -22,6 +22,8 @@ def predict(scenario: ScenarioFile, settings: Settings = None, as_json: Json = F
 
     with contextlib.redirect_stdout(sys.stderr):  # plug-ins may print
         result = prediction.predict(options.load(scenario, settings)).to_dict()
+    for warning in result["warnings"]:
+        aside(f"warning: {warning}")
     if as_json:
         say_json(result)
     else:
@@ -37,7 +39,7 @@ def tune(
     as_json: Json = False,
 ) -> None:
     """Write the scenario with the least disagreement at a given decay rate."""
-    from minergy.analysis import tuning
+    from minergy.analysis.tuning import tuner
     from minergy.common.errors import InputError
     from minergy.common.whole_file import check_free
     from minergy.outputs import analysis_text
@@ -47,20 +49,20 @@ def tune(
         raise InputError(f"{out}: a scenario is a file whose name ends in .toml; name one")
     check_free(out, overwrite=overwrite)
     with contextlib.redirect_stdout(sys.stderr):
-        result = tuning.tune(options.load(scenario, settings), rate)
+        result = tuner.tune(options.load(scenario, settings), rate)
     try:
         save(result.scenario, out)
     except OSError as error:
         raise InputError(f"{out}: cannot be written ({error.strerror}); name another file") from None
     for note in result.notes:
         aside(f"note: {note}")
+    for warning in result.warnings:
+        aside(f"warning: {warning}")
+    fields = {**result.to_dict(), "file": str(out)}
     if as_json:
-        figures = {name: getattr(result, name) for name in ("parameters", "rate", "disagreement", "notes")}
-        say_json({**figures, "step": result.scenario.plan.step, "file": str(out)})
+        say_json(fields)
     else:
-        say(f"Disagreement {result.disagreement:.4g} at a decay rate of {result.rate:.4g} per second.")
-        say(f"  parameters    {analysis_text.settings_in_words(result.parameters)}")
-        say(f"  step          {result.scenario.plan.step:g} s\n  file          {out}")
+        say("\n".join(analysis_text.tuning_lines(fields, rate)))
 
 
 def compare(

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from minergy.model.arrays import Floats
+from minergy.model.arrays import Floats, Integers
 
 Keys = NDArray[np.uint64]
 
@@ -60,10 +60,14 @@ def gaussian(keys: Keys, start: int, count: int, std: float = 1.0) -> Floats:
     return draws.reshape(2 * pairs, len(keys))[skip : skip + count]
 
 
-def looped(series: Floats, keys: Keys, start: int, count: int) -> Floats:
-    """A recorded series, repeated for ever; each stream enters it at a place of its own."""
-    entries = (keys % np.uint64(len(series))).astype(np.int64)
-    return series[(np.arange(start, start + count)[:, None] + entries) % len(series)]
+def entries(series: Floats, keys: Keys) -> Integers:
+    """The place of its own at which each stream enters a recorded series."""
+    return (keys % np.uint64(len(series))).astype(np.int64)
+
+
+def looped(series: Floats, first: Integers, start: int, count: int) -> Floats:
+    """A recorded series, repeated for ever, for streams that enter it at the places `first`."""
+    return series[(np.arange(start, start + count)[:, None] + first) % len(series)]
 
 
 def _bits(keys: Keys, start: int, count: int) -> Keys:

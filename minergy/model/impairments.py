@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,15 @@ def longest_delay(plan: Plan) -> float:
     return float(np.max(links.delay + links.jitter + np.array(traced)[links.trace.index], initial=0.0))
 
 
+def as_played_in_real_time(plan: Plan) -> Plan:
+    """The lock-step plan with the same ages. In real time a message has half a step before it is used."""
+    links = plan.links
+    delayed = (links.delay + links.jitter > 0) | np.array([one is not None for one in links.trace.values])[
+        links.trace.index
+    ]
+    return replace(plan, links=replace(links, delay=links.delay - delayed * plan.step / 2))
+
+
 def is_impaired(plan: Plan) -> bool:
     """Whether the script ever keeps a message from its round."""
     links = plan.links
@@ -53,7 +63,11 @@ class Fates:
         self._loss_keys, self._jitter_keys, trace_keys = (
             draws.stream_keys(links.keys, plan.seed, purpose) for purpose in ("loss", "jitter", "trace")
         )
-        self._traces = [(trace, rows, trace_keys[rows]) for trace, rows in links.trace if trace is not None]
+        self._traces = [
+            (trace, rows, draws.entries(trace, trace_keys[rows]))
+            for trace, rows in links.trace
+            if trace is not None
+        ]
         self._open = (links.intact & links.sender_up & plan.agents.up[links.receivers]).T
         # Gilbert-Elliott chain. Where the loss rate needs longer bursts than asked for, the rate wins.
         loss = links.loss
@@ -72,8 +86,8 @@ class Fates:
         if links.jitter.any():
             delays += links.jitter * (2 * draws.uniform(self._jitter_keys, start, count) - 1)
             np.maximum(delays, 0.0, out=delays)
-        for trace, rows, keys in self._traces:
-            delays[:, rows] += draws.looped(trace, keys, start, count)
+        for trace, rows, entries in self._traces:
+            delays[:, rows] += draws.looped(trace, entries, start, count)
         lost = ~self._open[self._plan.epoch(np.arange(start, start + count))]
         if self._bursts:
             lost |= self._bursts(start, count) > 0

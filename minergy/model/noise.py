@@ -36,9 +36,13 @@ def _bias(source: Source, keys: Keys, step: float) -> Blocks:
     return lambda start, count: np.full((count, len(keys)), float(source["value"]))
 
 
+def sine_phases(source: Source, keys: Keys) -> Floats:
+    random = isinstance(source["phase"], str)
+    return 2 * np.pi * draws.uniform(keys, 0, 1)[0] if random else np.full(len(keys), source["phase"])
+
+
 def _sine(source: Source, keys: Keys, step: float) -> Blocks:
-    random = source["phase"] == "random"
-    phase = 2 * np.pi * draws.uniform(keys, 0, 1) if random else np.full(len(keys), source["phase"])
+    phase = sine_phases(source, keys)
     per_round = 2 * np.pi * source["frequency"] * step
     return lambda start, count: (
         source["amplitude"] * np.sin(per_round * np.arange(start, start + count)[:, None] + phase)
@@ -59,7 +63,8 @@ def _outliers(source: Source, keys: Keys, step: float) -> Blocks:
 
 
 def _recorded(source: Source, keys: Keys, step: float) -> Blocks:
-    return lambda start, count: draws.looped(source["values"], keys, start, count)
+    entries = source["entries"] if "entries" in source else draws.entries(source["values"], keys)
+    return lambda start, count: draws.looped(source["values"], entries, start, count)
 
 
 def _coloured(source: Source, keys: Keys, step: float) -> Blocks:
@@ -111,6 +116,13 @@ _KINDS: dict[str, Callable[[Source, Keys, float], Blocks]] = {
 }
 
 
+def source_keys(plan: Plan, role: str, place: int, keys: Keys) -> Keys:
+    """The streams of the source at that place in its list: all first coordinates, then the second..."""
+    return np.concatenate(
+        [draws.stream_keys(keys, plan.seed, role, place, at) for at in range(plan.dimension)]
+    )
+
+
 class Noise:
     """The sum of the sources that each agent, or each link, has in one role."""
 
@@ -122,12 +134,9 @@ class Noise:
     def _build(plan: Plan, role: str, sources: Choice, keys: Keys) -> Iterator[tuple[Any, Blocks]]:
         for chosen, rows in sources:
             for place, source in enumerate(chosen):
-                streams = [
-                    draws.stream_keys(keys[rows], plan.seed, role, place, coordinate)
-                    for coordinate in range(plan.dimension)
-                ]
+                streams = source_keys(plan, role, place, keys[rows])
                 where = slice(None) if len(rows) == len(keys) else rows
-                yield where, _KINDS[source["kind"]](source, np.concatenate(streams), plan.step)
+                yield where, _KINDS[source["kind"]](source, streams, plan.step)
 
     def block(self, start: int, count: int) -> Floats:
         """Shape (rounds, dimension, agents or links). Rounds are asked for in rising order."""

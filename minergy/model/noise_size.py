@@ -1,10 +1,14 @@
 """How large a scenario's noise is."""
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 from minergy.model.noise import Source, gaussian_std
 from minergy.model.plan import Choice, Plan
+
+_RESIDUE = 1e-9  # what rounding leaves of a mean that was taken off
 
 
 class Size(NamedTuple):
@@ -24,7 +28,8 @@ def size_of(source: Source, step: float) -> Size:
             return Size(0.0, source["amplitude"] * source["amplitude"] / 2, source["amplitude"])
         case "recorded":
             values = source["values"]
-            return Size(float(values.mean()), float(values.var()), float(abs(values).max()))
+            mean, bound = float(values.mean()), float(abs(values).max())
+            return Size(mean if abs(mean) > _RESIDUE * bound else 0.0, float(values.var()), bound)
         case "outliers":
             chance, tail = source["probability"], source["tail"]
             if not chance:
@@ -45,6 +50,15 @@ def noise_by_role(plan: Plan) -> dict[str, Choice]:
         "sensor": plan.agents.sensor_noise,
         "link": plan.links.noise,
     }
+
+
+def with_noise(plan: Plan, change: Callable[[list[Source]], list[Source]]) -> Plan:
+    """With `change` made to the sources of every agent and link."""
+    process, sensor, link = (
+        Choice([*map(change, one.values)], one.index) for one in noise_by_role(plan).values()
+    )
+    agents = replace(plan.agents, process_noise=process, sensor_noise=sensor)
+    return replace(plan, agents=agents, links=replace(plan.links, noise=link))
 
 
 def sources_in_use(plan: Plan) -> list[tuple[str, Source]]:

@@ -1,10 +1,13 @@
 """Predictions and comparisons in words."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from minergy.analysis.comparison import Variant, as_text
-from minergy.common.phrases import number
+from minergy.analysis.prediction import THEORY
+from minergy.common.phrases import in_words, number
+from minergy.outputs.summary_text import floor_in_words
+from minergy.recording.outcome import AGREED, AT_FLOOR, SETTLING
 
 TITLES = {"disagreement": "disagreement", "settling_time": "settling time (s)", "error": "error from average"}
 _FIGURES = {
@@ -17,44 +20,111 @@ _FIGURES = {
     "offset": "offset by bias",
     "wander": "wander (variance per s)",
 }
+_DETAILS: dict[str, Callable[[dict[str, Any]], str]] = {
+    "bound on the distance": lambda figures: number((figures["bound"] or {}).get("distance")),
+    "modes: zero, decaying, growing": lambda figures: _modes(figures["spectrum"]),
+}
 
 
 def prediction_lines(prediction: dict[str, Any]) -> list[str]:
     """A verdict, the figures that exist, and the notes."""
-    columns = {"discrete": prediction}
-    if prediction["continuous"]:
-        columns["continuous"] = prediction["continuous"]
-    rows = [[title, *(number(one[key], 6) for one in columns.values())] for key, title in _FIGURES.items()]
-    rows.append(
-        ["bound on the distance", *(number((one["bound"] or {}).get("distance")) for one in columns.values())]
-    )
-    rows.append(["modes: zero, decaying, growing", *(_modes(one["spectrum"]) for one in columns.values())])
-    lines = [_verdict(prediction)]
-    if rows := [row for row in rows if set(row[1:]) != {"-"}]:
-        lines += _table([["", *columns], *rows])
-    if simulated := prediction["simulated"]:
-        lines.append(f"Simulated, with 95% confidence intervals; {_counts(simulated)}:")
-        lines += _table([[title, _interval(simulated[key])] for key, title in TITLES.items()])
-    return [*lines, *(f"note: {note}" for note in prediction["notes"])]
+    rows = [[title, _figure(prediction, key)] for key, title in _FIGURES.items()]
+    if floor := prediction["floor"]:
+        rows.append(["spread at the floor", f"{number(floor['spread'])}{_mark(prediction, 'floor')}"])
+    rows += [[title, show(prediction)] for title, show in _DETAILS.items()]
+    # Beside figures for links that are not perfect, the paper's would be a second, wrong answer.
+    if (
+        (paper := prediction["continuous"])
+        and prediction["exact"]
+        and (prediction["spectrum"] or {}).get("decaying") is not None
+    ):
+        cells = {title: number(paper[key], 6) for key, title in _FIGURES.items()}
+        cells |= {title: show(paper) for title, show in _DETAILS.items()}
+        rows = [["", "discrete", "continuous"], *([*row, cells.get(row[0], "-")] for row in rows)]
+    rows = [row for row in rows if set(row[1:]) != {"-"}]
+    return [_verdict(prediction), *_table(rows), *(f"note: {note}" for note in prediction["notes"])]
+
+
+def _figure(prediction: dict[str, Any], key: str) -> str:
+    value, ends = prediction[key], prediction["intervals"].get(key)
+    if value is None or prediction["sources"][key] == THEORY:
+        return number(value, 6)
+    if isinstance(value, list):
+        ends = max(filter(None, ends or ()), key=lambda pair: pair[1] - pair[0], default=None)
+    return f"{number(value)}{margin_in_words(ends)}{_mark(prediction, key)}"
+
+
+def margin_in_words(ends: list[float] | None) -> str:
+    margin = ends and (ends[1] - ends[0]) / 2
+    return f" ± {float(number(margin, 2)):g}" if ends and margin and margin > 1e-9 * abs(ends[1]) else ""
+
+
+def _mark(prediction: dict[str, Any], *keys: str) -> str:
+    sources = dict.fromkeys(prediction["sources"].get(key, THEORY) for key in keys)
+    sources.pop(THEORY, None)
+    return f" (by {in_words(list(sources))})" if sources else ""
 
 
 def _verdict(prediction: dict[str, Any]) -> str:
-    rate, value = prediction["rate"], prediction["consensus"]
+    rate, value, floor = prediction["rate"], prediction["consensus"], prediction["floor"]
     if prediction["stable"] is None:
-        verdict = "Stability could not be decided"
-    elif not prediction["stable"]:
-        verdict = "Unstable" + (f": disagreement grows at {number(-rate, 3)} per second" if rate else "")
-    elif prediction["groups"] > 1:
-        verdict = f"Stable, but its {prediction['groups']:,} groups cannot agree"
+        return "Stability could not be decided."
+    if not prediction["stable"]:
+        growth = f": the spread grows at {number(-rate, 3)} per second" if rate else ""
+        return f"Unstable{growth}{_mark(prediction, 'stable', 'rate')}."
+    if prediction["groups"] != 1:
+        return f"Stable, but its {prediction['groups']:,} groups cannot agree{_mark(prediction, 'stable')}."
+    digits = 6 if prediction["sources"].get("consensus") == THEORY else 3
+    when = "" if prediction["settling_time"] is None else f" after {number(prediction['settling_time'], 3)} s"
+    if prediction["outcome"] == AT_FLOOR:
+        verdict = f"Stable, but {AT_FLOOR}{when}" + (f", near {number(value, digits)}" if value else "")
+    elif prediction["outcome"] == AGREED:
+        verdict = "Stable: the agents agree" + (f" on {number(value, digits)}" if value else "") + when
     else:
-        verdict = "Stable" + (f": the agents agree on {number(value, 6)}" if value else "")
-    return f"{verdict}." if prediction["exact"] else f"{verdict} (not exact; see the notes)."
+        verdict = "Stable" + (f", but {SETTLING} at the end" if prediction["outcome"] == SETTLING else "")
+    if floor:
+        verdict += f"; {floor_in_words(floor, prediction['tolerance'])}"
+    verdict += f"{_mark(prediction, 'stable', 'consensus', 'settling_time', 'floor')}."
+    if _drifts(prediction):
+        verdict += f" The value drifts by {number(prediction['drift'], 3)} per second."
+    return verdict
+
+
+def _drifts(prediction: dict[str, Any]) -> bool:
+    drift = prediction["drift"] or []
+    ends = prediction["intervals"].get("drift") or [None] * len(drift)
+    return any(
+        speed and not (pair and pair[0] < 0 < pair[1]) for speed, pair in zip(drift, ends, strict=True)
+    )
 
 
 def _modes(spectrum: dict[str, Any] | None) -> str:
     if not spectrum or spectrum["decaying"] is None:
         return "-"
     return ", ".join(str(spectrum[kind]) for kind in ("zero", "decaying", "growing"))
+
+
+def tuning_lines(tuning: dict[str, Any], asked: float) -> list[str]:
+    mark = "" if tuning["source"] == THEORY else f" (by {tuning['source']})"
+    rows = [["before", _merit(tuning["before"], asked)], ["after", _merit(tuning, asked)]]
+    if tuning["simulated"]:
+        rows.append(["simulated", f"disagreement {_interval(tuning['simulated'])}"])
+    rows += [
+        ["parameters", settings_in_words(tuning["parameters"])],
+        ["step", f"{tuning['step']:g} s"],
+        ["file", tuning["file"]],
+    ]
+    reached = f"a decay rate of {number(tuning['rate'])} per second{mark}"
+    return [f"Disagreement {number(tuning['disagreement'])} at {reached}.", *_table(rows)]
+
+
+def _merit(merit: dict[str, Any], asked: float) -> str:
+    if merit["rate"] is not None and merit["rate"] <= 0:
+        return "unstable"
+    if merit["rate"] is None:
+        return "no decay rate could be found"
+    slow = ", which is too slow" if merit["rate"] < asked else ""
+    return f"disagreement {number(merit['disagreement'])} at a rate of {number(merit['rate'])}{slow}"
 
 
 def comparison_lines(variants: list[Variant]) -> list[str]:
@@ -71,15 +141,15 @@ def settings_in_words(parameters: dict[str, float]) -> str:
 
 
 def _counts(measured: dict[str, Any]) -> str:
-    diverged = f", {measured['diverged']:,} diverged" if measured["diverged"] else ""
-    return f"{measured['converged']:,} of {measured['runs']:,} converged{diverged}"
+    words = {AT_FLOOR: "at a floor"}
+    return ", ".join(
+        f"{count:,} {words.get(word, word)}" for word, count in measured["outcomes"].items() if count
+    )
 
 
 def _interval(interval: dict[str, Any]) -> str:
-    margin = (
-        "" if interval["high"] is None else f" ± {float(number(interval['high'] - interval['mean'], 2)):g}"
-    )
-    return f"{number(interval['mean'])}{margin}"
+    ends = None if interval["high"] is None else [interval["low"], interval["high"]]
+    return f"{number(interval['mean'])}{margin_in_words(ends)}"
 
 
 def _table(rows: Sequence[Sequence[str]]) -> list[str]:

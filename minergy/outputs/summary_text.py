@@ -96,9 +96,15 @@ def _missing(summary: Summary) -> str:
 def _beside_predicted(summary: Summary) -> str:
     """Each predicted figure, with the measured one where a run measures it."""
     predicted = summary.get("predicted")
-    if not predicted or predicted["stable"] is None:
+    if not predicted:
         return ""
-    parts = ["stable" if predicted["stable"] else "unstable"]
+    parts = [
+        "stability not known"
+        if predicted["stable"] is None
+        else "stable"
+        if predicted["stable"]
+        else "unstable"
+    ]
     if predicted["rate"] is not None:
         parts.append(f"rate {number(predicted['rate'], 3)} per second")
     for title, key, measured in (
@@ -122,6 +128,11 @@ def summary_lines(summary: Summary) -> list[str]:
     }
     if predicted := _beside_predicted(summary):
         lines["predicted"] = predicted
+    if gain := (summary.get("predicted") or {}).get("tuning"):
+        command = f"minergy tune --rate {number(gain['rate'], 3)}"
+        lines["tuning"] = (
+            f"`{command}` would leave about 1/{gain['factor']:,.0f} of this disagreement, or less"
+        )
     if messages["malformed"]:
         lines["messages"] += f", {messages['malformed']:,} malformed"
     if realtime := summary.get("realtime"):

@@ -4,7 +4,7 @@ import contextlib
 import json
 import os
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -41,10 +41,8 @@ class Job:
     scenario: CheckedScenario
     folder: Path
     observer: Observer
-    predicted: dict[str, Any] | None
-    """The summary's field of that name."""
-    instability: str | None
-    """The warning, if the run is predicted to diverge."""
+    foresee: Callable[[bool], tuple[dict[str, Any] | None, list[str]]]
+    """From whether it is played in real time to the summary's `predicted`, and the warnings beforehand."""
 
 
 @dataclass(frozen=True)
@@ -91,6 +89,8 @@ class Recorder:
 
     def _open(self, job: Job, backend: str) -> None:
         scenario, folder = job.scenario, job.folder
+        in_real_time = scenario.plan.realtime and backend not in ("simulate", "replay")
+        predicted, cautions = job.foresee(in_real_time)
         self.log = EventLog(files.claim(folder), scenario.plan.step)
         self.summary = {
             "format": files.FORMAT,
@@ -98,7 +98,7 @@ class Recorder:
             "version": version("minergy"),
             "name": scenario.name,
             "backend": backend,
-            "mode": "realtime" if scenario.plan.realtime and backend != "simulate" else "lockstep",
+            "mode": "realtime" if in_real_time else "lockstep",
             "protocol": scenario.plan.protocol,
             "agents": scenario.graph.agents,
             "links": scenario.graph.links,
@@ -106,7 +106,7 @@ class Recorder:
             "step": scenario.plan.step,
             "planned_rounds": scenario.plan.rounds,
             "tolerance": scenario.spec.convergence.tolerance,
-            "predicted": job.predicted,
+            "predicted": predicted,
             "lost_agents": [],
             "stalled_agents": [],
             "error": None,
@@ -115,10 +115,11 @@ class Recorder:
         }
         for note in dict.fromkeys(scenario.notes):
             self.note(note)
-        for warning in explanations.network_warnings(scenario.plan, scenario.graph, scenario.counted):
+        for warning in [
+            *explanations.network_warnings(scenario.plan, scenario.graph, scenario.counted),
+            *cautions,
+        ]:
             self.warn(warning)
-        if job.instability:
-            self.warn(job.instability)
         freeze(scenario, folder)
         modules = [path.relative_to(folder).as_posix() for path in folder.rglob("*.py")]
         self.summary["plug_in_files"] = sorted(modules)

@@ -25,7 +25,7 @@ class Verdict:
     def __init__(self, scenario: CheckedScenario, *, had_plug_ins: bool = False) -> None:
         """`had_plug_ins` says that they were taken out of the scenario."""
         self._graph, self._plan, self._counted = scenario.graph, scenario.plan, scenario.counted
-        self.circumstances = _circumstances(self._plan, had_plug_ins)
+        self.circumstances = circumstances_of(self._plan, had_plug_ins)
         errors = self._plan.agents.estimate - self._plan.agents.state
         self.convergence = Convergence(
             self._plan.rounds,
@@ -123,10 +123,20 @@ class Verdict:
         return lasting_links(self._plan, now) & (~self.silences.down | self.silences.resting(now))
 
 
-def _circumstances(plan: Plan, had_plug_ins: bool) -> Circumstances:
+def before_the_run(scenario: CheckedScenario) -> tuple[float, int]:
+    """The tolerance that a run would be judged by, and the groups that its script would leave."""
+    verdict, plan = Verdict(scenario), scenario.plan
+    state = np.where(plan.agents.up[:, 0], plan.agents.state.T, np.nan)
+    verdict.convergence.add(np.zeros(1, np.int64), state[None])
+    groups = groups_of(
+        scenario.graph, lasting_links(plan, plan.rounds - 1), plan.agents.up[:, -1], scenario.counted
+    )
+    return verdict.convergence.tolerance or 0.0, len(groups)
+
+
+def circumstances_of(plan: Plan, had_plug_ins: bool = False) -> Circumstances:
     noise, unknown = typical_size(plan), had_plug_ins or bool(plug_ins(plan))
-    sizes = [size_of(source, plan.step) for _, source in sources_in_use(plan)]
-    biased = any(abs(size.mean) > 1e-9 * size.bound for size in sizes)
+    biased = any(size_of(source, plan.step).mean for _, source in sources_in_use(plan))
     decays = plan.protocol in ("laplacian", "metropolis")
     return Circumstances(
         noise,

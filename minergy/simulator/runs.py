@@ -74,7 +74,7 @@ class Replay:
     def run(self, job: Job) -> None:
         """`job` is for this replay's `scenario`."""
         recorder = Recorder(job, "replay")
-        recorder.summary.update(mode="lockstep", lost_agents=self._recording.summary["lost_agents"])
+        recorder.summary.update(lost_agents=self._recording.summary["lost_agents"])
         for event in self._recording.events:
             if event["event"] in _UNSCRIPTED or (event["event"] == "restarted" and "pid" in event):
                 recorder.event(**{key: value for key, value in event.items() if key != "elapsed"})

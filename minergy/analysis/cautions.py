@@ -1,0 +1,78 @@
+"""Warnings for a scenario whose run would not be the problem that its author posed."""
+
+import numpy as np
+
+from minergy.common.phrases import in_words, number
+from minergy.model.impairments import is_impaired, whole_rounds
+from minergy.model.noise_size import sources_in_use
+from minergy.model.plan import Plan
+from minergy.scenario.checked import CheckedScenario
+from minergy.scenario.timing import DEFAULT_STEP
+
+_MOST_ROUNDING = 1.5
+
+
+def cautions(scenario: CheckedScenario, played: Plan) -> list[str]:
+    """`played` is the scenario's plan with its delays as the back end will play them."""
+    plan = scenario.plan
+    chosen = step_cautions(plan) if scenario.spec.time.step is None else []
+    return [*_delay_cautions(plan, played), *chosen, *_push_sum_cautions(plan)]
+
+
+def step_cautions(plan: Plan) -> list[str]:
+    """For a step that the user did not give. They may count on the documented default, but on no other."""
+    roles = [
+        role
+        for role, source in sources_in_use(plan)
+        if source["kind"] in ("uniform", "outliers", "recorded")
+        or (source["kind"] == "gaussian" and source["std"])
+    ]
+    if not roles or plan.step == DEFAULT_STEP:
+        return []
+    keys = in_words([f"noise.{role}" for role in dict.fromkeys(roles)])
+    return [
+        f"time.step was chosen as {plan.step:g} s, not the usual {DEFAULT_STEP:g} s. The size of {keys} is "
+        f"per sample, so that gives it {number(plan.step / DEFAULT_STEP, 3)} times the intensity; "
+        "set time.step to your sampling period, or give an intensity in place of std"
+    ]
+
+
+def _delay_cautions(plan: Plan, played: Plan) -> list[str]:
+    """Jitter and traces count by their mean."""
+    links, spots = plan.links, (np.arange(32) + 0.5) / 16 - 1
+    asked, got = np.zeros((2, len(links.keys)))
+    for trace, rows in links.trace:
+        traced = np.zeros(1) if trace is None else trace[~np.isnan(trace)]
+        if len(traced):
+            kinds, index = np.unique(
+                np.column_stack([links.delay, played.links.delay, links.jitter])[rows],
+                axis=0,
+                return_inverse=True,
+            )
+            samples = np.quantile(traced, (spots + 1) / 2) + kinds[:, 2:] * spots
+            asked[rows] = np.maximum(0, kinds[:, :1] + samples).mean(axis=1)[index.ravel()]
+            got[rows] = (
+                whole_rounds(np.maximum(0, kinds[:, 1:2] + samples), plan.step).mean(axis=1)[index.ravel()]
+                * plan.step
+            )
+    stretched = np.flatnonzero((got > _MOST_ROUNDING * asked * (1 + 1e-9)) & (links.loss < 1))
+    if not stretched.size:
+        return []
+    worst = stretched[np.argmin(asked[stretched])]
+    short = number(asked[worst], 3)
+    others = f", and stretches those of {len(stretched):,} links in all" if np.ptp(asked[stretched]) else ""
+    return [
+        f"the step of {plan.step:g} s rounds a delay of {short} s up to {number(got[worst], 3)} s{others}; "
+        f"set time.step = {short} or less, or leave so short a delay out"
+    ]
+
+
+def _push_sum_cautions(plan: Plan) -> list[str]:
+    noisy = plan.links.quantum.any() or any(role == "link" for role, _ in sources_in_use(plan))
+    if plan.protocol != "push-sum" or not (noisy and is_impaired(plan)):
+        return []
+    return [
+        "push-sum divides by weights that shrink while messages are missing, so link noise or "
+        "quantisation can throw a state far outside the initial range; on such links use minimum-energy "
+        "or metropolis"
+    ]

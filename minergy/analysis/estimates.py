@@ -1,0 +1,214 @@
+"""The figures of a prediction, from simulations, with their 95% confidence intervals."""
+
+import math
+from collections import Counter
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtri
+
+from minergy.analysis.ensemble import JUDGED, Ensemble, affordable, simulate_copies
+from minergy.analysis.fading import Fading, watch_fading
+from minergy.analysis.intervals import Interval, interval
+from minergy.analysis.omissions import has_decaying_gain
+from minergy.analysis.run_length import TIME_CONSTANTS, rounds_to_settle
+from minergy.analysis.theory import error_of
+from minergy.analysis.tones import longest_period
+from minergy.analysis.trials import Measured, summarise
+from minergy.model.arrays import Floats
+from minergy.model.impairments import longest_delay
+from minergy.model.laws import plug_ins
+from minergy.model.noise_size import typical_size
+from minergy.model.plan import Plan
+from minergy.recording.outcome import AGREED, AT_FLOOR, Floor
+from minergy.recording.verdict import circumstances_of
+from minergy.scenario.checked import CheckedScenario
+
+_MOST_COPIES = 256
+_FEWEST_ROUNDS = 400
+_TIME_CONSTANTS = 20
+_STRETCHES = 5
+
+
+@dataclass
+class Estimates:
+    """A figure that the simulations could not give is left out."""
+
+    figures: dict[str, Any] = field(default_factory=dict)
+    intervals: dict[str, Any] = field(default_factory=dict)
+    simulated: dict[str, Any] = field(default_factory=dict)
+    """As `compare` sums up the copies that were judged one by one."""
+    copies: int = 0
+    outcome: str | None = None
+    """Only where the scenario's own length is part of the question."""
+
+    def take(self, name: str, found: Interval) -> None:
+        self.figures[name], self.intervals[name] = found["mean"], _ends(found)
+
+    def take_vector(self, name: str, samples: Floats) -> None:
+        """From a row for each copy."""
+        found = [interval(column.tolist()) for column in samples.T]
+        self.figures[name], self.intervals[name] = [one["mean"] for one in found], [*map(_ends, found)]
+
+
+def has_its_own_length(plan: Plan) -> bool:
+    """A gain that decays has no steady state, and links that take turns stop when the script does."""
+    switches = [
+        np.diff(flags, axis=1).sum(axis=1).max(initial=0) for flags in (plan.links.intact, plan.agents.up)
+    ]
+    return has_decaying_gain(plan) or max(switches) >= 4
+
+
+def fade(scenario: CheckedScenario, plan: Plan, work: float) -> Fading:
+    return watch_fading(scenario, plan, work / 2, plan.rounds if has_its_own_length(plan) else math.inf)
+
+
+def estimate(scenario: CheckedScenario, plan: Plan, tolerance: float, work: float) -> Estimates:
+    found = Estimates()
+    fading = fade(scenario, plan, work)
+    found.figures["stable"] = fading.stable
+    if has_decaying_gain(plan):
+        found.figures["rate"] = None
+    elif fading.rate:
+        found.take("rate", fading.rate)
+    ensemble, steady = run_to_steady(scenario, plan, fading, work)
+    measured = [Measured.of(verdict, scenario) for verdict in ensemble.verdicts]
+    found.simulated, found.copies = (
+        {"rounds": int(ensemble.rounds[-1]), **summarise(measured)},
+        ensemble.copies,
+    )
+    if ensemble.overflowed:
+        found.figures["stable"] = False
+    if not found.figures["stable"]:
+        return found
+    if fading.values is not None and not plan.links.quantum.any():
+        _take_value(found, scenario, fading.values)
+    if all(one.outcome in (AGREED, AT_FLOOR) for one in measured):
+        found.take("settling_time", found.simulated["settling_time"])
+    if steady:
+        _take_floor(found, scenario, plan, ensemble, tolerance)
+        if has_its_own_length(plan):
+            found.outcome = Counter(one.outcome for one in measured).most_common(1)[0][0]
+    return found
+
+
+def run_to_steady(
+    scenario: CheckedScenario,
+    plan: Plan,
+    fading: Fading,
+    work: float,
+    judged: int = JUDGED,
+    most: int = _MOST_COPIES,
+) -> tuple[Ensemble, bool]:
+    """Longer and longer until the transient is over, and whether `work` was enough for that."""
+    noisy, start = typical_size(plan) > 0, int(plan.epochs[-1])
+    wanted = float(plan.rounds)
+    if not (fixed := has_its_own_length(plan)):
+        wanted = fading.rounds if not (noisy and fading.stable) else start + _steady_rounds(plan, fading)
+    while True:
+        rounds, copies = affordable(plan, work, wanted, most if noisy and fading.stable else JUDGED)
+        if rounds < wanted / 2 and not fixed and not plug_ins(plan):  # hopeless: spend less on a glimpse
+            rounds, copies = affordable(plan, work / 4, wanted, 1)
+        ensemble = simulate_copies(scenario, replace(plan, rounds=rounds), copies, judged=judged)
+        if ensemble.overflowed or not fading.stable or rounds <= start:
+            return ensemble, False
+        if fixed:
+            return ensemble, rounds == plan.rounds
+        if not noisy:
+            return ensemble, fading.values is not None or bool(plug_ins(plan))
+        if rounds >= wanted / 2 and _is_level(ensemble, plan):
+            return ensemble, True
+        if rounds < int(wanted) or wanted > 30 * _steady_rounds(plan, fading) + start:
+            return ensemble, False
+        wanted = start + 3 * (wanted - start)
+
+
+def steady_disagreement(ensemble: Ensemble, plan: Plan) -> Interval:
+    """With too few copies, stretches of time stand in for them."""
+    rows = _window(ensemble, plan)
+    values, weights = ensemble.disagreement[rows], np.gradient(ensemble.rounds * 1.0)[rows]
+    count = min(len(values), math.ceil(_STRETCHES / ensemble.copies))
+    stretches = zip(np.array_split(values, count), np.array_split(weights, count), strict=True)
+    return interval(np.concatenate([np.average(some, 0, weight) for some, weight in stretches]).tolist())
+
+
+def _steady_rounds(plan: Plan, fading: Fading) -> float:
+    rate = fading.rate and fading.rate["mean"]
+    if rate and rate > 0:
+        constant = 1 / (rate * plan.step)
+    else:
+        constant = min(1e12, rounds_to_settle(plan, 100_000) / TIME_CONSTANTS)
+    # Copies meet a repeating noise at all its phases, but a plug-in's copies cannot.
+    period = min(1e6, longest_period(plan)) if plug_ins(plan) else 0
+    return max(_FEWEST_ROUNDS, _TIME_CONSTANTS * constant + 4 * longest_delay(plan) / plan.step, 2 * period)
+
+
+def _window(ensemble: Ensemble, plan: Plan) -> slice:
+    start = 0 if has_its_own_length(plan) else plan.epochs[-1]
+    return slice(int(np.searchsorted(ensemble.rounds, (start + ensemble.rounds[-1]) / 2)), None)
+
+
+def _is_level(ensemble: Ensemble, plan: Plan) -> bool:
+    """Whether the disagreement is the same early and late in the window, as far as its scatter can tell."""
+    window = ensemble.disagreement[_window(ensemble, plan)]
+    if len(window) < 2 * _STRETCHES:
+        return False
+    parts = np.log(np.maximum([part.mean(axis=0) for part in np.array_split(window, 2 * _STRETCHES)], 1e-300))
+    change = (parts[:3] - parts[-3:]).mean(axis=0)
+    doubt = (
+        change.std() / math.sqrt(len(change)) if len(change) >= _STRETCHES else np.diff(parts, axis=0).std()
+    )
+    return bool(abs(change.mean()) < 0.03 + 3 * doubt)
+
+
+def _take_value(found: Estimates, scenario: CheckedScenario, values: Floats) -> None:
+    found.take_vector("consensus", values)
+    initial = scenario.plan.agents.state[scenario.counted]
+    found.take("error", interval(error_of(value, initial) for value in values))
+
+
+def _take_floor(
+    found: Estimates, scenario: CheckedScenario, plan: Plan, ensemble: Ensemble, tolerance: float
+) -> None:
+    given, rows = circumstances_of(plan), _window(ensemble, plan)
+    spread, mean = ensemble.spread[rows], ensemble.mean[rows]
+    if any(verdict["groups"] != 1 for verdict in ensemble.verdicts):
+        return
+    if not given.noise and (not given.disturbed or np.nanmax(spread[-1]) < 1e-6 * tolerance):
+        found.figures |= {"disagreement": 0.0, "offset": 0.0, "floor": None}
+        if not given.disturbed:
+            found.figures |= {"drift": [0.0] * plan.dimension, "wander": 0.0}
+        return
+    found.take("disagreement", steady_disagreement(ensemble, plan))
+    found.simulated["disagreement"] = steady_disagreement(ensemble, plan)
+    found.figures["floor"] = asdict(Floor.of(spread.ravel(), tolerance))
+    found.figures["offset"] = 0.0
+    if given.may_hold_offsets:
+        found.figures["offset"] = float(
+            (np.fmax.reduce(ensemble.offsets, 1) - np.fmin.reduce(ensemble.offsets, 1)).max()
+        )
+    times = ensemble.rounds[rows].astype(np.float64) * plan.step
+    speeds = (mean[-1] - mean[0]) / max(plan.step, times[-1] - times[0])
+    found.figures["drift"] = [0.0] * plan.dimension
+    if given.may_hold_offsets:
+        found.take_vector("drift", speeds)
+    if plan.links.quantum.any():
+        _take_value(found, scenario, mean[0] - speeds.mean(axis=0) * times[0])
+    if (freedom := (ensemble.copies - 1) * plan.dimension) >= JUDGED - 1:
+        wander = _wander(mean, times)
+        found.figures["wander"] = wander
+        found.intervals["wander"] = [
+            float(wander * freedom / chdtri(freedom, tail)) for tail in (0.025, 0.975)
+        ]
+
+
+def _wander(mean: Floats, times: Floats) -> float:
+    """How fast the copies' means move apart. That between two times, less what comes at once, is the walk."""
+    early = len(times) // 5
+    short, long = (np.var(mean[at] - mean[0], axis=0, ddof=1).mean() for at in (early, -1))
+    return max(0.0, float((long - short) / max(1e-300, times[-1] - times[early])))
+
+
+def _ends(found: Interval) -> list[float | None] | None:
+    return None if found["low"] is None else [found["low"], found["high"]]

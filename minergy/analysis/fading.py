@@ -1,0 +1,89 @@
+"""Stability, rate and agreed value from simulations without noise, which no floor can hide."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from minergy.analysis import agreement
+from minergy.analysis.disturbance import noise_of
+from minergy.analysis.ensemble import Ensemble, affordable, simulate_copies
+from minergy.analysis.intervals import Interval, interval
+from minergy.model.arrays import Floats
+from minergy.model.noise_size import with_noise
+from minergy.model.plan import Plan
+from minergy.scenario.checked import CheckedScenario
+
+_FADED = 1e-10  # of the initial spread
+_NUDGE = 1e-6
+_PARTS = 8
+
+
+@dataclass(frozen=True)
+class Fading:
+    stable: bool
+    rate: Interval | None
+    """Per second; None unless it shows plainly."""
+    values: Floats | None
+    """The mean that each copy agreed on; None if they did not get there."""
+    rounds: int
+    copies: int
+
+
+def watch_fading(
+    scenario: CheckedScenario, plan: Plan, work: float, most_rounds: float, copies: int = 48
+) -> Fading:
+    """Until nothing is left, the states overflow, or `work` or `most_rounds` is used up."""
+    links = plan.links
+    random = links.loss.any() or links.jitter.any() or any(trace is not None for trace, _ in links.trace)
+    rounds, _ = affordable(plan, work / 2, most_rounds, 1)
+    _, copies = affordable(plan, work, rounds, copies if random else 1)
+    twin = replace(_without_noise(plan), rounds=rounds)
+    state = twin.agents.state[scenario.counted]
+    least = max(_FADED * np.ptp(state, axis=0).max(), 1e-12 * np.abs(state).max())
+    ensemble = simulate_copies(
+        scenario,
+        twin,
+        copies,
+        judged=0,
+        until=lambda now, spread: now > plan.epochs[-1] and bool(np.all(spread < least)),
+    )
+    last = np.maximum(0, np.sum(~np.isnan(ensemble.mean[:, :, 0]), axis=0) - 1), np.arange(copies)
+    agreed = np.all(ensemble.spread[last] <= max(least, 1e-4 * np.nanmax(ensemble.spread[0], initial=0)))
+    rate, plainly = _rate(ensemble, plan, least)
+    growing = ensemble.overflowed or (plainly and (rate["mean"] or 0) < 0)
+    shown = plainly and (growing or bool(agreed))
+    values = ensemble.mean[last] if agreed and not growing else None
+    return Fading(not growing, rate if shown else None, values, int(ensemble.rounds[last[0].max()]), copies)
+
+
+def _without_noise(plan: Plan) -> Plan:
+    """With a slight nudge, since the given start may leave a growing mode at rest."""
+    state = plan.agents.state
+    size = max(np.ptp(state, axis=0).max(), 0.1 * max(1.0, np.abs(state).max()))
+    nudge = np.random.default_rng(0).normal(size=state.shape)
+    nudge = _NUDGE * size * (nudge - nudge.mean(axis=0))
+    estimate = agreement.first_estimates(plan, noise_of(plan))
+    agents = replace(plan.agents, state=state + nudge, estimate=estimate + nudge)
+    links = replace(plan.links, quantum=0 * plan.links.quantum)
+    return with_noise(replace(plan, agents=agents, links=links, first_estimate="given"), lambda sources: [])
+
+
+def _rate(ensemble: Ensemble, plan: Plan, least: float) -> tuple[Interval, bool]:
+    """From the peaks of the spread, which an oscillation does not disturb, and whether they lie on a line."""
+    spread = ensemble.spread
+    usable = (spread > least) & (spread < 1e150)
+    end = ensemble.rounds[usable.mean(axis=1) > 0.9].max(initial=0)
+    # After the last event, unless events go on for most of the time.
+    first = int(plan.epochs[-1]) if plan.epochs[-1] < end / 2 else 0
+    edges = np.unique(np.searchsorted(ensemble.rounds, np.linspace((first + end) / 2, end + 1, _PARTS + 1)))
+    if len(edges) < 4:
+        return interval([]), False
+    peaks = np.log(np.maximum(np.fmax.reduceat(spread[: edges[-1]], edges[:-1]), least / 1e3))
+    times = ensemble.rounds[edges[:-1]] * plan.step
+    slopes, levels = np.polyfit(times, np.nan_to_num(peaks, nan=math.log(least)), 1)
+    change = abs(slopes.mean()) * np.ptp(times)
+    scatter = np.std(peaks.mean(axis=1) - levels.mean() - slopes.mean() * times)
+    return interval((-slopes).tolist()), bool(
+        change > max(1.0, 4 * scatter) or change > max(0.05, 12 * scatter)
+    )

@@ -1,0 +1,19 @@
+"""Means with their 95% confidence intervals."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from scipy.special import stdtrit
+
+Interval = dict[str, float | None]
+
+
+def interval(samples: Iterable[float | None]) -> Interval:
+    """By Student's t, over the samples that are numbers."""
+    values = np.array([value for value in samples if value is not None and math.isfinite(value)])
+    mean = float(values.mean()) if len(values) else None
+    if mean is None or len(values) < 2:
+        return {"mean": mean, "low": None, "high": None}
+    margin = float(stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / math.sqrt(len(values)))
+    return {"mean": mean, "low": mean - margin, "high": mean + margin}
