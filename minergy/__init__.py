@@ -10,6 +10,7 @@ from minergy.common.installation import missing_library
 
 if TYPE_CHECKING:
     from minergy.api.analysis import predict, tune
+    from minergy.api.calibration import calibrate
     from minergy.api.result import Result, open_run
     from minergy.api.running import RunError, replay, run, simulate
     from minergy.api.scenario import Scenario, load
@@ -26,6 +27,7 @@ __all__ = [
     "Result",
     "RunError",
     "Scenario",
+    "calibrate",
     "load",
     "open_run",
     "predict",
@@ -38,6 +40,7 @@ __all__ = [
 # Imported on first use, so that agents and --help load none of the coordinator's libraries.
 _HOMES = {
     "api.analysis": ("predict", "tune"),
+    "api.calibration": ("calibrate",),
     "api.result": ("Result", "open_run"),
     "api.running": ("RunError", "replay", "run", "simulate"),
     "api.scenario": ("Scenario", "load"),

@@ -4,7 +4,7 @@ import gc
 
 import typer
 
-from minergy.cli import analysis, clusters, graph, outputs, running
+from minergy.cli import analysis, calibration, clusters, graph, outputs, running
 from minergy.cli.terminal import reporting_errors
 from minergy.common.standard_streams import make_forgiving
 
@@ -19,6 +19,7 @@ for command in (
     running.demo,
     running.run,
     running.simulate,
+    calibration.calibrate,
     analysis.predict,
     analysis.tune,
     analysis.compare,

@@ -1,0 +1,91 @@
+"""The `delay` and `jitter` under which a simulation uses measurements as old as a run did.
+
+A simulation rounds each delay up to whole rounds, while real time allows half a step before a measurement is
+a round old. So the fit is to the ages in use, and measured latencies only choose among equal fits.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from minergy.analysis.calibration.findings import rounded
+from minergy.analysis.calibration.loss_fit import FALSE_ALARM
+from minergy.model.arrays import Floats, Integers
+
+NOTABLE_SHARE = 0.1
+"""Of a link's measurements. Fewer of another age are the hitches of any machine."""
+_AS_GOOD = 0.004
+_GRID = 40
+
+
+@dataclass(frozen=True)
+class DelayFit:
+    delay: float
+    jitter: float
+    """In seconds, like `delay`."""
+    shares: Floats
+    """Of the measurements in use, by age, as they would be in a simulation."""
+
+
+def fit_delay(ages: Integers, next_arrives: float, step: float, latency: float, jitter: float) -> DelayFit:
+    """`ages` counts the measurements in use by their age. `latency` and `jitter` are NaN unless measured."""
+    usual = int(ages.argmax())
+    # Between these two, both a simulation and real time give that age.
+    least, whole = (usual - 0.45) * step, rounded(usual * step, 12)
+    delay = min(whole, rounded(max(latency, least))) if latency > 0 else whole
+    steady = DelayFit(delay, 0.0, (np.arange(len(ages)) == usual).astype(np.float64))
+    if ages[usual] >= (1 - NOTABLE_SHARE) * ages.sum():
+        return steady
+    varying = _fit_uniform(ages, next_arrives, step, jitter)
+    return min(steady, varying, key=lambda fit: distance(ages, fit.shares))
+
+
+def distance(ages: Integers, others: Floats | Integers) -> float:
+    """Kolmogorov's, between two distributions of age."""
+    return float(np.abs(np.cumsum(ages) / ages.sum() - np.cumsum(others) / others.sum()).max())
+
+
+def ages_differ(ages: Integers, others: Integers, comparisons: int) -> bool:
+    """By more than chance would give among that many comparisons, and by enough to matter."""
+    if not (ages.any() and others.any()):
+        return False
+    by_chance = math.sqrt(math.log(2 * comparisons / FALSE_ALARM) / 2 * (1 / ages.sum() + 1 / others.sum()))
+    return distance(ages, others) > max(NOTABLE_SHARE, by_chance)
+
+
+def _fit_uniform(ages: Integers, next_arrives: float, step: float, jitter: float) -> DelayFit:
+    """Searches the shortest and the longest delay on ever finer grids, since many pairs fit equally."""
+    measured = np.cumsum(ages) / ages.sum()
+    youngest, oldest = np.searchsorted(measured, [0.005, 0.995]).tolist()
+    measured = measured[: oldest + 2]
+    # Overtaken messages are never in use, so the longest delay may lie far beyond the oldest age.
+    reach = youngest + 1.0 + (oldest - youngest + 1) * max(3, (oldest - youngest) / 4)
+    low, high = np.array([youngest - 1 if youngest else -reach, youngest]), np.array([oldest, reach])
+    for _ in range(4):
+        axes = np.linspace(low, high, _GRID)
+        shortest, longest = (grid.ravel() for grid in np.meshgrid(*axes.T))
+        possible = (longest > shortest) & (longest + shortest >= 0)
+        shortest, longest = shortest[possible], longest[possible]
+        shares = _shares_in_use(shortest, longest, next_arrives, len(measured))
+        misfits = np.linalg.norm(np.cumsum(shares, axis=1)[:, :-1] - measured, axis=1)
+        widths = (longest - shortest) / 2
+        unwanted = np.abs(widths - jitter / step) if jitter > 0 else -widths
+        best = np.argmin(np.where(misfits <= misfits.min() + _AS_GOOD, unwanted, np.inf))
+        ends, margin = np.array([shortest[best], longest[best]]), 8 * (axes[1] - axes[0])
+        low, high = ends - margin, ends + margin
+    fitted = np.pad(shares[best], (0, len(ages)))[: len(ages)]
+    return DelayFit(rounded(ends.mean() * step), rounded(widths[best] * step), fitted)
+
+
+def _shares_in_use(shortest: Floats, longest: Floats, next_arrives: float, ages: int) -> Floats:
+    """For delays that are uniform between these, in rounds: a row of shares by age for each pair.
+
+    A message that waits a rounds is used unless the j-th after it waits at most a − j, for any j ≥ 1.
+    """
+    within = np.clip((np.arange(ages + 1) - shortest[:, None]) / (longest - shortest)[:, None], 0, 1)
+    within[:, -1] = 1  # the last column gathers all that are older
+    not_overtaken = np.cumprod(1 - next_arrives * within[:, :-1], axis=1)
+    used = np.diff(within, prepend=0.0) * np.pad(not_overtaken, ((0, 0), (1, 0)), constant_values=1.0)
+    shares: Floats = used / used.sum(axis=1, keepdims=True)
+    return shares

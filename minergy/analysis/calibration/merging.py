@@ -1,0 +1,68 @@
+"""Puts what a calibration found into a scenario, in the place of what it measured."""
+
+from typing import Any
+
+from minergy.analysis.calibration.findings import Findings
+from minergy.analysis.calibration.links import LinkEvidence, pairs_of
+from minergy.scenario.checked import CheckedScenario
+from minergy.scenario.nested_keys import Tables, plain
+
+_MEASURED = ("loss", "delivery", "burst", "delay", "jitter", "trace")
+
+
+def merged(scenario: CheckedScenario, found: Findings) -> tuple[CheckedScenario, list[str]]:
+    """The new scenario, and warnings of where it means something else than was measured."""
+    warnings: list[str] = []
+    if isinstance(found.evidence, LinkEvidence):
+        changes = _link_changes(scenario, found, found.evidence, warnings)
+    else:
+        changes = _noise_changes(scenario, found, warnings)
+    return scenario.changed(changes), warnings
+
+
+def _noise_changes(scenario: CheckedScenario, found: Findings, warnings: list[str]) -> dict[str, Any]:
+    noise, step = found.tables["noise"], scenario.spec.time.step
+    for role in noise:
+        if any(role in override.get("noise", {}) for override in scenario.tables.get("override", [])):
+            warnings.append(f"an override of noise.{role} stays, and its agents do not get what was measured")
+    if found.period and step is None:
+        warnings.append(
+            f"the scenario leaves its step open, and each round takes a new reading; the log has one every "
+            f"{found.period:.3g} s, so set time.step to that or more"
+        )
+    elif found.period and step and step < 0.9 * found.period:
+        warnings.append(
+            f"the scenario takes a new reading every {step:g} s, and the log has one only every "
+            f"{found.period:.3g} s; the noise will average out sooner than the sensor's"
+        )
+    return {f"noise.{role}": sources for role, sources in noise.items()}
+
+
+def _link_changes(
+    scenario: CheckedScenario, found: Findings, evidence: LinkEvidence, warnings: list[str]
+) -> dict[str, Any]:
+    links = _unmeasured(scenario.tables.get("links", {})) | found.tables["links"]
+    if "delivery" in scenario.graph.attributes:
+        links["delivery"] = 1.0
+    overrides: list[Tables] = plain(scenario.tables.get("override", []))
+    if sorted(pairs_of(scenario.graph)) == sorted(pairs_of(evidence.graph)):
+        for override in overrides:
+            if kept := _unmeasured(override.pop("links", {})):
+                override["links"] = kept
+        overrides = [override for override in overrides if override.keys() - {"agent", "link"}]
+        overrides += found.tables.get("override", [])
+    elif "override" in found.tables or any("links" in override for override in overrides):
+        warnings.append(
+            "the scenario's network is not the run's: it gets only [links], and keeps its own overrides"
+        )
+    step = scenario.spec.time.step or found.step
+    if step != found.step:
+        warnings.append(
+            f"bursts and delays were fitted to the run's step of {found.step:g} s, and the scenario's is "
+            f"{step:g} s; run at that step, and calibrate again"
+        )
+    return {"links": links, "override": overrides or None, "time.step": step}
+
+
+def _unmeasured(links: Tables) -> Tables:
+    return {key: value for key, value in links.items() if key not in _MEASURED}

@@ -1,0 +1,60 @@
+"""Warns where a log of something that moved is played back as noise. It is cheap enough for every run."""
+
+import numpy as np
+
+from minergy.model.arrays import Floats
+from minergy.model.plan import Plan
+
+_FEWEST_READINGS = 20
+_MOST_STRETCHES = 100
+_MOST_SEARCHED = 2**16
+_FEWEST_RETURNS = 12
+
+
+def moving_log_warnings(plan: Plan) -> list[str]:
+    """One warning for each role of noise that has such a log."""
+    roles = {
+        "process": plan.agents.process_noise,
+        "sensor": plan.agents.sensor_noise,
+        "link": plan.links.noise,
+    }
+    warnings = []
+    for role, choice in roles.items():
+        logs = (
+            source["values"] for sources, _ in choice for source in sources if source["kind"] == "recorded"
+        )
+        if any(map(_moves, logs)):
+            warnings.append(
+                f"noise.{role}: the recorded readings move, and their motion is played back as noise; "
+                "record the sensor at rest, or let `minergy calibrate LOG` tell the noise from the motion"
+            )
+    return warnings
+
+
+def _moves(values: Floats) -> bool:
+    if len(values) < _FEWEST_READINGS or not 0 < (size := np.ptp(values)) < np.inf:
+        return False
+    centred = (values - values.mean()) / size
+    return _wanders(centred) or _swings(centred[:_MOST_SEARCHED])
+
+
+def _wanders(centred: Floats) -> bool:
+    """Von Neumann's ratio on the levels of stretches, which counts the returns to the mean.
+
+    For noise at rest the count is about the log's length in correlation times. For a random walk it is about
+    4 however long the log is, and for a ramp it is near 0.
+    """
+    stretches = min(_MOST_STRETCHES, len(centred) // 2)
+    levels = np.array([stretch.mean() for stretch in np.array_split(centred, stretches)])
+    if levels.var() < 0.2 * centred.var():
+        return False
+    returns = np.sum(np.diff(levels) ** 2) / (2 * levels.var())
+    return bool(returns < min(_FEWEST_RETURNS, stretches / 5))
+
+
+def _swings(centred: Floats) -> bool:
+    """Motion to and fro returns often, but half a swing later it is the opposite of itself."""
+    spectrum = np.abs(np.fft.rfft(centred - centred.mean(), 2 * len(centred))) ** 2
+    covariance = np.fft.irfft(spectrum)[: len(centred)]
+    opposed = np.flatnonzero(covariance < -0.7 * covariance[0])
+    return bool(len(opposed) and opposed[0] >= 5)  # anything quicker is hum or vibration

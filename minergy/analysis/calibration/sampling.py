@@ -1,0 +1,69 @@
+"""Takes the usable readings from a log, and refuses one that has too few."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from minergy.common.errors import InputError
+from minergy.common.phrases import counted
+from minergy.model.arrays import Floats
+from minergy.readers.sensor_log import SensorLog
+
+_FEWEST_READINGS = 50
+_MOST_READINGS = 100_000
+_MOST_MISSING = 1 / 3
+
+
+@dataclass(frozen=True)
+class Samples:
+    times: Floats
+    """In sampling periods, from 0."""
+    period: float | None
+    """In seconds."""
+    readings: Floats
+    truth: Floats | None
+
+    @property
+    def errors(self) -> Floats:
+        """The readings, less their true values if those are known."""
+        return self.readings if self.truth is None else self.readings - self.truth
+
+
+def usable_samples(log: SensorLog, notes: list[str], warnings: list[str]) -> Samples:
+    clock = np.arange(len(log.readings), dtype=np.float64) if log.seconds is None else log.seconds
+    complete = ~np.isnan(log.readings + clock + (0.0 if log.truth is None else log.truth))
+    rows = np.flatnonzero(complete)[:_MOST_READINGS]
+    if len(rows) < _FEWEST_READINGS:
+        among = f" among {counted(len(clock), 'row')}" if len(rows) < len(clock) else ""
+        raise InputError(
+            f'{log.where}: is too short, with {counted(len(rows), "reading")} of "{log.title}"{among}; '
+            f"record at least {_FEWEST_READINGS}, and better some thousands"
+        )
+    if len(rows) < complete.sum():
+        notes.append(f"used the first {len(rows):,} of the {int(complete.sum()):,} readings")
+    period = float(np.median(np.diff(clock[~np.isnan(clock)])))
+    times, readings = (clock[rows] - clock[rows[0]]) / period, log.readings[rows]
+    missing = int(np.maximum(np.rint(np.diff(times)) - 1, 0).sum())
+    if (share := missing / (missing + len(rows))) > _MOST_MISSING:
+        raise InputError(
+            f'{log.where}: is full of gaps: {share:.0%} of the readings of "{log.title}" are missing; '
+            "keep a stretch without long gaps, or only the rows that have this sensor's readings"
+        )
+    if missing:
+        notes.append(f"{counted(missing, 'reading')} missing; the fit allows for the gaps")
+    if not np.ptp(readings):
+        raise InputError(
+            f'{log.where}: "{log.title}" is constant at {readings[0]:g}, so it shows no noise; '
+            "check --column, or log more digits"
+        )
+    if np.abs(readings).max() > 1e100 or np.ptp(readings) < 1e-100:
+        raise InputError(f'{log.where}: the size of "{log.title}" is beyond 1e±100; use another unit')
+    if (repeats := np.mean(np.diff(readings) == 0)) > 0.45:
+        warnings.append(
+            f"{repeats:.0%} of the readings repeat the one before: the sensor is slower than the log, or its "
+            "last digit is coarser than its noise, and the figures describe the log rather than the sensor"
+        )
+    if log.seconds is None:
+        notes.append("the log has no times, which only white noise at rest can do without")
+    truth = None if log.truth is None else log.truth[rows]
+    return Samples(times, None if log.seconds is None else period, readings, truth)

@@ -1,0 +1,141 @@
+"""The command that measures a scenario's noise and links."""
+
+import contextlib
+import re
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from minergy.cli import options
+from minergy.cli.options import Json, Overwrite
+from minergy.cli.terminal import aside, say, say_json
+
+if TYPE_CHECKING:
+    from minergy.analysis.calibration.findings import Findings
+    from minergy.readers.sensor_log import LogOptions
+    from minergy.scenario.checked import CheckedScenario
+
+_FILE = "calibrated.toml"
+_ASKS_FOR_A_TABLE_KEY = re.compile(r"\b(set|with) (encoding|delimiter|decimal|header|columns)\b")
+
+
+def calibrate(
+    source: Annotated[Path, typer.Argument(metavar="FILE", help="A sensor's log, or a run's folder.")],
+    column: Annotated[str | None, typer.Option(metavar="NAME", help="The log's column of readings.")] = None,
+    time: Annotated[str | None, typer.Option(metavar="NAME", help="Its column of times.")] = None,
+    time_unit: Annotated[
+        str | None, typer.Option(metavar="UNIT", help="Their unit: s, ms, us or ns.")
+    ] = None,
+    period: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="The time between rows, in place of a column.")
+    ] = None,
+    truth: Annotated[
+        str | None, typer.Option(metavar="VALUE", help="The true value, or its column; gives the bias.")
+    ] = None,
+    table: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=VALUE", help="How to read the log, such as decimal=,")
+    ] = None,
+    into: Annotated[
+        Path | None, typer.Option(metavar="SCENARIO", help="Write this scenario with the findings in it.")
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option("--out", metavar="FILE", help="The TOML to write; by default in a new folder in runs/."),
+    ] = None,
+    overwrite: Overwrite = False,
+    no_plot: Annotated[
+        bool, typer.Option("--no-plot", help="Leave out the picture beside the TOML.")
+    ] = False,
+    as_json: Json = False,
+) -> None:
+    """Measure [noise] from a sensor's log, or [links] from a run."""
+    from minergy.analysis.calibration.sources import table_keys
+    from minergy.outputs import calibration_text
+    from minergy.readers.numbers import parse_number
+    from minergy.readers.sensor_log import LogOptions
+    from minergy.recording.folder import new_folder
+
+    if out:
+        _check_places(out, source, overwrite=overwrite, no_plot=no_plot)
+    number = None if truth is None else parse_number(truth)
+    keys = table_keys(options.changes_of(table))
+    with contextlib.redirect_stdout(sys.stderr):  # plug-ins may print
+        scenario = options.load(into, None) if into else None
+        found = _found(
+            source, LogOptions(column, time, time_unit, period, truth if number is None else number, keys)
+        )
+        if scenario:
+            from minergy.analysis.calibration.merging import merged
+
+            scenario, warnings = merged(scenario, found)
+            found = replace(found, warnings=found.warnings + warnings)
+    for kind, remarks in (("note", found.notes), ("warning", found.warnings)):
+        for remark in remarks:
+            aside(f"{kind}: {remark}")
+    file = out or new_folder(f"{source.resolve().stem}-calibrate") / _FILE
+    picture = None if no_plot else file.with_suffix(".png")
+    _write(found, scenario, file, picture, overwrite=overwrite)
+    if as_json:
+        say_json({**found.to_dict(), "file": str(file), "picture": picture and str(picture)})
+    else:
+        files = f"  files         {file}" + (f", {picture}" if picture else "")
+        say(
+            "\n".join(
+                [*calibration_text.lines(found), files, "", calibration_text.as_toml(found.tables).rstrip()]
+            )
+        )
+
+
+def _check_places(out: Path, source: Path, *, overwrite: bool, no_plot: bool) -> None:
+    from minergy.common.errors import InputError
+    from minergy.common.whole_file import check_free
+    from minergy.scenario.checked import SCENARIO_FILE
+
+    if out.suffix.lower() != ".toml":
+        raise InputError(f"{out}: --out is a file whose name ends in .toml; name one")
+    if out.resolve() == (source / SCENARIO_FILE).resolve():
+        raise InputError(f"{out}: is part of the recording; name another file")
+    for file in (out, *[out.with_suffix(".png")] * (not no_plot)):
+        check_free(file, overwrite=overwrite)
+
+
+def _found(source: Path, log_options: "LogOptions") -> "Findings":
+    from minergy.analysis.calibration import sources
+    from minergy.common.errors import InputError
+
+    try:
+        return sources.calibrate(source, log_options)
+    except InputError as error:
+        if _ASKS_FOR_A_TABLE_KEY.search(str(error)):  # the table reader speaks of a scenario's keys
+            raise InputError(f"{error} (here: --table KEY=VALUE)") from None
+        raise
+
+
+def _write(
+    found: "Findings",
+    scenario: "CheckedScenario | None",
+    file: Path,
+    picture: Path | None,
+    *,
+    overwrite: bool,
+) -> None:
+    from minergy.common.errors import InputError
+    from minergy.common.whole_file import whole_file
+    from minergy.outputs.calibration_text import as_toml
+    from minergy.scenario.storing import save
+
+    if scenario:
+        try:
+            save(scenario, file)
+        except OSError as error:
+            raise InputError(f"{file}: cannot be written ({error.strerror}); name another file") from None
+    else:
+        with whole_file(file, overwrite=overwrite) as opened:
+            opened.write(as_toml(found.tables).encode())
+    if picture:
+        from minergy.outputs.report import calibration, canvas
+
+        canvas.save(calibration.draw(found), picture, overwrite=overwrite, dpi=canvas.SCREEN_DPI)
