@@ -49,7 +49,7 @@ def _with_interval(found: Findings, name: str, unit: str = "") -> str:
 def _sensor_lines(found: Findings) -> list[str]:
     spacing = f", one every {number(found.period, 3)} s" if found.period else ""
     rows = {
-        "deviation": _with_interval(found, "sensor_std"),
+        "deviation": _with_interval(found, "sensor_std") if found.sensor_std else "hidden by the motion",
         "correlation": _with_interval(found, "correlation_time", " s")
         if found.correlation_time
         else "none found",

@@ -49,7 +49,6 @@ class SensorLog:
     """Rising from 0; None if neither the log nor the user tells."""
     truth: Floats | None
     notes: list[str]
-    warnings: list[str]
 
 
 def read_sensor_log(path: Path, options: LogOptions) -> SensorLog:
@@ -72,12 +71,15 @@ def read_sensor_log(path: Path, options: LogOptions) -> SensorLog:
     reference = table.named(options.truth) if isinstance(options.truth, str) else None
     column = table.named(options.column) if options.column else _only_readings(table, [*clocks, reference])
     readings, title = _numbers(table, column), table.title(column)
+    if is_trace_column(title):
+        raise InputError(
+            f'{path}: "{title}" describes messages; {_PLAY_IT_BACK}. If a sensor gave it, rename it'
+        )
     truth = None if reference is None else _numbers(table, reference)
     if not isinstance(options.truth, str | None):
         truth = np.full(len(readings), options.truth, np.float64)
     seconds = _seconds(table, [clock for clock in clocks if clock != column], options)
-    doubts = [f'"{title}" is taken for the readings of a sensor; {_PLAY_IT_BACK}'] * is_trace_column(title)
-    return SensorLog(table.where, title, readings, seconds, truth, notes + table.notes, doubts)
+    return SensorLog(table.where, title, readings, seconds, truth, notes + table.notes)
 
 
 def _check(options: LogOptions) -> None:

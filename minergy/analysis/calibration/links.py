@@ -211,7 +211,7 @@ class _Links:
                 [not differ(one, pooled - one * among) for one, among in zip(counts, alike, strict=True)]
             )
             alike[median] = True
-        return np.logical_not(alike)
+        return np.asarray(~alike)
 
 
 def _loss_keys(fit: LossFit, with_burst: bool) -> Tables:

@@ -40,7 +40,7 @@ class Spikes:
         return cls(np.where(heights > 1.5 * resolution, heights, 0.0), float(deviation))
 
     def obvious(self) -> Flags:
-        return np.greater(self.heights, THRESHOLD * self.deviation)
+        return np.asarray(self.heights > THRESHOLD * self.deviation)
 
     def revised(self, outliers: Flags, surprises: Floats, deviations: Floats) -> Flags:
         """A spike also makes its neighbours surprising, so only the worst of a neighbourhood is added."""

@@ -58,9 +58,9 @@ def usable_samples(log: SensorLog, notes: list[str], warnings: list[str]) -> Sam
         )
     if np.abs(readings).max() > 1e100 or np.ptp(readings) < 1e-100:
         raise InputError(f'{log.where}: the size of "{log.title}" is beyond 1e±100; use another unit')
-    if (repeats := np.mean(np.diff(readings) == 0)) > 0.45:
+    if np.mean(np.diff(readings) == 0) > 0.5:
         warnings.append(
-            f"{repeats:.0%} of the readings repeat the one before: the sensor is slower than the log, or its "
+            "most readings repeat the one before: the sensor is slower than the log, or its "
             "last digit is coarser than its noise, and the figures describe the log rather than the sensor"
         )
     if log.seconds is None:

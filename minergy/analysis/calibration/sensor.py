@@ -35,7 +35,8 @@ class SensorEvidence:
 
 
 def calibrate_sensor(log: SensorLog) -> Findings:
-    notes, warnings = list(log.notes), list(log.warnings)
+    notes = list(log.notes)
+    warnings: list[str] = []
     samples = usable_samples(log, notes, warnings)
     fit, motion = _fits(log, samples, warnings)
     if samples.period is None and (motion or fit.model.parts != {"white"}):
@@ -46,7 +47,7 @@ def calibrate_sensor(log: SensorLog) -> Findings:
     period = samples.period or 1.0
     variance, parameters = fit.variance("white") + fit.variance("coloured"), fit.model.parameters
     figures: dict[str, Any] = {
-        "sensor_std": math.sqrt(variance),
+        "sensor_std": math.sqrt(variance) or None,
         "correlation_time": parameters["tau"] * period if "tau" in parameters else None,
         "process_intensity": _process_intensity(motion, period, warnings),
     }
@@ -63,7 +64,10 @@ def calibrate_sensor(log: SensorLog) -> Findings:
     if vague := [word for name, word, factor in _GOOD_ENOUGH if _Z95 * errors[name] > math.log(factor)]:
         warnings.append(f"the log tells {in_words(vague)} only roughly; record a longer one")
     if not variance:
-        warnings.append("no noise of the sensor shows beside the motion; record it at rest")
+        hidden = "no noise of the sensor shows beside the motion; record it at rest, and pass --truth"
+        if not figures["process_intensity"]:
+            raise InputError(f"{log.where}: {hidden}")
+        warnings.append(hidden)
     if samples.truth is not None:
         figures["bias"], margin = float(fit.motion[0]), _Z95 * _error_of_the_mean(fit)
         intervals["bias"] = [figures["bias"] - margin, figures["bias"] + margin]
@@ -106,8 +110,8 @@ def _fits(log: SensorLog, samples: Samples, warnings: list[str]) -> tuple[Series
     fit = fitted(samples.errors)
     if fit.moves:
         warnings.append(
-            "the readings wander from the true value as slowly as the log is long, so that the deviation, "
-            "correlation time and bias are rough; record for longer, or leave out --truth if it moved"
+            "the error moves slowly or smoothly, and is all taken for noise, whose figures are then rough; "
+            "record for longer, or leave out --truth if the sensor moved"
         )
         fit = fitted(samples.errors, may_move=False)
     if not np.ptp(samples.truth):
@@ -123,14 +127,16 @@ def _process_intensity(motion: SeriesFit | None, period: float, warnings: list[s
         return 0.0
     intensity = motion.variance("walk") / period
     if motion.moves_smoothly:
-        left = "only the random walk on top of it is" if intensity else "no process intensity is measured or"
-        warnings.append(f"the log moves smoothly or steadily, which is taken as intended: {left} written")
+        warnings.append(
+            "the log moves smoothly, which is taken as intended and counts as no process noise; "
+            "if the sensor was at rest, pass --truth"
+        )
     if "smooth" in motion.model.parameters:
         warnings.append(
-            "irregular smooth motion hides slow noise and random walk, so both may come out too small"
+            "irregular smooth motion blurs correlated noise and random walk; measure the noise at rest"
         )
     warnings += [
-        f"a swing of ±{swing.amplitude * motion.unit:.3g} at {swing.cycles / period:.3g} Hz counts as motion; "
+        f"a swing of ±{swing.amplitude * motion.unit:.3g} at {swing.frequency / period:.3g} Hz counts as motion; "
         'if it is the sensor\'s own, add it with kind = "sine"'
         for swing in motion.swings
     ]
@@ -174,8 +180,8 @@ def _misfits(fit: SeriesFit, samples: Samples) -> list[str]:
         )
     if (factor := worst_misfit(fit.series, fit.model.parameters)) > 1:
         doubts.append(
-            f"the model does not suit this log: at some time scale its deviation is off by a factor of {factor:.2g}; "
-            "look at the picture before trusting the figures"
+            f"the model does not suit this log: at some time scale its deviation is off by a factor of "
+            f"{factor:.2g}; look at the picture before trusting the figures"
         )
     powers = [float(np.mean(part**2)) for part in np.array_split(scores, min(8, len(scores) // 100) or 1)]
     if max(powers) > 4 * min(powers):

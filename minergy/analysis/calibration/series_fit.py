@@ -7,8 +7,8 @@ import numpy as np
 
 from minergy.analysis.calibration.likelihood import Parameters, Series
 from minergy.analysis.calibration.noise_model import NoiseModel, best_model, refitted, relative_errors
-from minergy.analysis.calibration.outliers import Spikes, fit_outliers, more_than_chance
-from minergy.analysis.calibration.swings import Swing, strongest_swing
+from minergy.analysis.calibration.outliers import THRESHOLD, Spikes, fit_outliers, more_than_chance
+from minergy.analysis.calibration.swings import Swing, fit_swings, strongest_frequency
 from minergy.model.arrays import Flags, Floats
 from minergy.scenario.noise_schema import Outliers
 
@@ -66,11 +66,10 @@ class SeriesFit:
         surprises, deviations = self.surprises
         if not self.outliers.any():
             return None
-        # Beside a gap a reading is less predictable; on one scale it would pass for a small spike.
-        usual = float(np.median(deviations))
-        return fit_outliers(
-            np.where(self.outliers, surprises, surprises * usual / deviations), self.outliers, usual
-        )
+        # A kept reading is less predictable beside a gap or a jump, and must not pass for a spike there.
+        usual, scores = float(np.median(deviations)), surprises / deviations
+        ordinary = np.where(np.abs(scores) < THRESHOLD, scores * usual, 0.0)
+        return fit_outliers(np.where(self.outliers, surprises, ordinary), self.outliers, usual)
 
 
 def fit_series(times: Floats, values: Floats, *, may_move: bool = True) -> SeriesFit:
@@ -99,13 +98,14 @@ def fit_series(times: Floats, values: Floats, *, may_move: bool = True) -> Serie
 
 def _without_swings(fit: SeriesFit) -> SeriesFit:
     """Takes sines out of smooth motion for as long as each pays for its three parameters twice over."""
+    whole = fit.series
     while "smooth" in fit.model.parameters and len(fit.swings) < _MOST_SWINGS:
-        swing = strongest_swing(fit.series)
-        series = replace(fit.series, values=fit.series.values - swing.values)
+        swings = fit_swings(whole, [*(one.frequency for one in fit.swings), strongest_frequency(fit.series)])
+        series = replace(whole, values=whole.values - np.sum([one.values for one in swings], axis=0))
         model = best_model(series)
         if model.cost + 6 * np.log(len(series.times)) > fit.model.cost:
             break
-        fit = replace(fit, series=series, model=model, swings=[*fit.swings, swing])
+        fit = replace(fit, series=series, model=model, swings=swings)
     return fit
 
 

@@ -3,38 +3,48 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize_scalar
+from scipy.optimize import least_squares
 
 from minergy.analysis.calibration.likelihood import Series
 from minergy.model.arrays import Floats
 
+_PADDING = 4
+
 
 @dataclass(frozen=True)
 class Swing:
-    cycles: float
-    """In a sampling period."""
+    frequency: float
+    """In cycles for each sampling period."""
     amplitude: float
     values: Floats
 
 
-def strongest_swing(series: Series) -> Swing:
-    """The sine that takes most from the series' speed, by least squares."""
+def strongest_frequency(series: Series) -> float:
     times, values = series.times[series.kept], series.values[series.kept]
     speeds = np.diff(np.interp(np.arange(times[-1]), times, values))
-    cycles = np.fft.rfftfreq(4 * len(speeds))
-    # Dividing the spectrum of the speed by √frequency keeps white noise from winning at the top.
-    strengths = np.abs(np.fft.rfft(speeds - speeds.mean(), 4 * len(speeds)))[2:] / np.sqrt(cycles[2:])
-    peak = cycles[2 + strengths.argmax()]
+    frequencies = np.fft.rfftfreq(_PADDING * len(speeds))[2:]
+    spectrum = np.abs(np.fft.rfft(speeds - speeds.mean(), _PADDING * len(speeds)))[2:]
+    # Without the divisor, white noise would win at the highest frequencies.
+    return float(frequencies[np.argmax(spectrum / np.sqrt(frequencies))])
 
-    def shapes(frequency: float, at: Floats) -> Floats:
-        angles = 2 * np.pi * frequency * at
-        return np.column_stack([np.sin(angles), np.cos(angles), np.ones(len(at)), at / times[-1]])
 
-    def misfit(frequency: float) -> float:
-        columns = shapes(frequency, times)
-        return float(np.sum((values - columns @ np.linalg.lstsq(columns, values)[0]) ** 2))
+def fit_swings(series: Series, frequencies: list[float]) -> list[Swing]:
+    """Sines near these frequencies, by least squares. They are fitted together, as each disturbs the rest."""
+    progress, values = series.times / series.times[-1], series.values[series.kept]
 
-    reach = 1.5 * cycles[1]
-    best = minimize_scalar(misfit, bounds=(peak - reach, peak + reach), options={"xatol": 1e-6 * reach}).x
-    sizes = np.linalg.lstsq(shapes(best, times), values)[0][:2]
-    return Swing(float(best), float(np.hypot(*sizes)), shapes(best, series.times)[:, :2] @ sizes)
+    def shapes_and_sizes(cycles: Floats) -> tuple[Floats, Floats]:
+        angles = 2 * np.pi * np.outer(progress, cycles)
+        shapes = np.column_stack([np.sin(angles), np.cos(angles), np.ones(len(progress)), progress])
+        return shapes, np.linalg.lstsq(shapes[series.kept], values)[0]
+
+    def misfits(cycles: Floats) -> Floats:
+        shapes, sizes = shapes_and_sizes(cycles)
+        return values - shapes[series.kept] @ sizes
+
+    cycles = least_squares(misfits, np.array(frequencies) * series.times[-1], max_nfev=30).x
+    shapes, sizes = shapes_and_sizes(cycles)
+    pairs = [[at, at + len(cycles)] for at in range(len(cycles))]
+    return [
+        Swing(abs(count) / series.times[-1], float(np.hypot(*sizes[pair])), shapes[:, pair] @ sizes[pair])
+        for count, pair in zip(cycles, pairs, strict=True)
+    ]
