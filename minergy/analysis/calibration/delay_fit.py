@@ -15,7 +15,7 @@ from minergy.model.arrays import Floats, Integers
 
 NOTABLE_SHARE = 0.1
 """Of a link's measurements. Fewer of another age are the hitches of any machine."""
-_AS_GOOD = 0.004
+_AS_GOOD = 0.002
 _GRID = 40
 
 
@@ -28,8 +28,11 @@ class DelayFit:
     """Of the measurements in use, by age, as they would be in a simulation."""
 
 
-def fit_delay(ages: Integers, next_arrives: float, step: float, latency: float, jitter: float) -> DelayFit:
-    """`ages` counts the measurements in use by their age. `latency` and `jitter` are NaN unless measured."""
+def fit_delay(ages: Integers, chain: Floats, step: float, latency: float, jitter: float) -> DelayFit:
+    """`ages` counts the measurements in use by their age, and `chain` is that of the losses.
+
+    `latency` and `jitter` are NaN unless they were measured.
+    """
     usual = int(ages.argmax())
     # Between these two, both a simulation and real time give that age.
     least, whole = (usual - 0.45) * step, rounded(usual * step, 12)
@@ -37,7 +40,7 @@ def fit_delay(ages: Integers, next_arrives: float, step: float, latency: float, 
     steady = DelayFit(delay, 0.0, (np.arange(len(ages)) == usual).astype(np.float64))
     if ages[usual] >= (1 - NOTABLE_SHARE) * ages.sum():
         return steady
-    varying = _fit_uniform(ages, next_arrives, step, jitter)
+    varying = _fit_uniform(ages, chain, step, jitter)
     return min(steady, varying, key=lambda fit: distance(ages, fit.shares))
 
 
@@ -54,21 +57,22 @@ def ages_differ(ages: Integers, others: Integers, comparisons: int) -> bool:
     return distance(ages, others) > max(NOTABLE_SHARE, by_chance)
 
 
-def _fit_uniform(ages: Integers, next_arrives: float, step: float, jitter: float) -> DelayFit:
+def _fit_uniform(ages: Integers, chain: Floats, step: float, jitter: float) -> DelayFit:
     """Searches the shortest and the longest delay on ever finer grids, since many pairs fit equally."""
     measured = np.cumsum(ages) / ages.sum()
     youngest, oldest = np.searchsorted(measured, [0.005, 0.995]).tolist()
     measured = measured[: oldest + 2]
     # Overtaken messages are never in use, so the longest delay may lie far beyond the oldest age.
     reach = youngest + 1.0 + (oldest - youngest + 1) * max(3, (oldest - youngest) / 4)
-    low, high = np.array([youngest - 1 if youngest else -reach, youngest]), np.array([oldest, reach])
+    earliest = youngest - 1 - (oldest - youngest) / 10 if youngest else -reach
+    low, high = np.array([earliest, youngest]), np.array([youngest + 0.5, reach])
     for _ in range(4):
         axes = np.linspace(low, high, _GRID)
         shortest, longest = (grid.ravel() for grid in np.meshgrid(*axes.T))
         possible = (longest > shortest) & (longest + shortest >= 0)
         shortest, longest = shortest[possible], longest[possible]
-        shares = _shares_in_use(shortest, longest, next_arrives, len(measured))
-        misfits = np.linalg.norm(np.cumsum(shares, axis=1)[:, :-1] - measured, axis=1)
+        shares = _shares_in_use(shortest, longest, chain, 2 * len(measured))
+        misfits = np.linalg.norm(np.cumsum(shares, axis=1)[:, : len(measured)] - measured, axis=1)
         widths = (longest - shortest) / 2
         unwanted = np.abs(widths - jitter / step) if jitter > 0 else -widths
         best = np.argmin(np.where(misfits <= misfits.min() + _AS_GOOD, unwanted, np.inf))
@@ -78,14 +82,18 @@ def _fit_uniform(ages: Integers, next_arrives: float, step: float, jitter: float
     return DelayFit(rounded(ends.mean() * step), rounded(widths[best] * step), fitted)
 
 
-def _shares_in_use(shortest: Floats, longest: Floats, next_arrives: float, ages: int) -> Floats:
+def _shares_in_use(shortest: Floats, longest: Floats, chain: Floats, ages: int) -> Floats:
     """For delays that are uniform between these, in rounds: a row of shares by age for each pair.
 
     A message that waits a rounds is used unless the j-th after it waits at most a − j, for any j ≥ 1.
     """
     within = np.clip((np.arange(ages + 1) - shortest[:, None]) / (longest - shortest)[:, None], 0, 1)
     within[:, -1] = 1  # the last column gathers all that are older
-    not_overtaken = np.cumprod(1 - next_arrives * within[:, :-1], axis=1)
-    used = np.diff(within, prepend=0.0) * np.pad(not_overtaken, ((0, 0), (1, 0)), constant_values=1.0)
+    used = np.diff(within, prepend=0.0)
+    not_overtaken = np.ones((2, len(shortest)))  # after a message that arrives, and after one that is lost
+    for age in range(1, ages + 1):
+        not_overtaken[0] *= 1 - within[:, age - 1]
+        not_overtaken = chain @ not_overtaken
+        used[:, age] *= not_overtaken[0]
     shares: Floats = used / used.sum(axis=1, keepdims=True)
     return shares

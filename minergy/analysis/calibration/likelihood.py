@@ -82,10 +82,10 @@ class Smoother:
 
     def _signal_variance(self) -> Floats:
         """A diagonal of the inverse, probed with combs whose alternating signs cancel distant terms."""
-        rows = np.arange(len(self._weights))
-        combs = (rows % _PROBE_SPACING == np.arange(_PROBE_SPACING)[:, None]) * (-1.0) ** (
-            rows // _PROBE_SPACING
-        )
+        turns, teeth = np.divmod(np.arange(len(self._weights)), _PROBE_SPACING)
+        # An outlier's variance may be a million times a kept value's, so the two never share a comb.
+        teeth += _PROBE_SPACING * ~self._series.kept
+        combs = (teeth == np.unique(teeth)[:, None]) * (-1.0) ** turns
         variance: Floats = np.maximum((combs * self._solve(combs).sum(axis=0)).sum(axis=0), 0.0)
         return variance
 

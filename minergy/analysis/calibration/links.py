@@ -198,7 +198,7 @@ class _Links:
 
     def _fit_delay(self, rows: Any) -> DelayFit:
         ages = self.deliveries.ages[rows].sum(axis=0)
-        return fit_delay(ages, self._fit_loss(rows).next_arrives, self._step, *self.latency_of(rows))
+        return fit_delay(ages, self._fit_loss(rows).chain, self._step, *self.latency_of(rows))
 
     def _unlike(self, counts: Integers, sizes: Floats, differ: Callable[[Integers, Integers], bool]) -> Flags:
         """Starts from the median link, which those that are unlike it cannot pull away as they do a mean."""

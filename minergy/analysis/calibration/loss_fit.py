@@ -40,9 +40,10 @@ class LossFit:
         return bool(chdtrc(1, surprise) < FALSE_ALARM and _apart(self.burst * (1 - self.loss), 1.0))
 
     @property
-    def next_arrives(self) -> float:
-        """The chance that a message arrives if the one before it did."""
-        return float(self.transitions[0, 0] / max(1, self.transitions[0].sum()))
+    def chain(self) -> Floats:
+        """The chance of each transition. After a fate that never came, both are as likely."""
+        counts = self.transitions + 1e-9
+        return np.asarray(counts / counts.sum(axis=1, keepdims=True))
 
     def interval(self) -> list[float]:
         """Wilson's 95% interval of the loss, on as many independent messages as the bursts leave."""
@@ -54,9 +55,7 @@ class LossFit:
     def differs_from(self, other: "LossFit", comparisons: int) -> bool:
         """By more than chance would give among that many comparisons, and by enough to matter."""
         both = np.array([self.transitions, other.transitions])
-        pooled = both.sum(axis=0)
-        chances = pooled / np.maximum(1, pooled.sum(axis=1, keepdims=True))
-        surprise = _g_statistic(both, both.sum(axis=2, keepdims=True) * chances)
+        surprise = _g_statistic(both, both.sum(axis=2, keepdims=True) * LossFit(both.sum(axis=0)).chain)
         matters = abs(self.loss - other.loss) > _LEAST_LOSS_DIFFERENCE or _apart(self.burst, other.burst)
         # A dead link and a flawless one share no state of the chain, so the test cannot compare them.
         one_is_dead = (self.loss == 1) != (other.loss == 1) and min(self.messages, other.messages) >= 20

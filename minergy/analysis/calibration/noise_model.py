@@ -124,7 +124,7 @@ def _first_guesses(series: Series, may_move: bool) -> Iterator[NoiseModel]:
     for size in range(1, len(optional) + 1):
         for parts in itertools.combinations(optional, size):
             # Real motion turns back, so its roughness stops growing at lags that would mislead the guess.
-            ends = range(len(lags), 3, -3) if "smooth" in parts else ()
+            ends = range(len(lags), 3, -4) if "smooth" in parts else ()
             guesses = [
                 _first_guess(parts, (lags[:end], variances[:end]), taus) for end in ends or [len(lags)]
             ]

@@ -24,23 +24,22 @@ class Spikes:
 
     heights: Floats
     """Each value's distance from the median of its neighbourhood. A step has none, unlike a spike."""
-    deviation: float
-    """A robust guess at the noise."""
+    obvious: Flags
+    """Far beyond a robust guess at the noise."""
 
     @classmethod
     def of(cls, times: Floats, values: Floats) -> "Spikes":
         intervals, changes = np.diff(times), np.diff(values)
         changes -= intervals * median_filter(changes / intervals, 21, mode="mirror")
         levelled = np.append(0.0, np.cumsum(changes))
-        heights = np.abs(levelled - median_filter(levelled, 7, mode="mirror"))
-        # A flicker of the last digit is no outlier, however rare it is.
+        # A narrow neighbourhood follows motion, and a wide one sees past a cluster of spikes.
+        heights = np.abs([levelled - median_filter(levelled, width, mode="mirror") for width in (7, 17)])
         levels = np.unique(values)
-        resolution = np.diff(levels).min() if len(levels) < len(values) / 2 else 0.0
+        if len(levels) < len(values) / 2:  # a flicker of the last digit is no outlier, however rare it is
+            heights[heights < 1.5 * np.diff(levels).min()] = 0.0
         deviation = np.median(np.abs(changes)) / (_NORMAL_MEDIAN_SIZE * math.sqrt(2))
-        return cls(np.where(heights > 1.5 * resolution, heights, 0.0), float(deviation))
-
-    def obvious(self) -> Flags:
-        return np.asarray(self.heights > THRESHOLD * self.deviation)
+        narrow, wide = heights
+        return cls(np.where(wide > 2 * THRESHOLD * deviation, wide, narrow), narrow > THRESHOLD * deviation)
 
     def revised(self, outliers: Flags, surprises: Floats, deviations: Floats) -> Flags:
         """A spike also makes its neighbours surprising, so only the worst of a neighbourhood is added."""

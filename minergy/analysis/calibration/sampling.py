@@ -12,6 +12,7 @@ from minergy.readers.sensor_log import SensorLog
 _FEWEST_READINGS = 50
 _MOST_READINGS = 100_000
 _MOST_MISSING = 1 / 3
+_FEWEST_OTHERS = 0.02  # share of readings that differ from the usual one
 
 
 @dataclass(frozen=True)
@@ -51,9 +52,11 @@ def usable_samples(log: SensorLog, notes: list[str], warnings: list[str]) -> Sam
         )
     if missing:
         notes.append(f"{counted(missing, 'reading')} missing; the fit allows for the gaps")
-    if not np.ptp(readings):
+    usual = np.median(readings)
+    if (others := int(np.sum(readings != usual))) <= _FEWEST_OTHERS * len(rows):
+        but = f" but for {counted(others, 'reading')}" if others else ""
         raise InputError(
-            f'{log.where}: "{log.title}" is constant at {readings[0]:g}, so it shows no noise; '
+            f'{log.where}: "{log.title}" is constant at {usual:g}{but}, so it shows no noise; '
             "check --column, or log more digits"
         )
     if np.abs(readings).max() > 1e100 or np.ptp(readings) < 1e-100:

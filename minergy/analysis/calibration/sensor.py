@@ -136,8 +136,8 @@ def _process_intensity(motion: SeriesFit | None, period: float, warnings: list[s
             "irregular smooth motion blurs correlated noise and random walk; measure the noise at rest"
         )
     warnings += [
-        f"a swing of ±{swing.amplitude * motion.unit:.3g} at {swing.frequency / period:.3g} Hz counts as motion; "
-        'if it is the sensor\'s own, add it with kind = "sine"'
+        f"a swing of ±{swing.amplitude * motion.unit:.3g} at {swing.frequency / period:.3g} Hz counts as "
+        'motion; if it is the sensor\'s own, add it with kind = "sine"'
         for swing in motion.swings
     ]
     return intensity or None
@@ -172,11 +172,16 @@ def _misfits(fit: SeriesFit, samples: Samples) -> list[str]:
     """Where the readings contradict the model, as each figure then stands for something else."""
     surprises, deviations = fit.surprises
     scores, doubts = np.where(fit.outliers, 0.0, surprises / deviations), []
-    if np.abs(scores).max() > _JUMP:
-        at = samples.times[np.abs(scores).argmax()] * (samples.period or 1)
+    abruptness = np.abs(scores)
+    if fit.moves and not fit.moves_smoothly:
+        # A small jump surprises little once it has been taken for a walk, but it is that walk's only move.
+        moves = np.diff(fit.motion) / np.maximum(1, np.diff(samples.times))
+        abruptness[1:] = np.maximum(abruptness[1:], np.abs(moves - moves.mean()) / moves.std())
+    if abruptness.max() > _JUMP:
+        at = samples.times[abruptness.argmax()] * (samples.period or 1)
         doubts.append(
             f"the log jumps or changes abruptly, most at {at:.4g} s, which the figures take for steady "
-            "noise; cut the log there"
+            "noise or motion; cut the log there"
         )
     if (factor := worst_misfit(fit.series, fit.model.parameters)) > 1:
         doubts.append(

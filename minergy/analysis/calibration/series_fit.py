@@ -78,7 +78,7 @@ def fit_series(times: Floats, values: Floats, *, may_move: bool = True) -> Serie
         raise NoNoise
     times = np.append(0.0, np.cumsum(np.maximum(np.diff(times), _SHORTEST_INTERVAL)))
     spikes = Spikes.of(times, values)
-    kept = ~spikes.obvious()
+    kept = ~spikes.obvious
     origin, unit = float(np.median(values)), _roughness(times[kept], values[kept])
     series = Series(times, (values - origin) / unit, kept)
     model = best_model(series, may_move=may_move)

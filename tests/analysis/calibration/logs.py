@@ -1,6 +1,7 @@
 """Logs whose noise is what a scenario's sources give, so that a calibration must find those again."""
 
 import numpy as np
+import pytest
 
 import minergy
 from minergy.api.scenario import checked_of
@@ -20,6 +21,11 @@ def coloured(std, tau):
 
 def spikes(probability, scale, tail=3.0):
     return {"kind": "outliers", "probability": probability, "scale": scale, "tail": tail}
+
+
+def about(source):
+    """Equal to a source of that kind whose figures are within 10%."""
+    return {key: value if key == "kind" else pytest.approx(value, rel=0.1) for key, value in source.items()}
 
 
 def plan_of(noise, rounds=1, seed=1, **tables):

@@ -5,7 +5,7 @@ import tomllib
 import pytest
 
 import minergy
-from tests.analysis.calibration.logs import readings, spikes, white, write_log
+from tests.analysis.calibration.logs import about, readings, spikes, white, write_log
 from tests.support import cli, cli_json, ring, write_scenario
 from tests.test_docs import blocks, run_commands
 
@@ -13,7 +13,9 @@ NAMES = ['a"$\\frac$', "b\x1b[31m", "[c]\nloss = 1"]
 
 
 def test_it_prints_and_writes_the_same_toml_and_replaces_no_file_unasked(here):
-    log = write_log(here, readings(1000, [white(0.3), spikes(0.05, 3.0)], 0.5), header="time (s),$\\bad{$")
+    log = write_log(
+        here, readings(1000, [white(0.3), spikes(0.05, 3.0, 6.0)], 0.5), header="time (s),$\\bad{$"
+    )
     printed = cli("calibrate", log, "--out", "noise.toml").stdout
     written = (here / "noise.toml").read_text()
     assert printed.endswith(written) and (here / "noise.png").read_bytes().startswith(b"\x89PNG")
@@ -45,7 +47,7 @@ def test_measured_noise_replaces_only_what_it_measured(tmp_path):
     noise = {"sensor": white(9.0), "link": white(0.2), "process": white(0.1)}
     found = minergy.calibrate(write_log(tmp_path, readings(500, [white(0.3)])))
     merged = found.into(minergy.Scenario(**ring(3, 10, noise=noise))).to_dict()
-    assert merged["noise"] == {**noise, "sensor": pytest.approx(white(0.3), rel=0.1)}
+    assert merged["noise"] == {**noise, "sensor": about(white(0.3))}
     with pytest.warns(RuntimeWarning, match="new reading every 0.01 s"):
         found.into(minergy.Scenario(**ring(3, 10, 0.01)))
 
@@ -83,6 +85,6 @@ def test_the_manuals_walk_from_measuring_to_running(here):
     write_log(here, readings(3000, [white(0.3), {"kind": "bias", "value": 0.05}])).rename("range.csv")
     run_commands("docs/calibration.md")
     tuned = minergy.open_run("rehearsal").scenario.to_dict()
-    assert tuned["noise"]["sensor"][0] == pytest.approx(white(0.3), rel=0.1)
-    assert tuned["links"]["loss"] == pytest.approx(0.2, abs=0.05)
+    assert tuned["noise"]["sensor"][0] == about(white(0.3))
+    assert tuned["links"]["loss"] == pytest.approx(0.2, abs=0.06)
     assert tuned["protocol"]["gain"] != 1

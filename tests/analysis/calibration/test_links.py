@@ -21,10 +21,6 @@ def simulated(rounds=4000, agents=4, **tables):
     return minergy.simulate(minergy.Scenario(**ring(agents, rounds, 0.05, **tables)))
 
 
-def age_shares(result, most=12):
-    return np.array([np.mean(result.ages == age) for age in range(most)])
-
-
 @pytest.mark.parametrize("seed", [1, 2])
 @pytest.mark.parametrize(
     "links",
@@ -82,13 +78,13 @@ def test_a_late_message_is_no_loss_and_an_outage_is_no_burst():
     assert _outages(bursts, 5).tolist() == [[40, 240]]
 
 
-@pytest.mark.parametrize(("delay", "age"), [(0.0, 0), (0.02, 0), (0.12, 1)])
-def test_a_simulation_is_as_late_as_real_time_was(delay, age):
-    tables = ring(3, 40, 0.1, "realtime", transport="udp", links={"delay": delay})
-    run = minergy.run(minergy.Scenario(**tables))
+def test_a_simulation_is_as_late_as_real_time_was():
+    overrides = [{"agent": agent, "links": {"delay": delay}} for agent, delay in (("1", 0.02), ("2", 0.12))]
+    run = minergy.run(minergy.Scenario(**ring(3, 40, 0.1, "realtime", transport="udp", override=overrides)))
     found = minergy.calibrate(run)
-    assert found.delay == pytest.approx(delay, abs=0.015)
-    assert age_shares(minergy.simulate(found.into(run.scenario)))[age] > 0.9
+    assert [link["delay"] for link in found.links] == pytest.approx([0, 0, 0.02, 0.02, 0.12, 0.12], abs=0.015)
+    again = minergy.simulate(found.into(run.scenario))
+    assert np.nanmedian(again.ages, axis=0).tolist() == [0, 0, 0, 0, 1, 1]
 
 
 def test_the_stored_sample_gives_the_losses_of_its_script():
@@ -108,7 +104,7 @@ def test_a_crashed_run_tells_what_it_recorded(tmp_path):
     for name in ("links.arrows", "agents.arrows"):
         (folder / name).unlink()
     for file in (folder / "trace.arrows", folder / "deliveries.arrows"):
-        file.write_bytes(file.read_bytes()[: file.stat().st_size * (8 if "trace" in file.name else 5) // 10])
+        file.write_bytes(file.read_bytes()[: file.stat().st_size * (5 if "trace" in file.name else 9) // 10])
     found = minergy.calibrate(folder)
     assert (found.loss, found.delay) == pytest.approx((0.25, 0.1), rel=0.1)
 

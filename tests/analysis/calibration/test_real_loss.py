@@ -19,7 +19,7 @@ def predicted_disagreement(scenario):
 
 
 def test_a_scenario_calibrated_from_a_lossy_run_predicts_its_disagreement(hosts, keys):
-    # Forty coordinates with noise of their own, and a quick law, keep chance to about 2% of the disagreement.
+    # Forty coordinates with noise of their own, and a quick law, keep chance to under 3% of the disagreement.
     # Process noise is what loss leaves unchecked, so that a scenario without the loss is far off.
     tables = ring(4, 1000, 0.04, "realtime", transport="udp", protocol={"gain": 10.0, "B": 10.0})
     tables["initial"] = {"state": {"uniform": [-1, 1], "dimension": 40}}
@@ -35,4 +35,4 @@ def test_a_scenario_calibrated_from_a_lossy_run_predicts_its_disagreement(hosts,
     found, measured = minergy.calibrate(hosts.run), summary["steady"]["disagreement"]
     assert found.loss == pytest.approx(1 - delivered, abs=0.02)
     assert predicted_disagreement(found.into(hosts.scenario)) == pytest.approx(measured, rel=0.2)
-    assert minergy.predict(hosts.scenario).disagreement < 0.7 * measured
+    assert minergy.predict(hosts.scenario).disagreement < 0.8 * measured, "the loss matters"

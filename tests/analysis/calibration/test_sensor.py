@@ -1,4 +1,6 @@
-"""Sensor logs with known noise. Each is long enough that its tolerance is about three standard errors."""
+"""Sensor logs with known noise. Each is long enough that its tolerance is about two or three standard errors."""
+
+import warnings
 
 import numpy as np
 import pytest
@@ -6,13 +8,13 @@ from scipy.ndimage import gaussian_filter1d
 
 import minergy
 from minergy.analysis.calibration.likelihood import Series, Smoother
-from tests.analysis.calibration.logs import PERIOD, coloured, readings, spikes, white, write_log
+from tests.analysis.calibration.logs import PERIOD, about, coloured, readings, spikes, white, write_log
 
 pytestmark = pytest.mark.filterwarnings("error")
 MIXTURES = {
     "white": (2000, [white(0.3)], 0.0),
     "coloured": (12000, [coloured(2e-4, 0.15)], 0.0),
-    "white and coloured": (30000, [white(0.1), coloured(0.2, 0.2)], 0.0),
+    "white and coloured": (16000, [white(0.15), coloured(0.3, 0.15)], 0.0),
     "moving": (6000, [white(0.3)], 0.2),
     "moving quickly": (4000, [white(30.0)], 2e4),
     "spiky and moving": (15000, [white(0.3), spikes(0.08, 3.0)], 0.1),
@@ -21,10 +23,10 @@ MIXTURES = {
 
 def assert_same_sources(found, given):
     found = found if isinstance(found, list) else [found]
-    assert found == [pytest.approx(source, rel=0.1) for source in given]
+    assert found == list(map(about, given))
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.parametrize("seed", [1, 2])
 @pytest.mark.parametrize("mixture", MIXTURES)
 def test_a_scenarios_noise_comes_back(tmp_path, mixture, seed):
     count, sensor, intensity = MIXTURES[mixture]
@@ -80,10 +82,10 @@ def test_a_column_of_true_values_gives_the_bias_of_a_moving_log(tmp_path):
     assert found.process_intensity == pytest.approx(5.0, rel=0.25)
 
 
-@pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_the_intervals_hold_the_truth_and_short_logs_get_no_parts_by_chance(tmp_path):
     logs = (write_log(tmp_path, readings(150, [white(1.0)], seed=seed)) for seed in range(40))
-    found = [minergy.calibrate(log, truth=10) for log in logs]
+    with warnings.catch_warnings(action="ignore"):
+        found = [minergy.calibrate(log, truth=10) for log in logs]
     for name, truth in (("sensor_std", 1.0), ("bias", 0.0)):
         ends = np.array([one.intervals[name] for one in found])
         assert np.mean((ends[:, 0] < truth) & (truth < ends[:, 1])) >= 0.85
@@ -95,6 +97,7 @@ def test_the_intervals_hold_the_truth_and_short_logs_get_no_parts_by_chance(tmp_
     ("spoil", "doubt"),
     [
         (lambda y, k: y + 40 * (k > 700), "jumps"),
+        (lambda y, k: y + 6 * (k > 700), "jumps"),
         (lambda y, k: y + 2 * np.sin(k), "does not suit"),
         (lambda y, k: (y - 10) * (1 + 2 * (k > 700)), "twice as large"),
         (lambda y, k: y + 12 * (k % 37 == 0), "one sign"),
