@@ -81,7 +81,8 @@ def _link_lines(found: Findings, links: list[dict[str, Any]]) -> list[str]:
             [visible(" -> ".join(ends)), f"{link['messages']:,}", *figures, "differs" * (ends in unlike)]
         )
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    which = f"{len(links) - len(unlike):,} of {len(links):,} links" if unlike else counted(len(links), "link")
+    alike = len(links) - sum("loss" in override["links"] for override in found.tables.get("override", []))
+    which = f"{alike:,} of " * (alike < len(links)) + counted(len(links), "link")
     return [
         f"Loss {_with_interval(found, 'loss')} on {which}, at a step of {found.step:g} s.",
         *(f"  {'  '.join(map(str.ljust, row, widths))}".rstrip() for row in cells),

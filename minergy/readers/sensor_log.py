@@ -113,7 +113,7 @@ def _only_readings(table: Table, taken: list[int | None]) -> int:
             f"{table.place(0)}: its comma could part two columns or be a decimal mark; "
             "pass --table delimiter=, or --table decimal=,"
         )
-    if table.width == 1:
+    if table.width == 1 and 0 not in taken:
         return 0
     if table.header is None:
         raise InputError(
@@ -126,7 +126,9 @@ def _only_readings(table: Table, taken: list[int | None]) -> int:
     if len(measured) == 1:
         table.notes.append(f'took the readings from "{table.title(measured[0])}"')
         return measured[0]
-    titles = [table.title(column) for column in measured or others or range(table.width)]
+    if not numeric:
+        raise InputError(f"{table.where}: has no column of numbers that could be readings; add one")
+    titles = [table.title(column) for column in measured or numeric]
     delays = f" ({_PLAY_IT_BACK})" if any(map(is_trace_column, titles)) else ""
     raise InputError(
         f"{table.where}: cannot tell which column holds the readings; "

@@ -1,6 +1,7 @@
 """A scenario's `[links]` from a run, with an override for each link that is unlike the rest."""
 
 import math
+import tomllib
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -28,7 +29,8 @@ _WIDEST_LOSS_INTERVAL = 0.1
 class LinkEvidence:
     graph: Graph
     deliveries: Deliveries
-    overridden: Flags
+    own_loss: Flags
+    """The links whose loss is overridden."""
     bursts: Integers
     """Of the links that are alike, as are `ages` and `delay_fit`."""
     ages: Integers
@@ -54,9 +56,7 @@ def calibrate_links(recording: Recording) -> Findings:
     return Findings(
         str(where),
         links.tables(),
-        LinkEvidence(
-            recording.graph, deliveries, links.own_loss | links.own_delay, bursts, links.ages, links.delay_fit
-        ),
+        LinkEvidence(recording.graph, deliveries, links.own_loss, bursts, links.ages, links.delay_fit),
         notes,
         warnings,
         step=recording.step,
@@ -86,7 +86,8 @@ def _limits_of_the_run(
             raise InputError(f"{recording.folder}: in lock-step no real loss or delay shows; {remedy}")
         return [f"in lock-step only scripted loss and delay show, the latter in whole rounds; {remedy}"]
     warnings = []
-    if script.plan.links.loss.any() or longest_delay(script.plan):
+    overrides = tomllib.loads(recording.scenario_text).get("override", [])
+    if script.plan.links.loss.any() or longest_delay(script.plan) or any("links" in one for one in overrides):
         notes.append("the figures include the loss and delay that the run's own scenario scripted")
     if script.spec.transport != "udp":
         notes.append(

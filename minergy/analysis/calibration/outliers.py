@@ -45,7 +45,8 @@ class Spikes:
         """A spike also makes its neighbours surprising, so only the worst of a neighbourhood is added."""
         scores = np.abs(surprises) / deviations * (self.heights > 1.5 * deviations)
         worst = scores == maximum_filter1d(np.where(outliers, 0.0, scores), 5)
-        return (scores > THRESHOLD) & (outliers | worst)
+        revised: Flags = (scores > THRESHOLD) & (outliers | worst)
+        return revised
 
 
 def more_than_chance(scores: Floats, readings: int) -> bool:

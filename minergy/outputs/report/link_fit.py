@@ -25,8 +25,8 @@ def _draw_losses(axes: Axes, found: Findings, evidence: LinkEvidence) -> None:
     fits = [LossFit(transitions) for transitions in evidence.deliveries.transitions]
     measured, few = np.array([fit.messages > 0 for fit in fits]), len(fits) <= _MOST_NAMED
     for chosen, colour, name in (
-        (~evidence.overridden, INK, "alike"),
-        (evidence.overridden, RED, "overridden"),
+        (~evidence.own_loss, INK, "alike"),
+        (evidence.own_loss, RED, "overridden"),
     ):
         if len(places := np.flatnonzero(chosen & measured)):
             loss = np.array([fits[link].loss for link in places])

@@ -28,11 +28,21 @@ def _draw_log(axes: Axes, evidence: SensorEvidence) -> None:
     samples, fit = evidence.samples, evidence.fit
     times, values = samples.times * (samples.period or 1), samples.errors
     dot = 4 if len(times) < 500 else 1.5
-    axes.plot(times, values, ".", color=MUTED, markersize=dot, alpha=0.6, label="readings", rasterized=True)
+    kept = ~fit.outliers
+    axes.plot(
+        times[kept],
+        values[kept],
+        ".",
+        color=MUTED,
+        markersize=dot,
+        alpha=0.6,
+        label="readings",
+        rasterized=True,
+    )
     axes.plot(times, fit.motion, color=BLUE, linewidth=1.3, label="motion" if fit.moves else "level")
     if fit.outliers.any():
         # The largest spikes would flatten all else, so they are drawn at the edge.
-        low, high = values[~fit.outliers].min(), values[~fit.outliers].max()
+        low, high = values[kept].min(), values[kept].max()
         shown = np.clip(values[fit.outliers], 2 * low - high, 2 * high - low)
         name = (
             "outliers"

@@ -56,6 +56,7 @@ def test_only_white_noise_at_rest_does_without_times(tmp_path):
         ((AT_REST, ROWS / 7, "time (min),range"), {}, "cannot tell the unit"),
         ((AT_REST,), {"time_unit": "ms"}, "is in s, not ms"),
         ((AT_REST, None, "t,x,y", [MOVING]), {}, 'pass --column with one of "x", "y"'),
+        ((np.full(600, np.nan),), {}, "no column of numbers"),
         ((AT_REST, None, "t,delay (ms)"), {}, "links.trace"),
         ((AT_REST,), {"column": "rnage"}, 'did you mean "range"'),
         ((AT_REST,), {"period": 0}, "--period: should be"),

@@ -1,4 +1,4 @@
-"""Sensor logs with known noise. Each is long enough that its tolerance is about two or three standard errors."""
+"""Sensor logs with known noise. Each is so long that its tolerance is two or three standard errors."""
 
 import warnings
 
