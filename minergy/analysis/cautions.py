@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from minergy.analysis.calibration.motion import moving_log_warnings
 from minergy.common.phrases import in_words, number
 from minergy.model.impairments import is_impaired, whole_rounds
 from minergy.model.noise_size import sources_in_use
@@ -16,7 +17,7 @@ def cautions(scenario: CheckedScenario, played: Plan) -> list[str]:
     """`played` is the scenario's plan with its delays as the back end will play them."""
     plan = scenario.plan
     chosen = step_cautions(plan) if scenario.spec.time.step is None else []
-    return [*_delay_cautions(plan, played), *chosen, *_push_sum_cautions(plan)]
+    return [*_delay_cautions(plan, played), *chosen, *_push_sum_cautions(plan), *moving_log_warnings(plan)]
 
 
 def step_cautions(plan: Plan) -> list[str]:

@@ -21,6 +21,7 @@ from minergy.model.impairments import longest_delay
 from minergy.model.laws import plug_ins
 from minergy.model.noise_size import typical_size
 from minergy.model.plan import Plan
+from minergy.recording.convergence import measure
 from minergy.recording.outcome import AGREED, AT_FLOOR, Floor
 from minergy.recording.verdict import circumstances_of
 from minergy.scenario.checked import CheckedScenario
@@ -117,9 +118,9 @@ def run_to_steady(
             return ensemble, rounds == plan.rounds
         if not noisy:
             return ensemble, fading.values is not None or bool(plug_ins(plan))
-        if rounds >= wanted / 2 and _is_level(ensemble, plan):
+        if _is_residue(ensemble) or (rounds >= wanted / 2 and _is_level(ensemble, plan)):
             return ensemble, True
-        if rounds < int(wanted) or wanted > 30 * _steady_rounds(plan, fading) + start:
+        if rounds < int(wanted) or wanted > 8 * _steady_rounds(plan, fading) + start:
             return ensemble, False
         wanted = start + 3 * (wanted - start)
 
@@ -147,6 +148,13 @@ def _steady_rounds(plan: Plan, fading: Fading) -> float:
 def _window(ensemble: Ensemble, plan: Plan) -> slice:
     start = 0 if has_its_own_length(plan) else plan.epochs[-1]
     return slice(int(np.searchsorted(ensemble.rounds, (start + ensemble.rounds[-1]) / 2)), None)
+
+
+def _is_residue(ensemble: Ensemble) -> bool:
+    """Whether rounding is all that is left of the spread, as under a bias that all agents share."""
+    late = ensemble.rounds >= 0.75 * ensemble.rounds[-1]
+    scale = max(ensemble.spread[0].max(), np.abs(ensemble.mean[late]).max())
+    return bool(np.quantile(ensemble.spread[late], 0.999) <= 1e-9 * scale)
 
 
 def _is_level(ensemble: Ensemble, plan: Plan) -> bool:
@@ -180,14 +188,13 @@ def _take_floor(
         if not given.disturbed:
             found.figures |= {"drift": [0.0] * plan.dimension, "wander": 0.0}
         return
-    found.take("disagreement", steady_disagreement(ensemble, plan))
-    found.simulated["disagreement"] = steady_disagreement(ensemble, plan)
-    found.figures["floor"] = asdict(Floor.of(spread.ravel(), tolerance))
-    found.figures["offset"] = 0.0
-    if given.may_hold_offsets:
-        found.figures["offset"] = float(
-            (np.fmax.reduce(ensemble.offsets, 1) - np.fmin.reduce(ensemble.offsets, 1)).max()
-        )
+    found.figures |= {"disagreement": 0.0, "offset": 0.0, "floor": None}
+    if not _is_residue(ensemble):
+        found.simulated["disagreement"] = steady_disagreement(ensemble, plan)
+        found.take("disagreement", found.simulated["disagreement"])
+        found.figures["floor"] = asdict(Floor.of(spread.ravel(), tolerance))
+        if given.may_hold_offsets:
+            found.figures["offset"] = float(measure(ensemble.offsets[None])[0][0])
     times = ensemble.rounds[rows].astype(np.float64) * plan.step
     speeds = (mean[-1] - mean[0]) / max(plan.step, times[-1] - times[0])
     found.figures["drift"] = [0.0] * plan.dimension

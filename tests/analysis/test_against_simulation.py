@@ -56,8 +56,7 @@ def test_noise_floor_with_overrides_and_other_sources(protocol, share):
     assert_noise_floor(NETWORKS["directed"], noise=noise, protocol=protocol, override=override)
 
 
-def test_bounded_noise_stays_under_the_bound(network, monkeypatch):
-    monkeypatch.setattr("minergy.analysis.prediction._MOST_RUNS", 1)
+def test_bounded_noise_stays_under_the_bound(network):
     scenario = Scenario(network, time={"step": 0.5, "duration": 500}, noise=BOUNDED)
     bound, run = predict(scenario).bound, simulate(scenario)
     distance = np.sqrt(run.disagreement + np.sum((run.estimates - run.states) ** 2, axis=(1, 2)))

@@ -14,10 +14,6 @@ pytestmark = [
 ]
 
 
-def predicted_disagreement(scenario):
-    return minergy.predict(scenario).simulated["disagreement"]["mean"]
-
-
 def test_a_scenario_calibrated_from_a_lossy_run_predicts_its_disagreement(hosts, keys):
     # Forty coordinates with noise of their own, and a quick law, keep chance to under 3% of the disagreement.
     # Process noise is what loss leaves unchecked, so that a scenario without the loss is far off.
@@ -34,5 +30,5 @@ def test_a_scenario_calibrated_from_a_lossy_run_predicts_its_disagreement(hosts,
 
     found, measured = minergy.calibrate(hosts.run), summary["steady"]["disagreement"]
     assert found.loss == pytest.approx(1 - delivered, abs=0.02)
-    assert predicted_disagreement(found.into(hosts.scenario)) == pytest.approx(measured, rel=0.2)
+    assert minergy.predict(found.into(hosts.scenario)).disagreement == pytest.approx(measured, rel=0.2)
     assert minergy.predict(hosts.scenario).disagreement < 0.8 * measured, "the loss matters"
