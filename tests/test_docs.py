@@ -57,8 +57,8 @@ def run_commands(page):
 
 def test_the_readmes_examples(here):
     (here / "ring.toml").write_text(blocks("README.md", "toml")[0])
-    assert any(shown.startswith("Converged") for shown in run_commands("README.md"))
-    assert succeed(sys.executable, "-c", blocks("README.md", "python")[0]).startswith("True")
+    assert any(shown.startswith("Agreed") for shown in run_commands("README.md"))
+    assert succeed(sys.executable, "-c", blocks("README.md", "python")[0]).startswith("agreed")
 
 
 def test_the_examples_on_real_networks(here):
@@ -111,7 +111,7 @@ def test_every_field_of_a_recording_is_in_its_page():
     result = minergy.simulate(minergy.Scenario(**ring(3, 5)))
     nested = [result.summary[key] for key in ("final", "steady", "messages", "timing")]
     fields = {key for table in (result.summary, result.links, result.agents, *nested) for key in table}
-    assert fields - words_in_code("docs/recording.md") == {"source", "target"}
+    assert fields - words_in_code("docs/recording.md", "docs/verdict.md") == {"source", "target"}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -124,3 +124,13 @@ def test_links_lead_somewhere(page):
             assert anchor in [
                 re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
             ]
+
+
+def test_every_field_of_a_prediction_is_in_its_page():
+    predicted = minergy.predict(minergy.Scenario(**ring(3, 5))).to_dict()
+    assert set(predicted) - words_in_code("docs/parameters.md") == set()
+
+
+def test_the_verdicts_example(here):
+    (here / "faulty.toml").write_text(blocks("docs/verdict.md", "toml")[0])
+    assert 'Agent "0" was ignored.' in cli("simulate", "faulty.toml", "--no-plot").stdout

@@ -75,9 +75,12 @@ def simulate_copies(
     copies: int,
     *,
     judged: int = JUDGED,
-    until: Callable[[int, Floats], bool] = lambda now, spread: False,
+    until: Callable[[int, float], bool] = lambda now, unrest: False,
 ) -> Ensemble:
-    """`plan` is the scenario's, or a variant of it. `until` sees each copy's spread, and may end the run."""
+    """`plan` is the scenario's, or a variant of it.
+
+    `until` may end the run. It sees the larger of any copy's spread and any move in a round.
+    """
     every = np.arange(plan.rounds + 1)
     rounds = np.union1d(sampled(every), every[-1:])
     spread, disagreement = np.full((2, len(rounds), copies), np.nan)
@@ -113,7 +116,7 @@ def _batches(plan: Plan, copies: int) -> Iterator[tuple[slice, Plan]]:
 
 
 def _sampled_states(
-    batch: Plan, plan: Plan, rounds: Integers, until: Callable[[int, Floats], bool], limit: float
+    batch: Plan, plan: Plan, rounds: Integers, until: Callable[[int, float], bool], limit: float
 ) -> Iterator[tuple[slice, Floats]]:
     """Shaped (rows, copies, dimension, agents), with NaN for agents that are down. It ends at an overflow."""
     kept: list[Floats] = []
@@ -130,7 +133,8 @@ def _sampled_states(
             up = plan.agents.up.T[plan.epoch(np.minimum(rounds[start:stop], plan.rounds - 1))]
             kept.append(state if up.all() else np.where(up[:, None, None], state, np.nan))
             spread = measure(kept[-1][-1])[0]
-            done = stop == len(rounds) or np.any(spread > limit) or until(int(rounds[stop - 1]), spread)
+            unrest = np.fmax(spread.max(), np.abs(block.state[-1] - block.state[-2:][0]).max())
+            done = stop == len(rounds) or np.any(spread > limit) or until(int(rounds[stop - 1]), unrest)
             if done or (stop - first) * state[0].size > _KEPT_VALUES:
                 yield slice(first, stop), np.concatenate(kept)
                 kept, first = [], stop

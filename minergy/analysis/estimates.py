@@ -23,13 +23,14 @@ from minergy.model.noise_size import typical_size
 from minergy.model.plan import Plan
 from minergy.recording.convergence import measure
 from minergy.recording.outcome import AGREED, AT_FLOOR, Floor
-from minergy.recording.verdict import circumstances_of
+from minergy.recording.verdict import circumstances_of, groups_at_the_end
 from minergy.scenario.checked import CheckedScenario
 
 _MOST_COPIES = 256
 _FEWEST_ROUNDS = 400
 _TIME_CONSTANTS = 20
 _STRETCHES = 5
+_MOST_PROBED_ROUNDS = 30_000
 
 
 @dataclass
@@ -62,7 +63,18 @@ def has_its_own_length(plan: Plan) -> bool:
 
 
 def fade(scenario: CheckedScenario, plan: Plan, work: float) -> Fading:
-    return watch_fading(scenario, plan, work / 2, plan.rounds if has_its_own_length(plan) else math.inf)
+    most = (
+        plan.rounds
+        if has_its_own_length(plan)
+        else 5 * plan.rounds
+        if _is_split(scenario, plan)
+        else math.inf
+    )
+    return watch_fading(scenario, plan, work / 2, most)
+
+
+def _is_split(scenario: CheckedScenario, plan: Plan) -> bool:
+    return groups_at_the_end(scenario, plan) != 1
 
 
 def estimate(scenario: CheckedScenario, plan: Plan, tolerance: float, work: float) -> Estimates:
@@ -85,7 +97,7 @@ def estimate(scenario: CheckedScenario, plan: Plan, tolerance: float, work: floa
         return found
     if fading.values is not None and not plan.links.quantum.any():
         _take_value(found, scenario, fading.values)
-    if all(one.outcome in (AGREED, AT_FLOOR) for one in measured):
+    if all(one.outcome == AGREED or (steady and one.outcome == AT_FLOOR) for one in measured):
         found.take("settling_time", found.simulated["settling_time"])
     if steady:
         _take_floor(found, scenario, plan, ensemble, tolerance)
@@ -105,8 +117,9 @@ def run_to_steady(
     """Longer and longer until the transient is over, and whether `work` was enough for that."""
     noisy, start = typical_size(plan) > 0, int(plan.epochs[-1])
     wanted = float(plan.rounds)
-    if not (fixed := has_its_own_length(plan)):
+    if not (fixed := has_its_own_length(plan) or _is_split(scenario, plan)):
         wanted = fading.rounds if not (noisy and fading.stable) else start + _steady_rounds(plan, fading)
+    longest = start + 8 * (wanted - start)
     while True:
         rounds, copies = affordable(plan, work, wanted, most if noisy and fading.stable else JUDGED)
         if rounds < wanted / 2 and not fixed and not plug_ins(plan):  # hopeless: spend less on a glimpse
@@ -117,10 +130,10 @@ def run_to_steady(
         if fixed:
             return ensemble, rounds == plan.rounds
         if not noisy:
-            return ensemble, fading.values is not None or bool(plug_ins(plan))
+            return ensemble, fading.values is not None or (bool(plug_ins(plan)) and not fading.unfinished)
         if _is_residue(ensemble) or (rounds >= wanted / 2 and _is_level(ensemble, plan)):
             return ensemble, True
-        if rounds < int(wanted) or wanted > 8 * _steady_rounds(plan, fading) + start:
+        if rounds < int(wanted) or wanted > longest:
             return ensemble, False
         wanted = start + 3 * (wanted - start)
 
@@ -139,7 +152,7 @@ def _steady_rounds(plan: Plan, fading: Fading) -> float:
     if rate and rate > 0:
         constant = 1 / (rate * plan.step)
     else:
-        constant = min(1e12, rounds_to_settle(plan, 100_000) / TIME_CONSTANTS)
+        constant = min(1e12, rounds_to_settle(plan, _MOST_PROBED_ROUNDS) / TIME_CONSTANTS)
     # Copies meet a repeating noise at all its phases, but a plug-in's copies cannot.
     period = min(1e6, longest_period(plan)) if plug_ins(plan) else 0
     return max(_FEWEST_ROUNDS, _TIME_CONSTANTS * constant + 4 * longest_delay(plan) / plan.step, 2 * period)
@@ -198,7 +211,7 @@ def _take_floor(
     times = ensemble.rounds[rows].astype(np.float64) * plan.step
     speeds = (mean[-1] - mean[0]) / max(plan.step, times[-1] - times[0])
     found.figures["drift"] = [0.0] * plan.dimension
-    if given.may_hold_offsets:
+    if given.may_hold_offsets and np.abs(mean[-1] - mean[0]).max() > 1e-6 * tolerance:
         found.take_vector("drift", speeds)
     if plan.links.quantum.any():
         _take_value(found, scenario, mean[0] - speeds.mean(axis=0) * times[0])

@@ -7,9 +7,9 @@ import numpy as np
 
 from minergy.analysis import agreement
 from minergy.analysis.disturbance import noise_of
-from minergy.analysis.ensemble import Ensemble, affordable, simulate_copies
+from minergy.analysis.ensemble import affordable, simulate_copies
 from minergy.analysis.intervals import Interval, interval
-from minergy.model.arrays import Floats
+from minergy.model.arrays import Floats, Integers
 from minergy.model.noise_size import with_noise
 from minergy.model.plan import Plan
 from minergy.scenario.checked import CheckedScenario
@@ -26,6 +26,8 @@ class Fading:
     """Per second; None unless it shows plainly."""
     values: Floats | None
     """The mean that each copy agreed on; None if they did not get there."""
+    unfinished: bool
+    """Whether the spread was still falling at the end."""
     rounds: int
     copies: int
 
@@ -46,15 +48,31 @@ def watch_fading(
         twin,
         copies,
         judged=0,
-        until=lambda now, spread: now > plan.epochs[-1] and bool(np.all(spread < least)),
+        until=lambda now, unrest: now > plan.epochs[-1] and unrest < least,
     )
     last = np.maximum(0, np.sum(~np.isnan(ensemble.mean[:, :, 0]), axis=0) - 1), np.arange(copies)
-    agreed = np.all(ensemble.spread[last] <= max(least, 1e-4 * np.nanmax(ensemble.spread[0], initial=0)))
-    rate, plainly = _rate(ensemble, plan, least)
-    growing = ensemble.overflowed or (plainly and (rate["mean"] or 0) < 0)
-    shown = plainly and (growing or bool(agreed))
-    values = ensemble.mean[last] if agreed and not growing else None
-    return Fading(not growing, rate if shown else None, values, int(ensemble.rounds[last[0].max()]), copies)
+    # Under delay, agents that have come together may still swing as one.
+    speed = (
+        np.abs(np.diff(ensemble.mean, axis=0, prepend=np.nan)).max(axis=2)
+        / np.gradient(ensemble.rounds)[:, None]
+    )
+    small = max(least, 1e-4 * np.nanmax(ensemble.spread[0], initial=0))
+    together, at_rest = (bool(np.all(size[last] <= small)) for size in (ensemble.spread, speed))
+    rate, change = _rate(ensemble.rounds, ensemble.spread, plan, least)
+    swing, swelling = _rate(ensemble.rounds, speed, plan, least)
+    if swelling > 1 and not at_rest:  # more than a steady acceleration gives
+        rate, change = swing, swelling
+    growing = ensemble.overflowed or change > 0
+    shown = change > 0 or (not growing and change < (0 if together else -2))
+    values = ensemble.mean[last] if together and at_rest and not growing else None
+    return Fading(
+        not growing,
+        rate if shown else None,
+        values,
+        change < 0 and not together,
+        int(ensemble.rounds[last[0].max()]),
+        copies,
+    )
 
 
 def _without_noise(plan: Plan) -> Plan:
@@ -69,21 +87,22 @@ def _without_noise(plan: Plan) -> Plan:
     return with_noise(replace(plan, agents=agents, links=links, first_estimate="given"), lambda sources: [])
 
 
-def _rate(ensemble: Ensemble, plan: Plan, least: float) -> tuple[Interval, bool]:
-    """From the peaks of the spread, which an oscillation does not disturb, and whether they lie on a line."""
-    spread = ensemble.spread
+def _rate(rounds: Integers, spread: Floats, plan: Plan, least: float) -> tuple[Interval, float]:
+    """From the peaks, which an oscillation does not disturb.
+
+    With it comes the change in their logarithm, which is 0 unless they plainly lie on a line.
+    """
     usable = (spread > least) & (spread < 1e150)
-    end = ensemble.rounds[usable.mean(axis=1) > 0.9].max(initial=0)
+    end = rounds[usable.mean(axis=1) > 0.9].max(initial=0)
     # After the last event, unless events go on for most of the time.
     first = int(plan.epochs[-1]) if plan.epochs[-1] < end / 2 else 0
-    edges = np.unique(np.searchsorted(ensemble.rounds, np.linspace((first + end) / 2, end + 1, _PARTS + 1)))
+    edges = np.unique(np.searchsorted(rounds, np.linspace((first + end) / 2, end + 1, _PARTS + 1)))
     if len(edges) < 4:
-        return interval([]), False
+        return interval([]), 0.0
     peaks = np.log(np.maximum(np.fmax.reduceat(spread[: edges[-1]], edges[:-1]), least / 1e3))
-    times = ensemble.rounds[edges[:-1]] * plan.step
+    times = rounds[edges[:-1]] * plan.step
     slopes, levels = np.polyfit(times, np.nan_to_num(peaks, nan=math.log(least)), 1)
-    change = abs(slopes.mean()) * np.ptp(times)
+    change = float(slopes.mean() * np.ptp(times))
     scatter = np.std(peaks.mean(axis=1) - levels.mean() - slopes.mean() * times)
-    return interval((-slopes).tolist()), bool(
-        change > max(1.0, 4 * scatter) or change > max(0.05, 12 * scatter)
-    )
+    plain = abs(change) > min(max(1.0, 4 * scatter), max(0.05, 12 * scatter))
+    return interval((-slopes).tolist()), change if plain else 0.0

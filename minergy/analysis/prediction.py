@@ -17,7 +17,7 @@ from minergy.model.noise_size import sources_in_use
 from minergy.model.plan import Plan
 from minergy.recording.explanations import divergence_cause
 from minergy.recording.outcome import AGREED, DIVERGED, SPLIT, Floor
-from minergy.recording.verdict import before_the_run
+from minergy.recording.verdict import groups_at_the_end, tolerance_of
 from minergy.scenario.checked import CheckedScenario
 
 SIMULATION_WORK = 4e8  # in links × rounds: several seconds
@@ -62,7 +62,7 @@ def predict(scenario: CheckedScenario) -> Prediction:
 class _Predictor:
     def __init__(self, scenario: CheckedScenario) -> None:
         self._scenario, self._plan = scenario, as_played(scenario.plan)
-        self._tolerance, self._groups = before_the_run(scenario)
+        self._tolerance, self._groups = tolerance_of(scenario), groups_at_the_end(scenario, self._plan)
         self._left_out: Omissions = omissions(self._plan, ignoring=not scenario.counted.all())
         self._notes: list[str] = []
         self._figures: dict[str, Any] = {}
@@ -139,16 +139,16 @@ class _Predictor:
             self._notes.append(f"the simulation took {runs} of {rounds}; ± gives a 95% confidence interval")
         if self._figures.get("stable") and self._groups == 1:
             self._fill_in(wanted - set(self._figures) - {"bound", "spectrum"})
-        if (ends := self._intervals.get("disagreement")) and ends[1] > (1 + _WIDE) * self._figures[
-            "disagreement"
-        ]:
-            self._notes.append("the disagreement is uncertain: rare spikes or slow swings make up much of it")
         if "heavy-tailed outliers" in self._left_out and self._figures.pop("disagreement", None):
             for kept in (self._sources, self._intervals):
                 del kept["disagreement"]
             self._notes.append(
                 "outliers with a tail of 2 or less leave no finite disagreement; go by the floor"
             )
+        if (ends := self._intervals.get("disagreement")) and ends[1] > (1 + _WIDE) * self._figures[
+            "disagreement"
+        ]:
+            self._notes.append("the disagreement is uncertain: rare spikes or slow swings make up much of it")
         if plan.realtime:
             self._notes.append(
                 "in real time the figures hold if the network's own latency is under half a step"

@@ -70,7 +70,7 @@ def _verdict(prediction: dict[str, Any]) -> str:
     if prediction["stable"] is None:
         return "Stability could not be decided."
     if not prediction["stable"]:
-        growth = f": the spread grows at {number(-rate, 3)} per second" if rate else ""
+        growth = f": a disturbance grows at {number(-rate, 3)} per second" if rate else ""
         return f"Unstable{growth}{_mark(prediction, 'stable', 'rate')}."
     if prediction["groups"] != 1:
         return f"Stable, but its {prediction['groups']:,} groups cannot agree{_mark(prediction, 'stable')}."

@@ -49,11 +49,10 @@ def _outcome(summary: Summary, ended: str) -> str:
     if outcome == SPLIT:
         groups = summary["groups"]
         return f"split into {groups:,} groups, which cannot agree" if groups else "split: no agent is left"
-    return (
-        f"diverged: it is still growing at {ended}, and {spread}"
-        if outcome == DIVERGED
-        else f"{outcome} at {ended}: {spread}"
-    )
+    if outcome == DIVERGED:
+        mean = number(summary["final"]["mean"], 3)
+        return f"diverged: at {ended} the states are running away; their mean is {mean}, and {spread}"
+    return f"{outcome} at {ended}: {spread}"
 
 
 def _has_moved(summary: Summary) -> bool:

@@ -46,5 +46,6 @@ def brought_up_to_date(stored: Summary, verdict: Verdict) -> Summary:
     if same_question:  # the run itself saw every round, which a thinned trace does not hold
         convergence.settled = round(stored["settled_at"] / stored["step"]) if stored["converged"] else None
     fields = verdict.fields(failed=stored["status"] == "failed")
-    corrected = () if same_question else ("tolerance", "groups", "converged", "settled_at")
+    stands = same_question and fields["converged"] == stored["converged"]
+    corrected = () if stands else ("tolerance", "groups", "converged", "settled_at")
     return {**stored, **{key: fields[key] for key in fields if key not in stored or key in corrected}}

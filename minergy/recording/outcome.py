@@ -83,7 +83,7 @@ def judge(
     plain = Judgement(SETTLING) if within_from is None else Judgement(AGREED, within_from)
     if len(course) < _FEWEST_SAMPLES:
         return plain
-    if within_from is None and _grows(course, given):
+    if _runs_away(course, given, apart=within_from is None):
         return Judgement(DIVERGED)
     if not given.disturbed:
         return plain
@@ -103,11 +103,21 @@ def judge(
     return replace(plain, drift=drift)
 
 
-def _grows(course: Course, given: Circumstances) -> bool:
-    """Without pause, faster than a bias could make it, and past anything that the scenario put in."""
-    peaks = np.array([part.spread.max() for part in course.since(course.rounds[-1] / 2).parts(6)])
-    beyond = peaks[-1] > 2 * max(course.spread[0], 10 * given.noise, 1e-9 * np.abs(course.mean[-1]).max())
-    return bool(len(peaks) == 6 and beyond and (np.diff(peaks) > 0).all() and peaks[-1] > 2.2 * peaks[0])
+def _runs_away(course: Course, given: Circumstances, *, apart: bool) -> bool:
+    """Without pause, faster than a bias could make it, and past anything that the scenario put in.
+
+    Under delay, agents may also swing ever wider together. Agents with mass may speed up together.
+    """
+    parts = course.since(course.rounds[-1] / 2).parts(6)
+    least = 2 * max(course.spread[0], 10 * given.noise, 1e-9 * np.abs(course.mean[0]).max())
+
+    def grows(peaks: list[float], factor: float) -> bool:
+        return (
+            len(peaks) == 6 and bool((np.diff(peaks) > 0).all()) and peaks[-1] > max(least, factor * peaks[0])
+        )
+
+    together = [np.abs(part.mean - course.mean[0]).max() for part in parts]
+    return grows(together, 10) or (apart and grows([part.spread.max() for part in parts], 2.2))
 
 
 def _last_upset(course: Course, tolerance: float, changes: Sequence[int]) -> float:
@@ -136,6 +146,10 @@ def _is_steady(window: Course, given: Circumstances) -> bool:
 
 
 def _has_trend(window: Course) -> bool:
+    # An oscillation hides its trend in the scatter, but not from its peaks.
+    steps = np.diff(np.log([part.spread.max() for part in window.parts(8)]))
+    if len(steps) == 7 and abs(np.sign(steps).sum()) == 7 and abs(steps.sum()) > 0.1:
+        return True
     time = (window.rounds - window.rounds[0]) / np.ptp(window.rounds)
     size = np.log(np.maximum(window.spread / window.spread.max(), 1e-12))
     line = np.polyfit(time, size, 1)

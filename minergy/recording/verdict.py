@@ -88,9 +88,12 @@ class Verdict:
     def fields(self, *, failed: bool = False) -> dict[str, Any]:
         groups, graph, live = len(self.groups()), self._graph, self._live()
         dead = ~self._working() & live[graph.senders] & live[graph.receivers]
+        judged = self._outcome_fields(groups, failed)
         return {
-            **self.convergence.fields(self._plan.step, may_converge=groups == 1 and not failed),
-            **self._outcome_fields(groups, failed),
+            **self.convergence.fields(
+                self._plan.step, may_converge=judged["outcome"] not in (SPLIT, DIVERGED, None)
+            ),
+            **judged,
             "groups": groups,
             "dead_links": int(dead.sum()),
             "down_agents": [graph.names[agent] for agent in np.flatnonzero(~live)],
@@ -123,15 +126,17 @@ class Verdict:
         return lasting_links(self._plan, now) & (~self.silences.down | self.silences.resting(now))
 
 
-def before_the_run(scenario: CheckedScenario) -> tuple[float, int]:
-    """The tolerance that a run would be judged by, and the groups that its script would leave."""
-    verdict, plan = Verdict(scenario), scenario.plan
-    state = np.where(plan.agents.up[:, 0], plan.agents.state.T, np.nan)
-    verdict.convergence.add(np.zeros(1, np.int64), state[None])
-    groups = groups_of(
-        scenario.graph, lasting_links(plan, plan.rounds - 1), plan.agents.up[:, -1], scenario.counted
-    )
-    return verdict.convergence.tolerance or 0.0, len(groups)
+def tolerance_of(scenario: CheckedScenario) -> float:
+    """The one that a run would be judged by."""
+    convergence, agents = Verdict(scenario).convergence, scenario.plan.agents
+    convergence.add(np.zeros(1, np.int64), np.where(agents.up[:, 0], agents.state.T, np.nan)[None])
+    return convergence.tolerance or 0.0
+
+
+def groups_at_the_end(scenario: CheckedScenario, plan: Plan) -> int:
+    """As the script of `plan`, which is the scenario's or a variant of it, leaves them."""
+    working = lasting_links(plan, plan.rounds - 1)
+    return len(groups_of(scenario.graph, working, plan.agents.up[:, -1], scenario.counted))
 
 
 def circumstances_of(plan: Plan, had_plug_ins: bool = False) -> Circumstances:

@@ -21,7 +21,7 @@ def test_json_is_the_summary_and_the_only_thing_on_standard_output(here):
 
 def test_exit_statuses(here):
     command = ("simulate", write_scenario(here, ring(6, 5)), "--no-plot")
-    assert "Did not converge in 0.5 s" in cli(*command).stdout
+    assert "Still settling at 0.5 s" in cli(*command).stdout
     cli(*command, "--require-convergence", status=3)
     said = cli(*command, "--set", "protocol.name=laplacian", "--set", "protocol.gain=1e5", status=1).stderr
     assert "diverged; likely cause" in said
@@ -42,7 +42,7 @@ def test_the_demo_shows_progress_in_a_terminal_and_spares_an_edited_file(here):
         assert process.wait(60) == 0
     os.close(ours)
     assert b"of 2,000, spread" in shown
-    assert b"Converged at" in shown
+    assert b"Agreed after" in shown
     assert (here / "demo.toml").read_text() == "# mine"
     assert "[network]" in (here / "demo-2.toml").read_text()
 

@@ -17,14 +17,14 @@ from minergy.common.phrases import in_words, number
 from minergy.model.arrays import Floats
 from minergy.model.noise_size import typical_size, with_noise
 from minergy.model.plan import Plan
-from minergy.recording.verdict import before_the_run
+from minergy.recording.verdict import groups_at_the_end
 from minergy.scenario.checked import CheckedScenario
 from minergy.scenario.timing import DEFAULT_STEP
 
 TUNABLE = ("minimum-energy", "laplacian", "metropolis")
 _MOST_SIZE = 1_000  # entries of z; every try costs their cube
 _ROUNDS_PER_TIME_CONSTANT = 100
-_SEARCH_WORK = 8 * SIMULATION_WORK
+_SEARCH_WORK = 5 * SIMULATION_WORK
 _CORRECTIONS = 5
 _TOLERATED_GAP = 0.1  # between theory and simulation, beyond the interval
 
@@ -205,7 +205,7 @@ class _Tuner:
 
 def _plan_to_tune_for(scenario: CheckedScenario, notes: list[str]) -> Plan:
     plan = as_played(scenario.plan)
-    if before_the_run(scenario)[1] != 1:
+    if groups_at_the_end(scenario, plan) != 1:
         plan = without_events(plan)
         notes.append("the events leave the network split, so it is tuned as it is without them")
     if not typical_size(plan):
