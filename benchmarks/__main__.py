@@ -2,7 +2,17 @@
 
 import sys
 
-from benchmarks import chaos, clusters, commands, endurance, processes, profiling, real_links, simulator
+from benchmarks import (
+    answers,
+    chaos,
+    clusters,
+    commands,
+    endurance,
+    processes,
+    profiling,
+    real_links,
+    simulator,
+)
 from benchmarks.measuring import noting_steal
 
 BENCHMARKS = {
@@ -15,6 +25,7 @@ BENCHMARKS = {
     "scaling": simulator.scaling,
     "help": commands.help_text,
     "analysis": commands.analysis,
+    "answers": answers.answers,
     "flat": endurance.flat,
     "flat-cluster": clusters.flat,
     "alone": clusters.alone,

@@ -92,8 +92,9 @@ def judge(
     windows = [course.since(end - share * (end - start)) for share in _WINDOWS]
     windows = [window for window in windows if len(window) >= _FEWEST_SAMPLES]
     drift = _drift(windows[0]) if windows else None
+    moving = bool(windows) and _peaks_keep_moving(windows[0])
     for window in windows:
-        floor, steady = Floor.of(window.spread, tolerance), _is_steady(window, given)
+        floor, steady = Floor.of(window.spread, tolerance), not moving and _is_steady(window, given)
         if steady or floor.outcome == AGREED:
             level = floor.level(tolerance) if steady else tolerance
             settled = _settling_round(course, level, max(level, 1.25 * window.spread.max()))
@@ -145,11 +146,14 @@ def _is_steady(window: Course, given: Circumstances) -> bool:
     return not _has_trend(window)
 
 
-def _has_trend(window: Course) -> bool:
-    # An oscillation hides its trend in the scatter, but not from its peaks.
+def _peaks_keep_moving(window: Course) -> bool:
+    """An oscillation hides its trend in the scatter, and from any short window, but not from its peaks."""
     steps = np.diff(np.log([part.spread.max() for part in window.parts(8)]))
-    if len(steps) == 7 and abs(np.sign(steps).sum()) == 7 and abs(steps.sum()) > 0.1:
-        return True
+    one_way = len(steps) == 7 and abs(np.sign(steps).sum()) == 7 and abs(steps.sum()) > 0.1
+    return bool(one_way and abs(steps[-2:].sum()) > abs(steps[:2].sum()) / 2)
+
+
+def _has_trend(window: Course) -> bool:
     time = (window.rounds - window.rounds[0]) / np.ptp(window.rounds)
     size = np.log(np.maximum(window.spread / window.spread.max(), 1e-12))
     line = np.polyfit(time, size, 1)

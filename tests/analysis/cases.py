@@ -28,3 +28,31 @@ def karate(law, duration=60):
 def simulated(scenario: minergy.Scenario):
     """The verdict of a simulation that leaves no files."""
     return assess(checked_of(scenario))
+
+
+def gaussian(**deviations):
+    return {role: {"kind": "gaussian", "std": value} for role, value in deviations.items()}
+
+
+def taking_turns(seconds):
+    """Events that leave a path of three only one of its two edges in each second."""
+    return [
+        event
+        for at in range(seconds)
+        for event in ({"at": at, "heal": True}, {"at": at, "cut": [["1", "2" if at % 2 else "0"]]})
+    ]
+
+
+def lagging_plant(folder, rounds):
+    """An integrator that gets each control so many rounds late."""
+    (folder / "lagging.py").write_text(
+        "import minergy\n"
+        "class Lagging(minergy.Plant):\n"
+        "    defaults = {'rounds': 0}\n"
+        "    def start(self): self.x, self.waiting = self.initial, [0.0] * self.parameters['rounds']\n"
+        "    def sense(self): return self.x\n"
+        "    def actuate(self, u):\n"
+        "        self.waiting.append(u)\n"
+        "        self.x += self.step * self.waiting.pop(0)\n"
+    )
+    return {"name": "lagging:Lagging", "rounds": rounds}

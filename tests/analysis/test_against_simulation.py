@@ -120,11 +120,11 @@ def test_the_agreed_value_wanders():
     ("tables", "word"),
     [
         ({"links": {"loss": 0.5}}, "loss"),
-        ({"links": {"delay": 0.3}}, "delay"),
+        ({"links": {"delay": 0.4, "jitter": 0.1}}, "jitter"),
         ({"links": {"quantum": 0.01}}, "quantisation"),
         ({"links": {"trace": {"delays": [0.0, float("nan")]}}}, "trace"),
         ({"events": [{"at": 0, "kill": ["1"]}]}, "events"),
-        ({"noise": {"sensor": {"kind": "coloured", "std": 0.01, "tau": 1}}}, "coloured noise"),
+        ({"convergence": {"ignore": ["1"]}}, "ignoring"),
         ({"protocol": {"name": "laplacian", "decay": 0.01}}, "decay"),
         ({"protocol": {"name": "push-sum"}, "noise": white(link=1e-6)}, "noise"),
     ],
@@ -133,12 +133,50 @@ def test_what_theory_leaves_out_is_named_and_simulated(tables, word):
     predicted = predict(Scenario(**ring(4, 40, 0.4, **tables)))
     assert not predicted.exact
     assert any("leaves out" in note and word in note for note in predicted.notes)
-    assert predicted.simulated["runs"] == predicted.simulated["converged"] == 8
+    assert predicted.simulated["runs"] == predicted.simulated["converged"] == 16
+    assert predicted.sources["settling_time"] == "simulation" and predicted.outcome == "agreed"
 
 
 def test_estimates_include_the_loss():
-    predicted = predict(Scenario(**ring(5, 400, links={"loss": 0.7})))
-    assert predicted.simulated["settling_time"]["low"] > 1.5 * predicted.settling_time
+    """Two agents' gap shrinks by a tenth for each of their two messages that arrives."""
+    tables = {"protocol": {"name": "laplacian"}, "links": {"loss": 0.7}, "initial": {"state": [0, 1]}}
+    predicted = predict(Scenario({"graph": "path", "agents": 2}, **tables))
+    assert predicted.rate == approx(-(0.42 * np.log(0.9) + 0.09 * np.log(0.8)) / 0.1, rel=0.05)
+    low, high = predicted.intervals["consensus"][0]
+    assert 0.4 < low < 0.5 < high < 0.6
+
+
+def test_drift_offset_and_wander_by_simulation_are_those_of_theory():
+    noise = {**NOISE, "sensor": {"kind": "bias", "value": 2.0}}
+    scenario = Scenario(**WORKED_EXAMPLE, noise=noise)
+    exact, found = predict(scenario), predict(scenario.set({"links.loss": 1e-9}))
+    for name, error in {
+        "drift": 0.1,
+        "offset": 0.1,
+        "wander": 0.25,
+        "disagreement": 0.05,
+        "rate": 0.01,
+    }.items():
+        assert found.sources[name] == "simulation"
+        assert getattr(found, name) == approx(getattr(exact, name), rel=error)
+    assert found.floor == approx(exact.floor, rel=0.1, abs=0.02)
+
+
+def test_a_network_too_slow_to_simulate_gets_marked_approximations(monkeypatch):
+    scenario = Scenario(**ring(12, 10, noise=NOISE, links={"loss": 0.3}))
+    full = predict(scenario)
+    monkeypatch.setattr("minergy.analysis.prediction.SIMULATION_WORK", 1e6)
+    rough = predict(scenario)
+    assert (full.sources["disagreement"], rough.sources["disagreement"]) == ("simulation", "approximation")
+    assert (rough.rate, rough.disagreement) == approx((full.rate, full.disagreement), rel=0.15)
+
+
+def test_outliers_without_a_variance_leave_a_floor_but_no_disagreement():
+    spikes = {"kind": "outliers", "probability": 0.05, "scale": 1, "tail": 1.5}
+    scenario = Scenario(**ring(4, 20_000, noise={"link": spikes}))
+    predicted = predict(scenario)
+    assert predicted.disagreement is None and predicted.stable
+    assert predicted.floor["spread"] == approx(simulated(scenario)["floor"]["spread"], rel=0.15)
 
 
 def test_plug_ins_are_simulated_and_hardware_is_left_alone(here):
@@ -151,6 +189,7 @@ def test_plug_ins_are_simulated_and_hardware_is_left_alone(here):
         "    def start(self): raise RuntimeError('touched')\n"
     )
     repelled = predict(Scenario(**ring(3, 100, protocol={"name": "parts:Repel"})))
-    assert repelled.stable is False and repelled.rate is None and repelled.simulated["diverged"] == 8
+    assert repelled.stable is False and repelled.simulated["diverged"] == 8
+    assert repelled.rate == approx(-np.log(1 + 3 * 0.1) / 0.1, rel=0.01)
     driven = predict(Scenario(**ring(3, 100, plant={"name": "parts:Motor"})))
     assert driven.stable and not driven.exact and "hardware" in " ".join(driven.notes)

@@ -3,16 +3,16 @@
 import pytest
 from pytest import approx
 
-from minergy import Scenario, predict, simulate
+from minergy import Scenario, predict, simulate, tune
 from minergy.analysis.pre_run_check import pre_run_check
 from minergy.api.scenario import checked_of
 from minergy.outputs.summary_text import summary_lines
-from tests.analysis.cases import uneven_path
-from tests.support import WORKED_EXAMPLE, cli, ring, write_scenario
+from tests.analysis.cases import uneven_path, white
+from tests.support import NOISE, WORKED_EXAMPLE, cli, ring, write_scenario
 
 
 def checked(**tables):
-    return pre_run_check(checked_of(Scenario(**tables)).plan)
+    return pre_run_check(checked_of(Scenario(**tables)).plan)[0]
 
 
 def test_summary_sets_measured_beside_predicted():
@@ -28,9 +28,26 @@ def test_an_unstable_run_is_warned_of_before_it_diverges(here):
     assert said.index("warning: the scenario is predicted unstable") < said.index("the run diverged")
 
 
-def test_what_is_left_out_is_said():
-    predicted = checked(**ring(4, 10, links={"loss": 0.1, "delay": 0.1}))
-    assert not predicted["exact"] and predicted["notes"] == ["the prediction leaves out loss and delay"]
+def test_no_figure_is_given_that_is_known_to_be_off():
+    lossy = checked(**ring(4, 10, links={"loss": 0.1, "delay": 0.1}, noise=NOISE))
+    assert not lossy["exact"] and lossy["notes"][0].startswith("the prediction leaves out loss;")
+    assert [
+        key for key in ("rate", "consensus", "disagreement", "drift", "wander") if lossy[key] is not None
+    ] == []
+    tables = ring(4, 10, links={"delay": 0.1}, noise=NOISE)
+    assert checked(**tables)["disagreement"] == predict(Scenario(**tables)).disagreement
+
+
+def test_the_summary_says_what_tuning_would_gain():
+    scenario = Scenario(
+        {"graph": "star", "agents": 12}, time={"step": 0.1, "duration": 1}, noise=white(process=1)
+    )
+    summary = simulate(scenario).summary
+    gain = summary["predicted"]["tuning"]
+    assert f"minergy tune --rate {gain['rate']:.3g}" in "".join(summary_lines(summary))
+    tuned = tune(scenario, gain["rate"])
+    assert predict(scenario).disagreement / predict(tuned).disagreement >= gain["factor"] >= 2
+    assert simulate(tuned).summary["predicted"]["tuning"] is None
 
 
 @pytest.mark.parametrize(
@@ -54,5 +71,5 @@ def test_large_networks_are_checked_for_stability(tables, stable):
 def test_extreme_numbers_stop_neither_the_check_nor_the_default_length(weight, protocol):
     scenario = Scenario({"edges": [["a", "b", weight], ["b", "c"]]}, protocol=protocol)
     assert 100 <= scenario.rounds <= 20_000
-    assert pre_run_check(checked_of(scenario).plan)["stable"] is not False
+    assert pre_run_check(checked_of(scenario).plan)[0]["stable"] is not False
     assert predict(scenario.set({"time.duration": 10 * scenario.step})).groups == 1

@@ -131,7 +131,8 @@ def test_sparse_methods_agree_with_dense_ones(monkeypatch, law, factorising):
     found = predict(scenario)
     for one, other in ((found, dense), (found.continuous, dense.continuous)):
         assert [one.rate, *one.consensus, *one.drift] == approx([other.rate, *other.consensus, *other.drift])
-    assert found.disagreement is None and "not worked out" in found.notes[0]
+    assert (found.disagreement, found.offset) == approx((dense.disagreement, dense.offset), rel=1e-3)
+    assert found.sources["disagreement"] == ("theory" if factorising else "simulation")
 
 
 def test_a_large_ring_has_its_closed_form():

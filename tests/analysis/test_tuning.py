@@ -8,6 +8,7 @@ import pytest
 from pytest import approx
 
 from minergy import InputError, Scenario, load, predict, tune
+from minergy.analysis.tuning import search
 from tests.analysis.cases import karate, simulated, white
 from tests.support import cli, cli_json, ring, write_scenario
 
@@ -41,7 +42,7 @@ def test_an_unreachable_rate_names_the_best_reachable():
 
 
 def test_a_bare_graph_is_tuned_for_unit_noise_and_gets_a_step():
-    with pytest.warns(RuntimeWarning, match="no white noise"):
+    with pytest.warns(RuntimeWarning, match="has no noise"):
         tuned = tune(Scenario(nx.path_graph(3), protocol={"name": "laplacian"}), 20)
     assert tuned.step == 1e-4 and predict(tuned).rate >= 20 and simulated(tuned)["converged"]
 
@@ -68,3 +69,38 @@ def test_a_file_is_replaced_only_when_asked(here):
     assert scenario.read_text() == before
     assert "gain = 2.12" in cli("tune", scenario, "--rate", 1, "--out", scenario, "--overwrite").stdout
     assert "gain = 2.12" in scenario.read_text()
+
+
+@pytest.mark.parametrize(
+    ("links", "source"), [({"delay": 0.5}, "theory"), ({"loss": 0.7, "burst": 6}, "simulation")]
+)
+def test_delay_and_loss_are_counted_and_the_result_is_confirmed(here, links, source):
+    tables = ring(5, 60_000, protocol={"name": "laplacian", "gain": 0.1}, noise=white(sensor=0.1))
+    unaware = tune(Scenario(**tables), 0.3).set({"links": links})
+    said = cli_json(
+        "tune", write_scenario(here, {**tables, "links": links}), "--rate", 0.3, "--out", "t.toml"
+    )
+    assert predict(unaware).rate < 0.3 <= predict("t.toml").rate == approx(said["rate"], rel=1e-9)
+    assert said["rate"] < 0.35 and said["before"]["rate"] < 0.3 and said["source"] == source
+    measured = simulated(load("t.toml"))["steady"]["disagreement"]
+    assert [said["disagreement"], said["simulated"]["mean"]] == approx([measured] * 2, rel=0.1)
+
+
+@pytest.mark.parametrize("links", [{}, {"loss": 0.3}])
+def test_given_parameters_that_the_search_cannot_beat_are_kept(here, monkeypatch, links):
+    scenario = Scenario(**ring(4, 100, noise=white(sensor=1, process=0.1), links=links))
+    scenario = scenario.set({"protocol": {"G": 1000, "B": 0.5, "gain": 2}})
+    monkeypatch.setattr(search, "_FILTER_LIMITS", [(1.0, 1.2), (0.0, 0.2), (2.0, 2.2)])
+    monkeypatch.setattr(search, "_FILTER_STARTS", ((1.0,), (0.0,), (2.0,)))
+    with pytest.warns(RuntimeWarning, match="given parameters are kept"):
+        assert tune(scenario, 0.3).to_dict() == scenario.to_dict()
+
+
+def test_the_command_prints_before_and_after(here):
+    file = write_scenario(here, ring(4, 10, protocol={"name": "laplacian", "gain": 9}, noise=white(link=1)))
+    lines = cli("tune", file, "--rate", 1, "--out", "t.toml").stdout.splitlines()
+    assert [line.split()[:2] for line in lines[1:4]] == [
+        ["before", "unstable"],
+        ["after", "disagreement"],
+        ["simulated", "disagreement"],
+    ]
