@@ -4,7 +4,7 @@ import numpy as np
 
 from minergy.analysis.calibration.motion import moving_log_warnings
 from minergy.common.phrases import in_words, number
-from minergy.model.impairments import is_impaired, whole_rounds
+from minergy.model.impairments import is_impaired, longest_delay, whole_rounds
 from minergy.model.noise_size import sources_in_use
 from minergy.model.plan import Plan
 from minergy.scenario.checked import CheckedScenario
@@ -40,6 +40,8 @@ def step_cautions(plan: Plan) -> list[str]:
 
 def _delay_cautions(plan: Plan, played: Plan) -> list[str]:
     """Jitter and traces count by their mean."""
+    if not longest_delay(plan):
+        return []
     links, spots = plan.links, (np.arange(32) + 0.5) / 16 - 1
     asked, got = np.zeros((2, len(links.keys)))
     for trace, rows in links.trace:

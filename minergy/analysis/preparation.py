@@ -43,6 +43,5 @@ def _foresee(scenario: CheckedScenario, in_real_time: bool) -> tuple[dict[str, A
     played = as_played_in_real_time(scenario.plan) if in_real_time else replace(scenario.plan, realtime=False)
     predicted, warnings = pre_run_check(played, ignoring=not scenario.counted.all())
     if predicted:
-        one_group = len(scenario.graph.groups()) == 1
-        predicted["tuning"] = prospect(scenario, played) if predicted["stable"] and one_group else None
+        predicted["tuning"] = prospect(scenario, played) if predicted["stable"] else None
     return predicted, [*cautions(scenario, played), *warnings]

@@ -14,9 +14,10 @@ from minergy.model.impairments import longest_delay, whole_rounds
 from minergy.model.laws import BUILT_IN
 from minergy.model.noise_size import sources_in_use
 from minergy.model.plan import Plan
+from minergy.recording.verdict import groups_at_the_end
 from minergy.scenario.checked import CheckedScenario
 
-_MOST_AGENTS = 50
+_MOST_AGENTS = 40
 _MOST_BY_SPECTRA = 12
 _TRIES = 14
 _FILTER_START = (0.3, 0.0, 0.5)
@@ -27,6 +28,8 @@ _WORTH_SAYING = 2.0
 def prospect(scenario: CheckedScenario, plan: Plan) -> dict[str, float] | None:
     """The default parameters' `rate`, and the `factor` by which others lessen the disagreement at it."""
     if not (_is_quick(plan) and _has_default_parameters(plan) and scenario.counted.all()):
+        return None
+    if groups_at_the_end(scenario, plan) != 1:
         return None
     judge = partial(by_theory, quickly=True)
     try:

@@ -7,7 +7,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
 
 from minergy.analysis import spectrum
 from minergy.analysis.linear import linearise, mean_fates
@@ -123,6 +122,8 @@ class Search:
         tries: int = 200,
     ) -> tuple[float, Floats]:
         """By Nelder and Mead, since the rate has a corner wherever two modes cross."""
+        from scipy import optimize  # slow to load, and most runs never search
+
         simplex = np.vstack([start, start + stride * np.eye(len(start))])
         # Some directions among three are flat; on a line, two ends may be level with the best between them.
         width = math.inf if self._space.filtering else precision / 10
