@@ -17,20 +17,24 @@ def cautions(scenario: CheckedScenario, played: Plan) -> list[str]:
     """`played` is the scenario's plan with its delays as the back end will play them."""
     plan = scenario.plan
     chosen = step_cautions(plan) if scenario.spec.time.step is None else []
-    return [*_delay_cautions(plan, played), *chosen, *_push_sum_cautions(plan), *moving_log_warnings(plan)]
+    return [*_delay_cautions(plan, played), *chosen, *push_sum_cautions(plan), *moving_log_warnings(plan)]
 
 
-def step_cautions(plan: Plan) -> list[str]:
-    """For a step that the user did not give. They may count on the documented default, but on no other."""
-    roles = [
-        role
+def sized_per_sample(plan: Plan) -> str:
+    """The keys of the noise whose intensity depends on the step, in words."""
+    keys = [
+        f"noise.{role}"
         for role, source in sources_in_use(plan)
         if source["kind"] in ("uniform", "outliers", "recorded")
         or (source["kind"] == "gaussian" and source["std"])
     ]
-    if not roles or plan.step == DEFAULT_STEP:
+    return in_words(list(dict.fromkeys(keys))) if keys else ""
+
+
+def step_cautions(plan: Plan) -> list[str]:
+    """For a step that the user did not give. They may count on the documented default, but on no other."""
+    if plan.step == DEFAULT_STEP or not (keys := sized_per_sample(plan)):
         return []
-    keys = in_words([f"noise.{role}" for role in dict.fromkeys(roles)])
     return [
         f"time.step was chosen as {plan.step:g} s, not the usual {DEFAULT_STEP:g} s. The size of {keys} is "
         f"per sample, so that gives it {number(plan.step / DEFAULT_STEP, 3)} times the intensity; "
@@ -70,7 +74,7 @@ def _delay_cautions(plan: Plan, played: Plan) -> list[str]:
     ]
 
 
-def _push_sum_cautions(plan: Plan) -> list[str]:
+def push_sum_cautions(plan: Plan) -> list[str]:
     noisy = plan.links.quantum.any() or any(role == "link" for role, _ in sources_in_use(plan))
     if plan.protocol != "push-sum" or not (noisy and is_impaired(plan)):
         return []

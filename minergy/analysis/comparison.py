@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from minergy.analysis.cautions import cautions, step_cautions
+from minergy.analysis.cautions import cautions, sized_per_sample, step_cautions
 from minergy.analysis.trials import Outcome, Trial, summarise, trials_of
 from minergy.analysis.tuning import tuner
 from minergy.common import limits
@@ -132,4 +132,6 @@ def _on_one_clock(scenarios: list[CheckedScenario], note: Callable[[str], None])
         note(text)
     if len({one.plan.step for one in scenarios}) > 1:
         note("variants with different steps cannot share their noise")
+        if keys := sized_per_sample(scenarios[0].plan):
+            note(f"the size of {keys} is per sample, so a shorter step has less of it; give an intensity")
     return [one if one.spec.time.duration else one.changed({"time.duration": duration}) for one in scenarios]

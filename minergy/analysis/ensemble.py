@@ -16,7 +16,7 @@ from minergy.model.laws import plug_ins
 from minergy.model.plan import Choice, Plan
 from minergy.recording.convergence import DIVERGENCE, measure
 from minergy.recording.course import sampled
-from minergy.recording.verdict import Verdict
+from minergy.recording.verdict import Verdict, tolerance_of
 from minergy.scenario.checked import CheckedScenario
 from minergy.simulator.engine import scripted_blocks
 from minergy.simulator.one_by_one import without_hardware
@@ -86,8 +86,9 @@ def simulate_copies(
     spread, disagreement = np.full((2, len(rounds), copies), np.nan)
     mean = np.full((len(rounds), copies, plan.dimension), np.nan)
     verdicts = [Verdict(scenario) for _ in range(min(copies, judged))]
+    tolerance = tolerance_of(scenario)
     for verdict in verdicts:
-        verdict.convergence.rounds = plan.rounds
+        verdict.convergence.rounds, verdict.convergence.tolerance = plan.rounds, tolerance
     limit = DIVERGENCE * max(Verdict(scenario).convergence.scale, np.ptp(plan.agents.state, axis=0).max())
     offsets, summed, overflowed = np.zeros((plan.dimension, int(scenario.counted.sum()))), 0, False
     for columns, batch in _batches(without_hardware(plan), copies):

@@ -97,12 +97,15 @@ def estimate(scenario: CheckedScenario, plan: Plan, tolerance: float, work: floa
         return found
     if fading.values is not None and not plan.links.quantum.any():
         _take_value(found, scenario, fading.values)
-    if all(one.outcome == AGREED or (steady and one.outcome == AT_FLOOR) for one in measured):
+    settled = [one.outcome == AGREED or (steady and one.outcome == AT_FLOOR) for one in measured]
+    if np.mean(settled) >= (0.75 if steady else 1):
         found.take("settling_time", found.simulated["settling_time"])
     if steady:
         _take_floor(found, scenario, plan, ensemble, tolerance)
         if has_its_own_length(plan):
             found.outcome = Counter(one.outcome for one in measured).most_common(1)[0][0]
+            if found.outcome not in (AGREED, AT_FLOOR):
+                found.figures["floor"] = None
     return found
 
 
@@ -144,7 +147,8 @@ def steady_disagreement(ensemble: Ensemble, plan: Plan) -> Interval:
     values, weights = ensemble.disagreement[rows], np.gradient(ensemble.rounds * 1.0)[rows]
     count = min(len(values), math.ceil(_STRETCHES / ensemble.copies))
     stretches = zip(np.array_split(values, count), np.array_split(weights, count), strict=True)
-    return interval(np.concatenate([np.average(some, 0, weight) for some, weight in stretches]).tolist())
+    found = interval(np.concatenate([np.average(some, 0, weight) for some, weight in stretches]).tolist())
+    return found if found["low"] is None else {**found, "low": max(0.0, found["low"])}
 
 
 def _steady_rounds(plan: Plan, fading: Fading) -> float:

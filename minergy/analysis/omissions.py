@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
-from minergy.analysis.tones import sine_angle
 from minergy.model.impairments import whole_rounds
 from minergy.model.laws import BUILT_IN
-from minergy.model.noise_size import sources_in_use
+from minergy.model.noise_size import sine_angle, sources_in_use
 from minergy.model.plan import Plan
 
 SPREAD = frozenset({"floor", "settling_time"})

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from minergy.analysis.cautions import cautions
+from minergy.analysis.cautions import cautions, push_sum_cautions
 from minergy.analysis.estimates import Estimates, estimate
 from minergy.analysis.linear import unimpaired
 from minergy.analysis.omissions import EVERYTHING, SPREAD, Omissions, omissions, spoilt_by
@@ -81,16 +81,14 @@ class _Predictor:
         if figures.stable is False:
             self._notes.append(f"likely cause of the instability: {divergence_cause(plan)}")
         if (figures.settling_time or 0) > (duration := plan.rounds * plan.step):
-            self._notes.append(
-                f"a run of {number(duration)} s ends before it has settled; lengthen time.duration"
-            )
+            remedy = f"lengthen time.duration, at a time.step of {plan.step:g}"
+            self._notes.append(f"a run of {number(duration)} s ends before it has settled; {remedy}")
+        whole = self._sources.get("disagreement", THEORY) == THEORY
         return Prediction(
             **vars(figures),
             groups=self._groups,
             continuous=self._continuous(),
-            exact=not self._left_out
-            and self._sources.get("disagreement", THEORY) == THEORY
-            and APPROXIMATION not in self._sources.values(),
+            exact=whole and not self._left_out and APPROXIMATION not in self._sources.values(),
             simulated=found.simulated if found else None,
             notes=list(dict.fromkeys([*self._scenario.notes, *self._notes])),
             outcome=self._outcome(figures, found),
@@ -138,16 +136,15 @@ class _Predictor:
             runs, rounds = counted(found.copies, "run"), counted(found.simulated["rounds"], "round")
             self._notes.append(f"the simulation took {runs} of {rounds}; ± gives a 95% confidence interval")
         if self._figures.get("stable") and self._groups == 1:
-            self._fill_in(wanted - set(self._figures) - {"bound", "spectrum"})
+            self._fill_in(wanted - set(self._figures) - {"bound", "spectrum"}, found)
         if "heavy-tailed outliers" in self._left_out and self._figures.pop("disagreement", None):
             for kept in (self._sources, self._intervals):
                 del kept["disagreement"]
             self._notes.append(
                 "outliers with a tail of 2 or less leave no finite disagreement; go by the floor"
             )
-        if (ends := self._intervals.get("disagreement")) and ends[1] > (1 + _WIDE) * self._figures[
-            "disagreement"
-        ]:
+        ends = self._intervals.get("disagreement")
+        if ends and (ends[1] > (1 + _WIDE) * self._figures["disagreement"] or push_sum_cautions(plan)):
             self._notes.append("the disagreement is uncertain: rare spikes or slow swings make up much of it")
         if plan.realtime:
             self._notes.append(
@@ -156,10 +153,11 @@ class _Predictor:
         if plan.agents.has_hardware:
             self._notes.append("the hardware is left alone: ideal integrators stand in for it")
 
-    def _fill_in(self, missing: frozenset[str]) -> None:
+    def _fill_in(self, missing: frozenset[str], found: Estimates) -> None:
         if not missing - {"wander"}:
             return
-        if set(self._left_out) <= AVERAGED:
+        # With work to spare for several copies, what is missing is too erratic to be had, not too slow.
+        if set(self._left_out) <= AVERAGED and (found.copies == 1 or missing & {"rate", "consensus"}):
             self._by_theory(missing, APPROXIMATION)
             self._notes.append(
                 "the network is too slow or too large to simulate to the end, "

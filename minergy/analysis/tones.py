@@ -15,7 +15,7 @@ from minergy.analysis.spectrum import Complexes
 from minergy.model import draws
 from minergy.model.arrays import Floats, Integers
 from minergy.model.noise import Source, sine_phases, source_keys
-from minergy.model.noise_size import noise_by_role, sources_in_use
+from minergy.model.noise_size import noise_by_role, sine_angle, sources_in_use
 from minergy.model.plan import Choice, Plan
 
 
@@ -29,11 +29,6 @@ class Tones(NamedTuple):
 
 def repeats(source: Source) -> bool:
     return source["kind"] in ("sine", "recorded")
-
-
-def sine_angle(source: Source, step: float) -> float:
-    """Radians per round."""
-    return float(2 * math.pi * (source["frequency"] * step % 1))
 
 
 def longest_period(plan: Plan) -> float:

@@ -40,6 +40,18 @@ def size_of(source: Source, step: float) -> Size:
     return Size(0.0, std * std, math.inf if std else 0.0)
 
 
+def sine_angle(source: Source, step: float) -> float:
+    """Radians per round."""
+    return float(2 * math.pi * (source["frequency"] * step % 1))
+
+
+def has_constant_part(source: Source, step: float) -> bool:
+    """So has a sine that every round meets at the same phase, such as mains hum at a step of 0.1 s."""
+    if source["kind"] == "sine":
+        return abs(math.sin(sine_angle(source, step) / 2)) < 1e-9
+    return bool(size_of(source, step).mean)
+
+
 def is_white(source: Source) -> bool:
     return source["kind"] in ("gaussian", "uniform", "outliers")
 

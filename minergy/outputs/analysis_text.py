@@ -55,6 +55,8 @@ def _figure(prediction: dict[str, Any], key: str) -> str:
 
 
 def margin_in_words(ends: list[float] | None) -> str:
+    if ends and ends[0] == 0 < ends[1]:  # cut off at zero, so no longer even
+        return f" (0 to {number(ends[1], 2)})"
     margin = ends and (ends[1] - ends[0]) / 2
     return f" ± {float(number(margin, 2)):g}" if ends and margin and margin > 1e-9 * abs(ends[1]) else ""
 
@@ -111,7 +113,7 @@ def tuning_lines(tuning: dict[str, Any], asked: float) -> list[str]:
         rows.append(["simulated", f"disagreement {_interval(tuning['simulated'])}"])
     rows += [
         ["parameters", settings_in_words(tuning["parameters"])],
-        ["step", f"{tuning['step']:g} s"],
+        ["step", f"{tuning['step']:g} s, for all these figures"],
         ["file", tuning["file"]],
     ]
     reached = f"a decay rate of {number(tuning['rate'])} per second{mark}"

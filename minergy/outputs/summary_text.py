@@ -16,6 +16,8 @@ def verdict(summary: Summary) -> str:
         sentences = [f"{summary['status']} after {ended}"]
     else:
         sentences = [_outcome(summary, ended), _movement(summary)]
+        if (summary.get("predicted") or {}).get("stable") is False and summary["outcome"] != DIVERGED:
+            sentences.append("it is predicted to be unstable, and to diverge in a longer run")
     if summary["status"] in ("running", "interrupted"):
         sentences.insert(
             0, f"{'still running' if summary['status'] == 'running' else 'interrupted'} at {ended}"

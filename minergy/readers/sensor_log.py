@@ -21,6 +21,7 @@ from minergy.readers.traces.ping import is_ping
 _TIME_WORDS = {"time", "timestamp", "stamp", "datetime", "elapsed"}
 _TIME_NAMES = {"t", "ts", "date", "sec", "secs", "seconds", "millis", "micros"}
 _TIME_OF_DAY = re.compile(r"\d\d:\d\d:\d\d([.,]\d+)?")
+_DAY = 86_400
 _UNIX_TIMES = (9e8, 4e9)  # seconds, from 1998 to 2096
 _PLAY_IT_BACK = "a scenario plays measured delays back with links.trace"
 
@@ -163,6 +164,8 @@ def _seconds(table: Table, clocks: list[int], options: LogOptions) -> Floats | N
     else:
         stamps, unit = np.array([_instant(table, row, column) for row in range(len(table.rows))]), "s"
     timed = np.flatnonzero(~np.isnan(stamps))
+    if len(timed) and _TIME_OF_DAY.fullmatch(table.rows[timed[0]][column]):
+        stamps[timed[1:]] += _DAY * np.cumsum(np.diff(stamps[timed]) < -_DAY / 2)  # past midnight
     for row in timed[1:][np.diff(stamps[timed]) <= 0][:1]:
         raise InputError(
             f"{table.place(row, column)}: the time does not rise from the row before; keep one sensor's "

@@ -19,6 +19,8 @@ AGREED_SHARE = 0.95  # of the time, within the tolerance
 _FLOOR_MARGIN = 1.1
 _FEWEST_SAMPLES = 20
 _WINDOWS = (1 / 2, 1 / 4, 1 / 8)  # of the time since the last upset
+_FAR_ABOVE_NOISE = 30  # times its typical size
+_MANY_CROSSINGS = 40
 _SURE_DRIFT = 5.0  # standard errors
 
 
@@ -83,8 +85,8 @@ def judge(
     plain = Judgement(SETTLING) if within_from is None else Judgement(AGREED, within_from)
     if len(course) < _FEWEST_SAMPLES:
         return plain
-    if _runs_away(course, given, apart=within_from is None):
-        return Judgement(DIVERGED)
+    if growth := _growth(course, given, apart=within_from is None):
+        return Judgement(growth)
     if not given.disturbed:
         return plain
     start, end = _last_upset(course, tolerance, changes), course.rounds[-1]
@@ -97,28 +99,31 @@ def judge(
         floor, steady = Floor.of(window.spread, tolerance), not moving and _is_steady(window, given)
         if steady or floor.outcome == AGREED:
             level = floor.level(tolerance) if steady else tolerance
-            settled = _settling_round(course, level, max(level, 1.25 * window.spread.max()))
+            settled = _settling_round(course, level, max(level, 2 * window.spread.max()))
             if within_from is not None:  # which is exact, where the sample is coarse
                 settled = min(settled, within_from)
             return Judgement(floor.outcome, settled, floor if steady else None, drift)
     return replace(plain, drift=drift)
 
 
-def _runs_away(course: Course, given: Circumstances, *, apart: bool) -> bool:
-    """Without pause, faster than a bias could make it, and past anything that the scenario put in.
+def _growth(course: Course, given: Circumstances, *, apart: bool) -> str | None:
+    """The outcome, if something grows without pause, and faster than a bias could make it.
 
     Under delay, agents may also swing ever wider together. Agents with mass may speed up together.
     """
     parts = course.since(course.rounds[-1] / 2).parts(6)
-    least = 2 * max(course.spread[0], 10 * given.noise, 1e-9 * np.abs(course.mean[0]).max())
+    rounding = 1e-9 * max(course.spread[0], np.abs(course.mean).max())
+    put_in = 2 * max(course.spread[0], 10 * given.noise, 1e-9 * np.abs(course.mean[0]).max())
 
-    def grows(peaks: list[float], factor: float) -> bool:
-        return (
-            len(peaks) == 6 and bool((np.diff(peaks) > 0).all()) and peaks[-1] > max(least, factor * peaks[0])
-        )
+    def grows(peaks: list[float], factor: float, least: float) -> bool:
+        steadily = len(peaks) == 6 and bool((np.diff(peaks) > 0).all())
+        return steadily and peaks[-1] > max(least, factor * peaks[0])
 
-    together = [np.abs(part.mean - course.mean[0]).max() for part in parts]
-    return grows(together, 10) or (apart and grows([part.spread.max() for part in parts], 2.2))
+    spreads = [part.spread.max() for part in parts]
+    swings = [np.abs(part.mean - course.mean[0]).max() for part in parts]
+    if grows(swings, 10, put_in) or (apart and grows(spreads, 2.2, put_in)):
+        return DIVERGED
+    return SETTLING if grows(spreads, 2.2, rounding) else None
 
 
 def _last_upset(course: Course, tolerance: float, changes: Sequence[int]) -> float:
@@ -143,7 +148,16 @@ def _is_steady(window: Course, given: Circumstances) -> bool:
     pattern = window.pattern / spread.max()
     if not given.may_hold_offsets and np.sum(pattern.mean(axis=0) ** 2) > 0.9 * np.sum(pattern**2) / count:
         return False
-    return not _has_trend(window)
+    return not _has_trend(window) and (
+        float(np.median(spread)) < _FAR_ABOVE_NOISE * given.noise or _repeats(window)
+    )
+
+
+def _repeats(window: Course) -> bool:
+    """A few swings that noise cannot explain are ringing, unless each is as high as the last."""
+    peaks = [part.spread.max() for part in window.parts(3)]
+    crossings = np.count_nonzero(np.diff(window.spread > np.median(window.spread)))
+    return bool(crossings >= _MANY_CROSSINGS or np.ptp(peaks) <= 0.02 * max(peaks))
 
 
 def _peaks_keep_moving(window: Course) -> bool:
@@ -168,15 +182,16 @@ def _has_trend(window: Course) -> bool:
 
 
 def _settling_round(course: Course, level: float, beyond_noise: float) -> int:
-    """From where the spread is mostly under `level`, and no longer rings above `beyond_noise`."""
+    """The first at `level`, once the spread has stopped ringing above `beyond_noise`."""
     rounds, spread = course.rounds, course.spread
-    at = int(np.argmax(np.append(0.0, np.cumsum(np.where(spread[:-1] > level, 1.0, -1.0)))))
+    # From here on it is mostly under; a lone spike long after does not count.
+    at = int(np.argmax(np.append(0.0, np.cumsum(np.where(spread[:-1] > beyond_noise, 1.0, -1.0)))))
     while True:
+        at += int(np.argmax(spread[at:] <= level))
         reach = np.searchsorted(rounds, 2 * rounds[at] - rounds[0], side="right")
         if not (ringing := np.flatnonzero(spread[at + 1 : reach] > beyond_noise)).size:
             return int(rounds[at])
         at += 1 + int(ringing[-1])
-        at += int(np.argmax(spread[at:] <= level))
 
 
 def _drift(window: Course) -> Floats | None:

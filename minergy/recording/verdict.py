@@ -9,7 +9,7 @@ import numpy as np
 from minergy.model.arrays import Flags, Floats, Integers
 from minergy.model.laws import plug_ins
 from minergy.model.noise import gaussian_std
-from minergy.model.noise_size import size_of, sources_in_use, typical_size
+from minergy.model.noise_size import has_constant_part, sources_in_use, typical_size
 from minergy.model.plan import Plan
 from minergy.recording.blocks import Block, Steps
 from minergy.recording.connectivity import Outages, groups_of, lasting_links
@@ -128,8 +128,8 @@ class Verdict:
 
 def tolerance_of(scenario: CheckedScenario) -> float:
     """The one that a run would be judged by."""
-    convergence, agents = Verdict(scenario).convergence, scenario.plan.agents
-    convergence.add(np.zeros(1, np.int64), np.where(agents.up[:, 0], agents.state.T, np.nan)[None])
+    convergence = Verdict(scenario).convergence
+    convergence.add(np.zeros(1, np.int64), scenario.plan.agents.state.T[None])
     return convergence.tolerance or 0.0
 
 
@@ -141,7 +141,7 @@ def groups_at_the_end(scenario: CheckedScenario, plan: Plan) -> int:
 
 def circumstances_of(plan: Plan, had_plug_ins: bool = False) -> Circumstances:
     noise, unknown = typical_size(plan), had_plug_ins or bool(plug_ins(plan))
-    biased = any(size_of(source, plan.step).mean for _, source in sources_in_use(plan))
+    biased = any(has_constant_part(source, plan.step) for _, source in sources_in_use(plan))
     decays = plan.protocol in ("laplacian", "metropolis")
     return Circumstances(
         noise,

@@ -193,3 +193,10 @@ def test_plug_ins_are_simulated_and_hardware_is_left_alone(here):
     assert repelled.rate == approx(-np.log(1 + 3 * 0.1) / 0.1, rel=0.01)
     driven = predict(Scenario(**ring(3, 100, plant={"name": "parts:Motor"})))
     assert driven.stable and not driven.exact and "hardware" in " ".join(driven.notes)
+
+
+def test_a_late_joiner_counts_in_the_tolerance_as_it_does_in_a_run():
+    events = [{"at": 0, "kill": ["0"]}, {"at": 20, "restart": ["0"]}]
+    scenario = Scenario(**ring(4, 800, initial={"state": [50, 0, 1, 2]}, events=events))
+    predicted, run = predict(scenario), simulated(scenario)
+    assert (predicted.tolerance, predicted.settling_time) == approx((run["tolerance"], run["settling_time"]))

@@ -84,8 +84,9 @@ def test_noise_that_repeats_is_predicted_for_the_seeds_own_phases(law, share):
 def test_a_sine_that_the_rounds_see_as_constant_is_simulated():
     sine = {"kind": "sine", "amplitude": 1.0, "frequency": 10, "phase": "random"}
     scenario = Scenario(**ring(4, 1000, noise={"sensor": sine}))
-    predicted = predict(scenario)
-    assert predicted.disagreement == approx(simulated(scenario)["final"]["disagreement"], rel=0.01)
+    predicted, run = predict(scenario), simulated(scenario)
+    assert predicted.outcome == run["outcome"] and predicted.drift == approx(run["drift"], rel=0.01)
+    assert predicted.disagreement == approx(run["final"]["disagreement"], rel=0.01)
 
 
 def test_simulated_copies_keep_the_phases_of_the_seed():

@@ -95,9 +95,29 @@ def test_a_transient_is_not_taken_for_a_floor(tables):
     assert (run["outcome"], run["settling_time"], run["floor"]) == (SETTLING, None, None)
 
 
-def test_ringing_that_dies_slowly_is_not_taken_for_a_floor(here):
-    tables = ring(6, 2000, 0.02, protocol={"name": "laplacian"}, plant=lagging_plant(here, 19))
+@pytest.mark.parametrize("noise", [{}, gaussian(link=0.01)])
+@pytest.mark.parametrize(("lag", "rounds"), [(19, 300), (19, 2000), (20, 300), (20, 700)])
+def test_ringing_that_dies_or_grows_slowly_is_not_taken_for_a_floor(here, lag, rounds, noise):
+    tables = ring(
+        6, rounds, 0.02, protocol={"name": "laplacian"}, plant=lagging_plant(here, lag), noise=noise
+    )
     assert simulated(Scenario(**tables))["outcome"] == SETTLING
+
+
+def test_a_spread_that_grows_inside_the_tolerance_has_not_agreed():
+    tables = {
+        "protocol": {"name": "laplacian", "gain": 5.02},
+        "initial": {"state": [1.00001, 1, 0, -1, -1, 0]},
+    }
+    run = simulate(Scenario(**ring(6, 500, **tables)))
+    assert (run.outcome, run.converged) == (SETTLING, True) and "predicted to be unstable" in verdict(
+        run.summary
+    )
+
+
+def test_a_slow_swing_of_the_noise_does_not_put_off_the_settling():
+    run = simulate(Scenario({"graph": "path", "agents": 30}, noise=gaussian(sensor=0.3, link=0.3)))
+    assert run.settling_time == run.times[np.argmax(run.spread <= 1.1 * run.summary["floor"]["high"])]
 
 
 def test_wandering_is_not_called_drift():

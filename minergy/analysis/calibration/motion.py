@@ -3,6 +3,7 @@
 import numpy as np
 
 from minergy.model.arrays import Floats
+from minergy.model.noise_size import noise_by_role
 from minergy.model.plan import Plan
 
 _FEWEST_READINGS = 20
@@ -13,13 +14,8 @@ _FEWEST_RETURNS = 12
 
 def moving_log_warnings(plan: Plan) -> list[str]:
     """One warning for each role of noise that has such a log."""
-    roles = {
-        "process": plan.agents.process_noise,
-        "sensor": plan.agents.sensor_noise,
-        "link": plan.links.noise,
-    }
     warnings = []
-    for role, choice in roles.items():
+    for role, choice in noise_by_role(plan).items():
         logs = (
             source["values"] for sources, _ in choice for source in sources if source["kind"] == "recorded"
         )

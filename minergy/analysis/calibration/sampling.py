@@ -61,6 +61,11 @@ def usable_samples(log: SensorLog, notes: list[str], warnings: list[str]) -> Sam
         )
     if np.abs(readings).max() > 1e100 or np.ptp(readings) < 1e-100:
         raise InputError(f'{log.where}: the size of "{log.title}" is beyond 1e±100; use another unit')
+    if _wraps(readings):
+        raise InputError(
+            f'{log.where}: "{log.title}" leaps by a full turn, as an angle does where it wraps round; '
+            "unwrap it first, for example with numpy.unwrap"
+        )
     if np.mean(np.diff(readings) == 0) > 0.5:
         warnings.append(
             "most readings repeat the one before: the sensor is slower than the log, or its "
@@ -70,3 +75,14 @@ def usable_samples(log: SensorLog, notes: list[str], warnings: list[str]) -> Sam
         notes.append("the log has no times, which only white noise at rest can do without")
     truth = None if log.truth is None else log.truth[rows]
     return Samples(times, None if log.seconds is None else period, readings, truth)
+
+
+def _wraps(readings: Floats) -> bool:
+    """In degrees or radians: each move is either slight or all but a full turn."""
+    moves = np.abs(np.diff(readings))
+    return any(
+        np.ptp(readings) <= 1.001 * turn
+        and moves.max() > 0.9 * turn
+        and np.mean(np.minimum(moves, turn - moves)) < turn / 20
+        for turn in (360, 2 * np.pi)
+    )

@@ -23,6 +23,12 @@ MOVING, AT_REST = readings(600, [white(0.1)], 0.3), readings(600, [white(0.1)])
         ("time", ROWS // 20, {"period": PERIOD}, None),
         ("sample", ROWS, {"period": PERIOD}, None),
         ("date", [datetime(2025, 1, 31, 23, 59, 50) + timedelta(seconds=PERIOD * k) for k in ROWS], {}, None),
+        (
+            "time",
+            [f"{'23:59' if k < 200 else '00:00'}:{(50 + PERIOD * k) % 60:06.3f}" for k in ROWS],
+            {},
+            None,
+        ),
         ("Time", [f"12:00:{PERIOD * k:06.3f}" for k in ROWS], {}, None),
     ],
 )
@@ -48,6 +54,7 @@ def test_only_white_noise_at_rest_does_without_times(tmp_path):
         ((AT_REST[:20],), {}, "too short, with 20 readings"),
         ((np.full(600, 2.5),), {}, "constant at 2.5"),
         ((np.where(ROWS % 100 == 7, ROWS, 2.5),), {}, "shows no noise"),
+        (((AT_REST - AT_REST.mean()) % 360,), {}, "unwrap it"),
         ((0.1 * ROWS,), {}, "shows no noise"),
         ((np.where(ROWS % 5 < 3, np.nan, AT_REST),), {}, "full of gaps: 60%"),
         ((AT_REST, PERIOD * ROWS + 100 * (ROWS > 300)), {}, "full of gaps"),
