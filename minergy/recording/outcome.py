@@ -154,10 +154,11 @@ def _is_steady(window: Course, given: Circumstances) -> bool:
 
 
 def _repeats(window: Course) -> bool:
-    """A few swings that noise cannot explain are ringing, unless each is as high as the last."""
+    """A few swings that noise cannot explain are ringing, unless they are alike, or are spikes."""
     peaks = [part.spread.max() for part in window.parts(3)]
     crossings = np.count_nonzero(np.diff(window.spread > np.median(window.spread)))
-    return bool(crossings >= _MANY_CROSSINGS or np.ptp(peaks) <= 0.02 * max(peaks))
+    spiky = max(peaks) > 10 * np.median(window.spread)
+    return bool(spiky or crossings >= _MANY_CROSSINGS or np.ptp(peaks) <= 0.02 * max(peaks))
 
 
 def _peaks_keep_moving(window: Course) -> bool:
@@ -182,10 +183,10 @@ def _has_trend(window: Course) -> bool:
 
 
 def _settling_round(course: Course, level: float, beyond_noise: float) -> int:
-    """The first at `level`, once the spread has stopped ringing above `beyond_noise`."""
+    """From where the spread is mostly under `level`, and no longer rings above `beyond_noise`."""
     rounds, spread = course.rounds, course.spread
-    # From here on it is mostly under; a lone spike long after does not count.
-    at = int(np.argmax(np.append(0.0, np.cumsum(np.where(spread[:-1] > beyond_noise, 1.0, -1.0)))))
+    # Each sample above counts for a later time and each below against, so no lone dip or spike decides.
+    at = int(np.argmax(np.append(0.0, np.cumsum(np.where(spread[:-1] > level, 1.0, -1.0)))))
     while True:
         at += int(np.argmax(spread[at:] <= level))
         reach = np.searchsorted(rounds, 2 * rounds[at] - rounds[0], side="right")

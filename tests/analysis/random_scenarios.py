@@ -35,8 +35,10 @@ def random_scenario(seed):
     graph = nx.gnp_random_graph(agents, 0.2, seed=seed, directed=bool(random.integers(2)))
     nx.add_cycle(graph, range(agents))
     protocol, links = {"name": law}, {}
-    if law != "push-sum":  # some of the laplacian's and metropolis's are too high to be stable
+    if law != "push-sum":
         protocol["gain"] = float(random.uniform(0.3, {"metropolis": 1.7, "laplacian": 3.5}.get(law, 3)))
+    if law in ("laplacian", "metropolis") and seed % 3 == 2:  # around the edge of stability
+        protocol["gain"] *= 2.5
     if random.random() < 0.6:
         links["loss"] = float(random.choice([0.1, 0.3, 0.5, 0.7, 0.9]))
         if random.random() < 0.4:

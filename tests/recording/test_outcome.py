@@ -117,7 +117,8 @@ def test_a_spread_that_grows_inside_the_tolerance_has_not_agreed():
 
 def test_a_slow_swing_of_the_noise_does_not_put_off_the_settling():
     run = simulate(Scenario({"graph": "path", "agents": 30}, noise=gaussian(sensor=0.3, link=0.3)))
-    assert run.settling_time == run.times[np.argmax(run.spread <= 1.1 * run.summary["floor"]["high"])]
+    first = run.times[np.argmax(run.spread <= 1.1 * run.summary["floor"]["high"])]
+    assert first <= run.settling_time < first + 1 / run.summary["predicted"]["rate"]
 
 
 def test_wandering_is_not_called_drift():
