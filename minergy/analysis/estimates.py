@@ -63,13 +63,11 @@ def has_its_own_length(plan: Plan) -> bool:
 
 
 def fade(scenario: CheckedScenario, plan: Plan, work: float) -> Fading:
-    most = (
-        plan.rounds
-        if has_its_own_length(plan)
-        else 5 * plan.rounds
-        if _is_split(scenario, plan)
-        else math.inf
-    )
+    most = math.inf
+    if has_its_own_length(plan):
+        most = plan.rounds
+    elif _is_split(scenario, plan):
+        most = 5 * plan.rounds
     return watch_fading(scenario, plan, work / 2, most)
 
 
@@ -200,12 +198,11 @@ def _take_floor(
     spread, mean = ensemble.spread[rows], ensemble.mean[rows]
     if any(verdict["groups"] != 1 for verdict in ensemble.verdicts):
         return
+    found.figures |= {"disagreement": 0.0, "offset": 0.0, "floor": None}
     if not given.noise and (not given.disturbed or np.nanmax(spread[-1]) < 1e-6 * tolerance):
-        found.figures |= {"disagreement": 0.0, "offset": 0.0, "floor": None}
         if not given.disturbed:
             found.figures |= {"drift": [0.0] * plan.dimension, "wander": 0.0}
         return
-    found.figures |= {"disagreement": 0.0, "offset": 0.0, "floor": None}
     if not _is_residue(ensemble):
         found.simulated["disagreement"] = steady_disagreement(ensemble, plan)
         found.take("disagreement", found.simulated["disagreement"])
