@@ -1,34 +1,49 @@
 """Scenarios from Python values and from files."""
 
 import os
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from minergy.analysis import preparation
+from minergy.common.errors import InputError
+from minergy.readers.graphs.matrix import WHICH_WAY
+from minergy.readers.graphs.objects import given_network, is_network_object
 from minergy.scenario import storing
 from minergy.scenario.checked import CheckedScenario, PathLike
 from minergy.scenario.nested_keys import plain
-from minergy.scenario.network import from_networkx
+from minergy.scenario.network_schema import names_its_source
 
 
 class Scenario:
     """A checked scenario. It never changes; `set` gives another.
 
-    `network` is a networkx graph, the path of a graph file, or the `[network]` table. Each other keyword is a
-    key or table of a scenario file, such as `seed=3` or `time={"step": 0.01}`. Paths count from the working
-    folder. Bad input raises InputError.
+    `network` is a networkx graph, an adjacency matrix or Laplacian (numpy, scipy or pandas), a DataFrame of
+    edges, the path of a graph file, or the `[network]` table. In that table, `data` may give any of these
+    objects in place of `file`. Each other keyword is a key or table of a scenario file, such as `seed=3` or
+    `time={"step": 0.01}`. Paths count from the working folder. Bad input raises InputError.
     """
 
     def __init__(self, network: Any, **tables: Any) -> None:
-        graph = None
+        given = None
         if isinstance(network, str | os.PathLike):
             network = {"file": network}
-        elif hasattr(network, "is_directed"):
-            graph, network = from_networkx(network), None
+        elif is_network_object(network):
+            given, network = given_network(network), None
+        elif isinstance(network, Mapping) and "data" in network:
+            network = dict(network)
+            given = given_network(network.pop("data"))
+            if names_its_source(network):
+                raise InputError("network: data takes the place of graph, edges and file; give only one")
         self._checked = CheckedScenario(
-            plain({"network": network, **tables}), Path.cwd(), "scenario", graph, preparation.settling
+            plain({"network": network, **tables}), Path.cwd(), "scenario", None, preparation.settling, given
         )
+        for note in self._checked.graph.notes if given else ():
+            # A program sees no notes, and the other convention reverses every link.
+            if WHICH_WAY in note:
+                how = f'give that key as in Scenario({{"data": matrix, "{WHICH_WAY}": ...}})'
+                warnings.warn(f"{note}; {how}", RuntimeWarning, stacklevel=2)
 
     @property
     def names(self) -> list[str]:
@@ -43,17 +58,22 @@ class Scenario:
     def rounds(self) -> int:
         return self._checked.plan.rounds
 
+    @property
+    def notes(self) -> list[str]:
+        """What was merged, dropped, skipped or inferred in reading it."""
+        return list(dict.fromkeys(self._checked.notes))
+
     def set(self, changes: Mapping[str, Any]) -> "Scenario":
         """A copy with dotted keys changed, as by `--set`: `{"time.step": 0.1}`. None removes a key."""
         return scenario_of(self._checked.changed(changes))
 
     def to_dict(self) -> dict[str, Any]:
-        """Its tables as they were given. A networkx graph is not among them."""
+        """Its tables as they were given. A network that is a Python object is not among them."""
         tables: dict[str, Any] = plain(self._checked.tables)
         return tables
 
     def save(self, path: PathLike) -> None:
-        """Write it as a TOML file. A networkx graph goes into a file beside that one."""
+        """Write it as a TOML file. A network that is a Python object goes into a file beside that one."""
         storing.save(self._checked, Path(path))
 
     def __repr__(self) -> str:

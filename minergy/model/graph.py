@@ -30,6 +30,8 @@ class Graph:
     """Where to draw each agent, shape (agents, 2), if the source says."""
     notes: list[str] = field(default_factory=list)
     """What was merged, dropped, skipped or inferred on the way in."""
+    units: dict[str, str] = field(default_factory=dict)
+    """For the attributes that have one: a unit of time, or "%"."""
 
     @property
     def agents(self) -> int:
@@ -82,6 +84,7 @@ class Graph:
                 for name, values in self.attributes.items()
             },
             "positions": None if self.positions is None else self.positions.tolist(),
+            **({"units": self.units} if self.units else {}),
         }
 
 

@@ -9,13 +9,19 @@ from minergy.common import limits
 from minergy.common.errors import InputError
 from minergy.common.phrases import counted, listing, on_lines, suggest
 from minergy.model.arrays import Floats
+from minergy.readers.column_names import name_key
+from minergy.readers.files import read_bytes
 from minergy.readers.numbers import parse_number
+from minergy.readers.playback import describe_readings, describe_trace
 from minergy.readers.tables.cells import plain_spaces
 from minergy.readers.tables.schema import TableFile
-from minergy.readers.tables.table import Table, name_key, read_table
-from minergy.readers.text import read_text
-from minergy.readers.traces.delays import PER_SECOND, delays_from_table, is_trace_column
-from minergy.readers.traces.ping import is_ping, read_ping
+from minergy.readers.tables.source import open_table
+from minergy.readers.tables.table import Table, read_table
+from minergy.readers.traces.columns import is_trace_column
+from minergy.readers.traces.delays import delays_from_table
+from minergy.readers.traces.losses import with_empty_cells
+from minergy.readers.traces.ping import ping_text, read_ping
+from minergy.readers.units import PER_SECOND
 
 Reading = tuple[Floats, list[str]]
 
@@ -26,7 +32,7 @@ _COUNTER = re.compile(r"|index|time|timestamp|t|sample|n|k|step|round")
 
 def read_agent_values(spec: TableFile, folder: Path, names: list[str]) -> Reading:
     """Shape (agents, dimension), from a table by agent name or from bare values in agent order."""
-    text, notes = read_text(folder / spec.file, spec.encoding)
+    text, spec, notes = open_table(folder / spec.file, spec)
     index = {plain_spaces(name).strip(): number for number, name in enumerate(names)}
 
     def score(cells: list[str]) -> int:
@@ -56,7 +62,7 @@ def read_agent_values(spec: TableFile, folder: Path, names: list[str]) -> Readin
 
 def read_series(spec: TableFile, folder: Path, column: str | None) -> Reading:
     """The finite values of one column, in order."""
-    text, notes = read_text(folder / spec.file, spec.encoding)
+    text, spec, notes = open_table(folder / spec.file, spec)
     table = read_table(
         text, str(folder / spec.file), spec, lambda cells: _asked(cells, column), one_column=True
     )
@@ -70,27 +76,31 @@ def read_series(spec: TableFile, folder: Path, column: str | None) -> Reading:
     if missing.any():
         lines = on_lines([table.lines[row] for row in np.flatnonzero(missing)[:4]])
         table.notes.append(f"skipped {counted(int(missing.sum()), 'row')} with no value ({lines})")
-    return numbers.values[~missing], notes + table.notes
+    return numbers.values[~missing], [*notes, *table.notes, describe_readings(spec.file, numbers.values)]
 
 
 def read_delays(spec: TableFile, folder: Path, column: str | None, unit: str | None) -> Reading:
     """Seconds as the file has them, one for each message sent, NaN for a lost one."""
-    text, notes = read_text(folder / spec.file, spec.encoding)
-    where = str(folder / spec.file)
+    path = folder / spec.file
+    data, where = read_bytes(path), str(path)
     if unit is not None and unit not in PER_SECOND:
         raise InputError(f'{where}: unknown unit "{unit}"; {suggest(unit, PER_SECOND)}')
-    if is_ping(text):
-        keys = {"column": column, "unit": None if unit == "ms" else unit, **dict(spec)}
-        for key, value in keys.items():
-            if value is not None and key not in ("file", "encoding"):
-                raise InputError(f"{where}: {key} is for tables and has no effect on ping output; remove it")
-        return read_ping(text, where, notes), notes
 
     def score(cells: list[str]) -> int:
         return _asked(cells, column) + sum(map(is_trace_column, cells))
 
-    table = read_table(text, where, spec, score, one_column=True)
-    return delays_from_table(table, column, unit), notes + table.notes
+    notes: list[str] = []
+    if (text := ping_text(data, path, spec.encoding)) is not None:
+        for key, value in {"unit": None if unit == "ms" else unit, **dict(spec)}.items():
+            if value is not None and key not in ("file", "encoding"):
+                raise InputError(f"{where}: {key} is for tables and has no effect on ping output; remove it")
+        delays = read_ping(text, where, column, notes)
+    else:
+        text, spec, notes = open_table(path, spec, data)
+        table = with_empty_cells(read_table(text, where, spec, score, one_column=True), text)
+        delays = delays_from_table(table, column, unit)
+        notes += table.notes
+    return delays, [*notes, describe_trace(spec.file, delays)]
 
 
 def _asked(cells: list[str], column: str | None) -> int:

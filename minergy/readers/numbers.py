@@ -31,6 +31,8 @@ class Numbers:
     """The message for the first cell that holds other text, or an infinity."""
     marker: str | None = None
     """The message for the first cell that says it has no value, such as NaN or n/a."""
+    unit: str | None = None
+    """For an attribute of links: the unit of time, or "%", that the values are in."""
 
     def checked(self, remedy: str) -> Floats:
         """The values, NaN only where the cell is empty."""

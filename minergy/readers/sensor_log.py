@@ -11,12 +11,15 @@ import numpy as np
 from minergy.common.errors import InputError
 from minergy.common.phrases import listing, suggest
 from minergy.model.arrays import Floats
+from minergy.readers.column_names import name_key, name_words
+from minergy.readers.files import read_bytes
 from minergy.readers.numbers import says_no_value
 from minergy.readers.tables.schema import TableKeys
-from minergy.readers.tables.table import Table, name_key, name_words, read_table
-from minergy.readers.text import read_text
-from minergy.readers.traces.delays import PER_SECOND, is_trace_column, unit_of
-from minergy.readers.traces.ping import is_ping
+from minergy.readers.tables.source import open_table
+from minergy.readers.tables.table import Table, read_table
+from minergy.readers.traces.columns import is_trace_column
+from minergy.readers.traces.ping import ping_text
+from minergy.readers.units import PER_SECOND, unit_of
 
 _TIME_WORDS = {"time", "timestamp", "stamp", "datetime", "elapsed"}
 _TIME_NAMES = {"t", "ts", "date", "sec", "secs", "seconds", "millis", "micros"}
@@ -54,12 +57,13 @@ class SensorLog:
 
 def read_sensor_log(path: Path, options: LogOptions) -> SensorLog:
     _check(options)
-    text, notes = read_text(path, options.table.encoding)
-    if is_ping(text):
+    data = read_bytes(path)
+    if ping_text(data, path, options.table.encoding) is not None:
         raise InputError(
             f"{path}: is the output of ping, which needs no calibrating; {_PLAY_IT_BACK}, "
             f"as in --set links.trace={path}"
         )
+    text, keys, notes = open_table(path, options.table, data)
     asked = {
         name_key(name) for name in (options.column, options.time, options.truth) if isinstance(name, str)
     }
@@ -67,7 +71,7 @@ def read_sensor_log(path: Path, options: LogOptions) -> SensorLog:
     def score(cells: list[str]) -> int:
         return sum(name_key(cell) in asked or _is_time(cell) for cell in cells)
 
-    table = read_table(text, str(path), options.table, score, one_column=True)
+    table = read_table(text, str(path), keys, score, one_column=True)
     clocks = _time_columns(table, options.time)
     reference = table.named(options.truth) if isinstance(options.truth, str) else None
     column = table.named(options.column) if options.column else _only_readings(table, [*clocks, reference])

@@ -1,16 +1,12 @@
 """The one decoder: a file's bytes to text."""
 
 import codecs
-import gzip
 import re
-import stat
 import unicodedata
-import zlib
 from pathlib import Path
 
-from minergy.common import limits
 from minergy.common.errors import InputError
-from minergy.common.phrases import suggest
+from minergy.readers.files import ZIP_MARK, read_bytes
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
 _MARKS = {
@@ -20,13 +16,17 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_PICKLE = "a pickle, which could run code and is not loaded; save the data as CSV, or with numpy.save"
 _NOT_TEXT = {
-    b"PK\x03\x04": "a workbook or a zip archive; save the sheet as CSV, or unpack it",
-    b"\xd0\xcf\x11\xe0": "an Office document; save the sheet as CSV",
+    ZIP_MARK: "a zip archive, or a workbook where none is read; unpack it, or save a table as .xlsx or CSV",
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Office document; save the sheet as .xlsx or CSV",
+    b"\x89HDF": "an HDF5 file; save the data as CSV",
     b"%PDF-": "a PDF; export the data as CSV",
-    b"\x93NUMPY": "a NumPy array; save it with numpy.savetxt",
+    b"\x93NUMPY": "a NumPy array, which is read only as a network; save it with numpy.savetxt",
+    b"\x80\x04\x95": _PICKLE,
+    b"\x80\x05\x95": _PICKLE,
     b"version https://git-lfs": "a Git LFS pointer; fetch the file with git lfs pull",
-    b"MATLAB 5": "a MAT file; save the matrix with writematrix",
+    b"MATLAB 5": "a MAT file, which is read only as a network; save the matrix with writematrix",
 }
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding=["']([\w.-]+)""")
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
@@ -38,7 +38,10 @@ _REMEDY = 'save the file as UTF-8, or name its code page, such as encoding = "cp
 
 def read_text(path: Path, encoding: str | None = None) -> tuple[str, list[str]]:
     """The file's text with `\\n` line ends and composed accents, and notes on what was inferred."""
-    data = _read_bytes(path)
+    return decode(read_bytes(path), path, encoding)
+
+
+def decode(data: bytes, path: Path, encoding: str | None) -> tuple[str, list[str]]:
     notes: list[str] = []
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     encoding = marked or encoding or _unmarked_utf16(data)
@@ -68,45 +71,6 @@ def _composed(text: str) -> str:
 def _unix_lines(text: str) -> str:
     # Python's csv module, writing to a text file on Windows, ends lines with CR CR LF.
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _read_bytes(path: Path) -> bytes:
-    try:
-        status = path.stat()
-        if not stat.S_ISREG(status.st_mode):
-            kind = "a folder" if stat.S_ISDIR(status.st_mode) else "a device or a pipe"
-            raise InputError(f"{path}: this is {kind}; give the path of a file")
-        limits.refuse_above(limits.FILE_BYTES, status.st_size, "bytes", str(path), "use a smaller file")
-        data = path.read_bytes()
-    except FileNotFoundError:
-        raise InputError(f"{path}: no such file; {_missing_file_remedy(path)}") from None
-    except InputError:
-        raise
-    except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise InputError(f"{path}: cannot be read ({cause}); check the path and its permissions") from None
-    return _unpack(path) if data.startswith(b"\x1f\x8b") else data
-
-
-def _missing_file_remedy(path: Path) -> str:
-    if re.search(r"[\x00-\x1f\\]", str(path)):
-        return "write the path with forward slashes"
-    try:
-        beside = sorted(entry.name for entry in path.parent.iterdir())
-    except OSError:
-        beside = []
-    nearest = suggest(path.name, beside)
-    return nearest if nearest.endswith("?") else "check the path"
-
-
-def _unpack(path: Path) -> bytes:
-    try:
-        with gzip.open(path) as packed:
-            data = packed.read(limits.FILE_BYTES + 1)
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"{path}: the gzip file is damaged ({error}); fetch it again") from None
-    limits.refuse_above(limits.FILE_BYTES, len(data), "bytes or more", str(path), "use a smaller file")
-    return data
 
 
 def _refuse_binary(data: bytes, path: Path) -> None:

@@ -15,13 +15,15 @@ from minergy.model.graph import Graph
 from minergy.model.impairments import longest_delay
 from minergy.model.laws import BUILT_IN, message_width
 from minergy.model.plan import Plan
+from minergy.readers.graphs.objects import GivenNetwork
 from minergy.readers.text import read_text
 from minergy.readers.toml import parse_toml
 from minergy.scenario.events import Event, with_events
 from minergy.scenario.inlining import inline_files
 from minergy.scenario.lookup import find_agents
 from minergy.scenario.nested_keys import Tables, changed
-from minergy.scenario.network import build_network
+from minergy.scenario.network import build_network, qualities_of
+from minergy.scenario.network_schema import names_its_source
 from minergy.scenario.resolve import draft_plan
 from minergy.scenario.schema import ProtocolSpec
 from minergy.scenario.timing import Settling, with_timing
@@ -42,18 +44,18 @@ class CheckedScenario:
         source: str,
         graph: Graph | None = None,
         settling: Settling | None = None,
+        given: GivenNetwork | None = None,
     ) -> None:
-        """`graph` stands in for the `[network]` table, or saves reading it again.
+        """`graph` saves building the network again. `given` is a network from Python, in place of a file.
 
         Without `settling`, only a scenario that gives its duration has a plan.
         """
-        self._settling = settling
+        self._settling, self.given = settling, given
         self.tables, self.folder, self.source = tables, folder, source
         with _blaming(self.source):
-            # The schema wants a network; a graph from Python has no table to offer.
-            network = {"network": {"graph": "path", "agents": 1}} if graph else {}
+            network = _network_for_schema(tables, given, built=graph is not None)
             spec = validate({**tables, **network})
-            self.graph = graph or build_network(spec.network, folder, spec.seed)
+            self.graph = graph or build_network(spec.network, folder, spec.seed, qualities_of(spec), given)
             self.inlined, said = inline_files(tables, folder, self.graph.names)
             self.spec = spec if self.inlined == tables else validate({**self.inlined, **network})
             self.notes = [*self.graph.notes, *said]
@@ -108,14 +110,25 @@ class CheckedScenario:
         """A copy with each dotted key set; None removes one."""
         if not changes:
             return self
+        network = self.tables.get("network")
         with _blaming(self.source):
             tables = _with_changes(self.tables, changes)
-        network = self.tables.get("network")
-        reseeded = "graph" in (network or {}) and tables.get("seed") != self.tables.get("seed")
-        same_graph = tables.get("network") == network and not reseeded
-        return CheckedScenario(
-            tables, self.folder, self.source, self.graph if same_graph else None, self._settling
-        )
+            reseeded = "graph" in (network or {}) and tables.get("seed") != self.tables.get("seed")
+            same_graph = tables.get("network") == network and not reseeded
+            if same_graph and self.graph.attributes:
+                spec = validate({**tables, **_network_for_schema(tables, self.given, built=True)})
+                same_graph = qualities_of(spec) == qualities_of(self.spec)
+        graph = self.graph if same_graph else None
+        given = None if names_its_source(tables.get("network")) else self.given
+        return CheckedScenario(tables, self.folder, self.source, graph, self._settling, given)
+
+
+def _network_for_schema(tables: Tables, given: GivenNetwork | None, built: bool) -> Tables:
+    """The schema wants a source for the network, also where that is built or comes from Python."""
+    if built:
+        return {"network": {"graph": "path", "agents": 1}}
+    keys = tables.get("network", {})
+    return {"network": {**keys, "file": given.where}} if given and isinstance(keys, dict) else {}
 
 
 def _with_changes(tables: Tables, changes: Mapping[str, Any]) -> Tables:
@@ -162,7 +175,7 @@ def load_graph(path: Path, changes: Mapping[str, Any]) -> Graph:
     file, tables, _ = _read(path)
     with _blaming(str(file)):
         spec = validate(changed(tables, changes))
-        return build_network(spec.network, file.parent, spec.seed)
+        return build_network(spec.network, file.parent, spec.seed, qualities_of(spec))
 
 
 def _read(file: Path) -> tuple[Path, Tables, list[str]]:

@@ -1,18 +1,22 @@
 """Replaces each data file that a scenario names by its values, so that the scenario stands alone."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from minergy.common.errors import InputError
+from minergy.readers.playback import describe_readings, describe_trace
 from minergy.readers.tables.schema import TableFile
-from minergy.scenario.nested_keys import Tables, changed, file_references, plain
+from minergy.scenario.nested_keys import Tables, changed, file_references, inner_tables, plain
 
 
 def inline_files(tables: Tables, folder: Path, names: list[str]) -> tuple[Tables, list[str]]:
     """The scenario with no file but its network's, and the readers' notes."""
     tables = plain(tables)
     values: dict[str, Any] = {}
-    notes: list[str] = []
+    notes = list(_given_in_place(tables))
     for key, reference in file_references(tables):
         if key != "network":
             try:
@@ -21,6 +25,15 @@ def inline_files(tables: Tables, folder: Path, names: list[str]) -> tuple[Tables
                 raise InputError(f"{key}: {error}") from None
             notes += said
     return changed(tables, values) if values else tables, list(dict.fromkeys(notes))
+
+
+def _given_in_place(tables: Tables) -> Iterator[str]:
+    """The line that a reader gives for a file, as for the copy of a scenario in a run's folder."""
+    for key, table in inner_tables(tables):
+        if key.endswith(".trace") and "delays" in table:
+            yield describe_trace(key, np.array(table["delays"], np.float64))
+        elif table.get("kind") == "recorded" and "values" in table:
+            yield describe_readings(key, np.array(table["values"], np.float64))
 
 
 def _read(key: str, reference: Tables, folder: Path, names: list[str]) -> tuple[Any, list[str]]:

@@ -74,18 +74,18 @@ def _place(holder: Any, part: str, key: str) -> Any:
 
 def file_references(tables: Tables) -> Iterator[tuple[str, Tables]]:
     """Each table of a valid scenario that names a file, with its dotted key."""
+    return ((key, table) for key, table in inner_tables(tables) if "file" in table)
 
-    def search(key: str, value: Any) -> Iterator[tuple[str, Tables]]:
-        if isinstance(value, list) and value and isinstance(value[0], dict):
-            for at, item in enumerate(value):
-                yield from search(f"{key}{at}.", item)
-        elif isinstance(value, dict) and "file" in value:
-            yield key.rstrip("."), value
-        elif isinstance(value, dict):
-            if isinstance(value.get("trace"), str):
-                value["trace"] = {"file": value["trace"]}
-            for name, item in value.items():
-                if name not in ("protocol", "plant"):  # a plug-in's keys mean what it likes
-                    yield from search(f"{key}{name}.", item)
 
-    return search("", tables)
+def inner_tables(value: Any, key: str = "") -> Iterator[tuple[str, Tables]]:
+    """Each table of a valid scenario with its dotted key. A trace that is only a path becomes one."""
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        for at, item in enumerate(value):
+            yield from inner_tables(item, f"{key}{at}.")
+    elif isinstance(value, dict):
+        yield key.rstrip("."), value
+        if isinstance(value.get("trace"), str):
+            value["trace"] = {"file": value["trace"]}
+        for name, item in value.items():
+            if name not in ("protocol", "plant"):  # a plug-in's keys mean what it likes
+                yield from inner_tables(item, f"{key}{name}.")

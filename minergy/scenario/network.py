@@ -1,38 +1,44 @@
-"""Build the graph that a `[network]` table or a networkx graph describes."""
+"""Build the graph that a `[network]` table or a Python object describes."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from minergy.common.errors import InputError
 from minergy.model.graph import Graph
-from minergy.readers.graphs.draft import Draft, finish, index_ends
+from minergy.readers.graphs.draft import AS_NAMED, LINK_QUALITIES, Draft, Qualities, finish, index_ends
 from minergy.readers.graphs.formats import read_graph
-from minergy.readers.graphs.records import draft_from_records, edges_of
+from minergy.readers.graphs.objects import GivenNetwork
 from minergy.readers.numbers import Numbers
 from minergy.scenario.graph_generators import WHERE, generate
 from minergy.scenario.network_schema import Edge, NetworkSpec
+from minergy.scenario.schema import LinksSpec, ScenarioSpec
 
 
-def build_network(spec: NetworkSpec, folder: Path, seed: int) -> Graph:
-    """Paths are relative to `folder`. Raises `InputError`."""
+def build_network(
+    spec: NetworkSpec,
+    folder: Path,
+    seed: int,
+    qualities: Qualities = AS_NAMED,
+    given: GivenNetwork | None = None,
+) -> Graph:
+    """Paths are relative to `folder`, and `given` takes the place of the file. Raises `InputError`."""
+    if given is not None:
+        return finish(given.read(spec), given.where, spec.directed, spec.weight, qualities)
     if spec.file is not None:
-        return read_graph(folder / spec.file, spec)
+        return read_graph(folder / spec.file, spec, qualities)
     draft = generate(spec, seed) if spec.edges is None else _inline(spec.edges, spec.names or [])
-    return finish(draft, WHERE, spec.directed, spec.weight)
+    return finish(draft, WHERE, spec.directed, spec.weight, qualities)
 
 
-def from_networkx(graph: Any, weight: str | bool | None = None) -> Graph:
-    """Each agent is named `str(node)`. `weight` is as in `[network]`."""
-    import networkx as nx
+def qualities_of(spec: ScenarioSpec) -> Qualities:
+    """An attribute that `[links]` names shapes the network as one with the key's own name would."""
 
-    if not isinstance(graph, nx.Graph):
-        raise InputError(f"network: expected a networkx graph, not {type(graph).__name__}")
-    where, directed = "the networkx graph", graph.is_directed()
-    nodes = dict(graph.nodes(data=True))
-    draft = draft_from_records(nodes, edges_of(graph, not directed), directed, where, labels=False)
-    return finish(draft, where, weight=weight)
+    def named(links: LinksSpec) -> dict[str, str]:
+        return {key: value for key, value in links if key in LINK_QUALITIES and isinstance(value, str)}
+
+    delivery, loss, delay = (named(spec.links).get(key, key) for key in LINK_QUALITIES)
+    overriding = [name for override in spec.override for name in named(override.links).values()]
+    return Qualities(delivery, (loss, delay, *dict.fromkeys(overriding)))
 
 
 def _inline(edges: list[Edge], names: list[str]) -> Draft:

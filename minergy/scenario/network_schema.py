@@ -29,6 +29,10 @@ _SOURCE_KEYS = {
 }
 
 
+def names_its_source(table: Any) -> bool:
+    return isinstance(table, dict) and bool(_SOURCE_KEYS.keys() & table.keys())
+
+
 def _checked_edge(edge: Any) -> tuple[Any, ...]:
     if not isinstance(edge, list | tuple) or len(edge) not in (2, 3):
         raise ValueError('write an edge as ["a", "b"], or with a weight as ["a", "b", 2.0]')

@@ -15,7 +15,9 @@ from minergy.model.laws import BUILT_IN
 from minergy.model.laws.base import Protocol
 from minergy.model.plan import Choice
 from minergy.model.plants.base import Plant
+from minergy.readers.column_names import sole_match
 from minergy.readers.schema_fields import Section
+from minergy.readers.units import divisor
 from minergy.scenario.lookup import find_agents, find_link
 from minergy.scenario.schema import LinksSpec, OverrideSpec, ProtocolParameters, ScenarioSpec
 
@@ -63,7 +65,7 @@ class Overrides:
         for given, rows in self._links:
             source = name if given[name] is None and name in self._graph.attributes else given[name]
             if isinstance(source, str):
-                values[rows] = self._attribute(f"links.{name}", source, neutral, most)[rows]
+                values[rows] = self._attribute(name, source, neutral, most)[rows]
             elif source is not None:
                 values[rows] = source
         return values
@@ -72,18 +74,24 @@ class Overrides:
         traces = [value["trace"] for value in self._links.values]
         return Choice([trace and np.array(trace.delays) * trace.scale for trace in traces], self._links.index)
 
-    def _attribute(self, key: str, name: str, neutral: float, most: float) -> Floats:
-        attributes = self._graph.attributes
-        if name not in attributes:
-            remedy = suggest(name, attributes) if attributes else "give a number"
-            raise InputError(f'{key}: the network\'s links have no numeric attribute "{name}"; {remedy}')
-        values = np.nan_to_num(attributes[name], nan=neutral)
+    def _attribute(self, quality: str, asked: str, neutral: float, most: float) -> Floats:
+        key, attributes = f"links.{quality}", self._graph.attributes
+        name = sole_match(asked, list(attributes))
+        if name is None:
+            remedy = suggest(asked, attributes) if attributes else "give a number"
+            raise InputError(f'{key}: the network\'s links have no numeric attribute "{asked}"; {remedy}')
+        unit = self._graph.units.get(name)
+        scale = divisor(quality, unit)
+        values = np.nan_to_num(attributes[name] / scale, nan=neutral)
         if (wrong := values[(values < 0) | (values > most)]).size:
             raise InputError(
                 f'{key}: the attribute "{name}" holds {wrong[0]:g}, outside 0 to {most:g}; '
                 f"rescale it, or set {key} to a number"
             )
-        self._notes.append(f'{key} comes from the network\'s attribute "{name}"')
+        read_as = (
+            f", in {unit}" if scale != 1 else ", taken as seconds" if quality == "delay" and not unit else ""
+        )
+        self._notes.append(f'{key} comes from the network\'s attribute "{name}"{read_as}')
         return values
 
     def _layered(

@@ -23,7 +23,8 @@ def save(scenario: CheckedScenario, path: Path) -> None:
     for _, reference in file_references(tables):
         if not Path(reference["file"]).is_absolute():
             reference["file"] = Path(os.path.relpath(scenario.folder / reference["file"], folder)).as_posix()
-    if "network" not in tables:
+    if scenario.given is not None:
+        tables.pop("network", None)
         tables = {"network": _store_graph(scenario, folder / f"{path.stem}.{GRAPH_FILE}"), **tables}
     _write(scenario, tables, path)
 

@@ -1,5 +1,13 @@
 """Graphs as dictionaries, for comparing."""
 
+import minergy
+from minergy.api.scenario import checked_of
+
+
+def graph_of(data, **keys):
+    """The graph of a Python object."""
+    return checked_of(minergy.Scenario({"data": data, **keys})).graph
+
 
 def links_of(graph) -> dict[tuple[str, str], float]:
     ends = zip(graph.senders, graph.receivers, graph.weights.tolist(), strict=True)

@@ -6,13 +6,13 @@ import networkx as nx
 import pytest
 
 from minergy.common.errors import InputError
-from minergy.scenario.network import from_networkx
+from tests.readers.links import graph_of
 
 
 def test_a_stored_graph_reads_back_exactly(read):
     source = nx.DiGraph([("b", "ä", {"weight": 0.1 + 0.2, "loss": 1 / 3}), ("ä", "b", {}), ("c", "b", {})])
     nx.set_node_attributes(source, {"b": (0.1, 2), "ä": (3, 4)}, "pos")
-    stored = from_networkx(source).stored()
+    stored = graph_of(source).stored()
     assert read(json.dumps(stored, allow_nan=False)).stored() == stored
     assert read(json.dumps(stored), directed=False, weight=False).weights.tolist() == [1] * 4
 
@@ -34,4 +34,4 @@ def test_a_stored_graph_reads_back_exactly(read):
 )
 def test_a_damaged_stored_graph_is_refused(read, change):
     with pytest.raises(InputError, match="of a stored graph must be"):
-        read(json.dumps(from_networkx(nx.path_graph(3)).stored() | change))
+        read(json.dumps(graph_of(nx.path_graph(3)).stored() | change))

@@ -10,9 +10,9 @@ import pytest
 from pydantic import ValidationError
 
 from minergy.common.errors import InputError
-from minergy.scenario.network import build_network, from_networkx
+from minergy.scenario.network import build_network
 from minergy.scenario.network_schema import NetworkSpec
-from tests.readers.links import both_ways, links_of
+from tests.readers.links import both_ways, graph_of, links_of
 
 RANDOM = ["random", "geometric", "small-world", "scale-free"]
 
@@ -127,10 +127,10 @@ def test_networkx_graphs_keep_nodes_attributes_and_positions():
     )
     source.add_edge(1, "1", capacity=np.float64(2), delay=0.1, colour="red")
     source.add_edge("1", 1, capacity=3, delay=0.3)
-    graph = from_networkx(source, weight="capacity")
+    graph = graph_of(source, weight="capacity")
     assert graph.names == ["1", "1 (2)", "(0, 1)"]
     assert graph.weights.tolist() == [5, 5]
     assert graph.attributes["delay"] == pytest.approx([0.2, 0.2])
     assert graph.positions.tolist() == [[0, 1], [2, 3], [4, 5]]
     with pytest.raises(InputError, match='did you mean "capacity"'):
-        from_networkx(source, weight="capacty")
+        graph_of(source, weight="capacty")

@@ -4,6 +4,7 @@ from typing import Any
 
 from minergy.analysis.calibration.findings import Findings
 from minergy.analysis.calibration.links import LinkEvidence, pairs_of
+from minergy.common.phrases import counted
 from minergy.scenario.checked import CheckedScenario
 from minergy.scenario.nested_keys import Tables, plain
 
@@ -17,7 +18,25 @@ def merged(scenario: CheckedScenario, found: Findings) -> tuple[CheckedScenario,
         changes = _link_changes(scenario, found, found.evidence, warnings)
     else:
         changes = _noise_changes(scenario, found, warnings)
-    return scenario.changed(changes), warnings
+    result = scenario.changed(changes)
+    if result.graph.links != scenario.graph.links:
+        result = _with_the_same_links(scenario, result, warnings)
+    return result, warnings
+
+
+def _with_the_same_links(
+    before: CheckedScenario, after: CheckedScenario, warnings: list[str]
+) -> CheckedScenario:
+    """An attribute that `[links]` named had made links one-way or dead, and is no longer named."""
+    if before.graph.directed:
+        after = after.changed({"network.directed": True})
+    if revived := sorted({*map(tuple, pairs_of(after.graph))} - {*map(tuple, pairs_of(before.graph))}):
+        warnings.append(
+            f"{counted(len(revived), 'link')} with a delivery of zero came back, with a loss of 1"
+        )
+        dead = [{"link": pair, "links": {"loss": 1.0}} for pair in revived]
+        after = after.changed({"override": [*after.tables.get("override", []), *dead]})
+    return after
 
 
 def _noise_changes(scenario: CheckedScenario, found: Findings, warnings: list[str]) -> dict[str, Any]:

@@ -8,10 +8,12 @@ from minergy.readers.tables.table import Table
 _ARROWS = {"->": True, "-->": True, "→": True, "=>": True, "-": False, "--": False, "<->": False}
 
 
-def without_trimmings(table: Table) -> Table:
+def without_trimmings(table: Table, named: bool) -> Table:
+    """Where the user has `named` the columns, they all keep their places."""
     if table.header is not None:
         return table
-    for trim in (_without_counts, _without_arrows, _without_dimacs_tags, _without_brackets):
+    whole_columns = () if named else (_without_arrows, _without_dimacs_tags)
+    for trim in (_without_counts, *whole_columns, _without_brackets):
         table = trim(table)
     return table
 

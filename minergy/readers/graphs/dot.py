@@ -6,8 +6,8 @@ from typing import Any
 
 from minergy.common import limits
 from minergy.common.errors import InputError
+from minergy.readers.foreign_parser import parsing
 from minergy.readers.graphs.draft import Draft, refuse_size
-from minergy.readers.graphs.foreign_parser import parsing
 from minergy.readers.graphs.records import Edge, draft_from_records
 from minergy.readers.nesting import QUOTED, refuse_depth
 

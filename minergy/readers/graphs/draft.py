@@ -13,6 +13,7 @@ from minergy.common.errors import InputError
 from minergy.common.phrases import counted, on_lines, suggest
 from minergy.model.arrays import Flags, Floats, Integers
 from minergy.model.graph import Graph
+from minergy.readers.column_names import sole_match
 from minergy.readers.numbers import Numbers
 
 LINK_QUALITIES = ("delivery", "loss", "delay")
@@ -36,6 +37,30 @@ class Draft:
     lines: Sequence[int] | None = None
     """For a table, the line of each edge."""
     notes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Qualities:
+    """The attributes from which a scenario takes the delivery, loss and delay of its links."""
+
+    delivery: str = "delivery"
+    """A zero here is no link."""
+    others: tuple[str, ...] = ("loss", "delay")
+
+    def among(self, attributes: Iterable[str]) -> "Qualities":
+        """With the names that the user gave spelt as the network has them."""
+        titles = list(attributes)
+        spelt = [
+            name if name in LINK_QUALITIES else sole_match(name, titles) or name
+            for name in (self.delivery, *self.others)
+        ]
+        return Qualities(spelt[0], tuple(spelt[1:]))
+
+    def __contains__(self, name: str) -> bool:
+        return name == self.delivery or name in self.others
+
+
+AS_NAMED = Qualities()
 
 
 @dataclass(frozen=True)
@@ -93,7 +118,9 @@ def index_ends(ends: Iterable[Any], index: dict[Any, int]) -> tuple[Integers, In
     return numbers[::2], numbers[1::2]
 
 
-def finish(draft: Draft, where: str, directed: bool | None = None, weight: str | bool | None = None) -> Graph:
+def finish(
+    draft: Draft, where: str, directed: bool | None, weight: str | bool | None, qualities: Qualities
+) -> Graph:
     """Apply the user's `directed` and `weight`, then drop, mirror, merge and sort."""
     if not draft.names:
         raise InputError(f"{where}: the network has no agents; list at least one node or edge")
@@ -101,13 +128,14 @@ def finish(draft: Draft, where: str, directed: bool | None = None, weight: str |
     refuse_half_characters([*draft.names, *draft.attributes], where)
     notes = list(draft.notes)
     weight_name = _weight_name(draft, weight, where)
-    links = _listed_links(draft, weight_name, where, notes)
+    qualities = qualities.among(draft.attributes)
+    links = _listed_links(draft, weight_name, qualities, where, notes)
     proper = links.senders != links.receivers
     if directed is None:
         directed = draft.directed
     if directed is None:
-        directed = _differs_by_direction(links.take(proper), draft.names, notes)
-    kept = _real_links(draft, links, proper, notes)
+        directed = _differs_by_direction(links.take(proper), qualities, draft.names, notes)
+    kept = _real_links(draft, links, proper, qualities.delivery, notes)
     links = links.take(kept)
     links.weights[np.isnan(links.weights)] = 1.0
 
@@ -131,6 +159,7 @@ def finish(draft: Draft, where: str, directed: bool | None = None, weight: str |
         links.attributes,
         positions,
         notes,
+        {name: unit for name in links.attributes if (unit := draft.attributes[name].unit)},
     )
 
 
@@ -141,11 +170,15 @@ def _weight_name(draft: Draft, weight: str | bool | None, where: str) -> str | N
     alike = [name for name in draft.attributes if name.casefold() == wanted.casefold()]
     if alike or weight is None:
         return wanted if wanted in alike else next(iter(alike), None)
+    if isinstance(weight, str) and (title := sole_match(wanted, list(draft.attributes))):
+        return title
     remedy = suggest(wanted, draft.attributes) if draft.attributes else "they have none, so remove weight"
     raise InputError(f'{where}: the edges have no attribute "{wanted}" to use as weight; {remedy}')
 
 
-def _listed_links(draft: Draft, weight_name: str | None, where: str, notes: list[str]) -> _Links:
+def _listed_links(
+    draft: Draft, weight_name: str | None, qualities: Qualities, where: str, notes: list[str]
+) -> _Links:
     weights = np.ones(len(draft.sources))
     if weight_name is not None:
         weights = draft.attributes[weight_name].checked(_WEIGHT_REMEDY)
@@ -158,7 +191,7 @@ def _listed_links(draft: Draft, weight_name: str | None, where: str, notes: list
     attributes = {}
     for name, numbers in draft.attributes.items():
         some = bool(np.isfinite(numbers.values).any())
-        if name in LINK_QUALITIES and numbers.fault:
+        if name in qualities and numbers.fault:
             if some:
                 raise InputError(f"{numbers.fault}; correct the {name}, or leave it empty")
             notes.append(f'ignored the attribute "{name}", which holds no plain numbers')
@@ -167,9 +200,9 @@ def _listed_links(draft: Draft, weight_name: str | None, where: str, notes: list
     return _Links(draft.sources, draft.targets, weights, attributes)
 
 
-def _differs_by_direction(links: _Links, names: list[str], notes: list[str]) -> bool:
-    qualities = {name: values for name, values in links.attributes.items() if name in LINK_QUALITIES}
-    links = replace(links, attributes=qualities).merged(add_weights=False)
+def _differs_by_direction(links: _Links, qualities: Qualities, names: list[str], notes: list[str]) -> bool:
+    compared = {name: values for name, values in links.attributes.items() if name in qualities}
+    links = replace(links, attributes=compared).merged(add_weights=False)
     keys = links.receivers * limits.AGENTS + links.senders
     opposite = links.senders * limits.AGENTS + links.receivers
     back = np.minimum(np.searchsorted(keys, opposite), len(keys) - 1)
@@ -185,17 +218,18 @@ def _differs_by_direction(links: _Links, names: list[str], notes: list[str]) -> 
     return False
 
 
-def _real_links(draft: Draft, links: _Links, proper: Flags, notes: list[str]) -> Flags:
+def _real_links(draft: Draft, links: _Links, proper: Flags, delivery: str, notes: list[str]) -> Flags:
     def note(text: str, which: Flags, noun: str) -> None:
         if which.any():
             lines = [draft.lines[edge] for edge in np.flatnonzero(which)[:4]] if draft.lines else []
             notes.append(
-                text.format(counted(int(which.sum()), noun)) + (f" ({on_lines(lines)})" if lines else "")
+                text.replace("{}", counted(int(which.sum()), noun), 1)
+                + (f" ({on_lines(lines)})" if lines else "")
             )
 
     note("dropped {}", ~proper, "self-loop")
     kept = proper.copy()
-    for name, values in (("weight", links.weights), ("delivery", links.attributes.get("delivery"))):
+    for name, values in (("weight", links.weights), (delivery, links.attributes.get(delivery))):
         if values is None:
             continue
         zero = kept & (values == 0)

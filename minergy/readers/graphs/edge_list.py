@@ -2,30 +2,31 @@
 
 import ast
 import re
-from collections import Counter
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from minergy.common.errors import InputError
 from minergy.common.phrases import counted, listing, on_lines
+from minergy.readers.column_names import name_key, name_words
 from minergy.readers.graphs.draft import LINK_QUALITIES, Draft, refuse_size
 from minergy.readers.graphs.endpoints import endpoint_columns, is_endpoint
+from minergy.readers.graphs.guesses import describe, first_doubt
 from minergy.readers.graphs.records import Edge, draft_from_records
 from minergy.readers.graphs.schema import GraphKeys
 from minergy.readers.numbers import Numbers, is_number, parse_number
 from minergy.readers.tables.cells import SPACES, split_line
-from minergy.readers.tables.table import Table, name_key, name_words
-from minergy.readers.traces.delays import PER_SECOND, unit_of
+from minergy.readers.tables.table import Table
+from minergy.readers.units import divisor, read_quantity, unit_of
 
 _SAYS_DIRECTION = re.compile(
     r"\b(?:(undirected|not (?:an? )?directed|sym\b(?= \w*weighted)"
     r"|directed\W+(?:false|no)\b)|directed|asym\b)",
     re.IGNORECASE,
 )
-_FRACTION = re.compile(r"[-+]?\d*[.,]\d*[1-9]\d*")
+_WHOLE_AS_FLOAT = re.compile(r"\d+\.0+|\d\.\d+e\+\d\d")
 _NO_AGENTS = {"weight", "id", "index", "", *LINK_QUALITIES}
-_NAME_THEM = 'name the columns, such as columns = ["source", "target", "weight"]'
 
 
 def read_edges(table: Table, spec: GraphKeys) -> Draft:
@@ -34,8 +35,6 @@ def read_edges(table: Table, spec: GraphKeys) -> Draft:
     if table.width > 2 and table.header == ["", *map(str, range(table.width - 1))]:
         # pandas numbers the rows, and the columns that have no name.
         table = replace(table, header=None, rows=[row[1:] for row in table.rows])
-    if table.header is None:
-        _check_unnamed(table, spec)
     source, target = _ends(table, spec)
     index: dict[str, int] = {}
     ends = (end for row in table.rows for end in (row[source], row[target]))
@@ -48,8 +47,12 @@ def read_edges(table: Table, spec: GraphKeys) -> Draft:
     for name, column in _attributes(table, (source, target)).items():
         draft.attributes[name] = replace(column, values=column.values[edges])
     _declare_direction(draft, table, edges.tolist())
-    if twins := _same_number(index):
+    if twins := _same_number(index) or _same_but_for_case(index):
         draft.notes.append(f"kept {listing(twins)} apart as typed; spell them alike if they are one agent")
+    elif spelt_out := next(filter(_WHOLE_AS_FLOAT.fullmatch, index), None):
+        draft.notes.append(
+            f'kept names such as "{spelt_out}" as typed; for plain ones, save whole numbers, as with fmt="%d"'
+        )
     if table.header is None and spec.header is None and _first_row_stands_apart(draft):
         draft.notes.append(
             f"read line {table.lines[0]} as an edge; set header = true if it names the columns"
@@ -88,48 +91,28 @@ def read_dictionary_edges(text: str, where: str) -> Draft:
     return draft_from_records({}, edges, None, where, labels=False)
 
 
-def _check_unnamed(table: Table, spec: GraphKeys) -> None:
-    """Without a header, a row of another length is a name with a space or a number with a comma."""
-    lengths = [max(n * bool(cell) for n, cell in enumerate(row, 1)) for row in table.rows if table.width > 3]
-    if len({length for length in lengths if length > 2}) > 1:
-        usual = Counter(lengths).most_common(1)[0][0]
-        row = next(row for row, length in enumerate(lengths) if length != usual and length > 2)
-        raise InputError(
-            f"{table.place(row)}: the row has {lengths[row]} cells where others have {usual}; "
-            f"put quotes around names with spaces and numbers with commas, or {_NAME_THEM}"
-        )
-    if spec.format is None and (found := _fraction_among_names(table)) is not None:
-        raise InputError(
-            f'{table.place(found)}: "{table.rows[found][1]}" looks like a measurement, not an agent; '
-            'set range if these are positions, or format = "edges" if they are edges'
-        )
-
-
-def _fraction_among_names(table: Table) -> int | None:
-    rows = table.rows[:200]
-    fractions = [number for number, row in enumerate(rows) if _FRACTION.fullmatch(row[1][:40])]
-    sources = {row[0] for row in table.rows}
-    numeric = all(is_number(row[1]) for row in rows)
-    return fractions[0] if fractions and numeric and not sources & {rows[n][1] for n in fractions} else None
-
-
 def _ends(table: Table, spec: GraphKeys) -> tuple[int, int]:
-    if table.header is None:
-        return 0, 1
-    if found := endpoint_columns(table.header):
-        return found
+    found = endpoint_columns(table.header or [])
+    source, target = found or (0, 1)
+    stated = found and {name_key(table.title(column)) for column in found} == {"source", "target"}
+    if spec.columns is None and not stated and (doubt := first_doubt(table, source, target, not found)):
+        # The format overrules a doubt about what the table is, but says nothing on a row of another width.
+        if spec.format is None or doubt.is_about_rows:
+            raise InputError(describe(doubt, table, source, target))
+        table.notes.append("; ".join(filter(None, [f"read as edges, although {doubt.sign}", doubt.remedy])))
+    if found or table.header is None:
+        return source, target
     first_two = table.header[:2]
-    doubtful = any(name_key(title) in _NO_AGENTS for title in first_two) or any(
-        map(is_endpoint, table.header[2:])
-    )
+    doubtful = any(name_key(title) in _NO_AGENTS for title in first_two)
+    doubtful |= any(map(is_endpoint, table.header[2:]))
     doubtful |= table.width > 3 and not set(table.cells(0)) & set(table.cells(1))
-    if spec.columns is None and (doubtful or _fraction_among_names(table) is not None):
+    if spec.columns is None and doubtful:
         raise InputError(
             f"{table.where}: cannot tell which of {listing(table.header, 12)} are the ends of an edge; "
             'list those two first in columns, or head them "source" and "target"'
         )
     table.notes.append(f'read "{first_two[0]}" as the source and "{first_two[1]}" as the target')
-    return 0, 1
+    return source, target
 
 
 def _check_lone_names(table: Table, rows: list[int], source: int) -> None:
@@ -160,18 +143,22 @@ def _attributes(table: Table, ends: tuple[int, int]) -> dict[str, Numbers]:
         key = name_key(title)
         if column in ends or key in ("", "id"):
             continue
-        numbers = table.numbers(column)
-        unit = unit_of(title)
-        if unit and name_words(title)[:-1] == ["delay"]:
+        numbers = read_quantity(
+            title,
+            table.cells_with_units(column),
+            partial(table.numbers, column),
+            partial(table.place, column=column),
+        )
+        if unit_of(title) and name_words(title)[:-1] == ["delay"]:
             attributes[title] = numbers
-            key, numbers = "delay", replace(numbers, values=numbers.values / PER_SECOND[unit])
-        elif key in ("delivery", "loss") and "%" in title and "%" not in "".join(table.cells(column)):
-            numbers = replace(numbers, values=numbers.values / 100)
+            key = "delay"
         elif key in LINK_QUALITIES and name_words(title) != [key]:
             key = title  # another unit, as in "Loss (MW)", makes it another quantity
         name = key if key in ("weight", *LINK_QUALITIES) else title
         if name in attributes and name != title:
             raise InputError(f"{table.where}: two columns give the {name}; pick one with columns")
+        if name in LINK_QUALITIES and (scale := divisor(name, numbers.unit)) != 1:
+            numbers = replace(numbers, values=numbers.values / scale, unit="s" if name == "delay" else None)
         attributes.setdefault(name, numbers)
     return attributes
 
@@ -201,6 +188,14 @@ def _same_number(index: dict[str, int]) -> list[str]:
         value = None if name.isascii() and name.isalnum() else parse_number(name)
         if value is not None and value.is_integer() and name != (whole := str(int(value))) and whole in index:
             return [whole, name]
+    return []
+
+
+def _same_but_for_case(index: dict[str, int]) -> list[str]:
+    spellings: dict[str, str] = {}
+    for name in index:
+        if (earlier := spellings.setdefault(name.casefold(), name)) != name:
+            return [earlier, name]
     return []
 
 

@@ -1,6 +1,6 @@
 """Find an edge table's two columns of agents by their names."""
 
-from minergy.readers.tables.table import name_words
+from minergy.readers.column_names import name_words
 
 _ROLES = (
     (

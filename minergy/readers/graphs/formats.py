@@ -7,24 +7,27 @@ from pathlib import Path
 
 from minergy.common.errors import InputError
 from minergy.model.graph import Graph
+from minergy.readers.files import read_bytes
+from minergy.readers.graphs.arrays import binary_variables, read_variables, typed_variables
 from minergy.readers.graphs.dot import read_dot
-from minergy.readers.graphs.draft import Draft, finish
+from minergy.readers.graphs.draft import Draft, Qualities, finish
 from minergy.readers.graphs.gml import read_gml
-from minergy.readers.graphs.json_graph import is_stored, parse_json, read_node_link
-from minergy.readers.graphs.matrix import read_matrix_market
+from minergy.readers.graphs.json_graph import is_edge_list, is_stored, parse_json, read_node_link
+from minergy.readers.graphs.matrix_market import read_matrix_market
 from minergy.readers.graphs.pajek import read_pajek
 from minergy.readers.graphs.schema import GraphKeys
 from minergy.readers.graphs.stored import read_stored, redraft
 from minergy.readers.graphs.tables import TABLE_FORMATS, read_graph_table
 from minergy.readers.graphs.xml_graph import read_gexf, read_graphml
-from minergy.readers.text import read_text
+from minergy.readers.tables.other_kinds import NO_TABLE_BELOW
+from minergy.readers.tables.source import open_table, refuse_keys
+from minergy.readers.tables.workbook import is_workbook
 
 _READERS: dict[str, Callable[[str, str], Draft]] = {
     "graphml": read_graphml,
     "gexf": read_gexf,
     "gml": read_gml,
     "pajek": read_pajek,
-    "mtx": read_matrix_market,
     "dot": read_dot,
 }
 _COMMENTS = r"(?:\s++|[#%][^\n]*+|//[^\n]*+|/\*.*?\*/)*+"
@@ -32,7 +35,7 @@ _OPENINGS = {
     "mtx": r"\s*%+\s*MatrixMarket",
     "gexf": r"\s*(?=<).{0,5000}?<(?:\w+:)?gexf\b",
     "graphml": r"\s*<(?:\?xml|!--|!DOCTYPE|(?:\w+:)?graphml)",
-    "json": r'\s*(?:\{\s*["}]|\[\s*[{\[])',
+    "json": r'\s*(?:\{\s*["}]' + NO_TABLE_BELOW + r"|\[\s*[{\[])",
     "pajek": _COMMENTS + r"\*(?:network|vertices)\b",
     "dot": _COMMENTS + r'(?:strict\s+)?(?:di)?graph\b\s*+(?:"[^"]*+"|[\w.]++)?\s*+\{',
     "gml": _COMMENTS + r'(?:\w++[ \t]++(?:"[^"]*+"|[\d.]++)\s++){0,9}graph\s*+\[',
@@ -47,27 +50,43 @@ _UNSUPPORTED = ("adjlist", "dl", "gdf", "graph6", "g6", "lgl", "metis", "sif", "
 _TABLE_KEYS = ("delimiter", "decimal", "header", "columns", "range")
 
 
-def read_graph(path: Path, spec: GraphKeys) -> Graph:
-    text, notes = read_text(path, spec.encoding)
-    where = str(path)
-    if not text.strip():
-        raise InputError(f"{where}: the file is empty; save the graph again")
-    kind = spec.format or _detect(text, path)
+def read_graph(path: Path, spec: GraphKeys, qualities: Qualities) -> Graph:
+    data, where = read_bytes(path), str(path)
+    notes: list[str] = []
+    if (variables := binary_variables(data, where)) is not None:
+        refuse_keys(spec, ["encoding"], "a binary file", where)
+        found: Draft | Graph = read_variables(variables, where, spec)
+    else:
+        text, spec, notes = open_table(path, spec, data)
+        if not text.strip('"\n\t '):
+            raise InputError(f"{where}: the file is empty; save the graph again")
+        found = read_graph_table(text, where, spec) if is_workbook(data) else _read_text(text, path, spec)
+    if isinstance(found, Graph):
+        if spec.directed is None and spec.weight is None:
+            return found
+        found = redraft(found)
+    return finish(replace(found, notes=notes + found.notes), where, spec.directed, spec.weight, qualities)
+
+
+def _read_text(text: str, path: Path, spec: GraphKeys) -> Draft | Graph:
+    where, kind = str(path), spec.format or _detect(text, path)
     is_table = kind is None or kind in TABLE_FORMATS
-    for key in () if is_table else _TABLE_KEYS:
+    may_be_array = is_table or (kind == "json" and not is_edge_list(text))
+    if may_be_array and (variables := typed_variables(text, where, spec)):
+        return read_variables(variables, where, spec)
+    if is_table:
+        return read_graph_table(text, where, spec)
+    for key in _TABLE_KEYS:
         if getattr(spec, key) is not None:
             raise InputError(f"{where}: {key} is for tables and has no effect on a {kind} file; remove it")
-    if is_table:
-        draft = read_graph_table(text, where, spec)
-    elif kind in _READERS:
-        draft = _READERS[kind](text, where)
-    elif not is_stored(document := parse_json(text, where)):
-        draft = read_node_link(document, where)
-    elif spec.directed is None and spec.weight is None:
-        return read_stored(document, where)
-    else:
-        draft = redraft(read_stored(document, where))
-    return finish(replace(draft, notes=notes + draft.notes), where, spec.directed, spec.weight)
+    refuse_keys(spec, ["variable"], f"a {kind} file", where)
+    if kind == "mtx":
+        return read_matrix_market(text, where, spec)
+    refuse_keys(spec, ["row_hears_column"], f"a {kind} file that holds no matrix", where)
+    if kind in _READERS:
+        return _READERS[kind](text, where)
+    document = parse_json(text, where)
+    return read_stored(document, where) if is_stored(document) else read_node_link(document, where)
 
 
 def _detect(text: str, path: Path) -> str | None:

@@ -3,8 +3,8 @@
 import re
 
 from minergy.common.errors import InputError
+from minergy.readers.foreign_parser import parsing
 from minergy.readers.graphs.draft import Draft
-from minergy.readers.graphs.foreign_parser import parsing
 from minergy.readers.graphs.records import draft_from_records, edges_of
 from minergy.readers.nesting import refuse_depth
 from minergy.readers.text import line_at

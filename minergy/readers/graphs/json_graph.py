@@ -7,14 +7,18 @@ import json
 import re
 from typing import Any
 
+import numpy as np
+
 from minergy.common.errors import InputError
 from minergy.common.phrases import suggest
 from minergy.model.graph import STORED_MARK
 from minergy.readers.graphs.draft import Draft
+from minergy.readers.graphs.matrix_table import is_plainly_a_matrix
 from minergy.readers.graphs.records import Edge, draft_from_records
 from minergy.readers.nesting import QUOTED, refuse_deep_brackets
 
 _END_KEYS = (("source", "target"), ("from", "to"), ("src", "dst"), ("Source", "Target"))
+_SHORT_LISTS = re.compile(r"\s*+\[(?:\s*+\[[^][,]*+(?:,[^][,]*+){1,2}+\]\s*+,?+)*+\s*+\]\s*+")
 _SHAPE = 'write {"nodes": [{"id": "a"}, ...], "links": [{"source": "a", "target": "b"}, ...]}'
 
 Record = dict[str, Any]
@@ -32,6 +36,22 @@ def parse_json(text: str, where: str) -> Any:
 
 def is_stored(document: Any) -> bool:
     return isinstance(document, dict) and STORED_MARK in document
+
+
+def is_edge_list(text: str) -> bool:
+    """Whether a list of lists has an edge in each, as in [[0, 1], [1, 2, 0.5]], and is no small matrix."""
+    if not _SHORT_LISTS.fullmatch(text):
+        return False
+    try:
+        values = np.array(json.loads(text) if text.count("[") <= 4 else [], np.float64)
+    except json.JSONDecodeError:
+        return False
+    except (ValueError, TypeError, OverflowError):
+        return True
+    if values.ndim != 2 or len(values) != values.shape[1] or not np.isfinite(values).all():
+        return True
+    loops = (values[:, 0] == values[:, 1]).any()
+    return not (is_plainly_a_matrix(values, "") or loops or (values[:, :2] % 1).any())
 
 
 def read_node_link(document: Any, where: str) -> Draft:

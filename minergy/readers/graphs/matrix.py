@@ -1,199 +1,58 @@
-"""Adjacency matrices, as tables and in Matrix Market files. The row is the source, the column the target."""
+"""From an adjacency matrix or a Laplacian to edges."""
 
-import io
-import re
 from dataclasses import replace
 
 import numpy as np
 
-from minergy.common import limits
 from minergy.common.errors import InputError
-from minergy.common.phrases import first_few
-from minergy.model.arrays import Floats, Integers
-from minergy.readers.graphs.draft import Draft, refuse_size
-from minergy.readers.graphs.foreign_parser import parsing
-from minergy.readers.graphs.records import distinct
+from minergy.readers.graphs.draft import Draft
 from minergy.readers.graphs.schema import GraphKeys
-from minergy.readers.numbers import Numbers, is_number, parse_number, says_no_value
-from minergy.readers.tables.cells import SPACES
-from minergy.readers.tables.table import Table, name_key
+from minergy.readers.matrices.entries import Entries
+from minergy.readers.matrices.laplacian import laplacian_sign, zero_sums
+from minergy.readers.numbers import Numbers
+
+WHICH_WAY = "row_hears_column"
+_WAYS = {True: "row i hears column j", False: "row i sends to column j"}
 
 
-def is_matrix(table: Table, spec: GraphKeys) -> bool:
-    """For a table whose header, if any, names no source and target."""
-    if spec.columns is not None or (table.delimiter == SPACES and not all(table.cells(table.width - 1))):
-        return False
-    first = table.cells(0)
-    if table.header is not None and len(first) > 1 and sorted(table.header[1:]) == sorted(first):
-        return True
-    inside = [cell for row in table.rows[:50] for cell in row[1:50] if cell and not says_no_value(cell)]
-    if not inside or sum(map(is_number, inside)) < 0.85 * len(inside):
-        return False
-    table = _numbered_columns_as_header(table)
-    rows, labelled = len(table.rows), _has_row_labels(table)
-    size = table.width - labelled
-    if size != rows:
-        # Too wide for edges: better to say that it is not square than to read its first two columns.
-        return table.header is None and size > 3 and len({*first, *table.cells(1)}) < min(size, rows / 2 + 1)
-    if table.header is not None and {"weight", "x", "y"} & set(map(name_key, table.header)) and size < 4:
-        return False
-    return size > 12 or _small_square_is_matrix(table, labelled)
-
-
-def read_matrix(table: Table) -> Draft:
-    table = _numbered_columns_as_header(table)
-    size = len(table.rows)
-    labelled = _has_row_labels(table)
-    if table.width - labelled != size:
+def matrix_draft(matrix: Entries, names: list[str], where: str, spec: GraphKeys) -> Draft:
+    """A Laplacian is read as in ẋ = −Lx, and in any other matrix the row sends, unless `spec` says."""
+    _refuse_non_finite(matrix, where)
+    notes = []
+    sign, sums = laplacian_sign(matrix), zero_sums(matrix)
+    if sign == 1 and sums is None and spec.weight is not False:
         raise InputError(
-            f"{table.place(0)}: a matrix must be square, but this has {size} rows and "
-            f'{table.width - labelled} columns; correct it, or set format = "edges"'
+            f"{where}: the matrix has the signs of a Laplacian, but its rows do not sum to zero, as in a "
+            "pinned or normalised one; give L = D − A, or set weight = false to take each link at weight 1"
         )
-    columns = list(range(labelled, table.width))
-    above = None if table.header is None else table.header[labelled:]
-    names = table.cells(0) if labelled else above or list(map(str, range(size)))
-    if labelled and above is not None and above != names and sorted(above) == sorted(names):
-        columns = [table.named(name) for name in names] if len(set(names)) == size else columns
-    elif labelled and above is not None and above != names:
-        if set(above) & set(names):
-            odd = next(
-                name
-                for name in [*names, *above]
-                if (name in names) != (name in above) or names.count(name) > 1
-            )
-            raise InputError(
-                f'{table.where}: "{odd}" is not both one row and one column; make the labels agree'
-            )
-        table.notes.append("named the agents after the rows, as the columns have other labels")
-    if not all(names):
-        raise InputError(f"{table.where}: row or column {names.index('') + 1} has no label; add it")
+    laplacian = sign == 1 or sums is not None
+    if laplacian:
+        matrix = replace(matrix, values=-sign * matrix.values).off_diagonal
+        notes.append(
+            f"read the matrix as {'a Laplacian, D − A' if sign == 1 else 'minus a Laplacian, A − D'}"
+        )
+    if matrix.off_diagonal.is_symmetric:
+        upper = matrix.rows <= matrix.columns
+        weights, two_way = {"weight": Numbers(matrix.values[upper])}, np.ones(int(upper.sum()), bool)
+        return Draft(names, matrix.rows[upper], matrix.columns[upper], False, two_way, weights, notes=notes)
 
-    sources, values = [], []
-    for target, column in enumerate(columns):
-        cells = table.cells(column)
-        cells[target] = cells[target] if is_number(cells[target]) else ""
-        weights = np.nan_to_num(table.numbers(column, cells).checked("write 0 where there is no link"))
-        sources.append(np.flatnonzero(weights))
-        values.append(weights[sources[-1]])
-    targets = np.repeat(np.arange(size), [len(heard) for heard in sources])
-    notes: list[str] = []
-    return _matrix_draft(
-        distinct(names, notes), np.concatenate(sources), targets, np.concatenate(values), notes
-    )
+    hears = spec.row_hears_column
+    if hears is None:
+        hears = laplacian and sums != "columns"
+        usual = "as in ẋ = −Lx" if hears else "as its columns sum to zero" if laplacian else "as in networkx"
+        other = _WAYS[not hears] + ("" if hears else ", as in control texts")
+        doubt = f"{_WAYS[hears]}, {usual}; if {other}, set {WHICH_WAY} = {str(not hears).lower()}"
+    else:
+        doubt = _WAYS[hears]
+    if spec.directed is not False:
+        notes.append(f"read as directed, because the matrix is not symmetric: {doubt}")
+    senders, receivers = (matrix.columns, matrix.rows) if hears else (matrix.rows, matrix.columns)
+    return Draft(names, senders, receivers, True, attributes={"weight": Numbers(matrix.values)}, notes=notes)
 
 
-def refuse_matrix_with_extras(table: Table) -> None:
-    """A labelled matrix with a row of units, or a column of notes, must not pass for edges."""
-    last = table.cells(table.width - 1)
-    if table.header and 2 < len(last) == table.width - 1 and sorted(last) == sorted(table.header[:-1]):
-        raise InputError(f"{table.where}: this looks like a matrix with its labels last; put them first")
-    above = (table.header or table.rows[0])[1:]
-    beside = table.cells(0)[table.header is None :]
-    shared = {label for label in {*above} & {*beside} if label and not is_number(label)}
-    entries = [column for column, label in enumerate(above, 1) if label in shared]
-    if len(shared) < 3 or not all(map(table.is_numeric, entries)):
-        return
-    lines = table.lines[table.header is None :]
-    extras = [f'the column "{label}"' for label in above if label not in shared]
-    extras += [f"line {line}" for line, label in zip(lines, beside, strict=True) if label not in shared]
-    if extras:
+def _refuse_non_finite(matrix: Entries, where: str) -> None:
+    for at in np.flatnonzero(~np.isfinite(matrix.values))[:1]:
         raise InputError(
-            f"{table.where}: this looks like a matrix, but for {first_few(extras)}; "
-            "keep one row and one column for each agent, and nothing else"
+            f"{where}: row {matrix.rows[at] + 1}, column {matrix.columns[at] + 1} holds {matrix.values[at]}, "
+            "which is not a finite number; write 0 where there is no link"
         )
-
-
-def read_matrix_market(text: str, where: str) -> Draft:
-    from scipy.io import mminfo, mmread
-    from scipy.sparse import coo_array
-
-    # Some collections write the banner with one percent sign, or comments among the entries.
-    banner, _, body = text.lstrip().partition("\n")
-    banner = re.sub(r"(?i)^%+\s*MatrixMarket", "%%MatrixMarket", banner)
-    data = "\n".join(
-        [banner, *("" if line.startswith("%") else line for line in map(str.strip, body.split("\n"))), ""]
-    )
-    with parsing("Matrix Market", where):
-        rows, columns, entries, layout, kind, _ = mminfo(io.BytesIO(data.encode()))
-        refuse_size(max(rows, columns), entries if layout == "coordinate" else 0, where)
-        limits.refuse_above(limits.VALUES, rows * columns if layout == "array" else 0, "cells", where)
-        if rows != columns or kind == "complex":
-            shape = f"{rows} × {columns} and {kind}"
-            raise InputError(
-                f"{where}: an adjacency matrix is square and real, but this is {shape}; use another"
-            )
-        if odd := re.search(r"[^-+.\deE\s]\S*", data[len(banner) :]):
-            line = data.count("\n", 0, len(banner) + odd.start()) + 1
-            raise InputError(
-                f'{where}, line {line}: "{odd[0][:20]}" is no part of a finite number; correct it'
-            )
-        if kind == "integer":
-            data = data.replace("integer", "real", 1)  # scipy would cut 2.5 to 2
-        matrix = coo_array(mmread(io.BytesIO(data.encode())) if rows else (0, 0))
-    values = matrix.data.astype(np.float64)
-    if not np.isfinite(values).all():
-        raise InputError(f"{where}: an entry is too large to be a finite number; correct it")
-    names = [str(number + 1) for number in range(rows)]
-    draft = _matrix_draft(names, matrix.row.astype(np.int64), matrix.col.astype(np.int64), values, [])
-    return replace(draft, attributes={}) if kind == "pattern" else draft
-
-
-def _matrix_draft(
-    names: list[str], sources: Integers, targets: Integers, values: Floats, notes: list[str]
-) -> Draft:
-    forward, backward = np.lexsort((values, targets, sources)), np.lexsort((values, sources, targets))
-    symmetric = (
-        np.array_equal(sources[forward], targets[backward])
-        and np.array_equal(targets[forward], sources[backward])
-        and np.allclose(values[forward], values[backward], rtol=1e-9, atol=0)
-    )
-    if not symmetric:
-        notes.append("read as directed, from row to column, because the matrix is not symmetric")
-        return Draft(names, sources, targets, True, attributes={"weight": Numbers(values)}, notes=notes)
-    upper = sources <= targets
-    weights = {"weight": Numbers(values[upper])}
-    two_way = np.ones(int(upper.sum()), bool)
-    return Draft(names, sources[upper], targets[upper], False, two_way, weights, notes=notes)
-
-
-def _has_row_labels(table: Table) -> bool:
-    """Numbers count as labels only if they differ and the rest is square with an empty diagonal."""
-    labels = table.cells(0)
-    if not table.is_numeric(0) or (table.header is not None and sorted(table.header[1:]) == sorted(labels)):
-        return True
-    if table.header is not None and not table.header[0] and len(labels) == table.width - 1:
-        return True
-    if not 2 < len(set(labels)) == len(labels) == table.width - 1:
-        return False
-    return not any(parse_number(row[number + 1]) for number, row in enumerate(table.rows))
-
-
-def _numbered_columns_as_header(table: Table) -> Table:
-    """pandas heads a matrix with 0, 1, 2, ..., which passes for one more row."""
-    counting = any(table.rows[0] == [str(n + first) for n in range(table.width)] for first in (0, 1))
-    if table.header is not None or not counting or not 3 < len(table.rows) == table.width + 1:
-        return table
-    if table.width < 5 and any(parse_number(row[number]) for number, row in enumerate(table.rows[1:])):
-        return table
-    return replace(table, header=table.rows[0], rows=table.rows[1:], lines=table.lines[1:])
-
-
-def _small_square_is_matrix(table: Table, labelled: bool) -> bool:
-    """A few rows of as many numbers may as well be edges with attributes."""
-    values = np.nan_to_num(np.column_stack([table.numbers(n).values for n in range(labelled, table.width)]))
-    size, symmetric = len(values), bool((values == values.T).all())
-    if not values.diagonal().any() or np.isin(values, (0, 1)).all():
-        return True
-    if size < 3 or (size == 3 and not symmetric and (labelled or not (values[:, 0] % 1).any())):
-        return False
-    ends = values[:, :2]
-    if labelled or (ends % 1).any() or (symmetric and size > 3):
-        return True
-    sound_edges = (ends[:, 0] != ends[:, 1]).all() and len(np.unique(ends, axis=0)) == size
-    if size > 3 and not sound_edges:
-        return True
-    if sound_edges and (size == 3 or table.header is not None):
-        return False
-    raise InputError(
-        f'{table.place(0)}: these rows could be edges or a matrix; set format = "edges" or "matrix"'
-    )

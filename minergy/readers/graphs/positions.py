@@ -1,28 +1,50 @@
 """A table of positions: agents within range hear each other."""
 
+import json
+
 import numpy as np
 
 from minergy.common.errors import InputError
 from minergy.model.arrays import Floats, Integers
+from minergy.readers.column_names import BRACKETED, name_key, name_words
 from minergy.readers.graphs.draft import Draft, refuse_size
 from minergy.readers.graphs.records import distinct
-from minergy.readers.tables.table import Table, name_key
+from minergy.readers.tables.table import Table
 
 _EARTH_RADIUS = 6_371_008.8
 _LONGITUDE, _LATITUDE = ("longitude", "lon", "long", "lng"), ("latitude", "lat")
 _AXES = [[axis, f"pos{axis}", f"{axis}pos", f"{axis}coord", f"{axis}m", f"utm{axis}"] for axis in "xyz"]
 _PLANE = ([*_AXES[0], "easting"], [*_AXES[1], "northing"], _AXES[2])
+# Words that may stand beside the name of an axis, as in x_location or gps_lat.
+_ASIDES = {
+    "location",
+    "loc",
+    "position",
+    "pos",
+    "coordinate",
+    "coord",
+    "centroid",
+    "gps",
+    "geo",
+    "node",
+    "station",
+}
+_ASIDES |= {"deg", "degrees", "dd", "dec", "decimal"}
 _NAMES = ("agent", "name", "node", "label", "id", "nodeid", "mote", "moteid", "sensor", "sensorid", "station")
 
 
 def coordinate_columns(header: list[str]) -> list[int] | None:
     """x, y and perhaps z; or else longitude and latitude."""
-    keys = [name_key(title) for title in header]
-    for axes in (_PLANE, (_LONGITUDE, _LATITUDE)):
-        found = [next((keys.index(name) for name in names if name in keys), -1) for names in axes]
-        if min(found[:2]) >= 0:
-            return [column for column in found if column >= 0]
+    for keys in ([*map(name_key, header)], [*map(_axis, header)]):
+        for axes in (_PLANE, (_LONGITUDE, _LATITUDE)):
+            found = [next((keys.index(name) for name in names if name in keys), -1) for names in axes]
+            if min(found[:2]) >= 0:
+                return [column for column in found if column >= 0]
     return None
+
+
+def _axis(title: str) -> str:
+    return "".join(word for word in name_words(BRACKETED.sub("", title)) if word not in _ASIDES)
 
 
 def read_positions(table: Table, reach: float) -> Draft:
@@ -40,11 +62,20 @@ def read_positions(table: Table, reach: float) -> Draft:
         raise InputError(f"{table.place(names.index(''))}: the agent has no name; add it")
     notes: list[str] = []
     space = points
-    if name_key(table.title(columns[0])) in _LONGITUDE:
+    if not coordinate_columns(table.header or []):
+        _check_guess(table, named, columns, points, reach)
+    if _axis(table.title(columns[0])) in _LONGITUDE:
         space = _on_globe(points, table)
         reach = 2 * _EARTH_RADIUS * np.sin(min(reach / _EARTH_RADIUS, np.pi) / 2)
         notes.append("took range as metres along the Earth's surface")
     sources, targets = pairs_within(space, reach, table.where)
+    if len(points) > 1 and reach >= (extent := _extent(space)):
+        notes.append(
+            f"range exceeds the whole extent of the positions, {extent:.4g}, so every agent hears every "
+            "other; check that both are in one unit"
+        )
+    elif len(points) > 1 and not len(sources):
+        notes.append("no two agents are within range; check that it is in the unit of the positions")
     two_way = np.ones(len(sources), bool)
     return Draft(
         distinct(names, notes), sources, targets, False, two_way, positions=points[:, :2], notes=notes
@@ -83,11 +114,35 @@ def _columns(table: Table) -> tuple[int | None, list[int]]:
             f"{table.place(0)}: cannot tell which columns hold the position; "
             'name them, such as columns = ["name", "x", "y"]'
         )
-    if table.header is None and table.width == 3 and table.is_numeric(0):
-        table.notes.append(
-            f"read the columns as {'name, x, y' if has_names else 'x, y, z'}; columns names them"
-        )
     return 0 if has_names else None, list(range(has_names, table.width))
+
+
+def _check_guess(table: Table, named: int | None, columns: list[int], points: Floats, reach: float) -> None:
+    """For columns that no header calls coordinates."""
+    before = [] if named is None else ["name"]
+    guess = [*before, *"xyz"[: len(columns)]]
+    fractions = np.asarray((points % 1).any(axis=0))
+    sign = None
+    if len(points) > 3 and (np.diff(points[:, 0]) == 1).all() and not fractions[0] and fractions[1:].all():
+        sign, other = "x only counts the rows", [*([""] * len(before)), "name", *"xy"[: len(columns) - 1]]
+    elif reach >= _extent(points) and fractions[:2].all() and (abs(points[:, :2]) <= 180).all():
+        in_order = (abs(points[:, 0]) <= 90).all()
+        sign = "range exceeds their whole extent, as it would if they were degrees"
+        other = [*before, *(("latitude", "longitude") if in_order else ("longitude", "latitude"))]
+    if sign is None:
+        table.notes.append(f"read the columns as {', '.join(guess)}; columns names them")
+        return
+    shown = "; ".join(", ".join(map("{} {}".format, guess, row)) for row in table.rows[:2])
+    otherwise = f"set columns = {json.dumps(other)}, or " if other[-1] != "x" else ""
+    raise InputError(
+        f"{table.place(0)}: these may not be positions in a plane, because {sign}. The first rows would be "
+        f"{shown}; {otherwise}if that reading is right, set columns = {json.dumps(guess)}"
+    )
+
+
+def _extent(points: Floats) -> float:
+    """The diagonal of the box around them."""
+    return float(np.linalg.norm(np.ptp(points, axis=0)))
 
 
 def _all_differ(table: Table, column: int) -> bool:

@@ -12,6 +12,7 @@ from minergy.common import limits
 from minergy.common.phrases import counted, listing
 from minergy.readers.graphs.draft import Draft, index_ends, refuse_size
 from minergy.readers.numbers import Numbers, read_numbers
+from minergy.readers.units import read_quantity
 
 Attributes = Mapping[Any, Any]
 
@@ -106,7 +107,8 @@ def _attributes(edges: Sequence[Edge], draft: Draft, where: str) -> dict[str, Nu
             source, target = draft.names[draft.sources[edge]], draft.names[draft.targets[edge]]
             return f'{where}, {name} of the edge from "{source}" to "{target}"'
 
-        return read_numbers([cells.get(edge, "") for edge in range(len(edges))], ".", place)
+        column = [cells.get(edge, "") for edge in range(len(edges))]
+        return read_quantity(name, column, lambda bare: read_numbers(bare, ".", place), place)
 
     return {name: read(name, cells) for name, cells in columns.items()}
 

@@ -15,6 +15,10 @@ class GraphKeys(TableKeys):
     """The file's format. Default: detected from its content and name."""
     range: Positive | None = None
     """For a table of positions: agents this near hear each other. In metres for latitude and longitude."""
+    variable: str | None = None
+    """The matrix to read from a file that holds several. Default: the only square one."""
+    row_hears_column: bool | None = None
+    """Whether entry (i, j) of a matrix lets i hear j. Default: false, but true for a Laplacian."""
 
     directed: bool | None = None
     """Whether an edge carries messages one way only. Default: what the file declares, else false."""

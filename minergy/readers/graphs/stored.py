@@ -9,6 +9,7 @@ from minergy.common.errors import InputError
 from minergy.model.graph import STORED_MARK, Graph
 from minergy.readers.graphs.draft import Draft, refuse_half_characters, refuse_size
 from minergy.readers.numbers import Numbers
+from minergy.readers.units import PER_CENT, PER_SECOND
 
 
 def read_stored(document: dict[str, Any], where: str) -> Graph:
@@ -66,13 +67,17 @@ def read_stored(document: dict[str, Any], where: str) -> Graph:
     if positions is not None:
         positions = array("positions", positions, (len(names), 2), "if")
         require(np.isfinite(positions).all(), "positions", "finite")
-    return Graph(names, senders, receivers, weights, document["directed"], attributes, positions)
+    units = document.get("units", {})
+    known = isinstance(units, dict) and all(unit in (PER_CENT, *PER_SECOND) for unit in units.values())
+    require(known, "units", "a unit of time, or %, for each attribute that it names")
+    return Graph(names, senders, receivers, weights, document["directed"], attributes, positions, [], units)
 
 
 def redraft(graph: Graph) -> Draft:
     """For a stored graph that is given another direction or weight."""
     attributes = {
-        name: Numbers(values) for name, values in {**graph.attributes, "weight": graph.weights}.items()
+        name: Numbers(values, unit=graph.units.get(name))
+        for name, values in {**graph.attributes, "weight": graph.weights}.items()
     }
     directed = graph.directed or None
     return Draft(graph.names, graph.senders, graph.receivers, directed, None, attributes, graph.positions)

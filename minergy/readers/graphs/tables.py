@@ -1,37 +1,61 @@
 """Tell whether a table holds edges, an adjacency matrix or positions."""
 
+import re
+from functools import partial
+
 from minergy.common.errors import InputError
 from minergy.readers.graphs.bare_rows import without_trimmings
 from minergy.readers.graphs.draft import Draft
 from minergy.readers.graphs.edge_list import has_dictionaries, read_dictionary_edges, read_edges
 from minergy.readers.graphs.endpoints import endpoint_columns
-from minergy.readers.graphs.matrix import is_matrix, read_matrix, refuse_matrix_with_extras
+from minergy.readers.graphs.matrix_table import is_matrix, read_matrix, refuse_matrix_with_extras
 from minergy.readers.graphs.positions import coordinate_columns, read_positions
 from minergy.readers.graphs.schema import GraphKeys
+from minergy.readers.matrices.typed_rows import TRUTHS
+from minergy.readers.tables.source import refuse_keys
 from minergy.readers.tables.table import read_table
+from minergy.readers.traces.ping import is_ping
 
 TABLE_FORMATS = ("edges", "matrix", "positions")
+_TRUTH = re.compile(r"\b(?:true|false)\b", re.IGNORECASE)
 
 
 def read_graph_table(text: str, where: str, spec: GraphKeys) -> Draft:
     if spec.range is not None and spec.format not in (None, "positions"):
         raise InputError(f'{where}: range has no effect with format = "{spec.format}"; remove one of them')
+    refuse_keys(spec, ["variable"], "a table", where)
+    if is_ping(text):
+        raise InputError(f"{where}: this is the output of ping, and no network; give it as links.trace")
     if spec.range is None and has_dictionaries(text):
+        refuse_keys(spec, ["row_hears_column"], "a list of edges", where)
         return read_dictionary_edges(text, where)
 
     def score(cells: list[str]) -> int:
         return 2 * (endpoint_columns(cells) is not None) + (coordinate_columns(cells) is not None)
 
-    table = without_trimmings(read_table(text, where, spec, score))
+    table = read_table(
+        _truths_as_numbers(text),
+        where,
+        spec,
+        score,
+        trim=partial(without_trimmings, named=spec.columns is not None),
+    )
     header = table.header or []
     has_ends = endpoint_columns(header) is not None
     has_roles = endpoint_columns(header, numbered=False) is not None
     if spec.range is not None:
         if has_ends and coordinate_columns(header) is None:
             raise InputError(f"{where}: range is for a table of positions, and this one has edges; remove it")
+        refuse_keys(spec, ["row_hears_column"], "a table of positions", where)
         draft = read_positions(table, spec.range)
-    elif spec.format == "matrix" or (spec.format is None and not has_roles and is_matrix(table, spec)):
-        draft = read_matrix(table)
+    elif (
+        spec.format == "matrix"
+        or spec.row_hears_column is not None
+        or (spec.format is None and not has_roles and is_matrix(table, spec))
+    ):
+        if has_roles and spec.format is None:
+            refuse_keys(spec, ["row_hears_column"], "a list of edges", where)
+        draft = read_matrix(table, spec)
     elif spec.format == "positions" or (not has_ends and coordinate_columns(header)):
         raise InputError(f"{where}: this is a table of positions; set range to how far an agent hears")
     else:
@@ -40,3 +64,12 @@ def read_graph_table(text: str, where: str, spec: GraphKeys) -> Draft:
         draft = read_edges(table, spec)
     draft.notes = table.notes + draft.notes
     return draft
+
+
+def _truths_as_numbers(text: str) -> str:
+    """For a matrix of True and False, which has more of them in a line than a table has flags."""
+    lines = text[:200_000].strip().split("\n")
+    flags = [len(_TRUTH.findall(line)) for line in lines]
+    if max(flags) < 2 or sum(map(bool, flags)) > max(flags) + 1:
+        return text
+    return _TRUTH.sub(lambda truth: str(int(TRUTHS[truth[0].casefold()])), text)

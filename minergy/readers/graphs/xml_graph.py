@@ -13,8 +13,8 @@ from xml.etree.ElementTree import Element, ParseError, SubElement, tostring
 
 from minergy.common.errors import InputError
 from minergy.common.phrases import counted
+from minergy.readers.foreign_parser import parsing
 from minergy.readers.graphs.draft import Draft, refuse_size
-from minergy.readers.graphs.foreign_parser import parsing
 from minergy.readers.graphs.records import Edge, draft_from_records
 from minergy.readers.nesting import refuse_depth
 

@@ -25,6 +25,7 @@ _RULE = re.compile(r"(?=.*[-=]{3})[-=+:|\s]+")
 _WORD = re.compile(r'"((?:[^"]|"")*+)"(?!\S)|(#\s.*)|(\S+)')
 _COMMA_NUMBER = re.compile(r"(?<!\S)[-+−]?\d++(?:\.\d{3})*+,\d++(?:[eE][-+]?\d+)?(?!\S)")
 _SPACED_NUMBERS = re.compile(r"(?=.*\d +[-+\d])[-+\d.eE\s]+")
+_SPACED_UNIT = re.compile(r"(?<!\S)([-+]?\d[\d.,]*+) ([nuµμm]?s(?:ec)?)(?!\S)")
 _ODD_SPACES = re.compile("[\xa0\u2007\u2009\u202f]")
 
 
@@ -52,12 +53,18 @@ def split_sheet(text: str, where: str, keys: TableKeys, one_column: bool, names:
     """`one_column` says that a single column would make sense; `names` are never taken for comments."""
     limits.refuse_above(limits.LINKS, text.count("\n"), "lines", where)
     raw = plain_spaces(text).split("\n")
+    if raw[0].startswith('{"') and raw[0].rstrip().endswith("}"):
+        raw[0] = "#"  # a line of JSON that describes the table
     lines = [(number, line) for number, line in enumerate(raw, 1) if not _is_blank(line.strip())]
     declared = _DECLARED.fullmatch(lines[0][1].strip(" ")) if lines else None
     lines = lines[1:] if declared else lines
     marked = [(number, line) for number, line in lines if line.lstrip().startswith(_COMMENT)]
     sample = list(islice((line for _, line in lines if not line.lstrip().startswith(_COMMENT)), _SAMPLE))
     sample = [line[:20_000] for line in sample or [line for _, line in marked[:_SAMPLE]]]
+
+    if _has_spaced_units(sample, one_column):
+        lines = [(number, _SPACED_UNIT.sub(r"\1\2", line)) for number, line in lines]
+        sample = [_SPACED_UNIT.sub(r"\1\2", line) for line in sample]
 
     delimiter = keys.delimiter or (declared[1] if declared else None)
     doubtful = False
@@ -89,6 +96,17 @@ def split_line(line: str, delimiter: str) -> list[str]:
         return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
     except csv.Error:
         return [line]
+
+
+def _has_spaced_units(sample: list[str], one_column: bool) -> bool:
+    """Whether `250 ms` is one cell. Not if its unit has a heading, or may be an agent's name."""
+    found = [(line, cell) for line in sample if (cell := _SPACED_UNIT.search(line))]
+    if not found or any(len(line[: cell.start()].split()) < 2 * (not one_column) for line, cell in found):
+        return False
+    width = len(found[0][0].split())
+    return not any(
+        len(re.sub(r" [(\[]", "", line).split()) == width and "unit" in line.casefold() for line in sample[:5]
+    )
 
 
 def _is_blank(line: str) -> bool:

@@ -15,6 +15,7 @@ HeaderScore = Callable[[list[str]], int]
 
 _EDGE_ROWS = 40
 _SAMPLE = 300
+_NAME_COLUMNS = 6
 _UNIT = re.compile(r"[-–%1]|\(.*\)|\[.*\]|[nuµμm]?s|(milli|micro)?sec(ond)?s?|[ckm]?m|dBm?|deg|rad|units?")
 _WORDY_NUMBER = re.compile(r"(\S+ )?[-+<>~]?\d+[.,]\d+( ?[a-zµ]{1,3})?")
 _SUMMARY = re.compile(
@@ -58,6 +59,16 @@ class _Profile:
         if cell in self.names:
             return True
         return bool(cell) and not is_number(cell) and not says_no_value(cell) and self._words[cell] > 1
+
+    def has_names(self, cells: list[str]) -> bool:
+        """For a row that looks like a header: `node1` may head a column, unless it is also an agent."""
+        others = {
+            cell for row in self.rows[:_SAMPLE] if row.cells != cells for cell in row.cells[:_NAME_COLUMNS]
+        }
+        numbered = (cell for cell in cells[:_NAME_COLUMNS] if cell[-1:].isdigit() and not is_number(cell))
+        return any(self.is_name(cell) and len(cell) <= 5 for cell in cells[:2]) or not others.isdisjoint(
+            numbered
+        )
 
     def has_numbers(self, cells: list[str]) -> bool:
         return any(is_number(cells[column]) for column in self.numeric if column < len(cells))
@@ -160,7 +171,7 @@ def _recognised_header(rows: list[Row], profile: _Profile, score: HeaderScore) -
         if len(cells) >= profile.width and not cells[0] and cells[1:] == [*map(str, range(len(cells) - 1))]:
             return number  # pandas numbers the columns that have no name
         points = score(cells)
-        if points and all(not profile.is_name(cell) or len(cell) > 5 for cell in cells[:2]):
+        if points and not profile.has_names(cells):
             words = not any(is_number(cells[column]) for column in profile.numeric if column < len(cells))
             points += len(cells) >= profile.width
             if points > best_score and words:

@@ -4,12 +4,14 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
-from minergy.readers.schema_fields import Section
+from minergy.readers.schema_fields import Name, Section
 
 
 class TableKeys(Section):
     """Each is needed only where the file is ambiguous."""
 
+    sheet: Name | None = None
+    """The sheet of a workbook. Default: the only one that holds anything."""
     encoding: str | None = None
     """The file's code page, such as "cp1251". Default: detected."""
     delimiter: str | None = None

@@ -1,19 +1,21 @@
 """The one reader for every table: edges, matrices, positions, initial states, traces and recorded noise."""
 
 import re
-from collections.abc import Container, Iterable
+from collections.abc import Callable, Container, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from minergy.common import limits
 from minergy.common.errors import InputError
 from minergy.common.phrases import suggest
+from minergy.readers.column_names import BRACKETED, matches, name_key
 from minergy.readers.numbers import Numbers, is_number, proven_mark, read_numbers
 from minergy.readers.tables.cells import ONE_COLUMN, SPACES, Row, split_sheet
 from minergy.readers.tables.layout import HeaderScore, Layout, find_layout
+from minergy.readers.tables.other_kinds import refuse_other_kinds
 from minergy.readers.tables.schema import TableKeys
+from minergy.readers.units import PER_CENT, time_unit, unit_of
 
-_BRACKETED = re.compile(r"[(\[]([^()\[\]]*+)[)\]]")
 _THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}(?:([.,])\d{3})+")
 
 
@@ -39,6 +41,13 @@ class Table:
     def cells(self, column: int) -> list[str]:
         return [row[column] for row in self.rows]
 
+    def cells_with_units(self, column: int) -> list[str]:
+        """A column named "unit" may give the unit of time of the one before it."""
+        if column + 1 == self.width or name_key(self.title(column + 1)) not in ("unit", "units"):
+            return self.cells(column)
+        pairs = zip(self.cells(column), self.cells(column + 1), strict=True)
+        return [f"{cell} {unit}" if is_number(cell) and time_unit(unit) else cell for cell, unit in pairs]
+
     def title(self, column: int) -> str:
         return self.header[column] if self.header and self.header[column] else f"column {column + 1}"
 
@@ -56,10 +65,9 @@ class Table:
         """The column that the user asks for."""
         if self.header is None:
             raise InputError(f'{self.where}: no header has "{name}"; name the columns with columns')
-        for spell in (str.strip, lambda text: text.strip().casefold(), name_key):
-            found = [column for column, title in enumerate(self.header) if spell(title) == spell(name)]
-            if len(found) == 1:
-                return found[0]
+        found = matches(name, self.header)
+        if len(found) == 1:
+            return found[0]
         remedy = "rename one of them" if found else suggest(name, filter(None, self.header))
         cause = "several columns are" if found else "no column is"
         raise InputError(f'{self.where}: {cause} named "{name}"; {remedy}')
@@ -97,16 +105,6 @@ class Table:
         return proven_mark(cell for row in self.rows for cell in row)
 
 
-def name_key(name: str) -> str:
-    """A column's name without case, spaces, punctuation or a unit in brackets."""
-    return re.sub(r"[\W_]+", "", _BRACKETED.sub("", name) or name).casefold()
-
-
-def name_words(name: str) -> list[str]:
-    """The words of a column's name, its unit included: `FromNodeId` gives from, node, id."""
-    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
-
-
 def read_table(
     text: str,
     where: str,
@@ -114,8 +112,13 @@ def read_table(
     score: HeaderScore,
     one_column: bool = False,
     names: Container[str] = (),
+    trim: Callable[[Table], Table] | None = None,
 ) -> Table:
-    """`score` recognises the header, `one_column` allows a single column, and `names` are data."""
+    """`score` recognises the header, `one_column` allows a single column, and `names` are data.
+
+    `trim` tidies the table before the user's `columns` are applied.
+    """
+    refuse_other_kinds(text, where)
     sheet = split_sheet(text, where, keys, one_column, names)
     if not sheet.rows:
         raise InputError(f"{where}: the file has no data; save it again")
@@ -130,7 +133,7 @@ def read_table(
     layout = find_layout(sheet, keys.header, score_with_asked, names)
     if not layout.body:
         raise InputError(f"{where}: the file has a header but no data; add rows, or set header = false")
-    header = _header(layout, sheet.delimiter)
+    header = _header(layout, sheet.delimiter, where)
     width = _width(layout, header, sheet.delimiter, where)
     first = layout.body[0].line
     table = Table(
@@ -144,15 +147,16 @@ def read_table(
         [" ".join(row.cells) for row in [*sheet.comments, *sheet.rows[:50]] if row.line < first],
         layout.notes,
     )
+    table = trim(table) if trim else table
     return table if keys.columns is None else _with_columns(table, keys.columns)
 
 
-def _header(layout: Layout, delimiter: str) -> list[str] | None:
+def _header(layout: Layout, delimiter: str, where: str) -> list[str] | None:
     if layout.header is None:
         return None
     header: list[str] = []
     for cell in layout.header.cells:
-        if delimiter == SPACES and header and _BRACKETED.fullmatch(cell):
+        if delimiter == SPACES and header and BRACKETED.fullmatch(cell):
             header[-1] += f" {cell}"
         else:
             header.append(cell)
@@ -164,8 +168,17 @@ def _header(layout: Layout, delimiter: str) -> list[str] | None:
             header.insert(0, "")
     for column, unit in enumerate(layout.units[: len(header)]):
         if unit.strip("-–()[]"):
-            header[column] += f" ({unit.strip('()[]')})"
+            header[column] = _with_unit(header[column], unit.strip("()[]"), where)
     return header
+
+
+def _with_unit(title: str, unit: str, where: str) -> str:
+    """The title may state the unit already."""
+    stated, below = unit_of(title), unit_of(unit)
+    if stated and below and stated != below:
+        raise InputError(f'{where}: "{title}" has the unit "{unit}" below it; keep the one that is right')
+    repeated = (stated and below) or unit in BRACKETED.findall(title) or (unit == PER_CENT and unit in title)
+    return title if repeated else f"{title} ({unit})"
 
 
 def _width(layout: Layout, header: list[str] | None, delimiter: str, where: str) -> int:

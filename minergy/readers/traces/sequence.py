@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from minergy.common import limits
+from minergy.common.errors import InputError
 from minergy.common.phrases import counted
 from minergy.model.arrays import Floats, Integers
 
@@ -34,11 +35,22 @@ def spread_by_sequence(
     return result
 
 
+def refuse_repeats(numbers: Sequence[int], delays: Sequence[float], where: str) -> None:
+    """Where counts start again or are interleaved, one message would hide the loss of another."""
+    counts = _unwrapped(np.array(numbers or [0], np.int64))[: len(numbers)][~np.isnan(delays)]
+    repeats = len(counts) - len(np.unique(counts))
+    if repeats > max(1, len(counts) // 5):
+        raise InputError(
+            f"{where}: {repeats:,} of {len(counts):,} sequence numbers repeat, so the file mixes several "
+            "senders or runs; keep one of them, or remove the duplicates"
+        )
+
+
 def _unwrapped(numbers: Integers) -> Integers:
     """A counter that falls from near its top to near zero has wrapped around."""
     size = next((size for size in _COUNTER_SIZES if numbers.max() < size), None)
     steps = np.diff(numbers, prepend=numbers[0])
     if size is None or not (steps < -0.75 * size).any():
         return numbers
-    lockstep_rounds = (steps < -0.75 * size).astype(np.int64) - (steps > 0.75 * size)
-    return numbers + size * np.cumsum(lockstep_rounds)
+    wraps = (steps < -0.75 * size).astype(np.int64) - (steps > 0.75 * size)
+    return numbers + size * np.cumsum(wraps)

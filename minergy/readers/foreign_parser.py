@@ -6,9 +6,12 @@ from contextlib import contextmanager
 
 from minergy.common.errors import InputError
 
+DAMAGED = "fetch or save it again"
+_MISTAKEN = "correct it, or set format if it is another kind of file"
+
 
 @contextmanager
-def parsing(kind: str, where: str) -> Iterator[None]:
+def parsing(kind: str, where: str, remedy: str = _MISTAKEN) -> Iterator[None]:
     """Parsers raise nearly any type on a damaged file; each becomes one message."""
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -17,6 +20,4 @@ def parsing(kind: str, where: str) -> Iterator[None]:
         raise
     except Exception as error:
         cause = " ".join(str(error).split())[:200] or type(error).__name__
-        raise InputError(
-            f"{where}: not valid {kind} ({cause}); correct it, or set format if it is another kind of file"
-        ) from None
+        raise InputError(f"{where}: not valid {kind} ({cause}); {remedy}") from None

@@ -1,0 +1,30 @@
+"""The names of columns and attributes, whatever their case, spaces and unit."""
+
+import re
+from collections.abc import Sequence
+
+BRACKETED = re.compile(r"[(\[]([^()\[\]]*+)[)\]]")
+
+
+def name_key(name: str) -> str:
+    """A column's name without case, spaces, punctuation or a unit in brackets."""
+    return re.sub(r"[\W_]+", "", BRACKETED.sub("", name) or name).casefold()
+
+
+def name_words(name: str) -> list[str]:
+    """The words of a column's name, its unit included: `FromNodeId` gives from, node, id."""
+    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+
+
+def matches(name: str, titles: Sequence[str]) -> list[int]:
+    """The titles that `name` may mean. A spelling that is closer, and picks just one, wins."""
+    for spell in (str.strip, lambda text: text.strip().casefold(), name_key):
+        found = [number for number, title in enumerate(titles) if spell(title) == spell(name)]
+        if len(found) == 1:
+            break
+    return found
+
+
+def sole_match(name: str, titles: Sequence[str]) -> str | None:
+    found = matches(name, titles)
+    return titles[found[0]] if len(found) == 1 else None

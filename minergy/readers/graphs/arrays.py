@@ -1,0 +1,70 @@
+"""Graphs in arrays: from NumPy's and MATLAB's files, from their text, and from memory."""
+
+import numpy as np
+
+from minergy.common.errors import InputError
+from minergy.readers.graphs.draft import Draft
+from minergy.readers.graphs.matrix import matrix_draft
+from minergy.readers.graphs.schema import GraphKeys
+from minergy.readers.graphs.tables import read_graph_table
+from minergy.readers.matrices.displays import displayed_variables
+from minergy.readers.matrices.entries import Entries
+from minergy.readers.matrices.literals import literal_variables
+from minergy.readers.matrices.mat_files import is_mat, mat_variables
+from minergy.readers.matrices.numpy_files import NPY_MARK, is_npz, npy_variables, npz_variables
+from minergy.readers.matrices.variables import Variable, choose
+from minergy.readers.tables.source import for_values, refuse_keys
+from minergy.readers.tables.values import as_text
+
+_ARRAY_FORMATS = (None, "matrix", "edges", "positions", "json")
+
+
+def binary_variables(data: bytes, where: str) -> dict[str, Variable] | None:
+    """None for a file that is not NumPy's or MATLAB's."""
+    if data.startswith(NPY_MARK):
+        return npy_variables(data, where)
+    if is_npz(data):
+        return npz_variables(data, where)
+    return mat_variables(data, where) if is_mat(data) else None
+
+
+def typed_variables(text: str, where: str, spec: GraphKeys) -> dict[str, Variable]:
+    """Empty for a text that is no matrix of a programming language, or that the keys call a table."""
+    if spec.format not in _ARRAY_FORMATS or (spec.delimiter, spec.decimal, spec.header) != (None,) * 3:
+        return {}
+    return literal_variables(text, where) or displayed_variables(text, where)
+
+
+def read_variables(variables: dict[str, Variable], where: str, spec: GraphKeys) -> Draft:
+    notes: list[str] = []
+    entries = choose(variables, spec.variable, where, notes)
+    draft = read_array(entries, where, spec.model_copy(update={"variable": None}))
+    draft.notes[:0] = notes
+    return draft
+
+
+def read_array(entries: Entries, where: str, spec: GraphKeys, names: list[str] | None = None) -> Draft:
+    """A square array is a matrix, and a narrow one is a table of edges or positions."""
+    refuse_keys(spec, ("sheet", "delimiter", "decimal", "header", "variable"), "an array", where)
+    if spec.format not in _ARRAY_FORMATS:
+        raise InputError(f'{where}: this is an array, not format = "{spec.format}"; remove format')
+    rows, columns = entries.shape
+    if not rows * columns:
+        raise InputError(f"{where}: the matrix is empty; give it a row and a column for each agent")
+    if spec.format in ("edges", "positions") or spec.range is not None or spec.columns is not None:
+        return _read_as_table(entries, where, spec)
+    if entries.is_square:
+        return matrix_draft(entries, names or list(map(str, range(rows))), where, spec)
+    if spec.format != "matrix" and columns in (2, 3):
+        return _read_as_table(entries, where, spec)
+    remedy = 'if each row starts with the two ends of an edge, set columns = ["source", "target"]'
+    if rows == 2:
+        remedy = "if each column is an edge, transpose it"
+    raise InputError(
+        f"{where}: a matrix must be square, but this has {rows:,} rows and {columns:,} columns; {remedy}"
+    )
+
+
+def _read_as_table(entries: Entries, where: str, spec: GraphKeys) -> Draft:
+    text = as_text(map(np.ndarray.tolist, entries.dense(where)), where, None)
+    return read_graph_table(text, where, for_values(spec).model_copy(update={"header": False}))

@@ -1,0 +1,155 @@
+"""A table that holds a matrix, with or without labels."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from minergy.common.errors import InputError
+from minergy.common.phrases import first_few
+from minergy.model.arrays import Floats
+from minergy.readers.column_names import name_key
+from minergy.readers.graphs.draft import Draft
+from minergy.readers.graphs.guesses import naming_columns
+from minergy.readers.graphs.matrix import matrix_draft
+from minergy.readers.graphs.records import distinct
+from minergy.readers.graphs.schema import GraphKeys
+from minergy.readers.matrices.entries import Entries, entries_of
+from minergy.readers.matrices.laplacian import zero_sums
+from minergy.readers.numbers import is_number, parse_number, says_no_value
+from minergy.readers.tables.cells import SPACES
+from minergy.readers.tables.table import Table
+
+
+def is_matrix(table: Table, spec: GraphKeys) -> bool:
+    """For a table whose header, if any, names no source and target."""
+    if spec.columns is not None or (table.delimiter == SPACES and not all(table.cells(table.width - 1))):
+        return False
+    first = table.cells(0)
+    if table.header is not None and len(first) > 1 and sorted(table.header[1:]) == sorted(first):
+        return True
+    inside = [cell for row in table.rows[:50] for cell in row[1:50] if cell and not says_no_value(cell)]
+    if not inside or sum(map(is_number, inside)) < 0.85 * len(inside):
+        return False
+    table = _numbered_columns_as_header(table)
+    rows, labelled = len(table.rows), _has_row_labels(table)
+    size = table.width - labelled
+    if size != rows:
+        # Too wide for edges: better to say that it is not square than to read its first two columns.
+        return table.header is None and size > 3 and len({*first, *table.cells(1)}) < min(size, rows / 2 + 1)
+    if table.header is not None and {"weight", "x", "y"} & set(map(name_key, table.header)) and size < 4:
+        return False
+    return size > 12 or _small_square_is_matrix(table, labelled)
+
+
+def read_matrix(table: Table, spec: GraphKeys) -> Draft:
+    table = _numbered_columns_as_header(table)
+    size = len(table.rows)
+    labelled = _has_row_labels(table)
+    if table.width - labelled != size:
+        raise InputError(
+            f"{table.place(0)}: a matrix must be square, but this has {size} rows and "
+            f"{table.width - labelled} columns; correct it, "
+            f"or if each row is an edge, set {naming_columns(table)}"
+        )
+    columns = list(range(labelled, table.width))
+    above = None if table.header is None else table.header[labelled:]
+    names = table.cells(0) if labelled else above or list(map(str, range(size)))
+    if labelled and above is not None and above != names and sorted(above) == sorted(names):
+        columns = [table.named(name) for name in names] if len(set(names)) == size else columns
+    elif labelled and above is not None and above != names:
+        if set(above) & set(names):
+            odd = next(
+                name
+                for name in [*names, *above]
+                if (name in names) != (name in above) or names.count(name) > 1
+            )
+            raise InputError(
+                f'{table.where}: "{odd}" is not both one row and one column; make the labels agree'
+            )
+        table.notes.append("named the agents after the rows, as the columns have other labels")
+    if not all(names):
+        raise InputError(f"{table.where}: row or column {names.index('') + 1} has no label; add it")
+
+    sources, values = [], []
+    for target, column in enumerate(columns):
+        cells = table.cells(column)
+        cells[target] = cells[target] if is_number(cells[target]) else ""
+        weights = np.nan_to_num(table.numbers(column, cells).checked("write 0 where there is no link"))
+        sources.append(np.flatnonzero(weights))
+        values.append(weights[sources[-1]])
+    targets = np.repeat(np.arange(size), [len(heard) for heard in sources])
+    entries = Entries((size, size), np.concatenate(sources), targets, np.concatenate(values))
+    return matrix_draft(entries, distinct(names, table.notes), table.where, spec)
+
+
+def refuse_matrix_with_extras(table: Table) -> None:
+    """A labelled matrix with a row of units, or a column of notes, must not pass for edges."""
+    last = table.cells(table.width - 1)
+    if table.header and 2 < len(last) == table.width - 1 and sorted(last) == sorted(table.header[:-1]):
+        raise InputError(f"{table.where}: this looks like a matrix with its labels last; put them first")
+    above = (table.header or table.rows[0])[1:]
+    beside = table.cells(0)[table.header is None :]
+    shared = {label for label in {*above} & {*beside} if label and not is_number(label)}
+    entries = [column for column, label in enumerate(above, 1) if label in shared]
+    if len(shared) < 3 or not all(map(table.is_numeric, entries)):
+        return
+    lines = table.lines[table.header is None :]
+    extras = [f'the column "{label}"' for label in above if label not in shared]
+    extras += [f"line {line}" for line, label in zip(lines, beside, strict=True) if label not in shared]
+    if extras:
+        raise InputError(
+            f"{table.where}: this looks like a matrix, but for {first_few(extras)}; "
+            "keep one row and one column for each agent, and nothing else"
+        )
+
+
+def _has_row_labels(table: Table) -> bool:
+    """Numbers count as labels only if they differ and the rest is square with an empty diagonal."""
+    labels = table.cells(0)
+    if not table.is_numeric(0) or (table.header is not None and sorted(table.header[1:]) == sorted(labels)):
+        return True
+    if table.header is not None and not table.header[0] and len(labels) == table.width - 1:
+        return True
+    if not 2 < len(set(labels)) == len(labels) == table.width - 1:
+        return False
+    return not any(parse_number(row[number + 1]) for number, row in enumerate(table.rows))
+
+
+def _numbered_columns_as_header(table: Table) -> Table:
+    """pandas heads a matrix with 0, 1, 2, ..., which passes for one more row."""
+    counting = any(table.rows[0] == [str(n + first) for n in range(table.width)] for first in (0, 1))
+    if table.header is not None or not counting or not 3 < len(table.rows) == table.width + 1:
+        return table
+    if table.width < 5 and any(parse_number(row[number]) for number, row in enumerate(table.rows[1:])):
+        return table
+    return replace(table, header=table.rows[0], rows=table.rows[1:], lines=table.lines[1:])
+
+
+def is_plainly_a_matrix(values: Floats, where: str) -> bool:
+    """For a square of numbers: no list of edges looks like this."""
+    if not values.diagonal().any() or np.isin(values, (0, 1)).all():
+        return True
+    return zero_sums(entries_of(values, where)) is not None
+
+
+def _small_square_is_matrix(table: Table, labelled: bool) -> bool:
+    """A few rows of as many numbers may as well be edges with attributes."""
+    values = np.nan_to_num(np.column_stack([table.numbers(n).values for n in range(labelled, table.width)]))
+    size, symmetric = len(values), bool((values == values.T).all())
+    if is_plainly_a_matrix(values, table.where):
+        return True
+    if size < 3 or (size == 3 and not symmetric and labelled):
+        return False
+    if labelled or (symmetric and size > 3):
+        return True
+    pairs = [values[:, at : at + 2] for at in range(size - 1)]
+    whole = [not (ends % 1).any() for ends in pairs]
+    sound = [(ends[:, 0] != ends[:, 1]).all() and len(np.unique(ends, axis=0)) == size for ends in pairs]
+    if whole[0] and sound[0] and (size == 3 or table.header is not None):
+        return False
+    if not (np.logical_and(whole, sound).any() or (size == 3 and whole[0])):
+        return True
+    raise InputError(
+        f"{table.place(0)}: these rows could be a matrix or edges; "
+        f'set format = "matrix", or {naming_columns(table)}'
+    )

@@ -1,0 +1,105 @@
+"""A sheet of an .xlsx workbook. Cells are the values that the spreadsheet last saved; no formula is run."""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from decimal import Decimal
+from typing import Any
+
+from minergy.common import limits
+from minergy.common.errors import InputError
+from minergy.common.phrases import listing, suggest
+from minergy.readers.column_names import sole_match
+from minergy.readers.files import ZIP_MARK, unzip
+from minergy.readers.foreign_parser import DAMAGED, parsing
+from minergy.readers.tables.schema import TableKeys
+from minergy.readers.tables.values import as_text
+
+_MAIN_PART = "xl/workbook.xml"
+_MOST_ROWS = 2**20  # as in every spreadsheet
+_FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith(ZIP_MARK) and _MAIN_PART.encode() in data
+
+
+def sheet_text(data: bytes, where: str, keys: TableKeys) -> str:
+    from openpyxl import load_workbook
+
+    # openpyxl gets the members that were measured, not the archive with the sizes that it claims.
+    members, archive = unzip(data, where), io.BytesIO()
+    with zipfile.ZipFile(archive, "w") as repacked:
+        for name, content in members.items():
+            repacked.writestr(name, content)
+    with parsing("xlsx", where, DAMAGED):
+        book = load_workbook(archive, read_only=True, data_only=True, keep_links=False)
+        sheet = _chosen_sheet(book.worksheets, keys.sheet, where)
+        if any(_FORMULA.search(content) for name, content in members.items() if "worksheets/" in name):
+            formulas = load_workbook(archive, read_only=True, keep_links=False)[sheet.title]
+            _refuse_uncomputed(sheet, formulas, b'fullCalcOnLoad="1"' in members[_MAIN_PART], where)
+        values = ([_value(cell, keys.decimal) for cell in row] for row in _rows(sheet, where))
+        text = as_text(values, where, keys.decimal)
+    # Rows below the data that were only formatted are no empty cells.
+    lines = text.split("\n")
+    while lines and lines[-1] in ("", '""'):
+        lines.pop()
+    return "\n".join(lines)
+
+
+def _rows(sheet: Any, where: str) -> Iterator[tuple[Any, ...]]:
+    sheet.reset_dimensions()  # some programs declare too few rows, which would be cut off
+    cells = 0
+    for number, row in enumerate(sheet.iter_rows(), 1):
+        cells += len(row)
+        limits.refuse_above(_MOST_ROWS, number, "rows or more", where)
+        limits.refuse_above(limits.VALUES, cells, "cells or more", where)
+        yield row
+
+
+def _chosen_sheet(sheets: list[Any], asked: str | None, where: str) -> Any:
+    by_title = {sheet.title: sheet for sheet in sheets}
+    if asked is not None:
+        if (title := sole_match(asked, list(by_title))) is None:
+            raise InputError(f'{where}: no sheet is named "{asked}"; {suggest(asked, by_title)}')
+        return by_title[title]
+    filled = [
+        title
+        for title, sheet in by_title.items()
+        if any(cell.value is not None for row in _rows(sheet, where) for cell in row)
+    ]
+    if len(filled) > 1:
+        raise InputError(
+            f"{where}: the workbook has several sheets; set sheet to one of {listing(filled, 12)}"
+        )
+    return by_title[filled[0]] if filled else sheets[0]
+
+
+def _refuse_uncomputed(sheet: Any, formulas: Any, awaits_computing: bool, where: str) -> None:
+    """Libraries write a formula with no value, or with a zero, and leave the rest to the spreadsheet."""
+    results = (
+        value
+        for values, row in zip(_rows(sheet, where), _rows(formulas, where), strict=True)
+        for value, cell in zip(values, row, strict=True)
+        if cell.data_type == "f"
+    )
+    doubtful = []
+    for cell in results:
+        if cell.value is None and cell.data_type == "n":
+            doubtful = [cell]
+            break
+        awaits_computing &= cell.value == 0
+        doubtful = (doubtful or [cell]) if awaits_computing else []
+    for cell in doubtful:
+        raise InputError(
+            f"{where}: the formula in {cell.coordinate} has not been computed; "
+            "open the workbook in a spreadsheet, recalculate and save it"
+        )
+
+
+def _value(cell: Any, decimal: str | None) -> Any:
+    """A share that is shown as 90% is stored as 0.9, and a heading with % must not divide it again."""
+    if type(cell.value) in (int, float) and "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or ""):
+        return f"{Decimal(repr(cell.value)).scaleb(2):.15f}%".replace(".", decimal or ".")
+    return cell.value

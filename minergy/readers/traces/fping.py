@@ -1,0 +1,58 @@
+"""fping, with a line for each request (-c, -l) or with all the times of a host in one line (-C)."""
+
+import math
+import re
+from collections import defaultdict
+
+import numpy as np
+
+from minergy.common.errors import InputError
+from minergy.common.phrases import listing, suggest
+from minergy.model.arrays import Floats
+from minergy.readers.traces.ping_calls import NUMBER, Call, Totals, seconds
+
+_HOST = r"(?:^|\s)([^\s:]\S*+|::\S*+) +: "
+_REQUEST = re.compile(rf"{_HOST}\[(\d{{1,10}})\], (?:\d+ bytes, ({NUMBER}) ms)?")
+_TOTALS = re.compile(rf"{_HOST}xmt/rcv/%loss = (\d{{1,12}})/(\d{{1,12}})/")
+_TIMES = re.compile(rf"{_HOST}((?:-|\d+\.\d+|\d{{3,}})(?: (?:-|\d+\.\d+|\d{{3,}}))*+)$")
+_LEADING_LOSSES = 3
+"""Old versions print nothing for a lost request."""
+
+
+def is_fping(lines: list[str]) -> bool:
+    """The lines may be cut short."""
+    filled = [line for line in lines if line]
+    return any(_REQUEST.search(line) or _TOTALS.search(line) for line in filled) or (
+        bool(filled) and all(_TIMES.match(line.rpartition(" ")[0]) for line in filled[:2])
+    )
+
+
+def read_fping(lines: list[str], where: str, host: str | None, notes: list[str]) -> Floats:
+    hosts: defaultdict[str, list[Call]] = defaultdict(lambda: [Call(first=0)])
+    for at, line in enumerate(lines, 1):
+        if request := _REQUEST.search(line):
+            call = hosts[request[1]][-1]
+            call.numbers.append(int(request[2]))
+            call.delays.append(seconds(request[3]) if request[3] else math.nan)
+        elif totals := _TOTALS.search(line):
+            hosts[totals[1]][-1].totals = Totals(at, int(totals[2]), int(totals[3]))
+            hosts[totals[1]].append(Call(first=0))
+        elif times := _TIMES.search(line):
+            call, words = hosts[times[1]][-1], times[2].split()
+            call.totals = Totals(at, len(words), len(words) - words.count("-"))
+            if not call.numbers:
+                call.numbers = list(range(len(words)))
+                call.delays = [math.nan if word == "-" else seconds(word) for word in words]
+            hosts[times[1]].append(Call(first=0))
+    if not hosts:
+        return np.zeros(0)
+    if host is None and len(hosts) > 1:
+        raise InputError(
+            f"{where}: fping tried several hosts; set column to one of {listing(list(hosts), 12)}"
+        )
+    if host is not None and host not in hosts:
+        raise InputError(f'{where}: fping tried no host "{host}"; {suggest(host, hosts)}')
+    calls = hosts[host or next(iter(hosts))]
+    if calls[0].totals is None and min(calls[0].numbers) > _LEADING_LOSSES:
+        calls[0].first = None  # the output may be the tail of an endless run
+    return np.concatenate([call.spread(where, notes) for call in calls])

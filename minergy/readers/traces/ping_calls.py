@@ -1,0 +1,74 @@
+"""One call of a ping that numbers its requests, checked against the totals that it printed."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from minergy.common.errors import InputError
+from minergy.common.phrases import counted
+from minergy.model.arrays import Floats
+from minergy.readers.traces.sequence import refuse_repeats, spread_by_sequence
+from minergy.readers.units import PER_SECOND, time_unit
+
+NUMBER = r"\d{1,12}(?:[.,]\d{1,12})?"
+
+
+class Totals(NamedTuple):
+    line: int
+    sent: int
+    received: int
+
+
+@dataclass
+class Call:
+    first: int | None = None
+    """The number of its first request; None if the start of its output is missing."""
+    numbers: list[int] = field(default_factory=list)
+    delays: list[float] = field(default_factory=list)
+    has_duplicates: bool = False
+    totals: Totals | None = None
+
+    def spread(self, where: str, notes: list[str]) -> Floats:
+        """One delay for each request."""
+        if not self.numbers and not (self.totals and self.totals.sent):
+            return np.zeros(0)
+        if not self.has_duplicates:
+            refuse_repeats(self.numbers, self.delays, where)
+        numbers, delays = self.numbers or [self.first or 0], self.delays or [math.nan]
+        if self.totals is None:
+            return spread_by_sequence(numbers, delays, where, notes, self.first)
+        first, (_, sent, received) = self.first, self.totals
+        if first is None:
+            first = min(1, *numbers)
+            shown = _replies(spread_by_sequence(numbers, delays, where, []))
+            if 0 < received - shown <= numbers[0] - first:
+                notes.append(
+                    f"the ping output starts at request {numbers[0]:,}; its totals count earlier ones too"
+                )
+                first, sent, received = numbers[0], sent - (numbers[0] - first), shown
+        result = spread_by_sequence(numbers, delays, where, notes, first, sent)
+        replies = _replies(result)
+        if (len(result), replies) != (sent, received):
+            raise mismatch(self.totals, len(result), replies, where)
+        return result
+
+
+def _replies(delays: Floats) -> int:
+    return int(np.count_nonzero(~np.isnan(delays)))
+
+
+def seconds(number: str, unit: str = "") -> float:
+    """A unit in another language is that language's word for milliseconds."""
+    return float(number.replace(",", ".")) / PER_SECOND[time_unit(unit) or "ms"]
+
+
+def mismatch(totals: Totals, requests: int, replies: int, where: str) -> InputError:
+    remedy = "record it again, whole; to play the lines that are there, delete the totals"
+    if totals.received and not replies:
+        remedy = "record it again with a line and a time for each reply, without -q or -f"
+    return InputError(
+        f"{where}, line {totals.line}: the totals say {totals.sent:,} sent and {totals.received:,} received, "
+        f"but the lines above give {counted(requests, 'request')} and {replies:,} answered; {remedy}"
+    )

@@ -1,0 +1,138 @@
+"""ping on Windows, which numbers nothing but prints one line for each request."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from minergy.common.phrases import counted, on_lines
+from minergy.model.arrays import Floats
+from minergy.readers.traces.ping_calls import NUMBER, Totals, mismatch, seconds
+
+_TIME = rf"([=<]) ?({NUMBER})"
+_IPV6 = r"(?:::|(?::[\da-f]{1,4}){4})"
+_REPLIES = [
+    re.compile(rf"{_TIME} ?[^\s\d=<.,][^\d=<]{{0,14}}TTL ?= ?\d"),
+    re.compile(rf"{_IPV6}[^=<]*: [^\s=<]+ ?{_TIME} ?[^\s\d=<]+$"),
+    re.compile(rf"Reply from .{{1,100}}time{_TIME} ?m"),
+]
+_ENGLISH_LOSS = re.compile(r"timed out|unreachable|General failure|PING: |transmit failed|TTL expired")
+_STAMP = re.compile(r"\d+(?:[-/.:]\d+)+(?:,\d+)?(?: [AP]M)?")
+# In an unknown code page, the ideographic full stop is any two bytes above ASCII.
+_SENTENCE = re.compile(r"\D{4}(?:[.。]|[\x80-\xff]{2})$")
+_ASIDE = re.compile(r"[=>]|\d ?%(?!\d)|\(%\d|^\^C|-(?:C|Break)$")
+_INTERRUPT = re.compile(r"\^C|-C$")
+_ADDRESS = re.compile(rf"\d+\.\d+\.\d+\.\d+|{_IPV6}")
+
+
+@dataclass
+class _Stretch:
+    """The lines between one heading and the next. Each heading ends with a colon."""
+
+    after_banner: bool = False
+    delays: dict[int, float] = field(default_factory=dict)
+    """By line, from 0."""
+    totals: Totals | None = None
+
+
+def is_windows_ping(lines: list[str]) -> bool:
+    named = any("ping" in line.casefold() for line in lines)
+    return any(
+        _reply(line) or line.rstrip(".").endswith("Request timed out") or (named and _totals(line, 0))
+        for line in lines
+    )
+
+
+def read_windows_ping(lines: list[str], where: str, notes: list[str]) -> Floats:
+    delays: list[float] = []
+    call: dict[int, float] = {}
+    unchecked: dict[int, float] = {}
+    doubtful: list[int] = []
+    for stretch in _stretches(lines):
+        if stretch.delays and _is_output(stretch, lines):
+            if stretch.after_banner:
+                doubtful += _losses(unchecked)
+                call, unchecked = {}, {}
+            call |= stretch.delays
+            unchecked |= stretch.delays
+            delays += stretch.delays.values()
+        if totals := stretch.totals:
+            # Ctrl-Break prints the totals so far, and goes on.
+            covered = call if totals.sent > len(unchecked) + 1 or totals.sent == len(call) else unchecked
+            delays += [math.nan] * _unprinted(totals, covered, lines, where)
+            unchecked = {}
+    if doubtful := [*doubtful, *_losses(unchecked)]:
+        places = on_lines([at + 1 for at in doubtful])
+        notes.append(
+            f"took {counted(len(doubtful), 'line')} with no reply as lost ({places}); "
+            "the ping output has no totals to check that against"
+        )
+    if any(reply and reply[1] == "<" for reply in map(_reply, lines)):
+        notes.append('took each time such as "<1ms" as its bound')
+    return np.array(delays, np.float64)
+
+
+def _stretches(lines: list[str]) -> Iterator[_Stretch]:
+    stretch = _Stretch()
+    for at, line in enumerate(lines):
+        if reply := _reply(line):
+            stretch.delays[at] = seconds(reply[2])
+        elif totals := _totals(line, at + 1):
+            stretch.totals = totals
+            yield stretch
+            stretch = _Stretch()
+        elif line.endswith((":", "：")):
+            # The heading of the totals belongs to the requests above it.
+            if not any(_totals(below, 0) for below in [*filter(None, lines[at + 1 : at + 3])][:1]):
+                yield stretch
+                stretch = _Stretch(after_banner=re.search(r"\d", line) is not None)
+        elif _is_loss(line, among_requests=stretch.after_banner or bool(stretch.delays)):
+            stretch.delays[at] = math.nan
+    yield stretch
+
+
+def _is_output(stretch: _Stretch, lines: list[str]) -> bool:
+    """Other text may stand before and between the calls."""
+    replied = len(_losses(stretch.delays)) < len(stretch.delays)
+    english = any(_ENGLISH_LOSS.search(lines[at]) for at in stretch.delays)
+    return replied or english or stretch.after_banner or stretch.totals is not None
+
+
+def _reply(line: str) -> re.Match[str] | None:
+    return next(filter(None, (form.search(line) for form in _REPLIES)), None)
+
+
+def _totals(line: str, number: int) -> Totals | None:
+    """Sent = received + lost, which the line of least, greatest and mean times never gives."""
+    counts = [int(count) for count in re.findall(r" = ?(\d{1,12})", line)]
+    adds_up = len(counts) == 3 and counts[0] == counts[1] + counts[2]
+    wrapped = len(counts) == 2 and counts[0] >= counts[1] and line.endswith(",")
+    return Totals(number, *counts[:2]) if (adds_up or wrapped) and counts[0] else None
+
+
+def _is_loss(line: str, among_requests: bool) -> bool:
+    if _ENGLISH_LOSS.search(line):
+        return True
+    if _ASIDE.search(line):
+        return False
+    words = _STAMP.sub("", line).strip(" []-|:")
+    return bool(_SENTENCE.search(line) or (among_requests and re.fullmatch(r"[^\W\d]\D{7,}", words)))
+
+
+def _losses(delays: dict[int, float]) -> list[int]:
+    return [at for at, delay in delays.items() if math.isnan(delay)]
+
+
+def _unprinted(totals: Totals, delays: dict[int, float], lines: list[str], where: str) -> int:
+    """Checks the totals. They count the request that Ctrl-C cut short, which has no line."""
+    losses = _losses(delays)
+    replies = len(delays) - len(losses)
+    # A router's "unreachable" counts as received.
+    refusals = sum(_ADDRESS.search(lines[at]) is not None for at in losses)
+    interrupted = any(map(_INTERRUPT.search, lines[totals.line : totals.line + 8]))
+    unprinted = totals.sent - len(delays)
+    if not (0 <= unprinted <= interrupted and replies <= totals.received <= replies + refusals):
+        raise mismatch(totals, len(delays), replies, where)
+    return unprinted

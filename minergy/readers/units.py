@@ -1,0 +1,64 @@
+"""Units of time and per cent, in a column's name or in its cells."""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from minergy.readers.column_names import name_words
+from minergy.readers.numbers import Numbers
+
+PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
+PER_CENT = "%"
+_UNIT_WORDS = {
+    "s": ("s", "sec", "secs", "second", "seconds"),
+    "ms": ("ms", "msec", "millis", "millisecond", "milliseconds"),
+    "us": ("us", "μs", "usec", "micros", "microsecond", "microseconds"),
+    "ns": ("ns", "nsec", "nanosecond", "nanoseconds"),
+}
+_UNITS = {word: unit for unit, words in _UNIT_WORDS.items() for word in words}
+_WITH_UNIT = re.compile(r"([-+−]?[\d.,]{1,40}(?:[eE][-+]?\d+)?) *([^\W\d_]{1,12})")
+
+
+def time_unit(word: str) -> str | None:
+    return _UNITS.get(word.casefold())
+
+
+def unit_of(title: str) -> str | None:
+    """The unit of time that ends a column's name, as in `delay(ms)` or `rtt_us`."""
+    return time_unit((name_words(title) or [""])[-1])
+
+
+def split_unit(cell: str) -> tuple[str, str | None]:
+    """`250 ms` as its number and its unit of time; any other cell as it is."""
+    parts = _WITH_UNIT.fullmatch(cell) if cell[-1:].isalpha() else None
+    unit = time_unit(parts[2]) if parts else None
+    return (parts[1], unit) if parts and unit else (cell, None)
+
+
+def read_quantity(
+    title: str, cells: list[str], read: Callable[[list[str]], Numbers], place: Callable[[int], str]
+) -> Numbers:
+    """An attribute's values and their unit. Where cells have their own, the title's is not applied again."""
+    stated = unit_of(title)
+    numbers = read(cells)
+    if PER_CENT in title or {"percent", "pct"} & {*name_words(title)}:
+        return numbers if PER_CENT in "".join(cells) else replace(numbers, unit=PER_CENT)
+    if not numbers.fault:
+        return replace(numbers, unit=stated)
+    bare, units = zip(*map(split_unit, cells), strict=True)
+    if not any(units):
+        return replace(numbers, unit=stated)
+    numbers, common = read(list(bare)), stated or "s"
+    for row in np.flatnonzero(~np.isnan(numbers.values) & [not (unit or stated) for unit in units])[:1]:
+        return replace(numbers, fault=f'{place(row)}: "{cells[row]}" has no unit, but other cells have one')
+    scales = np.array([PER_SECOND[unit or common] for unit in units]) / PER_SECOND[common]
+    return replace(numbers, values=numbers.values / scales, unit=common)
+
+
+def divisor(quality: str, unit: str | None) -> float:
+    """What turns an attribute in `unit` into seconds for a delay, or into a share for a loss or delivery."""
+    if quality == "delay":
+        return PER_SECOND.get(unit or "s", 1.0)
+    return 100.0 if unit == PER_CENT else 1.0
