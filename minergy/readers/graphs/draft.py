@@ -1,7 +1,7 @@
 """Edges as a source lists them, and the one place where they become a `Graph`."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from minergy.common import limits
 from minergy.common.errors import InputError
-from minergy.common.phrases import counted, on_lines, suggest
+from minergy.common.phrases import counted, listing, on_lines, suggest
 from minergy.model.arrays import Flags, Floats, Integers
 from minergy.model.graph import Graph
 from minergy.readers.column_names import sole_match
@@ -200,21 +200,26 @@ def _listed_links(
     return _Links(draft.sources, draft.targets, weights, attributes)
 
 
-def _differs_by_direction(links: _Links, qualities: Qualities, names: list[str], notes: list[str]) -> bool:
-    compared = {name: values for name, values in links.attributes.items() if name in qualities}
-    links = replace(links, attributes=compared).merged(add_weights=False)
+def _asymmetries(links: _Links) -> Iterator[tuple[str, int, int]]:
+    """Each attribute, the weight first, that differs between the directions of a pair, with one such pair."""
+    links = links.merged(add_weights=False)
     keys = links.receivers * limits.AGENTS + links.senders
     opposite = links.senders * limits.AGENTS + links.receivers
     back = np.minimum(np.searchsorted(keys, opposite), len(keys) - 1)
-    for values in (links.weights, *links.attributes.values()):
+    for name, values in {"weight": links.weights, **links.attributes}.items():
         differs = (keys[back] == opposite) & (abs(values - values[back]) > 1e-9 * abs(values))
         for link in np.flatnonzero(differs)[:1]:
-            pair = f'"{names[links.receivers[link]]}" and "{names[links.senders[link]]}"'
-            notes.append(
-                f"read as directed, because {pair} are listed both ways with different values; "
-                "directed = false takes their mean"
-            )
-            return True
+            yield name, links.receivers[link], links.senders[link]
+
+
+def _differs_by_direction(links: _Links, qualities: Qualities, names: list[str], notes: list[str]) -> bool:
+    compared = {name: values for name, values in links.attributes.items() if name in qualities}
+    for _, one, other in _asymmetries(replace(links, attributes=compared)):
+        notes.append(
+            f'read as directed, because "{names[one]}" and "{names[other]}" are listed both ways with '
+            "different values; directed = false takes their mean"
+        )
+        return True
     return False
 
 
@@ -257,6 +262,8 @@ def _merge_opposite(links: _Links, draft: Draft, notes: list[str]) -> _Links:
     merged = listed.merged(add_weights=False)
     if pairs := (len(listed.senders) - len(merged.senders)) // 2:
         hint = "; directed = true keeps them apart" if draft.directed is None else ""
+        if averaged := [name for name, *_ in _asymmetries(links)]:
+            hint = f", taking the mean of {listing(averaged)}{hint}"
         notes.append(f"merged the two directions of {counted(pairs, 'pair')} listed both ways{hint}")
     return merged
 

@@ -12,7 +12,7 @@ from minergy.common.phrases import counted, listing, on_lines
 from minergy.readers.column_names import name_key, name_words
 from minergy.readers.graphs.draft import LINK_QUALITIES, Draft, refuse_size
 from minergy.readers.graphs.endpoints import endpoint_columns, is_endpoint
-from minergy.readers.graphs.guesses import describe, first_doubt
+from minergy.readers.graphs.guesses.check import check_ends
 from minergy.readers.graphs.records import Edge, draft_from_records
 from minergy.readers.graphs.schema import GraphKeys
 from minergy.readers.numbers import Numbers, is_number, parse_number
@@ -94,12 +94,9 @@ def read_dictionary_edges(text: str, where: str) -> Draft:
 def _ends(table: Table, spec: GraphKeys) -> tuple[int, int]:
     found = endpoint_columns(table.header or [])
     source, target = found or (0, 1)
-    stated = found and {name_key(table.title(column)) for column in found} == {"source", "target"}
-    if spec.columns is None and not stated and (doubt := first_doubt(table, source, target, not found)):
-        # The format overrules a doubt about what the table is, but says nothing on a row of another width.
-        if spec.format is None or doubt.is_about_rows:
-            raise InputError(describe(doubt, table, source, target))
-        table.notes.append("; ".join(filter(None, [f"read as edges, although {doubt.sign}", doubt.remedy])))
+    stated = found and all(is_endpoint(table.title(column)) for column in found)
+    if spec.columns is None and not stated:
+        check_ends(table, found, said_to_be_edges=spec.format is not None)
     if found or table.header is None:
         return source, target
     first_two = table.header[:2]

@@ -9,7 +9,7 @@ from minergy.common.phrases import first_few
 from minergy.model.arrays import Floats
 from minergy.readers.column_names import name_key
 from minergy.readers.graphs.draft import Draft
-from minergy.readers.graphs.guesses import naming_columns
+from minergy.readers.graphs.guesses.reading import likeliest_naming
 from minergy.readers.graphs.matrix import matrix_draft
 from minergy.readers.graphs.records import distinct
 from minergy.readers.graphs.schema import GraphKeys
@@ -49,7 +49,7 @@ def read_matrix(table: Table, spec: GraphKeys) -> Draft:
         raise InputError(
             f"{table.place(0)}: a matrix must be square, but this has {size} rows and "
             f"{table.width - labelled} columns; correct it, "
-            f"or if each row is an edge, set {naming_columns(table)}"
+            f"or if each row is an edge, set {likeliest_naming(table)}"
         )
     columns = list(range(labelled, table.width))
     above = None if table.header is None else table.header[labelled:]
@@ -151,5 +151,5 @@ def _small_square_is_matrix(table: Table, labelled: bool) -> bool:
         return True
     raise InputError(
         f"{table.place(0)}: these rows could be a matrix or edges; "
-        f'set format = "matrix", or {naming_columns(table)}'
+        f'set format = "matrix", or {likeliest_naming(table)}'
     )

@@ -64,7 +64,7 @@ class Pair:
         self.first, self.second = first, second
         self.rows = len(first.cells)
         self.names = first.names | second.names
-        self.shared = len(first.names & second.names) / len(self.names)
+        self.shared = len(first.names & second.names) / max(1, len(self.names))
         """The share of all names that stand at both ends."""
         self.loops = int((first.codes == second.codes).sum())
 

@@ -7,13 +7,13 @@ all is the likeliest. tests/readers/test_written_graphs.py holds the figures to 
 import math
 from collections.abc import Iterator, Sequence
 
-from minergy.readers.graphs.column_pairs import Column, Pair
+from minergy.readers.graphs.guesses.column_pairs import Column, Pair
 
 Sign = tuple[float, str]
 
 
 def oddness(columns: Sequence[Column], at: int) -> list[Sign]:
-    """For ends in the columns `at` and `at + 1`."""
+    """For ends in the columns `at` and `at + 1`. The signs that tell a user most come first."""
     ends = Pair(columns[at], columns[at + 1])
     signs = [*_as_ends(ends, timed=at > 0), *((_as_leading(column), "") for column in columns[:at])]
     for after in columns[at + 2 : at + 3]:
@@ -29,6 +29,12 @@ def _as_ends(ends: Pair, timed: bool) -> Iterator[Sign]:
         yield 20, "one end is a number and the other a word"
     elif not first.is_numeric and not first.shapes & second.shapes:
         yield 8, "the two ends are written differently"
+    if first.is_constant or second.is_constant:
+        yield 2, f"the {'first' if first.is_constant else 'second'} column holds one word"
+    elif not ends.shared:
+        yield 6, "the two ends share no names"
+    if first.only_rises and not ends.is_chain:
+        yield 2, "the first column only rises"
     if ends.loops:
         yield 6 + 2 * math.log2(ends.loops), "agents are linked to themselves"
     if ends.repeats:
@@ -38,12 +44,6 @@ def _as_ends(ends: Pair, timed: bool) -> Iterator[Sign]:
         yield 2 + math.log2(ends.pieces), "the network falls into pieces"
     if ends.span > 1:
         yield 2 + min(4, 2 * math.log2(ends.span)), "the numbers of the agents have gaps"
-    if first.is_constant or second.is_constant:
-        yield 2, f"the {'first' if first.is_constant else 'second'} column holds one word"
-    elif not ends.shared:
-        yield 6, "the two ends share no names"
-    if first.only_rises and not ends.is_chain:
-        yield 2, "the first column only rises"
 
 
 def _as_leading(column: Column) -> float:

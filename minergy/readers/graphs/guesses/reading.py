@@ -1,0 +1,74 @@
+"""A table as it would be read with two of its columns as the ends, and the likeliest other reading."""
+
+import json
+from collections import Counter
+from typing import NamedTuple
+
+from minergy.readers.graphs.guesses.column_pairs import Column, Name, Pair
+from minergy.readers.graphs.guesses.oddness import oddness
+from minergy.readers.tables.table import Table
+
+FEWEST_ROWS = 3
+"""Fewer show no pattern."""
+_COLUMNS = 7  # how far to the right the ends are looked for
+
+
+class Rival(NamedTuple):
+    source: int
+    odder: float
+    """By how many bits it is odder than the first two columns; negative if it is likelier."""
+    signs: list[str]
+    """What is odd in the first two."""
+
+
+class Reading:
+    def __init__(self, table: Table, source: int = 0, target: int = 1) -> None:
+        self.table, self.source, self.target = table, source, target
+        self.rows = [number for number, row in enumerate(table.rows) if row[source] and row[target]]
+        """Those that have both ends."""
+        self._index: dict[Name, int] = {}
+        self._columns: dict[int, Column] = {}
+        self.ends = Pair(self._column(source), self._column(target))
+
+    def likeliest_rival(self) -> Rival | None:
+        last = min(self.table.width, _COLUMNS) - 1 if len(self.rows) >= FEWEST_ROWS else 0
+        start = [self.table.rows[row] for row in self.rows[:20]]
+        # The first rows rule out the usual third column, of weights with decimals, at no cost.
+        rivals = [at for at in range(1, last) if not Column([row[at + 1] for row in start], {}).is_measured]
+        rivals = [at for at in rivals if Pair(self._column(at), self._column(at + 1)).could_be_ends]
+        if not rivals:
+            return None
+        columns = [self._column(at) for at in range(min(self.table.width, rivals[-1] + 3))]
+        ours = oddness(columns, 0)
+        least, source = min((sum(bits for bits, _ in oddness(columns, at)), at) for at in rivals)
+        signs = dict.fromkeys(sign for bits, sign in ours if bits)
+        return Rival(source, least - sum(bits for bits, _ in ours), list(signs))
+
+    def _column(self, column: int) -> Column:
+        if column not in self._columns:
+            self._columns[column] = Column([self.table.rows[row][column] for row in self.rows], self._index)
+        return self._columns[column]
+
+
+def naming(table: Table, source: int, target: int | None = None) -> str:
+    """The key that makes these columns the ends, and keeps those after them."""
+    target = source + 1 if target is None else target
+    names = [""] * table.width
+    if table.header is not None:
+        counts = Counter(title.casefold() for title in [*table.header, "source", "target"])
+        for column in range(min(source, target), min(table.width, 30)):
+            names[column] = table.header[column] * (counts[table.header[column].casefold()] == 1)
+    elif target + 1 < table.width and table.is_numeric(target + 1):
+        names[target + 1] = "weight"
+    names[source], names[target] = "source", "target"
+    while not names[-1]:
+        names.pop()
+    return f"columns = {json.dumps(names, ensure_ascii=False)}"
+
+
+def likeliest_naming(table: Table) -> str:
+    """The key for reading a table as edges."""
+    if table.width < 2:
+        return 'columns = ["source", "target"]'
+    rival = Reading(table).likeliest_rival()
+    return naming(table, rival.source if rival and rival.odder < 0 else 0)

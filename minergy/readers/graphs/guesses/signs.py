@@ -1,0 +1,209 @@
+"""The signs that a table is no list of edges as it would be read. Each yields its doubts."""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from minergy.common.phrases import on_lines, shortened
+from minergy.readers.graphs.guesses.reading import FEWEST_ROWS, Reading, naming
+from minergy.readers.numbers import is_number
+from minergy.readers.tables.cells import SPACES, split_line
+
+_SURE, _NOTED = 2, 6
+"""By how many bits another reading must be odder than ours to allow ours, and to go unmentioned."""
+_CODE = re.compile(r"[:;=]$|^[<>=]")
+_POSITIONS = "set range if these are positions"
+
+
+class Doubt(NamedTuple):
+    row: int
+    sign: str
+    remedy: str = ""
+    """For the likeliest other reading, if there is one."""
+    may_be_right: bool = False
+    """The reading in doubt is likely enough to be offered too."""
+    despite_format: bool = False
+    """It stands even if the user says that these are edges."""
+
+
+def code(reading: Reading) -> Iterator[Doubt]:
+    def is_code(name: str) -> bool:
+        unpaired = any(name.count(left) != name.count(right) for left, right in ("()", "[]", "{}"))
+        return unpaired or _CODE.search(name) is not None
+
+    at_one_end = reading.ends.first.names ^ reading.ends.second.names
+    odd = {name for name in at_one_end if isinstance(name, str) and not name.isalnum() and is_code(name)}
+    for row in reading.rows if odd else ():
+        for name in filter(odd.__contains__, reading.table.rows[row][:2]):
+            yield Doubt(row, f"{_quoted(name)} looks like a piece of code or a label, not a name")
+
+
+def other_delimiter(reading: Reading) -> Iterator[Doubt]:
+    """Names may hold the character that was taken for the delimiter."""
+    taken = reading.table.delimiter
+    if reading.ends.shared or len(taken) != 1 or len(reading.rows) < 2:
+        return
+    lines = [taken.join(row).rstrip(taken) for row in reading.table.rows[:2000]]
+    for delimiter in sorted({*"\t;|,", SPACES} - {taken}):
+        rows = [split_line(line, delimiter) for line in lines]
+        if min(map(len, rows)) < 2:
+            continue
+        alike = sum(row[0].count(taken) == row[1].count(taken) > 0 for row in rows)
+        if 2 * alike > len(rows) or {row[0] for row in rows} & {row[1] for row in rows}:
+            shown = json.dumps(delimiter)
+            yield Doubt(
+                0, "the two ends share no names", f"if {shown} parts the columns, set delimiter = {shown}"
+            )
+
+
+def node_list(reading: Reading) -> Iterator[Doubt]:
+    """Rows such as `name x y` above the edges between those names."""
+    table, first, second = reading.table, reading.ends.first, reading.ends.second
+    # A line of counts may stand above both.
+    start = int(table.width > 2 and not table.rows[reading.rows[0]][2])
+    listed: set[int] = set()
+    for name in first.codes[start:]:
+        if name in listed:
+            break
+        listed.add(name)
+    stop = start + len(listed)
+    strangers = len({*second.codes[start:stop]} - listed)
+    counted = start and (first.values[0], second.values[0]) == (len(listed), len(reading.rows) - stop)
+    if counted or (strangers >= FEWEST_ROWS and 2 * strangers > len(listed)):
+        later = np.append(first.codes[stop:], second.codes[stop:])
+        if len(later) and np.isin(later, list(listed)).all():
+            top, begin, end = (table.lines[reading.rows[at]] for at in (0, start, stop - 1))
+            sign = f"lines {begin} to {end} look like a list of nodes above the edges"
+            yield Doubt(reading.rows[start], sign, f"delete lines {top} to {end}")
+
+
+def neighbour_lists(reading: Reading) -> Iterator[Doubt]:
+    """Each row has an agent and then all of its neighbours."""
+    table, ends = reading.table, reading.ends
+    if table.width < 3 or table.header is not None or not ends.first.never_repeats or ends.rows < 2:
+        return
+    lists = {row[0]: [cell for cell in row[1:] if cell] for row in table.rows}
+    if any(name in heard or len(set(heard)) < len(heard) for name, heard in lists.items()):
+        return
+    known, further = {*lists, *ends.second.cells}, {cell for heard in lists.values() for cell in heard[1:]}
+    pairs = {(name, other) for name, heard in lists.items() for other in heard}
+    mutual = all((other, name) in pairs for name, other in pairs)
+    # A third word in some rows may as well be half of a name, and is refused as a weight.
+    ragged = len({*map(len, lists.values())} - {0}) > 1 and (ends.first.is_numeric or table.width > 3)
+    numbered = any(known | further == {str(n + one) for n in range(len(known | further))} for one in (0, 1))
+    if further and (mutual or (ragged and (further & known or numbered))):
+        yield Doubt(0, "each row looks like an agent and all of its neighbours", "write one edge in each row")
+
+
+def changing_width(reading: Reading) -> Iterator[Doubt]:
+    """A missing weight is usual; any other change is a name with a space, or another kind of row."""
+    table = reading.table
+    if table.header is not None or table.width < 4:
+        return
+    widths = {row: max(n for n, cell in enumerate(table.rows[row], 1) if cell) for row in reading.rows}
+    usual = Counter(widths.values()).most_common(1)[0][0]
+    remedy = "keep one edge in each row, with quotes around names with spaces and numbers with commas"
+    for row, width in widths.items():
+        if width != usual:
+            sign = f"the row has {width} cells where others have {usual}"
+            yield Doubt(row, sign, remedy, despite_format=len({*widths.values()} - {2}) > 1)
+
+
+def later_ends(reading: Reading) -> Iterator[Doubt]:
+    """A time, a count or a label may stand before the ends."""
+    if rival := reading.likeliest_rival():
+        columns = f"columns {rival.source + 1} and {rival.source + 2}"
+        remedy = f"if the ends are {columns}, set {naming(reading.table, rival.source)}"
+        if rival.odder < _SURE:
+            sign = " and ".join(rival.signs[:2]) or "later columns would serve as well"
+            yield Doubt(0, sign, remedy, may_be_right=rival.odder > -_NOTED)
+        elif rival.odder < _NOTED:
+            reading.table.notes.append(f"read the first two columns as the ends; {remedy}")
+
+
+def counts(reading: Reading) -> Iterator[Doubt]:
+    """A first line with the numbers of nodes and edges, where some nodes have no edge."""
+    table = reading.table
+    top = [cell for cell in table.rows[0] if cell]
+    if table.header is not None or len(top) > 2 or len(table.rows) <= FEWEST_ROWS:
+        return
+    if not all(cell.isdecimal() and len(cell) < 10 for cell in top):
+        return
+    later = [table.rows[row] for row in reading.rows if row]
+    names = {name for row in later for name in row[:2]}
+    narrower = all(len(top) < table.width and row[len(top)] for row in later)
+    edges_fit = len(top) == 1 or int(top[1]) in (len(later), len(later) / 2)
+    lone_names = len(table.rows) - len(reading.rows)
+    if int(top[0]) >= len(names) and edges_fit and lone_names <= 2 and (top[0] not in names or narrower):
+        lines = on_lines([table.lines[row] for row in range(max(1, reading.rows[0]))])
+        yield Doubt(0, f"{_quoted(' '.join(top))} looks like a count of nodes or edges", f"delete {lines}")
+
+
+def stray_rows(reading: Reading) -> Iterator[Doubt]:
+    """Sentences, headings and counts among the edges, and a header with nothing below it."""
+    table, first, second = reading.table, reading.ends.first, reading.ends.second
+    if (
+        table.header is None
+        and len(table.rows) == 1
+        and table.width > 2
+        and not any(map(is_number, table.rows[0]))
+    ):
+        yield Doubt(0, "its one row looks like a header with nothing below it", "add the rows")
+    for number, row in enumerate(() if reading.ends.shared else table.rows):
+        if not row[1] and len(row[0].split()) > 3:
+            yield Doubt(number, f"{_quoted(row[0])} looks like a sentence")
+    kinds_mix = len(reading.rows) < len(table.rows) or 0 < len(first.numbers | second.numbers) < len(
+        reading.ends.names
+    )
+    if not kinds_mix or len(reading.rows) <= FEWEST_ROWS or not reading.ends.is_of_one_kind:
+        return
+    uses = Counter([*first.cells, *second.cells])
+    strays = [
+        number
+        for number, row in enumerate(table.rows)
+        if uses[row[0]] == uses[row[1]] == bool(row[1])
+        and any(name and is_number(name) != first.is_numeric for name in row[:2])
+    ]
+    if strays:
+        sign = f"{_quoted(' '.join(table.rows[strays[0]]))} looks like a count or a heading"
+        yield Doubt(strays[0], sign, f"delete {on_lines([table.lines[row] for row in strays[:4]])}")
+
+
+def measurements(reading: Reading) -> Iterator[Doubt]:
+    """Names such as 1.2 stand at both ends; measurements do not, but by chance in one row."""
+    ends = reading.ends
+    proper = ends.first.codes != ends.second.codes
+    for column, other in ((ends.second, ends.first), (ends.first, ends.second)):
+        if column.is_measured:
+            odd = (column.values % 1 > 0) | (column.values < 0)
+            if not np.isin(column.codes[odd], other.codes[proper]).any():
+                at = int(odd.argmax())
+                sign = f"{_quoted(column.cells[at])} looks like a measurement, not an agent"
+                yield Doubt(reading.rows[at], sign, _POSITIONS)
+
+
+def unrelated(reading: Reading) -> Iterator[Doubt]:
+    """A table of something else, such as a value for each time or name, falls into many pieces."""
+    ends, first, second = reading.ends, reading.ends.first, reading.ends.second
+    if ends.rows < FEWEST_ROWS:
+        return
+    remedy = _POSITIONS if second.is_numeric and reading.table.width > 2 else ""
+    if not ends.shared:
+        if first.is_numeric or second.is_numeric:
+            apart = ends.pieces > 1 and (ends.span > 1 or not ends.is_of_one_kind)
+        else:
+            apart = ends.pieces > FEWEST_ROWS and (first.never_repeats or second.never_repeats)
+        if apart:
+            yield Doubt(0, "the two ends share no names", remedy, may_be_right=not remedy)
+    elif ends.loops and (first.steps == 1).all() and ends.pieces > 1:
+        yield Doubt(0, "the first column only counts the rows", remedy)
+    elif ends.loops and ends.names == {0, 1} and reading.table.width > 2:
+        yield Doubt(0, "both ends hold only 0 and 1, as in a matrix", "make a matrix square")
+
+
+def _quoted(text: str) -> str:
+    return f'"{shortened(text.strip(), 40)}"'
