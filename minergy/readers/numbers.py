@@ -12,6 +12,7 @@ from minergy.common.errors import InputError
 from minergy.model.arrays import Floats
 
 _NO_VALUE = frozenset({"na", "n/a", "#n/a", "nan", "-nan", "null", "none", "-", "--", "–", "—", "?"})
+_NO_VALUE |= {"lost", "dropped", "timeout", "timed out"}
 _FAILED = re.compile(r"(?i:[-+]?inf(inity)?)|#[A-Z/0]+[!?]")
 _LONGEST = 400
 _SPELLINGS = {

@@ -1,8 +1,11 @@
+import math
 from collections.abc import Callable
 from pathlib import Path
 
 import pytest
 
+from minergy.readers.data_files import read_delays
+from minergy.readers.tables.schema import TableFile
 from minergy.scenario.network import build_network
 from minergy.scenario.network_schema import NetworkSpec
 
@@ -27,3 +30,17 @@ def read(save):
         return build_network(NetworkSpec(file=name, **keys), save(content, name).parent, seed=1)
 
     return build
+
+
+@pytest.fixture(scope="session")
+def trace(save):
+    """The delays in milliseconds, None for a lost message, of a file with this content."""
+
+    def load(content: str | bytes, column=None, unit=None, notes=None, **keys):
+        path = save(content)
+        delays, said = read_delays(TableFile(file=path.name, **keys), path.parent, column, unit)
+        if notes is not None:
+            notes += said
+        return [None if math.isnan(delay) else round(1000 * delay, 6) for delay in delays]
+
+    return load

@@ -1,4 +1,7 @@
-"""Graphs as dictionaries, for comparing."""
+"""Graphs as dictionaries, for comparing, and the keys that messages give."""
+
+import re
+import tomllib
 
 import minergy
 from minergy.api.scenario import checked_of
@@ -16,3 +19,10 @@ def links_of(graph) -> dict[tuple[str, str], float]:
 
 def both_ways(edges: dict[tuple[str, str], float]) -> dict[tuple[str, str], float]:
     return edges | {(target, source): weight for (source, target), weight in edges.items()}
+
+
+def first_remedy(message: str) -> dict:
+    """The first key that a message or note sets, as a user would copy it."""
+    setting = re.search(r'\b\w+ = (?:\[.*?\]|"[^"]*"|true|false)', message)
+    assert setting, message
+    return tomllib.loads(setting[0])

@@ -140,6 +140,10 @@ def test_sequence_numbers_alone_give_only_losses(load):
     )
 
 
+def test_leading_losses_are_no_title(trace):
+    assert trace("lost\ntimeout\n20\nlost\n", unit="ms") == [None, None, 20, None]
+
+
 def test_a_bare_column_takes_its_unit_from_the_key(load):
     assert load(read_delays, "20\n30\n", None, "ms") == [0.02, 0.03]
 

@@ -59,7 +59,7 @@ def read_array(entries: Entries, where: str, spec: GraphKeys, names: list[str] |
         return _read_as_table(entries, where, spec)
     remedy = 'if each row starts with the two ends of an edge, set columns = ["source", "target"]'
     if rows == 2:
-        remedy = "if each column is an edge, transpose it"
+        remedy += "; if each column is an edge, transpose it"
     raise InputError(
         f"{where}: a matrix must be square, but this has {rows:,} rows and {columns:,} columns; {remedy}"
     )

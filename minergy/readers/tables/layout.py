@@ -9,6 +9,7 @@ from functools import cached_property
 from minergy.common.phrases import on_lines
 from minergy.readers.numbers import is_failed_number, is_number, says_no_value
 from minergy.readers.tables.cells import SPACES, Row, Sheet, split_line
+from minergy.readers.units import split_unit
 
 HeaderScore = Callable[[list[str]], int]
 """How many of a row's cells are column names that the reader looks for."""
@@ -47,7 +48,7 @@ class _Profile:
         self.numeric = set()
         for column in range(min(self.width, 100)):
             filled = [cells[column] for cells in usual if cells[column] and not says_no_value(cells[column])]
-            if filled and 2 * sum(map(is_number, filled)) >= len(filled):
+            if filled and 2 * sum(map(_is_quantity, filled)) >= len(filled):
                 self.numeric.add(column)
 
     @cached_property
@@ -71,7 +72,7 @@ class _Profile:
         )
 
     def has_numbers(self, cells: list[str]) -> bool:
-        return any(is_number(cells[column]) for column in self.numeric if column < len(cells))
+        return any(_is_quantity(cells[column]) for column in self.numeric if column < len(cells))
 
     def is_data(self, cells: list[str]) -> bool:
         if any(map(self.is_name, cells[:2])):
@@ -179,6 +180,10 @@ def _recognised_header(rows: list[Row], profile: _Profile, score: HeaderScore) -
         elif best is not None or (len(cells) == profile.width and any(map(profile.is_name, cells[:2]))):
             break
     return best
+
+
+def _is_quantity(cell: str) -> bool:
+    return is_number(split_unit(cell)[0])
 
 
 def _is_entry(cell: str) -> bool:

@@ -88,8 +88,10 @@ def _holds_times(table: Table, column: int) -> bool:
 def _naming(table: Table) -> str:
     """A clock that is taken for the sequence number would make nearly every message lost."""
     names = [""] * min(table.width, 30)
-    for column in filter(table.is_numeric, range(len(names))):
+    for column in range(len(names)):
         values = table.numbers(column).values
+        if np.isnan(values).all():
+            continue
         counts = not (values % 1).any() and values[0] < _LONGEST_DELAY and 1 in np.diff(values)
         if not is_clock(table, column, however_short=True):
             names[column] = "delay"

@@ -20,8 +20,8 @@ _REPLIES = [
 ]
 _ENGLISH_LOSS = re.compile(r"timed out|unreachable|General failure|PING: |transmit failed|TTL expired")
 _STAMP = re.compile(r"\d+(?:[-/.:]\d+)+(?:,\d+)?(?: [AP]M)?")
-# In an unknown code page, the ideographic full stop is any two bytes above ASCII.
-_SENTENCE = re.compile(r"\D{4}(?:[.。]|[\x80-\xff]{2})$")
+# In an unknown code page, the ideographic full stop is two bytes, the first above ASCII.
+_SENTENCE = re.compile(r"\D{4}(?:[.。]|[\x80-\xff]\D)$")
 _ASIDE = re.compile(r"[=>]|\d ?%(?!\d)|\(%\d|^\^C|-(?:C|Break)$")
 _INTERRUPT = re.compile(r"\^C|-C$")
 _ADDRESS = re.compile(rf"\d+\.\d+\.\d+\.\d+|{_IPV6}")

@@ -17,6 +17,7 @@ class Rival(NamedTuple):
     source: int
     odder: float
     """By how many bits it is odder than the first two columns; negative if it is likelier."""
+    shared: float
     signs: list[str]
     """What is odd in the first two."""
 
@@ -42,7 +43,8 @@ class Reading:
         ours = oddness(columns, 0)
         least, source = min((sum(bits for bits, _ in oddness(columns, at)), at) for at in rivals)
         signs = dict.fromkeys(sign for bits, sign in ours if bits)
-        return Rival(source, least - sum(bits for bits, _ in ours), list(signs))
+        shared = Pair(*columns[source : source + 2]).shared
+        return Rival(source, least - sum(bits for bits, _ in ours), shared, list(signs))
 
     def _column(self, column: int) -> Column:
         if column not in self._columns:

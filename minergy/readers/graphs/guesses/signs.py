@@ -73,7 +73,9 @@ def node_list(reading: Reading) -> Iterator[Doubt]:
     stop = start + len(listed)
     strangers = len({*second.codes[start:stop]} - listed)
     counted = start and (first.values[0], second.values[0]) == (len(listed), len(reading.rows) - stop)
-    if counted or (strangers >= FEWEST_ROWS and 2 * strangers > len(listed)):
+    # Leaves that are listed first are named like the other agents.
+    unlike = reading.ends.span > 1 or second.is_measured or (not first.is_numeric and second.numbers)
+    if counted or (unlike and strangers >= FEWEST_ROWS and 2 * strangers > len(listed)):
         later = np.append(first.codes[stop:], second.codes[stop:])
         if len(later) and np.isin(later, list(listed)).all():
             top, begin, end = (table.lines[reading.rows[at]] for at in (0, start, stop - 1))
@@ -119,6 +121,9 @@ def later_ends(reading: Reading) -> Iterator[Doubt]:
         columns = f"columns {rival.source + 1} and {rival.source + 2}"
         remedy = f"if the ends are {columns}, set {naming(reading.table, rival.source)}"
         if rival.odder < _SURE:
+            first, second = reading.ends.first, reading.ends.second
+            if first.never_repeats and second.is_numeric and not (rival.shared or reading.ends.shared):
+                remedy = f"{_POSITIONS}; {remedy}"
             sign = " and ".join(rival.signs[:2]) or "later columns would serve as well"
             yield Doubt(0, sign, remedy, may_be_right=rival.odder > -_NOTED)
         elif rival.odder < _NOTED:
@@ -196,7 +201,8 @@ def unrelated(reading: Reading) -> Iterator[Doubt]:
         if first.is_numeric or second.is_numeric:
             apart = ends.pieces > 1 and (ends.span > 1 or not ends.is_of_one_kind)
         else:
-            apart = ends.pieces > FEWEST_ROWS and (first.never_repeats or second.never_repeats)
+            most = 1 if reading.table.width > 3 else FEWEST_ROWS
+            apart = ends.pieces > most and (first.never_repeats or second.never_repeats)
         if apart:
             yield Doubt(0, "the two ends share no names", remedy, may_be_right=not remedy)
     elif ends.loops and (first.steps == 1).all() and ends.pieces > 1:
