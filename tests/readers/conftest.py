@@ -10,6 +10,11 @@ from minergy.scenario.network import build_network
 from minergy.scenario.network_schema import NetworkSpec
 
 
+def pytest_make_parametrize_id(val):
+    """Archives hold the time of their making, and every worker must collect the same ids."""
+    return "bytes" if isinstance(val, bytes) else None
+
+
 @pytest.fixture(scope="session")
 def save(tmp_path_factory) -> Callable[..., Path]:
     """Writes text or bytes to a file. Session-wide, so that property tests can use it."""
