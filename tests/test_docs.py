@@ -82,8 +82,10 @@ def test_the_references_example(here):
 
 
 def test_the_python_pages_examples(here):
-    script, law, plant = blocks("docs/python.md", "python")
+    script, matrix, law, plant = blocks("docs/python.md", "python")
     assert succeed(sys.executable, "-c", script).endswith("(401, 10, 1)\n")
+    followed = succeed(sys.executable, "-W", "error", "-c", matrix).strip("[]\n").split()
+    assert list(map(float, followed)) == pytest.approx([5] * 4, abs=0.25)
     (here / "median_law.py").write_text(law)
     (here / "cart.py").write_text(plant)
     tables = ring(3, 200, protocol={"name": "median_law:Median"}, plant={"name": "cart:Cart"})

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from minergy.scenario.checked import CheckedScenario
 
 _FILE = "calibrated.toml"
-_ASKS_FOR_A_TABLE_KEY = re.compile(r"\b(set|with) (encoding|delimiter|decimal|header|columns)\b")
+_ASKS_FOR_A_TABLE_KEY = re.compile(r"\b(set|with) (sheet|encoding|delimiter|decimal|header|columns)\b")
 
 
 def calibrate(

@@ -15,7 +15,7 @@ from minergy.model.laws import BUILT_IN
 from minergy.model.laws.base import Protocol
 from minergy.model.plan import Choice
 from minergy.model.plants.base import Plant
-from minergy.readers.column_names import sole_match
+from minergy.readers.column_names import name_words, sole_match
 from minergy.readers.schema_fields import Section
 from minergy.readers.units import divisor
 from minergy.scenario.lookup import find_agents, find_link
@@ -23,6 +23,11 @@ from minergy.scenario.schema import LinksSpec, OverrideSpec, ProtocolParameters,
 
 Layer = ScenarioSpec | OverrideSpec
 Patch = dict[str, Any]
+_ALSO_CALLED = {
+    "delivery": {"delivery", "pdr", "prr"},
+    "loss": {"loss"},
+    "delay": {"delay", "latency", "rtt"},
+}
 
 
 class Overrides:
@@ -68,6 +73,10 @@ class Overrides:
                 values[rows] = self._attribute(name, source, neutral, most)[rows]
             elif source is not None:
                 values[rows] = source
+        if name not in self._graph.attributes and all(given[name] is None for given in self._links.values):
+            for title in self._graph.attributes:
+                if _ALSO_CALLED[name].intersection(name_words(title)):
+                    self._notes.append(f'the attribute "{title}" has no effect unless links.{name} names it')
         return values
 
     def traces(self) -> Choice:

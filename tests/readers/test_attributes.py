@@ -75,6 +75,13 @@ def test_forms_of_one_unit(read, text):
     assert read(text).attributes["delay"] == pytest.approx([0.25] * 4)
 
 
+def test_an_unused_attribute_that_looks_useful_is_noted(save):
+    scenario = minergy.Scenario(save("from,to,delay (min),pdr\na,b,1,1\n"), links={"delivery": "pdr"})
+    assert [note for note in scenario.notes if "no effect" in note] == [
+        'the attribute "delay (min)" has no effect unless links.delay names it'
+    ]
+
+
 def test_an_agent_may_be_named_like_a_unit(read):
     assert read("1 s 5\n2 s 5\n1 2 5\n").names == ["1", "s", "2"]
 

@@ -59,7 +59,7 @@ def test_a_run_and_its_copy_say_what_they_play(here):
     assert {
         "links.trace: a trace of 5 messages, 40% lost, median delay 13 ms",
         "noise.sensor: recorded noise of 3 readings, 0% missing, median 2, deviation 2.16",
-    } <= {*minergy.simulate("run").summary["notes"]}
+    } <= {*minergy.load("run").notes}
 
 
 def test_a_report_of_iperf_is_no_trace(trace):

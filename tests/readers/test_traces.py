@@ -26,6 +26,7 @@ def table(header, *columns):
         "".join(f"len=46 ttl=64 id=7 seq={n} rtt={time * 1000}µs\n" for n, time in enumerate(TIMES) if time),
         "Windows [Version 10.0]\n(c) All rights reserved.\n\nC:\\>PING host\n"
         + windows_ping("English", TIMES),
+        fping(TIMES).replace("192.0.2.7 : [2]", "\x1b[32m192.0.2.7\x1b[0m : [2]"),
         windows_ping("Spanish", TIMES).replace("\n", "\n\n"),
     ],
 )

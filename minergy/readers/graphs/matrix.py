@@ -21,9 +21,11 @@ def matrix_draft(matrix: Entries, names: list[str], where: str, spec: GraphKeys)
     notes = []
     sign, sums = laplacian_sign(matrix), zero_sums(matrix)
     if sign == 1 and sums is None and spec.weight is not False:
+        totals = np.bincount(matrix.rows, matrix.values)
+        row = int(abs(totals).argmax())
         raise InputError(
-            f"{where}: the matrix has the signs of a Laplacian, but its rows do not sum to zero, as in a "
-            "pinned or normalised one; give L = D − A, or set weight = false to take each link at weight 1"
+            f"{where}: the matrix has the signs of a Laplacian, but row {row + 1} sums to {totals[row]:.3g}, "
+            "as in a pinned or normalised one; make it 0, or set weight = false to give each link weight 1"
         )
     laplacian = sign == 1 or sums is not None
     if laplacian:

@@ -37,18 +37,19 @@ def displayed_variables(text: str, where: str) -> dict[str, Variable]:
 
 
 def _dense(display: str, where: str) -> Variable | None:
-    scale = 1.0
+    scale, columns = 1.0, 0
     blocks: list[list[list[str]]] = [[]]
     for line in filter(None, map(str.strip, display.split("\n"))):
         words = line.split()
         if factor := _SCALE.fullmatch(line):
             scale = float(factor[1])
         elif all(typed_value(word) is not None for word in words[:3]):
+            columns += 0 if blocks[-1] else len(words)
             blocks[-1].append(words)
         elif _SKIPPED.fullmatch(line):
             continue
         # In any language, a block of columns is headed by the number of its first.
-        elif re.findall(r"\d+", line)[:1] == [str(1 + sum(len(block[0]) for block in blocks if block))]:
+        elif re.findall(r"\d+", line)[:1] == [str(columns + 1)]:
             blocks.append([])
         else:
             return None

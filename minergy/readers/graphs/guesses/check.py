@@ -13,6 +13,7 @@ _WHERE_NO_NAME_TELLS = (
     signs.node_list,
     signs.neighbour_lists,
     signs.changing_width,
+    signs.too_few_rows,
     signs.counts,
     signs.later_ends,
     signs.stray_rows,

@@ -16,6 +16,7 @@ from minergy.readers.tables.cells import SPACES, split_line
 _SURE, _NOTED = 2, 6
 """By how many bits another reading must be odder than ours to allow ours, and to go unmentioned."""
 _CODE = re.compile(r"[:;=]$|^[<>=]")
+_SQUARE = "make a matrix square"
 _POSITIONS = "set range if these are positions"
 
 
@@ -115,6 +116,17 @@ def changing_width(reading: Reading) -> Iterator[Doubt]:
             yield Doubt(row, sign, remedy, despite_format=len({*widths.values()} - {2}) > 1)
 
 
+def too_few_rows(reading: Reading) -> Iterator[Doubt]:
+    """A header alone, a list of values, or edges written as columns."""
+    table = reading.table
+    if table.header is not None or len(table.rows) >= FEWEST_ROWS:
+        return
+    if len(table.rows) == 1 and table.width > 2 and not any(map(is_number, table.rows[0])):
+        yield Doubt(0, "its one row looks like a header with nothing below it", "add the rows")
+    if table.width > 3 and all(is_number(cell) for row in table.rows for cell in row[:100]):
+        yield Doubt(0, "it has far more columns than rows", "if each column is an edge, transpose it")
+
+
 def later_ends(reading: Reading) -> Iterator[Doubt]:
     """A time, a count or a label may stand before the ends."""
     if rival := reading.likeliest_rival():
@@ -149,15 +161,8 @@ def counts(reading: Reading) -> Iterator[Doubt]:
 
 
 def stray_rows(reading: Reading) -> Iterator[Doubt]:
-    """Sentences, headings and counts among the edges, and a header with nothing below it."""
+    """Sentences, headings and counts among the edges."""
     table, first, second = reading.table, reading.ends.first, reading.ends.second
-    if (
-        table.header is None
-        and len(table.rows) == 1
-        and table.width > 2
-        and not any(map(is_number, table.rows[0]))
-    ):
-        yield Doubt(0, "its one row looks like a header with nothing below it", "add the rows")
     for number, row in enumerate(() if reading.ends.shared else table.rows):
         if not row[1] and len(row[0].split()) > 3:
             yield Doubt(number, f"{_quoted(row[0])} looks like a sentence")
@@ -207,8 +212,10 @@ def unrelated(reading: Reading) -> Iterator[Doubt]:
             yield Doubt(0, "the two ends share no names", remedy, may_be_right=not remedy)
     elif ends.loops and (first.steps == 1).all() and ends.pieces > 1:
         yield Doubt(0, "the first column only counts the rows", remedy)
-    elif ends.loops and ends.names == {0, 1} and reading.table.width > 2:
-        yield Doubt(0, "both ends hold only 0 and 1, as in a matrix", "make a matrix square")
+    elif reading.table.width > 2 and ends.loops and ends.names == {0, 1}:
+        yield Doubt(0, "both ends hold only 0 and 1, as in a matrix", _SQUARE)
+    elif reading.table.width > 2 and min(first.numbers, default=0) < 0:
+        yield Doubt(0, "agents have negative numbers, as the entries of a Laplacian do", _SQUARE)
 
 
 def _quoted(text: str) -> str:
