@@ -23,6 +23,8 @@ from tests.readers.links import first_remedy
         ("First of all this is\na note on our network\nand nothing else at all\n", "share no names"),
         ("0 1 2 3 0\n1 2 3 4 4\n", "transpose"),
         ("1 -1 0\n-1 3 -1\n0 -1 2\n0 -1 -1\n", "negative numbers"),
+        ("[[20, 1, 2], [40, 2, 3], [60, 3, 1], [80, 1, 2]]", "only rises"),
+        ("[[0.5, 1.5], [2.5, 3], [1, 1.25]]", "set range if these are positions"),
         ("1,Ann\n2,Bo\n3,Cy\n", "share no names"),
         ("start,end\n100,130\n200,260\n300,310\n", "share no names"),
         ("0 0\n1 0\n2 0\n3 3\n4 3\n", "only counts the rows"),

@@ -93,6 +93,13 @@ def test_a_narrow_array_is_a_table(read):
     assert read(saved(np.save, [[0, 1, 5], [1, 2, 5], [2, 3, 5]]), format="edges").links == 6
 
 
+def test_lists_in_json_keep_their_names_and_take_the_keys_of_arrays(read):
+    assert read("[[1.0, 2.0], [2.0, 3.0], [3.0, 1.0]]").names == ["1.0", "2.0", "3.0"]
+    assert read("[[1, 2, 5], [2, 3, 5], [3, 1, 5]]").names == ["1", "2", "3"]
+    assert read("[[1, 2, 5], [2, 3, 5], [3, 1, 5]]", format="matrix").names == ["0", "1", "2"]
+    assert read("[[0.5, 0], [3.5, 4], [9, 9]]", range=5.0).links == 2
+
+
 def claiming(shape):
     """A .npy file that declares an array and holds none."""
     return saved(

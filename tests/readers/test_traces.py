@@ -21,6 +21,7 @@ def table(header, *columns):
         table("latency_ms,status", [11, 1000, 13, 14, 12], ["ok", "timeout", "ok", "ok", "ok"]),
         table("delay,unit", [11, "", 0.013, 14, 12], ["ms", "ms", "s", "ms", "ms"]),
         table("icmp.seq,icmp.resptime", [1, 1, 2, 3, 3, 4, 5], ["", 11, "", "", 13, 14, 12]),
+        "# ping: 5 packets transmitted, 4 received\ndelay_ms\n11\nlost\n13\n14\n12\n",
         'delay_ms\n11\n""\n13\n14\n12\n',
         "delay\n11 ms\ntimeout\n13 ms\n14 ms\n12 ms\n",
         "".join(f"len=46 ttl=64 id=7 seq={n} rtt={time * 1000}µs\n" for n, time in enumerate(TIMES) if time),

@@ -66,5 +66,6 @@ def read_array(entries: Entries, where: str, spec: GraphKeys, names: list[str] |
 
 
 def _read_as_table(entries: Entries, where: str, spec: GraphKeys) -> Draft:
+    keys = {"header": False, "format": "edges" if spec.format == "json" else spec.format}
     text = as_text(map(np.ndarray.tolist, entries.dense(where)), where, None)
-    return read_graph_table(text, where, for_values(spec).model_copy(update={"header": False}))
+    return read_graph_table(text, where, for_values(spec).model_copy(update=keys))

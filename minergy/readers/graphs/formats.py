@@ -71,7 +71,8 @@ def read_graph(path: Path, spec: GraphKeys, qualities: Qualities) -> Graph:
 def _read_text(text: str, path: Path, spec: GraphKeys) -> Draft | Graph:
     where, kind = str(path), spec.format or _detect(text, path)
     is_table = kind is None or kind in TABLE_FORMATS
-    may_be_array = is_table or (kind == "json" and not is_edge_list(text))
+    for_arrays = spec.range is not None or spec.row_hears_column is not None or spec.columns is not None
+    may_be_array = is_table or (kind == "json" and (for_arrays or not is_edge_list(text)))
     if may_be_array and (variables := typed_variables(text, where, spec)):
         return read_variables(variables, where, spec)
     if is_table:

@@ -39,19 +39,25 @@ def is_stored(document: Any) -> bool:
 
 
 def is_edge_list(text: str) -> bool:
-    """Whether a list of lists has an edge in each, as in [[0, 1], [1, 2, 0.5]], and is no small matrix."""
+    """Whether a list of lists is no array, but has an edge in each, as in [["a", "b"], [1, 2, 0.5]]."""
     if not _SHORT_LISTS.fullmatch(text):
         return False
     try:
-        values = np.array(json.loads(text) if text.count("[") <= 4 else [], np.float64)
+        rows = json.loads(text)
+        values = np.array(rows)
     except json.JSONDecodeError:
         return False
-    except (ValueError, TypeError, OverflowError):
+    except (ValueError, RecursionError):
         return True
-    if values.ndim != 2 or len(values) != values.shape[1] or not np.isfinite(values).all():
+    if values.ndim != 2 or values.dtype.kind not in "bif" or not (abs(values) < 2**53).all():
         return True
-    loops = (values[:, 0] == values[:, 1]).any()
-    return not (is_plainly_a_matrix(values, "") or loops or (values[:, :2] % 1).any())
+    ends = values[:, :2].astype(np.float64)
+    if (ends % 1).any():
+        return False
+    if len(values) == values.shape[1]:
+        return not (is_plainly_a_matrix(values.astype(np.float64), "") or (ends[:, 0] == ends[:, 1]).any())
+    # An array would spell the name 1.0 as 1.
+    return len(rows) == 1 or any(type(end) is not int for row in rows for end in row[:2])
 
 
 def read_node_link(document: Any, where: str) -> Draft:

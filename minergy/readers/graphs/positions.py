@@ -125,9 +125,9 @@ def _check_guess(table: Table, named: int | None, columns: list[int], points: Fl
     sign = None
     if len(points) > 3 and (np.diff(points[:, 0]) == 1).all() and not fractions[0] and fractions[1:].all():
         sign, other = "x only counts the rows", [*([""] * len(before)), "name", *"xy"[: len(columns) - 1]]
-    elif reach >= _extent(points) and fractions[:2].all() and (abs(points[:, :2]) <= 180).all():
+    elif reach >= 10 * _extent(points) and fractions[:2].all() and (abs(points[:, :2]) <= 180).all():
         in_order = (abs(points[:, 0]) <= 90).all()
-        sign = "range exceeds their whole extent, as it would if they were degrees"
+        sign = "range is many times their whole extent, as it would if they were degrees"
         other = [*before, *(("latitude", "longitude") if in_order else ("longitude", "latitude"))]
     if sign is None:
         table.notes.append(f"read the columns as {', '.join(guess)}; columns names them")

@@ -67,9 +67,9 @@ def read_graph_table(text: str, where: str, spec: GraphKeys) -> Draft:
 
 
 def _truths_as_numbers(text: str) -> str:
-    """For a matrix of True and False, which has more of them in a line than a table has flags."""
+    """For a matrix of True and False, which has as many of them in a line as it has lines."""
     lines = text[:200_000].strip().split("\n")
     flags = [len(_TRUTH.findall(line)) for line in lines]
-    if max(flags) < 2 or sum(map(bool, flags)) > max(flags) + 1:
+    if max(flags) < 2 or sum(map(bool, flags)) > max(flags):
         return text
     return _TRUTH.sub(lambda truth: str(int(TRUTHS[truth[0].casefold()])), text)

@@ -78,20 +78,15 @@ def _chosen_sheet(sheets: list[Any], asked: str | None, where: str) -> Any:
 
 def _refuse_uncomputed(sheet: Any, formulas: Any, awaits_computing: bool, where: str) -> None:
     """Libraries write a formula with no value, or with a zero, and leave the rest to the spreadsheet."""
-    results = (
+    results = [
         value
         for values, row in zip(_rows(sheet, where), _rows(formulas, where), strict=True)
         for value, cell in zip(values, row, strict=True)
         if cell.data_type == "f"
-    )
-    doubtful = []
-    for cell in results:
-        if cell.value is None and cell.data_type == "n":
-            doubtful = [cell]
-            break
-        awaits_computing &= cell.value == 0
-        doubtful = (doubtful or [cell]) if awaits_computing else []
-    for cell in doubtful:
+    ]
+    only_zeros = awaits_computing and all(cell.value == 0 for cell in results)
+    # A formula whose result is empty text has no value either, but its type says so.
+    for cell in (cell for cell in results if only_zeros or (cell.value is None and cell.data_type == "n")):
         raise InputError(
             f"{where}: the formula in {cell.coordinate} has not been computed; "
             "open the workbook in a spreadsheet, recalculate and save it"

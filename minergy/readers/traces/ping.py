@@ -16,7 +16,8 @@ _LONGEST_LINE = 400  # keeps searches quick; only `fping -C` writes longer ones
 
 
 def is_ping(text: str) -> bool:
-    start = _lines(text[:_START])
+    # A table may quote ping's totals in a comment.
+    start = [line for line in _lines(text[:_START]) if not line.startswith(("#", "%"))]
     return is_fping(start) or is_windows_ping(start) or is_unix_ping(start)
 
 

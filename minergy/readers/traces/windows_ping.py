@@ -38,7 +38,7 @@ class _Stretch:
 
 
 def is_windows_ping(lines: list[str]) -> bool:
-    named = any("ping" in line.casefold() for line in lines)
+    named = any(re.search(r"(?i)(?<![a-z])ping", line) for line in lines)
     return any(
         _reply(line) or line.rstrip(".").endswith("Request timed out") or (named and _totals(line, 0))
         for line in lines
