@@ -31,6 +31,8 @@ class Scenario:
             network = {"file": network}
         elif is_network_object(network):
             given, network = given_network(network), None
+        elif isinstance(network, list | tuple):
+            raise InputError('network: give a matrix as numpy.array(rows), and edges as {"edges": rows}')
         elif isinstance(network, Mapping) and "data" in network:
             network = dict(network)
             given = given_network(network.pop("data"))

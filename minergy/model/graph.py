@@ -31,7 +31,7 @@ class Graph:
     notes: list[str] = field(default_factory=list)
     """What was merged, dropped, skipped or inferred on the way in."""
     units: dict[str, str] = field(default_factory=dict)
-    """For the attributes that have one: a unit of time, or "%"."""
+    """For the attributes that state one, such as "ms" or "%"."""
 
     @property
     def agents(self) -> int:

@@ -14,6 +14,9 @@ from minergy.model.arrays import Floats
 _NO_VALUE = frozenset({"na", "n/a", "#n/a", "nan", "-nan", "null", "none", "-", "--", "–", "—", "?"})
 _NO_VALUE |= {"lost", "dropped", "timeout", "timed out"}
 _FAILED = re.compile(r"(?i:[-+]?inf(inity)?)|#[A-Z/0]+[!?]")
+TRUTHS = dict.fromkeys(("true", "wahr", "vrai", "verdadero", "verdadeiro", "vero", "истина"), 1.0)
+TRUTHS |= dict.fromkeys(("false", "falsch", "faux", "falso", "ложь"), 0.0)
+"""As programs and spreadsheets write them."""
 _LONGEST = 400
 _SPELLINGS = {
     mark: re.compile(
@@ -33,7 +36,7 @@ class Numbers:
     marker: str | None = None
     """The message for the first cell that says it has no value, such as NaN or n/a."""
     unit: str | None = None
-    """For an attribute of links: the unit of time, or "%", that the values are in."""
+    """For an attribute of links: the unit that the values are in, such as "ms" or "%"."""
 
     def checked(self, remedy: str) -> Floats:
         """The values, NaN only where the cell is empty."""

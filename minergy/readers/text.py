@@ -80,7 +80,8 @@ def _refuse_binary(data: bytes, path: Path) -> None:
     sample = data[:4096].rstrip(b"\0")
     controls = _CONTROL.findall(sample)
     if len(controls) > 2 + len(sample) // (4 if set(controls) == {b"\0"} else 50):
-        raise InputError(f"{path}: this is a binary file; save the data as text, such as CSV")
+        how = "with save -v7" if path.suffix.lower() == ".mat" else "as text, such as CSV"
+        raise InputError(f"{path}: this is a binary file; save the data {how}")
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from minergy.readers.column_names import name_words
-from minergy.readers.numbers import Numbers
+from minergy.readers.column_names import BRACKETED, name_words
+from minergy.readers.numbers import TRUTHS, Numbers
 
 PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 PER_CENT = "%"
@@ -18,6 +18,7 @@ _UNIT_WORDS = {
     "ns": ("ns", "nsec", "nanosecond", "nanoseconds"),
 }
 _UNITS = {word: unit for unit, words in _UNIT_WORDS.items() for word in words}
+_OTHER_UNITS = {"min", "minutes", "h", "hours", "rounds", "steps", "samples", "slots", "cycles", "km"}
 _WITH_UNIT = re.compile(r"([-+−]?[\d.,]{1,40}(?:[eE][-+]?\d+)?) *([^\W\d_]{1,12})")
 
 
@@ -41,12 +42,15 @@ def read_quantity(
     title: str, cells: list[str], read: Callable[[list[str]], Numbers], place: Callable[[int], str]
 ) -> Numbers:
     """An attribute's values and their unit. Where cells have their own, the title's is not applied again."""
-    stated = unit_of(title)
+    stated = unit_of(title) or _unit_within(title)
+    if all(cell.casefold() in TRUTHS for cell in filter(None, cells)):
+        cells = [cell and str(TRUTHS[cell.casefold()]) for cell in cells]
     numbers = read(cells)
     if PER_CENT in title or {"percent", "pct"} & {*name_words(title)}:
         return numbers if PER_CENT in "".join(cells) else replace(numbers, unit=PER_CENT)
     if not numbers.fault:
-        return replace(numbers, unit=stated)
+        other = next((word for word in BRACKETED.findall(title) if word.casefold() in _OTHER_UNITS), None)
+        return replace(numbers, unit=stated or other)
     bare, units = zip(*map(split_unit, cells), strict=True)
     if not any(units):
         return replace(numbers, unit=stated)
@@ -55,6 +59,16 @@ def read_quantity(
         return replace(numbers, fault=f'{place(row)}: "{cells[row]}" has no unit, but other cells have one')
     scales = np.array([PER_SECOND[unit or common] for unit in units]) / PER_SECOND[common]
     return replace(numbers, values=numbers.values / scales, unit=common)
+
+
+def _unit_within(title: str) -> str | None:
+    """As in `latency_ms_avg`. A lone s is too often something else."""
+    for word in name_words(title):
+        if word in ("ms", "msec", "мс", "毫秒") or word.startswith(("millise", "milise")):
+            return "ms"
+        if word in ("usec", "μs", "мкс") or word.startswith(("microse", "mikrose")):
+            return "us"
+    return None
 
 
 def divisor(quality: str, unit: str | None) -> float:

@@ -17,7 +17,7 @@ from minergy.model.plan import Choice
 from minergy.model.plants.base import Plant
 from minergy.readers.column_names import name_words, sole_match
 from minergy.readers.schema_fields import Section
-from minergy.readers.units import divisor
+from minergy.readers.units import PER_SECOND, divisor
 from minergy.scenario.lookup import find_agents, find_link
 from minergy.scenario.schema import LinksSpec, OverrideSpec, ProtocolParameters, ScenarioSpec
 
@@ -90,6 +90,8 @@ class Overrides:
             remedy = suggest(asked, attributes) if attributes else "give a number"
             raise InputError(f'{key}: the network\'s links have no numeric attribute "{asked}"; {remedy}')
         unit = self._graph.units.get(name)
+        if quality == "delay" and unit not in (None, *PER_SECOND):
+            raise InputError(f'{key}: the attribute "{name}" is in {unit}; give it in s, ms, us or ns')
         scale = divisor(quality, unit)
         values = np.nan_to_num(attributes[name] / scale, nan=neutral)
         if (wrong := values[(values < 0) | (values > most)]).size:

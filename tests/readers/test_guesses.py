@@ -25,10 +25,14 @@ from tests.readers.links import first_remedy
         ("1 -1 0\n-1 3 -1\n0 -1 2\n0 -1 -1\n", "negative numbers"),
         ("[[20, 1, 2], [40, 2, 3], [60, 3, 1], [80, 1, 2]]", "only rises"),
         ("[[0.5, 1.5], [2.5, 3], [1, 1.25]]", "set range if these are positions"),
+        ("A -> B, C\nB -> C\n", '"B," looks like a piece of code'),
+        ("node,neighbours\nA,B C\nB,A C\nC,A B\n", "a list of neighbours"),
+        ("1 Ann\n2 Bo\n3 Cy\n#\n1 2\n2 3\n", "lines 1 to 3 look like a list of nodes"),
+        ("1 0\n-1 1\n0 -1\n", "negative numbers"),
         ("1,Ann\n2,Bo\n3,Cy\n", "share no names"),
         ("start,end\n100,130\n200,260\n300,310\n", "share no names"),
         ("0 0\n1 0\n2 0\n3 3\n4 3\n", "only counts the rows"),
-        ("0 1 0\n1 1 0\n0 0 1\n1 0 1\n0 1 1\n", "only 0 and 1"),
+        ("0 1 0\n1 1 0\n0 0 1\n1 0 1\n0 1 1\n", "only two values"),
         ("First of all, this is\na note on our network\nand no more, you see\n", "looks like a sentence"),
     ],
 )
@@ -51,6 +55,13 @@ def test_a_wrong_guess_is_refused_with_its_sign(read, text, sign):
         ("10.0.0.1 10.0.0.2 4\n10.0.0.2 10.0.0.3 1\n10.0.0.3 10.0.0.4 2\n10.0.0.4 10.0.0.1 2\n", 4, 8),
         ("agent0,agent1\nagent1,agent2\n", 3, 4),
         ("0 1 5\n1 2 7\n2 3 2\n3 0 8\n", 4, 8),
+        ("start,end,node1,node2\n0,10,a,b\n5,20,b,c\n10,20,c,d\n", 4, 6),
+        ("start_time,end_time,robot_a,robot_b\n0,10,a,b\n5,20,b,c\n10,20,c,d\n", 4, 6),
+        ("Sensor,Neighbour\nA,B\nB,C\n", 3, 4),
+        ("leader,follower\nfollower,other\n", 3, 4),
+        ("[(0, 1), (1, 2), (2, 3)]", 4, 6),
+        ("WAHR;WAHR;FALSCH\nWAHR;FALSCH;WAHR\nFALSCH;WAHR;FALSCH\n", 3, 4),
+        ("0 1 2 3\n1 0 1 2\n2 1 0 1\n3 2 1 0\n", 4, 12),
         ("sender,receiver\n1,100\n2,100\n3,200\n", 5, 6),
     ],
 )
@@ -81,3 +92,45 @@ def test_a_range_that_reaches_all_or_none_is_noted(read):
     assert "exceeds the whole extent" in read(text, range=500.0).notes[0]
     assert "no two agents are within range" in read(text, range=0.01).notes[0]
     assert read(text.replace("x,y", "gps_lat,gps_lon"), range=500.0).links == 0
+
+
+@pytest.mark.parametrize(
+    ("text", "agents", "links"),
+    [
+        ("5 6\n1 2\n2 3\n3 4\n4 5\n5 1\n1 3\n", 5, 12),
+        ("0,1,2,3\n1,0,0,1\n2,0,0,1\n3,1,1,0\n", 3, 4),
+        ("source,target,connected\na,b,True\nb,c,True\na,c,False\n", 3, 4),
+        (
+            "from,to,value\n"
+            + "".join(f"{i},{j},{int(abs(i - j) == 1)}\n" for i in range(4) for j in range(4)),
+            4,
+            6,
+        ),
+    ],
+)
+def test_the_first_remedy_settles_a_doubt(read, text, agents, links):
+    with pytest.raises(InputError) as error:
+        read(text)
+    graph = read(text, **first_remedy(str(error.value)))
+    assert (graph.agents, graph.links) == (agents, links)
+
+
+@pytest.mark.parametrize("header", [None, True])
+def test_the_labels_of_a_pivot_are_no_weights(read, header):
+    with pytest.raises(InputError, match=r"one row and one column|both a row and a column"):
+        read("source,2,3,4,5\n1,1,1,0,0\n2,0,1,0,0\n3,0,0,1,0\n4,0,0,0,1\n", header=header)
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "note"),
+    [
+        ("0,1,2\n1,2,0.5\n2,3,0.5\n3,1,0.7\n", {}, "header = true"),
+        ("from,to\na,b\nb,c\nChecked by,JS\n", {}, "line 4 as an edge, although"),
+        ("from,to,status\na,b,1\nb,c,0\n", {}, 'set weight = "status" to leave them out'),
+        ("from,to,w\na,b,2\nb,c,3\n", {}, 'to use "w"'),
+        ("id,lat,lon,alt\na,48,11,0\nb,48,11,100\nc,49,11,0\n", {"range": 30.0}, 'without "alt"'),
+        ("E = [1 2 0.5; 2 3 0.5; 3 1 2];", {}, 'set format = "edges"'),
+    ],
+)
+def test_a_lesser_doubt_is_noted(read, text, keys, note):
+    assert note in " ".join(read(text, **keys).notes)

@@ -45,6 +45,13 @@ def test_forms_of_one_matrix(read, content):
     assert links_of(read(content)) == PATH_LINKS
 
 
+def test_a_sparse_matrix_in_octaves_text_file(read):
+    header = "# name: S\n# type: sparse matrix\n# nnz: 2\n# rows: {0}\n# columns: {0}\n"
+    directed = read(header.format(4) + "1 2 1\n2 3 5\n")
+    assert (directed.agents, links_of(directed)) == (4, {("0", "1"): 1, ("1", "2"): 5})
+    assert read(header.format(2) + "2 1 1\n1 2 1\n").names == ["2", "1"]
+
+
 def test_a_laplacian_may_be_rounded(read):
     rounded = "1,-0.33,-0.33,-0.33\n-0.33,0.33,0,0\n-0.33,0,0.33,0\n-0.33,0,0,0.33\n"
     assert links_of(read(rounded)) == both_ways({("0", leaf): 0.33 for leaf in "123"})
@@ -133,6 +140,9 @@ REFUSED = {
     "complex": (saved(np.save, PATH * 1j), "real numbers"),
     "text": (saved(np.save, [["a", "b"], ["b", "c"]]), "real numbers"),
     "infinite": (saved(np.save, np.where(PATH, PATH, np.inf)), "row 1, column 1 holds inf"),
+    "NaN as text": ("nan 1 nan\n1 nan 1\nnan 1 nan\n", "write 0 where there is no link"),
+    "infinite as text": ("0 1 Inf\n1 0 2\nInf 2 0\n", "write 0 where there is no link"),
+    "pinned": ("1 0 0\n-1 1 0\n0 -1 1\n", "row 1 sums to 1"),
     "negative": (saved(np.save, -PATH), "is negative"),
     "empty": (saved(np.save, np.ones((0, 0))), "empty"),
     "pickle": (pickle.dumps(PATH), "a pickle"),

@@ -51,6 +51,7 @@ def test_labels_name_the_agents():
 def test_a_frame_takes_the_keys_of_a_table():
     places = pd.DataFrame({"x": [0, 3, 9], "y": [0, 4, 9]}, index=["a", "b", "c"])
     assert links_of(graph_of(places, range=5)) == both_ways({("a", "b"): 1})
+    assert graph_of(places.set_axis([11, 12, 13]), range=5).names == ["11", "12", "13"]
     with pytest.raises(minergy.InputError, match="the DataFrame: this is a table of positions"):
         minergy.Scenario(places)
 
@@ -84,6 +85,7 @@ def test_a_scenario_keeps_its_own_copy_and_saves_it(here):
         (np.ones((4, 5)), "must be square"),
         (np.broadcast_to(1.0, (10**5, 10**5)), "above the limit"),
         (scipy.sparse.coo_array((10**9, 10**9)), "above the limit"),
+        ([[0, 1], [1, 0]], "numpy.array"),
         (pd.Series([1, 2]), "not Series"),
         (pd.DataFrame(), "empty"),
         ({"data": [[0, 1], [1, 0]]}, "not list"),

@@ -77,6 +77,11 @@ def test_a_share_is_divided_once(read, title, cell):
     assert graph.attributes["delivery"] == pytest.approx([0.07, 0.07])
 
 
+def test_a_unit_that_only_the_format_shows(read):
+    graph = read(workbook(Edges=[["from", "to", "delay"], ["a", "b", (250, '0" ms"')]]))
+    assert graph.attributes["delay"].tolist() == [0.25, 0.25]
+
+
 def test_a_formula_gives_its_saved_value_or_a_message(read):
     content = workbook(Edges=[EDGES[0], ["a", "b", "=1+2"]])
     empty = (

@@ -3,8 +3,10 @@
 import numpy as np
 
 from minergy.common.errors import InputError
+from minergy.model.arrays import Floats
 from minergy.readers.graphs.draft import Draft
 from minergy.readers.graphs.matrix import matrix_draft
+from minergy.readers.graphs.matrix_table import is_plainly_a_matrix
 from minergy.readers.graphs.schema import GraphKeys
 from minergy.readers.graphs.tables import read_graph_table
 from minergy.readers.matrices.displays import displayed_variables
@@ -54,15 +56,24 @@ def read_array(entries: Entries, where: str, spec: GraphKeys, names: list[str] |
     if spec.format in ("edges", "positions") or spec.range is not None or spec.columns is not None:
         return _read_as_table(entries, where, spec)
     if entries.is_square:
-        return matrix_draft(entries, names or list(map(str, range(rows))), where, spec)
+        draft = matrix_draft(entries, names or list(map(str, range(rows))), where, spec)
+        if rows < 4 and spec.format is None and _could_be_edges(entries.dense(where), where):
+            draft.notes.append('read the array as a matrix; if each row is an edge, set format = "edges"')
+        return draft
     if spec.format != "matrix" and columns in (2, 3):
-        return _read_as_table(entries, where, spec)
+        draft = _read_as_table(entries, where, spec)
+        draft.notes.insert(0, "read each row as an edge, as the array is not square")
+        return draft
     remedy = 'if each row starts with the two ends of an edge, set columns = ["source", "target"]'
     if rows == 2:
         remedy += "; if each column is an edge, transpose it"
     raise InputError(
         f"{where}: a matrix must be square, but this has {rows:,} rows and {columns:,} columns; {remedy}"
     )
+
+
+def _could_be_edges(square: Floats, where: str) -> bool:
+    return len(square) > 1 and not is_plainly_a_matrix(square, where) and not (square[:, :2] % 1).any()
 
 
 def _read_as_table(entries: Entries, where: str, spec: GraphKeys) -> Draft:

@@ -3,22 +3,23 @@
 import re
 from dataclasses import replace
 
+from minergy.common.errors import InputError
+from minergy.readers.tables.schema import TableKeys
 from minergy.readers.tables.table import Table
 
 _ARROWS = {"->": True, "-->": True, "→": True, "=>": True, "-": False, "--": False, "<->": False}
 
 
-def without_trimmings(table: Table, named: bool) -> Table:
-    """Where the user has `named` the columns, they all keep their places."""
+def without_trimmings(table: Table, keys: TableKeys) -> Table:
     if table.header is not None:
         return table
-    whole_columns = () if named else (_without_arrows, _without_dimacs_tags)
-    for trim in (_without_counts, *whole_columns, _without_brackets):
-        table = trim(table)
-    return table
+    table = _without_counts(table, settled=keys.header is not None or keys.columns is not None)
+    if keys.columns is None:  # else the user has counted these columns too
+        table = _without_dimacs_tags(_without_arrows(table))
+    return _without_brackets(table)
 
 
-def _without_counts(table: Table) -> Table:
+def _without_counts(table: Table, settled: bool) -> Table:
     """Many files open with their number of nodes, of edges, or both."""
     first, rest = [cell for cell in table.rows[0] if cell], table.rows[1:]
     if len(rest) < 3 or len(first) > 2:
@@ -31,6 +32,11 @@ def _without_counts(table: Table) -> Table:
     narrower = len(first) < table.width and all(row[len(first)] for row in rest)
     # Where nodes count from 1, "5 4" may as well be an edge.
     if not narrower and first[0] in names and first[:1] != first[1:]:
+        if len(first) == 2 and first[0] == str(len(names)) and not settled:
+            raise InputError(
+                f'{table.place(0)}: "{" ".join(first)}" may be an edge, but there are just so many nodes and '
+                "edges below it; set header = true if it counts them, or header = false if it is an edge"
+            )
         table.notes.append(f"read line {table.lines[0]} as an edge; set header = true if it holds counts")
         return table
     table.notes.append(f"skipped line {table.lines[0]}, which counts the nodes or edges")

@@ -14,6 +14,7 @@ from minergy.common.phrases import counted, listing, on_lines, suggest
 from minergy.model.arrays import Flags, Floats, Integers
 from minergy.model.graph import Graph
 from minergy.readers.column_names import sole_match
+from minergy.readers.graphs.unused_columns import check_unused
 from minergy.readers.numbers import Numbers
 
 LINK_QUALITIES = ("delivery", "loss", "delay")
@@ -56,7 +57,7 @@ class Qualities:
         ]
         return Qualities(spelt[0], tuple(spelt[1:]))
 
-    def __contains__(self, name: str) -> bool:
+    def __contains__(self, name: object) -> bool:
         return name == self.delivery or name in self.others
 
 
@@ -129,6 +130,15 @@ def finish(
     notes = list(draft.notes)
     weight_name = _weight_name(draft, weight, where)
     qualities = qualities.among(draft.attributes)
+    if (
+        draft.lines is not None
+        and weight is None
+        and not {weight_name, qualities.delivery} & {*draft.attributes}
+    ):
+        all_pairs = len(draft.sources) == len(draft.names) ** 2 and bool(
+            (draft.sources == draft.targets).any()
+        )
+        check_unused(draft.attributes, qualities, all_pairs, where, notes)
     links = _listed_links(draft, weight_name, qualities, where, notes)
     proper = links.senders != links.receivers
     if directed is None:

@@ -11,7 +11,7 @@ from minergy.common.errors import InputError
 from minergy.common.phrases import counted, listing, on_lines
 from minergy.readers.column_names import name_key, name_words
 from minergy.readers.graphs.draft import LINK_QUALITIES, Draft, refuse_size
-from minergy.readers.graphs.endpoints import endpoint_columns, is_endpoint
+from minergy.readers.graphs.endpoints import endpoint_columns, is_endpoint, speaks_of_agents
 from minergy.readers.graphs.guesses.check import check_ends
 from minergy.readers.graphs.records import Edge, draft_from_records
 from minergy.readers.graphs.schema import GraphKeys
@@ -26,7 +26,7 @@ _SAYS_DIRECTION = re.compile(
     re.IGNORECASE,
 )
 _WHOLE_AS_FLOAT = re.compile(r"\d+\.0+|\d\.\d+e\+\d\d")
-_NO_AGENTS = {"weight", "id", "index", "", *LINK_QUALITIES}
+_NO_AGENTS = {"weight", "id", "index", "", "time", "timestamp", "starttime", "endtime", *LINK_QUALITIES}
 
 
 def read_edges(table: Table, spec: GraphKeys) -> Draft:
@@ -35,6 +35,8 @@ def read_edges(table: Table, spec: GraphKeys) -> Draft:
     if table.width > 2 and table.header == ["", *map(str, range(table.width - 1))]:
         # pandas numbers the rows, and the columns that have no name.
         table = replace(table, header=None, rows=[row[1:] for row in table.rows])
+    if table.header is None and spec.header is None and _first_row_is_a_header(table):
+        table = replace(table, header=table.rows[0], rows=table.rows[1:], lines=table.lines[1:])
     source, target = _ends(table, spec)
     index: dict[str, int] = {}
     ends = (end for row in table.rows for end in (row[source], row[target]))
@@ -53,10 +55,12 @@ def read_edges(table: Table, spec: GraphKeys) -> Draft:
         draft.notes.append(
             f'kept names such as "{spelt_out}" as typed; for plain ones, save whole numbers, as with fmt="%d"'
         )
-    if table.header is None and spec.header is None and _first_row_stands_apart(draft):
+    if table.header is None and spec.header is None and _first_row_is_odd(table, draft):
         draft.notes.append(
             f"read line {table.lines[0]} as an edge; set header = true if it names the columns"
         )
+    if edges[-1] and _stands_apart(draft, -1):
+        draft.notes.append(f"read line {table.lines[-1]} as an edge, although its two names are nowhere else")
     return draft
 
 
@@ -149,7 +153,7 @@ def _attributes(table: Table, ends: tuple[int, int]) -> dict[str, Numbers]:
         if unit_of(title) and name_words(title)[:-1] == ["delay"]:
             attributes[title] = numbers
             key = "delay"
-        elif key in LINK_QUALITIES and name_words(title) != [key]:
+        elif key in LINK_QUALITIES and (name_words(title) != [key] or "‰" in title):
             key = title  # another unit, as in "Loss (MW)", makes it another quantity
         name = key if key in ("weight", *LINK_QUALITIES) else title
         if name in attributes and name != title:
@@ -196,6 +200,21 @@ def _same_but_for_case(index: dict[str, int]) -> list[str]:
     return []
 
 
-def _first_row_stands_apart(draft: Draft) -> bool:
-    """Its two names appear nowhere else, as a header's would not."""
-    return len(draft.sources) > 3 and min(draft.sources[1:].min(), draft.targets[1:].min()) > 1
+def _first_row_is_a_header(table: Table) -> bool:
+    titles = table.rows[0][:2]
+    if len(table.rows) < 2 or not all(map(speaks_of_agents, titles)):
+        return False
+    return not any(name in titles for row in table.rows[1:] for name in row[:2])
+
+
+def _first_row_is_odd(table: Table, draft: Draft) -> bool:
+    """pandas heads columns that have no names with 0, 1, 2."""
+    numbered = table.width > 2 and table.rows[0] == [*map(str, range(table.width))]
+    return _stands_apart(draft, 0) or (numbered and 0 not in draft.sources[1:] and 0 not in draft.targets)
+
+
+def _stands_apart(draft: Draft, edge: int) -> bool:
+    """Its two names appear nowhere else, as those of a header or a footer would not."""
+    uses = np.bincount(np.append(draft.sources, draft.targets))
+    alone = (uses[draft.sources] == 1) & (uses[draft.targets] == 1)
+    return bool(alone[edge]) and not alone.all()

@@ -11,6 +11,7 @@ _ROLES = (
     ({"sender", "transmitter", "tx"}, {"receiver", "recipient", "rx"}),
     ({"origin", "orig"}, {"destination", "dest"}),
     ({"start", "begin", "init"}, {"end", "term"}),
+    ({"talker", "speaker"}, {"listener"}),
     ({"parent"}, {"child"}),
     ({"tail"}, {"head"}),
     ({"von", "quelle"}, {"nach", "ziel"}),
@@ -31,6 +32,8 @@ _NOUNS = {
     "end",
 }
 _NOUNS |= {"endpoint", "site", "mote", "host", "user", "person", "character", "gene", "protein", "v", "n"}
+_NOUNS |= {"robot", "uav", "drone", "vehicle", "sensor", "device", "peer"}
+_RELATIONS = {"neighbor", "neighbour", "leader", "follower", "other", "partner"}
 _COUNTERS = (("1", "2"), ("a", "b"), ("0", "1"), ("i", "j"), ("u", "v"))
 _MEASURES = {"time", "date", "year", "timestamp", "x", "y", "lat", "lon", "latitude", "longitude", "port"}
 
@@ -53,8 +56,15 @@ def endpoint_columns(header: list[str], numbered: bool = True) -> tuple[int, int
             fits = not set(rest) & _MEASURES if rank < len(_ROLES) else letters or (rest and nouns)
             # A lone f and t are too short to trust.
             if fits and (rest or header[sources[rest]].casefold() != "f"):
-                found.append((not nouns, rank, len(rest), sources[rest], targets[rest]))
-    return min(found)[3:] if found else None
+                # A bare start and end may be times.
+                vague = not rest and "start" in first
+                found.append((not nouns, vague, rank, len(rest), sources[rest], targets[rest]))
+    return min(found)[-2:] if found else None
+
+
+def speaks_of_agents(title: str) -> bool:
+    """As `node` and `neighbour` do, which head columns but say nothing of direction."""
+    return bool(words := name_words(title)) and {*words} <= (_NOUNS | _RELATIONS) - {"v", "n"}
 
 
 def is_endpoint(title: str) -> bool:

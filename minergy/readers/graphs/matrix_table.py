@@ -14,8 +14,8 @@ from minergy.readers.graphs.matrix import matrix_draft
 from minergy.readers.graphs.records import distinct
 from minergy.readers.graphs.schema import GraphKeys
 from minergy.readers.matrices.entries import Entries, entries_of
-from minergy.readers.matrices.laplacian import zero_sums
-from minergy.readers.numbers import is_number, parse_number, says_no_value
+from minergy.readers.matrices.laplacian import laplacian_sign, zero_sums
+from minergy.readers.numbers import is_failed_number, is_number, parse_number
 from minergy.readers.tables.cells import SPACES
 from minergy.readers.tables.table import Table
 
@@ -27,7 +27,7 @@ def is_matrix(table: Table, spec: GraphKeys) -> bool:
     first = table.cells(0)
     if table.header is not None and len(first) > 1 and sorted(table.header[1:]) == sorted(first):
         return True
-    inside = [cell for row in table.rows[:50] for cell in row[1:50] if cell and not says_no_value(cell)]
+    inside = [cell for row in table.rows[:50] for cell in row[1:50] if cell and not is_failed_number(cell)]
     if not inside or sum(map(is_number, inside)) < 0.85 * len(inside):
         return False
     table = _numbered_columns_as_header(table)
@@ -51,6 +51,8 @@ def read_matrix(table: Table, spec: GraphKeys) -> Draft:
             f"{table.width - labelled} columns; correct it, "
             f"or if each row is an edge, set {likeliest_naming(table)}"
         )
+    if table.header is None and not labelled and spec.header is None:
+        _refuse_numbers_as_labels(table)
     columns = list(range(labelled, table.width))
     above = None if table.header is None else table.header[labelled:]
     names = table.cells(0) if labelled else above or list(map(str, range(size)))
@@ -82,6 +84,22 @@ def read_matrix(table: Table, spec: GraphKeys) -> Draft:
     return matrix_draft(entries, distinct(names, table.notes), table.where, spec)
 
 
+def _refuse_numbers_as_labels(table: Table) -> None:
+    """A pivot of numbered agents is square with its labels, which would become weights."""
+    corner, above, beside = table.rows[0][0], table.rows[0][1:], table.cells(0)[1:]
+    diagonal = [row[number] for number, row in enumerate(table.rows)][1:]
+    if len(above) < 2 or len({*above}) < len(above) or len({*beside}) < len(beside):
+        return
+    titled = not (is_number(corner) or is_failed_number(corner)) and corner not in diagonal
+    counting = len(above) > 2 and above == beside == [str(n + 1) for n in range(len(above))]
+    # The distances along a line count up in the same way, and in every other row too.
+    if titled or (counting and table.rows[1][2:] != above[:-1]):
+        raise InputError(
+            f"{table.place(0)}: the first row and column look like labels; if they are, set header = true, "
+            "and give every agent both a row and a column; if they are entries, set header = false"
+        )
+
+
 def refuse_matrix_with_extras(table: Table) -> None:
     """A labelled matrix with a row of units, or a column of notes, must not pass for edges."""
     last = table.cells(table.width - 1)
@@ -106,10 +124,15 @@ def refuse_matrix_with_extras(table: Table) -> None:
 def _has_row_labels(table: Table) -> bool:
     """Numbers count as labels only if they differ and the rest is square with an empty diagonal."""
     labels = table.cells(0)
-    if not table.is_numeric(0) or (table.header is not None and sorted(table.header[1:]) == sorted(labels)):
+    entries = table.header is None and all(is_number(cell) or is_failed_number(cell) for cell in labels)
+    if not (entries or table.is_numeric(0)) or (
+        table.header is not None and sorted(table.header[1:]) == sorted(labels)
+    ):
         return True
-    if table.header is not None and not table.header[0] and len(labels) == table.width - 1:
-        return True
+    if table.header is not None and len(labels) == table.width - 1:
+        corner, *above = table.header
+        if not corner or (not is_number(corner) and all(map(is_number, above))):
+            return True
     if not 2 < len(set(labels)) == len(labels) == table.width - 1:
         return False
     return not any(parse_number(row[number + 1]) for number, row in enumerate(table.rows))
@@ -129,7 +152,8 @@ def is_plainly_a_matrix(values: Floats, where: str) -> bool:
     """For a square of numbers: no list of edges looks like this."""
     if not values.diagonal().any() or np.isin(values, (0, 1)).all():
         return True
-    return zero_sums(entries_of(values, where)) is not None
+    entries = entries_of(values, where)
+    return laplacian_sign(entries) == 1 or zero_sums(entries) is not None
 
 
 def _small_square_is_matrix(table: Table, labelled: bool) -> bool:

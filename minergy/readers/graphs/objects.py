@@ -9,6 +9,7 @@ import numpy as np
 from minergy.common.errors import InputError
 from minergy.readers.graphs.arrays import read_array
 from minergy.readers.graphs.draft import Draft
+from minergy.readers.graphs.positions import coordinate_columns
 from minergy.readers.graphs.records import draft_from_records, edges_of
 from minergy.readers.graphs.schema import GraphKeys
 from minergy.readers.graphs.tables import read_graph_table
@@ -69,7 +70,8 @@ def _frame(frame: Any, where: str) -> GivenNetwork:
 
     header = titles != list(map(str, range(len(titles))))
     rows = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
-    if any(frame.index.names) or frame.index.dtype.kind not in "iu":
+    # A numbered index names agents that have positions; beside edges it is left over from sorting them.
+    if any(frame.index.names) or frame.index.dtype.kind not in "iu" or coordinate_columns(titles):
         titles = [*(name or "" for name in frame.index.names), *titles]
         rows = [[*labels, *row] for labels, row in zip(frame.index.to_frame().to_numpy(), rows, strict=True)]
     text = as_text([titles, *rows] if header else rows, where, None)

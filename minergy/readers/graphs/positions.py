@@ -68,6 +68,9 @@ def read_positions(table: Table, reach: float) -> Draft:
         space = _on_globe(points, table)
         reach = 2 * _EARTH_RADIUS * np.sin(min(reach / _EARTH_RADIUS, np.pi) / 2)
         notes.append("took range as metres along the Earth's surface")
+    height = table.find(["z", "alt", "altitude", "height", "elevation", "depth"])
+    if height is not None and height not in columns:
+        notes.append(f'measured range without "{table.title(height)}"; only a z beside x and y counts')
     sources, targets = pairs_within(space, reach, table.where)
     if len(points) > 1 and reach >= (extent := _extent(space)):
         notes.append(

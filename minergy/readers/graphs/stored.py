@@ -9,7 +9,6 @@ from minergy.common.errors import InputError
 from minergy.model.graph import STORED_MARK, Graph
 from minergy.readers.graphs.draft import Draft, refuse_half_characters, refuse_size
 from minergy.readers.numbers import Numbers
-from minergy.readers.units import PER_CENT, PER_SECOND
 
 
 def read_stored(document: dict[str, Any], where: str) -> Graph:
@@ -68,8 +67,8 @@ def read_stored(document: dict[str, Any], where: str) -> Graph:
         positions = array("positions", positions, (len(names), 2), "if")
         require(np.isfinite(positions).all(), "positions", "finite")
     units = document.get("units", {})
-    known = isinstance(units, dict) and all(unit in (PER_CENT, *PER_SECOND) for unit in units.values())
-    require(known, "units", "a unit of time, or %, for each attribute that it names")
+    known = isinstance(units, dict) and all(isinstance(unit, str) for unit in units.values())
+    require(known, "units", "a text for each attribute that it names")
     return Graph(names, senders, receivers, weights, document["directed"], attributes, positions, [], units)
 
 

@@ -11,13 +11,13 @@ from minergy.readers.graphs.endpoints import endpoint_columns
 from minergy.readers.graphs.matrix_table import is_matrix, read_matrix, refuse_matrix_with_extras
 from minergy.readers.graphs.positions import coordinate_columns, read_positions
 from minergy.readers.graphs.schema import GraphKeys
-from minergy.readers.matrices.typed_rows import TRUTHS
+from minergy.readers.numbers import TRUTHS
 from minergy.readers.tables.source import refuse_keys
 from minergy.readers.tables.table import read_table
 from minergy.readers.traces.ping import is_ping
 
 TABLE_FORMATS = ("edges", "matrix", "positions")
-_TRUTH = re.compile(r"\b(?:true|false)\b", re.IGNORECASE)
+_TRUTH = re.compile(rf"\b(?:{'|'.join(TRUTHS)})\b", re.IGNORECASE)
 
 
 def read_graph_table(text: str, where: str, spec: GraphKeys) -> Draft:
@@ -38,7 +38,7 @@ def read_graph_table(text: str, where: str, spec: GraphKeys) -> Draft:
         where,
         spec,
         score,
-        trim=partial(without_trimmings, named=spec.columns is not None),
+        trim=partial(without_trimmings, keys=spec),
     )
     header = table.header or []
     has_ends = endpoint_columns(header) is not None
@@ -72,4 +72,4 @@ def _truths_as_numbers(text: str) -> str:
     flags = [len(_TRUTH.findall(line)) for line in lines]
     if max(flags) < 2 or sum(map(bool, flags)) > max(flags):
         return text
-    return _TRUTH.sub(lambda truth: str(int(TRUTHS[truth[0].casefold()])), text)
+    return _TRUTH.sub(lambda truth: str(int(TRUTHS.get(truth[0].casefold(), 0))), text)

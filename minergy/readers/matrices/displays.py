@@ -20,20 +20,38 @@ _SKIPPED = re.compile(r">>.*|[#%].*|\d+[×x]\d+ \D.*|\w+ Matrix")
 
 
 def displayed_variables(text: str, where: str) -> dict[str, Variable]:
-    """Empty unless the text is such a display. Octave's text file of one variable is a plain table."""
+    """Empty unless the text is such a display, or one of Octave's text files."""
     start = text[:5000]
     if not (_HEADING.search(start) or _SIGNS.search(start) or _ENTRY.search(start)):
-        return {}
-    if len(re.findall(r"(?m)^# name: ", text)) == 1:
         return {}
     above, *parts = _HEADING.split(text)
     names = [shown or saved for shown, saved in zip(parts[::3], parts[1::3], strict=True)]
     variables: dict[str, Variable] = {}
     for name, display in zip(names, parts[2::3], strict=True) if parts else [("", above)]:
-        if variable := _sparse(display, where) or _dense(display, where):
+        if variable := _sparse(_as_displayed(display), where) or _dense(display, where):
             # MATLAB calls every unnamed result "ans".
             variables[f"{name} ({len(variables) + 1})" if name in variables else name] = variable
-    return variables
+    is_table = (
+        len(variables) == len(names) == 1 and parts[1] and _reads_as_a_table(parts[2], *variables.values())
+    )
+    return {} if is_table else variables
+
+
+def _as_displayed(saved: str) -> str:
+    """Octave saves a sparse matrix as its size and then row, column and value."""
+    size = re.search(r"# type: sparse.*\n# nnz.*\n# rows: (\d+)\n# columns: (\d+)", saved)
+    entries = re.sub(r"(?m)^(\d+) (\d+) ", r"(\1,\2) ", saved) if size else saved
+    return f"{size[1]}×{size[2]} sparse\n{entries}" if size else saved
+
+
+def _reads_as_a_table(saved: str, variable: Variable) -> bool:
+    """Scenarios name the agents of such a file as a table does, so it stays one where that loses nothing."""
+    if "# type: sparse" not in saved:
+        return True
+    matrix = variable.load()
+    return (
+        matrix.is_symmetric and not matrix.diagonal.any() and len(np.unique(matrix.rows)) == matrix.shape[0]
+    )
 
 
 def _dense(display: str, where: str) -> Variable | None:

@@ -21,6 +21,7 @@ _CALLS = re.compile(
     r"(?:(?:\w+\.)*(?:(?:as)?array|[mM]atrix|mat|tensor|(?:cs[rc]|coo)_\w+|sparse|full|logical|double)\(\s*)*"
 )
 _CLOSING = re.compile(r"(?:,\s*(?:(?:dtype *= *)?[\w.'\"]+|shape=\([\d, ]*\))|[\s),;])*")
+_AS_BRACKETS = str.maketrans("()", "[]")
 _SCALAR_TYPE = re.compile(r"\bnp\.(?:\w+\(([^()]*+)\)|(True|False)_)")
 
 
@@ -36,7 +37,10 @@ def literal_variables(text: str, where: str) -> dict[str, Variable]:
     assigned = Counter(_ASSIGNMENT.findall(code))
     variables = {}
     for name, before, body, after in found:
-        if not re.search(r"[\"'{]", body) and (rows := _rows(body)):
+        tuples = body.lstrip().startswith("(")
+        rows = [] if re.search(r"[\"'{]", body) else _rows(body.translate(_AS_BRACKETS) if tuples else body)
+        # Tuples are edges, as networkx prints them; a square of them must not pass for a matrix.
+        if rows and not (tuples and len(rows) == len(rows[0])):
             plain = _CALLS.fullmatch(before) and _CLOSING.fullmatch(after) and assigned[name] < 2
             place = f'{where}, "{name}"' if name else where
             load = partial(entries_of_rows, rows, place) if plain else partial(_computed, place)

@@ -7,8 +7,8 @@ import numpy as np
 
 from minergy.common.errors import InputError
 from minergy.readers.matrices.entries import Entries, entries_of, refuse_shape
+from minergy.readers.numbers import TRUTHS
 
-TRUTHS = {"true": 1.0, "false": 0.0}
 SAVE_IT = "save the matrix itself, with numpy.save or with MATLAB's save"
 _NUMBER = r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d++)?"
 _VALUE = re.compile(rf"({_NUMBER})(?:/({_NUMBER}))?|[-+]?(?:inf|nan)", re.IGNORECASE)

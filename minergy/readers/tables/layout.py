@@ -197,7 +197,7 @@ def _labels_a_matrix(cells: list[str], below: list[Row]) -> bool:
     if size < 2 or len(cells) - size not in (0, 1) or len(set(labels)) < size:
         return False
     # The first row of a symmetric matrix also repeats its first column.
-    if len(cells) > size and is_number(cells[0]):
+    if len(cells) > size and (is_number(cells[0]) or (is_failed_number(cells[0]) and cells[0] in labels)):
         return False
     numbers = [_is_entry(cell) for row in below[:3] for cell in row.cells[1:4]]
     return 3 * sum(numbers) >= 2 * len(numbers) and set(labels) == {row.cells[0] for row in below[:size]}

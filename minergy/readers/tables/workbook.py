@@ -15,6 +15,7 @@ from minergy.readers.files import ZIP_MARK, unzip
 from minergy.readers.foreign_parser import DAMAGED, parsing
 from minergy.readers.tables.schema import TableKeys
 from minergy.readers.tables.values import as_text
+from minergy.readers.units import time_unit
 
 _MAIN_PART = "xl/workbook.xml"
 _MOST_ROWS = 2**20  # as in every spreadsheet
@@ -94,7 +95,12 @@ def _refuse_uncomputed(sheet: Any, formulas: Any, awaits_computing: bool, where:
 
 
 def _value(cell: Any, decimal: str | None) -> Any:
-    """A share that is shown as 90% is stored as 0.9, and a heading with % must not divide it again."""
-    if type(cell.value) in (int, float) and "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or ""):
-        return f"{Decimal(repr(cell.value)).scaleb(2):.15f}%".replace(".", decimal or ".")
+    """With the unit that its format shows. 90% is stored as 0.9, and must not be divided again."""
+    if type(cell.value) not in (int, float) or cell.number_format == "General":
+        return cell.value
+    number, shown = Decimal(repr(cell.value)), cell.number_format or ""
+    if "%" in re.sub(r'"[^"]*"|\\.', "", shown):
+        return f"{number.scaleb(2):.15f}%".replace(".", decimal or ".")
+    if (unit := re.search(r'" ?(\w+)"$', shown)) and time_unit(unit[1]):
+        return f"{number:.15f} {unit[1]}".replace(".", decimal or ".")
     return cell.value

@@ -33,6 +33,12 @@ def delay_column(table: Table, sequence: int | None) -> int | None:
     """None where the table tells only which messages arrived."""
     others = [column for column in range(table.width) if column != sequence]
     named = [column for column in others if _is_delay(table.title(column))]
+    counters = [
+        column
+        for column in named
+        if "ping" in name_key(table.title(column)) and is_clock(table, column, True)
+    ]
+    named = [column for column in named if column not in counters] or named
     if len(named) == 1:
         return named[0]
     if table.width == 1 and others:
@@ -57,6 +63,18 @@ def delay_column(table: Table, sequence: int | None) -> int | None:
     raise InputError(
         f"{table.where}: cannot tell which column holds the delays; set column to one of {titles}{alone}"
     )
+
+
+def refuse_statistics(table: Table) -> None:
+    """A histogram, or a list of percentiles, has a delay in each row but no message."""
+    column = table.find(["percentile", "quantile", "cdf", "count"])
+    if column is None or not table.is_numeric(column) or len({*table.cells(column)}) == 1:
+        return
+    if name_key(table.title(column)) != "count" or not is_clock(table, column, however_short=True):
+        raise InputError(
+            f'{table.where}: with "{table.title(column)}" this looks like statistics, not one row for '
+            "each message; if it is that, set column to the one that holds the delays"
+        )
 
 
 def is_clock(table: Table, column: int, however_short: bool = False) -> bool:
@@ -90,7 +108,7 @@ def _naming(table: Table) -> str:
     names = [""] * min(table.width, 30)
     for column in range(len(names)):
         values = table.numbers(column).values
-        if np.isnan(values).all():
+        if np.isnan(values).all() or (len(values) > 1 and len({*table.cells(column)}) == 1):
             continue
         counts = not (values % 1).any() and values[0] < _LONGEST_DELAY and 1 in np.diff(values)
         if not is_clock(table, column, however_short=True):

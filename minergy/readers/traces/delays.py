@@ -7,8 +7,8 @@ from minergy.common.phrases import listing
 from minergy.model.arrays import Floats
 from minergy.readers.column_names import name_key
 from minergy.readers.tables.table import Table
-from minergy.readers.traces.columns import delay_column, is_clock, sequence_column
-from minergy.readers.traces.losses import marked_as_lost, says_lost, sequence_numbers
+from minergy.readers.traces.columns import delay_column, is_clock, refuse_statistics, sequence_column
+from minergy.readers.traces.losses import marked_as_lost, note_gaps, says_lost, sequence_numbers
 from minergy.readers.traces.sequence import refuse_repeats, spread_by_sequence
 from minergy.readers.units import PER_SECOND, split_unit, unit_of
 
@@ -19,6 +19,8 @@ _KNOWN_UNITS = {"icmpresptime": "ms", "icmpv6resptime": "ms", "tcpanalysisackrtt
 def delays_from_table(table: Table, column: str | None, unit: str | None) -> Floats:
     """Seconds, one for each message sent, NaN for a lost one."""
     sequence = sequence_column(table)
+    if column is None and sequence is None:
+        refuse_statistics(table)
     chosen = delay_column(table, sequence) if column is None else table.named(column)
     if chosen is None or chosen == sequence:
         delays = np.zeros(len(table.rows))
@@ -33,6 +35,7 @@ def delays_from_table(table: Table, column: str | None, unit: str | None) -> Flo
             table.notes.append(f"played {table.title(chosen)} as delays, although it rises as a clock does")
     delays[marked_as_lost(table, (chosen, sequence))] = np.nan
     if sequence is None:
+        note_gaps(table, chosen)
         return delays
     numbers = sequence_numbers(table, sequence)
     refuse_repeats(numbers, delays.tolist(), table.where)
@@ -47,7 +50,8 @@ def _seconds(table: Table, column: int, given: str | None) -> Floats:
         raise InputError(f"{numbers.fault}; write a plain number, or leave the cell empty for a lost message")
     for row in np.flatnonzero(numbers.values < 0)[:1]:
         raise InputError(
-            f"{table.place(row, column)}: the delay {cells[row]} is negative; correct the clocks"
+            f"{table.place(row, column)}: the delay {cells[row]} is negative; "
+            "correct the clocks, or write -1 for a loss"
         )
 
     title = table.title(column)

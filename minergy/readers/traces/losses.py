@@ -17,6 +17,7 @@ _LOST = re.compile(r"lost|loss|drop(ped)?|time[d -]*out|\*|inf|-1(?:[.,]0+)?", r
 _SAYS_LOST = re.compile(r"(is|packet|pkt)?(lost|loss|drop(ped)?|timedout|timeout|failed)(rate|pct|percent)?")
 _SAYS_ARRIVED = re.compile(r"(is)?(received|delivered|success|ok|acked|reachable|status|result)")
 _ARRIVAL = re.compile(r"(t|time)?(recv|received?|rx|arrival|arrived)(time|timestamp|ts|at)?([mun]?s)?")
+_COUNTER = re.compile(r"id$|cnt|count|frame|packet|message|msg|^n[or]?$|num")
 _YES = {"1", "1.0", "true", "yes", "ok", "success", "received"}
 _NO = {"0", "0.0", "false", "no", "fail", "failed"}
 _EMPTY_CELL = '""'
@@ -62,6 +63,17 @@ def sequence_numbers(table: Table, column: int) -> list[int]:
             "count the messages; number them one by one, or leave it out with columns"
         )
     return [int(number) for number in numbers]
+
+
+def note_gaps(table: Table, delays: int | None) -> None:
+    """A counter under an unknown name may count messages, or may count something else."""
+    for column, title in enumerate(table.header or []):
+        if column != delays and _COUNTER.search(name_key(title)):
+            steps = np.diff(table.numbers(column).values)
+            if len(steps) and steps.min() == 1 < steps.max():
+                table.notes.append(
+                    f'took no loss from the gaps in "{title}"; if it counts messages, head it "seq"'
+                )
 
 
 def with_empty_cells(table: Table, text: str) -> Table:

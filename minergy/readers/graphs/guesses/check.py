@@ -8,6 +8,7 @@ from minergy.readers.tables.table import Table
 
 # In the order of how well each names the cause.
 _WHERE_NO_NAME_TELLS = (
+    signs.lists_in_cells,
     signs.code,
     signs.other_delimiter,
     signs.node_list,

@@ -73,6 +73,11 @@ class Pair:
         return self.first.is_numeric == self.second.is_numeric
 
     @property
+    def mixes_kinds(self) -> bool:
+        """Some names are numbers and some are words."""
+        return 0 < len(self.first.numbers | self.second.numbers) < len(self.names)
+
+    @property
     def could_be_ends(self) -> bool:
         named = "" not in self.names and not (self.first.is_measured or self.second.is_measured)
         return named and len(self.names) > 2 and self.is_of_one_kind and self.loops <= self.rows // 20

@@ -15,7 +15,7 @@ from minergy.readers.tables.cells import SPACES, split_line
 
 _SURE, _NOTED = 2, 6
 """By how many bits another reading must be odder than ours to allow ours, and to go unmentioned."""
-_CODE = re.compile(r"[:;=]$|^[<>=]")
+_CODE = re.compile(r"[:;,=]$|^[<>=]")
 _SQUARE = "make a matrix square"
 _POSITIONS = "set range if these are positions"
 
@@ -75,7 +75,7 @@ def node_list(reading: Reading) -> Iterator[Doubt]:
     strangers = len({*second.codes[start:stop]} - listed)
     counted = start and (first.values[0], second.values[0]) == (len(listed), len(reading.rows) - stop)
     # Leaves that are listed first are named like the other agents.
-    unlike = reading.ends.span > 1 or second.is_measured or (not first.is_numeric and second.numbers)
+    unlike = reading.ends.span > 1 or second.is_measured or reading.ends.mixes_kinds
     if counted or (unlike and strangers >= FEWEST_ROWS and 2 * strangers > len(listed)):
         later = np.append(first.codes[stop:], second.codes[stop:])
         if len(later) and np.isin(later, list(listed)).all():
@@ -100,6 +100,18 @@ def neighbour_lists(reading: Reading) -> Iterator[Doubt]:
     numbered = any(known | further == {str(n + one) for n in range(len(known | further))} for one in (0, 1))
     if further and (mutual or (ragged and (further & known or numbered))):
         yield Doubt(0, "each row looks like an agent and all of its neighbours", "write one edge in each row")
+
+
+def lists_in_cells(reading: Reading) -> Iterator[Doubt]:
+    """The second cell has all the neighbours, as in `A,B C`."""
+    first, second = reading.ends.first, reading.ends.second
+    if not first.never_repeats:
+        return
+    names = {*first.cells}
+    for row, cell in zip(reading.rows[:200], second.cells, strict=False):
+        words = re.findall(r"[^][\s,;|']+", cell)
+        if len(words) > 1 and cell not in names and names.issuperset(words):
+            yield Doubt(row, f"{_quoted(cell)} looks like a list of neighbours", "write one edge in each row")
 
 
 def changing_width(reading: Reading) -> Iterator[Doubt]:
@@ -166,9 +178,7 @@ def stray_rows(reading: Reading) -> Iterator[Doubt]:
     for number, row in enumerate(() if reading.ends.shared else table.rows):
         if not row[1] and len(row[0].split()) > 3:
             yield Doubt(number, f"{_quoted(row[0])} looks like a sentence")
-    kinds_mix = len(reading.rows) < len(table.rows) or 0 < len(first.numbers | second.numbers) < len(
-        reading.ends.names
-    )
+    kinds_mix = len(reading.rows) < len(table.rows) or reading.ends.mixes_kinds
     if not kinds_mix or len(reading.rows) <= FEWEST_ROWS or not reading.ends.is_of_one_kind:
         return
     uses = Counter([*first.cells, *second.cells])
@@ -212,9 +222,9 @@ def unrelated(reading: Reading) -> Iterator[Doubt]:
             yield Doubt(0, "the two ends share no names", remedy, may_be_right=not remedy)
     elif ends.loops and (first.steps == 1).all() and ends.pieces > 1:
         yield Doubt(0, "the first column only counts the rows", remedy)
-    elif reading.table.width > 2 and ends.loops and ends.names == {0, 1}:
-        yield Doubt(0, "both ends hold only 0 and 1, as in a matrix", _SQUARE)
-    elif reading.table.width > 2 and min(first.numbers, default=0) < 0:
+    elif reading.table.width > 2 and ends.loops and len(ends.names) <= 2:
+        yield Doubt(0, "both ends hold only two values, as in a matrix", _SQUARE)
+    elif min(first.numbers, default=0) < 0 and (reading.table.width > 2 or ends.names <= {-1, 0, 1}):
         yield Doubt(0, "agents have negative numbers, as the entries of a Laplacian do", _SQUARE)
 
 

@@ -1,0 +1,32 @@
+"""Point out a column that may say which rows of a table are links, or how strong, and that nothing reads."""
+
+from collections.abc import Container
+
+import numpy as np
+
+from minergy.common.errors import InputError
+from minergy.readers.column_names import name_key
+from minergy.readers.numbers import Numbers
+
+_SAYS_LINKED = {"connected", "linked", "link", "edge", "adjacent", "adjacency", "exists", "haslink", "isedge"}
+_WEIGHTS = {"w", "wt", "weights", "value", "gewicht", "poids", "peso"}
+
+
+def check_unused(
+    attributes: dict[str, Numbers], used: Container[str], lists_all_pairs: bool, where: str, notes: list[str]
+) -> None:
+    """For a table with no weights. One that `lists_all_pairs`, loops too, is a matrix in long form."""
+    for title, numbers in attributes.items():
+        key, values = name_key(title), numbers.values[~np.isnan(numbers.values)]
+        if title in used or numbers.fault or key in ("directed", "undirected") or not values.any():
+            continue
+        remedy = f'set weight = "{title}"'
+        if not values.all() and (key in _SAYS_LINKED or lists_all_pairs):
+            raise InputError(
+                f'{where}: "{title}" is zero or false in some rows, which may be pairs with no link; '
+                f"{remedy} to leave them out, or weight = false to link them all"
+            )
+        if {*np.unique(values)} == {0, 1}:
+            notes.append(f'linked the rows where "{title}" is zero or false too; {remedy} to leave them out')
+        elif key in _WEIGHTS:
+            notes.append(f'gave every link weight 1; to use "{title}", {remedy}')
