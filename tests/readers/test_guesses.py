@@ -62,6 +62,8 @@ def test_a_wrong_guess_is_refused_with_its_sign(read, text, sign):
         ("[(0, 1), (1, 2), (2, 3)]", 4, 6),
         ("WAHR;WAHR;FALSCH\nWAHR;FALSCH;WAHR\nFALSCH;WAHR;FALSCH\n", 3, 4),
         ("0 1 2 3\n1 0 1 2\n2 1 0 1\n3 2 1 0\n", 4, 12),
+        ("1 2 1\n2 3 2\n3 1 3\n", 3, 6),
+        ("4 3\n1 2\n2 3\n3 4\n", 4, 6),
         ("sender,receiver\n1,100\n2,100\n3,200\n", 5, 6),
     ],
 )

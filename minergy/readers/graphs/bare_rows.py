@@ -32,7 +32,8 @@ def _without_counts(table: Table, settled: bool) -> Table:
     narrower = len(first) < table.width and all(row[len(first)] for row in rest)
     # Where nodes count from 1, "5 4" may as well be an edge.
     if not narrower and first[0] in names and first[:1] != first[1:]:
-        if len(first) == 2 and first[0] == str(len(names)) and not settled:
+        matters = not any({*first} == {*row[:2]} for row in rest)
+        if len(first) == 2 and first[0] == str(len(names)) and matters and not settled:
             raise InputError(
                 f'{table.place(0)}: "{" ".join(first)}" may be an edge, but there are just so many nodes and '
                 "edges below it; set header = true if it counts them, or header = false if it is an edge"

@@ -33,7 +33,7 @@ _NOUNS = {
 }
 _NOUNS |= {"endpoint", "site", "mote", "host", "user", "person", "character", "gene", "protein", "v", "n"}
 _NOUNS |= {"robot", "uav", "drone", "vehicle", "sensor", "device", "peer"}
-_RELATIONS = {"neighbor", "neighbour", "leader", "follower", "other", "partner"}
+_RELATIONS = {"neighbor", "neighbour", "neighbors", "neighbours", "leader", "follower", "other", "partner"}
 _COUNTERS = (("1", "2"), ("a", "b"), ("0", "1"), ("i", "j"), ("u", "v"))
 _MEASURES = {"time", "date", "year", "timestamp", "x", "y", "lat", "lon", "latitude", "longitude", "port"}
 

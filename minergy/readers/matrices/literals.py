@@ -18,7 +18,7 @@ _BRACKETS = r"\[((?:[^][]++|\[[^][]*+\])*+)\]"
 _NAMED = re.compile(_NAME + r"=[ \t]*+([^][\n=;]{0,60}+)" + _BRACKETS + r"([^;\n]{0,200}+)", re.MULTILINE)
 _ALONE = re.compile(r"\s*+([\w.(]{0,30}+)" + _BRACKETS + r"([^][]{0,200}+)")
 _CALLS = re.compile(
-    r"(?:(?:\w+\.)*(?:(?:as)?array|[mM]atrix|mat|tensor|(?:cs[rc]|coo)_\w+|sparse|full|logical|double)\(\s*)*"
+    r"(?:(?:\w+\.)*(?:(?:as)?array|[mM]atrix|mat|tensor|(?:cs[rc]|coo)_\w+|sparse|full|logical|double|single|u?int\d+)\(\s*)*"
 )
 _CLOSING = re.compile(r"(?:,\s*(?:(?:dtype *= *)?[\w.'\"]+|shape=\([\d, ]*\))|[\s),;])*")
 _AS_BRACKETS = str.maketrans("()", "[]")

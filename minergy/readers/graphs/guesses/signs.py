@@ -144,7 +144,9 @@ def later_ends(reading: Reading) -> Iterator[Doubt]:
     if rival := reading.likeliest_rival():
         columns = f"columns {rival.source + 1} and {rival.source + 2}"
         remedy = f"if the ends are {columns}, set {naming(reading.table, rival.source)}"
-        if rival.odder < _SURE:
+        # Three weights are too few to speak against a path or a triangle that is written in order.
+        plain = len(reading.rows) == FEWEST_ROWS and reading.ends.is_chain and len(rival.signs) < 2
+        if rival.odder < _SURE and not (plain and reading.ends.span == 1):
             first, second = reading.ends.first, reading.ends.second
             if first.never_repeats and second.is_numeric and not (rival.shared or reading.ends.shared):
                 remedy = f"{_POSITIONS}; {remedy}"
