@@ -64,6 +64,12 @@ def test_a_wrong_guess_is_refused_with_its_sign(read, text, sign):
         ("0 1 2 3\n1 0 1 2\n2 1 0 1\n3 2 1 0\n", 4, 12),
         ("1 2 1\n2 3 2\n3 1 3\n", 3, 6),
         ("4 3\n1 2\n2 3\n3 4\n", 4, 6),
+        (
+            "hub,hub,radio,a\n"
+            + "".join(f"{hub},n{n},radio,{'ab'[n % 2]}\n" for hub in ("hub", "n0") for n in range(40)),
+            41,
+            158,
+        ),
         ("sender,receiver\n1,100\n2,100\n3,200\n", 5, 6),
     ],
 )
@@ -92,6 +98,7 @@ def test_a_count_before_the_positions_is_no_coordinate(read):
 def test_a_range_that_reaches_all_or_none_is_noted(read):
     text = "name,x,y\na,48.1,11.5\nb,48.2,11.5\n"
     assert "exceeds the whole extent" in read(text, range=500.0).notes[0]
+    assert read("id,name,x,y,z\na,,0,0,\nb,,3,4,\n", range=5.0).links == 2
     assert "no two agents are within range" in read(text, range=0.01).notes[0]
     assert read(text.replace("x,y", "gps_lat,gps_lon"), range=500.0).links == 0
 
@@ -100,6 +107,7 @@ def test_a_range_that_reaches_all_or_none_is_noted(read):
     ("text", "agents", "links"),
     [
         ("5 6\n1 2\n2 3\n3 4\n4 5\n5 1\n1 3\n", 5, 12),
+        ("Cause,Effect\na,b\nb,c\nc,d\nd,e\ne,a\n", 5, 10),
         ("0,1,2,3\n1,0,0,1\n2,0,0,1\n3,1,1,0\n", 3, 4),
         ("source,target,connected\na,b,True\nb,c,True\na,c,False\n", 3, 4),
         (

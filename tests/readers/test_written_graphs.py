@@ -128,3 +128,16 @@ def test_nor_is_it_in_a_tree_unless_it_could_number_the_agents(read, leading):
 def test_a_plain_list_of_edges_is_seldom_doubted(read):
     draw = random.Random(0)
     assert Counter(outcome(read, draw, lambda *_: [], trees=True) for _ in range(600))["refused"] <= 6
+
+
+@pytest.mark.parametrize("name", [str, "cell{}".format])
+@pytest.mark.parametrize("third", [[1, 2, 3], range(1, 20), ["chemical", "electrical"]], ids=str)
+def test_loops_and_repeats_are_no_reason_to_doubt_a_large_list(read, name, third):
+    draw = random.Random(0)
+    for _ in range(6):
+        agents = draw.choice([100, 300])
+        edges = [(draw.randrange(agents), draw.randrange(agents)) for _ in range(4 * agents)]
+        edges += draw.sample(edges, agents) + [(agent, agent) for agent in range(0, agents, 9)]
+        edges = sorted(edges) if draw.random() < 0.5 else edges
+        graph = read("".join(f"{name(a)},{name(b)},{draw.choice(third)}\n" for a, b in edges), directed=True)
+        assert links_of(graph).keys() == {(name(a), name(b)) for a, b in edges if a != b}

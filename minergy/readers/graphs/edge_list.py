@@ -9,6 +9,7 @@ import numpy as np
 
 from minergy.common.errors import InputError
 from minergy.common.phrases import counted, listing, on_lines
+from minergy.model.graph import components
 from minergy.readers.column_names import name_key, name_words
 from minergy.readers.graphs.draft import LINK_QUALITIES, Draft, refuse_size
 from minergy.readers.graphs.endpoints import endpoint_columns, is_endpoint, speaks_of_agents
@@ -56,6 +57,11 @@ def read_edges(table: Table, spec: GraphKeys) -> Draft:
             f'kept names such as "{spelt_out}" as typed; for plain ones, save whole numbers, as with fmt="%d"'
         )
     if table.header is None and spec.header is None and _first_row_is_odd(table, draft):
+        if spec.format is None and _stands_apart(draft, 0) and _rest_hangs_together(draft):
+            raise InputError(
+                f"{table.place(0)}: {listing(table.rows[0][:2])} appear in no other row, and all the rest is "
+                "one network; set header = true if they are headings, or header = false if they are agents"
+            )
         draft.notes.append(
             f"read line {table.lines[0]} as an edge; set header = true if it names the columns"
         )
@@ -101,18 +107,19 @@ def _ends(table: Table, spec: GraphKeys) -> tuple[int, int]:
     stated = found and all(is_endpoint(table.title(column)) for column in found)
     if spec.columns is None and not stated:
         check_ends(table, found, said_to_be_edges=spec.format is not None)
-    if found or table.header is None:
+    if stated or table.header is None:
         return source, target
-    first_two = table.header[:2]
-    doubtful = any(name_key(title) in _NO_AGENTS for title in first_two)
+    doubtful = any(name_key(title) in _NO_AGENTS for title in table.header[:2])
     doubtful |= any(map(is_endpoint, table.header[2:]))
     doubtful |= table.width > 3 and not set(table.cells(0)) & set(table.cells(1))
-    if spec.columns is None and doubtful:
+    if spec.columns is None and doubtful and not found:
         raise InputError(
             f"{table.where}: cannot tell which of {listing(table.header, 12)} are the ends of an edge; "
             'list those two first in columns, or head them "source" and "target"'
         )
-    table.notes.append(f'read "{first_two[0]}" as the source and "{first_two[1]}" as the target')
+    table.notes.append(
+        f'read "{table.header[source]}" as the source and "{table.header[target]}" as the target'
+    )
     return source, target
 
 
@@ -218,3 +225,10 @@ def _stands_apart(draft: Draft, edge: int) -> bool:
     uses = np.bincount(np.append(draft.sources, draft.targets))
     alone = (uses[draft.sources] == 1) & (uses[draft.targets] == 1)
     return bool(alone[edge]) and not alone.all()
+
+
+def _rest_hangs_together(draft: Draft) -> bool:
+    """Beside the first edge there are several more, all in one piece."""
+    ends = np.append(draft.sources, draft.targets)
+    _, pieces = components(len(draft.names), ends, np.roll(ends, len(draft.sources)))
+    return len(draft.sources) > 5 and len(pieces) == 2

@@ -105,7 +105,9 @@ def pairs_within(points: Floats, distance: float, where: str) -> tuple[Integers,
 def _columns(table: Table) -> tuple[int | None, list[int]]:
     """The column of names, if there is one, and those of the coordinates."""
     if table.header is not None and (columns := coordinate_columns(table.header)):
-        named = table.find(_NAMES)
+        columns = columns[:2] + [z for z in columns[2:] if any(table.cells(z))]
+        titled = (table.find([name]) for name in _NAMES)
+        named = next((column for column in titled if column is not None and any(table.cells(column))), None)
         others = (column for column in range(table.width) if column not in columns)
         texts = (column for column in others if column == 0 or not table.is_numeric(column))
         return next((n for n in texts if _all_differ(table, n)), None) if named is None else named, columns

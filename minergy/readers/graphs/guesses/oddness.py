@@ -15,7 +15,7 @@ Sign = tuple[float, str]
 def oddness(columns: Sequence[Column], at: int) -> list[Sign]:
     """For ends in the columns `at` and `at + 1`. The signs that tell a user most come first."""
     ends = Pair(columns[at], columns[at + 1])
-    signs = [*_as_ends(ends, timed=at > 0), *((_as_leading(column), "") for column in columns[:at])]
+    signs = [*_as_ends(ends, timed=at > 0), *((_as_leading(column, columns), "") for column in columns[:at])]
     for after in columns[at + 2 : at + 3]:
         signs += _as_weights(after, ends)
     return signs
@@ -35,19 +35,24 @@ def _as_ends(ends: Pair, timed: bool) -> Iterator[Sign]:
         yield 6, "the two ends share no names"
     if first.only_rises and not ends.is_chain:
         yield 2, "the first column only rises"
+    fewer, more = sorted([len(first.names), len(second.names)])
+    if fewer > 1 and more > 3 * fewer:
+        yield min(20, 5 * math.log2(more / (3 * fewer))), "one end has far fewer names than the other"
     if ends.loops:
-        yield 6 + 2 * math.log2(ends.loops), "agents are linked to themselves"
+        yield min(10, 6 + 2 * math.log2(ends.loops)), "agents are linked to themselves"
     if ends.repeats:
         # Contacts at different times do repeat.
-        yield (1 if timed else 4 + math.log2(ends.repeats)), "edges repeat"
+        yield (1 if timed else min(6, 4 + math.log2(ends.repeats))), "edges repeat"
     if ends.pieces > 1:
         yield 2 + math.log2(ends.pieces), "the network falls into pieces"
     if ends.span > 1:
         yield 2 + min(4, 2 * math.log2(ends.span)), "the numbers of the agents have gaps"
 
 
-def _as_leading(column: Column) -> float:
-    """A count, a clock or a label."""
+def _as_leading(column: Column, columns: Sequence[Column]) -> float:
+    """A count, a clock or a label. Numbers are also names by chance, but words are not."""
+    if not column.is_numeric and any(column.names & other.names for other in columns if other is not column):
+        return 20
     if column.is_constant or column.only_rises or not column.is_numeric:
         return 2
     return 4 if column.never_falls or column.never_repeats else 10

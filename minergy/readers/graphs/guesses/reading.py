@@ -36,15 +36,17 @@ class Reading:
         start = [self.table.rows[row] for row in self.rows[:20]]
         # The first rows rule out the usual third column, of weights with decimals, at no cost.
         rivals = [at for at in range(1, last) if not Column([row[at + 1] for row in start], {}).is_measured]
-        rivals = [at for at in rivals if Pair(self._column(at), self._column(at + 1)).could_be_ends]
+        pairs = {at: Pair(self._column(at), self._column(at + 1)) for at in rivals}
+        # Words that stand at both ends do not do so by chance.
+        proven = self.ends.shared and not self.ends.first.is_numeric
+        rivals = [at for at, pair in pairs.items() if pair.could_be_ends and (pair.shared or not proven)]
         if not rivals:
             return None
         columns = [self._column(at) for at in range(min(self.table.width, rivals[-1] + 3))]
         ours = oddness(columns, 0)
         least, source = min((sum(bits for bits, _ in oddness(columns, at)), at) for at in rivals)
         signs = dict.fromkeys(sign for bits, sign in ours if bits)
-        shared = Pair(*columns[source : source + 2]).shared
-        return Rival(source, least - sum(bits for bits, _ in ours), shared, list(signs))
+        return Rival(source, least - sum(bits for bits, _ in ours), pairs[source].shared, list(signs))
 
     def _column(self, column: int) -> Column:
         if column not in self._columns:
