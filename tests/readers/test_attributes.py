@@ -1,5 +1,7 @@
 """An attribute means the same whatever it is called, and its unit is applied once."""
 
+import json
+
 import networkx as nx
 import pytest
 
@@ -112,3 +114,11 @@ def test_a_calibrated_scenario_revives_no_link(here):
     assert losses == pytest.approx(
         {link: loss for link, (loss, _) in impairments(scenario).items()}, abs=0.05
     )
+
+
+def test_a_stored_graph_without_units_keeps_its_values(read, save):
+    """A recording whose graph has none must replay as it ran."""
+    stored = read("from,to,lag (ms)\na,b,2\n").stored()
+    for units, delay in ((stored.pop("units"), 0.002), (None, 2)):
+        path = save(json.dumps(stored | ({"units": units} if units else {})))
+        assert impairments(minergy.Scenario(path, links={"delay": "lag (ms)"}))["a", "b"] == (0, delay)
