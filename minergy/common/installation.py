@@ -5,6 +5,7 @@ LEFT_OUT = (
     "jinja2",
     "matplotlib",
     "networkx",
+    "openpyxl",
     "pyarrow",
     "pydantic",
     "pydot",
