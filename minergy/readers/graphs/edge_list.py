@@ -9,11 +9,11 @@ import numpy as np
 
 from minergy.common.errors import InputError
 from minergy.common.phrases import counted, listing, on_lines
-from minergy.model.graph import components
 from minergy.readers.column_names import name_key, name_words
 from minergy.readers.graphs.draft import LINK_QUALITIES, Draft, refuse_size
 from minergy.readers.graphs.endpoints import endpoint_columns, is_endpoint, speaks_of_agents
 from minergy.readers.graphs.guesses.check import check_ends
+from minergy.readers.graphs.guesses.column_pairs import count_pieces
 from minergy.readers.graphs.records import Edge, draft_from_records
 from minergy.readers.graphs.schema import GraphKeys
 from minergy.readers.numbers import Numbers, is_number, parse_number
@@ -109,10 +109,7 @@ def _ends(table: Table, spec: GraphKeys) -> tuple[int, int]:
         check_ends(table, found, said_to_be_edges=spec.format is not None)
     if stated or table.header is None:
         return source, target
-    doubtful = any(name_key(title) in _NO_AGENTS for title in table.header[:2])
-    doubtful |= any(map(is_endpoint, table.header[2:]))
-    doubtful |= table.width > 3 and not set(table.cells(0)) & set(table.cells(1))
-    if spec.columns is None and doubtful and not found:
+    if spec.columns is None and not found and _header_speaks_against(table, table.header):
         raise InputError(
             f"{table.where}: cannot tell which of {listing(table.header, 12)} are the ends of an edge; "
             'list those two first in columns, or head them "source" and "target"'
@@ -121,6 +118,13 @@ def _ends(table: Table, spec: GraphKeys) -> tuple[int, int]:
         f'read "{table.header[source]}" as the source and "{table.header[target]}" as the target'
     )
     return source, target
+
+
+def _header_speaks_against(table: Table, header: list[str]) -> bool:
+    """Against the first two columns as the ends, where it names no others."""
+    if any(name_key(title) in _NO_AGENTS for title in header[:2]) or any(map(is_endpoint, header[2:])):
+        return True
+    return table.width > 3 and not set(table.cells(0)) & set(table.cells(1))
 
 
 def _check_lone_names(table: Table, rows: list[int], source: int) -> None:
@@ -229,6 +233,4 @@ def _stands_apart(draft: Draft, edge: int) -> bool:
 
 def _rest_hangs_together(draft: Draft) -> bool:
     """Beside the first edge there are several more, all in one piece."""
-    ends = np.append(draft.sources, draft.targets)
-    _, pieces = components(len(draft.names), ends, np.roll(ends, len(draft.sources)))
-    return len(draft.sources) > 5 and len(pieces) == 2
+    return len(draft.sources) > 5 and count_pieces(len(draft.names), draft.sources, draft.targets) == 2

@@ -103,13 +103,18 @@ class Pair:
     @cached_property
     def pieces(self) -> int:
         _, ends = np.unique(np.append(self.first.codes, self.second.codes), return_inverse=True)
-        return len(components(len(self.names), ends, np.roll(ends, self.rows))[1])
+        return count_pieces(len(self.names), ends[: self.rows], ends[self.rows :])
 
     @property
     def is_chain(self) -> bool:
         """Each row goes on from the one before, as a path or a ring is written."""
         first, second = self.first.codes, self.second.codes
         return bool((first[1:] == second[:-1]).all() or (first[:-1] == second[1:]).all())
+
+
+def count_pieces(agents: int, sources: Integers, targets: Integers) -> int:
+    """The parts of a network that no edge joins, whatever its direction."""
+    return len(components(agents, np.append(sources, targets), np.append(targets, sources))[1])
 
 
 def _name(cell: str) -> Name:
