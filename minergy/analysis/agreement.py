@@ -7,12 +7,13 @@ from scipy import sparse
 from scipy.sparse import linalg
 
 from minergy.analysis.disturbance import Noise
-from minergy.analysis.linear import Sparse, System, mean_fates, unimpaired
-from minergy.analysis.spectrum import can_factorise
+from minergy.analysis.linear import mean_fates, unimpaired
 from minergy.model.arrays import Floats
+from minergy.model.linear_system import Sparse, System
 from minergy.model.noise import Source
 from minergy.model.noise_size import size_of, with_noise
 from minergy.model.plan import Plan
+from minergy.model.spectrum import can_factorise
 from minergy.simulator.engine import scripted_blocks
 
 _SHIFT = 1e-14

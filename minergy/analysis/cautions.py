@@ -1,23 +1,34 @@
 """Warnings for a scenario whose run would not be the problem that its author posed."""
 
+import math
+
 import numpy as np
 
 from minergy.analysis.calibration.motion import moving_log_warnings
+from minergy.analysis.disturbance import noise_of
 from minergy.common.phrases import in_words, number
 from minergy.model.impairments import is_impaired, longest_delay, whole_rounds
-from minergy.model.noise_size import sources_in_use
+from minergy.model.laws import ADMM, leaks
+from minergy.model.noise_size import intensities, sources_in_use
 from minergy.model.plan import Plan
 from minergy.scenario.checked import CheckedScenario
 from minergy.scenario.timing import DEFAULT_STEP
 
 _MOST_ROUNDING = 1.5
+_MOST_GROWTH = 3.0
 
 
 def cautions(scenario: CheckedScenario, played: Plan) -> list[str]:
     """`played` is the scenario's plan with its delays as the back end will play them."""
     plan = scenario.plan
     chosen = step_cautions(plan) if scenario.spec.time.step is None else []
-    return [*_delay_cautions(plan, played), *chosen, *push_sum_cautions(plan), *moving_log_warnings(plan)]
+    return [
+        *_delay_cautions(plan, played),
+        *chosen,
+        *push_sum_cautions(plan),
+        *_growth_cautions(scenario),
+        *moving_log_warnings(plan),
+    ]
 
 
 def sized_per_sample(plan: Plan) -> str:
@@ -82,4 +93,25 @@ def push_sum_cautions(plan: Plan) -> list[str]:
         "push-sum divides by weights that shrink while messages are missing, so link noise or "
         "quantisation can throw a state far outside the initial range; on such links use minimum-energy "
         "or metropolis"
+    ]
+
+
+def _growth_cautions(scenario: CheckedScenario) -> list[str]:
+    """Under admm, link errors add up around each cycle, where no reference feels or damps them."""
+    plan, graph = scenario.plan, scenario.graph
+    if plan.protocol != ADMM or leaks(plan) or not graph.links:
+        return []
+    cycles = graph.links // 2 - graph.agents + len(graph.groups())
+    variance, bias = float(intensities(plan, "link").mean()) / plan.step, noise_of(plan)["link"].mean
+    lopsided = float(np.mean((bias - bias[plan.links.reverse()]) ** 2)) / 2
+    alpha, rounds = float(plan.agents.parameters.column("alpha").mean()), plan.rounds
+    grown = alpha * math.sqrt(cycles / graph.links * (rounds * variance + rounds**2 * lopsided))
+    natural = math.sqrt(max(plan.agents.state.var(axis=0).max(), variance, float(np.mean(bias**2))))
+    if grown <= _MOST_GROWTH * natural:
+        return []
+    return [
+        f"in a run this long, link errors add up around the network's cycles, and the messages of {ADMM} "
+        f"grow to about {number(grown, 2)} where the states and the noise are of size {number(natural, 2)}. "
+        "The agents jump when such a link is given up; protocol.leak = 0.01 bounds the growth, but leaves "
+        "them slightly apart"
     ]

@@ -12,6 +12,7 @@ import numpy as np
 from minergy.analysis.cautions import cautions, sized_per_sample, step_cautions
 from minergy.analysis.trials import Outcome, Trial, summarise, trials_of
 from minergy.analysis.tuning import tuner
+from minergy.analysis.tuning.spaces import RULED
 from minergy.common import limits
 from minergy.common.errors import InputError
 from minergy.model.arrays import Floats
@@ -23,7 +24,7 @@ from minergy.simulator.runs import NO_CLOCK
 _MOST_VARIANTS = 200
 _MOST_RUNS = 100_000
 _MOST_SHARED_ROUNDS = 10 * MOST_DEFAULT_ROUNDS
-_TUNED = ("protocol.R_link", "protocol.G", "protocol.B", "protocol.gain", "protocol.decay")
+_TUNED = [f"protocol.{key}" for key in ("R_link", "G", "B", "gain", "decay", *RULED)]
 
 Varied = dict[str, list[Any]]
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import sparse
 
-from minergy.analysis.linear import Sparse, System, mean_fates
+from minergy.analysis.linear import mean_fates
 from minergy.model.arrays import Floats, Integers
+from minergy.model.linear_system import Sparse, System
 from minergy.model.noise_size import is_white, noise_by_role, size_of
 from minergy.model.plan import Plan
 

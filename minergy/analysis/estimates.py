@@ -18,13 +18,14 @@ from minergy.analysis.tones import longest_period
 from minergy.analysis.trials import Measured, summarise
 from minergy.model.arrays import Floats
 from minergy.model.impairments import longest_delay
-from minergy.model.laws import plug_ins
+from minergy.model.laws import FILTERED, leaks, plug_ins
 from minergy.model.noise_size import typical_size
 from minergy.model.plan import Plan
 from minergy.recording.convergence import measure
 from minergy.recording.outcome import AGREED, AT_FLOOR, Floor
 from minergy.recording.verdict import circumstances_of, groups_at_the_end
 from minergy.scenario.checked import CheckedScenario
+from minergy.scenario.forgetting import last_change
 
 _MOST_COPIES = 256
 _FEWEST_ROUNDS = 400
@@ -116,7 +117,7 @@ def run_to_steady(
     most: int = _MOST_COPIES,
 ) -> tuple[Ensemble, bool]:
     """Longer and longer until the transient is over, and whether `work` was enough for that."""
-    noisy, start = typical_size(plan) > 0, int(plan.epochs[-1])
+    noisy, start = typical_size(plan) > 0 or leaks(plan), last_change(plan)
     wanted = float(plan.rounds)
     if not (fixed := has_its_own_length(plan) or _is_split(scenario, plan)):
         wanted = fading.rounds if not (noisy and fading.stable) else start + _steady_rounds(plan, fading)
@@ -161,7 +162,7 @@ def _steady_rounds(plan: Plan, fading: Fading) -> float:
 
 
 def _window(ensemble: Ensemble, plan: Plan) -> slice:
-    start = 0 if has_its_own_length(plan) else plan.epochs[-1]
+    start = 0 if has_its_own_length(plan) else last_change(plan)
     return slice(int(np.searchsorted(ensemble.rounds, (start + ensemble.rounds[-1]) / 2)), None)
 
 
@@ -214,7 +215,8 @@ def _take_floor(
     found.figures["drift"] = [0.0] * plan.dimension
     if given.may_hold_offsets and np.abs(mean[-1] - mean[0]).max() > 1e-6 * tolerance:
         found.take_vector("drift", speeds)
-    if plan.links.quantum.any():
+    # A bias moves a filtered law's value once, which the copies without noise cannot show.
+    if plan.links.quantum.any() or (plan.protocol in FILTERED and given.may_hold_offsets):
         _take_value(found, scenario, mean[0] - speeds.mean(axis=0) * times[0])
     if (freedom := (ensemble.copies - 1) * plan.dimension) >= JUDGED - 1:
         wander = _wander(mean, times)

@@ -13,6 +13,7 @@ from minergy.model.arrays import Floats, Integers
 from minergy.model.noise_size import with_noise
 from minergy.model.plan import Plan
 from minergy.scenario.checked import CheckedScenario
+from minergy.scenario.forgetting import last_change
 
 _FADED = 1e-10  # of the initial spread
 _NUDGE = 1e-6
@@ -43,12 +44,13 @@ def watch_fading(
     twin = replace(_without_noise(plan), rounds=rounds)
     state = twin.agents.state[scenario.counted]
     least = max(_FADED * np.ptp(state, axis=0).max(), 1e-12 * np.abs(state).max())
+    settles_from = last_change(plan)
     ensemble = simulate_copies(
         scenario,
         twin,
         copies,
         judged=0,
-        until=lambda now, unrest: now > plan.epochs[-1] and unrest < least,
+        until=lambda now, unrest: now > settles_from and unrest < least,
     )
     last = np.maximum(0, np.sum(~np.isnan(ensemble.mean[:, :, 0]), axis=0) - 1), np.arange(copies)
     # Under delay, agents that have come together may still swing as one.
@@ -64,7 +66,7 @@ def watch_fading(
         rate, change = swing, swelling
     growing = ensemble.overflowed or change > 0
     shown = change > 0 or (not growing and change < (0 if together else -2))
-    values = ensemble.mean[last] if together and at_rest and not growing else None
+    values = ensemble.mean[last] if together and at_rest and not growing and rounds > settles_from else None
     return Fading(
         not growing,
         rate if shown else None,
@@ -95,7 +97,7 @@ def _rate(rounds: Integers, spread: Floats, plan: Plan, least: float) -> tuple[I
     usable = (spread > least) & (spread < 1e150)
     end = rounds[usable.mean(axis=1) > 0.9].max(initial=0)
     # After the last event, unless events go on for most of the time.
-    first = int(plan.epochs[-1]) if plan.epochs[-1] < end / 2 else 0
+    first = last_change(plan) if last_change(plan) < end / 2 else 0
     edges = np.unique(np.searchsorted(rounds, np.linspace((first + end) / 2, end + 1, _PARTS + 1)))
     if len(edges) < 4:
         return interval([]), 0.0

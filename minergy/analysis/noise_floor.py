@@ -3,19 +3,20 @@
 import math
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from minergy.analysis import spectrum
 from minergy.analysis.disturbance import Noise, disturbance_of
 from minergy.analysis.intervals import Interval, interval
-from minergy.analysis.linear import System
 from minergy.analysis.response import Network, Response
-from minergy.analysis.spectrum import Complexes
 from minergy.analysis.stationary import Deviation
 from minergy.analysis.tones import tones_of
+from minergy.model import spectrum
 from minergy.model.arrays import Floats
+from minergy.model.linear_system import System
 from minergy.model.plan import Plan
+from minergy.model.spectrum import Complexes
 
 _PRECISION = 1e-4
 _INTEGRAL_WORK = 2e9  # frequencies × (agents³ + overhead)
@@ -54,16 +55,20 @@ class NoiseFloor:
             return np.zeros(system.agents)
         if self.deviation:
             offsets = self.deviation.offsets(disturbance_of(system, self._noise))
-        else:  # at rest the agreed value drifts without end; all but at rest, that is out of phase
-            slow = {role: mean[None, :, None].astype(np.complex128) for role, mean in means.items()}
-            offsets = self._respond(np.array([1e-5 * self._slowest]), slow)[0, :, 0].real
+        else:
+            offsets = self._at_rest({role: mean[:, None] for role, mean in means.items()})[:, 0]
         return offsets if np.ptp(offsets) > 1e-9 * largest else np.zeros(system.agents)  # else only rounding
+
+    @cached_property
+    def held(self) -> Floats:
+        """All that stays of each state's deviation, with a column for each coordinate."""
+        return np.tile(self.offsets[:, None], self._plan.dimension)
 
     @cached_property
     def disagreement(self) -> float:
         """The stationary `E Σ ‖x_i − mean‖²`."""
         dimension = self._plan.dimension
-        fixed = dimension * float(np.sum(self.offsets**2))
+        fixed = float(np.sum(self.held**2))
         fixed += sum(float(np.sum(np.abs(moved) ** 2)) / 2 for _, moved in self._tones)
         if not (self._coloured or any(own.intensity.any() for own in self._noise.values())):
             return fixed
@@ -88,7 +93,7 @@ class NoiseFloor:
         _ = self.disagreement
         agents, dimension = self._system.agents, self._plan.dimension
         count = int(np.clip(_DRAWN_VALUES // (agents * dimension), 100, 4_000))
-        states = np.zeros((agents, dimension, count)) + self.offsets[:, None, None]
+        states = np.zeros((agents, dimension, count)) + self.held[:, :, None]
         if self._samples is not None:
             states += self._samples[:, self._random.integers(self._samples.shape[1], size=(dimension, count))]
         elif self._covariance.size:
@@ -112,9 +117,16 @@ class NoiseFloor:
         batch = max(1, min(500, 2**19 // (self._system.agents**2 * self._plan.dimension)))
         return [(one.angles, self._respond(*one)) for one in tones_of(self._plan, self._most_tones, batch)]
 
+    def _response(self, angles: Floats) -> Any:
+        return Response(self._network, angles)
+
     def _respond(self, angles: Floats, amplitudes: dict[str, Complexes]) -> Complexes:
-        response = Response(self._network, angles)
-        return response.deviations(np.sum([response.push(*one) for one in amplitudes.items()], axis=0))
+        return np.asarray(self._response(angles).respond(amplitudes))
+
+    def _at_rest(self, constants: dict[str, Floats]) -> Floats:
+        """At rest the agreed value drifts without end; all but at rest, that is out of phase."""
+        slow = {role: values[None].astype(np.complex128) for role, values in constants.items()}
+        return np.asarray(self._respond(np.array([1e-5 * self._slowest]), slow)[0].real)
 
     def _frequencies(self, spacing: float, shift: float, reach: float) -> Iterator[tuple[Floats, Floats]]:
         """Angles, and weights that average over all: even below the slowest corner, and geometric above.
@@ -136,7 +148,8 @@ class NoiseFloor:
         while True:
             covariance = np.zeros((self._system.agents,) * 2)
             for angles, weights in self._frequencies(spacing, 0.5, 1e3):
-                covariance += np.tensordot(weights, self._spectral_matrices(angles), 1)
+                power = {role: own.power(angles, self._system.step) for role, own in self._noise.items()}
+                covariance += np.tensordot(weights, self._response(angles).spectral_matrices(power), 1)
                 spent += len(angles) * (self._system.agents**3 + 40_000)
             change = abs(coarse / max(np.trace(covariance), 1e-300) - 1) if covariance.any() else 0.0
             if change < _PRECISION or (spent > _INTEGRAL_WORK / 2 and change < 0.02):
@@ -144,20 +157,6 @@ class NoiseFloor:
             if spent > _INTEGRAL_WORK:
                 raise ArithmeticError("the integral did not converge")
             spacing, coarse = spacing / 2, float(np.trace(covariance))
-
-    def _spectral_matrices(self, angles: Floats) -> Floats:
-        response, each = Response(self._network, angles), np.eye(self._system.agents)
-        power = {role: own.power(angles, self._system.step) for role, own in self._noise.items()}
-        felt = {role: np.abs(response.gains[role]) ** 2 * power[role] for role in power}
-        alone = felt["process"] + response.by_receiver(felt["link"]).real  # each reaches one agent
-        pushes = [np.sqrt(alone + (0 if self._system.share_measurement else felt["sensor"]))[:, None] * each]
-        if self._system.share_measurement:
-            pushes.append(
-                response.push("sensor", np.asarray(np.sqrt(power["sensor"])[:, None] * each, np.complex128))
-            )
-        moved = response.deviations(np.concatenate(pushes, axis=2) + 0j)
-        parts = np.concatenate([moved.real, moved.imag], axis=2)
-        return np.asarray(parts @ parts.transpose(0, 2, 1))
 
     def _probed(self, shift: float) -> tuple[float, Floats]:
         """One coordinate's disagreement, without bias, from the response to random noise; and some states."""

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from minergy.model.impairments import whole_rounds
-from minergy.model.laws import BUILT_IN
+from minergy.model.laws import ADMM, BUILT_IN, FILTERED
 from minergy.model.noise_size import sine_angle, sources_in_use
 from minergy.model.plan import Plan
 
@@ -13,6 +13,7 @@ SPREAD = frozenset({"floor", "settling_time"})
 NOISE = SPREAD | {"disagreement", "offset", "drift", "wander", "bound"}
 VALUE = frozenset({"consensus", "error"})
 EVERYTHING = NOISE | VALUE | {"stable", "rate", "spectrum"}
+UNEVEN = "the differences between links"
 Omissions = dict[str, frozenset[str]]
 
 
@@ -34,6 +35,7 @@ def omissions(plan: Plan, *, ignoring: bool = False) -> Omissions:
         "quantisation": (links.quantum.any(), NOISE | VALUE),
         "events": (has_events(plan), EVERYTHING),
         "the decay of the gain": (has_decaying_gain(plan), EVERYTHING),
+        UNEVEN: (is_uneven(plan), EVERYTHING),
         "the latency of real time": (plan.realtime, frozenset[str]()),
         "ignoring some agents": (ignoring, EVERYTHING),
         "noise under push-sum": (plan.protocol == "push-sum" and sources, NOISE),
@@ -53,3 +55,18 @@ def has_events(plan: Plan) -> bool:
 
 def has_decaying_gain(plan: Plan) -> bool:
     return plan.protocol in ("laplacian", "metropolis") and bool(plan.agents.parameters.column("decay").any())
+
+
+def is_uneven(plan: Plan) -> bool:
+    """Whether `Cascade` has to take one `alpha`, `leak` and delay for several, or to drop a link of admm."""
+    if plan.protocol not in FILTERED:
+        return False
+    links, given = plan.links, plan.agents.parameters
+    settings = (
+        given.column("alpha"),
+        given.column("leak"),
+        whole_rounds(links.delay, plan.step)[links.loss < 1],
+    )
+    return any(len(np.unique(one)) > 1 for one in settings) or (
+        plan.protocol == ADMM and links.loss.max(initial=0) == 1
+    )

@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from minergy.analysis import spectrum
-from minergy.analysis.linear import System, mean_system
+from minergy.analysis.linear import mean_system
 from minergy.analysis.omissions import omissions, spoilt_by
 from minergy.analysis.theory import Figures, Theory
 from minergy.common.phrases import in_words
-from minergy.model.laws import BUILT_IN
+from minergy.model import spectrum
+from minergy.model.laws import BUILT_IN, FILTERED
+from minergy.model.linear_system import System
 from minergy.model.noise_size import is_white, sources_in_use
 from minergy.model.plan import Plan
 from minergy.recording.explanations import divergence_cause
@@ -58,6 +59,8 @@ def pre_run_check(plan: Plan, *, ignoring: bool = False) -> tuple[dict[str, Any]
 
 def is_quick(plan: Plan, system: System) -> bool:
     """Whether theory takes no more than a moment."""
+    if plan.protocol in FILTERED:
+        return system.agents <= _MOST_SPECTRAL
     by_spectra = system.delays is not None or any(
         not is_white(one) and one["kind"] != "bias" for _, one in sources_in_use(plan)
     )

@@ -8,7 +8,8 @@ import numpy as np
 from minergy.analysis.cautions import cautions, push_sum_cautions
 from minergy.analysis.estimates import Estimates, estimate
 from minergy.analysis.linear import unimpaired
-from minergy.analysis.omissions import EVERYTHING, SPREAD, Omissions, omissions, spoilt_by
+from minergy.analysis.lower_bound import lower_bound
+from minergy.analysis.omissions import EVERYTHING, SPREAD, UNEVEN, Omissions, omissions, spoilt_by
 from minergy.analysis.theory import Figures, Theory
 from minergy.common.phrases import counted, in_words, number
 from minergy.model.impairments import as_played_in_real_time
@@ -24,7 +25,7 @@ SIMULATION_WORK = 4e8  # in links × rounds: several seconds
 THEORY, SAMPLING, SIMULATION, APPROXIMATION = "theory", "sampling", "simulation", "approximation"
 # With these alone, the links' mean behaviour is a fair guide to a network that is too slow to simulate.
 AVERAGED = frozenset(
-    {"loss", "jitter", "the link trace", "quantisation", "the hardware", "the latency of real time"}
+    {"loss", "jitter", "the link trace", "quantisation", "the hardware", "the latency of real time", UNEVEN}
 )
 _WIDE = 0.25  # of the figure, either way
 
@@ -48,6 +49,8 @@ class Prediction(Figures):
     sources: dict[str, str] = field(default_factory=dict)
     intervals: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    lower_bound: float | None = None
+    """On the disagreement, under any law."""
 
 
 def as_played(plan: Plan) -> Plan:
@@ -98,6 +101,7 @@ class _Predictor:
             },
             intervals={name: ends for name, ends in self._intervals.items() if ends},
             warnings=cautions(self._scenario, plan),
+            lower_bound=lower_bound(plan, self._scenario.counted),
         )
 
     def _by_theory(self, names: frozenset[str], source: str) -> frozenset[str]:

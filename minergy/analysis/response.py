@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
-from minergy.analysis.linear import Sparse, System
-from minergy.analysis.spectrum import Complexes
 from minergy.model.arrays import Floats
+from minergy.model.linear_system import Sparse, System
+from minergy.model.spectrum import Complexes
 
 DENSE_AGENTS = 150
 
@@ -55,6 +55,24 @@ class Response:
         delays = 0 if system.delays is None else system.delays
         self._heard = self.gains["link"] * np.exp(-1j * angles[:, None] * delays)
 
+    def respond(self, amplitudes: dict[str, Complexes]) -> Complexes:
+        """The states' deviations, from noise shaped (angles, agents or links, cases)."""
+        return self.deviations(np.sum([self.push(*one) for one in amplitudes.items()], axis=0))
+
+    def spectral_matrices(self, power: dict[str, Floats]) -> Floats:
+        """Of the states' deviations, under independent noises of that power."""
+        each = np.eye(self._system.agents)
+        felt = {role: np.abs(self.gains[role]) ** 2 * power[role] for role in power}
+        alone = felt["process"] + self.by_receiver(felt["link"]).real  # each reaches one agent
+        pushes = [np.sqrt(alone + (0 if self._system.share_measurement else felt["sensor"]))[:, None] * each]
+        if self._system.share_measurement:
+            pushes.append(
+                self.push("sensor", np.asarray(np.sqrt(power["sensor"])[:, None] * each, np.complex128))
+            )
+        moved = self.deviations(np.concatenate(pushes, axis=2) + 0j)
+        parts = np.concatenate([moved.real, moved.imag], axis=2)
+        return np.asarray(parts @ parts.transpose(0, 2, 1))
+
     def by_receiver(self, per_link: Complexes) -> Complexes:
         """Sums over the second axis."""
         count = len(per_link)
@@ -63,7 +81,7 @@ class Response:
         return np.moveaxis(summed, 0, 1)
 
     def push(self, role: str, amplitudes: Complexes) -> Complexes:
-        """On each agent, from noise shaped (angles, agents or links, cases)."""
+        """On each agent."""
         pushed: Complexes = self.gains[role][:, :, None] * amplitudes
         if role == "link":
             return self.by_receiver(pushed)
@@ -79,13 +97,7 @@ class Response:
             matrices[:, system.receivers, system.senders] -= self._heard
             states = np.linalg.solve(matrices, pushes)
         else:
-            try:
-                factors = linalg.splu(
-                    (sparse.diags_array(own.ravel()) - self._hearing).tocsc(), "MMD_AT_PLUS_A"
-                )
-            except RuntimeError as error:
-                raise ArithmeticError(str(error)) from error
-            states = factors.solve(pushes.reshape(own.size, -1)).reshape(pushes.shape)
+            states = solve_sparse(own, self._hearing, pushes)
         return np.asarray(states - states.mean(axis=1, keepdims=True))
 
     @cached_property
@@ -95,3 +107,12 @@ class Response:
         corners = system.agents * np.arange(count)[:, None]
         places = ((corners + system.receivers).ravel(), (corners + system.senders).ravel())
         return sparse.csr_array((self._heard.ravel(), places), shape=(count * system.agents,) * 2)
+
+
+def solve_sparse(own: Complexes, heard: Sparse, pushes: Complexes) -> Complexes:
+    """The `x` of `own x − heard x = pushes`, where `heard` has a diagonal block for each frequency."""
+    try:
+        factors = linalg.splu((sparse.diags_array(own.ravel()) - heard).tocsc(), "MMD_AT_PLUS_A")
+    except RuntimeError as error:
+        raise ArithmeticError(str(error)) from error
+    return np.asarray(factors.solve(pushes.reshape(own.size, -1)).reshape(pushes.shape))

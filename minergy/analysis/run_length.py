@@ -7,12 +7,15 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from minergy.analysis import spectrum
-from minergy.analysis.linear import System, linearise, mean_fates
+from minergy.analysis.cascade import Cascade
+from minergy.analysis.linear import linearise, mean_fates
+from minergy.model import spectrum
 from minergy.model.arrays import Floats
-from minergy.model.laws import BUILT_IN
+from minergy.model.laws import BUILT_IN, FILTERED
+from minergy.model.linear_system import System
 from minergy.model.plan import Choice, Plan
 from minergy.recording.convergence import DIVERGENCE
+from minergy.scenario.forgetting import last_change
 
 TIME_CONSTANTS = 8
 _QUICK_DENSE_SIZE = 400
@@ -27,6 +30,8 @@ def rounds_to_settle(plan: Plan, most: int) -> float:
         system = linearise(plan, delivery) if plan.protocol in BUILT_IN else _stand_in(plan, delivery)
         if not np.isfinite(system.matrix.data).all():
             return 0.0
+        if plan.protocol in FILTERED:
+            return _filtered_rounds(plan, system, float(delay.max()))
         if spectrum.dense_work(system) <= _QUICK_DENSE_SIZE:
             rate = spectrum.slowest_rate(system, spectrum.modes(system))
         else:
@@ -42,6 +47,16 @@ def rounds_to_settle(plan: Plan, most: int) -> float:
             decay = plan.agents.parameters.column("decay").max()
             seconds = np.expm1(decay * seconds) / decay if decay else seconds
     return float(seconds / plan.step)
+
+
+def _filtered_rounds(plan: Plan, system: System, delay: float) -> float:
+    """Filter, reference and tracker may all decay at one rate, and then take half as long again."""
+    try:
+        rate = spectrum.slowest_rate(system, Cascade(plan).modes())
+    except ArithmeticError:
+        return math.inf
+    seconds = (1.5 * TIME_CONSTANTS + _depth(system)) / rate + delay if rate > 0 else math.inf
+    return seconds / plan.step + last_change(plan) - int(plan.epochs[-1])
 
 
 def _stand_in(plan: Plan, delivery: Floats) -> System:

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import linalg
 
 from minergy.analysis.disturbance import Disturbance
-from minergy.analysis.linear import System
 from minergy.model.arrays import Floats
+from minergy.model.linear_system import System
 
 _SMALL_BLOCK = 64
 _SETTLING_POINTS = 1_000

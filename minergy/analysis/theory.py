@@ -6,15 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from minergy.analysis import agreement, spectrum
+from minergy.analysis import agreement
+from minergy.analysis.cascade import Cascade, modes_of
+from minergy.analysis.cascade_floor import floor_of
 from minergy.analysis.disturbance import disturbance_of, noise_of
 from minergy.analysis.intervals import Interval
-from minergy.analysis.linear import System, mean_system
-from minergy.analysis.noise_floor import NoiseFloor
+from minergy.analysis.linear import mean_system
 from minergy.analysis.stationary import Deviation
 from minergy.analysis.tones import longest_period
 from minergy.common.escaping import as_json
+from minergy.model import spectrum
 from minergy.model.arrays import Floats
+from minergy.model.laws import FILTERED
+from minergy.model.linear_system import System
 from minergy.model.plan import Plan
 from minergy.recording.convergence import Convergence, model_time
 from minergy.recording.outcome import Floor
@@ -104,7 +108,12 @@ class Theory:
             self._notes.append(f"{system.groups:,} groups settle apart, so there is no one agreed value")
         if found.stable is False or system.groups > 1:
             return found
-        found = self._push_sum(found) if self._plan.protocol == "push-sum" else self._agreed(found, system)
+        if self._plan.protocol in FILTERED:
+            found = self._filtered(found, system)
+        else:
+            found = (
+                self._push_sum(found) if self._plan.protocol == "push-sum" else self._agreed(found, system)
+            )
         if system.agents == 1:
             return replace(found, disagreement=0.0, offset=0.0, settling_time=0.0)
         if self._plan.protocol == "push-sum":
@@ -121,7 +130,7 @@ class Theory:
 
     def _decay(self, system: System) -> Figures:
         try:
-            modes = spectrum.modes(system)
+            modes = modes_of(self._plan, system)
         except ArithmeticError:
             self._notes.append(f"the sparse method for the {_kind(system)} decay rate did not converge")
             return Figures(stable=system.surely_stable or None)
@@ -130,6 +139,7 @@ class Theory:
             self._notes.append("the network is stable, but too slow for its rate to show above rounding")
             return Figures(stable=True)
         whole = len(modes) + system.groups == system.size and system.delays is None
+        whole &= self._plan.protocol not in FILTERED
         decaying = int(np.sum(rates > 0)) - (rate == 0 and bool(rates.min() > 0))
         slowest = modes[np.lexsort((-modes.imag, rates))[:_MODES_SHOWN]].tolist()
         counts = {
@@ -175,6 +185,21 @@ class Theory:
     def _agreeing_on(self, found: Figures, value: Floats) -> Figures:
         return replace(found, consensus=value.tolist(), error=error_of(value, self._plan.agents.state))
 
+    def _filtered(self, found: Figures, system: System) -> Figures:
+        cascade = Cascade(self._plan)
+        try:
+            weights, value, drift, wander = cascade.agreement(system, self._noise, self._estimate)
+            if value is not None:  # from the states' weighted mean to their plain one
+                held = floor_of(self._plan, system, self._noise, found.rate or 0.0).held
+                found = self._agreeing_on(found, value - weights @ held)
+        except ArithmeticError:
+            return found
+        # A large leak hands on the noise in each agent's estimate of its start, which the floor leaves out.
+        noisy = any(self._noise[role].bound.any() for role in ("process", "sensor"))
+        if noisy and cascade.leak * cascade.alpha > 0.1 * (found.rate or 0.0) * system.step:
+            self.rough |= {"disagreement", "floor"}
+        return replace(found, drift=[drift] * self._plan.dimension, wander=wander)
+
     def _push_sum(self, found: Figures) -> Figures:
         if len(self.system.components[1]) > 1:
             self._notes.append("some agents cannot reach all others, so push-sum has no predicted value")
@@ -183,9 +208,11 @@ class Theory:
         return replace(found, disagreement=0.0, drift=[0.0] * self._plan.dimension)
 
     def _with_floor(self, found: Figures, rate: float, tolerance: float | None) -> Figures:
-        floor = NoiseFloor(self._plan, self.system, self._noise, rate)
+        floor = floor_of(self._plan, self.system, self._noise, rate)
         try:
-            found = replace(found, disagreement=floor.disagreement, offset=float(np.ptp(floor.offsets)))
+            found = replace(
+                found, disagreement=floor.disagreement, offset=float(np.ptp(floor.held, axis=0).max())
+            )
         except ArithmeticError:
             return found
         self.interval = floor.interval

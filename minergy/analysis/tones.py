@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from minergy.analysis.spectrum import Complexes
 from minergy.model import draws
 from minergy.model.arrays import Floats, Integers
 from minergy.model.noise import Source, sine_phases, source_keys
 from minergy.model.noise_size import noise_by_role, sine_angle, sources_in_use
 from minergy.model.plan import Choice, Plan
+from minergy.model.spectrum import Complexes
 
 
 class Tones(NamedTuple):

@@ -19,7 +19,7 @@ from minergy.scenario.checked import CheckedScenario
 from minergy.scenario.nested_keys import Tables, changed
 from minergy.simulator.runs import assess
 
-MEASURES = ("disagreement", "settling_time", "error")
+MEASURES = ("disagreement", "settling_time", "error", "messages")
 _CURVE_POINTS = 400
 
 
@@ -56,6 +56,8 @@ class Measured:
 
 @dataclass(frozen=True)
 class Outcome(Measured):
+    messages: int
+    """How many were sent."""
     times: Floats
     curve: Floats
     """The disagreement at `times`; NaN after a divergence."""
@@ -85,15 +87,16 @@ def run_trial(trial: Trial) -> Outcome:
 
         verdict = assess(scenario, watch)
     times = np.arange(len(curve), dtype=np.float64) * (every * plan.step)
-    return Outcome(**vars(Measured.of(verdict, scenario)), times=times, curve=curve)
+    return Outcome(**vars(Measured.of(verdict, scenario)), messages=verdict["sent"], times=times, curve=curve)
 
 
 def summarise(outcomes: Sequence[Measured]) -> dict[str, Any]:
     """How many runs did what, and each measure over the runs that have it."""
+    measures = [name for name in MEASURES if all(hasattr(outcome, name) for outcome in outcomes)]
     return {
         "runs": len(outcomes),
         "converged": sum(outcome.converged for outcome in outcomes),
         "diverged": sum(outcome.diverged for outcome in outcomes),
         "outcomes": {word: sum(one.outcome == word for one in outcomes) for word in OUTCOMES},
-        **{name: interval(getattr(outcome, name) for outcome in outcomes) for name in MEASURES},
+        **{name: interval(getattr(outcome, name) for outcome in outcomes) for name in measures},
     }

@@ -1,6 +1,7 @@
 """Phrases that messages, summaries and reports share."""
 
 import difflib
+import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -20,6 +21,12 @@ def number(value: Any, digits: int = 4) -> str:
         shown = ", ".join(number(part, digits) for part in value[:4]) + (", ..." if len(value) > 4 else "")
         return shown if len(value) == 1 else f"({shown})"
     return "-" if value is None else f"{value:.{digits}g}"
+
+
+def rounded_down(value: float) -> float:
+    """To three digits, so that asking for it succeeds."""
+    unit = 10.0 ** (math.floor(math.log10(value)) - 2)
+    return math.floor(value / unit) * unit
 
 
 def first_few(parts: Sequence[Any], most: int = 6, word: Callable[[Any], str] = str) -> str:

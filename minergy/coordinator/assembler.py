@@ -9,7 +9,7 @@ from minergy.coordinator.messages import Batch
 from minergy.model.arrays import Floats
 from minergy.model.graph import Graph
 from minergy.model.impairments import NOTHING, Ages, longest_delay, whole_rounds
-from minergy.model.laws import message_width
+from minergy.model.laws import may_keep_silent, message_width, sends_by_link
 from minergy.model.noise import Noise
 from minergy.model.plan import Plan
 from minergy.recording.blocks import Block, Steps
@@ -45,7 +45,11 @@ class Assembler:
         self._resumptions: list[tuple[int, int, bytes]] = []
         depth = int(whole_rounds(longest_delay(plan), plan.step).clip(max=plan.rounds))
         depth += _USUAL_LATENESS * plan.realtime
-        self._sent = np.full((depth, graph.agents, self._width), np.nan)
+        by_link = sends_by_link(plan)
+        self._places = plan.outgoing if by_link else np.arange(graph.agents)[:, None]
+        """Where each agent's messages stand among a round's; `_heard` has the place that each link hears."""
+        self._heard = np.arange(graph.links) if by_link else graph.senders
+        self._sent = np.full((depth, graph.links if by_link else graph.agents, self._width), np.nan)
         """The messages of the rounds just before `committed`."""
         self.committed = first
         """Every step before this round has been handed on."""
@@ -67,7 +71,7 @@ class Assembler:
         used = np.zeros((batch.steps, degree, self._width))
         used[ages != NOTHING] = batch.messages.reshape(-1, self._width)
         sent, deliveries = (
-            batch.sent.reshape(-1, self._width),
+            batch.sent.reshape(batch.steps, len(self._places[agent]), self._width),
             (ages, arrived) if len(batch.irregular) else None,
         )
         track.stretches.append(_Stretch(batch.first, batch.stop, batch.table, sent, used, deliveries))
@@ -80,7 +84,9 @@ class Assembler:
             np.full((count, graph.links), NOTHING, np.int32),
             np.zeros((count, graph.links), np.int32),
         )
-        sent, used = (np.full((count, size, self._width), np.nan) for size in (graph.agents, graph.links))
+        sent, used = (
+            np.full((count, size, self._width), np.nan) for size in (self._sent.shape[1], graph.links)
+        )
         regular = True
         for agent, track in enumerate(self._tracks):
             links = slice(*self._first_link[agent : agent + 2])
@@ -91,7 +97,7 @@ class Assembler:
                         slice(start - first, end - first),
                         slice(start - stretch.first, end - stretch.first),
                     )
-                    active[here, agent], sent[here, agent] = True, stretch.sent[there]
+                    active[here, agent], sent[here, self._places[agent]] = True, stretch.sent[there]
                     used[here, links] = stretch.used[there]
                     ages[here, links], arrived[here, links] = (
                         (part[there] for part in stretch.deliveries) if stretch.deliveries else (0, 1)
@@ -103,10 +109,17 @@ class Assembler:
         resumptions = [one for one in self._resumptions if one[0] < stop]
         self._resumptions = [one for one in self._resumptions if one[0] >= stop]
         self.committed = stop
-        if regular and active.all() and not strays:
+        unsent = None
+        if (
+            may_keep_silent(self._plan)
+            and (silent := np.isnan(sent).all(axis=2) & active[:, graph.senders]).any()
+        ):
+            unsent = silent
+        if regular and active.all() and not strays and unsent is None:
             return Block(Steps(first, count, resumptions=resumptions), *rows)
         return Block(
-            Steps(first, count, None if active.all() else active, ages, arrived, strays, resumptions), *rows
+            Steps(first, count, None if active.all() else active, ages, arrived, strays, resumptions, unsent),
+            *rows,
         )
 
     def last_row(self) -> Block:
@@ -132,8 +145,9 @@ class Assembler:
         rounds = np.arange(len(self._sent), len(history))[:, None]
         self._sent = history[len(sent) :].copy()
         known = (ages >= 0) & (ages <= rounds)
-        recorded = history[rounds - ages * known, self._graph.senders]
-        stray = (ages != NOTHING) & ~(known & (recorded == used).all(axis=2))
+        recorded = history[rounds - ages * known, self._heard]
+        same = (recorded == used) | (np.isnan(recorded) & np.isnan(used))
+        stray = (ages != NOTHING) & ~(known & same.all(axis=2))
         return [
             (self.committed + at, link, used[at, link].tolist()) for at, link in np.argwhere(stray).tolist()
         ]

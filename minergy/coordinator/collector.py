@@ -9,7 +9,7 @@ import numpy as np
 from minergy.coordinator.assembler import Assembler
 from minergy.coordinator.journal import Entry, Journal
 from minergy.coordinator.messages import Batch
-from minergy.model.laws import message_width
+from minergy.model.laws import message_width, sends_by_link
 from minergy.recording.recorder import Bookmark, Recorder
 from minergy.scenario.checked import CheckedScenario
 from minergy.transport.control import LINK_COUNTS
@@ -19,6 +19,7 @@ class Collector:
     def __init__(self, scenario: CheckedScenario, recorder: Recorder, journal: Journal, window: int) -> None:
         self._plan, self._graph, self._width = scenario.plan, scenario.graph, message_width(scenario.plan)
         self._recorder, self._journal, self._window = recorder, journal, window
+        self._by_link = sends_by_link(scenario.plan)
         agents = range(self._graph.agents)
         self.reached = [0 for _ in agents]
         """The round of each agent's last row."""
@@ -46,7 +47,8 @@ class Collector:
         """Give the number of this life's rounds that are missing before it. A wrong one raises ValueError."""
         batch, reached = Batch.unpack(body), self.reached[agent]
         degree = int(self._graph.first_link[agent + 1] - self._graph.first_link[agent])
-        if not batch.fits(self._plan.dimension, self._width, degree, self._plan.rounds):
+        sends = int(self._plan.agents.listeners[agent]) if self._by_link else 1
+        if not batch.fits(self._plan.dimension, self._width, degree, sends, self._plan.rounds):
             raise ValueError("a batch that is not of this agent's shape")
         same_life = self.last_batches[agent][0] == life
         floor = min(self._bookmarks, default=self._assembler.committed)

@@ -70,14 +70,14 @@ class Batch(_Message):
     def unpack(cls, body: bytes) -> "Batch":
         return cls.model_validate(packing.unpack(body))
 
-    def fits(self, dimension: int, width: int, degree: int, rounds: int) -> bool:
-        """Whether the arrays have the sizes and ranges of that agent's."""
+    def fits(self, dimension: int, width: int, degree: int, sends: int, rounds: int) -> bool:
+        """Whether the arrays have the sizes and ranges of that agent's, which `sends` messages a round."""
         used = self.steps * degree - int(np.sum(self.ages == NOTHING))
         return bool(
             len(self.rows) == 2 * dimension * (self.steps + 1)
             and self.stop <= rounds
             and len(self.ages) == len(self.arrived) == len(self.irregular) * degree
-            and len(self.sent) == self.steps * width
+            and len(self.sent) == self.steps * sends * width
             and len(self.messages) == used * width
             and len(self.latencies) == len(self.latency_links)
             and len(self.counts) in (0, len(LINK_COUNTS) * degree)
@@ -103,6 +103,7 @@ class Report(_Message):
     endpoint: Endpoint
     listeners: dict[int, Count] | None
     silent: list[Count]
+    reticent: bool = False
     malformed: Count
     peers: Count
     hold: Count

@@ -9,7 +9,7 @@ from minergy.coordinator.collector import Collector
 from minergy.coordinator.pacing import Horizon
 from minergy.coordinator.roster import Member, Phase
 from minergy.coordinator.timekeeping import RunTime
-from minergy.model.laws import message_width
+from minergy.model.laws import may_keep_silent, message_width, sends_by_link
 from minergy.scenario.checked import CheckedScenario
 from minergy.scenario.storing import plug_in_files
 from minergy.transport.datagram import datagram_key
@@ -43,6 +43,8 @@ class Orders:
             "transport": scenario.spec.transport,
             "pace": asdict(pace),
             "width": message_width(scenario.plan),
+            "by_link": sends_by_link(scenario.plan),
+            "may_keep_silent": may_keep_silent(scenario.plan),
             "modules": {name: fingerprint(file) for name, file in modules.items()},
         }
         self._run, self._secret = run, key if scenario.spec.transport == "udp" else None
@@ -111,6 +113,7 @@ class Orders:
             "horizon": self._horizon.value,
             "hold": self._horizon.hold,
             "absent": {link: until for link, until in absent.items() if until},
+            "reticent": [link for link, one in senders if one.reticent],
             "peers": peers,
             "listeners": sum(member.confirmed.values()),
             "received": member.received,

@@ -89,6 +89,8 @@ class Member:
     stage_since: float = 0.0
     ready: bool = False
     position: int = 0
+    reticent: bool = False
+    """Whether its law has ever kept silent. Then its listeners cannot tell a dead link from a quiet one."""
     confirmed: dict[int, int] = field(default_factory=dict)
     """The life of each listener whose subscription it has seen."""
     peers: int = field(default_factory=lambda: 1 + secrets.randbits(48))

@@ -213,6 +213,9 @@ class Session:
         self._recorder.counts.malformed[member.index] += max(0, report.malformed - member.malformed)
         member.malformed = report.malformed
         self._orders.tick(member)
+        if report.reticent and not member.reticent:
+            member.reticent = True
+            self._orders.tick(*member.listeners)
         for warning in report.warnings:
             self._recorder.warn(f'agent "{member.name}" {warning}')
         if report.failure:

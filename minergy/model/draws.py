@@ -70,6 +70,27 @@ def looped(series: Floats, first: Integers, start: int, count: int) -> Floats:
     return series[(np.arange(start, start + count)[:, None] + first) % len(series)]
 
 
+class RoundDraws:
+    """A numpy generator for a plug-in, which begins afresh in each round. So a restart needs no state."""
+
+    def __init__(self, *address: object) -> None:
+        self._address = repr(address)
+        self._generator: np.random.Generator | None = None
+        self.round: int | None = None
+        """None before the first."""
+
+    def enter(self, now: int) -> None:
+        self.round, self._generator = now, None
+
+    @property
+    def generator(self) -> "np.random.Generator":
+        if self._generator is None:
+            lap = 0 if self.round is None else self.round + 1
+            key = int(name_keys([self._address])[0])
+            self._generator = np.random.Generator(np.random.Philox(key=key, counter=lap << 128))
+        return self._generator
+
+
 def _bits(keys: Keys, start: int, count: int) -> Keys:
     return _mix(np.arange(start, start + count, dtype=np.uint64)[:, None] * _STRIDE + keys)
 

@@ -5,19 +5,18 @@ from typing import Any
 
 from minergy.model.arrays import Floats
 from minergy.model.laws import find_law
-from minergy.model.laws.base import AgentInfo, Number, Protocol
+from minergy.model.laws.base import Number
 from minergy.model.noise import Noise
 from minergy.model.plan import Plan
 
 
 class Coordinate:
-    """One coordinate: its state, its law, and a block of rounds of each noise."""
+    """One coordinate: its state, and a block of rounds of each noise."""
 
-    __slots__ = ("law", "link_noise", "own", "part", "process_noise", "sensor_noise", "state")
+    __slots__ = ("link_noise", "own", "part", "process_noise", "sensor_noise", "state")
     state: Number
     own: Number
     """This round's measurement of the state."""
-    law: Protocol
     part: slice
     """Its place in a message."""
     sensor_noise: Any
@@ -33,7 +32,7 @@ class Dynamics:
     x_i <- x_i + h (u_i + d_i)
     """
 
-    def __init__(self, plan: Plan, state: Sequence[Number], views: Sequence[AgentInfo], now: int) -> None:
+    def __init__(self, plan: Plan, state: Sequence[Number], now: int) -> None:
         self.plan = plan
         agents, links = plan.agents, plan.links
         self._noises = (
@@ -45,42 +44,34 @@ class Dynamics:
         """How many rounds of noise are drawn at a time."""
         self._step = plan.step
         self._share_measurement = plan.share_measurement
-        law = find_law(plan.protocol)
-        self._own_message = law.send is not Protocol.send or law.extras > 0
-        self.width = 1 + law.extras
+        self.width = 1 + find_law(plan.protocol).extras
         """How many values a message holds for each coordinate."""
-        self.coordinates = [Coordinate() for _ in views]
+        self.coordinates = [Coordinate() for _ in state]
         self._draw(now)
+        self.first_estimates: list[Number] = []
         for at, coordinate in enumerate(self.coordinates):
             coordinate.state, coordinate.part = state[at], slice(at * self.width, (at + 1) * self.width)
-            estimate = {
+            estimates = {
                 "state": coordinate.state,
                 "measurement": coordinate.state + coordinate.sensor_noise[0],
                 "given": self._series(agents.estimate.T)[at],
-            }[plan.first_estimate]
-            coordinate.law = law(views[at], estimate)
+            }
+            self.first_estimates.append(estimates[plan.first_estimate])
 
-    def measure(self, now: int) -> list[Number]:
-        """Measure, and give the message of this round."""
+    def sense(self, now: int) -> list[Number]:
+        """Measure, and give what is shared of each coordinate."""
         at = self.noise_at(now)
-        message: list[Number] = []
+        shared: list[Number] = []
         for coordinate in self.coordinates:
             coordinate.own = coordinate.state + coordinate.sensor_noise[at]
-            shared = coordinate.own if self._share_measurement else coordinate.state
-            if self._own_message:
-                message += self._send(coordinate.law, shared)
-            else:
-                message.append(shared)
-        return message
+            shared.append(coordinate.own if self._share_measurement else coordinate.state)
+        return shared
 
     def noise_at(self, now: int) -> int:
         """The round's place in each coordinate's noise, which is drawn anew when it runs out."""
         if now >= self._drawn + self.block:
             self._draw(now)
         return now - self._drawn
-
-    def _send(self, law: Protocol, shared: Number) -> Sequence[Number]:
-        return law.send(shared)
 
     def _draw(self, now: int) -> None:
         self._drawn = now

@@ -118,10 +118,28 @@ class Schedule:
         """How many rounds of messages, the current one included, can be asked for."""
         self._due = np.full((self.depth, len(plan.links.keys)), -1, np.int32)
         self._newest = np.full(len(plan.links.keys), -1, np.int32)
+        self._drawn: list[Floats] = []
+        """The delays of the rounds to come, last first."""
 
     def block(self, start: int, count: int) -> tuple[Ages, Flags]:
         """The ages in use, and which of these rounds' messages escape loss. Ask for blocks in turn."""
-        delays = self._fates.block(start, count)
+        return self._offer(start, self._fates.block(start, count))
+
+    def rounds(self, start: int) -> Iterator[tuple[list[int], list[bool]]]:
+        """What `block` gives, round by round from `start`."""
+        size = self._plan.block_rounds
+        for first in itertools.count(start, size):
+            ages, arriving = self.block(first, size)
+            yield from zip(ages.tolist(), arriving.tolist(), strict=True)
+
+    def round(self, now: int, spoken: Flags) -> tuple[Ages, Flags]:
+        """The same for one round at a time, in which only the `spoken` links were given a message."""
+        if not self._drawn:
+            self._drawn = list(self._fates.block(now, self._plan.block_rounds)[::-1])
+        ages, arriving = self._offer(now, np.where(spoken, self._drawn.pop(), np.nan)[None])
+        return ages[0], arriving[0]
+
+    def _offer(self, start: int, delays: Floats) -> tuple[Ages, Flags]:
         arriving = ~np.isnan(delays)
         if self.depth == 1:
             return np.where(arriving, 0, NOTHING).astype(np.int32), arriving
@@ -129,7 +147,7 @@ class Schedule:
         timely = arriving & (waits < self.depth)
         ages = np.empty(delays.shape, np.int32)
         changes = set(self._plan.epochs.tolist())
-        for at, now in enumerate(range(start, start + count)):
+        for at, now in enumerate(range(start, start + len(delays))):
             if now in changes:  # what was on its way to an agent dies with it
                 self._due[:, ~self._plan.agents.up[self._plan.links.receivers, self._plan.epoch(now)]] = -1
             (links,) = timely[at].nonzero()
@@ -138,10 +156,3 @@ class Schedule:
             ages[at] = np.where(offered > self._newest, now - offered, NOTHING)
             np.maximum(self._newest, offered, out=self._newest)
         return ages, arriving
-
-    def rounds(self, start: int) -> Iterator[tuple[list[int], list[bool]]]:
-        """What `block` gives, round by round from `start`."""
-        size = self._plan.block_rounds
-        for first in itertools.count(start, size):
-            ages, arriving = self.block(first, size)
-            yield from zip(ages.tolist(), arriving.tolist(), strict=True)

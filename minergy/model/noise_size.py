@@ -5,6 +5,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
+from minergy.model.arrays import Floats
 from minergy.model.noise import Source, gaussian_std
 from minergy.model.plan import Choice, Plan
 
@@ -38,6 +41,23 @@ def size_of(source: Source, step: float) -> Size:
             return Size(0.0, chance * square, math.inf)
     std = gaussian_std(source, step)
     return Size(0.0, std * std, math.inf if std else 0.0)
+
+
+def intensity_of(source: Source, step: float) -> float:
+    """That of white noise which disturbs a slow loop as much. A tail with no variance counts as 3."""
+    variance = size_of({**source, "tail": max(3.0, source.get("tail", 3.0))}, step).variance
+    return variance * step / (math.tanh(step / source["tau"] / 2) if source["kind"] == "coloured" else 1.0)
+
+
+def intensities(plan: Plan, role: str, only: str | None = None) -> Floats:
+    """For each agent or link, of all that disturbs it or of `only` one kind."""
+    choice = noise_by_role(plan)[role]
+    totals = [
+        sum(intensity_of(one, plan.step) for one in sources if only in (None, one["kind"]))
+        for sources in choice.values
+    ]
+    rounding = plan.links.quantum**2 / 12 * plan.step if role == "link" and not only else 0.0
+    return np.array(totals, np.float64)[choice.index] + rounding
 
 
 def sine_angle(source: Source, step: float) -> float:

@@ -1,7 +1,8 @@
 """All that is needed to run some agents: every agent for the simulator, or one for a process."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -113,6 +114,13 @@ class Links(_Table):
     intact: Flags
     """Not cut by an event."""
 
+    def reverse(self) -> Integers:
+        """In a whole network's plan, the link that goes the other way; −1 where there is none."""
+        span = 1 + max(self.senders.max(initial=0), self.receivers.max(initial=0))
+        own, wanted = self.receivers * span + self.senders, self.senders * span + self.receivers
+        places = np.searchsorted(own, wanted).clip(max=len(own) - 1)
+        return np.where(own[places] == wanted, places, -1)
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -130,6 +138,8 @@ class Plan:
     """Round 0, then each round in which a scripted event changes something."""
     agents: Agents
     links: Links
+    listener_names: Sequence[str] = ()
+    """In the plan of one agent, in the agents' order."""
 
     @property
     def dimension(self) -> int:
@@ -163,10 +173,17 @@ class Plan:
         """The part that one agent may know."""
         start, stop = np.searchsorted(self.links.receivers, [agent, agent + 1])
         links = replace(self.links.rows(start, stop), receivers=np.zeros(stop - start, np.int64))
-        return replace(self, agents=self.agents.rows(agent, agent + 1), links=links)
+        listeners = [self.agents.names[one] for one in self.links.receivers[self.outgoing[agent]]]
+        return replace(self, agents=self.agents.rows(agent, agent + 1), links=links, listener_names=listeners)
+
+    @cached_property
+    def outgoing(self) -> list[Integers]:
+        """In a whole network's plan, the links from each agent, in the order of its listeners."""
+        return np.split(np.argsort(self.links.senders, kind="stable"), np.cumsum(self.agents.listeners)[:-1])
 
     def pack(self) -> dict[str, Any]:
-        return {**vars(self), "agents": self.agents.pack(), "links": self.links.pack()}
+        plain = {one.name: getattr(self, one.name) for one in fields(self)}
+        return {**plain, "agents": self.agents.pack(), "links": self.links.pack()}
 
     @classmethod
     def unpack(cls, packed: dict[str, Any]) -> "Plan":

@@ -34,6 +34,8 @@ class CoordinatorLine:
         self.position: int = welcome["start"]
         """The latest round that this agent may have published."""
         self.silent: list[int] = []
+        self.reticent = False
+        """Whether its law has withheld a packet in real time."""
         self.malformed = 0
         self.leaving: str | None = None
         """Why it stops before it is told to."""
@@ -48,6 +50,7 @@ class CoordinatorLine:
         """In lock-step, the first round that may not be played yet."""
         self.absent: dict[int, int] = {}
         """For some links, the first round in which their sender is to be waited for again."""
+        self.reticent_links: list[int] = []
         self.told_to_stop = False
         self.stopping = False
         self._peers = self._hold = self._listeners_known = self._confirmed = 0
@@ -117,6 +120,7 @@ class CoordinatorLine:
             endpoint=connections.endpoint,
             listeners=None if sum(listeners.values()) == self._listeners_known else listeners,
             silent=self.silent,
+            reticent=self.reticent,
             malformed=self.malformed + (connections.neighbours.unexplained if self.stage == "stopped" else 0),
             peers=self._peers,
             hold=self._hold,
@@ -188,7 +192,7 @@ class CoordinatorLine:
         if tick["order"] == "stop":
             self.told_to_stop = self.stopping = True
         self.absent, self.epoch, self.start = tick["absent"], tick["epoch"], tick["start"]
-        self._listeners_known = tick["listeners"]
+        self._listeners_known, self.reticent_links = tick["listeners"], tick["reticent"]
         if tick["hold"] == 0:
             self.horizon = tick["horizon"]
         elif tick["hold"] != self._hold:

@@ -1,6 +1,6 @@
 """Notices links that have gone silent, and connects them anew."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 
 from minergy.transport.neighbours import Neighbours
 
@@ -24,10 +24,19 @@ class LinkWatch:
     def begin(self, clock: float) -> None:
         self._expected_since, self._tried = [clock] * len(self.pulse), [clock] * len(self.pulse)
 
-    def look(self, clock: float, is_up: Callable[[int], bool], is_expected: Callable[[int], bool]) -> None:
-        """A sender that is up by the script may be playing, even if the coordinator no longer expects it."""
+    def look(
+        self,
+        clock: float,
+        is_up: Callable[[int], bool],
+        is_expected: Callable[[int], bool],
+        reticent: Container[int],
+    ) -> None:
+        """A sender that is up by the script may be playing, even if the coordinator no longer expects it.
+
+        Silence says nothing about the `reticent` links, whose senders' laws choose when to speak.
+        """
         for link, delivered in enumerate(self.pulse):
-            if delivered:
+            if delivered or link in reticent:
                 self.pulse[link] = False
                 self._expected_since[link] = self._tried[link] = clock
                 if link in self.silent:

@@ -4,6 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 from time import monotonic
 
+import numpy as np
+
 from minergy.model.agent import Agent
 from minergy.model.impairments import NOTHING, Schedule, is_impaired
 from minergy.model.plan import Plan
@@ -14,9 +16,10 @@ from minergy.node.telemetry import Telemetry
 from minergy.node.watchdog import Watchdog
 from minergy.transport.control import Control, Malformed
 from minergy.transport.neighbours import NothingReceived, Peer
+from minergy.transport.wire import Frames
 
 Inbox = dict[int, list[float]]
-"""One round's messages, by link."""
+"""One round's messages, by link. An empty one says that its sender keeps silent."""
 _SECONDS_PER_REQUEST = 0.03
 
 
@@ -32,15 +35,15 @@ class Lockstep(Loop):
         self._orders: tuple[object, ...] = ()
         self._start: int | None = None
         """The coordinator's order under which it is playing."""
-        self._history = [b""] * (self._window + 1)
+        self._history: list[Frames] = [b""] * (self._window + 1)
         """Its own frames, by round and in a circle. No listener can be further behind."""
         self._paused_at = self.now
         self._stuck_at = self._repeated = -1
         self._repeat_due = self._ask_due = self._ask_after = 0.0
         self._missing = 0
         connections.neighbours.history = self._frame_of
-        self._script: Iterator[tuple[list[int], list[bool]]] | None = None
-        self._kept = 1
+        self._schedule: Schedule | None = None
+        self._script: Iterator[tuple[list[int], list[bool]]] = iter(())
 
     def link_timeouts(self) -> tuple[float, float]:
         return 2 * self.line.pace.timeout, self.line.pace.timeout
@@ -53,8 +56,8 @@ class Lockstep(Loop):
         if self.now != self._paused_at:
             self._history = [b""] * len(self._history)
         if is_impaired(self.plan):
-            schedule = Schedule(self.plan)
-            self._script, self._kept = schedule.rounds(self.now), schedule.depth
+            self._schedule = Schedule(self.plan)
+            self._script = self._schedule.rounds(self.now)
         for sent in [sent for sent in self._inboxes if sent < self.now]:
             del self._inboxes[sent]
         self._review_at = 0
@@ -66,10 +69,11 @@ class Lockstep(Loop):
         return not self.line.stopping
 
     def _exchange(self, rounds: LockstepRounds, telemetry: Telemetry) -> None:
-        publish, receive = self.connections.neighbours.publish, self.connections.neighbours.receive
-        encode, decode, step_on = self.codec.encode, self.codec.decode, rounds.send
+        publish, receive = self.publish, self.connections.neighbours.receive
+        encode, decode, step_on = self.encode, self.codec.decode, rounds.send
         inboxes, window, history, lap = self._inboxes, self._window, self._history, len(self._history)
-        links, degree, pulse, plain = self.links, len(self.links), self.watch.pulse, self._script is None
+        links, degree, pulse, plain = self.links, len(self.links), self.watch.pulse, self._schedule is None
+        always_speaks = not self.may_keep_silent
         own = next(rounds)
         for now in range(self.now, self.stop):
             self.now = now
@@ -96,7 +100,7 @@ class Lockstep(Loop):
                             continue
                 if not self._keep_waiting():
                     return
-            if plain and len(inbox) == degree:
+            if plain and len(inbox) == degree and (always_speaks or all(inbox.values())):
                 del inboxes[now]
                 own = step_on((links, inbox))
             else:
@@ -122,10 +126,10 @@ class Lockstep(Loop):
         if self._repeated != self.now or monotonic() > self._repeat_due:
             if self._repeated == self.now and line.stage == "playing":
                 for frame in filter(None, map(self._frame_of, (self.now - 1, self.now))):
-                    neighbours.publish(frame)
+                    neighbours.send(frame)
             self._repeated, self._repeat_due = self.now, monotonic() + line.pace.timeout / 3
 
-    def _frame_of(self, sent: int) -> bytes | None:
+    def _frame_of(self, sent: int) -> Frames | None:
         """The place of round `now` may still hold a frame of the lap before, which listeners pass over."""
         kept = max(0, self.now - self._window) <= sent <= self.now
         return self._history[sent % len(self._history)] if kept else None
@@ -192,17 +196,25 @@ class Lockstep(Loop):
 
     def _select(self, now: int, inbox: Inbox, telemetry: Telemetry) -> Inbox:
         """The messages that the script lets through, of those that really came."""
-        ages, arriving = (
-            next(self._script) if self._script else ([0] * len(self.links), [True] * len(self.links))
-        )
+        ages, arriving = self._fates(now, inbox)
         used = {}
         for link, age in enumerate(ages):
             if age != NOTHING:
                 earlier = self._inboxes.get(now - age)
-                if earlier and link in earlier:
+                if earlier and earlier.get(link):
                     used[link] = earlier[link]
                 else:
                     ages[link] = NOTHING
         telemetry.add_deliveries(ages, [arriving[link] and link in inbox for link in self.links])
-        self._inboxes.pop(now + 1 - self._kept, None)
+        self._inboxes.pop(now + 1 - (self._schedule.depth if self._schedule else 1), None)
         return used
+
+    def _fates(self, now: int, inbox: Inbox) -> tuple[list[int], list[bool]]:
+        """The age that each link offers, and whether its message of this round escapes loss."""
+        if self._schedule and not self.may_keep_silent:
+            return next(self._script)
+        spoken = [inbox.get(link) != [] for link in self.links]
+        if not self._schedule:
+            return [0] * len(spoken), spoken
+        ages, arriving = self._schedule.round(now, np.array(spoken, bool))
+        return ages.tolist(), arriving.tolist()

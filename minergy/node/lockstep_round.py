@@ -3,8 +3,9 @@
 from collections.abc import Generator, Mapping, Sequence
 from math import isfinite
 
-from minergy.model.agent import Agent, Message
-from minergy.model.laws import plug_ins
+from minergy.model.agent import Agent
+from minergy.model.agent_law import Message
+from minergy.model.laws import find_law, has_own_messages, plug_ins
 from minergy.model.laws.base import Heard
 from minergy.node.telemetry import Telemetry
 
@@ -14,8 +15,8 @@ LockstepRounds = Generator[Message, tuple[Sequence[int], Mapping[int, Message]],
 
 def lockstep_rounds(agent: Agent, telemetry: Telemetry, rounds: range) -> LockstepRounds:
     plan = agent.plan
-    scalar = plan.dimension == agent.width == 1 and not (plug_ins(plan) or plan.links.quantum.any())
-    return (_scalar_rounds if scalar else _any_rounds)(agent, telemetry, rounds)
+    special = plug_ins(plan) or plan.links.quantum.any() or has_own_messages(find_law(plan.protocol))
+    return (_scalar_rounds if plan.dimension == 1 and not special else _any_rounds)(agent, telemetry, rounds)
 
 
 def _any_rounds(agent: Agent, telemetry: Telemetry, rounds: range) -> LockstepRounds:
@@ -31,13 +32,12 @@ def _any_rounds(agent: Agent, telemetry: Telemetry, rounds: range) -> LockstepRo
 
 
 def _scalar_rounds(agent: Agent, telemetry: Telemetry, rounds: range) -> LockstepRounds:
-    """The same for one coordinate under a built-in law, without the calls.
+    """The same for one coordinate under a built-in law that sends its state, without the calls.
 
     With more agents than cores each round starts on cold caches, and costs by the objects that it touches.
     """
-    (coordinate,) = agent.coordinates
-    law, step = coordinate.law, coordinate.law.step
-    names, part = agent.plan.links.sender_names, coordinate.part
+    (coordinate,), (law,) = agent.coordinates, agent.law.instances
+    step, names, part = law.step, agent.plan.links.sender_names, coordinate.part
     h, share_measurement, degree = agent.plan.step, agent.plan.share_measurement, len(names)
     note_sent, note_message, note_row = (
         telemetry.sent.append,

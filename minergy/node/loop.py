@@ -5,12 +5,15 @@ import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
 
 import zmq
 
 from minergy.common import packing
 from minergy.common.plugins import PluginError
 from minergy.model.agent import Agent
+from minergy.model.agent_law import Message
 from minergy.model.laws import plug_ins
 from minergy.model.plan import Plan
 from minergy.node.connections import Connections
@@ -43,7 +46,15 @@ class Loop(ABC):
         self.stop = plan.next_round(0, self.now, up=False)
         self.links = range(len(plan.links.senders))
         senders = dict(zip(plan.links.senders.tolist(), self.links, strict=True))
-        self.codec = Codec(welcome["run"], welcome["agent"], senders, welcome["width"], plan.rounds)
+        self.may_keep_silent: bool = welcome["may_keep_silent"]
+        self.codec = Codec(
+            welcome["run"],
+            welcome["agent"],
+            senders,
+            welcome["width"],
+            plan.rounds,
+            gaps=self.may_keep_silent,
+        )
         self.watch = LinkWatch(connections.neighbours, len(self.links), *self.link_timeouts())
         self.line.silent = self.watch.silent
         self.between_steps = True
@@ -53,7 +64,20 @@ class Loop(ABC):
         interval = self.line.pace.interval
         self._service_every = max(min(SERVICE_EVERY, interval), interval / 5)
         who = welcome["run"], welcome["agent"], welcome["life"]
-        place = Place(*who, senders=[*senders], listeners=welcome["listeners"], key=welcome["key"])
+        place = Place(
+            *who,
+            senders=[*senders],
+            listeners=welcome["listeners"],
+            key=welcome["key"],
+            by_link=welcome["by_link"],
+        )
+        self.encode: Callable[[int, float, Message], Any] = self.codec.encode
+        self.publish: Callable[[Any], object] = connections.neighbours.publish
+        if place.by_link:
+            self.encode = partial(
+                self.codec.encode_each, listeners=place.listeners, awaited=not plan.realtime
+            )
+            self.publish = connections.neighbours.send
         # Real time only reads what it knows to be there.
         connections.neighbours.introduce(place, 0.0 if plan.realtime else self._service_every)
         self.telemetry: Telemetry | None = None
@@ -177,7 +201,7 @@ class Loop(ABC):
         if clock >= self._watch_due:
             self._watch_due = clock + self._service_every
             if line.stage == "playing":
-                self.watch.look(clock, self.is_up, self.expects)
+                self.watch.look(clock, self.is_up, self.expects, line.reticent_links)
         self._dog.successors_wait = line.successors_wait
         if clock >= line.reported + (_NEWS_GAP if line.news else 0.9 * pace.interval):
             self.report()

@@ -18,6 +18,7 @@ from minergy.node.loop import SERVICE_EVERY, Loop
 from minergy.node.telemetry import Telemetry
 from minergy.node.watchdog import Watchdog
 from minergy.transport.control import Control
+from minergy.transport.wire import Frames
 
 _READABLE = int(POLLIN)
 
@@ -62,7 +63,9 @@ class Realtime(Loop):
         ended = self._time()
         while self.now < self.stop and not self.line.stopping:
             now, began, sent = self.now, ended, agent.measure(self.now)
-            self.connections.neighbours.publish(self.codec.encode(now, self._time(), sent))
+            self.publish(frames := self.encode(now, self._time(), sent))
+            if self.may_keep_silent and not self.line.reticent:
+                self._note_reticence(frames)
             self._wait_until(self._time_of(now + 0.5))
             if self.line.stopping:
                 break
@@ -82,7 +85,7 @@ class Realtime(Loop):
         return False
 
     def hear(self, link: int, sent: int, stamp: float, message: list[float]) -> None:
-        if not self.clock.in_use or self.line.stage in ("stopping", "stopped"):
+        if not (message and self.clock.in_use) or self.line.stage in ("stopping", "stopped"):
             return
         if not self.line.in_touch:
             self.clock.follow(stamp, time.monotonic())
@@ -101,6 +104,11 @@ class Realtime(Loop):
         if self.telemetry and stamp < clock + self.stall:
             self.telemetry.add_latency(link, clock - stamp + delay)
         heapq.heappush(self._delayed, (clock + delay, link, sent, message))
+
+    def _note_reticence(self, frames: Frames) -> None:
+        if isinstance(frames, dict) and len(frames) < len(self.plan.listener_names):
+            self.line.reticent = self.line.news = True
+            self.service_due = 0.0
 
     def _count(self, link: int, sent: int, latency: float, *, dropped: bool) -> None:
         """What the real network did, before the script has its turn."""

@@ -9,7 +9,12 @@ from minergy.common.phrases import in_words, number
 from minergy.outputs.summary_text import floor_in_words
 from minergy.recording.outcome import AGREED, AT_FLOOR, SETTLING
 
-TITLES = {"disagreement": "disagreement", "settling_time": "settling time (s)", "error": "error from average"}
+TITLES = {
+    "disagreement": "disagreement",
+    "settling_time": "settling time (s)",
+    "error": "error from average",
+    "messages": "messages sent",
+}
 _FIGURES = {
     "rate": "decay rate (1/s)",
     "settling_time": TITLES["settling_time"],
@@ -29,6 +34,8 @@ _DETAILS: dict[str, Callable[[dict[str, Any]], str]] = {
 def prediction_lines(prediction: dict[str, Any]) -> list[str]:
     """A verdict, the figures that exist, and the notes."""
     rows = [[title, _figure(prediction, key)] for key, title in _FIGURES.items()]
+    if least := prediction["lower_bound"]:
+        rows.insert(list(_FIGURES).index("disagreement") + 1, ["lower bound, for any law", number(least, 6)])
     if floor := prediction["floor"]:
         rows.append(["spread at the floor", f"{number(floor['spread'])}{_mark(prediction, 'floor')}"])
     rows += [[title, show(prediction)] for title, show in _DETAILS.items()]
@@ -132,7 +139,7 @@ def _merit(merit: dict[str, Any], asked: float) -> str:
 def comparison_lines(variants: list[Variant]) -> list[str]:
     rows = [[*variants[0].settings, *TITLES.values(), "runs"]]
     for variant in variants:
-        figures = [_interval(variant.measured[key]) for key in TITLES]
+        figures = [_interval(variant.measured[key], whole=key == "messages") for key in TITLES]
         rows.append([*map(as_text, variant.settings.values()), *figures, _counts(variant.measured)])
     tuned = [f"  {one.label} is tuned to {settings_in_words(one.tuned)}" for one in variants if one.tuned]
     return ["Means over the seeds, with 95% confidence intervals:", *_table(rows), *tuned]
@@ -149,9 +156,11 @@ def _counts(measured: dict[str, Any]) -> str:
     )
 
 
-def _interval(interval: dict[str, Any]) -> str:
+def _interval(interval: dict[str, Any], *, whole: bool = False) -> str:
     ends = None if interval["high"] is None else [interval["low"], interval["high"]]
-    return f"{number(interval['mean'])}{margin_in_words(ends)}"
+    mean = interval["mean"]
+    shown = f"{mean:,.0f}" if mean is not None and 1e4 <= mean < 1e12 and whole else number(mean)
+    return f"{shown}{margin_in_words(ends)}"
 
 
 def _table(rows: Sequence[Sequence[str]]) -> list[str]:

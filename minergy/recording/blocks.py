@@ -25,6 +25,8 @@ class Steps:
     """Round, link and message, for those in use that no recorded step can give again."""
     resumptions: list[tuple[int, int, bytes]] = field(default_factory=list)
     """Round, agent and checkpoint, wherever an agent's record starts again."""
+    unsent: Flags | None = None
+    """Like `ages`: where a sender that stepped kept silent; None if none did."""
 
     @property
     def stop(self) -> int:
@@ -38,6 +40,7 @@ class Steps:
             active=None if self.active is None else self.active[:count],
             ages=None if self.ages is None else self.ages[:count],
             arrived=None if self.arrived is None else self.arrived[:count],
+            unsent=None if self.unsent is None else self.unsent[:count],
             strays=[stray for stray in self.strays if stray[0] < stop],
             resumptions=[resumption for resumption in self.resumptions if resumption[0] < stop],
         )

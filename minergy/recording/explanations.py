@@ -9,7 +9,7 @@ from minergy.common.phrases import first_few, listing
 from minergy.model.arrays import Flags, Integers
 from minergy.model.graph import Graph
 from minergy.model.impairments import longest_delay, working_links
-from minergy.model.laws import plug_ins
+from minergy.model.laws import FILTERED, plug_ins
 from minergy.model.plan import Plan
 from minergy.recording.connectivity import groups_of
 
@@ -39,6 +39,8 @@ def divergence_cause(plan: Plan) -> str:
         return "the plug-in is unstable at this step, or returned a value that is not finite"
     if plan.protocol == "push-sum":
         return "push-sum divides by small weights, which magnifies link noise and quantisation"
+    if plan.protocol in FILTERED:
+        return f"{plan.protocol} is stable, so the noise is too large to compute with"
     if plan.protocol == "minimum-energy":
         if len(np.unique(links.parameters.column("G"))) > 1:
             return "an agent's links differ in G, which can make the law unstable; give each agent one G"

@@ -26,6 +26,7 @@ class MessageCounts:
         self._used, self._arrived, self._stale, self._age, self._longest_gap, self._unattended = np.zeros(
             (6, graph.links), np.int64
         )
+        self._unsent = np.zeros(graph.links, np.int64)
         self.silence = np.zeros(graph.links, np.int64)
         """Rounds since each link last gave a measurement."""
         self._latencies: Integers | None = None
@@ -41,7 +42,10 @@ class MessageCounts:
         self._stepped += steps.count if steps.active is None else steps.active.sum(axis=0)
         if steps.active is not None:  # what was sent to an agent that was down
             sending, listening = steps.active[:, self._graph.senders], steps.active[:, self._graph.receivers]
+            sending = sending if steps.unsent is None else sending & ~steps.unsent
             self._unattended += (sending & ~listening).sum(axis=0)
+        if steps.unsent is not None:
+            self._unsent += steps.unsent.sum(axis=0)
         used: Any = steps.count
         if steps.ages is None:
             self.silence[:] = 0
@@ -70,6 +74,7 @@ class MessageCounts:
             "_age",
             "_longest_gap",
             "_unattended",
+            "_unsent",
             "silence",
         )
         return {name: copy.copy(getattr(self, name)) for name in names}
@@ -104,7 +109,7 @@ class MessageCounts:
         """Columns with a row for each link, in the graph's order."""
         arrived = np.maximum(self._arrived, self._used)
         # An agent may send in rounds that the coordinator never hears of.
-        sent = np.maximum(self._stepped[self._graph.senders], arrived)
+        sent = np.maximum(self._stepped[self._graph.senders] - self._unsent, arrived)
         unknown = np.full(self._graph.links, np.nan)
         return {
             "sent": sent,

@@ -139,6 +139,7 @@ def step_columns(steps: Steps) -> dict[str, Any]:
         "resumed_agent": (agents, np.int64),
         "checkpoint_size": ([len(checkpoint) for checkpoint in checkpoints], np.int64),
         "checkpoint_bytes": (np.frombuffer(b"".join(checkpoints), np.uint8), np.uint8),
+        "unsent": (steps.unsent, np.bool_),
     }
     columns = {"first": column(np.int64(steps.first)), "count": column(np.int64(steps.count))}
     for name, (values, kind) in lists.items():
@@ -151,8 +152,9 @@ def read_steps(path: Path) -> Iterator[Steps]:
     for batch in read_batches(path):
         first, count = batch["first"][0].as_py(), batch["count"][0].as_py()
         got = {name: cells(batch[name].values) for name in batch.schema.names[2:]}
-        active, ages, arrived = (
-            got[name].reshape(count, -1) if got[name].size else None for name in ("active", "age", "arrived")
+        active, ages, arrived, unsent = (
+            got[name].reshape(count, -1) if len(got.get(name, ())) else None
+            for name in ("active", "age", "arrived", "unsent")
         )
         messages = got["stray_message"].reshape(max(1, len(got["stray_link"])), -1).tolist()
         strays = zip(got["stray_round"].tolist(), got["stray_link"].tolist(), messages, strict=False)
@@ -160,4 +162,4 @@ def read_steps(path: Path) -> Iterator[Steps]:
         resumptions = zip(
             got["resumed_round"].tolist(), got["resumed_agent"].tolist(), checkpoints, strict=False
         )
-        yield Steps(first, count, active, ages, arrived, list(strays), list(resumptions))
+        yield Steps(first, count, active, ages, arrived, list(strays), list(resumptions), unsent)

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from minergy.model.arrays import Flags, Floats, Integers
-from minergy.model.laws import plug_ins
+from minergy.model.laws import leaks, plug_ins
 from minergy.model.noise import gaussian_std
 from minergy.model.noise_size import has_constant_part, sources_in_use, typical_size
 from minergy.model.plan import Plan
@@ -145,8 +145,8 @@ def circumstances_of(plan: Plan, had_plug_ins: bool = False) -> Circumstances:
     decays = plan.protocol in ("laplacian", "metropolis")
     return Circumstances(
         noise,
-        disturbed=unknown or noise > 0,
-        may_hold_offsets=unknown or biased or bool(plan.links.quantum.any()),
+        disturbed=unknown or leaks(plan) or noise > 0,
+        may_hold_offsets=unknown or leaks(plan) or biased or bool(plan.links.quantum.any()),
         gain_decay=plan.step * float(plan.agents.parameters.column("decay").min()) if decays else 0.0,
     )
 

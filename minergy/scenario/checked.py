@@ -13,19 +13,20 @@ from minergy.common import limits
 from minergy.common.errors import InputError
 from minergy.model.graph import Graph
 from minergy.model.impairments import longest_delay
-from minergy.model.laws import BUILT_IN, message_width
+from minergy.model.laws import ADMM, BUILT_IN, FILTERED, message_width
 from minergy.model.plan import Plan
 from minergy.readers.graphs.objects import GivenNetwork
 from minergy.readers.text import read_text
 from minergy.readers.toml import parse_toml
 from minergy.scenario.events import Event, with_events
+from minergy.scenario.forgetting import check_two_way
 from minergy.scenario.inlining import inline_files
 from minergy.scenario.lookup import find_agents
 from minergy.scenario.nested_keys import Tables, changed
 from minergy.scenario.network import build_network, qualities_of
 from minergy.scenario.network_schema import names_its_source
 from minergy.scenario.resolve import draft_plan
-from minergy.scenario.schema import ProtocolSpec
+from minergy.scenario.schema import FilteredParameters, ProtocolSpec
 from minergy.scenario.timing import Settling, with_timing
 from minergy.scenario.validation import validate
 from minergy.transport.datagram import MOST_VALUES
@@ -60,6 +61,8 @@ class CheckedScenario:
             self.spec = spec if self.inlined == tables else validate({**self.inlined, **network})
             self.notes = [*self.graph.notes, *said]
             self.draft = draft_plan(self.spec, self.graph, folder, self.notes)
+            if self.draft.protocol == ADMM:
+                check_two_way(self.draft)
             find_agents(self.graph, self.spec.faults.optional, "faults.optional")
             self.counted = np.ones(self.graph.agents, bool)
             """The agents that the verdict is about."""
@@ -132,18 +135,21 @@ def _network_for_schema(tables: Tables, given: GivenNetwork | None, built: bool)
 
 
 def _with_changes(tables: Tables, changes: Mapping[str, Any]) -> Tables:
-    """A plug-in's own parameters go when a built-in law takes its place."""
+    """A law's own keys go when a plug-in and a built-in law change places: they may mean something else."""
     result = changed(tables, changes)
     before, after = (one.get("protocol") for one in (tables, result))
-    if not (isinstance(before, dict) and isinstance(after, dict) and ":" in str(before.get("name"))):
+    if not (isinstance(before, dict) and isinstance(after, dict)):
         return result
-    if after.get("name") in list(BUILT_IN):
-        overrides = result.get("override")
-        for layer in (result, *(overrides if isinstance(overrides, list) else ())):
-            if isinstance(layer, dict) and isinstance(given := layer.get("protocol"), dict):
-                for key in [key for key in given if key not in ProtocolSpec.model_fields]:
-                    if f"protocol.{key}" not in changes:
-                        del given[key]
+    to_built_in = ":" in str(before.get("name")) and after.get("name") in list(BUILT_IN)
+    to_plug_in = before.get("name") in FILTERED and ":" in str(after.get("name"))
+    overrides = result.get("override")
+    for layer in (result, *(overrides if isinstance(overrides, list) else ())):
+        if isinstance(layer, dict) and isinstance(given := layer.get("protocol"), dict):
+            for key in [key for key in given if f"protocol.{key}" not in changes]:
+                if (to_built_in and key not in ProtocolSpec.model_fields) or (
+                    to_plug_in and key in FilteredParameters.model_fields
+                ):
+                    del given[key]
     return result
 
 

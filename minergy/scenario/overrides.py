@@ -11,7 +11,7 @@ from minergy.common.phrases import listing, suggest
 from minergy.common.plugins import load_class, offer_folder
 from minergy.model.arrays import Floats, Integers
 from minergy.model.graph import Graph
-from minergy.model.laws import BUILT_IN
+from minergy.model.laws import BUILT_IN, FILTERED
 from minergy.model.laws.base import Protocol
 from minergy.model.plan import Choice
 from minergy.model.plants.base import Plant
@@ -19,7 +19,13 @@ from minergy.readers.column_names import name_words, sole_match
 from minergy.readers.schema_fields import Section
 from minergy.readers.units import PER_SECOND, divisor
 from minergy.scenario.lookup import find_agents, find_link
-from minergy.scenario.schema import LinksSpec, OverrideSpec, ProtocolParameters, ScenarioSpec
+from minergy.scenario.schema import (
+    FilteredParameters,
+    LinksSpec,
+    OverrideSpec,
+    ProtocolParameters,
+    ScenarioSpec,
+)
 
 Layer = ScenarioSpec | OverrideSpec
 Patch = dict[str, Any]
@@ -152,7 +158,13 @@ class Overrides:
             for key, value in given.items():
                 if key in law.link_defaults and (type(value) not in (int, float) or not np.isfinite(value)):
                     raise InputError(f"{prefix}protocol.{key}: should be a finite number, not {value!r}")
-                if key in ProtocolParameters.model_fields:
+                if key == "rate" and prefix and name in FILTERED:
+                    raise InputError(
+                        f"{prefix}protocol.rate: is the whole network's; override alpha or tracking"
+                    )
+                if key in ProtocolParameters.model_fields or (
+                    name in BUILT_IN and key in FilteredParameters.model_fields
+                ):
                     unused += [key] * (key not in taken)
                 elif key not in taken and (prefix or key != "name"):
                     known = taken if prefix else [*taken, "name"]

@@ -104,11 +104,34 @@ class ProtocolParameters(Section):
     """For laplacian and metropolis: the gain is divided by 1 + decay × time. Default 0."""
 
 
+class FilteredParameters(Section):
+    """Further keys of `[protocol]`, which are checked apart: a plug-in may mean its own things by them."""
+
+    model_config = ConfigDict(extra="ignore")
+
+    rate: Annotated[float, Field(ge=1e-12, le=1e9)] | None = None
+    """For the filtered laws: the decay rate, per second, from which the rule sets every key left out."""
+    filter_rate: Annotated[float, Field(ge=0, le=1e9)] | None = None
+    """The filter's least decay rate; by default rate. 0 gives the Kalman filter."""
+    Q: _Parameter | None = None
+    """Intensity of the process noise that the filter allows for."""
+    alpha: Annotated[float, Field(gt=0, lt=1)] | None = None
+    """How far the reference moves in a round."""
+    tracking: Annotated[float, Field(gt=0, le=1)] | None = None
+    """The share of the way to the reference that an agent goes in a round."""
+    leak: Annotated[float, Field(ge=0, lt=1)] | None = None
+    """Pull towards the agent's own start, which bounds drift and the messages' size. Default 0."""
+    c: _Parameter | None = None
+    """For filtered-admm: the weight of agreement against the agent's own start."""
+    forget: _Parameter | None = None
+    """For filtered-admm: seconds of silence after which a link is given up."""
+
+
 class ProtocolSpec(ProtocolParameters):
     """The law that every agent runs."""
 
     name: str = "minimum-energy"
-    """minimum-energy, laplacian, metropolis, push-sum, or "module:Class"."""
+    """minimum-energy, laplacian, metropolis, push-sum, filtered-admm, filtered-degroot, or "module:Class"."""
 
 
 class PlantSpec(Section):

@@ -34,7 +34,7 @@ def freeze(scenario: CheckedScenario, folder: Path) -> None:
     plan, given = scenario.plan, scenario.inlined
     law = BUILT_IN.get(plan.protocol)
     defaults = {**law.defaults, **law.link_defaults} if law else {}
-    defaults.pop("Xi", None)
+    defaults = {key: value for key, value in defaults.items() if key != "Xi" and value is not None}
     tables = {
         "format": FORMAT,
         "seed": plan.seed,

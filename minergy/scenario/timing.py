@@ -9,6 +9,7 @@ import numpy as np
 from minergy.common import limits
 from minergy.common.errors import InputError
 from minergy.model.graph import Graph
+from minergy.model.laws import FILTERED
 from minergy.model.plan import Plan
 from minergy.scenario.events import with_events
 from minergy.scenario.schema import ScenarioSpec
@@ -27,7 +28,10 @@ _LEAST_MEASURED_CAP = 1_000  # below it, finding the rate would cost more than i
 def with_timing(
     draft: Plan, spec: ScenarioSpec, graph: Graph, notes: list[str], settling: Settling | None
 ) -> Plan:
-    plan = replace(draft, step=spec.time.step or _default_step(draft))
+    if draft.protocol in FILTERED:
+        plan = _by_the_rule(draft, spec, graph, notes)
+    else:
+        plan = replace(draft, step=spec.time.step or _default_step(draft))
     if spec.time.duration is None:
         if settling is None:
             raise InputError("time.duration: is missing; add it")
@@ -44,6 +48,19 @@ def with_timing(
     return replace(plan, rounds=rounds)
 
 
+def _by_the_rule(draft: Plan, spec: ScenarioSpec, graph: Graph, notes: list[str]) -> Plan:
+    from minergy.scenario.rule import Rule  # it loads scipy
+
+    rule = Rule(draft)
+    plan = replace(draft, step=spec.time.step or rule.step(DEFAULT_STEP))
+    return rule.apply(plan, _scripted(plan, spec, graph), notes)
+
+
+def _scripted(plan: Plan, spec: ScenarioSpec, graph: Graph) -> Plan:
+    """With every event, however long the run turns out."""
+    return with_events(replace(plan, rounds=limits.ROUNDS // 2), spec.events, graph, [])[0]
+
+
 def _default_step(plan: Plan) -> float:
     if plan.protocol != "laplacian":
         return DEFAULT_STEP
@@ -58,7 +75,7 @@ def _with_default_length(
     plan: Plan, spec: ScenarioSpec, graph: Graph, notes: list[str], settling: Settling
 ) -> Plan:
     cap = _cap(plan, graph)
-    scripted, _ = with_events(replace(plan, rounds=limits.ROUNDS // 2), spec.events, graph, [])
+    scripted = _scripted(plan, spec, graph)
     # The law is stable at any step, but a scripted event would be moved to a whole second.
     free = spec.time.step is None and plan.protocol == "minimum-energy" and not (plan.realtime or spec.events)
     most = min(cap, _MOST_SHORT_ROUNDS) if free else cap

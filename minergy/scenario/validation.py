@@ -2,16 +2,18 @@
 
 import json
 import re
-from typing import Any
+from typing import Any, TypeVar
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from minergy.common.errors import InputError
 from minergy.common.phrases import suggest
+from minergy.model.laws import BUILT_IN
 from minergy.scenario.noise_schema import explain_kind
-from minergy.scenario.schema import ScenarioSpec
+from minergy.scenario.schema import FilteredParameters, ScenarioSpec
 
+Model = TypeVar("Model", bound=BaseModel)
 _EXPECTED = {
     "model_type": "should be a table",
     "dict_type": "should be a table",
@@ -24,8 +26,17 @@ _EXPECTED = {
 
 
 def validate(tables: dict[str, Any]) -> ScenarioSpec:
+    spec = _validated(ScenarioSpec, tables, [])
+    if spec.protocol.name in BUILT_IN:
+        _validated(FilteredParameters, spec.protocol.model_extra or {}, ["protocol"])
+        for at, override in enumerate(spec.override):
+            _validated(FilteredParameters, override.protocol.model_extra or {}, ["override", at, "protocol"])
+    return spec
+
+
+def _validated(model: type[Model], tables: dict[str, Any], place: list[str | int]) -> Model:
     try:
-        return ScenarioSpec.model_validate(tables)
+        return model.model_validate(tables)
     except ValidationError as error:
         faults = [(_key(tables, fault), fault) for fault in error.errors(include_url=False)[:50]]
     # A misspelt key also leaves one missing, and a union fails once for each form: take the telling one.
@@ -38,7 +49,7 @@ def validate(tables: dict[str, Any]) -> ScenarioSpec:
             found[1]["type"] != "literal_error" or isinstance(found[1]["input"], str),
         ),
     )
-    raise InputError(f"{dotted(key)}: {_explain(fault)}")
+    raise InputError(f"{dotted(place + key)}: {_explain(fault)}")
 
 
 def dotted(key: list[str | int]) -> str:

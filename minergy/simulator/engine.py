@@ -2,23 +2,28 @@
 
 from collections import defaultdict
 from collections.abc import Generator, Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from minergy.common.plugins import PluginError
 from minergy.model.arrays import Floats
 from minergy.model.impairments import NOTHING, Ages, Schedule, is_impaired
-from minergy.model.laws import plug_ins
+from minergy.model.laws import may_keep_silent, plug_ins, sends_by_link
 from minergy.model.plan import Plan
 from minergy.recording.blocks import Block, Steps
 from minergy.simulator.one_by_one import OneByOne, without_hardware
+from minergy.simulator.silences import Silences
 from minergy.simulator.vectorised import Vectorised
 
 
 def scripted_blocks(plan: Plan) -> Generator[Block, None, None]:
     """The scenario's whole run, in lock-step. It does not stop at a divergence: its reader does."""
     schedule = Schedule(plan) if is_impaired(plan) else None
-    return blocks(plan, _scripted_steps(plan, schedule), schedule.depth if schedule else 1)
+    depth = schedule.depth if schedule else 1
+    if may_keep_silent(plan):  # what overtakes what depends on what is sent, so it cannot be settled ahead
+        return blocks(plan, _scripted_steps(plan, None), depth, schedule)
+    return blocks(plan, _scripted_steps(plan, schedule), depth)
 
 
 def _scripted_steps(plan: Plan, schedule: Schedule | None) -> Iterator[Steps]:
@@ -26,17 +31,22 @@ def _scripted_steps(plan: Plan, schedule: Schedule | None) -> Iterator[Steps]:
     longest = max(1, min(1024, 2 ** (14 if plug_ins(plan) else 19) // values))
     for first in range(0, plan.rounds, longest):
         count = min(longest, plan.rounds - first)
-        if schedule is None:
-            yield Steps(first, count)
-        else:
-            ages, arriving = schedule.block(first, count)
+        steps = Steps(first, count)
+        if not plan.agents.up.all():
             active = plan.agents.up.T[plan.epoch(np.arange(first, first + count))]
-            arrived = arriving.astype(np.int32) if schedule.depth > 1 else None
-            yield Steps(first, count, None if active.all() else active, ages, arrived)
+            steps = replace(steps, active=None if active.all() else active)
+        if schedule:
+            ages, arriving = schedule.block(first, count)
+            steps = replace(
+                steps, ages=ages, arrived=arriving.astype(np.int32) if schedule.depth > 1 else None
+            )
+        yield steps
 
 
-def blocks(plan: Plan, deliveries: Iterable[Steps], depth: int) -> Generator[Block, None, None]:
-    """Run on `deliveries`, whose ages are all below `depth`."""
+def blocks(
+    plan: Plan, deliveries: Iterable[Steps], depth: int, schedule: Schedule | None = None
+) -> Generator[Block, None, None]:
+    """Run on `deliveries`, whose ages are all below `depth`. A `schedule` gives them round by round."""
     plan = without_hardware(plan)
     network = OneByOne(plan) if plug_ins(plan) else Vectorised(plan)
     post = _MessageHistory(plan, depth)
@@ -51,20 +61,26 @@ def blocks(plan: Plan, deliveries: Iterable[Steps], depth: int) -> Generator[Blo
                 strays[now][link] = message
             for now, agent, checkpoint in steps.resumptions:
                 resumed[now][agent] = checkpoint
+            silences = Silences(plan, steps, schedule) if may_keep_silent(plan) else None
             try:
                 with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
                     for at, now in enumerate(range(steps.first, steps.stop)):
                         active = None if steps.active is None else steps.active[at]
                         ages = None if steps.ages is None else steps.ages[at]
                         network.begin(now, active, resumed.get(now, {}), state[at], estimate[at])
-                        received = post.deliver(now, network.measure(now), ages, strays.get(now, {}))
+                        sent = network.measure(now)
+                        ages = silences.offered(at, sent) if silences else ages
+                        received = post.deliver(now, sent, ages, strays.get(now, {}))
+                        ages = silences.used(at, received) if silences else ages
                         network.advance(now, active, received, None if ages is None else ages != NOTHING)
             except PluginError:
                 if at:  # the rounds before it are kept, and may show that the run had diverged
-                    yield Block(steps.before(now), state[:at], estimate[:at])
+                    yield Block(
+                        (silences.steps() if silences else steps).before(now), state[:at], estimate[:at]
+                    )
                 raise
             stop = steps.stop
-            yield Block(steps, state, estimate)
+            yield Block(silences.steps() if silences else steps, state, estimate)
         state, estimate = np.zeros((2, 1, *shape))
         network.begin(stop, active, {}, state[0], estimate[0])
         yield Block(Steps(stop, 0), state, estimate)
@@ -76,13 +92,14 @@ class _MessageHistory:
     """Keeps the last `depth` rounds of messages, and hands each link the one of its age."""
 
     def __init__(self, plan: Plan, depth: int) -> None:
-        self._senders, self._depth = plan.links.senders, depth
+        self._places = np.arange(len(plan.links.keys)) if sends_by_link(plan) else plan.links.senders
+        self._depth = depth
         self._history: Floats | None = None
 
     def deliver(
         self, now: int, sent: list[Floats], ages: Ages | None, strays: dict[int, list[float]]
     ) -> list[Floats]:
-        places = self._senders
+        places = self._places
         if self._depth > 1:
             if self._history is None:
                 self._history = np.zeros((len(sent), self._depth, len(sent[0])))

@@ -8,7 +8,7 @@ import numpy as np
 
 from minergy.model.agent import Agent
 from minergy.model.arrays import Flags, Floats
-from minergy.model.laws import message_width
+from minergy.model.laws import message_width, sends_by_link
 from minergy.model.plan import Choice, Plan
 
 
@@ -30,7 +30,9 @@ class OneByOne:
         self._spans = list(pairwise(np.searchsorted(plan.links.receivers, np.arange(count + 1)).tolist()))
         self._up: dict[int, Agent] = {}
         self._saved: dict[int, bytes] = {}
-        self._messages = np.zeros((message_width(plan), count))
+        by_link = sends_by_link(plan)
+        self._places = plan.outgoing if by_link else np.arange(count)[:, None]
+        self._messages = np.zeros((len(plan.links.keys) if by_link else count, message_width(plan)))
 
     def begin(
         self, now: int, active: Flags | None, resumed: dict[int, bytes], state: Floats, estimate: Floats
@@ -50,8 +52,10 @@ class OneByOne:
 
     def measure(self, now: int) -> list[Floats]:
         for index, agent in self._up.items():
-            self._messages[:, index] = agent.measure(now)
-        return list(self._messages)
+            self._messages[self._places[index]] = np.reshape(
+                agent.measure(now), (-1, self._messages.shape[1])
+            )
+        return list(self._messages.T)
 
     def advance(
         self, now: int, active: Flags | None, received: list[Floats], delivered: Flags | None

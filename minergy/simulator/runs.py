@@ -32,14 +32,20 @@ def simulate(job: Job) -> None:
 
 
 def assess(scenario: CheckedScenario, watch: Callable[[Rows], None] = lambda rows: None) -> dict[str, Any]:
-    """The verdict of a simulation that is kept nowhere, with `diverged` added. `watch` sees its rows."""
-    verdict = Verdict(scenario)
+    """The verdict of a simulation that is kept nowhere, with `diverged` and the messages `sent`.
+
+    `watch` sees its rows.
+    """
+    verdict, listeners, sent = Verdict(scenario), scenario.plan.agents.listeners, 0
     with closing(scripted_blocks(scenario.plan)) as run:
         for block in run:
-            watch(verdict.add(block)[1])
+            steps, rows = verdict.add(block)
+            watch(rows)
+            stepped = steps.count if steps.active is None else steps.active.sum(axis=0)
+            sent += int((stepped * listeners).sum() - (0 if steps.unsent is None else steps.unsent.sum()))
             if verdict.convergence.diverged:
                 break
-    return {**verdict.fields(), "diverged": verdict.convergence.diverged}
+    return {**verdict.fields(), "diverged": verdict.convergence.diverged, "sent": sent}
 
 
 class Replay:
@@ -58,6 +64,11 @@ class Replay:
         if recording.recount(self._rounds).messages()["used"] > recording.summary["messages"]["used"]:
             raise InputError(
                 f"{recording.folder}: its record of deliveries is damaged; copy the folder again"
+            )
+        if not self._same_law and any(steps.unsent is not None for steps in recording.steps(self._rounds)):
+            raise InputError(
+                f"{recording.folder}: its law kept silent in some rounds, so it is not known what the links "
+                "would have done with other messages; replay it unchanged, or use `minergy simulate`"
             )
         for key in ("protocol.name", "plant.name"):
             with suppress(LookupError):  # the scenario's own check words it

@@ -1,16 +1,17 @@
 """All agents at once: a built-in law's own lines, run on arrays."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from minergy.common import packing
-from minergy.model.arrays import Flags, Floats, Integers
+from minergy.model.arrays import Flags, Floats
 from minergy.model.dynamics import Dynamics
 from minergy.model.laws import BUILT_IN
 from minergy.model.laws.base import AgentInfo, Number
-from minergy.model.plan import Plan
+from minergy.model.plan import Links, Plan
 
 
 @dataclass(frozen=True)
@@ -20,18 +21,25 @@ class _PerLink:
     """For each agent, when all its links deliver."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class _AllAgentsInfo(AgentInfo):
-    receivers: Integers
+    links: Links
 
     def total(self, per_link: Floats) -> Number:
-        return np.bincount(self.receivers, per_link, len(self.listeners))
+        return np.bincount(self.links.receivers, per_link, len(self.listeners))
 
     def on_links(self, per_agent: Number) -> Floats:
-        return np.asarray(per_agent)[self.receivers]
+        return np.asarray(per_agent)[self.links.receivers]
 
     def prepare(self, per_link: Floats) -> _PerLink:
         return _PerLink(per_link, self.total(per_link))
+
+    def to_each(self, per_link: Floats) -> tuple[Floats]:
+        return (per_link[self._reverse],)
+
+    @cached_property
+    def _reverse(self) -> Any:
+        return self.links.reverse()
 
 
 @dataclass
@@ -54,6 +62,11 @@ class _AllHeard:
         np.copyto(held.values, self.parts[part], where=True if self.delivered is None else self.delivered)
         return self.everyone.total(held.values)
 
+    def by_link(self, missing: Floats) -> tuple[Floats, Flags]:
+        if self.delivered is None:
+            return self.parts[0], np.ones(len(missing), bool)
+        return np.where(self.delivered, self.parts[0], missing), self.delivered
+
 
 class Vectorised(Dynamics):
     def __init__(self, plan: Plan) -> None:
@@ -68,10 +81,12 @@ class Vectorised(Dynamics):
             link_parameters={name: links.parameters.column(name) for name in law.link_defaults},
             neighbour_degrees=links.sender_degrees,
             listeners=agents.listeners,
-            receivers=links.receivers,
+            links=links,
         )
         self._quanta = links.quantum if links.quantum.any() else None
-        super().__init__(plan, list(agents.state.T.copy()), [self._everyone] * plan.dimension, 0)
+        super().__init__(plan, list(agents.state.T.copy()), 0)
+        self.laws = [law(self._everyone, estimate) for estimate in self.first_estimates]
+        self._link_memory = getattr(law, "link_memory", ())
 
     def begin(
         self, now: int, active: Flags | None, resumed: dict[int, bytes], state: Floats, estimate: Floats
@@ -80,13 +95,19 @@ class Vectorised(Dynamics):
         for agent, checkpoint in resumed.items():
             self._resume(agent, packing.unpack(checkpoint))
         for at, coordinate in enumerate(self.coordinates):
-            state[at], estimate[at] = coordinate.state, coordinate.law.estimate
+            state[at], estimate[at] = coordinate.state, self.laws[at].estimate
+
+    def measure(self, now: int) -> list[Floats]:
+        """Each value of the messages, for every agent; if the law sends by link, for every link."""
+        return [
+            part for law, shared in zip(self.laws, self.sense(now), strict=True) for part in law.send(shared)
+        ]
 
     def advance(
         self, now: int, active: Flags | None, received: list[Floats], delivered: Flags | None
     ) -> None:
-        for coordinate in self.coordinates:
-            law, parts = coordinate.law, received[coordinate.part]
+        for coordinate, law in zip(self.coordinates, self.laws, strict=True):
+            parts = received[coordinate.part]
             parts[0] += coordinate.link_noise[now - self._drawn]
             if self._quanta is not None:
                 parts[0] = np.where(
@@ -97,7 +118,7 @@ class Vectorised(Dynamics):
             rate = law.step(coordinate.own, heard) + coordinate.process_noise[now - self._drawn]
             for name, kept in before.items():  # an agent that is down keeps what it had
                 if active is not None and not isinstance(kept, _PerLink):
-                    setattr(law, name, np.where(active, getattr(law, name), kept))
+                    setattr(law, name, np.where(self._rows(name, active), getattr(law, name), kept))
             moved = coordinate.state + self._step * rate
             coordinate.state = moved if active is None else np.where(active, moved, coordinate.state)
 
@@ -106,11 +127,16 @@ class Vectorised(Dynamics):
 
     def _resume(self, agent: int, saved: dict[str, Any]) -> None:
         chosen = np.arange(len(self._everyone.listeners)) == agent
-        for at, coordinate in enumerate(self.coordinates):
-            law = coordinate.law
+        for at, (coordinate, law) in enumerate(zip(self.coordinates, self.laws, strict=True)):
             coordinate.state = np.where(chosen, saved["state"][at], coordinate.state)
             for name, value in saved["laws"][at].items():
                 if isinstance(kept := getattr(law, name), _PerLink):
-                    kept.values[chosen[self._everyone.receivers]] = value
+                    kept.values[chosen[self.plan.links.receivers]] = value
                 else:
-                    setattr(law, name, np.where(chosen, value, kept))
+                    changed = np.array(kept)  # a copy, as several attributes may be one array
+                    changed[self._rows(name, chosen)] = value
+                    setattr(law, name, changed)
+
+    def _rows(self, name: str, agents: Flags) -> Flags:
+        """The entries of that attribute which belong to those agents."""
+        return agents[self.plan.links.receivers] if name in self._link_memory else agents

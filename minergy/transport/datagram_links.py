@@ -68,7 +68,7 @@ class DatagramLinks(Neighbours):
                 agent for agent in listeners if self.confirmed.get(agent) != self.peers[agent].life
             ]
             for agent in unconfirmed:
-                self._send(agent, _PROBE)
+                self.send_to(agent, _PROBE)
             self._probe_due = clock + max(_PROBE_EVERY, len(unconfirmed) / _PROBES_PER_SECOND)
         # Where nothing is being lost, a missing message is only slow, and asking would slow it further.
         if self._gaps != self._reader.gaps:
@@ -77,8 +77,14 @@ class DatagramLinks(Neighbours):
         if (wait := eager if clock < self._lossy_until else self._longest_wait) != self.ask_after:
             self._set_wait(wait)
 
+    def send_to(self, agent: int, frame: bytes) -> None:
+        """Always to where the coordinator says that the agent is, whatever address a datagram came from."""
+        if address := self._addresses.get(agent):
+            with contextlib.suppress(OSError):
+                self._socket.sendto(self._writers[agent].write(frame), _DONT_WAIT, address)
+
     def ask_again(self, sender: int, first: int, count: int) -> None:
-        self._send(sender, _REQUEST.pack(_REQUEST_MARK, first, 0xCE, count))
+        self.send_to(sender, _REQUEST.pack(_REQUEST_MARK, first, 0xCE, count))
 
     def listen_at(self, endpoint: str) -> None:
         try:
@@ -122,24 +128,19 @@ class DatagramLinks(Neighbours):
 
     def _answer(self, sender: int, body: bytes) -> None:
         if body == _PROBE:
-            self._send(sender, _ANSWER)
+            self.send_to(sender, _ANSWER)
         elif body == _ANSWER:
             if peer := self.peers.get(sender):
                 self.confirmed[sender] = peer.life
         elif len(body) == _REQUEST.size and body.startswith(_REQUEST_MARK):
             _, first, _, count = _REQUEST.unpack(body)
             for sent in range(first, first + min(count, _MOST_SENT_AGAIN)):
-                if not (frame := self.history(sent)):
+                frames = self.history(sent)
+                if not (frame := frames.get(sender) if isinstance(frames, dict) else frames):
                     break
-                self._send(sender, frame)
+                self.send_to(sender, frame)
         else:
             raise Malformed("a datagram of no known kind")
-
-    def _send(self, agent: int, body: bytes) -> None:
-        """Always to where the coordinator says that the agent is, whatever address a datagram came from."""
-        if address := self._addresses.get(agent):
-            with contextlib.suppress(OSError):
-                self._socket.sendto(self._writers[agent].write(body), _DONT_WAIT, address)
 
     def _find_addresses(self) -> None:
         mapped = self._socket.family == socket.AF_INET6

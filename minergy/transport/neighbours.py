@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 import zmq
 
+from minergy.transport.wire import Frames
+
 NothingReceived = zmq.Again
 """ZeroMQ's own, so that its receive needs no wrapper."""
 
@@ -29,6 +31,8 @@ class Place:
     """In the order of its links."""
     listeners: list[int]
     key: bytes | None
+    by_link: bool = False
+    """Whether a sender may give each listener a frame of its own."""
 
 
 class Neighbours(ABC):
@@ -48,12 +52,23 @@ class Neighbours(ABC):
         """The latest of each of them, and of each that is down."""
         self.confirmed: dict[int, int] = {}
         """The life of each listener that is known to be reached."""
-        self.history: Callable[[int], bytes | None] = lambda _: None
+        self.history: Callable[[int], Frames | None] = lambda _: None
         """Gives the frame of a round that a listener asks for again, if there is one."""
 
     def introduce(self, place: Place, wait: float) -> None:
         """`wait` is the longest that `receive` may take, in seconds."""
         self.place, self.ask_after = place, wait
+
+    def send(self, frames: Frames) -> None:
+        if isinstance(frames, bytes):
+            self.publish(frames)
+        else:
+            for listener, frame in frames.items():
+                self.send_to(listener, frame)
+
+    @abstractmethod
+    def send_to(self, agent: int, frame: bytes) -> None:
+        """As `publish`, but to one neighbour; nothing reaches the others."""
 
     @property
     @abstractmethod

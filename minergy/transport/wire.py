@@ -2,12 +2,14 @@
 
 import struct
 from collections.abc import Callable, Mapping, Sequence
-from math import isfinite
+from math import isfinite, isnan, nan
 
 from msgpack import Packer, unpackb
 
 from minergy.transport.control import VERSION, Malformed
 
+Frames = bytes | dict[int, bytes]
+"""One frame for all listeners, or one for each that gets any."""
 _HEADER_BYTES = 64
 _BYTES_PER_VALUE = 9
 # A lock-step message of one value is written with fields of fixed width. It is still msgpack, but one lookup
@@ -26,8 +28,14 @@ def _head(run: int, sender: int) -> bytes:
 class Codec:
     """`[version, run, sender, round, stamp, values]`, as one agent writes it and accepts it."""
 
-    def __init__(self, run: int, sender: int, links: Mapping[int, int], width: int, rounds: int) -> None:
-        """`links` gives the link of each sender that is heard; `width` is the number of values."""
+    def __init__(
+        self, run: int, sender: int, links: Mapping[int, int], width: int, rounds: int, *, gaps: bool = False
+    ) -> None:
+        """`links` gives the link of each sender that is heard; `width` is the number of values.
+
+        With `gaps`, nil stands for a value that is not sent, and no values for a round's silence.
+        """
+        self._gaps = gaps
         self._run, self._sender, self._links, self._width, self._rounds = run, sender, links, width, rounds
         self._largest = _HEADER_BYTES + _BYTES_PER_VALUE * width
         self._pack: Callable[[object], bytes] = Packer().pack
@@ -38,6 +46,25 @@ class Codec:
         if self._width == 1 and not stamp:
             return _pack_single(self._head, now, _MIDDLE, values[0])
         return self._pack((VERSION, self._run, self._sender, now, stamp, values))
+
+    def encode_each(
+        self, now: int, stamp: float, values: Sequence[float], listeners: list[int], *, awaited: bool
+    ) -> Frames:
+        """From each listener's values in turn, with NaN for a gap. Silence takes a frame if `awaited`."""
+        frames: dict[int, bytes] = {}
+        width, last, frame = self._width, None, b""
+        for at, listener in enumerate(listeners):
+            if (own := values[at * width : (at + 1) * width]) != last:
+                last = own
+                if not any(map(isnan, own)):
+                    frame = self.encode(now, stamp, own)
+                else:
+                    given = [] if all(map(isnan, own)) else [None if isnan(one) else one for one in own]
+                    whole = (VERSION, self._run, self._sender, now, stamp, given)
+                    frame = self._pack(whole) if given or awaited else b""
+            if frame:
+                frames[listener] = frame
+        return frame if len(frames) == len(listeners) and len({*frames.values()}) == 1 else frames
 
     def decode(self, frame: bytes) -> tuple[int, int, float, list[float]]:
         """The link, the round, the stamp and the values. Anything else raises Malformed."""
@@ -54,14 +81,18 @@ class Codec:
                     and type(sent) is int
                     and 0 <= sent < self._rounds
                     and type(values) is list
-                    and len(values) == self._width
                     and isfinite(stamp)
                 ):
-                    for value in values:
-                        if not isfinite(value):
-                            break
-                    else:
+                    if self._gaps and (not values or None in values):
+                        return self._links[sender], sent, stamp, self._with_gaps(values)
+                    if len(values) == self._width and all(map(isfinite, values)):
                         return self._links[sender], sent, stamp, values
         except (ValueError, TypeError, KeyError):
             pass
         raise Malformed("not a measurement of this run from a neighbour")
+
+    def _with_gaps(self, values: list[float | None]) -> list[float]:
+        given = [value for value in values if value is not None]
+        if values and not (given and len(values) == self._width and all(map(isfinite, given))):
+            raise ValueError("not a message with gaps")
+        return [nan if value is None else value for value in values]

@@ -13,6 +13,8 @@ from minergy.transport.sockets import Socket, Sockets, connect, waiting
 _LARGEST_FRAME = 16 * 2**20
 _BADGE = struct.Struct("<cQII")  # a mark that starts no message, the run, the listener, its life
 _REQUEST = struct.Struct("<cQIII")  # another such mark, the run, the sender, the first round, how many
+_ADDRESS = struct.Struct("<cI")  # a third, and the one listener that the frame after it is for
+_MEASUREMENT = b"\x96"
 _MOST_AT_ONCE = 4096
 
 
@@ -27,10 +29,13 @@ class ZeroMQLinks(Neighbours):
         self._connected: set[str] = set()
 
     def introduce(self, place: Place, wait: float) -> None:
-        """Subscribe to everything, and to a badge that tells each sender who is now listening."""
+        """Subscribe to measurements, and then to a badge that tells each sender who is now listening."""
         super().introduce(place, wait)
         self._inlet.rcvtimeo = int(1000 * wait)
-        self._inlet.subscribe(b"")
+        if place.by_link:  # a sender filters by subscription, so no other listener's frame is sent here
+            self._address, self.receive = _ADDRESS.pack(b"\xc3", place.agent), self._receive_addressed
+            self._inlet.subscribe(self._address)
+        self._inlet.subscribe(_MEASUREMENT if place.by_link else b"")
         self._inlet.subscribe(_BADGE.pack(b"\xc1", place.run, place.agent, place.life))
 
     @property
@@ -66,7 +71,10 @@ class ZeroMQLinks(Neighbours):
                 if (run, sender) == (self.place.run, self.place.agent):
                     wanted.update(range(first, first + min(count, _MOST_AT_ONCE)))
         for again in filter(None, map(self.history, sorted(wanted))):
-            self.publish(again)
+            self.send(again)
+
+    def send_to(self, agent: int, frame: bytes) -> None:
+        self.publish(_ADDRESS.pack(b"\xc3", agent) + frame)
 
     def ask_again(self, sender: int, first: int, count: int) -> None:
         """Subscriptions are all that travels towards a sender, so a request is one that is taken back."""
@@ -82,6 +90,9 @@ class ZeroMQLinks(Neighbours):
         """After a partition, TCP may back off for minutes or never notice."""
         if peer := self.peers.get(sender):
             self._renew(peer.endpoint)
+
+    def _receive_addressed(self) -> bytes:
+        return self._inlet.recv().removeprefix(self._address)
 
     def _renew(self, endpoint: str) -> None:
         """End the connection to that endpoint, and make a new one if a sender is there."""

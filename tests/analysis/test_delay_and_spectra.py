@@ -7,7 +7,8 @@ from pytest import approx
 from scipy import linalg
 
 from minergy import Scenario, predict, simulate
-from minergy.analysis import response, spectrum
+from minergy.analysis import response
+from minergy.model import spectrum
 from tests.analysis.cases import gaussian, simulated, white
 from tests.support import WORKED_EXAMPLE, ring
 

@@ -10,7 +10,7 @@ from pytest import approx
 from scipy.sparse import linalg
 
 from minergy import Scenario, predict
-from minergy.analysis import spectrum
+from minergy.model import spectrum
 from tests.analysis.cases import uneven_path, white
 from tests.support import WORKED_EXAMPLE, cli, cli_json, ring, write_scenario
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from minergy.common.errors import InputError
 from minergy.common.phrases import counted
 from minergy.model.arrays import Flags, Integers
 from minergy.model.impairments import NOTHING, Ages
@@ -69,6 +70,11 @@ def _history(recording: Recording, plan: Plan, rounds: int) -> tuple[Ages, Ages,
         here = np.s_[:, steps.first : steps.stop]
         if steps.active is not None:
             is_open[here] &= (steps.active[:, graph.senders] & steps.active[:, graph.receivers]).T
+        if steps.unsent is not None:
+            raise InputError(
+                f"{recording.folder}: its law kept silent in some rounds, which a fit would take for loss; "
+                "calibrate on a run under a built-in law"
+            )
         if steps.ages is not None:
             ages[here], arrived[here] = steps.ages.T, steps.ages.T != NOTHING
         if steps.arrived is not None:

@@ -4,15 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from minergy.analysis import spectrum
+from minergy.analysis.cascade import modes_of
+from minergy.analysis.cascade_floor import floor_of
 from minergy.analysis.disturbance import noise_of
 from minergy.analysis.ensemble import work_of
 from minergy.analysis.estimates import fade, has_its_own_length, run_to_steady, steady_disagreement
 from minergy.analysis.intervals import Interval
 from minergy.analysis.linear import mean_system, unimpaired
-from minergy.analysis.noise_floor import NoiseFloor
 from minergy.analysis.omissions import has_events
 from minergy.analysis.prediction import SIMULATION_WORK
+from minergy.model import spectrum
 from minergy.model.plan import Plan
 from minergy.scenario.checked import CheckedScenario
 
@@ -40,11 +41,11 @@ def by_theory(plan: Plan, *, quickly: bool = False) -> Merit:
     plan = without_events(plan) if has_events(plan) else plan
     system, rate = mean_system(plan), None
     try:
-        rate = spectrum.slowest_rate(system, spectrum.modes(system))
+        rate = spectrum.slowest_rate(system, modes_of(plan, system))
         if rate <= 0:
             return Merit(rate)
         detail = {"most_tones": _QUICK_TONES} if quickly else {}
-        return Merit(rate, NoiseFloor(plan, system, noise_of(plan), rate, **detail).disagreement)
+        return Merit(rate, floor_of(plan, system, noise_of(plan), rate, **detail).disagreement)
     except ArithmeticError:
         return Merit(rate)
 

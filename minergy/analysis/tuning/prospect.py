@@ -8,10 +8,11 @@ from minergy.analysis.linear import mean_fates
 from minergy.analysis.omissions import omissions
 from minergy.analysis.prediction import AVERAGED
 from minergy.analysis.tuning.merit import by_theory
-from minergy.analysis.tuning.search import Search, Space
+from minergy.analysis.tuning.search import Search
+from minergy.analysis.tuning.spaces import GainSpace
 from minergy.analysis.tuning.tuner import TUNABLE
 from minergy.model.impairments import longest_delay, whole_rounds
-from minergy.model.laws import BUILT_IN
+from minergy.model.laws import BUILT_IN, FILTERED
 from minergy.model.noise_size import sources_in_use
 from minergy.model.plan import Plan
 from minergy.recording.verdict import groups_at_the_end
@@ -37,7 +38,7 @@ def prospect(scenario: CheckedScenario, plan: Plan) -> dict[str, float] | None:
             given = judge(plan)
             if not (given.rate and given.disagreement):
                 return None
-            space = Space(scenario, plan, given.rate)
+            space = GainSpace(scenario, plan, given.rate)
             search = Search(space, judge, given.rate)
             search.descend(np.array(_FILTER_START) if space.filtering else space.starts[0], 0.4, tries=_TRIES)
     except (ArithmeticError, ValueError):
@@ -55,7 +56,7 @@ def _is_quick(plan: Plan) -> bool:
     small = (
         2 <= agents <= (_MOST_AGENTS if plain else _MOST_BY_SPECTRA) and agents * delay <= 2 * _MOST_AGENTS
     )
-    known = plan.protocol in TUNABLE and set(omissions(plan)) <= AVERAGED
+    known = plan.protocol in TUNABLE and plan.protocol not in FILTERED and set(omissions(plan)) <= AVERAGED
     return bool(kinds and small and known and mean_fates(plan)[0].min(initial=1) >= _LEAST_DELIVERY)
 
 

@@ -11,17 +11,19 @@ from minergy.analysis.cautions import cautions, step_cautions
 from minergy.analysis.omissions import has_decaying_gain, omissions
 from minergy.analysis.prediction import APPROXIMATION, SIMULATION, SIMULATION_WORK, THEORY, as_played
 from minergy.analysis.tuning.merit import Merit, by_simulation, by_theory, without_events
-from minergy.analysis.tuning.search import Parameters, Search, Space
+from minergy.analysis.tuning.search import Search
+from minergy.analysis.tuning.spaces import RULED, GainSpace, Parameters, RuleSpace
 from minergy.common.errors import InputError
-from minergy.common.phrases import in_words, number
+from minergy.common.phrases import in_words, number, rounded_down
 from minergy.model.arrays import Floats
+from minergy.model.laws import FILTERED
 from minergy.model.noise_size import typical_size, with_noise
 from minergy.model.plan import Plan
 from minergy.recording.verdict import groups_at_the_end
 from minergy.scenario.checked import CheckedScenario
 from minergy.scenario.timing import DEFAULT_STEP
 
-TUNABLE = ("minimum-energy", "laplacian", "metropolis")
+TUNABLE = ("minimum-energy", "laplacian", "metropolis", *FILTERED)
 _MOST_SIZE = 1_000  # entries of z; every try costs their cube
 _ROUNDS_PER_TIME_CONSTANT = 100
 _SEARCH_WORK = 5 * SIMULATION_WORK
@@ -87,14 +89,13 @@ def tune(scenario: CheckedScenario, rate: float) -> Tuning:
 
 def _check_tunable(scenario: CheckedScenario) -> None:
     law, agents = scenario.draft.protocol, scenario.graph.agents
-    most = _MOST_SIZE // (2 if law == "minimum-energy" else 1)
+    most = _MOST_SIZE // (2 if law in ("minimum-energy", *FILTERED) else 1)
     problem = None
     if law not in TUNABLE:
         problem = f'protocol.name: "{law}" cannot be tuned; choose {", ".join(TUNABLE[:-1])} or {TUNABLE[-1]}'
     elif not 2 <= agents <= most:
-        problem = (
-            f"tuning {law} needs 2 to {most:,} agents, not {agents:,}; tune a smaller network of its kind"
-        )
+        remedy = "protocol.rate needs no search" if law in FILTERED else "tune a smaller network of its kind"
+        problem = f"tuning {law} needs 2 to {most:,} agents, not {agents:,}; {remedy}"
     elif (groups := len(scenario.graph.groups(scenario.draft.links.loss < 1))) > 1:
         problem = f"the network has {groups:,} groups, which no parameters make agree; connect them"
     if problem:
@@ -108,8 +109,10 @@ class _Tuner:
         if scenario.spec.protocol.decay:
             scenario = scenario.changed({"protocol.decay": None})
             self._notes.append("protocol.decay is removed, since a decaying gain has no decay rate")
+        if filtered := scenario.draft.protocol in FILTERED:
+            scenario = scenario.changed({f"protocol.{key}": None for key in ("R", *RULED)})
         self._scenario = scenario
-        self._space = Space(scenario, _plan_to_tune_for(scenario, []), rate)
+        self._space = (RuleSpace if filtered else GainSpace)(scenario, _plan_to_tune_for(scenario, []), rate)
         left_out = omissions(self._space.plan({}), ignoring=not scenario.counted.all())
         self._left_out = [name for name, figures in left_out.items() if figures]
 
@@ -131,7 +134,11 @@ class _Tuner:
                 **self._given_plan.agents.parameters.values[0],
             }
             given |= self._given.spec.protocol.model_dump(exclude_none=True)
-            tuned, parameters, after = self._given, {key: given[key] for key in parameters}, before
+            tuned, parameters, after = (
+                self._given,
+                {key: given[key] for key in parameters if given[key] is not None},
+                before,
+            )
             self._notes.append(
                 "the given parameters are kept, as none were found that do better at this rate"
             )
@@ -169,7 +176,7 @@ class _Tuner:
                 break
             asked *= float(np.clip(1.01 / share, 0.5, 3)) if share > 0 else 0.5
             point = self._best_by_theory(point, asked)
-        search.descend(search.point, 0.15, precision=0.02, tries=40 if self._space.filtering else 12)
+        search.descend(search.point, 0.15, precision=0.02, tries={1: 12, 2: 25}.get(len(search.point), 40))
         return search
 
     def _best_by_theory(self, start: Floats, rate: float) -> Floats:
@@ -195,7 +202,7 @@ class _Tuner:
 
     def _refuse(self, fastest: float) -> NoReturn:
         draft = self._scenario.draft
-        reached = f"is {_rounded_down(fastest):g} per second" if fastest > 0 else "is not stable"
+        reached = f"is {rounded_down(fastest):g} per second" if fastest > 0 else "is not stable"
         raise InputError(
             f"{self._scenario.source}: {draft.protocol} cannot reach a rate of {self._rate:g} on this "
             f"network at a step of {draft.step:g} s; the best reachable {reached}. "
@@ -221,9 +228,3 @@ def _plan_to_tune_for(scenario: CheckedScenario, notes: list[str]) -> Plan:
             lambda sources: [{**one, "tail": 3.0} if one.get("tail", 3) <= 2 else one for one in sources],
         )
     return plan
-
-
-def _rounded_down(rate: float) -> float:
-    """To three digits, so that asking for it succeeds."""
-    unit = 10.0 ** (math.floor(math.log10(rate)) - 2)
-    return math.floor(rate / unit) * unit

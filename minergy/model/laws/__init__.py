@@ -2,17 +2,22 @@
 
 from minergy.common.plugins import load_class
 from minergy.model.laws.base import Protocol
+from minergy.model.laws.filtered_admm import FilteredAdmm
+from minergy.model.laws.filtered_degroot import FilteredDeGroot
 from minergy.model.laws.laplacian import Laplacian
 from minergy.model.laws.metropolis import Metropolis
 from minergy.model.laws.minimum_energy import MinimumEnergy
 from minergy.model.laws.push_sum import PushSum
 from minergy.model.plan import Plan
 
+FILTERED = ADMM, DEGROOT = "filtered-admm", "filtered-degroot"
 BUILT_IN: dict[str, type[Protocol]] = {
     "minimum-energy": MinimumEnergy,
     "laplacian": Laplacian,
     "metropolis": Metropolis,
     "push-sum": PushSum,
+    ADMM: FilteredAdmm,
+    DEGROOT: FilteredDeGroot,
 }
 
 
@@ -20,8 +25,27 @@ def find_law(name: str) -> type[Protocol]:
     return BUILT_IN.get(name) or load_class(name, Protocol)
 
 
+def has_own_messages(law: type[Protocol]) -> bool:
+    """If not, it sends its state, or its measurement."""
+    return law.send is not Protocol.send or law.extras > 0
+
+
+def may_keep_silent(plan: Plan) -> bool:
+    return plan.protocol not in BUILT_IN and has_own_messages(find_law(plan.protocol))
+
+
+def sends_by_link(plan: Plan) -> bool:
+    """Whether each listener may get a message of its own. NaN then stands for a value that is not sent."""
+    return plan.protocol == ADMM or may_keep_silent(plan)
+
+
+def leaks(plan: Plan) -> bool:
+    """Whether agents are held towards their own starts, and so never quite agree."""
+    return plan.protocol in FILTERED and bool(plan.agents.parameters.column("leak").any())
+
+
 def message_width(plan: Plan) -> int:
-    """How many values an agent sends in a round."""
+    """How many values a message holds."""
     return plan.dimension * (1 + find_law(plan.protocol).extras)
 
 

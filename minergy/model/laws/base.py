@@ -1,20 +1,24 @@
 """What a consensus law is, what it is told about its agent, and what it hears in a round."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
 
-from minergy.model.arrays import Floats, Integers
+from minergy.model.arrays import Flags, Floats, Integers
+from minergy.model.draws import RoundDraws
 
 Number = Any
-"""A float. The simulator passes the built-in laws an array over all agents instead."""
+"""A float, or an array of coordinates under `whole_vectors`.
+
+The simulator passes the built-in laws an array over all agents instead.
+"""
 
 
 @dataclass(frozen=True)
 class AgentInfo:
-    """What a law knows before the first round. Arrays have one entry for each neighbour."""
+    """What a law knows of its agent. Arrays have one entry for each neighbour."""
 
     name: str
     coordinate: int
@@ -27,6 +31,23 @@ class AgentInfo:
     """How many agents each neighbour hears."""
     listeners: Number
     """How many agents hear this one."""
+    listener_names: Sequence[str] = ()
+    draws: RoundDraws = field(default_factory=RoundDraws, repr=False, compare=False)
+
+    @property
+    def round(self) -> int:
+        """The one that is being played; 0 in `start`."""
+        return self.draws.round or 0
+
+    @property
+    def time(self) -> float:
+        """Model seconds at the beginning of this round."""
+        return self.round * self.step
+
+    @property
+    def random(self) -> "np.random.Generator":
+        """This round's random numbers, the same on every back end. Ask for it anew in each round."""
+        return self.draws.generator
 
     def total(self, per_link: Floats) -> Number:
         """The sum of a quantity over the agent's links."""
@@ -40,8 +61,12 @@ class AgentInfo:
         """Coefficients in the form that `Heard.weigh` and `Heard.hold` are quickest with."""
         return per_link.tolist()
 
+    def to_each(self, per_link: Floats) -> Any:
+        """For `send`, on two-way links: each number goes to the agent that its link comes from."""
+        return dict(zip(self.neighbours, per_link.tolist(), strict=True))
 
-class Heard(Mapping[str, float]):
+
+class Heard(Mapping[str, Number]):
     """Neighbour's name to its measurement. A neighbour from which nothing arrived is left out."""
 
     __slots__ = ("_links", "_messages", "_names", "_part", "_values", "round")
@@ -52,8 +77,8 @@ class Heard(Mapping[str, float]):
         part: slice,
         now: int,
         links: Sequence[int],
-        values: Sequence[float],
-        messages: Sequence[Sequence[float]],
+        values: Sequence[Number],
+        messages: Sequence[Sequence[Number]],
     ) -> None:
         """Each of `links` gave a message, and a value with its noise. `part` is this coordinate's place."""
         self._names = names
@@ -69,10 +94,10 @@ class Heard(Mapping[str, float]):
     def __iter__(self) -> Iterator[str]:
         return (self._names[link] for link in self._links)
 
-    def __getitem__(self, name: str) -> float:
+    def __getitem__(self, name: str) -> Number:
         return self._values[self._place(name)]
 
-    def extras(self, name: str) -> Sequence[float]:
+    def extras(self, name: str) -> Sequence[Number]:
         """What that neighbour's `send` added to its first value."""
         return self._messages[self._place(name)][self._part][1:]
 
@@ -96,6 +121,13 @@ class Heard(Mapping[str, float]):
             total += value
         return total
 
+    def by_link(self, missing: Floats) -> tuple[Floats, Flags]:
+        """Each link's measurement, or else its entry of `missing`; and on which links one came."""
+        values, came = missing.copy(), np.zeros(len(missing), bool)
+        links = list(self._links)
+        values[links], came[links] = self._values, True
+        return values, came
+
     def _place(self, name: str) -> int:
         try:
             return self._links.index(self._names.index(name))
@@ -111,9 +143,10 @@ def choose(condition: Any, if_true: Number, if_false: Number) -> Number:
 
 
 class Protocol:
-    """A discrete-time consensus law for one coordinate of one agent.
+    """A discrete-time consensus law for one coordinate of one agent, or for all its coordinates.
 
     A law uses no socket, clock or global random state, so that every back end gives the same result.
+    `agent.time` and `agent.random` take their place.
     """
 
     defaults: ClassVar[Mapping[str, Any]] = {}
@@ -122,6 +155,8 @@ class Protocol:
     """Numeric keys that may also differ from link to link."""
     extras: ClassVar[int] = 0
     """How many values `send` adds to the first."""
+    whole_vectors: ClassVar[bool] = False
+    """Whether one instance serves all coordinates, with an array wherever there would be a float."""
     memory: ClassVar[tuple[str, ...] | None] = None
     """The attributes that survive a restart; by default, all that hold plain data or arrays."""
 
@@ -134,8 +169,12 @@ class Protocol:
     def start(self) -> None:
         """Set up attributes, before the first round and again before a restart restores `memory`."""
 
-    def send(self, shared: Number) -> Sequence[Number]:
-        """This round's message: a value that link noise disturbs, then the extras. Changes nothing."""
+    def send(self, shared: Number) -> Any:
+        """This round's message: a value that link noise disturbs, then the extras.
+
+        None sends nothing, and a mapping from listeners' names gives each its own. It is called before
+        `step`, once in a round.
+        """
         return (shared,)
 
     def step(self, own: Number, heard: Heard) -> Number:

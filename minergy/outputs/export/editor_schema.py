@@ -6,7 +6,7 @@ from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 from pydantic_core import core_schema
 
 from minergy.model.laws import BUILT_IN
-from minergy.scenario.schema import ScenarioSpec
+from minergy.scenario.schema import FilteredParameters, ScenarioSpec
 
 _EXACTLY_ONE = {
     "NetworkSpec": ("graph", "edges", "file"),
@@ -36,9 +36,16 @@ def scenario_schema() -> dict[str, Any]:
     for name, keys in _EXACTLY_ONE.items():
         tables[name]["oneOf"] = [{"required": [key]} for key in keys]
     tables["ProtocolSpec"]["properties"]["name"]["anyOf"] = [{"enum": list(BUILT_IN)}, {"pattern": ":"}]
+    filtered = FilteredParameters.model_json_schema(schema_generator=_ForToml)["properties"]
+    for key, rules in filtered.items():  # described for all, but limited only under a built-in law
+        for name in ("ProtocolSpec", "ProtocolParameters"):
+            tables[name]["properties"][key] = {"description": rules["description"]}
     # Only a plug-in has parameters of its own, so under a built-in law an unknown one is a slip.
     tables["ProtocolSpec"] |= {
         "if": {"properties": {"name": {"enum": list(BUILT_IN)}}},
-        "then": {"propertyNames": {"enum": list(tables["ProtocolSpec"]["properties"])}},
+        "then": {
+            "propertyNames": {"enum": list(tables["ProtocolSpec"]["properties"])},
+            "properties": filtered,
+        },
     }
     return {"$schema": _ForToml.schema_dialect, **schema, "title": "Minergy scenario"}

@@ -10,9 +10,9 @@ from scipy import sparse
 from scipy.sparse import linalg
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from minergy.analysis.linear import Sparse, System
 from minergy.model import draws
 from minergy.model.arrays import Floats
+from minergy.model.linear_system import Sparse, System
 
 Complexes = NDArray[np.complex128]
 
@@ -45,7 +45,7 @@ def dense_work(system: System) -> float:
     return float(np.sum((system.order * np.bincount(system.components[0])) ** 3.0) ** (1 / 3))
 
 
-def modes(system: System) -> Complexes:
+def modes(system: System, dense_size: int | None = None) -> Complexes:
     """The eigenvalues of `F` but for each group's zero. Of a very large component, only the slowest.
 
     Components go one by one, since a chain of like agents has a multiple eigenvalue that rounding would
@@ -53,6 +53,7 @@ def modes(system: System) -> Complexes:
     """
     if system.lifted_size - system.size > _LONGEST_LIFTED:
         raise ArithmeticError("too many messages are on their way")
+    dense_size = dense_size or (DENSE_SIZE if system.delays is None else DENSE_SIZE // 4)
     labels, closed = system.components
     labels = labels[system.owners]
     sizes = np.bincount(labels)
@@ -60,7 +61,7 @@ def modes(system: System) -> Complexes:
     for size in np.unique(sizes):
         members = np.flatnonzero(sizes[labels] == size)
         rows = members[np.argsort(labels[members], kind="stable")].reshape(-1, size)
-        if size <= (DENSE_SIZE if system.delays is None else DENSE_SIZE // 4):
+        if size <= dense_size:
             found += _dense_modes(system.lifted, rows, closed[sizes == size])
         else:
             method = _sparse_modes if system.delays is None else _delayed_modes

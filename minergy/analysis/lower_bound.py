@@ -1,0 +1,28 @@
+"""The disagreement that no law can go below, even one that sees every measurement at once."""
+
+import numpy as np
+
+from minergy.model.arrays import Flags
+from minergy.model.impairments import working_links
+from minergy.model.noise_size import intensities
+from minergy.model.plan import Plan
+
+
+def lower_bound(plan: Plan, counted: Flags) -> float | None:
+    """`(1 − 1/n) Σ P_j` for each coordinate, where `P_j` is the error of the best prediction of `x_j`.
+
+    It counts Gaussian noise alone: other noise, loss and delay can only add to it. None for a plant, which
+    may keep still by itself.
+    """
+    if any(not plant["hardware"] for plant in plan.agents.plants):
+        return None
+    process, sensor, link = (intensities(plan, role, "gaussian") for role in ("process", "sensor", "link"))
+    links, judged = plan.links, counted & plan.agents.up[:, -1]
+    with np.errstate(divide="ignore"):
+        information = 1 / sensor
+        if not plan.share_measurement:  # each listener then has a look of its own
+            seen = working_links(plan, links.intact.max(axis=1))
+            information = information + np.bincount(links.senders[seen], 1 / link[seen], len(sensor))
+    half = process * plan.step / 2
+    errors = (np.sqrt(half**2 + process / information) + half)[judged]
+    return plan.dimension * float(errors.sum()) * (1 - 1 / len(errors)) if len(errors) else None

@@ -1,0 +1,126 @@
+"""The parameters that a search may try, as points."""
+
+import itertools
+import math
+from abc import ABC, abstractmethod
+from dataclasses import replace
+
+import numpy as np
+
+from minergy.analysis.linear import linearise, mean_fates
+from minergy.analysis.tuning.merit import without_events
+from minergy.model import spectrum
+from minergy.model.arrays import Floats
+from minergy.model.plan import Plan
+from minergy.scenario.checked import CheckedScenario
+from minergy.scenario.overrides import Overrides
+from minergy.scenario.rule import Rule
+
+RULED = ("rate", "filter_rate", "Q", "alpha", "tracking", "c")
+"""Keys of the filtered laws that tuning chooses, or hands back to the rule."""
+_JUST_ABOVE = 1.0001  # so that rounding cannot take a mode below the rate
+_FILTER_LIMITS = [(-3.0, 6.0), (-4.0, 4.0), (-2.0, 5.0)]
+_FILTER_STARTS = ((0.1, 0.7, 2.0), (-1.0, 0.0, 2.0), (0.1, 0.7, 2.0))
+
+Parameters = dict[str, float]
+
+
+class Space(ABC):
+    limits: list[tuple[float, float]]
+    starts: list[Floats]
+    starts_near = False
+    """Whether the best start is so good that a short search will do."""
+
+    def __init__(self, scenario: CheckedScenario, plan: Plan, rate: float) -> None:
+        """`plan` is the scenario's, with the noise and the delays to tune for."""
+        self._scenario, self._base, self._rate = scenario, plan, rate
+
+    def parameters(self, point: Floats) -> Parameters:
+        return {key: float(f"{value:.6g}") for key, value in self._parameters(10.0**point).items()}
+
+    def plan(self, parameters: Parameters) -> Plan:
+        scenario, base = self._scenario, self._base
+        spec = scenario.spec.model_copy(
+            update={"protocol": scenario.spec.protocol.model_copy(update=parameters)}
+        )
+        settings = Overrides(spec, scenario.graph, scenario.folder, [])
+        agents = replace(base.agents, parameters=settings.parameters(of_links=False))
+        return replace(
+            base, agents=agents, links=replace(base.links, parameters=settings.parameters(of_links=True))
+        )
+
+    @abstractmethod
+    def _parameters(self, factors: Floats) -> Parameters:
+        """From ten to the power of a point."""
+
+
+class GainSpace(Space):
+    """Points in the logarithms of the parameters.
+
+    Minimum-energy has five parameters but three freedoms: the pull `gain G/S`, the trust in neighbours `R/S`,
+    and the filter's speed `B/√R`. Each is measured against what the rate and the network suggest.
+    """
+
+    def __init__(self, scenario: CheckedScenario, plan: Plan, rate: float) -> None:
+        super().__init__(scenario, plan, rate)
+        self.filtering = plan.protocol == "minimum-energy"
+        self._degree = float(scenario.graph.weights.sum() / scenario.graph.agents)
+        plain = self.plan({"gain": 1.0})
+        if self.filtering:
+            plain = scenario.changed(
+                {"protocol": {"name": "laplacian"}, "override": None, "time.duration": plan.step}
+            ).draft
+        unit = replace(linearise(plain, mean_fates(without_events(plan))[0]), step=0.0)
+        self._pull = rate / max(spectrum.slowest_rate(unit, spectrum.modes(unit)), 1e-30)
+        self.limits = _FILTER_LIMITS
+        self.starts = [np.array(point) for point in itertools.product(*_FILTER_STARTS)]
+        if not self.filtering:
+            safe = -math.log10(plain.step * linearise(plain).total_pull.max() * self._pull)
+            self.limits = [(min(0.0, safe) - 1, max(0.0, safe) + 1)]
+            self.starts = [np.array([point]) for point in np.linspace(min(0.01, safe - 0.3), safe, 4)]
+
+    def _parameters(self, factors: Floats) -> Parameters:
+        if not self.filtering:
+            return {"gain": self._pull * factors[0]}
+        given = self._scenario.spec.protocol
+        own = given.R or 1.0
+        total = own * self._degree * factors[1]
+        link = min(1.0 if given.R_link is None else given.R_link, total / 2)
+        trust = 1 + 1 / factors[1]  # J R of an agent of mean degree
+        return {
+            "R": own,
+            "R_link": link,
+            "G": total - link,
+            "B": self._rate * factors[2] * math.sqrt(own * trust),
+            "gain": self._pull * factors[0] * trust * total / (total - link),
+        }
+
+
+class RuleSpace(Space):
+    """For the filtered laws: the rate that the rule is asked for, and the tracker's, as factors on the rate.
+
+    Loss and delay call for more of the former. The scenario leaves all else to the rule.
+    """
+
+    starts_near = True
+
+    def __init__(self, scenario: CheckedScenario, plan: Plan, rate: float) -> None:
+        super().__init__(scenario, plan, rate)
+        least, decay = math.log10(_JUST_ABOVE), rate * plan.step
+        most = math.log10(Rule(scenario.draft).fastest(plan.step) / rate / _JUST_ABOVE)
+        self.limits = [(least if least < most else most - 1, most), (least, max(1.0, math.log10(5 / decay)))]
+        first = min(least, most)
+        ruled = self.plan({"rate": rate * 10**first}).agents.parameters.column("tracking").mean()
+        tracking = float(np.clip(np.log10(-np.log1p(-ruled) / decay), *self.limits[1]))
+        self.starts = [np.array([asked, tracking]) for asked in np.linspace(first, most, 4)]
+
+    def plan(self, parameters: Parameters) -> Plan:
+        given = super().plan(parameters)
+        return Rule(given).apply(given, given, [])
+
+    def _parameters(self, factors: Floats) -> Parameters:
+        return {
+            "rate": self._rate * factors[0],
+            "filter_rate": self._rate * _JUST_ABOVE,
+            "tracking": -math.expm1(-self._rate * factors[1] * self._base.step),
+        }

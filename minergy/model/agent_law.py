@@ -1,0 +1,201 @@
+"""One agent's law over all its coordinates, between plain lists of floats and a `Protocol`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import compress
+from math import isfinite, isnan, nan
+from typing import Any, Self
+
+import numpy as np
+
+from minergy.common import packing
+from minergy.common.phrases import suggest
+from minergy.model.arrays import Floats, Integers
+from minergy.model.draws import RoundDraws
+from minergy.model.laws import BUILT_IN, find_law, has_own_messages
+from minergy.model.laws.base import AgentInfo, Heard, Number, Protocol
+from minergy.model.plan import Plan
+
+Message = Sequence[float]
+"""Each coordinate's value and extras in turn. They are NaN for a coordinate that keeps silent."""
+Outgoing = Message | dict[str, Message]
+"""One message for all listeners, or one for each that gets any."""
+
+
+@dataclass(frozen=True)
+class LawSetup:
+    """All that one agent's law is told."""
+
+    protocol: str
+    seed: int
+    step: float
+    name: str
+    parameters: dict[str, Any]
+    neighbours: list[str]
+    weights: Floats
+    link_parameters: dict[str, Floats]
+    neighbour_degrees: Integers
+    listener_names: list[str]
+
+    @classmethod
+    def of(cls, plan: Plan) -> Self:
+        """From the plan of one agent."""
+        agents, links, law = plan.agents, plan.links, find_law(plan.protocol)
+        return cls(
+            protocol=plan.protocol,
+            seed=plan.seed,
+            step=plan.step,
+            name=agents.names[0],
+            parameters=agents.parameters.of(0),
+            neighbours=links.sender_names,
+            weights=links.weights,
+            link_parameters={name: links.parameters.column(name) for name in law.link_defaults},
+            neighbour_degrees=links.sender_degrees,
+            listener_names=list(plan.listener_names),
+        )
+
+    def info(self, coordinate: int) -> AgentInfo:
+        told = {name: value for name, value in vars(self).items() if name not in ("protocol", "seed")}
+        draws = RoundDraws(self.seed, self.name, coordinate)
+        return AgentInfo(**told, coordinate=coordinate, listeners=len(self.listener_names), draws=draws)
+
+
+def start_law(setup: LawSetup, estimates: list[float]) -> "AgentLaw":
+    return (_WholeVectorLaw if find_law(setup.protocol).whole_vectors else AgentLaw)(setup, estimates)
+
+
+class AgentLaw:
+    """An instance for each coordinate. Each round: `send`, then `step`."""
+
+    def __init__(self, setup: LawSetup, estimates: list[float]) -> None:
+        law = find_law(setup.protocol)
+        self._setup, self._dimension, self._width = setup, len(estimates), 1 + law.extras
+        self._own_messages, self._plug_in = has_own_messages(law), setup.protocol not in BUILT_IN
+        self._listeners = set(setup.listener_names)
+        self._parts = [slice(at * self._width, (at + 1) * self._width) for at in range(self._dimension)]
+        given = self._for_instances(estimates)
+        infos = [setup.info(at) for at in range(len(given))]
+        self._draws = [info.draws for info in infos] if self._plug_in else []
+        self.instances = list(map(law, infos, given))
+        self._round = -1
+        self._outgoing: Outgoing = ()
+
+    def send(self, now: int, shared: list[float]) -> Outgoing:
+        """A round that is begun again gets the same answer, as a law may note what it has sent."""
+        if now != self._round:
+            self._round = now
+            for draws in self._draws:
+                draws.enter(now)
+            if self._own_messages:
+                self._outgoing = self._gather(shared)
+        return self._outgoing if self._own_messages else shared
+
+    def step(
+        self, own: list[float], links: Sequence[int], values: list[list[float]], messages: Sequence[Message]
+    ) -> list[float]:
+        """The control. `values` has, for each coordinate, the messages' first values with their noise."""
+        controls = []
+        for law, part, measured, at_hand in zip(self.instances, self._parts, own, values, strict=True):
+            spoken: tuple[Any, ...] = links, at_hand, messages
+            if self._plug_in and self._own_messages and any(map(isnan, at_hand)):
+                kept = [not isnan(message[part.start]) for message in messages]
+                spoken = tuple(list(compress(column, kept)) for column in spoken)
+            heard = Heard(self._setup.neighbours, part, self._round, *spoken)
+            controls.append(float(law.step(measured, heard)))
+        return controls
+
+    def estimates(self) -> list[float]:
+        return [float(law.estimate) for law in self.instances]
+
+    def save(self) -> list[dict[str, Any]]:
+        return list(map(_memory, self.instances))
+
+    def restore(self, saved: list[dict[str, Any]]) -> None:
+        for law, memory in zip(self.instances, saved, strict=True):
+            vars(law).update(memory)
+
+    def _for_instances(self, values: list[float]) -> list[Number]:
+        return values
+
+    def _floats(self, parts: Sequence[Any]) -> list[float]:
+        """An instance's share of a message."""
+        return [float(value) for value in parts]
+
+    def _gather(self, shared: list[float]) -> Outgoing:
+        strict = self._plug_in and all(map(isfinite, shared))
+        given = zip(self.instances, self._for_instances(shared), strict=True)
+        shares = [self._addressed(law.send(value), strict) for law, value in given]
+        if len(common := [share for share in shares if isinstance(share, list)]) == len(shares):
+            return [value for share in common for value in share]
+        silence, outgoing = [nan] * self._width, dict[str, Message]()
+        for name in self._setup.listener_names:
+            parts = [share if isinstance(share, list) else share.get(name) for share in shares]
+            if any(parts):
+                outgoing[name] = [value for part in parts for value in part or silence]
+        return outgoing
+
+    def _addressed(self, given: Any, strict: bool) -> list[float] | dict[str, list[float]]:
+        if not isinstance(given, Mapping):
+            return self._checked(given, strict) or {}
+        for name in given:
+            if name not in self._listeners:
+                remedy = suggest(str(name), self._setup.listener_names) if self._listeners else "it has none"
+                raise ValueError(f"send addresses {name!r}, which is not a listener's name; {remedy}")
+        return {name: self._checked(message, strict) for name, message in given.items()}
+
+    def _checked(self, given: Any, strict: bool) -> list[float]:
+        """Empty for no message."""
+        parts = () if given is None else (given,) if self._is_one_value(given) else tuple(given)
+        if parts and len(parts) != self._width:
+            raise ValueError(f"send must return {self._width} values: one, and as many as `extras` says")
+        message = self._floats(parts) if parts else []
+        if strict and not all(map(isfinite, message)):
+            raise ValueError(f"send returned {message}, but listeners drop a value that is not finite")
+        return message
+
+    def _is_one_value(self, given: Any) -> bool:
+        return isinstance(given, int | float | np.number)
+
+
+class _WholeVectorLaw(AgentLaw):
+    """One instance, which is given arrays. Messages keep the layout that they have under any other law."""
+
+    def step(
+        self, own: list[float], links: Sequence[int], values: list[list[float]], messages: Sequence[Message]
+    ) -> list[float]:
+        by_part = np.reshape(messages, (len(links), self._dimension, self._width)).transpose(0, 2, 1)
+        heard = Heard(
+            self._setup.neighbours,
+            slice(None),
+            self._round,
+            links,
+            list(np.transpose(values)),
+            [list(message) for message in by_part],
+        )
+        return self._vector(self.instances[0].step(np.array(own), heard), "step must return")
+
+    def estimates(self) -> list[float]:
+        return self._vector(self.instances[0].estimate, "estimate must hold")
+
+    def _for_instances(self, values: list[float]) -> list[Number]:
+        return [np.array(values)]
+
+    def _floats(self, parts: Sequence[Any]) -> list[float]:
+        extras = (np.full(self._dimension, float(one)) if np.ndim(one) == 0 else one for one in parts[1:])
+        vectors = [self._vector(one, "each value from send must hold") for one in (parts[0], *extras)]
+        return [value for coordinate in zip(*vectors, strict=True) for value in coordinate]
+
+    def _is_one_value(self, given: Any) -> bool:
+        return super()._is_one_value(given) or (isinstance(given, np.ndarray) and given.ndim == 1)
+
+    def _vector(self, given: Any, demand: str) -> list[float]:
+        values: list[float] = np.ravel(np.asarray(given, np.float64)).tolist()
+        if given is None or len(values) != self._dimension:
+            raise ValueError(f"{demand} {self._dimension} number(s), one for each coordinate, not {given!r}")
+        return values
+
+
+def _memory(law: Protocol) -> dict[str, Any]:
+    if law.memory is not None:
+        return {name: getattr(law, name) for name in law.memory}
+    return {name: value for name, value in vars(law).items() if packing.can_pack(value)}

@@ -1,0 +1,54 @@
+"""What the filtered laws share: a minimum-energy filter on the agent's own sensor, and a tracker."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from minergy.model.laws.base import Heard, Number, Protocol
+
+_NEGLIGIBLE = 1e-30  # left to shrink, φ would stick among the subnormal floats, which are slow
+
+
+class Filtered(Protocol):
+    """The agents agree on a computed reference `z`, so no sensor's error enters the network.
+
+    One round, with step `h`; the first skips the filter, as its estimate stands for a measurement:
+
+    filter    P <- P / (1 + h P/R);   Δ = h P (y_ii − x̂)/R
+              x̂ <- x̂ + Δ;   s <- s + φ Δ;   z <- z + φ Δ
+    agree     z <- what the subclass makes of it
+    control   u = T (z − x̂)/h
+    predict   x̂ <- x̂ + h u;   φ <- φ P/(P + h Q);   P <- P + h Q
+
+    `s` estimates the agent's initial state, and `φ` is how much a correction still says about that.
+    """
+
+    defaults: ClassVar[Mapping[str, Any]] = {
+        **dict.fromkeys(("rate", "filter_rate", "R", "Q", "alpha", "tracking")),  # None leaves it to the rule
+        "leak": 0.0,
+    }
+    memory: ClassVar[tuple[str, ...]] = ("estimate", "covariance", "origin", "bearing", "reference", "begun")
+
+    def start(self) -> None:
+        self.origin = self.reference = self.estimate
+        self.covariance = self.agent.parameters["R"] / self.agent.step
+        self.begun = 0.0 * self.covariance
+        self.bearing = self.begun + 1
+
+    def agree(self, reference: Number, heard: Heard) -> Number:
+        """The new `z`."""
+        raise NotImplementedError
+
+    def step(self, own: Number, heard: Heard) -> Number:
+        h, given = self.agent.step, self.agent.parameters
+        trust = self.begun * h / given["R"]
+        covariance = self.covariance / (1 + trust * self.covariance)
+        correction = trust * covariance * (own - self.estimate)
+        estimate = self.estimate + correction
+        self.origin = self.origin + self.bearing * correction
+        self.reference = self.agree(self.reference + self.bearing * correction, heard)
+        control = given["tracking"] * (self.reference - estimate) / h
+        self.estimate = estimate + h * control
+        self.covariance = covariance + h * given["Q"]
+        self.bearing = (self.bearing > _NEGLIGIBLE) * self.bearing * covariance / self.covariance
+        self.begun = 0.0 * trust + 1
+        return control

@@ -1,0 +1,48 @@
+"""Relaxed ADMM on references, which keeps the exact average on two-way links."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from minergy.model.laws.base import Heard, Number
+from minergy.model.laws.filtered import Filtered
+
+
+class FilteredAdmm(Filtered):
+    """With link weights `a`, and a number `v_j` for each neighbour:
+
+    send    z + (1 − leak)(z − s − v_j),   to j
+    agree   v_j <- v_j + α (m_j − s − v_j),   for each j heard
+            z = s + c Σ a_j v_j / (1 + c Σ a_j),   over all links
+
+    A link that has been silent for over `forget` seconds counts as bringing `m_j = z`. That takes back all
+    that was traded over it, so the agents that remain come to their own average.
+    """
+
+    defaults: ClassVar[Mapping[str, Any]] = {**Filtered.defaults, "c": None, "forget": None}
+    link_memory = ("offers", "silence")
+    memory = (*Filtered.memory, *link_memory)
+
+    def start(self) -> None:
+        super().start()
+        agent, given = self.agent, self.agent.parameters
+        self.offers, self.silence = np.zeros((2, len(agent.weights)))  # v, and rounds since a message
+        self.alpha, self.kept = agent.on_links(given["alpha"]), agent.on_links(1 - given["leak"])
+        self.patience = np.round(agent.on_links(given["forget"]) / agent.step, 6)
+        pull = agent.on_links(given["c"]) * agent.weights
+        self.share = pull / agent.on_links(1 + agent.total(pull))
+
+    def send(self, shared: Number) -> Any:
+        reference, origin = self.agent.on_links(self.reference), self.agent.on_links(self.origin)
+        return self.agent.to_each(reference + self.kept * (reference - origin - self.offers))
+
+    def agree(self, reference: Number, heard: Heard) -> Number:
+        agent = self.agent
+        messages, came = heard.by_link(missing=agent.on_links(reference))
+        self.silence = np.where(came, 0.0, self.silence + 1)
+        counts = came | (self.silence > self.patience)
+        self.offers = self.offers + counts * self.alpha * (
+            messages - agent.on_links(self.origin) - self.offers
+        )
+        return self.origin + agent.total(self.share * self.offers)

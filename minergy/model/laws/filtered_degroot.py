@@ -1,0 +1,27 @@
+"""DeGroot's averaging of references, for any network."""
+
+from typing import Any
+
+from minergy.model.laws.base import Heard, Number, choose
+from minergy.model.laws.filtered import Filtered
+
+
+class FilteredDeGroot(Filtered):
+    """With link weights `a`, and sums over the neighbours at hand:
+
+    send    z, to everyone
+    agree   z <- z + α [(1 − leak) Σ a_j m_j / Σ a_j + leak s − z],   or z stays if none is heard
+    """
+
+    def start(self) -> None:
+        super().start()
+        self.weights = self.agent.prepare(self.agent.weights)
+
+    def send(self, shared: Number) -> Any:
+        return (self.reference,)
+
+    def agree(self, reference: Number, heard: Heard) -> Number:
+        alpha, leak = self.agent.parameters["alpha"], self.agent.parameters["leak"]
+        weight, weighted = heard.weigh(self.weights)
+        target = (1 - leak) * weighted / choose(weight > 0, weight, 1.0) + leak * self.origin
+        return choose(weight > 0, reference + alpha * (target - reference), reference)
