@@ -11,15 +11,18 @@ from minergy.common.installation import missing_library
 if TYPE_CHECKING:
     from minergy.api.analysis import predict, tune
     from minergy.api.calibration import calibrate
+    from minergy.api.controller import Controller
+    from minergy.api.joining import join
     from minergy.api.result import Result, open_run
-    from minergy.api.running import RunError, replay, run, simulate
+    from minergy.api.running import replay, run, simulate
     from minergy.api.scenario import Scenario, load
-    from minergy.common.errors import InputError
+    from minergy.common.errors import InputError, RunError
     from minergy.common.plugins import PluginError
     from minergy.model.laws.base import Protocol
     from minergy.model.plants.base import Plant
 
 __all__ = [
+    "Controller",
     "InputError",
     "Plant",
     "PluginError",
@@ -28,6 +31,7 @@ __all__ = [
     "RunError",
     "Scenario",
     "calibrate",
+    "join",
     "load",
     "open_run",
     "predict",
@@ -41,10 +45,12 @@ __all__ = [
 _HOMES = {
     "api.analysis": ("predict", "tune"),
     "api.calibration": ("calibrate",),
+    "api.controller": ("Controller",),
+    "api.joining": ("join",),
     "api.result": ("Result", "open_run"),
-    "api.running": ("RunError", "replay", "run", "simulate"),
+    "api.running": ("replay", "run", "simulate"),
     "api.scenario": ("Scenario", "load"),
-    "common.errors": ("InputError",),
+    "common.errors": ("InputError", "RunError"),
     "model.plants.base": ("Plant",),
     "common.plugins": ("PluginError",),
     "model.laws.base": ("Protocol",),

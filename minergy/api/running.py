@@ -13,6 +13,7 @@ from typing import Any
 from minergy.analysis import preparation
 from minergy.api.result import Result
 from minergy.api.scenario import Scenario, checked_of
+from minergy.common.errors import RunError
 from minergy.coordinator import supervisor
 from minergy.coordinator.launch.choice import choose_launcher
 from minergy.recording.observer import Observer, stopped_by
@@ -20,14 +21,6 @@ from minergy.recording.reader import Recording
 from minergy.recording.recorder import Job
 from minergy.scenario.checked import CheckedScenario, PathLike
 from minergy.simulator import runs
-
-
-class RunError(RuntimeError):
-    """A run failed. `result` holds what it had recorded."""
-
-    def __init__(self, message: str, result: Result) -> None:
-        super().__init__(message)
-        self.result = result
 
 
 def run(scenario: Scenario | PathLike, out: PathLike | None = None, *, dask: str | None = None) -> Result:

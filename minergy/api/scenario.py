@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from minergy.analysis import preparation
+from minergy.api.agent_part import AgentPart
 from minergy.common.errors import InputError
 from minergy.readers.graphs.matrix import WHICH_WAY
 from minergy.readers.graphs.objects import given_network, is_network_object
@@ -77,6 +78,13 @@ class Scenario:
     def save(self, path: PathLike) -> None:
         """Write it as a TOML file. A network that is a Python object goes into a file beside that one."""
         storing.save(self._checked, Path(path))
+
+    def save_part(self, name: str | int, path: PathLike) -> None:
+        """Write all that one agent's `Controller` needs. A plug-in's modules are copied beside it."""
+        part = AgentPart.of(self._checked.plan, str(name)).pack()
+        Path(path).parent.mkdir(parents=True, exist_ok=True)
+        storing.copy_plug_ins(self._checked, Path(path).parent)
+        Path(path).write_bytes(part)
 
     def __repr__(self) -> str:
         graph, law = self._checked.graph, self._checked.draft.protocol

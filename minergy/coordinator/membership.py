@@ -116,7 +116,7 @@ class Membership:
             return
         if report.leaving and not self.orders.stopping:
             if done:
-                self._let_go(member, report.leaving)
+                self._let_go(member, report.leaving, report.by_choice)
             return
         if member.phase is Phase.LOST:
             self._take_back(member)
@@ -216,7 +216,13 @@ class Membership:
             self._displaced.add(member.process)
         self.standing_by.pop(hello.process, None)
         self.roster.attach(member, hello)
-        self._recorder.event("joined", agent=member.name, pid=hello.pid, host=hello.host)
+        self._recorder.event(
+            "joined",
+            agent=member.name,
+            pid=hello.pid,
+            host=hello.host,
+            **({"program": True} if hello.program else {}),
+        )
         unscripted = self.started and member.phase is Phase.LOST
         member.arrival = ("restarted" if member.life else "entered") if unscripted else None
         endpoint = None if self.roster.datagrams else hello.endpoint  # that of datagrams comes with a report
@@ -233,9 +239,12 @@ class Membership:
         self._recorder.event("resumed", agent=member.name, round=self.round_due())
         self._announce(member, Phase.JOINING)
 
-    def _let_go(self, member: Member, reason: str) -> None:
-        if member.optional and reason.startswith("ended by signal"):
-            self._recorder.event("left", agent=member.name, round=self._collector.reached[member.index])
+    def _let_go(self, member: Member, reason: str, by_choice: bool) -> None:
+        if by_choice and (member.optional or (member.hello and member.hello.program)):
+            now = self._collector.reached[member.index]
+            self._recorder.event("left", agent=member.name, reason=reason, round=now)
+            if not member.optional and now < self._plan.rounds:
+                self._recorder.note(f'agent "{member.name}" left in round {now:,}: {reason}')
             member.given_up = self.started
             self._enter(member, Phase.LOST)
         self.lose(member, reason, dead=False)

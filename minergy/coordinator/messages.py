@@ -36,6 +36,7 @@ class Hello(_Message):
     attempt: Count
     died: Text | None
     run: Count | None = None
+    program: bool = False
     pid: Count
     host: Text
     endpoint: Endpoint
@@ -96,6 +97,7 @@ class Report(_Message):
     ready: bool
     position: Count
     leaving: Text | None
+    by_choice: bool = False
     failure: str | None
     warnings: Annotated[list[str], Field(max_length=100)]
     clock: float

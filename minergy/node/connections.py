@@ -2,12 +2,14 @@
 
 import contextlib
 import os
+import signal
 import socket
 import sys
 import threading
 import time
 
-from minergy.node.options import FINAL, REJOIN, Ending, HostOptions, Slot
+from minergy.node.options import FINAL, KILLED, REJOIN, Departure, Ending, HostOptions, Slot
+from minergy.node.program import Program
 from minergy.transport.addresses import Address, SetupError
 from minergy.transport.agent_end import Channel
 from minergy.transport.control import Control
@@ -22,8 +24,11 @@ _SAY_WAITING_AFTER = 10.0
 
 
 class Connections:
-    def __init__(self, options: HostOptions, sockets: Sockets, slot: Slot) -> None:
-        self._options, self._sockets, self._slot = options, sockets, slot
+    def __init__(
+        self, options: HostOptions, sockets: Sockets, slot: Slot, program: Program | None = None
+    ) -> None:
+        """With a `program`, this process is its user's and has no host."""
+        self._options, self._sockets, self._slot, self.program = options, sockets, slot, program
         self._wait = slot.wait or options.wait
         self._host = os.getppid()
         self._opened = time.monotonic()
@@ -63,6 +68,7 @@ class Connections:
                 attempt=slot.attempt,
                 died=slot.died,
                 run=slot.run,
+                program=self.program is not None,
                 **where,
             )
             while (left := now + CALL_SECONDS - time.monotonic()) > 0:
@@ -130,8 +136,16 @@ class Connections:
         return self._coordinator is not None and self._coordinator.accepts()
 
     @property
-    def orphaned(self) -> bool:
-        return os.getppid() != self._host
+    def orphaned(self) -> Departure | None:
+        if self.program:
+            return self.program.departure
+        return Departure("its host was killed") if os.getppid() != self._host else None
+
+    def die(self) -> None:
+        """As the script says. A user's program outlives its agent."""
+        if self.program:
+            raise Ending(KILLED)
+        os.kill(os.getpid(), signal.SIGKILL)
 
     def _check_host(self) -> None:
         if self.orphaned:

@@ -5,14 +5,12 @@ batches add up, and each is sent until it is acknowledged.
 """
 
 import contextlib
-import os
-import signal
 import sys
 import time
 
 from minergy.model.plan import Plan
 from minergy.node.connections import Connections
-from minergy.node.options import FINAL, Ending
+from minergy.node.options import FINAL, Departure, Ending
 from minergy.node.outbox import Outbox
 from minergy.node.run_clock import RunClock
 from minergy.transport.control import Control
@@ -37,8 +35,7 @@ class CoordinatorLine:
         self.reticent = False
         """Whether its law has withheld a packet in real time."""
         self.malformed = 0
-        self.leaving: str | None = None
-        """Why it stops before it is told to."""
+        self.leaving: Departure | None = None
         self.failure: str | None = None
         self._warnings: list[str] = []
         # What ticks say.
@@ -83,8 +80,8 @@ class CoordinatorLine:
             return self.pace.collection
         return self.pace.patience + self.pace.autonomous * max(0.0, self._seconds_left)
 
-    def leave(self, reason: str) -> None:
-        self.leaving, self.stopping, self.news = self.leaving or reason, True, True
+    def leave(self, reason: str, by_choice: bool = False) -> None:
+        self.leaving, self.stopping, self.news = self.leaving or Departure(reason, by_choice), True, True
 
     def warn(self, text: str) -> None:
         """Once: here, where a node's user is, and through the coordinator."""
@@ -112,7 +109,8 @@ class CoordinatorLine:
             stage=self.stage,
             ready=self.ready and (synchronised or not self._plan.realtime),
             position=self.position,
-            leaving=self.leaving,
+            leaving=self.leaving and self.leaving.reason,
+            by_choice=bool(self.leaving and self.leaving.by_choice),
             failure=self.failure,
             warnings=self._warnings,
             clock=self.reported,
@@ -135,8 +133,8 @@ class CoordinatorLine:
     def listen(self) -> None:
         """Take in what has arrived."""
         connections = self._connections
-        if connections.orphaned and not self.leaving:
-            self.leave("its host was killed")
+        if not self.leaving and (departure := connections.orphaned):
+            self.leave(*departure)
         connections.neighbours.attend()
         now = time.monotonic()
         if (
@@ -188,7 +186,7 @@ class CoordinatorLine:
 
     def _tick(self, tick: Control) -> None:
         if tick["order"] == "die":
-            os.kill(os.getpid(), signal.SIGKILL)
+            self._connections.die()
         if tick["order"] == "stop":
             self.told_to_stop = self.stopping = True
         self.absent, self.epoch, self.start = tick["absent"], tick["epoch"], tick["start"]

@@ -10,7 +10,7 @@ import shutil
 import signal
 import sys
 import time
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from minergy.common.standard_streams import make_forgiving
 from minergy.node.options import FINAL, GAVE_UP, REJOIN, TERMINATED, HostOptions, Slot
@@ -97,13 +97,7 @@ class Host:
             if FINAL <= code <= FINAL + 3:
                 self._status = max(self._status, code - FINAL)
             elif child:  # the new process tells the coordinator, which decides whether it may play
-                successor = replace(
-                    child.slot,
-                    attempt=child.slot.attempt + 1,
-                    died=child.killed_for or _cause(code),
-                    run=child.dog.run,
-                    wait=child.dog.successors_wait or None,
-                )
+                successor = child.slot.successor(child.killed_for or _cause(code), child.dog)
                 self._waiting.append((successor, child.dog))
 
     def _end_children(self) -> None:

@@ -89,11 +89,15 @@ class Loop(ABC):
 
     def live(self, import_plug_ins: Callable[[], None]) -> None:
         """Returns once the plant is safe. It is made safe after an exception too."""
+        program = self.connections.program
         try:
             if plug_ins(self.plan):
                 with self._slow_call("starting"):
                     import_plug_ins()
-            if self.now == 0 and not self.line.stopping:  # a device may be slow, so it opens before the start
+                    if program:
+                        program.await_loop()
+            # A device may be slow, so it opens before the start. A program's first measurement must be fresh.
+            if self.now == 0 and not (self.line.stopping or program):
                 self._wake()
             self.line.ready = self.line.news = True
             while self._await_start():
@@ -109,6 +113,11 @@ class Loop(ABC):
                     break
         except PluginError:
             self._pack_batch(failed=True)
+            raise
+        except Ending:
+            if program:  # it has left in the middle of a round, which its law has stepped
+                self.between_steps = True
+                self._pack_batch()
             raise
         finally:
             self.telemetry = None

@@ -4,10 +4,11 @@ import json
 import os
 import signal
 import sys
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
+from minergy.node.watchdog import Watchdog
 from minergy.transport.addresses import Address, SetupError
 from minergy.transport.keys import Key
 from minergy.transport.sockets import check_exposure
@@ -21,6 +22,7 @@ REJOIN = 63
 GAVE_UP = 62
 """The exit of an agent that stopped for want of its coordinator, which has since come back."""
 TERMINATED = 128 + signal.SIGTERM
+KILLED = 128 + signal.SIGKILL
 
 
 def check_system() -> None:
@@ -41,6 +43,14 @@ class Ending(BaseException):
 
     def __init__(self, code: int, message: str = "") -> None:
         self.code, self.message = code, message
+
+
+class Departure(NamedTuple):
+    """An agent stops before it is told to."""
+
+    reason: str
+    by_choice: bool = False
+    """Whether its user ended it."""
 
 
 @dataclass(frozen=True)
@@ -112,3 +122,8 @@ class Slot:
     def process(self) -> str:
         """The name by which the coordinator knows the present one."""
         return f"{self.token}/{self.attempt}"
+
+    def successor(self, died: str | None, dog: Watchdog) -> Self:
+        return replace(
+            self, attempt=self.attempt + 1, died=died, run=dog.run, wait=dog.successors_wait or None
+        )

@@ -17,6 +17,7 @@ from minergy.node.connections import Connections
 from minergy.node.coordinator_line import CoordinatorLine
 from minergy.node.lockstep import Lockstep
 from minergy.node.options import FINAL, GAVE_UP, TERMINATED, Ending, HostOptions, Slot
+from minergy.node.program import Program
 from minergy.node.realtime import Realtime
 from minergy.node.watchdog import Watchdog
 from minergy.transport.addresses import SetupError
@@ -31,15 +32,17 @@ class Termination:
 
     def __init__(self) -> None:
         self.line: CoordinatorLine | None = None
-        self.requested = False
+        self.requested = self.over = False
 
     def __call__(self, *_: object) -> None:
+        if self.over:
+            return
         if self.line is None or (self.requested and self.line.stage == "playing"):
             signal.signal(signal.SIGTERM, signal.SIG_IGN)
             raise Ending(TERMINATED)
         if not self.requested:
             self.requested = True
-            self.line.leave("ended by signal 15 (Terminated)")
+            self.line.leave("ended by signal 15 (Terminated)", by_choice=True)
             again = threading.Timer(
                 _ROUND_TO_END_SECONDS, signal.pthread_kill, (threading.get_ident(), signal.SIGTERM)
             )
@@ -48,30 +51,44 @@ class Termination:
 
 
 def run_agent(options: HostOptions, slot: Slot, dog: Watchdog) -> int:
-    """Live once as an agent, and give the exit code."""
-    sockets, termination = Sockets(options.key), Termination()
+    """Live once as an agent's own process, and give the exit code."""
+    termination = Termination()
     try:
         signal.signal(signal.SIGTERM, termination)
         signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGTERM})
-        ending = serve(options, Connections(options, sockets, slot), dog, termination)
-    except Ending as raised:
+        ending = live_once(options, slot, dog, termination)
+    except Ending as raised:  # SIGTERM, before it had sockets
         ending = raised
-    except SetupError as error:
-        ending = Ending(FINAL + 2, str(error))
-    except OtherVersion as error:
-        ending = Ending(FINAL + 2, f"refused by the coordinator: {error}; install one release on every host")
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     if ending.message:
         with contextlib.suppress(OSError):
             print(f"minergy node: {ending.message}", file=sys.stderr)
-    sockets.close()
     return ending.code
+
+
+def live_once(
+    options: HostOptions, slot: Slot, dog: Watchdog, termination: Termination, program: Program | None = None
+) -> Ending:
+    sockets = Sockets(options.key)
+    try:
+        return serve(options, Connections(options, sockets, slot, program), dog, termination)
+    except Ending as raised:
+        return raised
+    except SetupError as error:
+        return Ending(FINAL + 2, str(error))
+    except OtherVersion as error:
+        return Ending(FINAL + 2, f"refused by the coordinator: {error}; install one release on every host")
+    finally:
+        termination.over = True
+        sockets.close()
 
 
 def serve(options: HostOptions, connections: Connections, dog: Watchdog, termination: Termination) -> Ending:
     """Returns only if the agent fails or leaves, which the coordinator is told of."""
     welcome = connections.join()
     plan, dog.run = Plan.unpack(welcome["plan"]), welcome["run"]
+    if program := connections.program:
+        plan = program.adopt(plan, welcome["pace"]["patience"])
     try:
         if welcome["transport"] == "udp":
             connections.use_datagrams()
@@ -92,7 +109,9 @@ def serve(options: HostOptions, connections: Connections, dog: Watchdog, termina
         reason = str(error) if expected else f"internal error\n{traceback.format_exc()}"
         line.failure = reason if reason.startswith(name) else f"{name}: {reason}"
     try:
-        loop.hand_over(hurried=lambda: termination.requested or bool(line.failure) or connections.orphaned)
+        loop.hand_over(
+            hurried=lambda: termination.requested or bool(line.failure) or bool(connections.orphaned)
+        )
     except Ending:
         if not line.failure:
             raise

@@ -78,6 +78,7 @@ class Recorder:
         self._started: float | None = None
         self._last_block = 0.0
         self._unwritten: Rows | None = None
+        self._departed: set[str] = set()
         self._torn = False
         """Whether a write has failed. Nothing may follow half a batch."""
         self.summary: dict[str, Any] = {}
@@ -134,7 +135,7 @@ class Recorder:
             self._blame(event)
             if event["event"] == "started":
                 self._started = event["elapsed"]
-            self.verdict.meet(event)
+            self._meet(event)
 
     @property
     def diverged(self) -> bool:
@@ -164,9 +165,14 @@ class Recorder:
                 self.warn(_FAULTS[event["event"]].format_map(event))
 
     def event(self, event: str, *, once: bool = False, **details: Any) -> None:
-        self.verdict.meet({"event": event, **details})
+        self._meet({"event": event, **details})
         with self.writing():
             self.log.add({"event": event, **details}, once=once)
+
+    def _meet(self, event: dict[str, Any]) -> None:
+        self.verdict.meet(event)
+        if event["event"] == "left":
+            self._departed.add(event["agent"])
 
     def bookmark(self) -> Bookmark:
         sizes = self._trace.size, self._deliveries.size
@@ -282,6 +288,7 @@ class Recorder:
                 *summary["lost_agents"],
                 *summary["stalled_agents"],
                 *self._scenario.spec.faults.optional,
+                *self._departed,
             }
             missed = self.counts.agents()["missed"]
             for warning in explanations.late_returns(self._plan, summary["rounds"], missed, explained):

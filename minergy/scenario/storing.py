@@ -52,12 +52,16 @@ def _store_graph(scenario: CheckedScenario, path: Path) -> Tables:
 
 
 def _write(scenario: CheckedScenario, tables: Tables, path: Path) -> None:
+    copy_plug_ins(scenario, path.parent)
+    path.write_text(tomli_w.dumps(tables), "utf-8")
+
+
+def copy_plug_ins(scenario: CheckedScenario, folder: Path) -> None:
     for file in plug_in_files(scenario):
-        copy = path.parent / file.relative_to(scenario.folder)
+        copy = folder / file.relative_to(scenario.folder)
         if not copy.exists():
             copy.parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(file, copy)
-    path.write_text(tomli_w.dumps(tables), "utf-8")
 
 
 def plug_in_files(scenario: CheckedScenario) -> list[Path]:

@@ -9,6 +9,7 @@ from typing import Any
 
 from minergy.common import limits
 from minergy.common.errors import InputError, RunFailure
+from minergy.common.phrases import listing
 from minergy.common.plugins import PluginError, offer_folder
 from minergy.recording.blocks import Block
 from minergy.recording.reader import Recording
@@ -86,6 +87,11 @@ class Replay:
         """`job` is for this replay's `scenario`."""
         recorder = Recorder(job, "replay")
         recorder.summary.update(lost_agents=self._recording.summary["lost_agents"])
+        if programs := [event["agent"] for event in self._recording.events if event.get("program")]:
+            recorder.warn(
+                f"users' programs played {listing(list(dict.fromkeys(programs)))}; the replay follows "
+                "the run only if they started and moved as the scenario says"
+            )
         for event in self._recording.events:
             if event["event"] in _UNSCRIPTED or (event["event"] == "restarted" and "pid" in event):
                 recorder.event(**{key: value for key, value in event.items() if key != "elapsed"})

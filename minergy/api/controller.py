@@ -1,0 +1,177 @@
+"""One agent's law as a plain object, for a loop and a radio of the caller's own."""
+
+import contextlib
+import os
+from collections.abc import Iterator, Mapping
+from math import isfinite
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from minergy.api.agent_part import FORMAT, AgentPart, unpack_versioned
+from minergy.api.vectors import as_array, float_or_vector, measurement
+from minergy.common import packing
+from minergy.common.errors import InputError
+from minergy.common.installation import missing_library
+from minergy.common.phrases import counted, shortened, suggest
+from minergy.common.plugins import plugin_failure
+from minergy.model.agent_law import AgentLaw, Message, start_law
+from minergy.model.arrays import Floats
+from minergy.model.laws import BUILT_IN, find_law, has_own_messages
+
+if TYPE_CHECKING:
+    from minergy.api.scenario import Scenario
+
+
+class Controller:
+    """It has no socket and no clock, and adds no noise. Every `period` seconds: `send`, then `step`.
+
+    `scenario` may also be the file that `Scenario.save_part` wrote, and then `name` may be left out.
+    A measurement or a control is a float, or an array for a vector state.
+    """
+
+    def __init__(self, scenario: "Scenario | str | os.PathLike[str]", name: str | int | None = None) -> None:
+        self._part = _part_of(scenario, None if name is None else str(name))
+        setup = self._setup = self._part.law
+        self.name, self.period = setup.name, setup.step
+        self.neighbours, self.listeners = list(setup.neighbours), list(setup.listener_names)
+        self.parameters = dict(setup.parameters)
+        self.round = 0
+        law = find_law(setup.protocol)
+        self._dimension, self._width, self._computes = (
+            len(self._part.offset),
+            1 + law.extras,
+            has_own_messages(law),
+        )
+        self._partial = self._computes and setup.protocol not in BUILT_IN and not law.whole_vectors
+        self._links = {name: link for link, name in enumerate(setup.neighbours)}
+        self._law: AgentLaw | None = None
+        self._first_estimate: list[float] | None = None
+
+    @property
+    def estimate(self) -> Any:
+        """The law's view of its own state; None before its first measurement."""
+        with self._blaming_the_law():
+            return float_or_vector(self._law.estimates() + self._part.offset) if self._law else None
+
+    def send(self, own: Any) -> Any:
+        """This round's message; None for silence, or a dict if each listener gets its own.
+
+        Under a law without messages of its own it is `own`. Asked again in one round, it is the same.
+        """
+        state = self._state(own)
+        with self._blaming_the_law():
+            outgoing = self._started(state).send(self.round, state)
+        if not self._computes:
+            return float_or_vector(measurement(own, self._dimension, self.name))
+        if isinstance(outgoing, dict):
+            return {name: self._for_caller(message) for name, message in outgoing.items()} or None
+        return self._for_caller(outgoing)
+
+    def step(self, own: Any, heard: Mapping[Any, Any]) -> Any:
+        """The control `u` in `x += period * u`. `heard` maps neighbours' names to what their `send` gave.
+
+        Leave out a neighbour from which nothing came. None, or a value that is not finite, counts as that.
+        """
+        if not isinstance(heard, Mapping):
+            raise InputError(f'agent "{self.name}": heard should map neighbours\' names to their messages')
+        state = self._state(own)
+        received = dict(filter(None, (self._message(str(name), given) for name, given in heard.items())))
+        links = sorted(received)
+        messages = [received[link] for link in links]
+        values = [[message[at * self._width] for message in messages] for at in range(self._dimension)]
+        with self._blaming_the_law():
+            law = self._started(state)
+            law.send(self.round, state)
+            control = law.step(state, links, values, messages)
+            if not all(map(isfinite, control)):
+                raise ValueError(f"the control {control} is not finite")
+        self.round += 1
+        return float_or_vector(control)
+
+    def save(self) -> bytes:
+        """Its memory, for `restore`."""
+        with self._blaming_the_law():
+            laws = self._law.save() if self._law else None
+            memory = {"round": self.round, "first_estimate": self._first_estimate, "laws": laws}
+            return packing.pack({"format": FORMAT, "of": self._identity, **memory})
+
+    def restore(self, saved: bytes) -> None:
+        """Go on from what `save` gave, in this controller or in another for the same agent and law."""
+        source = f'the memory for agent "{self.name}"'
+        memory = unpack_versioned(saved, source)
+        if memory.get("of") != self._identity or not {"round", "first_estimate", "laws"} <= set(memory):
+            raise InputError(f"{source}: was saved for another agent, law, dimension or set of neighbours")
+        self._law, self._first_estimate, self.round = None, None, memory["round"]
+        if memory["laws"] is not None:
+            with self._blaming_the_law():
+                self._started(memory["first_estimate"]).restore(memory["laws"])
+
+    @property
+    def _identity(self) -> list[Any]:
+        return [self._setup.name, self._setup.protocol, self._dimension, self._setup.neighbours]
+
+    def _state(self, own: Any) -> list[float]:
+        state: list[float] = (measurement(own, self._dimension, self.name) - self._part.offset).tolist()
+        return state
+
+    def _started(self, state: list[float]) -> AgentLaw:
+        if self._law is None:
+            self._first_estimate = state if self._part.estimate is None else self._part.estimate.tolist()
+            self._law = start_law(self._setup, self._first_estimate)
+        return self._law
+
+    def _for_caller(self, message: Message) -> Any:
+        parts = tuple(map(float_or_vector, np.reshape(message, (self._dimension, self._width)).T))
+        return parts if self._width > 1 else parts[0]
+
+    def _message(self, name: str, given: Any) -> tuple[int, Message] | None:
+        if name not in self._links:
+            remedy = suggest(name, self._links) if self._links else "it hears no one"
+            raise InputError(f'agent "{self.name}" does not hear "{name}"; {remedy}')
+        if (given := given.get(self.name) if isinstance(given, Mapping) else given) is None:
+            return None
+        parts: Floats | None = as_array(given, (self._width, self._dimension))
+        if parts is None:
+            wanted = counted(self._dimension, "number")
+            wanted = (
+                f"what its controller's send gave: {self._width} × {wanted}" if self._width > 1 else wanted
+            )
+            shown = shortened(repr(given), 80)
+            raise InputError(
+                f'agent "{self.name}": the message from "{name}" should be {wanted}, not {shown}'
+            )
+        usable = np.isfinite(parts).all(axis=0)
+        if not (usable.any() if self._partial else usable.all()):
+            return None
+        if not self._computes:
+            parts -= self._part.neighbour_offsets[self._links[name]]
+        return self._links[name], np.where(usable, parts, np.nan).T.ravel().tolist()
+
+    @contextlib.contextmanager
+    def _blaming_the_law(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            raise plugin_failure(f'agent "{self.name}"', error) from error
+
+    def __repr__(self) -> str:
+        return f'<Controller: agent "{self.name}", {self._setup.protocol}, round {self.round}>'
+
+
+def _part_of(scenario: Any, name: str | None) -> AgentPart:
+    if isinstance(scenario, str | os.PathLike) and (part := AgentPart.read(Path(scenario))):
+        if name not in (None, part.law.name):
+            raise InputError(f'{scenario}: is the part of agent "{part.law.name}", not of "{name}"')
+        return part
+    try:
+        from minergy.api.scenario import checked_of
+    except ModuleNotFoundError as error:
+        if missing := missing_library(error):
+            remedy = "On the small install, give the file that Scenario.save_part wrote"
+            raise ModuleNotFoundError(f"reading a scenario: {missing}. {remedy}", name=error.name) from None
+        raise
+    if name is None:
+        raise InputError("name: say which of the scenario's agents this controller is")
+    return AgentPart.of(checked_of(scenario).plan, name)

@@ -1,0 +1,34 @@
+"""A caller's floats and vectors, in and out."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from minergy.common.errors import InputError
+from minergy.common.phrases import counted, shortened
+from minergy.model.arrays import Floats
+
+
+def as_array(given: Any, shape: tuple[int, ...]) -> Floats | None:
+    """None unless it is numbers in that shape. Axes of length one may be left out."""
+    try:
+        values = np.asarray(given)
+    except (ValueError, TypeError):
+        return None
+    fits = values.dtype.kind in "iuf" and values.squeeze().shape == tuple(size for size in shape if size != 1)
+    return values.astype(np.float64).reshape(shape) if fits else None
+
+
+def measurement(given: Any, dimension: int, agent: str) -> Floats:
+    values = as_array(given, (dimension,))
+    if values is None or not np.isfinite(values).all():
+        wanted = counted(dimension, "finite number")
+        raise InputError(
+            f'agent "{agent}": its measurement should be {wanted}, not {shortened(repr(given), 80)}'
+        )
+    return values
+
+
+def float_or_vector(values: Sequence[float] | Floats) -> Any:
+    return float(values[0]) if len(values) == 1 else np.array(values)
