@@ -96,6 +96,8 @@ class Cascade:
             shift = 1 / (1 + kept) if self.admm else kept / (self.leak or 1.0)
             return Agreement(weights, value + shift * bias, 0.0, 0.0)
         speed = self.alpha / (1 + self.alpha * self.delay) / step  # references on their way count too
+        # A correction is not yet in the message of its round, so the averaging takes a share of it back.
+        value -= self.alpha * weights @ (origins - first_estimates)
         wander = speed**2 * step * float(entries**2 @ noise["link"].power(np.zeros(1), step)[0])
         # What a filter learns while the first messages are on their way counts by when it learns it.
         learning = self.delay and not np.allclose(origins, first_estimates, rtol=1e-12, atol=0)
@@ -112,7 +114,8 @@ def _round_changes(mixed: Complexes, alpha: float, delay: int, turn: int) -> Com
         roots = np.linalg.eigvals(companions)
         return np.asarray(np.take_along_axis(roots, np.argsort(-np.abs(roots)), 1)[:, turn] - 1)
     pushed = np.log(alpha * np.where(mixed == 0, 1e-300, mixed)) + 2j * np.pi * turn
-    growth = wrightomega(pushed + np.log(delay) + delay * alpha) / delay - alpha  # exact as ln ζ → 0
+    # Lambert's W is exact as ln ζ → 0. A negative `t` lies on its cut, so it is taken from just inside.
+    growth = wrightomega(pushed - 1e-6j * pushed.imag + np.log(delay) + delay * alpha) / delay - alpha
     for _ in range(20):  # Newton's method
         late = np.exp(pushed - delay * growth)
         growth -= (np.expm1(growth) + alpha - late) / (np.exp(growth) + delay * late)

@@ -14,6 +14,7 @@ import numpy as np
 
 from minergy.common.errors import RunFailure
 from minergy.common.escaping import as_json
+from minergy.model.laws import may_keep_silent
 from minergy.recording import explanations, streams
 from minergy.recording import folder as files
 from minergy.recording.blocks import Block, Steps
@@ -273,6 +274,13 @@ class Recorder:
             summary["steady"] = {"disagreement": self._steady_so_far()}
         started = self._started or self.log.elapsed
         summary["messages"] = self.counts.messages()
+        if (
+            may_keep_silent(self._plan)
+            and summary["links"]
+            and summary["rounds"]
+            and not summary["messages"]["sent"]
+        ):
+            self.warn("the law sent no message at all; see that its send returns one")
         summary["timing"] = {
             "launch_seconds": started,
             "rounds_per_second": summary["rounds"] / max(1e-9, self._last_block - started),
