@@ -21,6 +21,8 @@ INK, MUTED, FAINT, BLUE, RED, GREEN = "#1f2933", "#616e7c", "#d9dee4", "#1f63b0"
 WIDTH = 9.0
 SCREEN_DPI = 130
 Legend = list[tuple[Artist, str]]
+Drawn = dict[Axes, Legend]
+"""At least one panel of a figure, each with what the legend says about it."""
 
 _WIDER_FONTS = ("Noto Sans CJK JP", "Noto Sans CJK SC", "Arial Unicode MS", "Microsoft YaHei")
 _STYLE: dict[str, Any] = {
@@ -100,6 +102,13 @@ def add_legend(figure: Figure, entries: Legend) -> None:
     figure.set_figheight(figure.get_figheight() + 0.2 * rows)
     columns = -(-len(labels) // rows)
     figure.legend(handles, labels, loc="outside lower center", ncols=columns, columnspacing=1.4)
+
+
+def scale_equally(axes: Axes) -> None:
+    """matplotlib cannot adjust limits that are shared both ways, so there the box gives way."""
+    groups = (axes.get_shared_x_axes(), axes.get_shared_y_axes())
+    shared = all(len(group.get_siblings(axes)) > 1 for group in groups)
+    axes.set_aspect("equal", adjustable="box" if shared else "datalim")
 
 
 def remark(axes: Axes, text: str) -> None:

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from minergy.analysis.comparison import Variant
@@ -11,40 +12,66 @@ from minergy.analysis.trials import MEASURES
 from minergy.common.escaping import plot_safe
 from minergy.common.phrases import shortened
 from minergy.outputs.analysis_text import TITLES
-from minergy.outputs.report import canvas
+from minergy.outputs.report import borrowed, canvas
 
 _DASHES = ("-", "--", ":", "-.")
+_MOST_NAMED = 10
+_MOST_MEASURES = 3  # more would be too narrow beside the variants' labels
 
 
 def save_picture(variants: list[Variant], path: Path, *, overwrite: bool) -> None:
-    canvas.save(_draw(variants), path, overwrite=overwrite, dpi=canvas.SCREEN_DPI)
+    canvas.save(draw(variants), path, overwrite=overwrite, dpi=canvas.SCREEN_DPI)
+
+
+def draw(variants: list[Variant], ax: object = None) -> Figure:
+    """The mean disagreement over time, then measures with their intervals: in a new figure, or in `ax`."""
+    if ax is None:
+        return _new_picture(variants)
+    curves, *panels = borrowed.axes_of(ax, 1 + len(MEASURES), "a comparison")
+    with borrowed.borrowing([curves]):
+        borrowed.add_legend(curves, _draw_curves(curves, variants), _keys(variants))
+        _draw_measures(panels, variants)
+    return borrowed.figure_of(curves)
 
 
 @canvas.styled()
-def _draw(variants: list[Variant]) -> Figure:
-    """The mean disagreement over time, above each measure with its confidence interval."""
+def _new_picture(variants: list[Variant]) -> Figure:
     rows = 1.0 + 0.3 * len(variants)
     figure = canvas.new_figure(4 + rows)
     grid = figure.add_gridspec(2, 1, height_ratios=[4, rows])
     top, bottom = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     curves = top.subplots()
-    labels = [plot_safe(shortened(variant.label, 48)) for variant in variants]
+    if entries := _draw_curves(curves, variants):
+        curves.legend(*zip(*entries, strict=True), title=_keys(variants))
+    _draw_measures(list(bottom.subplots(1, _MOST_MEASURES, sharey=True)), variants)
+    return figure
+
+
+def _keys(variants: list[Variant]) -> str:
+    return plot_safe(shortened(", ".join(variants[0].settings), 60))
+
+
+def _labels(variants: list[Variant]) -> list[str]:
+    return [plot_safe(shortened(variant.label, 48)) for variant in variants]
+
+
+def _draw_curves(axes: Axes, variants: list[Variant]) -> canvas.Legend:
     lines = [
-        curves.plot(variant.times, variant.curve, color=f"C{at}", linestyle=_DASHES[at // 10 % 4])[0]
+        axes.plot(variant.times, variant.curve, color=f"C{at}", linestyle=_DASHES[at // 10 % 4])[0]
         for at, variant in enumerate(variants)
     ]
     if any(np.any(variant.curve > 0) for variant in variants):
-        curves.set_yscale("log", nonpositive="mask")
-    curves.set(xlabel="time (s)", ylabel=f"disagreement, mean of {variants[0].measured['runs']:,} runs")
-    if len(variants) <= 10:
-        curves.legend(lines, labels, title=plot_safe(shortened(", ".join(variants[0].settings), 60)))
-    panels = bottom.subplots(1, len(MEASURES), sharey=True)
-    for panel, name in zip(panels, MEASURES, strict=True):
+        axes.set_yscale("log", nonpositive="mask")
+    axes.set(xlabel="time (s)", ylabel=f"disagreement, mean of {variants[0].measured['runs']:,} runs")
+    return list(zip(lines, _labels(variants), strict=True)) if len(variants) <= _MOST_NAMED else []
+
+
+def _draw_measures(panels: list[Axes], variants: list[Variant]) -> None:
+    for panel, name in zip(panels, MEASURES, strict=False):
         _draw_intervals(panel, [variant.measured[name] for variant in variants])
         panel.set_xlabel(TITLES[name])
-    panels[0].set_yticks(range(len(variants)), labels)
-    panels[0].set_ylim(len(variants) - 0.5, -0.5)
-    return figure
+        panel.set_yticks(range(len(variants)), _labels(variants), usetex=False)
+        panel.set_ylim(len(variants) - 0.5, -0.5)
 
 
 def _draw_intervals(panel: Any, intervals: list[dict[str, Any]]) -> None:

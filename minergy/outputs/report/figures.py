@@ -2,16 +2,18 @@
 
 from collections.abc import Callable
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from minergy.common.errors import InputError
 from minergy.common.phrases import suggest
-from minergy.outputs.report import canvas, series
+from minergy.outputs.report import borrowed, canvas, series
 from minergy.outputs.report.history import History
 from minergy.outputs.report.network import network
 from minergy.outputs.report.trajectories import paths
 
-_DRAWINGS: dict[str, Callable[[History], Figure]] = {
+# Each draws into the Axes that it is given, or into a new figure if there are none.
+_DRAWINGS: dict[str, Callable[[History, list[Axes]], canvas.Drawn]] = {
     "convergence": series.convergence,
     "states": series.states,
     "estimates": series.estimates,
@@ -26,10 +28,26 @@ def kinds(history: History) -> list[str]:
     return [kind for kind in _DRAWINGS if kind != "paths" or history.dimensions > 1]
 
 
-def draw(history: History, kind: str) -> Figure:
+def draw(history: History, kind: str, ax: object = None) -> Figure:
+    """A new figure, or that of `ax`: a user's Axes, or several."""
     if kind not in _DRAWINGS:
         raise InputError(f'unknown figure "{kind}"; {suggest(str(kind), kinds(history))}')
     if kind not in kinds(history):
         raise InputError('paths need states of two or more dimensions, and this run has one; plot "states"')
-    with canvas.styled():
-        return _DRAWINGS[kind](history)
+    if ax is None:
+        with canvas.styled():
+            drawn = _DRAWINGS[kind](history, [])
+            figure = borrowed.figure_of(next(iter(drawn)))
+            canvas.add_legend(figure, [entry for entries in drawn.values() for entry in entries])
+        return figure
+    given = borrowed.axes_of(ax, _most_panels(history, kind), f'"{kind}"')
+    with borrowed.borrowing(given):
+        for axes, entries in _DRAWINGS[kind](history, given).items():
+            borrowed.add_legend(axes, entries)
+    return borrowed.figure_of(given[0])
+
+
+def _most_panels(history: History, kind: str) -> int:
+    if kind in ("states", "estimates"):
+        return int(history.dimensions)
+    return 2 if kind in ("convergence", "network") else 1

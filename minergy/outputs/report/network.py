@@ -4,12 +4,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from minergy.model.arrays import Floats
 from minergy.model.graph import Graph
-from minergy.outputs.report.canvas import INK, MUTED, RED, Legend, add_legend, label, new_figure
+from minergy.outputs.report.canvas import INK, MUTED, RED, Drawn, Legend, label, new_figure, scale_equally
 from minergy.outputs.report.history import History
 from minergy.outputs.report.layout import positions
 from minergy.outputs.report.link_quality import link_quality
@@ -20,7 +19,7 @@ _LATENCY = LinearSegmentedColormap.from_list("latency", ["#b9c2cc", "#58b0d8", "
 _MOST_LABELS, _MOST_ARROWS, _MOST_VECTORS, _MOST_LINKS = 50, 400, 1500, 20_000
 
 
-def network(history: History) -> Figure:
+def network(history: History, given: list[Axes]) -> Drawn:
     graph, quality = history.recording.graph, link_quality(history.recording)
     places = positions(graph)
     measures = [
@@ -30,9 +29,11 @@ def network(history: History) -> Figure:
     # A measure that is zero everywhere gives its room to the other.
     drawn = [measure for measure in measures if (measure[2] > 0).any()]
     zero = " or ".join(title.lower() for title, _, values, _ in measures if not (values > 0).any())
-    figure, panels = _panels(places, len(drawn) or 1)
-    for axes, (title, unit, values, colours) in zip(panels, drawn or measures[:1], strict=True):
-        axes.set_aspect("equal", adjustable="datalim")
+    panels = given or _panels(places, len(drawn) or 1)
+    if len(given) == len(measures):  # a user who gives two Axes gets both
+        drawn, zero = measures, ""
+    for axes, (title, unit, values, colours) in zip(panels, drawn or measures[:1], strict=False):
+        scale_equally(axes)
         axes.set_axis_off()
         axes.margins(0.11 if graph.agents <= _MOST_LABELS else 0.02)
         worst = float(np.fmax.reduce(values, initial=0.0))
@@ -41,7 +42,7 @@ def network(history: History) -> Figure:
         if drawn:
             axes.set_title(f"{title} (no {zero} was recorded)" if zero else title)
             side = "bottom" if axes.get_position(original=True).width < 0.5 else "right"
-            figure.colorbar(links, ax=axes, location=side, shrink=0.7, aspect=25, pad=0.02, label=unit)
+            axes.figure.colorbar(links, ax=axes, location=side, shrink=0.7, aspect=25, pad=0.02, label=unit)
         else:
             axes.set_title(f"No {zero} was recorded" if graph.links else "No links")
     entries: Legend = []
@@ -53,11 +54,10 @@ def network(history: History) -> Figure:
         entries.append(
             (Line2D([], [], color=MUTED), f"{_MOST_LINKS:,} of {graph.links:,} links, best to worst")
         )
-    add_legend(figure, entries)
-    return figure
+    return {panels[0]: entries}
 
 
-def _panels(places: Floats, count: int) -> tuple[Figure, list[Axes]]:
+def _panels(places: Floats, count: int) -> list[Axes]:
     """Side by side, unless the network is wide."""
     width, height = np.ptp(places, axis=0)
     shape = min(1.0, height / width) if width else float(height > 0)
@@ -65,7 +65,7 @@ def _panels(places: Floats, count: int) -> tuple[Figure, list[Axes]]:
     tallest = 3.6 if len(places) <= MOST_NAMED else 5.6
     figure = new_figure(count * float(np.clip(8 * shape, 2, tallest)) if stacked else 1.3 + 3.7 * shape)
     grid = figure.subplots(*((count, 1) if stacked else (1, count)), squeeze=False)
-    return figure, list(grid.flat)
+    return list(grid.flat)
 
 
 def _draw_links(

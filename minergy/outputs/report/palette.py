@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from minergy.model.arrays import Floats
-from minergy.outputs.report.canvas import Legend, label
+from minergy.outputs.report.canvas import INK, Legend, label
 from minergy.outputs.report.history import History
 
 MOST_NAMED = 20
@@ -26,9 +26,13 @@ def agent_colours(history: History) -> Floats:
 def draw_agents(axes: Axes, history: History, across: Floats, up: Floats) -> list[Line2D]:
     """A line for each shown agent, which is a column of `up`."""
     few = len(history.shown) <= MOST_NAMED
-    axes.set_prop_cycle(color=agent_colours(history)[history.shown])
     heavy = up.size > _MOST_VECTOR_POINTS / history.dimensions
-    return axes.plot(across, up, linewidth=1.3 if few else 0.7, alpha=1 if few else 0.8, rasterized=heavy)
+    width, alpha = (1.3, 1.0) if few else (0.7, 0.8)
+    # Coloured afterwards, which leaves the colour cycle of a user's Axes alone.
+    lines = axes.plot(across, up, color=INK, linewidth=width, alpha=alpha, rasterized=heavy)
+    for line, colour in zip(lines, agent_colours(history)[history.shown], strict=True):
+        line.set_color(tuple(colour))
+    return lines
 
 
 def name_agents(history: History, lines: list[Line2D]) -> Legend:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, NullLocator
 
 from minergy.common.escaping import plot_safe
@@ -16,8 +16,8 @@ from minergy.outputs.report.canvas import (
     GREEN,
     INK,
     MUTED,
+    Drawn,
     Legend,
-    add_legend,
     new_figure,
     remark,
 )
@@ -31,58 +31,66 @@ _BRIEF_TRANSIENT = 0.02  # of the run: a linear axis would squeeze it into a few
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
-def convergence(history: History) -> Figure:
-    figure, (above, below) = _panels(history, 2, 2.7)
-    figure.suptitle(plot_safe(verdict(history.summary)), fontsize=10, wrap=True)
-    entries = _draw_values(above, history, "state", 0)
-    _draw_logarithm(below, history, history.spread, "spread")
+def convergence(history: History, given: list[Axes]) -> Drawn:
+    """One Axes gets the spread, which no other figure shows."""
+    panels = _panels(history, given, 2, 2.7)
+    *above, below = panels
+    if not given:
+        below.figure.suptitle(plot_safe(verdict(history.summary)), fontsize=10, wrap=True)
+    drawn = {axes: _draw_values(axes, history, "state", 0) for axes in above}
+    measured = _draw_logarithm(below, history, history.spread, "spread", own=not given)
+    entries: Legend = [(measured, "spread")] if given else []
     if (tolerance := history.summary["tolerance"]) and below.get_yscale() == "log":
         _include(below, tolerance)
         entries.append((below.axhline(tolerance, color=MUTED, linestyle="--", linewidth=1), "tolerance"))
         entries += _draw_settling(below, history)
-    add_legend(figure, entries + mark_events([above, below], history.recording))
-    return figure
+    return {**drawn, below: entries + mark_events(panels, history.recording)}
 
 
-def states(history: History) -> Figure:
-    return _each_dimension(history, "state")
+def states(history: History, given: list[Axes]) -> Drawn:
+    return _each_dimension(history, given, "state")
 
 
-def estimates(history: History) -> Figure:
-    return _each_dimension(history, "estimate")
+def estimates(history: History, given: list[Axes]) -> Drawn:
+    return _each_dimension(history, given, "estimate")
 
 
-def disagreement(history: History) -> Figure:
-    figure, (axes,) = _panels(history, 1, 3.4)
-    entries = _draw_logarithm(axes, history, history.disagreement, "disagreement")
+def disagreement(history: History, given: list[Axes]) -> Drawn:
+    (axes,) = _panels(history, given, 1, 3.4)
+    measured = _draw_logarithm(axes, history, history.disagreement, "disagreement", own=not given)
+    entries: Legend = [(measured, "measured")]
     if axes.get_yscale() == "log":
-        entries += _draw_prediction(axes, history, history.summary.get("predicted") or {})
-    add_legend(figure, entries + mark_events([axes], history.recording))
-    return figure
+        colour = measured.get_color() if given else INK  # which tells whose it is, among several runs
+        entries += _draw_prediction(axes, history, history.summary.get("predicted") or {}, colour)
+    return {axes: entries + mark_events([axes], history.recording)}
 
 
-def _each_dimension(history: History, name: str) -> Figure:
-    figure, panels = _panels(history, history.dimensions, 3.2 if history.dimensions == 1 else 2.1)
+def _each_dimension(history: History, given: list[Axes], name: str) -> Drawn:
+    panels = _panels(history, given, history.dimensions, 3.2 if history.dimensions == 1 else 2.1)
     entries = [_draw_values(axes, history, name, dimension) for dimension, axes in enumerate(panels)]
-    add_legend(figure, entries[0] + mark_events(panels, history.recording))
-    return figure
+    return {panels[0]: entries[0] + mark_events(panels, history.recording)}
 
 
-def _panels(history: History, count: int, height: float) -> tuple[Figure, list[Axes]]:
-    figure = new_figure(count * height)
-    panels = list(figure.subplots(count, sharex=True, squeeze=False)[:, 0])
-    bottom = panels[-1]
-    bottom.set_xlabel("time (s)")
-    if _falls_at_once(history):
-        first_decade = 10 ** np.ceil(np.log10(history.times[1]) + 0.5)
-        bottom.set_xscale("symlog", linthresh=first_decade, linscale=0.5)
-        bottom.xaxis.set_major_formatter(FuncFormatter(_tick))
-        bottom.set_xlabel("time (s, logarithmic)")
-    bottom.set_xlim(0, max(1, history.summary["rounds"]) * history.recording.step)
+def _panels(history: History, given: list[Axes], count: int, height: float) -> list[Axes]:
+    """Those given, or `count` in a new figure, with time along the bottom."""
+    panels = given
+    if not given:
+        figure = new_figure(count * height)
+        panels = list(figure.subplots(count, sharex=True, squeeze=False)[:, 0])
+        figure.align_ylabels(panels)
+    for axes in given or panels[-1:]:
+        if _falls_at_once(history):
+            first_decade = 10 ** np.ceil(np.log10(history.times[1]) + 0.5)
+            axes.set_xscale("symlog", linthresh=first_decade, linscale=0.5)
+            if not given:
+                axes.xaxis.set_major_formatter(FuncFormatter(_tick))
+        if axes.xaxis.get_tick_params().get("labelbottom", True):  # not where a shared axis hides its numbers
+            axes.set_xlabel("time (s)" if axes.get_xscale() == "linear" else "time (s, logarithmic)")
+        start = None if axes.get_xscale() == "log" else 0
+        axes.set_xlim(start, max(1, history.summary["rounds"]) * history.recording.step)
     if len(history.times) < 2:
         remark(panels[0], "no step was recorded")
-    figure.align_ylabels(panels)
-    return figure, panels
+    return panels
 
 
 def _falls_at_once(history: History) -> bool:
@@ -106,21 +114,24 @@ def _draw_values(axes: Axes, history: History, name: str, dimension: int) -> Leg
     return entries
 
 
-def _draw_logarithm(axes: Axes, history: History, values: Floats, name: str) -> Legend:
+def _draw_logarithm(axes: Axes, history: History, values: Floats, name: str, *, own: bool) -> Line2D:
+    """Axes that are not our `own` keep their style of ticks, and give the line their next colour."""
     axes.set_ylabel(name)
     positive = values[values > 0]
     if positive.size:
         axes.set_ylim(max(positive.min(), 1e-300) / 2, max(positive.max(), 1e-300) * 2)
         axes.set_yscale("log")
-        axes.yaxis.set_major_formatter(FuncFormatter(_tick))
-        axes.yaxis.set_minor_locator(NullLocator())
+        if own:
+            axes.yaxis.set_major_formatter(FuncFormatter(_tick))
+            axes.yaxis.set_minor_locator(NullLocator())
         low, high = axes.get_ylim()
         if high / 100 < low:  # fewer than two powers of ten would leave the scale unreadable
             axes.set_ylim(10 ** np.floor(np.log10(low)), 10 ** np.ceil(np.log10(high)))
     elif (values == 0).any():
-        axes.set_ylim(-0.05, 1)
+        if axes.get_yscale() != "log":
+            axes.set_ylim(-0.05, 1)
         remark(axes, f"the {name} is zero throughout")
-    return [(axes.plot(history.times, values, color=BLUE, linewidth=1.3)[0], "measured")]
+    return axes.plot(history.times, values, color=BLUE if own else None, linewidth=1.3)[0]
 
 
 def _draw_settling(axes: Axes, history: History) -> Legend:
@@ -135,20 +146,20 @@ def _draw_settling(axes: Axes, history: History) -> Legend:
     return [*entries, (axes.plot(settled, level, "o", color=GREEN, clip_on=False)[0], "settled")]
 
 
-def _draw_prediction(axes: Axes, history: History, predicted: dict[str, Any]) -> Legend:
+def _draw_prediction(axes: Axes, history: History, predicted: dict[str, Any], colour: Any) -> Legend:
     entries: Legend = []
     word = "predicted" if predicted.get("exact", True) else "roughly predicted"
     floor, rate, start = predicted.get("disagreement"), predicted.get("rate"), history.disagreement[0]
     if floor and floor > 0:
         _include(axes, floor)
-        line = axes.axhline(floor, color=INK, linestyle=":", linewidth=1.3)
+        line = axes.axhline(floor, color=colour, linestyle=":", linewidth=1.3)
         entries.append((line, f"{word} floor, {number(floor, 3)}"))
     if rate is not None and start > 0:
         # Disagreement is a square, so it falls at twice the state's rate.
         exponent = np.log(start) - 2 * rate * history.times
         guide = np.exp(np.clip(exponent, -700, 700))
         guide[guide < (floor or 0) / 2] = np.nan  # past the floor, the slope says nothing
-        (line,) = axes.plot(history.times, guide, color=INK, linestyle="--", linewidth=1)
+        (line,) = axes.plot(history.times, guide, color=colour, linestyle="--", linewidth=1)
         entries.append((line, f"{word} slope, rate {number(rate, 3)}/s"))
     return entries
 

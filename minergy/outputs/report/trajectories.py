@@ -1,21 +1,20 @@
 """The way that each agent took across the plane."""
 
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from minergy.outputs.report.canvas import INK, MUTED, add_legend, new_figure
+from minergy.outputs.report.canvas import INK, MUTED, Drawn, new_figure, scale_equally
 from minergy.outputs.report.history import History, drawable
 from minergy.outputs.report.palette import MOST_NAMED, agent_colours, draw_agents, name_agents
 
 _MOST_LINKS = 600
 
 
-def paths(history: History) -> Figure:
-    figure = new_figure(5.6)
-    axes = figure.subplots()
+def paths(history: History, given: list[Axes]) -> Drawn:
+    axes = given[0] if given else new_figure(5.6).subplots()
     axes.set(xlabel="state [0]", ylabel="state [1]")
-    axes.set_aspect("equal", adjustable="datalim")
+    scale_equally(axes)
     lines = draw_agents(axes, history, history.waypoints[:, 0], history.waypoints[:, 1])
     entries = name_agents(history, lines)
 
@@ -36,5 +35,4 @@ def paths(history: History) -> Figure:
     elif 0 < graph.links <= _MOST_LINKS:  # they outline a formation
         segments = list(zip(ends.T[graph.senders], ends.T[graph.receivers], strict=True))
         axes.add_collection(LineCollection(segments, colors="#b4bcc6", linewidths=0.8, zorder=1))
-    add_legend(figure, entries)
-    return figure
+    return {axes: entries}
