@@ -1,31 +1,65 @@
-"""A comparison as a CSV file."""
+"""A comparison as a table: a row for each variant."""
 
 import csv
 import io
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from minergy.analysis.comparison import Variant, as_text
 from minergy.analysis.trials import MEASURES
 from minergy.common.escaping import spreadsheet_safe
 from minergy.common.whole_file import whole_file
+from minergy.outputs.export.tables import Columns
 from minergy.recording.outcome import OUTCOMES
 
 _COUNTS = ("runs", "converged", "diverged")
 _ENDS = {"mean": "", "low": "_low", "high": "_high"}
+# Any other measure goes at the end, as programs may read the columns by their places.
+_LEADING = ("disagreement", "settling_time", "error")
+
+Column = tuple[str, list[Any]]
 
 
 def write_table(variants: list[Variant], path: Path, *, overwrite: bool) -> None:
-    """A row for each variant; a figure that does not exist is an empty cell."""
-    tuned = list(dict.fromkeys(key for variant in variants for key in variant.tuned or ()))
-    figures = [f"{name}{suffix}" for name in MEASURES for suffix in _ENDS.values()]
+    """A figure that does not exist is an empty cell."""
+    settings = [
+        [spreadsheet_safe(as_text(cell)) for cell in (key, *values)] for key, values in _settings(variants)
+    ]
+    results = [[name, *values] for name, values in _results(variants)]
     with whole_file(path, overwrite=overwrite) as file, io.TextIOWrapper(file, "utf-8", newline="") as text:
-        writer = csv.writer(text)
-        keys = map(spreadsheet_safe, variants[0].settings)
-        writer.writerow([*keys, *_COUNTS, *figures, *(f"tuned_{key}" for key in tuned), *OUTCOMES])
-        for variant in variants:
-            cells: list[Any] = [spreadsheet_safe(as_text(value)) for value in variant.settings.values()]
-            cells += [variant.measured[name] for name in _COUNTS]
-            cells += [variant.measured[name][end] for name in MEASURES for end in _ENDS]
-            cells += [(variant.tuned or {}).get(key) for key in tuned]
-            writer.writerow([*cells, *variant.measured["outcomes"].values()])
+        csv.writer(text).writerows(zip(*settings, *results, strict=True))
+
+
+def named_columns(variants: list[Variant]) -> Columns:
+    """A figure that does not exist is NaN. A setting that is a list or a table is text, to group by."""
+    settings = {
+        key: [as_text(value) if isinstance(value, list | dict) else value for value in values]
+        for key, values in _settings(variants)
+    }
+    results = {
+        name: [np.nan if value is None else value for value in values] for name, values in _results(variants)
+    }
+    return settings | results
+
+
+def _settings(variants: list[Variant]) -> list[Column]:
+    return [(key, [one.settings[key] for one in variants]) for key in variants[0].settings]
+
+
+def _results(variants: list[Variant]) -> list[Column]:
+    """`diverged` comes twice: among the counts, and among the outcomes."""
+    measured = [one.measured for one in variants]
+    tuned = dict.fromkeys(key for one in variants for key in one.tuned or ())
+
+    def figures(name: str) -> list[Column]:
+        return [(name + suffix, [one[name][end] for one in measured]) for end, suffix in _ENDS.items()]
+
+    return [
+        *((name, [one[name] for one in measured]) for name in _COUNTS),
+        *(column for name in _LEADING for column in figures(name)),
+        *((f"tuned_{key}", [(one.tuned or {}).get(key) for one in variants]) for key in tuned),
+        *((word, [one["outcomes"][word] for one in measured]) for word in OUTCOMES),
+        *(column for name in MEASURES if name not in _LEADING for column in figures(name)),
+    ]

@@ -39,9 +39,9 @@ def table_of(recording: Recording, which: str) -> Table:
 
 
 def named_columns(recording: Recording, which: str) -> Columns:
-    """The links or the agents, whole, with names in place of their places."""
+    """A table, whole, with names in place of their places."""
     table = table_of(recording, which)
-    names, (columns,) = np.array(table.names, object), table.chunks()
+    names, columns = np.array(table.names, object), _joined(list(table.chunks()))
     return {key: names[values] if key in NAME_COLUMNS else values for key, values in columns.items()}
 
 
