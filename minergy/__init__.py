@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from minergy.common.installation import missing_library
 
 if TYPE_CHECKING:
-    from minergy.api.analysis import predict, tune
+    from minergy.api.analysis import compare, predict, tune
     from minergy.api.calibration import calibrate
     from minergy.api.controller import Controller
     from minergy.api.joining import join
@@ -31,6 +31,7 @@ __all__ = [
     "RunError",
     "Scenario",
     "calibrate",
+    "compare",
     "join",
     "load",
     "open_run",
@@ -43,7 +44,7 @@ __all__ = [
 
 # Imported on first use, so that agents and --help load none of the coordinator's libraries.
 _HOMES = {
-    "api.analysis": ("predict", "tune"),
+    "api.analysis": ("compare", "predict", "tune"),
     "api.calibration": ("calibrate",),
     "api.controller": ("Controller",),
     "api.joining": ("join",),

@@ -1,16 +1,27 @@
-"""Predicting and tuning from Python."""
+"""Predicting, tuning and comparing from Python."""
 
+import re
 import warnings
+from collections.abc import Collection, Mapping
+from typing import Any
 
 from minergy.analysis import prediction
+from minergy.analysis.comparison import Variant, Varied
 from minergy.analysis.tuning import tuner
+from minergy.api.comparison import Comparison, run_variants
+from minergy.api.prediction import Prediction
 from minergy.api.scenario import Scenario, checked_of, scenario_of
-from minergy.scenario.checked import PathLike
+from minergy.common.errors import InputError
+from minergy.scenario.checked import CheckedScenario, PathLike
+from minergy.scenario.nested_keys import plain
+from minergy.simulator.runs import NO_CLOCK
+
+_FLAG = re.compile(r"(?<!\S)--(vary|seeds|rate|dask)\b")
 
 
-def predict(scenario: Scenario | PathLike) -> prediction.Prediction:
+def predict(scenario: Scenario | PathLike) -> Prediction:
     """What the scenario will do, without running it. The attributes are the fields of `predict --json`."""
-    return prediction.predict(checked_of(scenario))
+    return Prediction(**vars(prediction.predict(checked_of(scenario))))
 
 
 def tune(scenario: Scenario | PathLike, rate: float) -> Scenario:
@@ -22,3 +33,69 @@ def tune(scenario: Scenario | PathLike, rate: float) -> Scenario:
     for note in [*result.notes, *result.warnings]:
         warnings.warn(note, RuntimeWarning, stacklevel=2)
     return scenario_of(result.scenario)
+
+
+def compare(
+    scenario: Scenario | PathLike,
+    vary: Mapping[str, Collection[Any]],
+    *,
+    seeds: int = 10,
+    rate: float | None = None,
+    jobs: int | None = None,
+    dask: str | None = None,
+) -> Comparison:
+    """Simulate every combination of the values in `vary`, such as `{"links.loss": [0, 0.2]}`.
+
+    Each variant runs on the same `seeds` seeds, tuned to `rate` if there is one. The work goes to `jobs`
+    processes, by default one for each core, or to the Dask scheduler at the address `dask`.
+    """
+    varied, seeds, rate = _varied(vary), _count("seeds", seeds), plain(rate)
+    jobs = None if jobs is None else _count("jobs", jobs)
+    if rate is not None:
+        tuner.check_rate(rate)
+    if not isinstance(dask, str | None):
+        raise InputError("dask: should be a scheduler's address, such as client.scheduler.address")
+    checked = checked_of(scenario)
+    try:
+        variants, notes = run_variants(checked, varied, seeds, rate, jobs, dask)
+    except InputError as error:  # the command's flags are arguments here
+        raise InputError(_FLAG.sub(r"\1", str(error))) from None
+    for warning in _warnings_among(notes, checked, variants):
+        warnings.warn(warning, RuntimeWarning, stacklevel=2)
+    return Comparison(variants, notes)
+
+
+def _varied(vary: object) -> Varied:
+    if not isinstance(vary, Mapping) or not all(isinstance(key, str) and key for key in vary):
+        raise InputError('vary: should map dotted keys to lists of values, as in {"links.loss": [0, 0.2]}')
+    varied: Varied = {}
+    for key, given in vary.items():
+        if key == "seed":
+            raise InputError("vary seed: every variant runs on the same seeds; give their number as seeds")
+        values = plain(given)
+        if isinstance(values, Mapping):
+            raise InputError(f'vary {key}: should be a list of values; name a key in a table as "{key}.KEY"')
+        if isinstance(values, str | bytes) or not isinstance(values, Collection):
+            raise InputError(f"vary {key}: should be a list of values, not {given!r}")
+        if not len(values):
+            raise InputError(f"vary {key}: has no values; list at least one")
+        varied[key] = plain(list(values))
+    return varied
+
+
+def _count(name: str, given: object) -> int:
+    count = plain(given)
+    if isinstance(count, bool) or not isinstance(count, int) or count < 1:
+        raise InputError(f"{name}: should be a whole number of at least 1, not {given!r}")
+    return count
+
+
+def _warnings_among(notes: list[str], scenario: CheckedScenario, variants: list[Variant]) -> list[str]:
+    """All but those that `simulate` would only note, such as what was inferred in reading a variant."""
+    left = [note for note in notes if note not in (NO_CLOCK, *scenario.notes)]
+    for one in variants:
+        if left:
+            clock = {"time.step": one.step, "time.duration": one.step * one.rounds}
+            inferred = scenario.changed({**one.settings, **clock}).notes
+            left = [note for note in left if note not in inferred]
+    return left

@@ -1,5 +1,6 @@
 """A run's recording, as arrays, figures and files."""
 
+from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -9,15 +10,21 @@ import numpy as np
 from minergy.api.scenario import Scenario, load
 from minergy.model.arrays import Floats, Integers
 from minergy.model.impairments import NOTHING
+from minergy.outputs import notebook
 from minergy.outputs.export import tables, writers
+from minergy.outputs.export.frames import data_frame
 from minergy.outputs.report.history import History
+from minergy.outputs.summary_text import summary_lines
 from minergy.recording.reader import Recording
 from minergy.scenario.checked import PathLike
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 FigureKind = Literal["convergence", "states", "estimates", "disagreement", "paths", "network"]
+TableName = Literal["trace", "links", "agents"]
 
 
 class Result:
@@ -107,11 +114,14 @@ class Result:
                 ages[steps.first : steps.stop] = np.where(steps.ages == NOTHING, np.nan, steps.ages)
         return ages
 
-    def plot(self, kind: FigureKind = "convergence") -> "Figure":
-        """A new matplotlib figure, to show in a notebook, change, or save with its `savefig`."""
+    def plot(self, kind: FigureKind = "convergence", ax: "Axes | Iterable[Axes] | None" = None) -> "Figure":
+        """A new matplotlib figure, to show in a notebook, change, or save with its `savefig`.
+
+        With `ax`, the figure of that Axes, which gets the main panel; several Axes get a panel each.
+        """
         from minergy.outputs.report import figures
 
-        return figures.draw(self._history, kind)
+        return figures.draw(self._history, kind, ax)
 
     def report(self, path: PathLike | None = None, *, overwrite: bool = False) -> Path:
         """Write the HTML report, by default as report.html in the run's folder, and give its path."""
@@ -119,12 +129,14 @@ class Result:
 
         return write_page(self._history, None if path is None else Path(path), overwrite=overwrite)
 
-    def export(
-        self, path: PathLike, table: Literal["trace", "links", "agents"] = "trace", *, overwrite: bool = False
-    ) -> Path:
+    def export(self, path: PathLike, table: TableName = "trace", *, overwrite: bool = False) -> Path:
         """Write a table as CSV, Parquet, NPZ or MAT, by the extension of `path`, and give that path."""
         writers.export(tables.table_of(self._recording, table), Path(path), overwrite=overwrite)
         return Path(path)
+
+    def to_dataframe(self, table: TableName = "trace") -> "DataFrame":
+        """The table that `export` writes, as a pandas DataFrame."""
+        return data_frame(tables.named_columns(self._recording, table))
 
     @cached_property
     def _history(self) -> History:
@@ -147,6 +159,15 @@ class Result:
         verdict = "converged" if self.converged else "not converged"
         size = f"{summary['agents']} agents, {summary['rounds']} rounds"
         return f"<Result: {summary['status']}, {verdict}, {size}>"
+
+    def __str__(self) -> str:
+        summary = self.summary
+        warnings = [f"warning: {warning}" for warning in summary["warnings"]]
+        error = [f"error: {summary['error']}"] if summary["error"] else []
+        return notebook.as_text([*summary_lines(summary), *warnings, *error])
+
+    _repr_html_ = notebook.repr_html
+    _repr_pretty_ = notebook.repr_pretty
 
 
 def open_run(folder: PathLike) -> Result:

@@ -2,7 +2,6 @@
 
 import contextlib
 import sys
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -85,7 +84,8 @@ def compare(
     as_json: Json = False,
 ) -> None:
     """Simulate variants side by side on the same noise."""
-    from minergy.analysis import comparison, workers
+    from minergy.analysis import comparison
+    from minergy.api.comparison import Comparison, run_variants
     from minergy.common.whole_file import check_free
     from minergy.outputs import analysis_text
     from minergy.outputs.export.comparison import write_table
@@ -95,21 +95,15 @@ def compare(
     varied = comparison.parse_varied(vary)
     for file in (out / _TABLE, out / _PLOT) if out else ():
         check_free(file, overwrite=overwrite)
-    notes: list[str] = []
-
-    def note(text: str) -> None:
-        if text not in notes:
-            notes.append(text)
-            aside(f"note: {text}")
-
-    run = partial(workers.on_dask, address=dask) if dask else partial(workers.on_cores, jobs=jobs)
     with contextlib.redirect_stdout(sys.stderr):
         checked = options.load(scenario, settings)
-        variants = comparison.compare(checked, varied, seeds, rate, run, note)
+        variants, notes = run_variants(
+            checked, varied, seeds, rate, jobs, dask, lambda note: aside(f"note: {note}")
+        )
     folder = out or new_folder(f"{checked.name}-compare")
     write_table(variants, folder / _TABLE, overwrite=overwrite)
     save_picture(variants, folder / _PLOT, overwrite=overwrite)
     if as_json:
-        say_json({"variants": [one.to_dict() for one in variants], "notes": notes, "folder": str(folder)})
+        say_json({**Comparison(variants, notes).to_dict(), "folder": str(folder)})
     else:
         say("\n".join([*analysis_text.comparison_lines(variants), f"  {_TABLE} and {_PLOT} are in {folder}"]))

@@ -1,0 +1,80 @@
+"""A comparison's outcome, as plain data, a table and a figure."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from minergy.analysis import comparison, workers
+from minergy.common.escaping import as_json
+from minergy.common.phrases import counted
+from minergy.outputs import notebook
+from minergy.outputs.analysis_text import comparison_lines
+from minergy.outputs.export.comparison import named_columns
+from minergy.outputs.export.frames import data_frame
+from minergy.scenario.checked import CheckedScenario
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+
+class Comparison:
+    """Variants of a scenario, side by side on the same noise."""
+
+    def __init__(self, variants: list[comparison.Variant], notes: list[str]) -> None:
+        self._variants, self.notes = variants, notes
+
+    @property
+    def variants(self) -> list[dict[str, Any]]:
+        """The settings, counts and measures of each, as in `compare --json`."""
+        return [as_json(one.to_dict()) for one in self._variants]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints, but for the folder."""
+        return {"variants": self.variants, "notes": list(self.notes)}
+
+    def to_dataframe(self) -> "DataFrame":
+        """compare.csv as a pandas DataFrame."""
+        return data_frame(named_columns(self._variants))
+
+    def plot(self, ax: "Axes | Iterable[Axes] | None" = None) -> "Figure":
+        """compare.png as a new matplotlib figure.
+
+        With `ax`, the figure of that Axes, which gets the curves; further Axes get a measure each.
+        """
+        from minergy.outputs.report.comparison import draw
+
+        return draw(self._variants, ax)
+
+    def __repr__(self) -> str:
+        seeds = self._variants[0].measured["runs"]
+        return f"<Comparison: {counted(len(self._variants), 'variant')}, {counted(seeds, 'seed')}>"
+
+    def __str__(self) -> str:
+        notes = [f"note: {note}" for note in self.notes]
+        return notebook.as_text([*comparison_lines(self._variants), *notes])
+
+    _repr_html_ = notebook.repr_html
+    _repr_pretty_ = notebook.repr_pretty
+
+
+def run_variants(
+    scenario: CheckedScenario,
+    varied: comparison.Varied,
+    seeds: int,
+    rate: float | None,
+    jobs: int | None,
+    dask: str | None,
+    tell: Callable[[str], None] = lambda note: None,
+) -> tuple[list[comparison.Variant], list[str]]:
+    """For the command and the function alike. `tell` hears each note once, as it comes."""
+    notes: list[str] = []
+
+    def note(text: str) -> None:
+        if text not in notes:
+            notes.append(text)
+            tell(text)
+
+    run = partial(workers.on_dask, address=dask) if dask else partial(workers.on_cores, jobs=jobs)
+    return comparison.compare(scenario, varied, seeds, rate, run, note), notes
