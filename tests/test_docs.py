@@ -14,6 +14,7 @@ import minergy
 from minergy.cli import app
 from minergy.coordinator.messages import Hello, Report
 from minergy.transport.pace import Pace
+from tests.rigs.hosts import ending
 from tests.support import ROOT, cli, ring
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", ROOT / "examples/README.md", *ROOT.glob("docs/*.md")]
@@ -90,6 +91,21 @@ def test_the_python_pages_examples(here):
     (here / "cart.py").write_text(plant)
     tables = ring(3, 200, protocol={"name": "median_law:Median"}, plant={"name": "cart:Cart"})
     assert minergy.simulate(minergy.Scenario(**tables)).converged
+
+
+def test_the_filtered_laws_example(here):
+    (here / "admm.toml").write_text(blocks("docs/filtered-laws.md", "toml")[0])
+    result = minergy.simulate("admm.toml")
+    assert result.converged and result.states[-1].mean() == pytest.approx(result.states[0].mean(), abs=0.1)
+
+
+def test_the_examples_of_a_loop_of_ones_own(hosts):
+    controllers, joining = blocks("docs/own-loop.md", "python")
+    assert succeed(sys.executable, "-c", controllers) == "3.0 3.0\n"
+    coordinator = hosts.coordinator(ring(3, 100, initial={"state": 1.0}))
+    hosts.node(names="12")
+    place = succeed(sys.executable, "-c", joining.replace("127.0.0.1:5577", hosts.address))
+    assert ending(coordinator)["final"]["mean"] == pytest.approx([float(place)], abs=0.01)
 
 
 def test_every_scenario_key_is_in_the_reference():

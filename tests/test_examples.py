@@ -13,16 +13,18 @@ from tests.support import ROOT, assert_same_trace
 EXAMPLES = ROOT / "examples"
 
 
+def printed(script, *arguments):
+    command = [sys.executable, EXAMPLES / script, *arguments]
+    return subprocess.run(command, capture_output=True, text=True, timeout=240, check=True).stdout
+
+
 def test_readme_lists_every_example():
     readme = (EXAMPLES / "README.md").read_text("utf-8")
     assert [file.name for file in EXAMPLES.glob("*.[pt]*") if f"`{file.name}`" not in readme] == []
 
 
 def test_one_command_redraws_the_paper(here):
-    command = [sys.executable, EXAMPLES / "paper.py", "--duration", "0.05"]
-    lines = subprocess.run(
-        command, capture_output=True, text=True, timeout=240, check=True
-    ).stdout.splitlines()
+    lines = printed("paper.py", "--duration", "0.05").splitlines()
     assert [line.split()[-5:] for line in lines[2:5]] == [
         ["0.495", "535.1", "0.5211", "537.6", "laplacian"],
         ["49.5", "579.7", "52.11", "579.5", "laplacian"],
@@ -54,3 +56,49 @@ def test_plug_ins_as_processes_and_simulated(name, value, within):
     result = minergy.run(EXAMPLES / f"{name}.toml")
     assert result.converged and np.abs(result.states[-1] - value).max() < within
     assert_same_trace(result, minergy.simulate(EXAMPLES / f"{name}.toml"))
+
+
+def simulated(name, changes=None):
+    return minergy.simulate(minergy.load(EXAMPLES / f"{name}.toml", changes))
+
+
+def test_event_triggered_sending_keeps_the_average_with_under_a_tenth_of_the_messages():
+    result = simulated("event_triggered")
+    assert result.converged and result.states[-1].mean() == approx(1.0, abs=1e-9)
+    assert result.summary["messages"]["sent"] < 6000 / 10
+
+
+def test_gossip_finds_the_average_with_one_message_from_each_agent():
+    result = simulated("gossip")
+    assert (result.states[-1].ravel(), result.summary["messages"]["sent"]) == (approx([4.5] * 8), 8 * 100)
+
+
+def test_w_msr_withstands_the_liar_and_plain_averaging_does_not():
+    result = simulated("lying_agent")
+    assert result.converged and 1 <= result.states[:, 1:].min() < result.states[:, 1:].max() <= 5
+    assert simulated("lying_agent", {"protocol.liars": 0}).states[-1, 1:].min() > 50
+
+
+def test_agents_follow_the_average_of_moving_signals():
+    result = simulated("moving_average")
+    average = 2 + 1.5 * np.sin(2 * np.pi * result.times / 10)
+    assert result.states[1:].mean(axis=(1, 2)) == approx(average[1:], abs=1e-9)
+    assert np.abs(result.states[50:, :, 0] - average[50:, None]).max() < 0.06
+
+
+def test_double_integrators_meet_within_their_thrust():
+    result = simulated("double_integrators")
+    thrust = np.linalg.norm(np.diff(result.states, 2, axis=0), axis=2) / 0.05**2
+    assert result.spread[-1] < 1e-3 and thrust.max() == approx(3)
+
+
+def test_controllers_in_a_loop_of_ones_own():
+    assert printed("own_loop.py").split() == ["4.000000"] * 5
+
+
+def test_one_command_sets_the_laws_side_by_side(here):
+    (here / "path.csv").write_text("source,target\na,b\nb,c\nc,d\nd,e\n")
+    rows = [line.split() for line in printed("filtered_laws.py", "path.csv", "--only").splitlines()[1:]]
+    assert [row[:2] for row in rows] == [["path", mix] for mix in ("sensor", "link", "process")]
+    for bound, laplacian, paper, degroot, admm, as_quick in (map(float, row[2:]) for row in rows):
+        assert bound < min(admm, as_quick) and admm < degroot < paper < 1.01 * laplacian

@@ -78,8 +78,12 @@ def compare(
     rate: float | None,
     run: Callable[[list[Trial]], list[Outcome]],
     note: Callable[[str], None],
+    warn: Callable[[str], None],
 ) -> list[Variant]:
-    """Every combination of the varied values, each tuned to `rate` if there is one."""
+    """Every combination of the varied values, each tuned to `rate` if there is one.
+
+    `note` hears what was inferred, and `warn` what casts doubt on the figures.
+    """
     count = math.prod(map(len, varied.values()))
     limits.refuse_above(_MOST_VARIANTS, count, "variants", "--vary")
     limits.refuse_above(_MOST_RUNS, count * seeds, "simulations", "--seeds")
@@ -90,8 +94,8 @@ def compare(
         if overwritten := [key for key in varied if key in _TUNED]:
             raise InputError(f"--vary {overwritten[0]}: --rate chooses this key itself; drop one of the two")
         for at, one in enumerate(scenarios):
-            scenarios[at], tuned[at] = _tuned(one, rate, note)
-    scenarios = _on_one_clock(scenarios, note)
+            scenarios[at], tuned[at] = _tuned(one, rate, warn)
+    scenarios = _on_one_clock(scenarios, note, warn)
     if any(one.plan.realtime for one in scenarios):
         note(NO_CLOCK)
     outcomes = run([trial for one in scenarios for trial in trials_of(one, seeds)])
@@ -106,33 +110,35 @@ def compare(
 
 
 def _tuned(
-    scenario: CheckedScenario, rate: float, note: Callable[[str], None]
+    scenario: CheckedScenario, rate: float, warn: Callable[[str], None]
 ) -> tuple[CheckedScenario, dict[str, float] | None]:
     if scenario.draft.protocol not in tuner.TUNABLE:
-        note(f"{scenario.draft.protocol} cannot be tuned, and runs as it is")
+        warn(f"{scenario.draft.protocol} cannot be tuned, and runs as it is")
         return scenario, None
     result = tuner.tune(scenario, rate)
     for text in [*result.notes, *result.warnings]:
-        note(text)
+        warn(text)
     return result.scenario, result.parameters
 
 
-def _on_one_clock(scenarios: list[CheckedScenario], note: Callable[[str], None]) -> list[CheckedScenario]:
+def _on_one_clock(
+    scenarios: list[CheckedScenario], note: Callable[[str], None], warn: Callable[[str], None]
+) -> list[CheckedScenario]:
     """Noise is drawn by round, so a step or duration that is left open is filled in alike for all."""
     step = min(one.spec.time.step or one.plan.step for one in scenarios)
     chosen = [not one.spec.time.step for one in scenarios]
     scenarios = [one if one.spec.time.step else one.changed({"time.step": step}) for one in scenarios]
     for one, was_open in zip(scenarios, chosen, strict=True):
         for text in [*cautions(one, one.plan), *(step_cautions(one.plan) if was_open else ())]:
-            note(text)
+            warn(text)
     duration = max(one.plan.step * one.plan.rounds for one in scenarios)
     if any(one.spec.time.duration is None for one in scenarios) and duration > step * _MOST_SHARED_ROUNDS:
         duration = step * _MOST_SHARED_ROUNDS
-        note(f"the default length stops at {duration:g} s; set time.duration for longer runs")
+        warn(f"the default length stops at {duration:g} s; set time.duration for longer runs")
     for text in (text for one in scenarios for text in one.notes):
         note(text)
     if len({one.plan.step for one in scenarios}) > 1:
-        note("variants with different steps cannot share their noise")
+        warn("variants with different steps cannot share their noise")
         if keys := sized_per_sample(scenarios[0].plan):
-            note(f"the size of {keys} is per sample, so a shorter step has less of it; give an intensity")
+            warn(f"the size of {keys} is per sample, so a shorter step has less of it; give an intensity")
     return [one if one.spec.time.duration else one.changed({"time.duration": duration}) for one in scenarios]

@@ -19,6 +19,7 @@ from minergy.model import spectrum
 from minergy.model.arrays import Floats
 from minergy.model.laws import FILTERED
 from minergy.model.linear_system import System
+from minergy.model.noise_size import intensities
 from minergy.model.plan import Plan
 from minergy.recording.convergence import Convergence, model_time
 from minergy.recording.outcome import Floor
@@ -195,7 +196,7 @@ class Theory:
         except ArithmeticError:
             return found
         # A large leak hands on the noise in each agent's estimate of its start, which the floor leaves out.
-        noisy = any(self._noise[role].bound.any() for role in ("process", "sensor"))
+        noisy = any(intensities(self._plan, role).any() for role in ("process", "sensor"))
         if noisy and cascade.leak * cascade.alpha > 0.1 * (found.rate or 0.0) * system.step:
             self.rough |= {"disagreement", "floor"}
         return replace(found, drift=[drift] * self._plan.dimension, wander=wander)

@@ -6,15 +6,14 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from minergy.analysis import prediction
-from minergy.analysis.comparison import Variant, Varied
+from minergy.analysis.comparison import Varied
 from minergy.analysis.tuning import tuner
 from minergy.api.comparison import Comparison, run_variants
 from minergy.api.prediction import Prediction
 from minergy.api.scenario import Scenario, checked_of, scenario_of
 from minergy.common.errors import InputError
-from minergy.scenario.checked import CheckedScenario, PathLike
+from minergy.scenario.checked import PathLike
 from minergy.scenario.nested_keys import plain
-from minergy.simulator.runs import NO_CLOCK
 
 _FLAG = re.compile(r"(?<!\S)--(vary|seeds|rate|dask)\b")
 
@@ -60,7 +59,7 @@ def compare(
         variants, notes = run_variants(checked, varied, seeds, rate, jobs, dask)
     except InputError as error:  # the command's flags are arguments here
         raise InputError(_FLAG.sub(r"\1", str(error))) from None
-    for warning in _warnings_among(notes, checked, variants):
+    for warning in filter(notes.get, notes):
         warnings.warn(warning, RuntimeWarning, stacklevel=2)
     return Comparison(variants, notes)
 
@@ -88,14 +87,3 @@ def _count(name: str, given: object) -> int:
     if isinstance(count, bool) or not isinstance(count, int) or count < 1:
         raise InputError(f"{name}: should be a whole number of at least 1, not {given!r}")
     return count
-
-
-def _warnings_among(notes: list[str], scenario: CheckedScenario, variants: list[Variant]) -> list[str]:
-    """All but those that `simulate` would only note, such as what was inferred in reading a variant."""
-    left = [note for note in notes if note not in (NO_CLOCK, *scenario.notes)]
-    for one in variants:
-        if left:
-            clock = {"time.step": one.step, "time.duration": one.step * one.rounds}
-            inferred = scenario.changed({**one.settings, **clock}).notes
-            left = [note for note in left if note not in inferred]
-    return left

@@ -22,8 +22,8 @@ if TYPE_CHECKING:
 class Comparison:
     """Variants of a scenario, side by side on the same noise."""
 
-    def __init__(self, variants: list[comparison.Variant], notes: list[str]) -> None:
-        self._variants, self.notes = variants, notes
+    def __init__(self, variants: list[comparison.Variant], notes: Iterable[str]) -> None:
+        self._variants, self.notes = variants, list(notes)
 
     @property
     def variants(self) -> list[dict[str, Any]]:
@@ -67,14 +67,17 @@ def run_variants(
     jobs: int | None,
     dask: str | None,
     tell: Callable[[str], None] = lambda note: None,
-) -> tuple[list[comparison.Variant], list[str]]:
-    """For the command and the function alike. `tell` hears each note once, as it comes."""
-    notes: list[str] = []
+) -> tuple[list[comparison.Variant], dict[str, bool]]:
+    """For the command and the function alike. With each note comes whether it is a warning.
 
-    def note(text: str) -> None:
+    `tell` hears each note once, as it comes.
+    """
+    notes: dict[str, bool] = {}
+
+    def note(text: str, warning: bool = False) -> None:
         if text not in notes:
-            notes.append(text)
+            notes[text] = warning
             tell(text)
 
     run = partial(workers.on_dask, address=dask) if dask else partial(workers.on_cores, jobs=jobs)
-    return comparison.compare(scenario, varied, seeds, rate, run, note), notes
+    return comparison.compare(scenario, varied, seeds, rate, run, note, partial(note, warning=True)), notes

@@ -25,7 +25,7 @@ IN_PROCESS = partial(workers.on_cores, jobs=1)
 
 
 def compared(tables, varied, seeds=2, rate=None, run=IN_PROCESS):
-    return comparison.compare(checked_of(Scenario(**tables)), varied, seeds, rate, run, lambda note: None)
+    return comparison.compare(checked_of(Scenario(**tables)), varied, seeds, rate, run, print, print)
 
 
 def test_the_command_gives_what_single_simulations_give(here):

@@ -218,6 +218,25 @@ def test_leaders():
     assert minergy.predict(stubborn).consensus == approx([expected])
 
 
+@pytest.mark.parametrize("law", [ADMM, DEGROOT, "minimum-energy", "laplacian"])
+def test_only_the_laws_on_states_follow_a_stuck_agent(law, here):
+    (here / "stuck.py").write_text(
+        "import minergy\nclass Stuck(minergy.Plant):\n"
+        "    def sense(self):\n        return self.initial\n    def actuate(self, control):\n        pass\n"
+    )
+    result = minergy.simulate(
+        six(protocol={"name": law}, override=[{"agent": "0", "plant": {"name": "stuck:Stuck"}}])
+    )
+    assert result.converged == (law not in (ADMM, DEGROOT))
+
+
+def test_a_link_bias_moves_admm_once_and_degroot_for_ever():
+    biased = six(noise={"link": {"kind": "bias", "value": 0.1}})
+    lossy = minergy.simulate(biased.set({"links": {"loss": 0.3, "delay": 0.2}})).states
+    assert lossy[-500:] == approx(np.mean(STATES) + parameters(biased)["c"] * 0.1 / 2 * 2, abs=1e-9)
+    assert minergy.simulate(biased.set({"protocol.name": DEGROOT})).states[-1].min() > 10
+
+
 def test_a_long_run_with_link_noise_and_a_cycle_is_warned_of_leak():
     def warnings(changes):
         scenario = six(30_000, noise=white(0.01, 0.01, 1)).set({"time.step": 0.1, **changes})

@@ -94,3 +94,10 @@ def test_datagrams_go_over_ipv6_to_fixed_ports_and_between_the_families(hosts, k
             hosts.node("--key", keys, "--bind=[::]:5578", names=[host], prefix=network.on(host))
         ending(coordinator)
     hosts.assert_as_simulated()
+
+
+def test_admm_reaches_the_average_in_real_time(hosts, keys):
+    tables = ring(4, 700, 0.02, "realtime", transport="udp", protocol={"name": "filtered-admm", "rate": 3})
+    _, delivered = under_loss(hosts, keys, tables, 30)
+    states = hosts.assert_replays().states[:, :, 0]
+    assert delivered < 0.75 and states[-1] == pytest.approx(states[0].mean(), abs=1e-6)

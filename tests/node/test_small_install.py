@@ -8,6 +8,7 @@ import venv
 import pytest
 import typer.main
 
+import minergy
 from minergy.cli import app
 from minergy.common.installation import LEFT_OUT
 from tests.rigs.hosts import ending, write_plug_in
@@ -53,6 +54,22 @@ class TestInstalled:
             ]
             for process in (coordinator, *nodes):
                 ending(process)
+        hosts.assert_as_simulated()
+
+    def test_a_controller_from_a_saved_part_and_a_program_that_joins(self, small, hosts):
+        coordinator = hosts.coordinator(
+            ring(2, 50, initial={"state": [1, 5]}, protocol={"name": "filtered-admm"})
+        )
+        minergy.load(hosts.scenario).save_part("0", hosts.folder / "0.part")
+        code = (
+            "import sys, minergy\nprint(minergy.Controller('0.part').send(1.0)['1'])\nplace = 1.0\n"
+            "with minergy.join(sys.argv[1], '0') as agent:\n"
+            "    while agent.next_round():\n        place += agent.period * agent.step(place)"
+        )
+        node = hosts.node(names=["1"])
+        assert ending(hosts.start("-c", code, hosts.address, program=[small / "python"])) == 1.0
+        for process in (coordinator, node):
+            ending(process)
         hosts.assert_as_simulated()
 
     def test_every_other_command_says_what_to_install(self, small, here):

@@ -13,6 +13,8 @@ class Relay(contextlib.AbstractContextManager):
         self.address = f"127.0.0.1:{self._server.getsockname()[1]}"
         self.swallowed = 0
         """Bytes from the target since the last cut."""
+        self.seen = bytearray()
+        """All from the target."""
         self._cut = self._closing = False
         self._resetting = threading.Event()
         self._thread = threading.Thread(target=self._serve)
@@ -67,6 +69,7 @@ class Relay(contextlib.AbstractContextManager):
     def _carry(self, source, sink, callers):
         try:
             data = source.recv(65536)
+            self.seen += b"" if source in callers else data
             if self._cut:
                 self.swallowed += len(data) * (source not in callers)
             else:
