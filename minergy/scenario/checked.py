@@ -13,7 +13,7 @@ from minergy.common import limits
 from minergy.common.errors import InputError
 from minergy.model.graph import Graph
 from minergy.model.impairments import longest_delay
-from minergy.model.laws import ADMM, BUILT_IN, FILTERED, message_width
+from minergy.model.laws import ADMM, message_width
 from minergy.model.plan import Plan
 from minergy.readers.graphs.objects import GivenNetwork
 from minergy.readers.text import read_text
@@ -21,12 +21,12 @@ from minergy.readers.toml import parse_toml
 from minergy.scenario.events import Event, with_events
 from minergy.scenario.forgetting import check_two_way
 from minergy.scenario.inlining import inline_files
+from minergy.scenario.law_change import with_changes
 from minergy.scenario.lookup import find_agents
 from minergy.scenario.nested_keys import Tables, changed
 from minergy.scenario.network import build_network, qualities_of
 from minergy.scenario.network_schema import names_its_source
 from minergy.scenario.resolve import draft_plan
-from minergy.scenario.schema import FilteredParameters, ProtocolSpec
 from minergy.scenario.timing import Settling, with_timing
 from minergy.scenario.validation import validate
 from minergy.transport.datagram import MOST_VALUES
@@ -115,7 +115,7 @@ class CheckedScenario:
             return self
         network = self.tables.get("network")
         with _blaming(self.source):
-            tables = _with_changes(self.tables, changes)
+            tables = with_changes(self.tables, changes)
             reseeded = "graph" in (network or {}) and tables.get("seed") != self.tables.get("seed")
             same_graph = tables.get("network") == network and not reseeded
             if same_graph and self.graph.attributes:
@@ -132,25 +132,6 @@ def _network_for_schema(tables: Tables, given: GivenNetwork | None, built: bool)
         return {"network": {"graph": "path", "agents": 1}}
     keys = tables.get("network", {})
     return {"network": {**keys, "file": given.where}} if given and isinstance(keys, dict) else {}
-
-
-def _with_changes(tables: Tables, changes: Mapping[str, Any]) -> Tables:
-    """A law's own keys go when a plug-in and a built-in law change places: they may mean something else."""
-    result = changed(tables, changes)
-    before, after = (one.get("protocol") for one in (tables, result))
-    if not (isinstance(before, dict) and isinstance(after, dict)):
-        return result
-    to_built_in = ":" in str(before.get("name")) and after.get("name") in list(BUILT_IN)
-    to_plug_in = before.get("name") in FILTERED and ":" in str(after.get("name"))
-    overrides = result.get("override")
-    for layer in (result, *(overrides if isinstance(overrides, list) else ())):
-        if isinstance(layer, dict) and isinstance(given := layer.get("protocol"), dict):
-            for key in [key for key in given if f"protocol.{key}" not in changes]:
-                if (to_built_in and key not in ProtocolSpec.model_fields) or (
-                    to_plug_in and key in FilteredParameters.model_fields
-                ):
-                    del given[key]
-    return result
 
 
 @contextmanager
@@ -170,7 +151,7 @@ def load_scenario(
     file, tables, notes = _read(Path(path))
     with _blaming(str(file)):
         scenario = CheckedScenario(
-            _with_changes(tables, changes or {}), file.parent.resolve(), str(file), None, settling
+            with_changes(tables, changes or {}), file.parent.resolve(), str(file), None, settling
         )
     scenario.notes[:0] = notes
     return scenario

@@ -209,6 +209,12 @@ def test_a_link_that_the_script_brings_back_is_never_forgotten():
     assert_same_trace(minergy.simulate(scenario), minergy.simulate(scenario.set({"protocol.forget": 1e9})))
 
 
+def test_a_replay_of_the_papers_law_under_admm_equals_its_simulation():
+    lossy = six(100, protocol={}, noise=white(1, 0.01, 0.1), links={"loss": 0.3})
+    change = {"protocol.name": ADMM}
+    assert_same_trace(minergy.replay(minergy.simulate(lossy), change), minergy.simulate(lossy.set(change)))
+
+
 def test_leaders():
     chain = six(network={"graph": "path", "agents": 6, "directed": True}, protocol={"name": DEGROOT})
     assert minergy.simulate(chain).states[-1] == approx(STATES[0], abs=1e-9)

@@ -153,6 +153,9 @@ class _Tuner:
         """A gain that is within the doubt of a simulation is none."""
         if before.disagreement is None or (before.rate or 0.0) < self._rate:
             return False
+        given = self._given.spec.protocol
+        if given.name in FILTERED and given.model_fields_set == {"name"}:  # the file should state its rate
+            return False
         surely_under = (after.interval or {}).get("high") or after.disagreement
         return surely_under is None or before.disagreement <= surely_under
 
