@@ -12,6 +12,7 @@ from minergy.model.laws import ADMM, leaks
 from minergy.model.noise_size import intensities, sources_in_use
 from minergy.model.plan import Plan
 from minergy.scenario.checked import CheckedScenario
+from minergy.scenario.forgetting import forget_rounds, forgets_in_gaps, last_change
 from minergy.scenario.timing import DEFAULT_STEP
 
 _MOST_ROUNDING = 1.5
@@ -27,6 +28,7 @@ def cautions(scenario: CheckedScenario, played: Plan) -> list[str]:
         *chosen,
         *push_sum_cautions(plan),
         *_growth_cautions(scenario),
+        *_forget_cautions(scenario),
         *moving_log_warnings(plan),
     ]
 
@@ -115,3 +117,19 @@ def _growth_cautions(scenario: CheckedScenario) -> list[str]:
         "The agents jump when such a link is given up; protocol.leak = 0.01 bounds the growth, but leaves "
         "them slightly apart"
     ]
+
+
+def _forget_cautions(scenario: CheckedScenario) -> list[str]:
+    plan = scenario.plan
+    forget = f"protocol.forget = {forget_rounds(plan) * plan.step:g} s"
+    if forgets_in_gaps(plan):
+        return [
+            f"{forget} is shorter than some gaps that the loss will leave. {ADMM} then gives up living "
+            "links, and the agents never quite agree; raise it, or leave it to the rule"
+        ]
+    if last_change(plan) >= plan.rounds and "forget" not in scenario.spec.protocol.model_fields_set:
+        return [
+            f"the run ends before {ADMM} gives up its dead links, after {forget}, so its value is not yet "
+            "the average of the agents that remain; lengthen the run, or set protocol.forget"
+        ]
+    return []

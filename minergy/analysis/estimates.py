@@ -18,14 +18,14 @@ from minergy.analysis.tones import longest_period
 from minergy.analysis.trials import Measured, summarise
 from minergy.model.arrays import Floats
 from minergy.model.impairments import longest_delay
-from minergy.model.laws import FILTERED, leaks, plug_ins
+from minergy.model.laws import FILTERED, plug_ins
 from minergy.model.noise_size import typical_size
 from minergy.model.plan import Plan
 from minergy.recording.convergence import measure
 from minergy.recording.outcome import AGREED, AT_FLOOR, Floor
 from minergy.recording.verdict import circumstances_of, groups_at_the_end
 from minergy.scenario.checked import CheckedScenario
-from minergy.scenario.forgetting import last_change
+from minergy.scenario.forgetting import last_change, never_quite_agrees
 
 _MOST_COPIES = 256
 _FEWEST_ROUNDS = 400
@@ -117,7 +117,7 @@ def run_to_steady(
     most: int = _MOST_COPIES,
 ) -> tuple[Ensemble, bool]:
     """Longer and longer until the transient is over, and whether `work` was enough for that."""
-    noisy, start = typical_size(plan) > 0 or leaks(plan), last_change(plan)
+    noisy, start = typical_size(plan) > 0 or never_quite_agrees(plan), last_change(plan)
     wanted = float(plan.rounds)
     if not (fixed := has_its_own_length(plan) or _is_split(scenario, plan)):
         wanted = fading.rounds if not (noisy and fading.stable) else start + _steady_rounds(plan, fading)

@@ -8,6 +8,7 @@ from minergy.model.impairments import whole_rounds
 from minergy.model.laws import ADMM, BUILT_IN, FILTERED
 from minergy.model.noise_size import sine_angle, sources_in_use
 from minergy.model.plan import Plan
+from minergy.scenario.forgetting import forgets_in_gaps
 
 SPREAD = frozenset({"floor", "settling_time"})
 NOISE = SPREAD | {"disagreement", "offset", "drift", "wander", "bound"}
@@ -35,6 +36,7 @@ def omissions(plan: Plan, *, ignoring: bool = False) -> Omissions:
         "quantisation": (links.quantum.any(), NOISE | VALUE),
         "events": (has_events(plan), EVERYTHING),
         "the decay of the gain": (has_decaying_gain(plan), EVERYTHING),
+        "giving up links that are only lossy": (forgets_in_gaps(plan), EVERYTHING),
         UNEVEN: (is_uneven(plan), EVERYTHING),
         "the latency of real time": (plan.realtime, frozenset[str]()),
         "ignoring some agents": (ignoring, EVERYTHING),

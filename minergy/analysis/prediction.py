@@ -20,6 +20,7 @@ from minergy.recording.explanations import divergence_cause
 from minergy.recording.outcome import AGREED, DIVERGED, SPLIT, Floor
 from minergy.recording.verdict import groups_at_the_end, tolerance_of
 from minergy.scenario.checked import CheckedScenario
+from minergy.scenario.forgetting import forget_rounds, never_forgetting
 
 SIMULATION_WORK = 4e8  # in links × rounds: several seconds
 THEORY, SAMPLING, SIMULATION, APPROXIMATION = "theory", "sampling", "simulation", "approximation"
@@ -65,6 +66,12 @@ def predict(scenario: CheckedScenario) -> Prediction:
 class _Predictor:
     def __init__(self, scenario: CheckedScenario) -> None:
         self._scenario, self._plan = scenario, as_played(scenario.plan)
+        # A `forget` that is set beyond the run means never, also for simulations that go on for longer.
+        if (
+            "forget" in scenario.spec.protocol.model_fields_set
+            and forget_rounds(self._plan) >= self._plan.rounds
+        ):
+            self._plan = never_forgetting(self._plan)
         self._tolerance, self._groups = tolerance_of(scenario), groups_at_the_end(scenario, self._plan)
         self._left_out: Omissions = omissions(self._plan, ignoring=not scenario.counted.all())
         self._notes: list[str] = []

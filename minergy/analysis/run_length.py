@@ -24,14 +24,14 @@ _QUICK_DENSE_SIZE = 400
 def rounds_to_settle(plan: Plan, most: int) -> float:
     """From the last scripted event until the network has settled or diverged; above `most`, only roughly."""
     delivery, delay = mean_fates(plan)
+    if plan.protocol in FILTERED:
+        return _filtered_rounds(plan, most)
     if not delivery.any():
         return 0.0
     with np.errstate(all="ignore"):
         system = linearise(plan, delivery) if plan.protocol in BUILT_IN else _stand_in(plan, delivery)
         if not np.isfinite(system.matrix.data).all():
             return 0.0
-        if plan.protocol in FILTERED:
-            return _filtered_rounds(plan, system, float(delay.max()))
         if spectrum.dense_work(system) <= _QUICK_DENSE_SIZE:
             rate = spectrum.slowest_rate(system, spectrum.modes(system))
         else:
@@ -40,8 +40,7 @@ def rounds_to_settle(plan: Plan, most: int) -> float:
             return math.inf
         if rate < 0:
             return (math.log(DIVERGENCE) + TIME_CONSTANTS) / -rate / plan.step
-        silence = np.mean(np.nan_to_num(plan.links.burst, nan=1.0)) * (1 / delivery[delivery > 0].mean() - 1)
-        time_constant = _slowing(system, delay) / rate + silence * plan.step
+        time_constant = _slowing(system, delay) / rate + _silence(plan, delivery)
         seconds = (TIME_CONSTANTS + _depth(system)) * time_constant + delay.max()
         if plan.protocol in ("laplacian", "metropolis"):
             decay = plan.agents.parameters.column("decay").max()
@@ -49,14 +48,26 @@ def rounds_to_settle(plan: Plan, most: int) -> float:
     return float(seconds / plan.step)
 
 
-def _filtered_rounds(plan: Plan, system: System, delay: float) -> float:
+def _filtered_rounds(plan: Plan, most: int) -> float:
     """Filter, reference and tracker may all decay at one rate, and then take half as long again."""
+    delivery, delay = mean_fates(plan)
+    system = linearise(plan, delivery)
     try:
         rate = spectrum.slowest_rate(system, Cascade(plan).modes())
     except ArithmeticError:
         return math.inf
-    seconds = (1.5 * TIME_CONSTANTS + _depth(system)) / rate + delay if rate > 0 else math.inf
-    return seconds / plan.step + last_change(plan) - int(plan.epochs[-1])
+    time_constant = 1 / rate + _silence(plan, delivery) if rate > 0 else math.inf
+    seconds = (1.5 * TIME_CONSTANTS + _depth(system)) * time_constant + float(delay.max(initial=0))
+    wait = last_change(plan) - int(plan.epochs[-1])
+    return seconds / plan.step + (wait if wait < most else 0)
+
+
+def _silence(plan: Plan, delivery: Floats) -> float:
+    """Seconds that a link's losses add to each time constant."""
+    if not delivery.any():
+        return 0.0
+    bursts = np.mean(np.nan_to_num(plan.links.burst, nan=1.0))
+    return float(bursts * (1 / delivery[delivery > 0].mean() - 1) * plan.step)
 
 
 def _stand_in(plan: Plan, delivery: Floats) -> System:

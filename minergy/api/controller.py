@@ -44,7 +44,10 @@ class Controller:
             1 + law.extras,
             has_own_messages(law),
         )
-        self._partial = self._computes and setup.protocol not in BUILT_IN and not law.whole_vectors
+        self._plug_in_sends = self._computes and setup.protocol not in BUILT_IN
+        self._partial = self._plug_in_sends and not law.whole_vectors
+        self._before_send: bytes | None = None
+        """The memory at the beginning of this round, as a plug-in's `send` may change it."""
         self._links = {name: link for link, name in enumerate(setup.neighbours)}
         self._law: AgentLaw | None = None
         self._first_estimate: list[float] | None = None
@@ -61,6 +64,8 @@ class Controller:
         Under a law without messages of its own it is `own`. Asked again in one round, it is the same.
         """
         state = self._state(own)
+        if self._plug_in_sends and not self._before_send:
+            self._before_send = self.save()
         with self._blaming_the_law():
             outgoing = self._started(state).send(self.round, state)
         if not self._computes:
@@ -87,11 +92,13 @@ class Controller:
             control = law.step(state, links, values, messages)
             if not all(map(isfinite, control)):
                 raise ValueError(f"the control {control} is not finite")
-        self.round += 1
+        self.round, self._before_send = self.round + 1, None
         return float_or_vector(control)
 
     def save(self) -> bytes:
-        """Its memory, for `restore`."""
+        """Its memory at the beginning of this round, for `restore`."""
+        if self._before_send:
+            return self._before_send
         with self._blaming_the_law():
             laws = self._law.save() if self._law else None
             memory = {"round": self.round, "first_estimate": self._first_estimate, "laws": laws}
@@ -102,15 +109,18 @@ class Controller:
         source = f'the memory for agent "{self.name}"'
         memory = unpack_versioned(saved, source)
         if memory.get("of") != self._identity or not {"round", "first_estimate", "laws"} <= set(memory):
-            raise InputError(f"{source}: was saved for another agent, law, dimension or set of neighbours")
-        self._law, self._first_estimate, self.round = None, None, memory["round"]
+            raise InputError(
+                f"{source}: was saved for another agent, law, step, dimension or set of neighbours"
+            )
+        self._law = self._first_estimate = self._before_send = None
+        self.round = memory["round"]
         if memory["laws"] is not None:
             with self._blaming_the_law():
                 self._started(memory["first_estimate"]).restore(memory["laws"])
 
     @property
     def _identity(self) -> list[Any]:
-        return [self._setup.name, self._setup.protocol, self._dimension, self._setup.neighbours]
+        return [self._setup.name, self._setup.protocol, self.period, self._dimension, self._setup.neighbours]
 
     def _state(self, own: Any) -> list[float]:
         state: list[float] = (measurement(own, self._dimension, self.name) - self._part.offset).tolist()

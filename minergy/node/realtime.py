@@ -79,6 +79,9 @@ class Realtime(Loop):
             self.now, self.between_steps, ended = now + 1, True, self._time()
             if not math.isfinite(row[0]):  # the coordinator ends the run when it sees this row
                 break
+            # A user's loop may be slow in every round, and would fall behind the others without end.
+            if self.connections.program:
+                began = min(began, self._time_of(self.now))
             if ended - began > self.stall and self.now < self.stop:
                 self.report()
                 telemetry, ended = self.begin(agent), self._time()

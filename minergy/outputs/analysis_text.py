@@ -5,6 +5,7 @@ from typing import Any
 
 from minergy.analysis.comparison import Variant, as_text
 from minergy.analysis.prediction import THEORY
+from minergy.analysis.tuning.tuner import is_slower
 from minergy.common.phrases import in_words, number
 from minergy.outputs.summary_text import floor_in_words
 from minergy.recording.outcome import AGREED, AT_FLOOR, SETTLING
@@ -132,7 +133,7 @@ def _merit(merit: dict[str, Any], asked: float) -> str:
         return "unstable"
     if merit["rate"] is None:
         return "no decay rate could be found"
-    slow = ", which is too slow" if merit["rate"] < asked else ""
+    slow = ", which is too slow" if is_slower(merit["rate"], asked) else ""
     return f"disagreement {number(merit['disagreement'])} at a rate of {number(merit['rate'])}{slow}"
 
 

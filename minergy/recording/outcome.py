@@ -63,6 +63,8 @@ class Circumstances:
     """Whether they may stay apart in one fixed pattern, as under a bias."""
     gain_decay: float
     """Per round."""
+    forget: float = 0.0
+    """Rounds after which admm gives up a silent link, so that a change upsets the agents again."""
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,18 @@ def judge(
 
     The spread has stayed within the tolerance from `within_from`. In the rounds `changes`, links changed.
     """
+    found = _by_the_spread(course, tolerance, within_from, changes, given)
+    if given.forget and found.settled is not None and len(_changed_at(course, changes)):
+        # Agents that give up a link may move to another value as one. Admm's value never wanders.
+        level = found.floor.level(tolerance) if found.floor else tolerance
+        elsewhere = course.rounds[np.abs(course.mean - course.mean[-1]).max(axis=1) > level]
+        return replace(found, settled=max(found.settled, int(elsewhere.max(initial=-1)) + 1))
+    return found
+
+
+def _by_the_spread(
+    course: Course, tolerance: float, within_from: int | None, changes: Sequence[int], given: Circumstances
+) -> Judgement:
     plain = Judgement(SETTLING) if within_from is None else Judgement(AGREED, within_from)
     if len(course) < _FEWEST_SAMPLES:
         return plain
@@ -89,7 +103,7 @@ def judge(
         return Judgement(growth)
     if not given.disturbed:
         return plain
-    start, end = _last_upset(course, tolerance, changes), course.rounds[-1]
+    start, end = _last_upset(course, tolerance, changes, given.forget), course.rounds[-1]
     course = course.since(start)
     windows = [course.since(end - share * (end - start)) for share in _WINDOWS]
     windows = [window for window in windows if len(window) >= _FEWEST_SAMPLES]
@@ -126,12 +140,22 @@ def _growth(course: Course, given: Circumstances, *, apart: bool) -> str | None:
     return SETTLING if grows(spreads, 2.2, rounding) else None
 
 
-def _last_upset(course: Course, tolerance: float, changes: Sequence[int]) -> float:
+def _changed_at(course: Course, changes: Sequence[int]) -> list[int]:
+    """The samples at which links or agents changed."""
+    by_agents = np.flatnonzero(np.diff(course.live)) + 1
+    places = {*np.searchsorted(course.rounds, changes).tolist(), *by_agents.tolist()}
+    return [at for at in places if 0 < at < len(course)]
+
+
+def _last_upset(course: Course, tolerance: float, changes: Sequence[int], forget: float) -> float:
     """The last round in which links or agents changed while the agents were far apart, or else the first."""
     calm = min(np.median(part.spread) for part in [*course.parts(8), course[-_FEWEST_SAMPLES:]])
-    by_agents = np.flatnonzero(np.diff(course.live)) + 1
-    for at in sorted({*np.searchsorted(course.rounds, changes).tolist(), *by_agents.tolist()}, reverse=True):
-        if 0 < at < len(course) and course.spread[at - 1 : at + 2].max() > max(tolerance, 3 * calm):
+    places = _changed_at(course, changes)
+    for now in course.rounds[places] if forget else ():
+        first, last = np.searchsorted(course.rounds, [now + forget / 2, now + 2 * forget])
+        places += [int(first + course.spread[first:last].argmax())] if first < last else []
+    for at in sorted(places, reverse=True):
+        if course.spread[at - 1 : at + 2].max() > max(tolerance, 3 * calm):
             return float(course.rounds[at])
     return float(course.rounds[0])
 

@@ -29,6 +29,7 @@ from minergy.scenario.storing import freeze
 
 _RESERVED_BYTES = 65536  # set aside at the start, so that a full disk still gets its summary
 _MOST_BLAMED = 20
+_PROGRAM = "a user's program plays an agent, and the prediction knows nothing of how that starts or moves"
 _FAULTS = {
     "lost": 'agent "{agent}" was lost: {reason}',
     "stalled": 'agent "{agent}" stalled, and missed {rounds:,} rounds',
@@ -174,6 +175,10 @@ class Recorder:
         self.verdict.meet(event)
         if event["event"] == "left":
             self._departed.add(event["agent"])
+        if event.get("program") and (predicted := self.summary["predicted"]):
+            unknown = dict.fromkeys(("rate", "consensus", "disagreement", "drift", "wander", "tuning"))
+            notes = list(dict.fromkeys([_PROGRAM, *predicted["notes"]]))
+            predicted.update(unknown, exact=False, notes=notes)
 
     def bookmark(self) -> Bookmark:
         sizes = self._trace.size, self._deliveries.size

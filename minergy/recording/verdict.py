@@ -17,6 +17,7 @@ from minergy.recording.convergence import DEFAULT_TOLERANCE, Convergence, model_
 from minergy.recording.outcome import DIVERGED, SPLIT, Circumstances, Judgement, judge
 from minergy.recording.streams import Rows
 from minergy.scenario.checked import CheckedScenario
+from minergy.scenario.forgetting import forget_rounds, never_quite_agrees
 
 _NOISE_WIDTH = 6  # deviations: nearly all of a Gaussian, from end to end
 
@@ -145,9 +146,10 @@ def circumstances_of(plan: Plan, had_plug_ins: bool = False) -> Circumstances:
     decays = plan.protocol in ("laplacian", "metropolis")
     return Circumstances(
         noise,
-        disturbed=unknown or leaks(plan) or noise > 0,
+        disturbed=unknown or never_quite_agrees(plan) or noise > 0,
         may_hold_offsets=unknown or leaks(plan) or biased or bool(plan.links.quantum.any()),
         gain_decay=plan.step * float(plan.agents.parameters.column("decay").min()) if decays else 0.0,
+        forget=forget_rounds(plan),
     )
 
 

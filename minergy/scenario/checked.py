@@ -19,7 +19,6 @@ from minergy.readers.graphs.objects import GivenNetwork
 from minergy.readers.text import read_text
 from minergy.readers.toml import parse_toml
 from minergy.scenario.events import Event, with_events
-from minergy.scenario.forgetting import check_two_way
 from minergy.scenario.inlining import inline_files
 from minergy.scenario.law_change import with_changes
 from minergy.scenario.lookup import find_agents
@@ -28,6 +27,7 @@ from minergy.scenario.network import build_network, qualities_of
 from minergy.scenario.network_schema import names_its_source
 from minergy.scenario.resolve import draft_plan
 from minergy.scenario.timing import Settling, with_timing
+from minergy.scenario.two_way import check_two_way
 from minergy.scenario.validation import validate
 from minergy.transport.datagram import MOST_VALUES
 

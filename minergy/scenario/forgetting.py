@@ -1,52 +1,68 @@
-"""When admm gives up a silent link, and on which links it can run at all."""
+"""When admm gives up a silent link."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from minergy.common.errors import InputError
+from minergy.common import limits
 from minergy.model.arrays import Flags, Floats
 from minergy.model.impairments import longest_delay, whole_rounds, working_links
-from minergy.model.laws import ADMM, DEGROOT
+from minergy.model.laws import ADMM, leaks
 from minergy.model.plan import Plan
 
 _FEWEST_ROUNDS = 200
+_RARE = 1e-7  # for each message
 _MEAN_GAPS = 28  # a gap of so many mean lengths has a chance of 1e-12
 
 
 def default_forget(scripted: Plan) -> float:
     """Seconds. It outlasts every silence that the scenario itself will end."""
     links, step = scripted.links, scripted.step
-    by_chance = np.fmax(links.burst, 1 / (1 - np.where(links.loss < 1, links.loss, 0)))
     traced = [_longest_gap(trace) for trace, _ in links.trace if trace is not None]
-    gaps = max(_FEWEST_ROUNDS, _MEAN_GAPS * by_chance.max(initial=0) + 2 * max(traced, default=0))
+    gaps = max(_FEWEST_ROUNDS, _MEAN_GAPS * _mean_gaps(scripted).max(initial=0) + 2 * max(traced, default=0))
     rounds = np.ceil(gaps) + _longest_outage(scripted) + whole_rounds(longest_delay(scripted), step)
     return float(rounds * step)
+
+
+def forget_rounds(plan: Plan) -> float:
+    """The longest that an agent waits; 0 under any other law."""
+    return float(plan.agents.parameters.column("forget").max()) / plan.step if plan.protocol == ADMM else 0.0
 
 
 def last_change(plan: Plan) -> int:
     """The round from which the law stays as it is: after the last event, and after any link is given up."""
     dead = ~working_links(plan, _open(plan)[:, -1]) & plan.agents.up[plan.links.receivers, -1]
-    if plan.protocol != ADMM or not dead.any():
-        return int(plan.epochs[-1])
-    forget = plan.agents.parameters.column("forget")[plan.links.receivers[dead]].max()
-    return int(plan.epochs[-1]) + 1 + int(min(forget / plan.step, 2**40))
+    waits = 0 < forget_rounds(plan) < limits.ROUNDS and dead.any()
+    return int(plan.epochs[-1]) + (1 + int(forget_rounds(plan)) if waits else 0)
 
 
-def check_two_way(plan: Plan) -> None:
-    links, back = plan.links, plan.links.reverse()
-    working = working_links(plan, np.ones(len(back), bool))
-    one_way = working & ((back < 0) | ~working[back])
-    unequal = working & ~np.isclose(links.weights, links.weights[back], rtol=1e-12, atol=0)
-    if not (wrong := np.flatnonzero(one_way | unequal)).size:
-        return
-    link = wrong[0]
-    sender, receiver = links.sender_names[link], plan.agents.names[links.receivers[link]]
-    fault = "has no link back" if back[link] < 0 else "has a link back that loses everything"
-    if not one_way[link]:
-        fault = f"has weight {links.weights[link]:.15g}, and the link back {links.weights[back[link]]:.15g}"
-    raise InputError(
-        f'protocol.name: {ADMM} needs two-way links with one weight both ways, but "{sender}" → '
-        f'"{receiver}" {fault}; use {DEGROOT}, which takes any network'
-    )
+def never_forgetting(plan: Plan) -> Plan:
+    given = plan.agents.parameters
+    values = [{**one, "forget": 2.0 * limits.ROUNDS * plan.step} for one in given.values]
+    return replace(plan, agents=replace(plan.agents, parameters=replace(given, values=values)))
+
+
+def forgets_in_gaps(plan: Plan) -> bool:
+    """Whether scripted loss will now and then keep a living link silent until it is given up."""
+    if plan.protocol != ADMM:
+        return False
+    links = plan.links
+    rounds = np.floor(plan.agents.parameters.column("forget")[links.receivers] / plan.step + 1e-6)
+    lossy = (links.loss > 0) & (links.loss < 1)
+    chance = links.loss * (1 - 1 / _mean_gaps(plan)) ** rounds
+    traced = (_longest_gap(trace) > rounds[rows].min() for trace, rows in links.trace if trace is not None)
+    return bool(np.any(chance[lossy] > _RARE)) or any(traced)
+
+
+def never_quite_agrees(plan: Plan) -> bool:
+    """Whether a filtered law keeps agents apart even without noise."""
+    return leaks(plan) or forgets_in_gaps(plan)
+
+
+def _mean_gaps(plan: Plan) -> Floats:
+    """The mean length of each link's runs of losses, or more."""
+    links = plan.links
+    return np.asarray(np.fmax(links.burst, 1 / (1 - np.where(links.loss < 1, links.loss, 0))))
 
 
 def _open(plan: Plan) -> Flags:

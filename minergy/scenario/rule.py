@@ -53,7 +53,8 @@ class Rule:
         """Each key for each agent. `plan` is the draft with its step, and perhaps with other noise."""
         h = plan.step
         process, sensor, link = _intensities(plan)
-        speed = 2 * np.sinh(np.minimum(self._given("filter_rate", lambda: rate) * h, 40) / 2) / h
+        filter_rate = self._given("filter_rate", lambda: rate)
+        speed = 2 * np.sinh(np.minimum(filter_rate * h, 40) / 2) / h
         own = self._given("R", lambda: sensor)
         drive = self._given("Q", lambda: np.maximum(process, own * speed**2))
 
@@ -63,7 +64,13 @@ class Rule:
             capped: Floats = np.minimum(0.5, -np.expm1(-rate * h / lag))
             return capped.clip(min=-math.expm1(-rate * h))
 
-        found = {"R": own, "Q": drive, "alpha": self._given("alpha", lambda: self._alpha(rate, h))}
+        found = {
+            "rate": np.full(len(own), rate),
+            "filter_rate": filter_rate,
+            "R": own,
+            "Q": drive,
+            "alpha": self._given("alpha", lambda: self._alpha(rate, h)),
+        }
         return {
             **found,
             "tracking": self._given("tracking", tracking),

@@ -248,6 +248,13 @@ def test_tuning_reaches_the_rate_under_delay_and_does_no_worse_than_the_rule(law
         minergy.tune(scenario, 400)
 
 
+def test_tuning_finds_the_c_that_a_long_delay_needs():
+    scenario = Scenario(
+        **ring(5, 100, protocol={"name": ADMM}, links={"delay": 0.5}, noise=white(0.1, 0.1, 0.1))
+    )
+    assert minergy.predict(minergy.tune(scenario, 0.98)).rate >= 0.98
+
+
 def test_the_commands_show_the_bound_and_the_messages(here):
     file = write_scenario(here, ring(4, 50, noise=white(0.01, 1, 0.01), events=[{"at": 4, "kill": ["0"]}]))
     assert "lower bound, for any law" in cli("predict", file).stdout

@@ -64,6 +64,14 @@ def test_so_does_one_under_a_plug_in(name):
     assert_loop_equals_simulation(minergy.load(ROOT / f"examples/{name}.toml", changes), restarting=True)
 
 
+def test_a_memory_from_between_send_and_step_begins_the_round_again():
+    first, second = (Controller(ROOT / "examples/gossip.toml", "0") for _ in range(2))
+    first.step(8.0, {})
+    sent = first.send(8.0)
+    second.restore(first.save())
+    assert second.send(8.0) == sent and second.step(8.0, {"1": (1, 1)}) == first.step(8.0, {"1": (1, 1)})
+
+
 def test_under_a_plain_law_neighbours_measurements_serve_and_send_is_not_needed():
     scenario = Scenario(**ring(3, 5, protocol={"name": "laplacian"}, formation={"offsets": [0, 10, 20]}))
     controller = Controller(scenario, 1)

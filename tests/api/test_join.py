@@ -104,6 +104,18 @@ def test_one_that_joins_again_has_its_memory_and_admm_keeps_the_average(hosts):
     assert ending(coordinator)["final"]["mean"] == approx([np.mean(STATES)], abs=1e-4)
 
 
+def test_a_loop_that_is_too_slow_skips_rounds_and_ends_with_the_run(hosts):
+    coordinator, steps = start(hosts, ring(4, 80, 0.05, "realtime")), 0
+    with minergy.join(hosts.address, "0") as agent:
+        while agent.next_round():
+            agent.step(9.0)
+            steps += 1
+            time.sleep(0.15)
+    summary = ending(coordinator)
+    assert steps < 40 and (summary["stalled_agents"], summary["lost_agents"]) == (["0"], [])
+    assert (summary["predicted"]["consensus"], summary["predicted"]["exact"]) == (None, False)
+
+
 def test_a_lost_coordinator_gives_a_zero_control_and_then_an_error(hosts):
     coordinator = start(hosts, ring(4, 10**5, 0.05, "realtime", noise=NOISE, faults={"patience": 2.0}))
     controls = []

@@ -203,6 +203,39 @@ def test_the_default_length_and_the_prediction_wait_until_a_dead_agent_is_forgot
     assert minergy.predict(scenario).consensus == approx([np.mean(STATES[1:])], abs=1e-4)
 
 
+@pytest.mark.parametrize("graph", ["ring", "complete"])
+@pytest.mark.parametrize("noise", [{}, {"sensor": {"kind": "gaussian", "std": 0.1}}])
+def test_the_verdict_takes_the_move_after_a_death_for_a_transient(graph, noise):
+    scenario = six(events=[{"at": 40, "kill": ["0"]}], noise=noise).set(
+        {"time.duration": None, "network.graph": graph}
+    )
+    summary, predicted = minergy.simulate(scenario).summary, minergy.predict(scenario)
+    assert (summary["outcome"], predicted.outcome) == ("agreed", "agreed")
+    assert 60 < summary["settling_time"] < 68 and 60 < predicted.settling_time < 68
+    assert summary["settled_mean"] == approx([np.mean(STATES[1:])], abs=0.9)
+
+
+def test_the_last_agent_alive_has_time_to_go_back_to_its_own_start():
+    scenario = six(events=[{"at": 1, "kill": list("12345")}]).set({"time.duration": None})
+    assert minergy.simulate(scenario).states[-1, 0, 0] == approx(STATES[0], abs=0.05)
+
+
+def test_a_run_that_ends_before_it_forgets():
+    scenario = six(150, events=[{"at": 2, "kill": ["0"]}])
+    assert "ends before filtered-admm gives up" in minergy.predict(scenario).warnings[0]
+    kept = scenario.set({"protocol.forget": 1e4, "time.duration": 100})
+    predicted = minergy.predict(kept)
+    assert predicted.consensus == approx(minergy.simulate(kept).summary["final"]["mean"], abs=1e-4)
+    assert predicted.warnings == []
+
+
+def test_forgetting_in_the_gaps_of_loss_is_warned_of_and_predicted():
+    scenario = six(20_000, links={"loss": 0.3}).set({"protocol.forget": 0.2})
+    with pytest.warns(RuntimeWarning, match="shorter than some gaps"):
+        measured = minergy.simulate(scenario).summary["steady"]["disagreement"]
+    assert minergy.predict(scenario).disagreement == approx(measured, rel=0.15)
+
+
 def test_a_link_that_the_script_brings_back_is_never_forgotten():
     events = [{"at": 1, "kill": ["0"]}, {"at": 70, "restart": ["0"]}]
     scenario = six(events=events, links={"loss": 0.9, "burst": 40})

@@ -44,7 +44,7 @@ class Search:
                 self.descend(self.fastest.point, 0.5, cost=self._slowness)
             starts.insert(0, self.fastest.point)
         if self.best is not None and self._space.starts_near:
-            self.descend(self.best.point, 0.15, tries=60)
+            self.descend(self.best.point, 0.15, tries=80)
         elif self.best is not None:
             _, point = min((self.descend(start, 0.4) for start in starts[:2]), key=lambda end: end[0])
             self.descend(point, 0.1, precision=1e-5)

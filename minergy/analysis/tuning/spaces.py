@@ -19,6 +19,7 @@ from minergy.scenario.rule import Rule
 RULED = ("rate", "filter_rate", "Q", "alpha", "tracking", "c")
 """Keys of the filtered laws that tuning chooses, or hands back to the rule."""
 _JUST_ABOVE = 1.0001  # so that rounding cannot take a mode below the rate
+_MOST_ALPHA = 0.99
 _FILTER_LIMITS = [(-3.0, 6.0), (-4.0, 4.0), (-2.0, 5.0)]
 _FILTER_STARTS = ((0.1, 0.7, 2.0), (-1.0, 0.0, 2.0), (0.1, 0.7, 2.0))
 
@@ -97,30 +98,32 @@ class GainSpace(Space):
 
 
 class RuleSpace(Space):
-    """For the filtered laws: the rate that the rule is asked for, and the tracker's, as factors on the rate.
+    """For the filtered laws: `alpha`, the tracker's rate and admm's `c`, around the rule's.
 
-    Loss and delay call for more of the former. The scenario leaves all else to the rule.
+    Loss and delay move them far from there. The scenario leaves the filter to the rule.
     """
 
     starts_near = True
 
     def __init__(self, scenario: CheckedScenario, plan: Plan, rate: float) -> None:
-        super().__init__(scenario, plan, rate)
-        least, decay = math.log10(_JUST_ABOVE), rate * plan.step
-        most = math.log10(Rule(scenario.draft).fastest(plan.step) / rate / _JUST_ABOVE)
-        self.limits = [(least if least < most else most - 1, most), (least, max(1.0, math.log10(5 / decay)))]
-        first = min(least, most)
-        ruled = self.plan({"rate": rate * 10**first}).agents.parameters.column("tracking").mean()
-        tracking = float(np.clip(np.log10(-np.log1p(-ruled) / decay), *self.limits[1]))
-        self.starts = [np.array([asked, tracking]) for asked in np.linspace(first, most, 4)]
+        super().__init__(scenario, plan, rate * _JUST_ABOVE)
+        rule, decay = Rule(scenario.draft), self._rate * plan.step
+        ruled = rule.parameters(plan, min(self._rate, rule.fastest(plan.step) / _JUST_ABOVE))
+        alpha = math.log10(min(ruled["alpha"].mean(), _MOST_ALPHA))
+        with np.errstate(divide="ignore"):
+            tracking = float(np.log10(-np.log1p(-ruled["tracking"].mean()) / decay))
+        self.limits = [(alpha - 2, math.log10(_MOST_ALPHA)), (0.0, max(1.0, math.log10(5 / decay)))]
+        first = [alpha, float(np.clip(tracking, *self.limits[1]))]
+        if "c" in ruled:
+            first.append(math.log10(ruled["c"].mean()))
+            self.limits.append((first[2] - 2, first[2] + 2))
+        self.starts = [np.array([one, *first[1:]]) for one in np.linspace(alpha, self.limits[0][1], 4)]
 
     def plan(self, parameters: Parameters) -> Plan:
         given = super().plan(parameters)
         return Rule(given).apply(given, given, [])
 
     def _parameters(self, factors: Floats) -> Parameters:
-        return {
-            "rate": self._rate * factors[0],
-            "filter_rate": self._rate * _JUST_ABOVE,
-            "tracking": -math.expm1(-self._rate * factors[1] * self._base.step),
-        }
+        tracking = -math.expm1(-self._rate * factors[1] * self._base.step)
+        found = {"rate": self._rate, "alpha": factors[0], "tracking": tracking}
+        return found | ({"c": factors[2]} if len(factors) > 2 else {})

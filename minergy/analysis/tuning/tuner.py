@@ -65,6 +65,11 @@ def check_rate(rate: float) -> None:
         raise InputError(f"rate: should be a number of times per second from 1e-9 to 1e9, not {rate!r}")
 
 
+def is_slower(rate: float, asked: float) -> bool:
+    """By more than rounding, since the rule meets its rate exactly."""
+    return rate < asked * (1 - 1e-9)
+
+
 def tuning_step(rate: float) -> float:
     """For a scenario that gives none: a power of ten that resolves the decay."""
     return min(DEFAULT_STEP, 10.0 ** math.floor(math.log10(1 / (rate * _ROUNDS_PER_TIME_CONSTANT)) + 1e-9))
@@ -136,7 +141,7 @@ class _Tuner:
             given |= self._given.spec.protocol.model_dump(exclude_none=True)
             tuned, parameters, after = (
                 self._given,
-                {key: given[key] for key in parameters if given[key] is not None},
+                {key: given[key] for key in parameters},
                 before,
             )
             self._notes.append(
@@ -151,7 +156,7 @@ class _Tuner:
 
     def _is_no_worse(self, before: Merit, after: Merit) -> bool:
         """A gain that is within the doubt of a simulation is none."""
-        if before.disagreement is None or (before.rate or 0.0) < self._rate:
+        if before.disagreement is None or is_slower(before.rate or 0.0, self._rate):
             return False
         given = self._given.spec.protocol
         if given.name in FILTERED and given.model_fields_set == {"name"}:  # the file should state its rate
