@@ -105,7 +105,8 @@ def test_the_examples_of_a_loop_of_ones_own(hosts):
     coordinator = hosts.coordinator(ring(3, 100, initial={"state": 1.0}))
     hosts.node(names="12")
     place = succeed(sys.executable, "-c", joining.replace("127.0.0.1:5577", hosts.address))
-    assert ending(coordinator)["final"]["mean"] == pytest.approx([float(place)], abs=0.01)
+    assert ending(coordinator)["converged"]
+    assert minergy.open_run(hosts.run).states[-1, 0, 0] == float(place)
 
 
 def test_every_scenario_key_is_in_the_reference():

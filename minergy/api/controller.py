@@ -56,7 +56,8 @@ class Controller:
     def estimate(self) -> Any:
         """The law's view of its own state; None before its first measurement."""
         with self._blaming_the_law():
-            return float_or_vector(self._law.estimates() + self._part.offset) if self._law else None
+            estimates = self._law and [*map(self._law.estimate, range(self._dimension))]
+        return float_or_vector(self._part.offset + estimates) if estimates else None
 
     def send(self, own: Any) -> Any:
         """This round's message; None for silence, or a dict if each listener gets its own.

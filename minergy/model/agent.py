@@ -76,8 +76,8 @@ class Agent(Dynamics):
                 own.append(coordinate.own)
                 heard.append(values)
             controls = self.law.step(own, links, heard, messages)
-            for coordinate, control in zip(self.coordinates, controls, strict=True):
-                rate = control + coordinate.process_noise[at]
+            for coordinate in self.coordinates:
+                rate = controls[coordinate.index] + coordinate.process_noise[at]
                 if self._plant:
                     rates.append(rate)
                 else:
@@ -96,8 +96,9 @@ class Agent(Dynamics):
             if self._plant:
                 for coordinate, sensed in zip(self.coordinates, self._read_plant(self._plant), strict=True):
                     coordinate.state = sensed
-            for coordinate, estimate in zip(self.coordinates, self.law.estimates(), strict=True):
-                row += coordinate.state, estimate
+            for coordinate in self.coordinates:
+                row.append(coordinate.state)
+                row.append(self.law.estimate(coordinate.index))
         except Exception as error:
             raise self._failure(error) from error
         return row

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import compress
+from itertools import chain, compress
 from math import isfinite, isnan, nan
 from typing import Any, Self
 
@@ -72,11 +72,18 @@ class AgentLaw:
         self._setup, self._dimension, self._width = setup, len(estimates), 1 + law.extras
         self._own_messages, self._plug_in = has_own_messages(law), setup.protocol not in BUILT_IN
         self._listeners = set(setup.listener_names)
-        self._parts = [slice(at * self._width, (at + 1) * self._width) for at in range(self._dimension)]
+        self._names, self._gaps = (
+            setup.neighbours,
+            self._plug_in and self._own_messages and len(estimates) > 1,
+        )
         given = self._for_instances(estimates)
         infos = [setup.info(at) for at in range(len(given))]
         self._draws = [info.draws for info in infos] if self._plug_in else []
         self.instances = list(map(law, infos, given))
+        self._each = [
+            (at, law, slice(at * self._width, (at + 1) * self._width))
+            for at, law in enumerate(self.instances)
+        ]
         self._round = -1
         self._outgoing: Outgoing = ()
 
@@ -85,7 +92,7 @@ class AgentLaw:
         if now != self._round:
             self._round = now
             for draws in self._draws:
-                draws.enter(now)
+                draws.round = now
             if self._own_messages:
                 self._outgoing = self._gather(shared)
         return self._outgoing if self._own_messages else shared
@@ -95,17 +102,17 @@ class AgentLaw:
     ) -> list[float]:
         """The control. `values` has, for each coordinate, the messages' first values with their noise."""
         controls = []
-        for law, part, measured, at_hand in zip(self.instances, self._parts, own, values, strict=True):
-            spoken: tuple[Any, ...] = links, at_hand, messages
-            if self._plug_in and self._own_messages and any(map(isnan, at_hand)):
-                kept = [not isnan(message[part.start]) for message in messages]
-                spoken = tuple(list(compress(column, kept)) for column in spoken)
-            heard = Heard(self._setup.neighbours, part, self._round, *spoken)
-            controls.append(float(law.step(measured, heard)))
+        for at, law, part in self._each:
+            heard = Heard(self._names, part, self._round, links, values[at], messages)
+            if self._gaps and any(map(isnan, values[at])):
+                spoken = [not isnan(message[part.start]) for message in messages]
+                kept: Any = (list(compress(column, spoken)) for column in (links, values[at], messages))
+                heard = Heard(self._names, part, self._round, *kept)
+            controls.append(float(law.step(own[at], heard)))
         return controls
 
-    def estimates(self) -> list[float]:
-        return [float(law.estimate) for law in self.instances]
+    def estimate(self, coordinate: int) -> float:
+        return float(self.instances[coordinate].estimate)
 
     def save(self) -> list[dict[str, Any]]:
         return list(map(_memory, self.instances))
@@ -119,14 +126,20 @@ class AgentLaw:
 
     def _floats(self, parts: Sequence[Any]) -> list[float]:
         """An instance's share of a message."""
-        return [float(value) for value in parts]
+        return list(map(float, parts))
 
     def _gather(self, shared: list[float]) -> Outgoing:
-        strict = self._plug_in and all(map(isfinite, shared))
-        given = zip(self.instances, self._for_instances(shared), strict=True)
-        shares = [self._addressed(law.send(value), strict) for law, value in given]
-        if len(common := [share for share in shares if isinstance(share, list)]) == len(shares):
-            return [value for share in common for value in share]
+        strict, given = self._plug_in and all(map(isfinite, shared)), self._for_instances(shared)
+        shares: list[Any] = []
+        for_all = True
+        for at, law, _ in self._each:
+            shares.append(share := self._addressed(law.send(given[at]), strict))
+            for_all &= type(share) is list
+        if len(shares) == 1:
+            only: Outgoing = shares[0]
+            return only
+        if for_all:
+            return list(chain.from_iterable(shares))
         silence, outgoing = [nan] * self._width, dict[str, Message]()
         for name in self._setup.listener_names:
             parts = [share if isinstance(share, list) else share.get(name) for share in shares]
@@ -135,17 +148,19 @@ class AgentLaw:
         return outgoing
 
     def _addressed(self, given: Any, strict: bool) -> list[float] | dict[str, list[float]]:
-        if not isinstance(given, Mapping):
+        if type(given) is tuple or not isinstance(given, Mapping):
             return self._checked(given, strict) or {}
         for name in given:
             if name not in self._listeners:
                 remedy = suggest(str(name), self._setup.listener_names) if self._listeners else "it has none"
                 raise ValueError(f"send addresses {name!r}, which is not a listener's name; {remedy}")
-        return {name: self._checked(message, strict) for name, message in given.items()}
+        return {name: message for name, one in given.items() if (message := self._checked(one, strict))}
 
     def _checked(self, given: Any, strict: bool) -> list[float]:
         """Empty for no message."""
-        parts = () if given is None else (given,) if self._is_one_value(given) else tuple(given)
+        parts = given
+        if type(given) is not tuple:
+            parts = () if given is None else (given,) if self._is_one_value(given) else tuple(given)
         if parts and len(parts) != self._width:
             raise ValueError(f"send must return {self._width} values: one, and as many as `extras` says")
         message = self._floats(parts) if parts else []
@@ -154,7 +169,7 @@ class AgentLaw:
         return message
 
     def _is_one_value(self, given: Any) -> bool:
-        return isinstance(given, int | float | np.number)
+        return isinstance(given, (float, int, np.number))
 
 
 class _WholeVectorLaw(AgentLaw):
@@ -165,7 +180,7 @@ class _WholeVectorLaw(AgentLaw):
     ) -> list[float]:
         by_part = np.reshape(messages, (len(links), self._dimension, self._width)).transpose(0, 2, 1)
         heard = Heard(
-            self._setup.neighbours,
+            self._names,
             slice(None),
             self._round,
             links,
@@ -174,8 +189,8 @@ class _WholeVectorLaw(AgentLaw):
         )
         return self._vector(self.instances[0].step(np.array(own), heard), "step must return")
 
-    def estimates(self) -> list[float]:
-        return self._vector(self.instances[0].estimate, "estimate must hold")
+    def estimate(self, coordinate: int) -> float:
+        return self._vector(self.instances[0].estimate, "estimate must hold")[coordinate]
 
     def _for_instances(self, values: list[float]) -> list[Number]:
         return [np.array(values)]

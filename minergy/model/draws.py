@@ -75,20 +75,17 @@ class RoundDraws:
 
     def __init__(self, *address: object) -> None:
         self._address = repr(address)
-        self._generator: np.random.Generator | None = None
+        self._made: tuple[int | None, np.random.Generator] | None = None
         self.round: int | None = None
         """None before the first."""
 
-    def enter(self, now: int) -> None:
-        self.round, self._generator = now, None
-
     @property
     def generator(self) -> "np.random.Generator":
-        if self._generator is None:
+        if self._made is None or self._made[0] != self.round:
             lap = 0 if self.round is None else self.round + 1
             key = int(name_keys([self._address])[0])
-            self._generator = np.random.Generator(np.random.Philox(key=key, counter=lap << 128))
-        return self._generator
+            self._made = self.round, np.random.Generator(np.random.Philox(key=key, counter=lap << 128))
+        return self._made[1]
 
 
 def _bits(keys: Keys, start: int, count: int) -> Keys:

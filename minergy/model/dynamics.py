@@ -13,7 +13,8 @@ from minergy.model.plan import Plan
 class Coordinate:
     """One coordinate: its state, and a block of rounds of each noise."""
 
-    __slots__ = ("link_noise", "own", "part", "process_noise", "sensor_noise", "state")
+    __slots__ = ("index", "link_noise", "own", "part", "process_noise", "sensor_noise", "state")
+    index: int
     state: Number
     own: Number
     """This round's measurement of the state."""
@@ -50,7 +51,8 @@ class Dynamics:
         self._draw(now)
         self.first_estimates: list[Number] = []
         for at, coordinate in enumerate(self.coordinates):
-            coordinate.state, coordinate.part = state[at], slice(at * self.width, (at + 1) * self.width)
+            coordinate.index, coordinate.state = at, state[at]
+            coordinate.part = slice(at * self.width, (at + 1) * self.width)
             estimates = {
                 "state": coordinate.state,
                 "measurement": coordinate.state + coordinate.sensor_noise[0],

@@ -98,7 +98,9 @@ class Rule:
         for value in _round_figures(most):
             if self.reaches(value * factor):
                 return value
-        raise InputError("protocol.rate: the network mixes too slowly for the rule; even out its weights")
+        raise InputError(
+            "protocol.rate: the references mix too slowly for the rule; even out the weights, or set alpha"
+        )
 
     def _alpha(self, rate: float, step: float) -> float:
         if (alpha := self._least_alpha(rate * step)) is None:
@@ -133,7 +135,7 @@ class Rule:
 
     @cached_property
     def _c(self) -> Floats:
-        return self._given("c", lambda: (2 * self._connectivity * self._degree) ** -0.5)
+        return self._given("c", lambda: (2 * self._connectivity) ** -0.5 * self._degree**-0.5)
 
     @cached_property
     def _modes(self) -> Complexes:

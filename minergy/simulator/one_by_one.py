@@ -2,11 +2,12 @@
 
 import contextlib
 from dataclasses import replace
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 
 from minergy.model.agent import Agent
+from minergy.model.agent_law import Message
 from minergy.model.arrays import Flags, Floats
 from minergy.model.laws import message_width, sends_by_link
 from minergy.model.plan import Choice, Plan
@@ -30,9 +31,10 @@ class OneByOne:
         self._spans = list(pairwise(np.searchsorted(plan.links.receivers, np.arange(count + 1)).tolist()))
         self._up: dict[int, Agent] = {}
         self._saved: dict[int, bytes] = {}
-        by_link = sends_by_link(plan)
-        self._places = plan.outgoing if by_link else np.arange(count)[:, None]
-        self._messages = np.zeros((len(plan.links.keys) if by_link else count, message_width(plan)))
+        self._width, self._by_link = message_width(plan), sends_by_link(plan)
+        sends = plan.agents.listeners.tolist() if self._by_link else [1] * count
+        self._latest: list[Message] = [[0.0] * self._width * messages for messages in sends]
+        self._link_order = np.argsort(np.concatenate(plan.outgoing))
 
     def begin(
         self, now: int, active: Flags | None, resumed: dict[int, bytes], state: Floats, estimate: Floats
@@ -52,10 +54,9 @@ class OneByOne:
 
     def measure(self, now: int) -> list[Floats]:
         for index, agent in self._up.items():
-            self._messages[self._places[index]] = np.reshape(
-                agent.measure(now), (-1, self._messages.shape[1])
-            )
-        return list(self._messages.T)
+            self._latest[index] = agent.measure(now)
+        messages = np.fromiter(chain.from_iterable(self._latest), np.float64).reshape(-1, self._width)
+        return list((messages[self._link_order] if self._by_link else messages).T)
 
     def advance(
         self, now: int, active: Flags | None, received: list[Floats], delivered: Flags | None

@@ -56,7 +56,7 @@ class Codec:
         for at, listener in enumerate(listeners):
             if (own := values[at * width : (at + 1) * width]) != last:
                 last = own
-                if not any(map(isnan, own)):
+                if not (self._gaps and any(map(isnan, own))):
                     frame = self.encode(now, stamp, own)
                 else:
                     given = [] if all(map(isnan, own)) else [None if isnan(one) else one for one in own]
