@@ -39,11 +39,8 @@ class Controller:
         self.parameters = dict(setup.parameters)
         self.round = 0
         law = find_law(setup.protocol)
-        self._dimension, self._width, self._computes = (
-            len(self._part.offset),
-            1 + law.extras,
-            has_own_messages(law),
-        )
+        self._dimension, self._width = len(self._part.offset), 1 + law.extras
+        self._computes = has_own_messages(law)
         self._plug_in_sends = self._computes and setup.protocol not in BUILT_IN
         self._partial = self._plug_in_sends and not law.whole_vectors
         self._before_send: bytes | None = None

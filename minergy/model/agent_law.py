@@ -72,10 +72,9 @@ class AgentLaw:
         self._setup, self._dimension, self._width = setup, len(estimates), 1 + law.extras
         self._own_messages, self._plug_in = has_own_messages(law), setup.protocol not in BUILT_IN
         self._listeners = set(setup.listener_names)
-        self._names, self._gaps = (
-            setup.neighbours,
-            self._plug_in and self._own_messages and len(estimates) > 1,
-        )
+        self._names = setup.neighbours
+        self._gaps = self._plug_in and self._own_messages and self._dimension > 1
+        """Whether a message may lack some of its coordinates."""
         given = self._for_instances(estimates)
         infos = [setup.info(at) for at in range(len(given))]
         self._draws = [info.draws for info in infos] if self._plug_in else []

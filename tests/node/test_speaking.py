@@ -1,5 +1,7 @@
 """Plug-ins that keep silent, address their listeners, take whole vectors and draw random numbers."""
 
+import random
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -9,7 +11,17 @@ from minergy import InputError, RunError, Scenario
 from tests.rigs.datagram_relay import DatagramRelay
 from tests.rigs.hosts import ending, free_port
 from tests.rigs.relay import Relay
-from tests.support import NOISE, ROOT, assert_same_trace, cli_json, ring, write_scenario
+from tests.support import (
+    NOISE,
+    ROOT,
+    assert_same_trace,
+    cli_json,
+    paced,
+    release,
+    ring,
+    wait_for,
+    write_scenario,
+)
 
 LAWS = """
 import numpy as np
@@ -157,6 +169,31 @@ def test_the_event_triggered_example_by_the_packets_that_pass(hosts, transport):
     else:
         passed = sum(relay.seen.count(b"\x96\x02\xce") for relay in relays)
     assert passed == summary["messages"]["sent"]
+
+
+@pytest.mark.parametrize("law", ["speakers:Choosy", "filtered-admm"])
+@pytest.mark.parametrize("transport", ["zeromq", "udp"])
+def test_lock_step_sends_each_listener_its_own_lost_message_again(hosts, law, transport):
+    coordinator = hosts.coordinator(
+        ring(3, 150, protocol={"name": law}, transport=transport, override=paced(hosts.folder))
+    )
+    port, fates = free_port(), random.Random(1)
+    if transport == "udp":
+        relay = hosts.enter_context(
+            DatagramRelay(port, lambda datagram: [datagram] * (fates.random() > 0.25))
+        )
+    else:
+        relay = hosts.enter_context(Relay(port))
+    hosts.node(f"--bind=127.0.0.1:{port}", f"--advertise={relay.address}", names="1")
+    hosts.node(names="02")
+    hosts.wait_for_event("started")
+    if transport == "zeromq":
+        relay.cut()
+        wait_for(lambda: relay.swallowed)
+        relay.mend()
+    release(hosts.folder)
+    assert ending(coordinator)["lost_agents"] == []
+    hosts.assert_as_simulated()
 
 
 def test_random_numbers_depend_on_seed_agent_coordinate_and_round_alone():
