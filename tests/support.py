@@ -149,9 +149,3 @@ def assert_same_trace(first, second):
     np.testing.assert_array_equal(first.rounds, second.rounds)
     np.testing.assert_allclose(first.states, second.states, rtol=0, atol=1e-9)
     np.testing.assert_allclose(first.estimates, second.estimates, rtol=0, atol=1e-9)
-
-
-def white(process, sensor, link):
-    """The noise table for those intensities."""
-    sizes = {"process": process, "sensor": sensor, "link": link}
-    return {role: {"kind": "gaussian", "intensity": size} for role, size in sizes.items()}

@@ -97,7 +97,8 @@ def _rate(rounds: Integers, spread: Floats, plan: Plan, least: float) -> tuple[I
     usable = (spread > least) & (spread < 1e150)
     end = rounds[usable.mean(axis=1) > 0.9].max(initial=0)
     # After the last event, unless events go on for most of the time.
-    first = last_change(plan) if last_change(plan) < end / 2 else 0
+    changed = last_change(plan)
+    first = changed if changed < end / 2 else 0
     edges = np.unique(np.searchsorted(rounds, np.linspace((first + end) / 2, end + 1, _PARTS + 1)))
     if len(edges) < 4:
         return interval([]), 0.0

@@ -4,6 +4,7 @@ import numpy as np
 
 from minergy.model.arrays import Flags
 from minergy.model.impairments import working_links
+from minergy.model.laws.minimum_energy import steady_covariance
 from minergy.model.noise_size import intensities
 from minergy.model.plan import Plan
 
@@ -23,6 +24,5 @@ def lower_bound(plan: Plan, counted: Flags) -> float | None:
         if not plan.share_measurement:  # each listener then has a look of its own
             seen = working_links(plan, links.intact.max(axis=1))
             information = information + np.bincount(links.senders[seen], 1 / link[seen], len(sensor))
-    half = process * plan.step / 2
-    errors = (np.sqrt(half**2 + process / information) + half)[judged]
+    errors = steady_covariance(information, np.sqrt(process), plan.step)[judged]
     return plan.dimension * float(errors.sum()) * (1 - 1 / len(errors)) if len(errors) else None

@@ -13,7 +13,7 @@ from minergy.common.plugins import PluginError, load_class, plugin_failure
 from minergy.model.agent_law import LawSetup, Message, start_law
 from minergy.model.arrays import Floats
 from minergy.model.dynamics import Dynamics
-from minergy.model.laws import sends_by_link
+from minergy.model.laws import message_width, sends_by_link
 from minergy.model.plan import Plan
 from minergy.model.plants.base import Plant
 
@@ -39,6 +39,7 @@ class Agent(Dynamics):
         self._quanta = plan.links.quantum.tolist() if plan.links.quantum.any() else None
         self._degree = len(plan.links.sender_names)
         self._listeners = plan.listener_names if sends_by_link(plan) else None
+        self._silence = [nan] * message_width(plan)
         self._plant: Plant | None = None
         saved: Checkpoint | None = packing.unpack(checkpoint) if checkpoint else None
         try:
@@ -58,8 +59,7 @@ class Agent(Dynamics):
         except Exception as error:
             raise self._failure(error) from error
         if isinstance(outgoing, dict):
-            silence = [nan] * (self.width * len(self.coordinates))
-            return [value for name in self._listeners or () for value in outgoing.get(name, silence)]
+            return [value for name in self._listeners or () for value in outgoing.get(name, self._silence)]
         return outgoing if self._listeners is None else list(outgoing) * len(self._listeners)
 
     def advance(self, now: int, links: Sequence[int], messages: Sequence[Message]) -> None:

@@ -43,9 +43,14 @@ def size_of(source: Source, step: float) -> Size:
     return Size(0.0, std * std, math.inf if std else 0.0)
 
 
+def _finite_size(source: Source, step: float) -> Size:
+    """A tail under 3 counts as 3, so that there is a variance."""
+    return size_of({**source, "tail": max(3.0, source.get("tail", 3.0))}, step)
+
+
 def intensity_of(source: Source, step: float) -> float:
-    """That of white noise which disturbs a slow loop as much. A tail with no variance counts as 3."""
-    variance = size_of({**source, "tail": max(3.0, source.get("tail", 3.0))}, step).variance
+    """That of white noise which disturbs a slow loop as much."""
+    variance = _finite_size(source, step).variance
     return variance * step / (math.tanh(step / source["tau"] / 2) if source["kind"] == "coloured" else 1.0)
 
 
@@ -108,7 +113,7 @@ def typical_size(plan: Plan) -> float:
     """The largest root mean square of a source, as a distance: process noise counts for one second."""
     sizes = [float(plan.links.quantum.max(initial=0.0)) / math.sqrt(12)]
     for role, source in sources_in_use(plan):
-        mean, variance, _ = size_of({**source, "tail": max(3.0, source.get("tail", 3.0))}, plan.step)
+        mean, variance, _ = _finite_size(source, plan.step)
         if role == "process" and is_white(source):
             variance *= plan.step
         sizes.append(math.hypot(mean, math.sqrt(variance)))

@@ -31,9 +31,11 @@ def forget_rounds(plan: Plan) -> float:
 
 def last_change(plan: Plan) -> int:
     """The round from which the law stays as it is: after the last event, and after any link is given up."""
+    last_event, wait = int(plan.epochs[-1]), forget_rounds(plan)
+    if not 0 < wait < limits.ROUNDS:
+        return last_event
     dead = ~working_links(plan, _open(plan)[:, -1]) & plan.agents.up[plan.links.receivers, -1]
-    waits = 0 < forget_rounds(plan) < limits.ROUNDS and dead.any()
-    return int(plan.epochs[-1]) + (1 + int(forget_rounds(plan)) if waits else 0)
+    return last_event + 1 + int(wait) if dead.any() else last_event
 
 
 def never_forgetting(plan: Plan) -> Plan:

@@ -1,4 +1,4 @@
-"""The filtered laws' parameters from a rate, without a search. docs/algorithm.md states the rule."""
+"""The filtered laws' parameters from a rate, without a search. docs/filtered-laws.md has the rule."""
 
 import math
 from collections.abc import Iterator
@@ -47,7 +47,7 @@ class Rule:
             shown = in_words([f"{key} = {_span(found[key])}" for key in chosen])
             source = "" if self._rate else ", as protocol.rate is not given,"
             notes.append(f"for a rate of {rate:g} per second{source} the rule sets {shown}")
-        return with_parameters(plan, found)
+        return _with_parameters(plan, found)
 
     def parameters(self, plan: Plan, rate: float) -> dict[str, Floats]:
         """Each key for each agent. `plan` is the draft with its step, and perhaps with other noise."""
@@ -77,7 +77,7 @@ class Rule:
             **({"c": self._c} if self._admm else {}),
         }
 
-    def reaches(self, decay: float) -> bool:
+    def _reaches(self, decay: float) -> bool:
         """Whether some `α` under 1 shrinks every mode by `e^(−decay)` in a round."""
         return self._least_alpha(decay) is not None
 
@@ -86,7 +86,7 @@ class Rule:
         low, high = -40.0, 3.0  # logarithms of the decay in a round
         for _ in range(40):
             middle = (low + high) / 2
-            low, high = (middle, high) if self.reaches(math.exp(middle)) else (low, middle)
+            low, high = (middle, high) if self._reaches(math.exp(middle)) else (low, middle)
         return math.exp(low) / step
 
     def _usual_rate(self, step: float) -> float:
@@ -96,7 +96,7 @@ class Rule:
     def _first_within_reach(self, most: float, factor: float) -> float:
         """A step for a given rate, or a rate for a given step: only their product matters."""
         for value in _round_figures(most):
-            if self.reaches(value * factor):
+            if self._reaches(value * factor):
                 return value
         raise InputError(
             "protocol.rate: the references mix too slowly for the rule; even out the weights, or set alpha"
@@ -159,7 +159,7 @@ class Rule:
         return np.where(np.isnan(given), otherwise(), given) if self._is_open(key) else given
 
 
-def with_parameters(plan: Plan, columns: dict[str, Floats]) -> Plan:
+def _with_parameters(plan: Plan, columns: dict[str, Floats]) -> Plan:
     given = plan.agents.parameters
     kinds, index = np.unique(np.column_stack([given.index, *columns.values()]), axis=0, return_inverse=True)
     values = [given.values[int(at)] | dict(zip(columns, own, strict=True)) for at, *own in kinds.tolist()]

@@ -11,10 +11,15 @@ import minergy
 from minergy import Scenario
 from minergy.analysis import cascade, response
 from minergy.analysis.ensemble import simulate_copies
-from tests.support import cli, cli_json, ring, white, write_scenario
+from tests.analysis.cases import white
+from tests.support import cli, cli_json, ring, write_scenario
 
 ADMM, DEGROOT = LAWS = "filtered-admm", "filtered-degroot"
-MIXES = {"sensor": (0.01, 1, 0.01), "link": (0.01, 0.01, 1), "process": (1, 0.01, 0.01)}
+MIXES = {
+    "sensor": white(process=0.01, sensor=1, link=0.01),
+    "link": white(process=0.01, sensor=0.01, link=1),
+    "process": white(process=1, sensor=0.01, link=0.01),
+}
 NETWORKS = {
     "karate": {"graph": "karate"},
     "ring": {"graph": "ring", "agents": 20},
@@ -38,7 +43,7 @@ both_laws = pytest.mark.parametrize("law", LAWS)
 
 
 def benchmark(network, mix, law):
-    noise = {"share": "measurement", **white(*MIXES[mix])}
+    noise = {"share": "measurement", **MIXES[mix]}
     return Scenario(
         network, time={"step": 0.01, "duration": 10}, protocol={"name": law, "rate": 1}, noise=noise
     )
@@ -109,7 +114,9 @@ def round_matrices(scenario, delay):
 @pytest.mark.parametrize(("delay", "leak"), [(0, 0), (3, 0), (0, 0.002), (20, 0.002)])
 def test_floor_and_rate_equal_those_of_the_whole_state(law, delay, leak):
     own = {"agent": "b", "protocol": {"tracking": 0.4, "c": 2.0, "Q": 3.0}}
-    scenario = kite(law, noise=white(0.1, 0.2, 0.3), links={"delay": delay / 10}, override=[own])
+    scenario = kite(
+        law, noise=white(process=0.1, sensor=0.2, link=0.3), links={"delay": delay / 10}, override=[own]
+    )
     scenario = scenario.set({"protocol.leak": leak, "initial.state": 0, "protocol.filter_rate": 5})
     scenario = scenario.set({"protocol.tracking": 0.3, "protocol.alpha": 0.3})
     matrix, inputs = round_matrices(scenario, delay)
@@ -180,7 +187,7 @@ def test_what_stays_without_random_noise_is_what_a_run_shows(law, changes):
 
 @both_laws
 def test_the_wander_is_that_of_many_runs(law):
-    scenario = kite(law, noise=white(0.1, 0.1, 1), links={"delay": 0.2})
+    scenario = kite(law, noise=white(process=0.1, sensor=0.1, link=1), links={"delay": 0.2})
     copies = simulate_copies(scenario._checked, replace(scenario._checked.plan, rounds=800), 1000, judged=0)
     early = np.searchsorted(copies.rounds, 200)
     grown = (copies.mean[-1].var() - copies.mean[early].var()) / (80 - copies.rounds[early] / 10)
@@ -217,7 +224,9 @@ def test_under_loss_the_prediction_has_the_average_and_what_a_bias_adds():
 
 
 def test_the_lower_bound_is_the_error_of_the_best_prediction():
-    scenario = Scenario(**ring(5, 10, noise=white(0.3, 0.2, 0.5), initial={"state": [[0, 1]] * 5}))
+    scenario = Scenario(
+        **ring(5, 10, noise=white(process=0.3, sensor=0.2, link=0.5), initial={"state": [[0, 1]] * 5})
+    )
     for share, looks in (("measurement", [0.2]), ("state", [0.2, 0.5, 0.5])):
         error = linalg.solve_discrete_are(1, np.ones((1, len(looks))), 0.03, np.diag(looks) / 0.1).item()
         assert minergy.predict(scenario.set({"noise.share": share})).lower_bound == approx(2 * 4 * error)
@@ -227,7 +236,7 @@ def test_the_lower_bound_is_the_error_of_the_best_prediction():
 @pytest.mark.parametrize("law", ["laplacian", "minimum-energy", "metropolis", *LAWS])
 @pytest.mark.parametrize("share", ["state", "measurement"])
 def test_no_law_passes_the_bound(law, share):
-    noise = {"share": share, **white(1, 1e-4, 1e-4)}
+    noise = {"share": share, **white(process=1, sensor=1e-4, link=1e-4)}
     predicted = minergy.predict(
         Scenario({"graph": "complete", "agents": 5}, protocol={"name": law}, noise=noise)
     )
@@ -236,7 +245,7 @@ def test_no_law_passes_the_bound(law, share):
 
 @both_laws
 def test_tuning_reaches_the_rate_under_delay_and_does_no_worse_than_the_rule(law):
-    scenario = kite(law, noise=white(0.01, 1, 0.1)).set({"time.step": 0.02})
+    scenario = kite(law, noise=white(process=0.01, sensor=1, link=0.1)).set({"time.step": 0.02})
     tuned, ruled = (
         minergy.predict(minergy.tune(scenario.set({"protocol.alpha": 0.9}), 0.5)),
         minergy.predict(scenario),
@@ -250,13 +259,21 @@ def test_tuning_reaches_the_rate_under_delay_and_does_no_worse_than_the_rule(law
 
 def test_tuning_finds_the_c_that_a_long_delay_needs():
     scenario = Scenario(
-        **ring(5, 100, protocol={"name": ADMM}, links={"delay": 0.5}, noise=white(0.1, 0.1, 0.1))
+        **ring(
+            5,
+            100,
+            protocol={"name": ADMM},
+            links={"delay": 0.5},
+            noise=white(process=0.1, sensor=0.1, link=0.1),
+        )
     )
     assert minergy.predict(minergy.tune(scenario, 0.98)).rate >= 0.98
 
 
 def test_the_commands_show_the_bound_and_the_messages(here):
-    file = write_scenario(here, ring(4, 50, noise=white(0.01, 1, 0.01), events=[{"at": 4, "kill": ["0"]}]))
+    file = write_scenario(
+        here, ring(4, 50, noise=white(process=0.01, sensor=1, link=0.01), events=[{"at": 4, "kill": ["0"]}])
+    )
     assert "lower bound, for any law" in cli("predict", file).stdout
     arguments = ("compare", file, f"--vary=protocol.name={ADMM},{DEGROOT}", "--seeds=2", "--jobs=1")
     variants = cli_json(*arguments)["variants"]

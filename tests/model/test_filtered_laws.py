@@ -10,7 +10,8 @@ from scipy import linalg
 
 import minergy
 from minergy import InputError, Scenario
-from tests.support import NOISE, assert_same_trace, ring, white
+from tests.analysis.cases import white
+from tests.support import NOISE, assert_same_trace, ring
 
 ADMM, DEGROOT = "filtered-admm", "filtered-degroot"
 NETWORKS = {
@@ -67,7 +68,11 @@ def test_the_worked_example(law, play):
 
 @pytest.mark.parametrize(("law", "disagreement"), [(DEGROOT, 0.425498634470), (ADMM, 0.429038750127)])
 def test_the_rule_and_the_floor_of_the_worked_example(law, disagreement):
-    scenario = worked(law, protocol={"name": law, "rate": 1, "filter_rate": 0}, noise=white(0.04, 0.25, 1))
+    scenario = worked(
+        law,
+        protocol={"name": law, "rate": 1, "filter_rate": 0},
+        noise=white(process=0.04, sensor=0.25, link=1),
+    )
     assert {key: parameters(scenario)[key] for key in RULED[law]} == approx(RULED[law], abs=1e-11)
     assert minergy.predict(scenario).disagreement == approx(disagreement, rel=1e-6)
     assert "alpha = " in scenario.notes[-1]
@@ -106,7 +111,7 @@ def test_the_rule_on_a_network_too_large_for_dense_matrices():
 
 def test_each_agents_filter_follows_its_own_noise():
     noisier = [{"agent": "1", "noise": {"sensor": {"kind": "gaussian", "std": 2.0}}}]
-    scenario = six(noise=white(0.01, 0.04, 1), override=noisier)
+    scenario = six(noise=white(process=0.01, sensor=0.04, link=1), override=noisier)
     assert [parameters(scenario, agent)["R"] for agent in (0, 1)] == approx([0.04, 0.4])
 
 
@@ -243,7 +248,7 @@ def test_a_link_that_the_script_brings_back_is_never_forgotten():
 
 
 def test_a_replay_of_the_papers_law_under_admm_equals_its_simulation():
-    lossy = six(100, protocol={}, noise=white(1, 0.01, 0.1), links={"loss": 0.3})
+    lossy = six(100, protocol={}, noise=white(process=1, sensor=0.01, link=0.1), links={"loss": 0.3})
     change = {"protocol.name": ADMM}
     assert_same_trace(minergy.replay(minergy.simulate(lossy), change), minergy.simulate(lossy.set(change)))
 
@@ -278,7 +283,9 @@ def test_a_link_bias_moves_admm_once_and_degroot_for_ever():
 
 def test_a_long_run_with_link_noise_and_a_cycle_is_warned_of_leak():
     def warnings(changes):
-        scenario = six(30_000, noise=white(0.01, 0.01, 1)).set({"time.step": 0.1, **changes})
+        scenario = six(30_000, noise=white(process=0.01, sensor=0.01, link=1)).set(
+            {"time.step": 0.1, **changes}
+        )
         return minergy.predict(scenario).warnings
 
     assert "protocol.leak" in warnings({})[0]

@@ -1,5 +1,6 @@
 """What the filtered laws share: a minimum-energy filter on the agent's own sensor, and a tracker."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
@@ -8,7 +9,7 @@ from minergy.model.laws.base import Heard, Number, Protocol
 _NEGLIGIBLE = 1e-30  # left to shrink, φ would stick among the subnormal floats, which are slow
 
 
-class Filtered(Protocol):
+class Filtered(Protocol, ABC):
     """The agents agree on a computed reference `z`, so no sensor's error enters the network.
 
     One round, with step `h`; the first skips the filter, as its estimate stands for a measurement:
@@ -34,9 +35,9 @@ class Filtered(Protocol):
         self.begun = 0.0 * self.covariance
         self.bearing = self.begun + 1
 
+    @abstractmethod
     def agree(self, reference: Number, heard: Heard) -> Number:
         """The new `z`."""
-        raise NotImplementedError
 
     def step(self, own: Number, heard: Heard) -> Number:
         h, given = self.agent.step, self.agent.parameters
