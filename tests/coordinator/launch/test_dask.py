@@ -112,10 +112,11 @@ def test_a_lost_worker_is_the_loss_of_its_agents(hosts, dask, spread_out, mode, 
     family = {process.pid for process in psutil.Process(doomed.pid).children(recursive=True)}
     its_agents = sorted(name for name, pid in pids.items() if pid in family)
     doomed.kill()
-    for name in its_agents:
-        last, *_ = hosts.wait_for_event("restarted" if restart else "lost", agent=name)
+    # Each ends by itself, and one may play hundreds of rounds after the others have left.
+    kind = "restarted" if restart else "lost"
+    last = max(hosts.wait_for_event(kind, agent=name)[0]["round"] for name in its_agents)
     line_with(run, f"the Dask worker tcp://{network.addresses[2]}")
-    wait_for(lambda: minergy.open_run(hosts.run).rounds.max(initial=0) > last["round"] + 40)
+    wait_for(lambda: minergy.open_run(hosts.run).rounds.max(initial=0) > last + 40)
     run.terminate()
 
     assert len(its_agents) == 3
