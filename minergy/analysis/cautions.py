@@ -6,6 +6,7 @@ import numpy as np
 
 from minergy.analysis.calibration.motion import moving_log_warnings
 from minergy.analysis.disturbance import noise_of
+from minergy.analysis.robot_cautions import robot_cautions
 from minergy.common.phrases import in_words, number
 from minergy.model.impairments import is_impaired, longest_delay, whole_rounds
 from minergy.model.laws import ADMM, leaks
@@ -30,6 +31,7 @@ def cautions(scenario: CheckedScenario, played: Plan) -> list[str]:
         *_growth_cautions(scenario),
         *_forget_cautions(scenario),
         *moving_log_warnings(plan),
+        *robot_cautions(scenario),
     ]
 
 

@@ -14,12 +14,12 @@ from minergy.model.arrays import Floats, Integers
 from minergy.model.impairments import longest_delay
 from minergy.model.laws import plug_ins
 from minergy.model.plan import Choice, Plan
+from minergy.model.plants.stand_ins import without_hardware
 from minergy.recording.convergence import DIVERGENCE, measure
 from minergy.recording.course import sampled
 from minergy.recording.verdict import Verdict, tolerance_of
 from minergy.scenario.checked import CheckedScenario
 from minergy.simulator.engine import scripted_blocks
-from minergy.simulator.one_by_one import without_hardware
 
 JUDGED = 16  # copies that also get a verdict of their own
 _PLUG_IN_WORK = 500  # an agent that is stepped by itself, counted in links
@@ -103,7 +103,7 @@ def simulate_copies(
             overflowed |= bool(np.any(found[0] > limit))
             for at, verdict in enumerate(verdicts[columns]):
                 if not verdict.convergence.diverged:
-                    verdict.convergence.add(rounds[rows], state[:, at])
+                    verdict.add_rows(rounds[rows], state[:, at])
     fields = [verdict.fields() for verdict in verdicts]
     return Ensemble(rounds, spread, disagreement, mean, offsets / max(1, summed), fields, overflowed)
 

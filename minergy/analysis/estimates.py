@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
@@ -11,7 +12,7 @@ from scipy.special import chdtri
 from minergy.analysis.ensemble import JUDGED, Ensemble, affordable, simulate_copies
 from minergy.analysis.fading import Fading, watch_fading
 from minergy.analysis.intervals import Interval, interval
-from minergy.analysis.omissions import has_decaying_gain
+from minergy.analysis.omissions import follows_its_motion, has_decaying_gain
 from minergy.analysis.run_length import TIME_CONSTANTS, rounds_to_settle
 from minergy.analysis.theory import error_of
 from minergy.analysis.tones import longest_period
@@ -22,7 +23,7 @@ from minergy.model.laws import FILTERED, plug_ins
 from minergy.model.noise_size import typical_size
 from minergy.model.plan import Plan
 from minergy.recording.convergence import measure
-from minergy.recording.outcome import AGREED, AT_FLOOR, Floor
+from minergy.recording.outcome import AGREED, AT_FLOOR, SETTLING, Floor
 from minergy.recording.verdict import circumstances_of, groups_at_the_end
 from minergy.scenario.checked import CheckedScenario
 from minergy.scenario.forgetting import last_change, never_quite_agrees
@@ -45,6 +46,8 @@ class Estimates:
     copies: int = 0
     outcome: str | None = None
     """Only where the scenario's own length is part of the question."""
+    groups: int | None = None
+    """Only where they depend on the motion."""
 
     def take(self, name: str, found: Interval) -> None:
         self.figures[name], self.intervals[name] = found["mean"], _ends(found)
@@ -56,11 +59,14 @@ class Estimates:
 
 
 def has_its_own_length(plan: Plan) -> bool:
-    """A gain that decays has no steady state, and links that take turns stop when the script does."""
+    """A gain that decays has no steady state, and links that take turns stop when the script does.
+
+    Nor need agents that follow their motion have one.
+    """
     switches = [
         np.diff(flags, axis=1).sum(axis=1).max(initial=0) for flags in (plan.links.intact, plan.agents.up)
     ]
-    return has_decaying_gain(plan) or max(switches) >= 4
+    return has_decaying_gain(plan) or follows_its_motion(plan) or max(switches) >= 4
 
 
 def fade(scenario: CheckedScenario, plan: Plan, work: float) -> Fading:
@@ -94,7 +100,9 @@ def estimate(scenario: CheckedScenario, plan: Plan, tolerance: float, work: floa
         found.figures["stable"] = False
     if not found.figures["stable"]:
         return found
-    if fading.values is not None and not plan.links.quantum.any():
+    if follows_its_motion(plan):
+        _take_motion(found, scenario, ensemble)
+    elif fading.values is not None and not plan.links.quantum.any():
         _take_value(found, scenario, fading.values)
     settled = [one.outcome == AGREED or (steady and one.outcome == AT_FLOOR) for one in measured]
     if np.mean(settled) >= (0.75 if steady else 1):
@@ -102,7 +110,7 @@ def estimate(scenario: CheckedScenario, plan: Plan, tolerance: float, work: floa
     if steady:
         _take_floor(found, scenario, plan, ensemble, tolerance)
         if has_its_own_length(plan):
-            found.outcome = Counter(one.outcome for one in measured).most_common(1)[0][0]
+            found.outcome = _commonest(one.outcome for one in measured)
             if found.outcome not in (AGREED, AT_FLOOR):
                 found.figures["floor"] = None
     return found
@@ -192,12 +200,30 @@ def _take_value(found: Estimates, scenario: CheckedScenario, values: Floats) -> 
     found.take("error", interval(error_of(value, initial) for value in values))
 
 
+def _commonest(values: Iterable[Any]) -> Any:
+    return Counter(values).most_common(1)[0][0]
+
+
+def _take_motion(found: Estimates, scenario: CheckedScenario, ensemble: Ensemble) -> None:
+    """Where the agents are at the end of the run. Noise decides which links hold, so it stays in."""
+    if ensemble.rounds[-1] < scenario.plan.rounds:
+        return
+    found.groups = _commonest(verdict["groups"] for verdict in ensemble.verdicts)
+    for name, part in (("tracking_error", "rms"), ("closest_approach", "distance")):
+        if figures := [verdict[name][part] for verdict in ensemble.verdicts if verdict[name]]:
+            found.simulated[name] = interval(figures)
+    if all(verdict["outcome"] in (AGREED, AT_FLOOR) for verdict in ensemble.verdicts):
+        _take_value(found, scenario, ensemble.mean[-1])
+
+
 def _take_floor(
     found: Estimates, scenario: CheckedScenario, plan: Plan, ensemble: Ensemble, tolerance: float
 ) -> None:
     given, rows = circumstances_of(plan), _window(ensemble, plan)
     spread, mean = ensemble.spread[rows], ensemble.mean[rows]
     if any(verdict["groups"] != 1 for verdict in ensemble.verdicts):
+        return
+    if follows_its_motion(plan) and any(verdict["outcome"] == SETTLING for verdict in ensemble.verdicts):
         return
     found.figures |= {"disagreement": 0.0, "offset": 0.0, "floor": None}
     if not given.noise and (not given.disturbed or np.nanmax(spread[-1]) < 1e-6 * tolerance):
@@ -208,7 +234,9 @@ def _take_floor(
         found.simulated["disagreement"] = steady_disagreement(ensemble, plan)
         found.take("disagreement", found.simulated["disagreement"])
         found.figures["floor"] = asdict(Floor.of(spread.ravel(), tolerance))
-        if given.may_hold_offsets:
+        if plan.agents.leaders:  # the lag behind it is no bias
+            found.figures["offset"] = None
+        elif given.may_hold_offsets:
             found.figures["offset"] = float(measure(ensemble.offsets[None])[0][0])
     times = ensemble.rounds[rows].astype(np.float64) * plan.step
     speeds = (mean[-1] - mean[0]) / max(plan.step, times[-1] - times[0])
@@ -216,7 +244,8 @@ def _take_floor(
     if given.may_hold_offsets and np.abs(mean[-1] - mean[0]).max() > 1e-6 * tolerance:
         found.take_vector("drift", speeds)
     # A bias moves a filtered law's value once, which the copies without noise cannot show.
-    if plan.links.quantum.any() or (plan.protocol in FILTERED and given.may_hold_offsets):
+    moved_once = plan.protocol in FILTERED and given.may_hold_offsets
+    if (plan.links.quantum.any() or moved_once) and not follows_its_motion(plan):
         _take_value(found, scenario, mean[0] - speeds.mean(axis=0) * times[0])
     if (freedom := (ensemble.copies - 1) * plan.dimension) >= JUDGED - 1:
         wander = _wander(mean, times)

@@ -9,14 +9,17 @@ from minergy.analysis import agreement
 from minergy.analysis.disturbance import noise_of
 from minergy.analysis.ensemble import affordable, simulate_copies
 from minergy.analysis.intervals import Interval, interval
+from minergy.analysis.linear import leader_at_rest
 from minergy.model.arrays import Floats, Integers
 from minergy.model.noise_size import with_noise
 from minergy.model.plan import Plan
 from minergy.scenario.checked import CheckedScenario
 from minergy.scenario.forgetting import last_change
+from minergy.scenario.robots import top_speeds
 
 _FADED = 1e-10  # of the initial spread
 _NUDGE = 1e-6
+_NEAR = 0.05  # of the initial spread
 _PARTS = 8
 
 
@@ -39,9 +42,10 @@ def watch_fading(
     """Until nothing is left, the states overflow, or `work` or `most_rounds` is used up."""
     links = plan.links
     random = links.loss.any() or links.jitter.any() or any(trace is not None for trace, _ in links.trace)
+    random = random or np.any(links.reliable_range < links.range)
     rounds, _ = affordable(plan, work / 2, most_rounds, 1)
     _, copies = affordable(plan, work, rounds, copies if random else 1)
-    twin = replace(_without_noise(plan), rounds=rounds)
+    twin = replace(_without_noise(leader_at_rest(plan)), rounds=rounds)
     state = twin.agents.state[scenario.counted]
     least = max(_FADED * np.ptp(state, axis=0).max(), 1e-12 * np.abs(state).max())
     settles_from = last_change(plan)
@@ -99,6 +103,9 @@ def _rate(rounds: Integers, spread: Floats, plan: Plan, least: float) -> tuple[I
     # After the last event, unless events go on for most of the time.
     changed = last_change(plan)
     first = changed if changed < end / 2 else 0
+    if np.isfinite(top_speeds(plan)).any():  # far apart, agents may go at their top speed
+        far = spread.max(axis=1) > _NEAR * spread[0].max()
+        first = max(first, 2 * rounds[far].max(initial=0) - end) if not far[rounds == end].any() else first
     edges = np.unique(np.searchsorted(rounds, np.linspace((first + end) / 2, end + 1, _PARTS + 1)))
     if len(edges) < 4:
         return interval([]), 0.0

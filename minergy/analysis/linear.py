@@ -15,13 +15,27 @@ from minergy.model.plan import Choice, Plan
 from minergy.simulator.vectorised import Vectorised
 
 
+def leader_at_rest(plan: Plan) -> Plan:
+    """It holds its start."""
+    still = {"velocity": [0.0] * plan.dimension, "waypoints": None, "speed": None, "loop": False}
+    routes = [route and route | still for route in plan.agents.route.values]
+    return replace(plan, agents=replace(plan.agents, route=Choice(routes, plan.agents.route.index)))
+
+
+def unsteered(plan: Plan) -> Plan:
+    """With no speed limit and no route. A leader still hears no one."""
+    agents = plan.agents
+    free = replace(agents, max_speed=agents.max_speed * np.inf, route=Choice([None], 0 * agents.route.index))
+    return replace(plan, agents=free)
+
+
 def unimpaired(plan: Plan) -> Plan:
-    """The plan with no plant, no event and perfect links."""
-    agents, links = plan.agents, plan.links
+    """The plan with no plant, no steering, no event and perfect links."""
+    agents, links = unsteered(plan).agents, plan.links
     each_agent, each_link = np.zeros(len(agents.keys), np.int64), np.zeros(len(links.keys), np.int64)
     always, zero = np.ones((len(each_link), 1), bool), np.zeros(len(each_link))
     agents = replace(agents, plant=Choice([None], each_agent), up=np.ones((len(each_agent), 1), bool))
-    links = replace(links, trace=Choice([None], each_link))
+    links = replace(links, trace=Choice([None], each_link), range=zero * np.nan, reliable_range=zero * np.nan)
     links = replace(links, loss=zero, delay=zero, jitter=zero, quantum=zero, sender_up=always, intact=always)
     return replace(plan, agents=agents, links=links, epochs=plan.epochs[:1])
 

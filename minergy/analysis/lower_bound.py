@@ -7,6 +7,7 @@ from minergy.model.impairments import working_links
 from minergy.model.laws.minimum_energy import steady_covariance
 from minergy.model.noise_size import intensities
 from minergy.model.plan import Plan
+from minergy.model.plants.stand_ins import simulates_plants
 
 
 def lower_bound(plan: Plan, counted: Flags) -> float | None:
@@ -15,7 +16,7 @@ def lower_bound(plan: Plan, counted: Flags) -> float | None:
     It counts Gaussian noise alone: other noise, loss and delay can only add to it. None for a plant, which
     may keep still by itself.
     """
-    if any(not plant["hardware"] for plant in plan.agents.plants):
+    if simulates_plants(plan):
         return None
     process, sensor, link = (intensities(plan, role, "gaussian") for role in ("process", "sensor", "link"))
     links, judged = plan.links, counted & plan.agents.up[:, -1]

@@ -8,6 +8,7 @@ from minergy.model.impairments import whole_rounds
 from minergy.model.laws import ADMM, BUILT_IN, FILTERED
 from minergy.model.noise_size import sine_angle, sources_in_use
 from minergy.model.plan import Plan
+from minergy.model.plants.stand_ins import simulates_plants
 from minergy.scenario.forgetting import forgets_in_gaps
 
 SPREAD = frozenset({"floor", "settling_time"})
@@ -28,7 +29,11 @@ def omissions(plan: Plan, *, ignoring: bool = False) -> Omissions:
     sines = [math.sin(sine_angle(source, plan.step)) for source in sources if source["kind"] == "sine"]
     present = {
         "the plug-in law": (plan.protocol not in BUILT_IN, EVERYTHING),
-        "the plant": (any(not plant["hardware"] for plant in plan.agents.plants), EVERYTHING),
+        "the plant": (simulates_plants(plan), EVERYTHING),
+        "the links' range": (plan.has_range, EVERYTHING),
+        "the leader's route": (plan.agents.leaders, EVERYTHING),
+        # Near agreement the controls are small, so the limit has no say in the last of the decay.
+        "the speed limit": (plan.agents.have_speed_limit, NOISE | VALUE),
         "the hardware": (plan.agents.has_hardware, frozenset[str]()),
         "loss": (np.any((links.loss > 0) & (links.loss < 1)), EVERYTHING),
         "jitter": (np.any((shortest != longest) & (links.loss < 1)), EVERYTHING),
@@ -53,6 +58,11 @@ def spoilt_by(left_out: Omissions) -> frozenset[str]:
 
 def has_events(plan: Plan) -> bool:
     return len(plan.epochs) > 1 or not (plan.links.intact.all() and plan.agents.up.all())
+
+
+def follows_its_motion(plan: Plan) -> bool:
+    """Whether the outcome depends on where the agents get to, by a range or behind a leader."""
+    return plan.has_range or bool(plan.agents.leaders)
 
 
 def has_decaying_gain(plan: Plan) -> bool:

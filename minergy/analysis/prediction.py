@@ -9,13 +9,22 @@ from minergy.analysis.cautions import cautions, push_sum_cautions
 from minergy.analysis.estimates import Estimates, estimate
 from minergy.analysis.linear import unimpaired
 from minergy.analysis.lower_bound import lower_bound
-from minergy.analysis.omissions import EVERYTHING, SPREAD, UNEVEN, Omissions, omissions, spoilt_by
+from minergy.analysis.omissions import (
+    EVERYTHING,
+    SPREAD,
+    UNEVEN,
+    Omissions,
+    follows_its_motion,
+    omissions,
+    spoilt_by,
+)
 from minergy.analysis.theory import Figures, Theory
 from minergy.common.phrases import counted, in_words, number
 from minergy.model.impairments import as_played_in_real_time
 from minergy.model.laws import BUILT_IN
 from minergy.model.noise_size import sources_in_use
 from minergy.model.plan import Plan
+from minergy.model.plants.stand_ins import stand_ins_in_words
 from minergy.recording.explanations import divergence_cause
 from minergy.recording.outcome import AGREED, DIVERGED, SPLIT, Floor
 from minergy.recording.verdict import groups_at_the_end, tolerance_of
@@ -59,6 +68,7 @@ def as_played(plan: Plan) -> Plan:
 
 
 def predict(scenario: CheckedScenario) -> Prediction:
+    scenario.check_listed("predict")
     with np.errstate(all="ignore"):
         return _Predictor(scenario).prediction()
 
@@ -86,6 +96,7 @@ class _Predictor:
         found = None
         if self._left_out or wanted:
             found = estimate(self._scenario, plan, self._tolerance, SIMULATION_WORK)
+            self._groups = self._groups if found.groups is None else found.groups
             self._by_simulation(found, wanted)
         figures = Figures(**self._figures)
         if figures.stable is False:
@@ -162,7 +173,9 @@ class _Predictor:
                 "in real time the figures hold if the network's own latency is under half a step"
             )
         if plan.agents.has_hardware:
-            self._notes.append("the hardware is left alone: ideal integrators stand in for it")
+            self._notes.append(f"the hardware is left alone: {stand_ins_in_words(plan)}")
+        if follows_its_motion(plan):
+            self._notes.append(_of_this_length(found, plan))
 
     def _fill_in(self, missing: frozenset[str], found: Estimates) -> None:
         if not missing - {"wander"}:
@@ -179,7 +192,7 @@ class _Predictor:
 
     def _continuous(self) -> Figures | None:
         plan = self._plan
-        if plan.protocol not in BUILT_IN:
+        if plan.protocol not in BUILT_IN or follows_its_motion(plan):
             return None
         perfect = unimpaired(plan)
         plan = replace(perfect, links=replace(perfect.links, loss=(plan.links.loss == 1) * 1.0))
@@ -192,8 +205,17 @@ class _Predictor:
             return DIVERGED
         if self._groups != 1:
             return SPLIT
-        if found and found.outcome:
+        if found and (found.outcome or follows_its_motion(self._plan)):
             return found.outcome
         if figures.floor:
             return Floor(**figures.floor).outcome
         return AGREED if figures.stable and figures.disagreement == 0 else None
+
+
+def _of_this_length(found: Estimates, plan: Plan) -> str:
+    duration = f"{number(plan.rounds * plan.step)} s"
+    if found.groups is None:
+        return f"the simulations did not reach the end, at {duration}; use `minergy simulate`"
+    ended = {word: count for word, count in found.simulated["outcomes"].items() if count}
+    shares = in_words([f"{count} {word}" for word, count in ended.items()])
+    return f"the outcome depends on the motion, so it is that at {duration}; of the runs judged, {shares}"

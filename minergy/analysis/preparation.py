@@ -40,6 +40,8 @@ def _foresee(scenario: CheckedScenario, in_real_time: bool) -> tuple[dict[str, A
     from minergy.analysis.pre_run_check import pre_run_check
     from minergy.analysis.tuning.prospect import prospect
 
+    if scenario.graph.partial:
+        return None, cautions(scenario, scenario.plan)
     played = as_played_in_real_time(scenario.plan) if in_real_time else replace(scenario.plan, realtime=False)
     predicted, warnings = pre_run_check(played, ignoring=not scenario.counted.all())
     if predicted:

@@ -14,15 +14,35 @@ from minergy.model.arrays import Floats
 from minergy.model.laws import BUILT_IN, FILTERED
 from minergy.model.linear_system import System
 from minergy.model.plan import Choice, Plan
+from minergy.model.reach import out_of_range
+from minergy.model.steering import planned_route
 from minergy.recording.convergence import DIVERGENCE
 from minergy.scenario.forgetting import last_change
+from minergy.scenario.robots import top_speeds
 
 TIME_CONSTANTS = 8
 _QUICK_DENSE_SIZE = 400
+_DETOUR = 1.5  # times the straight way across the agents
 
 
 def rounds_to_settle(plan: Plan, most: int) -> float:
     """From the last scripted event until the network has settled or diverged; above `most`, only roughly."""
+    route, slowest = planned_route(plan), float(top_speeds(plan).min())
+    travel = max(
+        route.lap_seconds if route else 0.0,
+        _DETOUR * float(np.linalg.norm(np.ptp(plan.agents.state, axis=0))) / slowest,
+    )
+    if not plan.has_range:
+        return travel / plan.step + _rounds_to_decay(plan, most)
+    # Links come into range as agents gather, or go out of it as they take up their shape.
+    decays = []
+    for state in (plan.agents.state.T, 0 * plan.agents.state.T):
+        links = replace(plan.links, loss=np.where(out_of_range(plan, state), 1.0, plan.links.loss))
+        decays.append(_rounds_to_decay(replace(plan, links=links), most))
+    return travel / plan.step + max(decays)
+
+
+def _rounds_to_decay(plan: Plan, most: int) -> float:
     delivery, delay = mean_fates(plan)
     if plan.protocol in FILTERED:
         return _filtered_rounds(plan, most)

@@ -88,6 +88,7 @@ class Controller:
             law = self._started(state)
             law.send(self.round, state)
             control = law.step(state, links, values, messages)
+            control = law.steer(state, control) if law.is_steered else control
             if not all(map(isfinite, control)):
                 raise ValueError(f"the control {control} is not finite")
         self.round, self._before_send = self.round + 1, None
@@ -100,6 +101,8 @@ class Controller:
         with self._blaming_the_law():
             laws = self._law.save() if self._law else None
             memory = {"round": self.round, "first_estimate": self._first_estimate, "laws": laws}
+            if self._law and self._law.route:
+                memory["route"] = self._law.route.save()
             return packing.pack({"format": FORMAT, "of": self._identity, **memory})
 
     def restore(self, saved: bytes) -> None:
@@ -114,7 +117,10 @@ class Controller:
         self.round = memory["round"]
         if memory["laws"] is not None:
             with self._blaming_the_law():
-                self._started(memory["first_estimate"]).restore(memory["laws"])
+                law = self._started(memory["first_estimate"])
+                law.restore(memory["laws"])
+                if law.route:
+                    law.route.restore(memory.get("route"))
 
     @property
     def _identity(self) -> list[Any]:
@@ -182,4 +188,6 @@ def _part_of(scenario: Any, name: str | None) -> AgentPart:
         raise
     if name is None:
         raise InputError("name: say which of the scenario's agents this controller is")
-    return AgentPart.of(checked_of(scenario).plan, name)
+    checked = checked_of(scenario)
+    checked.check_listed("a Controller")
+    return AgentPart.of(checked.plan, name)

@@ -23,7 +23,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
-FigureKind = Literal["convergence", "states", "estimates", "disagreement", "paths", "network"]
+FigureKind = Literal[
+    "convergence", "states", "estimates", "disagreement", "paths", "network", "tracking", "range"
+]
 TableName = Literal["trace", "links", "agents"]
 
 

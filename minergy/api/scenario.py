@@ -81,6 +81,7 @@ class Scenario:
 
     def save_part(self, name: str | int, path: PathLike) -> None:
         """Write all that one agent's `Controller` needs. A plug-in's modules are copied beside it."""
+        self._checked.check_listed("a Controller")
         part = AgentPart.of(self._checked.plan, str(name)).pack()
         Path(path).parent.mkdir(parents=True, exist_ok=True)
         storing.copy_plug_ins(self._checked, Path(path).parent)
@@ -88,7 +89,8 @@ class Scenario:
 
     def __repr__(self) -> str:
         graph, law = self._checked.graph, self._checked.draft.protocol
-        return f"<Scenario: {graph.agents} agents, {graph.links} links, {law}>"
+        links = graph.agents * (graph.agents - 1) if graph.partial else graph.links
+        return f"<Scenario: {graph.agents} agents, {links} links, {law}>"
 
 
 def load(path: PathLike, changes: Mapping[str, Any] | None = None) -> Scenario:

@@ -12,6 +12,7 @@ from minergy.model.impairments import NOTHING, Ages, longest_delay, whole_rounds
 from minergy.model.laws import may_keep_silent, message_width, sends_by_link
 from minergy.model.noise import Noise
 from minergy.model.plan import Plan
+from minergy.model.reach import out_of_range
 from minergy.recording.blocks import Block, Steps
 
 _USUAL_LATENESS = 16  # rounds; a message that is older still is recorded with its value
@@ -115,15 +116,20 @@ class Assembler:
             and (silent := np.isnan(sent).all(axis=2) & active[:, graph.senders]).any()
         ):
             unsent = silent
-        if regular and active.all() and not strays and unsent is None:
-            return Block(Steps(first, count, resumptions=resumptions), *rows)
+        far = None
+        if self._plan.has_range:  # from the very positions by which the agents have judged
+            far = out_of_range(self._plan, np.where(active[:, None], rows[0], np.nan))
+            far = far if far.any() else None
+        if regular and active.all() and not strays and unsent is None and far is None:
+            return Block(Steps(first, count, resumptions=resumptions), rows[0], rows[1])
+        some = None if active.all() else active
         return Block(
-            Steps(first, count, None if active.all() else active, ages, arrived, strays, resumptions, unsent),
-            *rows,
+            Steps(first, count, some, ages, arrived, strays, resumptions, unsent, far), rows[0], rows[1]
         )
 
     def last_row(self) -> Block:
-        return Block(Steps(self.committed, 0), *self._rows(1))
+        state, estimate = self._rows(1)
+        return Block(Steps(self.committed, 0), state, estimate)
 
     def _rows(self, count: int) -> Floats:
         """The states, then the estimates."""

@@ -7,7 +7,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from minergy.common import packing
 from minergy.model.impairments import NOTHING
-from minergy.transport.control import LINK_COUNTS
+from minergy.transport.control import LINK_COUNTS, MOST_HALTS
 
 
 def _numbers(cells: object, kind: str) -> np.ndarray:
@@ -20,6 +20,7 @@ Count = Annotated[int, Field(ge=0, lt=2**62)]
 Doubles = Annotated[np.ndarray, BeforeValidator(lambda cells: _numbers(cells, "<f8"))]
 Words = Annotated[np.ndarray, BeforeValidator(lambda cells: _numbers(cells, "<i4"))]
 Text = Annotated[str, Field(max_length=300)]
+Halt = Annotated[tuple[Count, str | None], Field(strict=False)]
 Endpoint = Annotated[
     str, Field(max_length=200, pattern=r"^(ipc://.+|(tcp|udp)://([0-9.]+|\[[0-9a-fA-F:.]+\]):\d+)$")
 ]
@@ -106,6 +107,7 @@ class Report(_Message):
     listeners: dict[int, Count] | None
     silent: list[Count]
     reticent: bool = False
+    halts: Annotated[list[Halt], Field(max_length=MOST_HALTS)] = []
     malformed: Count
     peers: Count
     hold: Count

@@ -43,6 +43,7 @@ class Orders:
             "transport": scenario.spec.transport,
             "pace": asdict(pace),
             "width": message_width(scenario.plan),
+            "with_position": scenario.plan.has_range,
             "by_link": sends_by_link(scenario.plan),
             "may_keep_silent": may_keep_silent(scenario.plan),
             "modules": {name: fingerprint(file) for name, file in modules.items()},

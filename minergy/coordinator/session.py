@@ -218,6 +218,8 @@ class Session:
             self._orders.tick(*member.listeners)
         for warning in report.warnings:
             self._recorder.warn(f'agent "{member.name}" {warning}')
+        for now, reason in report.halts:
+            self._recorder.halt(now, member.index, reason)
         if report.failure:
             raise RunFailure(report.failure)
         self._note_silence(member, report.silent)

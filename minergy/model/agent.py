@@ -16,9 +16,10 @@ from minergy.model.dynamics import Dynamics
 from minergy.model.laws import message_width, sends_by_link
 from minergy.model.plan import Plan
 from minergy.model.plants.base import Plant
+from minergy.model.plants.robot import DeviceFault, Robot
 
 Checkpoint = dict[str, Any]
-"""`state`, each law's memory under `laws`, and what the `plant` saved."""
+"""`state`, each law's memory under `laws`, a leader's `route`, and what the `plant` saved."""
 DeviceCall = Callable[[str], contextlib.AbstractContextManager[Any]]
 """Is entered with "starting" or "stopping" for as long as the plant does that."""
 
@@ -41,6 +42,8 @@ class Agent(Dynamics):
         self._listeners = plan.listener_names if sends_by_link(plan) else None
         self._silence = [nan] * message_width(plan)
         self._plant: Plant | None = None
+        self.halts: list[tuple[int, str | None]] = []
+        """A robot's first round, and each in which it was halted or released, with why it stood still."""
         saved: Checkpoint | None = packing.unpack(checkpoint) if checkpoint else None
         try:
             state = saved["state"] if saved else plan.agents.state[0].tolist()
@@ -49,8 +52,16 @@ class Agent(Dynamics):
             self.law = start_law(LawSetup.of(plan), self.first_estimates)
             if saved:
                 self.law.restore(saved["laws"])
+                if self.law.route:
+                    self.law.route.restore(saved.get("route"))
+            self._robot = self._plant if isinstance(self._plant, Robot) else None
         except Exception as error:
             raise self._failure(error) from error
+
+    @property
+    def place(self) -> list[float]:
+        """Where it truly is, or where its plant has sensed it."""
+        return [one.state + offset for one, offset in zip(self.coordinates, self._offsets, strict=True)]
 
     def measure(self, now: int) -> Message:
         """Measure, and give this round's message; if the law sends by link, each listener's in turn."""
@@ -76,6 +87,12 @@ class Agent(Dynamics):
                 own.append(coordinate.own)
                 heard.append(values)
             controls = self.law.step(own, links, heard, messages)
+            if self._robot:
+                controls = self.law.steer(own, controls, self._robot.attainable)
+                if not self.halts or self.halts[-1][1] != self._robot.halted:
+                    self.halts.append((now, self._robot.halted))
+            elif self.law.is_steered:
+                controls = self.law.steer(own, controls)
             for coordinate in self.coordinates:
                 rate = controls[coordinate.index] + coordinate.process_noise[at]
                 if self._plant:
@@ -110,6 +127,7 @@ class Agent(Dynamics):
                     "state": [coordinate.state for coordinate in self.coordinates],
                     "laws": self.law.save(),
                     "plant": self._plant.save() if self._plant else None,
+                    **({"route": self.law.route.save()} if self.law.route else {}),
                 }
             )
         except Exception as error:
@@ -148,6 +166,8 @@ class Agent(Dynamics):
     def _failure(self, error: Exception) -> PluginError:
         with contextlib.suppress(PluginError):  # the first fault is the one to show
             self.stop()
+        if isinstance(error, DeviceFault):
+            return PluginError(f'agent "{self.name}": {error}')
         return plugin_failure(f'agent "{self.name}"', error)
 
     def _series(self, values: Floats) -> Any:

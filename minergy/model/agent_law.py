@@ -1,9 +1,9 @@
 """One agent's law over all its coordinates, between plain lists of floats and a `Protocol`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, compress
-from math import isfinite, isnan, nan
+from math import inf, isfinite, isnan, nan
 from typing import Any, Self
 
 import numpy as np
@@ -14,7 +14,9 @@ from minergy.model.arrays import Floats, Integers
 from minergy.model.draws import RoundDraws
 from minergy.model.laws import BUILT_IN, find_law, has_own_messages
 from minergy.model.laws.base import AgentInfo, Heard, Number, Protocol
+from minergy.model.laws.filtered_degroot import FilteredDeGroot
 from minergy.model.plan import Plan
+from minergy.model.steering import Route, limited
 
 Message = Sequence[float]
 """Each coordinate's value and extras in turn. They are NaN for a coordinate that keeps silent."""
@@ -36,6 +38,8 @@ class LawSetup:
     link_parameters: dict[str, Floats]
     neighbour_degrees: Integers
     listener_names: list[str]
+    max_speed: float = inf
+    route: dict[str, Any] | None = None
 
     @classmethod
     def of(cls, plan: Plan) -> Self:
@@ -52,10 +56,13 @@ class LawSetup:
             link_parameters={name: links.parameters.column(name) for name in law.link_defaults},
             neighbour_degrees=links.sender_degrees,
             listener_names=list(plan.listener_names),
+            max_speed=float(agents.max_speed[0]),
+            route=agents.route.of(0),
         )
 
     def info(self, coordinate: int) -> AgentInfo:
-        told = {name: value for name, value in vars(self).items() if name not in ("protocol", "seed")}
+        kept_back = ("protocol", "seed", "max_speed", "route")
+        told = {name: value for name, value in vars(self).items() if name not in kept_back}
         draws = RoundDraws(self.seed, self.name, coordinate)
         return AgentInfo(**told, coordinate=coordinate, listeners=len(self.listener_names), draws=draws)
 
@@ -65,7 +72,7 @@ def start_law(setup: LawSetup, estimates: list[float]) -> "AgentLaw":
 
 
 class AgentLaw:
-    """An instance for each coordinate. Each round: `send`, then `step`."""
+    """An instance for each coordinate. Each round: `send`, `step`, and `steer` where there is cause."""
 
     def __init__(self, setup: LawSetup, estimates: list[float]) -> None:
         law = find_law(setup.protocol)
@@ -85,6 +92,8 @@ class AgentLaw:
         ]
         self._round = -1
         self._outgoing: Outgoing = ()
+        self.route = Route(setup.route, setup.step) if setup.route else None
+        self.is_steered = self.route is not None or isfinite(setup.max_speed)
 
     def send(self, now: int, shared: list[float]) -> Outgoing:
         """A round that is begun again gets the same answer, as a law may note what it has sent."""
@@ -109,6 +118,21 @@ class AgentLaw:
                 heard = Heard(self._names, part, self._round, *kept)
             controls.append(float(law.step(own[at], heard)))
         return controls
+
+    def steer(
+        self,
+        own: list[float],
+        asked: list[float],
+        attainable: Callable[[list[float]], list[float]] | None = None,
+    ) -> list[float]:
+        """The control that is applied in place of the one from `step`. The law is told of it."""
+        applied = limited(self.route.control(own) if self.route else asked, self._setup.max_speed)
+        applied = attainable(applied) if attainable else applied
+        for law, *controls in zip(self.instances, *map(self._for_instances, (asked, applied)), strict=True):
+            law.note_applied(*controls)
+            if isinstance(law, FilteredDeGroot):
+                law.lead(self.route is not None)
+        return applied
 
     def estimate(self, coordinate: int) -> float:
         return float(self.instances[coordinate].estimate)

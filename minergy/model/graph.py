@@ -32,6 +32,8 @@ class Graph:
     """What was merged, dropped, skipped or inferred on the way in."""
     units: dict[str, str] = field(default_factory=dict)
     """For the attributes that state one, such as "ms" or "%"."""
+    partial: bool = False
+    """Whether it is a complete network, of whose links only some are listed: the rest are out of range."""
 
     @property
     def agents(self) -> int:
@@ -85,6 +87,7 @@ class Graph:
             },
             "positions": None if self.positions is None else self.positions.tolist(),
             **({"units": self.units} if self.units else {}),
+            **({"partial": True} if self.partial else {}),
         }
 
 

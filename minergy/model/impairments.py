@@ -44,7 +44,7 @@ def is_impaired(plan: Plan) -> bool:
     links = plan.links
     traced = any(trace is not None for trace, _ in links.trace)
     interrupted = not (links.intact.all() and links.sender_up.all() and plan.agents.up.all())
-    return bool(traced or interrupted or links.loss.any() or longest_delay(plan))
+    return bool(traced or interrupted or plan.has_range or links.loss.any() or longest_delay(plan))
 
 
 def working_links(plan: Plan, intact: Flags) -> Flags:
@@ -136,13 +136,13 @@ class Schedule:
         """The same for one round at a time, in which only the `spoken` links were given a message."""
         if not self._drawn:
             self._drawn = list(self._fates.block(now, self._plan.block_rounds)[::-1])
-        ages, arriving = self._offer(now, np.where(spoken, self._drawn.pop(), np.nan)[None])
+        ages, arriving = self._offer(now, self._drawn.pop()[None], spoken)
         return ages[0], arriving[0]
 
-    def _offer(self, start: int, delays: Floats) -> tuple[Ages, Flags]:
-        arriving = ~np.isnan(delays)
+    def _offer(self, start: int, delays: Floats, spoken: Flags | bool = True) -> tuple[Ages, Flags]:
+        arriving = ~np.isnan(delays) & spoken
         if self.depth == 1:
-            return np.where(arriving, 0, NOTHING).astype(np.int32), arriving
+            return np.multiply(~arriving, NOTHING, dtype=np.int32), arriving
         waits = whole_rounds(np.nan_to_num(delays), self._plan.step)
         timely = arriving & (waits < self.depth)
         ages = np.empty(delays.shape, np.int32)

@@ -70,7 +70,11 @@ class Agents(_Table):
     listeners: Integers
     parameters: Choice
     plant: Choice
-    """None, or the plant's `name` and `parameters`."""
+    """None, or the plant's `name`, its `parameters`, whether it is `hardware`, and perhaps its `stand_in`."""
+    max_speed: Floats
+    """Infinite where there is no limit."""
+    route: Choice
+    """None, or for a leader what `Route` is made from."""
     process_noise: Choice
     """A list of sources, each a dictionary like its table in the scenario; so too the other noises."""
     sensor_noise: Choice
@@ -85,6 +89,14 @@ class Agents(_Table):
     @property
     def has_hardware(self) -> bool:
         return any(plant["hardware"] for plant in self.plants)
+
+    @property
+    def leaders(self) -> list[int]:
+        return [int(agent) for route, agents in self.route if route for agent in agents]
+
+    @property
+    def have_speed_limit(self) -> bool:
+        return bool(np.isfinite(self.max_speed).any())
 
 
 @dataclass(frozen=True)
@@ -107,6 +119,9 @@ class Links(_Table):
     delay: Floats
     jitter: Floats
     quantum: Floats
+    range: Floats
+    """NaN for a link that has none, like `reliable_range`."""
+    reliable_range: Floats
     trace: Choice
     """None, or measured delays in seconds with NaN for a loss."""
     sender_up: Flags
@@ -144,6 +159,15 @@ class Plan:
     @property
     def dimension(self) -> int:
         return int(self.agents.state.shape[1])
+
+    @cached_property
+    def has_range(self) -> bool:
+        return not np.isnan(self.links.range).all()
+
+    @property
+    def is_steered(self) -> bool:
+        """Whether some control may differ from the one that the law asks for."""
+        return self.agents.have_speed_limit or bool(self.agents.leaders)
 
     @property
     def block_rounds(self) -> int:

@@ -13,7 +13,7 @@ from minergy.node.connections import Connections
 from minergy.node.options import FINAL, Departure, Ending
 from minergy.node.outbox import Outbox
 from minergy.node.run_clock import RunClock
-from minergy.transport.control import Control
+from minergy.transport.control import MOST_HALTS, Control
 from minergy.transport.neighbours import Peer
 from minergy.transport.pace import REOPEN_SECONDS, Pace
 
@@ -34,6 +34,7 @@ class CoordinatorLine:
         self.silent: list[int] = []
         self.reticent = False
         """Whether its law has withheld a packet in real time."""
+        self.halts: list[tuple[int, str | None]] = []
         self.malformed = 0
         self.leaving: Departure | None = None
         self.failure: str | None = None
@@ -119,6 +120,7 @@ class CoordinatorLine:
             listeners=None if sum(listeners.values()) == self._listeners_known else listeners,
             silent=self.silent,
             reticent=self.reticent,
+            halts=[list(halt) for halt in self.halts[-MOST_HALTS:]],
             malformed=self.malformed + (connections.neighbours.unexplained if self.stage == "stopped" else 0),
             peers=self._peers,
             hold=self._hold,

@@ -72,7 +72,8 @@ class Lockstep(Loop):
         publish, receive = self.publish, self.connections.neighbours.receive
         encode, decode, step_on = self.encode, self.codec.decode, rounds.send
         inboxes, window, history, lap = self._inboxes, self._window, self._history, len(self._history)
-        links, degree, pulse, plain = self.links, len(self.links), self.watch.pulse, self._schedule is None
+        links, degree, pulse = self.links, len(self.links), self.watch.pulse
+        plain = not (self._schedule or self.gate)
         always_speaks = not self.may_keep_silent
         own = next(rounds)
         for now in range(self.now, self.stop):
@@ -202,7 +203,7 @@ class Lockstep(Loop):
             if age != NOTHING:
                 earlier = self._inboxes.get(now - age)
                 if earlier and earlier.get(link):
-                    used[link] = earlier[link]
+                    used[link] = self.gate.opened(earlier[link]) if self.gate else earlier[link]
                 else:
                     ages[link] = NOTHING
         telemetry.add_deliveries(ages, [arriving[link] and link in inbox for link in self.links])
@@ -211,9 +212,12 @@ class Lockstep(Loop):
 
     def _fates(self, now: int, inbox: Inbox) -> tuple[list[int], list[bool]]:
         """The age that each link offers, and whether its message of this round escapes loss."""
-        if self._schedule and not self.may_keep_silent:
+        if self._schedule and not (self.may_keep_silent or self.gate):
             return next(self._script)
         spoken = [inbox.get(link) != [] for link in self.links]
+        if self.gate:
+            for link, message in inbox.items():
+                spoken[link] = bool(message) and not any(self.gate.judge(link, now, message))
         if not self._schedule:
             return [0] * len(spoken), spoken
         ages, arriving = self._schedule.round(now, np.array(spoken, bool))

@@ -16,6 +16,7 @@ LockstepRounds = Generator[Message, tuple[Sequence[int], Mapping[int, Message]],
 def lockstep_rounds(agent: Agent, telemetry: Telemetry, rounds: range) -> LockstepRounds:
     plan = agent.plan
     special = plug_ins(plan) or plan.links.quantum.any() or has_own_messages(find_law(plan.protocol))
+    special = special or plan.is_steered
     return (_scalar_rounds if plan.dimension == 1 and not special else _any_rounds)(agent, telemetry, rounds)
 
 

@@ -20,6 +20,7 @@ from minergy.node.connections import Connections
 from minergy.node.coordinator_line import CoordinatorLine
 from minergy.node.link_watch import LinkWatch
 from minergy.node.options import Ending
+from minergy.node.range_gate import RangeGate
 from minergy.node.run_clock import RunClock
 from minergy.node.telemetry import LinkCounts, Telemetry
 from minergy.node.watchdog import Watchdog
@@ -51,7 +52,7 @@ class Loop(ABC):
             welcome["run"],
             welcome["agent"],
             senders,
-            welcome["width"],
+            welcome["width"] + plan.dimension * welcome["with_position"],
             plan.rounds,
             gaps=self.may_keep_silent,
         )
@@ -78,6 +79,9 @@ class Loop(ABC):
                 self.codec.encode_each, listeners=place.listeners, awaited=not plan.realtime
             )
             self.publish = connections.neighbours.send
+        self.gate = RangeGate(plan, welcome["width"]) if welcome["with_position"] else None
+        if self.gate:
+            self.encode = partial(self._encode_with_position, self.gate, self.encode)
         # Real time only reads what it knows to be there.
         connections.neighbours.introduce(place, 0.0 if plan.realtime else self._service_every)
         self.telemetry: Telemetry | None = None
@@ -222,6 +226,12 @@ class Loop(ABC):
         self.line.position = self.now
         self.line.report()
 
+    def _encode_with_position(
+        self, gate: RangeGate, encode: Callable[..., Any], now: int, stamp: float, message: Message
+    ) -> Any:
+        assert self._agent
+        return encode(now, stamp, gate.stamped(now, self._agent.place, message))
+
     def _pack_batch(self, *, failed: bool = False) -> None:
         """After a failure the run ends, so nothing will go on from the checkpoint."""
         if self.telemetry and self.telemetry.unsent and self._agent and (failed or self.between_steps):
@@ -248,6 +258,7 @@ class Loop(ABC):
 
     def _wake(self) -> Agent:
         self._agent = Agent(self.plan, self.now, self._checkpoint, self._slow_call)
+        self.line.halts = self._agent.halts
         return self._agent
 
     def _enter(self, stage: str) -> None:

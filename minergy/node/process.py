@@ -19,6 +19,7 @@ from minergy.node.lockstep import Lockstep
 from minergy.node.options import FINAL, GAVE_UP, TERMINATED, Ending, HostOptions, Slot
 from minergy.node.program import Program
 from minergy.node.realtime import Realtime
+from minergy.node.ros.names import missing_ros_library
 from minergy.node.watchdog import Watchdog
 from minergy.transport.addresses import SetupError
 from minergy.transport.control import OtherVersion
@@ -132,6 +133,8 @@ def _import_plug_ins(
 ) -> None:
     """`modules` has the fingerprint of each that lies beside the coordinator's scenario."""
     wanted: list[tuple[str, type]] = [] if plan.protocol in BUILT_IN else [(plan.protocol, Protocol)]
+    if missing := missing_ros_library(plan):
+        raise _Missing(missing)
     if plant := plan.agents.plant.of(0):
         wanted.append((plant["name"], Plant))
     sys.path += [place for place in options.import_path if place not in sys.path]

@@ -34,6 +34,8 @@ class Realtime(Loop):
         self._fates_first = max(0, self.now - self._block)
         self._fate_rows = self._fates.block(self._fates_first, self._block).tolist()
         self._delayed: list[tuple[float, int, int, list[float]]] = []
+        self._early: list[tuple[float, int, int, float, list[float]]] = []
+        """Messages of a round in which this agent does not yet know where it is."""
         self._newest = [-1 for _ in self.links]
         self._latest = [-1 for _ in self.links]
         """The latest round that has come, where `_newest` is the latest that has been used."""
@@ -64,6 +66,9 @@ class Realtime(Loop):
         while self.now < self.stop and not self.line.stopping:
             now, began, sent = self.now, ended, agent.measure(self.now)
             self.publish(frames := self.encode(now, self._time(), sent))
+            early, self._early = self._early, []
+            for arrival in early:
+                self._take(*arrival)
             if self.may_keep_silent and not self.line.reticent:
                 self._note_reticence(frames)
             self._wait_until(self._time_of(now + 0.5))
@@ -99,7 +104,19 @@ class Realtime(Loop):
             return
         if sent < self.now - 1 and not self.telemetry:  # from before this life
             return
-        clock, delay = self._time(), self._delay(link, sent)
+        self._take(self._time(), link, sent, stamp, message)
+
+    def _take(self, clock: float, link: int, sent: int, stamp: float, message: list[float]) -> None:
+        faded = False
+        if gate := self.gate:
+            if sent > gate.latest:
+                self._early.append((clock, link, sent, stamp, message))
+                return
+            beyond, faded = gate.judge(link, sent, message)
+            if beyond:
+                return
+            message = gate.opened(message)
+        delay = math.nan if faded else self._delay(link, sent)
         self._count(link, sent, clock - stamp, dropped=math.isnan(delay))
         if math.isnan(delay):
             return

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from minergy.analysis.comparison import Variant, as_text
-from minergy.analysis.prediction import THEORY
+from minergy.analysis.prediction import SIMULATION, THEORY
 from minergy.analysis.tuning.tuner import is_slower
 from minergy.common.phrases import in_words, number
 from minergy.outputs.summary_text import floor_in_words
@@ -26,6 +26,7 @@ _FIGURES = {
     "offset": "offset by bias",
     "wander": "wander (variance per s)",
 }
+_MOTION = {"tracking_error": "tracking error (rms)", "closest_approach": "closest approach"}
 _DETAILS: dict[str, Callable[[dict[str, Any]], str]] = {
     "bound on the distance": lambda figures: number((figures["bound"] or {}).get("distance")),
     "modes: zero, decaying, growing": lambda figures: _modes(figures["spectrum"]),
@@ -39,6 +40,10 @@ def prediction_lines(prediction: dict[str, Any]) -> list[str]:
         rows.insert(list(_FIGURES).index("disagreement") + 1, ["lower bound, for any law", number(least, 6)])
     if floor := prediction["floor"]:
         rows.append(["spread at the floor", f"{number(floor['spread'])}{_mark(prediction, 'floor')}"])
+    for key, title in _MOTION.items():
+        if (found := (prediction["simulated"] or {}).get(key)) and found["mean"] is not None:
+            ends = None if found["low"] is None else [max(0.0, found["low"]), found["high"]]
+            rows.append([title, f"{number(found['mean'])}{margin_in_words(ends)} (by {SIMULATION})"])
     rows += [[title, show(prediction)] for title, show in _DETAILS.items()]
     # Beside figures for links that are not perfect, the paper's would be a second, wrong answer.
     if (

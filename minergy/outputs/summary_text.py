@@ -15,7 +15,7 @@ def verdict(summary: Summary) -> str:
     if summary["status"] in ("diverged", "failed"):
         sentences = [f"{summary['status']} after {ended}"]
     else:
-        sentences = [_outcome(summary, ended), _movement(summary)]
+        sentences = [_outcome(summary, ended), _following(summary) or _movement(summary)]
         if (summary.get("predicted") or {}).get("stable") is False and summary["outcome"] != DIVERGED:
             sentences.append("it is predicted to be unstable, and to diverge in a longer run")
     if summary["status"] in ("running", "interrupted"):
@@ -34,6 +34,11 @@ def floor_in_words(floor: dict[str, float], tolerance: float) -> str:
     )
 
 
+def approach_in_words(closest: dict[str, Any]) -> str:
+    one, other = closest["agents"]
+    return f'between "{one}" and "{other}" at {number(closest["time"], 6)} s'
+
+
 def _outcome(summary: Summary, ended: str) -> str:
     outcome, floor, tolerance = summary["outcome"], summary["floor"], summary["tolerance"]
     spread = (
@@ -43,6 +48,8 @@ def _outcome(summary: Summary, ended: str) -> str:
         when = f"after {number(summary['settling_time'], 6)} s"
         value = number(summary["settled_mean"] if _has_moved(summary) else summary["final"]["mean"], 6)
         how = floor_in_words(floor, tolerance) if floor else spread
+        if summary.get("leader"):  # the value is wherever it goes
+            return f"{outcome} {when}; {how}"
         return (
             f"agreed {when} on {value}; {how}"
             if outcome == AGREED
@@ -69,6 +76,14 @@ def _has_moved(summary: Summary) -> bool:
     )
 
 
+def _following(summary: Summary) -> str:
+    if not (leader := summary.get("leader")):
+        return ""
+    if (error := summary["tracking_error"]["final"]) is None:
+        return f'nobody follows the leader "{leader}" at the end'
+    return f'the followers end up to {number(error, 3)} from their places with the leader "{leader}"'
+
+
 def _movement(summary: Summary) -> str:
     final = number(summary["final"]["mean"], 6)
     if summary["drift"]:
@@ -82,6 +97,7 @@ def _missing(summary: Summary) -> str:
         "lost": [name for name in lost if name in down],
         "lost for a time": [name for name in lost if name not in down],
         "down at the end": [name for name in down if name not in lost],
+        "commanded zero": summary.get("halted_agents", []),
         "ignored": summary["ignored_agents"],
     }
     parts = [
@@ -127,6 +143,15 @@ def summary_lines(summary: Summary) -> list[str]:
         "disagreement": f"{number(summary['steady']['disagreement'])} over the second half",
         "messages": ", ".join(f"{messages[name]:,} {name}" for name in ("sent", "used", "lost", "late")),
     }
+    if messages["malformed"]:
+        lines["messages"] += f", {messages['malformed']:,} malformed"
+    if "out_of_range" in messages:
+        lines["messages"] += f"; {messages['out_of_range']:,} more were out of range"
+    if (error := summary.get("tracking_error")) and error["rms"] is not None:
+        typical, peak = (number(error[key], 3) for key in ("rms", "peak"))
+        lines["tracking"] = f"error {typical} rms over the second half, and at most {peak}"
+    if closest := summary.get("closest_approach"):
+        lines["closest"] = f"{number(closest['distance'], 3)}, {approach_in_words(closest)}"
     if predicted := _beside_predicted(summary):
         lines["predicted"] = predicted
     if gain := (summary.get("predicted") or {}).get("tuning"):
@@ -134,8 +159,6 @@ def summary_lines(summary: Summary) -> list[str]:
         lines["tuning"] = (
             f"`{command}` would leave about 1/{gain['factor']:,.0f} of this disagreement, or less"
         )
-    if messages["malformed"]:
-        lines["messages"] += f", {messages['malformed']:,} malformed"
     if realtime := summary.get("realtime"):
         lines["real time"] = f"{realtime['overruns']:,} overruns ({realtime['overrun_share']:.2%})"
         if realtime["latency_median"] is not None:

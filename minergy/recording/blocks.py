@@ -27,6 +27,8 @@ class Steps:
     """Round, agent and checkpoint, wherever an agent's record starts again."""
     unsent: Flags | None = None
     """Like `ages`: where a sender that stepped kept silent; None if none did."""
+    out_of_range: Flags | None = None
+    """Like `ages`: where both ends stepped, and were too far apart; None if none were."""
 
     @property
     def stop(self) -> int:
@@ -41,6 +43,7 @@ class Steps:
             ages=None if self.ages is None else self.ages[:count],
             arrived=None if self.arrived is None else self.arrived[:count],
             unsent=None if self.unsent is None else self.unsent[:count],
+            out_of_range=None if self.out_of_range is None else self.out_of_range[:count],
             strays=[stray for stray in self.strays if stray[0] < stop],
             resumptions=[resumption for resumption in self.resumptions if resumption[0] < stop],
         )
@@ -54,3 +57,5 @@ class Block:
     state: Floats
     """Shape (rows, dimension, agents), from the formation's offsets, like `estimate`."""
     estimate: Floats
+    halts: list[tuple[int, int, str | None]] = field(default_factory=list)
+    """Round, agent and reason, where a simulated robot was halted; with no reason, where it may move."""

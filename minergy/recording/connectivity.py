@@ -1,5 +1,8 @@
 """Which links are dead, as against resting between their turns, and which groups that leaves."""
 
+import copy
+from typing import Self
+
 import numpy as np
 
 from minergy.model.arrays import Flags, Integers
@@ -9,6 +12,7 @@ from minergy.model.plan import Plan
 
 _FEWEST_RETURNS = 2
 _PATIENCE = 2  # times a link's longest earlier outage
+_CROWDED = 1.01
 
 
 class Outages:
@@ -32,6 +36,38 @@ class Outages:
         return (
             self.down & (self._returns >= _FEWEST_RETURNS) & (now - self._since < _PATIENCE * self._longest)
         )
+
+
+class RangeWatch(Outages):
+    """Outages by distance. The time before two agents first meet is none."""
+
+    def __init__(self, links: int) -> None:
+        super().__init__(links)
+        self._met = np.zeros(links, bool)
+        self.changes: tuple[int, ...] = ()
+        """Rounds in which links came or went; of those close together, the last."""
+
+    def add(self, rounds: Integers, beyond: Flags, known: Flags | None) -> None:
+        """Rows of flags over the links. Nothing is `known` of one while either end is down."""
+        news = np.any(beyond[1:] != beyond[:-1], axis=1)
+        if known is not None:
+            news |= np.any(known[1:] != known[:-1], axis=1)
+        for at in np.flatnonzero(np.append(True, news)[: len(rounds)]):
+            now, seen = int(rounds[at]), True if known is None else known[at]
+            changed = np.flatnonzero((beyond[at] != self.down) & seen)
+            going, coming = changed[beyond[at, changed]], changed[~beyond[at, changed]]
+            self.change(now, going, down=True)
+            self.change(now, coming[self._met[coming]], down=False)
+            self.down[coming] = False
+            self._met |= ~self.down & seen
+            if len(changed) and now:
+                crowded = len(self.changes) > 1 and now < _CROWDED * self.changes[-2]
+                self.changes = (*self.changes[: len(self.changes) - crowded], now)
+
+    def copy(self) -> Self:
+        other = copy.copy(self)
+        vars(other).update({name: copy.copy(value) for name, value in vars(self).items()})
+        return other
 
 
 def lasting_links(plan: Plan, now: int) -> Flags:

@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from minergy.common.phrases import first_few, listing
-from minergy.model.arrays import Flags, Integers
+from minergy.model.arrays import Flags, Floats, Integers
 from minergy.model.graph import Graph
 from minergy.model.impairments import longest_delay, working_links
 from minergy.model.laws import FILTERED, plug_ins
 from minergy.model.plan import Plan
+from minergy.model.reach import out_of_range
 from minergy.recording.connectivity import groups_of
+from minergy.scenario.checked import CheckedScenario
 
 _MOST_NAMED = 20
 _TOLERABLE_OVERRUNS = 0.01
@@ -33,9 +35,29 @@ def network_warnings(plan: Plan, graph: Graph, counted: Flags) -> list[str]:
     return []
 
 
+def groups_in_range(scenario: CheckedScenario, state: Floats) -> list[Integers]:
+    """With all agents at that state, shaped (dimension, agents), and no link cut."""
+    plan, everyone = scenario.plan, np.ones(scenario.graph.agents, bool)
+    return groups_of(
+        scenario.graph, working_links(plan, ~out_of_range(plan, state)), everyone, scenario.counted
+    )
+
+
+def range_notes(scenario: CheckedScenario) -> Iterator[str]:
+    plan, graph = scenario.plan, scenario.graph
+    if graph.partial:
+        yield (
+            f"of the network's {graph.agents * (graph.agents - 1):,} links, the recording lists "
+            f"{graph.links:,}; the others are never in range"
+        )
+    known = plan.has_range and not plan.agents.has_hardware
+    if known and len(groups := groups_in_range(scenario, plan.agents.state.T)) > 1:
+        yield f"within links.range, the agents start as {describe_groups(graph, groups)}"
+
+
 def divergence_cause(plan: Plan) -> str:
     links = plan.links
-    if plug_ins(plan):
+    if any(not name.startswith("minergy.") for name in plug_ins(plan)):
         return "the plug-in is unstable at this step, or returned a value that is not finite"
     if plan.protocol == "push-sum":
         return "push-sum divides by small weights, which magnifies link noise and quantisation"

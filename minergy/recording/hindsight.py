@@ -33,7 +33,7 @@ def verdict_on(
         verdict.meet(event)
     for rows in trace:
         if (rows := rows[rows.round <= last]).round.size:  # the trace may have grown meanwhile
-            verdict.convergence.add(rows.round, rows.state - scenario.plan.agents.offsets.T)
+            verdict.add_rows(rows.round, rows.state - scenario.plan.agents.offsets.T)
     return verdict
 
 

@@ -1,6 +1,7 @@
 """Counts what became of each link's messages, and how each agent kept time."""
 
 import copy
+import functools
 from typing import Any
 
 import numpy as np
@@ -16,17 +17,32 @@ _BINS_PER_DECADE, _LEAST_POWER, _DECADES = 100, -6, 9
 _BINS = _BINS_PER_DECADE * _DECADES
 
 
-class MessageCounts:
-    """A message that was sent is used, lost, or late: overtaken, or still on its way at the end."""
+def sent_in(steps: Steps, senders: Integers) -> Integers:
+    """For each link: the rounds in which its sender stepped, spoke and was in range."""
+    sent: Integers = (
+        np.full(len(senders), steps.count) if steps.active is None else steps.active.sum(0)[senders]
+    )
+    if withheld := [flags for flags in (steps.unsent, steps.out_of_range) if flags is not None]:
+        sent -= functools.reduce(np.logical_or, withheld).sum(axis=0)
+    return sent
 
-    def __init__(self, graph: Graph, step: float) -> None:
-        self._graph, self._step = graph, step
+
+class MessageCounts:
+    """A message that was sent is used, lost, or late: overtaken, or still on its way at the end.
+
+    None counts as sent on a link that is out of range, or that goes to the leader.
+    """
+
+    def __init__(self, graph: Graph, summary: dict[str, Any]) -> None:
+        """`summary` is the run's, as it is at the start."""
+        self._graph, self._step, self._has_range = graph, summary["step"], bool(summary.get("range"))
+        self._heeded = graph.receivers != graph.index[leader] if (leader := summary.get("leader")) else True
         self._rounds = 0
         self._stepped = np.zeros(graph.agents, np.int64)
         self._used, self._arrived, self._stale, self._age, self._longest_gap, self._unattended = np.zeros(
             (6, graph.links), np.int64
         )
-        self._unsent = np.zeros(graph.links, np.int64)
+        self._sent, self._out_of_range = np.zeros((2, graph.links), np.int64)
         self.silence = np.zeros(graph.links, np.int64)
         """Rounds since each link last gave a measurement."""
         self._latencies: Integers | None = None
@@ -44,8 +60,9 @@ class MessageCounts:
             sending, listening = steps.active[:, self._graph.senders], steps.active[:, self._graph.receivers]
             sending = sending if steps.unsent is None else sending & ~steps.unsent
             self._unattended += (sending & ~listening).sum(axis=0)
-        if steps.unsent is not None:
-            self._unsent += steps.unsent.sum(axis=0)
+        self._sent += sent_in(steps, self._graph.senders)
+        if steps.out_of_range is not None:
+            self._out_of_range += steps.out_of_range.sum(axis=0)
         used: Any = steps.count
         if steps.ages is None:
             self.silence[:] = 0
@@ -74,7 +91,8 @@ class MessageCounts:
             "_age",
             "_longest_gap",
             "_unattended",
-            "_unsent",
+            "_sent",
+            "_out_of_range",
             "silence",
         )
         return {name: copy.copy(getattr(self, name)) for name in names}
@@ -109,7 +127,7 @@ class MessageCounts:
         """Columns with a row for each link, in the graph's order."""
         arrived = np.maximum(self._arrived, self._used)
         # An agent may send in rounds that the coordinator never hears of.
-        sent = np.maximum(self._stepped[self._graph.senders] - self._unsent, arrived)
+        sent = np.maximum(self._sent * self._heeded, arrived)
         unknown = np.full(self._graph.links, np.nan)
         return {
             "sent": sent,
@@ -123,6 +141,7 @@ class MessageCounts:
             "longest_gap": self._longest_gap * self._step,
             "latency_median": unknown if self._latencies is None else _percentile(self._latencies, 0.5),
             "latency_p99": unknown if self._latencies is None else _percentile(self._latencies, 0.99),
+            **({"out_of_range": self._out_of_range} if self._has_range else {}),
         }
 
     def agents(self) -> dict[str, Any]:
@@ -136,6 +155,10 @@ class MessageCounts:
     def messages(self) -> dict[str, int]:
         links = self.links()
         totals = {name: int(links[name].sum()) for name in ("sent", "used", "lost", "late", "stale")}
+        if self._has_range:
+            graph = self._graph
+            unlisted = graph.partial * (graph.agents - 1 - np.diff(graph.first_link))
+            totals["out_of_range"] = int(self._out_of_range.sum() + unlisted @ self._stepped)
         return {**totals, "malformed": int(self.malformed.sum()) + self.malformed_control}
 
     def realtime(self) -> dict[str, Any]:

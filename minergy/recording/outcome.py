@@ -65,6 +65,8 @@ class Circumstances:
     """Per round."""
     forget: float = 0.0
     """Rounds after which admm gives up a silent link, so that a change upsets the agents again."""
+    travel: float = 0.0
+    """How far a leader goes. The states may move as far, or as far apart, without any instability."""
 
 
 @dataclass(frozen=True)
@@ -127,7 +129,7 @@ def _growth(course: Course, given: Circumstances, *, apart: bool) -> str | None:
     """
     parts = course.since(course.rounds[-1] / 2).parts(6)
     rounding = 1e-9 * max(course.spread[0], np.abs(course.mean).max())
-    put_in = 2 * max(course.spread[0], 10 * given.noise, 1e-9 * np.abs(course.mean[0]).max())
+    put_in = 2 * max(course.spread[0], 10 * given.noise, given.travel, 1e-9 * np.abs(course.mean[0]).max())
 
     def grows(peaks: list[float], factor: float, least: float) -> bool:
         steadily = len(peaks) == 6 and bool((np.diff(peaks) > 0).all())

@@ -6,8 +6,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from minergy.common.errors import InputError
 from minergy.common.escaping import as_json
+from minergy.model.arrays import Floats
 from minergy.model.graph import Graph
 from minergy.recording import folder as files
 from minergy.recording import streams
@@ -74,6 +77,13 @@ class Recording:
     def agents(self) -> dict[str, Any]:
         return streams.read_table(self.folder / files.AGENTS) or self.recount(self.summary["rounds"]).agents()
 
+    @cached_property
+    def offsets(self) -> Floats:
+        """Shape (dimension, agents); zeros where there is no formation."""
+        shape = self._stored["dimension"], self._stored["agents"]
+        stored = streams.read_table(self.folder / files.OFFSETS)
+        return np.reshape(stored["offset"], shape) if stored else np.zeros(shape)
+
     def rows(self) -> Iterator[Rows]:
         """The trace, a stretch at a time."""
         return streams.read_rows(self.folder / files.TRACE, self._stored["agents"])
@@ -99,7 +109,7 @@ class Recording:
         yield from _flawless(reached, stop, longest)
 
     def recount(self, stop: int) -> MessageCounts:
-        counts = MessageCounts(self.graph, self.step)
+        counts = MessageCounts(self.graph, self._stored)
         for steps in self.steps(stop):
             counts.add(steps)
         return counts
@@ -109,13 +119,16 @@ class Recording:
         last = max((int(rows.round[-1]) for rows in self.rows()), default=0)
         counts = self.recount(last)
         started = next((event["elapsed"] for event in self.events if event["event"] == "started"), None)
-        lost = [event["agent"] for event in self.events if event["event"] == "lost"]
+        lost, halted = (
+            [event["agent"] for event in self.events if event["event"] == kind] for kind in ("lost", "halted")
+        )
         summary: dict[str, Any] = as_json(
             {
                 **self._stored,
                 **self._verdict(last).fields(),
                 "status": "running" if files.is_growing(self.folder) else "interrupted",
                 "lost_agents": list(dict.fromkeys(lost)),
+                "halted_agents": list(dict.fromkeys(halted)),
                 "messages": counts.messages(),
                 "timing": {"launch_seconds": started, "rounds_per_second": None},
             }

@@ -21,6 +21,7 @@ from minergy.recording.blocks import Block, Steps
 from minergy.recording.convergence import in_second_half
 from minergy.recording.event_log import EventLog
 from minergy.recording.message_counts import MessageCounts
+from minergy.recording.motion import Tracking
 from minergy.recording.observer import Observer
 from minergy.recording.streams import Rows, Stream
 from minergy.recording.verdict import Verdict
@@ -33,6 +34,7 @@ _PROGRAM = "a user's program plays an agent, and the prediction knows nothing of
 _FAULTS = {
     "lost": 'agent "{agent}" was lost: {reason}',
     "stalled": 'agent "{agent}" stalled, and missed {rounds:,} rounds',
+    "halted": 'agent "{agent}" was commanded zero: {reason}',
 }
 
 
@@ -75,7 +77,6 @@ class Recorder:
         scenario, folder, observer = job.scenario, job.folder, job.observer
         self._scenario, self._plan, self.folder, self.observer = scenario, scenario.plan, folder, observer
         self.verdict = Verdict(scenario)
-        self.counts = MessageCounts(scenario.graph, scenario.plan.step)
         self._script = deque(scenario.events)
         self._started: float | None = None
         self._last_block = 0.0
@@ -89,6 +90,7 @@ class Recorder:
             (folder / files.NEXT_SUMMARY).write_bytes(b" " * _RESERVED_BYTES)
             self._trace = Stream(folder / files.TRACE)
             self._deliveries = Stream(folder / files.DELIVERIES, compressed=True)
+        self.counts = MessageCounts(scenario.graph, self.summary)
 
     def _open(self, job: Job, backend: str) -> None:
         scenario, folder = job.scenario, job.folder
@@ -109,14 +111,17 @@ class Recorder:
             "step": scenario.plan.step,
             "planned_rounds": scenario.plan.rounds,
             "tolerance": scenario.spec.convergence.tolerance,
+            "range": float(np.nanmax(scenario.plan.links.range)) if scenario.plan.has_range else None,
+            "leader": scenario.spec.leader and scenario.spec.leader.agent,
             "predicted": predicted,
             "lost_agents": [],
             "stalled_agents": [],
+            "halted_agents": [],
             "error": None,
             "notes": [],
             "warnings": [],
         }
-        for note in dict.fromkeys(scenario.notes):
+        for note in dict.fromkeys([*scenario.notes, *explanations.range_notes(scenario)]):
             self.note(note)
         for warning in [
             *explanations.network_warnings(scenario.plan, scenario.graph, scenario.counted),
@@ -153,9 +158,14 @@ class Recorder:
             self.observer.warn(text)
 
     def fault(self, event: str, **details: Any) -> None:
-        """Log that an agent is `lost` or `stalled`, and name it in the summary."""
+        """Log that an agent is `lost`, `stalled` or `halted`, and name it in the summary."""
         self.event(event, **details, once=event == "stalled")
         self._blame({"event": event, **details})
+
+    def halt(self, now: int, agent: int, reason: str | None) -> None:
+        """What a robot says: why it is commanded zero from that round on, or None if it is not."""
+        if event := self.verdict.halts.event(now, agent, reason):
+            self.fault(**event)
 
     def _blame(self, event: dict[str, Any]) -> None:
         if event["event"] not in _FAULTS:
@@ -214,6 +224,8 @@ class Recorder:
             self.verdict = before  # the summary speaks only of what the trace holds
             raise
         self.counts.add(steps)
+        for halt in block.halts:
+            self.halt(*halt)
         while self._script and self._script[0]["round"] < steps.stop:
             self.event(**self._script.popleft(), once=True)
         self._last_block = self.log.elapsed
@@ -277,6 +289,7 @@ class Recorder:
         summary.update(self.verdict.fields(failed=status == "failed"), status=status, error=error)
         if not whole:
             summary["steady"] = {"disagreement": self._steady_so_far()}
+            summary["tracking_error"] = self._tracking_so_far()
         started = self._started or self.log.elapsed
         summary["messages"] = self.counts.messages()
         if (
@@ -314,6 +327,14 @@ class Recorder:
             steady = rows.disagreement[in_second_half(rows.round, self.verdict.convergence.last)]
             total, count = total + float(np.nansum(steady)), count + int(np.sum(~np.isnan(steady)))
         return total / count if count else None
+
+    def _tracking_so_far(self) -> dict[str, float] | None:
+        if not self.verdict.tracking:
+            return None
+        tracking = Tracking(self.verdict.tracking.leader, self._scenario.counted)
+        for rows in streams.read_rows(self.folder / files.TRACE, self._scenario.graph.agents):
+            tracking.add(rows.round, rows.state - self._plan.agents.offsets.T, self.verdict.convergence.last)
+        return tracking.fields()
 
     def _summary_text(self) -> bytes:
         return json.dumps(as_json(self.summary), indent=2).encode() + b"\n"

@@ -140,6 +140,7 @@ def step_columns(steps: Steps) -> dict[str, Any]:
         "checkpoint_size": ([len(checkpoint) for checkpoint in checkpoints], np.int64),
         "checkpoint_bytes": (np.frombuffer(b"".join(checkpoints), np.uint8), np.uint8),
         "unsent": (steps.unsent, np.bool_),
+        "out_of_range": (steps.out_of_range, np.bool_),
     }
     columns = {"first": column(np.int64(steps.first)), "count": column(np.int64(steps.count))}
     for name, (values, kind) in lists.items():
@@ -152,9 +153,9 @@ def read_steps(path: Path) -> Iterator[Steps]:
     for batch in read_batches(path):
         first, count = batch["first"][0].as_py(), batch["count"][0].as_py()
         got = {name: cells(batch[name].values) for name in batch.schema.names[2:]}
-        active, ages, arrived, unsent = (
+        active, ages, arrived, *withheld = (
             got[name].reshape(count, -1) if len(got.get(name, ())) else None
-            for name in ("active", "age", "arrived", "unsent")
+            for name in ("active", "age", "arrived", "unsent", "out_of_range")
         )
         messages = got["stray_message"].reshape(max(1, len(got["stray_link"])), -1).tolist()
         strays = zip(got["stray_round"].tolist(), got["stray_link"].tolist(), messages, strict=False)
@@ -162,4 +163,4 @@ def read_steps(path: Path) -> Iterator[Steps]:
         resumptions = zip(
             got["resumed_round"].tolist(), got["resumed_agent"].tolist(), checkpoints, strict=False
         )
-        yield Steps(first, count, active, ages, arrived, list(strays), list(resumptions), unsent)
+        yield Steps(first, count, active, ages, arrived, list(strays), list(resumptions), *withheld)

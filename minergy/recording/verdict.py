@@ -11,15 +11,20 @@ from minergy.model.laws import leaks, plug_ins
 from minergy.model.noise import gaussian_std
 from minergy.model.noise_size import has_constant_part, sources_in_use, typical_size
 from minergy.model.plan import Plan
+from minergy.model.reach import out_of_range
+from minergy.model.steering import planned_route
 from minergy.recording.blocks import Block, Steps
-from minergy.recording.connectivity import Outages, groups_of, lasting_links
+from minergy.recording.connectivity import Outages, RangeWatch, groups_of, lasting_links
 from minergy.recording.convergence import DEFAULT_TOLERANCE, Convergence, model_time
+from minergy.recording.halts import Halts
+from minergy.recording.motion import ClosestApproach, Tracking
 from minergy.recording.outcome import DIVERGED, SPLIT, Circumstances, Judgement, judge
 from minergy.recording.streams import Rows
 from minergy.scenario.checked import CheckedScenario
 from minergy.scenario.forgetting import forget_rounds, never_quite_agrees
 
 _NOISE_WIDTH = 6  # deviations: nearly all of a Gaussian, from end to end
+_LINKS_AT_ONCE = 2**20
 
 
 class Verdict:
@@ -39,9 +44,18 @@ class Verdict:
         self.silences = Outages(scenario.graph.links)
         """Of the links that a real network is not delivering on."""
         self._changes = set(self._plan.epochs.tolist())
+        plan, route = self._plan, planned_route(self._plan)
+        if route and route.ends:
+            self._changes.add(int(min(plan.rounds + 1, route.lap_seconds / plan.step)))
+        self.halts = Halts(scenario.graph.names)
+        self._ranges = RangeWatch(scenario.graph.links) if plan.has_range else None
+        self.tracking = Tracking(plan.agents.leaders[0], self._counted) if route else None
+        bodies = plan.agents.offsets.any() or plan.has_range or plan.is_steered or plug_ins(plan)
+        self._closest = ClosestApproach() if plan.dimension > 1 and (bodies or had_plug_ins) else None
 
     def meet(self, event: dict[str, Any]) -> None:
-        """Take in what an event of the log says about a real link."""
+        """Take in what an event of the log says about a real link, or a robot."""
+        self.halts.meet(event)
         if event["event"] in ("silent", "heard"):
             link = self._graph.find_link(*(self._graph.index[name] for name in event["link"]))
             self.silences.change(event["round"], np.array([link]), down=event["event"] == "silent")
@@ -62,12 +76,38 @@ class Verdict:
         kept = len(spread)
         if self.convergence.diverged:
             steps = steps.before(self.convergence.last)
+        self._follow_motion(rounds[:kept], state[:kept])
+        if self._ranges and steps.count:
+            beyond = steps.out_of_range
+            beyond = np.zeros((steps.count, self._graph.links), bool) if beyond is None else beyond
+            self._ranges.add(np.arange(steps.first, steps.stop), beyond, self._both_up(steps.active))
         return steps, Rows(rounds[:kept], spread, disagreement, state[:kept], estimate[:kept])
 
+    def add_rows(self, rounds: Integers, state: Floats) -> None:
+        """In place of `add`, for some of a run's rows alone. They are NaN for agents that are down."""
+        kept = len(self.convergence.add(rounds, state)[0])
+        self._follow_motion(rounds[:kept], state[:kept])
+        if self._ranges:
+            stepped = int(np.searchsorted(rounds[:kept], max(1, self.convergence.rounds)))
+            for at in range(0, stepped, rows := max(1, _LINKS_AT_ONCE // self._graph.links)):
+                some = slice(at, min(stepped, at + rows))
+                known = self._both_up(~np.isnan(state[some, 0]))
+                self._ranges.add(rounds[some], out_of_range(self._plan, state[some]), known)
+
+    def _follow_motion(self, rounds: Integers, state: Floats) -> None:
+        if self.tracking and len(rounds):
+            self.tracking.add(rounds, state, self.convergence.rounds)
+        if self._closest:
+            self._closest.add(rounds, state + self._plan.agents.offsets.T)
+
+    def _both_up(self, up: Flags | None) -> Flags | None:
+        return None if up is None or up.all() else up[:, self._graph.senders] & up[:, self._graph.receivers]
+
     def copy(self) -> Self:
-        """One that can go on from here by itself. Which links are silent now stays common to both."""
+        """One that can go on from here by itself. Silent links and halted robots stay common to both."""
         other = copy.copy(self)
-        other.convergence = copy.copy(self.convergence)
+        other.convergence, other.tracking = copy.copy(self.convergence), copy.copy(self.tracking)
+        other._closest, other._ranges = copy.copy(self._closest), self._ranges and self._ranges.copy()
         return other
 
     def _absent(self, steps: Steps, rows: int) -> Flags | None:
@@ -84,21 +124,29 @@ class Verdict:
 
     def groups(self) -> list[Integers]:
         """Those of the network as it is in the last round."""
-        return groups_of(self._graph, self._working(), self._live(), self._counted)
+        working = self._working()
+        if self._ranges:
+            working &= ~self._ranges.down | self._ranges.resting(self.convergence.last)
+        return groups_of(self._graph, working, self._live(), self._counted)
 
     def fields(self, *, failed: bool = False) -> dict[str, Any]:
         groups, graph, live = len(self.groups()), self._graph, self._live()
         dead = ~self._working() & live[graph.senders] & live[graph.receivers]
+        dead &= ~np.isin(graph.receivers, self._plan.agents.leaders)
         judged = self._outcome_fields(groups, failed)
+        # Where a robot is that gives no pose, nobody knows.
+        halted = any((live & self._counted)[graph.index[name]] for name in self.halts.reasons)
         return {
             **self.convergence.fields(
-                self._plan.step, may_converge=judged["outcome"] not in (SPLIT, DIVERGED, None)
+                self._plan.step, may_converge=judged["outcome"] not in (SPLIT, DIVERGED, None) and not halted
             ),
             **judged,
             "groups": groups,
             "dead_links": int(dead.sum()),
             "down_agents": [graph.names[agent] for agent in np.flatnonzero(~live)],
             "ignored_agents": [graph.names[agent] for agent in np.flatnonzero(~self._counted)],
+            "tracking_error": self.tracking and self.tracking.fields(),
+            "closest_approach": self._closest and self._closest.fields(graph.names, self._plan.step),
         }
 
     def _outcome_fields(self, groups: int, failed: bool) -> dict[str, Any]:
@@ -106,7 +154,8 @@ class Verdict:
         course = convergence.sampler.course()
         found = Judgement(DIVERGED if convergence.diverged else SPLIT)
         if groups == 1 and not (convergence.diverged or failed):
-            tolerance, changes = convergence.tolerance or 0.0, sorted(self._changes)
+            tolerance = convergence.tolerance or 0.0
+            changes = sorted(self._changes.union(self._ranges.changes if self._ranges else ()))
             with np.errstate(all="ignore"):
                 found = judge(course, tolerance, convergence.settled, changes, self.circumstances)
         settled = found.settled
@@ -144,12 +193,19 @@ def circumstances_of(plan: Plan, had_plug_ins: bool = False) -> Circumstances:
     noise, unknown = typical_size(plan), had_plug_ins or bool(plug_ins(plan))
     biased = any(has_constant_part(source, plan.step) for _, source in sources_in_use(plan))
     decays = plan.protocol in ("laplacian", "metropolis")
+    travel = 0.0
+    if route := planned_route(plan):
+        travel = route.speed * (route.lap_seconds if route.ends else plan.rounds * plan.step)
+    trailing = bool(
+        route and route.speed and not (route.ends and route.lap_seconds < plan.rounds * plan.step)
+    )
     return Circumstances(
         noise,
-        disturbed=unknown or never_quite_agrees(plan) or noise > 0,
-        may_hold_offsets=unknown or leaks(plan) or biased or bool(plan.links.quantum.any()),
+        disturbed=unknown or trailing or never_quite_agrees(plan) or noise > 0,
+        may_hold_offsets=unknown or trailing or leaks(plan) or biased or bool(plan.links.quantum.any()),
         gain_decay=plan.step * float(plan.agents.parameters.column("decay").min()) if decays else 0.0,
         forget=forget_rounds(plan),
+        travel=travel,
     )
 
 
@@ -157,6 +213,8 @@ def _natural_scale(plan: Plan) -> float:
     """The largest size that the scenario itself puts into the run; at least 1."""
     agents, links = plan.agents, plan.links
     sizes = [1.0, float(np.abs(agents.estimate - agents.state).max()), float(links.quantum.max(initial=0.0))]
+    if route := planned_route(plan):
+        sizes.append(route.speed * plan.rounds * plan.step)
     for _, source in sources_in_use(plan):
         if source["kind"] == "gaussian":
             sizes.append(gaussian_std(source, plan.step))

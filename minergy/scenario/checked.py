@@ -13,11 +13,12 @@ from minergy.common import limits
 from minergy.common.errors import InputError
 from minergy.model.graph import Graph
 from minergy.model.impairments import longest_delay
-from minergy.model.laws import ADMM, message_width
+from minergy.model.laws import ADMM, wire_width
 from minergy.model.plan import Plan
 from minergy.readers.graphs.objects import GivenNetwork
 from minergy.readers.text import read_text
 from minergy.readers.toml import parse_toml
+from minergy.scenario import swarm
 from minergy.scenario.events import Event, with_events
 from minergy.scenario.inlining import inline_files
 from minergy.scenario.law_change import with_changes
@@ -56,7 +57,11 @@ class CheckedScenario:
         with _blaming(self.source):
             network = _network_for_schema(tables, given, built=graph is not None)
             spec = validate({**tables, **network})
+            if graph is None and swarm.is_large_swarm(spec):
+                graph = swarm.first_graph(spec.network.agents or 0)
             self.graph = graph or build_network(spec.network, folder, spec.seed, qualities_of(spec), given)
+            if self.graph.partial:
+                swarm.check_partial(spec)
             self.inlined, said = inline_files(tables, folder, self.graph.names)
             self.spec = spec if self.inlined == tables else validate({**self.inlined, **network})
             self.notes = [*self.graph.notes, *said]
@@ -95,15 +100,31 @@ class CheckedScenario:
     def _timed(self) -> tuple[Plan, list[Event]]:
         with _blaming(self.source):
             plan = with_timing(self.draft, self.spec, self.graph, self.notes, self._settling)
+            plan = swarm.as_if_complete(plan) if self.graph.partial else plan
             if delay := longest_delay(plan):
                 waiting = min(delay / plan.step, plan.rounds) * (self.graph.links + plan.agents.state.size)
                 remedy = "shorten the delay or lengthen the step"
                 limits.refuse_above(10 * limits.VALUES, waiting, "messages in flight", "links.delay", remedy)
             return with_events(plan, self.spec.events, self.graph, self.notes)
 
+    def on(self, graph: Graph) -> "CheckedScenario":
+        """With more of its links listed."""
+        other = CheckedScenario(self.inlined, self.folder, self.source, graph, self._settling)
+        other.notes = self.notes
+        return other
+
+    def check_listed(self, user: str) -> None:
+        """For what needs every link of the network."""
+        if self.graph.partial:
+            raise InputError(
+                f"{self.source}: network: {user} cannot take a complete network of over "
+                f"{swarm.MOST_LISTED_IN_FULL} agents with links.range; use simulate or compare"
+            )
+
     def check_sendable(self) -> None:
         """For agent processes; a simulation has no packets."""
-        if self.spec.transport == "udp" and (width := message_width(self.draft)) > MOST_VALUES:
+        self.check_listed("agent processes")
+        if self.spec.transport == "udp" and (width := wire_width(self.draft)) > MOST_VALUES:
             raise InputError(
                 f"{self.source}: transport: a message has {width:,} values, and one datagram holds "
                 f'{MOST_VALUES}; use transport = "zeromq", or fewer coordinates'
@@ -115,9 +136,9 @@ class CheckedScenario:
             return self
         network = self.tables.get("network")
         with _blaming(self.source):
-            tables = with_changes(self.tables, changes)
+            tables = with_changes(self.tables, changes, self.folder)
             reseeded = "graph" in (network or {}) and tables.get("seed") != self.tables.get("seed")
-            same_graph = tables.get("network") == network and not reseeded
+            same_graph = tables.get("network") == network and not (reseeded or self.graph.partial)
             if same_graph and self.graph.attributes:
                 spec = validate({**tables, **_network_for_schema(tables, self.given, built=True)})
                 same_graph = qualities_of(spec) == qualities_of(self.spec)
@@ -151,7 +172,11 @@ def load_scenario(
     file, tables, notes = _read(Path(path))
     with _blaming(str(file)):
         scenario = CheckedScenario(
-            with_changes(tables, changes or {}), file.parent.resolve(), str(file), None, settling
+            with_changes(tables, changes or {}, file.parent.resolve()),
+            file.parent.resolve(),
+            str(file),
+            None,
+            settling,
         )
     scenario.notes[:0] = notes
     return scenario

@@ -11,7 +11,7 @@ from minergy.common.phrases import listing, suggest
 from minergy.common.plugins import load_class, offer_folder
 from minergy.model.arrays import Floats, Integers
 from minergy.model.graph import Graph
-from minergy.model.laws import BUILT_IN, FILTERED
+from minergy.model.laws import BUILT_IN, FILTERED, takes_max_speed
 from minergy.model.laws.base import Protocol
 from minergy.model.plan import Choice
 from minergy.model.plants.base import Plant
@@ -19,16 +19,22 @@ from minergy.readers.column_names import name_words, sole_match
 from minergy.readers.schema_fields import Section
 from minergy.readers.units import PER_SECOND, divisor
 from minergy.scenario.lookup import find_agents, find_link
+from minergy.scenario.robot_schema import BUILT_IN_PLANTS
+from minergy.scenario.robots import built_in_plant
 from minergy.scenario.schema import (
     FilteredParameters,
     LinksSpec,
     OverrideSpec,
     ProtocolParameters,
     ScenarioSpec,
+    SpeedLimit,
 )
+from minergy.scenario.validation import validated
 
 Layer = ScenarioSpec | OverrideSpec
 Patch = dict[str, Any]
+_OWN_MAX_SPEED = "max_speed is a key of {} itself, so it is up to that law to limit the speed"
+_PLANT_NAMES = 'name = "module:Class", "unicycle" or "ros2"'
 _ALSO_CALLED = {
     "delivery": {"delivery", "pdr", "prr"},
     "loss": {"loss"},
@@ -55,6 +61,12 @@ class Overrides:
             defaults,
             lambda layer: {key: value for key, value in _given(layer.protocol).items() if key in defaults},
         )
+
+    def speed_limits(self) -> Floats:
+        if takes_max_speed(self._law):
+            return np.full(self._graph.agents, np.inf)
+        limits = self._layered(False, {"max_speed": None}, lambda layer: _given(layer.protocol, "max_speed"))
+        return np.nan_to_num(limits.column("max_speed"), nan=np.inf)
 
     def noise(self, role: str) -> Choice:
         choice = self._layered(role == "link", {role: []}, lambda layer: _given(layer.noise))
@@ -152,6 +164,7 @@ class Overrides:
         layers: list[tuple[str, Layer]] = [
             (f"override.{at}.", one) for at, one in enumerate(self._spec.override)
         ]
+        of_agents = {*law.defaults, "max_speed"} - (set(law.link_defaults) - set(law.defaults))
         unused: list[str] = []
         for prefix, layer in [("", self._spec), *layers]:
             given = _given(layer.protocol)
@@ -162,16 +175,17 @@ class Overrides:
                     raise InputError(
                         f"{prefix}protocol.rate: is the whole network's; override alpha or tracking"
                     )
-                if key in ProtocolParameters.model_fields or (
+                if key == "max_speed":
+                    self._check_speed_limit(prefix, value)
+                elif key in ProtocolParameters.model_fields or (
                     name in BUILT_IN and key in FilteredParameters.model_fields
                 ):
                     unused += [key] * (key not in taken)
                 elif key not in taken and (prefix or key != "name"):
-                    known = taken if prefix else [*taken, "name"]
-                    remedy = suggest(key, known) if known else f"{name} has no parameters"
-                    raise InputError(f"{prefix}protocol.{key}: unknown key; {remedy}")
+                    known = dict.fromkeys([*taken, "max_speed", *([] if prefix else ["name"])])
+                    raise InputError(f"{prefix}protocol.{key}: unknown key; {suggest(key, known)}")
             if isinstance(layer, OverrideSpec) and layer.link:
-                misplaced = [f"protocol.{key}" for key in given if key in law.defaults]
+                misplaced = [f"protocol.{key}" for key in given if key in of_agents]
                 misplaced += [f"noise.{key}" for key in _given(layer.noise) if key != "link"]
                 misplaced += [f"plant.{key}" for key in _given(layer.plant)]
                 if misplaced:
@@ -183,12 +197,25 @@ class Overrides:
                 f"{name} does not use the protocol keys {listing(list(dict.fromkeys(unused)))}"
             )
 
+    def _check_speed_limit(self, prefix: str, value: Any) -> None:
+        if not takes_max_speed(self._law):
+            validated(SpeedLimit, {"max_speed": value}, [f"{prefix}protocol"])
+        elif (note := _OWN_MAX_SPEED.format(self._spec.protocol.name)) not in self._notes:
+            self._notes.append(note)
+
     def _plant(self, given: Patch) -> Patch | None:
         parameters = {key: value for key, value in given.items() if key != "name"}
         if given["name"] is None:
             if parameters:
-                raise InputError(f'plant.{next(iter(parameters))}: unknown key; add name = "module:Class"')
+                raise InputError(f"plant.{next(iter(parameters))}: unknown key; add {_PLANT_NAMES}")
             return None
+        if given["name"] in BUILT_IN_PLANTS:
+            return built_in_plant(given["name"], parameters)
+        if ":" not in given["name"]:
+            raise InputError(
+                f'plant.name: "{given["name"]}" is not of the form "module:Class", nor built in; '
+                f"{suggest(given['name'], BUILT_IN_PLANTS)}"
+            )
         plant = self._plug_in("plant.name", given["name"], Plant)
         for key in parameters:
             if key not in plant.defaults:
@@ -200,8 +227,9 @@ class Overrides:
         }
 
 
-def _given(section: Section, *, unset: bool = False) -> Patch:
-    return {key: value for key, value in section if unset or key in section.model_fields_set}
+def _given(section: Section, only: str | None = None, *, unset: bool = False) -> Patch:
+    keys = section.model_fields_set
+    return {key: value for key, value in section if (unset or key in keys) and only in (None, key)}
 
 
 def _merged(earlier: Patch, changes: Patch) -> Patch:

@@ -11,8 +11,9 @@ from minergy.model import draws
 from minergy.model.arrays import Floats
 from minergy.model.draws import Keys
 from minergy.model.graph import Graph
-from minergy.model.plan import Agents, Links, Plan
+from minergy.model.plan import Agents, Choice, Links, Plan
 from minergy.scenario.overrides import Overrides
+from minergy.scenario.robots import with_leader, with_robots
 from minergy.scenario.schema import ScenarioSpec, UniformValues
 
 _LARGEST_VALUE = 1e100  # its square, times a divergent growth, is still a float
@@ -32,6 +33,8 @@ def draft_plan(spec: ScenarioSpec, graph: Graph, folder: Path, notes: list[str])
         listeners=np.bincount(graph.senders, minlength=graph.agents),
         parameters=settings.parameters(of_links=False),
         plant=settings.plants(),
+        max_speed=settings.speed_limits(),
+        route=Choice([None], np.zeros(graph.agents, np.int64)),
         process_noise=settings.noise("process"),
         sensor_noise=settings.noise("sensor"),
         up=np.ones((graph.agents, 1), bool),
@@ -51,6 +54,8 @@ def draft_plan(spec: ScenarioSpec, graph: Graph, folder: Path, notes: list[str])
         delay=settings.link_quantity("delay", 0.0, 1e9),
         jitter=settings.impairment("jitter"),
         quantum=settings.impairment("quantum"),
+        range=settings.impairment("range"),
+        reliable_range=settings.impairment("reliable_range"),
         trace=settings.traces(),
         sender_up=np.ones((graph.links, 1), bool),
         intact=np.ones((graph.links, 1), bool),
@@ -59,7 +64,9 @@ def draft_plan(spec: ScenarioSpec, graph: Graph, folder: Path, notes: list[str])
         notes.append(
             f"{lengthened:,} links lose too much for bursts as short as links.burst; theirs are longer"
         )
-    return Plan(
+    if np.any(~np.isnan(links.reliable_range) & ~(links.reliable_range <= links.range)):
+        raise InputError("links.reliable_range: needs a links.range that is at least as long")
+    plan = Plan(
         seed=spec.seed,
         step=spec.time.step or 1.0,
         rounds=1,
@@ -71,6 +78,7 @@ def draft_plan(spec: ScenarioSpec, graph: Graph, folder: Path, notes: list[str])
         agents=agents,
         links=links,
     )
+    return with_leader(with_robots(plan), spec.leader, graph)
 
 
 def _initial_values(spec: ScenarioSpec, graph: Graph, keys: Keys) -> tuple[Floats, Floats, Floats]:

@@ -47,7 +47,7 @@ class Rule:
             shown = in_words([f"{key} = {_span(found[key])}" for key in chosen])
             source = "" if self._rate else ", as protocol.rate is not given,"
             notes.append(f"for a rate of {rate:g} per second{source} the rule sets {shown}")
-        return _with_parameters(plan, found)
+        return with_parameters(plan, found)
 
     def parameters(self, plan: Plan, rate: float) -> dict[str, Floats]:
         """Each key for each agent. `plan` is the draft with its step, and perhaps with other noise."""
@@ -159,7 +159,7 @@ class Rule:
         return np.where(np.isnan(given), otherwise(), given) if self._is_open(key) else given
 
 
-def _with_parameters(plan: Plan, columns: dict[str, Floats]) -> Plan:
+def with_parameters(plan: Plan, columns: dict[str, Floats]) -> Plan:
     given = plan.agents.parameters
     kinds, index = np.unique(np.column_stack([given.index, *columns.values()]), axis=0, return_inverse=True)
     values = [given.values[int(at)] | dict(zip(columns, own, strict=True)) for at, *own in kinds.tolist()]

@@ -9,6 +9,7 @@ from minergy.readers.schema_fields import Name, NonNegative, Positive, Probabili
 from minergy.readers.tables.schema import TableFile
 from minergy.scenario.network_schema import NetworkSpec
 from minergy.scenario.noise_schema import NoiseSources, NoiseSpec
+from minergy.scenario.robot_schema import LeaderSpec
 
 FORMAT = 1
 Pair = Annotated[list[Name], Field(min_length=2, max_length=2)]
@@ -127,6 +128,15 @@ class FilteredParameters(Section):
     """For filtered-admm: seconds of silence after which a link is given up."""
 
 
+class SpeedLimit(Section):
+    """A key of `[protocol]` for every law, but a plug-in that has one of that name itself."""
+
+    model_config = ConfigDict(extra="ignore")
+
+    max_speed: _Parameter | None = None
+    """The control vector is scaled down to this length."""
+
+
 class ProtocolSpec(ProtocolParameters):
     """The law that every agent runs."""
 
@@ -140,7 +150,7 @@ class PlantSpec(Section):
     model_config = ConfigDict(extra="allow")
 
     name: str | None = None
-    """The plant as "module:Class"; by default an ideal integrator."""
+    """unicycle, ros2, or "module:Class"; by default an ideal integrator."""
 
 
 class TraceFile(TableFile):
@@ -200,6 +210,10 @@ class LinksSpec(Section):
     """A measurement is rounded to a multiple of this."""
     trace: Trace | None = None
     """Measured delays and losses to play back, one for each message, on top of the other keys."""
+    range: _Parameter | None = None
+    """A link carries a round's message only if its ends are at most this far apart in that round."""
+    reliable_range: Annotated[float, Field(ge=0, le=1e100)] | None = None
+    """From this distance on, the chance of a loss rises in a straight line, to 1 at the range."""
 
 
 class ConvergenceSpec(Section):
@@ -286,6 +300,7 @@ class ScenarioSpec(Section):
     network: NetworkSpec
     initial: InitialSpec = InitialSpec()
     formation: FormationSpec = FormationSpec()
+    leader: LeaderSpec | None = None
     time: TimeSpec = TimeSpec()
     protocol: ProtocolSpec = ProtocolSpec()
     plant: PlantSpec = PlantSpec()

@@ -12,6 +12,7 @@ from minergy.model.graph import Graph
 from minergy.model.laws import FILTERED
 from minergy.model.plan import Plan
 from minergy.scenario.events import with_events
+from minergy.scenario.robots import is_robot
 from minergy.scenario.schema import ScenarioSpec
 
 Settling = Callable[[Plan, int], float]
@@ -31,9 +32,9 @@ def with_timing(
     if draft.protocol in FILTERED:
         plan = _by_the_rule(draft, spec, graph, notes)
     else:
-        plan = replace(draft, step=spec.time.step or _default_step(draft))
+        plan = replace(draft, step=spec.time.step or _default_step(draft, graph))
     if spec.time.duration is None:
-        if settling is None:
+        if settling is None or graph.partial:
             raise InputError("time.duration: is missing; add it")
         return _with_default_length(plan, spec, graph, notes, settling)
     step = plan.step
@@ -61,11 +62,12 @@ def _scripted(plan: Plan, spec: ScenarioSpec, graph: Graph) -> Plan:
     return with_events(replace(plan, rounds=limits.ROUNDS // 2), spec.events, graph, [])[0]
 
 
-def _default_step(plan: Plan) -> float:
+def _default_step(plan: Plan, graph: Graph) -> float:
     if plan.protocol != "laplacian":
         return DEFAULT_STEP
     gain = plan.agents.parameters.column("gain")
-    pull = np.max(gain * np.bincount(plan.links.receivers, plan.links.weights, len(gain)))
+    heard = graph.agents - 1 if graph.partial else np.bincount(graph.receivers, graph.weights, len(gain))
+    pull = np.max(gain * heard)
     if not np.isfinite(pull):
         raise InputError("protocol.gain: times the weights, it is too large for any step; lower either")
     return _two_digits(0.5 / pull, math.floor) if pull * DEFAULT_STEP > 0.5 else DEFAULT_STEP
@@ -76,8 +78,9 @@ def _with_default_length(
 ) -> Plan:
     cap = _cap(plan, graph)
     scripted = _scripted(plan, spec, graph)
-    # The law is stable at any step, but a scripted event would be moved to a whole second.
+    # The law is stable at any step, but events would be moved to a whole second, and robots would leap.
     free = spec.time.step is None and plan.protocol == "minimum-energy" and not (plan.realtime or spec.events)
+    free = free and not (plan.has_range or plan.is_steered or any(map(is_robot, plan.agents.plants)))
     most = min(cap, _MOST_SHORT_ROUNDS) if free else cap
     measured = cap >= _LEAST_MEASURED_CAP
     needed = settling(scripted, most) if measured else math.inf

@@ -26,15 +26,15 @@ _EXPECTED = {
 
 
 def validate(tables: dict[str, Any]) -> ScenarioSpec:
-    spec = _validated(ScenarioSpec, tables, [])
+    spec = validated(ScenarioSpec, tables, [])
     if spec.protocol.name in BUILT_IN:
-        _validated(FilteredParameters, spec.protocol.model_extra or {}, ["protocol"])
+        validated(FilteredParameters, spec.protocol.model_extra or {}, ["protocol"])
         for at, override in enumerate(spec.override):
-            _validated(FilteredParameters, override.protocol.model_extra or {}, ["override", at, "protocol"])
+            validated(FilteredParameters, override.protocol.model_extra or {}, ["override", at, "protocol"])
     return spec
 
 
-def _validated(model: type[Model], tables: dict[str, Any], place: list[str | int]) -> Model:
+def validated(model: type[Model], tables: dict[str, Any], place: list[str | int]) -> Model:
     try:
         return model.model_validate(tables)
     except ValidationError as error:

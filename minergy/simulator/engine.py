@@ -11,9 +11,11 @@ from minergy.model.arrays import Floats
 from minergy.model.impairments import NOTHING, Ages, Schedule, is_impaired
 from minergy.model.laws import may_keep_silent, plug_ins, sends_by_link
 from minergy.model.plan import Plan
+from minergy.model.plants.stand_ins import without_hardware
+from minergy.model.reach import Reach
 from minergy.recording.blocks import Block, Steps
-from minergy.simulator.one_by_one import OneByOne, without_hardware
-from minergy.simulator.silences import Silences
+from minergy.simulator.one_by_one import OneByOne
+from minergy.simulator.round_by_round import RoundByRound
 from minergy.simulator.vectorised import Vectorised
 
 
@@ -21,7 +23,7 @@ def scripted_blocks(plan: Plan) -> Generator[Block, None, None]:
     """The scenario's whole run, in lock-step. It does not stop at a divergence: its reader does."""
     schedule = Schedule(plan) if is_impaired(plan) else None
     depth = schedule.depth if schedule else 1
-    if may_keep_silent(plan):  # what overtakes what depends on what is sent, so it cannot be settled ahead
+    if may_keep_silent(plan) or plan.has_range:  # what overtakes what depends on what gets on its way
         return blocks(plan, _scripted_steps(plan, None), depth, schedule)
     return blocks(plan, _scripted_steps(plan, schedule), depth)
 
@@ -52,6 +54,7 @@ def blocks(
     post = _MessageHistory(plan, depth)
     shape = plan.agents.state.T.shape
     stop, active = 0, None
+    reach = Reach(plan) if schedule and plan.has_range else None
     try:
         for steps in deliveries:
             state, estimate = np.zeros((2, steps.count, *shape))
@@ -61,7 +64,7 @@ def blocks(
                 strays[now][link] = message
             for now, agent, checkpoint in steps.resumptions:
                 resumed[now][agent] = checkpoint
-            silences = Silences(plan, steps, schedule) if may_keep_silent(plan) else None
+            live = RoundByRound(plan, steps, schedule, reach) if reach or may_keep_silent(plan) else None
             try:
                 with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
                     for at, now in enumerate(range(steps.first, steps.stop)):
@@ -69,18 +72,16 @@ def blocks(
                         ages = None if steps.ages is None else steps.ages[at]
                         network.begin(now, active, resumed.get(now, {}), state[at], estimate[at])
                         sent = network.measure(now)
-                        ages = silences.offered(at, sent) if silences else ages
+                        ages = live.offered(at, sent, state[at]) if live else ages
                         received = post.deliver(now, sent, ages, strays.get(now, {}))
-                        ages = silences.used(at, received) if silences else ages
+                        ages = live.used(at, received) if live else ages
                         network.advance(now, active, received, None if ages is None else ages != NOTHING)
             except PluginError:
                 if at:  # the rounds before it are kept, and may show that the run had diverged
-                    yield Block(
-                        (silences.steps() if silences else steps).before(now), state[:at], estimate[:at]
-                    )
+                    yield Block((live.steps() if live else steps).before(now), state[:at], estimate[:at])
                 raise
             stop = steps.stop
-            yield Block(silences.steps() if silences else steps, state, estimate)
+            yield Block(live.steps() if live else steps, state, estimate, network.take_halts())
         state, estimate = np.zeros((2, 1, *shape))
         network.begin(stop, active, {}, state[0], estimate[0])
         yield Block(Steps(stop, 0), state, estimate)

@@ -1,7 +1,6 @@
 """Agents one by one, exactly as their processes would run them. Plug-ins need this."""
 
 import contextlib
-from dataclasses import replace
 from itertools import chain, pairwise
 
 import numpy as np
@@ -10,16 +9,7 @@ from minergy.model.agent import Agent
 from minergy.model.agent_law import Message
 from minergy.model.arrays import Flags, Floats
 from minergy.model.laws import message_width, sends_by_link
-from minergy.model.plan import Choice, Plan
-
-
-def without_hardware(plan: Plan) -> Plan:
-    """Ideal integrators in the place of real devices."""
-    plants = plan.agents.plant
-    simulated = Choice(
-        [None if plant and plant["hardware"] else plant for plant in plants.values], plants.index
-    )
-    return replace(plan, agents=replace(plan.agents, plant=simulated))
+from minergy.model.plan import Plan
 
 
 class OneByOne:
@@ -34,6 +24,7 @@ class OneByOne:
         self._width, self._by_link = message_width(plan), sends_by_link(plan)
         sends = plan.agents.listeners.tolist() if self._by_link else [1] * count
         self._latest: list[Message] = [[0.0] * self._width * messages for messages in sends]
+        self._halts: list[tuple[int, int, str | None]] = []
         self._link_order = np.argsort(np.concatenate(plan.outgoing))
 
     def begin(
@@ -68,6 +59,13 @@ class OneByOne:
                 range(stop - start) if delivered is None else np.flatnonzero(delivered[start:stop]).tolist()
             )
             agent.advance(now, links, [messages[start + link] for link in links])
+            if agent.halts and agent.halts[-1][0] == now:
+                self._halts.append((now, index, agent.halts[-1][1]))
+
+    def take_halts(self) -> list[tuple[int, int, str | None]]:
+        """Round, agent and reason, since the last call."""
+        halts, self._halts = self._halts, []
+        return halts
 
     def stop(self) -> None:
         with contextlib.ExitStack() as stopping:  # one plant's fault must not leave the others running

@@ -7,26 +7,38 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from minergy.common import limits
 from minergy.common.errors import InputError, RunFailure
 from minergy.common.phrases import listing
 from minergy.common.plugins import PluginError, offer_folder
+from minergy.model.plants.stand_ins import stand_ins_in_words
 from minergy.recording.blocks import Block
+from minergy.recording.message_counts import sent_in
 from minergy.recording.reader import Recording
 from minergy.recording.recorder import Job, Recorder
 from minergy.recording.streams import Rows
 from minergy.recording.verdict import Verdict
 from minergy.scenario.checked import CheckedScenario, load_scenario
 from minergy.simulator.engine import blocks, scripted_blocks
+from minergy.simulator.scouting import with_links_in_reach
 
 NO_CLOCK = "a simulation has no clock: it runs this real-time scenario in lock-step"
 # The recording has settled who heard whom and when, so these can no longer change.
-_RECORDED = re.compile(r"(network|time|(override\.\d+\.)?links|events|faults)\b")
+_RECORDED = re.compile(r"(network|time|(override\.\d+\.)?links|events|faults|leader\.agent)\b")
 _UNSCRIPTED = ("lost", "resumed", "stalled", "silent", "heard", "entered", "left")
 
 
 def simulate(job: Job) -> None:
-    scenario, recorder = job.scenario, Recorder(job, "simulate")
+    def tend() -> None:
+        if job.observer.stop_requested:
+            raise KeyboardInterrupt
+
+    if job.scenario.graph.partial:
+        job.observer.note("finding the links that come within range")
+    scenario = with_links_in_reach(job.scenario, tend)
+    recorder = Recorder(replace(job, scenario=scenario), "simulate")
     if scenario.plan.realtime:
         recorder.note(NO_CLOCK)
     _record(scenario, recorder, scripted_blocks(scenario.plan))
@@ -37,13 +49,17 @@ def assess(scenario: CheckedScenario, watch: Callable[[Rows], None] = lambda row
 
     `watch` sees its rows.
     """
-    verdict, listeners, sent = Verdict(scenario), scenario.plan.agents.listeners, 0
+    scenario = with_links_in_reach(scenario)
+    verdict, graph, sent = Verdict(scenario), scenario.graph, 0
+    heeded = ~np.isin(graph.receivers, scenario.plan.agents.leaders)
     with closing(scripted_blocks(scenario.plan)) as run:
         for block in run:
             steps, rows = verdict.add(block)
             watch(rows)
-            stepped = steps.count if steps.active is None else steps.active.sum(axis=0)
-            sent += int((stepped * listeners).sum() - (0 if steps.unsent is None else steps.unsent.sum()))
+            sent += int(sent_in(steps, graph.senders)[heeded].sum())
+            for halt in block.halts:
+                if event := verdict.halts.event(*halt):
+                    verdict.meet(event)
             if verdict.convergence.diverged:
                 break
     return {**verdict.fields(), "diverged": verdict.convergence.diverged, "sent": sent}
@@ -71,6 +87,11 @@ class Replay:
                 f"{recording.folder}: its law kept silent in some rounds, so it is not known what the links "
                 "would have done with other messages; replay it unchanged, or use `minergy simulate`"
             )
+        if not self._same_law and recording.summary.get("range"):
+            raise InputError(
+                f"{recording.folder}: its links followed the agents' positions, which a change would move; "
+                "replay it unchanged, or use `minergy simulate`"
+            )
         for key in ("protocol.name", "plant.name"):
             with suppress(LookupError):  # the scenario's own check words it
                 offer_folder(Path.cwd(), str(changes.get(key, "minergy")))
@@ -78,6 +99,10 @@ class Replay:
             recording.folder, {**changes, "time.duration": self._rounds * recording.step}
         )
         self.scenario.source = f"{recording.summary['name']}-replay"
+        if self.scenario.spec.leader and not recording.summary.get("leader"):
+            raise InputError(
+                "leader: a replay keeps the recorded deliveries; add one with `minergy simulate`"
+            )
         ages = (steps.ages for steps in recording.steps(self._rounds))
         self._depth = 1 + max((int(some.max(initial=0)) for some in ages if some is not None), default=0)
         in_flight = self._depth * self.scenario.plan.agents.state.size
@@ -103,7 +128,7 @@ class Replay:
 
 def _record(scenario: CheckedScenario, recorder: Recorder, run: Generator[Block, None, None]) -> None:
     if scenario.plan.agents.has_hardware:
-        recorder.note("a simulation leaves hardware alone: ideal integrators stand in for it")
+        recorder.note(f"a simulation leaves hardware alone: {stand_ins_in_words(scenario.plan)}")
     error: str | None = "an internal error stopped the run"
     try:
         recorder.start()

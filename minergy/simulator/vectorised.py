@@ -11,7 +11,9 @@ from minergy.model.arrays import Flags, Floats
 from minergy.model.dynamics import Dynamics
 from minergy.model.laws import BUILT_IN
 from minergy.model.laws.base import AgentInfo, Number
+from minergy.model.laws.filtered_degroot import FilteredDeGroot
 from minergy.model.plan import Links, Plan
+from minergy.model.steering import Route, limited
 
 
 @dataclass(frozen=True)
@@ -87,6 +89,9 @@ class Vectorised(Dynamics):
         super().__init__(plan, list(agents.state.T.copy()), 0)
         self.laws = [law(self._everyone, estimate) for estimate in self.first_estimates]
         self._link_memory = getattr(law, "link_memory", ())
+        self._routes = {agent: Route(agents.route.of(agent), plan.step) for agent in agents.leaders}
+        self._leading = np.isin(np.arange(len(agents.keys)), agents.leaders)
+        self._is_steered = plan.is_steered
 
     def begin(
         self, now: int, active: Flags | None, resumed: dict[int, bytes], state: Floats, estimate: Floats
@@ -106,26 +111,51 @@ class Vectorised(Dynamics):
     def advance(
         self, now: int, active: Flags | None, received: list[Floats], delivered: Flags | None
     ) -> None:
+        at, controls = now - self._drawn, []
+        names = () if active is None else self.laws[0].memory or ()
+        memories = [{name: getattr(law, name) for name in names} for law in self.laws]
         for coordinate, law in zip(self.coordinates, self.laws, strict=True):
             parts = received[coordinate.part]
-            parts[0] += coordinate.link_noise[now - self._drawn]
+            parts[0] += coordinate.link_noise[at]
             if self._quanta is not None:
                 parts[0] = np.where(
                     self._quanta > 0, np.round(parts[0] / self._quanta) * self._quanta, parts[0]
                 )
-            before = {} if active is None else {name: getattr(law, name) for name in law.memory or ()}
             heard: Any = _AllHeard(now, self._everyone, parts, delivered)
-            rate = law.step(coordinate.own, heard) + coordinate.process_noise[now - self._drawn]
+            controls.append(law.step(coordinate.own, heard))
+        if self._is_steered:
+            controls = self._steer(controls, active)
+        for coordinate, law, control, before in zip(
+            self.coordinates, self.laws, controls, memories, strict=True
+        ):
             for name, kept in before.items():  # an agent that is down keeps what it had
                 if active is not None and not isinstance(kept, _PerLink):
                     setattr(law, name, np.where(self._rows(name, active), getattr(law, name), kept))
-            moved = coordinate.state + self._step * rate
+            moved = coordinate.state + self._step * (control + coordinate.process_noise[at])
             coordinate.state = moved if active is None else np.where(active, moved, coordinate.state)
+
+    def take_halts(self) -> list[tuple[int, int, str | None]]:
+        """Only a robot is ever halted."""
+        return []
 
     def stop(self) -> None:
         """There is no plant to make safe."""
 
+    def _steer(self, asked: list[Floats], active: Flags | None) -> list[Floats]:
+        wanted = np.array(asked)
+        for leader, route in self._routes.items():
+            if active is None or active[leader]:
+                wanted[:, leader] = route.control([float(one.own[leader]) for one in self.coordinates])
+        applied = limited(list(wanted), self.plan.agents.max_speed)
+        for law, *controls in zip(self.laws, asked, applied, strict=True):
+            law.note_applied(*controls)
+            if isinstance(law, FilteredDeGroot):
+                law.lead(self._leading)
+        return applied
+
     def _resume(self, agent: int, saved: dict[str, Any]) -> None:
+        if agent in self._routes:
+            self._routes[agent].restore(saved.get("route"))
         chosen = np.arange(len(self._everyone.listeners)) == agent
         for at, (coordinate, law) in enumerate(zip(self.coordinates, self.laws, strict=True)):
             coordinate.state = np.where(chosen, saved["state"][at], coordinate.state)

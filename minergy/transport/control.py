@@ -7,6 +7,7 @@ from minergy.common.packing import pack, unpack
 VERSION = 2
 LARGEST_FRAME = 256 * 2**20
 Control = dict[str, Any]
+MOST_HALTS = 50  # a report repeats the latest
 LINK_COUNTS = ("lost_by_script", "too_slow", "reordered", "duplicates")
 """A batch counts, for each link, what befell messages that really arrived."""
 

@@ -57,7 +57,9 @@ def count_deliveries(recording: Recording, plan: Plan, notes: list[str]) -> Deli
     if outages:
         notes.append(f"{counted(outages, 'long silence')} of a link counted as an outage, and not as loss")
     if not is_open.all():
-        notes.append("left out the rounds in which an agent was down or behind, or a link was cut")
+        notes.append(
+            "left out the rounds in which an agent was down or behind, or a link was cut or out of range"
+        )
     return Deliveries(transitions, age_counts, bursts)
 
 
@@ -66,10 +68,13 @@ def _history(recording: Recording, plan: Plan, rounds: int) -> tuple[Ages, Ages,
     graph, shape = recording.graph, (recording.graph.links, rounds)
     ages, arrived = np.zeros(shape, np.int32), np.ones(shape, np.int32)
     is_open = plan.links.intact[:, plan.epoch(np.arange(rounds))]
+    is_open[np.isin(graph.receivers, plan.agents.leaders)] = False
     for steps in recording.steps(rounds):
         here = np.s_[:, steps.first : steps.stop]
         if steps.active is not None:
             is_open[here] &= (steps.active[:, graph.senders] & steps.active[:, graph.receivers]).T
+        if steps.out_of_range is not None:
+            is_open[here] &= ~steps.out_of_range.T
         if steps.unsent is not None:
             raise InputError(
                 f"{recording.folder}: its law kept silent in some rounds, which a fit would take for loss; "

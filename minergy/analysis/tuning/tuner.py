@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from minergy.analysis.cautions import cautions, step_cautions
+from minergy.analysis.linear import unsteered
 from minergy.analysis.omissions import has_decaying_gain, omissions
 from minergy.analysis.prediction import APPROXIMATION, SIMULATION, SIMULATION_WORK, THEORY, as_played
 from minergy.analysis.tuning.merit import Merit, by_simulation, by_theory, without_events
@@ -98,6 +99,11 @@ def _check_tunable(scenario: CheckedScenario) -> None:
     problem = None
     if law not in TUNABLE:
         problem = f'protocol.name: "{law}" cannot be tuned; choose {", ".join(TUNABLE[:-1])} or {TUNABLE[-1]}'
+    elif scenario.draft.has_range:
+        problem = (
+            "links.range: a network that follows the motion has no one rate to tune for; "
+            "tune without it, on the links that stay in range, or compare gains"
+        )
     elif not 2 <= agents <= most:
         remedy = "protocol.rate needs no search" if law in FILTERED else "tune a smaller network of its kind"
         problem = f"tuning {law} needs 2 to {most:,} agents, not {agents:,}; {remedy}"
@@ -220,6 +226,11 @@ class _Tuner:
 
 def _plan_to_tune_for(scenario: CheckedScenario, notes: list[str]) -> Plan:
     plan = as_played(scenario.plan)
+    if plan.is_steered:
+        plan = unsteered(plan)
+        notes.append(
+            "it is tuned for the end of the decay: without a speed limit, and with any leader at rest"
+        )
     if groups_at_the_end(scenario, plan) != 1:
         plan = without_events(plan)
         notes.append("the events leave the network split, so it is tuned as it is without them")

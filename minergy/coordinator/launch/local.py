@@ -5,11 +5,12 @@ import shutil
 import sys
 import tempfile
 
-from minergy.common.errors import RunFailure
+from minergy.common.errors import InputError, RunFailure
 from minergy.coordinator.launch.base import Launcher
 from minergy.coordinator.launch.owned_host import OwnedHost, check_hostable
 from minergy.model.laws import plug_ins
 from minergy.node.options import HostOptions
+from minergy.node.ros.names import missing_ros_library
 from minergy.recording.observer import Observer
 from minergy.scenario.checked import CheckedScenario
 
@@ -21,6 +22,8 @@ class LocalLauncher(Launcher):
 
     def __init__(self, scenario: CheckedScenario) -> None:
         check_hostable(scenario.graph.agents, plug_ins(scenario.draft), scenario.source)
+        if missing := missing_ros_library(scenario.draft):
+            raise InputError(f"{scenario.source}: {missing}")
         self._scenario = scenario
         self._observer = Observer()
         self._folder: str | None = None

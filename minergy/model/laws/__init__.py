@@ -30,6 +30,11 @@ def has_own_messages(law: type[Protocol]) -> bool:
     return law.send is not Protocol.send or law.extras > 0
 
 
+def takes_max_speed(law: type[Protocol]) -> bool:
+    """Whether `protocol.max_speed` is the plug-in's own key, and so no limit of ours."""
+    return "max_speed" in law.defaults or "max_speed" in law.link_defaults
+
+
 def may_keep_silent(plan: Plan) -> bool:
     return plan.protocol not in BUILT_IN and has_own_messages(find_law(plan.protocol))
 
@@ -47,6 +52,11 @@ def leaks(plan: Plan) -> bool:
 def message_width(plan: Plan) -> int:
     """How many values a message holds."""
     return plan.dimension * (1 + find_law(plan.protocol).extras)
+
+
+def wire_width(plan: Plan) -> int:
+    """With a range, the sender's position follows the message."""
+    return message_width(plan) + plan.dimension * plan.has_range
 
 
 def plug_ins(plan: Plan) -> list[str]:

@@ -180,3 +180,13 @@ class Protocol:
     def step(self, own: Number, heard: Heard) -> Number:
         """From the agent's own measurement and its neighbours', the control `u` in `x += step * u`."""
         raise TypeError(f"{type(self).__name__} needs a method step(self, own, heard)")
+
+    def note_applied(self, asked: Number, applied: Number) -> None:
+        """Follows `step` where a speed limit, a robot or a leader's route may have changed the control."""
+
+
+class Predictive(Protocol):
+    """A law whose `step` ends by moving the estimate on by `h u`."""
+
+    def note_applied(self, asked: Number, applied: Number) -> None:
+        self.estimate = self.estimate + self.agent.step * (applied - asked)

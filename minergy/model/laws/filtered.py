@@ -4,12 +4,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-from minergy.model.laws.base import Heard, Number, Protocol
+from minergy.model.laws.base import Heard, Number, Predictive
 
 _NEGLIGIBLE = 1e-30  # left to shrink, φ would stick among the subnormal floats, which are slow
 
 
-class Filtered(Protocol, ABC):
+class Filtered(Predictive, ABC):
     """The agents agree on a computed reference `z`, so no sensor's error enters the network.
 
     One round, with step `h`; the first skips the filter, as its estimate stands for a measurement:

@@ -25,3 +25,7 @@ class FilteredDeGroot(Filtered):
         weight, weighted = heard.weigh(self.weights)
         target = (1 - leak) * weighted / choose(weight > 0, weight, 1.0) + leak * self.origin
         return choose(weight > 0, reference + alpha * (target - reference), reference)
+
+    def lead(self, leading: Any) -> None:
+        """A leader's reference is wherever its route has taken it."""
+        self.reference = choose(leading, self.estimate, self.reference)

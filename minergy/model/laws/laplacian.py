@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from minergy.model.arrays import Floats
-from minergy.model.laws.base import Heard, Number, Protocol
+from minergy.model.laws.base import Heard, Number, Predictive
 
 
-class Laplacian(Protocol):
+class Laplacian(Predictive):
     """`u = gain / (1 + decay t) Σ a_j (y_ij − y_ii)` in discrete time, at `t = round × step`."""
 
     defaults: ClassVar[Mapping[str, Any]] = {"gain": 1.0, "decay": 0.0}

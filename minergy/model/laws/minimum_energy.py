@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-from minergy.model.laws.base import Heard, Number, Protocol, choose
+from minergy.model.laws.base import Heard, Number, Predictive, choose
 
 
 def steady_covariance(information: Number, drive: Number, step: float) -> Number:
@@ -12,7 +12,7 @@ def steady_covariance(information: Number, drive: Number, step: float) -> Number
     return half + (half**2 + drive**2 / information) ** 0.5
 
 
-class MinimumEnergy(Protocol):
+class MinimumEnergy(Predictive):
     """One round, with step `h`, link weights `a`, `S = R_link + G`, and sums over the neighbours at hand:
 
     J  = 1/R + Σ a/S

@@ -2,15 +2,18 @@
 
 from typing import Any
 
+from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 from pydantic_core import core_schema
 
 from minergy.model.laws import BUILT_IN
-from minergy.scenario.schema import FilteredParameters, ScenarioSpec
+from minergy.scenario.robot_schema import BUILT_IN_PLANTS, Ros2Spec
+from minergy.scenario.schema import FilteredParameters, ScenarioSpec, SpeedLimit
 
 _EXACTLY_ONE = {
     "NetworkSpec": ("graph", "edges", "file"),
     "OverrideSpec": ("agent", "link"),
+    "LeaderSpec": ("velocity", "waypoints"),
     "Gaussian": ("std", "intensity"),
 }
 
@@ -36,7 +39,7 @@ def scenario_schema() -> dict[str, Any]:
     for name, keys in _EXACTLY_ONE.items():
         tables[name]["oneOf"] = [{"required": [key]} for key in keys]
     tables["ProtocolSpec"]["properties"]["name"]["anyOf"] = [{"enum": list(BUILT_IN)}, {"pattern": ":"}]
-    filtered = FilteredParameters.model_json_schema(schema_generator=_ForToml)["properties"]
+    filtered = _keys(FilteredParameters) | _keys(SpeedLimit)
     for key, rules in filtered.items():  # described for all, but limited only under a built-in law
         for name in ("ProtocolSpec", "ProtocolParameters"):
             tables[name]["properties"][key] = {"description": rules["description"]}
@@ -48,4 +51,19 @@ def scenario_schema() -> dict[str, Any]:
             "properties": filtered,
         },
     }
+    plant = tables["PlantSpec"]
+    for key, rules in _keys(Ros2Spec).items():
+        plant["properties"][key] = {"description": rules["description"]}
+    plant["allOf"] = [
+        {
+            "if": {"properties": {"name": {"const": name}}, "required": ["name"]},
+            "then": {"propertyNames": {"enum": ["name", *keys.model_fields]}, "properties": _keys(keys)},
+        }
+        for name, keys in BUILT_IN_PLANTS.items()
+    ]
     return {"$schema": _ForToml.schema_dialect, **schema, "title": "Minergy scenario"}
+
+
+def _keys(table: type[BaseModel]) -> dict[str, Any]:
+    keys: dict[str, Any] = table.model_json_schema(schema_generator=_ForToml)["properties"]
+    return keys

@@ -17,6 +17,8 @@ _MARKS = {
     "killed": (RED, "v"),
     "lost": (RED, "X"),
     "stalled": ("#8347ad", "s"),
+    "halted": (RED, "s"),
+    "released": (GREEN, "s"),
     "restarted": (GREEN, "^"),
     "resumed": (GREEN, "o"),
     "entered": (GREEN, ">"),

@@ -20,12 +20,21 @@ _DRAWINGS: dict[str, Callable[[History, list[Axes]], canvas.Drawn]] = {
     "disagreement": series.disagreement,
     "paths": paths,
     "network": network,
+    "tracking": series.tracking,
+    "range": series.links_in_range,
+}
+_NEEDS = {
+    "paths": 'paths need states of two or more dimensions, and this run has one; plot "states"',
+    "tracking": 'the figure "tracking" needs a [leader], and this run has none',
+    "range": 'the figure "range" needs links.range, and this run has none',
 }
 
 
 def kinds(history: History) -> list[str]:
     """The figures that this run has."""
-    return [kind for kind in _DRAWINGS if kind != "paths" or history.dimensions > 1]
+    summary = history.summary
+    has = {"paths": history.dimensions > 1, "tracking": summary.get("leader"), "range": summary.get("range")}
+    return [kind for kind in _DRAWINGS if has.get(kind, True)]
 
 
 def draw(history: History, kind: str, ax: object = None) -> Figure:
@@ -33,7 +42,7 @@ def draw(history: History, kind: str, ax: object = None) -> Figure:
     if kind not in _DRAWINGS:
         raise InputError(f'unknown figure "{kind}"; {suggest(str(kind), kinds(history))}')
     if kind not in kinds(history):
-        raise InputError('paths need states of two or more dimensions, and this run has one; plot "states"')
+        raise InputError(_NEEDS[kind])
     if ax is None:
         with canvas.styled():
             drawn = _DRAWINGS[kind](history, [])

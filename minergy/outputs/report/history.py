@@ -1,9 +1,12 @@
 """One pass over a run's trace, keeping what its figures and tables show."""
 
+from functools import cached_property
+
 import numpy as np
 
-from minergy.model.arrays import Floats, Integers
+from minergy.model.arrays import Flags, Floats, Integers
 from minergy.outputs.report.thinning import Thinner, bucket_starts
+from minergy.recording.motion import tracking_errors
 from minergy.recording.reader import Recording
 from minergy.recording.streams import Rows
 
@@ -33,6 +36,7 @@ class History:
         self._ranges = {name: Thinner(self._starts, (2, self.dimensions)) for name in self._curves}
         self._waypoints: list[Floats] = [np.zeros((0, *curves))]
         self._bucket = -1
+        self._tracking = Thinner(self._starts, (2,))
         for at, rows in enumerate(recording.summarised_rows()):
             if at == 0:
                 self._begin(rows.state[0])
@@ -48,6 +52,43 @@ class History:
         self.waypoints = drawable(np.concatenate(self._waypoints))
         """Whole rows of the state: thinning each coordinate apart would give points that never were."""
         self.live = self.last_round == self.summary["rounds"]
+        self.tracking = drawable(self._tracking.thinned()[1])
+        """The followers' root mean square error and their largest, if there is a leader."""
+
+    @property
+    def in_range(self) -> tuple[Floats, Floats]:
+        """Times, and how many links were in range then, between agents that were up."""
+        rounds, counts = self._ranges_over_time[0].thinned()
+        return np.multiply(rounds, self.recording.step, dtype=np.float64), counts[:, 0]
+
+    @property
+    def final_links(self) -> Flags:
+        """Those that count at the end: all, but for any that is out of range or goes to the leader."""
+        return self._ranges_over_time[1] if self.summary.get("range") else self._heeded
+
+    @cached_property
+    def _heeded(self) -> Flags:
+        graph = self.recording.graph
+        heeded: Flags = graph.receivers != graph.index.get(self.summary.get("leader") or "", -1)
+        return heeded
+
+    @cached_property
+    def _ranges_over_time(self) -> tuple[Thinner, Flags]:
+        graph, counts, last = self.recording.graph, Thinner(self._starts, (1,)), self._heeded & False
+        for steps in self.recording.steps(self.summary["rounds"]):
+            near = np.tile(self._heeded, (steps.count, 1))
+            if steps.out_of_range is not None:
+                near &= ~steps.out_of_range
+            if steps.active is not None:
+                near &= steps.active[:, graph.senders] & steps.active[:, graph.receivers]
+            counts.add(np.arange(steps.first, steps.stop), near.sum(axis=1, keepdims=True, dtype=np.float64))
+            last = near[-1]
+        return counts, last
+
+    @cached_property
+    def counted(self) -> Flags:
+        ignored = set(self.summary["ignored_agents"])
+        return np.array([name not in ignored for name in self.recording.graph.names])
 
     def _begin(self, state: Floats) -> None:
         self.initial = state.copy()
@@ -57,6 +98,9 @@ class History:
 
     def _add(self, rows: Rows) -> None:
         self._measures.add(rows.round, np.column_stack([rows.spread, rows.disagreement]))
+        if leader := self.summary.get("leader"):
+            state, leader = rows.state - self.recording.offsets, self.recording.graph.index[leader]
+            self._tracking.add(rows.round, np.column_stack(tracking_errors(state, leader, self.counted)))
         for name, thinner in self._curves.items():
             values = getattr(rows, name)[:, : self.dimensions]
             thinner.add(rows.round, values[..., self.shown] if self.sampled else values)

@@ -65,7 +65,7 @@ def links(recording: Recording) -> Listing:
     graph, counts, quality = recording.graph, recording.links, link_quality(recording)
     chosen = np.lexsort((-quality.latency, -quality.loss))[:_MOST_LINKS]
     numbers = {key: _counts(counts[key][chosen]) for key in ("sent", "used", "lost", "late")}
-    for key in ("lost_by_network", "reordered", "duplicates"):
+    for key in ("out_of_range", "lost_by_network", "reordered", "duplicates"):
         if key in counts and counts[key].any():
             numbers[key.replace("_", " ")] = _counts(counts[key][chosen])
     numbers["loss (%)"] = _values(quality.loss[chosen], 3)

@@ -1,15 +1,18 @@
 """The network, drawn once with each link's loss and once with its latency."""
 
+from dataclasses import replace
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.lines import Line2D
 
+from minergy.common.phrases import counted
 from minergy.model.arrays import Floats
 from minergy.model.graph import Graph
 from minergy.outputs.report.canvas import INK, MUTED, RED, Drawn, Legend, label, new_figure, scale_equally
-from minergy.outputs.report.history import History
+from minergy.outputs.report.history import History, drawable
 from minergy.outputs.report.layout import positions
 from minergy.outputs.report.link_quality import link_quality
 from minergy.outputs.report.palette import MOST_NAMED, agent_colours
@@ -20,11 +23,12 @@ _MOST_LABELS, _MOST_ARROWS, _MOST_VECTORS, _MOST_LINKS = 50, 400, 1500, 20_000
 
 
 def network(history: History, given: list[Axes]) -> Drawn:
-    graph, quality = history.recording.graph, link_quality(history.recording)
-    places = positions(graph)
+    whole, quality, shown = history.recording.graph, link_quality(history.recording), history.final_links
+    graph = replace(whole, senders=whole.senders[shown], receivers=whole.receivers[shown])
+    places = _places(history)
     measures = [
-        ("Loss", "messages lost (%)", quality.loss, _LOSS),
-        ("Latency", f"{quality.latency_name} (ms)", quality.latency, _LATENCY),
+        ("Loss", "messages lost (%)", quality.loss[shown], _LOSS),
+        ("Latency", f"{quality.latency_name} (ms)", quality.latency[shown], _LATENCY),
     ]
     # A measure that is zero everywhere gives its room to the other.
     drawn = [measure for measure in measures if (measure[2] > 0).any()]
@@ -43,18 +47,28 @@ def network(history: History, given: list[Axes]) -> Drawn:
             axes.set_title(f"{title} (no {zero} was recorded)" if zero else title)
             side = "bottom" if axes.get_position(original=True).width < 0.5 else "right"
             axes.figure.colorbar(links, ax=axes, location=side, shrink=0.7, aspect=25, pad=0.02, label=unit)
+        elif history.summary.get("range"):
+            axes.set_title(f"{counted(graph.links, 'link')} in range at the end, with no {zero}")
         else:
             axes.set_title(f"No {zero} was recorded" if graph.links else "No links")
     entries: Legend = []
     if len(history.times) and not history.live.all():
         entries.append((Line2D([], [], linestyle="", marker="X", color=RED), "down at the end"))
-    if np.isnan(quality.latency).any():
+    if np.isnan(quality.latency[shown]).any():
         entries.append((Line2D([], [], linestyle=":", color=MUTED), "delivered nothing"))
     if graph.links > _MOST_LINKS:
         entries.append(
             (Line2D([], [], color=MUTED), f"{_MOST_LINKS:,} of {graph.links:,} links, best to worst")
         )
     return {panels[0]: entries}
+
+
+def _places(history: History) -> Floats:
+    """Under a range, agents stand where they ended."""
+    ends = drawable(history.final[:2]).T
+    if history.summary.get("range") and history.dimensions > 1 and np.isfinite(ends).all():
+        return ends
+    return positions(history.recording.graph)
 
 
 def _panels(places: Floats, count: int) -> list[Axes]:

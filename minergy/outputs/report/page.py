@@ -12,7 +12,7 @@ from minergy.common.whole_file import check_free, whole_file
 from minergy.outputs.report import canvas, figures, listings
 from minergy.outputs.report.history import History
 from minergy.outputs.report.link_quality import link_quality
-from minergy.outputs.summary_text import verdict
+from minergy.outputs.summary_text import approach_in_words, verdict
 from minergy.recording.folder import OFFSETS, REPORT
 
 _FIGURE_BYTES = 650_000  # five of them and the tables stay under 5 MB
@@ -89,6 +89,11 @@ def _facts(summary: dict[str, Any], predicted: dict[str, Any]) -> list[tuple[str
             f"of {messages['sent']:,}" + (f"; {messages['late']:,} late" if messages["late"] else ""),
         ),
     ]
+    if error := summary.get("tracking_error"):
+        facts.append(("Tracking error", number(error["rms"], 3), f"at most {number(error['peak'], 3)}"))
+    if closest := summary.get("closest_approach"):
+        where = shortened(visible(approach_in_words(closest)), 120)
+        facts.append(("Closest approach", number(closest["distance"], 3), where))
     if realtime and realtime["latency_median"] is not None:
         median, tail = (number(1000 * realtime[key], 3) for key in ("latency_median", "latency_p99"))
         facts.append(("Median latency", f"{median} ms", f"99% within {tail} ms"))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, NullLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
 from minergy.common.escaping import plot_safe
 from minergy.common.phrases import number
@@ -24,6 +24,7 @@ from minergy.outputs.report.canvas import (
 from minergy.outputs.report.events import mark_events
 from minergy.outputs.report.history import History
 from minergy.outputs.report.palette import draw_agents, name_agents
+from minergy.outputs.report.trajectories import paths, shape
 from minergy.outputs.summary_text import verdict
 from minergy.recording.outcome import Floor
 
@@ -33,11 +34,15 @@ _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 def convergence(history: History, given: list[Axes]) -> Drawn:
     """One Axes gets the spread, which no other figure shows."""
-    panels = _panels(history, given, 2, 2.7)
-    *above, below = panels
+    drawn: Drawn = {}
+    if not given and history.dimensions > 1 and history.recording.offsets.any():
+        drawn, below = _formation(history)
+        above, panels = list[Axes](), _panels(history, [below], 1, 0, own=True)
+    else:
+        *above, below = panels = _panels(history, given, 2, 2.7)
     if not given:
         below.figure.suptitle(plot_safe(verdict(history.summary)), fontsize=10, wrap=True)
-    drawn = {axes: _draw_values(axes, history, "state", 0) for axes in above}
+    drawn |= {axes: _draw_values(axes, history, "state", 0) for axes in above}
     measured = _draw_logarithm(below, history, history.spread, "spread", own=not given)
     entries: Legend = [(measured, "spread")] if given else []
     if (tolerance := history.summary["tolerance"]) and below.get_yscale() == "log":
@@ -65,14 +70,48 @@ def disagreement(history: History, given: list[Axes]) -> Drawn:
     return {axes: entries + mark_events([axes], history.recording)}
 
 
+def tracking(history: History, given: list[Axes]) -> Drawn:
+    (axes,) = _panels(history, given, 1, 3.0)
+    axes.set_ylabel("tracking error")
+    entries: Legend = []
+    for values, meaning, colour in zip(
+        history.tracking.T, ("root mean square", "largest"), (BLUE, MUTED), strict=True
+    ):
+        (line,) = axes.plot(history.times, values, color=None if given else colour, linewidth=1.3)
+        entries.append((line, meaning))
+    axes.set_ylim(bottom=0 if axes.get_yscale() == "linear" else None)
+    return {axes: entries + mark_events([axes], history.recording)}
+
+
+def links_in_range(history: History, given: list[Axes]) -> Drawn:
+    (axes,) = _panels(history, given, 1, 2.6)
+    axes.set_ylabel("links in range")
+    times, counts = history.in_range
+    axes.plot(times, counts, color=None if given else BLUE, linewidth=1.3, drawstyle="steps-post")
+    axes.set_ylim(bottom=0 if axes.get_yscale() == "linear" else None)
+    if not given:
+        axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+    return {axes: mark_events([axes], history.recording)}
+
+
+def _formation(history: History) -> tuple[Drawn, Axes]:
+    """The paths beside the shape, over an Axes that is left for the spread."""
+    panels = new_figure(6.6).subplot_mosaic("PS;TT", height_ratios=[3, 2])
+    panels["P"].set_title("Paths")
+    panels["S"].set_title("Shape at the end")
+    return {**paths(history, [panels["P"]]), panels["S"]: shape(history, panels["S"])}, panels["T"]
+
+
 def _each_dimension(history: History, given: list[Axes], name: str) -> Drawn:
     panels = _panels(history, given, history.dimensions, 3.2 if history.dimensions == 1 else 2.1)
     entries = [_draw_values(axes, history, name, dimension) for dimension, axes in enumerate(panels)]
     return {panels[0]: entries[0] + mark_events(panels, history.recording)}
 
 
-def _panels(history: History, given: list[Axes], count: int, height: float) -> list[Axes]:
-    """Those given, or `count` in a new figure, with time along the bottom."""
+def _panels(
+    history: History, given: list[Axes], count: int, height: float, *, own: bool = False
+) -> list[Axes]:
+    """Those given, or `count` in a new figure, with time along the bottom. Given ones may be our `own`."""
     panels = given
     if not given:
         figure = new_figure(count * height)
@@ -82,7 +121,7 @@ def _panels(history: History, given: list[Axes], count: int, height: float) -> l
         if _falls_at_once(history):
             first_decade = 10 ** np.ceil(np.log10(history.times[1]) + 0.5)
             axes.set_xscale("symlog", linthresh=first_decade, linscale=0.5)
-            if not given:
+            if own or not given:
                 axes.xaxis.set_major_formatter(FuncFormatter(_tick))
         if axes.xaxis.get_tick_params().get("labelbottom", True):  # not where a shared axis hides its numbers
             axes.set_xlabel("time (s)" if axes.get_xscale() == "linear" else "time (s, logarithmic)")

@@ -1,10 +1,11 @@
-"""The way that each agent took across the plane."""
+"""The way that each agent took across the plane, and the shape that they end in."""
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
-from minergy.outputs.report.canvas import INK, MUTED, Drawn, new_figure, scale_equally
+from minergy.outputs.report.canvas import INK, MUTED, Drawn, Legend, new_figure, scale_equally
 from minergy.outputs.report.history import History, drawable
 from minergy.outputs.report.palette import MOST_NAMED, agent_colours, draw_agents, name_agents
 
@@ -19,7 +20,7 @@ def paths(history: History, given: list[Axes]) -> Drawn:
     entries = name_agents(history, lines)
 
     starts, ends = drawable(history.initial[:2]), drawable(history.final[:2])
-    shown, graph = history.shown, history.recording.graph
+    shown = history.shown
     colours, size = agent_colours(history)[shown], 40 if len(shown) <= MOST_NAMED else 14
     axes.scatter(
         starts[0, shown], starts[1, shown], s=size, facecolors="white", edgecolors=colours.tolist(), zorder=3
@@ -32,7 +33,47 @@ def paths(history: History, given: list[Axes]) -> Drawn:
     if history.sampled:
         (others,) = axes.plot(*ends, ".", color=MUTED, markersize=2, rasterized=True, zorder=1)
         entries.append((others, "ends of the others"))
-    elif 0 < graph.links <= _MOST_LINKS:  # they outline a formation
-        segments = list(zip(ends.T[graph.senders], ends.T[graph.receivers], strict=True))
-        axes.add_collection(LineCollection(segments, colors="#b4bcc6", linewidths=0.8, zorder=1))
+    else:
+        _outline(axes, history)
     return {axes: entries}
+
+
+def shape(history: History, axes: Axes) -> Legend:
+    """Where a formation's agents end, against the places that their offsets give them."""
+    axes.set(xlabel="state [0]", ylabel="state [1]")
+    axes.margins(0.12)
+    scale_equally(axes)
+    ends, offsets = drawable(history.final[:2]), history.recording.offsets[:2]
+    graph, many = history.recording.graph, len(history.live) > MOST_NAMED
+    # Agents that are down or ignored may be anywhere, and should not drag the places with them.
+    anchors = history.live & history.counted
+    if leader := history.summary.get("leader"):
+        anchors = np.arange(graph.agents) == graph.index[leader]
+    if not anchors.any():
+        return []
+    places = offsets + (ends - offsets)[:, anchors].mean(axis=1, keepdims=True)
+    size, heavy = float(np.clip(1300 / graph.agents, 0.5, 50)), history.sampled
+    wanted = axes.scatter(
+        places[0], places[1], s=3 * size, marker="+", color=MUTED, linewidths=0.9, rasterized=heavy
+    )
+    edges = "none" if many else INK
+    axes.scatter(
+        ends[0],
+        ends[1],
+        s=size,
+        c=agent_colours(history),
+        edgecolors=edges,
+        linewidths=0.6,
+        zorder=3,
+        rasterized=heavy,
+    )
+    if not history.sampled:
+        _outline(axes, history)
+    return [(wanted, "place in the formation")]
+
+
+def _outline(axes: Axes, history: History) -> None:
+    graph, ends, drawn = history.recording.graph, drawable(history.final[:2]).T, history.final_links
+    if 0 < drawn.sum() <= _MOST_LINKS:
+        segments = list(zip(ends[graph.senders[drawn]], ends[graph.receivers[drawn]], strict=True))
+        axes.add_collection(LineCollection(segments, colors="#b4bcc6", linewidths=0.8, zorder=1))

@@ -69,7 +69,10 @@ def read_stored(document: dict[str, Any], where: str) -> Graph:
     units = document.get("units", {})
     known = isinstance(units, dict) and all(isinstance(unit, str) for unit in units.values())
     require(known, "units", "a text for each attribute that it names")
-    return Graph(names, senders, receivers, weights, document["directed"], attributes, positions, [], units)
+    directed, partial = document["directed"], document.get("partial", False)
+    plain = not (directed or attributes) and (weights == 1).all()
+    require(partial is False or (partial is True and plain), "partial", "false, unless its links are plain")
+    return Graph(names, senders, receivers, weights, directed, attributes, positions, [], units, partial)
 
 
 def redraft(graph: Graph) -> Draft:

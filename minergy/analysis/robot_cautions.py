@@ -1,0 +1,42 @@
+"""Warnings for robots that cannot do what their scenario asks."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from minergy.common.phrases import listing, number
+from minergy.model.laws import FILTERED
+from minergy.model.steering import planned_route
+from minergy.recording.explanations import describe_groups, groups_in_range
+from minergy.scenario.checked import CheckedScenario
+from minergy.scenario.robots import is_robot, top_speeds
+
+_MOST_TURN = 1.0  # radians in a round
+
+
+def robot_cautions(scenario: CheckedScenario) -> Iterator[str]:
+    plan, graph = scenario.plan, scenario.graph
+    if (route := planned_route(plan)) and (
+        slow := np.flatnonzero(top_speeds(plan) < route.speed * (1 - 1e-9))
+    ).size:
+        yield (
+            f"the leader's route goes at {number(route.speed)}, which is above the speed limit of "
+            f"{listing([graph.names[agent] for agent in slow])}; slow it down, or they will fall behind it"
+        )
+    if plan.has_range and plan.agents.offsets.any() and not graph.partial:
+        groups = groups_in_range(scenario, 0 * plan.agents.state.T)
+        if len(groups) > len(graph.groups()):
+            left = describe_groups(graph, groups)
+            yield f"links.range is too short for the formation, whose shape leaves {left}"
+    if plan.has_range and plan.protocol in FILTERED:
+        yield (
+            f"{plan.protocol} takes its parameters from the whole network, in range or not, "
+            "so it may be far slower than its rate"
+        )
+    unicycles = [one["parameters"] for one in plan.agents.plants if is_robot(one)]
+    turn = max((one["max_turn_rate"] for one in unicycles if one["drive"] == "unicycle"), default=0.0)
+    if turn * plan.step > _MOST_TURN:
+        yield (
+            f"a unicycle may turn by {number(turn * plan.step, 3)} radians in a round, and then does not go "
+            "where its law asks; shorten time.step, or lower plant.max_turn_rate"
+        )

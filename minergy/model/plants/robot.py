@@ -1,0 +1,59 @@
+"""What the built-in plants share, and the one that is simulated."""
+
+from typing import Any
+
+from minergy.model.plants.base import Plant
+from minergy.model.plants.drive import Command, Drive, Pose, moved
+
+
+class DeviceFault(Exception):
+    """A built-in plant cannot go on. The message is for its user, and needs no traceback."""
+
+
+class Robot(Plant):
+    """It tells the law what it can do of a control, and stands still when it has a reason to."""
+
+    pose: Pose
+
+    def start(self) -> None:
+        self.drive = Drive(self.parameters)
+        self.halted: str | None = None
+        """Why it was commanded zero in the latest round."""
+
+    def sense(self) -> list[float]:
+        return self.drive.point(self.pose)
+
+    def attainable(self, control: list[float]) -> list[float]:
+        """Called once in a round, before `actuate`."""
+        self.halted = self.reason_to_halt()
+        return self.drive.velocity(self.pose.heading, self.command_for(control))
+
+    def command_for(self, control: list[float]) -> Command:
+        return Command() if self.halted else self.drive.command(self.pose.heading, control)
+
+    def reason_to_halt(self) -> str | None:
+        return self.off_limits(self.pose)
+
+    def off_limits(self, pose: Pose) -> str | None:
+        if fence := self.parameters["fence"]:
+            for corner in (self.drive.point(pose), pose[:2]):
+                if not all(
+                    low <= at <= high for low, at, high in zip(fence[0], corner, fence[1], strict=True)
+                ):
+                    return "it is outside its fence"
+        return None
+
+
+class SimulatedRobot(Robot):
+    def start(self) -> None:
+        super().start()
+        self.pose = self.drive.pose_at(self.initial, self.parameters["heading"])
+
+    def actuate(self, control: Any) -> None:
+        self.pose = moved(self.pose, self.command_for(control), self.step)
+
+    def save(self) -> list[float]:
+        return list(self.pose)
+
+    def restore(self, saved: Any) -> None:
+        self.pose = Pose(*saved)

@@ -1,0 +1,25 @@
+"""What a simulation puts in the place of real devices."""
+
+from dataclasses import replace
+
+from minergy.model.plan import Choice, Plan
+
+
+def without_hardware(plan: Plan) -> Plan:
+    """A built-in plant names its stand-in. For any other it is the ideal integrator."""
+    plants = plan.agents.plant
+    simulated = [plant.get("stand_in") if plant and plant["hardware"] else plant for plant in plants.values]
+    return replace(plan, agents=replace(plan.agents, plant=Choice(simulated, plants.index)))
+
+
+def simulates_plants(plan: Plan) -> bool:
+    return bool(without_hardware(plan).agents.plants)
+
+
+def stand_ins_in_words(plan: Plan) -> str:
+    kinds = (
+        "simulated robots" if plant.get("stand_in") else "ideal integrators"
+        for plant in plan.agents.plants
+        if plant["hardware"]
+    )
+    return f"{' and '.join(dict.fromkeys(kinds))} stand in for it"

@@ -1,0 +1,90 @@
+"""What comes between a law's control and the agent: a leader's route, and the speed limit."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Mapping, Sequence
+from itertools import accumulate, pairwise
+from typing import Any
+
+from minergy.model.laws.base import Number, choose
+from minergy.model.plan import Plan
+
+
+def limited(control: Sequence[Number], max_speed: Number) -> list[Number]:
+    """The vector, scaled down to that length if it is longer."""
+    excess = sum(part * part for part in control) ** 0.5 / max_speed
+    return [part / choose(excess > 1, excess, 1.0) for part in control]
+
+
+class Route:
+    """A leader's way `r(t)`, from where it first measures itself. Its time counts the rounds that it plays.
+
+    u = (r(t + h) − r(t)) / h + gain (r(t) − y_ii)
+    """
+
+    def __init__(self, given: Mapping[str, Any], step: float) -> None:
+        """`given` has a `velocity`, or `waypoints` with `speed` and `loop`; and the `gain`."""
+        self._given, self._step = given, step
+        self._gain = min(given["gain"], 1 / step)  # more would overshoot
+        self._corners: list[Sequence[float]] = []
+        self._marks: list[float] = []
+        """The length of the way to each corner."""
+        self._played = 0
+
+    def control(self, own: Sequence[float]) -> list[float]:
+        if not self._corners:
+            self.begin_at(own)
+        here, ahead = (self.place(rounds * self._step) for rounds in (self._played, self._played + 1))
+        self._played += 1
+        return [
+            (then - now) / self._step + self._gain * (now - measured)
+            for now, then, measured in zip(here, ahead, own, strict=True)
+        ]
+
+    def begin_at(self, start: Sequence[float]) -> None:
+        waypoints = self._given["waypoints"] or []
+        self._corners = [list(start), *waypoints, *waypoints[: self._given["loop"]]]
+        self._marks = [0.0, *accumulate(math.dist(*leg) for leg in pairwise(self._corners))]
+
+    @property
+    def speed(self) -> float:
+        return float(self._given["speed"] or math.hypot(*self._given["velocity"]))
+
+    @property
+    def lap_seconds(self) -> float:
+        """Until the last waypoint, or once round a loop; 0 at a velocity."""
+        return self._marks[-1] / self.speed if self._marks[-1] else 0.0
+
+    @property
+    def ends(self) -> bool:
+        return bool(self._given["waypoints"]) and not self._given["loop"]
+
+    def place(self, time: float) -> Sequence[float]:
+        corners, marks = self._corners, self._marks
+        if velocity := self._given["velocity"]:
+            return [start + rate * time for start, rate in zip(corners[0], velocity, strict=True)]
+        gone = self.speed * time
+        if self._given["loop"] and gone > marks[-1] > marks[1]:
+            gone = marks[1] + (gone - marks[1]) % (marks[-1] - marks[1])
+        if gone >= marks[-1]:
+            return corners[-1]
+        leg = bisect_right(marks, gone) - 1
+        share = (gone - marks[leg]) / (marks[leg + 1] - marks[leg])
+        return [one + share * (other - one) for one, other in zip(*corners[leg : leg + 2], strict=True)]
+
+    def save(self) -> list[Any] | None:
+        return [self._corners[0], self._played] if self._corners else None
+
+    def restore(self, saved: list[Any] | None) -> None:
+        if saved:
+            self.begin_at(saved[0])
+            self._played = saved[1]
+
+
+def planned_route(plan: Plan) -> Route | None:
+    """That of the scenario's leader, from its initial state."""
+    for leader in plan.agents.leaders:
+        route = Route(plan.agents.route.of(leader), plan.step)
+        route.begin_at(plan.agents.state[leader].tolist())
+        return route
+    return None

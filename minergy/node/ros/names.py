@@ -1,0 +1,41 @@
+"""What is known of the `ros2` plant without its library: its name, its topics, and what to install."""
+
+import importlib.util
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from minergy.model.plan import Plan
+
+ROS2_PLANT = "minergy.node.ros.plant:Ros2"
+LIBRARY = "cyclonedds"
+_TOPIC = re.compile(r"(/[A-Za-z_][A-Za-z0-9_]*)+")
+_LONGEST_TOPIC = 247
+
+
+def topic_of(parameters: Mapping[str, Any], key: str, agent: str) -> str:
+    """In full. One that ROS 2 does not allow raises ValueError."""
+    topic: str = parameters[key]
+    if not topic.startswith("/"):
+        topic = "/" + "/".join(filter(None, [parameters["namespace"].strip("/"), topic]))
+    topic = topic.replace("{name}", agent)
+    if not _TOPIC.fullmatch(topic) or len(topic) > _LONGEST_TOPIC:
+        raise ValueError(
+            f'"{topic}" is no ROS 2 topic, whose parts hold letters, digits and _, and begin with no digit; '
+            'rename the agent, or set a prefix such as plant.namespace = "/robot{name}"'
+        )
+    return topic
+
+
+def uses_ros(plan: Plan) -> bool:
+    return any(plant["name"] == ROS2_PLANT for plant in plan.agents.plants)
+
+
+def missing_ros_library(plan: Plan) -> str | None:
+    """What to tell the user, if these agents cannot run on this machine."""
+    if not uses_ros(plan) or importlib.util.find_spec(LIBRARY):
+        return None
+    return (
+        f"the ros2 plant needs the package {LIBRARY}, which Minergy's `ros` extra adds: "
+        "run `pip install '.[ros]'` in Minergy's source folder"
+    )

@@ -1,0 +1,26 @@
+"""Which robots are being commanded zero, from what their plants say."""
+
+from typing import Any
+
+
+class Halts:
+    def __init__(self, names: list[str]) -> None:
+        self._names = names
+        self.reasons: dict[str, str] = {}
+        """Of those that stand still now."""
+        self._known_to: dict[str, int] = {}
+
+    def event(self, now: int, agent: int, reason: str | None) -> dict[str, Any] | None:
+        """For the log, if it is news. Reports repeat themselves."""
+        name = self._names[agent]
+        if now <= self._known_to.get(name, -1) or reason == self.reasons.get(name):
+            return None
+        details = {"event": "halted", "reason": reason} if reason else {"event": "released"}
+        return {**details, "agent": name, "round": now}
+
+    def meet(self, event: dict[str, Any]) -> None:
+        if event["event"] in ("halted", "released"):
+            self._known_to[event["agent"]] = event["round"]
+            self.reasons.pop(event["agent"], None)
+            if "reason" in event:
+                self.reasons[event["agent"]] = event["reason"]
