@@ -11,7 +11,7 @@ demo: $(VENV)/has-core
 	$(BIN)/minergy demo
 
 # Containers and namespaces run on real clocks, so nothing runs beside them.
-test: $(VENV)/has-test
+test: $(VENV)/has-test $(VENV)/has-test-robots .venv-rclpy/has-rclpy
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal -m "not (docker or netns)"
 	$(BIN)/pytest -m "docker or netns"
 
@@ -40,7 +40,7 @@ bench: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks $(ONLY)
 
 clean:
-	rm -rf $(VENV) .venv-oldest .venv-newest .mypy_cache .ruff_cache .pytest_cache .import_linter_cache
+	rm -rf $(VENV) .venv-oldest .venv-newest .venv-rclpy .mypy_cache .ruff_cache .pytest_cache .import_linter_cache
 
 # pip comes last, so an environment that failed halfway is made again.
 $(BIN)/pip:
@@ -49,6 +49,11 @@ $(BIN)/pip:
 $(VENV)/has-core: pyproject.toml | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
+
+# The robots' side of the ROS 2 tests. Not every system has these packages; there the tests skip, but not in CI.
+.venv-rclpy/has-rclpy: tests/rigs/rclpy-requirements.txt
+	$(PYTHON) -m venv .venv-rclpy
+	-.venv-rclpy/bin/python -m pip install --quiet --requirement $< && touch $@
 
 $(VENV)/has-%: pyproject.toml | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet $(PIP_OPTIONS) --editable '.[$*]'

@@ -113,7 +113,7 @@ def test_every_scenario_key_is_in_the_reference():
     schema = json.loads(cli("schema").stdout)
     keys = {key for table in (schema, *schema["$defs"].values()) for key in table.get("properties", {})}
     assert len(keys) > 70
-    assert keys - words_in_code("docs/scenario.md", "docs/input-files.md") == set()
+    assert keys - words_in_code("docs/scenario.md", "docs/input-files.md", "docs/robots.md") == set()
 
 
 def test_every_command_option_and_public_name_is_in_the_manual():
@@ -153,3 +153,8 @@ def test_every_field_of_a_prediction_is_in_its_page():
 def test_the_verdicts_example(here):
     (here / "faulty.toml").write_text(blocks("docs/verdict.md", "toml")[0])
     assert 'Agent "0" was ignored.' in cli("simulate", "faulty.toml", "--no-plot").stdout
+
+
+def test_the_robots_example(here):
+    (here / "wedge.toml").write_text(blocks("docs/robots.md", "toml")[0])
+    assert minergy.simulate("wedge.toml").converged

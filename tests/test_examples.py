@@ -45,6 +45,27 @@ def test_robots_form_a_hexagon():
     assert np.linalg.norm(places - np.roll(places, 1, axis=0), axis=1) == approx([5] * 6, abs=0.3)
 
 
+@pytest.mark.parametrize("name", ["rendezvous", "formation", "rendezvous_in_range", "convoy", "turtlebots"])
+def test_robots_agree_at_believable_speeds(name):
+    result = simulated(name)
+    second = round(1 / result.summary["step"])
+    assert result.outcome == "agreed"
+    assert np.nanmax(np.linalg.norm(result.states[second:] - result.states[:-second], axis=2)) < 1.7
+
+
+def test_too_short_a_range_splits_the_rendezvous():
+    with pytest.warns(RuntimeWarning, match="ended split"):
+        assert (
+            simulated("rendezvous_in_range", {"links.range": 3, "links.reliable_range": 3}).outcome == "split"
+        )
+
+
+def test_the_convoy_keeps_apart_only_by_its_push():
+    pushes = ({"time.duration": 15, "protocol.push": push} for push in (3, 0))
+    kept, blind = (simulated("convoy", one).summary["closest_approach"]["distance"] for one in pushes)
+    assert kept > 0.5 and blind < 0.05
+
+
 def test_sensors_follow_the_station():
     result = minergy.simulate(EXAMPLES / "sensor_field.toml")
     assert result.summary["messages"]["lost"] > 0.25 * result.summary["messages"]["sent"]

@@ -17,6 +17,17 @@ def _any_of(host):
     return f"{_SUBNET}.{10 * (host + 1)}-{_SUBNET}.{10 * (host + 1) + 9}"
 
 
+def dropping(percent):
+    return f"counter numgen random mod 100 < {percent} counter drop"
+
+
+def filter_arrivals(prefix, rules):
+    """On the way in: a sender is told of its own firewall's drops, and resends at once."""
+    chain = "\n".join(["type filter hook input priority 0", *rules])
+    table = f"flush ruleset\ntable ip faults {{\nchain arriving {{\n{chain}\n}}\n}}\n"
+    shell(*prefix, "nft", "--file", "-", input=table)
+
+
 class Lan:
     def __init__(self, names):
         self._switch, *self._hosts = names
@@ -38,12 +49,8 @@ class Lan:
                 for one in hosts
                 if (one in cut_off) != (host in cut_off)
             ]
-            dropping = f"counter numgen random mod 100 < {loss_percent} counter drop"
-            rules += [f"ip saddr != {_any_of(host)} {only} {dropping}"] * bool(loss_percent)
-            # On the way in: a sender is told of its own firewall's drops, and resends at once.
-            chain = "\n".join(["type filter hook input priority 0", *rules])
-            table = f"flush ruleset\ntable ip faults {{\nchain arriving {{\n{chain}\n}}\n}}\n"
-            shell(*self.on(host), "nft", "--file", "-", input=table)
+            rules += [f"ip saddr != {_any_of(host)} {only} {dropping(loss_percent)}"] * bool(loss_percent)
+            filter_arrivals(self.on(host), rules)
 
     def delivered_share(self):
         """By nftables' own count, since the last `impair`."""
@@ -112,3 +119,15 @@ def lan(hosts):
         network = Lan(names)
         network._wire()
         yield network
+
+
+@contextlib.contextmanager
+def loopback_alone():
+    """A host with no other interface. Gives what to put before a command to run it there."""
+    name = unique("alone")
+    shell("ip", "netns", "add", name)
+    try:
+        shell("ip", "-n", name, "link", "set", "lo", "up")
+        yield ["ip", "netns", "exec", name]
+    finally:
+        shell("ip", "netns", "delete", name)
