@@ -23,6 +23,7 @@ BENCHMARKS = {
     "profile": profiling.profile,
     "simulate": simulator.simulate,
     "scaling": simulator.scaling,
+    "swarm": simulator.swarm,
     "help": commands.help_text,
     "analysis": commands.analysis,
     "answers": answers.answers,

@@ -60,3 +60,20 @@ def scaling() -> None:
         "<= 15",
     )
     show(f"{work}: memory", memory_of("simulate", runs[2])["all"], "allowed", 2000, "MB", "<= 1")
+
+
+def swarm() -> None:
+    """At one density, so that each agent has as many others in range."""
+
+    def spread_out(agents: int) -> dict:
+        return {
+            "network": {"graph": "complete", "agents": agents},
+            "initial": {"state": {"uniform": [0, agents**0.5], "dimension": 2}},
+            "time": {"step": 0.1, "duration": 30.0},
+            "protocol": {"G": 10.0, "max_speed": 0.5},
+            "noise": {"sensor": {"kind": "gaussian", "std": 0.05}},
+            "links": {"range": 2.0},
+        }
+
+    few, many = (seconds_of("simulate", spread_out(agents)) for agents in (1000, 10_000))
+    show("simulate, 10,000 agents with a range, 300 rounds", many, "a tenth of the agents", few, "s", "<= 20")
