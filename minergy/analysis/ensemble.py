@@ -92,7 +92,9 @@ def simulate_copies(
     limit = DIVERGENCE * max(Verdict(scenario).convergence.scale, np.ptp(plan.agents.state, axis=0).max())
     offsets, summed, overflowed = np.zeros((plan.dimension, int(scenario.counted.sum()))), 0, False
     for columns, batch in _batches(without_hardware(plan), copies):
-        for rows, state in _sampled_states(batch, plan, rounds, until, limit):
+        # Robots are plug-ins, so a batch that has any is one copy.
+        on_halts = next((verdict.meet_halts for verdict in verdicts[columns]), lambda halts: None)
+        for rows, state in _sampled_states(batch, plan, rounds, until, limit, on_halts):
             counted = state[..., scenario.counted]
             with np.errstate(all="ignore"):
                 found = measure(counted.reshape(-1, *counted.shape[2:]))
@@ -117,13 +119,19 @@ def _batches(plan: Plan, copies: int) -> Iterator[tuple[slice, Plan]]:
 
 
 def _sampled_states(
-    batch: Plan, plan: Plan, rounds: Integers, until: Callable[[int, float], bool], limit: float
+    batch: Plan,
+    plan: Plan,
+    rounds: Integers,
+    until: Callable[[int, float], bool],
+    limit: float,
+    on_halts: Callable[[Any], None],
 ) -> Iterator[tuple[slice, Floats]]:
     """Shaped (rows, copies, dimension, agents), with NaN for agents that are down. It ends at an overflow."""
     kept: list[Floats] = []
     first = 0
     with closing(scripted_blocks(batch)) as run, np.errstate(all="ignore"):
         for block in run:
+            on_halts(block.halts)
             start, stop = np.searchsorted(rounds, [block.steps.first, block.steps.first + len(block.state)])
             if start == stop:
                 continue

@@ -23,10 +23,11 @@ from minergy.model.laws import FILTERED, plug_ins
 from minergy.model.noise_size import typical_size
 from minergy.model.plan import Plan
 from minergy.recording.convergence import measure
-from minergy.recording.outcome import AGREED, AT_FLOOR, SETTLING, Floor
+from minergy.recording.outcome import AGREED, AT_FLOOR, Floor
 from minergy.recording.verdict import circumstances_of, groups_at_the_end
 from minergy.scenario.checked import CheckedScenario
 from minergy.scenario.forgetting import last_change, never_quite_agrees
+from minergy.scenario.robots import planned_route
 
 _MOST_COPIES = 256
 _FEWEST_ROUNDS = 400
@@ -48,6 +49,8 @@ class Estimates:
     """Only where the scenario's own length is part of the question."""
     groups: int | None = None
     """Only where they depend on the motion."""
+    halted: list[str] = field(default_factory=list)
+    """The robots that are halted in any copy."""
 
     def take(self, name: str, found: Interval) -> None:
         self.figures[name], self.intervals[name] = found["mean"], _ends(found)
@@ -204,6 +207,22 @@ def _commonest(values: Iterable[Any]) -> Any:
     return Counter(values).most_common(1)[0][0]
 
 
+def _leader_stops(plan: Plan) -> float:
+    """The round from which it is at rest; 0 without one."""
+    if not (route := planned_route(plan)) or not route.speed:
+        return 0.0
+    return route.lap_seconds / plan.step if route.ends else math.inf
+
+
+def _is_steady_by_halfway(ensemble: Ensemble, plan: Plan) -> bool:
+    """For a run of the scenario's own length, whose second half need not be past the transient."""
+    half = plan.rounds / 2
+    return not half < _leader_stops(plan) < plan.rounds and all(
+        one["settling_time"] is not None and one["settling_time"] <= half * plan.step
+        for one in ensemble.verdicts
+    )
+
+
 def _take_motion(found: Estimates, scenario: CheckedScenario, ensemble: Ensemble) -> None:
     """Where the agents are at the end of the run. Noise decides which links hold, so it stays in."""
     if ensemble.rounds[-1] < scenario.plan.rounds:
@@ -212,7 +231,9 @@ def _take_motion(found: Estimates, scenario: CheckedScenario, ensemble: Ensemble
     for name, part in (("tracking_error", "rms"), ("closest_approach", "distance")):
         if figures := [verdict[name][part] for verdict in ensemble.verdicts if verdict[name]]:
             found.simulated[name] = interval(figures)
-    if all(verdict["outcome"] in (AGREED, AT_FLOOR) for verdict in ensemble.verdicts):
+    found.halted = list(dict.fromkeys(name for one in ensemble.verdicts for name in one["halted_agents"]))
+    settled = all(verdict["outcome"] in (AGREED, AT_FLOOR) for verdict in ensemble.verdicts)
+    if settled and _leader_stops(scenario.plan) <= scenario.plan.rounds:
         _take_value(found, scenario, ensemble.mean[-1])
 
 
@@ -223,7 +244,9 @@ def _take_floor(
     spread, mean = ensemble.spread[rows], ensemble.mean[rows]
     if any(verdict["groups"] != 1 for verdict in ensemble.verdicts):
         return
-    if follows_its_motion(plan) and any(verdict["outcome"] == SETTLING for verdict in ensemble.verdicts):
+    if follows_its_motion(plan) and not _is_steady_by_halfway(ensemble, plan):
+        if all(floors := [verdict["floor"] for verdict in ensemble.verdicts]):
+            found.figures["floor"] = {key: float(np.mean([one[key] for one in floors])) for key in floors[0]}
         return
     found.figures |= {"disagreement": 0.0, "offset": 0.0, "floor": None}
     if not given.noise and (not given.disturbed or np.nanmax(spread[-1]) < 1e-6 * tolerance):
@@ -238,6 +261,8 @@ def _take_floor(
             found.figures["offset"] = None
         elif given.may_hold_offsets:
             found.figures["offset"] = float(measure(ensemble.offsets[None])[0][0])
+    if plan.agents.leaders:  # the mean goes where it goes
+        return
     times = ensemble.rounds[rows].astype(np.float64) * plan.step
     speeds = (mean[-1] - mean[0]) / max(plan.step, times[-1] - times[0])
     found.figures["drift"] = [0.0] * plan.dimension

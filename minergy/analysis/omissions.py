@@ -10,6 +10,7 @@ from minergy.model.noise_size import sine_angle, sources_in_use
 from minergy.model.plan import Plan
 from minergy.model.plants.stand_ins import simulates_plants
 from minergy.scenario.forgetting import forgets_in_gaps
+from minergy.scenario.robots import has_fence
 
 SPREAD = frozenset({"floor", "settling_time"})
 NOISE = SPREAD | {"disagreement", "offset", "drift", "wander", "bound"}
@@ -61,8 +62,8 @@ def has_events(plan: Plan) -> bool:
 
 
 def follows_its_motion(plan: Plan) -> bool:
-    """Whether the outcome depends on where the agents get to, by a range or behind a leader."""
-    return plan.has_range or bool(plan.agents.leaders)
+    """Whether the outcome depends on where the agents get to, by a range, a leader or a fence."""
+    return plan.has_range or bool(plan.agents.leaders) or has_fence(plan)
 
 
 def has_decaying_gain(plan: Plan) -> bool:

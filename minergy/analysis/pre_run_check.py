@@ -52,6 +52,8 @@ def pre_run_check(plan: Plan, *, ignoring: bool = False) -> tuple[dict[str, Any]
     if sure:
         figures["stable"] = True
     predicted = {**figures, "exact": not (left_out or spoilt), "notes": notes}
+    if plan.agents.all_have_speed_limit:
+        predicted["speed_limited"] = True
     return predicted, [] if sure or found.stable is not False else [
         _instability(plan, found, "rate" in spoilt)
     ]
@@ -91,4 +93,5 @@ def _instability(plan: Plan, found: Figures, roughly: bool) -> str:
         if roughly
         else ""
     )
+    how += ", so its agents will chatter at their speed limit" * plan.agents.all_have_speed_limit
     return f"the scenario is predicted unstable{growth}{how}; likely cause: {divergence_cause(plan)}"

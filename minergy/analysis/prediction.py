@@ -19,7 +19,7 @@ from minergy.analysis.omissions import (
     spoilt_by,
 )
 from minergy.analysis.theory import Figures, Theory
-from minergy.common.phrases import counted, in_words, number
+from minergy.common.phrases import counted, in_words, listing, number
 from minergy.model.impairments import as_played_in_real_time
 from minergy.model.laws import BUILT_IN
 from minergy.model.noise_size import sources_in_use
@@ -101,6 +101,8 @@ class _Predictor:
         figures = Figures(**self._figures)
         if figures.stable is False:
             self._notes.append(f"likely cause of the instability: {divergence_cause(plan)}")
+            if plan.agents.all_have_speed_limit:
+                self._notes.append("the agents cannot diverge, and will chatter at their speed limit")
         if (figures.settling_time or 0) > (duration := plan.rounds * plan.step):
             remedy = f"lengthen time.duration, at a time.step of {plan.step:g}"
             self._notes.append(f"a run of {number(duration)} s ends before it has settled; {remedy}")
@@ -176,6 +178,8 @@ class _Predictor:
             self._notes.append(f"the hardware is left alone: {stand_ins_in_words(plan)}")
         if follows_its_motion(plan):
             self._notes.append(_of_this_length(found, plan))
+        if found.halted:
+            self._notes.append(f"these robots leave their fence, and are halted: {listing(found.halted)}")
 
     def _fill_in(self, missing: frozenset[str], found: Estimates) -> None:
         if not missing - {"wander"}:
@@ -188,7 +192,8 @@ class _Predictor:
                 "so the approximate figures take each link at its average"
             )
         elif "disagreement" in missing:
-            self._notes.append("the simulations did not come to rest, so some figures are missing")
+            early = " by halfway" * follows_its_motion(self._plan)
+            self._notes.append(f"the simulations did not come to rest{early}, so some figures are missing")
 
     def _continuous(self) -> Figures | None:
         plan = self._plan
@@ -202,7 +207,7 @@ class _Predictor:
 
     def _outcome(self, figures: Figures, found: Estimates | None) -> str | None:
         if figures.stable is False:
-            return DIVERGED
+            return None if self._plan.agents.all_have_speed_limit else DIVERGED
         if self._groups != 1:
             return SPLIT
         if found and (found.outcome or follows_its_motion(self._plan)):

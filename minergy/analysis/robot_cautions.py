@@ -6,23 +6,24 @@ import numpy as np
 
 from minergy.common.phrases import listing, number
 from minergy.model.laws import FILTERED
-from minergy.model.steering import planned_route
 from minergy.recording.explanations import describe_groups, groups_in_range
 from minergy.scenario.checked import CheckedScenario
-from minergy.scenario.robots import is_robot, top_speeds
+from minergy.scenario.robots import is_robot, planned_route, top_speeds
 
 _MOST_TURN = 1.0  # radians in a round
+_ROUNDING = 1 + 1e-9
 
 
 def robot_cautions(scenario: CheckedScenario) -> Iterator[str]:
     plan, graph = scenario.plan, scenario.graph
-    if (route := planned_route(plan)) and (
-        slow := np.flatnonzero(top_speeds(plan) < route.speed * (1 - 1e-9))
-    ).size:
-        yield (
-            f"the leader's route goes at {number(route.speed)}, which is above the speed limit of "
-            f"{listing([graph.names[agent] for agent in slow])}; slow it down, or they will fall behind it"
-        )
+    if (route := planned_route(plan)) and (asked := planned_route(plan, as_asked=True)):
+        if asked.speed > route.speed * _ROUNDING:
+            yield f"the leader's speed limit holds it to {number(route.speed)}, and not {number(asked.speed)}"
+        if (slow := np.flatnonzero(top_speeds(plan) * _ROUNDING < route.speed)).size:
+            yield (
+                f"the leader's route goes at {number(route.speed)}, which is above the speed limit of "
+                f"{listing([graph.names[agent] for agent in slow])}; slow it down, or they fall behind"
+            )
     if plan.has_range and plan.agents.offsets.any() and not graph.partial:
         groups = groups_in_range(scenario, 0 * plan.agents.state.T)
         if len(groups) > len(graph.groups()):

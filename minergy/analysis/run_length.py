@@ -15,10 +15,9 @@ from minergy.model.laws import BUILT_IN, FILTERED
 from minergy.model.linear_system import System
 from minergy.model.plan import Choice, Plan
 from minergy.model.reach import out_of_range
-from minergy.model.steering import planned_route
 from minergy.recording.convergence import DIVERGENCE
 from minergy.scenario.forgetting import last_change
-from minergy.scenario.robots import top_speeds
+from minergy.scenario.robots import planned_route, top_speeds
 
 TIME_CONSTANTS = 8
 _QUICK_DENSE_SIZE = 400

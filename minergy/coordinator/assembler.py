@@ -12,7 +12,7 @@ from minergy.model.impairments import NOTHING, Ages, longest_delay, whole_rounds
 from minergy.model.laws import may_keep_silent, message_width, sends_by_link
 from minergy.model.noise import Noise
 from minergy.model.plan import Plan
-from minergy.model.reach import out_of_range
+from minergy.model.reach import out_of_range, while_up
 from minergy.recording.blocks import Block, Steps
 
 _USUAL_LATENESS = 16  # rounds; a message that is older still is recorded with its value
@@ -118,7 +118,7 @@ class Assembler:
             unsent = silent
         far = None
         if self._plan.has_range:  # from the very positions by which the agents have judged
-            far = out_of_range(self._plan, np.where(active[:, None], rows[0], np.nan))
+            far = while_up(self._plan, out_of_range(self._plan, rows[0]), active)
             far = far if far.any() else None
         if regular and active.all() and not strays and unsent is None and far is None:
             return Block(Steps(first, count, resumptions=resumptions), rows[0], rows[1])

@@ -128,6 +128,8 @@ class AgentLaw:
         """The control that is applied in place of the one from `step`. The law is told of it."""
         applied = limited(self.route.control(own) if self.route else asked, self._setup.max_speed)
         applied = attainable(applied) if attainable else applied
+        if self.route:
+            self.route.move_on(applied)
         for law, *controls in zip(self.instances, *map(self._for_instances, (asked, applied)), strict=True):
             law.note_applied(*controls)
             if isinstance(law, FilteredDeGroot):

@@ -98,6 +98,10 @@ class Agents(_Table):
     def have_speed_limit(self) -> bool:
         return bool(np.isfinite(self.max_speed).any())
 
+    @property
+    def all_have_speed_limit(self) -> bool:
+        return bool(np.isfinite(self.max_speed).all())
+
 
 @dataclass(frozen=True)
 class Links(_Table):

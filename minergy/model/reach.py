@@ -51,3 +51,9 @@ def out_of_range(plan: Plan, state: Floats) -> Flags:
     """For states as `squared_lengths` takes them."""
     with np.errstate(over="ignore", invalid="ignore"):
         return Reach(plan).beyond(squared_lengths(plan, state))
+
+
+def while_up(plan: Plan, beyond: Flags, up: Flags) -> Flags:
+    """An agent that is down sends nothing. It has no position either, and so is in nobody's range."""
+    links = plan.links
+    return up[..., links.senders] & (beyond | (~up[..., links.receivers] & ~np.isnan(links.range)))

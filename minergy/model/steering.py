@@ -7,7 +7,6 @@ from itertools import accumulate, pairwise
 from typing import Any
 
 from minergy.model.laws.base import Number, choose
-from minergy.model.plan import Plan
 
 
 def limited(control: Sequence[Number], max_speed: Number) -> list[Number]:
@@ -17,9 +16,10 @@ def limited(control: Sequence[Number], max_speed: Number) -> list[Number]:
 
 
 class Route:
-    """A leader's way `r(t)`, from where it first measures itself. Its time counts the rounds that it plays.
+    """A leader's way `r(t)`, from where it first measures itself. It waits for a leader that is held up.
 
     u = (r(t + h) − r(t)) / h + gain (r(t) − y_ii)
+    t <- t + h ‖what was applied of u‖ / ‖u‖
     """
 
     def __init__(self, given: Mapping[str, Any], step: float) -> None:
@@ -29,17 +29,22 @@ class Route:
         self._corners: list[Sequence[float]] = []
         self._marks: list[float] = []
         """The length of the way to each corner."""
-        self._played = 0
+        self._played = self._wanted = 0.0
+        """`t` in rounds, and the length of the latest `u`."""
 
     def control(self, own: Sequence[float]) -> list[float]:
         if not self._corners:
             self.begin_at(own)
         here, ahead = (self.place(rounds * self._step) for rounds in (self._played, self._played + 1))
-        self._played += 1
-        return [
+        control = [
             (then - now) / self._step + self._gain * (now - measured)
             for now, then, measured in zip(here, ahead, own, strict=True)
         ]
+        self._wanted = math.hypot(*control)
+        return control
+
+    def move_on(self, applied: Sequence[float]) -> None:
+        self._played += min(1.0, math.hypot(*applied) / self._wanted) if self._wanted else 1.0
 
     def begin_at(self, start: Sequence[float]) -> None:
         waypoints = self._given["waypoints"] or []
@@ -79,12 +84,3 @@ class Route:
         if saved:
             self.begin_at(saved[0])
             self._played = saved[1]
-
-
-def planned_route(plan: Plan) -> Route | None:
-    """That of the scenario's leader, from its initial state."""
-    for leader in plan.agents.leaders:
-        route = Route(plan.agents.route.of(leader), plan.step)
-        route.begin_at(plan.agents.state[leader].tolist())
-        return route
-    return None

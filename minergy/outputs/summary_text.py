@@ -16,8 +16,14 @@ def verdict(summary: Summary) -> str:
         sentences = [f"{summary['status']} after {ended}"]
     else:
         sentences = [_outcome(summary, ended), _following(summary) or _movement(summary)]
-        if (summary.get("predicted") or {}).get("stable") is False and summary["outcome"] != DIVERGED:
-            sentences.append("it is predicted to be unstable, and to diverge in a longer run")
+        if (predicted := summary.get("predicted") or {}).get("stable") is False and summary[
+            "outcome"
+        ] != DIVERGED:
+            sentences.append(
+                "it is predicted to be unstable, so that only the speed limit holds it"
+                if predicted.get("speed_limited")
+                else "it is predicted to be unstable, and to diverge in a longer run"
+            )
     if summary["status"] in ("running", "interrupted"):
         sentences.insert(
             0, f"{'still running' if summary['status'] == 'running' else 'interrupted'} at {ended}"
@@ -77,11 +83,11 @@ def _has_moved(summary: Summary) -> bool:
 
 
 def _following(summary: Summary) -> str:
-    if not (leader := summary.get("leader")):
+    if not ((leader := summary.get("leader")) and summary["tracking_error"]):
         return ""
     if (error := summary["tracking_error"]["final"]) is None:
         return f'nobody follows the leader "{leader}" at the end'
-    return f'the followers end up to {number(error, 3)} from their places with the leader "{leader}"'
+    return f'at the end, the followers of "{leader}" are at most {number(error, 3)} from their places'
 
 
 def _movement(summary: Summary) -> str:
@@ -93,11 +99,13 @@ def _movement(summary: Summary) -> str:
 
 def _missing(summary: Summary) -> str:
     down, lost = (dict.fromkeys(summary[key]) for key in ("down_agents", "lost_agents"))
+    halted = summary.get("halted_at_the_end", [])
     agents = {
         "lost": [name for name in lost if name in down],
         "lost for a time": [name for name in lost if name not in down],
         "down at the end": [name for name in down if name not in lost],
-        "commanded zero": summary.get("halted_agents", []),
+        "halted for a time": [name for name in summary.get("halted_agents", []) if name not in halted],
+        "halted at the end": halted,
         "ignored": summary["ignored_agents"],
     }
     parts = [

@@ -28,7 +28,7 @@ class Steps:
     unsent: Flags | None = None
     """Like `ages`: where a sender that stepped kept silent; None if none did."""
     out_of_range: Flags | None = None
-    """Like `ages`: where both ends stepped, and were too far apart; None if none were."""
+    """Like `ages`: where a sender that stepped had its receiver too far away, or down; None if none were."""
 
     @property
     def stop(self) -> int:

@@ -1,21 +1,26 @@
 """Why a network cannot agree, why one diverged, and what spoilt a real-time run, in words."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from minergy.common.phrases import first_few, listing
+from minergy.common.phrases import first_few, listing, number
 from minergy.model.arrays import Flags, Floats, Integers
 from minergy.model.graph import Graph
 from minergy.model.impairments import longest_delay, working_links
 from minergy.model.laws import FILTERED, plug_ins
 from minergy.model.plan import Plan
 from minergy.model.reach import out_of_range
+from minergy.node.ros.names import is_ros
 from minergy.recording.connectivity import groups_of
+from minergy.recording.motion import ClosestApproach
 from minergy.scenario.checked import CheckedScenario
+from minergy.scenario.robots import planned_route
 
 _MOST_NAMED = 20
+_SAME_PLACE = 0.02  # metres
 _TOLERABLE_OVERRUNS = 0.01
 _TOLERABLE_LATENESS = 1 / 3
 
@@ -53,6 +58,25 @@ def range_notes(scenario: CheckedScenario) -> Iterator[str]:
     known = plan.has_range and not plan.agents.has_hardware
     if known and len(groups := groups_in_range(scenario, plan.agents.state.T)) > 1:
         yield f"within links.range, the agents start as {describe_groups(graph, groups)}"
+
+
+def unfinished_route(plan: Plan, leader_at: Floats, tolerance: float) -> Iterator[str]:
+    route = planned_route(plan)
+    if route and route.ends and (left := math.dist(leader_at, route.place(math.inf))) > tolerance:
+        yield f"the leader ends {number(left, 3)} from its last waypoint"
+
+
+def shared_starts(plan: Plan, state: Floats) -> Iterator[str]:
+    """Two real robots cannot be in one place, but their wheel odometry says so."""
+    robots = [agent for plant, rows in plan.agents.plant if is_ros(plant) for agent in rows]
+    closest = ClosestApproach()
+    closest.add(np.zeros(1, np.int64), (state + plan.agents.offsets.T)[None, :, robots])
+    if closest.distance < _SAME_PLACE:
+        names = listing([plan.agents.names[robots[at]] for at in closest.pair])
+        yield (
+            f"the robots {names} report the same starting position, so their poses are not in one frame, and "
+            "nothing that this run says of positions holds; give each its plant.origin"
+        )
 
 
 def divergence_cause(plan: Plan) -> str:

@@ -8,6 +8,7 @@ class Halts:
         self._names = names
         self.reasons: dict[str, str] = {}
         """Of those that stand still now."""
+        self.ever: dict[str, None] = {}
         self._known_to: dict[str, int] = {}
 
     def event(self, now: int, agent: int, reason: str | None) -> dict[str, Any] | None:
@@ -24,3 +25,4 @@ class Halts:
             self.reasons.pop(event["agent"], None)
             if "reason" in event:
                 self.reasons[event["agent"]] = event["reason"]
+                self.ever[event["agent"]] = None

@@ -1,17 +1,37 @@
-"""The verdict on a recording that has none of today's: a crashed run's, or an earlier release's."""
+"""What only the trace can tell: of a run that ended early, one that crashed, or an earlier release's."""
 
 import math
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from minergy.model.laws import BUILT_IN
 from minergy.readers.toml import parse_toml
-from minergy.recording.streams import Rows
+from minergy.recording.convergence import in_second_half
+from minergy.recording.folder import TRACE
+from minergy.recording.motion import Tracking
+from minergy.recording.streams import Rows, read_rows
 from minergy.recording.verdict import Verdict
 from minergy.scenario.checked import SCENARIO_FILE, CheckedScenario
 
 Summary = dict[str, Any]
+
+
+def second_half(folder: Path, scenario: CheckedScenario, last: int) -> Summary:
+    """The summary's figures over it, for a run that ended early, in round `last`."""
+    agents, total, count = scenario.plan.agents, 0.0, 0
+    tracking = Tracking(agents.leaders[0], scenario.counted) if agents.leaders else None
+    for rows in read_rows(folder / TRACE, scenario.graph.agents):
+        steady = rows.disagreement[in_second_half(rows.round, last)]
+        total, count = total + float(np.nansum(steady)), count + int(np.sum(~np.isnan(steady)))
+        if tracking:
+            tracking.add(rows.round, rows.state - agents.offsets.T, last)
+    return {
+        "steady": {"disagreement": total / count if count else None},
+        "tracking_error": tracking.fields() if tracking and last > 0 else None,
+    }
 
 
 def verdict_on(
@@ -48,4 +68,5 @@ def brought_up_to_date(stored: Summary, verdict: Verdict) -> Summary:
     fields = verdict.fields(failed=stored["status"] == "failed")
     stands = same_question and fields["converged"] == stored["converged"]
     corrected = () if stands else ("tolerance", "groups", "converged", "settled_at")
+    stored = {"range": None, "leader": None, **stored}
     return {**stored, **{key: fields[key] for key in fields if key not in stored or key in corrected}}

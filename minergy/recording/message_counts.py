@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from minergy.model.arrays import Floats, Integers
+from minergy.model.arrays import Flags, Floats, Integers
 from minergy.model.graph import Graph
 from minergy.model.impairments import NOTHING
 from minergy.recording.blocks import Steps
@@ -15,6 +15,12 @@ from minergy.transport.control import LINK_COUNTS
 # Latencies fall into bins 2.3% wide from 1 µs to 1000 s, so that percentiles take flat memory.
 _BINS_PER_DECADE, _LEAST_POWER, _DECADES = 100, -6, 9
 _BINS = _BINS_PER_DECADE * _DECADES
+
+
+def heeded_links(graph: Graph, summary: dict[str, Any]) -> Flags:
+    """All but those into the run's leader."""
+    heeded: Flags = graph.receivers != (graph.index[summary["leader"]] if summary.get("leader") else -1)
+    return heeded
 
 
 def sent_in(steps: Steps, senders: Integers) -> Integers:
@@ -36,7 +42,7 @@ class MessageCounts:
     def __init__(self, graph: Graph, summary: dict[str, Any]) -> None:
         """`summary` is the run's, as it is at the start."""
         self._graph, self._step, self._has_range = graph, summary["step"], bool(summary.get("range"))
-        self._heeded = graph.receivers != graph.index[leader] if (leader := summary.get("leader")) else True
+        self._heeded = heeded_links(graph, summary)
         self._rounds = 0
         self._stepped = np.zeros(graph.agents, np.int64)
         self._used, self._arrived, self._stale, self._age, self._longest_gap, self._unattended = np.zeros(
@@ -59,6 +65,7 @@ class MessageCounts:
         if steps.active is not None:  # what was sent to an agent that was down
             sending, listening = steps.active[:, self._graph.senders], steps.active[:, self._graph.receivers]
             sending = sending if steps.unsent is None else sending & ~steps.unsent
+            sending = sending if steps.out_of_range is None else sending & ~steps.out_of_range
             self._unattended += (sending & ~listening).sum(axis=0)
         self._sent += sent_in(steps, self._graph.senders)
         if steps.out_of_range is not None:

@@ -11,6 +11,7 @@ from minergy.recording.convergence import in_second_half, model_time
 
 _MOST_PAIRWISE = 40  # agents
 _PAIRS_AT_ONCE = 2**17
+_SLANT = np.array([math.cos(1), math.sin(1)])  # along which no grid lines up
 
 
 def tracking_errors(state: Floats, leader: int, counted: Flags) -> tuple[Floats, Floats]:
@@ -32,6 +33,7 @@ class Tracking:
     leader: int
     counted: Flags
     final: float = math.nan
+    leader_at: Floats | None = None
     _peak: float = math.nan
     _squares: float = 0.0
     _rows: int = 0
@@ -39,7 +41,7 @@ class Tracking:
     def add(self, rounds: Integers, state: Floats, last: int) -> None:
         typical, largest = tracking_errors(state, self.leader, self.counted)
         late = in_second_half(rounds, last) & ~np.isnan(typical)
-        self.final = float(largest[-1])
+        self.final, self.leader_at = float(largest[-1]), state[-1, :, self.leader].copy()
         self._peak = float(np.fmax.reduce(largest[late], initial=self._peak))
         self._squares += float(np.sum(typical[late] ** 2))
         self._rows += int(late.sum())
@@ -92,6 +94,8 @@ class ClosestApproach:
             moves = places - self._anchors
             moved = np.linalg.norm(moves - np.nan_to_num(moves[live]).mean(axis=0), axis=1)
             suspects = live & ~(self._gaps - moved - moved[live].max() >= self.distance)
+        if suspects.sum() > live.sum() / 4:
+            suspects = suspects & self._abreast(places)
         renew = suspects.sum() > live.sum() / 4
         if len(chosen := np.flatnonzero(live if renew else suspects)) < 2:
             return
@@ -102,6 +106,14 @@ class ClosestApproach:
         if renew:
             self._anchors, self._gaps = places.copy(), np.zeros(len(places))
             self._gaps[chosen] = gaps[:, 1]
+
+    def _abreast(self, places: Floats) -> Flags:
+        """Those that are that close to another along one slanted line. It spares most where agents crowd."""
+        along = places[:, :2] @ _SLANT
+        order = np.argsort(along)
+        close, abreast = np.diff(along[order]) <= self.distance, np.zeros(len(along), bool)
+        abreast[order[1:][close]] = abreast[order[:-1][close]] = True
+        return abreast
 
     def _offer(self, distance: Any, one: Any, other: Any, now: Any) -> None:
         if distance < self.distance:

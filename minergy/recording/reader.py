@@ -119,16 +119,13 @@ class Recording:
         last = max((int(rows.round[-1]) for rows in self.rows()), default=0)
         counts = self.recount(last)
         started = next((event["elapsed"] for event in self.events if event["event"] == "started"), None)
-        lost, halted = (
-            [event["agent"] for event in self.events if event["event"] == kind] for kind in ("lost", "halted")
-        )
+        lost = [event["agent"] for event in self.events if event["event"] == "lost"]
         summary: dict[str, Any] = as_json(
             {
                 **self._stored,
                 **self._verdict(last).fields(),
                 "status": "running" if files.is_growing(self.folder) else "interrupted",
                 "lost_agents": list(dict.fromkeys(lost)),
-                "halted_agents": list(dict.fromkeys(halted)),
                 "messages": counts.messages(),
                 "timing": {"launch_seconds": started, "rounds_per_second": None},
             }

@@ -18,10 +18,9 @@ from minergy.model.laws import may_keep_silent
 from minergy.recording import explanations, streams
 from minergy.recording import folder as files
 from minergy.recording.blocks import Block, Steps
-from minergy.recording.convergence import in_second_half
 from minergy.recording.event_log import EventLog
+from minergy.recording.hindsight import second_half
 from minergy.recording.message_counts import MessageCounts
-from minergy.recording.motion import Tracking
 from minergy.recording.observer import Observer
 from minergy.recording.streams import Rows, Stream
 from minergy.recording.verdict import Verdict
@@ -224,6 +223,9 @@ class Recorder:
             self.verdict = before  # the summary speaks only of what the trace holds
             raise
         self.counts.add(steps)
+        if steps.first == 0 and len(rows.round) and self.summary["mode"] == "realtime":
+            for warning in explanations.shared_starts(self._plan, rows.state[0]):
+                self.warn(warning)
         for halt in block.halts:
             self.halt(*halt)
         while self._script and self._script[0]["round"] < steps.stop:
@@ -288,8 +290,10 @@ class Recorder:
             error = f"the run diverged; likely cause: {explanations.divergence_cause(self._plan)}"
         summary.update(self.verdict.fields(failed=status == "failed"), status=status, error=error)
         if not whole:
-            summary["steady"] = {"disagreement": self._steady_so_far()}
-            summary["tracking_error"] = self._tracking_so_far()
+            summary.update(second_half(self.folder, self._scenario, convergence.last))
+        elif (tracking := self.verdict.tracking) and tracking.leader_at is not None:
+            for note in explanations.unfinished_route(self._plan, tracking.leader_at, summary["tolerance"]):
+                self.note(note)
         started = self._started or self.log.elapsed
         summary["messages"] = self.counts.messages()
         if (
@@ -319,22 +323,6 @@ class Recorder:
             missed = self.counts.agents()["missed"]
             for warning in explanations.late_returns(self._plan, summary["rounds"], missed, explained):
                 self.warn(warning)
-
-    def _steady_so_far(self) -> float | None:
-        """The second half of a run that ended early is known only now, so it comes from the trace."""
-        total, count = 0.0, 0
-        for rows in streams.read_rows(self.folder / files.TRACE, self._scenario.graph.agents):
-            steady = rows.disagreement[in_second_half(rows.round, self.verdict.convergence.last)]
-            total, count = total + float(np.nansum(steady)), count + int(np.sum(~np.isnan(steady)))
-        return total / count if count else None
-
-    def _tracking_so_far(self) -> dict[str, float] | None:
-        if not self.verdict.tracking:
-            return None
-        tracking = Tracking(self.verdict.tracking.leader, self._scenario.counted)
-        for rows in streams.read_rows(self.folder / files.TRACE, self._scenario.graph.agents):
-            tracking.add(rows.round, rows.state - self._plan.agents.offsets.T, self.verdict.convergence.last)
-        return tracking.fields()
 
     def _summary_text(self) -> bytes:
         return json.dumps(as_json(self.summary), indent=2).encode() + b"\n"

@@ -1,6 +1,7 @@
 """Follows a run block by block to its verdict. It writes nothing, so it also serves runs kept in memory."""
 
 import copy
+from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any, Self
 
@@ -12,7 +13,6 @@ from minergy.model.noise import gaussian_std
 from minergy.model.noise_size import has_constant_part, sources_in_use, typical_size
 from minergy.model.plan import Plan
 from minergy.model.reach import out_of_range
-from minergy.model.steering import planned_route
 from minergy.recording.blocks import Block, Steps
 from minergy.recording.connectivity import Outages, RangeWatch, groups_of, lasting_links
 from minergy.recording.convergence import DEFAULT_TOLERANCE, Convergence, model_time
@@ -22,6 +22,7 @@ from minergy.recording.outcome import DIVERGED, SPLIT, Circumstances, Judgement,
 from minergy.recording.streams import Rows
 from minergy.scenario.checked import CheckedScenario
 from minergy.scenario.forgetting import forget_rounds, never_quite_agrees
+from minergy.scenario.robots import planned_route
 
 _NOISE_WIDTH = 6  # deviations: nearly all of a Gaussian, from end to end
 _LINKS_AT_ONCE = 2**20
@@ -33,18 +34,19 @@ class Verdict:
         self._graph, self._plan, self._counted = scenario.graph, scenario.plan, scenario.counted
         self.circumstances = circumstances_of(self._plan, had_plug_ins)
         errors = self._plan.agents.estimate - self._plan.agents.state
+        plan, route = self._plan, planned_route(self._plan)
+        lag = route.speed if route else 0.0  # a second's worth
         self.convergence = Convergence(
             self._plan.rounds,
             scenario.spec.convergence.tolerance,
             _natural_scale(self._plan),
-            max(_NOISE_WIDTH * self.circumstances.noise, DEFAULT_TOLERANCE * np.abs(errors).max()),
+            max(_NOISE_WIDTH * self.circumstances.noise, DEFAULT_TOLERANCE * np.abs(errors).max(), lag),
             None if self._counted.all() else self._counted,
         )
         self._was_active = np.ones(scenario.graph.agents, bool)
         self.silences = Outages(scenario.graph.links)
         """Of the links that a real network is not delivering on."""
         self._changes = set(self._plan.epochs.tolist())
-        plan, route = self._plan, planned_route(self._plan)
         if route and route.ends:
             self._changes.add(int(min(plan.rounds + 1, route.lap_seconds / plan.step)))
         self.halts = Halts(scenario.graph.names)
@@ -103,6 +105,12 @@ class Verdict:
     def _both_up(self, up: Flags | None) -> Flags | None:
         return None if up is None or up.all() else up[:, self._graph.senders] & up[:, self._graph.receivers]
 
+    def meet_halts(self, halts: Iterable[tuple[int, int, str | None]]) -> None:
+        """For a run that keeps no log."""
+        for halt in halts:
+            if event := self.halts.event(*halt):
+                self.meet(event)
+
     def copy(self) -> Self:
         """One that can go on from here by itself. Silent links and halted robots stay common to both."""
         other = copy.copy(self)
@@ -127,15 +135,23 @@ class Verdict:
         working = self._working()
         if self._ranges:
             working &= ~self._ranges.down | self._ranges.resting(self.convergence.last)
+        if self.halts.reasons:  # whatever such a robot hears, it cannot follow
+            working &= ~np.isin(
+                self._graph.receivers, [self._graph.index[name] for name in self.halts.reasons]
+            )
         return groups_of(self._graph, working, self._live(), self._counted)
 
     def fields(self, *, failed: bool = False) -> dict[str, Any]:
         groups, graph, live = len(self.groups()), self._graph, self._live()
         dead = ~self._working() & live[graph.senders] & live[graph.receivers]
         dead &= ~np.isin(graph.receivers, self._plan.agents.leaders)
+        if self._ranges:
+            dead &= ~self._ranges.down
         judged = self._outcome_fields(groups, failed)
         # Where a robot is that gives no pose, nobody knows.
-        halted = any((live & self._counted)[graph.index[name]] for name in self.halts.reasons)
+        still_halted = [name for name in self.halts.reasons if live[graph.index[name]]]
+        halted = any(self._counted[graph.index[name]] for name in still_halted)
+        moved = self.convergence.last > 0  # else the positions may be the scenario's, and not the robots'
         return {
             **self.convergence.fields(
                 self._plan.step, may_converge=judged["outcome"] not in (SPLIT, DIVERGED, None) and not halted
@@ -145,8 +161,12 @@ class Verdict:
             "dead_links": int(dead.sum()),
             "down_agents": [graph.names[agent] for agent in np.flatnonzero(~live)],
             "ignored_agents": [graph.names[agent] for agent in np.flatnonzero(~self._counted)],
-            "tracking_error": self.tracking and self.tracking.fields(),
-            "closest_approach": self._closest and self._closest.fields(graph.names, self._plan.step),
+            "halted_agents": list(self.halts.ever),
+            "halted_at_the_end": still_halted,
+            "tracking_error": self.tracking.fields() if self.tracking and moved else None,
+            "closest_approach": self._closest.fields(graph.names, self._plan.step)
+            if self._closest and moved
+            else None,
         }
 
     def _outcome_fields(self, groups: int, failed: bool) -> dict[str, Any]:

@@ -64,8 +64,11 @@ def draft_plan(spec: ScenarioSpec, graph: Graph, folder: Path, notes: list[str])
         notes.append(
             f"{lengthened:,} links lose too much for bursts as short as links.burst; theirs are longer"
         )
-    if np.any(~np.isnan(links.reliable_range) & ~(links.reliable_range <= links.range)):
-        raise InputError("links.reliable_range: needs a links.range that is at least as long")
+    for link in np.flatnonzero(~np.isnan(links.reliable_range) & ~(links.reliable_range <= links.range))[:1]:
+        raise InputError(
+            "links.reliable_range: needs a links.range that is at least as long, which the link from "
+            f'"{links.sender_names[link]}" to "{graph.names[links.receivers[link]]}" lacks'
+        )
     plan = Plan(
         seed=spec.seed,
         step=spec.time.step or 1.0,

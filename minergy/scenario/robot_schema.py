@@ -7,7 +7,7 @@ from pydantic import Field, field_validator, model_validator
 from minergy.readers.schema_fields import Name, NonNegative, Section
 
 _Coordinate = Annotated[float, Field(ge=-1e100, le=1e100)]
-_Size = Annotated[float, Field(ge=1e-100, le=1e100)]
+_Size = Annotated[float, Field(ge=1e-9, le=1e9)]
 _Point = _Coordinate | Annotated[list[_Coordinate], Field(min_length=1)]
 _Corner = Annotated[list[_Coordinate], Field(min_length=2, max_length=2)]
 

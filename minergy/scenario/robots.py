@@ -11,7 +11,8 @@ from minergy.model.graph import Graph
 from minergy.model.laws import ADMM, DEGROOT
 from minergy.model.plan import Choice, Plan
 from minergy.model.plants.robot import SimulatedRobot
-from minergy.node.ros.names import ROS2_PLANT, topic_of
+from minergy.model.steering import Route
+from minergy.node.ros.names import ROS2_PLANT, is_ros, topic_of
 from minergy.scenario.lookup import find_agents
 from minergy.scenario.robot_schema import BUILT_IN_PLANTS, LeaderSpec
 from minergy.scenario.validation import validated
@@ -44,6 +45,23 @@ def top_speeds(plan: Plan) -> Floats:
     return speeds
 
 
+def planned_route(plan: Plan, *, as_asked: bool = False) -> Route | None:
+    """That of the scenario's leader, from its initial state, and no faster than the leader can go."""
+    for leader in plan.agents.leaders:
+        given = plan.agents.route.of(leader)
+        if (speed := Route(given, plan.step).speed) > (limit := top_speeds(plan)[leader]) and not as_asked:
+            key = "speed" if given["waypoints"] else "velocity"
+            given = {**given, key: np.multiply(given[key], limit / speed).tolist()}
+        route = Route(given, plan.step)
+        route.begin_at(plan.agents.state[leader].tolist())
+        return route
+    return None
+
+
+def has_fence(plan: Plan) -> bool:
+    return any(is_robot(plant) and plant["parameters"]["fence"] for plant in plan.agents.plants)
+
+
 def with_robots(plan: Plan) -> Plan:
     """Each built-in plant is checked against the scenario. One with no speed limit gets its agent's."""
     agents = plan.agents
@@ -74,13 +92,13 @@ def _limited(plant: Plant, limit: float) -> Plant:
 def _check_ros(plan: Plan) -> None:
     owners: dict[tuple[int | None, str], str] = {}
     for agent, name in enumerate(plan.agents.names):
-        if not (plant := plan.agents.plant.of(agent)) or plant["name"] != ROS2_PLANT:
+        if not is_ros(plant := plan.agents.plant.of(agent)):
             continue
         given = plant["parameters"]
         if given["max_speed"] is None:
             raise InputError(
                 f'plant.name: ros2 needs a speed limit, and agent "{name}" has none; '
-                "set protocol.max_speed or plant.max_speed, in metres per second"
+                "set plant.max_speed in metres per second, or protocol.max_speed unless the law takes it"
             )
         if not plan.realtime:
             raise InputError('plant.name: ros2 moves robots on the clock; set time.mode = "realtime"')

@@ -14,6 +14,7 @@ from minergy.scenario.noise_schema import explain_kind
 from minergy.scenario.schema import FilteredParameters, ScenarioSpec
 
 Model = TypeVar("Model", bound=BaseModel)
+_LONG_NUMBER = re.compile(r"\b(10{12,}|0\.0{6,}1)$")  # pydantic spells out a bound in full
 _EXPECTED = {
     "model_type": "should be a table",
     "dict_type": "should be a table",
@@ -91,4 +92,5 @@ def _explain(fault: ErrorDetails) -> str:
         return f'"{given}" is unknown; {suggest(given, choices)}'
     shown = repr(given) if isinstance(given, float) else json.dumps(given, default=str, ensure_ascii=False)
     expected = _EXPECTED.get(kind) or fault["msg"].removeprefix("Input ")
+    expected = _LONG_NUMBER.sub(lambda found: f"{float(found[0]):g}", expected)
     return f"{expected}, not {shown if len(shown) <= 60 else shown[:57] + '...'}"

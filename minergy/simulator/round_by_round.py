@@ -8,7 +8,7 @@ from minergy.model.arrays import Flags, Floats
 from minergy.model.impairments import NOTHING, Ages, Schedule
 from minergy.model.laws import may_keep_silent
 from minergy.model.plan import Plan
-from minergy.model.reach import Reach, squared_lengths
+from minergy.model.reach import Reach, squared_lengths, while_up
 from minergy.recording.blocks import Steps
 
 
@@ -31,10 +31,9 @@ class RoundByRound:
         missing = _is_empty(sent) if self._may_keep_silent else self._unsent[at]
         self._unsent[at] = missing if active is None else missing & active[links.senders]
         if self._reach:
-            squared = squared_lengths(
-                self._plan, state if active is None else np.where(active, state, np.nan)
-            )
-            self._out_of_range[at] = self._reach.beyond(squared)
+            squared = squared_lengths(self._plan, state)
+            beyond = self._reach.beyond(squared)
+            self._out_of_range[at] = beyond if active is None else while_up(self._plan, beyond, active)
             missing = missing | self._out_of_range[at] | self._reach.fades(now, squared)
         if self._schedule:
             self._ages[at], self._arrived[at] = self._schedule.round(now, ~missing)

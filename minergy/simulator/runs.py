@@ -26,7 +26,7 @@ from minergy.simulator.scouting import with_links_in_reach
 
 NO_CLOCK = "a simulation has no clock: it runs this real-time scenario in lock-step"
 # The recording has settled who heard whom and when, so these can no longer change.
-_RECORDED = re.compile(r"(network|time|(override\.\d+\.)?links|events|faults|leader\.agent)\b")
+_RECORDED = re.compile(r"(network|time|(override\.\d+\.)?links|events|faults)\b")
 _UNSCRIPTED = ("lost", "resumed", "stalled", "silent", "heard", "entered", "left")
 
 
@@ -57,9 +57,7 @@ def assess(scenario: CheckedScenario, watch: Callable[[Rows], None] = lambda row
             steps, rows = verdict.add(block)
             watch(rows)
             sent += int(sent_in(steps, graph.senders)[heeded].sum())
-            for halt in block.halts:
-                if event := verdict.halts.event(*halt):
-                    verdict.meet(event)
+            verdict.meet_halts(block.halts)
             if verdict.convergence.diverged:
                 break
     return {**verdict.fields(), "diverged": verdict.convergence.diverged, "sent": sent}
@@ -87,11 +85,6 @@ class Replay:
                 f"{recording.folder}: its law kept silent in some rounds, so it is not known what the links "
                 "would have done with other messages; replay it unchanged, or use `minergy simulate`"
             )
-        if not self._same_law and recording.summary.get("range"):
-            raise InputError(
-                f"{recording.folder}: its links followed the agents' positions, which a change would move; "
-                "replay it unchanged, or use `minergy simulate`"
-            )
         for key in ("protocol.name", "plant.name"):
             with suppress(LookupError):  # the scenario's own check words it
                 offer_folder(Path.cwd(), str(changes.get(key, "minergy")))
@@ -99,10 +92,13 @@ class Replay:
             recording.folder, {**changes, "time.duration": self._rounds * recording.step}
         )
         self.scenario.source = f"{recording.summary['name']}-replay"
-        if self.scenario.spec.leader and not recording.summary.get("leader"):
+        if not self._same_law and (recording.summary.get("range") or self.scenario.plan.has_range):
             raise InputError(
-                "leader: a replay keeps the recorded deliveries; add one with `minergy simulate`"
+                f"{recording.folder}: under a range the deliveries follow the positions, which a change "
+                "would move; replay it unchanged, or use `minergy simulate`"
             )
+        if (leader := self.scenario.spec.leader) and leader.agent != recording.summary.get("leader"):
+            raise InputError("leader: a replay keeps who heard whom; name another with `minergy simulate`")
         ages = (steps.ages for steps in recording.steps(self._rounds))
         self._depth = 1 + max((int(some.max(initial=0)) for some in ages if some is not None), default=0)
         in_flight = self._depth * self.scenario.plan.agents.state.size

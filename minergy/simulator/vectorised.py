@@ -143,10 +143,14 @@ class Vectorised(Dynamics):
 
     def _steer(self, asked: list[Floats], active: Flags | None) -> list[Floats]:
         wanted = np.array(asked)
-        for leader, route in self._routes.items():
-            if active is None or active[leader]:
-                wanted[:, leader] = route.control([float(one.own[leader]) for one in self.coordinates])
+        routes = [
+            (leader, route) for leader, route in self._routes.items() if active is None or active[leader]
+        ]
+        for leader, route in routes:
+            wanted[:, leader] = route.control([float(one.own[leader]) for one in self.coordinates])
         applied = limited(list(wanted), self.plan.agents.max_speed)
+        for leader, route in routes:
+            route.move_on([float(part[leader]) for part in applied])
         for law, *controls in zip(self.laws, asked, applied, strict=True):
             law.note_applied(*controls)
             if isinstance(law, FilteredDeGroot):

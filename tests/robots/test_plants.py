@@ -90,7 +90,22 @@ def test_unicycles_as_processes_equal_the_simulation_through_a_restart_and_a_fen
         (halt,) = (event for event in result.events if event["event"] in ("halted", "released"))
         assert halt["round"] == np.argmax(result.states[:, 0, 0] > 0.5)
         assert not np.ptp(result.states[halt["round"] :, 0], axis=0).any()
-        assert not result.converged and 'Agent "0" was commanded zero.' in str(result)
+        assert not result.converged and 'Agent "0" was halted at the end.' in str(result)
+
+
+@pytest.mark.filterwarnings("ignore:agent .* was commanded zero")
+def test_robots_that_a_fence_stops_have_not_agreed_in_any_command():
+    plant = {"name": "unicycle", "fence": [[-6, -6], [6, 6]]}
+    leader = {"agent": "0", "waypoints": [[8, 0]], "speed": 0.5}
+    scenario = minergy.Scenario(
+        **swarm(400, START[:3], plant=plant, leader=leader, protocol={"name": "laplacian", "max_speed": 1})
+    )
+    result, predicted = minergy.simulate(scenario), minergy.predict(scenario)
+    assert (result.outcome, predicted.outcome) == ("split", "split") and "leave their fence" in str(predicted)
+    compared = minergy.compare(
+        scenario, {"plant.fence": [plant["fence"], [[-9, -9], [9, 9]]]}, seeds=1, jobs=1
+    )
+    assert [variant["outcomes"]["agreed"] for variant in compared.to_dict()["variants"]] == [0, 1]
 
 
 @pytest.mark.parametrize("drive", ["unicycle", "holonomic"])
@@ -174,6 +189,8 @@ def test_discovery_keeps_to_what_the_environment_allows():
         ({"leader.waypoints": [[1, 1]]}, "exactly one of velocity and waypoints"),
         ({"leader.velocity": None, "leader.waypoints": [[1, 1]]}, "need a speed"),
         ({"protocol.name": "filtered-admm"}, "cannot follow a leader"),
+        ({"links.range": 1e300}, "should be less than or equal to 1e+100,"),
+        ({"plant.lookahead": 0}, "should be greater than or equal to 1e-09,"),
         ({"links.range": -1}, "links.range: should be greater than 0"),
         ({"links.reliable_range": 1}, "needs a links.range"),
     ],

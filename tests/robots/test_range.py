@@ -180,6 +180,22 @@ def test_groups_that_contract_away_from_each_other_are_split_in_every_command(tm
     )
 
 
+def test_a_dead_agent_far_away_loses_no_message():
+    messages = simulated(state=[0, 100], links={"range": 1.0}, events=[{"at": 1.0, "kill": ["1"]}]).summary[
+        "messages"
+    ]
+    assert (messages["sent"], messages["lost"], messages["out_of_range"]) == (0, 0, 130)
+
+
+def test_a_calibrated_scenario_does_not_lose_by_distance_twice(here):
+    example = ROOT / "examples/rendezvous_in_range.toml"
+    measured = minergy.simulate(example, "run").summary["messages"]
+    said = cli("calibrate", "run", "--into", example, "--out", "fitted.toml")
+    assert "links.reliable_range is dropped" in said.stdout + said.stderr
+    assert minergy.simulate("fitted.toml").summary["messages"]["lost"] == approx(measured["lost"], rel=0.3)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_calibration_does_not_take_distance_for_loss():
     result = simulated(rounds=2000, state=[0, 1, 9, 10], links={"range": 3.0, "loss": 0.2})
     assert minergy.calibrate(result).to_dict()["loss"] == approx(0.2, abs=0.03)
@@ -196,7 +212,7 @@ def test_a_large_swarm_lists_only_the_links_that_come_near_and_equals_the_whole_
         "links": {"range": 2.0, "reliable_range": 1.0, "loss": 0.1, "burst": 3, "delay": 0.1},
         "noise": {**NOISE, "link": {"kind": "coloured", "std": 0.1, "tau": 1.0}},
         "override": [{"agent": "3", "links": {"range": 3.0}, "protocol": {"R_link": 5.0}}],
-        "events": [{"at": 1.0, "partition": ["1", "2"]}, {"at": 2.0, "heal": True}],
+        "events": [{"at": 1.0, "partition": ["1", "2"]}, {"at": 2.0, "heal": True, "kill": ["5"]}],
     }
     whole = minergy.simulate(minergy.Scenario(**tables))
     monkeypatch.setattr(large_swarms, "MOST_LISTED_IN_FULL", 100)

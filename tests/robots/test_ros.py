@@ -99,7 +99,11 @@ def test_a_robot_whose_poses_stop_is_commanded_zero_and_named_and_ctrl_c_stops_a
 
     summary = ending(run, 130)
     assert not any(map(floor.is_moving, ROBOTS))
-    assert (summary["halted_agents"], summary["converged"]) == (["3", "4"], False)
+    assert (summary["halted_agents"], summary["halted_at_the_end"], summary["converged"]) == (
+        ["3", "4"],
+        ["4"],
+        False,
+    )
     assert (
         'agent "3" was commanded zero: no new pose has come on /robot3/odom for 0.5 s' in summary["warnings"]
     )
@@ -193,8 +197,8 @@ def test_it_says_why_no_pose_arrives_or_nobody_subscribes(hosts, floor):
     assert not any(any(line["command"]) for line in floor.log("a"))
 
 
-def test_a_robot_that_goes_away_is_named(hosts, floor):
-    node = floor.serve({"a": {"pose": [0, 0, 0]}, "b": {"pose": [1, 1, 0]}})
+def test_robots_that_both_start_at_zero_and_one_that_goes_away_are_named(hosts, floor):
+    node = floor.serve({"a": {"pose": [0, 0, 0]}, "b": {"pose": [0, 0, 0]}})
     run = floor.run(pair(1000.0, pose_timeout=60))
     hosts.wait_for_round(3)
 
@@ -204,4 +208,4 @@ def test_a_robot_that_goes_away_is_named(hosts, floor):
         hosts.wait_for_event("halted", agent="b")[0]["reason"] == "nobody subscribes to /b/cmd_vel any more"
     )
     run.terminate()
-    ending(run, 130)
+    assert any('"a", "b" report the same starting position' in one for one in ending(run, 130)["warnings"])

@@ -145,7 +145,7 @@ def test_the_tracking_error_on_a_chain_is_that_of_the_theory(tolerance, outcome)
     assert result.summary["tracking_error"] == approx({"rms": rms, "peak": 1.5, "final": 1.5})
     assert (result.outcome, predicted.outcome, predicted.stable) == (outcome, outcome, True)
     assert predicted.simulated["tracking_error"]["mean"] == approx(rms)
-    assert 'up to 1.5 from their places with the leader "0"' in str(result) and "drift" not in str(result)
+    assert 'followers of "0" are at most 1.5 from their places' in str(result) and "drift" not in str(result)
     largest = result.plot("tracking").axes[0].lines[1].get_ydata()
     assert largest == approx(np.linalg.norm(result.states[:, 3] - result.states[:, 0], axis=1))
 
@@ -201,3 +201,65 @@ def test_a_limit_leaves_the_rate_and_tuning_alone_and_lengthens_the_settling():
     with pytest.warns(RuntimeWarning, match="without a speed limit"):
         tuned = minergy.tune(held, 1.0).to_dict()["protocol"]
     assert tuned == minergy.tune(free, 1.0).to_dict()["protocol"] | {"max_speed": 0.2}
+
+
+def test_a_formation_that_starts_in_shape_is_allowed_a_seconds_lag():
+    result = simulated(
+        state=OFFSETS,
+        formation={"offsets": OFFSETS},
+        leader={"agent": "0", "velocity": [0.3, 0.4]},
+        protocol={"name": "laplacian", "gain": 1.5},
+    )
+    assert (result.summary["tolerance"], result.outcome) == (approx(0.5), "agreed")
+
+
+def test_a_run_that_ends_early_has_the_tracking_error_of_its_own_second_half(here):
+    (here / "fails.py").write_text(
+        "import minergy\n\nclass Fails(minergy.Protocol):\n"
+        "    def step(self, own, heard):\n        return 0 / (heard.round - 41)\n"
+    )
+    with pytest.raises(minergy.RunError) as caught:
+        simulated(state=[0, 0], leader={"agent": "0", "velocity": 1}, protocol={"name": "fails:Fails"})
+    rms = np.sqrt(np.mean((np.arange(20, 41) / 10) ** 2))
+    assert caught.value.result.summary["tracking_error"] == approx({"rms": rms, "peak": 4, "final": 4})
+
+
+@pytest.mark.parametrize(
+    "hindrance",
+    [
+        {"override": [{"agent": "0", "protocol": {"max_speed": 0.2}}]},
+        {"plant": {"name": "unicycle", "max_turn_rate": 0.3}},
+    ],
+)
+@pytest.mark.filterwarnings("ignore:the leader's speed limit holds it to 0.2, and not 0.5")
+def test_a_leader_that_is_held_back_cuts_no_corner(hindrance):
+    corners = [[3, 0], [3, 3], [0, 3]]
+    leader = {"agent": "0", "waypoints": corners, "speed": 0.5}
+    whole, cut = (
+        simulated(rounds=rounds, state=START[:2], leader=leader, **hindrance) for rounds in (700, 100)
+    )
+    assert np.linalg.norm(whole.states[:, 0, None] - corners, axis=2).min(axis=0).max() < 0.05
+    assert [
+        any("from its last waypoint" in note for note in one.summary["notes"]) for one in (whole, cut)
+    ] == [False, True]
+
+
+@pytest.mark.parametrize(("duration", "loop"), [(57, False), (200, False), (100, True)])
+def test_the_leaders_drive_is_predicted_as_no_floor_and_no_drift(duration, loop):
+    leader = {"agent": "0", "waypoints": [[2, 0], [2, 2]], "speed": 0.1, "loop": loop}
+    scenario = minergy.Scenario(
+        **swarm(10 * duration, START[:3], leader=leader, protocol={"name": "laplacian"})
+    )
+    predicted, result = minergy.predict(scenario), minergy.simulate(scenario)
+    assert predicted.outcome == result.outcome == "agreed" and not any(predicted.drift or ())
+    assert predicted.consensus == (None if loop else approx([2, 2], abs=1e-4))
+    assert loop or (predicted.floor, result.summary["floor"], predicted.disagreement or 0) == (None, None, 0)
+
+
+def test_an_unstable_law_under_a_limit_is_not_said_to_diverge():
+    scenario = minergy.Scenario(**swarm(300, protocol={"name": "laplacian", "gain": 10, "max_speed": 0.5}))
+    with pytest.warns(RuntimeWarning, match="will chatter at their speed limit"):
+        result = minergy.simulate(scenario)
+    predicted = minergy.predict(scenario)
+    assert (predicted.stable, predicted.outcome) == (False, None) and "chatter" in str(predicted)
+    assert "only the speed limit holds it" in str(result) and speeds(result)[-1].max() == approx(0.5)

@@ -17,6 +17,7 @@ from minergy.common.phrases import counted
 from minergy.model.arrays import Flags, Floats, Integers
 from minergy.model.graph import Graph
 from minergy.model.impairments import longest_delay
+from minergy.recording.message_counts import heeded_links
 from minergy.recording.reader import Recording
 from minergy.scenario.checked import CheckedScenario, load_scenario
 from minergy.scenario.nested_keys import Tables
@@ -111,7 +112,7 @@ class _Links:
 
     def __init__(self, recording: Recording, deliveries: Deliveries) -> None:
         self.deliveries, self._graph, self._step = deliveries, recording.graph, recording.step
-        self._pairs = pairs_of(self._graph)
+        self._pairs, self._heeded = pairs_of(self._graph), heeded_links(self._graph, recording.summary)
         self.latency: Floats = recording.links["latency_median"]
         self._jitter: Floats = (recording.links["latency_p99"] - self.latency) / 0.98  # were it uniform
         count, transitions, ages = self._graph.links, deliveries.transitions, deliveries.ages
@@ -183,7 +184,7 @@ class _Links:
             )
         if dead := int(np.sum(self._losses == 1)):
             doubts.append(f"{counted(dead, 'link')} delivered nothing")
-        if unmeasured := int(np.isnan(self._losses).sum()):
+        if unmeasured := int(np.sum(np.isnan(self._losses) & self._heeded)):
             doubts.append(f"[links] stands in for {counted(unmeasured, 'link')} that never could deliver")
         groups: list[Any] = [self.alike_in_delay, *([link] for link in np.flatnonzero(self.own_delay))]
         misfits = [(self.deliveries.ages[rows].sum(axis=0), self._fit_delay(rows).shares) for rows in groups]

@@ -2,13 +2,15 @@
 
 from typing import Any
 
+import numpy as np
+
 from minergy.analysis.calibration.findings import Findings
 from minergy.analysis.calibration.links import LinkEvidence, pairs_of
 from minergy.common.phrases import counted
 from minergy.scenario.checked import CheckedScenario
 from minergy.scenario.nested_keys import Tables, plain
 
-_MEASURED = ("loss", "delivery", "burst", "delay", "jitter", "trace")
+_MEASURED = ("loss", "delivery", "burst", "delay", "jitter", "trace", "reliable_range")
 
 
 def merged(scenario: CheckedScenario, found: Findings) -> tuple[CheckedScenario, list[str]]:
@@ -61,6 +63,8 @@ def _link_changes(
     scenario: CheckedScenario, found: Findings, evidence: LinkEvidence, warnings: list[str]
 ) -> dict[str, Any]:
     links = _unmeasured(scenario.tables.get("links", {})) | found.tables["links"]
+    if np.isfinite(scenario.draft.links.reliable_range).any():
+        warnings.append("links.reliable_range is dropped, as the measured loss includes that by distance")
     if "delivery" in scenario.graph.attributes:
         links["delivery"] = 1.0
     overrides: list[Tables] = plain(scenario.tables.get("override", []))

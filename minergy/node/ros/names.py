@@ -27,8 +27,12 @@ def topic_of(parameters: Mapping[str, Any], key: str, agent: str) -> str:
     return topic
 
 
+def is_ros(plant: Mapping[str, Any] | None) -> bool:
+    return plant is not None and plant["name"] == ROS2_PLANT
+
+
 def uses_ros(plan: Plan) -> bool:
-    return any(plant["name"] == ROS2_PLANT for plant in plan.agents.plants)
+    return any(map(is_ros, plan.agents.plants))
 
 
 def missing_ros_library(plan: Plan) -> str | None:

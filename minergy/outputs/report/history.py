@@ -6,6 +6,7 @@ import numpy as np
 
 from minergy.model.arrays import Flags, Floats, Integers
 from minergy.outputs.report.thinning import Thinner, bucket_starts
+from minergy.recording.message_counts import heeded_links
 from minergy.recording.motion import tracking_errors
 from minergy.recording.reader import Recording
 from minergy.recording.streams import Rows
@@ -68,9 +69,7 @@ class History:
 
     @cached_property
     def _heeded(self) -> Flags:
-        graph = self.recording.graph
-        heeded: Flags = graph.receivers != graph.index.get(self.summary.get("leader") or "", -1)
-        return heeded
+        return heeded_links(self.recording.graph, self.summary)
 
     @cached_property
     def _ranges_over_time(self) -> tuple[Thinner, Flags]:

@@ -79,7 +79,7 @@ def tracking(history: History, given: list[Axes]) -> Drawn:
     ):
         (line,) = axes.plot(history.times, values, color=None if given else colour, linewidth=1.3)
         entries.append((line, meaning))
-    axes.set_ylim(bottom=0 if axes.get_yscale() == "linear" else None)
+    _from_zero(axes)
     return {axes: entries + mark_events([axes], history.recording)}
 
 
@@ -88,7 +88,7 @@ def links_in_range(history: History, given: list[Axes]) -> Drawn:
     axes.set_ylabel("links in range")
     times, counts = history.in_range
     axes.plot(times, counts, color=None if given else BLUE, linewidth=1.3, drawstyle="steps-post")
-    axes.set_ylim(bottom=0 if axes.get_yscale() == "linear" else None)
+    _from_zero(axes)
     if not given:
         axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     return {axes: mark_events([axes], history.recording)}
@@ -201,6 +201,11 @@ def _draw_prediction(axes: Axes, history: History, predicted: dict[str, Any], co
         (line,) = axes.plot(history.times, guide, color=colour, linestyle="--", linewidth=1)
         entries.append((line, f"{word} slope, rate {number(rate, 3)}/s"))
     return entries
+
+
+def _from_zero(axes: Axes) -> None:
+    if axes.get_yscale() == "linear":
+        axes.set_ylim(0, 1.08 * axes.dataLim.ymax if axes.dataLim.ymax > 0 else 1)
 
 
 def _include(axes: Axes, level: float) -> None:
