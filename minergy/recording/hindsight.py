@@ -57,6 +57,11 @@ def verdict_on(
     return verdict
 
 
+def with_todays_settings(stored: Summary) -> Summary:
+    """An earlier release had neither."""
+    return {**stored, **{key: stored.get(key) for key in ("range", "leader")}}
+
+
 def brought_up_to_date(stored: Summary, verdict: Verdict) -> Summary:
     """An earlier release's summary, with the fields that it lacks. Of its own, only wrong ones change."""
     convergence = verdict.convergence
@@ -68,5 +73,5 @@ def brought_up_to_date(stored: Summary, verdict: Verdict) -> Summary:
     fields = verdict.fields(failed=stored["status"] == "failed")
     stands = same_question and fields["converged"] == stored["converged"]
     corrected = () if stands else ("tolerance", "groups", "converged", "settled_at")
-    stored = {"range": None, "leader": None, **stored}
+    stored = with_todays_settings(stored)
     return {**stored, **{key: fields[key] for key in fields if key not in stored or key in corrected}}

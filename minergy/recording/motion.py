@@ -89,20 +89,21 @@ class ClosestApproach:
             return
         from scipy.spatial import KDTree
 
-        live = suspects = np.abs(places).max(axis=1) < 1e150
-        if self._anchors is not None and self._gaps is not None and live.any():
+        live = np.abs(places.T).max(axis=0) < 1e150
+        suspects = live & self._abreast(places)
+        if self._anchors is not None and self._gaps is not None and suspects.sum() > live.sum() / 4:
             moves = places - self._anchors
             moved = np.linalg.norm(moves - np.nan_to_num(moves[live]).mean(axis=0), axis=1)
-            suspects = live & ~(self._gaps - moved - moved[live].max() >= self.distance)
-        if suspects.sum() > live.sum() / 4:
-            suspects = suspects & self._abreast(places)
+            suspects &= ~(self._gaps - moved - moved[live].max() >= self.distance)
         renew = suspects.sum() > live.sum() / 4
         if len(chosen := np.flatnonzero(live if renew else suspects)) < 2:
             return
-        gaps, nearest = KDTree(places[chosen], balanced_tree=False).query(places[chosen], 2)
+        tree = KDTree(places[chosen], balanced_tree=False)
+        gaps, nearest = tree.query(tree.data, 2, distance_upper_bound=math.inf if renew else self.distance)
         at = int(gaps[:, 1].argmin())
-        other = nearest[at, int(nearest[at, 1] != at)]  # of two at one point, either may come first
-        self._offer(gaps[at, 1], chosen[min(at, other)], chosen[max(at, other)], now)
+        if math.isfinite(gaps[at, 1]):
+            other = nearest[at, int(nearest[at, 1] != at)]  # of two at one point, either may come first
+            self._offer(gaps[at, 1], chosen[min(at, other)], chosen[max(at, other)], now)
         if renew:
             self._anchors, self._gaps = places.copy(), np.zeros(len(places))
             self._gaps[chosen] = gaps[:, 1]

@@ -16,7 +16,7 @@ from minergy.recording import folder as files
 from minergy.recording import streams
 from minergy.recording.blocks import Steps
 from minergy.recording.event_log import parse_events
-from minergy.recording.hindsight import brought_up_to_date, verdict_on
+from minergy.recording.hindsight import brought_up_to_date, verdict_on, with_todays_settings
 from minergy.recording.message_counts import MessageCounts
 from minergy.recording.streams import Rows
 from minergy.recording.verdict import Verdict
@@ -122,7 +122,7 @@ class Recording:
         lost = [event["agent"] for event in self.events if event["event"] == "lost"]
         summary: dict[str, Any] = as_json(
             {
-                **self._stored,
+                **with_todays_settings(self._stored),
                 **self._verdict(last).fields(),
                 "status": "running" if files.is_growing(self.folder) else "interrupted",
                 "lost_agents": list(dict.fromkeys(lost)),

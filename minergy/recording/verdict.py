@@ -53,7 +53,7 @@ class Verdict:
         self._ranges = RangeWatch(scenario.graph.links) if plan.has_range else None
         self.tracking = Tracking(plan.agents.leaders[0], self._counted) if route else None
         bodies = plan.agents.offsets.any() or plan.has_range or plan.is_steered or plug_ins(plan)
-        self._closest = ClosestApproach() if plan.dimension > 1 and (bodies or had_plug_ins) else None
+        self._closest = ClosestApproach() if plan.dimension in (2, 3) and (bodies or had_plug_ins) else None
 
     def meet(self, event: dict[str, Any]) -> None:
         """Take in what an event of the log says about a real link, or a robot."""

@@ -28,6 +28,12 @@ NEW_FIELDS = (
     "dead_links",
     "down_agents",
     "ignored_agents",
+    "range",
+    "leader",
+    "halted_agents",
+    "halted_at_the_end",
+    "tracking_error",
+    "closest_approach",
 )
 BIASED = [{"agent": "0", "noise": {"sensor": {"kind": "bias", "value": 5.0}}}]
 
