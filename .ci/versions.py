@@ -10,7 +10,8 @@ from pathlib import Path
 
 def oldest_libraries() -> str:
     project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
-    wanted = [*project["dependencies"], *project["optional-dependencies"]["dask"]]
+    extras = project["optional-dependencies"]
+    wanted = [*project["dependencies"], *extras["dask"], *extras["live"]]
     return "\n".join(library.replace(">=", "==") for library in wanted)
 
 

@@ -40,7 +40,12 @@ def draw(paper):
         for law, result in results.items():
             axes = figures[law].add_subplot(1, len(NOISES), column)
             axes.plot(result.times, result.states[:, :, 0], linewidth=0.4)
-            axes.set(title=f"noise: {', '.join(noises)}", xlabel="time (s)", ylabel="state", ylim=(low, high))
+            # The Laplacian's transient lasts a few steps, which a linear axis would hide.
+            axes.set_xscale("symlog", linthresh=10 * paper.step, linscale=0.5)
+            axes.xaxis.set_major_formatter("{x:g}")
+            axes.set_xlim(0, result.times[-1])
+            axes.set(xlabel="time (s, logarithmic)", ylabel="state", ylim=(low, high))
+            axes.set_title(f"noise: {', '.join(noises)}")
     for law, figure in figures.items():
         figure.suptitle(f"{LAWS[law]}: the states of {len(paper.names)} agents")
     return figures

@@ -10,12 +10,14 @@ from typing import Any
 import numpy as np
 
 from minergy.analysis.cautions import cautions, sized_per_sample, step_cautions
-from minergy.analysis.trials import Outcome, Trial, summarise, trials_of
+from minergy.analysis.intervals import Interval, numbers
+from minergy.analysis.trials import MEASURES, Outcome, Trial, summarise, trials_of
 from minergy.analysis.tuning import tuner
 from minergy.analysis.tuning.spaces import RULED
 from minergy.common import limits
 from minergy.common.errors import InputError
 from minergy.model.arrays import Floats
+from minergy.recording.convergence import least_disagreement
 from minergy.scenario.checked import CheckedScenario
 from minergy.scenario.nested_keys import parse_value
 from minergy.scenario.timing import MOST_DEFAULT_ROUNDS
@@ -39,6 +41,21 @@ class Variant:
     times: Floats
     curve: Floats
     """The mean disagreement at `times`."""
+    counts: dict[str, int]
+    """How many runs have each measure."""
+    residues: dict[str, float]
+    """For some measures, the size that rounding alone can leave."""
+
+    def shown(self, measure: str) -> Interval:
+        """For people: what only rounding has left is zero."""
+        found: Interval = self.measured[measure]
+        if found["mean"] is not None and abs(found["mean"]) < self.residues.get(measure, 0.0):
+            return {"mean": 0.0, "low": None, "high": None}
+        return found
+
+    def basis(self, measure: str) -> str:
+        """How many runs its mean rests on."""
+        return f"{self.counts[measure]:,} of {self.measured['runs']:,}"
 
     @property
     def label(self) -> str:
@@ -103,9 +120,11 @@ def compare(
     for at, one in enumerate(scenarios):
         own, plan = outcomes[at * seeds : (at + 1) * seeds], one.plan
         curve = np.mean([outcome.curve for outcome in own], axis=0)
-        variants.append(
-            Variant(settings[at], tuned[at], plan.step, plan.rounds, summarise(own), own[0].times, curve)
-        )
+        counts = {name: len(numbers(getattr(outcome, name) for outcome in own)) for name in MEASURES}
+        resolution = min(outcome.resolution for outcome in own)
+        residues = {"error": resolution, "disagreement": least_disagreement(resolution, one.graph.agents)}
+        given = settings[at], tuned[at], plan.step, plan.rounds
+        variants.append(Variant(*given, summarise(own), own[0].times, curve, counts, residues))
     return variants
 
 

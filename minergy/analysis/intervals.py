@@ -9,9 +9,13 @@ from scipy.special import stdtrit
 Interval = dict[str, float | None]
 
 
+def numbers(samples: Iterable[float | None]) -> list[float]:
+    return [value for value in samples if value is not None and math.isfinite(value)]
+
+
 def interval(samples: Iterable[float | None]) -> Interval:
     """By Student's t, over the samples that are numbers."""
-    values = np.array([value for value in samples if value is not None and math.isfinite(value)])
+    values = np.array(numbers(samples))
     mean = float(values.mean()) if len(values) else None
     if mean is None or len(values) < 2:
         return {"mean": mean, "low": None, "high": None}

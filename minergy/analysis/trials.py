@@ -58,6 +58,7 @@ class Measured:
 class Outcome(Measured):
     messages: int
     """How many were sent."""
+    resolution: float
     times: Floats
     curve: Floats
     """The disagreement at `times`; NaN after a divergence."""
@@ -87,7 +88,8 @@ def run_trial(trial: Trial) -> Outcome:
 
         verdict = assess(scenario, watch)
     times = np.arange(len(curve), dtype=np.float64) * (every * plan.step)
-    return Outcome(**vars(Measured.of(verdict, scenario)), messages=verdict["sent"], times=times, curve=curve)
+    extras = {"messages": verdict["sent"], "resolution": verdict["resolution"]}
+    return Outcome(**vars(Measured.of(verdict, scenario)), **extras, times=times, curve=curve)
 
 
 def summarise(outcomes: Sequence[Measured]) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import gc
 
 import typer
 
-from minergy.cli import analysis, calibration, clusters, graph, outputs, running
+from minergy.cli import analysis, calibration, clusters, graph, outputs, running, watching
 from minergy.cli.terminal import reporting_errors
 from minergy.common.standard_streams import make_forgiving
 
@@ -25,6 +25,7 @@ for command in (
     analysis.compare,
     running.replay,
     graph.graph,
+    watching.watch,
     outputs.report,
     outputs.export,
     outputs.schema,
@@ -33,7 +34,8 @@ for command in (
     clusters.node,
     clusters.keygen,
 ):
-    app.command()(reporting_errors(command))
+    # Given outright, a summary that is too long for its line is wrapped and not cut.
+    app.command(short_help=command.__doc__)(reporting_errors(command))
 
 
 def _show_version(wanted: bool) -> None:

@@ -9,7 +9,7 @@ import typer
 
 from minergy.cli import options
 from minergy.cli.options import Json, Overwrite, ScenarioFile, Settings
-from minergy.cli.terminal import aside, say, say_json
+from minergy.cli.terminal import aside, say_json, say_lines, width_of
 
 _TABLE, _PLOT = "compare.csv", "compare.png"
 
@@ -26,7 +26,7 @@ def predict(scenario: ScenarioFile, settings: Settings = None, as_json: Json = F
     if as_json:
         say_json(result)
     else:
-        say("\n".join(analysis_text.prediction_lines(result)))
+        say_lines(analysis_text.prediction_lines(result))
 
 
 def tune(
@@ -61,7 +61,7 @@ def tune(
     if as_json:
         say_json(fields)
     else:
-        say("\n".join(analysis_text.tuning_lines(fields, rate)))
+        say_lines(analysis_text.tuning_lines(fields, rate))
 
 
 def compare(
@@ -106,4 +106,5 @@ def compare(
     if as_json:
         say_json({**Comparison(variants, notes).to_dict(), "folder": str(folder)})
     else:
-        say("\n".join([*analysis_text.comparison_lines(variants), f"  {_TABLE} and {_PLOT} are in {folder}"]))
+        say_lines(analysis_text.comparison_lines(variants, width_of(sys.stdout) or 80))
+        say_lines([f"  {_TABLE} and {_PLOT} are in {folder}"])

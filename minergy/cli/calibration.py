@@ -11,7 +11,7 @@ import typer
 
 from minergy.cli import options
 from minergy.cli.options import Json, Overwrite
-from minergy.cli.terminal import aside, say, say_json
+from minergy.cli.terminal import aside, say, say_json, say_lines
 
 if TYPE_CHECKING:
     from minergy.analysis.calibration.findings import Findings
@@ -82,11 +82,8 @@ def calibrate(
         say_json({**found.to_dict(), "file": str(file), "picture": picture and str(picture)})
     else:
         files = f"  files         {file}" + (f", {picture}" if picture else "")
-        say(
-            "\n".join(
-                [*calibration_text.lines(found), files, "", calibration_text.as_toml(found.tables).rstrip()]
-            )
-        )
+        say_lines(calibration_text.lines(found))
+        say("\n".join([files, "", calibration_text.as_toml(found.tables).rstrip()]))
 
 
 def _check_places(out: Path, source: Path, *, overwrite: bool, no_plot: bool) -> None:

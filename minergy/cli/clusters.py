@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from minergy.cli import options
-from minergy.cli.options import Json, NoPlot, Out, Overwrite, RequireConvergence, ScenarioFile, Settings
+from minergy.cli.options import Json, Live, NoPlot, Out, Overwrite, RequireConvergence, ScenarioFile, Settings
 from minergy.cli.terminal import aside, say, say_json
 
 _WAIT = 300.0
@@ -48,6 +48,7 @@ def coordinate(
     as_json: Json = False,
     require_convergence: RequireConvergence = False,
     no_plot: NoPlot = False,
+    live: Live = False,
 ) -> None:
     """Supervise and record agents that you start with `minergy node`."""
     from minergy.common.errors import InputError
@@ -84,7 +85,15 @@ def coordinate(
     # one must not replace the run's exit status.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     record_and_report(
-        checked, play, resume or out, overwrite, as_json, require_convergence, no_plot, resumed=bool(resume)
+        checked,
+        play,
+        resume or out,
+        overwrite,
+        as_json,
+        require_convergence,
+        no_plot,
+        resumed=bool(resume),
+        live=live,
     )
 
 

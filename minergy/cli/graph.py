@@ -2,7 +2,7 @@
 
 from minergy.cli import options
 from minergy.cli.options import Json, ScenarioFile, Settings
-from minergy.cli.terminal import say, say_json
+from minergy.cli.terminal import say_json, say_lines
 
 
 def graph(file: ScenarioFile, settings: Settings = None, as_json: Json = False) -> None:
@@ -27,12 +27,14 @@ def graph(file: ScenarioFile, settings: Settings = None, as_json: Json = False) 
         )
         return
     direction = "directed" if network.directed else "undirected"
-    say(f"{network.agents:,} agents, {network.links:,} links, {direction}")
-    say(f"  names       {listing(network.names, 10)}")
+    say_lines([f"{network.agents:,} agents, {network.links:,} links, {direction}"])
+    say_lines([f"  names       {listing(network.names, 10)}"])
     if (network.weights != 1).any():
-        say(f"  weights     {network.weights.min():g} to {network.weights.max():g}")
+        say_lines([f"  weights     {network.weights.min():g} to {network.weights.max():g}"])
     if network.attributes:
-        say(f"  attributes  {listing(list(network.attributes), 10)}")
-    say(f"  groups      {'1, so it can agree' if len(groups) == 1 else describe_groups(network, groups)}")
+        say_lines([f"  attributes  {listing(list(network.attributes), 10)}"])
+    say_lines(
+        [f"  groups      {'1, so it can agree' if len(groups) == 1 else describe_groups(network, groups)}"]
+    )
     for note in network.notes:
-        say(f"  note        {note}")
+        say_lines([f"  note        {note}"])

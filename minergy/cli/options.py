@@ -27,6 +27,7 @@ RequireConvergence = Annotated[
     bool, typer.Option("--require-convergence", help="Exit with 3 if the run completes without converging.")
 ]
 NoPlot = Annotated[bool, typer.Option("--no-plot", help="Leave out convergence.png.")]
+Live = Annotated[bool, typer.Option("--live", help="Open a page that follows the run.")]
 
 
 def changes_of(settings: list[str] | None) -> dict[str, Any]:

@@ -30,6 +30,10 @@ def report(
     extension: Annotated[
         FigureFormat | None, typer.Option("--format", help="The saved figures' format; by default png.")
     ] = None,
+    animation: Annotated[
+        Path | None,
+        typer.Option("--animation", metavar="FILE.gif", help="Also save the run as an animation."),
+    ] = None,
     overwrite: Replace = False,
     as_json: Json = False,
 ) -> None:
@@ -42,9 +46,12 @@ def report(
     from minergy.common.whole_file import check_free
     from minergy.outputs.report import canvas
     from minergy.outputs.report import figures as drawings
+    from minergy.outputs.report.animation import check_animation, write_animation
     from minergy.outputs.report.history import History
     from minergy.outputs.report.page import write_page
 
+    if animation:
+        check_animation(animation, overwrite=overwrite)
     history = History(recording)
     kinds = drawings.kinds(history)
     saved = {kind: figures / f"{kind}.{extension or 'png'}" for kind in kinds} if figures else {}
@@ -53,10 +60,15 @@ def report(
     page = write_page(history, out, overwrite=overwrite)
     for kind, path in saved.items():
         canvas.save(drawings.draw(history, kind), path, overwrite=overwrite)
+    if animation:
+        write_animation(history, animation, overwrite=overwrite)
     if as_json:
-        say_json({"report": str(page), "figures": [str(path) for path in saved.values()]})
+        paths = [str(path) for path in saved.values()]
+        say_json(
+            {"report": str(page), "figures": paths, **({"animation": str(animation)} if animation else {})}
+        )
     else:
-        say("\n".join(map(str, [page, *saved.values()])))
+        say("\n".join(str(path) for path in [page, *saved.values(), animation] if path))
 
 
 def export(

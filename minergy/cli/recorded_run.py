@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 import typer
 
 from minergy.analysis import preparation
-from minergy.cli import terminal
+from minergy.cli import terminal, watching
 from minergy.cli.outputs import leave_plot
 from minergy.cli.progress import Progress
 from minergy.common.errors import InputError
@@ -36,27 +36,36 @@ def record_and_report(
     no_plot: bool,
     *,
     resumed: bool = False,
+    live: bool = False,
 ) -> NoReturn:
     """`play` records the run in a folder: `out`, or a new one in runs/."""
     _ = checked.plan  # any fault in the scenario shows before a folder is touched
+    if live:
+        watching.check_installed()
     if out and not resumed and out.resolve() == checked.folder:
         raise InputError(f"{out}: holds the scenario to be run; name another folder with --out")
     if out and overwrite:
         files.clear_run(out)
     folder = out or files.new_folder(checked.name)
-    progress = Progress()
-    with stopped_by(progress, signal.SIGINT, *terminal.ending_signals()):
-        try:
-            with contextlib.redirect_stdout(sys.stderr), contextlib.closing(progress):  # plug-ins may print
-                play(preparation.job(checked, folder, progress))
-        finally:
-            if not out and not any(folder.iterdir()):
-                folder.rmdir()
-        recording = Recording(folder)
-        summary = recording.summary
-        _show(summary, folder, as_json)
-    if not no_plot and summary["status"] != "interrupted":  # Compose says stop once the agents have left
-        leave_plot(recording)
+    with watching.page_beside(folder) if live else contextlib.nullcontext() as server:
+        progress = Progress()
+        with stopped_by(progress, signal.SIGINT, *terminal.ending_signals()):
+            try:
+                with (
+                    contextlib.redirect_stdout(sys.stderr),
+                    contextlib.closing(progress),
+                ):  # plug-ins may print
+                    play(preparation.job(checked, folder, progress))
+            finally:
+                if not out and not any(folder.iterdir()):
+                    folder.rmdir()
+            recording = Recording(folder)
+            summary = recording.summary
+            _show(summary, folder, as_json)
+        if not no_plot and summary["status"] != "interrupted":  # Compose says stop once the agents have left
+            leave_plot(recording)
+        if server and not progress.stop_requested:
+            watching.keep_serving(server)
     if not plug_ins(checked.plan):  # a plug-in may hold a file that only a collection closes
         gc.freeze()  # spares the exit a last collection
     if summary["status"] == "completed" and require_convergence and not summary["converged"]:
@@ -70,4 +79,5 @@ def _show(summary: dict[str, Any], folder: Path, as_json: bool) -> None:
     if as_json:
         terminal.say_json({**summary, "folder": str(folder)})
     else:
-        terminal.say("\n".join([*summary_lines(summary), f"  files         {folder}"]))
+        terminal.say_lines(summary_lines(summary))
+        terminal.say(f"  files         {folder}")

@@ -9,6 +9,7 @@ import typer
 from minergy.cli import options
 from minergy.cli.options import (
     Json,
+    Live,
     NoPlot,
     Out,
     Overwrite,
@@ -35,6 +36,7 @@ def demo(
     as_json: Json = False,
     require_convergence: RequireConvergence = False,
     no_plot: NoPlot = False,
+    live: Live = False,
 ) -> None:
     """Run a built-in scenario as processes, and leave its file to edit."""
     built_in = Path(__file__).with_name(_DEMO.name)
@@ -50,7 +52,7 @@ def demo(
     except OSError as error:
         aside(f"note: no {file} is left to edit, as this folder cannot be written ({error.strerror})")
         file = built_in
-    run(file, settings, out, overwrite, as_json, require_convergence, no_plot)
+    run(file, settings, out, overwrite, as_json, require_convergence, no_plot, live=live)
 
 
 def run(
@@ -63,6 +65,7 @@ def run(
     no_plot: NoPlot = False,
     dask: Dask = None,
     bind: DaskBind = None,
+    live: Live = False,
 ) -> None:
     """Run with one process for each agent, over ZeroMQ."""
     checked = options.load(scenario, settings)
@@ -71,7 +74,7 @@ def run(
     from minergy.coordinator.launch.choice import choose_launcher
 
     play = partial(supervisor.run, choose_launcher(checked, dask, bind))
-    record_and_report(checked, play, out, overwrite, as_json, require_convergence, no_plot)
+    record_and_report(checked, play, out, overwrite, as_json, require_convergence, no_plot, live=live)
 
 
 def simulate(

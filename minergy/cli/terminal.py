@@ -3,16 +3,20 @@
 import contextlib
 import functools
 import json
+import os
 import re
 import signal
 import sys
+import textwrap
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TextIO
 
 import typer
 
 FAILED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 130
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_LABEL = re.compile(r" +(\S.*? {2,})?")
+_NARROWEST = 30  # columns
 
 
 def printable(text: str) -> str:
@@ -26,9 +30,39 @@ def say(text: str) -> None:
     print(printable(text), flush=True)
 
 
+def say_lines(lines: list[str]) -> None:
+    """Sentences and labelled lines, which a terminal gets wrapped."""
+    print(_wrapped(printable("\n".join(lines)), sys.stdout), flush=True)
+
+
+def width_of(stream: TextIO) -> int | None:
+    """None for a file or a pipe, whose reader may expect whole lines, unless COLUMNS is set."""
+    with contextlib.suppress(KeyError, ValueError):
+        if (columns := int(os.environ["COLUMNS"])) > 0:
+            return columns
+    with contextlib.suppress(OSError, ValueError):
+        return os.get_terminal_size(stream.fileno()).columns or None
+    return None
+
+
+def _wrapped(text: str, stream: TextIO) -> str:
+    """Between words only, so that a path stays whole. A labelled line goes on under its text."""
+    width = width_of(stream)
+
+    def wrap(line: str) -> str:
+        if not width or width < _NARROWEST or len(line) <= width:
+            return line
+        indent = " " * min(width // 2, len(label[0])) if (label := _LABEL.match(line)) else ""
+        return textwrap.fill(
+            line, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+        )
+
+    return "\n".join(map(wrap, text.split("\n")))
+
+
 def aside(text: str) -> None:
     with contextlib.suppress(OSError):  # a closed terminal must not stop a run
-        print(printable(text), file=sys.stderr, flush=True)
+        print(_wrapped(printable(text), sys.stderr), file=sys.stderr, flush=True)
 
 
 def say_json(value: Any) -> None:

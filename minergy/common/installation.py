@@ -1,6 +1,7 @@
 """The small install has only what `minergy node` needs. This words what it lacks."""
 
 LEFT_OUT = (
+    "PIL",
     "defusedxml",
     "jinja2",
     "matplotlib",

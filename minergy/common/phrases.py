@@ -23,6 +23,13 @@ def number(value: Any, digits: int = 4) -> str:
     return "-" if value is None else f"{value:.{digits}g}"
 
 
+def without_residue(value: Any, resolution: float | None) -> Any:
+    """A number or a vector, with zero for what rounding alone could have left."""
+    if isinstance(value, list):
+        return [without_residue(part, resolution) for part in value]
+    return 0.0 if value is not None and abs(value) < (resolution or 0.0) else value
+
+
 def rounded_down(value: float) -> float:
     """To three digits, so that asking for it succeeds."""
     unit = 10.0 ** (math.floor(math.log10(value)) - 2)

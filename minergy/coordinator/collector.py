@@ -94,7 +94,11 @@ class Collector:
         for agent, (loaded, after) in enumerate(self._loaded):
             if loaded <= stop:
                 for identity, entry in self._journal.of(agent, loaded, after):
-                    self._assembler.add(agent, Batch.unpack(entry.body), follows=entry.follows)
+                    batch = Batch.unpack(entry.body)
+                    self._assembler.add(agent, batch, follows=entry.follows)
+                    if len(batch.latencies):  # here, so that they stand beside their own rounds
+                        links = batch.latency_links + self._graph.first_link[agent]
+                        self._recorder.latency_log.add(links, batch.latencies)
                     self._loaded[agent] = entry.stop, identity
                     if entry.stop > stop:
                         break

@@ -142,13 +142,34 @@ def _merit(merit: dict[str, Any], asked: float) -> str:
     return f"disagreement {number(merit['disagreement'])} at a rate of {number(merit['rate'])}{slow}"
 
 
-def comparison_lines(variants: list[Variant]) -> list[str]:
+def comparison_lines(variants: list[Variant], width: int = 80) -> list[str]:
+    """A row for each variant if that fits the `width`; else a column for each, as many abreast as fit."""
     rows = [[*variants[0].settings, *TITLES.values(), "runs"]]
     for variant in variants:
-        figures = [_interval(variant.measured[key], whole=key == "messages") for key in TITLES]
+        figures = [_measure(variant, key) for key in TITLES]
         rows.append([*map(as_text, variant.settings.values()), *figures, _counts(variant.measured)])
+    lines = _table(rows)
+    if max(map(len, lines)) > width:
+        lines = _in_columns(rows[0], rows[1:], width)
     tuned = [f"  {one.label} is tuned to {settings_in_words(one.tuned)}" for one in variants if one.tuned]
-    return ["Means over the seeds, with 95% confidence intervals:", *_table(rows), *tuned]
+    return ["Means over the seeds, with 95% confidence intervals:", *lines, *tuned]
+
+
+def _measure(variant: Variant, key: str) -> str:
+    partial = 0 < variant.counts[key] < variant.measured["runs"]
+    return _interval(variant.shown(key), whole=key == "messages") + f" ({variant.basis(key)})" * partial
+
+
+def _in_columns(titles: list[str], variants: list[list[str]], width: int) -> list[str]:
+    def turned(some: list[list[str]]) -> list[str]:
+        return _table(list(zip(titles, *some, strict=True)))
+
+    blocks: list[list[list[str]]] = [[]]
+    for variant in variants:
+        if blocks[-1] and max(map(len, turned([*blocks[-1], variant]))) > width:
+            blocks.append([])
+        blocks[-1].append(variant)
+    return [line for block in blocks for line in ("", *turned(block))][1:]
 
 
 def settings_in_words(parameters: dict[str, float]) -> str:

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from minergy.common.phrases import counted, in_words, listing, number
+from minergy.common.phrases import counted, in_words, listing, number, without_residue
+from minergy.recording.convergence import least_disagreement
 from minergy.recording.outcome import AGREED, AT_FLOOR, DIVERGED, SPLIT
 
 Summary = dict[str, Any]
@@ -11,24 +12,54 @@ _BY_NETWORK = {"lost_by_network": "lost", "reordered": "reordered", "duplicates"
 
 def verdict(summary: Summary) -> str:
     """The headline: the outcome, then what became of the value, and who was missing."""
-    ended = f"{number(summary['rounds'] * summary['step'], 6)} s"
+    cut_short = {"running": "Still running", "interrupted": "Interrupted"}.get(summary["status"])
+    return f"{cut_short} at {_ended(summary)}. {findings(summary)}" if cut_short else findings(summary)
+
+
+def findings(summary: Summary) -> str:
+    """The verdict, for where the run's status shows beside it."""
     if summary["status"] in ("diverged", "failed"):
-        sentences = [f"{summary['status']} after {ended}"]
+        sentences = [f"{summary['status']} after {_ended(summary)}"]
     else:
-        sentences = [_outcome(summary, ended), _following(summary) or _movement(summary)]
-        if (predicted := summary.get("predicted") or {}).get("stable") is False and summary[
-            "outcome"
-        ] != DIVERGED:
+        sentences = [_outcome(summary, _ended(summary)), _following(summary) or _movement(summary)]
+        predicted = summary.get("predicted") or {}
+        if predicted.get("stable") is False and summary["outcome"] != DIVERGED:
             sentences.append(
                 "it is predicted to be unstable, so that only the speed limit holds it"
                 if predicted.get("speed_limited")
                 else "it is predicted to be unstable, and to diverge in a longer run"
             )
-    if summary["status"] in ("running", "interrupted"):
-        sentences.insert(
-            0, f"{'still running' if summary['status'] == 'running' else 'interrupted'} at {ended}"
-        )
     return " ".join(f"{text[0].upper()}{text[1:]}." for text in [*sentences, _missing(summary)] if text)
+
+
+def setting_in_words(summary: Summary) -> str:
+    """What was run, and how."""
+    backends = {"simulate": "simulated", "replay": "replayed", "processes": "run as processes"}
+    parts = [
+        counted(summary["agents"], "agent"),
+        counted(summary["links"], "link"),
+        summary["protocol"],
+        f"{'real time' if summary['mode'] == 'realtime' else 'lock-step'}, {summary['step']:g} s a round",
+        backends.get(summary["backend"], f"run on {summary['backend']}"),
+    ]
+    return " · ".join(parts)
+
+
+def _ended(summary: Summary) -> str:
+    return f"{number(summary['rounds'] * summary['step'], 6)} s"
+
+
+def _at_the_end(summary: Summary) -> str:
+    return "at present" if summary["status"] == "running" else "at the end"
+
+
+def length(summary: Summary, value: Any, digits: int = 4) -> str:
+    """A state, or a distance between states. What only rounding has left is shown as 0."""
+    return number(without_residue(value, summary.get("resolution")), digits)
+
+
+def disagreement_in_words(summary: Summary, value: float | None) -> str:
+    return number(without_residue(value, least_disagreement(summary.get("resolution"), summary["agents"])))
 
 
 def floor_in_words(floor: dict[str, float], tolerance: float) -> str:
@@ -47,13 +78,16 @@ def approach_in_words(closest: dict[str, Any]) -> str:
 
 def _outcome(summary: Summary, ended: str) -> str:
     outcome, floor, tolerance = summary["outcome"], summary["floor"], summary["tolerance"]
-    spread = (
-        f"the spread is {number(summary['final']['spread'], 3)} against a tolerance of {number(tolerance, 3)}"
-    )
+    apart = length(summary, summary["final"]["spread"], 3)
+    spread = f"the spread is {apart} against a tolerance of {number(tolerance, 3)}"
     if outcome in (AGREED, AT_FLOOR):
         when = f"after {number(summary['settling_time'], 6)} s"
-        value = number(summary["settled_mean"] if _has_moved(summary) else summary["final"]["mean"], 6)
-        how = floor_in_words(floor, tolerance) if floor else spread
+        value = length(
+            summary, summary["settled_mean"] if _has_moved(summary) else summary["final"]["mean"], 6
+        )
+        how = spread
+        if floor and without_residue(floor["spread"], summary.get("resolution")):
+            how = floor_in_words(floor, tolerance)
         if summary.get("leader"):  # the value is wherever it goes
             return f"{outcome} {when}; {how}"
         return (
@@ -65,7 +99,7 @@ def _outcome(summary: Summary, ended: str) -> str:
         groups = summary["groups"]
         return f"split into {groups:,} groups, which cannot agree" if groups else "split: no agent is left"
     if outcome == DIVERGED:
-        mean = number(summary["final"]["mean"], 3)
+        mean = length(summary, summary["final"]["mean"], 3)
         return f"diverged: at {ended} the states are running away; their mean is {mean}, and {spread}"
     return f"{outcome} at {ended}: {spread}"
 
@@ -86,12 +120,13 @@ def _following(summary: Summary) -> str:
     if not ((leader := summary.get("leader")) and summary["tracking_error"]):
         return ""
     if (error := summary["tracking_error"]["final"]) is None:
-        return f'nobody follows the leader "{leader}" at the end'
-    return f'at the end, the followers of "{leader}" are at most {number(error, 3)} from their places'
+        return f'nobody follows the leader "{leader}" {_at_the_end(summary)}'
+    apart = f"at most {length(summary, error, 3)} from their places"
+    return f'{_at_the_end(summary)}, the followers of "{leader}" are {apart}'
 
 
 def _movement(summary: Summary) -> str:
-    final = number(summary["final"]["mean"], 6)
+    final = length(summary, summary["final"]["mean"], 6)
     if summary["drift"]:
         return f"the value drifts by {number(summary['drift'], 3)} per second, and has reached {final}"
     return f"the value has since moved to {final}" if _has_moved(summary) else ""
@@ -100,17 +135,24 @@ def _movement(summary: Summary) -> str:
 def _missing(summary: Summary) -> str:
     down, lost = (dict.fromkeys(summary[key]) for key in ("down_agents", "lost_agents"))
     halted = summary.get("halted_at_the_end", [])
+    going = summary["status"] == "running"
+    past = ("was", "were")
+    lasting, when = (("is", "are"), "") if going else (past, " at the end")
     agents = {
-        "lost": [name for name in lost if name in down],
-        "lost for a time": [name for name in lost if name not in down],
-        "down at the end": [name for name in down if name not in lost],
-        "halted for a time": [name for name in summary.get("halted_agents", []) if name not in halted],
-        "halted at the end": halted,
-        "ignored": summary["ignored_agents"],
+        (past, "lost"): [name for name in lost if name in down],
+        (past, "lost for a time"): [name for name in lost if name not in down],
+        (lasting, f"down{when}"): [name for name in down if name not in lost],
+        (past, "halted for a time"): [
+            name for name in summary.get("halted_agents", []) if name not in halted
+        ],
+        (lasting, f"halted{when}"): halted,
+        (lasting, "ignored"): summary["ignored_agents"],
     }
     parts = [
-        f"agent {listing(names)} was {fate}" if len(names) == 1 else f"agents {listing(names, 3)} were {fate}"
-        for fate, names in agents.items()
+        f"agent {listing(names)} {one} {fate}"
+        if len(names) == 1
+        else f"agents {listing(names, 3)} {many} {fate}"
+        for ((one, many), fate), names in agents.items()
         if names
     ]
     if dead := summary["dead_links"]:
@@ -132,23 +174,24 @@ def _beside_predicted(summary: Summary) -> str:
     ]
     if predicted["rate"] is not None:
         parts.append(f"rate {number(predicted['rate'], 3)} per second")
-    for title, key, measured in (
-        ("agreed value", "consensus", summary["final"]["mean"] or None),
-        ("disagreement", "disagreement", summary["steady"]["disagreement"]),
+    for title, key, measured, word in (
+        ("agreed value", "consensus", summary["final"]["mean"] or None, length),
+        ("disagreement", "disagreement", summary["steady"]["disagreement"], disagreement_in_words),
     ):
         if predicted[key] is not None:
-            parts.append(f"{title} {number(predicted[key])} (measured {number(measured)})")
+            parts.append(f"{title} {word(summary, predicted[key])} (measured {word(summary, measured)})")
     return f"\n{'':16}".join([", ".join(parts[:2]), *parts[2:], *predicted["notes"]])
 
 
 def summary_lines(summary: Summary) -> list[str]:
     """The verdict, then a few labelled lines."""
     messages, rate = summary["messages"], summary["timing"]["rounds_per_second"]
+    steady = disagreement_in_words(summary, summary["steady"]["disagreement"])
     lines = {
         "network": f"{summary['agents']:,} agents, {summary['links']:,} links, {summary['protocol']}",
         "rounds": f"{summary['rounds']:,} of {summary['step']:g} s"
         + (f", {rate:,.0f} per second" if rate else ""),
-        "disagreement": f"{number(summary['steady']['disagreement'])} over the second half",
+        "disagreement": f"{steady} over the second half",
         "messages": ", ".join(f"{messages[name]:,} {name}" for name in ("sent", "used", "lost", "late")),
     }
     if messages["malformed"]:
@@ -156,10 +199,10 @@ def summary_lines(summary: Summary) -> list[str]:
     if "out_of_range" in messages:
         lines["messages"] += f"; {messages['out_of_range']:,} more were out of range"
     if (error := summary.get("tracking_error")) and error["rms"] is not None:
-        typical, peak = (number(error[key], 3) for key in ("rms", "peak"))
+        typical, peak = (length(summary, error[key], 3) for key in ("rms", "peak"))
         lines["tracking"] = f"error {typical} rms over the second half, and at most {peak}"
     if closest := summary.get("closest_approach"):
-        lines["closest"] = f"{number(closest['distance'], 3)}, {approach_in_words(closest)}"
+        lines["closest"] = f"{length(summary, closest['distance'], 3)}, {approach_in_words(closest)}"
     if predicted := _beside_predicted(summary):
         lines["predicted"] = predicted
     if gain := (summary.get("predicted") or {}).get("tuning"):

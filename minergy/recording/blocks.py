@@ -1,6 +1,7 @@
 """What a back end hands to the recorder, a stretch of rounds at a time."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,18 +36,40 @@ class Steps:
         return self.first + self.count
 
     def before(self, stop: int) -> "Steps":
-        count = max(0, min(self.count, stop - self.first))
-        return replace(
-            self,
-            count=count,
-            active=None if self.active is None else self.active[:count],
-            ages=None if self.ages is None else self.ages[:count],
-            arrived=None if self.arrived is None else self.arrived[:count],
-            unsent=None if self.unsent is None else self.unsent[:count],
-            out_of_range=None if self.out_of_range is None else self.out_of_range[:count],
-            strays=[stray for stray in self.strays if stray[0] < stop],
-            resumptions=[resumption for resumption in self.resumptions if resumption[0] < stop],
+        return self.between(self.first, stop)
+
+    def between(self, first: int, stop: int) -> "Steps":
+        first = min(max(first, self.first), self.stop)
+        count = max(0, min(stop, self.stop) - first)
+        kept = slice(first - self.first, first - self.first + count)
+        return Steps(
+            first,
+            count,
+            active=None if self.active is None else self.active[kept],
+            ages=None if self.ages is None else self.ages[kept],
+            arrived=None if self.arrived is None else self.arrived[kept],
+            unsent=None if self.unsent is None else self.unsent[kept],
+            out_of_range=None if self.out_of_range is None else self.out_of_range[kept],
+            strays=[stray for stray in self.strays if first <= stray[0] < stop],
+            resumptions=[resumption for resumption in self.resumptions if first <= resumption[0] < stop],
         )
+
+
+def every_step(stored: Iterable[Steps], first: int, stop: int, longest: int) -> Iterator[Steps]:
+    """From round `first` up to `stop`. A recording leaves out stretches in which nothing went amiss."""
+
+    def flawless(start: int, end: int) -> Iterator[Steps]:
+        return (Steps(at, min(longest, end - at)) for at in range(start, end, longest))
+
+    reached = first
+    for steps in stored:
+        if steps.first >= stop:
+            break
+        if steps.stop > first:
+            yield from flawless(reached, steps.first)
+            yield steps.between(first, stop)
+            reached = steps.stop
+    yield from flawless(reached, stop)
 
 
 @dataclass(frozen=True)

@@ -53,6 +53,10 @@ class Convergence:
     def spread(self) -> float:
         return self._final[0]
 
+    @property
+    def mean(self) -> list[float]:
+        return self._final[2]
+
     def add(self, rounds: Integers, state: Floats) -> tuple[Floats, Floats]:
         """The spread and disagreement of the rows that count: all, or those up to a divergence."""
         measured = state if self.counted is None else state[:, :, self.counted]
@@ -102,6 +106,11 @@ class Convergence:
             "final": {"mean": mean, "spread": spread, "disagreement": disagreement},
             "steady": {"disagreement": self._steady_sum / self._steady_count if self._steady_count else None},
         }
+
+
+def least_disagreement(resolution: float | None, agents: int) -> float:
+    """The one that rounding alone can leave."""
+    return agents * (resolution or 0.0) * (resolution or 0.0)
 
 
 def in_second_half(rounds: Integers, last: int) -> Flags:

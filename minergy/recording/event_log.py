@@ -8,6 +8,7 @@ from minergy.common.escaping import as_json
 from minergy.recording.convergence import model_time
 
 Event = dict[str, Any]
+ROUTINE = ("joined", "started", "ended")
 
 
 def parse_events(text: bytes) -> list[Event]:

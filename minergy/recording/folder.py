@@ -17,6 +17,7 @@ SUMMARY = "summary.json"
 EVENTS = "events.jsonl"
 TRACE = "trace.arrows"
 DELIVERIES = "deliveries.arrows"
+LATENCIES = "latencies.arrows"
 LINKS = "links.arrows"
 AGENTS = "agents.arrows"
 OFFSETS = "offsets.arrows"
@@ -33,6 +34,7 @@ _OURS = (
     EVENTS,
     TRACE,
     DELIVERIES,
+    LATENCIES,
     LINKS,
     AGENTS,
     OFFSETS,
@@ -90,7 +92,7 @@ def claim(folder: Path) -> IO[bytes]:
         raise InputError(f"{folder}: exists and is not an empty folder; {remedy}") from None
     except OSError as error:
         raise InputError(f"{folder}: cannot be written ({error.strerror}); name another folder") from None
-    _try_lock(log, exclusive=True)
+    _lock(log)
     return log
 
 
@@ -100,10 +102,8 @@ def reclaim(folder: Path) -> IO[bytes]:
         log = (folder / EVENTS).open("r+b", buffering=0)
     except OSError as error:
         raise InputError(f"{folder}: its {EVENTS} cannot be opened ({error.strerror})") from None
-    for _ in range(10):  # a reader holds the lock for a moment
-        if _try_lock(log, exclusive=True):
-            return log
-        time.sleep(0.05)
+    if _lock(log):
+        return log
     log.close()
     raise InputError(f"{folder}: its coordinator is alive, though it may be suspended; it needs no resuming")
 
@@ -114,6 +114,14 @@ def is_growing(folder: Path) -> bool:
             return not _try_lock(log, exclusive=False)
     except OSError:
         return False
+
+
+def _lock(log: IO[bytes]) -> bool:
+    for _ in range(10):  # a reader holds the lock for a moment
+        if _try_lock(log, exclusive=True):
+            return True
+        time.sleep(0.05)
+    return False
 
 
 def _try_lock(file: IO[bytes], *, exclusive: bool) -> bool:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from minergy.common.errors import InputError
 from minergy.model.laws import BUILT_IN
 from minergy.readers.toml import parse_toml
 from minergy.recording.convergence import in_second_half
@@ -15,6 +16,8 @@ from minergy.recording.motion import Tracking
 from minergy.recording.streams import Rows, read_rows
 from minergy.recording.verdict import Verdict
 from minergy.scenario.checked import SCENARIO_FILE, CheckedScenario
+from minergy.scenario.nested_keys import file_references
+from minergy.scenario.storing import GRAPH_FILE
 
 Summary = dict[str, Any]
 
@@ -34,10 +37,8 @@ def second_half(folder: Path, scenario: CheckedScenario, last: int) -> Summary:
     }
 
 
-def verdict_on(
-    folder: Path, scenario_text: str, events: list[dict[str, Any]], trace: Iterable[Rows], last: int
-) -> Verdict:
-    """From the rounds up to `last` that the trace keeps. It runs no plug-in."""
+def as_recorded(folder: Path, scenario_text: str) -> tuple[CheckedScenario, bool]:
+    """A run's scenario without its plug-ins, and whether it had any. No file but the run's own is read."""
     source = str(folder / SCENARIO_FILE)
     tables = parse_toml(scenario_text, source)
     foreign_law = tables["protocol"]["name"] not in BUILT_IN
@@ -46,7 +47,22 @@ def verdict_on(
         had_plug_ins |= bool(layer.pop("plant", None))
         if foreign_law:
             layer.pop("protocol", None)
-    scenario = CheckedScenario(tables, folder, source)
+    for key, reference in file_references(tables):
+        if (key, reference["file"]) != ("network", GRAPH_FILE):
+            raise InputError(
+                f"{source}: {key}: names a file, which no run's own scenario does; undo that edit"
+            )
+    return CheckedScenario(tables, folder, source), had_plug_ins
+
+
+def verdict_on(
+    scenario: CheckedScenario,
+    had_plug_ins: bool,
+    events: list[dict[str, Any]],
+    trace: Iterable[Rows],
+    last: int,
+) -> Verdict:
+    """From the rounds up to `last` that the trace keeps."""
     verdict = Verdict(scenario, had_plug_ins=had_plug_ins)
     verdict.convergence.rounds = last
     for event in events:

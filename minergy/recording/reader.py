@@ -14,9 +14,9 @@ from minergy.model.arrays import Floats
 from minergy.model.graph import Graph
 from minergy.recording import folder as files
 from minergy.recording import streams
-from minergy.recording.blocks import Steps
+from minergy.recording.blocks import Steps, every_step
 from minergy.recording.event_log import parse_events
-from minergy.recording.hindsight import brought_up_to_date, verdict_on, with_todays_settings
+from minergy.recording.hindsight import as_recorded, brought_up_to_date, verdict_on, with_todays_settings
 from minergy.recording.message_counts import MessageCounts
 from minergy.recording.streams import Rows
 from minergy.recording.verdict import Verdict
@@ -32,8 +32,9 @@ class Recording:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         try:
-            self._stored: dict[str, Any] = json.loads((folder / files.SUMMARY).read_bytes())
-            version = self._stored["format"]
+            self.stored: dict[str, Any] = json.loads((folder / files.SUMMARY).read_bytes())
+            """summary.json as it stands, which for an unfinished run has only what was known at the start."""
+            version = self.stored["format"]
         except (OSError, ValueError, KeyError, TypeError):
             raise InputError(
                 f"{folder}: is not a run's folder, as it has no readable {files.SUMMARY}; "
@@ -43,7 +44,7 @@ class Recording:
             raise InputError(
                 f"{folder}: has format {version}, and this release reads {files.FORMAT}; upgrade Minergy"
             )
-        self.step: float = self._stored["step"]
+        self.step: float = self.stored["step"]
 
     @cached_property
     def graph(self) -> Graph:
@@ -55,12 +56,12 @@ class Recording:
 
     @cached_property
     def summary(self) -> dict[str, Any]:
-        if self._stored["status"] == "running":
+        if self.stored["status"] == "running":
             return self._rebuilt_summary()
-        if "outcome" in self._stored:
-            return self._stored
+        if "outcome" in self.stored:
+            return self.stored
         summary: dict[str, Any] = as_json(
-            brought_up_to_date(self._stored, self._verdict(self._stored["rounds"]))
+            brought_up_to_date(self.stored, self._verdict(self.stored["rounds"]))
         )
         return summary
 
@@ -80,13 +81,13 @@ class Recording:
     @cached_property
     def offsets(self) -> Floats:
         """Shape (dimension, agents); zeros where there is no formation."""
-        shape = self._stored["dimension"], self._stored["agents"]
+        shape = self.stored["dimension"], self.stored["agents"]
         stored = streams.read_table(self.folder / files.OFFSETS)
         return np.reshape(stored["offset"], shape) if stored else np.zeros(shape)
 
     def rows(self) -> Iterator[Rows]:
         """The trace, a stretch at a time."""
-        return streams.read_rows(self.folder / files.TRACE, self._stored["agents"])
+        return streams.read_rows(self.folder / files.TRACE, self.stored["agents"])
 
     def summarised_rows(self) -> Iterator[Rows]:
         """The stretches that `summary` covers, which stay the same while the run goes on."""
@@ -97,19 +98,13 @@ class Recording:
             yield rows if rows.round[-1] <= last else rows[rows.round <= last]
 
     def steps(self, stop: int) -> Iterator[Steps]:
-        """Every step before round `stop`. The file leaves out stretches in which nothing went amiss."""
-        reached = 0
-        longest = max(1, min(_STRETCH, 2**20 // (self._stored["agents"] * self._stored["dimension"])))
-        for stored in streams.read_steps(self.folder / files.DELIVERIES):
-            if stored.first >= stop:
-                break
-            yield from _flawless(reached, stored.first, longest)
-            yield stored.before(stop)
-            reached = stored.stop
-        yield from _flawless(reached, stop, longest)
+        """Every step before round `stop`."""
+        longest = max(1, min(_STRETCH, 2**20 // (self.stored["agents"] * self.stored["dimension"])))
+        stored = map(streams.steps_of, streams.read_batches(self.folder / files.DELIVERIES))
+        return every_step(stored, 0, stop, longest)
 
     def recount(self, stop: int) -> MessageCounts:
-        counts = MessageCounts(self.graph, self._stored)
+        counts = MessageCounts(self.graph, self.stored)
         for steps in self.steps(stop):
             counts.add(steps)
         return counts
@@ -122,7 +117,7 @@ class Recording:
         lost = [event["agent"] for event in self.events if event["event"] == "lost"]
         summary: dict[str, Any] = as_json(
             {
-                **with_todays_settings(self._stored),
+                **with_todays_settings(self.stored),
                 **self._verdict(last).fields(),
                 "status": "running" if files.is_growing(self.folder) else "interrupted",
                 "lost_agents": list(dict.fromkeys(lost)),
@@ -133,8 +128,4 @@ class Recording:
         return summary
 
     def _verdict(self, last: int) -> Verdict:
-        return verdict_on(self.folder, self.scenario_text, self.events, self.rows(), last)
-
-
-def _flawless(start: int, stop: int, longest: int) -> Iterator[Steps]:
-    return (Steps(first, min(longest, stop - first)) for first in range(start, stop, longest))
+        return verdict_on(*as_recorded(self.folder, self.scenario_text), self.events, self.rows(), last)

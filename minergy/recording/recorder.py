@@ -20,6 +20,7 @@ from minergy.recording import folder as files
 from minergy.recording.blocks import Block, Steps
 from minergy.recording.event_log import EventLog
 from minergy.recording.hindsight import second_half
+from minergy.recording.latency_log import LatencyLog
 from minergy.recording.message_counts import MessageCounts
 from minergy.recording.observer import Observer
 from minergy.recording.streams import Rows, Stream
@@ -65,7 +66,7 @@ class Bookmark:
     verdict: Verdict
     counted: dict[str, Any]
     unwritten: Rows | None
-    sizes: tuple[int, int]
+    sizes: list[int]
 
 
 class Recorder:
@@ -89,7 +90,10 @@ class Recorder:
             (folder / files.NEXT_SUMMARY).write_bytes(b" " * _RESERVED_BYTES)
             self._trace = Stream(folder / files.TRACE)
             self._deliveries = Stream(folder / files.DELIVERIES, compressed=True)
+            self._latencies = Stream(folder / files.LATENCIES) if self.summary["mode"] == "realtime" else None
+        self._streams = [one for one in (self._trace, self._deliveries, self._latencies) if one]
         self.counts = MessageCounts(scenario.graph, self.summary)
+        self.latency_log = LatencyLog(scenario.graph.links, self._plan.step, scenario.spec.record.every)
 
     def _open(self, job: Job, backend: str) -> None:
         scenario, folder = job.scenario, job.folder
@@ -190,22 +194,24 @@ class Recorder:
             predicted.update(unknown, exact=False, notes=notes)
 
     def bookmark(self) -> Bookmark:
-        sizes = self._trace.size, self._deliveries.size
+        sizes = [stream.size for stream in self._streams]
         return Bookmark(self.verdict.copy(), self.counts.of_steps(), self._unwritten, sizes)
 
     def rewind(self, bookmark: Bookmark) -> None:
         """Take back the rounds since then, so that they can be added again with more agents in them."""
         if not self._torn:
             with self.writing():
-                self._trace.cut_back(bookmark.sizes[0])
-                self._deliveries.cut_back(bookmark.sizes[1])
+                for stream, size in zip(self._streams, bookmark.sizes, strict=True):
+                    stream.cut_back(size)
+            self.latency_log.start_again()
             self.verdict, self._unwritten = bookmark.verdict.copy(), bookmark.unwritten
             self.counts.restore(bookmark.counted)
 
     def abandon(self) -> None:
         """Let go of the folder, and leave the run unfinished."""
-        for file in (self._trace, self._deliveries, self.log):
+        for file in self._streams:
             file.close()
+        self.log.close()
 
     def start(self, lead: float = 0.0) -> None:
         """Round 0 begins, `lead` seconds from now."""
@@ -239,6 +245,8 @@ class Recorder:
             # Deliveries go first, so that whatever a crash leaves of the trace can be replayed.
             if steps.count and (steps.ages is not None or steps.active is not None or steps.resumptions):
                 self._deliveries.write(streams.step_columns(steps))
+            if self._latencies and steps.count and (row := self.latency_log.row(steps.stop)):
+                self._latencies.write(row)
             if len(rows.round):
                 every = self._scenario.spec.record.every
                 self._write_rows(rows[-rows.round[0] % every :: every])
@@ -263,8 +271,8 @@ class Recorder:
                 streams.write_table(self.folder / files.AGENTS, self.counts.agents())
         except RunFailure as failure:
             error = error or str(failure)
-        self._trace.close()
-        self._deliveries.close()
+        for stream in self._streams:
+            stream.close()
         self._conclude(error)
         with contextlib.suppress(RunFailure):
             self.event("ended", round=self.summary["rounds"], status=self.summary["status"])

@@ -106,6 +106,10 @@ class Rows:
     def __getitem__(self, which: Any) -> "Rows":
         return Rows(**{name: values[which] for name, values in vars(self).items()})
 
+    @staticmethod
+    def joined(parts: list["Rows"]) -> "Rows":
+        return Rows(**{name: np.concatenate([vars(part)[name] for part in parts]) for name in vars(parts[0])})
+
     def columns(self) -> dict[str, Any]:
         return {
             name: column(values)
@@ -116,12 +120,13 @@ class Rows:
 
 
 def read_rows(path: Path, agents: int) -> Iterator[Rows]:
-    for batch in read_batches(path):
-        flat = {name: cells(batch[name]) for name in ("round", "spread", "disagreement")}
-        wide = {
-            name: cells(batch[name].values).reshape(len(batch), -1, agents) for name in ("state", "estimate")
-        }
-        yield Rows(**flat, **wide)
+    return (rows_of(batch, agents) for batch in read_batches(path))
+
+
+def rows_of(batch: Any, agents: int) -> Rows:
+    flat = {name: cells(batch[name]) for name in ("round", "spread", "disagreement")}
+    wide = {name: cells(batch[name].values).reshape(len(batch), -1, agents) for name in ("state", "estimate")}
+    return Rows(**flat, **wide)
 
 
 def step_columns(steps: Steps) -> dict[str, Any]:
@@ -149,18 +154,15 @@ def step_columns(steps: Steps) -> dict[str, Any]:
     return columns
 
 
-def read_steps(path: Path) -> Iterator[Steps]:
-    for batch in read_batches(path):
-        first, count = batch["first"][0].as_py(), batch["count"][0].as_py()
-        got = {name: cells(batch[name].values) for name in batch.schema.names[2:]}
-        active, ages, arrived, *withheld = (
-            got[name].reshape(count, -1) if len(got.get(name, ())) else None
-            for name in ("active", "age", "arrived", "unsent", "out_of_range")
-        )
-        messages = got["stray_message"].reshape(max(1, len(got["stray_link"])), -1).tolist()
-        strays = zip(got["stray_round"].tolist(), got["stray_link"].tolist(), messages, strict=False)
-        checkpoints = map(bytes, np.split(got["checkpoint_bytes"], np.cumsum(got["checkpoint_size"])))
-        resumptions = zip(
-            got["resumed_round"].tolist(), got["resumed_agent"].tolist(), checkpoints, strict=False
-        )
-        yield Steps(first, count, active, ages, arrived, list(strays), list(resumptions), *withheld)
+def steps_of(batch: Any) -> Steps:
+    first, count = batch["first"][0].as_py(), batch["count"][0].as_py()
+    got = {name: cells(batch[name].values) for name in batch.schema.names[2:]}
+    active, ages, arrived, *withheld = (
+        got[name].reshape(count, -1) if len(got.get(name, ())) else None
+        for name in ("active", "age", "arrived", "unsent", "out_of_range")
+    )
+    messages = got["stray_message"].reshape(max(1, len(got["stray_link"])), -1).tolist()
+    strays = zip(got["stray_round"].tolist(), got["stray_link"].tolist(), messages, strict=False)
+    checkpoints = map(bytes, np.split(got["checkpoint_bytes"], np.cumsum(got["checkpoint_size"])))
+    resumptions = zip(got["resumed_round"].tolist(), got["resumed_agent"].tolist(), checkpoints, strict=False)
+    return Steps(first, count, active, ages, arrived, list(strays), list(resumptions), *withheld)

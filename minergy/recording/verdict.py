@@ -26,6 +26,8 @@ from minergy.scenario.robots import planned_route
 
 _NOISE_WIDTH = 6  # deviations: nearly all of a Gaussian, from end to end
 _LINKS_AT_ONCE = 2**20
+_RESIDUE = 1e-12  # of the initial spread
+_LAST_BITS = 8
 
 
 class Verdict:
@@ -54,6 +56,10 @@ class Verdict:
         self.tracking = Tracking(plan.agents.leaders[0], self._counted) if route else None
         bodies = plan.agents.offsets.any() or plan.has_range or plan.is_steered or plug_ins(plan)
         self._closest = ClosestApproach() if plan.dimension in (2, 3) and (bodies or had_plug_ins) else None
+
+    def skip_closest_approach(self) -> None:
+        """For one who needs only the outcome: in a swarm it is most of the work."""
+        self._closest = None
 
     def meet(self, event: dict[str, Any]) -> None:
         """Take in what an event of the log says about a real link, or a robot."""
@@ -157,6 +163,9 @@ class Verdict:
                 self._plan.step, may_converge=judged["outcome"] not in (SPLIT, DIVERGED, None) and not halted
             ),
             **judged,
+            "resolution": resolution_of(
+                self._plan, self.convergence.tolerance, self.circumstances.noise, self.convergence.mean
+            ),
             "groups": groups,
             "dead_links": int(dead.sum()),
             "down_agents": [graph.names[agent] for agent in np.flatnonzero(~live)],
@@ -201,6 +210,14 @@ def tolerance_of(scenario: CheckedScenario) -> float:
     convergence = Verdict(scenario).convergence
     convergence.add(np.zeros(1, np.int64), scenario.plan.agents.state.T[None])
     return convergence.tolerance or 0.0
+
+
+def resolution_of(plan: Plan, tolerance: float | None, noise: float, mean: Any = ()) -> float:
+    """The distance between states that rounding alone can leave. It hides no tolerance and no noise."""
+    start = plan.agents.state
+    largest = np.abs(np.append(start + plan.agents.offsets, np.nan_to_num(mean))).max()
+    residue = max(_RESIDUE * np.ptp(start, axis=0).max(), _LAST_BITS * np.spacing(largest))
+    return float(min([residue, *(size / 100 for size in (tolerance, noise) if size)]))
 
 
 def groups_at_the_end(scenario: CheckedScenario, plan: Plan) -> int:

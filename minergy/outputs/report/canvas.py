@@ -18,7 +18,7 @@ from minergy.common.phrases import shortened
 from minergy.common.whole_file import whole_file
 
 INK, MUTED, FAINT, BLUE, RED, GREEN = "#1f2933", "#616e7c", "#d9dee4", "#1f63b0", "#c62f2f", "#23864b"
-WIDTH = 9.0
+WIDTH, NARROW_WIDTH = 9.0, 4.0  # inches; the latter for a phone
 SCREEN_DPI = 130
 Legend = list[tuple[Artist, str]]
 Drawn = dict[Axes, Legend]
@@ -26,6 +26,7 @@ Drawn = dict[Axes, Legend]
 
 _WIDER_FONTS = ("Noto Sans CJK JP", "Noto Sans CJK SC", "Arial Unicode MS", "Microsoft YaHei")
 _STYLE: dict[str, Any] = {
+    "figure.figsize": (WIDTH, WIDTH),
     "font.size": 9.5,
     "text.color": INK,
     "axes.labelcolor": INK,
@@ -42,7 +43,6 @@ _STYLE: dict[str, Any] = {
     "legend.frameon": False,
     "legend.fontsize": 9,
     "pdf.fonttype": 42,  # journals refuse the default, Type 3
-    "svg.hashsalt": "minergy",
 }
 
 
@@ -64,15 +64,23 @@ def styled(overrides: dict[str, Any] | None = None) -> Iterator[None]:
         yield
 
 
+def is_narrow() -> bool:
+    """Whether the figure that is being drawn is for a phone."""
+    return bool(matplotlib.rcParams["figure.figsize"][0] == NARROW_WIDTH)
+
+
 def new_figure(height: float) -> Figure:
-    return NotebookFigure(figsize=(WIDTH, height), layout="constrained")
+    size = (NARROW_WIDTH, min(height, 1.2 + 0.6 * height)) if is_narrow() else (WIDTH, height)
+    return NotebookFigure(figsize=size, layout="constrained")
 
 
 def rendered(figure: Figure, extension: str, *, dpi: int, live_text: bool = False) -> bytes:
     """With `live_text`, an SVG leaves its letters to the browser, which has fonts for every script."""
     content = io.BytesIO()
     unsigned = dict.fromkeys(("Creator", "Date", "Format", "Type")) if extension == "svg" else None
-    with styled({"svg.fonttype": "none" if live_text else "path"}):
+    # Two SVGs in one page must share no id, as that of a hidden one would be found first.
+    salt = f"minergy {figure.get_figwidth():g}"
+    with styled({"svg.fonttype": "none" if live_text else "path", "svg.hashsalt": salt}):
         figure.savefig(content, format=extension, dpi=dpi, metadata=unsigned)
     return content.getvalue()
 
@@ -98,7 +106,9 @@ def add_legend(figure: Figure, entries: Legend) -> None:
     def width_in(rows: int) -> float:
         return sum(max(widths[at : at + rows]) for at in range(0, len(widths), rows))
 
-    rows = next((rows for rows in range(1, len(labels)) if width_in(rows) < WIDTH), len(labels))
+    rows = next(
+        (rows for rows in range(1, len(labels)) if width_in(rows) < figure.get_figwidth()), len(labels)
+    )
     figure.set_figheight(figure.get_figheight() + 0.2 * rows)
     columns = -(-len(labels) // rows)
     figure.legend(handles, labels, loc="outside lower center", ncols=columns, columnspacing=1.4)

@@ -11,6 +11,7 @@ from minergy.analysis.comparison import Variant
 from minergy.analysis.trials import MEASURES
 from minergy.common.escaping import plot_safe
 from minergy.common.phrases import shortened
+from minergy.model.arrays import Floats
 from minergy.outputs.analysis_text import TITLES
 from minergy.outputs.report import borrowed, canvas
 
@@ -36,7 +37,7 @@ def draw(variants: list[Variant], ax: object = None) -> Figure:
 
 @canvas.styled()
 def _new_picture(variants: list[Variant]) -> Figure:
-    rows = 1.0 + 0.3 * len(variants)
+    rows = 0.8 + 0.45 * len(variants)
     figure = canvas.new_figure(4 + rows)
     grid = figure.add_gridspec(2, 1, height_ratios=[4, rows])
     top, bottom = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
@@ -57,30 +58,40 @@ def _labels(variants: list[Variant]) -> list[str]:
 
 def _draw_curves(axes: Axes, variants: list[Variant]) -> canvas.Legend:
     lines = [
-        axes.plot(variant.times, variant.curve, color=f"C{at}", linestyle=_DASHES[at // 10 % 4])[0]
+        axes.plot(variant.times, _above_rounding(variant), color=f"C{at}", linestyle=_DASHES[at // 10 % 4])[0]
         for at, variant in enumerate(variants)
     ]
-    if any(np.any(variant.curve > 0) for variant in variants):
+    if any(np.any(_above_rounding(variant) > 0) for variant in variants):
         axes.set_yscale("log", nonpositive="mask")
     axes.set(xlabel="time (s)", ylabel=f"disagreement, mean of {variants[0].measured['runs']:,} runs")
     return list(zip(lines, _labels(variants), strict=True)) if len(variants) <= _MOST_NAMED else []
 
 
+def _above_rounding(variant: Variant) -> Floats:
+    return np.where(variant.curve < variant.residues["disagreement"], np.nan, variant.curve)
+
+
 def _draw_measures(panels: list[Axes], variants: list[Variant]) -> None:
     for panel, name in zip(panels, MEASURES, strict=False):
-        _draw_intervals(panel, [variant.measured[name] for variant in variants])
+        _draw_intervals(panel, variants, name)
         panel.set_xlabel(TITLES[name])
         panel.set_yticks(range(len(variants)), _labels(variants), usetex=False)
-        panel.set_ylim(len(variants) - 0.5, -0.5)
+        panel.set_ylim(len(variants) - 0.5, -0.6)
 
 
-def _draw_intervals(panel: Any, intervals: list[dict[str, Any]]) -> None:
-    for at, interval in enumerate(intervals):
+def _draw_intervals(panel: Any, variants: list[Variant], name: str) -> None:
+    """A mean that leaves out some runs is hollow, and says how many it rests on."""
+    intervals, beside = [variant.shown(name) for variant in variants], panel.get_yaxis_transform()
+    for at, (variant, interval) in enumerate(zip(variants, intervals, strict=True)):
+        partial, basis = variant.counts[name] < variant.measured["runs"], f"{variant.basis(name)} runs"
         if (mean := interval["mean"]) is None:
-            panel.text(0.5, at, "none", transform=panel.get_yaxis_transform(), ha="center", va="center")
-        else:
-            margin = None if interval["high"] is None else interval["high"] - mean
-            panel.errorbar(mean, at, xerr=margin, fmt="o", color=f"C{at}", capsize=4, clip_on=True)
+            panel.text(0.5, at, basis, transform=beside, ha="center", va="center", color=canvas.RED)
+            continue
+        margin = None if interval["high"] is None else interval["high"] - mean
+        face = "white" if partial else None
+        panel.errorbar(mean, at, xerr=margin, fmt="o", color=f"C{at}", mfc=face, capsize=4, clip_on=True)
+        if partial:
+            panel.text(0.5, at - 0.17, basis, transform=beside, ha="center", color=canvas.RED, size="small")
     means = [interval["mean"] for interval in intervals if interval["mean"] is not None]
     if not means:
         panel.set_xticks([])

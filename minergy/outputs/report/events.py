@@ -1,18 +1,16 @@
-"""The faults and recoveries of a run: in words, and as marks on a time axis."""
+"""The faults and recoveries of a run, as marks on a time axis."""
 
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from minergy.common.phrases import first_few, number
-from minergy.outputs.report.canvas import GREEN, MUTED, RED, Legend, label
+from minergy.common.escaping import plot_safe
+from minergy.outputs.event_text import incidents, timed_headline
+from minergy.outputs.report.canvas import GREEN, MUTED, RED, Legend
+from minergy.recording.event_log import Event
 from minergy.recording.reader import Recording
 
-Event = dict[str, Any]
-
-_ROUTINE = ("joined", "started", "ended")
 _MARKS = {
     "killed": (RED, "v"),
     "lost": (RED, "X"),
@@ -32,39 +30,17 @@ _MARKS = {
 _MOST_NAMED, _MOST_LINES, _PLACES = 8, 24, 200
 
 
-def incidents(recording: Recording) -> list[Event]:
-    """In order of time; those from before the start come first."""
-    unusual = [event for event in recording.events if event["event"] not in _ROUTINE]
-    return sorted(unusual, key=lambda event: event.get("time") or 0.0)
-
-
-def subject(event: Event) -> str:
-    """The agent, links or groups that it befell."""
-    if "groups" in event:
-        return first_few(["{" + first_few(group) + "}" for group in event["groups"]])
-    if event.get("links") == "all":
-        return "all links"
-    if "link" in event:
-        return " → ".join(event["link"])
-    return first_few([f"{one} – {other}" for one, other in event.get("links", [])]) or event.get("agent", "")
-
-
-def detail(event: Event) -> str:
-    if "rounds" in event:
-        return f"missed {event['rounds']:,} rounds"
-    return str(event.get("reason") or event.get("endpoint") or "")
-
-
 def mark_events(panels: list[Axes], recording: Recording) -> Legend:
     """A symbol over the top panel for each event and, while they are few, a line through every panel."""
     moments: dict[tuple[str, float], list[Event]] = defaultdict(list)
-    for event in incidents(recording):
+    for event in incidents(recording.events):
         if event.get("time") is not None:
             moments[event["event"], event["time"]].append(event)
     series: dict[tuple[str, str], list[float]] = defaultdict(list)
     end = panels[0].get_xlim()[1]  # after a crash, the log can reach further than the trace
     for (kind, time), events in moments.items():
-        series[kind, _caption(events) if len(moments) <= _MOST_NAMED else kind].append(min(time, end))
+        caption = plot_safe(timed_headline(events)) if len(moments) <= _MOST_NAMED else kind
+        series[kind, caption].append(min(time, end))
 
     top, entries = panels[0], []
     kinds = list(dict.fromkeys(kind for kind, _ in moments))
@@ -86,16 +62,6 @@ def mark_events(panels: list[Axes], recording: Recording) -> Legend:
             for time in times:
                 axes.axvline(time, color=colour, linewidth=0.8, alpha=0.55, zorder=1)
     return list(entries)
-
-
-def _caption(events: list[Event]) -> str:
-    first = events[0]
-    who = (
-        label(subject(first))
-        if len(events) == 1
-        else f"{len(events):,} {'agents' if 'agent' in first else 'links'}"
-    )
-    return f"{'network' if 'groups' in first else who} {first['event']} at {number(first['time'])} s"
 
 
 def _distinct(axes: Axes, times: list[float]) -> list[float]:

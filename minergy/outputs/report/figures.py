@@ -37,14 +37,14 @@ def kinds(history: History) -> list[str]:
     return [kind for kind in _DRAWINGS if has.get(kind, True)]
 
 
-def draw(history: History, kind: str, ax: object = None) -> Figure:
+def draw(history: History, kind: str, ax: object = None, *, width: float = canvas.WIDTH) -> Figure:
     """A new figure, or that of `ax`: a user's Axes, or several."""
     if kind not in _DRAWINGS:
         raise InputError(f'unknown figure "{kind}"; {suggest(str(kind), kinds(history))}')
     if kind not in kinds(history):
         raise InputError(_NEEDS[kind])
     if ax is None:
-        with canvas.styled():
+        with canvas.styled({"figure.figsize": (width, width)}):
             drawn = _DRAWINGS[kind](history, [])
             figure = borrowed.figure_of(next(iter(drawn)))
             canvas.add_legend(figure, [entry for entries in drawn.values() for entry in entries])

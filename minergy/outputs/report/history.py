@@ -5,15 +5,13 @@ from functools import cached_property
 import numpy as np
 
 from minergy.model.arrays import Flags, Floats, Integers
-from minergy.outputs.report.thinning import Thinner, bucket_starts
+from minergy.outputs.report.thinning import MOST_DIMENSIONS, Thinner, bucket_starts, drawable, spanning
 from minergy.recording.message_counts import heeded_links
 from minergy.recording.motion import tracking_errors
 from minergy.recording.reader import Recording
 from minergy.recording.streams import Rows
 
-MOST_DIMENSIONS = 3
 _MOST_CURVES = 100
-_LARGEST = 1e300  # beyond it, an axis overflows while it finds its limits
 
 
 class History:
@@ -92,8 +90,7 @@ class History:
     def _begin(self, state: Floats) -> None:
         self.initial = state.copy()
         if self.sampled:
-            ranks = np.linspace(0, state.shape[1] - 1, _MOST_CURVES).round().astype(np.int64)
-            self.shown = np.sort(np.argsort(state[0])[ranks])
+            self.shown = spanning(state, _MOST_CURVES)
 
     def _add(self, rows: Rows) -> None:
         self._measures.add(rows.round, np.column_stack([rows.spread, rows.disagreement]))
@@ -123,7 +120,3 @@ class History:
         self.final[:, seen] = rows.state[last, :, seen].T
         self.final_estimate[:, seen] = rows.estimate[last, :, seen].T
         self.last_round[seen] = rows.round[last]
-
-
-def drawable(values: Floats) -> Floats:
-    return np.where(np.abs(values) < _LARGEST, values, np.nan)

@@ -1,13 +1,14 @@
 """The report's tables. Each is cut to a size that a page can hold, keeping the rows that matter most."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from minergy.common.phrases import first_few, number, shortened
-from minergy.outputs.report import events
+from minergy.common.phrases import first_few, number, shortened, without_residue
+from minergy.model.arrays import Floats
+from minergy.outputs import event_text
 from minergy.outputs.report.history import History
 from minergy.outputs.report.link_quality import link_quality
 from minergy.recording.convergence import model_time
@@ -47,11 +48,14 @@ def agents(history: History) -> Listing:
             )
         return "up, had stalled" if name in stalled else "up again" if counts["missed"][agent] else "up"
 
+    def states(values: Floats) -> list[str]:
+        return _values(values.T[chosen], 6, history.summary.get("resolution"))
+
     numbers = {
         "agents heard": _counts(np.diff(graph.first_link)[chosen]),
         "initial state": _values(history.initial.T[chosen], 6),
-        "final state": _values(history.final.T[chosen], 6),
-        "final estimate": _values(history.final_estimate.T[chosen], 6),
+        "final state": states(history.final),
+        "final estimate": states(history.final_estimate),
     }
     for title, key in (("rounds missed", "missed"), ("overruns", "overruns"), ("malformed", "malformed")):
         if counts[key].any():
@@ -82,21 +86,18 @@ def links(recording: Recording) -> Listing:
 
 
 def incidents(recording: Recording) -> Listing:
-    happened = events.incidents(recording)
-    together: dict[tuple[str, str, str], list[str]] = defaultdict(list)
-    for event in happened:
-        row = (number(event.get("time"), 8), event["event"], events.detail(event))
-        together[row].append(events.subject(event))
-    shown = list(together)[:_MOST_EVENTS]
+    happened = event_text.incidents(recording.events)
+    together = event_text.alike(happened)
+    shown = together[:_MOST_EVENTS]
     kinds = Counter(event["event"] for event in happened)
     caption = ", ".join(f"{count:,} {kind}" for kind, count in kinds.items()) + "."
     if len(shown) < len(together):
         caption += " These are the first; events.jsonl has them all."
     words = {
-        "time (s)": [time for time, _, _ in shown],
-        "event": [kind for _, kind, _ in shown],
-        "of": [shortened(first_few(together[row]), 2 * _LONGEST_NAME) for row in shown],
-        "detail": [shortened(detail, 2 * _LONGEST_NAME) for _, _, detail in shown],
+        "time (s)": [number(events[0].get("time"), 8) for events in shown],
+        "event": [events[0]["event"] for events in shown],
+        "of": [shortened(first_few(events, word=event_text.subject), 2 * _LONGEST_NAME) for events in shown],
+        "detail": [shortened(event_text.detail(events[0]), 2 * _LONGEST_NAME) for events in shown],
     }
     return Listing(caption, {title: cells for title, cells in words.items() if any(cells)}, {})
 
@@ -109,6 +110,7 @@ def _counts(values: Any) -> list[str]:
     return [f"{value:,}" for value in values.tolist()]
 
 
-def _values(values: Any, digits: int) -> list[str]:
+def _values(values: Any, digits: int, resolution: float | None = None) -> list[str]:
     """A cell for each number or vector."""
-    return [number(None if np.isnan(value).all() else value.tolist(), digits) for value in values]
+    known = (None if np.isnan(value).all() else value.tolist() for value in values)
+    return [number(without_residue(value, resolution), digits) for value in known]

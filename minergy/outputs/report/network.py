@@ -9,25 +9,36 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.lines import Line2D
 
 from minergy.common.phrases import counted
-from minergy.model.arrays import Floats
+from minergy.model.arrays import Flags, Floats
 from minergy.model.graph import Graph
-from minergy.outputs.report.canvas import INK, MUTED, RED, Drawn, Legend, label, new_figure, scale_equally
-from minergy.outputs.report.history import History, drawable
+from minergy.outputs.report.canvas import (
+    INK,
+    MUTED,
+    RED,
+    Drawn,
+    Legend,
+    is_narrow,
+    label,
+    new_figure,
+    scale_equally,
+)
+from minergy.outputs.report.history import History
 from minergy.outputs.report.layout import positions
 from minergy.outputs.report.link_quality import link_quality
 from minergy.outputs.report.palette import MOST_NAMED, agent_colours
+from minergy.outputs.report.thinning import drawable
 
-_LOSS = LinearSegmentedColormap.from_list("loss", ["#b9c2cc", "#f0b13c", "#dd5a26", "#8c1227"])
+LOSS_COLOURS = LinearSegmentedColormap.from_list("loss", ["#b9c2cc", "#f0b13c", "#dd5a26", "#8c1227"])
 _LATENCY = LinearSegmentedColormap.from_list("latency", ["#b9c2cc", "#58b0d8", "#3562c0", "#3b1470"])
 _MOST_LABELS, _MOST_ARROWS, _MOST_VECTORS, _MOST_LINKS = 50, 400, 1500, 20_000
 
 
 def network(history: History, given: list[Axes]) -> Drawn:
     whole, quality, shown = history.recording.graph, link_quality(history.recording), history.final_links
-    graph = replace(whole, senders=whole.senders[shown], receivers=whole.receivers[shown])
+    graph = only_links(whole, shown)
     places = _places(history)
     measures = [
-        ("Loss", "messages lost (%)", quality.loss[shown], _LOSS),
+        ("Loss", "messages lost (%)", quality.loss[shown], LOSS_COLOURS),
         ("Latency", f"{quality.latency_name} (ms)", quality.latency[shown], _LATENCY),
     ]
     # A measure that is zero everywhere gives its room to the other.
@@ -41,14 +52,15 @@ def network(history: History, given: list[Axes]) -> Drawn:
         axes.set_axis_off()
         axes.margins(0.11 if graph.agents <= _MOST_LABELS else 0.02)
         worst = float(np.fmax.reduce(values, initial=0.0))
-        links = _draw_links(axes, graph, places, values, colours, Normalize(0, worst or 1))
-        _draw_agents(axes, history, places)
+        links = draw_links(axes, graph, places, values, colours, Normalize(0, worst or 1))
+        up = history.live if len(history.times) else np.ones(graph.agents, bool)
+        draw_agents_at(axes, history, places, up)
         if drawn:
             axes.set_title(f"{title} (no {zero} was recorded)" if zero else title)
             side = "bottom" if axes.get_position(original=True).width < 0.5 else "right"
             axes.figure.colorbar(links, ax=axes, location=side, shrink=0.7, aspect=25, pad=0.02, label=unit)
         elif history.summary.get("range"):
-            axes.set_title(f"{counted(graph.links, 'link')} in range at the end, with no {zero}")
+            axes.set_title(f"{counted(graph.links, 'link')} in range at the end, with no {zero}", wrap=True)
         else:
             axes.set_title(f"No {zero} was recorded" if graph.links else "No links")
     entries: Legend = []
@@ -63,6 +75,11 @@ def network(history: History, given: list[Axes]) -> Drawn:
     return {panels[0]: entries}
 
 
+def only_links(graph: Graph, shown: Flags) -> Graph:
+    """For drawing alone."""
+    return replace(graph, senders=graph.senders[shown], receivers=graph.receivers[shown])
+
+
 def _places(history: History) -> Floats:
     """Under a range, agents stand where they ended."""
     ends = drawable(history.final[:2]).T
@@ -75,14 +92,14 @@ def _panels(places: Floats, count: int) -> list[Axes]:
     """Side by side, unless the network is wide."""
     width, height = np.ptp(places, axis=0)
     shape = min(1.0, height / width) if width else float(height > 0)
-    stacked = count == 1 or shape < 0.5
+    stacked = count == 1 or shape < 0.5 or is_narrow()
     tallest = 3.6 if len(places) <= MOST_NAMED else 5.6
     figure = new_figure(count * float(np.clip(8 * shape, 2, tallest)) if stacked else 1.3 + 3.7 * shape)
     grid = figure.subplots(*((count, 1) if stacked else (1, count)), squeeze=False)
     return list(grid.flat)
 
 
-def _draw_links(
+def draw_links(
     axes: Axes,
     graph: Graph,
     places: Floats,
@@ -131,10 +148,9 @@ def _draw_links(
     return links
 
 
-def _draw_agents(axes: Axes, history: History, places: Floats) -> None:
+def draw_agents_at(axes: Axes, history: History, places: Floats, up: Flags) -> None:
     graph = history.recording.graph
     size = float(np.clip(1300 / graph.agents, 0.3, 90))
-    up = history.live if len(history.times) else np.ones(graph.agents, bool)
     x, y = places.T
     heavy = graph.agents > _MOST_VECTORS / 3
     if graph.agents <= MOST_NAMED:

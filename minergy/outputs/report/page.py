@@ -1,5 +1,7 @@
 """Fills in the report: one HTML page that needs no script, no network and no other file."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,13 +11,14 @@ from markupsafe import Markup
 from minergy.common.escaping import visible
 from minergy.common.phrases import number, shortened
 from minergy.common.whole_file import check_free, whole_file
+from minergy.outputs import summary_text
 from minergy.outputs.report import canvas, figures, listings
 from minergy.outputs.report.history import History
 from minergy.outputs.report.link_quality import link_quality
-from minergy.outputs.summary_text import approach_in_words, verdict
+from minergy.outputs.summary_text import approach_in_words, disagreement_in_words, setting_in_words, verdict
 from minergy.recording.folder import OFFSETS, REPORT
 
-_FIGURE_BYTES = 650_000  # five of them and the tables stay under 5 MB
+_FIGURE_BYTES = {canvas.WIDTH: 480_000, canvas.NARROW_WIDTH: 220_000}  # so that a page stays under 5 MB
 _RESOLUTIONS = (170, 110, 70, 40)
 _SCENARIO_CHARACTERS, _TABLE_LINES = 60_000, 400
 _MOST_REMARKS = 40
@@ -41,10 +44,11 @@ def _page(history: History) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters.update(visible=visible, shortened=shortened, grouped="{:,}".format)
+    templates.filters.update(visible=visible, shortened=shortened)
     predicted = summary.get("predicted") or {}
     return templates.get_template("page.html.jinja").render(
         summary=summary,
+        setting=setting_in_words(summary),
         verdict=verdict(summary),
         facts=_facts(summary, predicted),
         warnings=_first(summary["warnings"]),
@@ -54,7 +58,11 @@ def _page(history: History) -> str:
         formation=(recording.folder / OFFSETS).exists(),
         dimensions_drawn=history.dimensions,
         clocked=link_quality(recording).clocked,
-        figures={kind: _svg(history, kind) for kind in figures.kinds(history) if kind != "convergence"},
+        figures={
+            kind: [_svg(history, kind, width) for width in _FIGURE_BYTES]
+            for kind in figures.kinds(history)
+            if kind != "convergence"
+        },
         agents=listings.agents(history),
         links=listings.links(recording),
         incidents=listings.incidents(recording),
@@ -65,8 +73,10 @@ def _page(history: History) -> str:
 def _facts(summary: dict[str, Any], predicted: dict[str, Any]) -> list[tuple[str, str, str]]:
     """A title, a value and a remark for each box under the verdict."""
 
-    def expected(key: str) -> str:
-        return "" if predicted.get(key) is None else f"predicted {number(predicted[key])}"
+    length, squares = partial(summary_text.length, summary), partial(disagreement_in_words, summary)
+
+    def expected(key: str, word: Callable[[Any], str]) -> str:
+        return "" if predicted.get(key) is None else f"predicted {word(predicted[key])}"
 
     final, messages, rate = summary["final"], summary["messages"], summary["timing"]["rounds_per_second"]
     whole = summary["rounds"] == summary["planned_rounds"]
@@ -77,11 +87,15 @@ def _facts(summary: dict[str, Any], predicted: dict[str, Any]) -> list[tuple[str
     settled = summary["settling_time"]
     facts = [
         ("Settling time", "-" if settled is None else f"{number(settled)} s", summary["outcome"] or ""),
-        ("Final mean", number(final["mean"] or None), expected("consensus")),
-        ("Noise floor", number(floor["spread"], 3), tolerance)
+        ("Final mean", length(final["mean"] or None), expected("consensus", length)),
+        ("Noise floor", length(floor["spread"], 3), tolerance)
         if floor
-        else ("Final spread", number(final["spread"], 3), tolerance),
-        ("Steady disagreement", number(summary["steady"]["disagreement"]), expected("disagreement")),
+        else ("Final spread", length(final["spread"], 3), tolerance),
+        (
+            "Steady disagreement",
+            squares(summary["steady"]["disagreement"]),
+            expected("disagreement", squares),
+        ),
         ("Rounds", f"{summary['rounds']:,}", pace if whole else f"of {summary['planned_rounds']:,} planned"),
         (
             "Messages lost",
@@ -90,21 +104,21 @@ def _facts(summary: dict[str, Any], predicted: dict[str, Any]) -> list[tuple[str
         ),
     ]
     if error := summary.get("tracking_error"):
-        facts.append(("Tracking error", number(error["rms"], 3), f"at most {number(error['peak'], 3)}"))
+        facts.append(("Tracking error", length(error["rms"], 3), f"at most {length(error['peak'], 3)}"))
     if closest := summary.get("closest_approach"):
         where = shortened(visible(approach_in_words(closest)), 120)
-        facts.append(("Closest approach", number(closest["distance"], 3), where))
+        facts.append(("Closest approach", length(closest["distance"], 3), where))
     if realtime and realtime["latency_median"] is not None:
         median, tail = (number(1000 * realtime[key], 3) for key in ("latency_median", "latency_p99"))
         facts.append(("Median latency", f"{median} ms", f"99% within {tail} ms"))
     return facts
 
 
-def _svg(history: History, kind: str) -> Markup:
+def _svg(history: History, kind: str, width: float) -> Markup:
     """Dense curves are bitmaps inside the SVG, and get coarser if noise makes them too large."""
-    figure = figures.draw(history, kind)
+    figure = figures.draw(history, kind, width=width)
     for dpi in _RESOLUTIONS:
-        if len(content := canvas.rendered(figure, "svg", dpi=dpi, live_text=True)) <= _FIGURE_BYTES:
+        if len(content := canvas.rendered(figure, "svg", dpi=dpi, live_text=True)) <= _FIGURE_BYTES[width]:
             break
     text = content.decode()
     return Markup(text[text.index("<svg") :])  # matplotlib has escaped the text within

@@ -24,11 +24,11 @@ from minergy.outputs.report.canvas import (
 from minergy.outputs.report.events import mark_events
 from minergy.outputs.report.history import History
 from minergy.outputs.report.palette import draw_agents, name_agents
+from minergy.outputs.report.thinning import falls_at_once
 from minergy.outputs.report.trajectories import paths, shape
 from minergy.outputs.summary_text import verdict
 from minergy.recording.outcome import Floor
 
-_BRIEF_TRANSIENT = 0.02  # of the run: a linear axis would squeeze it into a few pixels
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -118,7 +118,7 @@ def _panels(
         panels = list(figure.subplots(count, sharex=True, squeeze=False)[:, 0])
         figure.align_ylabels(panels)
     for axes in given or panels[-1:]:
-        if _falls_at_once(history):
+        if len(history.times) >= 500 and falls_at_once(history.times, history.spread):
             first_decade = 10 ** np.ceil(np.log10(history.times[1]) + 0.5)
             axes.set_xscale("symlog", linthresh=first_decade, linscale=0.5)
             if own or not given:
@@ -130,15 +130,6 @@ def _panels(
     if len(history.times) < 2:
         remark(panels[0], "no step was recorded")
     return panels
-
-
-def _falls_at_once(history: History) -> bool:
-    """Whether a long run does all its settling in its first moments."""
-    times, spread = history.times, np.nan_to_num(history.spread)
-    if len(times) < 500:
-        return False
-    floor = max(2 * float(np.median(spread[times > times[-1] / 2])), 1e-3 * spread[0])
-    return bool(spread[0] > floor and times[np.argmax(spread <= floor)] < _BRIEF_TRANSIENT * times[-1])
 
 
 def _draw_values(axes: Axes, history: History, name: str, dimension: int) -> Legend:

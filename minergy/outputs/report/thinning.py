@@ -4,8 +4,28 @@ import numpy as np
 
 from minergy.model.arrays import Floats, Integers
 
+MOST_DIMENSIONS = 3
+_LARGEST = 1e300  # beyond it, an axis overflows while it finds its limits
+_BRIEF_TRANSIENT = 0.02  # of the run: a linear axis would squeeze it into a few pixels
 _EVEN_BUCKETS, _EARLY_BUCKETS = 600, 250
 _WAITING_VALUES = 2**20
+
+
+def drawable(values: Floats) -> Floats:
+    return np.where(np.abs(values) < _LARGEST, values, np.nan)
+
+
+def spanning(state: Floats, count: int) -> Integers:
+    """That many agents, spread evenly over the ranks of their first coordinate."""
+    ranks = np.linspace(0, state.shape[1] - 1, count).round().astype(np.int64)
+    return np.sort(np.argsort(state[0])[ranks])
+
+
+def falls_at_once(times: Floats, spread: Floats) -> bool:
+    """Whether a run does all its settling in its first moments."""
+    spread = np.nan_to_num(spread)
+    floor = max(2 * float(np.median(spread[times > times[-1] / 2])), 1e-3 * spread[0])
+    return bool(spread[0] > floor and times[np.argmax(spread <= floor)] < _BRIEF_TRANSIENT * times[-1])
 
 
 def bucket_starts(last: int) -> Integers:
@@ -20,7 +40,8 @@ class Thinner:
     """Keeps each series' lowest and highest value in each bucket of rounds, so that no spike is lost."""
 
     def __init__(self, starts: Integers, shape: tuple[int, ...]) -> None:
-        self._starts = starts
+        self.starts = starts
+        """They may be replaced by coarser ones."""
         self._rounds: list[Integers] = [np.zeros(0, np.int64)]
         self._values: list[Floats] = [np.zeros((0, *shape))]
         self._waiting = 0
@@ -37,7 +58,7 @@ class Thinner:
         """The extremes stand at their bucket's first and last round, in the order of its trend."""
         rounds, values = np.concatenate(self._rounds), np.concatenate(self._values)
         if len(rounds):
-            first = np.flatnonzero(np.diff(np.searchsorted(self._starts, rounds, "right"), prepend=-1))
+            first = np.flatnonzero(np.diff(np.searchsorted(self.starts, rounds, "right"), prepend=-1))
             last = np.append(first[1:], len(rounds)) - 1
             low, high = np.fmin.reduceat(values, first), np.fmax.reduceat(values, first)
             rising = values[first] <= values[last]

@@ -6,8 +6,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
 from minergy.outputs.report.canvas import INK, MUTED, Drawn, Legend, new_figure, scale_equally
-from minergy.outputs.report.history import History, drawable
+from minergy.outputs.report.history import History
 from minergy.outputs.report.palette import MOST_NAMED, agent_colours, draw_agents, name_agents
+from minergy.outputs.report.thinning import drawable
 
 _MOST_LINKS = 600
 

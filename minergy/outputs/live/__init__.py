@@ -1,0 +1,1 @@
+"""The page that follows a run's folder, and its server."""

@@ -1,0 +1,59 @@
+"""The floor that `minergy predict` gives for a run's scenario, worked out beside the page.
+
+Under loss that takes seconds of simulation. In a process of its own it holds up no answer, and can be ended.
+"""
+
+import contextlib
+import json
+import os
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+_SECONDS = 120.0
+MOST_AGENTS = 300
+
+
+class PredictedFloor:
+    def __init__(self, folder: Path) -> None:
+        command = [sys.executable, "-P", "-m", __name__, str(folder.resolve())]
+        self._process = subprocess.Popen(
+            command,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+        )
+        self.pending = True
+        self.spread: float | None = None
+
+    def poll(self) -> None:
+        if self.pending and self._process.poll() is not None:
+            with contextlib.suppress(ValueError):
+                self.spread = json.loads(self._process.communicate(timeout=_SECONDS)[0])
+            self.pending = False
+
+    def close(self) -> None:
+        with self._process:
+            self._process.kill()
+
+
+def _print_floor(folder: Path) -> None:
+    def end_with_the_server() -> None:
+        os.read(0, 1)
+        os._exit(1)
+
+    for guard in (threading.Thread(target=end_with_the_server), threading.Timer(_SECONDS, os._exit, [1])):
+        guard.daemon = True
+        guard.start()
+    from minergy.analysis.prediction import predict
+    from minergy.recording.hindsight import as_recorded
+    from minergy.recording.reader import Recording
+
+    scenario, had_plug_ins = as_recorded(folder, Recording(folder).scenario_text)
+    floor = None if had_plug_ins else predict(scenario).to_dict()["floor"]
+    print(json.dumps(floor and floor["spread"]))
+
+
+if __name__ == "__main__":
+    _print_floor(Path(sys.argv[1]))

@@ -1,0 +1,155 @@
+"""Keeps up with one run: its status, its verdict so far, its curves and its events."""
+
+import contextlib
+import math
+import time
+from pathlib import Path
+from typing import Any
+
+from minergy.common.errors import InputError
+from minergy.common.escaping import as_json
+from minergy.outputs import event_text
+from minergy.outputs.live.overview import Overview
+from minergy.recording import folder as files
+from minergy.recording.event_log import ROUTINE, Event
+from minergy.recording.hindsight import as_recorded, with_todays_settings
+from minergy.recording.playback import Playback
+from minergy.recording.reader import Recording
+from minergy.recording.tail import Rewritten
+from minergy.recording.verdict import Verdict
+from minergy.scenario.checked import SCENARIO_FILE
+from minergy.scenario.storing import GRAPH_FILE
+
+_READ = (
+    files.SUMMARY,
+    files.EVENTS,
+    files.TRACE,
+    files.DELIVERIES,
+    files.LATENCIES,
+    SCENARIO_FILE,
+    GRAPH_FILE,
+)
+_TRUSTED_SECONDS = 10.0  # for which growth stands in for a lock that does not show across a mount or a copy
+_MOST_MARKS = 120
+
+
+def check_readable(folder: Path) -> None:
+    _check_contained(folder)
+    Recording(folder)
+
+
+def _check_contained(folder: Path) -> None:
+    for path in (folder / name for name in _READ):
+        if path.is_symlink() or (path.exists() and not path.is_file()):
+            raise InputError(
+                f"{path}: is not a plain file, and only the run's own files are read; copy it in"
+            )
+
+
+class Follower:
+    def __init__(self, folder: Path) -> None:
+        _check_contained(folder)
+        self.folder, self._recording = folder, Recording(folder)
+        self.scenario, self.had_plug_ins = as_recorded(folder, self._recording.scenario_text)
+        self._locked = self._ever_locked = False
+        self._grew, self._began = -math.inf, time.monotonic()
+        self.readings = 0
+        """How often the run has been read from its start."""
+        self._start_again()
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The fields of the summary that are known from the start."""
+        return self._recording.stored
+
+    @property
+    def status(self) -> str:
+        """The summary's; or, for a run that has written none, `waiting`, `running` or `crashed`."""
+        if (stored := self.settings["status"]) != "running":
+            return str(stored)
+        if self._locked or (not self._ever_locked and time.monotonic() < self._grew + _TRUSTED_SECONDS):
+            return "running" if self.playback.events.standing.started else "waiting"
+        return "crashed"
+
+    @property
+    def quiet_seconds(self) -> float:
+        """For which no new round has been seen."""
+        return time.monotonic() - max(self._grew, self._began)
+
+    def catch_up(self, seconds: float) -> None:
+        """Read on for about that long at most."""
+        _check_contained(self.folder)
+        try:
+            self._read_status()
+            self._read_on(time.monotonic() + seconds)
+        except Rewritten:
+            self._start_again()
+            self._read_on(time.monotonic() + seconds)
+
+    def summary(self) -> dict[str, Any] | None:
+        """The run's own, or else its verdict so far. None before the first row."""
+        if self.settings["status"] != "running":
+            return self._recording.summary
+        if self.playback.last < 0:
+            return None
+        found = {
+            "status": "interrupted" if self.status == "crashed" else "running",
+            "lost_agents": [*self._lost],
+        }
+        summary: dict[str, Any] = as_json(
+            {**with_todays_settings(self.settings), **self.verdict.fields(), **found}
+        )
+        return summary
+
+    def _start_again(self) -> None:
+        self.playback = Playback(self._recording, self.scenario)
+        self.verdict = Verdict(self.scenario, had_plug_ins=self.had_plug_ins)
+        self.verdict.skip_closest_approach()
+        self.overview: Overview | None = None
+        self.marks: dict[tuple[str, int], int] = {}
+        """The round of an event, by its tone and its stretch of rounds."""
+        self._mark_width = 1
+        self._lost: dict[str, None] = {}
+        self.caught_up = self._has_caught_up = False
+        self.readings += 1
+
+    def _read_status(self) -> None:
+        if self.settings["status"] != "running":
+            return
+        # The lock first: a run that ends well writes its summary before it lets go.
+        self._locked = files.is_growing(self.folder)
+        self._ever_locked |= self._locked
+        self._recording = Recording(self.folder)
+        if self.settings["status"] != "running" and self._lost:
+            raise Rewritten  # it may have been, in a stretch too far back for the tail to notice
+
+    def _read_on(self, deadline: float) -> None:
+        before, self.caught_up = self.playback.last, False
+        for event in self.playback.events.fresh():
+            self._meet(event)
+        offsets = self.scenario.plan.agents.offsets.T
+        with contextlib.closing(self.playback.read_on()) as stretches:
+            for rows in stretches:
+                if self.overview:
+                    self.overview.add(rows)
+                else:
+                    self.overview = Overview(rows)
+                if self.settings["status"] == "running" and not self.verdict.convergence.diverged:
+                    self.verdict.add_rows(rows.round, rows.state - offsets)
+                if time.monotonic() > deadline:
+                    break
+            else:
+                self.caught_up = True
+        if self.playback.last > before and self._has_caught_up:
+            self._grew = time.monotonic()
+        self._has_caught_up |= self.caught_up
+
+    def _meet(self, event: Event) -> None:
+        self.verdict.meet(event)
+        if event["event"] == "lost":
+            self._lost[event["agent"]] = None
+        if event["event"] not in ROUTINE and (now := event.get("round")) is not None:
+            self.marks.setdefault((event_text.tone(event["event"]), now // self._mark_width), now)
+            while len(self.marks) > _MOST_MARKS:
+                self._mark_width *= 2
+                self.marks = {(tone, at // self._mark_width): at for (tone, _), at in self.marks.items()}

@@ -1,0 +1,51 @@
+"""The curves of a run whose length is not known yet, in memory that does not grow."""
+
+import numpy as np
+
+from minergy.model.arrays import Floats, Integers
+from minergy.outputs.report.thinning import MOST_DIMENSIONS, Thinner, drawable, spanning
+from minergy.recording.streams import Rows
+
+_MOST_CURVES, _SAMPLED_CURVES = 40, 20
+_EVEN_BUCKETS = 250  # at most, and at least half as many
+_BUCKETS_PER_OCTAVE = 8
+
+
+def nested_starts(first: int, last: int) -> Integers:
+    """Fine at the start, for a logarithmic axis. A longer run only ever joins buckets, and splits none."""
+    width = 2 ** int((last - first) // _EVEN_BUCKETS).bit_length()
+    octaves = 2 ** np.arange(width.bit_length())[:, None]
+    early = octaves * np.arange(2 * _BUCKETS_PER_OCTAVE)
+    starts: Integers = first + np.union1d(early, np.arange(0, last - first + 1, width))
+    return starts
+
+
+class Overview:
+    """The spread, the range of all agents, and the states of those that are `shown`."""
+
+    def __init__(self, rows: Rows, shown: Integers | None = None) -> None:
+        """From its first rows."""
+        _, dimension, agents = rows.state.shape
+        if shown is None:
+            shown = np.arange(agents) if agents <= _MOST_CURVES else spanning(rows.state[0], _SAMPLED_CURVES)
+        self.shown, self.dimensions, self._first = shown, min(dimension, MOST_DIMENSIONS), int(rows.round[0])
+        self._spread = Thinner(rows.round, ())
+        self._states = Thinner(rows.round, (self.dimensions, 2 + len(shown)))
+        self.add(rows)
+
+    def add(self, rows: Rows) -> None:
+        state = rows.state[:, : self.dimensions]
+        ends = [extreme.reduce(state, axis=2, keepdims=True) for extreme in (np.fmin, np.fmax)]
+        self._spread.starts = self._states.starts = nested_starts(self._first, int(rows.round[-1]))
+        self._spread.add(rows.round, rows.spread)
+        self._states.add(rows.round, np.concatenate([*ends, state[..., self.shown]], axis=2))
+        self._states.thinned()
+
+    def spread(self) -> tuple[Integers, Floats]:
+        """With the rounds that it stands at."""
+        rounds, spread = self._spread.thinned()
+        return rounds, drawable(spread)
+
+    def states(self) -> Floats:
+        """Shape (rounds, dimension, columns): the least of all agents, the greatest, then those shown."""
+        return drawable(self._states.thinned()[1])

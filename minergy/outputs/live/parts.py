@@ -1,0 +1,187 @@
+"""What the page is sent of a run, in parts that change at different rates. Arrays travel as base64."""
+
+import base64
+from typing import Any
+
+import numpy as np
+
+from minergy.common.escaping import visible
+from minergy.common.phrases import first_few, number, shortened
+from minergy.model.arrays import Integers
+from minergy.outputs import event_text
+from minergy.outputs.live.floor import PredictedFloor
+from minergy.outputs.live.follower import Follower
+from minergy.outputs.live.overview import Overview
+from minergy.outputs.report.layout import positions
+from minergy.outputs.report.thinning import drawable, falls_at_once
+from minergy.outputs.summary_text import findings, setting_in_words
+from minergy.recording.folder import RESUME
+from minergy.recording.moment import AGENT_CONDITIONS, LINK_CONDITIONS, UNUSED, WORKING, Moment
+from minergy.recording.outcome import AGREED, DIVERGED, SPLIT
+from minergy.recording.standing import Standing
+
+Part = dict[str, Any]
+_MOST_LINKS = 8000
+_MOST_WARNINGS = 20
+_CLOSE_ROWS, _CLOSE_VALUES = 500, 2**20
+
+
+def network(follower: Follower) -> Part:
+    """All that never changes."""
+    graph, settings, scenario = follower.scenario.graph, follower.settings, follower.scenario
+    return {
+        "name": _text(settings["name"]),
+        "folder": _text(follower.folder.resolve().name),
+        "setting": _text(setting_in_words(settings)),
+        "step": settings["step"],
+        "plannedRounds": settings["planned_rounds"],
+        "dimension": settings["dimension"],
+        "names": [_text(name, 120) for name in graph.names],
+        "layout": _packed(positions(graph).T),
+        "ignored": np.flatnonzero(~scenario.counted).tolist(),
+        "leaders": [int(agent) for agent in scenario.plan.agents.leaders],
+        "agentConditions": AGENT_CONDITIONS,
+        "linkConditions": LINK_CONDITIONS,
+    }
+
+
+def course(follower: Follower, floor: PredictedFloor | None) -> Part:
+    """The status and the verdict."""
+    status, summary, settings = follower.status, follower.summary(), follower.settings
+    outcome = summary["outcome"] if summary else None
+    bad = status in ("crashed", "failed") or outcome in (DIVERGED, SPLIT)
+    remarks = [f"Error: {settings['error']}"] if settings["error"] else []
+    if status == "crashed":
+        again = " `minergy coordinate --resume` takes it up." if (follower.folder / RESUME).exists() else ""
+        remarks.append(f"The run stopped without closing its recording.{again}")
+    reading = not follower.caught_up and settings["status"] == "running"
+    return {
+        "status": status,
+        "tone": "plain"
+        if reading or not (summary or bad)
+        else "bad"
+        if bad
+        else "good"
+        if outcome == AGREED
+        else "open",
+        "verdict": _text(_verdict(follower, summary), 2000),
+        "remarks": [_text(remark, 2000) for remark in remarks],
+        "warnings": [_text(warning, 1000) for warning in settings["warnings"][:_MOST_WARNINGS]],
+        "lastRound": follower.playback.last,
+        "shareRead": 1.0 if follower.caught_up else follower.playback.share_read,
+        "tolerance": summary and summary["tolerance"],
+        "resolution": summary and summary.get("resolution"),
+        "floor": floor and floor.spread,
+        "floorPending": bool(floor and floor.pending),
+        "marks": [{"tone": tone, "round": now} for (tone, _), now in follower.marks.items()],
+    }
+
+
+def curves(follower: Follower, coordinate: int, close_to: int | None) -> Part | None:
+    """Of the whole run, or of the rounds that lead up to `close_to`."""
+    if not (whole := follower.overview):
+        return None
+    overview = whole if close_to is None else _close_up(follower, whole, close_to)
+    (rounds, spread), states = overview.spread(), overview.states()
+    times = rounds * follower.settings["step"]
+    everywhere = whole.states()[:, :2, :2]
+    return {
+        "times": _packed(times),
+        "spread": _packed(spread),
+        "agents": overview.shown.tolist(),
+        "states": [_packed(column) for column in states[:, min(coordinate, overview.dimensions - 1)].T],
+        "dimensions": overview.dimensions,
+        "briefTransient": close_to is None and len(times) > 200 and falls_at_once(times, spread),
+        "bounds": _packed(np.stack([end.reduce(everywhere, axis=(0, 2)) for end in (np.fmin, np.fmax)], 1)),
+    }
+
+
+def moment(follower: Follower, shown: Moment) -> Part:
+    graph, used = follower.scenario.graph, np.flatnonzero(shown.links != UNUSED)
+    drawn = _worst_and_others(shown, used)
+    links: dict[str, Any] = {
+        "senders": graph.senders,
+        "receivers": graph.receivers,
+        "conditions": shown.links,
+    }
+    links |= {"sent": shown.sent, "lost": shown.lost, "latency": shown.latency}
+    working = used[shown.links[used] == WORKING]
+    return {
+        "round": shown.round,
+        "spread": shown.spread,
+        "state": _packed(drawable(shown.state[:4])),
+        "estimate": _packed(drawable(shown.estimate[:4])),
+        "places": _packed(drawable(shown.places[:2])),
+        "conditions": shown.agents.tolist(),
+        "reasons": {agent: _text(reason) for agent, reason in shown.reasons.items()},
+        "links": {name: _packed(values[drawn]) for name, values in links.items()},
+        "linksInUse": len(used),
+        "linksWorking": len(working),
+        "sent": int(shown.sent[working].sum()),
+        "lost": int(shown.lost[working].sum()),
+        "recentRounds": shown.recent_rounds,
+        "clocked": shown.clocked,
+    }
+
+
+def events(standing: Standing) -> Part:
+    """The latest first."""
+    rows = [
+        {
+            "round": (first := group[0]).get("round"),
+            "time": "" if first.get("time") is None else f"{number(first['time'], 8)} s",
+            "tone": event_text.tone(first["event"]),
+            "text": _text(event_text.headline(group), 160),
+            "detail": _text("; ".join(filter(None, [_whom(group), event_text.detail(first)]))),
+        }
+        for group in reversed(event_text.alike(event_text.incidents(standing.recent)))
+    ]
+    return {"rows": rows, "listed": len(standing.recent), "all": standing.incidents}
+
+
+def _whom(group: list[dict[str, Any]]) -> str:
+    """Those that the headline only counts."""
+    links = group[0].get("links", "all")
+    several = len(group) > 1 or "groups" in group[0] or (links != "all" and len(links) > 1)
+    return first_few(group, word=event_text.subject) if several else ""
+
+
+def _verdict(follower: Follower, summary: dict[str, Any] | None) -> str:
+    if not follower.caught_up and follower.settings["status"] == "running":
+        return "Reading the recording. The verdict comes once its newest round is reached."
+    if summary:
+        return findings(summary)
+    if follower.status == "waiting":
+        joined = len(follower.playback.events.standing.joined)
+        return f"Waiting for the start: {joined:,} of {follower.settings['agents']:,} agents have joined."
+    return "No round was recorded." if follower.status == "crashed" else "Waiting for the first rounds."
+
+
+def _close_up(follower: Follower, whole: Overview, last: int) -> Overview:
+    plan, every = follower.scenario.plan, follower.scenario.spec.record.every
+    count = int(np.clip(_CLOSE_VALUES // plan.agents.state.size, 10, _CLOSE_ROWS))
+    stretches = follower.playback.rows(last - count * every, last)
+    if (first := next(stretches, None)) is None:
+        return whole
+    overview = Overview(first, whole.shown)
+    for rows in stretches:
+        overview.add(rows)
+    return overview
+
+
+def _worst_and_others(shown: Moment, used: Integers) -> Integers:
+    """As many as a page can draw: up to half from the worst, and the rest spaced evenly."""
+    if len(used) <= _MOST_LINKS:
+        return used
+    trouble = np.nan_to_num(shown.loss[used]) + (shown.links[used] != WORKING)
+    worst = np.argsort(-trouble, kind="stable")[: min(_MOST_LINKS // 2, np.count_nonzero(trouble))]
+    others = np.linspace(0, len(used) - 1, _MOST_LINKS - len(worst)).astype(np.int64)
+    return used[np.union1d(worst, others)]
+
+
+def _packed(values: Any) -> str:
+    return base64.b64encode(np.asarray(values, "<f8").tobytes()).decode()
+
+
+def _text(text: str, most: int = 300) -> str:
+    return shortened(visible(text), most)

@@ -1,0 +1,123 @@
+"""Answers the page's questions. It reads only when asked, so a page that nobody sees costs nothing."""
+
+import secrets
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from minergy.common.errors import InputError
+from minergy.common.escaping import as_json, visible
+from minergy.outputs.live import floor, parts
+from minergy.outputs.live.follower import Follower
+from minergy.outputs.live.newest import newest_run
+from minergy.recording.standing import MOST_RECENT
+from minergy.recording.tail import Rewritten
+
+_READING_SECONDS = 0.4
+_LOOK_AROUND_EVERY = 0.5
+
+
+@dataclass(frozen=True)
+class Question:
+    round: int | None = None
+    """None follows the newest."""
+    coordinate: int = 0
+    close_up: bool = False
+    held: frozenset[str] = frozenset()
+    """The keys of the parts that the page has."""
+
+
+class Watcher:
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._turn = folder, threading.Lock()
+        self._run: tuple[Path, int] | None = None
+        self._looked = 0.0
+        self._follower: Follower | None = None
+        self._floor: floor.PredictedFloor | None = None
+        self._reading = ""
+        """Tells this reading of the run from any other, in this server or an earlier one."""
+        self.showed_the_end = threading.Event()
+
+    def answer(self, question: Question) -> dict[str, Any]:
+        """Each part that the page lacks; or else a `notice` of why there is nothing to show."""
+        with self._turn:
+            try:
+                if follower := self._caught_up():
+                    return self._parts(follower, question)
+                return {"notice": "Waiting for a run to begin in this folder.", "status": "waiting"}
+            except Rewritten:  # in the midst of this answer; the next one starts again
+                self._follower = None
+                return {"again": True}
+            except (InputError, OSError, ValueError, LookupError, TypeError) as error:
+                self._follower, self._looked = None, 0.0
+                known = isinstance(error, InputError)
+                reason = str(error) if known else f"a file is damaged or gone ({type(error).__name__})"
+                return {"notice": visible(f"The run cannot be read: {reason}."), "status": "unreadable"}
+
+    def close(self) -> None:
+        if self._floor:
+            self._floor.close()
+        self._floor = None
+
+    def _caught_up(self) -> Follower | None:
+        if time.monotonic() > self._looked + _LOOK_AROUND_EVERY:
+            self._looked = time.monotonic()
+            if (run := newest_run(self._folder)) != self._run:
+                self.close()
+                self._run, self._follower = run, None
+        if not self._run:
+            return None
+        if not self._follower:
+            self._follower, self._reading = Follower(self._run[0]), secrets.token_hex(4)
+        follower = self._follower
+        follower.catch_up(_READING_SECONDS)
+        if self._floor:
+            self._floor.poll()
+        elif follower.playback.last >= 0 and _has_floor(follower):  # not while the agents are starting
+            self._floor = floor.PredictedFloor(follower.folder)
+        return follower
+
+    def _parts(self, follower: Follower, question: Question) -> dict[str, Any]:
+        playback, newest = follower.playback, follower.playback.events.standing
+        now = None if question.round is None else max(0, min(question.round, playback.last))
+        shown = cache(lambda: playback.moment(now))
+        close_to = (playback.last if now is None else now) if question.close_up else None
+        listed = now if newest.incidents > MOST_RECENT else None
+        news = follower.readings, playback.last, newest.incidents, len(newest.joined), newest.started
+        pending = bool(self._floor and self._floor.pending)
+        makers: dict[str, tuple[tuple[Any, ...], Callable[[], Any]]] = {
+            "network": ((), lambda: parts.network(follower)),
+            "course": (
+                (*news, follower.status, follower.caught_up, pending),
+                lambda: parts.course(follower, self._floor),
+            ),
+            "curves": (
+                (follower.readings, playback.last, question.coordinate, close_to),
+                lambda: parts.curves(follower, question.coordinate, close_to),
+            ),
+            "moment": (
+                (*news, None) if now is None else (follower.readings, newest.incidents, now),
+                lambda: parts.moment(follower, shown()),
+            ),
+            "events": (
+                (newest.incidents, listed),
+                lambda: parts.events(newest if listed is None else shown().standing),
+            ),
+        }
+        answer: dict[str, Any] = {"run": str(self._run and self._run[1]), "quiet": follower.quiet_seconds}
+        for name, (inputs, make) in makers.items():
+            if (key := "-".join(map(str, (name, self._reading, *inputs)))) not in question.held:
+                answer[name] = {"key": key, "value": as_json(make())}
+        if follower.caught_up and follower.status not in ("waiting", "running"):
+            self.showed_the_end.set()
+        return answer
+
+
+def _has_floor(follower: Follower) -> bool:
+    """Whether one can be predicted soon, and without a plug-in."""
+    affordable = follower.scenario.graph.agents <= floor.MOST_AGENTS
+    return affordable and follower.verdict.circumstances.disturbed and not follower.had_plug_ins

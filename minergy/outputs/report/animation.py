@@ -1,0 +1,172 @@
+"""A run as an animated GIF for slides: the network, beside the states and the spread as they unfold."""
+
+from collections import deque
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import PowerNorm
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+from PIL import Image
+
+from minergy.common.errors import InputError
+from minergy.common.escaping import plot_safe
+from minergy.common.phrases import number, shortened
+from minergy.common.whole_file import check_free, whole_file
+from minergy.model.arrays import Integers
+from minergy.outputs import event_text
+from minergy.outputs.report import canvas, series
+from minergy.outputs.report.history import History
+from minergy.outputs.report.layout import positions
+from minergy.outputs.report.network import LOSS_COLOURS, draw_agents_at, draw_links, only_links
+from minergy.outputs.report.thinning import drawable
+from minergy.outputs.summary_text import verdict
+from minergy.recording.hindsight import as_recorded
+from minergy.recording.moment import CUT, HALTED, SILENT, WORKING, Moment
+from minergy.recording.outcome import DIVERGED
+from minergy.recording.playback import Playback
+from minergy.recording.tail import Rewritten
+
+_FRAMES = 80
+_FRAME_MS, _FIRST_MS, _LAST_MS = 100, 700, 3000
+_INCHES, _DPI = (9.6, 5.4), 125  # 16:9
+_LOSS_SCALE = PowerNorm(0.5, 0, 100)
+_MOST_ZOOM = 30  # beyond it, a run that diverged would be a dot until its last frame
+
+
+def check_animation(path: Path, *, overwrite: bool) -> None:
+    if path.suffix.lower() != ".gif":
+        raise InputError(f"{path}: an animation is a file whose name ends in .gif; name one")
+    check_free(path, overwrite=overwrite)
+
+
+def write_animation(history: History, path: Path, *, overwrite: bool) -> None:
+    recording = history.recording
+    if len(history.times) < 2:
+        raise InputError(f"{recording.folder}: has no recorded step to animate; leave out --animation")
+    playback = Playback(recording, as_recorded(recording.folder, recording.scenario_text)[0])
+    try:
+        for reading in (playback.events.fresh(), playback.read_on()):
+            deque(reading, maxlen=0)
+        with canvas.styled():
+            frames = list(_Stage(history).frames(playback))
+    except Rewritten:
+        raise InputError(f"{recording.folder}: its run has just rewritten its trace; try again") from None
+    durations = [_FIRST_MS, *[_FRAME_MS] * (len(frames) - 2), _LAST_MS]
+    with whole_file(path, overwrite=overwrite) as file:
+        frames[0].save(file, "GIF", save_all=True, append_images=frames[1:], duration=durations, loop=0)
+
+
+class _Stage:
+    """All that stays is drawn once. Each frame starts from a copy of it."""
+
+    def __init__(self, history: History) -> None:
+        self._history, self._figure = history, Figure(_INCHES, _DPI)
+        self._figure.set_layout_engine("constrained", rect=(0, 0, 1, 0.89))  # under the caption
+        self._canvas = cast(Any, FigureCanvasAgg(self._figure))
+        panels = self._figure.subplot_mosaic("NS;NT", width_ratios=[5, 6])
+        self._network, self._charts = panels["N"], [panels["S"], panels["T"]]
+        drawn = series.convergence(history, self._charts)
+        levels = [entry for entry in drawn[panels["T"]] if entry[1] in ("tolerance", "noise floor")]
+        if levels:
+            panels["T"].legend(*zip(*levels, strict=True), loc="upper right", ncols=2)
+        panels["S"].set_xlabel("")
+        self._layout = None if history.dimensions > 1 else positions(history.recording.graph)
+        self._frame_the_network()
+        self._caption = self._figure.text(0.012, 0.975, "", size=11, va="top", wrap=True, animated=True)
+        self._canvas.draw()
+        self._backdrop = self._canvas.copy_from_bbox(self._figure.bbox)
+
+    def frames(self, playback: Playback) -> Iterator[Image.Image]:
+        rounds = self._rounds()
+        for now in rounds.tolist():
+            moment = playback.moment(now)
+            self._canvas.restore_region(self._backdrop)
+            self._draw_network(moment)
+            if now < rounds[-1]:
+                self._veil(moment.round * self._history.recording.step)
+            self._caption.set_text(plot_safe(shortened(self._words(moment, now == rounds[-1]), 240)))
+            self._figure.draw_artist(self._caption)
+            picture = Image.fromarray(np.asarray(self._canvas.buffer_rgba())[..., :3])
+            yield picture.quantize(255, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+
+    def _rounds(self) -> Integers:
+        """Evenly along the time axis, which may be logarithmic."""
+        scale, last = self._charts[0].xaxis.get_transform(), self._history.summary["rounds"]
+        step = self._history.recording.step
+        start, end = scale.transform(np.array([0, last * step]))
+        times = scale.inverted().transform(np.linspace(start, end, _FRAMES))
+        return np.unique(np.clip((times / step).round(), 0, last).astype(np.int64))
+
+    def _frame_the_network(self) -> None:
+        axes, history = self._network, self._history
+        if self._layout is None:
+            ways = np.moveaxis(history.waypoints[:, :2], 1, 2).reshape(-1, 2)
+            start = drawable(history.initial[:2]).T
+            places = np.vstack([start, ways, drawable(history.final[:2]).T])
+            reach = _MOST_ZOOM * np.nanmax(np.abs(start), initial=1.0)
+            places = (
+                places[np.abs(places).max(axis=1) < reach]
+                if history.summary["outcome"] == DIVERGED
+                else places
+            )
+            axes.set(xlabel="state [0]", ylabel="state [1]")
+        else:
+            places = self._layout
+            axes.set_axis_off()
+        axes.update_datalim(places[np.isfinite(places).all(axis=1)])
+        axes.margins(0.1)
+        axes.autoscale_view()
+        canvas.scale_equally(axes)
+        self._figure.colorbar(
+            ScalarMappable(_LOSS_SCALE, LOSS_COLOURS),
+            ax=axes,
+            location="bottom",
+            shrink=0.7,
+            aspect=30,
+            pad=0.02,
+            ticks=[0, 5, 20, 50, 100],
+            label="recent loss (%); dashed where cut or silent",
+        )
+
+    def _draw_network(self, moment: Moment) -> None:
+        axes, graph = self._network, self._history.recording.graph
+        places = drawable(moment.places[:2]).T if self._layout is None else self._layout
+        before, working = set(axes.get_children()), moment.links == WORKING
+        axes.set_autoscale_on(False)
+        draw_links(
+            axes, only_links(graph, working), places, 100 * moment.loss[working], LOSS_COLOURS, _LOSS_SCALE
+        )
+        broken = np.isin(moment.links, (CUT, SILENT))
+        tails, heads = places[graph.senders[broken]], places[graph.receivers[broken]]
+        halves = list(zip((tails + heads) / 2, heads, strict=True))
+        axes.add_collection(LineCollection(halves, colors=canvas.RED, linestyles="--", linewidths=1.2))
+        draw_agents_at(axes, self._history, places, moment.agents <= HALTED)
+        for artist in sorted(
+            (one for one in axes.get_children() if one not in before), key=lambda one: one.zorder
+        ):
+            axes.draw_artist(artist)
+            artist.remove()
+
+    def _veil(self, time: float) -> None:
+        """Over what is yet to come."""
+        for axes in self._charts:
+            width, along = axes.get_xlim()[1] - time, axes.get_xaxis_transform()
+            veil = axes.add_artist(Rectangle((time, 0), width, 1, transform=along, color="white", alpha=0.85))
+            for artist in (veil, axes.axvline(time, color=canvas.INK, linewidth=1)):
+                axes.draw_artist(artist)
+                artist.remove()
+
+    def _words(self, moment: Moment, at_the_end: bool) -> str:
+        if at_the_end:
+            return verdict(self._history.summary)
+        words = f"{number(moment.round * self._history.recording.step, 6)} s"
+        timed = [event for event in event_text.incidents(moment.standing.recent) if "time" in event]
+        for group in event_text.alike(timed)[-2:]:
+            words += f"   ·   {event_text.timed_headline(group)}"
+        return words

@@ -1,0 +1,83 @@
+"""A run in one of its rounds: where each agent is, and how each link has lately delivered."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from minergy.model.arrays import Floats
+from minergy.model.graph import Graph
+from minergy.model.reach import out_of_range
+from minergy.recording.standing import Standing
+from minergy.scenario.checked import CheckedScenario
+
+AGENT_CONDITIONS = ("up", "halted", "awaited", "down", "killed", "lost", "left")
+LINK_CONDITIONS = ("working", "cut", "silent", "idle", "unused")
+UP, HALTED, AWAITED, DOWN = range(4)
+WORKING, CUT, SILENT, IDLE, UNUSED = range(5)
+"""An idle link has an end that is down. An unused one is out of range, or goes to the leader."""
+
+Conditions = NDArray[np.uint8]
+
+
+@dataclass(frozen=True)
+class Moment:
+    round: int
+    spread: float
+    state: Floats
+    """Shape (dimension, agents), with NaN for agents that are down; so is `estimate`."""
+    estimate: Floats
+    places: Floats
+    """The states, with each agent that is down where it was last."""
+    agents: Conditions
+    reasons: dict[int, str]
+    """Why an agent is not up, where the log says."""
+    links: Conditions
+    recent_rounds: int
+    """How many rounds `sent` and `lost` are counted over."""
+    sent: NDArray[np.int64]
+    lost: NDArray[np.int64]
+    latency: Floats
+    """In seconds; NaN where nothing came."""
+    clocked: bool
+    """Whether latency is the mean on the clock, or else the mean age of the measurements in use."""
+    standing: Standing
+
+    @property
+    def loss(self) -> Floats:
+        """NaN where nothing was sent."""
+        return self.lost / np.where(self.sent > 0, self.sent, np.nan)
+
+
+def agent_conditions(
+    graph: Graph, state: Floats | None, standing: Standing
+) -> tuple[Conditions, dict[int, str]]:
+    """With the reasons. There is no `state` before the first row."""
+    if state is None:
+        there = [standing.started or name in standing.joined for name in graph.names]
+        conditions = np.where(there, UP, AWAITED).astype(np.uint8)
+    else:
+        conditions = np.where(np.isnan(state[0]), DOWN, UP).astype(np.uint8)
+    reasons = {}
+    for event in (*standing.troubles("motion"), *standing.troubles("agent")):
+        agent = graph.index[event["agent"]]
+        if event["event"] != "halted" or conditions[agent] == UP:
+            conditions[agent] = AGENT_CONDITIONS.index(event["event"])
+            reasons[agent] = str(event.get("reason") or "")
+    return conditions, reasons
+
+
+def link_conditions(
+    scenario: CheckedScenario, now: int, places: Floats, agents: Conditions, standing: Standing
+) -> Conditions:
+    graph, plan = scenario.graph, scenario.plan
+    conditions = np.full(graph.links, WORKING, np.uint8)
+    for event in standing.troubles("link"):
+        conditions[graph.find_link(*(graph.index[name] for name in event["link"]))] = SILENT
+    conditions[~plan.links.intact[:, plan.epoch(min(now, plan.rounds - 1))]] = CUT
+    absent = agents > HALTED
+    conditions[absent[graph.senders] | absent[graph.receivers]] = IDLE
+    if plan.has_range:
+        conditions[out_of_range(plan, (places - plan.agents.offsets.T)[None])[0]] = UNUSED
+    conditions[np.isin(graph.receivers, plan.agents.leaders)] = UNUSED
+    return conditions
