@@ -90,7 +90,7 @@ def _limited(plant: Plant, limit: float) -> Plant:
 
 
 def _check_ros(plan: Plan) -> None:
-    owners: dict[tuple[int | None, str], str] = {}
+    owners: dict[str, dict[int | None, str]] = {}
     for agent, name in enumerate(plan.agents.names):
         if not is_ros(plant := plan.agents.plant.of(agent)):
             continue
@@ -104,15 +104,16 @@ def _check_ros(plan: Plan) -> None:
             raise InputError('plant.name: ros2 moves robots on the clock; set time.mode = "realtime"')
         for key in ("pose_topic", "command_topic"):
             try:
-                topic = given["domain"], topic_of(given, key, name)
+                topic = topic_of(given, key, name)
             except ValueError as error:
                 raise InputError(f"plant.{key}: {error}") from None
-            if topic in owners:
-                raise InputError(
-                    f'plant.{key}: {topic[1]} of agent "{name}" is already {owners[topic]}; '
-                    "give each its own, with {name} in the topic or in plant.namespace"
-                )
-            owners[topic] = f'the {key} of agent "{name}"'
+            for domain, owner in owners.setdefault(topic, {}).items():
+                if domain == given["domain"] or None in (domain, given["domain"]):  # a host's may be any
+                    raise InputError(
+                        f'plant.{key}: {topic} of agent "{name}" is already {owner}; give each its own, '
+                        "with {name} in the topic or in plant.namespace, or each its own plant.domain"
+                    )
+            owners[topic][given["domain"]] = f'the {key} of agent "{name}"'
 
 
 def with_leader(plan: Plan, given: LeaderSpec | None, graph: Graph) -> Plan:

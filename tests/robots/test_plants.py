@@ -179,6 +179,10 @@ def test_discovery_keeps_to_what_the_environment_allows():
             {"plant.command_topic": "/cmd_vel"},
             '/cmd_vel of agent "1" is already the command_topic of agent "0"',
         ),
+        (
+            {"override": [{"agent": "1", "plant": {"domain": 0, "command_topic": "/robot0/cmd_vel"}}]},
+            '/robot0/cmd_vel of agent "1" is already the command_topic of agent "0"',
+        ),
         ({"plant.command_type": "twist"}, 'did you mean "Twist"'),
         ({"plant.fence": [[0, 5], [0, 5]]}, "plant.fence: encloses nothing"),
         ({"plant.name": "unicylce"}, 'did you mean "unicycle"'),
