@@ -22,12 +22,12 @@ from minergy.analysis.theory import Figures, Theory
 from minergy.common.phrases import counted, in_words, listing, number
 from minergy.model.impairments import as_played_in_real_time
 from minergy.model.laws import BUILT_IN
-from minergy.model.noise_size import sources_in_use
+from minergy.model.noise_size import sources_in_use, typical_size
 from minergy.model.plan import Plan
 from minergy.model.plants.stand_ins import stand_ins_in_words
 from minergy.recording.explanations import divergence_cause
 from minergy.recording.outcome import AGREED, DIVERGED, SPLIT, Floor
-from minergy.recording.verdict import groups_at_the_end, tolerance_of
+from minergy.recording.verdict import groups_at_the_end, resolution_of, tolerance_of
 from minergy.scenario.checked import CheckedScenario
 from minergy.scenario.forgetting import forget_rounds, never_forgetting
 
@@ -61,6 +61,7 @@ class Prediction(Figures):
     warnings: list[str] = field(default_factory=list)
     lower_bound: float | None = None
     """On the disagreement, under any law."""
+    resolution: float | None = None
 
 
 def as_played(plan: Plan) -> Plan:
@@ -122,6 +123,7 @@ class _Predictor:
             intervals={name: ends for name, ends in self._intervals.items() if ends},
             warnings=cautions(self._scenario, plan),
             lower_bound=lower_bound(plan, self._scenario.counted),
+            resolution=resolution_of(plan, self._tolerance, typical_size(plan)),
         )
 
     def _by_theory(self, names: frozenset[str], source: str) -> frozenset[str]:

@@ -6,7 +6,7 @@ from typing import Any
 from minergy.analysis.comparison import Variant, as_text
 from minergy.analysis.prediction import SIMULATION, THEORY
 from minergy.analysis.tuning.tuner import is_slower
-from minergy.common.phrases import in_words, number
+from minergy.common.phrases import in_words, number, without_residue
 from minergy.outputs.summary_text import floor_in_words
 from minergy.recording.outcome import AGREED, AT_FLOOR, SETTLING
 
@@ -35,6 +35,8 @@ _DETAILS: dict[str, Callable[[dict[str, Any]], str]] = {
 
 def prediction_lines(prediction: dict[str, Any]) -> list[str]:
     """A verdict, the figures that exist, and the notes."""
+    resolution = prediction["resolution"] or 0.0
+    prediction = _without_residues(prediction, resolution)
     rows = [[title, _figure(prediction, key)] for key, title in _FIGURES.items()]
     if least := prediction["lower_bound"]:
         rows.insert(list(_FIGURES).index("disagreement") + 1, ["lower bound, for any law", number(least, 6)])
@@ -42,8 +44,9 @@ def prediction_lines(prediction: dict[str, Any]) -> list[str]:
         rows.append(["spread at the floor", f"{number(floor['spread'])}{_mark(prediction, 'floor')}"])
     for key, title in _MOTION.items():
         if (found := (prediction["simulated"] or {}).get(key)) and found["mean"] is not None:
-            ends = None if found["low"] is None else [max(0.0, found["low"]), found["high"]]
-            rows.append([title, f"{number(found['mean'])}{margin_in_words(ends)} (by {SIMULATION})"])
+            mean, low, high = without_residue([found[end] for end in ("mean", "low", "high")], resolution)
+            ends = None if low is None else [max(0.0, low), high]
+            rows.append([title, f"{number(mean)}{margin_in_words(ends)} (by {SIMULATION})"])
     rows += [[title, show(prediction)] for title, show in _DETAILS.items()]
     # Beside figures for links that are not perfect, the paper's would be a second, wrong answer.
     if (
@@ -56,6 +59,17 @@ def prediction_lines(prediction: dict[str, Any]) -> list[str]:
         rows = [["", "discrete", "continuous"], *([*row, cells.get(row[0], "-")] for row in rows)]
     rows = [row for row in rows if set(row[1:]) != {"-"}]
     return [_verdict(prediction), *_table(rows), *(f"note: {note}" for note in prediction["notes"])]
+
+
+def _without_residues(figures: dict[str, Any], resolution: float) -> dict[str, Any]:
+    least = dict.fromkeys(("consensus", "error", "offset", "drift"), resolution)
+    least |= dict.fromkeys(("disagreement", "wander"), resolution * resolution)
+    shown = figures | {key: without_residue(figures[key], size) for key, size in least.items()}
+    if paper := figures.get("continuous"):
+        shown["continuous"] = _without_residues(paper, resolution)
+    if intervals := figures.get("intervals"):
+        shown["intervals"] = {key: without_residue(ends, least.get(key)) for key, ends in intervals.items()}
+    return shown
 
 
 def _figure(prediction: dict[str, Any], key: str) -> str:

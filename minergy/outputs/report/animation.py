@@ -1,7 +1,6 @@
 """A run as an animated GIF for slides: the network, beside the states and the spread as they unfold."""
 
 from collections import deque
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, cast
 
@@ -12,6 +11,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
+from numpy.typing import NDArray
 from PIL import Image
 
 from minergy.common.errors import InputError
@@ -35,6 +35,7 @@ from minergy.recording.tail import Rewritten
 _FRAMES = 80
 _FRAME_MS, _FIRST_MS, _LAST_MS = 100, 700, 3000
 _INCHES, _DPI = (9.6, 5.4), 125  # 16:9
+_NEARLY_WHITE = 246
 _LOSS_SCALE = PowerNorm(0.5, 0, 100)
 _MOST_ZOOM = 30  # beyond it, a run that diverged would be a dot until its last frame
 
@@ -54,7 +55,7 @@ def write_animation(history: History, path: Path, *, overwrite: bool) -> None:
         for reading in (playback.events.fresh(), playback.read_on()):
             deque(reading, maxlen=0)
         with canvas.styled():
-            frames = list(_Stage(history).frames(playback))
+            frames = _Stage(history).frames(playback)
     except Rewritten:
         raise InputError(f"{recording.folder}: its run has just rewritten its trace; try again") from None
     durations = [_FIRST_MS, *[_FRAME_MS] * (len(frames) - 2), _LAST_MS]
@@ -82,18 +83,29 @@ class _Stage:
         self._canvas.draw()
         self._backdrop = self._canvas.copy_from_bbox(self._figure.bbox)
 
-    def frames(self, playback: Playback) -> Iterator[Image.Image]:
-        rounds = self._rounds()
-        for now in rounds.tolist():
-            moment = playback.moment(now)
-            self._canvas.restore_region(self._backdrop)
-            self._draw_network(moment)
-            if now < rounds[-1]:
-                self._veil(moment.round * self._history.recording.step)
-            self._caption.set_text(plot_safe(shortened(self._words(moment, now == rounds[-1]), 240)))
-            self._figure.draw_artist(self._caption)
-            picture = Image.fromarray(np.asarray(self._canvas.buffer_rgba())[..., :3])
-            yield picture.quantize(255, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+    def frames(self, playback: Playback) -> list[Image.Image]:
+        """All in one palette, so that nothing flickers, and the file holds only what changes."""
+        rounds = self._rounds().tolist()
+        samples = [self._frame(playback, now) for now in (rounds[0], rounds[len(rounds) // 2], rounds[-1])]
+        palette = Image.fromarray(np.vstack(samples)).quantize(255, Image.Quantize.MAXCOVERAGE)
+        colours = np.array(palette.getpalette()).reshape(-1, 3)
+        colours[colours.min(axis=1) > _NEARLY_WHITE] = 255  # else the background would take one of them
+        palette.putpalette(colours.astype(np.uint8).tobytes())
+        return [
+            Image.fromarray(self._frame(playback, now)).quantize(palette=palette, dither=Image.Dither.NONE)
+            for now in rounds
+        ]
+
+    def _frame(self, playback: Playback, now: int) -> NDArray[np.uint8]:
+        moment, at_the_end = playback.moment(now), now == self._history.summary["rounds"]
+        self._canvas.restore_region(self._backdrop)
+        self._draw_network(moment)
+        if not at_the_end:
+            self._veil(moment.round * self._history.recording.step)
+        words = verdict(self._history.summary) if at_the_end else self._words(moment)
+        self._caption.set_text(plot_safe(shortened(words, 220)))
+        self._figure.draw_artist(self._caption)
+        return np.array(self._canvas.buffer_rgba())[..., :3]
 
     def _rounds(self) -> Integers:
         """Evenly along the time axis, which may be logarithmic."""
@@ -119,10 +131,9 @@ class _Stage:
         else:
             places = self._layout
             axes.set_axis_off()
-        axes.update_datalim(places[np.isfinite(places).all(axis=1)])
-        axes.margins(0.1)
-        axes.autoscale_view()
-        canvas.scale_equally(axes)
+        low, high = np.nanmin(places, axis=0), np.nanmax(places, axis=0)
+        (x, y), half = (low + high) / 2, 0.6 * (high - low).max() or 1.0
+        axes.set(xlim=(x - half, x + half), ylim=(y - half, y + half), aspect="equal")
         self._figure.colorbar(
             ScalarMappable(_LOSS_SCALE, LOSS_COLOURS),
             ax=axes,
@@ -138,7 +149,6 @@ class _Stage:
         axes, graph = self._network, self._history.recording.graph
         places = drawable(moment.places[:2]).T if self._layout is None else self._layout
         before, working = set(axes.get_children()), moment.links == WORKING
-        axes.set_autoscale_on(False)
         draw_links(
             axes, only_links(graph, working), places, 100 * moment.loss[working], LOSS_COLOURS, _LOSS_SCALE
         )
@@ -161,10 +171,10 @@ class _Stage:
             for artist in (veil, axes.axvline(time, color=canvas.INK, linewidth=1)):
                 axes.draw_artist(artist)
                 artist.remove()
+            if legend := axes.get_legend():
+                axes.draw_artist(legend)
 
-    def _words(self, moment: Moment, at_the_end: bool) -> str:
-        if at_the_end:
-            return verdict(self._history.summary)
+    def _words(self, moment: Moment) -> str:
         words = f"{number(moment.round * self._history.recording.step, 6)} s"
         timed = [event for event in event_text.incidents(moment.standing.recent) if "time" in event]
         for group in event_text.alike(timed)[-2:]:
