@@ -1,13 +1,18 @@
 """A run in one of its rounds: where each agent is, and how each link has lately delivered."""
 
+import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from minergy.model.arrays import Floats
+from minergy.model.arrays import Floats, Integers
 from minergy.model.graph import Graph
+from minergy.model.impairments import NOTHING
 from minergy.model.reach import out_of_range
+from minergy.recording.blocks import Steps
+from minergy.recording.message_counts import MessageCounts
 from minergy.recording.standing import Standing
 from minergy.scenario.checked import CheckedScenario
 
@@ -18,6 +23,7 @@ WORKING, CUT, SILENT, IDLE, UNUSED = range(5)
 """An idle link has an end that is down. An unused one is out of range, or goes to the leader."""
 
 Conditions = NDArray[np.uint8]
+_OVERDUE_SECONDS = 0.25
 
 
 @dataclass(frozen=True)
@@ -81,3 +87,28 @@ def link_conditions(
         conditions[out_of_range(plan, (places - plan.agents.offsets.T)[None])[0]] = UNUSED
     conditions[np.isin(graph.receivers, plan.agents.leaders)] = UNUSED
     return conditions
+
+
+def recent_counts(graph: Graph, summary: dict[str, Any], stretch: list[Steps]) -> dict[str, Any]:
+    """The links' columns over a stretch of rounds. A message that may yet arrive is neither sent nor lost."""
+    counts = MessageCounts(graph, summary)
+    for steps in stretch:
+        counts.add(steps)
+    links = counts.links()
+    if stretch and summary["mode"] == "realtime":
+        undecided = np.minimum(links["lost"], _on_their_way(stretch, graph.links, summary["step"]))
+        links |= {name: links[name] - undecided for name in ("sent", "lost")}
+    return links
+
+
+def _on_their_way(stretch: list[Steps], links: int, step: float) -> Integers:
+    """How many more messages each link may be carrying at the end of the stretch than at its start."""
+    ages = np.concatenate(
+        [np.zeros((steps.count, links), np.int32) if steps.ages is None else steps.ages for steps in stretch]
+    )
+    heard = ages != NOTHING
+    quiet = np.where(heard.any(axis=0), heard[::-1].argmax(axis=0), len(ages))
+    latest = ages[np.maximum(0, len(ages) - 1 - quiet), np.arange(links)].clip(0)
+    at_the_start = np.where(heard, ages.clip(0), latest).min(axis=0) if stretch[0].first else 0
+    more: Integers = latest - at_the_start + np.minimum(quiet, math.ceil(_OVERDUE_SECONDS / step))
+    return more

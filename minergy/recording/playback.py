@@ -11,8 +11,7 @@ from minergy.recording import folder as files
 from minergy.recording import streams
 from minergy.recording.blocks import every_step
 from minergy.recording.latency_log import latencies_of
-from minergy.recording.message_counts import MessageCounts
-from minergy.recording.moment import Moment, agent_conditions, link_conditions
+from minergy.recording.moment import Moment, agent_conditions, link_conditions, recent_counts
 from minergy.recording.reader import Recording
 from minergy.recording.standing import EventTail
 from minergy.recording.streams import Rows
@@ -78,12 +77,9 @@ class Playback:
         at = int(row.round[0])
         standing = self.events.standing if now is None else self.events.standing_in(now)
         first = max(0, at - self._recent)
-        counts = MessageCounts(graph, self._summary)
-        for steps in every_step(
-            map(streams.steps_of, self._deliveries.since(first)), first, at, self._recent
-        ):
-            counts.add(steps)
-        links, clocked = counts.links(), self._clocked_latency(at)
+        stored = map(streams.steps_of, self._deliveries.since(first))
+        links = recent_counts(graph, self._summary, list(every_step(stored, first, at, self._recent)))
+        clocked = self._clocked_latency(at)
         agents, reasons = agent_conditions(graph, row.state[0] if self._newest else None, standing)
         places = self._last_known(row.state[0], at)
         return Moment(

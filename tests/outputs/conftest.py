@@ -5,6 +5,7 @@ from functools import partial
 import pytest
 
 import minergy
+from tests.rigs.pages import chromium
 from tests.support import NOISE
 
 NAMES = ["<script>", "=1+1", "$x^$", "[red]", "_x", "007", "São Paulo", "東京😀"]
@@ -43,6 +44,12 @@ def altered(eventful, tmp_path):
         return minergy.open_run(folder)
 
     return copy
+
+
+@pytest.fixture
+def browser():
+    with chromium() as launched:
+        yield launched
 
 
 @pytest.fixture

@@ -1,7 +1,6 @@
 import html
 import json
 import re
-import shutil
 import subprocess
 import sys
 
@@ -14,36 +13,24 @@ from minergy.outputs.report.history import History
 from minergy.outputs.summary_text import verdict
 from minergy.recording import streams
 from minergy.recording.reader import Recording
-from tests.support import cli, ring, unavailable
+from tests.rigs.pages import observed_tab
+from tests.support import cli, ring
 
 
 def words_of(page):
     return html.unescape(re.sub(r"<[^>]*>", " ", page.read_text("utf-8")))
 
 
-@pytest.fixture
-def tab():
-    from playwright.sync_api import sync_playwright
-
-    if not (chromium := next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)):
-        unavailable("Chromium is not installed")
-    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=chromium) as browser:
-        yield browser.new_page()
-
-
 @pytest.mark.browser
-def test_the_page_opens_offline_with_names_as_typed(altered, tab):
+def test_the_page_opens_offline_with_names_as_typed_and_fits_a_phone(altered, browser):
     run = altered(name="<img src=x>", warnings=["</p><script>alert(1)</script>"])
-    address, complaints, requests = run.report().as_uri(), [], []
-    for kind in ("console", "pageerror", "dialog", "requestfailed"):
-        tab.on(kind, lambda complaint: complaints.append(complaint))
-    tab.on("request", lambda request: requests.append(request.url))
+    address, tab = run.report().as_uri(), observed_tab(browser)
     tab.goto(address, wait_until="networkidle")
 
     def texts(selector):
         return tab.locator(selector).all_text_contents()
 
-    assert (complaints, requests) == ([], [address])
+    assert (tab.complaints, tab.addresses) == ([], [address])
     assert tab.locator("script, img").count() == 0
     assert texts("h1") == ["<img src=x>"]
     assert texts("#verdict") == [verdict(run.summary)]
@@ -52,8 +39,16 @@ def test_the_page_opens_offline_with_names_as_typed(altered, tab):
     assert texts("nav a") == texts("h2")
     for figure in ("states", "estimates", "paths", "network"):
         assert set(run.names) <= set(texts(f"#{figure} svg text"))
-        assert tab.locator(f"#{figure} svg").bounding_box()["height"] > 200
+        assert tab.locator(f"#{figure} svg:visible").bounding_box()["height"] > 200
     assert "predicted floor, 0.5" in texts("#disagreement svg text")
+    assert 'agent "$x^$" killed at 1 s' in texts("#states svg text")
+
+    tab.set_viewport_size({"width": 360, "height": 700})
+    assert tab.evaluate("document.documentElement.scrollWidth") == 360
+    boxes = [figure.bounding_box() for figure in tab.locator("figure svg:visible").all()]
+    assert len(boxes) == tab.locator("figure").count() > 4
+    assert all(0 <= box["x"] < box["x"] + box["width"] <= 360 for box in boxes)
+    assert min(label.bounding_box()["height"] for label in tab.locator("#states text:visible").all()) > 8
 
 
 def test_the_terminal_shows_names_as_typed(eventful):

@@ -23,6 +23,7 @@ from minergy.recording.standing import Standing
 Part = dict[str, Any]
 _MOST_LINKS = 8000
 _MOST_WARNINGS = 20
+_TRAIL_ROWS = 150
 _CLOSE_ROWS, _CLOSE_VALUES = 500, 2**20
 
 
@@ -54,6 +55,9 @@ def course(follower: Follower, floor: PredictedFloor | None) -> Part:
     if status == "crashed":
         again = " `minergy coordinate --resume` takes it up." if (follower.folder / RESUME).exists() else ""
         remarks.append(f"The run stopped without closing its recording.{again}")
+    last = max(0, follower.playback.last)
+    if follower.caught_up and settings["status"] != "running" and last < settings["rounds"]:
+        remarks.append(f"Its trace is cut short, and holds {last:,} of its {settings['rounds']:,} rounds.")
     reading = not follower.caught_up and settings["status"] == "running"
     return {
         "status": status,
@@ -84,7 +88,9 @@ def curves(follower: Follower, coordinate: int, close_to: int | None) -> Part | 
     overview = whole if close_to is None else _close_up(follower, whole, close_to)
     (rounds, spread), states = overview.spread(), overview.states()
     times = rounds * follower.settings["step"]
-    everywhere = whole.states()[:, :2, :2]
+    passed, plane = whole.spread()[0], whole.states()[:, :2]
+    everywhere = plane[..., :2]
+    trailed = np.unique(np.linspace(0, len(passed) - 1, _TRAIL_ROWS * (whole.dimensions > 1), dtype=np.int64))
     return {
         "times": _packed(times),
         "spread": _packed(spread),
@@ -92,6 +98,8 @@ def curves(follower: Follower, coordinate: int, close_to: int | None) -> Part | 
         "states": [_packed(column) for column in states[:, min(coordinate, overview.dimensions - 1)].T],
         "dimensions": overview.dimensions,
         "briefTransient": close_to is None and len(times) > 200 and falls_at_once(times, spread),
+        "trailRounds": _packed(passed[trailed]),
+        "trails": _packed(plane[trailed, :, 2:]),
         "bounds": _packed(np.stack([end.reduce(everywhere, axis=(0, 2)) for end in (np.fmin, np.fmax)], 1)),
     }
 

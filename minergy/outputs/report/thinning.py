@@ -25,7 +25,7 @@ def falls_at_once(times: Floats, spread: Floats) -> bool:
     """Whether a run does all its settling in its first moments."""
     spread = np.nan_to_num(spread)
     floor = max(2 * float(np.median(spread[times > times[-1] / 2])), 1e-3 * spread[0])
-    return bool(spread[0] > floor and times[np.argmax(spread <= floor)] < _BRIEF_TRANSIENT * times[-1])
+    return bool(spread[0] > 2 * floor and times[np.argmax(spread <= floor)] < _BRIEF_TRANSIENT * times[-1])
 
 
 def bucket_starts(last: int) -> Integers:

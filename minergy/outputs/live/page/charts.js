@@ -4,7 +4,7 @@ import {
   MOST_COLOURED, agentColour, byId, element, extent, number, setChildren, setLegend, setText, showTip, themed, whole,
 } from "./helpers.js";
 
-const MARGIN = { l: 50, r: 10, t: 6, b: 24 };
+const MARGIN = { l: 54, r: 14, t: 8, b: 28 };
 
 /** One plot, under marks for the events and a cursor, which move without drawing it again. */
 class Chart {
@@ -25,7 +25,7 @@ class Chart {
     const scaled = time.logarithmic ? Math.log10 : (value) => value;
     const [first, last] = [scaled(time.first), scaled(time.last)];
     this.#along = (seconds) => (100 * (scaled(seconds) - first)) / (last - first);
-    const axis = { fixedrange: true, gridcolor: themed("--grid"), zeroline: false, automargin: false };
+    const axis = { fixedrange: true, gridcolor: themed("--grid"), zeroline: false, automargin: false, ticklabelstandoff: 5 };
     const across = time.logarithmic ? { type: "log", dtick: Math.ceil((last - first) / 6) } : { type: "linear", nticks: 7 };
     const layout = {
       width: this.plot.clientWidth,
@@ -164,9 +164,12 @@ export class Charts {
       { name: "tolerance", level: course.tolerance, colour: "--good", dash: "dash", style: "dashed" },
       { name: "predicted floor", level: course.floor, colour: "--ink", dash: "dot", style: "dotted" },
     ].filter(({ level }) => level > 0);
-    const spread = curves.spread.map((value) => Math.max(value, course.resolution || 1e-300));
-    const [low, high] = extent(spread, levels.map(({ level }) => level)).map(Math.log10);
+    // What only rounding has left is zero, so the curve leaves the chart there.
+    const isResidue = (value) => value <= (course.resolution ?? 0);
+    const real = curves.spread.filter((value) => !isResidue(value));
+    const [low, high] = extent(real, levels.map(({ level }) => level)).map(Math.log10);
     const range = low <= high ? [Math.floor(low - 0.01), Math.ceil(high + 0.01)] : [-1, 1];
+    const spread = curves.spread.map((value) => (isResidue(value) ? 10 ** (range[0] - 9) : value));
     const traces = [
       { x: curves.times, y: spread, line: { color: themed("--accent"), width: 1.4 } },
       ...levels.map(({ level, colour, dash }) => ({
@@ -176,8 +179,10 @@ export class Charts {
         line: { color: themed(colour), width: 1.5, dash },
       })),
     ];
-    const up = { type: "log", range, dtick: Math.ceil((range[1] - range[0]) / 5), tickformat: "~g" };
-    const nothing = !curves.spread.some((value) => value > course.resolution);
+    const apart = Math.ceil((range[1] - range[0]) / 5);
+    const tickvals = [0, 1, 2, 3, 4, 5].map((at) => 10 ** (apart * (Math.ceil(range[0] / apart) + at)));
+    const up = { type: "log", range, tickvals, ticktext: tickvals.map((value) => number(value)) };
+    const nothing = !real.some(Number.isFinite);
     this.spread.draw(traces, time, up, marks, nothing ? "The spread is zero throughout." : "");
     setLegend(byId("levels"), [
       ...levels.map(({ name, level, colour, style }) => ({ text: `${name} ${number(level, 3)}`, colour: `var(${colour})`, style })),

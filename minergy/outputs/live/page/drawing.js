@@ -22,6 +22,7 @@ function shape(tag, attributes, text = "") {
 }
 
 const stroke = (d, colour, width, more = {}) => shape("path", { d, style: `stroke: ${colour}`, "stroke-width": width, ...more });
+const colourOf = (agent, count) => (count > MOST_COLOURED ? "var(--ink)" : agentColour(agent, "var(--lightness)"));
 const point = (x, y) => `${x.toFixed(1)} ${y.toFixed(1)}`;
 const dot = (x, y) => `M${point(x, y)}h0`;
 const line = ([x, y, toX, toY]) => `M${point(x, y)}L${point(toX, toY)}`;
@@ -40,8 +41,9 @@ export function place({ network, moment, curves }, placing, width, height) {
   const [side, above] = count <= MOST_LABELS ? [34, 28] : [10, 14];
   const fit = Math.min((width - 2 * side) / (right - left), (height - 2 * above) / (top - bottom));
   const scale = Number.isFinite(fit) ? fit : 1;
-  const x = across.map((value) => width / 2 + scale * (value - (left + right) / 2));
-  const y = up.map((value) => height / 2 - scale * (value - (bottom + top) / 2));
+  const toX = (value) => width / 2 + scale * (value - (left + right) / 2);
+  const toY = (value) => height / 2 - scale * (value - (bottom + top) / 2);
+  const [x, y] = [across.map(toX), up.map(toY)];
   const { senders, receivers } = moment.links;
   const pairs = new Set(senders.map((sender, link) => sender * count + receivers[link]));
   const mutual = Array.from(senders, (sender, link) => pairs.has(receivers[link] * count + sender));
@@ -50,16 +52,35 @@ export function place({ network, moment, curves }, placing, width, height) {
     const from = (axis) => axis[sender] + share * (axis[receiver] - axis[sender]);
     return [from(x), from(y), x[receiver], y[receiver]];
   });
-  return { x, y, segments, mutual, width, height, scale: moving ? scale : null, radius: clamp(40 / Math.sqrt(count), 1, 7) };
+  const trails = moving && placing === "moving" ? trailsUpTo(curves, moment.round, toX, toY) : [];
+  const radius = clamp(40 / Math.sqrt(count), 1, 7);
+  return { x, y, segments, mutual, trails, width, height, radius, scale: moving ? scale : null };
+}
+
+/** The way that each agent with a curve has come. */
+function trailsUpTo({ agents, trailRounds, trails }, round, toX, toY) {
+  const passed = [...trailRounds.filter((then) => then <= round).keys()];
+  return agents.map((agent, column) => {
+    const at = (row, coordinate) => trails[(2 * row + coordinate) * agents.length + column];
+    return { agent, points: passed.map((row) => [toX(at(row, 0)), toY(at(row, 1))]) };
+  });
 }
 
 export function shapes(run, placed, measure) {
-  return [...links(run, placed, measure), ...agents(run, placed), ...labels(run, placed), ...ruler(placed)];
+  return [...trails(placed), ...links(run, placed, measure), ...agents(run, placed), ...labels(run, placed), ...ruler(placed)];
 }
 
 export function halo({ x, y, segments, radius }, { agent, link }) {
   const [d, width] = link === undefined ? [dot(x[agent], y[agent]), 2 * radius + 12] : [line(segments[link]), 9];
   return stroke(d.includes("NaN") ? "" : d, "var(--accent)", width, { opacity: 0.35 });
+}
+
+function trails({ x, y, trails }) {
+  return trails.map(({ agent, points }) => {
+    const known = [...points, [x[agent], y[agent]]].filter(([across, up]) => !Number.isNaN(across + up));
+    const d = known.map((one, at) => `${at ? "L" : "M"}${point(...one)}`).join("");
+    return stroke(d, colourOf(agent, x.length), 1, { opacity: 0.45, "data-trail": agent });
+  });
 }
 
 function links(run, { segments, mutual }, measure) {
@@ -97,7 +118,7 @@ function agents(run, { x, y, radius }) {
     if (condition === "halted") rings.push(here);
     if (condition === "awaited") add("var(--line)", here);
     else if (condition !== "up" && condition !== "halted") crosses.push(cross(x[agent], y[agent], Math.max(4, radius - 1)));
-    else add(x.length > MOST_COLOURED ? "var(--ink)" : agentColour(agent, "var(--lightness)"), here);
+    else add(colourOf(agent, x.length), here);
   });
   return [
     stroke(rings.join(""), "var(--bad)", 2 * radius + 8),
@@ -108,19 +129,19 @@ function agents(run, { x, y, radius }) {
   ];
 }
 
-/** A name gives way to one that is already there, as where agents meet. */
+/** A name gives way to one that is already there, which counts the others where agents meet. */
 function labels({ network: { names } }, { x, y, radius, width }) {
   const taken = [];
-  return (names.length > MOST_LABELS ? [] : names).flatMap((name, agent) => {
+  (names.length > MOST_LABELS ? [] : names).forEach((name, agent) => {
     const letters = [...name];
     const text = letters.length > LONGEST_LABEL ? `${letters.slice(0, 8).join("")}…${letters.slice(-7).join("")}` : name;
     const half = 3.6 * Math.min(letters.length, LONGEST_LABEL);
-    const box = { x: clamp(x[agent], half, width - half), y: y[agent] - radius - 5, half };
-    const overlaps = (other) => Math.abs(other.x - box.x) < other.half + half && Math.abs(other.y - box.y) < 12;
-    if (Number.isNaN(box.x + box.y) || taken.some(overlaps)) return [];
-    taken.push(box);
-    return [shape("text", { x: box.x, y: box.y }, text)];
+    const box = { x: clamp(x[agent], half, width - half), y: y[agent] - radius - 5, half, text, agent, beneath: 0 };
+    const first = taken.find((other) => Math.abs(other.x - box.x) < other.half + half && Math.abs(other.y - box.y) < 12);
+    if (first) first.beneath += Math.hypot(x[first.agent] - x[agent], y[first.agent] - y[agent]) < radius;
+    else if (!Number.isNaN(box.x + box.y)) taken.push(box);
   });
+  return taken.map(({ x, y, text, beneath }) => shape("text", { x, y }, beneath ? `${text} and ${beneath} more` : text));
 }
 
 function ruler({ scale, height }) {

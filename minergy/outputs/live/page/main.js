@@ -16,7 +16,8 @@ const unpacked = (part, names) => ({ ...part, ...Object.fromEntries(names.map((n
 const DECODERS = {
   network: (part) => unpacked(part, ["layout"]),
   course: (part) => part,
-  curves: (part) => part && { ...unpacked(part, ["times", "spread", "bounds"]), states: part.states.map(unpack) },
+  curves: (part) =>
+    part && { ...unpacked(part, ["times", "spread", "bounds", "trailRounds", "trails"]), states: part.states.map(unpack) },
   moment: (part) => ({
     ...unpacked(part, ["state", "estimate", "places"]),
     links: unpacked(part.links, Object.keys(part.links)),
