@@ -7,7 +7,7 @@ unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-quick test-oldest test-newest lint bench clean
 
-demo: $(VENV)/has-core
+demo: $(VENV)/has-live
 	$(BIN)/minergy demo
 
 # Containers and namespaces run on real clocks, so nothing runs beside them.
@@ -18,7 +18,8 @@ test: $(VENV)/has-test $(VENV)/has-test-robots .venv-rclpy/has-rclpy
 # Enough to reach every library: the readers, the command, the mathematics, the outputs and real processes.
 QUICK := tests/api tests/cli tests/model tests/readers tests/recording tests/scenario tests/transport \
 	tests/analysis/test_pre_run_check.py tests/analysis/test_tuning.py tests/outputs/test_export.py \
-	tests/outputs/test_figures.py tests/node/test_agreement.py
+	tests/outputs/test_figures.py tests/outputs/test_animation.py tests/outputs/live/test_server.py \
+	tests/node/test_agreement.py
 
 test-quick: $(VENV)/has-test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal -m "not (docker or netns)" $(QUICK)
@@ -45,10 +46,6 @@ clean:
 # pip comes last, so an environment that failed halfway is made again.
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
-
-$(VENV)/has-core: pyproject.toml | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet --editable .
-	touch $@
 
 # The robots' side of the ROS 2 tests. Not every system has these packages; there the tests skip, but not in CI.
 .venv-rclpy/has-rclpy: tests/rigs/rclpy-requirements.txt

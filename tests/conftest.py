@@ -38,6 +38,13 @@ def here(tmp_path, monkeypatch) -> Path:
     return tmp_path
 
 
+@pytest.fixture(autouse=True, scope="session")
+def no_terminal_width():
+    """readline sets it behind Python's back, and commands would wrap their output."""
+    os.environ.pop("COLUMNS", None)
+    os.unsetenv("COLUMNS")
+
+
 @pytest.fixture(autouse=True)
 def no_leaked_process():
     before = set(psutil.Process().children(recursive=True))

@@ -10,6 +10,7 @@ import venv
 
 import pytest
 
+from tests.rigs.pages import fetch, watching
 from tests.support import ROOT, unavailable
 
 
@@ -49,6 +50,9 @@ def test_the_demo_runs_from_an_installed_copy(tmp_path, source):
     clean = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
     summary = json.loads(call(environment / "bin/minergy", "demo", "--json", cwd=work, env=clean))
     assert (summary["converged"], summary["backend"]) == (True, "processes")
+    with watching("runs", program=[environment / "bin/minergy"], cwd=work, env=clean) as server:
+        files = ["plotly.min.js", *(file.name for file in (ROOT / "minergy/outputs/live/page").iterdir())]
+        assert {fetch(server.url, f"/{name}").status for name in files} == {200}
     (work / "script.py").write_text(
         "import minergy\nprint(minergy.__file__, minergy.run('demo.toml').converged)"
     )

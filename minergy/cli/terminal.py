@@ -16,6 +16,8 @@ import typer
 FAILED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 130
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _LABEL = re.compile(r" +(\S.*? {2,})?")
+_SHORT_NAME = re.compile(r'"[^"]{0,24}"')
+_GLUE = "\0"  # for a space where no line may end; printable text has none
 _NARROWEST = 30  # columns
 
 
@@ -46,16 +48,17 @@ def width_of(stream: TextIO) -> int | None:
 
 
 def _wrapped(text: str, stream: TextIO) -> str:
-    """Between words only, so that a path stays whole. A labelled line goes on under its text."""
+    """Between words only, so that a path or a name stays whole. A labelled line goes on under its text."""
     width = width_of(stream)
 
     def wrap(line: str) -> str:
         if not width or width < _NARROWEST or len(line) <= width:
             return line
         indent = " " * min(width // 2, len(label[0])) if (label := _LABEL.match(line)) else ""
+        glued = _SHORT_NAME.sub(lambda name: name[0].replace(" ", _GLUE), line)
         return textwrap.fill(
-            line, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
-        )
+            glued, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+        ).replace(_GLUE, " ")
 
     return "\n".join(map(wrap, text.split("\n")))
 

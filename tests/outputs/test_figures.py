@@ -53,7 +53,7 @@ def test_disagreement_stands_beside_its_prediction_and_events(eventful):
     np.testing.assert_allclose(slope.get_ydata(), eventful.disagreement[0] * np.exp(-0.5 * eventful.times))
     assert floor.get_ydata()[0] == 0.5
     assert {mark.get_xdata()[0] for mark in marks} == {1, 2, 3, 4, 5}
-    assert "<script> killed at 5 s" in legend_of(figure)
+    assert 'agent "<script>" killed at 5 s' in legend_of(figure)
 
 
 @pytest.mark.parametrize(
@@ -132,3 +132,14 @@ def test_a_plot_that_cannot_be_written_leaves_the_run_completed(here, small_disk
     assert "warning: the run has no convergence.png" in done.stderr
     assert "Traceback" not in done.stderr
     assert not [path for path in (here / "run").iterdir() if path.suffix in (".png", ".part")]
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")  # some runs do not settle
+def test_a_comparison_shows_how_few_runs_a_mean_rests_on():
+    scenario = minergy.Scenario(**ring(6, 100, protocol={"name": "laplacian"}))
+    comparison = minergy.compare(scenario, {"links.loss": [0, 0.75, 0.99]}, seeds=8, jobs=1)
+    none_lost, some, nearly_all = (variant["outcomes"]["agreed"] for variant in comparison.variants)
+    assert (none_lost, nearly_all) == (8, 0) and 0 < some < 8
+    (panel,) = [axes for axes in comparison.plot().axes if axes.get_xlabel().startswith("settling")]
+    assert [text.get_text() for text in panel.texts] == [f"{some} of 8 runs", "0 of 8 runs"]
+    assert f"({some} of 8)" in str(comparison)

@@ -46,7 +46,7 @@ def test_the_page_opens_offline_with_names_as_typed_and_fits_a_phone(altered, br
     tab.set_viewport_size({"width": 360, "height": 700})
     assert tab.evaluate("document.documentElement.scrollWidth") == 360
     boxes = [figure.bounding_box() for figure in tab.locator("figure svg:visible").all()]
-    assert len(boxes) == tab.locator("figure").count() > 4
+    assert len(boxes) == tab.locator("figure:visible").count() > 4
     assert all(0 <= box["x"] < box["x"] + box["width"] <= 360 for box in boxes)
     assert min(label.bounding_box()["height"] for label in tab.locator("#states text:visible").all()) > 8
 

@@ -81,6 +81,7 @@ def test_the_standing_in_any_round_is_that_of_the_events_up_to_it(tmp_path):
         assert tail.standing_in(now) == expected
 
 
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")  # the script splits the ring
 def test_a_moment_is_what_the_trace_the_script_and_shorter_runs_say():
     script = [{"at": 4, "kill": ["3"]}, {"at": 5, "cut": [["0", "1"]]}, {"at": 9, "restart": ["3"]}]
 
@@ -111,8 +112,10 @@ def test_a_thinned_trace_shows_the_last_row_that_it_has():
 
 
 @pytest.mark.parametrize("loss", [0.0, 0.3])
-def test_in_real_time_a_message_on_its_way_is_not_called_lost(loss):
-    recording = Recording(minergy.simulate(minergy.Scenario(**ring(2, 1, step=0.02))).folder)
+def test_in_real_time_a_message_on_its_way_is_not_called_lost(loss, tmp_path):
+    recording = Recording(
+        minergy.simulate(minergy.Scenario(**ring(2, 1, step=0.02)), tmp_path / "run").folder
+    )
     random, rounds = np.random.default_rng(1), 3000
     due = np.arange(rounds) + 4 + random.integers(0, 2, rounds)  # slow and uneven, but in order
     kept = np.flatnonzero(random.random(rounds) >= loss)

@@ -6,6 +6,7 @@ import signal
 
 import pytest
 
+from minergy.outputs.summary_text import findings
 from tests.outputs.conftest import NAMES
 from tests.recording.test_samples import FORMAT_1
 from tests.rigs.hosts import ending
@@ -53,7 +54,7 @@ def test_it_follows_a_real_time_run_from_before_its_start_to_its_end(browser, he
             shows(tab, "#status", "Completed")
             summary = ending(run)
         assert 'Running | 4 of 5 | agent "4" killedlink "0" – "1" cut' in tab.evaluate("() => [...shown]")
-        assert tab.inner_text("#verdict").startswith(f"Agreed after {summary['settling_time']:g} s")
+        assert tab.inner_text("#verdict") == findings(summary)
         assert tab.inner_text("#time") == "12 s"
         assert (drawn(tab, "[data-agents=down]"), drawn(tab, "[data-links=cut]")) == (2, 2)
         shows(tab, "#events", 'agent "4" killed1 s')

@@ -94,7 +94,9 @@ def test_bad_input_is_refused_with_the_reason(eventful, altered, here):
         return cli("watch", *arguments, "--no-browser", status=2, **options).stderr
 
     assert "is not a folder" in refusal(eventful.folder / "summary.json")
-    assert "upgrade Minergy" in refusal(altered(format=99).folder)
+    later = altered()
+    (later.folder / "summary.json").write_text(json.dumps(later.summary | {"format": 99}))
+    assert "upgrade Minergy" in refusal(later.folder)
     assert "at least 16" in refusal(here, env={**os.environ, TOKEN_VARIABLE: "1234"})
     with socket.create_server(("127.0.0.1", 0)) as taken:
         assert "name another with --bind" in refusal(here, "--bind", f"127.0.0.1:{taken.getsockname()[1]}")

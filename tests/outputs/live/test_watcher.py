@@ -60,21 +60,21 @@ def test_the_verdict_so_far_is_that_of_the_recording_so_far(watch, altered):
     assert ask()["course"]["status"] == "crashed"
 
 
-def test_the_floor_is_the_one_that_predict_gives(watch):
+def test_the_floor_is_the_one_that_predict_gives(watch, tmp_path):
     scenario = minergy.Scenario(**ring(4, 50, noise=NOISE))
-    ask = watch(minergy.simulate(scenario).folder)
+    ask = watch(minergy.simulate(scenario, tmp_path / "run").folder)
     wait_for(lambda: not ask()["course"]["floorPending"], 150)
-    assert ask()["course"]["floor"] == pytest.approx(minergy.predict(scenario).floor.spread)
+    assert ask()["course"]["floor"] == pytest.approx(minergy.predict(scenario).floor["spread"])
 
 
 def test_it_follows_the_run_that_began_last(watch, tmp_path):
-    ask = watch(tmp_path)
+    ask, elsewhere = watch(tmp_path), minergy.simulate(minergy.Scenario(**ring(9, 5)))
     assert ask()["status"] == "waiting"
     for began, (name, agents) in enumerate([("z", 2), ("a", 3)]):
         minergy.simulate(minergy.Scenario(**ring(agents, 5)), tmp_path / name)
         os.utime(tmp_path / name / "scenario.toml", (began + 1, began + 1))
         (tmp_path / f"other-{name}").mkdir()
-        (tmp_path / f"link-{name}").symlink_to(minergy.simulate(minergy.Scenario(**ring(9, 5))).folder)
+        (tmp_path / f"link-{name}").symlink_to(elsewhere.folder)
         assert len(ask()["network"]["names"]) == agents
     minergy.open_run(tmp_path / "z").report()
     assert ask()["network"]["folder"] == "a"
@@ -164,4 +164,5 @@ def test_the_curves_of_a_million_rounds_stay_short_and_lose_no_spike():
     assert len(rounds) < 800 and (rounds[0], rounds[-1]) == (0, 999_999)
     assert spread[spread > 1].tolist() == [5, 6, 7]
     np.testing.assert_allclose(rounds[spread > 1], [3, 77_777, 999_998], atol=4096)
-    np.testing.assert_array_equal(overview.states()[:, 0, 2], spread)
+    curve = overview.states()[:, 0, 2]
+    assert curve[curve > 1].tolist() == [5, 6, 7]

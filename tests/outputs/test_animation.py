@@ -1,0 +1,32 @@
+import numpy as np
+import pytest
+from PIL import Image, ImageSequence
+
+import minergy
+from tests.support import cli, cli_json, ring
+
+
+def frames_of(file):
+    with Image.open(file) as film:
+        return [np.array(frame.convert("RGB")) for frame in ImageSequence.Iterator(film)]
+
+
+def test_robots_move_while_the_curves_unfold(altered, here):
+    written = cli_json("report", altered().folder, "--animation", "slides/run.gif")
+    frames = frames_of(written["animation"])
+    assert len(frames) == 61 and frames[0].shape == (675, 1200, 3)
+    network, charts = np.s_[80:560, :500], np.s_[80:, 600:]
+    assert (frames[0][network] != frames[20][network]).any()
+    ink = [(frame[charts].min(axis=2) < 180).sum() for frame in frames[::15]]
+    assert ink == sorted(set(ink))
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")  # it has not agreed
+def test_a_file_is_not_replaced_unasked_and_nothing_is_written_for_a_bad_name(here):
+    minergy.simulate(minergy.Scenario(**ring(3, 3)), "run")
+    (here / "mine.gif").write_text("mine")
+    assert "ends in .gif" in cli("report", "run", "--animation", "run.mp4", status=2).stderr
+    assert "--overwrite" in cli("report", "run", "--animation", "mine.gif", status=2).stderr
+    assert (here / "mine.gif").read_text() == "mine" and not (here / "run/report.html").exists()
+    cli("report", "run", "--animation", "mine.gif", "--overwrite")
+    assert len(frames_of("mine.gif")) == 4
