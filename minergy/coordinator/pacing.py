@@ -9,7 +9,7 @@ def pace_of(scenario: CheckedScenario) -> Pace:
     agents, links, faults = scenario.graph.agents, scenario.graph.links, scenario.spec.faults
     timeout = faults.timeout or max(5.0, agents / 50, links / 5000)
     # Reports must cost little beside the rounds, and a death should lose few rounds of the trace.
-    interval = max(0.25, agents / 60) if scenario.plan.realtime else max(0.5, agents / 50, links / 5000)
+    interval = max(0.25, agents / 80) if scenario.plan.realtime else max(0.5, agents / 50, links / 5000)
     window = 4_000_000 // ((agents + links) * scenario.plan.dimension)
     return Pace(
         interval=min(interval, timeout / 3),

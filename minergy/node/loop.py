@@ -60,6 +60,8 @@ class Loop(ABC):
         self.line.silent = self.watch.silent
         self.between_steps = True
         """Whether the law's memory belongs to the last row of the telemetry."""
+        self.batch_is_held = False
+        """Whether the last report came in the middle of a step, and so left rounds behind."""
         self.service_due = self._watch_due = 0.0
         # In a large network one round outlasts SERVICE_EVERY, and servicing in each would double its cost.
         interval = self.line.pace.interval
@@ -223,6 +225,7 @@ class Loop(ABC):
     def report(self) -> None:
         if self.line.stage == "playing":
             self._pack_batch()
+        self.batch_is_held = not self.between_steps
         self.line.position = self.now
         self.line.report()
 

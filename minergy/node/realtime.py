@@ -66,6 +66,8 @@ class Realtime(Loop):
         while self.now < self.stop and not self.line.stopping:
             now, began, sent = self.now, ended, agent.measure(self.now)
             self.publish(frames := self.encode(now, self._time(), sent))
+            if self.batch_is_held:  # the next report may well fall in the same half of a round
+                self.report()
             early, self._early = self._early, []
             for arrival in early:
                 self._take(*arrival)

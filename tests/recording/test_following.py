@@ -16,7 +16,7 @@ from minergy.recording.playback import Playback
 from minergy.recording.reader import Recording
 from minergy.recording.standing import EventTail, Standing
 from minergy.recording.tail import Rewritten, Tail, first_round
-from tests.support import NOISE, ring
+from tests.support import NOISE, paced, ring, started, wait_for, write_scenario
 
 
 def played_back(result):
@@ -140,3 +140,12 @@ def test_a_real_time_run_keeps_each_links_latency_as_it_goes():
     delayed = result.links["latency_median"] > 0.8
     assert moment.clocked and 0 < delayed.sum() < 3
     np.testing.assert_array_equal(moment.latency > 0.8, delayed)
+
+
+def test_the_trace_grows_even_if_an_agents_every_report_falls_in_the_middle_of_a_step(here):
+    """Its device takes up all of its time."""
+    tables = ring(2, 100_000, step=0.01, mode="realtime", override=paced(here))
+    with started("run", write_scenario(here, tables), "--out", "run"):
+        tail, batches = Tail(here / "run/trace.arrows"), []
+        wait_for(lambda: batches.extend(map(first_round, tail.fresh())) or len(batches) > 8)
+    assert batches == sorted(set(batches))

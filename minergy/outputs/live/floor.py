@@ -11,6 +11,8 @@ import sys
 import threading
 from pathlib import Path
 
+from minergy.outputs.live.priority import give_way
+
 _SECONDS = 120.0
 MOST_AGENTS = 300
 
@@ -46,6 +48,7 @@ def _print_floor(folder: Path) -> None:
     for guard in (threading.Thread(target=end_with_the_server), threading.Timer(_SECONDS, os._exit, [1])):
         guard.daemon = True
         guard.start()
+    give_way()  # to the server too
     from minergy.analysis.prediction import predict
     from minergy.recording.hindsight import as_recorded
     from minergy.recording.reader import Recording

@@ -90,7 +90,7 @@ function showOffline(offline) {
   if (offline && !document.body.classList.contains("over")) showStatus({ status: "offline" });
 }
 
-/** One question at a time, and a rest as long as the drawing took, so that a slow machine never falls behind. */
+/** One question at a time, and a rest that grows with the drawing, so that a slow machine never falls behind. */
 async function follow() {
   for (;;) {
     let rest = IDLE_MS;
@@ -106,7 +106,7 @@ async function follow() {
       }
       const busy = answer?.run && (["waiting", "running"].includes(run.course.status) || run.course.shareRead < 1);
       if (answer && (busy || player.playing)) {
-        rest = Math.max(player.playing ? PLAYING_MS : BUSY_MS, performance.now() - began);
+        rest = Math.max(player.playing ? PLAYING_MS : BUSY_MS, (performance.now() - began) / 2);
       }
     }
     if (!wanted) {
