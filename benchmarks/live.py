@@ -14,7 +14,7 @@ from typing import Any
 import psutil
 
 from benchmarks.measuring import DEADLINE, Tables, completed, interleaved, running, scenario, show, summary_of
-from tests.rigs.pages import chromium, observed_tab, shows, watching
+from tests.rigs.pages import chromium, fetch, observed_tab, shows, watching
 from tests.support import events, wait_for
 
 _LOSSY = {"links": {"loss": 0.1}}
@@ -70,15 +70,28 @@ def _watched_in_real_time(tables: Tables) -> dict[str, float]:
     }
 
 
+def _overruns_beside_the_server(tables: Tables) -> float:
+    """As when the browser is on another machine."""
+    with running("run", tables, "--no-plot") as (process, out):
+        wait_for(lambda: events(out, "started"))
+        with watching(out) as server:
+            while process.poll() is None:
+                fetch(server.url, "/view")
+                time.sleep(0.1)
+        return float(100 * completed(process, out)["realtime"]["overrun_share"])
+
+
 def lag() -> None:
     tables = scenario("ring", 20, 1500, 0.02, "realtime") | _LOSSY
-    watched, alone = interleaved(
+    watched, served, alone = interleaved(
         partial(_watched_in_real_time, tables),
+        partial(_overruns_beside_the_server, tables),
         lambda: 100 * summary_of("run", tables)["realtime"]["overrun_share"],
     )
     for name in ("median", "worst"):
         show(f"page behind 20 agents in real time, {name}", watched[name], "allowed", 1, "s", "<= 1")
-    show("overruns of that run", watched["overruns"], "unwatched", alone, "%")
+    show("overruns beside the server", served, "unwatched", alone, "%")
+    show("overruns beside the server and Chromium", watched["overruns"], "unwatched", alone, "%")
 
 
 def _played_back(folder: Path) -> dict[str, float]:

@@ -11,7 +11,7 @@ import sys
 import threading
 from pathlib import Path
 
-from minergy.outputs.live.priority import give_way
+from minergy.outputs.live.priority import take_only_idle_time
 
 _SECONDS = 120.0
 MOST_AGENTS = 300
@@ -25,6 +25,7 @@ class PredictedFloor:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
+            start_new_session=True,
         )
         self.pending = True
         self.spread: float | None = None
@@ -48,7 +49,7 @@ def _print_floor(folder: Path) -> None:
     for guard in (threading.Thread(target=end_with_the_server), threading.Timer(_SECONDS, os._exit, [1])):
         guard.daemon = True
         guard.start()
-    give_way()  # to the server too
+    take_only_idle_time()
     from minergy.analysis.prediction import predict
     from minergy.recording.hindsight import as_recorded
     from minergy.recording.reader import Recording

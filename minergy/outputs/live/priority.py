@@ -1,6 +1,9 @@
 """The page's server gives way to the run, on a machine that both share."""
 
+import contextlib
 import os
+import sys
+from pathlib import Path
 
 from minergy.node.options import ONE_THREAD
 
@@ -10,5 +13,15 @@ _NICENESS = 10
 def give_way() -> None:
     """Threads and processes that start afterwards do so too."""
     os.environ.update(ONE_THREAD)
-    if hasattr(os, "nice"):
-        os.nice(_NICENESS)
+    niceness = os.nice(_NICENESS) if hasattr(os, "nice") else 0
+    # Linux shares processors out by session first, and agents have their own. A user's shell is left alone.
+    if sys.platform == "linux" and os.getsid(0) == os.getpid():
+        with contextlib.suppress(OSError):
+            Path("/proc/self/autogroup").write_text(str(niceness))
+
+
+def take_only_idle_time() -> None:
+    give_way()
+    if sys.platform == "linux":
+        with contextlib.suppress(OSError):
+            os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
