@@ -27,14 +27,13 @@ def graph(file: ScenarioFile, settings: Settings = None, as_json: Json = False) 
         )
         return
     direction = "directed" if network.directed else "undirected"
-    say_lines([f"{network.agents:,} agents, {network.links:,} links, {direction}"])
-    say_lines([f"  names       {listing(network.names, 10)}"])
+    lines = [
+        f"{network.agents:,} agents, {network.links:,} links, {direction}",
+        f"  names       {listing(network.names, 10)}",
+    ]
     if (network.weights != 1).any():
-        say_lines([f"  weights     {network.weights.min():g} to {network.weights.max():g}"])
+        lines.append(f"  weights     {network.weights.min():g} to {network.weights.max():g}")
     if network.attributes:
-        say_lines([f"  attributes  {listing(list(network.attributes), 10)}"])
-    say_lines(
-        [f"  groups      {'1, so it can agree' if len(groups) == 1 else describe_groups(network, groups)}"]
-    )
-    for note in network.notes:
-        say_lines([f"  note        {note}"])
+        lines.append(f"  attributes  {listing(list(network.attributes), 10)}")
+    agreement = "1, so it can agree" if len(groups) == 1 else describe_groups(network, groups)
+    say_lines([*lines, f"  groups      {agreement}", *(f"  note        {note}" for note in network.notes)])

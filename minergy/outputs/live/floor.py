@@ -14,18 +14,21 @@ from pathlib import Path
 from minergy.outputs.live.priority import take_only_idle_time
 
 _SECONDS = 120.0
+_IDLE = "--idle"
 MOST_AGENTS = 300
 
 
 class PredictedFloor:
-    def __init__(self, folder: Path) -> None:
-        command = [sys.executable, "-P", "-m", __name__, str(folder.resolve())]
+    def __init__(self, folder: Path, *, beside_a_run: bool) -> None:
+        """One beside a run gets only idle time, which may not be enough."""
+        self.beside_a_run = beside_a_run
+        command = [sys.executable, "-P", "-m", __name__, str(folder.resolve()), *[_IDLE] * beside_a_run]
         self._process = subprocess.Popen(
             command,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
-            start_new_session=True,
+            start_new_session=beside_a_run,
         )
         self.pending = True
         self.spread: float | None = None
@@ -49,7 +52,6 @@ def _print_floor(folder: Path) -> None:
     for guard in (threading.Thread(target=end_with_the_server), threading.Timer(_SECONDS, os._exit, [1])):
         guard.daemon = True
         guard.start()
-    take_only_idle_time()
     from minergy.analysis.prediction import predict
     from minergy.recording.hindsight import as_recorded
     from minergy.recording.reader import Recording
@@ -60,4 +62,6 @@ def _print_floor(folder: Path) -> None:
 
 
 if __name__ == "__main__":
+    if _IDLE in sys.argv[2:]:
+        take_only_idle_time()
     _print_floor(Path(sys.argv[1]))

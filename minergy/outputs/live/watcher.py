@@ -75,11 +75,18 @@ class Watcher:
             self._follower, self._reading = Follower(self._run[0]), secrets.token_hex(4)
         follower = self._follower
         follower.catch_up(_READING_SECONDS)
+        self._mind_the_floor(follower)
+        return follower
+
+    def _mind_the_floor(self, follower: Follower) -> None:
+        going = follower.status in ("waiting", "running")
         if self._floor:
             self._floor.poll()
-        elif follower.playback.last >= 0 and _has_floor(follower):  # not while the agents are starting
-            self._floor = floor.PredictedFloor(follower.folder)
-        return follower
+            if self._floor.beside_a_run and not going and self._floor.spread is None:
+                self.close()  # a priority that was given up cannot be taken back
+        # Not while the agents are starting.
+        if not self._floor and follower.playback.last >= 0 and _has_floor(follower):
+            self._floor = floor.PredictedFloor(follower.folder, beside_a_run=going)
 
     def _parts(self, follower: Follower, question: Question) -> dict[str, Any]:
         playback, newest = follower.playback, follower.playback.events.standing

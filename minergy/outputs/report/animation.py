@@ -167,7 +167,8 @@ class _Stage:
         """Over what is yet to come."""
         for axes in self._charts:
             width, along = axes.get_xlim()[1] - time, axes.get_xaxis_transform()
-            veil = axes.add_artist(Rectangle((time, 0), width, 1, transform=along, color="white", alpha=0.85))
+            veil = Rectangle((time, 0), width, 1.04, transform=along, color="white", alpha=0.85)
+            axes.add_artist(veil).set_clip_on(False)  # events' marks stand on the upper edge
             for artist in (veil, axes.axvline(time, color=canvas.INK, linewidth=1)):
                 axes.draw_artist(artist)
                 artist.remove()

@@ -7,6 +7,7 @@ import shutil
 import tomllib
 
 import numpy as np
+import psutil
 import pytest
 import tomli_w
 
@@ -65,6 +66,19 @@ def test_the_floor_is_the_one_that_predict_gives(watch, tmp_path):
     ask = watch(minergy.simulate(scenario, tmp_path / "run").folder)
     wait_for(lambda: not ask()["course"]["floorPending"], 150)
     assert ask()["course"]["floor"] == pytest.approx(minergy.predict(scenario).floor["spread"])
+
+
+@pytest.mark.skipif(not hasattr(os, "SCHED_IDLE"), reason="this system has no idle class")
+def test_the_floor_takes_only_idle_time_until_the_run_is_over(watch, altered):
+    folder = altered(status="running").folder
+    ask = watch(folder)
+    with files.reclaim(folder):
+        assert ask()["course"]["floorPending"]
+        (idle,) = [one for one in psutil.Process().children() if str(folder) in one.cmdline()]
+        wait_for(lambda: os.sched_getscheduler(idle.pid) == os.SCHED_IDLE)
+        idle.suspend()  # as on a machine that is never idle
+    assert wait_for(lambda: ask()["course"]["floor"], 150) > 0
+    assert not idle.is_running()
 
 
 def test_it_follows_the_run_that_began_last(watch, tmp_path):

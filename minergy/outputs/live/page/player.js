@@ -56,9 +56,10 @@ export class Player {
 
   update({ network, course }) {
     [this.#last, this.#step] = [Math.max(0, course.lastRound), network.step];
-    setText("follow", ["waiting", "running"].includes(course.status) ? "Live" : "End");
+    const going = ["waiting", "running"].includes(course.status);
+    setText("follow", going ? "Live" : "End");
     const fitting = Math.ceil(Math.log10(Math.max(1, this.#last) * this.#step / LONGEST_PLAY_SECONDS));
-    const usual = clamp(0, fitting, fitting + 1);
+    const usual = going ? Math.max(0, fitting) : clamp(0, fitting, fitting + 1);
     const chosen = byId("speed").value;
     const powers = new Set([-2, -1, 0, 1].map((offset) => usual + offset).concat(0));
     const speeds = [...powers].sort((one, other) => one - other).map((power) => `1e${power}`);
