@@ -53,6 +53,10 @@ def report(
     if animation:
         check_animation(animation, overwrite=overwrite)
     history = History(recording)
+    if history.damage and animation:
+        raise InputError(f"{run}: {history.damage[0]}; copy the folder again, or leave out --animation")
+    for damage in history.damage:
+        aside(f"warning: {run}: {damage}")
     kinds = drawings.kinds(history)
     saved = {kind: figures / f"{kind}.{extension or 'png'}" for kind in kinds} if figures else {}
     for path in saved.values():

@@ -200,7 +200,7 @@ def _counts(measured: dict[str, Any]) -> str:
 def _interval(interval: dict[str, Any], *, whole: bool = False) -> str:
     ends = None if interval["high"] is None else [interval["low"], interval["high"]]
     mean = interval["mean"]
-    shown = f"{mean:,.0f}" if mean is not None and 1e4 <= mean < 1e12 and whole else number(mean)
+    shown = f"{mean:,.0f}" if mean is not None and 1e3 <= mean < 1e12 and whole else number(mean)
     return f"{shown}{margin_in_words(ends)}"
 
 

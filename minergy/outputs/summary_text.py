@@ -1,5 +1,6 @@
 """A run's summary in words."""
 
+import math
 from typing import Any
 
 from minergy.common.phrases import counted, in_words, listing, number, without_residue
@@ -58,6 +59,12 @@ def length(summary: Summary, value: Any, digits: int = 4) -> str:
     return number(without_residue(value, summary.get("resolution")), digits)
 
 
+def _place(summary: Summary, mean: list[float | None]) -> str:
+    """With the digits that the tolerance needs, as where the states are clocks."""
+    ratio = max((abs(part) for part in mean if part), default=0.0) / (summary["tolerance"] or math.inf)
+    return length(summary, mean, max(6, math.ceil(math.log10(min(max(1.0, ratio), 1e14))) + 1))
+
+
 def disagreement_in_words(summary: Summary, value: float | None) -> str:
     return number(without_residue(value, least_disagreement(summary.get("resolution"), summary["agents"])))
 
@@ -82,9 +89,7 @@ def _outcome(summary: Summary, ended: str) -> str:
     spread = f"the spread is {apart} against a tolerance of {number(tolerance, 3)}"
     if outcome in (AGREED, AT_FLOOR):
         when = f"after {number(summary['settling_time'], 6)} s"
-        value = length(
-            summary, summary["settled_mean"] if _has_moved(summary) else summary["final"]["mean"], 6
-        )
+        value = _place(summary, summary["settled_mean"] if _has_moved(summary) else summary["final"]["mean"])
         how = spread
         if floor and without_residue(floor["spread"], summary.get("resolution")):
             how = floor_in_words(floor, tolerance)
@@ -126,7 +131,7 @@ def _following(summary: Summary) -> str:
 
 
 def _movement(summary: Summary) -> str:
-    final = length(summary, summary["final"]["mean"], 6)
+    final = _place(summary, summary["final"]["mean"])
     if summary["drift"]:
         return f"the value drifts by {number(summary['drift'], 3)} per second, and has reached {final}"
     return f"the value has since moved to {final}" if _has_moved(summary) else ""

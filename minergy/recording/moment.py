@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from minergy.model.arrays import Floats, Integers
 from minergy.model.graph import Graph
-from minergy.model.impairments import NOTHING
+from minergy.model.impairments import NOTHING, working_links
 from minergy.model.reach import out_of_range
 from minergy.recording.blocks import Steps
 from minergy.recording.message_counts import MessageCounts
@@ -77,7 +77,7 @@ def link_conditions(
     scenario: CheckedScenario, now: int, places: Floats, agents: Conditions, standing: Standing
 ) -> Conditions:
     graph, plan = scenario.graph, scenario.plan
-    conditions = np.full(graph.links, WORKING, np.uint8)
+    conditions = np.where(working_links(plan, np.ones(graph.links, bool)), WORKING, SILENT).astype(np.uint8)
     for event in standing.troubles("link"):
         conditions[graph.find_link(*(graph.index[name] for name in event["link"]))] = SILENT
     conditions[~plan.links.intact[:, plan.epoch(min(now, plan.rounds - 1))]] = CUT
@@ -95,7 +95,7 @@ def recent_counts(graph: Graph, summary: dict[str, Any], stretch: list[Steps]) -
     for steps in stretch:
         counts.add(steps)
     links = counts.links()
-    if stretch and summary["mode"] == "realtime":
+    if stretch and summary["mode"] == "realtime" and stretch[-1].stop < summary["planned_rounds"]:
         undecided = np.minimum(links["lost"], _on_their_way(stretch, graph.links, summary["step"]))
         links |= {name: links[name] - undecided for name in ("sent", "lost")}
     return links

@@ -75,7 +75,7 @@ class Playback:
         """At the last row that is no later than `now`; or at the newest, with the events beyond it too."""
         row, graph = self._row(now), self._graph
         at = int(row.round[0])
-        standing = self.events.standing if now is None else self.events.standing_in(now)
+        standing = self.events.standing if now is None else self.events.standing_in(at)
         first = max(0, at - self._recent)
         stored = map(streams.steps_of, self._deliveries.since(first))
         links = recent_counts(graph, self._summary, list(every_step(stored, first, at, self._recent)))

@@ -12,6 +12,7 @@ from minergy.common.errors import InputError
 from minergy.common.escaping import as_json
 from minergy.model.arrays import Floats
 from minergy.model.graph import Graph
+from minergy.model.impairments import NOTHING
 from minergy.recording import folder as files
 from minergy.recording import streams
 from minergy.recording.blocks import Steps, every_step
@@ -84,6 +85,26 @@ class Recording:
         shape = self.stored["dimension"], self.stored["agents"]
         stored = streams.read_table(self.folder / files.OFFSETS)
         return np.reshape(stored["offset"], shape) if stored else np.zeros(shape)
+
+    @cached_property
+    def deliveries_are_damaged(self) -> bool:
+        """A step that the file lacks reads as flawless, so only a finished run's count can tell."""
+        if self.stored["status"] == "running":
+            return False
+        used = sum(
+            steps.count * self.graph.links if steps.ages is None else np.count_nonzero(steps.ages != NOTHING)
+            for steps in self.steps(self.stored["rounds"])
+        )
+        return bool(used > self.stored["messages"]["used"])
+
+    def damage(self, last_row: int) -> list[str]:
+        """What is missing from a finished run, whose trace ends in that round."""
+        found = []
+        if self.stored["status"] != "running" and last_row < (rounds := self.stored["rounds"]):
+            found.append(f"its trace is cut short, and holds {last_row:,} of its {rounds:,} rounds")
+        if self.deliveries_are_damaged:
+            found.append("its record of deliveries is damaged, so its links' loss over time is unknown")
+        return found
 
     def rows(self) -> Iterator[Rows]:
         """The trace, a stretch at a time."""

@@ -76,7 +76,7 @@ class Replay:
         if not self._rounds:
             raise InputError(f"{recording.folder}: holds no whole round; there is nothing to replay")
         self._same_law = all(key.partition(".")[0] in ("convergence", "record") for key in changes)
-        if recording.recount(self._rounds).messages()["used"] > recording.summary["messages"]["used"]:
+        if recording.deliveries_are_damaged:
             raise InputError(
                 f"{recording.folder}: its record of deliveries is damaged; copy the folder again"
             )

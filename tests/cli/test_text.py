@@ -66,3 +66,14 @@ def test_small_states_and_small_noise_are_no_residue(here):
     faint = ring(3, 3000, noise={"link": {"kind": "gaussian", "std": 1e-12}}, protocol={"name": "laplacian"})
     command = "simulate", write_scenario(here, faint), "--no-plot"
     assert f"{cli_json(*command)['steady']['disagreement']:.4g} over the second half" in cli(*command).stdout
+
+
+def test_an_agreed_value_has_the_digits_that_its_tolerance_needs(here):
+    clocks = {
+        "initial": {"state": [1.7e9 + 0.1, 1.7e9 + 0.2, 1.7e9 + 0.6]},
+        "protocol": {"name": "laplacian"},
+    }
+    assert (
+        " on 1700000000.3;"
+        in cli("simulate", write_scenario(here, ring(3, 300, **clocks)), "--no-plot").stdout
+    )

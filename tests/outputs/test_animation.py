@@ -30,3 +30,12 @@ def test_a_file_is_not_replaced_unasked_and_nothing_is_written_for_a_bad_name(he
     assert (here / "mine.gif").read_text() == "mine" and not (here / "run/report.html").exists()
     cli("report", "run", "--animation", "mine.gif", "--overwrite")
     assert len(frames_of("mine.gif")) == 4
+
+
+@pytest.mark.parametrize(("name", "said"), [("trace", "of its 60 rounds"), ("deliveries", "is damaged")])
+def test_a_recording_that_is_cut_short_is_not_animated_and_its_report_warns(altered, here, name, said):
+    file = altered().folder / f"{name}.arrows"
+    file.write_bytes(file.read_bytes()[: file.stat().st_size // 2])
+    assert said in cli("report", file.parent, "--animation", "run.gif", status=2).stderr
+    assert said in cli("report", file.parent).stderr
+    assert said in (file.parent / "report.html").read_text("utf-8")

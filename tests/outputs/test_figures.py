@@ -143,3 +143,10 @@ def test_a_comparison_shows_how_few_runs_a_mean_rests_on():
     (panel,) = [axes for axes in comparison.plot().axes if axes.get_xlabel().startswith("settling")]
     assert [text.get_text() for text in panel.texts] == [f"{some} of 8 runs", "0 of 8 runs"]
     assert f"({some} of 8)" in str(comparison)
+
+
+def test_a_logarithmic_axis_ends_where_only_rounding_is_left():
+    result = minergy.simulate(minergy.Scenario(**ring(4, 3000, initial={"state": [-2, -1, 1, 2]})))
+    assert 0 < result.spread[result.spread > 0].min() < 1e-14
+    assert 1e-13 < result.plot("convergence").axes[-1].get_ylim()[0] < 1e-11
+    assert 1e-25 < result.plot("disagreement").axes[0].get_ylim()[0] < 1e-22

@@ -106,9 +106,19 @@ def test_a_moment_is_what_the_trace_the_script_and_shorter_runs_say():
 
 
 def test_a_thinned_trace_shows_the_last_row_that_it_has():
-    result = minergy.simulate(minergy.Scenario(**ring(3, 1005, record={"every": 100})))
+    script = [{"at": 15, "kill": ["0"]}]
+    result = minergy.simulate(minergy.Scenario(**ring(3, 1005, record={"every": 100}, events=script)))
     playback = played_back(result)
     assert [playback.moment(now).round for now in (0, 99, 100, 1004, 1005)] == [0, 0, 100, 1000, 1005]
+    assert [playback.moment(now).agents.any() for now in (199, 200)] == [False, True]
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")  # of the dead links
+def test_links_that_the_verdict_calls_dead_are_not_shown_as_working():
+    deaf = [{"agent": "0", "links": {"loss": 1.0}}]
+    result = minergy.simulate(minergy.Scenario(**ring(4, 50, override=deaf)))
+    broken = played_back(result).moment().links != LINK_CONDITIONS.index("working")
+    assert list(np.array(result.links["target"])[broken]) == ["0"] * result.summary["dead_links"] == ["0"] * 2
 
 
 @pytest.mark.parametrize("loss", [0.0, 0.3])
@@ -123,7 +133,7 @@ def test_in_real_time_a_message_on_its_way_is_not_called_lost(loss, tmp_path):
     for sent in kept:
         ages[due[sent]] = due[sent] - sent
     steps = Steps(0, rounds, None, *(np.tile(one[:rounds, None], 2) for one in (ages, arrived)))
-    summary = recording.stored | {"mode": "realtime"}
+    summary = recording.stored | {"mode": "realtime", "planned_rounds": rounds}
     counted = [
         recent_counts(recording.graph, summary, [steps.between(now - 100, now)])
         for now in range(1, rounds, 7)
@@ -140,6 +150,12 @@ def test_a_real_time_run_keeps_each_links_latency_as_it_goes():
     delayed = result.links["latency_median"] > 0.8
     assert moment.clocked and 0 < delayed.sum() < 3
     np.testing.assert_array_equal(moment.latency > 0.8, delayed)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")  # a busy machine overruns
+def test_at_the_end_of_a_short_real_time_run_the_recent_loss_is_that_of_the_whole():
+    result = minergy.run(minergy.Scenario(**ring(3, 30, step=0.05, mode="realtime", links={"loss": 0.7})))
+    np.testing.assert_array_equal(played_back(result).moment().lost, result.links["lost"])
 
 
 def test_the_trace_grows_even_if_an_agents_every_report_falls_in_the_middle_of_a_step(here):

@@ -76,6 +76,14 @@ class Follower:
         """For which no new round has been seen."""
         return time.monotonic() - max(self._grew, self._began)
 
+    @property
+    def damage(self) -> list[str]:
+        return self._recording.damage(max(0, self.playback.last)) if self.caught_up else []
+
+    @property
+    def knows_loss(self) -> bool:
+        return not self._recording.deliveries_are_damaged
+
     def catch_up(self, seconds: float) -> None:
         """Read on for about that long at most."""
         _check_contained(self.folder)

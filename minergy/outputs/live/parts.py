@@ -1,6 +1,7 @@
 """What the page is sent of a run, in parts that change at different rates. Arrays travel as base64."""
 
 import base64
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,7 @@ def network(follower: Follower) -> Part:
         "folder": _text(follower.folder.resolve().name),
         "setting": _text(setting_in_words(settings)),
         "step": settings["step"],
+        "every": scenario.spec.record.every,
         "plannedRounds": settings["planned_rounds"],
         "dimension": settings["dimension"],
         "names": [_text(name, 120) for name in graph.names],
@@ -55,9 +57,7 @@ def course(follower: Follower, floor: PredictedFloor | None) -> Part:
     if status == "crashed":
         again = " `minergy coordinate --resume` takes it up." if (follower.folder / RESUME).exists() else ""
         remarks.append(f"The run stopped without closing its recording.{again}")
-    last = max(0, follower.playback.last)
-    if follower.caught_up and settings["status"] != "running" and last < settings["rounds"]:
-        remarks.append(f"Its trace is cut short, and holds {last:,} of its {settings['rounds']:,} rounds.")
+    remarks += [f"{damage.capitalize()}." for damage in follower.damage]
     reading = not follower.caught_up and settings["status"] == "running"
     return {
         "status": status,
@@ -105,6 +105,9 @@ def curves(follower: Follower, coordinate: int, close_to: int | None) -> Part | 
 
 
 def moment(follower: Follower, shown: Moment) -> Part:
+    if not follower.knows_loss:
+        latency = shown.latency if shown.clocked else shown.latency * np.nan
+        shown = replace(shown, sent=0 * shown.sent, lost=0 * shown.lost, latency=latency)
     graph, used = follower.scenario.graph, np.flatnonzero(shown.links != UNUSED)
     drawn = _worst_and_others(shown, used)
     links: dict[str, Any] = {
@@ -128,6 +131,7 @@ def moment(follower: Follower, shown: Moment) -> Part:
         "sent": int(shown.sent[working].sum()),
         "lost": int(shown.lost[working].sum()),
         "recentRounds": shown.recent_rounds,
+        "knowsLoss": follower.knows_loss,
         "clocked": shown.clocked,
     }
 

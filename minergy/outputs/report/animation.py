@@ -37,6 +37,7 @@ _FRAME_MS, _FIRST_MS, _LAST_MS = 100, 700, 3000
 _INCHES, _DPI = (9.6, 5.4), 125  # 16:9
 _NEARLY_WHITE = 246
 _LOSS_SCALE = PowerNorm(0.5, 0, 100)
+_CROWDED = 0.03  # of the width of the network's panel
 _MOST_ZOOM = 30  # beyond it, a run that diverged would be a dot until its last frame
 
 
@@ -156,7 +157,9 @@ class _Stage:
         tails, heads = places[graph.senders[broken]], places[graph.receivers[broken]]
         halves = list(zip((tails + heads) / 2, heads, strict=True))
         axes.add_collection(LineCollection(halves, colors=canvas.RED, linestyles="--", linewidths=1.2))
-        draw_agents_at(axes, self._history, places, moment.agents <= HALTED)
+        draw_agents_at(
+            axes, self._history, places, moment.agents <= HALTED, _CROWDED * np.ptp(axes.get_xlim())
+        )
         for artist in sorted(
             (one for one in axes.get_children() if one not in before), key=lambda one: one.zorder
         ):

@@ -43,6 +43,7 @@ class History:
             self._follow_agents(rows)
 
         rounds, measures = self._measures.thinned()
+        self._last_row = int(rounds.max(initial=0))
         self.times: Floats = np.multiply(rounds, recording.step, dtype=np.float64)
         self.spread, self.disagreement = drawable(measures).T
         self.curves = {name: drawable(thinner.thinned()[1]) for name, thinner in self._curves.items()}
@@ -53,6 +54,10 @@ class History:
         self.live = self.last_round == self.summary["rounds"]
         self.tracking = drawable(self._tracking.thinned()[1])
         """The followers' root mean square error and their largest, if there is a leader."""
+
+    @property
+    def damage(self) -> list[str]:
+        return self.recording.damage(self._last_row)
 
     @property
     def in_range(self) -> tuple[Floats, Floats]:

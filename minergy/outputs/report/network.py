@@ -148,7 +148,8 @@ def draw_links(
     return links
 
 
-def draw_agents_at(axes: Axes, history: History, places: Floats, up: Flags) -> None:
+def draw_agents_at(axes: Axes, history: History, places: Floats, up: Flags, crowded: float = 0.0) -> None:
+    """Agents that are closer than `crowded` share a label."""
     graph = history.recording.graph
     size = float(np.clip(1300 / graph.agents, 0.3, 90))
     x, y = places.T
@@ -162,9 +163,15 @@ def draw_agents_at(axes: Axes, history: History, places: Floats, up: Flags) -> N
         x[~up], y[~up], s=max(size, 25), marker="X", color=RED, linewidths=0, zorder=4, rasterized=heavy
     )
     if graph.agents <= _MOST_LABELS:
-        for name, place in zip(graph.names, places, strict=True):
+        unlabelled = np.ones(graph.agents, bool)
+        for agent, (name, place) in enumerate(zip(graph.names, places, strict=True)):
+            if not unlabelled[agent]:
+                continue
+            unlabelled[agent] = False
+            beside = unlabelled & (np.abs(places - place).max(axis=1) < crowded)
+            unlabelled &= ~beside
             axes.annotate(
-                label(name),
+                label(name) + (f" and {beside.sum()} more" if beside.any() else ""),
                 place,
                 (0, np.sqrt(size) / 2 + 2.5),
                 textcoords="offset points",

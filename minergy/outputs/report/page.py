@@ -51,7 +51,7 @@ def _page(history: History) -> str:
         setting=setting_in_words(summary),
         verdict=verdict(summary),
         facts=_facts(summary, predicted),
-        warnings=_first(summary["warnings"]),
+        warnings=_first([*history.damage, *summary["warnings"]]),
         notes=_first(summary["notes"]),
         predicted=predicted,
         prediction_notes=_first(predicted.get("notes") or []),

@@ -27,6 +27,7 @@ from minergy.outputs.report.palette import draw_agents, name_agents
 from minergy.outputs.report.thinning import falls_at_once
 from minergy.outputs.report.trajectories import paths, shape
 from minergy.outputs.summary_text import verdict
+from minergy.recording.convergence import least_disagreement
 from minergy.recording.outcome import Floor
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -147,9 +148,11 @@ def _draw_values(axes: Axes, history: History, name: str, dimension: int) -> Leg
 def _draw_logarithm(axes: Axes, history: History, values: Floats, name: str, *, own: bool) -> Line2D:
     """Axes that are not our `own` keep their style of ticks, and give the line their next colour."""
     axes.set_ylabel(name)
+    least = history.summary.get("resolution") or 0.0  # the curve leaves the axes where only rounding is left
+    least = least_disagreement(least, history.summary["agents"]) if name == "disagreement" else least
     positive = values[values > 0]
-    if positive.size:
-        axes.set_ylim(max(positive.min(), 1e-300) / 2, max(positive.max(), 1e-300) * 2)
+    if (positive > least).any():
+        axes.set_ylim(max(positive.min(), least, 1e-300) / 2, max(positive.max(), 1e-300) * 2)
         axes.set_yscale("log")
         if own:
             axes.yaxis.set_major_formatter(FuncFormatter(_tick))
@@ -157,7 +160,7 @@ def _draw_logarithm(axes: Axes, history: History, values: Floats, name: str, *, 
         low, high = axes.get_ylim()
         if high / 100 < low:  # fewer than two powers of ten would leave the scale unreadable
             axes.set_ylim(10 ** np.floor(np.log10(low)), 10 ** np.ceil(np.log10(high)))
-    elif (values == 0).any():
+    elif (values <= least).any():
         if axes.get_yscale() != "log":
             axes.set_ylim(-0.05, 1)
         remark(axes, f"the {name} is zero throughout")

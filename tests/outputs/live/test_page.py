@@ -6,6 +6,7 @@ import signal
 
 import pytest
 
+import minergy
 from minergy.outputs.summary_text import findings
 from tests.outputs.conftest import NAMES
 from tests.recording.test_samples import FORMAT_1
@@ -135,3 +136,25 @@ def test_it_is_played_back_and_read_by_keyboard_and_pointer_with_names_as_typed(
         phone.click("#theme")
         assert phone.evaluate(paper) == tab.evaluate(paper)
         assert_quiet_and_at_home(phone, server)
+
+
+def test_a_thinned_run_is_stepped_by_its_kept_rounds_and_a_close_up_shows_no_residue(browser, here):
+    script = [{"at": 3.3, "cut": [["0", "1"]]}]
+    tables = ring(4, 9005, record={"every": 10}, events=script, protocol={"name": "laplacian"})
+    minergy.simulate(minergy.Scenario(**tables), "run")
+    with watching("run") as server:
+        tab = opened(browser, server)
+        shows(tab, "#time-remark", "round 9,005 of 9,005; one in 10 is kept")
+        with tab.expect_response(lambda response: "close=1" in response.url):
+            tab.select_option("#span", "close")
+        shows(tab, "#spread-chart", "The spread is zero")
+        assert tab.inner_text("#states-remark") == ""
+        tab.locator("#events button").click()
+        shows(tab, "#time-remark", "round 40 of")
+        assert drawn(tab, "[data-links=cut]") == 2
+        tab.locator("#slider").press("ArrowLeft")
+        shows(tab, "#time-remark", "round 30 of")
+        assert drawn(tab, "[data-links=cut]") == 0
+        tab.locator("#slider").press("End")
+        shows(tab, "#time-remark", "round 9,005 of")
+        assert_quiet_and_at_home(tab, server)

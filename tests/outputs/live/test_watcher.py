@@ -159,6 +159,16 @@ def test_a_finished_run_whose_trace_is_cut_short_says_so(watch, altered, kept):
     assert "of its 60 rounds" in "".join(watch(file.parent)()["course"]["remarks"])
 
 
+@pytest.mark.parametrize("kept", [None, 0.0, 0.5])
+def test_deliveries_that_are_missing_are_not_shown_as_flawless(watch, altered, kept):
+    file = altered().folder / "deliveries.arrows"
+    assert watch(file.parent)()["moment"]["lost"] > 0
+    file.unlink() if kept is None else os.truncate(file, int(kept * file.stat().st_size))
+    parts = watch(file.parent)()
+    assert "deliveries is damaged" in "".join(parts["course"]["remarks"])
+    assert (parts["moment"]["knowsLoss"], parts["moment"]["sent"]) == (False, 0)
+
+
 def test_a_close_up_has_every_round_of_the_chosen_coordinate(watch, eventful):
     curves = watch(eventful.folder)(round=40, coordinate=1, close_up=True)["curves"]
     np.testing.assert_array_equal(unpacked(curves["spread"]), eventful.spread[:41])

@@ -130,11 +130,14 @@ export class Charts {
   }
 
   #drawStates(time, marks) {
-    const { network, curves } = this.run;
+    const { network, course, curves } = this.run;
     const [low, high] = extent(...curves.states.slice(0, 2));
+    const isFlat = high - low < course.resolution;
+    const level = Math.abs(low) < course.resolution ? 0 : low;
     // Ticks of a dozen digits would not fit, as where the states are clocks.
-    this.#offset = high > low && Math.abs(low) > 1e4 * (high - low) ? Number(low.toPrecision(12)) : 0;
-    const [least, greatest, ...agents] = curves.states.map((values) => values.map((value) => value - this.#offset));
+    this.#offset = !isFlat && high > low && Math.abs(low) > 1e4 * (high - low) ? Number(low.toPrecision(12)) : 0;
+    const shown = (value) => (isFlat && !Number.isNaN(value) ? level : value - this.#offset);
+    const [least, greatest, ...agents] = curves.states.map((values) => values.map(shown));
     const [x, lightness] = [curves.times, themed("--lightness")];
     const sampled = agents.length < network.names.length;
     const edge = { x, hoverinfo: "skip", line: { width: 0 } };
@@ -152,7 +155,7 @@ export class Charts {
     }));
     const remarks = [
       sampled && `${agents.length} of ${whole(network.names.length)}, over the range of all`,
-      this.#offset && `less ${this.#offset}`,
+      this.#offset && `minus ${this.#offset}`,
     ];
     setText("states-remark", remarks.filter(Boolean).join("; "));
     this.states.draw([...(sampled ? band : []), ...lines], time, { type: "linear", nticks: 6, tickformat: ".5~g" }, marks);

@@ -51,7 +51,8 @@ export function showFacts({ network, course, moment }) {
     setText(`${id}-remark`, remark);
     byId(id).className = tone;
   };
-  const rounds = `round ${whole(moment.round)} of ${whole(network.plannedRounds)}`;
+  const thinned = network.every > 1 ? `; one in ${whole(network.every)} is kept` : "";
+  const rounds = `round ${whole(moment.round)} of ${whole(network.plannedRounds)}${thinned}`;
   fact("time", `${number(moment.round * network.step, 9)} s`, rounds);
 
   const known = moment.spread !== null && course.tolerance !== null;

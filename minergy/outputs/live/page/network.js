@@ -43,9 +43,10 @@ export class Network {
   }
 
   #showLegend(measure) {
-    const { clocked, links, linksInUse } = this.run.moment;
+    const { clocked, links, linksInUse, knowsLoss } = this.run.moment;
     const drawn = (look) => this.svg.querySelector(`[data-links="${look}"]`).getAttribute("d");
-    const words = { unknown: measure === "loss" ? "nothing sent" : "nothing came", cut: "cut", silent: "silent" };
+    const unknown = !knowsLoss ? "unknown" : measure === "loss" ? "nothing sent" : "nothing came";
+    const words = { unknown, cut: "cut", silent: "silent" };
     setLegend(byId("scale"), [
       { text: `${measure === "loss" ? "loss" : clocked ? "latency" : "mean age"} up to` },
       ...SCALES[measure].words.map((text, at) => ({ text, colour: `var(--${measure}-${at})` })),

@@ -12,6 +12,7 @@ export class Player {
   #clock = 0;
   #last = 0;
   #step = 1;
+  #every = 1;
   #speedIsChosen = false;
   #changed;
 
@@ -34,10 +35,11 @@ export class Player {
     this.show(null);
   }
 
-  /** The slider's far end stands for the newest round. */
+  /** The first round from that one on that the trace keeps. The slider's far end stands for the newest. */
   show(round) {
     this.playing = false;
-    this.round = round === null || round >= this.#last ? null : Math.max(0, round);
+    const kept = this.#keptFrom(Math.max(0, round));
+    this.round = round === null || kept >= this.#last ? null : kept;
     this.#draw();
     this.#changed();
   }
@@ -49,13 +51,13 @@ export class Player {
       this.#clock = performance.now();
       this.#position += (seconds * Number(byId("speed").value)) / this.#step;
       this.playing = this.#position < this.#last;
-      this.round = this.playing ? Math.floor(this.#position) : null;
+      this.round = this.playing ? Math.floor(this.#position / this.#every) * this.#every : null;
     }
     return this.round;
   }
 
   update({ network, course }) {
-    [this.#last, this.#step] = [Math.max(0, course.lastRound), network.step];
+    [this.#last, this.#step, this.#every] = [Math.max(0, course.lastRound), network.step, network.every];
     const going = ["waiting", "running"].includes(course.status);
     setText("follow", going ? "Live" : "End");
     const fitting = Math.ceil(Math.log10(Math.max(1, this.#last) * this.#step / LONGEST_PLAY_SECONDS));
@@ -69,6 +71,10 @@ export class Player {
     this.#draw();
   }
 
+  #keptFrom(round) {
+    return Math.ceil(round / this.#every) * this.#every;
+  }
+
   #toggle() {
     if (this.playing) return this.show(this.round);
     this.round ??= 0;
@@ -77,17 +83,18 @@ export class Player {
     this.#changed();
   }
 
-  /** An arrow moves by one round, and with Shift by a hundredth of the run. */
+  /** An arrow moves by one kept round, and with Shift by a hundredth of the run. */
   #stride(event) {
     const way = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
     if (!way || !event.shiftKey) return;
     event.preventDefault();
-    this.show((this.round ?? this.#last) + way * Math.ceil(this.#last / 100));
+    this.show((this.round ?? this.#last) + way * this.#keptFrom(this.#last / 100));
   }
 
   #draw() {
     const shown = Math.min(this.round ?? this.#last, this.#last);
-    const slider = Object.assign(byId("slider"), { max: this.#last, value: shown, disabled: !this.#last });
+    const [max, value] = [this.#keptFrom(this.#last), this.#keptFrom(shown)];
+    const slider = Object.assign(byId("slider"), { step: this.#every, max, value, disabled: !this.#last });
     slider.setAttribute("aria-valuetext", `${number(shown * this.#step, 9)} s, round ${whole(shown)}`);
     byId("play").disabled = !this.#last;
     byId("follow").setAttribute("aria-pressed", this.round === null);

@@ -65,10 +65,11 @@ export function linkLines(run, link) {
   const { network, moment } = run;
   const [sent, lost, latency] = ["sent", "lost", "latency"].map((name) => moment.links[name][link]);
   const span = `the last ${number(moment.recentRounds * network.step, 3)} s`;
+  const none = moment.knowsLoss ? `nothing was sent in ${span}` : "its loss is unknown";
   return [
     `Link ${linkName(run, link)}`,
     LINK_WORDS[linkCondition(run, link)],
-    sent ? `lost ${whole(lost)} of ${whole(sent)} (${percent(lost, sent)}) in ${span}` : `nothing was sent in ${span}`,
+    sent ? `lost ${whole(lost)} of ${whole(sent)} (${percent(lost, sent)}) in ${span}` : none,
     Number.isFinite(latency) && `${moment.clocked ? "mean latency" : "mean age"} ${duration(latency)}`,
   ].filter(Boolean);
 }
