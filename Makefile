@@ -21,12 +21,16 @@ QUICK := tests/api tests/cli tests/model tests/readers tests/recording tests/sce
 	tests/outputs/test_figures.py tests/outputs/test_animation.py tests/outputs/live/test_server.py \
 	tests/node/test_agreement.py
 
+# Slow, and of the system more than of any library.
+SYSTEM := tests/api/test_join.py tests/cli/test_surroundings.py
+
 test-quick: $(VENV)/has-test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal -m "not (docker or netns)" $(QUICK)
 
 test-oldest:
 	mkdir -p .venv-oldest && $(PYTHON) .ci/versions.py oldest-libraries > .venv-oldest/constraints.txt
-	$(MAKE) test-quick VENV=.venv-oldest PIP_OPTIONS=--constraint=.venv-oldest/constraints.txt
+	$(MAKE) test-quick VENV=.venv-oldest PIP_OPTIONS=--constraint=.venv-oldest/constraints.txt \
+		QUICK="$(QUICK) $(SYSTEM:%=--ignore=%)"
 
 test-newest:
 	python=$$($(PYTHON) .ci/versions.py newest-python) && $(MAKE) test-quick VENV=.venv-newest PYTHON="$$python"

@@ -21,6 +21,7 @@ from tests.support import NOISE, ring
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 NEW_FIELDS = (
     "outcome",
+    "resolution",
     "settling_time",
     "settled_mean",
     "floor",
