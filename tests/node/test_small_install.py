@@ -84,6 +84,7 @@ class TestInstalled:
         }
         for command in typer.main.get_command(app).commands.keys() - {"node", "keygen"}:
             said = shell(small / "minergy", command, *needs.get(command, [file]), status=2)
-            assert "`pip install .`" in said and "Traceback" not in said
+            wanted = "'.[live]'" if command == "watch" else "."
+            assert f"`pip install {wanted}`" in said and "Traceback" not in said
         shell(small / "minergy", "keygen")
         assert "`pip install .`" in shell(small / "python", "-c", "import minergy; minergy.run", status=1)
