@@ -136,7 +136,8 @@ def test_a_formation_holds_while_its_coordinators_container_is_dead(tmp_path, im
         wait_for(lambda: minergy.open_run(run).rounds.max(initial=0) > lost_at + outage / step, 120)
         cluster.compose("up", "--detach", "--no-recreate", "agent-6")
         (entered,) = wait_for(lambda: events(run, "entered", agent="6"), 120)
-        wait_for(lambda: minergy.open_run(run).rounds.max(initial=0) > entered["round"] + 30 / step, 120)
+        formed = entered["round"] + round(30 / step)
+        wait_for(lambda: minergy.open_run(run).rounds.max(initial=0) > formed, 120)
         cluster.compose("stop")
         assert cluster.runs == [run]
 
@@ -148,7 +149,8 @@ def test_a_formation_holds_while_its_coordinators_container_is_dead(tmp_path, im
     skipped = sum(event["rounds"] for event in events(run, "stalled"))
     assert result.agents["missed"][:6].sum() <= skipped < 100
     assert result.spread[lost_at : entered["round"]].max() < 0.1 * result.spread[0]
-    assert np.isfinite(result.states[-1]).all() and result.spread[-1] < 0.1 * result.spread[0]
+    # Not the last round: each container gets its own signal, so the optional agent may leave before it.
+    assert np.isfinite(result.states[formed]).all() and result.spread[formed] < 0.1 * result.spread[0]
     assert_same_trace(minergy.replay(result), result)
 
 
