@@ -75,7 +75,8 @@ def _overruns_beside_the_server(tables: Tables) -> float:
     with running("run", tables, "--no-plot") as (process, out):
         wait_for(lambda: events(out, "started"))
         with watching(out) as server:
-            while process.poll() is None:
+            deadline = time.monotonic() + DEADLINE
+            while process.poll() is None and time.monotonic() < deadline:
                 fetch(server.url, "/view")
                 time.sleep(0.1)
         return float(100 * completed(process, out)["realtime"]["overrun_share"])

@@ -72,6 +72,10 @@ class Follower:
         return "crashed"
 
     @property
+    def is_going(self) -> bool:
+        return self.status in ("waiting", "running")
+
+    @property
     def quiet_seconds(self) -> float:
         """For which no new round has been seen."""
         return time.monotonic() - max(self._grew, self._began)

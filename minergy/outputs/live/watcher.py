@@ -79,7 +79,7 @@ class Watcher:
         return follower
 
     def _mind_the_floor(self, follower: Follower) -> None:
-        going = follower.status in ("waiting", "running")
+        going = follower.is_going
         if self._floor:
             self._floor.poll()
             if self._floor.beside_a_run and not going and self._floor.spread is None:
@@ -119,7 +119,7 @@ class Watcher:
         for name, (inputs, make) in makers.items():
             if (key := "-".join(map(str, (name, self._reading, *inputs)))) not in question.held:
                 answer[name] = {"key": key, "value": as_json(make())}
-        if follower.caught_up and follower.status not in ("waiting", "running"):
+        if follower.caught_up and not follower.is_going:
             self.showed_the_end.set()
         return answer
 

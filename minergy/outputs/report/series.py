@@ -44,7 +44,8 @@ def convergence(history: History, given: list[Axes]) -> Drawn:
     if not given:
         below.figure.suptitle(plot_safe(verdict(history.summary)), fontsize=10, wrap=True)
     drawn |= {axes: _draw_values(axes, history, "state", 0) for axes in above}
-    measured = _draw_logarithm(below, history, history.spread, "spread", own=not given)
+    least = history.summary.get("resolution") or 0.0
+    measured = _draw_logarithm(below, history, history.spread, "spread", least, own=not given)
     entries: Legend = [(measured, "spread")] if given else []
     if (tolerance := history.summary["tolerance"]) and below.get_yscale() == "log":
         _include(below, tolerance)
@@ -63,7 +64,8 @@ def estimates(history: History, given: list[Axes]) -> Drawn:
 
 def disagreement(history: History, given: list[Axes]) -> Drawn:
     (axes,) = _panels(history, given, 1, 3.4)
-    measured = _draw_logarithm(axes, history, history.disagreement, "disagreement", own=not given)
+    least = least_disagreement(history.summary.get("resolution"), history.summary["agents"])
+    measured = _draw_logarithm(axes, history, history.disagreement, "disagreement", least, own=not given)
     entries: Legend = [(measured, "measured")]
     if axes.get_yscale() == "log":
         colour = measured.get_color() if given else INK  # which tells whose it is, among several runs
@@ -145,11 +147,14 @@ def _draw_values(axes: Axes, history: History, name: str, dimension: int) -> Leg
     return entries
 
 
-def _draw_logarithm(axes: Axes, history: History, values: Floats, name: str, *, own: bool) -> Line2D:
-    """Axes that are not our `own` keep their style of ticks, and give the line their next colour."""
+def _draw_logarithm(
+    axes: Axes, history: History, values: Floats, name: str, least: float, *, own: bool
+) -> Line2D:
+    """Axes that are not our `own` keep their style of ticks, and give the line their next colour.
+
+    Below `least` only rounding is left, and the curve leaves the axes.
+    """
     axes.set_ylabel(name)
-    least = history.summary.get("resolution") or 0.0  # the curve leaves the axes where only rounding is left
-    least = least_disagreement(least, history.summary["agents"]) if name == "disagreement" else least
     positive = values[values > 0]
     if (positive > least).any():
         axes.set_ylim(max(positive.min(), least, 1e-300) / 2, max(positive.max(), 1e-300) * 2)
