@@ -151,6 +151,7 @@ def test_a_formation_holds_while_its_coordinators_container_is_dead(tmp_path, im
     assert result.spread[lost_at : entered["round"]].max() < 0.1 * result.spread[0]
     # Not the last round: each container gets its own signal, so the optional agent may leave before it.
     assert np.isfinite(result.states[formed]).all() and result.spread[formed] < 0.1 * result.spread[0]
+    assert result.spread[-1] < 0.1 * result.spread[0]
     assert_same_trace(minergy.replay(result), result)
 
 

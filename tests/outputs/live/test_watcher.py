@@ -190,3 +190,4 @@ def test_the_curves_of_a_million_rounds_stay_short_and_lose_no_spike():
     np.testing.assert_allclose(rounds[spread > 1], [3, 77_777, 999_998], atol=4096)
     curve = overview.states()[:, 0, 2]
     assert curve[curve > 1].tolist() == [5, 6, 7]
+    np.testing.assert_array_equal(np.sort(curve), np.sort(spread))  # a bucket's two ends may be swapped
