@@ -8,8 +8,8 @@ from scipy.sparse import linalg
 
 from minergy.analysis.disturbance import Noise
 from minergy.analysis.linear import mean_fates, unimpaired
-from minergy.model.arrays import Floats
-from minergy.model.linear_system import Sparse, System
+from minergy.model.arrays import Floats, Sparse
+from minergy.model.linear_system import System
 from minergy.model.noise import Source
 from minergy.model.noise_size import size_of, with_noise
 from minergy.model.plan import Plan

@@ -10,13 +10,12 @@ from minergy.analysis.agreement import conserved_weights
 from minergy.analysis.disturbance import Noise
 from minergy.analysis.linear import mean_fates
 from minergy.model import mixing, spectrum
-from minergy.model.arrays import Floats
+from minergy.model.arrays import Complexes, Floats
 from minergy.model.impairments import whole_rounds
 from minergy.model.laws import ADMM, FILTERED
 from minergy.model.laws.minimum_energy import steady_covariance
 from minergy.model.linear_system import System
 from minergy.model.plan import Plan
-from minergy.model.spectrum import Complexes
 
 _SHORT_DELAY = 16  # rounds, up to which all roots are found as eigenvalues
 

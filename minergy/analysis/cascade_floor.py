@@ -10,11 +10,10 @@ from minergy.analysis.cascade import Cascade
 from minergy.analysis.disturbance import Noise
 from minergy.analysis.noise_floor import NoiseFloor
 from minergy.analysis.response import solve_sparse
-from minergy.model.arrays import Floats
+from minergy.model.arrays import Complexes, Floats, Sparse
 from minergy.model.laws import FILTERED
-from minergy.model.linear_system import Sparse, System
+from minergy.model.linear_system import System
 from minergy.model.plan import Plan
-from minergy.model.spectrum import Complexes
 
 
 def floor_of(plan: Plan, system: System, noise: Noise, rate: float, **detail: int) -> NoiseFloor:

@@ -11,7 +11,7 @@ import numpy as np
 
 from minergy.analysis.cautions import cautions, sized_per_sample, step_cautions
 from minergy.analysis.intervals import Interval, numbers
-from minergy.analysis.trials import MEASURES, Outcome, Trial, summarise, trials_of
+from minergy.analysis.trials import MEASURES, Outcome, summarise
 from minergy.analysis.tuning import tuner
 from minergy.analysis.tuning.spaces import RULED
 from minergy.common import limits
@@ -93,7 +93,7 @@ def compare(
     varied: Varied,
     seeds: int,
     rate: float | None,
-    run: Callable[[list[Trial]], list[Outcome]],
+    run: Callable[[list[CheckedScenario], int], list[Outcome]],
     note: Callable[[str], None],
     warn: Callable[[str], None],
 ) -> list[Variant]:
@@ -115,7 +115,7 @@ def compare(
     scenarios = _on_one_clock(scenarios, note, warn)
     if any(one.plan.realtime for one in scenarios):
         note(NO_CLOCK)
-    outcomes = run([trial for one in scenarios for trial in trials_of(one, seeds)])
+    outcomes = run(scenarios, seeds)
     variants = []
     for at, one in enumerate(scenarios):
         own, plan = outcomes[at * seeds : (at + 1) * seeds], one.plan

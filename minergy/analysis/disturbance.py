@@ -7,9 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from minergy.analysis.linear import mean_fates
-from minergy.model.arrays import Floats, Integers
-from minergy.model.linear_system import Sparse, System
-from minergy.model.noise_size import is_white, noise_by_role, size_of
+from minergy.model.arrays import Floats, Integers, Sparse
+from minergy.model.linear_system import System
+from minergy.model.noise import noise_by_role
+from minergy.model.noise_size import is_white, size_of
 from minergy.model.plan import Plan
 
 

@@ -11,14 +11,16 @@ from minergy.analysis.theory import round_work
 from minergy.analysis.tones import longest_period, shifted_copies
 from minergy.model import draws
 from minergy.model.arrays import Floats, Integers
+from minergy.model.draws import Keys
 from minergy.model.impairments import longest_delay
 from minergy.model.laws import plug_ins
-from minergy.model.plan import Choice, Plan
+from minergy.model.plan import Plan
 from minergy.model.plants.stand_ins import without_hardware
 from minergy.recording.convergence import DIVERGENCE, measure
 from minergy.recording.course import sampled
 from minergy.recording.verdict import Verdict, tolerance_of
 from minergy.scenario.checked import CheckedScenario
+from minergy.simulator.copies import side_by_side
 from minergy.simulator.engine import scripted_blocks
 
 JUDGED = 16  # copies that also get a verdict of their own
@@ -115,7 +117,7 @@ def _batches(plan: Plan, copies: int) -> Iterator[tuple[slice, Plan]]:
     if plug_ins(plan):
         yield from ((slice(at, at + 1), replace(plan, seed=plan.seed + at)) for at in range(copies))
     else:
-        yield slice(0, copies), _side_by_side(plan, copies)
+        yield slice(0, copies), _with_own_noise(plan, copies)
 
 
 def _sampled_states(
@@ -151,29 +153,14 @@ def _sampled_states(
                 return
 
 
-def _side_by_side(plan: Plan, copies: int) -> Plan:
+def _with_own_noise(plan: Plan, copies: int) -> Plan:
     """The first copy is the plan itself. Noise that repeats keeps its phases, but is met at other times."""
+    whole = side_by_side([plan] * copies)
 
-    def tiled(table: Any) -> Any:
-        columns: dict[str, Any] = {}
-        for name, column in vars(table).items():
-            if isinstance(column, Choice):
-                columns[name] = Choice(column.values, np.tile(column.index, copies))
-            else:
-                columns[name] = (
-                    column * copies if isinstance(column, list) else np.concatenate([column] * copies)
-                )
-        keys = [table.keys, *(draws.stream_keys(table.keys, "copy", at) for at in range(1, copies))]
-        return replace(table, **{**columns, "keys": np.concatenate(keys)})
+    def keys(own: Keys) -> Keys:
+        return np.concatenate([own, *(draws.stream_keys(own, "copy", at) for at in range(1, copies))])
 
     shifts = (np.arange(copies) * min(longest_period(plan), 2**40) / copies).astype(np.int64)
-    noise = {role: shifted_copies(plan, role, shifts) for role in ("process", "sensor", "link")}
-    agents, links = tiled(plan.agents), tiled(plan.links)
-    moved = np.repeat(np.arange(copies) * len(plan.agents.keys), len(plan.links.keys))
-    return replace(
-        plan,
-        agents=replace(agents, process_noise=noise["process"], sensor_noise=noise["sensor"]),
-        links=replace(
-            links, senders=links.senders + moved, receivers=links.receivers + moved, noise=noise["link"]
-        ),
-    )
+    process, sensor, link = (shifted_copies(plan, role, shifts) for role in ("process", "sensor", "link"))
+    agents = replace(whole.agents, keys=keys(plan.agents.keys), process_noise=process, sensor_noise=sensor)
+    return replace(whole, agents=agents, links=replace(whole.links, keys=keys(plan.links.keys), noise=link))

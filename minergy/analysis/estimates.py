@@ -29,7 +29,7 @@ from minergy.scenario.checked import CheckedScenario
 from minergy.scenario.forgetting import last_change, never_quite_agrees
 from minergy.scenario.robots import planned_route
 
-_MOST_COPIES = 256
+MOST_COPIES = 256
 _FEWEST_ROUNDS = 400
 _TIME_CONSTANTS = 20
 _STRETCHES = 5
@@ -125,13 +125,13 @@ def run_to_steady(
     fading: Fading,
     work: float,
     judged: int = JUDGED,
-    most: int = _MOST_COPIES,
+    most: int = MOST_COPIES,
 ) -> tuple[Ensemble, bool]:
     """Longer and longer until the transient is over, and whether `work` was enough for that."""
     noisy, start = typical_size(plan) > 0 or never_quite_agrees(plan), last_change(plan)
     wanted = float(plan.rounds)
     if not (fixed := has_its_own_length(plan) or _is_split(scenario, plan)):
-        wanted = fading.rounds if not (noisy and fading.stable) else start + _steady_rounds(plan, fading)
+        wanted = fading.rounds if not (noisy and fading.stable) else start + steady_rounds(plan, fading)
     longest = start + 8 * (wanted - start)
     while True:
         rounds, copies = affordable(plan, work, wanted, most if noisy and fading.stable else JUDGED)
@@ -161,7 +161,7 @@ def steady_disagreement(ensemble: Ensemble, plan: Plan) -> Interval:
     return found if found["low"] is None else {**found, "low": max(0.0, found["low"])}
 
 
-def _steady_rounds(plan: Plan, fading: Fading) -> float:
+def steady_rounds(plan: Plan, fading: Fading) -> float:
     rate = fading.rate and fading.rate["mean"]
     if rate and rate > 0:
         constant = 1 / (rate * plan.step)

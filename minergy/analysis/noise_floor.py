@@ -10,13 +10,12 @@ import numpy as np
 from minergy.analysis.disturbance import Noise, disturbance_of
 from minergy.analysis.intervals import Interval, interval
 from minergy.analysis.response import Network, Response
-from minergy.analysis.stationary import Deviation
+from minergy.analysis.stationary import Deviation, deviation_of
 from minergy.analysis.tones import tones_of
 from minergy.model import spectrum
-from minergy.model.arrays import Floats
+from minergy.model.arrays import Complexes, Floats
 from minergy.model.linear_system import System
 from minergy.model.plan import Plan
-from minergy.model.spectrum import Complexes
 
 _PRECISION = 1e-4
 _INTEGRAL_WORK = 2e9  # frequencies × (agents³ + overhead)
@@ -45,7 +44,7 @@ class NoiseFloor:
     def deviation(self) -> Deviation | None:
         """Where dense matrices in the time domain serve."""
         plain = self._system.delays is None and self._system.size <= spectrum.DENSE_SIZE
-        return Deviation(self._system) if plain else None
+        return deviation_of(self._system) if plain else None
 
     @cached_property
     def offsets(self) -> Floats:

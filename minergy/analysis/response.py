@@ -7,9 +7,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
-from minergy.model.arrays import Floats
-from minergy.model.linear_system import Sparse, System
-from minergy.model.spectrum import Complexes
+from minergy.model.arrays import Complexes, Floats, Sparse
+from minergy.model.linear_system import System
 
 DENSE_AGENTS = 150
 

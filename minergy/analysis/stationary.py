@@ -1,6 +1,8 @@
 """The distance from agreement of a stable network of one group, by dense methods."""
 
 import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,9 +11,13 @@ from scipy import linalg
 from minergy.analysis.disturbance import Disturbance
 from minergy.model.arrays import Floats
 from minergy.model.linear_system import System
+from minergy.model.spectrum import SYMMETRY_PAYS
+from minergy.model.symmetry import Symmetric
 
 _SMALL_BLOCK = 64
 _SETTLING_POINTS = 1_000
+_POINTS_AT_ONCE = 25
+_ROUNDING = 1e-15
 _SETTLING_WORK = 4e8  # points × entries of the matrix
 _BOUND_SHARE = 2 / 3  # of the decay rate; a larger share buys less than its overshoot costs
 
@@ -25,15 +31,18 @@ class Bound:
     distance: float
 
 
-class Deviation:
-    """The system for `z⊥`, which is `z` with the mean state taken out, in an orthonormal Schur basis."""
+def deviation_of(system: System) -> "Deviation":
+    if system.size >= SYMMETRY_PAYS and system.symmetric:
+        return _InModes(system, system.symmetric)
+    return _InSchurForm(system)
 
-    def __init__(self, system: System) -> None:
-        self._step, self._agents = system.step, system.agents
-        basis = linalg.block_diag(linalg.helmert(system.agents).T, np.eye(system.size - system.agents))
-        self._matrix, rotation = linalg.schur(basis.T @ (system.matrix @ basis))
-        self._basis: Floats = basis @ rotation
-        self._identity = np.eye(len(self._matrix))
+
+class Deviation(ABC):
+    """The system for `z⊥`, which is `z` with the mean state taken out, in a basis that makes it simple."""
+
+    def __init__(self, system: System, basis: Floats, into: Floats) -> None:
+        """`z⊥ = basis @ y`, and `y = into @ z`."""
+        self._step, self._agents, self._basis, self._into = system.step, system.agents, basis, into
 
     def offsets(self, disturbance: Disturbance) -> Floats:
         """Where the noise's constant part holds each state, from the mean of them all."""
@@ -41,14 +50,9 @@ class Deviation:
 
     def covariance(self, disturbance: Disturbance) -> Floats:
         """Of the states' deviations in one coordinate, under the white part."""
-        intensity = self._basis.T @ ((disturbance.factor @ disturbance.factor.T) @ self._basis)
+        intensity = self._into @ ((disturbance.factor @ disturbance.factor.T) @ self._into.T)
         states = self._basis[: self._agents]
-        return states @ self._covariance(self._matrix, intensity) @ states.T
-
-    def _held(self, disturbance: Disturbance) -> Floats:
-        if not disturbance.mean.any():
-            return np.zeros(len(self._matrix))
-        return np.asarray(np.linalg.solve(self._matrix, -self._basis.T @ disturbance.mean))
+        return states @ self._covariance(intensity, 0.0) @ states.T
 
     def bound(self, rate: float, largest: float) -> Bound:
         """For a disturbance of norm at most `largest`.
@@ -58,44 +62,107 @@ class Deviation:
         """
         step, rate = self._step, _BOUND_SHARE * (min(rate, 1 / self._step) if self._step else rate)
         shrinking = -math.expm1(-rate * step) / step if step else rate
-        slowed = (self._matrix + shrinking * self._identity) / (1 - step * shrinking)
-        axes = np.linalg.eigvalsh(self._covariance(slowed, self._identity))
-        overshoot = math.sqrt(axes[-1] / axes[0]) if axes[0] > 0 else math.inf
+        ellipsoid = self._basis @ self._covariance(self._into @ self._into.T, shrinking) @ self._basis.T
+        axes = np.linalg.eigvalsh(ellipsoid)[1:]  # it is flat along agreement
+        overshoot = math.sqrt(axes[-1] / axes[0]) if axes[0] > _ROUNDING * axes[-1] else math.inf
         return Bound(rate, overshoot, overshoot * largest / shrinking)
 
     def settling_time(
         self, start: Floats, disturbance: Disturbance, tolerance: float, rate: float
     ) -> float | None:
         """When the spread, with only the noise's constant part, comes within `tolerance` to stay."""
-        z, offsets = (
-            self._basis.T @ start - self._held(disturbance)[:, None],
-            self.offsets(disturbance)[:, None],
-        )
-        if not z.any():
+        y, offsets = self._into @ start - self._held(disturbance)[:, None], self.offsets(disturbance)
+        if not (distance := np.linalg.norm(self._basis @ y)):
             return 0.0
-        points = int(min(_SETTLING_POINTS, _SETTLING_WORK / self._matrix.size))
-        interval = max(1.0, math.log(np.linalg.norm(z) / tolerance)) / rate / points
+        points = int(min(_SETTLING_POINTS, _SETTLING_WORK / len(y) ** 2))
+        interval = max(1.0, math.log(distance / tolerance)) / rate / points
         if self._step:
-            rounds = max(1, int(interval / self._step))
-            interval = rounds * self._step
-            onward = np.linalg.matrix_power(self._identity + self._step * self._matrix, rounds)
-        else:
-            onward = linalg.expm(interval * self._matrix)
-        settled = 0
-        for point in range(100 * points):
-            if np.ptp(self._basis[: self._agents] @ z + offsets, axis=0).max() > tolerance:
-                settled = point + 1
-            elif np.linalg.norm(z) < (tolerance - np.ptp(offsets)) / 4:
-                return settled * interval
-            z = onward @ z
+            interval = max(1, int(interval / self._step)) * self._step
+        onward, settled = self._onward(interval), 0
+        for first in range(0, 100 * points, _POINTS_AT_ONCE):
+            path = []
+            for _ in range(_POINTS_AT_ONCE):
+                path.append(y)
+                y = onward(y)
+            for point, z in enumerate(np.split(self._basis @ np.hstack(path), len(path), axis=1), first):
+                if np.ptp(z[: self._agents] + offsets[:, None], axis=0).max() > tolerance:
+                    settled = point + 1
+                elif np.linalg.norm(z) < (tolerance - np.ptp(offsets)) / 4:
+                    return settled * interval
         return None
 
-    def _covariance(self, matrix: Floats, intensity: Floats) -> Floats:
-        """The `X` of `F X + X Fᵀ + step F X Fᵀ + Q = 0`. The bilinear map removes the third term."""
-        if self._step:
-            inverse = np.linalg.inv(self._identity + self._step / 2 * matrix)
-            matrix, intensity = inverse @ matrix, inverse @ intensity @ inverse.T
-        return _sylvester(matrix, matrix, -intensity)
+    def _held(self, disturbance: Disturbance) -> Floats:
+        if not disturbance.mean.any():
+            return np.zeros(len(self._into))
+        return self._solve(-self._into @ disturbance.mean)
+
+    @abstractmethod
+    def _solve(self, rates: Floats) -> Floats:
+        """The `y` of `F y = rates`."""
+
+    @abstractmethod
+    def _onward(self, seconds: float) -> Callable[[Floats], Floats]:
+        """From `y` to what is left of it that much later."""
+
+    @abstractmethod
+    def _covariance(self, intensity: Floats, slowing: float) -> Floats:
+        """The `X` of `F X + X Fᵀ + step F X Fᵀ + intensity = 0`, for an `F` that decays less by `slowing`."""
+
+
+class _InModes(Deviation):
+    """`F` is diagonal."""
+
+    def __init__(self, system: System, form: Symmetric) -> None:
+        self._values, vectors = form.modes
+        basis = form.out_of @ vectors
+        basis[: system.agents] -= basis[: system.agents].mean(axis=0)
+        super().__init__(system, basis, (form.into.T @ vectors).T)
+
+    def _solve(self, rates: Floats) -> Floats:
+        return rates / self._values
+
+    def _onward(self, seconds: float) -> Callable[[Floats], Floats]:
+        step, values = self._step, self._values[:, None]
+        left = (1 + step * values) ** round(seconds / step) if step else np.exp(seconds * values)
+        # Subnormal floats are slow.
+        return lambda y: np.where(np.abs(y) > 1e-150, y, 0.0) * np.where(np.abs(left) > 1e-150, left, 0.0)
+
+    def _covariance(self, intensity: Floats, slowing: float) -> Floats:
+        values = (self._values + slowing) / (1 - self._step * slowing)
+        return np.asarray(intensity / (np.outer(-values, 1 + self._step * values) - values))
+
+
+class _InSchurForm(Deviation):
+    """`F` is triangular, in an orthonormal basis."""
+
+    def __init__(self, system: System) -> None:
+        basis = linalg.block_diag(linalg.helmert(system.agents).T, np.eye(system.size - system.agents))
+        self._matrix, rotation = linalg.schur(basis.T @ (system.matrix @ basis))
+        self._identity = np.eye(len(self._matrix))
+        basis = basis @ rotation
+        super().__init__(system, basis, basis.T)
+
+    def _solve(self, rates: Floats) -> Floats:
+        return np.asarray(np.linalg.solve(self._matrix, rates))
+
+    def _onward(self, seconds: float) -> Callable[[Floats], Floats]:
+        if step := self._step:
+            onward = np.linalg.matrix_power(self._identity + step * self._matrix, round(seconds / step))
+        else:
+            onward = linalg.expm(seconds * self._matrix)
+        return lambda y: onward @ y
+
+    def _covariance(self, intensity: Floats, slowing: float) -> Floats:
+        slowed = (self._matrix + slowing * self._identity) / (1 - self._step * slowing)
+        return stationary_covariance(slowed, intensity, self._step)
+
+
+def stationary_covariance(triangular: Floats, intensity: Floats, step: float) -> Floats:
+    """The `X` of `F X + X Fᵀ + step F X Fᵀ + intensity = 0`. The bilinear map removes the third term."""
+    if step:
+        inverse = np.linalg.inv(np.eye(len(triangular)) + step / 2 * triangular)
+        triangular, intensity = inverse @ triangular, inverse @ intensity @ inverse.T
+    return _sylvester(triangular, triangular, -intensity)
 
 
 def _sylvester(left: Floats, right: Floats, target: Floats) -> Floats:

@@ -12,7 +12,7 @@ from minergy.analysis.cascade_floor import floor_of
 from minergy.analysis.disturbance import disturbance_of, noise_of
 from minergy.analysis.intervals import Interval
 from minergy.analysis.linear import mean_system
-from minergy.analysis.stationary import Deviation
+from minergy.analysis.stationary import Deviation, deviation_of
 from minergy.analysis.tones import longest_period
 from minergy.common.escaping import as_json
 from minergy.model import spectrum
@@ -232,7 +232,7 @@ class Theory:
     ) -> Figures:
         if system.size > spectrum.DENSE_SIZE or tolerance is None:
             return found
-        deviation, disturbance = Deviation(system), disturbance_of(system, self._noise)
+        deviation, disturbance = deviation_of(system), disturbance_of(system, self._noise)
         offsets = deviation.offsets(disturbance)
         found = replace(found, offset=float(np.ptp(offsets)))
         if not (longest_period(self._plan) or any(own.coloured for own in self._noise.values())):

@@ -12,11 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from minergy.model import draws
-from minergy.model.arrays import Floats, Integers
-from minergy.model.noise import Source, sine_phases, source_keys
-from minergy.model.noise_size import noise_by_role, sine_angle, sources_in_use
+from minergy.model.arrays import Complexes, Floats, Integers
+from minergy.model.noise import Source, noise_by_role, sine_phases, source_keys
+from minergy.model.noise_size import sine_angle, sources_in_use
 from minergy.model.plan import Choice, Plan
-from minergy.model.spectrum import Complexes
 
 
 class Tones(NamedTuple):
@@ -83,7 +82,7 @@ def shifted_copies(plan: Plan, role: str, shifts: Integers) -> Choice:
 
 def _starts(plan: Plan, role: str, place: int, source: Source, rows: Integers) -> Any:
     """A sine's phases or a recording's entries, shaped (dimension, rows)."""
-    keys = source_keys(plan, role, place, (plan.links if role == "link" else plan.agents).keys[rows])
+    keys = source_keys(plan, role, place, rows)
     starts = draws.entries(source["values"], keys) if "values" in source else sine_phases(source, keys)
     return starts.reshape(plan.dimension, -1)
 

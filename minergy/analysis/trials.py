@@ -5,6 +5,7 @@ import math
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from minergy.recording.outcome import DIVERGED, OUTCOMES
 from minergy.recording.streams import Rows
 from minergy.scenario.checked import CheckedScenario
 from minergy.scenario.nested_keys import Tables, changed
-from minergy.simulator.runs import assess
+from minergy.simulator.assessment import assess, most_at_once
 
 MEASURES = ("disagreement", "settling_time", "error", "messages")
 _CURVE_POINTS = 400
@@ -25,13 +26,13 @@ _CURVE_POINTS = 400
 
 @dataclass(frozen=True)
 class Trial:
-    """One simulation. It holds its graph and data, so that another machine can run it."""
+    """A simulation for each seed. It holds its graph and data, so that another machine can run it."""
 
     tables: Tables
     folder: Path
     source: str
     graph: Graph
-    seed: int
+    seeds: list[int]
 
 
 @dataclass(frozen=True)
@@ -64,32 +65,42 @@ class Outcome(Measured):
     """The disagreement at `times`; NaN after a divergence."""
 
 
-def trials_of(scenario: CheckedScenario, count: int, changes: Tables | None = None) -> list[Trial]:
-    """On the scenario's seed and those that follow it. The network stays the same."""
+def trials_of(scenario: CheckedScenario, count: int, workers: int = 1) -> list[Trial]:
+    """On the scenario's seed and those that follow it, in even shares for `workers`. The network stays."""
     plan = scenario.plan
-    timing = {"time.step": plan.step, "time.duration": plan.step * plan.rounds}
-    tables = changed(scenario.inlined, {**timing, **(changes or {})})
-    seeds = ((plan.seed + at) % 2**63 for at in range(count))
-    return [Trial(tables, scenario.folder, scenario.source, scenario.graph, seed) for seed in seeds]
+    tables = changed(scenario.inlined, {"time.step": plan.step, "time.duration": plan.step * plan.rounds})
+    seeds = [(plan.seed + at) % 2**63 for at in range(count)]
+    shares = min(count, workers * math.ceil(count / most_at_once(scenario) / workers))
+    ends = pairwise(share * count // shares for share in range(shares + 1))
+    return [Trial(tables, scenario.folder, scenario.source, scenario.graph, seeds[a:b]) for a, b in ends]
 
 
-def run_trial(trial: Trial) -> Outcome:
+def run_trial(trial: Trial) -> list[Outcome]:
     with contextlib.redirect_stdout(sys.stderr):  # plug-ins may print
-        scenario = CheckedScenario(
-            {**trial.tables, "seed": trial.seed}, trial.folder, trial.source, trial.graph
-        )
-        plan = scenario.plan
+        scenarios = [
+            CheckedScenario({**trial.tables, "seed": seed}, trial.folder, trial.source, trial.graph)
+            for seed in trial.seeds
+        ]
+        plan = scenarios[0].plan
         every = math.ceil(plan.rounds / _CURVE_POINTS)
-        curve = np.full(plan.rounds // every + 1, np.nan)
+        curves = np.full((len(scenarios), plan.rounds // every + 1), np.nan)
 
-        def watch(rows: Rows) -> None:
+        def watch(at: int, rows: Rows) -> None:
             kept = rows.round % every == 0
-            curve[rows.round[kept] // every] = rows.disagreement[kept]
+            curves[at, rows.round[kept] // every] = rows.disagreement[kept]
 
-        verdict = assess(scenario, watch)
-    times = np.arange(len(curve), dtype=np.float64) * (every * plan.step)
-    extras = {"messages": verdict["sent"], "resolution": verdict["resolution"]}
-    return Outcome(**vars(Measured.of(verdict, scenario)), **extras, times=times, curve=curve)
+        verdicts = assess(scenarios, watch)
+    times = np.arange(curves.shape[1], dtype=np.float64) * (every * plan.step)
+    return [
+        Outcome(
+            **vars(Measured.of(verdict, scenario)),
+            messages=verdict["sent"],
+            resolution=verdict["resolution"],
+            times=times,
+            curve=curve,
+        )
+        for scenario, verdict, curve in zip(scenarios, verdicts, curves, strict=True)
+    ]
 
 
 def summarise(outcomes: Sequence[Measured]) -> dict[str, Any]:

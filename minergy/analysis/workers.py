@@ -1,11 +1,13 @@
 """Runs trials on this machine's cores, or on a Dask cluster."""
 
+import math
 import multiprocessing
 import os
 import signal
 import sys
 import threading
 import time
+from collections.abc import Iterable
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from multiprocessing import connection
@@ -13,8 +15,10 @@ from multiprocessing.context import SpawnContext, SpawnProcess
 from types import ModuleType
 from typing import Any
 
-from minergy.analysis.trials import Outcome, Trial, run_trial
+from minergy.analysis.trials import Outcome, Trial, run_trial, trials_of
 from minergy.common.errors import InputError, RunFailure
+from minergy.model.laws import plug_ins
+from minergy.scenario.checked import CheckedScenario
 
 _CONNECT_SECONDS = 10
 _WORKERLESS_SECONDS = 60
@@ -38,26 +42,44 @@ class _Context(SpawnContext):
     Process = _Process
 
 
-def on_cores(trials: list[Trial], jobs: int | None) -> list[Outcome]:
-    """In the trials' order, by `jobs` processes or one for each core; by this one if no other can."""
+def on_cores(
+    scenarios: list[CheckedScenario], seeds: int, jobs: int | None, *, forking: bool = False
+) -> list[Outcome]:
+    """Each scenario's seeds in turn, by `jobs` processes or one for each core; by this one if no other can.
+
+    `forking` spares them loading the libraries again. It is for the command: a user's threads may hold locks.
+    """
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    trials = _trials(scenarios, seeds, jobs or cores)
     count = min(jobs or cores, len(trials))
-    if count == 1 or multiprocessing.current_process().daemon or _known_only_here(trials):
-        return [run_trial(trial) for trial in trials]
-    context = _Context()
+    if count == 1 or multiprocessing.current_process().daemon or _known_only_here(scenarios):
+        return _joined(map(run_trial, trials))
+    forking = forking and sys.platform == "linux" and not any(plug_ins(one.plan) for one in scenarios)
+    context = multiprocessing.get_context("fork") if forking else _Context()
     lifeline, held_end = context.Pipe(duplex=False)
-    with lifeline, ProcessPoolExecutor(count, context, _end_with, (lifeline,)) as pool, held_end:
+    ends = (lifeline, held_end if forking else None)
+    with lifeline, ProcessPoolExecutor(count, context, _end_with, ends) as pool, held_end:
         try:
             outcomes = [future.result() for future in [pool.submit(run_trial, trial) for trial in trials]]
         except BrokenProcessPool:
             raise RunFailure("a simulation's process died, perhaps out of memory; try fewer --jobs") from None
         pool.shutdown()
-        return outcomes
+        return _joined(outcomes)
 
 
-def _known_only_here(trials: list[Trial]) -> str | None:
+def _trials(scenarios: list[CheckedScenario], seeds: int, workers: int) -> list[Trial]:
+    """As few as keep the workers busy, since seeds that share a trial share its arrays."""
+    each = math.ceil(workers / len(scenarios))
+    return [trial for scenario in scenarios for trial in trials_of(scenario, seeds, each)]
+
+
+def _joined(outcomes: Iterable[list[Outcome]]) -> list[Outcome]:
+    return [outcome for some in outcomes for outcome in some]
+
+
+def _known_only_here(scenarios: list[CheckedScenario]) -> str | None:
     """A plug-in that another process cannot import, such as a class from a script or a notebook."""
-    layers = (layer for trial in trials for layer in (trial.tables, *trial.tables.get("override", ())))
+    layers = (layer for one in scenarios for layer in (one.tables, *one.tables.get("override", ())))
     names = {layer.get(key, {}).get("name") or "" for layer in layers for key in ("protocol", "plant")}
     return next((name for name in sorted(names) if ":" in name and not _importable(name)), None)
 
@@ -69,20 +91,22 @@ def _importable(plug_in: str) -> bool:
     return top != "__main__" and any(finder.find_spec(top, None) for finder in finders)
 
 
-def _end_with(lifeline: Any) -> None:
+def _end_with(lifeline: Any, inherited: Any) -> None:
     """Exit once the parent lets go of the pipe, as it does on an error and even when it is killed."""
 
     def wait() -> None:
         connection.wait([lifeline])
         os._exit(1)
 
+    if inherited:
+        inherited.close()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=wait, daemon=True).start()
 
 
-def on_dask(trials: list[Trial], address: str) -> list[Outcome]:
-    """In the trials' order. Minergy, and any plug-in, must be importable on the workers."""
-    if name := _known_only_here(trials):
+def on_dask(scenarios: list[CheckedScenario], seeds: int, address: str) -> list[Outcome]:
+    """As `on_cores`. Minergy, and any plug-in, must be importable on the workers."""
+    if name := _known_only_here(scenarios):
         raise InputError(
             f'--dask: its workers cannot import "{name}" from a script or a notebook; '
             "move the class to a module of its own"
@@ -97,6 +121,7 @@ def on_dask(trials: list[Trial], address: str) -> list[Outcome]:
     except (OSError, ValueError) as error:
         raise InputError(f"--dask {address}: no scheduler answers ({error}); check the address") from None
     with client:
+        trials = _trials(scenarios, seeds, max(1, sum(client.nthreads().values())))
         futures = client.map(run_trial, trials, pure=False)
         waiting, staffed = set(futures), time.monotonic()
         try:
@@ -109,6 +134,6 @@ def on_dask(trials: list[Trial], address: str) -> list[Outcome]:
                     staffed = time.monotonic()
                 elif time.monotonic() > staffed + _WORKERLESS_SECONDS:
                     raise RunFailure(f"the cluster at {address} had no worker for {_WORKERLESS_SECONDS} s")
-            return list(client.gather(futures))
+            return _joined(client.gather(futures))
         except (dask.KilledWorker, dask.CancelledError) as error:
             raise RunFailure(f"the cluster at {address} lost a simulation: {error}") from None

@@ -67,6 +67,8 @@ def run_variants(
     jobs: int | None,
     dask: str | None,
     tell: Callable[[str], None] = lambda note: None,
+    *,
+    forking: bool = False,
 ) -> tuple[list[comparison.Variant], dict[str, bool]]:
     """For the command and the function alike. With each note comes whether it is a warning.
 
@@ -79,5 +81,9 @@ def run_variants(
             notes[text] = warning
             tell(text)
 
-    run = partial(workers.on_dask, address=dask) if dask else partial(workers.on_cores, jobs=jobs)
+    run = (
+        partial(workers.on_dask, address=dask)
+        if dask
+        else partial(workers.on_cores, jobs=jobs, forking=forking)
+    )
     return comparison.compare(scenario, varied, seeds, rate, run, note, partial(note, warning=True)), notes

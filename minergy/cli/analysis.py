@@ -98,7 +98,7 @@ def compare(
     with contextlib.redirect_stdout(sys.stderr):
         checked = options.load(scenario, settings)
         variants, notes = run_variants(
-            checked, varied, seeds, rate, jobs, dask, lambda note: aside(f"note: {note}")
+            checked, varied, seeds, rate, jobs, dask, lambda note: aside(f"note: {note}"), forking=True
         )
     folder = out or new_folder(f"{checked.name}-compare")
     write_table(variants, folder / _TABLE, overwrite=overwrite)

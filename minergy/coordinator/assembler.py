@@ -163,5 +163,5 @@ def _first_estimates(plan: Plan) -> Floats:
     agents = plan.agents
     if plan.first_estimate != "measurement":
         return agents.estimate.T
-    measured: Floats = agents.state.T + Noise(plan, "sensor", agents.sensor_noise, agents.keys).block(0, 1)[0]
+    measured: Floats = agents.state.T + Noise(plan, "sensor").block(0, 1)[0]
     return measured

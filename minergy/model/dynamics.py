@@ -35,12 +35,7 @@ class Dynamics:
 
     def __init__(self, plan: Plan, state: Sequence[Number], now: int) -> None:
         self.plan = plan
-        agents, links = plan.agents, plan.links
-        self._noises = (
-            Noise(plan, "sensor", agents.sensor_noise, agents.keys),
-            Noise(plan, "link", links.noise, links.keys),
-            Noise(plan, "process", agents.process_noise, agents.keys),
-        )
+        self._noises = [Noise(plan, role) for role in ("sensor", "link", "process")]
         self.block = plan.block_rounds
         """How many rounds of noise are drawn at a time."""
         self._step = plan.step
@@ -56,7 +51,7 @@ class Dynamics:
             estimates = {
                 "state": coordinate.state,
                 "measurement": coordinate.state + coordinate.sensor_noise[0],
-                "given": self._series(agents.estimate.T)[at],
+                "given": self._series(plan.agents.estimate.T)[at],
             }
             self.first_estimates.append(estimates[plan.first_estimate])
 

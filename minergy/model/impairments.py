@@ -16,6 +16,7 @@ from minergy.model.plan import Plan
 Ages = NDArray[np.int32]
 """For each round and link: how many rounds before it the measurement in use was sent, or NOTHING."""
 NOTHING = -(2**31)
+_CACHED = 2**16  # fates worked out at a time, so that the passes over them stay in the cache
 
 
 def whole_rounds(seconds: Any, step: float) -> Any:
@@ -61,7 +62,7 @@ class Fates:
         self._plan = plan
         links = plan.links
         self._loss_keys, self._jitter_keys, trace_keys = (
-            draws.stream_keys(links.keys, plan.seed, purpose) for purpose in ("loss", "jitter", "trace")
+            plan.streams(links, purpose) for purpose in ("loss", "jitter", "trace")
         )
         self._traces = [
             (trace, rows, draws.entries(trace, trace_keys[rows]))
@@ -123,7 +124,11 @@ class Schedule:
 
     def block(self, start: int, count: int) -> tuple[Ages, Flags]:
         """The ages in use, and which of these rounds' messages escape loss. Ask for blocks in turn."""
-        return self._offer(start, self._fates.block(start, count))
+        most = max(1, _CACHED // max(1, len(self._newest)))
+        if count <= most:
+            return self._offer(start, self._fates.block(start, count))
+        parts = [self.block(at, min(most, start + count - at)) for at in range(start, start + count, most)]
+        return np.concatenate([ages for ages, _ in parts]), np.concatenate([flags for _, flags in parts])
 
     def rounds(self, start: int) -> Iterator[tuple[list[int], list[bool]]]:
         """What `block` gives, round by round from `start`."""

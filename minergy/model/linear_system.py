@@ -2,16 +2,15 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from minergy.model.arrays import Flags, Floats, Integers
+from minergy.model.arrays import Flags, Floats, Integers, Sparse
 from minergy.model.graph import components
 from minergy.model.laws.minimum_energy import steady_covariance
-
-Sparse = Any
+from minergy.model.symmetry import Symmetric, symmetric_form
 
 
 @dataclass(frozen=True)
@@ -70,6 +69,12 @@ class System:
         own = _Terms(each, each, -self._total(self._trust), -self.total_pull)
         errors = [_Terms(each, self.agents + each, -self.information, own.pulled)] if self.filter else []
         return self._response(self.size, self._heard(self.senders), own, *errors)
+
+    @cached_property
+    def symmetric(self) -> Symmetric | None:
+        if self.delays is not None or self.agents < 2 or len(self.components[1]) > 1:
+            return None
+        return symmetric_form(self.matrix, self.total_pull)
 
     @cached_property
     def history(self) -> Integers:

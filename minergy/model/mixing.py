@@ -8,10 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from minergy.model import spectrum
-from minergy.model.arrays import Floats
-from minergy.model.linear_system import Sparse, System
+from minergy.model.arrays import Complexes, Floats, Sparse
+from minergy.model.linear_system import System
 from minergy.model.plan import Plan
-from minergy.model.spectrum import Complexes
 
 _DENSE_SIZE = 800  # the rule is worked out whenever a scenario is read, so it turns sparse early
 _REMEMBERED = 32
@@ -68,6 +67,10 @@ class _AdmmRoots(System):
     @property
     def order(self) -> int:
         return 2
+
+    @cached_property
+    def symmetric(self) -> None:
+        """Its roots may be complex."""
 
     @cached_property
     def matrix(self) -> Sparse:

@@ -1,13 +1,13 @@
 """Noise sources. Each gives a block of rounds for many streams, whoever asks and whenever."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from minergy.model import draws
-from minergy.model.arrays import Floats
+from minergy.model.arrays import Floats, Integers
 from minergy.model.draws import Keys
 from minergy.model.plan import Choice, Plan
 
@@ -116,27 +116,34 @@ _KINDS: dict[str, Callable[[Source, Keys, float], Blocks]] = {
 }
 
 
-def source_keys(plan: Plan, role: str, place: int, keys: Keys) -> Keys:
+def noise_by_role(plan: Plan) -> dict[str, Choice]:
+    return {
+        "process": plan.agents.process_noise,
+        "sensor": plan.agents.sensor_noise,
+        "link": plan.links.noise,
+    }
+
+
+def source_keys(plan: Plan, role: str, place: int, rows: Integers) -> Keys:
     """The streams of the source at that place in its list: all first coordinates, then the second..."""
-    return np.concatenate(
-        [draws.stream_keys(keys, plan.seed, role, place, at) for at in range(plan.dimension)]
-    )
+    table = plan.links if role == "link" else plan.agents
+    return np.concatenate([plan.streams(table, role, place, at, rows=rows) for at in range(plan.dimension)])
 
 
 class Noise:
     """The sum of the sources that each agent, or each link, has in one role."""
 
-    def __init__(self, plan: Plan, role: str, sources: Choice, keys: Keys) -> None:
-        self._shape = (plan.dimension, len(keys))
-        self._parts = list(self._build(plan, role, sources, keys))
-
-    @staticmethod
-    def _build(plan: Plan, role: str, sources: Choice, keys: Keys) -> Iterator[tuple[Any, Blocks]]:
-        for chosen, rows in sources:
-            for place, source in enumerate(chosen):
-                streams = source_keys(plan, role, place, keys[rows])
-                where = slice(None) if len(rows) == len(keys) else rows
-                yield where, _KINDS[source["kind"]](source, streams, plan.step)
+    def __init__(self, plan: Plan, role: str) -> None:
+        sources = noise_by_role(plan)[role]
+        self._shape = (plan.dimension, len(sources.index))
+        self._parts: list[tuple[Any, Blocks]] = [
+            (
+                slice(None) if len(rows) == len(sources.index) else rows,
+                _KINDS[source["kind"]](source, source_keys(plan, role, place, rows), plan.step),
+            )
+            for chosen, rows in sources
+            for place, source in enumerate(chosen)
+        ]
 
     def block(self, start: int, count: int) -> Floats:
         """Shape (rounds, dimension, agents or links). Rounds are asked for in rising order."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from minergy.model.arrays import Floats
-from minergy.model.noise import Source, gaussian_std
+from minergy.model.noise import Source, gaussian_std, noise_by_role
 from minergy.model.plan import Choice, Plan
 
 _RESIDUE = 1e-9  # what rounding leaves of a mean that was taken off
@@ -79,14 +79,6 @@ def has_constant_part(source: Source, step: float) -> bool:
 
 def is_white(source: Source) -> bool:
     return source["kind"] in ("gaussian", "uniform", "outliers")
-
-
-def noise_by_role(plan: Plan) -> dict[str, Choice]:
-    return {
-        "process": plan.agents.process_noise,
-        "sensor": plan.agents.sensor_noise,
-        "link": plan.links.noise,
-    }
 
 
 def with_noise(plan: Plan, change: Callable[[list[Source]], list[Source]]) -> Plan:

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from minergy.model.arrays import Flags, Floats, Integers
-from minergy.model.draws import Keys
+from minergy.model.draws import Keys, name_keys, pair_keys
 
 
 @dataclass(frozen=True)
@@ -159,6 +159,8 @@ class Plan:
     links: Links
     listener_names: Sequence[str] = ()
     """In the plan of one agent, in the agents' order."""
+    seeds: Sequence[int] = ()
+    """In a plan of copies side by side, the seed of each."""
 
     @property
     def dimension(self) -> int:
@@ -185,6 +187,12 @@ class Plan:
     def stall(self) -> float:
         """In real time, a hitch of more seconds than this is skipped and not caught up on."""
         return max(0.5, 5 * self.step)
+
+    def streams(self, table: Agents | Links, *purpose: object, rows: Integers | None = None) -> Keys:
+        """The keys of the random streams that those rows, or all, have for that purpose."""
+        rows = np.arange(len(table.keys)) if rows is None else rows
+        addresses = name_keys(repr((seed, *purpose)) for seed in self.seeds or [self.seed])
+        return pair_keys(table.keys[rows], addresses[rows * len(addresses) // max(1, len(table.keys))])
 
     def epoch(self, rounds: Any) -> Any:
         """The epoch of a round, or of each of an array of rounds."""

@@ -30,7 +30,7 @@ class Reach:
         self._longest = (SLACK * links.range) ** 2
         self._keys = None
         if np.any(links.reliable_range < links.range):
-            self._keys = draws.stream_keys(links.keys, plan.seed, "distance")
+            self._keys = plan.streams(links, "distance")
 
     def beyond(self, squared: Any, links: slice = slice(None)) -> Flags:
         """From the squares of those links' lengths."""

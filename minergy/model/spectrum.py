@@ -5,18 +5,16 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse import linalg
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from minergy.model import draws
-from minergy.model.arrays import Floats
-from minergy.model.linear_system import Sparse, System
-
-Complexes = NDArray[np.complex128]
+from minergy.model.arrays import Complexes, Floats, Sparse
+from minergy.model.linear_system import System
 
 DENSE_SIZE = 2_000
+SYMMETRY_PAYS = 60  # a smaller matrix is solved in the time that it takes to look
 _WIDEST_FRONT = 1_500  # agents in the dense core of a sparse factorisation
 _ARNOLDI_WORK = 4e8  # products × entries of z
 _ARNOLDI_VECTORS = 40
@@ -54,6 +52,8 @@ def modes(system: System, dense_size: int | None = None) -> Complexes:
     if system.lifted_size - system.size > _LONGEST_LIFTED:
         raise ArithmeticError("too many messages are on their way")
     dense_size = dense_size or (DENSE_SIZE if system.delays is None else DENSE_SIZE // 4)
+    if SYMMETRY_PAYS <= system.size <= dense_size and system.symmetric:
+        return system.symmetric.modes[0].astype(np.complex128)
     labels, closed = system.components
     labels = labels[system.owners]
     sizes = np.bincount(labels)

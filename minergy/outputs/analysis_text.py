@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from minergy.analysis.comparison import Variant, as_text
-from minergy.analysis.prediction import SIMULATION, THEORY
+from minergy.analysis.prediction import SAMPLING, SIMULATION, THEORY
 from minergy.analysis.tuning.tuner import is_slower
 from minergy.common.phrases import in_words, number, without_residue
 from minergy.outputs.summary_text import floor_in_words
@@ -144,7 +144,14 @@ def tuning_lines(tuning: dict[str, Any], asked: float) -> list[str]:
         ["file", tuning["file"]],
     ]
     reached = f"a decay rate of {number(tuning['rate'])} per second{mark}"
-    return [f"Disagreement {number(tuning['disagreement'])} at {reached}.", *_table(rows)]
+    if tuning["disagreement"] is None:
+        return [f"Tuned to {reached}; its disagreement could not be found.", *_table(rows)]
+    size = (
+        _interval(tuning["interval"])
+        if tuning["source"] == SAMPLING and tuning["interval"]
+        else number(tuning["disagreement"])
+    )
+    return [f"Disagreement {size} at {reached}.", *_table(rows)]
 
 
 def _merit(merit: dict[str, Any], asked: float) -> str:
@@ -153,7 +160,8 @@ def _merit(merit: dict[str, Any], asked: float) -> str:
     if merit["rate"] is None:
         return "no decay rate could be found"
     slow = ", which is too slow" if is_slower(merit["rate"], asked) else ""
-    return f"disagreement {number(merit['disagreement'])} at a rate of {number(merit['rate'])}{slow}"
+    size = "" if merit["disagreement"] is None else f"disagreement {number(merit['disagreement'])} at "
+    return f"{size}a rate of {number(merit['rate'])}{slow}"
 
 
 def comparison_lines(variants: list[Variant], width: int = 80) -> list[str]:

@@ -11,11 +11,10 @@ import numpy as np
 from minergy.common.errors import InputError
 from minergy.common.phrases import in_words, number, rounded_down
 from minergy.model import mixing
-from minergy.model.arrays import Floats
+from minergy.model.arrays import Complexes, Floats
 from minergy.model.laws import ADMM
 from minergy.model.noise_size import intensities
 from minergy.model.plan import Choice, Plan
-from minergy.model.spectrum import Complexes
 from minergy.scenario.forgetting import default_forget
 
 _USUAL_RATE = 1.0

@@ -19,18 +19,22 @@ from minergy.simulator.round_by_round import RoundByRound
 from minergy.simulator.vectorised import Vectorised
 
 
-def scripted_blocks(plan: Plan) -> Generator[Block, None, None]:
+def block_length(plan: Plan) -> int:
+    values = plan.agents.state.size + len(plan.links.keys)
+    return max(1, min(1024, 2 ** (14 if plug_ins(plan) else 19) // values))
+
+
+def scripted_blocks(plan: Plan, longest: int | None = None) -> Generator[Block, None, None]:
     """The scenario's whole run, in lock-step. It does not stop at a divergence: its reader does."""
+    longest = longest or block_length(plan)
     schedule = Schedule(plan) if is_impaired(plan) else None
     depth = schedule.depth if schedule else 1
     if may_keep_silent(plan) or plan.has_range:  # what overtakes what depends on what gets on its way
-        return blocks(plan, _scripted_steps(plan, None), depth, schedule)
-    return blocks(plan, _scripted_steps(plan, schedule), depth)
+        return blocks(plan, _scripted_steps(plan, longest, None), depth, schedule)
+    return blocks(plan, _scripted_steps(plan, longest, schedule), depth)
 
 
-def _scripted_steps(plan: Plan, schedule: Schedule | None) -> Iterator[Steps]:
-    values = plan.agents.state.size + len(plan.links.keys)
-    longest = max(1, min(1024, 2 ** (14 if plug_ins(plan) else 19) // values))
+def _scripted_steps(plan: Plan, longest: int, schedule: Schedule | None) -> Iterator[Steps]:
     for first in range(0, plan.rounds, longest):
         count = min(longest, plan.rounds - first)
         steps = Steps(first, count)

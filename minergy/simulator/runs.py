@@ -1,13 +1,11 @@
 """Simulations with a recording, without one, and on the deliveries of an earlier run."""
 
 import re
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Generator, Mapping
 from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from minergy.common import limits
 from minergy.common.errors import InputError, RunFailure
@@ -15,11 +13,8 @@ from minergy.common.phrases import listing
 from minergy.common.plugins import PluginError, offer_folder
 from minergy.model.plants.stand_ins import stand_ins_in_words
 from minergy.recording.blocks import Block
-from minergy.recording.message_counts import sent_in
 from minergy.recording.reader import Recording
 from minergy.recording.recorder import Job, Recorder
-from minergy.recording.streams import Rows
-from minergy.recording.verdict import Verdict
 from minergy.scenario.checked import CheckedScenario, load_scenario
 from minergy.simulator.engine import blocks, scripted_blocks
 from minergy.simulator.scouting import with_links_in_reach
@@ -42,25 +37,6 @@ def simulate(job: Job) -> None:
     if scenario.plan.realtime:
         recorder.note(NO_CLOCK)
     _record(scenario, recorder, scripted_blocks(scenario.plan))
-
-
-def assess(scenario: CheckedScenario, watch: Callable[[Rows], None] = lambda rows: None) -> dict[str, Any]:
-    """The verdict of a simulation that is kept nowhere, with `diverged` and the messages `sent`.
-
-    `watch` sees its rows.
-    """
-    scenario = with_links_in_reach(scenario)
-    verdict, graph, sent = Verdict(scenario), scenario.graph, 0
-    heeded = ~np.isin(graph.receivers, scenario.plan.agents.leaders)
-    with closing(scripted_blocks(scenario.plan)) as run:
-        for block in run:
-            steps, rows = verdict.add(block)
-            watch(rows)
-            sent += int(sent_in(steps, graph.senders)[heeded].sum())
-            verdict.meet_halts(block.halts)
-            if verdict.convergence.diverged:
-                break
-    return {**verdict.fields(), "diverged": verdict.convergence.diverged, "sent": sent}
 
 
 class Replay:

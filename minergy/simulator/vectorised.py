@@ -1,13 +1,14 @@
 """All agents at once: a built-in law's own lines, run on arrays."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from minergy.common import packing
-from minergy.model.arrays import Flags, Floats
+from minergy.model.arrays import Flags, Floats, Integers
 from minergy.model.dynamics import Dynamics
 from minergy.model.laws import BUILT_IN
 from minergy.model.laws.base import AgentInfo, Number
@@ -15,12 +16,16 @@ from minergy.model.laws.filtered_degroot import FilteredDeGroot
 from minergy.model.plan import Links, Plan
 from minergy.model.steering import Route, limited
 
+_SPARSE_PAYS = 1_500  # links; with fewer, scipy's call costs more than it saves
+
 
 @dataclass(frozen=True)
 class _PerLink:
     values: Floats
     totals: Floats
     """For each agent, when all its links deliver."""
+    weigh: Callable[[Floats], Floats]
+    """From a quantity on each link to each agent's sum of it, by `values`."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,20 +33,37 @@ class _AllAgentsInfo(AgentInfo):
     links: Links
 
     def total(self, per_link: Floats) -> Number:
-        return np.bincount(self.links.receivers, per_link, len(self.listeners))
+        return self._add_up(per_link)
 
     def on_links(self, per_agent: Number) -> Floats:
-        return np.asarray(per_agent)[self.links.receivers]
+        return np.asarray(per_agent).take(self.links.receivers, mode="clip")
 
     def prepare(self, per_link: Floats) -> _PerLink:
-        return _PerLink(per_link, self.total(per_link))
+        if len(per_link) < _SPARSE_PAYS:
+            return _PerLink(per_link, self.total(per_link), lambda values: self._add_up(per_link * values))
+        return _PerLink(per_link, self.total(per_link), self._summing(per_link))
 
     def to_each(self, per_link: Floats) -> tuple[Floats]:
-        return (per_link[self._reverse],)
+        return (per_link.take(self._reverse, mode="clip"),)
 
     @cached_property
-    def _reverse(self) -> Any:
+    def _reverse(self) -> Integers:
         return self.links.reverse()
+
+    @cached_property
+    def _add_up(self) -> Callable[[Floats], Any]:
+        if len(self.weights) < _SPARSE_PAYS:
+            return partial(np.bincount, self.links.receivers, minlength=len(self.listeners))
+        return self._summing(np.ones(len(self.weights)))
+
+    def _summing(self, coefficients: Floats) -> Callable[[Floats], Any]:
+        """It adds in the order of the links, as an agent does."""
+        from scipy import sparse
+
+        count, agents = len(coefficients), len(self.listeners)
+        firsts = np.searchsorted(self.links.receivers, np.arange(agents + 1)).astype(np.int32)
+        matrix = sparse.csr_array((coefficients, np.arange(count, dtype=np.int32), firsts), (agents, count))
+        return lambda per_link: matrix @ per_link
 
 
 @dataclass
@@ -52,13 +74,15 @@ class _AllHeard:
     everyone: _AllAgentsInfo
     parts: list[Floats]
     delivered: Flags | None
+    _at_hand: tuple[Floats, Floats] | None = None
 
     def weigh(self, coefficients: _PerLink) -> tuple[Floats, Floats]:
-        total = self.everyone.total
         if self.delivered is None:
-            return coefficients.totals, total(coefficients.values * self.parts[0])
-        at_hand = coefficients.values * self.delivered
-        return total(at_hand), total(at_hand * self.parts[0])
+            return coefficients.totals, coefficients.weigh(self.parts[0])
+        if self._at_hand is None:
+            came = self.delivered.astype(np.float64)
+            self._at_hand = came, came * self.parts[0]
+        return coefficients.weigh(self._at_hand[0]), coefficients.weigh(self._at_hand[1])
 
     def hold(self, held: _PerLink, part: int) -> Number:
         np.copyto(held.values, self.parts[part], where=True if self.delivered is None else self.delivered)

@@ -2,7 +2,7 @@
 
 import minergy
 from minergy.api.scenario import checked_of
-from minergy.simulator.runs import assess
+from minergy.simulator.assessment import assess
 
 
 def white(**intensities):
@@ -27,7 +27,7 @@ def karate(law, duration=60):
 
 def simulated(scenario: minergy.Scenario):
     """The verdict of a simulation that leaves no files."""
-    return assess(checked_of(scenario))
+    return assess([checked_of(scenario)])[0]
 
 
 def gaussian(**deviations):

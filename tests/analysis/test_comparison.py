@@ -13,7 +13,6 @@ from scipy import stats
 
 from minergy import InputError, Scenario
 from minergy.analysis import comparison, workers
-from minergy.analysis.trials import trials_of
 from minergy.api.scenario import checked_of
 from minergy.outputs.export.comparison import write_table
 from minergy.outputs.report.comparison import save_picture
@@ -96,7 +95,7 @@ def test_no_worker_outlives_the_command(here, ending, status):
     scenario = write_scenario(here, ring(5, 10**8))
     with started("compare", scenario, "--vary", "protocol.gain=1,2", "--jobs", 2) as command:
         parent = psutil.Process(command.pid)
-        wait_for(lambda: len(parent.children()) == 3)  # with multiprocessing's tracker
+        wait_for(lambda: len(parent.children()) == 2)
         family = [child.pid for child in parent.children()]
         command.send_signal(ending)
         assert command.wait(60) == status
@@ -105,10 +104,10 @@ def test_no_worker_outlives_the_command(here, ending, status):
 
 def test_dask_gives_the_same_outcomes():
     distributed = pytest.importorskip("distributed")
-    trials = trials_of(checked_of(Scenario(**TABLES)), 3)
+    scenarios = [checked_of(Scenario(**TABLES))]
     local = {"host": "127.0.0.1", "port": 0, "dashboard": False, "dashboard_address": "127.0.0.1:0"}
     scheduler = {"cls": distributed.Scheduler, "options": local}
     worker = {"cls": distributed.Worker, "options": {**local, "nthreads": 1}}
     with distributed.SpecCluster({"worker": worker}, scheduler) as cluster:
-        outcomes = workers.on_dask(trials, cluster.scheduler_address)
-    assert [one.disagreement for one in outcomes] == [one.disagreement for one in IN_PROCESS(trials)]
+        outcomes = workers.on_dask(scenarios, 3, cluster.scheduler_address)
+    assert [one.disagreement for one in outcomes] == [one.disagreement for one in IN_PROCESS(scenarios, 3)]

@@ -126,7 +126,7 @@ def test_the_seed_decides_everything():
 def test_a_draw_does_not_depend_on_who_asks_or_when(start, count, agent):
     sources = [NOISE["link"], {"kind": "coloured", "std": 1.0, "tau": 2.0}, {"kind": "uniform", "bound": 1.0}]
     plan = Scenario(**ring(4, 10), noise={"link": sources})._checked.plan
-    whole = Noise(plan, "link", plan.links.noise, plan.links.keys).block(0, start + count)
+    whole = Noise(plan, "link").block(0, start + count)
     own = plan.only(agent)
-    part = Noise(own, "link", own.links.noise, own.links.keys).block(start, count)
+    part = Noise(own, "link").block(start, count)
     np.testing.assert_allclose(part, whole[start:, :, 2 * agent : 2 * agent + 2], rtol=0, atol=1e-12)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from minergy.model.arrays import Floats
-from minergy.model.noise_size import noise_by_role
+from minergy.model.noise import noise_by_role
 from minergy.model.plan import Plan
 
 _FEWEST_READINGS = 20

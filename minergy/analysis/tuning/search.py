@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minergy.analysis.tuning.merit import Merit
+from minergy.analysis.tuning.merit import Judge, Merit
 from minergy.analysis.tuning.spaces import Space
 from minergy.model.arrays import Floats
-from minergy.model.plan import Plan
 
 _SHORTFALL_COST = 30.0  # in ln disagreement, for each share of the rate that is missing
+_JUST_ABOVE = 1.001  # gradients approach the rate from either side
 _HOPELESS = 700.0  # above the logarithm of any disagreement
 
 
@@ -24,9 +24,7 @@ class Found(NamedTuple):
 class Search:
     """Tries points, and keeps the best that is fast enough. It stops trying once `work` is used up."""
 
-    def __init__(
-        self, space: Space, judge: Callable[[Plan], Merit], rate: float, work: float = math.inf
-    ) -> None:
+    def __init__(self, space: Space, judge: Judge, rate: float, work: float = math.inf) -> None:
         self._space, self._judge, self._rate, self._work = space, judge, rate, work
         self._tried: dict[tuple[float, ...], Merit] = {}
         self.best: Found | None = None
@@ -48,6 +46,33 @@ class Search:
         elif self.best is not None:
             _, point = min((self.descend(start, 0.4) for start in starts[:2]), key=lambda end: end[0])
             self.descend(point, 0.1, precision=1e-5)
+
+    def briskly(self) -> None:
+        """In a third of the tries, for a network on which each is dear."""
+        for starts in self._space.regions:
+            self.slide(min(starts, key=self.cost))
+        if self.best is None:
+            self.descend(self.fastest.point, 0.5, cost=self._slowness, tries=80)
+        if self.best is not None:
+            self.descend(self.best.point, -0.02, tries=20)
+            self.slide(self.best.point, steps=5)
+
+    def slide(self, start: Floats, steps: int = 15) -> None:
+        """Along the edge of what is fast enough, by gradients. It is quick, but may stop at a corner."""
+        from scipy import optimize
+
+        def margin(point: Floats) -> float:
+            return math.asinh(10 * ((self.merit(point).rate or 0.0) / self._rate / _JUST_ABOVE - 1)) / 10
+
+        end = optimize.minimize(
+            lambda point: min(self._size(point), 50 + self._size(start)),
+            start,
+            method="SLSQP",
+            bounds=self._space.limits,
+            constraints={"type": "ineq", "fun": margin},
+            options={"eps": 0.005, "ftol": 2e-4, "maxiter": steps},
+        )
+        self.merit(end.x)
 
     def descend(
         self,
@@ -76,10 +101,7 @@ class Search:
     def cost(self, point: Floats) -> float:
         merit = self.merit(point)
         shortfall = max(0.0, 1 - ((merit.rate or 0.0) - merit.rate_margin) / self._rate)
-        size = (
-            _HOPELESS if merit.disagreement is None else math.log(min(max(merit.disagreement, 1e-300), 1e300))
-        )
-        return size + _SHORTFALL_COST * shortfall
+        return self._size(point) + _SHORTFALL_COST * shortfall
 
     def merit(self, point: Floats) -> Merit:
         parameters = self._space.parameters(point)
@@ -99,6 +121,10 @@ class Search:
         ):
             self.best = Found(point.copy(), merit)
         return merit
+
+    def _size(self, point: Floats) -> float:
+        found = self.merit(point).disagreement
+        return _HOPELESS if found is None else math.log(min(max(found, 1e-300), 1e300))
 
     def _slowness(self, point: Floats) -> float:
         """Like −ln rate, but also for a rate below zero."""

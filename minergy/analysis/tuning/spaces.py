@@ -22,6 +22,9 @@ _JUST_ABOVE = 1.0001  # so that rounding cannot take a mode below the rate
 _MOST_ALPHA = 0.99
 _FILTER_LIMITS = [(-3.0, 6.0), (-4.0, 4.0), (-2.0, 5.0)]
 _FILTER_STARTS = ((0.1, 0.7, 2.0), (-1.0, 0.0, 2.0), (0.1, 0.7, 2.0))
+# Where the sensor's noise dominates, the best is a corner: filter and network both only just fast enough.
+_CORNER_STARTS = ((0.03, 4.0, 0.02), (0.7, 4.0, 0.02), (0.2, 2.0, 0.7))
+_QUICK_FILTER_STARTS = ((0.1, 0.5, 2.0), (0.1, 0.5, 3.5), (0.7, 1.0, 2.0), (0.7, 0.0, 0.7))
 
 Parameters = dict[str, float]
 
@@ -35,6 +38,11 @@ class Space(ABC):
     def __init__(self, scenario: CheckedScenario, plan: Plan, rate: float) -> None:
         """`plan` is the scenario's, with the noise and the delays to tune for."""
         self._scenario, self._base, self._rate = scenario, plan, rate
+
+    @property
+    def regions(self) -> list[list[Floats]]:
+        """A few starts in each part of the space that may have a best point of its own."""
+        return [self.starts]
 
     def parameters(self, point: Floats) -> Parameters:
         return {key: float(f"{value:.6g}") for key, value in self._parameters(10.0**point).items()}
@@ -79,6 +87,12 @@ class GainSpace(Space):
             safe = -math.log10(plain.step * linearise(plain).total_pull.max() * self._pull)
             self.limits = [(min(0.0, safe) - 1, max(0.0, safe) + 1)]
             self.starts = [np.array([point]) for point in np.linspace(min(0.01, safe - 0.3), safe, 4)]
+
+    @property
+    def regions(self) -> list[list[Floats]]:
+        if not self.filtering:
+            return [self.starts]
+        return [[np.array(point) for point in some] for some in (_CORNER_STARTS, _QUICK_FILTER_STARTS)]
 
     def _parameters(self, factors: Floats) -> Parameters:
         if not self.filtering:

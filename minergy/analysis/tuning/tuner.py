@@ -10,8 +10,24 @@ import numpy as np
 from minergy.analysis.cautions import cautions, step_cautions
 from minergy.analysis.linear import unsteered
 from minergy.analysis.omissions import has_decaying_gain, omissions
-from minergy.analysis.prediction import APPROXIMATION, SIMULATION, SIMULATION_WORK, THEORY, as_played
-from minergy.analysis.tuning.merit import Merit, by_simulation, by_theory, without_events
+from minergy.analysis.prediction import (
+    APPROXIMATION,
+    SAMPLING,
+    SIMULATION,
+    SIMULATION_WORK,
+    THEORY,
+    as_played,
+)
+from minergy.analysis.tuning.merit import (
+    Judge,
+    Merit,
+    by_probing,
+    by_sampling,
+    by_simulation,
+    by_theory,
+    is_plain,
+    without_events,
+)
 from minergy.analysis.tuning.search import Search
 from minergy.analysis.tuning.spaces import RULED, GainSpace, Parameters, RuleSpace
 from minergy.common.errors import InputError
@@ -20,16 +36,20 @@ from minergy.model.arrays import Floats
 from minergy.model.laws import FILTERED
 from minergy.model.noise_size import typical_size, with_noise
 from minergy.model.plan import Plan
+from minergy.model.spectrum import DENSE_SIZE
 from minergy.recording.verdict import groups_at_the_end
 from minergy.scenario.checked import CheckedScenario
 from minergy.scenario.timing import DEFAULT_STEP
 
 TUNABLE = ("minimum-energy", "laplacian", "metropolis", *FILTERED)
-_MOST_SIZE = 1_000  # entries of z; every try costs their cube
+_MOST_THOROUGH = 60  # agents
+_MOST_EXACT = 1_000  # entries of z; a try by theory costs their cube
+_MOST_AGENTS = 100_000
 _ROUNDS_PER_TIME_CONSTANT = 100
 _SEARCH_WORK = 5 * SIMULATION_WORK
 _CORRECTIONS = 5
 _TOLERATED_GAP = 0.1  # between theory and simulation, beyond the interval
+_UNCONFIRMED = "the network is too slow or too large to confirm the result by simulation"
 
 
 @dataclass(frozen=True)
@@ -54,6 +74,7 @@ class Tuning:
             **after,
             "before": before,
             "source": self.source,
+            "interval": self.after.interval,
             "simulated": self.check.interval,
             "step": self.scenario.plan.step,
             "notes": self.notes,
@@ -95,7 +116,6 @@ def tune(scenario: CheckedScenario, rate: float) -> Tuning:
 
 def _check_tunable(scenario: CheckedScenario) -> None:
     law, agents = scenario.draft.protocol, scenario.graph.agents
-    most = _MOST_SIZE // (2 if law in ("minimum-energy", *FILTERED) else 1)
     problem = None
     if law not in TUNABLE:
         problem = f'protocol.name: "{law}" cannot be tuned; choose {", ".join(TUNABLE[:-1])} or {TUNABLE[-1]}'
@@ -104,9 +124,9 @@ def _check_tunable(scenario: CheckedScenario) -> None:
             "links.range: a network that follows the motion has no one rate to tune for; "
             "tune without it, on the links that stay in range, or compare gains"
         )
-    elif not 2 <= agents <= most:
+    elif not 2 <= agents <= _MOST_AGENTS:
         remedy = "protocol.rate needs no search" if law in FILTERED else "tune a smaller network of its kind"
-        problem = f"tuning {law} needs 2 to {most:,} agents, not {agents:,}; {remedy}"
+        problem = f"tuning {law} needs 2 to {_MOST_AGENTS:,} agents, not {agents:,}; {remedy}"
     elif (groups := len(scenario.graph.groups(scenario.draft.links.loss < 1))) > 1:
         problem = f"the network has {groups:,} groups, which no parameters make agree; connect them"
     if problem:
@@ -126,19 +146,34 @@ class _Tuner:
         self._space = (RuleSpace if filtered else GainSpace)(scenario, _plan_to_tune_for(scenario, []), rate)
         left_out = omissions(self._space.plan({}), ignoring=not scenario.counted.all())
         self._left_out = [name for name, figures in left_out.items() if figures]
+        agents, plan = scenario.graph.agents, self._space.plan({})
+        size = agents * (1 if plan.protocol in ("laplacian", "metropolis") else 2)
+        self._is_large, plain = size > _MOST_EXACT, is_plain(plan)
+        self._is_probed = not filtered and (self._is_large or (plain and agents > _MOST_THOROUGH))
+        self._is_sampled = self._is_large and not (plain and size <= DENSE_SIZE)
+        self._rough: Judge = (
+            partial(by_probing, near=rate) if self._is_probed else partial(by_theory, quickly=True)
+        )
+        self._exact: Judge = partial(by_sampling, near=rate) if self._is_sampled else by_theory
+        self._simulated = partial(by_simulation, scenario)
+        if self._is_large and not (plain or filtered):
+            self._left_out.append("delay or noise that is not white in so large a network")
 
     def result(self) -> Tuning:
-        rough = Search(self._space, partial(by_theory, quickly=True), self._rate)
-        rough.from_scratch()
+        if self._is_large and not self._is_probed:
+            return self._by_the_rule()
+        rough = self._by_theory()
         search = (self._by_simulation(rough) if self._left_out else None) or rough
-        source = SIMULATION if search is not rough else APPROXIMATION if self._left_out else THEORY
-        judge = partial(by_simulation, self._scenario) if source == SIMULATION else by_theory
+        exactly = SAMPLING if self._is_sampled else THEORY
+        source = SIMULATION if search is not rough else APPROXIMATION if self._left_out else exactly
+        judge = self._simulated if source == SIMULATION else self._exact
         before = Merit(None) if has_decaying_gain(self._given_plan) else judge(self._given_plan)
         parameters = self._space.parameters(search.point)
-        after = judge(self._space.plan(parameters)) if search.best else Merit(None)
-        if search.best and after.disagreement is None:
-            after = search.best.merit
-        tuned = self._scenario.changed({f"protocol.{key}": value for key, value in parameters.items()})
+        after = search.best.merit if search.best else Merit(None)
+        if search.best and (source == SIMULATION or not self._is_probed):  # it was judged quickly
+            in_full = judge(self._space.plan(parameters))
+            after = after if in_full.disagreement is None else in_full
+        tuned = self._with(parameters)
         if self._is_no_worse(before, after):
             given = {
                 **self._given_plan.links.parameters.values[0],
@@ -170,45 +205,80 @@ class _Tuner:
         surely_under = (after.interval or {}).get("high") or after.disagreement
         return surely_under is None or before.disagreement <= surely_under
 
-    def _by_simulation(self, rough: Search) -> Search | None:
-        """Theory gives the best point for each rate, and simulation says which rate to ask it for.
+    def _with(self, parameters: Parameters) -> CheckedScenario:
+        return self._scenario.changed({f"protocol.{key}": value for key, value in parameters.items()})
 
-        None if the network is too slow to simulate.
+    def _by_theory(self) -> Search:
+        rough = Search(self._space, self._rough, self._rate)
+        rough.from_scratch() if self._scenario.graph.agents <= _MOST_THOROUGH else rough.briskly()
+        if not self._is_probed:
+            return rough
+        search = Search(self._space, self._exact, self._rate)
+        if rough.best is None:
+            search.merit(rough.point)
+        else:
+            self._correct(search, rough.point)
+        if search.best and not self._is_large:
+            search.slide(search.point, steps=3)
+        return search
+
+    def _by_simulation(self, rough: Search) -> Search | None:
+        """None if the network is too slow to simulate."""
+        search = Search(self._space, partial(self._simulated, needed=self._rate), self._rate, _SEARCH_WORK)
+        if not self._correct(search, rough.point):
+            return None
+        search.descend(search.point, 0.15, precision=0.02, tries={1: 12, 2: 25}.get(len(search.point), 40))
+        return search
+
+    def _correct(self, search: Search, point: Floats) -> bool:
+        """The rough judge gives the best point for each rate, and that of `search` says which to ask it for.
+
+        False if the latter can tell nothing.
         """
-        search = Search(
-            self._space, partial(by_simulation, self._scenario, needed=self._rate), self._rate, _SEARCH_WORK
-        )
-        point, asked = rough.point, self._rate
+        asked = self._rate
         for _ in range(_CORRECTIONS):
             merit = search.merit(point)
             if merit.rate is None or (merit.reaches(self._rate) and merit.disagreement is None):
-                if search.fastest.merit.rate == -math.inf or (merit.rate and not search.best):
-                    return None
-                break
+                return not (search.fastest.merit.rate == -math.inf or (merit.rate and not search.best))
             share = (merit.rate - merit.rate_margin) / self._rate
             if 1 <= share < 1.03:
                 break
             asked *= float(np.clip(1.01 / share, 0.5, 3)) if share > 0 else 0.5
-            point = self._best_by_theory(point, asked)
-        search.descend(search.point, 0.15, precision=0.02, tries={1: 12, 2: 25}.get(len(search.point), 40))
-        return search
+            again = Search(self._space, self._rough, asked)
+            again.slide(point, steps=6) if self._is_probed else again.descend(point, 0.2, tries=100)
+            point = again.point
+        return True
 
-    def _best_by_theory(self, start: Floats, rate: float) -> Floats:
-        search = Search(self._space, partial(by_theory, quickly=True), rate)
-        search.descend(start, 0.2, tries=100)
-        return search.point
+    def _by_the_rule(self) -> Tuning:
+        """A filtered law on a large network has no quick judge of its disagreement, and so no search."""
+        search = Search(self._space, self._exact, self._rate)
+        reached = (point for point in self._space.starts if search.merit(point).reaches(self._rate))
+        if (point := next(reached, None)) is None:
+            self._refuse(search.fastest.merit.rate or 0.0)
+        parameters = self._space.parameters(point)
+        check = self._simulated(self._space.plan(parameters), checking=True)
+        if check.disagreement is None:
+            self._notes.append(_UNCONFIRMED)
+        self._notes.append("so large a network gets the rule's parameters for this rate, without a search")
+        if self._left_out:
+            self._notes.append(
+                f"the rate is approximate: theory cannot treat {in_words(self._left_out)} exactly"
+            )
+        before, after = self._exact(self._given_plan), replace(check, rate=search.merit(point).rate)
+        return Tuning(self._with(parameters), parameters, before, after, SIMULATION, check, self._notes, [])
 
     def _checked(self, plan: Plan, expected: Merit, source: str) -> Merit:
-        check = by_simulation(self._scenario, plan)
+        check = self._simulated(plan, checking=True)
         if source == APPROXIMATION:
             self._notes.append(
                 f"the figures are approximate: theory cannot treat {in_words(self._left_out)} exactly"
             )
         if check.interval is None or expected.disagreement is None:
-            self._notes.append("the network is too slow or too large to confirm the result by simulation")
+            self._notes.append(_UNCONFIRMED)
             return check
         low, high = (check.interval[end] or 0.0 for end in ("low", "high"))
-        if not (1 - _TOLERATED_GAP) * low <= expected.disagreement <= (1 + _TOLERATED_GAP) * high:
+        least, most = ((expected.interval or {}).get(end) or expected.disagreement for end in ("low", "high"))
+        if most < (1 - _TOLERATED_GAP) * low or least > (1 + _TOLERATED_GAP) * high:
             self._notes.append(
                 f"simulation does not confirm the result: it leaves {number(check.disagreement)}"
             )

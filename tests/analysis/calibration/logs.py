@@ -35,10 +35,7 @@ def plan_of(noise, rounds=1, seed=1, **tables):
 def readings(count, sensor, intensity=0.0, seed=1):
     """What an agent that starts at 10 and is not controlled would measure."""
     plan = plan_of({"sensor": sensor, "process": {"kind": "gaussian", "intensity": intensity}}, count, seed)
-    noise, push = (
-        Noise(plan, role, sources, plan.agents.keys).block(0, count)[:, 0, 0]
-        for role, sources in (("sensor", plan.agents.sensor_noise), ("process", plan.agents.process_noise))
-    )
+    noise, push = (Noise(plan, role).block(0, count)[:, 0, 0] for role in ("sensor", "process"))
     return 10 + PERIOD * np.cumsum(push) + noise
 
 
