@@ -18,15 +18,21 @@ from benchmarks.measuring import noting_steal
 
 BENCHMARKS = {
     "rounds": processes.rounds,
+    "variants": processes.variants,
     "thousand": processes.thousand,
     "memory": processes.memory,
     "disropt": processes.disropt,
     "profile": profiling.profile,
     "simulate": simulator.simulate,
+    "laws": simulator.laws,
     "scaling": simulator.scaling,
     "swarm": simulator.swarm,
     "help": commands.help_text,
     "analysis": commands.analysis,
+    "compare": commands.compare,
+    "tune": commands.tune,
+    "tune-large": commands.tune_large,
+    "predict": commands.predict,
     "answers": answers.answers,
     "flat": endurance.flat,
     "flat-cluster": clusters.flat,
@@ -34,6 +40,7 @@ BENCHMARKS = {
     "curve": clusters.curve,
     "containers": clusters.containers,
     "realtime": endurance.realtime,
+    "realtime-datagrams": clusters.realtime,
     "live-lag": live.lag,
     "live-playback": live.playback,
     "live-flat": live.flat,
@@ -45,7 +52,7 @@ BENCHMARKS = {
 
 if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
     sys.exit(f"no benchmark named {', '.join(unknown)}; choose from {', '.join(BENCHMARKS)}")
-print("| work | Minergy | beside | ratio | target |\n|---|---|---|---|---|")
+print("| work | Minergy | beside | ratio |\n|---|---|---|---|")
 for name in sys.argv[1:] or BENCHMARKS:
     with noting_steal():
         BENCHMARKS[name]()

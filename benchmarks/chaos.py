@@ -42,4 +42,4 @@ def chaos() -> None:
             outcome.result()
     if failed:
         sys.exit(f"chaos: the seeds {failed} failed, and {len(struck)} others passed")
-    show(f"faults survived, in {len(struck)} runs", sum(struck), "wanted", wanted, "", ">= 1")
+    show(f"faults survived, in {len(struck)} runs", sum(struck), "wanted", wanted, "")

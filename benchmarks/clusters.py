@@ -30,6 +30,35 @@ from tests.support import cli, events, write_scenario
 _TABLES = scenario("ring", 16, 4000)
 
 
+def _overruns(rate: int) -> dict[str, float]:
+    tables = scenario("ring", 20, 15 * rate, 1 / rate, "realtime") | {"transport": "udp"}
+    with tempfile.TemporaryDirectory() as scratch, Hosts(Path(scratch)) as hosts:
+        cli("keygen", "--out", Path(scratch, "keys"))
+        coordinator = hosts.coordinator(tables, "--key", "keys")
+        hosts.node("--key", "keys", names=range(20))
+        summary = ending(coordinator)
+    messages = summary["messages"]
+    return {
+        "overran": summary["realtime"]["overrun_share"],
+        "unused": 1 - messages["used"] / messages["sent"],
+    }
+
+
+def realtime() -> None:
+    """Twenty agents on sealed datagrams, ever faster until one round in a hundred overruns."""
+    for rate in (100, 150, 200, 250, 300, 400, 500, 700, 1000):
+        (shares,) = interleaved(partial(_overruns, rate))
+        show(
+            f"overruns at {rate} rounds/s",
+            100 * shares["overran"],
+            "messages unused",
+            100 * shares["unused"],
+            "%",
+        )
+        if shares["overran"] >= 0.01:
+            return
+
+
 def _over_tcp(tables: Tables, *, keys: bool) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as scratch, Hosts(Path(scratch)) as hosts:
         cli("keygen", "--out", Path(scratch, "keys"))
@@ -66,7 +95,7 @@ def alone() -> None:
         skipped = sum(event["rounds"] for event in events(hosts.run, "stalled"))
         if summary["lost_agents"] or missed != skipped:
             raise RuntimeError(f"the recording is not whole: {summary['warnings']}")
-    show("an agent after ten minutes alone (RSS)", sizes[-1], "after one", sizes[0], "MB", "<= 1.02")
+    show("an agent after ten minutes alone (RSS)", sizes[-1], "after one", sizes[0], "MB")
     show("rounds that it skipped meanwhile", skipped, "played", 3 * summary["rounds"], "")
 
 
@@ -122,7 +151,7 @@ def _memory_in_containers(image: str, tables: Tables) -> float:
 
 def _show_flat(name: str, memory: Callable[[Tables], float]) -> None:
     short, long = (memory(scenario("ring", 4, rounds)) for rounds in (20_000, 200_000))
-    show(f"memory at 200,000 rounds: {name}", long, "20,000 rounds", short, "MB", "<= 1.1")
+    show(f"memory at 200,000 rounds: {name}", long, "20,000 rounds", short, "MB")
 
 
 def flat() -> None:

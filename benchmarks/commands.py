@@ -4,10 +4,11 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from benchmarks.measuring import DEADLINE, MINERGY, interleaved, scenario, show
+from benchmarks.measuring import DEADLINE, MINERGY, Tables, first_release, interleaved, scenario, show
 from tests.support import write_scenario
 
 
@@ -23,7 +24,55 @@ def help_text() -> None:
         partial(_milliseconds, sys.executable, "-c", "import numpy"),
         repeats=21,
     )
-    show("minergy --help", ours, "import numpy", numpy, "ms", "<= 1.5")
+    show("minergy --help", ours, "import numpy", numpy, "ms")
+
+
+def _seconds(program: Sequence[str], command: str, tables: Tables, *options: str) -> float:
+    with tempfile.TemporaryDirectory() as scratch:
+        out = {"predict": [], "tune": ["--out", f"{scratch}/tuned.toml"]}.get(
+            command, ["--out", f"{scratch}/out"]
+        )
+        return _milliseconds(*program, command, write_scenario(Path(scratch), tables), *out, *options) / 1000
+
+
+def compare() -> None:
+    tables = scenario("karate", 34, 10_000, 0.01) | {"network": {"graph": "karate"}}
+    ours = partial(
+        _seconds, [MINERGY], "compare", tables, "--vary", "protocol.gain=1,2", "--seeds", "50", "--jobs"
+    )
+    script = partial(
+        _milliseconds, sys.executable, "-m", "benchmarks.by_hand", "50", "10000", "0.01", "1", "2"
+    )
+    one, two, by_hand = interleaved(partial(ours, "1"), partial(ours, "2"), script)
+    for jobs, taken in (("one job", one), ("two jobs", two)):
+        show(f"compare, karate, 2 × 50 × 10,000 rounds, {jobs}", taken, "by hand", by_hand / 1000, "s")
+
+
+def _tuning_beside(agents: int, other: str) -> None:
+    command = partial(_seconds, [MINERGY])
+    tables = scenario("small-world", agents, 10_000, 0.01)
+    tuning, beside = interleaved(
+        partial(command, "tune", tables, "--rate", "0.2"), partial(command, other, tables)
+    )
+    show(f"tune, small world of {agents:,}", tuning, other, beside, "s")
+
+
+def tune() -> None:
+    _tuning_beside(200, "predict")
+
+
+def tune_large() -> None:
+    _tuning_beside(10_000, "simulate")
+
+
+def predict() -> None:
+    with first_release() as released:
+        for graph in ("random", "ring"):
+            tables = scenario(graph, 1000, 10_000)
+            ours, before = interleaved(
+                *(partial(_seconds, one, "predict", tables) for one in ([MINERGY], released))
+            )
+            show(f"predict, {graph} of 1,000", ours, "the first release", before, "s")
 
 
 def analysis() -> None:

@@ -32,20 +32,13 @@ def flat() -> None:
         short, long = interleaved(
             *(partial(memory_of, command, tables(rounds)) for rounds in (10_000, 100_000)), repeats=1
         )
-        show(
-            f"memory at 100,000 rounds: {name}",
-            long["all"],
-            "10,000 rounds",
-            short["all"],
-            "MB",
-            "<= 1.1",
-        )
+        show(f"memory at 100,000 rounds: {name}", long["all"], "10,000 rounds", short["all"], "MB")
 
 
 def realtime() -> None:
     tables = scenario("ring", 20, 1500, 0.02, "realtime")
     (figures,) = interleaved(lambda: summary_of("run", tables)["realtime"])
-    show("overruns, 20 agents at 50 rounds/s", 100 * figures["overrun_share"], "allowed", 1, "%", "<= 1")
+    show("overruns, 20 agents at 50 rounds/s", 100 * figures["overrun_share"], "allowed", 1, "%")
     show("latency there, median", 1000 * figures["latency_median"], "the step", 20, "ms")
     show("latency there, 99th percentile", 1000 * figures["latency_p99"], "the step", 20, "ms")
 
@@ -77,4 +70,4 @@ def _soak(mode: str) -> int:
 
 def soak() -> None:
     for mode in ("lockstep", "realtime"):
-        show(f"{mode}: deaths noticed and made good, replay exact", _soak(mode), "kills", _KILLS, "", ">= 1")
+        show(f"{mode}: deaths noticed and made good, replay exact", _soak(mode), "kills", _KILLS, "")

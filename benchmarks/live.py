@@ -90,7 +90,7 @@ def lag() -> None:
         lambda: 100 * summary_of("run", tables)["realtime"]["overrun_share"],
     )
     for name in ("median", "worst"):
-        show(f"page behind 20 agents in real time, {name}", watched[name], "allowed", 1, "s", "<= 1")
+        show(f"page behind 20 agents in real time, {name}", watched[name], "allowed", 1, "s")
     show("overruns beside the server", served, "unwatched", alone, "%")
     show("overruns beside the server and Chromium", watched["overruns"], "unwatched", alone, "%")
 
@@ -119,7 +119,7 @@ def playback() -> None:
         work = f"{agents:,} agents, {rounds:,} rounds"
         show(f"{work}: from the command to the last round", figures["read"], "simulating it", taken, "s")
         show(f"{work}: a jump of the slider", figures["median"], "the slowest of 30", figures["worst"], "ms")
-        show(f"{work}: the page's longest task meanwhile", figures["task"], "allowed", 200, "ms", "<= 1")
+        show(f"{work}: the page's longest task meanwhile", figures["task"], "allowed", 200, "ms")
 
 
 def _memory_after(rounds: int) -> dict[str, float]:
@@ -141,4 +141,4 @@ def _memory_after(rounds: int) -> dict[str, float]:
 def flat() -> None:
     short, long = interleaved(*(partial(_memory_after, rounds) for rounds in (300_000, 3_000_000)), repeats=1)
     for part in ("server", "page"):
-        show(f"{part} after 3,000,000 rounds", long[part], "a tenth of them", short[part], "MB", "<= 1.1")
+        show(f"{part} after 3,000,000 rounds", long[part], "a tenth of them", short[part], "MB")

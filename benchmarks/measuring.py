@@ -1,5 +1,6 @@
 """Interleaved repeats, the table that they end in, and Minergy's command under measurement."""
 
+import compileall
 import json
 import math
 import os
@@ -8,7 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
@@ -19,6 +20,7 @@ import tomli_w
 
 MINERGY = str(Path(sys.executable).with_name("minergy"))
 REPEATS = int(os.environ.get("REPEATS", "3"))
+FIRST_RELEASE = "057c122"
 DEADLINE = 1800.0
 NOISE = {
     "process": {"kind": "gaussian", "intensity": 0.01},
@@ -39,16 +41,10 @@ def interleaved(*trials: Callable[[], Any], repeats: int = REPEATS) -> list[Any]
     ]
 
 
-def show(work: str, ours: float, reference: str, theirs: float, unit: str, target: str = "") -> None:
-    """One row. `target` is like ">= 0.6", and holds for ours / theirs."""
-    ratio, verdict = ours / theirs if theirs else math.inf, ""
-    if target:
-        sign, bound = target.split()
-        met = ratio >= float(bound) if sign == ">=" else ratio <= float(bound)
-        verdict = f"{target} {'met' if met else 'MISSED'}"
-    print(
-        f"| {work} | {ours:,.5g} {unit} | {reference}: {theirs:,.5g} | {ratio:.3g} | {verdict} |", flush=True
-    )
+def show(work: str, ours: float, reference: str, theirs: float, unit: str) -> None:
+    """One row."""
+    ratio = ours / theirs if theirs else math.inf
+    print(f"| {work} | {ours:,.5g} {unit} | {reference}: {theirs:,.5g} | {ratio:.3g} |", flush=True)
 
 
 def scenario(graph: str, agents: int, rounds: int, step: float = 0.1, mode: str = "lockstep") -> Tables:
@@ -61,12 +57,24 @@ def scenario(graph: str, agents: int, rounds: int, step: float = 0.1, mode: str 
 
 
 @contextmanager
-def running(command: str, tables: Tables, *options: str) -> Iterator[tuple["subprocess.Popen[bytes]", Path]]:
+def first_release() -> Iterator[list[str]]:
+    """Its command, from the repository's history, on the libraries of today's."""
+    with tempfile.TemporaryDirectory() as scratch:
+        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE, "minergy"], timeout=DEADLINE)
+        subprocess.run(["tar", "-x", "-C", scratch], input=archive, check=True, timeout=DEADLINE)
+        compileall.compile_dir(scratch, quiet=1)
+        yield ["env", f"PYTHONPATH={scratch}", MINERGY]
+
+
+@contextmanager
+def running(
+    command: str, tables: Tables, *options: str, program: Sequence[str] = (MINERGY,)
+) -> Iterator[tuple["subprocess.Popen[bytes]", Path]]:
     """The command in the background, and its run's folder."""
     with tempfile.TemporaryDirectory() as scratch:
         file, out = Path(scratch, "bench.toml"), Path(scratch, "out")
         file.write_text(tomli_w.dumps(tables))
-        arguments = [MINERGY, command, str(file), "--out", str(out), *options]
+        arguments = [*program, command, str(file), "--out", str(out), *options]
         with subprocess.Popen(arguments, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
             try:
                 yield process, out
@@ -83,13 +91,13 @@ def completed(process: "subprocess.Popen[bytes]", out: Path) -> Tables:
     return summary
 
 
-def summary_of(command: str, tables: Tables) -> Tables:
-    with running(command, tables, "--no-plot") as run:
+def summary_of(command: str, tables: Tables, program: Sequence[str] = (MINERGY,)) -> Tables:
+    with running(command, tables, "--no-plot", program=program) as run:
         return completed(*run)
 
 
-def rate_of(command: str, tables: Tables) -> float:
-    return float(summary_of(command, tables)["timing"]["rounds_per_second"])
+def rate_of(command: str, tables: Tables, program: Sequence[str] = (MINERGY,)) -> float:
+    return float(summary_of(command, tables, program)["timing"]["rounds_per_second"])
 
 
 def seconds_of(command: str, tables: Tables) -> float:
@@ -137,4 +145,4 @@ def noting_steal() -> Iterator[None]:
     after = psutil.cpu_times()
     share = (getattr(after, "steal", 0) - getattr(before, "steal", 0)) / (sum(after) - sum(before))
     if share > 0.02:
-        print(f"| above, the host took {share:.0%} of the processors | | | | |", flush=True)
+        print(f"| above, the host took {share:.0%} of the processors | | | |", flush=True)

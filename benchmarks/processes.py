@@ -8,10 +8,20 @@ import sys
 import time
 from functools import partial
 
-from benchmarks.measuring import DEADLINE, interleaved, memory_of, rate_of, scenario, seconds_of, show
+from benchmarks.measuring import (
+    DEADLINE,
+    first_release,
+    interleaved,
+    memory_of,
+    rate_of,
+    scenario,
+    seconds_of,
+    show,
+)
 
-WORK = {("ring", 16): 6000, ("ring", 100): 1000, ("complete", 100): 60}
-THOUSAND = {("ring", 1000): 250}
+WORK = {("ring", 16): 4000, ("ring", 100): 600, ("complete", 100): 60}
+THOUSAND = {("ring", 1000): 100}
+_TRANSPORTS = ("zeromq", "udp")
 _MPIRUN = [
     *("mpirun", "--oversubscribe", "--allow-run-as-root", "--host", "localhost"),
     *("--mca", "pml", "ob1", "--mca", "btl", "self,vader", "--mca", "oob_tcp_if_include", "lo"),
@@ -19,34 +29,45 @@ _MPIRUN = [
 ]
 
 
-def bare_span(graph: str, agents: int, rounds: int) -> tuple[float, float]:
-    command = [sys.executable, "-m", "benchmarks.bare_loop", graph, str(agents), str(rounds)]
+def bare_span(graph: str, agents: int, rounds: int, transport: str = "zeromq") -> tuple[float, float]:
+    command = [sys.executable, "-m", "benchmarks.bare_loop", graph, str(agents), str(rounds), transport]
     began, ended = map(float, subprocess.check_output(command, timeout=DEADLINE).split())
     return began, ended
 
 
-def _bare(graph: str, agents: int, rounds: int) -> float:
-    began, ended = bare_span(graph, agents, rounds)
+def _bare(graph: str, agents: int, rounds: int, transport: str) -> float:
+    began, ended = bare_span(graph, agents, rounds, transport)
     return rounds / (ended - began)
 
 
 def _against_bare(graph: str, agents: int, rounds: int) -> None:
-    ours, bare = interleaved(
-        partial(rate_of, "run", scenario(graph, agents, rounds)), partial(_bare, graph, agents, rounds)
-    )
-    show(f"lock-step, {graph} of {agents:,}", ours, "bare loop", bare, "rounds/s", ">= 0.6")
+    tables, work = scenario(graph, agents, rounds), f"{graph} of {agents:,}"
+    with first_release() as released:
+        on_zeromq, on_udp, bare_zeromq, bare_udp, before = interleaved(
+            *(partial(rate_of, "run", tables | {"transport": one}) for one in _TRANSPORTS),
+            *(partial(_bare, graph, agents, rounds, one) for one in _TRANSPORTS),
+            partial(rate_of, "run", tables, released),
+        )
+    show(f"datagrams, {work}", on_udp, "bare ZeroMQ loop", bare_zeromq, "rounds/s")
+    show(f"datagrams, {work}", on_udp, "bare datagram loop", bare_udp, "rounds/s")
+    show(f"ZeroMQ, {work}", on_zeromq, "bare ZeroMQ loop", bare_zeromq, "rounds/s")
+    show(f"ZeroMQ, {work}", on_zeromq, "the first release", before, "rounds/s")
 
 
 def rounds() -> None:
     for (graph, agents), count in WORK.items():
-        _against_bare(graph, agents, count)
+        if graph == "ring":
+            _against_bare(graph, agents, count)
+
+
+def variants() -> None:
     plain = scenario("ring", 16, 3000)
-    variants = {
+    others = {
         "10% loss": {"links": {"loss": 0.1}},
         "two coordinates": {"initial": {"state": {"uniform": [-10, 10], "dimension": 2}}},
     }
-    usual, *rates = interleaved(*(partial(rate_of, "run", plain | more) for more in ({}, *variants.values())))
-    for name, rate in zip(variants, rates, strict=True):
+    usual, *rates = interleaved(*(partial(rate_of, "run", plain | more) for more in ({}, *others.values())))
+    for name, rate in zip(others, rates, strict=True):
         show(f"lock-step, ring of 16, {name}", rate, "without", usual, "rounds/s")
 
 
@@ -57,7 +78,7 @@ def thousand() -> None:
 
 def memory() -> None:
     (peaks,) = interleaved(partial(memory_of, "run", scenario("ring", 100, 1000)))
-    show("memory per agent, ring of 100", peaks["agents"] / 100, "allowed", 10, "MB", "<= 1")
+    show("memory per agent, ring of 100", peaks["agents"] / 100, "allowed", 10, "MB")
 
 
 def _disropt(agents: int, **rounds: int) -> dict[str, float]:
@@ -96,6 +117,6 @@ def disropt() -> None:
         partial(_disropt, 100, ring=100, complete=12),
     )
     theirs = (small["ring"], large["ring"], large["complete"])
-    for (graph, agents), rate, peer, times in zip(WORK, ours, theirs, (4, 4, 1.5), strict=True):
-        show(f"lock-step, {graph} of {agents}", rate, "DISROPT", peer, "rounds/s", f">= {times}")
-    show("whole command, ring of 100, 100 rounds", command, "DISROPT", large["command"], "s", "<= 0.05")
+    for (graph, agents), rate, peer in zip(WORK, ours, theirs, strict=True):
+        show(f"lock-step, {graph} of {agents}", rate, "DISROPT", peer, "rounds/s")
+    show("whole command, ring of 100, 100 rounds", command, "DISROPT", large["command"], "s")

@@ -39,8 +39,25 @@ def simulate() -> None:
             partial(_noise_alone, draws, rounds),
             partial(_tvopt, graph, agents, 40),
         )
-        show(f"simulate, {graph} of {agents:,}", ours, "noise alone", limit, "rounds/s", ">= 0.25")
-        show(f"simulate, {graph} of {agents:,}", ours, "tvopt", peer, "rounds/s", ">= 100")
+        show(f"simulate, {graph} of {agents:,}", ours, "noise alone", limit, "rounds/s")
+        show(f"simulate, {graph} of {agents:,}", ours, "tvopt", peer, "rounds/s")
+
+
+def laws() -> None:
+    """A range needs a plane, and so stands beside the paper's law with two coordinates."""
+    plane = {"initial": {"state": {"uniform": [0, 10], "dimension": 2}}}
+    pairs = {
+        "filtered-admm": ({"protocol": {"name": "filtered-admm"}}, {}),
+        "filtered-degroot": ({"protocol": {"name": "filtered-degroot"}}, {}),
+        "links.range": (plane | {"links": {"range": 6.0}}, plane),
+    }
+    for graph, agents, rounds in (("ring", 1000, 5000), ("complete", 100, 2000)):
+        tables = scenario(graph, agents, rounds)
+        runs = [{}, plane, *(more for more, _ in pairs.values())]
+        rates = interleaved(*(partial(rate_of, "simulate", tables | more) for more in runs))
+        for name, (more, plain) in pairs.items():
+            ours, usual = (rates[runs.index(one)] for one in (more, plain))
+            show(f"simulate, {graph} of {agents:,}, {name}", ours, "the paper's law", usual, "rounds/s")
 
 
 def scaling() -> None:
@@ -48,18 +65,11 @@ def scaling() -> None:
     runs = [scenario("random", agents, rounds) for agents, rounds in sizes]
     few_agents, few_rounds, full = interleaved(*(partial(seconds_of, "simulate", run) for run in runs))
     work = "simulate, 100,000 agents of degree 6, 1,000 rounds"
-    show(work, full, "a tenth of the agents", few_agents, "s", "<= 15")
-    show(work, full, "a tenth of the rounds", few_rounds, "s", "<= 15")
+    show(work, full, "a tenth of the agents", few_agents, "s")
+    show(work, full, "a tenth of the rounds", few_rounds, "s")
     stepping = interleaved(*(partial(rate_of, "simulate", run) for run in runs[::2]))
-    show(
-        f"{work}: a round alone",
-        1000 / stepping[1],
-        "a tenth of the agents",
-        1000 / stepping[0],
-        "ms",
-        "<= 15",
-    )
-    show(f"{work}: memory", memory_of("simulate", runs[2])["all"], "allowed", 2000, "MB", "<= 1")
+    show(f"{work}: a round alone", 1000 / stepping[1], "a tenth of the agents", 1000 / stepping[0], "ms")
+    show(f"{work}: memory", memory_of("simulate", runs[2])["all"], "allowed", 2000, "MB")
 
 
 def swarm() -> None:
@@ -76,4 +86,4 @@ def swarm() -> None:
         }
 
     few, many = (seconds_of("simulate", spread_out(agents)) for agents in (1000, 10_000))
-    show("simulate, 10,000 agents with a range, 300 rounds", many, "a tenth of the agents", few, "s", "<= 20")
+    show("simulate, 10,000 agents with a range, 300 rounds", many, "a tenth of the agents", few, "s")

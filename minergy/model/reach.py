@@ -14,9 +14,10 @@ SLACK = 1 + 1e-12  # so that agents exactly a range apart are not parted by roun
 def squared_lengths(plan: Plan, state: Floats) -> Floats:
     """Of a whole network's links, from states shaped (..., dimension, agents). NaN where an end is."""
     links, squared = plan.links, None
-    for axis in np.moveaxis(state + plan.agents.offsets.T, -2, 0):
-        gap = axis.take(links.senders, axis=-1)
-        gap -= axis.take(links.receivers, axis=-1)
+    places = state + plan.agents.offsets.T
+    for axis in range(places.shape[-2]):
+        gap = places[..., axis, :].take(links.senders, -1, mode="clip")
+        gap -= places[..., axis, :].take(links.receivers, -1, mode="clip")
         gap *= gap
         squared = gap if squared is None else np.add(squared, gap, out=squared)
     return np.asarray(squared)
@@ -29,6 +30,8 @@ class Reach:
         self._plan, links = plan, plan.links
         self._longest = (SLACK * links.range) ** 2
         self._keys = None
+        self._drawn, self._bearable = 0, np.zeros((0, 0))
+        """From that round on, the squared length beyond which each link loses its message."""
         if np.any(links.reliable_range < links.range):
             self._keys = plan.streams(links, "distance")
 
@@ -39,11 +42,13 @@ class Reach:
 
     def fades(self, now: int, squared: Any, links: slice = slice(None)) -> Flags:
         """Whether the distance costs each of them that round's message."""
-        reliable, longest = self._plan.links.reliable_range[links], self._plan.links.range[links]
         if self._keys is None:
-            return np.zeros(len(longest), bool)
-        bearable = reliable + draws.uniform(self._keys[links], now, 1)[0] * (longest - reliable)
-        faded: Flags = squared > (SLACK * bearable) ** 2
+            return np.zeros(len(self._longest[links]), bool)
+        if not 0 <= now - self._drawn < len(self._bearable):
+            reliable, longest = self._plan.links.reliable_range, self._plan.links.range
+            shares = draws.uniform(self._keys, now, self._plan.block_rounds)
+            self._drawn, self._bearable = now, (SLACK * (reliable + shares * (longest - reliable))) ** 2
+        faded: Flags = squared > self._bearable[now - self._drawn, links]
         return faded
 
 

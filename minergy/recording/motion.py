@@ -9,8 +9,8 @@ import numpy as np
 from minergy.model.arrays import Flags, Floats, Integers
 from minergy.recording.convergence import in_second_half, model_time
 
-_MOST_PAIRWISE = 40  # agents
-_PAIRS_AT_ONCE = 2**17
+_AGENTS_AT_ONCE = 2**15
+_FEW, _MANY = 4, 200  # places in the order, and agents, beyond which a tree may be quicker
 _SLANT = np.array([math.cos(1), math.sin(1)])  # along which no grid lines up
 
 
@@ -53,29 +53,19 @@ class Tracking:
 
 @dataclass
 class ClosestApproach:
-    """Give it rows in order. It changes no array in place, so that a shallow copy stands alone."""
+    """Give it rows in order."""
 
     distance: float = math.inf
     pair: tuple[int, int] = (0, 0)
     round: int = 0
-    _anchors: Floats | None = None
-    _gaps: Floats | None = None
-    """From each agent to its nearest, when they were at the anchors."""
 
     def add(self, rounds: Integers, places: Floats) -> None:
         """`places` is (rows, dimension, agents), with NaN for agents that are down."""
-        agents = places.shape[2]
+        most = max(1, _AGENTS_AT_ONCE // places.shape[2])
         with np.errstate(all="ignore"):
-            if agents > _MOST_PAIRWISE:
-                for now, row in zip(rounds.tolist(), places, strict=True):
-                    self._search(now, row.T)
-            elif agents > 1:
-                ones, others = np.triu_indices(agents, 1)
-                for at in range(0, len(rounds), rows := _PAIRS_AT_ONCE // len(ones)):
-                    some = places[at : at + rows]
-                    squares = np.nan_to_num(np.sum((some[..., ones] - some[..., others]) ** 2, 1), nan=np.inf)
-                    row, pair = np.unravel_index(squares.argmin(), squares.shape)
-                    self._offer(math.sqrt(squares[row, pair]), ones[pair], others[pair], rounds[at + row])
+            for at in range(0, len(rounds), most):
+                if self.distance:
+                    self._sweep(rounds[at : at + most], places[at : at + most])
 
     def fields(self, names: list[str], step: float) -> dict[str, Any] | None:
         if math.isinf(self.distance):
@@ -83,39 +73,48 @@ class ClosestApproach:
         agents = [names[agent] for agent in self.pair]
         return {"distance": self.distance, "agents": agents, "time": model_time(self.round, step)}
 
-    def _search(self, now: int, places: Floats) -> None:
-        """Among the agents that can have come closer to another than the closest so far."""
-        if not self.distance:
+    def _sweep(self, rounds: Integers, places: Floats) -> None:
+        """Sorted along one slanted line, few agents are as near to the next as the closest pair so far."""
+        agents = places.shape[2]
+        along = _SLANT[0] * places[:, 0] + _SLANT[1] * places[:, 1]
+        order = np.argsort(along, axis=1)
+        flat = (order + agents * np.arange(len(rounds))[:, None]).ravel()
+        along, axes = along.take(flat), [axis.ravel() for axis in places.transpose(1, 0, 2)]
+        rounding = 4 * np.spacing(np.fmax.reduce(np.abs(along), initial=0.0, where=np.isfinite(along)))
+        firsts = np.flatnonzero(np.diff(along) <= self.distance + rounding)
+        for apart in range(1, agents):
+            firsts = firsts[firsts % agents + apart < agents]
+            firsts = firsts[along[firsts + apart] - along[firsts] <= self.distance + rounding]
+            if not len(firsts):
+                return
+            if apart > _FEW and agents > _MANY and len(firsts) > len(along) / 2:  # as in a lattice
+                break
+            ones, others = flat[firsts], flat[firsts + apart]
+            squares = np.sum([(axis[ones] - axis[others]) ** 2 for axis in axes], axis=0)
+            if len(least := np.flatnonzero(squares == np.fmin.reduce(squares))):
+                at = least[np.minimum(ones, others)[least].argmin()]
+                self._offer(
+                    math.sqrt(squares[at]), rounds[ones[at] // agents], ones[at] % agents, others[at] % agents
+                )
+        else:
             return
+        for now, row in zip(rounds, places, strict=True):
+            self._search(now, row.T)
+
+    def _search(self, now: int, places: Floats) -> None:
         from scipy.spatial import KDTree
 
-        live = np.abs(places.T).max(axis=0) < 1e150
-        suspects = live & self._abreast(places)
-        if self._anchors is not None and self._gaps is not None and suspects.sum() > live.sum() / 4:
-            moves = places - self._anchors
-            moved = np.linalg.norm(moves - np.nan_to_num(moves[live]).mean(axis=0), axis=1)
-            suspects &= ~(self._gaps - moved - moved[live].max() >= self.distance)
-        renew = suspects.sum() > live.sum() / 4
-        if len(chosen := np.flatnonzero(live if renew else suspects)) < 2:
+        if len(live := np.flatnonzero(np.abs(places).max(axis=1) < 1e150)) < 2:
             return
-        tree = KDTree(places[chosen], balanced_tree=False)
-        gaps, nearest = tree.query(tree.data, 2, distance_upper_bound=math.inf if renew else self.distance)
+        tree = KDTree(places[live], balanced_tree=False)
+        gaps, nearest = tree.query(tree.data, 2, distance_upper_bound=1.001 * self.distance)
         at = int(gaps[:, 1].argmin())
         if math.isfinite(gaps[at, 1]):
             other = nearest[at, int(nearest[at, 1] != at)]  # of two at one point, either may come first
-            self._offer(gaps[at, 1], chosen[min(at, other)], chosen[max(at, other)], now)
-        if renew:
-            self._anchors, self._gaps = places.copy(), np.zeros(len(places))
-            self._gaps[chosen] = gaps[:, 1]
+            self._offer(gaps[at, 1], now, live[at], live[other])
 
-    def _abreast(self, places: Floats) -> Flags:
-        """Those that are that close to another along one slanted line. It spares most where agents crowd."""
-        along = places[:, :2] @ _SLANT
-        order = np.argsort(along)
-        close, abreast = np.diff(along[order]) <= self.distance, np.zeros(len(along), bool)
-        abreast[order[1:][close]] = abreast[order[:-1][close]] = True
-        return abreast
-
-    def _offer(self, distance: Any, one: Any, other: Any, now: Any) -> None:
-        if distance < self.distance:
-            self.distance, self.pair, self.round = float(distance), (int(one), int(other)), int(now)
+    def _offer(self, distance: Any, now: Any, one: Any, other: Any) -> None:
+        """Of equals, the earliest and then the first pair, however the rows were cut into blocks."""
+        pair = (int(min(one, other)), int(max(one, other)))
+        if (distance, now, pair) < (self.distance, self.round, self.pair):
+            self.distance, self.round, self.pair = float(distance), int(now), pair

@@ -16,7 +16,7 @@ from minergy.model.laws.filtered_degroot import FilteredDeGroot
 from minergy.model.plan import Links, Plan
 from minergy.model.steering import Route, limited
 
-_SPARSE_PAYS = 1_500  # links; with fewer, scipy's call costs more than it saves
+_SPARSE_PAYS = 3_000  # links; with fewer, scipy's call costs more than it saves
 
 
 @dataclass(frozen=True)

@@ -53,7 +53,7 @@ def test_a_bare_graph_is_tuned_for_unit_noise_and_gets_a_step():
         (ring(4, 10), 0, "rate: should be"),
         (ring(4, 10), math.nan, "rate: should be"),
         (ring(4, 10, protocol={"name": "push-sum"}), 1, "cannot be tuned"),
-        (ring(501, 10), 1, "2 to 500 agents"),
+        (ring(100_001, 10), 1, "2 to 100,000 agents"),
         ({"network": {"edges": [["a", "b"], ["c", "d"]]}}, 1, "2 groups"),
     ],
 )

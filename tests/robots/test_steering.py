@@ -5,6 +5,7 @@ import pytest
 from pytest import approx
 
 import minergy
+from minergy.recording.motion import ClosestApproach
 from tests.robots.direct import OFFSETS, START, distances, scaled_down, swarm
 from tests.support import NOISE, assert_same_trace, write_scenario
 
@@ -189,6 +190,18 @@ def test_the_closest_approach_is_that_of_all_pairs_in_all_rounds(agents):
             "agents": [str(one), str(other)],
             "time": approx(now / 10),
         }
+
+
+@pytest.mark.parametrize("jolt", [0.0, 0.01])
+def test_the_closest_approach_in_a_large_lattice(jolt):
+    places = np.indices((7, 7, 7)).reshape(1, 3, -1) + np.random.default_rng(1).normal(0, jolt, (6, 3, 343))
+    places[2:, :, 5] = np.nan
+    gaps = distances(places.transpose(0, 2, 1)) + 1e9 * np.eye(343)
+    now, *pair = np.unravel_index(np.nanargmin(gaps), gaps.shape)
+    closest = ClosestApproach()
+    for rows in (slice(0, 1), slice(1, 6)):
+        closest.add(np.arange(6)[rows], places[rows])
+    assert (closest.distance, closest.round, closest.pair) == (approx(np.nanmin(gaps)), now, tuple(pair))
 
 
 def test_a_limit_leaves_the_rate_and_tuning_alone_and_lengthens_the_settling():
