@@ -5,9 +5,11 @@ from pathlib import Path
 import numpy as np
 
 from minergy.model.graph import Graph
-from minergy.readers.graphs.draft import AS_NAMED, LINK_QUALITIES, Draft, Qualities, finish, index_ends
+from minergy.readers.graphs.draft import Draft, index_ends
+from minergy.readers.graphs.finishing import finish
 from minergy.readers.graphs.formats import read_graph
 from minergy.readers.graphs.objects import GivenNetwork
+from minergy.readers.graphs.qualities import AS_NAMED, LINK_QUALITIES, Qualities
 from minergy.readers.numbers import Numbers
 from minergy.scenario.graph_generators import WHERE, generate
 from minergy.scenario.network_schema import Edge, NetworkSpec

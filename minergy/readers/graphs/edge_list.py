@@ -10,10 +10,11 @@ import numpy as np
 from minergy.common.errors import InputError
 from minergy.common.phrases import counted, listing, on_lines
 from minergy.readers.column_names import name_key, name_words
-from minergy.readers.graphs.draft import LINK_QUALITIES, Draft, refuse_size
+from minergy.readers.graphs.draft import Draft, refuse_size
 from minergy.readers.graphs.endpoints import endpoint_columns, is_endpoint, speaks_of_agents
 from minergy.readers.graphs.guesses.check import check_ends
 from minergy.readers.graphs.guesses.column_pairs import count_pieces
+from minergy.readers.graphs.qualities import LINK_QUALITIES
 from minergy.readers.graphs.records import Edge, draft_from_records
 from minergy.readers.graphs.schema import GraphKeys
 from minergy.readers.numbers import Numbers, is_number, parse_number

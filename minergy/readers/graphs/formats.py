@@ -10,11 +10,13 @@ from minergy.model.graph import Graph
 from minergy.readers.files import read_bytes
 from minergy.readers.graphs.arrays import binary_variables, read_variables, typed_variables
 from minergy.readers.graphs.dot import read_dot
-from minergy.readers.graphs.draft import Draft, Qualities, finish
+from minergy.readers.graphs.draft import Draft
+from minergy.readers.graphs.finishing import finish
 from minergy.readers.graphs.gml import read_gml
 from minergy.readers.graphs.json_graph import is_edge_list, is_stored, parse_json, read_node_link
 from minergy.readers.graphs.matrix_market import read_matrix_market
 from minergy.readers.graphs.pajek import read_pajek
+from minergy.readers.graphs.qualities import Qualities
 from minergy.readers.graphs.schema import GraphKeys
 from minergy.readers.graphs.stored import read_stored, redraft
 from minergy.readers.graphs.tables import TABLE_FORMATS, read_graph_table

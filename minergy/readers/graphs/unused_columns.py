@@ -6,17 +6,16 @@ import numpy as np
 
 from minergy.common.errors import InputError
 from minergy.readers.column_names import name_key
-from minergy.readers.numbers import Numbers
+from minergy.readers.graphs.draft import Draft
 
 _SAYS_LINKED = {"connected", "linked", "link", "edge", "adjacent", "adjacency", "exists", "haslink", "isedge"}
 _WEIGHTS = {"w", "wt", "weights", "value", "gewicht", "poids", "peso"}
 
 
-def check_unused(
-    attributes: dict[str, Numbers], used: Container[str], lists_all_pairs: bool, where: str, notes: list[str]
-) -> None:
-    """For a table with no weights. One that `lists_all_pairs`, loops too, is a matrix in long form."""
-    for title, numbers in attributes.items():
+def check_unused(draft: Draft, used: Container[str], where: str, notes: list[str]) -> None:
+    """For a table with no weights. One that lists all pairs, loops too, is a matrix in long form."""
+    lists_all_pairs = len(draft.sources) == len(draft.names) ** 2 and (draft.sources == draft.targets).any()
+    for title, numbers in draft.attributes.items():
         key, values = name_key(title), numbers.values[~np.isnan(numbers.values)]
         if title in used or numbers.fault or key in ("directed", "undirected") or not values.any():
             continue

@@ -1,0 +1,233 @@
+"""The one place where a draft becomes a `Graph`, whatever its source."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from minergy.common import limits
+from minergy.common.errors import InputError
+from minergy.common.phrases import counted, listing, on_lines, suggest
+from minergy.model.arrays import Flags, Floats, Integers
+from minergy.model.graph import Graph
+from minergy.readers.column_names import sole_match
+from minergy.readers.graphs.draft import Draft, refuse_half_characters, refuse_size
+from minergy.readers.graphs.qualities import Qualities
+from minergy.readers.graphs.unused_columns import check_unused
+
+_WEIGHT_REMEDY = "correct it, or set weight = false to ignore the weights"
+
+
+@dataclass(frozen=True)
+class _Links:
+    senders: Integers
+    receivers: Integers
+    weights: Floats
+    attributes: dict[str, Floats]
+
+    def take(self, which: NDArray[Any]) -> Self:
+        attributes = {name: values[which] for name, values in self.attributes.items()}
+        return type(self)(self.senders[which], self.receivers[which], self.weights[which], attributes)
+
+    def mirrored(self, which: Flags) -> Self:
+        """These links, and the reverse of those chosen."""
+        both = self.take(np.concatenate([np.arange(len(which)), np.flatnonzero(which)]))
+        both.senders[len(which) :], both.receivers[len(which) :] = self.receivers[which], self.senders[which]
+        return both
+
+    def merged(self, add_weights: bool) -> Self:
+        """Sorted, with parallel links made one that has the mean of their attributes."""
+        keys = self.receivers * limits.AGENTS + self.senders
+        order = np.argsort(keys, kind="stable")
+        starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+        if len(starts) == len(order):
+            return self.take(order)
+
+        def mean(values: Floats) -> Floats:
+            ordered = values[order]
+            with np.errstate(invalid="ignore"):
+                counts = np.add.reduceat(np.isfinite(ordered), starts, dtype=np.float64)
+                shares = np.nan_to_num(ordered) / np.repeat(counts, np.diff(starts, append=len(order)))
+            return np.asarray(np.add.reduceat(shares, starts))
+
+        with np.errstate(over="ignore"):
+            weights = np.add.reduceat(self.weights[order], starts) if add_weights else mean(self.weights)
+        attributes = {name: mean(values) for name, values in self.attributes.items()}
+        return replace(self.take(order[starts]), weights=weights, attributes=attributes)
+
+
+def finish(
+    draft: Draft, where: str, directed: bool | None, weight: str | bool | None, qualities: Qualities
+) -> Graph:
+    """Apply the user's `directed` and `weight`, then drop, mirror, merge and sort."""
+    if not draft.names:
+        raise InputError(f"{where}: the network has no agents; list at least one node or edge")
+    refuse_size(len(draft.names), len(draft.sources), where)
+    refuse_half_characters([*draft.names, *draft.attributes], where)
+    notes = list(draft.notes)
+    weight_name = _weight_name(draft, weight, where)
+    qualities = qualities.among(draft.attributes)
+    unweighted = weight is None and not {weight_name, qualities.delivery} & {*draft.attributes}
+    if unweighted and draft.lines is not None:
+        check_unused(draft, qualities, where, notes)
+    links = _listed_links(draft, weight_name, qualities, where, notes)
+    proper = links.senders != links.receivers
+    if directed is None:
+        directed = draft.directed
+    if directed is None:
+        directed = _differs_by_direction(links.take(proper), qualities, draft.names, notes)
+    kept = _real_links(draft, links, proper, qualities.delivery, notes)
+    links = links.take(kept)
+    links.weights[np.isnan(links.weights)] = 1.0
+
+    two_way = np.full(len(links.senders), draft.directed is False and not directed)
+    if draft.two_way is not None:
+        two_way |= draft.two_way[kept]
+    refuse_size(0, len(two_way) + int(two_way.sum()), where)
+    links = _merge_parallel(links, two_way, weight_name is not None, notes)
+    if not directed and draft.directed is not False:
+        links = _merge_opposite(links, draft, notes)
+    refuse_size(0, len(links.senders), where)
+    if not np.isfinite(links.weights).all():
+        raise InputError(f"{where}: the weights of parallel edges add up to infinity; scale them down")
+    positions = _complete_positions(draft.positions, links)
+    return Graph(
+        draft.names,
+        links.senders,
+        links.receivers,
+        links.weights,
+        directed,
+        links.attributes,
+        positions,
+        notes,
+        {name: unit for name in links.attributes if (unit := draft.attributes[name].unit)},
+    )
+
+
+def _weight_name(draft: Draft, weight: str | bool | None, where: str) -> str | None:
+    if weight is False:
+        return None
+    wanted = weight.strip() if isinstance(weight, str) else "weight"
+    alike = [name for name in draft.attributes if name.casefold() == wanted.casefold()]
+    if alike or weight is None:
+        return wanted if wanted in alike else next(iter(alike), None)
+    if isinstance(weight, str) and (title := sole_match(wanted, list(draft.attributes))):
+        return title
+    remedy = suggest(wanted, draft.attributes) if draft.attributes else "they have none, so remove weight"
+    raise InputError(f'{where}: the edges have no attribute "{wanted}" to use as weight; {remedy}')
+
+
+def _listed_links(
+    draft: Draft, weight_name: str | None, qualities: Qualities, where: str, notes: list[str]
+) -> _Links:
+    weights = np.ones(len(draft.sources))
+    if weight_name is not None:
+        weights = draft.attributes[weight_name].checked(_WEIGHT_REMEDY)
+    for edge in np.flatnonzero((weights < 0) & (draft.sources != draft.targets))[:1]:
+        line = "" if draft.lines is None else f", line {draft.lines[edge]}"
+        ends = f'"{draft.names[draft.sources[edge]]}" to "{draft.names[draft.targets[edge]]}"'
+        raise InputError(
+            f"{where}{line}: the weight {weights[edge]:g} from {ends} is negative; {_WEIGHT_REMEDY}"
+        )
+    attributes = {}
+    for name, numbers in draft.attributes.items():
+        some = bool(np.isfinite(numbers.values).any())
+        if name in qualities and numbers.fault:
+            if some:
+                raise InputError(f"{numbers.fault}; correct the {name}, or leave it empty")
+            notes.append(f'ignored the attribute "{name}", which holds no plain numbers')
+        if some and not numbers.fault and name.casefold() != "weight":
+            attributes[name] = numbers.values
+    return _Links(draft.sources, draft.targets, weights, attributes)
+
+
+def _asymmetries(links: _Links) -> Iterator[tuple[str, int, int]]:
+    """Each attribute, the weight first, that differs between the directions of a pair, with one such pair."""
+    links = links.merged(add_weights=False)
+    keys = links.receivers * limits.AGENTS + links.senders
+    opposite = links.senders * limits.AGENTS + links.receivers
+    back = np.minimum(np.searchsorted(keys, opposite), len(keys) - 1)
+    for name, values in {"weight": links.weights, **links.attributes}.items():
+        differs = (keys[back] == opposite) & (abs(values - values[back]) > 1e-9 * abs(values))
+        for link in np.flatnonzero(differs)[:1]:
+            yield name, links.receivers[link], links.senders[link]
+
+
+def _differs_by_direction(links: _Links, qualities: Qualities, names: list[str], notes: list[str]) -> bool:
+    compared = {name: values for name, values in links.attributes.items() if name in qualities}
+    for _, one, other in _asymmetries(replace(links, attributes=compared)):
+        notes.append(
+            f'read as directed, because "{names[one]}" and "{names[other]}" are listed both ways with '
+            "different values; directed = false takes their mean"
+        )
+        return True
+    return False
+
+
+def _real_links(draft: Draft, links: _Links, proper: Flags, delivery: str, notes: list[str]) -> Flags:
+    def note(text: str, which: Flags, noun: str) -> None:
+        if which.any():
+            lines = [draft.lines[edge] for edge in np.flatnonzero(which)[:4]] if draft.lines else []
+            notes.append(
+                text.replace("{}", counted(int(which.sum()), noun), 1)
+                + (f" ({on_lines(lines)})" if lines else "")
+            )
+
+    note("dropped {}", ~proper, "self-loop")
+    kept = proper.copy()
+    for name, values in (("weight", links.weights), (delivery, links.attributes.get(delivery))):
+        if values is None:
+            continue
+        zero = kept & (values == 0)
+        note(f"dropped {{}} with a {name} of zero", zero, "edge")
+        kept &= ~zero
+        # A table that spells out its absent links is a survey of pairs, so a blank there is unmeasured.
+        if draft.lines is not None and zero.any():
+            note(f"skipped {{}} with no {name}", kept & np.isnan(values), "row")
+            kept &= ~np.isnan(values)
+    note("gave weight 1 to {} with none", kept & np.isnan(links.weights), "edge")
+    return kept
+
+
+def _merge_parallel(links: _Links, two_way: Flags, weighted: bool, notes: list[str]) -> _Links:
+    listed = links.mirrored(two_way)
+    merged = listed.merged(add_weights=weighted)
+    if extra := len(listed.senders) - len(merged.senders):
+        edges = counted(extra // 2 if two_way.all() else extra, "parallel edge")
+        notes.append(f"merged {edges}{', adding their weights' if weighted else ''}")
+    return merged if weighted else replace(merged, weights=np.ones(len(merged.senders)))
+
+
+def _merge_opposite(links: _Links, draft: Draft, notes: list[str]) -> _Links:
+    listed = links.mirrored(np.ones(len(links.senders), bool))
+    merged = listed.merged(add_weights=False)
+    if pairs := (len(listed.senders) - len(merged.senders)) // 2:
+        hint = "; directed = true keeps them apart" if draft.directed is None else ""
+        if averaged := [name for name, *_ in _asymmetries(links)]:
+            hint = f", taking the mean of {listing(averaged)}{hint}"
+        notes.append(f"merged the two directions of {counted(pairs, 'pair')} listed both ways{hint}")
+    return merged
+
+
+def _complete_positions(positions: Floats | None, links: _Links) -> Floats | None:
+    """Maps often leave a few agents out: draw those near their neighbours."""
+    if positions is None:
+        return None
+    known = np.maximum(*abs(positions).T) < 1e100
+    if known.all():
+        return positions
+    if 2 * known.sum() < len(known):
+        return None
+    heard = links.take(known[links.senders])
+    counts = np.bincount(heard.receivers, minlength=len(known))[:, None]
+    sums = np.zeros_like(positions)
+    np.add.at(sums, heard.receivers, positions[heard.senders])
+    centres = np.where(counts > 0, sums / np.maximum(counts, 1), positions[known].mean(axis=0))
+    # Steps of the golden angle keep apart agents that have the same neighbours.
+    angles = 2.4 * np.arange(len(known))
+    offsets = (
+        0.04 * np.ptp(positions[known], axis=0).max() * np.column_stack([np.cos(angles), np.sin(angles)])
+    )
+    return np.where(known[:, None], positions, centres + offsets)
