@@ -5,8 +5,7 @@ import numpy as np
 from minergy.common.errors import InputError
 from minergy.model.arrays import Floats
 from minergy.readers.graphs.draft import Draft
-from minergy.readers.graphs.matrix import matrix_draft
-from minergy.readers.graphs.matrix_table import is_plainly_a_matrix
+from minergy.readers.graphs.matrix import is_plainly_a_matrix, matrix_draft
 from minergy.readers.graphs.schema import GraphKeys
 from minergy.readers.graphs.tables import read_graph_table
 from minergy.readers.matrices.displays import displayed_variables
@@ -57,7 +56,7 @@ def read_array(entries: Entries, where: str, spec: GraphKeys, names: list[str] |
         return _read_as_table(entries, where, spec)
     if entries.is_square:
         draft = matrix_draft(entries, names or list(map(str, range(rows))), where, spec)
-        if rows < 4 and spec.format is None and _could_be_edges(entries.dense(where), where):
+        if rows < 4 and spec.format is None and _could_be_edges(entries.dense(where)):
             draft.notes.append('read the array as a matrix; if each row is an edge, set format = "edges"')
         return draft
     if spec.format != "matrix" and columns in (2, 3):
@@ -72,8 +71,8 @@ def read_array(entries: Entries, where: str, spec: GraphKeys, names: list[str] |
     )
 
 
-def _could_be_edges(square: Floats, where: str) -> bool:
-    return len(square) > 1 and not is_plainly_a_matrix(square, where) and not (square[:, :2] % 1).any()
+def _could_be_edges(square: Floats) -> bool:
+    return len(square) > 1 and not is_plainly_a_matrix(square) and not (square[:, :2] % 1).any()
 
 
 def _read_as_table(entries: Entries, where: str, spec: GraphKeys) -> Draft:

@@ -1,6 +1,5 @@
 """A table with one edge in each row."""
 
-import ast
 import re
 from dataclasses import replace
 from functools import partial
@@ -10,15 +9,14 @@ import numpy as np
 from minergy.common.errors import InputError
 from minergy.common.phrases import counted, listing, on_lines
 from minergy.readers.column_names import name_key, name_words
-from minergy.readers.graphs.draft import Draft, refuse_size
+from minergy.readers.graphs.draft import Draft
 from minergy.readers.graphs.endpoints import endpoint_columns, is_endpoint, speaks_of_agents
 from minergy.readers.graphs.guesses.check import check_ends
 from minergy.readers.graphs.guesses.column_pairs import count_pieces
 from minergy.readers.graphs.qualities import LINK_QUALITIES
-from minergy.readers.graphs.records import Edge, draft_from_records
 from minergy.readers.graphs.schema import GraphKeys
 from minergy.readers.numbers import Numbers, is_number, parse_number
-from minergy.readers.tables.cells import SPACES, split_line
+from minergy.readers.tables.cells import SPACES
 from minergy.readers.tables.table import Table
 from minergy.readers.units import divisor, read_quantity, unit_of
 
@@ -69,37 +67,6 @@ def read_edges(table: Table, spec: GraphKeys) -> Draft:
     if edges[-1] and _stands_apart(draft, -1):
         draft.notes.append(f"read line {table.lines[-1]} as an edge, although its two names are nowhere else")
     return draft
-
-
-def has_dictionaries(text: str) -> bool:
-    """networkx writes each edge's attributes as a Python dictionary: `a b {'weight': 2}`."""
-    return re.search(r"^[^#\n{]++\{(?:'.*)?\}[ \t]*+$", text[:5000], re.MULTILINE) is not None and (
-        text.rstrip().endswith("}")
-    )
-
-
-def read_dictionary_edges(text: str, where: str) -> Draft:
-    refuse_size(0, text.count("\n"), where)
-    edges = []
-    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
-        if not line or line.startswith("#"):
-            continue
-        start, brace, rest = line.partition("{")
-        delimiter = start[-1] if start[-1:] in (",", ";", "\t") else SPACES
-        ends = re.findall(r"\([^()]*+\)", start) if start.startswith("(") else []
-        ends = ends or list(filter(None, split_line(start, delimiter)))
-        try:
-            plain = re.sub(r"\bnp\.\w+\(([^()]*+)\)", r"\1", brace + rest[:10_000])
-            attributes = ast.literal_eval(plain) if rest not in ("", "}") else {}
-        except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
-            attributes = None
-        if len(ends) != 2 or not isinstance(attributes, dict):
-            raise InputError(
-                f"{where}, line {number}: expected two names and a dictionary of plain values, "
-                "such as a b {'weight': 2}; put quotes around names that have spaces"
-            )
-        edges.append(Edge(ends[0], ends[1], attributes, True))
-    return draft_from_records({}, edges, None, where, labels=False)
 
 
 def _ends(table: Table, spec: GraphKeys) -> tuple[int, int]:

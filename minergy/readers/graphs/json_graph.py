@@ -13,7 +13,7 @@ from minergy.common.errors import InputError
 from minergy.common.phrases import suggest
 from minergy.model.graph import STORED_MARK
 from minergy.readers.graphs.draft import Draft
-from minergy.readers.graphs.matrix_table import is_plainly_a_matrix
+from minergy.readers.graphs.matrix import is_plainly_a_matrix
 from minergy.readers.graphs.records import Edge, draft_from_records
 from minergy.readers.nesting import QUOTED, refuse_deep_brackets
 
@@ -55,7 +55,7 @@ def is_edge_list(text: str) -> bool:
     if (ends % 1).any():
         return False
     if len(values) == values.shape[1]:
-        return not (is_plainly_a_matrix(values.astype(np.float64), "") or (ends[:, 0] == ends[:, 1]).any())
+        return not (is_plainly_a_matrix(values.astype(np.float64)) or (ends[:, 0] == ends[:, 1]).any())
     # An array would spell the name 1.0 as 1.
     return len(rows) == 1 or any(type(end) is not int for row in rows for end in row[:2])
 

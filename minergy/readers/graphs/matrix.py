@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from minergy.common.errors import InputError
+from minergy.model.arrays import Floats
 from minergy.readers.graphs.draft import Draft
 from minergy.readers.graphs.schema import GraphKeys
-from minergy.readers.matrices.entries import Entries
+from minergy.readers.matrices.entries import Entries, entries_of
 from minergy.readers.matrices.laplacian import laplacian_sign, zero_sums
 from minergy.readers.numbers import Numbers
 
@@ -50,6 +51,14 @@ def matrix_draft(matrix: Entries, names: list[str], where: str, spec: GraphKeys)
         notes.append(f"read as directed, because the matrix is not symmetric: {doubt}")
     senders, receivers = (matrix.columns, matrix.rows) if hears else (matrix.rows, matrix.columns)
     return Draft(names, senders, receivers, True, attributes={"weight": Numbers(matrix.values)}, notes=notes)
+
+
+def is_plainly_a_matrix(square: Floats) -> bool:
+    """For a few rows of as many numbers: no list of edges looks like this."""
+    if not square.diagonal().any() or np.isin(square, (0, 1)).all():
+        return True
+    entries = entries_of(square, "the matrix")
+    return laplacian_sign(entries) == 1 or zero_sums(entries) is not None
 
 
 def _refuse_non_finite(matrix: Entries, where: str) -> None:

@@ -6,15 +6,13 @@ import numpy as np
 
 from minergy.common.errors import InputError
 from minergy.common.phrases import first_few
-from minergy.model.arrays import Floats
 from minergy.readers.column_names import name_key
 from minergy.readers.graphs.draft import Draft
 from minergy.readers.graphs.guesses.reading import likeliest_naming
-from minergy.readers.graphs.matrix import matrix_draft
+from minergy.readers.graphs.matrix import is_plainly_a_matrix, matrix_draft
 from minergy.readers.graphs.records import distinct
 from minergy.readers.graphs.schema import GraphKeys
-from minergy.readers.matrices.entries import Entries, entries_of
-from minergy.readers.matrices.laplacian import laplacian_sign, zero_sums
+from minergy.readers.matrices.entries import Entries
 from minergy.readers.numbers import is_failed_number, is_number, parse_number
 from minergy.readers.tables.cells import SPACES
 from minergy.readers.tables.table import Table
@@ -148,19 +146,11 @@ def _numbered_columns_as_header(table: Table) -> Table:
     return replace(table, header=table.rows[0], rows=table.rows[1:], lines=table.lines[1:])
 
 
-def is_plainly_a_matrix(values: Floats, where: str) -> bool:
-    """For a square of numbers: no list of edges looks like this."""
-    if not values.diagonal().any() or np.isin(values, (0, 1)).all():
-        return True
-    entries = entries_of(values, where)
-    return laplacian_sign(entries) == 1 or zero_sums(entries) is not None
-
-
 def _small_square_is_matrix(table: Table, labelled: bool) -> bool:
     """A few rows of as many numbers may as well be edges with attributes."""
     values = np.nan_to_num(np.column_stack([table.numbers(n).values for n in range(labelled, table.width)]))
     size, symmetric = len(values), bool((values == values.T).all())
-    if is_plainly_a_matrix(values, table.where):
+    if is_plainly_a_matrix(values):
         return True
     if size < 3 or (size == 3 and not symmetric and labelled):
         return False

@@ -5,8 +5,9 @@ from functools import partial
 
 from minergy.common.errors import InputError
 from minergy.readers.graphs.bare_rows import without_trimmings
+from minergy.readers.graphs.dictionary_edges import has_dictionaries, read_dictionary_edges
 from minergy.readers.graphs.draft import Draft
-from minergy.readers.graphs.edge_list import has_dictionaries, read_dictionary_edges, read_edges
+from minergy.readers.graphs.edge_list import read_edges
 from minergy.readers.graphs.endpoints import endpoint_columns
 from minergy.readers.graphs.matrix_table import is_matrix, read_matrix, refuse_matrix_with_extras
 from minergy.readers.graphs.positions import coordinate_columns, read_positions
