@@ -8,7 +8,7 @@ import numpy as np
 
 from minergy.model.arrays import Floats
 from minergy.readers.graphs.draft import Draft, refuse_size
-from minergy.readers.graphs.positions import pairs_within
+from minergy.readers.graphs.tables.positions import pairs_within
 from minergy.scenario.network_schema import KARATE_AGENTS, NetworkSpec
 
 WHERE = "[network]"

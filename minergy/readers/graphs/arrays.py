@@ -7,7 +7,7 @@ from minergy.model.arrays import Floats
 from minergy.readers.graphs.draft import Draft
 from minergy.readers.graphs.matrix import is_plainly_a_matrix, matrix_draft
 from minergy.readers.graphs.schema import GraphKeys
-from minergy.readers.graphs.tables import read_graph_table
+from minergy.readers.graphs.tables.kinds import read_graph_table
 from minergy.readers.matrices.displays import displayed_variables
 from minergy.readers.matrices.entries import Entries
 from minergy.readers.matrices.literals import literal_variables

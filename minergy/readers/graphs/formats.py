@@ -19,7 +19,7 @@ from minergy.readers.graphs.pajek import read_pajek
 from minergy.readers.graphs.qualities import Qualities
 from minergy.readers.graphs.schema import GraphKeys
 from minergy.readers.graphs.stored import read_stored, redraft
-from minergy.readers.graphs.tables import TABLE_FORMATS, read_graph_table
+from minergy.readers.graphs.tables.kinds import TABLE_FORMATS, read_graph_table
 from minergy.readers.graphs.xml_graph import read_gexf, read_graphml
 from minergy.readers.tables.other_kinds import NO_TABLE_BELOW
 from minergy.readers.tables.source import open_table, refuse_keys

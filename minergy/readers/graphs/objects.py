@@ -9,10 +9,10 @@ import numpy as np
 from minergy.common.errors import InputError
 from minergy.readers.graphs.arrays import read_array
 from minergy.readers.graphs.draft import Draft
-from minergy.readers.graphs.positions import coordinate_columns
 from minergy.readers.graphs.records import draft_from_records, edges_of
 from minergy.readers.graphs.schema import GraphKeys
-from minergy.readers.graphs.tables import read_graph_table
+from minergy.readers.graphs.tables.kinds import read_graph_table
+from minergy.readers.graphs.tables.positions import coordinate_columns
 from minergy.readers.matrices.entries import NUMERIC_KINDS, entries_of
 from minergy.readers.tables.source import for_values, refuse_keys
 from minergy.readers.tables.values import as_text

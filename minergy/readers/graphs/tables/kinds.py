@@ -4,14 +4,14 @@ import re
 from functools import partial
 
 from minergy.common.errors import InputError
-from minergy.readers.graphs.bare_rows import without_trimmings
-from minergy.readers.graphs.dictionary_edges import has_dictionaries, read_dictionary_edges
 from minergy.readers.graphs.draft import Draft
-from minergy.readers.graphs.edge_list import read_edges
-from minergy.readers.graphs.endpoints import endpoint_columns
-from minergy.readers.graphs.matrix_table import is_matrix, read_matrix, refuse_matrix_with_extras
-from minergy.readers.graphs.positions import coordinate_columns, read_positions
 from minergy.readers.graphs.schema import GraphKeys
+from minergy.readers.graphs.tables.bare_rows import without_trimmings
+from minergy.readers.graphs.tables.dictionary_edges import has_dictionaries, read_dictionary_edges
+from minergy.readers.graphs.tables.edge_list import read_edges
+from minergy.readers.graphs.tables.endpoints import endpoint_columns
+from minergy.readers.graphs.tables.matrix_table import is_matrix, read_matrix, refuse_matrix_with_extras
+from minergy.readers.graphs.tables.positions import coordinate_columns, read_positions
 from minergy.readers.numbers import TRUTHS
 from minergy.readers.tables.source import refuse_keys
 from minergy.readers.tables.table import read_table

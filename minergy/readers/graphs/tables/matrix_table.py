@@ -8,10 +8,10 @@ from minergy.common.errors import InputError
 from minergy.common.phrases import first_few
 from minergy.readers.column_names import name_key
 from minergy.readers.graphs.draft import Draft
-from minergy.readers.graphs.guesses.reading import likeliest_naming
 from minergy.readers.graphs.matrix import is_plainly_a_matrix, matrix_draft
 from minergy.readers.graphs.records import distinct
 from minergy.readers.graphs.schema import GraphKeys
+from minergy.readers.graphs.tables.guesses.reading import likeliest_naming
 from minergy.readers.matrices.entries import Entries
 from minergy.readers.numbers import is_failed_number, is_number, parse_number
 from minergy.readers.tables.cells import SPACES

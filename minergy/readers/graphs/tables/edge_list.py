@@ -10,11 +10,11 @@ from minergy.common.errors import InputError
 from minergy.common.phrases import counted, listing, on_lines
 from minergy.readers.column_names import name_key, name_words
 from minergy.readers.graphs.draft import Draft
-from minergy.readers.graphs.endpoints import endpoint_columns, is_endpoint, speaks_of_agents
-from minergy.readers.graphs.guesses.check import check_ends
-from minergy.readers.graphs.guesses.column_pairs import count_pieces
 from minergy.readers.graphs.qualities import LINK_QUALITIES
 from minergy.readers.graphs.schema import GraphKeys
+from minergy.readers.graphs.tables.endpoints import endpoint_columns, is_endpoint, speaks_of_agents
+from minergy.readers.graphs.tables.guesses.check import check_ends
+from minergy.readers.graphs.tables.guesses.column_pairs import count_pieces
 from minergy.readers.numbers import Numbers, is_number, parse_number
 from minergy.readers.tables.cells import SPACES
 from minergy.readers.tables.table import Table

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from minergy.common.phrases import on_lines, shortened
-from minergy.readers.graphs.guesses.reading import FEWEST_ROWS, Reading, naming
+from minergy.readers.graphs.tables.guesses.reading import FEWEST_ROWS, Reading, naming
 from minergy.readers.numbers import is_number
 from minergy.readers.tables.cells import SPACES, split_line
 

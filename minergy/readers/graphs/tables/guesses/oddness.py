@@ -7,7 +7,7 @@ all is the likeliest. tests/readers/test_written_graphs.py holds the figures to 
 import math
 from collections.abc import Iterator, Sequence
 
-from minergy.readers.graphs.guesses.column_pairs import Column, Pair
+from minergy.readers.graphs.tables.guesses.column_pairs import Column, Pair
 
 Sign = tuple[float, str]
 

@@ -2,8 +2,8 @@
 
 from minergy.common.errors import InputError
 from minergy.common.phrases import shortened
-from minergy.readers.graphs.guesses import signs
-from minergy.readers.graphs.guesses.reading import Reading, naming
+from minergy.readers.graphs.tables.guesses import signs
+from minergy.readers.graphs.tables.guesses.reading import Reading, naming
 from minergy.readers.tables.table import Table
 
 # In the order of how well each names the cause.

@@ -4,8 +4,8 @@ import json
 from collections import Counter
 from typing import NamedTuple
 
-from minergy.readers.graphs.guesses.column_pairs import Column, Name, Pair
-from minergy.readers.graphs.guesses.oddness import oddness
+from minergy.readers.graphs.tables.guesses.column_pairs import Column, Name, Pair
+from minergy.readers.graphs.tables.guesses.oddness import oddness
 from minergy.readers.tables.table import Table
 
 FEWEST_ROWS = 3
