@@ -11,7 +11,7 @@ from minergy.common.phrases import counted, listing, on_lines, suggest
 from minergy.model.arrays import Floats
 from minergy.readers.column_names import name_key
 from minergy.readers.files import read_bytes
-from minergy.readers.numbers import parse_number
+from minergy.readers.numbers import is_numbering, parse_number
 from minergy.readers.playback import describe_readings, describe_trace
 from minergy.readers.tables.cells import plain_spaces
 from minergy.readers.tables.schema import TableFile
@@ -67,16 +67,14 @@ def read_series(spec: TableFile, folder: Path, column: str | None) -> Reading:
         text, str(folder / spec.file), spec, lambda cells: _asked(cells, column), one_column=True
     )
     chosen = _only_series(table) if column is None else table.named(column)
-    numbers = table.numbers(chosen)
-    if numbers.fault:
-        raise InputError(f"{numbers.fault}; correct it, or remove the row")
-    missing = np.isnan(numbers.values)
+    values = table.numbers(chosen).with_gaps("correct it, or remove the row")
+    missing = np.isnan(values)
     if missing.all():
         raise InputError(f"{table.where}: {table.title(chosen)} has no numbers; set column to one that has")
     if missing.any():
         lines = on_lines([table.lines[row] for row in np.flatnonzero(missing)[:4]])
         table.notes.append(f"skipped {counted(int(missing.sum()), 'row')} with no value ({lines})")
-    return numbers.values[~missing], [*notes, *table.notes, describe_readings(spec.file, numbers.values)]
+    return values[~missing], [*notes, *table.notes, describe_readings(spec.file, values)]
 
 
 def read_delays(spec: TableFile, folder: Path, column: str | None, unit: str | None) -> Reading:
@@ -155,10 +153,7 @@ def _agent_column(table: Table, index: dict[str, int]) -> int | None:
                 'read column 1 as the names of the agents; columns = ["x", "y"] makes it values'
             )
         return 0
-    counting = first == [str(number + 1) for number in range(len(first))] or first == [
-        *map(str, range(len(first)))
-    ]
-    if counting and len(first) > 2 and not header:
+    if is_numbering(first) and len(first) > 2 and not header:
         raise InputError(
             f"{table.place(0)}: column 1 counts the rows, but these are not the agents' names; "
             'set columns = ["", "state"] to skip it, or columns = ["x", "y"] to keep it as values'

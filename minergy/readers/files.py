@@ -13,6 +13,7 @@ from minergy.common.errors import InputError
 from minergy.common.phrases import suggest
 from minergy.readers.foreign_parser import DAMAGED, parsing
 
+NPY_MARK = b"\x93NUMPY"
 ZIP_MARK = b"PK\x03\x04"
 
 

@@ -44,6 +44,12 @@ class Numbers:
             raise InputError(f"{problem}; {remedy}")
         return self.values
 
+    def with_gaps(self, remedy: str) -> Floats:
+        """The values, NaN also where the cell says that it has none."""
+        if self.fault:
+            raise InputError(f"{self.fault}; {remedy}")
+        return self.values
+
 
 def parse_number(cell: str, decimal: str = ".") -> float | None:
     """Also reads thousands marks, percentages, and the minus signs of typesetters and accountants."""
@@ -64,6 +70,15 @@ def parse_number(cell: str, decimal: str = ".") -> float | None:
 
 def is_number(cell: str) -> bool:
     return parse_number(cell) is not None or parse_number(cell, ",") is not None
+
+
+def counts_from(first: int, cells: Sequence[str]) -> bool:
+    return all(cell == str(number) for number, cell in enumerate(cells, first))
+
+
+def is_numbering(cells: Sequence[str]) -> bool:
+    """0, 1, 2, ... or 1, 2, 3, ..., as programs label rows and columns."""
+    return counts_from(0, cells) or counts_from(1, cells)
 
 
 def says_no_value(cell: str) -> bool:

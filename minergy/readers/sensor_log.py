@@ -142,10 +142,7 @@ def _only_readings(table: Table, taken: list[int | None]) -> int:
 
 
 def _numbers(table: Table, column: int) -> Floats:
-    numbers = table.numbers(column)
-    if numbers.fault:
-        raise InputError(f"{numbers.fault}; correct it, or empty the cell")
-    return numbers.values
+    return table.numbers(column).with_gaps("correct it, or empty the cell")
 
 
 def _seconds(table: Table, clocks: list[int], options: LogOptions) -> Floats | None:

@@ -6,7 +6,7 @@ import unicodedata
 from pathlib import Path
 
 from minergy.common.errors import InputError
-from minergy.readers.files import ZIP_MARK, read_bytes
+from minergy.readers.files import NPY_MARK, ZIP_MARK, read_bytes
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
 _MARKS = {
@@ -22,7 +22,7 @@ _NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Office document; save the sheet as .xlsx or CSV",
     b"\x89HDF": "an HDF5 file; save the data as CSV",
     b"%PDF-": "a PDF; export the data as CSV",
-    b"\x93NUMPY": "a NumPy array, which is read only as a network; save it with numpy.savetxt",
+    NPY_MARK: "a NumPy array, which is read only as a network; save it with numpy.savetxt",
     b"\x80\x04\x95": _PICKLE,
     b"\x80\x05\x95": _PICKLE,
     b"version https://git-lfs": "a Git LFS pointer; fetch the file with git lfs pull",

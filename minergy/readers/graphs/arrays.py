@@ -4,6 +4,7 @@ import numpy as np
 
 from minergy.common.errors import InputError
 from minergy.model.arrays import Floats
+from minergy.readers.files import NPY_MARK
 from minergy.readers.graphs.draft import Draft
 from minergy.readers.graphs.matrix import is_plainly_a_matrix, matrix_draft
 from minergy.readers.graphs.schema import GraphKeys
@@ -12,7 +13,7 @@ from minergy.readers.matrices.displays import displayed_variables
 from minergy.readers.matrices.entries import Entries
 from minergy.readers.matrices.literals import literal_variables
 from minergy.readers.matrices.mat_files import is_mat, mat_variables
-from minergy.readers.matrices.numpy_files import NPY_MARK, is_npz, npy_variables, npz_variables
+from minergy.readers.matrices.numpy_files import is_npz, npy_variables, npz_variables
 from minergy.readers.matrices.variables import Variable, choose
 from minergy.readers.tables.source import for_values, refuse_keys
 from minergy.readers.tables.values import as_text

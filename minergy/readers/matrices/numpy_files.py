@@ -13,8 +13,6 @@ from minergy.readers.foreign_parser import DAMAGED, parsing
 from minergy.readers.matrices.entries import Entries, entries_of, refuse_shape
 from minergy.readers.matrices.variables import Variable
 
-NPY_MARK = b"\x93NUMPY"
-
 
 def is_npz(data: bytes) -> bool:
     return data.startswith(ZIP_MARK) and b".npy" in data[:500]

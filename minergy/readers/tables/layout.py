@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from minergy.common.phrases import on_lines
-from minergy.readers.numbers import is_failed_number, is_number, says_no_value
+from minergy.readers.numbers import counts_from, is_failed_number, is_number, says_no_value
 from minergy.readers.tables.cells import SPACES, Row, Sheet, split_line
 from minergy.readers.units import split_unit
 
@@ -169,7 +169,7 @@ def _recognised_header(rows: list[Row], profile: _Profile, score: HeaderScore) -
     for number, (_, cells) in enumerate(rows[:_EDGE_ROWS]):
         if _labels_a_matrix(cells, rows[number + 1 : number + 2 + len(cells)]):
             return number
-        if len(cells) >= profile.width and not cells[0] and cells[1:] == [*map(str, range(len(cells) - 1))]:
+        if len(cells) >= profile.width and not cells[0] and counts_from(0, cells[1:]):
             return number  # pandas numbers the columns that have no name
         points = score(cells)
         if points and not profile.has_names(cells):

@@ -9,7 +9,7 @@ from minergy.common import limits
 from minergy.common.errors import InputError
 from minergy.common.phrases import suggest
 from minergy.readers.column_names import BRACKETED, matches, name_key
-from minergy.readers.numbers import Numbers, is_number, proven_mark, read_numbers
+from minergy.readers.numbers import Numbers, is_number, is_numbering, proven_mark, read_numbers
 from minergy.readers.tables.cells import ONE_COLUMN, SPACES, Row, split_sheet
 from minergy.readers.tables.layout import HeaderScore, Layout, find_layout
 from minergy.readers.tables.other_kinds import refuse_other_kinds
@@ -37,6 +37,9 @@ class Table:
     @property
     def width(self) -> int:
         return len(self.rows[0])
+
+    def with_first_row_as_header(self) -> "Table":
+        return replace(self, header=self.rows[0], rows=self.rows[1:], lines=self.lines[1:])
 
     def cells(self, column: int) -> list[str]:
         return [row[column] for row in self.rows]
@@ -163,8 +166,8 @@ def _header(layout: Layout, delimiter: str, where: str) -> list[str] | None:
     # R and pandas give the column of row names no heading, not even an empty one.
     labels = [row.cells[0] for row in layout.body]
     if all(len(row.cells) == len(header) + 1 for row in layout.body):
-        counts = any(labels == [str(n + first) for n in range(len(labels))] for first in (0, 1))
-        if (counts and (delimiter != "," or len(labels) > 2)) or sorted(labels) == sorted(header):
+        numbered = is_numbering(labels) and (delimiter != "," or len(labels) > 2)
+        if numbered or sorted(labels) == sorted(header):
             header.insert(0, "")
     for column, unit in enumerate(layout.units[: len(header)]):
         if unit.strip("-–()[]"):

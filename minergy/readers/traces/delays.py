@@ -45,10 +45,9 @@ def delays_from_table(table: Table, column: str | None, unit: str | None) -> Flo
 def _seconds(table: Table, column: int, given: str | None) -> Floats:
     cells = ["" if says_lost(cell) else cell for cell in table.cells_with_units(column)]
     bare, own_units = zip(*map(split_unit, cells), strict=True)
-    numbers = table.numbers(column, list(bare))
-    if numbers.fault:
-        raise InputError(f"{numbers.fault}; write a plain number, or leave the cell empty for a lost message")
-    for row in np.flatnonzero(numbers.values < 0)[:1]:
+    remedy = "write a plain number, or leave the cell empty for a lost message"
+    values = table.numbers(column, list(bare)).with_gaps(remedy)
+    for row in np.flatnonzero(values < 0)[:1]:
         raise InputError(
             f"{table.place(row, column)}: the delay {cells[row]} is negative; "
             "correct the clocks, or write -1 for a loss"
@@ -59,6 +58,6 @@ def _seconds(table: Table, column: int, given: str | None) -> Floats:
     if given and stated and given != stated:
         raise InputError(f'{table.where}: "{title}" is in {stated} but unit = "{given}"; remove unit')
     scales = np.array([PER_SECOND.get(own or given or stated or "", np.nan) for own in own_units])
-    for row in np.flatnonzero(np.isnan(scales) & ~np.isnan(numbers.values))[:1]:
+    for row in np.flatnonzero(np.isnan(scales) & ~np.isnan(values))[:1]:
         raise InputError(f'{table.place(row, column)}: the delay has no unit; set unit = "s", "ms" or "us"')
-    return np.asarray(numbers.values / scales, np.float64)
+    return np.asarray(values / scales, np.float64)

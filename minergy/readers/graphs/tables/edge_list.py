@@ -15,7 +15,7 @@ from minergy.readers.graphs.schema import GraphKeys
 from minergy.readers.graphs.tables.endpoints import endpoint_columns, is_endpoint, speaks_of_agents
 from minergy.readers.graphs.tables.guesses.check import check_ends
 from minergy.readers.graphs.tables.guesses.column_pairs import count_pieces
-from minergy.readers.numbers import Numbers, is_number, parse_number
+from minergy.readers.numbers import Numbers, counts_from, is_number, parse_number
 from minergy.readers.tables.cells import SPACES
 from minergy.readers.tables.table import Table
 from minergy.readers.units import divisor, read_quantity, unit_of
@@ -36,7 +36,7 @@ def read_edges(table: Table, spec: GraphKeys) -> Draft:
         # pandas numbers the rows, and the columns that have no name.
         table = replace(table, header=None, rows=[row[1:] for row in table.rows])
     if table.header is None and spec.header is None and _first_row_is_a_header(table):
-        table = replace(table, header=table.rows[0], rows=table.rows[1:], lines=table.lines[1:])
+        table = table.with_first_row_as_header()
     source, target = _ends(table, spec)
     index: dict[str, int] = {}
     ends = (end for row in table.rows for end in (row[source], row[target]))
@@ -188,7 +188,7 @@ def _first_row_is_a_header(table: Table) -> bool:
 
 def _first_row_is_odd(table: Table, draft: Draft) -> bool:
     """pandas heads columns that have no names with 0, 1, 2."""
-    numbered = table.width > 2 and table.rows[0] == [*map(str, range(table.width))]
+    numbered = table.width > 2 and counts_from(0, table.rows[0])
     return _stands_apart(draft, 0) or (numbered and 0 not in draft.sources[1:] and 0 not in draft.targets)
 
 

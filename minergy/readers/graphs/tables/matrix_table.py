@@ -1,7 +1,5 @@
 """A table that holds a matrix, with or without labels."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from minergy.common.errors import InputError
@@ -13,7 +11,7 @@ from minergy.readers.graphs.records import distinct
 from minergy.readers.graphs.schema import GraphKeys
 from minergy.readers.graphs.tables.guesses.reading import likeliest_naming
 from minergy.readers.matrices.entries import Entries
-from minergy.readers.numbers import is_failed_number, is_number, parse_number
+from minergy.readers.numbers import counts_from, is_failed_number, is_number, is_numbering, parse_number
 from minergy.readers.tables.cells import SPACES
 from minergy.readers.tables.table import Table
 
@@ -23,7 +21,7 @@ def is_matrix(table: Table, spec: GraphKeys) -> bool:
     if spec.columns is not None or (table.delimiter == SPACES and not all(table.cells(table.width - 1))):
         return False
     first = table.cells(0)
-    if table.header is not None and len(first) > 1 and sorted(table.header[1:]) == sorted(first):
+    if len(first) > 1 and _same_labels_both_ways(table):
         return True
     inside = [cell for row in table.rows[:50] for cell in row[1:50] if cell and not is_failed_number(cell)]
     if not inside or sum(map(is_number, inside)) < 0.85 * len(inside):
@@ -89,7 +87,7 @@ def _refuse_numbers_as_labels(table: Table) -> None:
     if len(above) < 2 or len({*above}) < len(above) or len({*beside}) < len(beside):
         return
     titled = not (is_number(corner) or is_failed_number(corner)) and corner not in diagonal
-    counting = len(above) > 2 and above == beside == [str(n + 1) for n in range(len(above))]
+    counting = len(above) > 2 and above == beside and counts_from(1, above)
     # The distances along a line count up in the same way, and in every other row too.
     if titled or (counting and table.rows[1][2:] != above[:-1]):
         raise InputError(
@@ -119,13 +117,15 @@ def refuse_matrix_with_extras(table: Table) -> None:
         )
 
 
+def _same_labels_both_ways(table: Table) -> bool:
+    return table.header is not None and sorted(table.header[1:]) == sorted(table.cells(0))
+
+
 def _has_row_labels(table: Table) -> bool:
     """Numbers count as labels only if they differ and the rest is square with an empty diagonal."""
     labels = table.cells(0)
     entries = table.header is None and all(is_number(cell) or is_failed_number(cell) for cell in labels)
-    if not (entries or table.is_numeric(0)) or (
-        table.header is not None and sorted(table.header[1:]) == sorted(labels)
-    ):
+    if not (entries or table.is_numeric(0)) or _same_labels_both_ways(table):
         return True
     if table.header is not None and len(labels) == table.width - 1:
         corner, *above = table.header
@@ -138,12 +138,15 @@ def _has_row_labels(table: Table) -> bool:
 
 def _numbered_columns_as_header(table: Table) -> Table:
     """pandas heads a matrix with 0, 1, 2, ..., which passes for one more row."""
-    counting = any(table.rows[0] == [str(n + first) for n in range(table.width)] for first in (0, 1))
-    if table.header is not None or not counting or not 3 < len(table.rows) == table.width + 1:
+    if (
+        table.header is not None
+        or not is_numbering(table.rows[0])
+        or not 3 < len(table.rows) == table.width + 1
+    ):
         return table
     if table.width < 5 and any(parse_number(row[number]) for number, row in enumerate(table.rows[1:])):
         return table
-    return replace(table, header=table.rows[0], rows=table.rows[1:], lines=table.lines[1:])
+    return table.with_first_row_as_header()
 
 
 def _small_square_is_matrix(table: Table, labelled: bool) -> bool:

@@ -12,9 +12,8 @@ from minergy.readers.graphs.tables.guesses.column_pairs import Column, Pair
 Sign = tuple[float, str]
 
 
-def oddness(columns: Sequence[Column], at: int) -> list[Sign]:
-    """For ends in the columns `at` and `at + 1`. The signs that tell a user most come first."""
-    ends = Pair(columns[at], columns[at + 1])
+def oddness(columns: Sequence[Column], at: int, ends: Pair) -> list[Sign]:
+    """`ends` are the columns `at` and `at + 1`. The signs that tell a user most come first."""
     signs = [*_as_ends(ends, timed=at > 0), *((_as_leading(column, columns), "") for column in columns[:at])]
     for after in columns[at + 2 : at + 3]:
         signs += _as_weights(after, ends)

@@ -32,6 +32,7 @@ class Reading:
         self.ends = Pair(self._column(source), self._column(target))
 
     def likeliest_rival(self) -> Rival | None:
+        """For the reading of the first two columns."""
         last = min(self.table.width, _COLUMNS) - 1 if len(self.rows) >= FEWEST_ROWS else 0
         start = [self.table.rows[row] for row in self.rows[:20]]
         # The first rows rule out the usual third column, of weights with decimals, at no cost.
@@ -43,8 +44,8 @@ class Reading:
         if not rivals:
             return None
         columns = [self._column(at) for at in range(min(self.table.width, rivals[-1] + 3))]
-        ours = oddness(columns, 0)
-        least, source = min((sum(bits for bits, _ in oddness(columns, at)), at) for at in rivals)
+        ours = oddness(columns, 0, self.ends)
+        least, source = min((sum(bits for bits, _ in oddness(columns, at, pairs[at])), at) for at in rivals)
         signs = dict.fromkeys(sign for bits, sign in ours if bits)
         return Rival(source, least - sum(bits for bits, _ in ours), pairs[source].shared, list(signs))
 
