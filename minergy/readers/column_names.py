@@ -16,6 +16,10 @@ def name_words(name: str) -> list[str]:
     return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
 
 
+def has_column(titles: Sequence[str], name: str | None) -> bool:
+    return name is not None and name_key(name) in map(name_key, titles)
+
+
 def matches(name: str, titles: Sequence[str]) -> list[int]:
     """The titles that `name` may mean. A spelling that is closer, and picks just one, wins."""
     for spell in (str.strip, lambda text: text.strip().casefold(), name_key):

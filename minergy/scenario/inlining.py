@@ -37,7 +37,9 @@ def _given_in_place(tables: Tables) -> Iterator[str]:
 
 
 def _read(key: str, reference: Tables, folder: Path, names: list[str]) -> tuple[Any, list[str]]:
-    from minergy.readers.data_files import read_agent_values, read_delays, read_series
+    from minergy.readers.agent_values import read_agent_values
+    from minergy.readers.recorded_noise import read_series
+    from minergy.readers.traces.source import read_delays
 
     table = TableFile(**{name: value for name, value in reference.items() if name in TableFile.model_fields})
     kept = {name: reference[name] for name in ("kind", "subtract", "scale") if name in reference}

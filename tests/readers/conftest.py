@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from minergy.readers.data_files import read_delays
 from minergy.readers.tables.schema import TableFile
+from minergy.readers.traces.source import read_delays
 from minergy.scenario.network import build_network
 from minergy.scenario.network_schema import NetworkSpec
 

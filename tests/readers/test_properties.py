@@ -13,11 +13,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from minergy.common.errors import InputError
-from minergy.readers.data_files import read_agent_values, read_delays, read_series
+from minergy.readers.agent_values import read_agent_values
 from minergy.readers.graphs.stored import read_stored
 from minergy.readers.numbers import parse_number
+from minergy.readers.recorded_noise import read_series
 from minergy.readers.tables.schema import TableFile
 from minergy.readers.toml import parse_toml
+from minergy.readers.traces.source import read_delays
 from tests.readers.links import both_ways, links_of
 from tests.readers.test_formats import QUIRKY
 from tests.readers.test_graph_tables import CSV

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from minergy.readers.data_files import read_delays, read_series
+from minergy.readers.recorded_noise import read_series
 from minergy.readers.tables.schema import TableFile
+from minergy.readers.traces.source import read_delays
 from minergy.scenario.network import build_network
 from minergy.scenario.network_schema import NetworkSpec
 

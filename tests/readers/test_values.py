@@ -5,8 +5,10 @@ from math import nan
 import pytest
 
 from minergy.common.errors import InputError
-from minergy.readers.data_files import read_agent_values, read_delays, read_series
+from minergy.readers.agent_values import read_agent_values
+from minergy.readers.recorded_noise import read_series
 from minergy.readers.tables.schema import TableFile
+from minergy.readers.traces.source import read_delays
 
 NAMES = ["007", "São Paulo", "Max"]
 

@@ -75,6 +75,12 @@ class Table:
         cause = "several columns are" if found else "no column is"
         raise InputError(f'{self.where}: {cause} named "{name}"; {remedy}')
 
+    def comma_doubt(self) -> InputError:
+        return InputError(
+            f'{self.place(0)}: "{",".join(self.rows[0])}" could be one number or two; '
+            'set decimal = "," for one, or delimiter = "," for two'
+        )
+
     def is_numeric(self, column: int) -> bool:
         """At least half of what the column holds is numbers."""
         step = max(1, len(self.rows) // 100)

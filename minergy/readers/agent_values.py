@@ -1,4 +1,4 @@
-"""Initial values, recorded noise and measured delays from files. Each reader also returns its notes."""
+"""A value or a vector for each agent, from a table: initial states, estimates and offsets."""
 
 import re
 from pathlib import Path
@@ -7,31 +7,21 @@ import numpy as np
 
 from minergy.common import limits
 from minergy.common.errors import InputError
-from minergy.common.phrases import counted, listing, on_lines, suggest
+from minergy.common.phrases import counted, listing, suggest
 from minergy.model.arrays import Floats
 from minergy.readers.column_names import name_key
-from minergy.readers.files import read_bytes
 from minergy.readers.numbers import is_numbering, parse_number
-from minergy.readers.playback import describe_readings, describe_trace
 from minergy.readers.tables.cells import plain_spaces
 from minergy.readers.tables.schema import TableFile
 from minergy.readers.tables.source import open_table
 from minergy.readers.tables.table import Table, read_table
-from minergy.readers.traces.columns import is_trace_column
-from minergy.readers.traces.delays import delays_from_table
-from minergy.readers.traces.losses import with_empty_cells
-from minergy.readers.traces.ping import ping_text, read_ping
-from minergy.readers.units import PER_SECOND
-
-Reading = tuple[Floats, list[str]]
 
 _AGENT = re.compile(r"(agent|node|vertex|robot|sensor|mote|drone|bus)(name|id)?|name|id|label")
 _VALUE = re.compile(r"(initial)?(state|value|estimate)\d*|initial|[xyz]\d*")
-_COUNTER = re.compile(r"|index|time|timestamp|t|sample|n|k|step|round")
 
 
-def read_agent_values(spec: TableFile, folder: Path, names: list[str]) -> Reading:
-    """Shape (agents, dimension), from a table by agent name or from bare values in agent order."""
+def read_agent_values(spec: TableFile, folder: Path, names: list[str]) -> tuple[Floats, list[str]]:
+    """Shape (agents, dimension), from a table by agent name or bare values in agent order; and notes."""
     text, spec, notes = open_table(folder / spec.file, spec)
     index = {plain_spaces(name).strip(): number for number, name in enumerate(names)}
 
@@ -49,7 +39,7 @@ def read_agent_values(spec: TableFile, folder: Path, names: list[str]) -> Readin
     if named is not None:
         values = values[_rows_by_agent(table, named, index, names)]
     elif table.commas_may_be_decimal:
-        raise _comma_doubt(table)
+        raise table.comma_doubt()
     elif in_one_row:
         values = values.T
     elif len(values) != len(names):
@@ -58,77 +48,6 @@ def read_agent_values(spec: TableFile, folder: Path, names: list[str]) -> Readin
             'give one row for each agent, or name them in a column "agent"'
         )
     return values, notes + table.notes
-
-
-def read_series(spec: TableFile, folder: Path, column: str | None) -> Reading:
-    """The finite values of one column, in order."""
-    text, spec, notes = open_table(folder / spec.file, spec)
-    table = read_table(
-        text, str(folder / spec.file), spec, lambda cells: _asked(cells, column), one_column=True
-    )
-    chosen = _only_series(table) if column is None else table.named(column)
-    values = table.numbers(chosen).with_gaps("correct it, or remove the row")
-    missing = np.isnan(values)
-    if missing.all():
-        raise InputError(f"{table.where}: {table.title(chosen)} has no numbers; set column to one that has")
-    if missing.any():
-        lines = on_lines([table.lines[row] for row in np.flatnonzero(missing)[:4]])
-        table.notes.append(f"skipped {counted(int(missing.sum()), 'row')} with no value ({lines})")
-    return values[~missing], [*notes, *table.notes, describe_readings(spec.file, values)]
-
-
-def read_delays(spec: TableFile, folder: Path, column: str | None, unit: str | None) -> Reading:
-    """Seconds as the file has them, one for each message sent, NaN for a lost one."""
-    path = folder / spec.file
-    data, where = read_bytes(path), str(path)
-    if unit is not None and unit not in PER_SECOND:
-        raise InputError(f'{where}: unknown unit "{unit}"; {suggest(unit, PER_SECOND)}')
-
-    def score(cells: list[str]) -> int:
-        return _asked(cells, column) + sum(map(is_trace_column, cells))
-
-    notes: list[str] = []
-    if (text := ping_text(data, path, spec.encoding)) is not None:
-        for key, value in {"unit": None if unit == "ms" else unit, **dict(spec)}.items():
-            if value is not None and key not in ("file", "encoding"):
-                raise InputError(f"{where}: {key} is for tables and has no effect on ping output; remove it")
-        delays = read_ping(text, where, column, notes)
-    else:
-        text, spec, notes = open_table(path, spec, data)
-        table = with_empty_cells(read_table(text, where, spec, score, one_column=True), text)
-        delays = delays_from_table(table, column, unit)
-        notes += table.notes
-    return delays, [*notes, describe_trace(spec.file, delays)]
-
-
-def _asked(cells: list[str], column: str | None) -> int:
-    return int(column is not None and name_key(column) in map(name_key, cells))
-
-
-def _comma_doubt(table: Table) -> InputError:
-    return InputError(
-        f'{table.place(0)}: "{",".join(table.rows[0])}" could be one number or two; '
-        'set decimal = "," for one, or delimiter = "," for two'
-    )
-
-
-def _only_series(table: Table) -> int:
-    if table.commas_may_be_decimal:
-        raise _comma_doubt(table)
-    if table.width == 1:
-        return 0
-    numeric = [column for column in range(table.width) if table.is_numeric(column)]
-    measured = [column for column in numeric if not _is_counter(table, column)]
-    if len(measured) == 1:
-        table.notes.append(f"read the values of {table.title(measured[0])}")
-        return measured[0]
-    titles = listing([table.title(column) for column in numeric or range(table.width)], 12)
-    remedy = f"set column to one of {titles}" if table.header else 'pick one, such as columns = ["", "value"]'
-    raise InputError(f"{table.place(0)}: cannot tell which column holds the values; {remedy}")
-
-
-def _is_counter(table: Table, column: int) -> bool:
-    return table.header is not None and _COUNTER.fullmatch(name_key(table.header[column])) is not None
 
 
 def _agent_column(table: Table, index: dict[str, int]) -> int | None:
