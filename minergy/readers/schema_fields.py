@@ -26,6 +26,11 @@ class Section(BaseModel):
         return table
 
 
+def given_keys(section: Section) -> dict[str, Any]:
+    """Those that the scenario sets, without the defaults."""
+    return {key: value for key, value in section if key in section.model_fields_set}
+
+
 def _whole_number_as_text(value: Any) -> Any:
     return str(value) if type(value) is int else value
 

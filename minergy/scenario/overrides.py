@@ -7,33 +7,29 @@ from typing import Any
 import numpy as np
 
 from minergy.common.errors import InputError
-from minergy.common.phrases import listing, suggest
+from minergy.common.phrases import suggest
 from minergy.common.plugins import load_class, offer_folder
 from minergy.model.arrays import Floats, Integers
 from minergy.model.graph import Graph
-from minergy.model.laws import BUILT_IN, FILTERED, takes_max_speed
+from minergy.model.laws import BUILT_IN, takes_max_speed
 from minergy.model.laws.base import Protocol
 from minergy.model.plan import Choice
 from minergy.model.plants.base import Plant
 from minergy.readers.column_names import name_words, sole_match
-from minergy.readers.schema_fields import Section
+from minergy.readers.schema_fields import given_keys
 from minergy.readers.units import PER_SECOND, divisor
 from minergy.scenario.lookup import find_agents, find_link
+from minergy.scenario.protocol_keys import check_protocol_keys
 from minergy.scenario.robot_schema import BUILT_IN_PLANTS
 from minergy.scenario.robots import built_in_plant
 from minergy.scenario.schema import (
-    FilteredParameters,
     LinksSpec,
     OverrideSpec,
-    ProtocolParameters,
     ScenarioSpec,
-    SpeedLimit,
 )
-from minergy.scenario.validation import validated
 
 Layer = ScenarioSpec | OverrideSpec
 Patch = dict[str, Any]
-_OWN_MAX_SPEED = "max_speed is a key of {} itself, so it is up to that law to limit the speed"
 _PLANT_NAMES = 'name = "module:Class", "unicycle" or "ros2"'
 _ALSO_CALLED = {
     "delivery": {"delivery", "pdr", "prr"},
@@ -51,29 +47,24 @@ class Overrides:
             self._target(f"override.{at}", override) for at, override in enumerate(spec.override)
         ]
         self._law = self._find_law(spec.protocol.name)
-        self._check_parameters()
-        self._links = self._layered(True, _given(LinksSpec(), unset=True), lambda layer: _given(layer.links))
+        check_protocol_keys(spec, self._law, notes)
+        self._links = self._layered(True, dict(LinksSpec()), lambda layer: given_keys(layer.links))
 
     def parameters(self, *, of_links: bool) -> Choice:
-        defaults = self._law.link_defaults if of_links else self._law.defaults
-        return self._layered(
-            of_links,
-            defaults,
-            lambda layer: {key: value for key, value in _given(layer.protocol).items() if key in defaults},
-        )
+        return self._protocol_keys(of_links, self._law.link_defaults if of_links else self._law.defaults)
 
     def speed_limits(self) -> Floats:
         if takes_max_speed(self._law):
             return np.full(self._graph.agents, np.inf)
-        limits = self._layered(False, {"max_speed": None}, lambda layer: _given(layer.protocol, "max_speed"))
+        limits = self._protocol_keys(False, {"max_speed": None})
         return np.nan_to_num(limits.column("max_speed"), nan=np.inf)
 
     def noise(self, role: str) -> Choice:
-        choice = self._layered(role == "link", {role: []}, lambda layer: _given(layer.noise))
+        choice = self._layered(role == "link", {role: []}, lambda layer: given_keys(layer.noise))
         return Choice([_sources(value[role]) for value in choice.values], choice.index)
 
     def plants(self) -> Choice:
-        choice = self._layered(False, {"name": None}, lambda layer: _given(layer.plant))
+        choice = self._layered(False, {"name": None}, lambda layer: given_keys(layer.plant))
         plants = [
             self._plant(given) if at in choice.index else None for at, given in enumerate(choice.values)
         ]
@@ -123,6 +114,12 @@ class Overrides:
         self._notes.append(f'{key} comes from the network\'s attribute "{name}"{read_as}')
         return values
 
+    def _protocol_keys(self, of_links: bool, defaults: Mapping[str, Any]) -> Choice:
+        def patch(layer: Layer) -> Patch:
+            return {key: value for key, value in given_keys(layer.protocol).items() if key in defaults}
+
+        return self._layered(of_links, defaults, patch)
+
     def _layered(
         self, of_links: bool, defaults: Mapping[str, Any], patch: Callable[[Layer], Patch]
     ) -> Choice:
@@ -158,51 +155,6 @@ class Overrides:
         except LookupError as error:
             raise InputError(f"{key}: {error}") from None
 
-    def _check_parameters(self) -> None:
-        law, name = self._law, self._spec.protocol.name
-        taken = [*law.defaults, *law.link_defaults]
-        layers: list[tuple[str, Layer]] = [
-            (f"override.{at}.", one) for at, one in enumerate(self._spec.override)
-        ]
-        of_agents = {*law.defaults, "max_speed"} - (set(law.link_defaults) - set(law.defaults))
-        unused: list[str] = []
-        for prefix, layer in [("", self._spec), *layers]:
-            given = _given(layer.protocol)
-            for key, value in given.items():
-                if key in law.link_defaults and (type(value) not in (int, float) or not np.isfinite(value)):
-                    raise InputError(f"{prefix}protocol.{key}: should be a finite number, not {value!r}")
-                if key == "rate" and prefix and name in FILTERED:
-                    raise InputError(
-                        f"{prefix}protocol.rate: is the whole network's; override alpha or tracking"
-                    )
-                if key == "max_speed":
-                    self._check_speed_limit(prefix, value)
-                elif key in ProtocolParameters.model_fields or (
-                    name in BUILT_IN and key in FilteredParameters.model_fields
-                ):
-                    unused += [key] * (key not in taken)
-                elif key not in taken and (prefix or key != "name"):
-                    known = dict.fromkeys([*taken, "max_speed", *([] if prefix else ["name"])])
-                    raise InputError(f"{prefix}protocol.{key}: unknown key; {suggest(key, known)}")
-            if isinstance(layer, OverrideSpec) and layer.link:
-                misplaced = [f"protocol.{key}" for key in given if key in of_agents]
-                misplaced += [f"noise.{key}" for key in _given(layer.noise) if key != "link"]
-                misplaced += [f"plant.{key}" for key in _given(layer.plant)]
-                if misplaced:
-                    raise InputError(
-                        f"{prefix}{misplaced[0]}: belongs to an agent; override it with agent = ..."
-                    )
-        if unused:  # no error, so that one file serves to compare laws
-            self._notes.append(
-                f"{name} does not use the protocol keys {listing(list(dict.fromkeys(unused)))}"
-            )
-
-    def _check_speed_limit(self, prefix: str, value: Any) -> None:
-        if not takes_max_speed(self._law):
-            validated(SpeedLimit, {"max_speed": value}, [f"{prefix}protocol"])
-        elif (note := _OWN_MAX_SPEED.format(self._spec.protocol.name)) not in self._notes:
-            self._notes.append(note)
-
     def _plant(self, given: Patch) -> Patch | None:
         parameters = {key: value for key, value in given.items() if key != "name"}
         if given["name"] is None:
@@ -225,11 +177,6 @@ class Overrides:
             "parameters": {**plant.defaults, **parameters},
             "hardware": plant.hardware,
         }
-
-
-def _given(section: Section, only: str | None = None, *, unset: bool = False) -> Patch:
-    keys = section.model_fields_set
-    return {key: value for key, value in section if (unset or key in keys) and only in (None, key)}
 
 
 def _merged(earlier: Patch, changes: Patch) -> Patch:
