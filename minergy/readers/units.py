@@ -1,4 +1,4 @@
-"""Units of time and per cent, in a column's name or in its cells."""
+"""Units of time and of shares, in a column's name or in its cells."""
 
 import re
 from collections.abc import Callable
@@ -10,7 +10,8 @@ from minergy.readers.column_names import BRACKETED, name_words
 from minergy.readers.numbers import TRUTHS, Numbers
 
 PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
-PER_CENT = "%"
+PER_CENT, PER_MILLE = "%", "‰"
+_PER_WHOLE = {PER_CENT: 100.0, PER_MILLE: 1000.0}
 _UNIT_WORDS = {
     "s": ("s", "sec", "secs", "second", "seconds"),
     "ms": ("ms", "msec", "millis", "millisecond", "milliseconds"),
@@ -47,7 +48,9 @@ def read_quantity(
         cells = [cell and str(TRUTHS[cell.casefold()]) for cell in cells]
     numbers = read(cells)
     if PER_CENT in title or {"percent", "pct"} & {*name_words(title)}:
-        return numbers if PER_CENT in "".join(cells) else replace(numbers, unit=PER_CENT)
+        return _as_shares(numbers, cells, PER_CENT, place)
+    if PER_MILLE in title:
+        return _as_shares(numbers, cells, PER_MILLE, place)
     if not numbers.fault:
         other = next((word for word in BRACKETED.findall(title) if word.casefold() in _OTHER_UNITS), None)
         return replace(numbers, unit=stated or other)
@@ -56,9 +59,22 @@ def read_quantity(
         return replace(numbers, unit=stated)
     numbers, common = read(list(bare)), stated or "s"
     for row in np.flatnonzero(~np.isnan(numbers.values) & [not (unit or stated) for unit in units])[:1]:
-        return replace(numbers, fault=f'{place(row)}: "{cells[row]}" has no unit, but other cells have one')
+        return replace(numbers, fault=_lacks_unit(cells[row], place(row)))
     scales = np.array([PER_SECOND[unit or common] for unit in units]) / PER_SECOND[common]
     return replace(numbers, values=numbers.values / scales, unit=common)
+
+
+def _as_shares(numbers: Numbers, cells: list[str], stated: str, place: Callable[[int], str]) -> Numbers:
+    """Beside 5%, a bare 0.5 may be in the title's unit, or be a share that a spreadsheet left unformatted."""
+    if PER_CENT not in "".join(cells):
+        return replace(numbers, unit=stated)
+    for row in np.flatnonzero((abs(numbers.values) > 0) & [PER_CENT not in cell for cell in cells])[:1]:
+        return replace(numbers, fault=numbers.fault or _lacks_unit(cells[row], place(row)))
+    return numbers
+
+
+def _lacks_unit(cell: str, place: str) -> str:
+    return f'{place}: "{cell}" has no unit, but other cells have one'
 
 
 def _unit_within(title: str) -> str | None:
@@ -75,4 +91,4 @@ def divisor(quality: str, unit: str | None) -> float:
     """What turns an attribute in `unit` into seconds for a delay, or into a share for a loss or delivery."""
     if quality == "delay":
         return PER_SECOND.get(unit or "s", 1.0)
-    return 100.0 if unit == PER_CENT else 1.0
+    return _PER_WHOLE.get(unit or "", 1.0)

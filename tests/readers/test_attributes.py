@@ -25,6 +25,8 @@ def impairments(scenario):
         ("delivery", "0.9,0,0.8,0.5,", "pdr", "0.9,0,0.8,0.5,"),
         ("delivery", "0.9,0,0.8,0.5,", "PRR (%)", "90,0,80,50,"),
         ("delivery", "0.9,0,0.8,0.5,", "PRR (%)", "90%,0%,80%,50%,"),
+        ("delivery", "0.9,0,0.8,0.5,", "PRR (%)", "90%,0,80%,50%,"),
+        ("loss", "0.0005,0.001,0,0.0002,0.001", "Loss (‰)", "0.5,1,0,0.2,1"),
         ("loss", "0.1,0.2,0,0.5,1", "per_pct", "10,20,0,50,100"),
         ("delay", "0.25,0.3,0,0.5,1", "latency (ms)", "250,300,0,500,1000"),
         ("delay", "0.25,0.3,0,0.5,1", "latency_ms_avg", "250,300,0,500,1000"),
@@ -94,6 +96,7 @@ def test_an_agent_may_be_named_like_a_unit(read):
     [
         ("from,to,delay (s)\n,,ms\na,b,250\nb,c,250\n", {}, 'has the unit "ms" below it'),
         ("from,to,delay\na,b,250\nb,c,250 ms\n", {}, "line 2.*has no unit"),
+        ("from,to,Loss (%)\na,b,5%\nb,c,0.5\n", {}, "line 3.*has no unit"),
         ("from,to,lag (min)\na,b,2\n", {"delay": "lag"}, "is in min"),
         ("from,to,pdr\na,b,0.9\nb,c,high\nc,a,1\n", {"delivery": "pdr"}, "line 3.*correct the pdr"),
     ],

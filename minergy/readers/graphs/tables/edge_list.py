@@ -18,7 +18,7 @@ from minergy.readers.graphs.tables.guesses.column_pairs import count_pieces
 from minergy.readers.numbers import Numbers, counts_from, is_number, parse_number
 from minergy.readers.tables.cells import SPACES
 from minergy.readers.tables.table import Table
-from minergy.readers.units import divisor, read_quantity, unit_of
+from minergy.readers.units import PER_MILLE, divisor, read_quantity, unit_of
 
 _SAYS_DIRECTION = re.compile(
     r"\b(?:(undirected|not (?:an? )?directed|sym\b(?= \w*weighted)"
@@ -132,7 +132,7 @@ def _attributes(table: Table, ends: tuple[int, int]) -> dict[str, Numbers]:
         if unit_of(title) and name_words(title)[:-1] == ["delay"]:
             attributes[title] = numbers
             key = "delay"
-        elif key in LINK_QUALITIES and (name_words(title) != [key] or "‰" in title):
+        elif key in LINK_QUALITIES and (name_words(title) != [key] or PER_MILLE in title):
             key = title  # another unit, as in "Loss (MW)", makes it another quantity
         name = key if key in ("weight", *LINK_QUALITIES) else title
         if name in attributes and name != title:
