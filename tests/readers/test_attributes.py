@@ -111,7 +111,7 @@ def test_a_calibrated_scenario_revives_no_link(here):
     scenario = minergy.Scenario("named.csv", links={"delivery": "pdr"}, time={"step": 0.1, "duration": 200})
     scenario.save("lab.toml")
     minergy.simulate(scenario, "run")
-    cli("calibrate", "run", "--into", "lab.toml", "--out", "new.toml")
+    cli("calibrate", "run", "--into", "lab.toml", "--out", "new.toml", "--no-plot")
     losses = {link: loss for link, (loss, _) in impairments(minergy.load("new.toml")).items()}
     assert losses.pop(("b", "a")) == 1
     assert losses == pytest.approx(

@@ -23,7 +23,8 @@ from minergy.readers.traces.source import read_delays
 from tests.readers.links import both_ways, links_of
 from tests.readers.test_formats import QUIRKY
 from tests.readers.test_graph_tables import CSV
-from tests.readers.test_values import TRACES, reply
+from tests.readers.test_traces import TRACES
+from tests.readers.writers import reply
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=80)
 

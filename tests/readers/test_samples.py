@@ -47,12 +47,8 @@ def test_a_run_and_its_copy_say_what_they_play(here):
     (here / "errors.csv").write_text("t,error\n0,1\n1,\n2,2\n3,6\n")
     first = cli(
         *("simulate", SAMPLES / "ring.toml", "--out", "run", "--set", "links.trace=ping-win-ru.log"),
-        *(
-            "--set",
-            f"noise.sensor={{kind='recorded', file='{here / 'errors.csv'}'}}",
-            "--set",
-            "time.duration=5",
-        ),
+        *("--set", f"noise.sensor={{kind='recorded', file='{here / 'errors.csv'}'}}"),
+        *("--set", "time.duration=5", "--no-plot"),
     )
     assert "note: ping-win-ru.log: a trace of 5 messages, 40% lost, median delay 13 ms\n" in first.stderr
     assert "recorded noise of 3 readings, 25% missing, median 2, deviation 2.16\n" in first.stderr

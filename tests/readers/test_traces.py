@@ -3,8 +3,7 @@
 import pytest
 
 from minergy.common.errors import InputError
-from tests.readers.test_values import reply
-from tests.readers.writers import fping, unix_ping, windows_ping
+from tests.readers.writers import fping, reply, unix_ping, windows_ping
 
 TIMES = [11, None, 13, 14, 12]
 
@@ -124,3 +123,63 @@ def test_the_message_names_the_key_that_settles_it(trace, text, message, keys, e
 def test_what_is_no_trace_gets_a_message(trace, text, message):
     with pytest.raises(InputError, match=message):
         trace(text)
+
+
+TRACES = {
+    "Linux": f"PING host (192.0.2.1) 56(84) bytes of data.\n{reply(2, 20)}no answer yet for icmp_seq=4\n"
+    f"From 192.0.2.9 icmp_seq=3 Destination Host Unreachable\n[1700000000.5] {reply(4, 1.5)}{reply(4, 9)}"
+    "5 packets transmitted, 2 received, time 4005ms\n",
+    "macOS": f"PING host (192.0.2.1): 56 data bytes\n{reply(1, 20)}{reply(3, 1.5)}"
+    "Request timeout for icmp_seq 4\n",
+    "Windows": "\nPinging host [192.0.2.1] with 32 bytes of data:\nRequest timed out.\n"
+    "Reply from 192.0.2.1: bytes=32 time=20ms TTL=52\nReply from 192.0.2.9: Destination host unreachable.\n"
+    "Reply from 192.0.2.1: bytes=32 time=1.5ms TTL=52\nGeneral failure.\n\nPing statistics for 192.0.2.1:\n"
+    "    Packets: Sent = 5, Received = 3, Lost = 2 (40% loss),\n    Minimum = 1ms, Maximum = 20ms\n",
+    "German Windows": "Ping wird ausgeführt für 192.0.2.1 mit 32 Bytes Daten:\nZeitüberschreitung.\n"
+    "Antwort von 192.0.2.1: Bytes=32 Zeit=20ms TTL=52\nZeitüberschreitung.\n"
+    "Antwort von 192.0.2.1: Bytes=32 Zeit=1,5ms TTL=52\nZeitüberschreitung.\n"
+    "\nPing-Statistik für 192.0.2.1:\n",
+    "table": "sent(ms) delay(ms)\n0 timeout\n1 20\n2 -1\n3 1.5\n4 NaN\n",
+    "units row": "Seq;Latency\n;µs\n7;\n8;20000\n10;1500\n11;lost\n",
+    "units in cells": "rtt\nlost\n20 ms\nlost\n1500us\nlost\n",
+    "wrapped": "seq,rtt_s\n65534,\n65535,0.02\n1,0.0015\n65535,0.5\n2,\n",
+}
+
+
+@pytest.mark.parametrize("kind", TRACES)
+def test_each_program_marks_its_losses(trace, kind):
+    assert trace(TRACES[kind]) == [None, 20, None, 1.5, None]
+
+
+def test_ping_counters_wrap_and_runs_follow_each_other(trace):
+    text = reply(65535, 1) + reply(1, 2) + "PING host (192.0.2.1) 56(84) bytes of data.\n" + reply(1, 3)
+    assert trace(text) == [1, None, 2, 3]
+
+
+def test_sequence_numbers_alone_give_only_losses(trace):
+    assert trace("seq,rssi\n5,-80\n7,-81\n") == [0, None, 0]
+
+
+def test_leading_losses_are_no_title(trace):
+    assert trace("lost\ntimeout\n20\nlost\n", unit="ms") == [None, None, 20, None]
+
+
+def test_a_bare_column_takes_its_unit_from_the_key(trace):
+    assert trace("20\n30\n", unit="ms") == [20, 30]
+
+
+@pytest.mark.parametrize(
+    ("text", "unit", "message"),
+    [
+        ("delay\n20\n", None, "line 2.*set unit"),
+        ("delay (ms)\n20\n", "s", "remove unit"),
+        ("up delay,down delay\n1,2\n", "ms", "set column"),
+        ("delay\n5\n-3\n", "ms", "line 3.*negative"),
+        ("seq\n1\n2.5\n", None, "line 3.*whole"),
+        ("seq\n1\n1000000000000\n", None, "above the limit"),
+        (reply(1, 5), "s", "no effect on ping"),
+    ],
+)
+def test_bad_traces_get_a_message(trace, text, unit, message):
+    with pytest.raises(InputError, match=message):
+        trace(text, unit=unit)

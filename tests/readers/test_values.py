@@ -1,6 +1,4 @@
-"""Initial values, recorded noise and measured delays."""
-
-from math import nan
+"""Initial values and recorded noise."""
 
 import pytest
 
@@ -8,7 +6,6 @@ from minergy.common.errors import InputError
 from minergy.readers.agent_values import read_agent_values
 from minergy.readers.recorded_noise import read_series
 from minergy.readers.tables.schema import TableFile
-from minergy.readers.traces.source import read_delays
 
 NAMES = ["007", "São Paulo", "Max"]
 
@@ -97,71 +94,3 @@ def test_forms_of_one_series(load, text, column):
 def test_bad_series_get_a_message(load, text, column, message):
     with pytest.raises(InputError, match=message):
         load(read_series, text, column)
-
-
-def reply(number, time):
-    return f"64 bytes from 192.0.2.1: icmp_seq={number} ttl=52 time={time} ms\n"
-
-
-TRACES = {
-    "Linux": f"PING host (192.0.2.1) 56(84) bytes of data.\n{reply(2, 20)}no answer yet for icmp_seq=4\n"
-    f"From 192.0.2.9 icmp_seq=3 Destination Host Unreachable\n[1700000000.5] {reply(4, 1.5)}{reply(4, 9)}"
-    "5 packets transmitted, 2 received, time 4005ms\n",
-    "macOS": f"PING host (192.0.2.1): 56 data bytes\n{reply(1, 20)}{reply(3, 1.5)}"
-    "Request timeout for icmp_seq 4\n",
-    "Windows": "\nPinging host [192.0.2.1] with 32 bytes of data:\nRequest timed out.\n"
-    "Reply from 192.0.2.1: bytes=32 time=20ms TTL=52\nReply from 192.0.2.9: Destination host unreachable.\n"
-    "Reply from 192.0.2.1: bytes=32 time=1.5ms TTL=52\nGeneral failure.\n\nPing statistics for 192.0.2.1:\n"
-    "    Packets: Sent = 5, Received = 3, Lost = 2 (40% loss),\n    Minimum = 1ms, Maximum = 20ms\n",
-    "German Windows": "Ping wird ausgeführt für 192.0.2.1 mit 32 Bytes Daten:\nZeitüberschreitung.\n"
-    "Antwort von 192.0.2.1: Bytes=32 Zeit=20ms TTL=52\nZeitüberschreitung.\n"
-    "Antwort von 192.0.2.1: Bytes=32 Zeit=1,5ms TTL=52\nZeitüberschreitung.\n"
-    "\nPing-Statistik für 192.0.2.1:\n",
-    "table": "sent(ms) delay(ms)\n0 timeout\n1 20\n2 -1\n3 1.5\n4 NaN\n",
-    "units row": "Seq;Latency\n;µs\n7;\n8;20000\n10;1500\n11;lost\n",
-    "units in cells": "rtt\nlost\n20 ms\nlost\n1500us\nlost\n",
-    "wrapped": "seq,rtt_s\n65534,\n65535,0.02\n1,0.0015\n65535,0.5\n2,\n",
-}
-
-
-@pytest.mark.parametrize("kind", TRACES)
-def test_forms_of_one_trace(load, kind):
-    assert load(read_delays, TRACES[kind], None, None) == pytest.approx(
-        [nan, 0.02, nan, 0.0015, nan], nan_ok=True
-    )
-
-
-def test_ping_counters_wrap_and_runs_follow_each_other(load):
-    text = reply(65535, 1) + reply(1, 2) + "PING host (192.0.2.1) 56(84) bytes of data.\n" + reply(1, 3)
-    assert load(read_delays, text, None, None) == pytest.approx([0.001, nan, 0.002, 0.003], nan_ok=True)
-
-
-def test_sequence_numbers_alone_give_only_losses(load):
-    assert load(read_delays, "seq,rssi\n5,-80\n7,-81\n", None, None) == pytest.approx(
-        [0, nan, 0], nan_ok=True
-    )
-
-
-def test_leading_losses_are_no_title(trace):
-    assert trace("lost\ntimeout\n20\nlost\n", unit="ms") == [None, None, 20, None]
-
-
-def test_a_bare_column_takes_its_unit_from_the_key(load):
-    assert load(read_delays, "20\n30\n", None, "ms") == [0.02, 0.03]
-
-
-@pytest.mark.parametrize(
-    ("text", "unit", "message"),
-    [
-        ("delay\n20\n", None, "line 2.*set unit"),
-        ("delay (ms)\n20\n", "s", "remove unit"),
-        ("up delay,down delay\n1,2\n", "ms", "set column"),
-        ("delay\n5\n-3\n", "ms", "line 3.*negative"),
-        ("seq\n1\n2.5\n", None, "line 3.*whole"),
-        ("seq\n1\n1000000000000\n", None, "above the limit"),
-        (reply(1, 5), "s", "no effect on ping"),
-    ],
-)
-def test_bad_traces_get_a_message(load, text, unit, message):
-    with pytest.raises(InputError, match=message):
-        load(read_delays, text, None, unit)

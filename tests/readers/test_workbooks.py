@@ -138,15 +138,15 @@ def test_a_sensors_log(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("limit", "rows", "message"),
+    ("limit", "most", "rows", "message"),
     [
-        ("FILE_BYTES", [["a" * 30_000, f"{n}" * 30_000] for n in range(9)], "once unpacked"),
-        ("VALUES", [[*[None] * 16_000, 1]] * 7, "cells or more"),
+        ("FILE_BYTES", 100_000, [["a" * 30_000, f"{n}" * 30_000] for n in range(9)], "once unpacked"),
+        ("VALUES", 10_000, [[*[None] * 1600, 1]] * 7, "cells or more"),
     ],
 )
-def test_the_limits_apply_after_unpacking(read, monkeypatch, limit, rows, message):
+def test_the_limits_apply_after_unpacking(read, monkeypatch, limit, most, rows, message):
     content = workbook(Edges=rows)
-    monkeypatch.setattr(limits, limit, 100_000)
+    monkeypatch.setattr(limits, limit, most)
     assert len(content) < 10_000
     with pytest.raises(InputError, match=message):
         read(content)
@@ -160,6 +160,7 @@ def test_the_limits_apply_after_unpacking(read, monkeypatch, limit, rows, messag
         ('<row r="3"', '<row r="2000000000"', "rows or more is above the limit"),
     ],
 )
-def test_a_damaged_workbook_gets_a_message(read, old, new, message):
+def test_a_damaged_workbook_gets_a_message(read, monkeypatch, old, new, message):
+    monkeypatch.setattr("minergy.readers.tables.workbook._MOST_ROWS", 1000)  # a million take seconds
     with pytest.raises(InputError, match=message):
         read(edited(workbook(Edges=EDGES), old, new))

@@ -234,6 +234,10 @@ def windows_ping(language, times, ipv6=False, unreachable=(), totals=True) -> st
     return "\n".join(["", banner.format(host=host), *lines, *(end if totals else []), ""])
 
 
+def reply(number, time):
+    return f"64 bytes from 192.0.2.1: icmp_seq={number} ttl=52 time={time} ms\n"
+
+
 def unix_ping(language, times, ipv6=False) -> str:
     first, banner, reply, counts = UNIX[language]
     host = "2001:db8::7" if ipv6 else "192.0.2.7"

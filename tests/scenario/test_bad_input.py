@@ -79,6 +79,15 @@ def test_the_message(tmp_path, text, message):
 
 
 @pytest.mark.parametrize(
+    ("changes", "message"),
+    [({"format": 2}, "upgrade Minergy"), ({"network.agents": 10**9}, "above the limit")],
+)
+def test_a_change_is_checked_too(tmp_path, changes, message):
+    with pytest.raises(minergy.InputError, match=message):
+        minergy.load(write_scenario(tmp_path, ring(4, 10)), changes)
+
+
+@pytest.mark.parametrize(
     ("arguments", "message"),
     [
         (["absent.toml"], "absent.toml"),
@@ -87,8 +96,6 @@ def test_the_message(tmp_path, text, message):
             'scenario.toml: time.stp: unknown key; did you mean "step"?',
         ),
         (["scenario.toml", "--set", "seed"], "write KEY=VALUE"),
-        (["scenario.toml", "--set", "format=2"], "upgrade Minergy"),
-        (["scenario.toml", "--set", "network.agents=1000000000"], "above the limit"),
         (["scenario.toml", "--set", "network.agents=2001"], "processes on one machine is above the limit"),
         (["scenario.toml", "--out", "scenario.toml"], "name another folder"),
     ],
@@ -102,36 +109,12 @@ def test_the_command_says_it_once_and_starts_nothing(here, arguments, message):
 
 
 KEYS = [
-    *(
-        "seed",
-        "network",
-        "network.agents",
-        "initial",
-        "initial.state",
-        "initial.estimate",
-        "formation.offsets",
-    ),
-    *(
-        "time.mode",
-        "protocol",
-        "protocol.name",
-        "protocol.R",
-        "protocol.Xi",
-        "plant",
-        "plant.name",
-        "noise.link",
-    ),
-    *(
-        "noise.link.std",
-        "noise.sensor.kind",
-        "links",
-        "links.loss",
-        "links.burst",
-        "links.delay",
-        "links.jitter",
-    ),
-    *("links.trace", "links.quantum", "override", "override.0.agent", "override.0.protocol", "events.0.at"),
-    *("events.0.cut", "events.0.partition", "events.0.heal", "events.3.at", "record.every", "seed.x"),
+    *("seed", "network", "network.agents", "initial", "initial.state", "initial.estimate"),
+    *("formation.offsets", "time.mode", "protocol", "protocol.name", "protocol.R", "protocol.Xi"),
+    *("plant", "plant.name", "noise.link", "noise.link.std", "noise.sensor.kind", "links"),
+    *("links.loss", "links.burst", "links.delay", "links.jitter", "links.trace", "links.quantum"),
+    *("override", "override.0.agent", "override.0.protocol", "events.0.at", "events.0.cut"),
+    *("events.0.partition", "events.0.heal", "events.3.at", "record.every", "seed.x"),
 ]
 values = st.recursive(
     st.booleans()
