@@ -1,41 +1,28 @@
 """Writes a run's folder as the run goes."""
 
 import contextlib
-import json
 import os
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from importlib.metadata import version
 from pathlib import Path
 from typing import IO, Any
 
-import numpy as np
-
 from minergy.common.errors import RunFailure
-from minergy.common.escaping import as_json
-from minergy.model.laws import may_keep_silent
 from minergy.recording import explanations, streams
 from minergy.recording import folder as files
 from minergy.recording.blocks import Block, Steps
 from minergy.recording.event_log import EventLog
-from minergy.recording.hindsight import second_half
 from minergy.recording.latency_log import LatencyLog
 from minergy.recording.message_counts import MessageCounts
 from minergy.recording.observer import Observer
 from minergy.recording.streams import Rows, Stream
+from minergy.recording.summary import SummaryDraft, opening_fields
 from minergy.recording.verdict import Verdict
 from minergy.scenario.checked import CheckedScenario
 from minergy.scenario.storing import freeze
 
 _RESERVED_BYTES = 65536  # set aside at the start, so that a full disk still gets its summary
-_MOST_BLAMED = 20
-_PROGRAM = "a user's program plays an agent, and the prediction knows nothing of how that starts or moves"
-_FAULTS = {
-    "lost": 'agent "{agent}" was lost: {reason}',
-    "stalled": 'agent "{agent}" stalled, and missed {rounds:,} rounds',
-    "halted": 'agent "{agent}" was commanded zero: {reason}',
-}
 
 
 @dataclass(frozen=True)
@@ -81,10 +68,8 @@ class Recorder:
         self._started: float | None = None
         self._last_block = 0.0
         self._unwritten: Rows | None = None
-        self._departed: set[str] = set()
         self._torn = False
         """Whether a write has failed. Nothing may follow half a batch."""
-        self.summary: dict[str, Any] = {}
         with self.writing():
             self._reopen(reopened) if reopened else self._open(job, backend)
             (folder / files.NEXT_SUMMARY).write_bytes(b" " * _RESERVED_BYTES)
@@ -100,30 +85,8 @@ class Recorder:
         in_real_time = scenario.plan.realtime and backend not in ("simulate", "replay")
         predicted, cautions = job.foresee(in_real_time)
         self.log = EventLog(files.claim(folder), scenario.plan.step)
-        self.summary = {
-            "format": files.FORMAT,
-            "status": "running",
-            "version": version("minergy"),
-            "name": scenario.name,
-            "backend": backend,
-            "mode": "realtime" if in_real_time else "lockstep",
-            "protocol": scenario.plan.protocol,
-            "agents": scenario.graph.agents,
-            "links": scenario.graph.links,
-            "dimension": scenario.plan.dimension,
-            "step": scenario.plan.step,
-            "planned_rounds": scenario.plan.rounds,
-            "tolerance": scenario.spec.convergence.tolerance,
-            "range": float(np.nanmax(scenario.plan.links.range)) if scenario.plan.has_range else None,
-            "leader": scenario.spec.leader and scenario.spec.leader.agent,
-            "predicted": predicted,
-            "lost_agents": [],
-            "stalled_agents": [],
-            "halted_agents": [],
-            "error": None,
-            "notes": [],
-            "warnings": [],
-        }
+        fields = opening_fields(scenario, backend, predicted, in_real_time=in_real_time)
+        self._draft = SummaryDraft(fields, scenario, self.observer)
         for note in dict.fromkeys([*scenario.notes, *explanations.range_notes(scenario)]):
             self.note(note)
         for warning in [
@@ -134,50 +97,42 @@ class Recorder:
         freeze(scenario, folder)
         modules = [path.relative_to(folder).as_posix() for path in folder.rglob("*.py")]
         self.summary["plug_in_files"] = sorted(modules)
-        (folder / files.SUMMARY).write_bytes(self._summary_text())
+        (folder / files.SUMMARY).write_bytes(self._draft.as_bytes())
         if scenario.plan.agents.offsets.any():
             streams.write_table(folder / files.OFFSETS, {"offset": scenario.plan.agents.offsets.T})
 
     def _reopen(self, reopened: Reopened) -> None:
-        self.summary = reopened.summary
+        self._draft = SummaryDraft(reopened.summary, self._scenario, self.observer)
         self.log = EventLog(reopened.log, self._plan.step, reopened.age)
         for event in self.log.earlier:
-            self._blame(event)
+            self._draft.blame(event)
             if event["event"] == "started":
                 self._started = event["elapsed"]
             self._meet(event)
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        return self._draft.fields
 
     @property
     def diverged(self) -> bool:
         return self.verdict.convergence.diverged
 
     def note(self, text: str) -> None:
-        self.summary["notes"].append(text)
-        self.observer.note(text)
+        self._draft.note(text)
 
     def warn(self, text: str) -> None:
-        if text not in self.summary["warnings"]:
-            self.summary["warnings"].append(text)
-            self.observer.warn(text)
+        self._draft.warn(text)
 
     def fault(self, event: str, **details: Any) -> None:
         """Log that an agent is `lost`, `stalled` or `halted`, and name it in the summary."""
         self.event(event, **details, once=event == "stalled")
-        self._blame({"event": event, **details})
+        self._draft.blame({"event": event, **details})
 
     def halt(self, now: int, agent: int, reason: str | None) -> None:
         """What a robot says: why it is commanded zero from that round on, or None if it is not."""
         if event := self.verdict.halts.event(now, agent, reason):
             self.fault(**event)
-
-    def _blame(self, event: dict[str, Any]) -> None:
-        if event["event"] not in _FAULTS:
-            return
-        blamed = self.summary[f"{event['event']}_agents"]
-        if event["agent"] not in blamed:
-            blamed.append(event["agent"])
-            if len(blamed) <= _MOST_BLAMED:
-                self.warn(_FAULTS[event["event"]].format_map(event))
 
     def event(self, event: str, *, once: bool = False, **details: Any) -> None:
         self._meet({"event": event, **details})
@@ -186,12 +141,7 @@ class Recorder:
 
     def _meet(self, event: dict[str, Any]) -> None:
         self.verdict.meet(event)
-        if event["event"] == "left":
-            self._departed.add(event["agent"])
-        if event.get("program") and (predicted := self.summary["predicted"]):
-            unknown = dict.fromkeys(("rate", "consensus", "disagreement", "drift", "wander", "tuning"))
-            notes = list(dict.fromkeys([_PROGRAM, *predicted["notes"]]))
-            predicted.update(unknown, exact=False, notes=notes)
+        self._draft.meet(event)
 
     def bookmark(self) -> Bookmark:
         sizes = [stream.size for stream in self._streams]
@@ -273,67 +223,15 @@ class Recorder:
             error = error or str(failure)
         for stream in self._streams:
             stream.close()
-        self._conclude(error)
+        played = self._started or self.log.elapsed, self._last_block
+        self._draft.conclude(self.verdict, self.counts, self.folder, error, played)
         with contextlib.suppress(RunFailure):
             self.event("ended", round=self.summary["rounds"], status=self.summary["status"])
         with contextlib.suppress(OSError):  # without it, a reader rebuilds the summary from the trace
             with (self.folder / files.NEXT_SUMMARY).open("r+b") as reserved:
-                reserved.truncate(reserved.write(self._summary_text()))
+                reserved.truncate(reserved.write(self._draft.as_bytes()))
             (self.folder / files.NEXT_SUMMARY).replace(self.folder / files.SUMMARY)
         self.log.close()
-
-    def _conclude(self, error: str | None) -> None:
-        convergence, summary = self.verdict.convergence, self.summary
-        whole = convergence.last == self._plan.rounds
-        status = (
-            "diverged"
-            if convergence.diverged
-            else "failed"
-            if error
-            else "completed"
-            if whole
-            else "interrupted"
-        )
-        if convergence.diverged:
-            error = f"the run diverged; likely cause: {explanations.divergence_cause(self._plan)}"
-        summary.update(self.verdict.fields(failed=status == "failed"), status=status, error=error)
-        if not whole:
-            summary.update(second_half(self.folder, self._scenario, convergence.last))
-        elif (tracking := self.verdict.tracking) and tracking.leader_at is not None:
-            for note in explanations.unfinished_route(self._plan, tracking.leader_at, summary["tolerance"]):
-                self.note(note)
-        started = self._started or self.log.elapsed
-        summary["messages"] = self.counts.messages()
-        if (
-            may_keep_silent(self._plan)
-            and summary["links"]
-            and summary["rounds"]
-            and not summary["messages"]["sent"]
-        ):
-            self.warn("the law sent no message at all; see that its send returns one")
-        summary["timing"] = {
-            "launch_seconds": started,
-            "rounds_per_second": summary["rounds"] / max(1e-9, self._last_block - started),
-        }
-        if summary["groups"] > 1 and not any("cannot agree" in warning for warning in summary["warnings"]):
-            groups = explanations.describe_groups(self._scenario.graph, self.verdict.groups())
-            self.warn(f"the network ended split into {groups}")
-        if summary["mode"] == "realtime":
-            summary["realtime"] = self.counts.realtime()
-            for warning in explanations.realtime_warnings(summary, self._scenario.spec.transport):
-                self.warn(warning)
-            explained = {
-                *summary["lost_agents"],
-                *summary["stalled_agents"],
-                *self._scenario.spec.faults.optional,
-                *self._departed,
-            }
-            missed = self.counts.agents()["missed"]
-            for warning in explanations.late_returns(self._plan, summary["rounds"], missed, explained):
-                self.warn(warning)
-
-    def _summary_text(self) -> bytes:
-        return json.dumps(as_json(self.summary), indent=2).encode() + b"\n"
 
     @contextlib.contextmanager
     def writing(self) -> Iterator[None]:

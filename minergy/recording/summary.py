@@ -1,0 +1,146 @@
+"""What a run's summary says: at the start, as agents come and fail, and at the end."""
+
+import json
+from collections.abc import Iterator
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from minergy.common.escaping import as_json
+from minergy.model.laws import may_keep_silent
+from minergy.recording import explanations
+from minergy.recording.event_log import Event
+from minergy.recording.folder import FORMAT
+from minergy.recording.hindsight import Summary, second_half
+from minergy.recording.message_counts import MessageCounts
+from minergy.recording.observer import Observer
+from minergy.recording.verdict import Verdict
+from minergy.scenario.checked import CheckedScenario
+
+_MOST_BLAMED = 20
+_PROGRAM = "a user's program plays an agent, and the prediction knows nothing of how that starts or moves"
+_FAULTS = {
+    "lost": 'agent "{agent}" was lost: {reason}',
+    "stalled": 'agent "{agent}" stalled, and missed {rounds:,} rounds',
+    "halted": 'agent "{agent}" was commanded zero: {reason}',
+}
+
+
+def opening_fields(
+    scenario: CheckedScenario, backend: str, predicted: dict[str, Any] | None, *, in_real_time: bool
+) -> Summary:
+    return {
+        "format": FORMAT,
+        "status": "running",
+        "version": version("minergy"),
+        "name": scenario.name,
+        "backend": backend,
+        "mode": "realtime" if in_real_time else "lockstep",
+        "protocol": scenario.plan.protocol,
+        "agents": scenario.graph.agents,
+        "links": scenario.graph.links,
+        "dimension": scenario.plan.dimension,
+        "step": scenario.plan.step,
+        "planned_rounds": scenario.plan.rounds,
+        "tolerance": scenario.spec.convergence.tolerance,
+        "range": float(np.nanmax(scenario.plan.links.range)) if scenario.plan.has_range else None,
+        "leader": scenario.spec.leader and scenario.spec.leader.agent,
+        "predicted": predicted,
+        "lost_agents": [],
+        "stalled_agents": [],
+        "halted_agents": [],
+        "error": None,
+        "notes": [],
+        "warnings": [],
+    }
+
+
+class SummaryDraft:
+    """The observer hears each note and warning as it goes into `fields`."""
+
+    def __init__(self, fields: Summary, scenario: CheckedScenario, observer: Observer) -> None:
+        self.fields, self._scenario, self._observer = fields, scenario, observer
+        self._departed: set[str] = set()
+
+    def note(self, text: str) -> None:
+        self.fields["notes"].append(text)
+        self._observer.note(text)
+
+    def warn(self, text: str) -> None:
+        if text not in self.fields["warnings"]:
+            self.fields["warnings"].append(text)
+            self._observer.warn(text)
+
+    def meet(self, event: Event) -> None:
+        if event["event"] == "left":
+            self._departed.add(event["agent"])
+        if event.get("program") and (predicted := self.fields["predicted"]):
+            unknown = dict.fromkeys(("rate", "consensus", "disagreement", "drift", "wander", "tuning"))
+            notes = list(dict.fromkeys([_PROGRAM, *predicted["notes"]]))
+            predicted.update(unknown, exact=False, notes=notes)
+
+    def blame(self, event: Event) -> None:
+        """Name the agent, if the event says that it is lost, stalled or halted."""
+        if event["event"] not in _FAULTS:
+            return
+        blamed = self.fields[f"{event['event']}_agents"]
+        if event["agent"] not in blamed:
+            blamed.append(event["agent"])
+            if len(blamed) <= _MOST_BLAMED:
+                self.warn(_FAULTS[event["event"]].format_map(event))
+
+    def conclude(
+        self,
+        verdict: Verdict,
+        counts: MessageCounts,
+        folder: Path,
+        error: str | None,
+        played: tuple[float, float],
+    ) -> None:
+        """The trace in `folder` is closed. `played` has when the rounds began and ended, by the run's log."""
+        convergence, fields, plan = verdict.convergence, self.fields, self._scenario.plan
+        whole = convergence.last == plan.rounds
+        status = "failed" if error else "completed" if whole else "interrupted"
+        if convergence.diverged:
+            status, error = (
+                "diverged",
+                f"the run diverged; likely cause: {explanations.divergence_cause(plan)}",
+            )
+        fields.update(verdict.fields(failed=status == "failed"), status=status, error=error)
+        if not whole:
+            fields.update(second_half(folder, self._scenario, convergence.last))
+        elif verdict.tracking and verdict.tracking.leader_at is not None:
+            for note in explanations.unfinished_route(plan, verdict.tracking.leader_at, fields["tolerance"]):
+                self.note(note)
+        began, ended = played
+        fields["messages"] = counts.messages()
+        fields["timing"] = {
+            "launch_seconds": began,
+            "rounds_per_second": fields["rounds"] / max(1e-9, ended - began),
+        }
+        if fields["mode"] == "realtime":
+            fields["realtime"] = counts.realtime()
+        for warning in self._closing_warnings(verdict, counts):
+            self.warn(warning)
+
+    def as_bytes(self) -> bytes:
+        return json.dumps(as_json(self.fields), indent=2).encode() + b"\n"
+
+    def _closing_warnings(self, verdict: Verdict, counts: MessageCounts) -> Iterator[str]:
+        fields, plan, spec = self.fields, self._scenario.plan, self._scenario.spec
+        if may_keep_silent(plan) and fields["links"] and fields["rounds"] and not fields["messages"]["sent"]:
+            yield "the law sent no message at all; see that its send returns one"
+        if fields["groups"] > 1 and not any("cannot agree" in warning for warning in fields["warnings"]):
+            groups = explanations.describe_groups(self._scenario.graph, verdict.groups())
+            yield f"the network ended split into {groups}"
+        if fields["mode"] == "realtime":
+            yield from explanations.realtime_warnings(fields, spec.transport)
+            explained = {
+                *fields["lost_agents"],
+                *fields["stalled_agents"],
+                *spec.faults.optional,
+                *self._departed,
+            }
+            yield from explanations.late_returns(plan, fields["rounds"], counts.agents()["missed"], explained)
