@@ -33,6 +33,16 @@ def sent_in(steps: Steps, senders: Integers) -> Integers:
     return sent
 
 
+def could_deliver(steps: Steps, graph: Graph, heeded: Flags) -> Flags:
+    """Shape (count, links): where a link is heeded, in range, and between agents that both stepped."""
+    could = np.tile(heeded, (steps.count, 1))
+    if steps.out_of_range is not None:
+        could &= ~steps.out_of_range
+    if steps.active is not None:
+        could &= steps.active[:, graph.senders] & steps.active[:, graph.receivers]
+    return could
+
+
 class MessageCounts:
     """A message that was sent is used, lost, or late: overtaken, or still on its way at the end.
 

@@ -10,6 +10,7 @@ from minergy.common.phrases import counted
 from minergy.model.arrays import Flags, Integers
 from minergy.model.impairments import NOTHING, Ages
 from minergy.model.plan import Plan
+from minergy.recording.message_counts import could_deliver, heeded_links
 from minergy.recording.reader import Recording
 
 _MOST_CELLS = 20_000_000  # rounds × links
@@ -68,13 +69,10 @@ def _history(recording: Recording, plan: Plan, rounds: int) -> tuple[Ages, Ages,
     graph, shape = recording.graph, (recording.graph.links, rounds)
     ages, arrived = np.zeros(shape, np.int32), np.ones(shape, np.int32)
     is_open = plan.links.intact[:, plan.epoch(np.arange(rounds))]
-    is_open[np.isin(graph.receivers, plan.agents.leaders)] = False
+    heeded = heeded_links(graph, recording.summary)
     for steps in recording.steps(rounds):
         here = np.s_[:, steps.first : steps.stop]
-        if steps.active is not None:
-            is_open[here] &= (steps.active[:, graph.senders] & steps.active[:, graph.receivers]).T
-        if steps.out_of_range is not None:
-            is_open[here] &= ~steps.out_of_range.T
+        is_open[here] &= could_deliver(steps, graph, heeded).T
         if steps.unsent is not None:
             raise InputError(
                 f"{recording.folder}: its law kept silent in some rounds, which a fit would take for loss; "

@@ -6,7 +6,7 @@ import numpy as np
 
 from minergy.model.arrays import Flags, Floats, Integers
 from minergy.outputs.report.thinning import MOST_DIMENSIONS, Thinner, bucket_starts, drawable, spanning
-from minergy.recording.message_counts import heeded_links
+from minergy.recording.message_counts import could_deliver, heeded_links
 from minergy.recording.motion import tracking_errors
 from minergy.recording.reader import Recording
 from minergy.recording.streams import Rows
@@ -78,11 +78,7 @@ class History:
     def _ranges_over_time(self) -> tuple[Thinner, Flags]:
         graph, counts, last = self.recording.graph, Thinner(self._starts, (1,)), self._heeded & False
         for steps in self.recording.steps(self.summary["rounds"]):
-            near = np.tile(self._heeded, (steps.count, 1))
-            if steps.out_of_range is not None:
-                near &= ~steps.out_of_range
-            if steps.active is not None:
-                near &= steps.active[:, graph.senders] & steps.active[:, graph.receivers]
+            near = could_deliver(steps, graph, self._heeded)
             counts.add(np.arange(steps.first, steps.stop), near.sum(axis=1, keepdims=True, dtype=np.float64))
             last = near[-1]
         return counts, last
