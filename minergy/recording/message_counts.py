@@ -59,7 +59,7 @@ class MessageCounts:
             (6, graph.links), np.int64
         )
         self._sent, self._out_of_range = np.zeros((2, graph.links), np.int64)
-        self.silence = np.zeros(graph.links, np.int64)
+        self._silence = np.zeros(graph.links, np.int64)
         """Rounds since each link last gave a measurement."""
         self._latencies: Integers | None = None
         self.overruns = np.zeros(graph.agents, np.int64)
@@ -82,7 +82,7 @@ class MessageCounts:
             self._out_of_range += steps.out_of_range.sum(axis=0)
         used: Any = steps.count
         if steps.ages is None:
-            self.silence[:] = 0
+            self._silence[:] = 0
         else:
             heard = steps.ages != NOTHING
             used = heard.sum(axis=0)
@@ -90,9 +90,9 @@ class MessageCounts:
             self._age += np.maximum(steps.ages, 0).sum(axis=0)
             rounds = np.arange(1, steps.count + 1, dtype=np.int32)[:, None]
             gaps = rounds - np.maximum.accumulate(
-                np.where(heard, rounds, -self.silence.astype(np.int32)), axis=0
+                np.where(heard, rounds, -self._silence.astype(np.int32)), axis=0
             )
-            self.silence[:] = gaps[-1]
+            self._silence[:] = gaps[-1]
             np.maximum(self._longest_gap, gaps.max(axis=0), out=self._longest_gap)
         self._used += used
         self._arrived += used if steps.arrived is None else steps.arrived.sum(axis=0)
@@ -110,7 +110,7 @@ class MessageCounts:
             "_unattended",
             "_sent",
             "_out_of_range",
-            "silence",
+            "_silence",
         )
         return {name: copy.copy(getattr(self, name)) for name in names}
 

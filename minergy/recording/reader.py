@@ -12,7 +12,6 @@ from minergy.common.errors import InputError
 from minergy.common.escaping import as_json
 from minergy.model.arrays import Floats
 from minergy.model.graph import Graph
-from minergy.model.impairments import NOTHING
 from minergy.recording import folder as files
 from minergy.recording import streams
 from minergy.recording.blocks import Steps, every_step
@@ -91,10 +90,7 @@ class Recording:
         """A step that the file lacks reads as flawless, so only a finished run's count can tell."""
         if self.stored["status"] == "running":
             return False
-        used = sum(
-            steps.count * self.graph.links if steps.ages is None else np.count_nonzero(steps.ages != NOTHING)
-            for steps in self.steps(self.stored["rounds"])
-        )
+        used = self.recount(self.stored["rounds"]).messages()["used"]
         return bool(used > self.stored["messages"]["used"])
 
     def damage(self, last_row: int) -> list[str]:
