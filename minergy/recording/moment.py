@@ -41,6 +41,8 @@ class Moment:
     links: Conditions
     recent_rounds: int
     """How many rounds `sent` and `lost` are counted over."""
+    knows_loss: bool
+    """False if the record of deliveries is damaged. Then nothing counts as sent."""
     sent: NDArray[np.int64]
     lost: NDArray[np.int64]
     latency: Floats

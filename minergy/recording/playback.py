@@ -28,7 +28,9 @@ _MOST_DEPARTURES = 2000
 class Playback:
     def __init__(self, recording: Recording, scenario: CheckedScenario) -> None:
         """`scenario` is the run's, `as_recorded`."""
-        self._summary, self._scenario, self._graph = recording.stored, scenario, scenario.graph
+        self.recording = recording
+        """One who follows a run opens it again until it has ended."""
+        self._scenario, self._graph = scenario, scenario.graph
         self._trace, self._deliveries, self._latencies = (
             Tail(recording.folder / name) for name in (files.TRACE, files.DELIVERIES, files.LATENCIES)
         )
@@ -62,6 +64,11 @@ class Playback:
         if waiting:
             yield self._take(waiting)
 
+    def read_all(self) -> None:
+        """For one who needs only moments. It raises Rewritten."""
+        for reading in (self.events.fresh(), self.read_on()):
+            deque(reading, maxlen=0)
+
     def rows(self, first: int, last: int) -> Iterator[Rows]:
         """Those from round `first` to round `last`."""
         for batch in self._trace.since(first):
@@ -78,7 +85,9 @@ class Playback:
         standing = self.events.standing if now is None else self.events.standing_in(at)
         first = max(0, at - self._recent)
         stored = map(streams.steps_of, self._deliveries.since(first))
-        links = recent_counts(graph, self._summary, list(every_step(stored, first, at, self._recent)))
+        knows_loss = not self.recording.deliveries_are_damaged
+        stretch = list(every_step(stored, first, at, self._recent)) if knows_loss else []
+        links = recent_counts(graph, self.recording.stored, stretch)
         clocked = self._clocked_latency(at)
         agents, reasons = agent_conditions(graph, row.state[0] if self._newest else None, standing)
         places = self._last_known(row.state[0], at)
@@ -92,6 +101,7 @@ class Playback:
             reasons=reasons,
             links=link_conditions(self._scenario, at, places, agents, standing),
             recent_rounds=at - first,
+            knows_loss=knows_loss,
             sent=links["sent"],
             lost=links["lost"],
             latency=links["mean_age"] if clocked is None else clocked,
@@ -116,7 +126,7 @@ class Playback:
 
     def _row(self, now: int | None) -> Rows:
         if not self._newest:
-            nothing = np.full((1, self._summary["dimension"], self._graph.agents), np.nan)
+            nothing = np.full((1, self.recording.stored["dimension"], self._graph.agents), np.nan)
             return Rows(np.zeros(1, np.int64), np.full(1, np.nan), np.full(1, np.nan), nothing, nothing)
         if now is None or now >= self.last:
             return self._newest

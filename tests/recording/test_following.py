@@ -1,7 +1,6 @@
 """Reading a recording while it grows, and finding any round in it again."""
 
 import json
-from collections import deque
 
 import numpy as np
 import pytest
@@ -22,8 +21,7 @@ from tests.support import NOISE, paced, ring, started, wait_for, write_scenario
 def played_back(result):
     recording = Recording(result.folder)
     playback = Playback(recording, as_recorded(result.folder, recording.scenario_text)[0])
-    for reading in (playback.events.fresh(), playback.read_on()):
-        deque(reading, maxlen=0)
+    playback.read_all()
     return playback
 
 

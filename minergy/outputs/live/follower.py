@@ -84,10 +84,6 @@ class Follower:
     def damage(self) -> list[str]:
         return self._recording.damage(max(0, self.playback.last)) if self.caught_up else []
 
-    @property
-    def knows_loss(self) -> bool:
-        return not self._recording.deliveries_are_damaged
-
     def catch_up(self, seconds: float) -> None:
         """Read on for about that long at most."""
         _check_contained(self.folder)
@@ -131,7 +127,7 @@ class Follower:
         # The lock first: a run that ends well writes its summary before it lets go.
         self._locked = files.is_growing(self.folder)
         self._ever_locked |= self._locked
-        self._recording = Recording(self.folder)
+        self._recording = self.playback.recording = Recording(self.folder)
         if self.settings["status"] != "running" and self._lost:
             raise Rewritten  # it may have been, in a stretch too far back for the tail to notice
 

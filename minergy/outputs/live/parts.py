@@ -1,7 +1,6 @@
 """What the page is sent of a run, in parts that change at different rates. Arrays travel as base64."""
 
 import base64
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -58,16 +57,10 @@ def course(follower: Follower, floor: PredictedFloor | None) -> Part:
         again = " `minergy coordinate --resume` takes it up." if (follower.folder / RESUME).exists() else ""
         remarks.append(f"The run stopped without closing its recording.{again}")
     remarks += [f"{damage.capitalize()}." for damage in follower.damage]
-    reading = not follower.caught_up and settings["status"] == "running"
+    tone = "bad" if bad else "good" if outcome == AGREED else "open" if summary else "plain"
     return {
         "status": status,
-        "tone": "plain"
-        if reading or not (summary or bad)
-        else "bad"
-        if bad
-        else "good"
-        if outcome == AGREED
-        else "open",
+        "tone": "plain" if _is_reading(follower) else tone,
         "verdict": _text(_verdict(follower, summary), 2000),
         "remarks": [_text(remark, 2000) for remark in remarks],
         "warnings": [_text(warning, 1000) for warning in settings["warnings"][:_MOST_WARNINGS]],
@@ -105,17 +98,16 @@ def curves(follower: Follower, coordinate: int, close_to: int | None) -> Part | 
 
 
 def moment(follower: Follower, shown: Moment) -> Part:
-    if not follower.knows_loss:
-        latency = shown.latency if shown.clocked else shown.latency * np.nan
-        shown = replace(shown, sent=0 * shown.sent, lost=0 * shown.lost, latency=latency)
     graph, used = follower.scenario.graph, np.flatnonzero(shown.links != UNUSED)
     drawn = _worst_and_others(shown, used)
     links: dict[str, Any] = {
         "senders": graph.senders,
         "receivers": graph.receivers,
         "conditions": shown.links,
+        "sent": shown.sent,
+        "lost": shown.lost,
+        "latency": shown.latency,
     }
-    links |= {"sent": shown.sent, "lost": shown.lost, "latency": shown.latency}
     working = used[shown.links[used] == WORKING]
     return {
         "round": shown.round,
@@ -131,7 +123,7 @@ def moment(follower: Follower, shown: Moment) -> Part:
         "sent": int(shown.sent[working].sum()),
         "lost": int(shown.lost[working].sum()),
         "recentRounds": shown.recent_rounds,
-        "knowsLoss": follower.knows_loss,
+        "knowsLoss": shown.knows_loss,
         "clocked": shown.clocked,
     }
 
@@ -158,8 +150,13 @@ def _whom(group: list[dict[str, Any]]) -> str:
     return first_few(group, word=event_text.subject) if several else ""
 
 
+def _is_reading(follower: Follower) -> bool:
+    """Whether the verdict has to wait for the rest of the trace."""
+    return not follower.caught_up and follower.settings["status"] == "running"
+
+
 def _verdict(follower: Follower, summary: dict[str, Any] | None) -> str:
-    if not follower.caught_up and follower.settings["status"] == "running":
+    if _is_reading(follower):
         return "Reading the recording. The verdict comes once its newest round is reached."
     if summary:
         return findings(summary)

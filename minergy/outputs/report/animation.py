@@ -1,6 +1,5 @@
 """A run as an animated GIF for slides: the network, beside the states and the spread as they unfold."""
 
-from collections import deque
 from pathlib import Path
 from typing import Any, cast
 
@@ -53,8 +52,7 @@ def write_animation(history: History, path: Path, *, overwrite: bool) -> None:
         raise InputError(f"{recording.folder}: has no recorded step to animate; leave out --animation")
     playback = Playback(recording, as_recorded(recording.folder, recording.scenario_text)[0])
     try:
-        for reading in (playback.events.fresh(), playback.read_on()):
-            deque(reading, maxlen=0)
+        playback.read_all()
         with canvas.styled():
             frames = _Stage(history).frames(playback)
     except Rewritten:
