@@ -73,9 +73,14 @@ def verdict_on(
     return verdict
 
 
-def with_todays_settings(stored: Summary) -> Summary:
-    """An earlier release had neither."""
-    return {**stored, **{key: stored.get(key) for key in ("range", "leader")}}
+def summary_so_far(stored: Summary, verdict: Verdict, lost: Iterable[str], *, going: bool) -> Summary:
+    """For a run that has not written its own."""
+    return {
+        **_with_todays_settings(stored),
+        **verdict.fields(),
+        "status": "running" if going else "interrupted",
+        "lost_agents": list(dict.fromkeys(lost)),
+    }
 
 
 def brought_up_to_date(stored: Summary, verdict: Verdict) -> Summary:
@@ -89,5 +94,10 @@ def brought_up_to_date(stored: Summary, verdict: Verdict) -> Summary:
     fields = verdict.fields(failed=stored["status"] == "failed")
     stands = same_question and fields["converged"] == stored["converged"]
     corrected = () if stands else ("tolerance", "groups", "converged", "settled_at")
-    stored = with_todays_settings(stored)
+    stored = _with_todays_settings(stored)
     return {**stored, **{key: fields[key] for key in fields if key not in stored or key in corrected}}
+
+
+def _with_todays_settings(stored: Summary) -> Summary:
+    """An earlier release had neither."""
+    return {**stored, **{key: stored.get(key) for key in ("range", "leader")}}

@@ -16,7 +16,7 @@ from minergy.recording import folder as files
 from minergy.recording import streams
 from minergy.recording.blocks import Steps, every_step
 from minergy.recording.event_log import parse_events
-from minergy.recording.hindsight import as_recorded, brought_up_to_date, verdict_on, with_todays_settings
+from minergy.recording.hindsight import as_recorded, brought_up_to_date, summary_so_far, verdict_on
 from minergy.recording.message_counts import MessageCounts
 from minergy.recording.streams import Rows
 from minergy.recording.verdict import Verdict
@@ -132,16 +132,9 @@ class Recording:
         counts = self.recount(last)
         started = next((event["elapsed"] for event in self.events if event["event"] == "started"), None)
         lost = [event["agent"] for event in self.events if event["event"] == "lost"]
-        summary: dict[str, Any] = as_json(
-            {
-                **with_todays_settings(self.stored),
-                **self._verdict(last).fields(),
-                "status": "running" if files.is_growing(self.folder) else "interrupted",
-                "lost_agents": list(dict.fromkeys(lost)),
-                "messages": counts.messages(),
-                "timing": {"launch_seconds": started, "rounds_per_second": None},
-            }
-        )
+        found = summary_so_far(self.stored, self._verdict(last), lost, going=files.is_growing(self.folder))
+        timing = {"launch_seconds": started, "rounds_per_second": None}
+        summary: dict[str, Any] = as_json({**found, "messages": counts.messages(), "timing": timing})
         return summary
 
     def _verdict(self, last: int) -> Verdict:

@@ -12,7 +12,7 @@ from minergy.outputs import event_text
 from minergy.outputs.live.overview import Overview
 from minergy.recording import folder as files
 from minergy.recording.event_log import ROUTINE, Event
-from minergy.recording.hindsight import as_recorded, with_todays_settings
+from minergy.recording.hindsight import as_recorded, summary_so_far
 from minergy.recording.playback import Playback
 from minergy.recording.reader import Recording
 from minergy.recording.tail import Rewritten
@@ -100,12 +100,8 @@ class Follower:
             return self._recording.summary
         if self.playback.last < 0:
             return None
-        found = {
-            "status": "interrupted" if self.status == "crashed" else "running",
-            "lost_agents": [*self._lost],
-        }
         summary: dict[str, Any] = as_json(
-            {**with_todays_settings(self.settings), **self.verdict.fields(), **found}
+            summary_so_far(self.settings, self.verdict, self._lost, going=self.is_going)
         )
         return summary
 
