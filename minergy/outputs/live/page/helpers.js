@@ -28,6 +28,8 @@ export function unpack(base64) {
   return new Float64Array(bytes.buffer);
 }
 
+export const isGoing = ({ status }) => status === "waiting" || status === "running";
+
 export const whole = (count) => count.toLocaleString("en");
 
 export function number(value, digits = 4) {

@@ -2,7 +2,7 @@
 
 import { Charts } from "./charts.js";
 import { showCourse, showEvents, showFacts, showNotice, showStatus } from "./facts.js";
-import { byId, unpack } from "./helpers.js";
+import { byId, isGoing, unpack } from "./helpers.js";
 import { Network } from "./network.js";
 import { Player } from "./player.js";
 
@@ -104,7 +104,7 @@ async function follow() {
       } catch (error) {
         console.error(error);
       }
-      const busy = answer?.run && (["waiting", "running"].includes(run.course.status) || run.course.shareRead < 1);
+      const busy = answer?.run && (isGoing(run.course) || run.course.shareRead < 1);
       if (answer && (busy || player.playing)) {
         rest = Math.max(player.playing ? PLAYING_MS : BUSY_MS, (performance.now() - began) / 2);
       }

@@ -1,6 +1,6 @@
 // The slider and its buttons. They decide which round is shown.
 
-import { byId, clamp, element, number, setChildren, setText, whole } from "./helpers.js";
+import { byId, clamp, element, isGoing, number, setChildren, setText, whole } from "./helpers.js";
 
 const LONGEST_PLAY_SECONDS = 60;
 
@@ -58,7 +58,7 @@ export class Player {
 
   update({ network, course }) {
     [this.#last, this.#step, this.#every] = [Math.max(0, course.lastRound), network.step, network.every];
-    const going = ["waiting", "running"].includes(course.status);
+    const going = isGoing(course);
     setText("follow", going ? "Live" : "End");
     const fitting = Math.ceil(Math.log10(Math.max(1, this.#last) * this.#step / LONGEST_PLAY_SECONDS));
     const usual = going ? Math.max(0, fitting) : clamp(0, fitting, fitting + 1);
