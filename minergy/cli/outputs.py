@@ -104,20 +104,6 @@ def schema() -> None:
     print(json.dumps(scenario_schema(), indent=2))
 
 
-def leave_plot(recording: "Recording") -> None:
-    """Draw convergence.png. The run's outcome stands, whatever becomes of its picture."""
-    from minergy.recording.folder import PLOT
-
-    try:
-        from minergy.outputs.report import canvas, figures
-        from minergy.outputs.report.history import History
-
-        figure = figures.draw(History(recording), "convergence")
-        canvas.save(figure, recording.folder / PLOT, overwrite=True, dpi=canvas.SCREEN_DPI)
-    except Exception as error:
-        aside(f"warning: the run has no {PLOT}: {str(error) or type(error).__name__}")
-
-
 def _open(run: Path) -> "Recording":
     from minergy.recording.reader import Recording
 

@@ -12,7 +12,6 @@ import typer
 
 from minergy.analysis import preparation
 from minergy.cli import terminal, watching
-from minergy.cli.outputs import leave_plot
 from minergy.cli.progress import Progress
 from minergy.common.errors import InputError
 from minergy.model.laws import plug_ins
@@ -63,7 +62,7 @@ def record_and_report(
             summary = recording.summary
             _show(summary, folder, as_json)
         if not no_plot and summary["status"] != "interrupted":  # Compose says stop once the agents have left
-            leave_plot(recording)
+            _leave_plot(recording)
         if server and not progress.stop_requested:
             watching.keep_serving(server)
     if not plug_ins(checked.plan):  # a plug-in may hold a file that only a collection closes
@@ -81,3 +80,15 @@ def _show(summary: dict[str, Any], folder: Path, as_json: bool) -> None:
     else:
         terminal.say_lines(summary_lines(summary))
         terminal.say(f"  files         {folder}")
+
+
+def _leave_plot(recording: Recording) -> None:
+    """The run's outcome stands, whatever becomes of its picture."""
+    try:
+        from minergy.outputs.report import canvas, figures
+        from minergy.outputs.report.history import History
+
+        figure = figures.draw(History(recording), "convergence")
+        canvas.save(figure, recording.folder / files.PLOT, overwrite=True, dpi=canvas.SCREEN_DPI)
+    except Exception as error:
+        terminal.aside(f"warning: the run has no {files.PLOT}: {str(error) or type(error).__name__}")
