@@ -23,7 +23,8 @@ from minergy.analysis import prediction, trials
 from minergy.api.scenario import checked_of
 from minergy.outputs.export import comparison as comparison_table
 from minergy.recording import folder as files
-from tests.support import NOISE, ROOT, cli, cli_json, ring, write_scenario
+from tests.cli.in_process import command, command_json
+from tests.support import NOISE, ROOT, ring, write_scenario
 
 TABLES = ring(4, 60, noise=NOISE, protocol={"name": "laplacian"})
 NAMES = ["<script>", "$x^$", "_007", "\x1b[0m"]
@@ -91,12 +92,12 @@ def legend_of(axes):
 
 def test_compare_gives_what_the_command_gives(here, compared):
     vary = ["--vary", "links.loss=0.0,0.2", "--vary", "protocol.gain=1,2", "--seeds", 2, "--jobs", 1]
-    said = cli_json("compare", write_scenario(here, TABLES), *vary, "--out", "out")
+    said = command_json("compare", write_scenario(here, TABLES), *vary, "--out", "out")
     assert {**compared.to_dict(), "folder": "out"} == said
     assert pickle.loads(pickle.dumps(compared)).variants == said["variants"]
     stored = pd.read_csv("out/compare.csv").drop(columns="diverged.1")
     pd.testing.assert_frame_equal(compared.to_dataframe(), stored, rtol=1e-12, atol=0)
-    assert shown(compared) in cli("compare", "scenario.toml", *vary).stdout
+    assert shown(compared) in command("compare", "scenario.toml", *vary).stdout
 
 
 @pytest.mark.parametrize("source", ["script.py", "-"])
@@ -238,7 +239,7 @@ def test_bad_axes(planar):
 
 
 def test_a_result_shows_the_commands_summary(here, planar):
-    printed = cli("simulate", write_scenario(here, TABLES), "--out", "run", "--no-plot").stdout
+    printed = command("simulate", write_scenario(here, TABLES), "--out", "run", "--no-plot").stdout
     assert printed.startswith(shown(minergy.open_run("run")) + "\n  files")
     assert '"<script>" was down' in shown(planar)
     assert repr(planar) == "<Result: completed, not converged, 4 agents, 40 rounds>"
@@ -268,7 +269,7 @@ def test_runs_that_went_wrong_and_old_ones_show(here, planar, monkeypatch):
 def test_a_prediction_shows_the_commands_summary_and_stays_a_dataclass(here):
     file = write_scenario(here, TABLES)
     predicted, bare = minergy.predict(file), prediction.predict(checked_of(file))
-    assert shown(predicted) + "\n" == cli("predict", file).stdout
+    assert shown(predicted) + "\n" == command("predict", file).stdout
     assert (
         predicted == bare == pickle.loads(pickle.dumps(predicted)) != dataclasses.replace(predicted, rate=0)
     )

@@ -4,6 +4,7 @@ import pty
 import select
 import subprocess
 
+from tests.cli.in_process import command
 from tests.support import MINERGY, cli, cli_json, ring, write_scenario
 
 
@@ -20,10 +21,10 @@ def test_json_is_the_summary_and_the_only_thing_on_standard_output(here):
 
 
 def test_exit_statuses(here):
-    command = ("simulate", write_scenario(here, ring(6, 5)), "--no-plot")
-    assert "Still settling at 0.5 s" in cli(*command).stdout
-    cli(*command, "--require-convergence", status=3)
-    said = cli(*command, "--set", "protocol.name=laplacian", "--set", "protocol.gain=1e5", status=1).stderr
+    arguments = ("simulate", write_scenario(here, ring(6, 5)), "--no-plot")
+    assert "Still settling at 0.5 s" in cli(*arguments).stdout
+    cli(*arguments, "--require-convergence", status=3)
+    said = cli(*arguments, "--set", "protocol.name=laplacian", "--set", "protocol.gain=1e5", status=1).stderr
     assert "diverged; likely cause" in said
     assert len(list(here.glob("runs/*"))) == 3
 
@@ -32,8 +33,8 @@ def test_the_demo_shows_progress_in_a_terminal_and_spares_an_edited_file(here):
     (here / "demo.toml").write_text("# mine")
     ours, theirs = pty.openpty()
     environment = {**os.environ, "TERM": "xterm", "COLUMNS": "120"}
-    command = [*MINERGY, "demo", "--no-plot", "--require-convergence"]
-    with subprocess.Popen(command, stdout=theirs, stderr=theirs, env=environment) as process:
+    arguments = [*MINERGY, "demo", "--no-plot", "--require-convergence"]
+    with subprocess.Popen(arguments, stdout=theirs, stderr=theirs, env=environment) as process:
         os.close(theirs)
         shown = b""
         while b"files " not in shown:
@@ -51,6 +52,6 @@ def test_graph_says_what_was_read_and_obeys_no_escape_sequence(here):
     (here / "net.csv").write_text("source,target\n[red]a,b\nb,[red]a\nb,b\nc,d\n")
     described = cli_json("graph", "net.csv")
     assert described.items() >= {"agents": 4, "links": 4, "directed": False, "groups": 2}.items()
-    assert '{"[red]a", "b"}, {"c", "d"}' in cli("graph", "net.csv").stdout
+    assert '{"[red]a", "b"}, {"c", "d"}' in command("graph", "net.csv").stdout
     file = write_scenario(here, {"network": {"edges": [["\x1b[2Ja", "b"]]}})
-    assert '"\\x1b[2Ja"' in cli("graph", file).stdout
+    assert '"\\x1b[2Ja"' in command("graph", file).stdout

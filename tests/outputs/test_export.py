@@ -9,7 +9,8 @@ import scipy.io
 import minergy
 from minergy.common.escaping import spreadsheet_safe
 from minergy.outputs.export import mat, tables
-from tests.support import cli, cli_json, ring
+from tests.cli.in_process import command, command_json
+from tests.support import cli, ring
 
 FORMATS = ["csv", "parquet", "npz", "mat"]
 COLUMNS = ["round", "time", "agent", "dimension", "state", "estimate"]
@@ -102,9 +103,9 @@ def test_csv_quotes_what_would_split_a_cell(tmp_path):
 def test_a_file_is_replaced_only_on_request(eventful, tmp_path):
     file = tmp_path / "t.csv"
     file.write_text("mine")
-    assert "--overwrite" in cli("export", eventful.folder, file, status=2).stderr
+    assert "--overwrite" in command("export", eventful.folder, file, status=2).stderr
     assert file.read_text() == "mine"
-    said = cli_json("export", eventful.folder, file, "--table", "links", "--overwrite")
+    said = command_json("export", eventful.folder, file, "--table", "links", "--overwrite")
     assert said == {"file": str(file), "table": "links", "rows": 16, "columns": list(read(file))}
 
 

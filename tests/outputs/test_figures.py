@@ -11,6 +11,7 @@ import minergy
 from minergy.outputs.report import layout, thinning
 from minergy.scenario.network import build_network
 from minergy.scenario.network_schema import NetworkSpec
+from tests.cli.in_process import command
 from tests.support import cli, ring, write_scenario
 
 
@@ -121,7 +122,7 @@ def test_separate_groups_and_lone_agents_get_places_of_their_own(tmp_path):
 
 def test_even_a_diverged_run_leaves_its_plot(here):
     write_scenario(here, ring(4, 100, step=2, protocol={"name": "laplacian"}))
-    cli("simulate", "scenario.toml", "--out", "run", status=1)
+    command("simulate", "scenario.toml", "--out", "run", status=1)
     assert imread("run/convergence.png").std() > 0.05
 
 

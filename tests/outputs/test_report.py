@@ -13,8 +13,9 @@ from minergy.outputs.report.history import History
 from minergy.outputs.summary_text import verdict
 from minergy.recording import streams
 from minergy.recording.reader import Recording
+from tests.cli.in_process import command
 from tests.rigs.pages import observed_tab
-from tests.support import cli, ring
+from tests.support import ring
 
 
 def words_of(page):
@@ -52,7 +53,7 @@ def test_the_page_opens_offline_with_names_as_typed_and_fits_a_phone(altered, br
 
 
 def test_the_terminal_shows_names_as_typed(eventful):
-    shown = cli("graph", eventful.folder / "graph.json").stdout
+    shown = command("graph", eventful.folder / "graph.json").stdout
     assert all(f'"{name}"' in shown for name in eventful.names)
 
 
@@ -92,7 +93,7 @@ def test_figures_are_saved_without_pyplot_or_plug_ins(here):
     said = json.loads(done.stdout)
     assert "the disagreement is zero throughout" in words_of(here / said["report"])
     assert [(here / file).read_bytes()[:4] for file in said["figures"]] == [b"%PDF"] * 5
-    assert "--overwrite" in cli(*arguments, status=2).stderr
+    assert "--overwrite" in command(*arguments, status=2).stderr
 
 
 def test_only_the_runs_own_page_is_replaced_unasked(eventful, tmp_path):

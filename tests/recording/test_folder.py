@@ -7,7 +7,8 @@ import pytest
 
 import minergy
 from minergy import Scenario
-from tests.support import NOISE, assert_same_trace, cli, cli_json, ring, write_scenario
+from tests.cli.in_process import command, command_json
+from tests.support import NOISE, assert_same_trace, ring, write_scenario
 
 
 def contents(folder):
@@ -45,18 +46,18 @@ def test_the_trace_is_a_plain_arrow_stream(tmp_path):
 
 
 def test_a_folder_is_overwritten_only_when_asked_and_only_if_it_is_a_runs(here):
-    command = ("simulate", write_scenario(here, ring(3, 20)), "--no-plot", "--out")
-    cli(*command, "out")
+    arguments = ("simulate", write_scenario(here, ring(3, 20)), "--no-plot", "--out")
+    command(*arguments, "out")
     before = contents(here / "out")
-    assert "--overwrite" in cli(*command, "out", status=2).stderr
-    cli(*command, "out", "--overwrite", "--set", "time.step=-1", status=2)
-    cli("replay", "out", "--out", "out", "--overwrite", status=2)
+    assert "--overwrite" in command(*arguments, "out", status=2).stderr
+    command(*arguments, "out", "--overwrite", "--set", "time.step=-1", status=2)
+    command("replay", "out", "--out", "out", "--overwrite", status=2)
     (here / "out" / "thesis.tex").write_bytes(b"mine")
-    assert "thesis.tex" in cli(*command, "out", "--overwrite", status=2).stderr
+    assert "thesis.tex" in command(*arguments, "out", "--overwrite", status=2).stderr
     assert contents(here / "out") == before | {"thesis.tex": b"mine"}
-    cli(*command, ".", "--overwrite", status=2)
+    command(*arguments, ".", "--overwrite", status=2)
     (here / "out" / "thesis.tex").unlink()
-    assert cli_json(*command, "out", "--overwrite", "--set", "network.agents=5")["agents"] == 5
+    assert command_json(*arguments, "out", "--overwrite", "--set", "network.agents=5")["agents"] == 5
 
 
 @pytest.mark.parametrize("kept_share", [0.0, 0.001, 0.5, 0.99])

@@ -6,7 +6,8 @@ import pytest
 
 import minergy
 from tests.analysis.calibration.logs import about, readings, spikes, white, write_log
-from tests.support import cli, cli_json, ring, write_scenario
+from tests.cli.in_process import command, command_json
+from tests.support import cli, ring, write_scenario
 from tests.test_docs import blocks, run_commands
 
 NAMES = ['a"$\\frac$', "b\x1b[31m", "[c]\nloss = 1"]
@@ -22,14 +23,14 @@ def test_it_prints_and_writes_the_same_toml_and_replaces_no_file_unasked(here):
     minergy.Scenario(**ring(3, 10), **tomllib.loads(written))
 
     (here / "noise.toml").unlink()
-    assert "noise.png: exists" in cli("calibrate", log, "--out", "noise.toml", status=2).stderr
-    found = cli_json("calibrate", log, "--out", "noise.toml", "--overwrite", "--no-plot")
+    assert "noise.png: exists" in command("calibrate", log, "--out", "noise.toml", status=2).stderr
+    found = command_json("calibrate", log, "--out", "noise.toml", "--overwrite", "--no-plot")
     assert found == {**minergy.calibrate(log).to_dict(), "file": "noise.toml", "picture": None}
     assert found["tables"] == tomllib.loads(written) and found["sensor_std"] and found["process_intensity"]
 
 
 def test_a_refused_log_leaves_nothing_behind(here):
-    assert "too short" in cli("calibrate", write_log(here, [1, 2, 4]), status=2).stderr
+    assert "too short" in command("calibrate", write_log(here, [1, 2, 4]), status=2).stderr
     assert [path.name for path in here.iterdir()] == ["log.csv"]
 
 
@@ -37,10 +38,12 @@ def test_names_stay_text(here):
     edges = [[NAMES[0], NAMES[1]], [NAMES[1], NAMES[2]]]
     overrides = [{"link": NAMES[:2], "links": {"loss": 0.7}}, {"link": NAMES[:0:-1], "links": {"delay": 0.2}}]
     minergy.simulate(minergy.Scenario({"edges": edges}, time={"duration": 50}, override=overrides), "run")
-    assert "\x1b" not in cli("calibrate", "run", "--out", "links.toml").stdout
+    assert "\x1b" not in command("calibrate", "run", "--out", "links.toml").stdout
     written = tomllib.loads((here / "links.toml").read_text())
     assert sorted(one["link"] for one in written["override"]) == sorted(one["link"] for one in overrides)
-    assert "part of the recording" in cli("calibrate", "run", "--out", "run/scenario.toml", status=2).stderr
+    assert (
+        "part of the recording" in command("calibrate", "run", "--out", "run/scenario.toml", status=2).stderr
+    )
 
 
 def test_measured_noise_replaces_only_what_it_measured(tmp_path):
