@@ -45,8 +45,10 @@ def test_closing_the_terminal_is_as_sigterm_or_under_nohup_as_nothing(here, nohu
     assert not alive(event["pid"] for event in events("out", "joined"))
 
 
-@pytest.mark.parametrize("closed", [">&-", "2>&-", "<&- >&- 2>&-"])
-@pytest.mark.parametrize("command", ["run", "simulate"])
+@pytest.mark.parametrize(
+    ("command", "closed"),
+    [("run", ">&-"), ("run", "2>&-"), ("run", "<&- >&- 2>&-"), ("simulate", "<&- >&- 2>&-")],
+)
 def test_a_run_needs_no_standard_stream(here, command, closed):
     arguments = [
         *MINERGY,

@@ -12,6 +12,11 @@ ROWS = np.arange(600)
 MOVING, AT_REST = readings(600, [white(0.1)], 0.3), readings(600, [white(0.1)])
 
 
+@pytest.fixture(scope="module")
+def plain(tmp_path_factory):
+    return minergy.calibrate(write_log(tmp_path_factory.mktemp("plain"), MOVING))
+
+
 @pytest.mark.parametrize(
     ("title", "times", "options", "note"),
     [
@@ -32,8 +37,7 @@ MOVING, AT_REST = readings(600, [white(0.1)], 0.3), readings(600, [white(0.1)])
         ("Time", [f"12:00:{PERIOD * k:06.3f}" for k in ROWS], {}, None),
     ],
 )
-def test_every_form_of_time_gives_the_same_intensity(tmp_path, title, times, options, note):
-    plain = minergy.calibrate(write_log(tmp_path, MOVING))
+def test_every_form_of_time_gives_the_same_intensity(tmp_path, plain, title, times, options, note):
     found = minergy.calibrate(write_log(tmp_path, MOVING, times, f"{title},range"), **options)
     assert (found.period, found.process_intensity) == pytest.approx(
         (PERIOD, plain.process_intensity), rel=0.01

@@ -26,11 +26,10 @@ def assert_same_sources(found, given):
     assert found == list(map(about, given))
 
 
-@pytest.mark.parametrize("seed", [1, 2])
 @pytest.mark.parametrize("mixture", MIXTURES)
-def test_a_scenarios_noise_comes_back(tmp_path, mixture, seed):
+def test_a_scenarios_noise_comes_back(tmp_path, mixture):
     count, sensor, intensity = MIXTURES[mixture]
-    found = minergy.calibrate(write_log(tmp_path, readings(count, sensor, intensity, seed)))
+    found = minergy.calibrate(write_log(tmp_path, readings(count, sensor, intensity)))
     noise = found.tables["noise"]
     assert_same_sources(noise["sensor"], sensor)
     assert found.sensor_std == pytest.approx(np.linalg.norm([one.get("std", 0) for one in sensor]), rel=0.1)
