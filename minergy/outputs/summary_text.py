@@ -184,7 +184,8 @@ def _beside_predicted(summary: Summary) -> str:
         ("disagreement", "disagreement", summary["steady"]["disagreement"], disagreement_in_words),
     ):
         if predicted[key] is not None:
-            parts.append(f"{title} {word(summary, predicted[key])} (measured {word(summary, measured)})")
+            beside = f" (measured {word(summary, measured)})" if summary["rounds"] else ""
+            parts.append(f"{title} {word(summary, predicted[key])}{beside}")
     return f"\n{'':16}".join([", ".join(parts[:2]), *parts[2:], *predicted["notes"]])
 
 
@@ -199,6 +200,8 @@ def summary_lines(summary: Summary) -> list[str]:
         "disagreement": f"{steady} over the second half",
         "messages": ", ".join(f"{messages[name]:,} {name}" for name in ("sent", "used", "lost", "late")),
     }
+    if not summary["rounds"]:  # its figure is only that of the initial states
+        del lines["disagreement"]
     if messages["malformed"]:
         lines["messages"] += f", {messages['malformed']:,} malformed"
     if "out_of_range" in messages:

@@ -85,3 +85,11 @@ def test_an_agreed_value_has_the_digits_that_its_tolerance_needs(here):
         " on 1700000000.3;"
         in command("simulate", write_scenario(here, ring(3, 300, **clocks)), "--no-plot").stdout
     )
+
+
+def test_a_run_that_played_no_round_has_measured_nothing(here):
+    file = write_scenario(here, ring(3, 50, noise=NOISE))
+    nobody_comes = "coordinate", file, "--bind", "127.0.0.1:0", "--wait", 0, "--no-plot"
+    printed = command(*nobody_comes, status=1).stdout
+    assert printed.startswith("Failed after 0 s") and "agreed value" in printed
+    assert "measured" not in printed and "second half" not in printed
