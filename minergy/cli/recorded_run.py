@@ -61,15 +61,18 @@ def record_and_report(
             recording = Recording(folder)
             summary = recording.summary
             _show(summary, folder, as_json)
-        if not no_plot and summary["status"] != "interrupted":  # Compose says stop once the agents have left
+        status = summary["status"]
+        if status == "completed" and progress.impatient:  # its devices may not have finished stopping
+            status = "interrupted"
+        if not no_plot and status != "interrupted":  # Compose says stop once the agents have left
             _leave_plot(recording)
         if server and not progress.stop_requested:
             watching.keep_serving(server)
     if not plug_ins(checked.plan):  # a plug-in may hold a file that only a collection closes
         gc.freeze()  # spares the exit a last collection
-    if summary["status"] == "completed" and require_convergence and not summary["converged"]:
+    if status == "completed" and require_convergence and not summary["converged"]:
         raise typer.Exit(terminal.NOT_CONVERGED)
-    raise typer.Exit(_STATUSES.get(summary["status"], terminal.FAILED))
+    raise typer.Exit(_STATUSES.get(status, terminal.FAILED))
 
 
 def _show(summary: dict[str, Any], folder: Path, as_json: bool) -> None:

@@ -2,10 +2,13 @@ import json
 import os
 import pty
 import select
+import signal
 import subprocess
 
 from tests.cli.in_process import command
-from tests.support import MINERGY, cli, cli_json, ring, write_scenario
+from tests.rigs.devices import device
+from tests.rigs.hosts import ending, line_with
+from tests.support import MINERGY, cli, cli_json, ring, started, wait_for, write_scenario
 
 
 def test_json_is_the_summary_and_the_only_thing_on_standard_output(here):
@@ -27,6 +30,18 @@ def test_exit_statuses(here):
     said = cli(*arguments, "--set", "protocol.name=laplacian", "--set", "protocol.gain=1e5", status=1).stderr
     assert "diverged; likely cause" in said
     assert len(list(here.glob("runs/*"))) == 3
+
+
+def test_a_second_ctrl_c_that_cuts_the_last_stop_short_is_no_success(here):
+    file = write_scenario(here, ring(2, 5, plant=device(here, stop=500)))
+    with started("run", file, "--out", "out", "--json") as run:
+        line_with(run, "Ctrl-C twice")
+        # Two signals that come at once count as one.
+        wait_for(lambda: run.send_signal(signal.SIGINT) or (here / "out/links.arrows").exists())
+        summary = ending(run, 130)
+    assert (summary["status"], summary["rounds"]) == ("completed", 5)
+    assert "was still stopping its device" in summary["warnings"][0]
+    assert not (here / "out/convergence.png").exists()
 
 
 def test_the_demo_shows_progress_in_a_terminal_and_spares_an_edited_file(here):
