@@ -48,13 +48,13 @@ class Search:
             self.descend(point, 0.1, precision=1e-5)
 
     def briskly(self) -> None:
-        """In a third of the tries, for a network on which each is dear."""
+        """In about half the tries, for a network on which each is dear."""
         for starts in self._space.regions:
             self.slide(min(starts, key=self.cost))
         if self.best is None:
             self.descend(self.fastest.point, 0.5, cost=self._slowness, tries=80)
         if self.best is not None:
-            self.descend(self.best.point, -0.02, tries=20)
+            self.descend(self.best.point, -0.05, precision=2e-3, tries=80)
             self.slide(self.best.point, steps=5)
 
     def slide(self, start: Floats, steps: int = 15) -> None:
