@@ -22,12 +22,12 @@ from minergy.model.impairments import longest_delay
 from minergy.model.laws import FILTERED, plug_ins
 from minergy.model.noise_size import typical_size
 from minergy.model.plan import Plan
+from minergy.recording.circumstances import circumstances_of, leader_stops
 from minergy.recording.convergence import measure
 from minergy.recording.outcome import AGREED, AT_FLOOR, Floor
-from minergy.recording.verdict import circumstances_of, groups_at_the_end
+from minergy.recording.verdict import groups_at_the_end
 from minergy.scenario.checked import CheckedScenario
 from minergy.scenario.forgetting import last_change, never_quite_agrees
-from minergy.scenario.robots import planned_route
 
 MOST_COPIES = 256
 _FEWEST_ROUNDS = 400
@@ -207,17 +207,10 @@ def _commonest(values: Iterable[Any]) -> Any:
     return Counter(values).most_common(1)[0][0]
 
 
-def _leader_stops(plan: Plan) -> float:
-    """The round from which it is at rest; 0 without one."""
-    if not (route := planned_route(plan)) or not route.speed:
-        return 0.0
-    return route.lap_seconds / plan.step if route.ends else math.inf
-
-
 def _is_steady_by_halfway(ensemble: Ensemble, plan: Plan) -> bool:
     """For a run of the scenario's own length, whose second half need not be past the transient."""
     half = plan.rounds / 2
-    return not half < _leader_stops(plan) < plan.rounds and all(
+    return not half < leader_stops(plan) < plan.rounds and all(
         one["settling_time"] is not None and one["settling_time"] <= half * plan.step
         for one in ensemble.verdicts
     )
@@ -233,7 +226,7 @@ def _take_motion(found: Estimates, scenario: CheckedScenario, ensemble: Ensemble
             found.simulated[name] = interval(figures)
     found.halted = list(dict.fromkeys(name for one in ensemble.verdicts for name in one["halted_agents"]))
     settled = all(verdict["outcome"] in (AGREED, AT_FLOOR) for verdict in ensemble.verdicts)
-    if settled and _leader_stops(scenario.plan) <= scenario.plan.rounds:
+    if settled and leader_stops(scenario.plan) <= scenario.plan.rounds:
         _take_value(found, scenario, ensemble.mean[-1])
 
 

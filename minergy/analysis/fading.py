@@ -41,7 +41,7 @@ def watch_fading(
 ) -> Fading:
     """Until nothing is left, the states overflow, or `work` or `most_rounds` is used up."""
     links = plan.links
-    random = links.loss.any() or links.jitter.any() or any(trace is not None for trace, _ in links.trace)
+    random = links.loss.any() or links.jitter.any() or links.traced.any()
     random = random or np.any(links.reliable_range < links.range)
     rounds, _ = affordable(plan, work / 2, most_rounds, 1)
     _, copies = affordable(plan, work, rounds, copies if random else 1)

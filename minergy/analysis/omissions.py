@@ -38,7 +38,7 @@ def omissions(plan: Plan, *, ignoring: bool = False) -> Omissions:
         "the hardware": (plan.agents.has_hardware, frozenset[str]()),
         "loss": (np.any((links.loss > 0) & (links.loss < 1)), EVERYTHING),
         "jitter": (np.any((shortest != longest) & (links.loss < 1)), EVERYTHING),
-        "the link trace": (any(trace is not None for trace, _ in links.trace), EVERYTHING),
+        "the link trace": (links.traced.any(), EVERYTHING),
         "quantisation": (links.quantum.any(), NOISE | VALUE),
         "events": (has_events(plan), EVERYTHING),
         "the decay of the gain": (has_decaying_gain(plan), EVERYTHING),

@@ -20,14 +20,15 @@ from minergy.analysis.omissions import (
 )
 from minergy.analysis.theory import Figures, Theory
 from minergy.common.phrases import counted, in_words, listing, number
-from minergy.model.impairments import as_played_in_real_time
+from minergy.model.impairments import as_played
 from minergy.model.laws import BUILT_IN
 from minergy.model.noise_size import sources_in_use, typical_size
 from minergy.model.plan import Plan
 from minergy.model.plants.stand_ins import stand_ins_in_words
+from minergy.recording.circumstances import resolution_of
 from minergy.recording.explanations import divergence_cause
 from minergy.recording.outcome import AGREED, DIVERGED, SPLIT, Floor
-from minergy.recording.verdict import groups_at_the_end, resolution_of, tolerance_of
+from minergy.recording.verdict import groups_at_the_end, tolerance_of
 from minergy.scenario.checked import CheckedScenario
 from minergy.scenario.forgetting import forget_rounds, never_forgetting
 
@@ -62,10 +63,6 @@ class Prediction(Figures):
     lower_bound: float | None = None
     """On the disagreement, under any law."""
     resolution: float | None = None
-
-
-def as_played(plan: Plan) -> Plan:
-    return as_played_in_real_time(plan) if plan.realtime else plan
 
 
 def predict(scenario: CheckedScenario) -> Prediction:

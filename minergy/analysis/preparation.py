@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from minergy.model.impairments import as_played_in_real_time
+from minergy.model.impairments import as_played
 from minergy.model.plan import Plan
 from minergy.recording.observer import Observer
 from minergy.scenario.checked import CheckedScenario, PathLike, load_scenario
@@ -42,7 +42,7 @@ def _foresee(scenario: CheckedScenario, in_real_time: bool) -> tuple[dict[str, A
 
     if scenario.graph.partial:
         return None, cautions(scenario, scenario.plan)
-    played = as_played_in_real_time(scenario.plan) if in_real_time else replace(scenario.plan, realtime=False)
+    played = as_played(replace(scenario.plan, realtime=in_real_time))
     predicted, warnings = pre_run_check(played, ignoring=not scenario.counted.all())
     if predicted:
         predicted["tuning"] = prospect(scenario, played) if predicted["stable"] else None

@@ -31,21 +31,22 @@ def longest_delay(plan: Plan) -> float:
     return float(np.max(links.delay + links.jitter + np.array(traced)[links.trace.index], initial=0.0))
 
 
-def as_played_in_real_time(plan: Plan) -> Plan:
+def as_played(plan: Plan) -> Plan:
     """The lock-step plan with the same ages. In real time a message has half a step before it is used."""
+    if not plan.realtime:
+        return plan
     links = plan.links
-    delayed = (links.delay + links.jitter > 0) | np.array([one is not None for one in links.trace.values])[
-        links.trace.index
-    ]
+    delayed = (links.delay + links.jitter > 0) | links.traced
     return replace(plan, links=replace(links, delay=links.delay - delayed * plan.step / 2))
 
 
 def is_impaired(plan: Plan) -> bool:
     """Whether the script ever keeps a message from its round."""
     links = plan.links
-    traced = any(trace is not None for trace, _ in links.trace)
     interrupted = not (links.intact.all() and links.sender_up.all() and plan.agents.up.all())
-    return bool(traced or interrupted or plan.has_range or links.loss.any() or longest_delay(plan))
+    return bool(
+        links.traced.any() or interrupted or plan.has_range or links.loss.any() or longest_delay(plan)
+    )
 
 
 def working_links(plan: Plan, intact: Flags) -> Flags:

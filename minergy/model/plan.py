@@ -133,6 +133,10 @@ class Links(_Table):
     intact: Flags
     """Not cut by an event."""
 
+    @property
+    def traced(self) -> Flags:
+        return np.array([trace is not None for trace in self.trace.values], bool)[self.trace.index]
+
     def reverse(self) -> Integers:
         """In a whole network's plan, the link that goes the other way; −1 where there is none."""
         span = 1 + max(self.senders.max(initial=0), self.receivers.max(initial=0))
@@ -169,6 +173,11 @@ class Plan:
     @cached_property
     def has_range(self) -> bool:
         return not np.isnan(self.links.range).all()
+
+    @property
+    def into_leader(self) -> Flags:
+        """The links that deliver nothing, as a leader hears no one."""
+        return np.isin(self.links.receivers, self.agents.leaders)
 
     @property
     def is_steered(self) -> bool:

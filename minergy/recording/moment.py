@@ -87,7 +87,7 @@ def link_conditions(
     conditions[absent[graph.senders] | absent[graph.receivers]] = IDLE
     if plan.has_range:
         conditions[out_of_range(plan, (places - plan.agents.offsets.T)[None])[0]] = UNUSED
-    conditions[np.isin(graph.receivers, plan.agents.leaders)] = UNUSED
+    conditions[plan.into_leader] = UNUSED
     return conditions
 
 

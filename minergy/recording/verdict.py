@@ -8,26 +8,22 @@ from typing import Any, Self
 import numpy as np
 
 from minergy.model.arrays import Flags, Floats, Integers
-from minergy.model.laws import leaks, plug_ins
-from minergy.model.noise import gaussian_std
-from minergy.model.noise_size import has_constant_part, sources_in_use, typical_size
+from minergy.model.laws import plug_ins
 from minergy.model.plan import Plan
 from minergy.model.reach import out_of_range
 from minergy.recording.blocks import Block, Steps
+from minergy.recording.circumstances import circumstances_of, natural_scale, resolution_of
 from minergy.recording.connectivity import Outages, RangeWatch, groups_of, lasting_links
 from minergy.recording.convergence import DEFAULT_TOLERANCE, Convergence, model_time
 from minergy.recording.halts import Halts
 from minergy.recording.motion import ClosestApproach, Tracking
-from minergy.recording.outcome import DIVERGED, SPLIT, Circumstances, Judgement, judge
+from minergy.recording.outcome import DIVERGED, SPLIT, Judgement, judge
 from minergy.recording.streams import Rows
 from minergy.scenario.checked import CheckedScenario
-from minergy.scenario.forgetting import forget_rounds, never_quite_agrees
 from minergy.scenario.robots import planned_route
 
 _NOISE_WIDTH = 6  # deviations: nearly all of a Gaussian, from end to end
 _LINKS_AT_ONCE = 2**20
-_RESIDUE = 1e-12  # of the initial spread
-_LAST_BITS = 8
 
 
 class Verdict:
@@ -41,7 +37,7 @@ class Verdict:
         self.convergence = Convergence(
             self._plan.rounds,
             scenario.spec.convergence.tolerance,
-            _natural_scale(self._plan),
+            natural_scale(self._plan),
             max(_NOISE_WIDTH * self.circumstances.noise, DEFAULT_TOLERANCE * np.abs(errors).max(), lag),
             None if self._counted.all() else self._counted,
         )
@@ -149,8 +145,7 @@ class Verdict:
 
     def fields(self, *, failed: bool = False) -> dict[str, Any]:
         groups, graph, live = len(self.groups()), self._graph, self._live()
-        dead = ~self._working() & live[graph.senders] & live[graph.receivers]
-        dead &= ~np.isin(graph.receivers, self._plan.agents.leaders)
+        dead = ~(self._working() | self._plan.into_leader) & live[graph.senders] & live[graph.receivers]
         if self._ranges:
             dead &= ~self._ranges.down
         judged = self._outcome_fields(groups, failed)
@@ -212,49 +207,7 @@ def tolerance_of(scenario: CheckedScenario) -> float:
     return convergence.tolerance or 0.0
 
 
-def resolution_of(plan: Plan, tolerance: float | None, noise: float, mean: Any = ()) -> float:
-    """The distance between states that rounding alone can leave. It hides no tolerance and no noise."""
-    start = plan.agents.state
-    largest = np.abs(np.append(start + plan.agents.offsets, np.nan_to_num(mean))).max()
-    residue = max(_RESIDUE * np.ptp(start, axis=0).max(), _LAST_BITS * np.spacing(largest))
-    return float(min([residue, *(size / 100 for size in (tolerance, noise) if size)]))
-
-
 def groups_at_the_end(scenario: CheckedScenario, plan: Plan) -> int:
     """As the script of `plan`, which is the scenario's or a variant of it, leaves them."""
     working = lasting_links(plan, plan.rounds - 1)
     return len(groups_of(scenario.graph, working, plan.agents.up[:, -1], scenario.counted))
-
-
-def circumstances_of(plan: Plan, had_plug_ins: bool = False) -> Circumstances:
-    noise, unknown = typical_size(plan), had_plug_ins or bool(plug_ins(plan))
-    biased = any(has_constant_part(source, plan.step) for _, source in sources_in_use(plan))
-    decays = plan.protocol in ("laplacian", "metropolis")
-    travel = 0.0
-    if route := planned_route(plan):
-        travel = route.speed * (route.lap_seconds if route.ends else plan.rounds * plan.step)
-    trailing = bool(
-        route and route.speed and not (route.ends and route.lap_seconds < plan.rounds * plan.step)
-    )
-    return Circumstances(
-        noise,
-        disturbed=unknown or trailing or never_quite_agrees(plan) or noise > 0,
-        may_hold_offsets=unknown or trailing or leaks(plan) or biased or bool(plan.links.quantum.any()),
-        gain_decay=plan.step * float(plan.agents.parameters.column("decay").min()) if decays else 0.0,
-        forget=forget_rounds(plan),
-        travel=travel,
-    )
-
-
-def _natural_scale(plan: Plan) -> float:
-    """The largest size that the scenario itself puts into the run; at least 1."""
-    agents, links = plan.agents, plan.links
-    sizes = [1.0, float(np.abs(agents.estimate - agents.state).max()), float(links.quantum.max(initial=0.0))]
-    if route := planned_route(plan):
-        sizes.append(route.speed * plan.rounds * plan.step)
-    for _, source in sources_in_use(plan):
-        if source["kind"] == "gaussian":
-            sizes.append(gaussian_std(source, plan.step))
-        keys = {"std", "bound", "value", "amplitude", "scale", "values"} & set(source)
-        sizes += [float(np.abs(source[key]).max()) for key in keys if source[key] is not None]
-    return max(sizes)

@@ -4,8 +4,6 @@ from collections.abc import Callable, Sequence
 from contextlib import closing
 from typing import Any
 
-import numpy as np
-
 from minergy.model.impairments import longest_delay
 from minergy.model.laws import plug_ins
 from minergy.recording.message_counts import sent_in
@@ -40,7 +38,7 @@ def assess(
     scenarios = [with_links_in_reach(one) for one in scenarios]
     plan, graph = scenarios[0].plan, scenarios[0].graph
     verdicts, sent = [Verdict(one) for one in scenarios], [0] * len(scenarios)
-    heeded = ~np.isin(graph.receivers, plan.agents.leaders)
+    heeded = ~plan.into_leader
     whole = side_by_side([one.plan for one in scenarios]) if len(scenarios) > 1 else plan
     # In the blocks of a single run, so that not even rounding depends on who shares the arrays.
     with closing(scripted_blocks(whole, block_length(plan))) as run:

@@ -11,7 +11,7 @@ from minergy import InputError, Scenario, predict, tune
 from minergy.analysis import prediction, stationary
 from minergy.analysis.disturbance import disturbance_of, noise_of
 from minergy.analysis.linear import mean_system
-from minergy.analysis.tuning import merit, tuner
+from minergy.analysis.tuning import merit, strategy, tuner
 from minergy.api.scenario import checked_of
 from minergy.model import spectrum
 from tests.analysis.cases import simulated, white
@@ -107,7 +107,7 @@ def test_probing_sees_a_step_that_is_too_long():
 def test_the_search_for_large_networks_does_as_well_as_the_thorough_one(monkeypatch, noise):
     scenario = checked_of(scenario_on({"graph": "small-world", "agents": 20}, noise=noise))
     thorough = tuner.tune(scenario, 0.4).after
-    monkeypatch.setattr(tuner, "_MOST_THOROUGH", 10)
+    monkeypatch.setattr(strategy, "_MOST_THOROUGH", 10)
     brisk = tuner.tune(scenario, 0.4)
     rate, disagreement = by_scipy(brisk.scenario.plan)
     assert rate >= 0.4 and disagreement == approx(brisk.after.disagreement)
@@ -132,11 +132,11 @@ def test_two_thousand_agents_are_tuned_and_a_simulation_confirms_it():
 )
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_what_probing_leaves_out_still_reaches_the_rate(monkeypatch, more):
-    monkeypatch.setattr(tuner, "_MOST_EXACT", 10)
+    monkeypatch.setattr(strategy, "_MOST_EXACT", 10)
     for module in (merit, prediction):
         monkeypatch.setattr(module, "SIMULATION_WORK", 4e7)
-    monkeypatch.setattr(tuner, "_SEARCH_WORK", 1e8)
-    monkeypatch.setattr(tuner, "_MOST_THOROUGH", 10)
+    monkeypatch.setattr(strategy, "_SEARCH_WORK", 1e8)
+    monkeypatch.setattr(strategy, "_MOST_THOROUGH", 10)
     scenario = scenario_on(
         {"graph": "scale-free", "agents": 30}, **{"protocol": {"name": "laplacian", "gain": 0.1}, **more}
     )

@@ -24,7 +24,6 @@ from minergy.analysis.prediction import SIMULATION_WORK
 from minergy.analysis.tuning.probing import Probing
 from minergy.model import spectrum
 from minergy.model.laws import FILTERED
-from minergy.model.linear_system import System
 from minergy.model.noise import Source
 from minergy.model.noise_size import intensity_of, is_white, sources_in_use, with_noise
 from minergy.model.plan import Plan
@@ -56,7 +55,7 @@ Judge = Callable[[Plan], Merit]
 
 def by_theory(plan: Plan, *, quickly: bool = False) -> Merit:
     """On the links' mean behaviour."""
-    plan = without_events(plan) if has_events(plan) else plan
+    plan = _steady(plan)
     system, rate = mean_system(plan), None
     try:
         rate = spectrum.slowest_rate(system, modes_of(plan, system))
@@ -79,7 +78,7 @@ def by_probing(plan: Plan, near: float) -> Merit:
 
 def by_sampling(plan: Plan, near: float) -> Merit:
     """The rate as `predict` finds it, and the mean of `by_probing` over many patterns."""
-    system = _mean_system(plan)
+    system = mean_system(_steady(plan))
     try:
         rate = spectrum.slowest_rate(system, modes_of(plan, system))
     except ArithmeticError:
@@ -105,17 +104,15 @@ def is_plain(plan: Plan) -> bool:
     return white and plan.protocol not in FILTERED and not mean_fates(plan)[1].any()
 
 
-def _mean_system(plan: Plan) -> System:
-    return mean_system(without_events(plan) if has_events(plan) else plan)
+def _steady(plan: Plan) -> Plan:
+    return without_events(plan) if has_events(plan) else plan
 
 
 def _probing(plan: Plan, near: float) -> Probing:
     def as_white(source: Source) -> Source:
         return {"kind": "gaussian", "intensity": intensity_of(source, plan.step)}
 
-    plan = with_noise(
-        without_events(plan) if has_events(plan) else plan, lambda sources: [*map(as_white, sources)]
-    )
+    plan = with_noise(_steady(plan), lambda sources: [*map(as_white, sources)])
     system = replace(mean_system(plan), delays=None)
     return Probing(system, disturbance_of(system, noise_of(plan)).factor, near)
 

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, NoReturn
 
 import numpy as np
@@ -12,42 +11,27 @@ from minergy.analysis.linear import unsteered
 from minergy.analysis.omissions import has_decaying_gain, omissions
 from minergy.analysis.prediction import (
     APPROXIMATION,
-    SAMPLING,
     SIMULATION,
-    SIMULATION_WORK,
-    THEORY,
-    as_played,
 )
 from minergy.analysis.tuning.merit import (
-    Judge,
     Merit,
-    by_probing,
-    by_sampling,
-    by_simulation,
-    by_theory,
-    is_plain,
     without_events,
 )
-from minergy.analysis.tuning.search import Search
 from minergy.analysis.tuning.spaces import RULED, GainSpace, Parameters, RuleSpace
+from minergy.analysis.tuning.strategy import Strategy
 from minergy.common.errors import InputError
 from minergy.common.phrases import in_words, number, rounded_down
-from minergy.model.arrays import Floats
+from minergy.model.impairments import as_played
 from minergy.model.laws import FILTERED
 from minergy.model.noise_size import typical_size, with_noise
 from minergy.model.plan import Plan
-from minergy.model.spectrum import DENSE_SIZE
 from minergy.recording.verdict import groups_at_the_end
 from minergy.scenario.checked import CheckedScenario
 from minergy.scenario.timing import DEFAULT_STEP
 
 TUNABLE = ("minimum-energy", "laplacian", "metropolis", *FILTERED)
-_MOST_THOROUGH = 60  # agents
-_MOST_EXACT = 1_000  # entries of z; a try by theory costs their cube
 _MOST_AGENTS = 100_000
 _ROUNDS_PER_TIME_CONSTANT = 100
-_SEARCH_WORK = 5 * SIMULATION_WORK
-_CORRECTIONS = 5
 _TOLERATED_GAP = 0.1  # between theory and simulation, beyond the interval
 _UNCONFIRMED = "the network is too slow or too large to confirm the result by simulation"
 
@@ -125,8 +109,9 @@ def _check_tunable(scenario: CheckedScenario) -> None:
             "tune without it, on the links that stay in range, or compare gains"
         )
     elif not 2 <= agents <= _MOST_AGENTS:
-        remedy = "protocol.rate needs no search" if law in FILTERED else "tune a smaller network of its kind"
-        problem = f"tuning {law} needs 2 to {_MOST_AGENTS:,} agents, not {agents:,}; {remedy}"
+        problem = (
+            f"tuning needs 2 to {_MOST_AGENTS:,} agents, not {agents:,}; tune another network of its kind"
+        )
     elif (groups := len(scenario.graph.groups(scenario.draft.links.loss < 1))) > 1:
         problem = f"the network has {groups:,} groups, which no parameters make agree; connect them"
     if problem:
@@ -144,33 +129,22 @@ class _Tuner:
             scenario = scenario.changed({f"protocol.{key}": None for key in ("R", *RULED)})
         self._scenario = scenario
         self._space = (RuleSpace if filtered else GainSpace)(scenario, _plan_to_tune_for(scenario, []), rate)
-        left_out = omissions(self._space.plan({}), ignoring=not scenario.counted.all())
-        self._left_out = [name for name, figures in left_out.items() if figures]
-        agents, plan = scenario.graph.agents, self._space.plan({})
-        size = agents * (1 if plan.protocol in ("laplacian", "metropolis") else 2)
-        self._is_large, plain = size > _MOST_EXACT, is_plain(plan)
-        self._is_probed = not filtered and (self._is_large or (plain and agents > _MOST_THOROUGH))
-        self._is_sampled = self._is_large and not (plain and size <= DENSE_SIZE)
-        self._rough: Judge = (
-            partial(by_probing, near=rate) if self._is_probed else partial(by_theory, quickly=True)
-        )
-        self._exact: Judge = partial(by_sampling, near=rate) if self._is_sampled else by_theory
-        self._simulated = partial(by_simulation, scenario)
-        if self._is_large and not (plain or filtered):
-            self._left_out.append("delay or noise that is not white in so large a network")
+        self._strategy = Strategy(scenario, self._space, rate)
 
     def result(self) -> Tuning:
-        if self._is_large and not self._is_probed:
+        strategy = self._strategy
+        if not strategy.can_search:
             return self._by_the_rule()
-        rough = self._by_theory()
-        search = (self._by_simulation(rough) if self._left_out else None) or rough
-        exactly = SAMPLING if self._is_sampled else THEORY
-        source = SIMULATION if search is not rough else APPROXIMATION if self._left_out else exactly
-        judge = self._simulated if source == SIMULATION else self._exact
+        rough = strategy.by_theory()
+        search = (strategy.by_simulation(rough.point) if strategy.left_out else None) or rough
+        source = (
+            SIMULATION if search is not rough else APPROXIMATION if strategy.left_out else strategy.source
+        )
+        judge = strategy.simulated if source == SIMULATION else strategy.exact
         before = Merit(None) if has_decaying_gain(self._given_plan) else judge(self._given_plan)
         parameters = self._space.parameters(search.point)
         after = search.best.merit if search.best else Merit(None)
-        if search.best and (source == SIMULATION or not self._is_probed):  # it was judged quickly
+        if search.best and (source == SIMULATION or not strategy.is_probed):  # it was judged quickly
             in_full = judge(self._space.plan(parameters))
             after = after if in_full.disagreement is None else in_full
         tuned = self._with(parameters)
@@ -208,71 +182,38 @@ class _Tuner:
     def _with(self, parameters: Parameters) -> CheckedScenario:
         return self._scenario.changed({f"protocol.{key}": value for key, value in parameters.items()})
 
-    def _by_theory(self) -> Search:
-        rough = Search(self._space, self._rough, self._rate)
-        rough.from_scratch() if self._scenario.graph.agents <= _MOST_THOROUGH else rough.briskly()
-        if not self._is_probed:
-            return rough
-        search = Search(self._space, self._exact, self._rate)
-        if rough.best is None:
-            search.merit(rough.point)
-        else:
-            self._correct(search, rough.point)
-        if search.best and not self._is_large:
-            search.slide(search.point, steps=3)
-        return search
-
-    def _by_simulation(self, rough: Search) -> Search | None:
-        """None if the network is too slow to simulate."""
-        search = Search(self._space, partial(self._simulated, needed=self._rate), self._rate, _SEARCH_WORK)
-        if not self._correct(search, rough.point):
-            return None
-        search.descend(search.point, 0.15, precision=0.02, tries={1: 12, 2: 25}.get(len(search.point), 40))
-        return search
-
-    def _correct(self, search: Search, point: Floats) -> bool:
-        """The rough judge gives the best point for each rate, and that of `search` says which to ask it for.
-
-        False if the latter can tell nothing.
-        """
-        asked = self._rate
-        for _ in range(_CORRECTIONS):
-            merit = search.merit(point)
-            if merit.rate is None or (merit.reaches(self._rate) and merit.disagreement is None):
-                return not (search.fastest.merit.rate == -math.inf or (merit.rate and not search.best))
-            share = (merit.rate - merit.rate_margin) / self._rate
-            if 1 <= share < 1.03:
-                break
-            asked *= float(np.clip(1.01 / share, 0.5, 3)) if share > 0 else 0.5
-            again = Search(self._space, self._rough, asked)
-            again.slide(point, steps=6) if self._is_probed else again.descend(point, 0.2, tries=100)
-            point = again.point
-        return True
-
     def _by_the_rule(self) -> Tuning:
-        """A filtered law on a large network has no quick judge of its disagreement, and so no search."""
-        search = Search(self._space, self._exact, self._rate)
-        reached = (point for point in self._space.starts if search.merit(point).reaches(self._rate))
-        if (point := next(reached, None)) is None:
-            self._refuse(search.fastest.merit.rate or 0.0)
-        parameters = self._space.parameters(point)
-        check = self._simulated(self._space.plan(parameters), checking=True)
+        """The rule's parameters, with a larger `alpha` if loss or delay calls for one."""
+        strategy, fastest = self._strategy, -math.inf
+        for point in self._space.starts:
+            plan = self._space.plan(parameters := self._space.parameters(point))
+            if (found := strategy.exact(plan)).reaches(self._rate):
+                check = strategy.simulated(plan, checking=True)
+                if (
+                    not strategy.left_out
+                    or check.rate is None
+                    or check.rate > (1 - _TOLERATED_GAP) * self._rate
+                ):
+                    break
+                found = check
+            fastest = max(fastest, -math.inf if found.rate is None else found.rate)
+        else:
+            self._refuse(fastest)
+        self._notes.append("so large a network gets the rule's parameters for this rate, without a search")
         if check.disagreement is None:
             self._notes.append(_UNCONFIRMED)
-        self._notes.append("so large a network gets the rule's parameters for this rate, without a search")
-        if self._left_out:
+        if strategy.left_out:
             self._notes.append(
-                f"the rate is approximate: theory cannot treat {in_words(self._left_out)} exactly"
+                f"the rate is approximate: theory cannot treat {in_words(strategy.left_out)} exactly"
             )
-        before, after = self._exact(self._given_plan), replace(check, rate=search.merit(point).rate)
+        before, after = strategy.exact(self._given_plan), replace(check, rate=found.rate)
         return Tuning(self._with(parameters), parameters, before, after, SIMULATION, check, self._notes, [])
 
     def _checked(self, plan: Plan, expected: Merit, source: str) -> Merit:
-        check = self._simulated(plan, checking=True)
+        check = self._strategy.simulated(plan, checking=True)
         if source == APPROXIMATION:
-            self._notes.append(
-                f"the figures are approximate: theory cannot treat {in_words(self._left_out)} exactly"
-            )
+            left_out = in_words(self._strategy.left_out)
+            self._notes.append(f"the figures are approximate: theory cannot treat {left_out} exactly")
         if check.interval is None or expected.disagreement is None:
             self._notes.append(_UNCONFIRMED)
             return check
@@ -286,6 +227,11 @@ class _Tuner:
 
     def _refuse(self, fastest: float) -> NoReturn:
         draft = self._scenario.draft
+        if fastest == -math.inf:
+            raise InputError(
+                f"{self._scenario.source}: no decay rate could be found for this network at a step of "
+                f"{draft.step:g} s; compare some gains by simulation, or tune a smaller network of its kind"
+            )
         reached = f"is {rounded_down(fastest):g} per second" if fastest > 0 else "is not stable"
         raise InputError(
             f"{self._scenario.source}: {draft.protocol} cannot reach a rate of {self._rate:g} on this "
