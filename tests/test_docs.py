@@ -1,11 +1,8 @@
 """The manual against the product."""
 
 import json
-import os
 import re
-import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 import typer.main
@@ -15,19 +12,10 @@ from minergy.cli import app
 from minergy.coordinator.messages import Hello, Report
 from minergy.transport.pace import Pace
 from tests.rigs.hosts import ending
+from tests.rigs.manual import blocks, run_commands, succeed, text
 from tests.support import ROOT, cli, ring
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", ROOT / "examples/README.md", *ROOT.glob("docs/*.md")]
-
-
-def text(page):
-    return (ROOT / page).read_text("utf-8")
-
-
-def blocks(page, language):
-    found = re.findall(rf"^```{language}\n(.*?)^```", text(page), re.MULTILINE | re.DOTALL)
-    assert found
-    return found
 
 
 def words_in_code(*pages):
@@ -37,23 +25,6 @@ def words_in_code(*pages):
         for span in re.findall(r"`([^`\n]+)`", text(page))
         for word in re.findall(r"\w+", span)
     }
-
-
-def succeed(*command):
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    done = subprocess.run(
-        command, capture_output=True, text=True, timeout=240, env={**os.environ, "PATH": path}
-    )
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
-
-
-def run_commands(page):
-    lines = [
-        line for block in blocks(page, "sh") for line in block.splitlines() if line.startswith("minergy ")
-    ]
-    assert lines
-    return [succeed("sh", "-c", line) for line in lines]
 
 
 def test_the_readmes_examples(here):
@@ -135,7 +106,7 @@ def test_every_field_of_a_recording_is_in_its_page():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text(page)):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)# ]*)#?([^) ]*)[^)]*\)", text(page)):
         target = page.parent / path if path else page
         assert target.exists()
         if anchor:

@@ -6,8 +6,8 @@ import pytest
 
 import minergy
 from tests.analysis.calibration.logs import about, readings, spikes, white, write_log
+from tests.rigs.manual import blocks, run_commands
 from tests.support import cli, cli_json, ring, write_scenario
-from tests.test_docs import blocks, run_commands
 
 NAMES = ['a"$\\frac$', "b\x1b[31m", "[c]\nloss = 1"]
 

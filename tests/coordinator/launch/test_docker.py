@@ -15,6 +15,7 @@ import minergy
 from tests.rigs.compose import Cluster
 from tests.rigs.hosts import write_plug_in
 from tests.rigs.images import built_image, fresh_clone, image_name, shell, wheels
+from tests.rigs.manual import Reader
 from tests.support import NOISE, ROOT, assert_same_trace, events, ring, wait_for, write_scenario
 
 pytestmark = [pytest.mark.docker, pytest.mark.timeout(1800), pytest.mark.usefixtures("docker")]
@@ -69,6 +70,25 @@ def test_an_installed_wheel_writes_a_cluster_that_builds_and_runs(tmp_path):
     assert_same_trace(minergy.open_run(run), minergy.simulate(scenario))
     assert len({event["host"] for event in events(run, "joined")}) == 11
     assert len({event["pid"] for event in events(run, "joined", agent=victim)}) == 2
+
+
+def test_the_tutorials_cluster_gives_the_simulations_result(tmp_path, image):
+    reader = Reader(tmp_path)
+    for heading in ("Describe your own problem", "Lose messages", "Run it as processes"):
+        reader.save_files(heading)
+    verdict = next(line for line in reader.follow("Tune").splitlines() if "Agreed" in line)
+    with Cluster(tmp_path / "cluster", image) as cluster:
+
+        def compose(folder, arguments):
+            assert folder == cluster.folder
+            # The image is there already. The test above builds one from such a folder.
+            return cluster.compose(*(argument for argument in arguments if argument != "--build"))
+
+        printed = reader.follow("Run it as a cluster", compose=compose)
+
+    (run,) = cluster.runs
+    assert verdict in printed
+    assert len({event["host"] for event in events(run, "joined")}) == 6
 
 
 def test_names_stay_text_and_up_gives_the_status_of_a_failed_run(tmp_path, image):
