@@ -1,13 +1,17 @@
 """Reads the manual's pages, and does what they tell a reader to do."""
 
+import contextlib
 import os
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from typer.testing import CliRunner
 
+from minergy.cli import app
 from tests.support import ROOT
 
 TUTORIAL = "docs/tutorial.md"
@@ -96,4 +100,10 @@ class Reader:
                 return ""
             case ["docker", "compose", *arguments]:
                 return compose(self._folder, arguments) + "\n"
+            case ["minergy", "predict" | "simulate" | "report" | "compare" | "tune", *_]:
+                # In this process, which has loaded the libraries already.
+                with contextlib.chdir(self._folder):
+                    done = CliRunner().invoke(app, shlex.split(line)[1:], catch_exceptions=False)
+                assert done.exit_code == 0, done.output
+                return done.stdout
         return succeed("sh", "-c", line, cwd=self._folder)
