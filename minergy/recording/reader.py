@@ -12,12 +12,11 @@ from minergy.common.errors import InputError
 from minergy.common.escaping import as_json
 from minergy.model.arrays import Floats
 from minergy.model.graph import Graph
-from minergy.model.impairments import NOTHING
 from minergy.recording import folder as files
 from minergy.recording import streams
 from minergy.recording.blocks import Steps, every_step
 from minergy.recording.event_log import parse_events
-from minergy.recording.hindsight import as_recorded, brought_up_to_date, verdict_on, with_todays_settings
+from minergy.recording.hindsight import as_recorded, brought_up_to_date, summary_so_far, verdict_on
 from minergy.recording.message_counts import MessageCounts
 from minergy.recording.streams import Rows
 from minergy.recording.verdict import Verdict
@@ -91,10 +90,7 @@ class Recording:
         """A step that the file lacks reads as flawless, so only a finished run's count can tell."""
         if self.stored["status"] == "running":
             return False
-        used = sum(
-            steps.count * self.graph.links if steps.ages is None else np.count_nonzero(steps.ages != NOTHING)
-            for steps in self.steps(self.stored["rounds"])
-        )
+        used = self.recount(self.stored["rounds"]).messages()["used"]
         return bool(used > self.stored["messages"]["used"])
 
     def damage(self, last_row: int) -> list[str]:
@@ -136,16 +132,9 @@ class Recording:
         counts = self.recount(last)
         started = next((event["elapsed"] for event in self.events if event["event"] == "started"), None)
         lost = [event["agent"] for event in self.events if event["event"] == "lost"]
-        summary: dict[str, Any] = as_json(
-            {
-                **with_todays_settings(self.stored),
-                **self._verdict(last).fields(),
-                "status": "running" if files.is_growing(self.folder) else "interrupted",
-                "lost_agents": list(dict.fromkeys(lost)),
-                "messages": counts.messages(),
-                "timing": {"launch_seconds": started, "rounds_per_second": None},
-            }
-        )
+        found = summary_so_far(self.stored, self._verdict(last), lost, going=files.is_growing(self.folder))
+        timing = {"launch_seconds": started, "rounds_per_second": None}
+        summary: dict[str, Any] = as_json({**found, "messages": counts.messages(), "timing": timing})
         return summary
 
     def _verdict(self, last: int) -> Verdict:

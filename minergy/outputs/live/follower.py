@@ -12,7 +12,7 @@ from minergy.outputs import event_text
 from minergy.outputs.live.overview import Overview
 from minergy.recording import folder as files
 from minergy.recording.event_log import ROUTINE, Event
-from minergy.recording.hindsight import as_recorded, with_todays_settings
+from minergy.recording.hindsight import as_recorded, summary_so_far
 from minergy.recording.playback import Playback
 from minergy.recording.reader import Recording
 from minergy.recording.tail import Rewritten
@@ -84,10 +84,6 @@ class Follower:
     def damage(self) -> list[str]:
         return self._recording.damage(max(0, self.playback.last)) if self.caught_up else []
 
-    @property
-    def knows_loss(self) -> bool:
-        return not self._recording.deliveries_are_damaged
-
     def catch_up(self, seconds: float) -> None:
         """Read on for about that long at most."""
         _check_contained(self.folder)
@@ -104,12 +100,8 @@ class Follower:
             return self._recording.summary
         if self.playback.last < 0:
             return None
-        found = {
-            "status": "interrupted" if self.status == "crashed" else "running",
-            "lost_agents": [*self._lost],
-        }
         summary: dict[str, Any] = as_json(
-            {**with_todays_settings(self.settings), **self.verdict.fields(), **found}
+            summary_so_far(self.settings, self.verdict, self._lost, going=self.is_going)
         )
         return summary
 
@@ -131,7 +123,7 @@ class Follower:
         # The lock first: a run that ends well writes its summary before it lets go.
         self._locked = files.is_growing(self.folder)
         self._ever_locked |= self._locked
-        self._recording = Recording(self.folder)
+        self._recording = self.playback.recording = Recording(self.folder)
         if self.settings["status"] != "running" and self._lost:
             raise Rewritten  # it may have been, in a stretch too far back for the tail to notice
 
