@@ -9,9 +9,8 @@ import sys
 from pathlib import Path
 
 import pytest
-from typer.testing import CliRunner
 
-from minergy.cli import app
+from tests.cli import in_process
 from tests.support import ROOT
 
 TUTORIAL = "docs/tutorial.md"
@@ -101,9 +100,6 @@ class Reader:
             case ["docker", "compose", *arguments]:
                 return compose(self._folder, arguments) + "\n"
             case ["minergy", "predict" | "simulate" | "report" | "compare" | "tune", *_]:
-                # In this process, which has loaded the libraries already.
                 with contextlib.chdir(self._folder):
-                    done = CliRunner().invoke(app, shlex.split(line)[1:], catch_exceptions=False)
-                assert done.exit_code == 0, done.output
-                return done.stdout
+                    return in_process.command(*shlex.split(line)[1:]).stdout
         return succeed("sh", "-c", line, cwd=self._folder)
