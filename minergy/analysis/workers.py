@@ -17,6 +17,7 @@ from typing import Any
 
 from minergy.analysis.trials import Outcome, Trial, run_trial, trials_of
 from minergy.common.errors import InputError, RunFailure
+from minergy.common.installation import how_to_add
 from minergy.model.laws import plug_ins
 from minergy.scenario.checked import CheckedScenario
 
@@ -114,7 +115,7 @@ def on_dask(scenarios: list[CheckedScenario], seeds: int, address: str) -> list[
     try:
         import distributed
     except ImportError:
-        raise InputError('--dask: Dask is not installed; run pip install "minergy[dask]"') from None
+        raise InputError(f"--dask: Dask is not installed; {how_to_add('dask')}") from None
     dask: Any = distributed
     try:
         client = dask.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)

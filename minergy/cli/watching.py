@@ -57,11 +57,11 @@ def watch(
 
 def check_installed() -> None:
     from minergy.common.errors import InputError
+    from minergy.common.installation import how_to_add
 
     if missing := [name for name in _LIBRARIES if not importlib.util.find_spec(name)]:
         raise InputError(
-            f'the live page needs the extra "live", and {missing[0]} is not installed. '
-            "Run `pip install '.[live]'` in Minergy's source folder"
+            f'the live page needs the extra "live", and {missing[0]} is not installed; {how_to_add("live")}'
         )
 
 

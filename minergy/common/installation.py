@@ -15,12 +15,17 @@ LEFT_OUT = (
 )
 
 
+def how_to_add(extra: str) -> str:
+    """pip finds the extra's libraries from what is installed, wherever that came from."""
+    return f"run `pip install 'minergy[{extra}]'` in the environment that has Minergy"
+
+
 def missing_library(error: BaseException) -> str | None:
     """What to tell the user, if `error` comes from a library that the small install leaves out."""
     name = (error.name or "").partition(".")[0] if isinstance(error, ModuleNotFoundError) else None
     if name not in LEFT_OUT:
         return None
     return (
-        f"this needs {name}, which the small install for `minergy node` leaves out. For everything, run "
-        "`pip install .` in Minergy's source folder, without --no-deps, or use the full image"
+        f"this needs {name}, which the small install for `minergy node` leaves out. For everything, "
+        "run `pip install minergy` in this environment, or use the full image"
     )

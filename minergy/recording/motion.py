@@ -61,6 +61,8 @@ class ClosestApproach:
 
     def add(self, rounds: Integers, places: Floats) -> None:
         """`places` is (rows, dimension, agents), with NaN for agents that are down."""
+        if places.shape[2] < 2:
+            return
         most = max(1, _AGENTS_AT_ONCE // places.shape[2])
         with np.errstate(all="ignore"):
             for at in range(0, len(rounds), most):

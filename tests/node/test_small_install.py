@@ -84,7 +84,9 @@ class TestInstalled:
         }
         for command in typer.main.get_command(app).commands.keys() - {"node", "keygen"}:
             said = shell(small / "minergy", command, *needs.get(command, [file]), status=2)
-            wanted = "'.[live]'" if command == "watch" else "."
+            wanted = "'minergy[live]'" if command == "watch" else "minergy"
             assert f"`pip install {wanted}`" in said and "Traceback" not in said
         shell(small / "minergy", "keygen")
-        assert "`pip install .`" in shell(small / "python", "-c", "import minergy; minergy.run", status=1)
+        assert "`pip install minergy`" in shell(
+            small / "python", "-c", "import minergy; minergy.run", status=1
+        )

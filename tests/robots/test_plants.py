@@ -120,7 +120,7 @@ def test_the_matching_plant_stands_in_for_ros(drive):
 
 
 def test_without_the_extra_one_message_says_what_to_install(hosts):
-    example, advice = ROOT / "examples/turtlebots.toml", "pip install '.[ros]'"
+    example, advice = ROOT / "examples/turtlebots.toml", "pip install 'minergy[ros]'"
     with started("run", example, program=WITHOUT_THE_EXTRA, cwd=hosts.folder) as run:
         (said,) = ending(run, 2).splitlines()
     assert advice in said and "cyclonedds" in said and not (hosts.folder / "runs").exists()

@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from minergy.common.installation import how_to_add
 from minergy.model.plan import Plan
 
 ROS2_PLANT = "minergy.node.ros.plant:Ros2"
@@ -40,6 +41,5 @@ def missing_ros_library(plan: Plan) -> str | None:
     if not uses_ros(plan) or importlib.util.find_spec(LIBRARY):
         return None
     return (
-        f"the ros2 plant needs the package {LIBRARY}, which Minergy's `ros` extra adds: "
-        "run `pip install '.[ros]'` in Minergy's source folder"
+        f"the ros2 plant needs the package {LIBRARY}, which Minergy's `ros` extra adds: {how_to_add('ros')}"
     )

@@ -106,7 +106,7 @@ def test_bad_input_is_refused_with_the_reason(eventful, altered, here):
 def test_without_the_extra_one_message_says_what_to_install(here, command):
     without = "import sys, minergy.cli; sys.modules['uvicorn'] = None; minergy.cli.main()"
     with started(*command, program=[sys.executable, "-c", without]) as process:
-        assert "pip install '.[live]'" in ending(process, 2)
+        assert "pip install 'minergy[live]'" in ending(process, 2)
     assert not (here / "runs").exists()
 
 
