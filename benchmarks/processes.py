@@ -21,7 +21,7 @@ from benchmarks.measuring import (
 
 WORK = {("ring", 16): 4000, ("ring", 100): 600, ("complete", 100): 60}
 THOUSAND = {("ring", 1000): 100}
-_TRANSPORTS = ("zeromq", "udp")
+TRANSPORTS = ("zeromq", "udp")
 _MPIRUN = [
     *("mpirun", "--oversubscribe", "--allow-run-as-root", "--host", "localhost"),
     *("--mca", "pml", "ob1", "--mca", "btl", "self,vader", "--mca", "oob_tcp_if_include", "lo"),
@@ -44,8 +44,8 @@ def _against_bare(graph: str, agents: int, rounds: int) -> None:
     tables, work = scenario(graph, agents, rounds), f"{graph} of {agents:,}"
     with first_release() as released:
         on_zeromq, on_udp, bare_zeromq, bare_udp, before = interleaved(
-            *(partial(rate_of, "run", tables | {"transport": one}) for one in _TRANSPORTS),
-            *(partial(_bare, graph, agents, rounds, one) for one in _TRANSPORTS),
+            *(partial(rate_of, "run", tables | {"transport": one}) for one in TRANSPORTS),
+            *(partial(_bare, graph, agents, rounds, one) for one in TRANSPORTS),
             partial(rate_of, "run", tables, released),
         )
     show(f"datagrams, {work}", on_udp, "bare ZeroMQ loop", bare_zeromq, "rounds/s")

@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks.measuring import DEADLINE, completed, interleaved, running, scenario, show
-from benchmarks.processes import THOUSAND, WORK, bare_span
+from benchmarks.processes import THOUSAND, TRANSPORTS, WORK, bare_span
 from tests.support import events, wait_for
 
 _PERIOD_MICROSECONDS = 1000
@@ -30,8 +30,11 @@ def _part(thread: str, code: str) -> str:
     return "interpreter" if code.startswith(("python", "libpython")) else "libraries"
 
 
-def _minergy_span(graph: str, agents: int, rounds: int) -> Span:
-    with running("run", scenario(graph, agents, rounds), "--no-plot") as (process, out):
+def _minergy_span(graph: str, agents: int, rounds: int, transport: str) -> Span:
+    with running("run", scenario(graph, agents, rounds) | {"transport": transport}, "--no-plot") as (
+        process,
+        out,
+    ):
         wait_for(lambda: events(out, "started"), DEADLINE)
         began = time.monotonic()
         return began, began + rounds / completed(process, out)["timing"]["rounds_per_second"]
@@ -67,8 +70,8 @@ def profile() -> None:
         )
     rings = {network: rounds for network, rounds in (WORK | THOUSAND).items() if network[0] == "ring"}
     for (graph, agents), rounds in rings.items():
-        ours, bare = interleaved(
-            *(partial(_microseconds, play, graph, agents, rounds) for play in (_minergy_span, bare_span))
-        )
-        for part in _PARTS:
-            show(f"{graph} of {agents:,}: {part}", ours[part], "bare loop", bare[part], "µs")
+        plays = [partial(play, transport=one) for one in TRANSPORTS for play in (_minergy_span, bare_span)]
+        found = interleaved(*(partial(_microseconds, play, graph, agents, rounds) for play in plays))
+        for transport, ours, bare in zip(TRANSPORTS, found[::2], found[1::2], strict=True):
+            for part in _PARTS:
+                show(f"{transport}, {graph} of {agents:,}: {part}", ours[part], "bare loop", bare[part], "µs")

@@ -18,6 +18,7 @@ from typing import Any
 from minergy.analysis.trials import Outcome, Trial, run_trial, trials_of
 from minergy.common.errors import InputError, RunFailure
 from minergy.common.installation import how_to_add
+from minergy.common.machine import cores
 from minergy.model.laws import plug_ins
 from minergy.scenario.checked import CheckedScenario
 
@@ -50,9 +51,8 @@ def on_cores(
 
     `forking` spares them loading the libraries again. It is for the command: a user's threads may hold locks.
     """
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    trials = _trials(scenarios, seeds, jobs or cores)
-    count = min(jobs or cores, len(trials))
+    trials = _trials(scenarios, seeds, jobs or cores())
+    count = min(jobs or cores(), len(trials))
     if count == 1 or multiprocessing.current_process().daemon or _known_only_here(scenarios):
         return _joined(map(run_trial, trials))
     forking = forking and sys.platform == "linux" and not any(plug_ins(one.plan) for one in scenarios)

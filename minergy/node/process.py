@@ -20,6 +20,7 @@ from minergy.node.options import FINAL, GAVE_UP, TERMINATED, Ending, HostOptions
 from minergy.node.program import Program
 from minergy.node.realtime import Realtime
 from minergy.node.ros.names import missing_ros_library
+from minergy.node.scheduling import take_turns_if_crowded
 from minergy.node.watchdog import Watchdog
 from minergy.transport.addresses import SetupError
 from minergy.transport.control import OtherVersion
@@ -97,6 +98,8 @@ def serve(options: HostOptions, connections: Connections, dog: Watchdog, termina
     except SetupError:
         connections.channel.farewell("bye")  # so that a corrected node need not wait for its place
         raise
+    if not (plan.realtime or plan.agents.plants or program):
+        take_turns_if_crowded(len(options.names))
     line = termination.line = loop.line
     try:
         allow_descriptors(len(plan.links.keys) + int(plan.agents.listeners[0]))

@@ -2,9 +2,11 @@
 
 import os
 import signal
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import psutil
 import pytest
 
 import minergy
@@ -166,3 +168,18 @@ def test_the_papers_example_runs_as_a_hundred_processes():
         noise={"process": unit, "sensor": unit, "link": unit},
     )
     assert assert_agree(scenario).summary["messages"]["used"] == 9900 * 20
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the policy is Linux's")
+@pytest.mark.parametrize(
+    ("agents", "mode", "policy"),
+    [(5, "lockstep", "SCHED_BATCH"), (4, "lockstep", "SCHED_OTHER"), (5, "realtime", "SCHED_OTHER")],
+)
+def test_only_a_crowd_in_lock_step_takes_turns(here, agents, mode, policy):
+    one_core = ["taskset", "--cpu-list", str(min(os.sched_getaffinity(0)))]
+    with started("run", write_scenario(here, ring(agents, 10**7, mode=mode)), "--out=run", prefix=one_core):
+        wait_for(lambda: events("run", "started"))
+        threads = [
+            one for joined in events("run", "joined") for one in psutil.Process(joined["pid"]).threads()
+        ]
+        assert {os.sched_getscheduler(thread.id) for thread in threads} == {getattr(os, policy)}

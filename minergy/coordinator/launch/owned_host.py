@@ -39,7 +39,9 @@ class OwnedHost:
             stdin=subprocess.PIPE,
             stdout=_STDERR,  # a plug-in's print must not spoil --json
             env={**ONE_THREAD, **os.environ},
-            start_new_session=True,  # Ctrl-C goes to the owner alone, which stops the agents in order
+            # Ctrl-C goes to the owner alone, which stops the agents in order. And where Linux shares
+            # processors out by session, a thousand agents cannot starve the owner or the user's shell.
+            start_new_session=True,
         )
         self._write(options.to_line())
 
