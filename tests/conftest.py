@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 from pathlib import Path
 
 import psutil
@@ -43,6 +44,12 @@ def no_terminal_width():
     """readline sets it behind Python's back, and commands would wrap their output."""
     os.environ.pop("COLUMNS", None)
     os.unsetenv("COLUMNS")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def commands_hear_ctrl_c():
+    """A script's background job ignores SIGINT, and so would every command that a test starts."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(autouse=True)

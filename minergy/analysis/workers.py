@@ -7,9 +7,10 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager, nullcontext
 from multiprocessing import connection
 from multiprocessing.context import SpawnContext, SpawnProcess
 from types import ModuleType
@@ -61,11 +62,26 @@ def on_cores(
     ends = (lifeline, held_end if forking else None)
     with lifeline, ProcessPoolExecutor(count, context, _end_with, ends) as pool, held_end:
         try:
-            outcomes = [future.result() for future in [pool.submit(run_trial, trial) for trial in trials]]
+            with _ctrl_c_deferred() if forking else nullcontext():
+                futures = [pool.submit(run_trial, trial) for trial in trials]
+            outcomes = [future.result() for future in futures]
         except BrokenProcessPool:
             raise RunFailure("a simulation's process died, perhaps out of memory; try fewer --jobs") from None
         pool.shutdown()
         return _joined(outcomes)
+
+
+@contextmanager
+def _ctrl_c_deferred() -> Iterator[None]:
+    """Python drops an exception in the hooks around a fork, and would drop a Ctrl-C with it."""
+    heard: list[int] = []
+    earlier = signal.signal(signal.SIGINT, lambda number, _: heard.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, earlier)
+    if heard:
+        signal.raise_signal(signal.SIGINT)
 
 
 def _trials(scenarios: list[CheckedScenario], seeds: int, workers: int) -> list[Trial]:

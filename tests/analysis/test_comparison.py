@@ -2,6 +2,7 @@
 
 import csv
 import signal
+import sys
 from functools import partial
 
 import matplotlib
@@ -100,6 +101,18 @@ def test_no_worker_outlives_the_command(here, ending, status):
         command.send_signal(ending)
         assert command.wait(60) == status
         wait_for(lambda: not alive(family))
+
+
+def test_a_ctrl_c_during_a_fork_is_not_lost(here):
+    script = (
+        "import os, signal, minergy.cli;"
+        "os.register_at_fork(after_in_parent=lambda: signal.raise_signal(signal.SIGINT));"
+        "minergy.cli.main()"
+    )
+    arguments = ["compare", write_scenario(here, ring(5, 100)), "--vary", "protocol.gain=1,2", "--jobs", 2]
+    with started(*arguments, program=[sys.executable, "-c", script]) as command:
+        assert command.communicate(timeout=60) == ("", "")
+        assert command.returncode == 130
 
 
 def test_dask_gives_the_same_outcomes():
