@@ -5,15 +5,21 @@ BIN := $(VENV)/bin
 # Tests and benchmarks start the command hundreds of times, and each start would compile it again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-quick test-oldest test-newest lint bench clean
+.PHONY: demo test test-slow test-quick test-oldest test-newest lint bench clean
+
+# Three workers for two cores, since many tests wait for the processes that they start.
+PARALLEL := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist worksteal
 
 demo: $(VENV)/has-live
 	$(BIN)/minergy demo
 
 # Containers and namespaces run on real clocks, so nothing runs beside them.
 test: $(VENV)/has-test $(VENV)/has-test-robots .venv-rclpy/has-rclpy
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal -m "not (docker or netns)"
+	$(PARALLEL) -m "not (slow or docker or netns)"
 	$(BIN)/pytest -m "docker or netns"
+
+test-slow: $(VENV)/has-test
+	$(PARALLEL) -m "slow and not (docker or netns)"
 
 # Enough to reach every library: the readers, the command, the mathematics, the outputs and real processes.
 QUICK := tests/api tests/cli tests/model tests/readers tests/recording tests/scenario tests/transport \
@@ -25,7 +31,7 @@ QUICK := tests/api tests/cli tests/model tests/readers tests/recording tests/sce
 SYSTEM := tests/api/test_join.py tests/cli/test_surroundings.py
 
 test-quick: $(VENV)/has-test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal -m "not (docker or netns)" $(QUICK)
+	$(PARALLEL) -q -m "not (docker or netns)" $(QUICK)
 
 test-oldest:
 	mkdir -p .venv-oldest && $(PYTHON) .ci/versions.py oldest-libraries > .venv-oldest/constraints.txt

@@ -33,6 +33,7 @@ def test_the_readmes_examples(here):
     assert succeed(sys.executable, "-c", blocks("README.md", "python")[0]).startswith("agreed")
 
 
+@pytest.mark.slow
 def test_the_examples_on_real_networks(here):
     (here / "demo.toml").write_bytes((ROOT / "minergy/cli/demo.toml").read_bytes())
     (here / "ping.log").write_text(

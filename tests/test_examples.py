@@ -117,6 +117,7 @@ def test_controllers_in_a_loop_of_ones_own():
     assert printed("own_loop.py").split() == ["4.000000"] * 5
 
 
+@pytest.mark.slow
 def test_one_command_sets_the_laws_side_by_side(here):
     (here / "path.csv").write_text("source,target\na,b\nb,c\nc,d\nd,e\n")
     rows = [line.split() for line in printed("filtered_laws.py", "path.csv", "--only").splitlines()[1:]]

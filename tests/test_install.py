@@ -21,6 +21,7 @@ def call(*command, **options):
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.slow
 def test_the_demo_runs_from_an_installed_copy(tmp_path, source):
     project, environment, work = (tmp_path / name for name in ("project", "environment", "work"))
     shutil.copytree(ROOT / "minergy", project / "minergy", ignore=shutil.ignore_patterns("__pycache__"))

@@ -93,6 +93,7 @@ def test_an_exception_or_an_exit_is_a_clean_departure(hosts, code, status, reaso
     assert left["round"] >= 19 and np.isfinite(minergy.open_run(hosts.run).states[:20, 0]).all()
 
 
+@pytest.mark.slow
 def test_one_that_joins_again_has_its_memory_and_admm_keeps_the_average(hosts):
     protocol = {"name": "filtered-admm", "rate": 5, "forget": 100.0}
     coordinator, place = start(hosts, ring(4, 400, 0.025, "realtime", protocol=protocol)), STATES[0]

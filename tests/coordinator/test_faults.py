@@ -20,6 +20,8 @@ from tests.support import (
     write_scenario,
 )
 
+pytestmark = pytest.mark.slow
+
 ROUNDS = {"lockstep": 1500, "realtime": 400}
 MODES = pytest.mark.parametrize("mode", list(ROUNDS))
 

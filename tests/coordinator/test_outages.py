@@ -13,6 +13,8 @@ from tests.rigs.hosts import ending, free_port
 from tests.rigs.relay import Relay
 from tests.support import NOISE, assert_same_trace, events, release, ring, started, wait_for, write_scenario
 
+pytestmark = pytest.mark.slow
+
 MODES = pytest.mark.parametrize("mode", ["lockstep", "realtime"])
 
 

@@ -16,6 +16,8 @@ from tests.rigs.hosts import Hosts, ending, free_port
 from tests.rigs.relay import Relay
 from tests.support import NOISE, alive, cli, cli_json, events, ring, started, wait_for, write_scenario
 
+pytestmark = pytest.mark.slow
+
 
 def autonomous(folder, rounds, **tables):
     faults = {"autonomous": True, "timeout": 2, "patience": 3}

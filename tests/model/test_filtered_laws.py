@@ -314,6 +314,7 @@ def test_a_plug_in_keeps_its_own_meaning_of_the_new_keys(here):
 
 
 @pytest.mark.parametrize("transport", ["zeromq", "udp"])
+@pytest.mark.slow
 def test_geant_as_processes_reaches_the_true_average_under_loss_and_delay(shared_data, transport):
     scenario = Scenario(
         shared_data / "graphs/zoo_Geant2012.gml",

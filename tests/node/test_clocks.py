@@ -8,6 +8,8 @@ from tests.rigs.devices import device, lives
 from tests.rigs.hosts import ending
 from tests.support import ring, wait_for
 
+pytestmark = pytest.mark.slow
+
 
 def lag_in_rounds(result, window):
     """The middle of each link's ages: 0 or 1 between agents in step, and far from that if not."""

@@ -12,6 +12,8 @@ from tests.rigs.devices import assert_one_whole_life_each, device, lives
 from tests.rigs.hosts import ending, write_plug_in
 from tests.support import alive, assert_same_trace, cli, events, ring, started, wait_for, write_scenario
 
+pytestmark = pytest.mark.slow
+
 MODES = pytest.mark.parametrize("mode", ["lockstep", "realtime"])
 
 

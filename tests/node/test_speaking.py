@@ -151,6 +151,7 @@ def test_in_real_time_a_long_silence_is_no_dead_link(transport):
 
 
 @pytest.mark.parametrize("transport", ["zeromq", "udp"])
+@pytest.mark.slow
 def test_the_event_triggered_example_by_the_packets_that_pass(hosts, transport):
     """Everything that each agent is sent, or over ZeroMQ sends, goes through a relay that keeps it."""
     example = ROOT / "examples/event_triggered.toml"

@@ -63,6 +63,7 @@ def round_of(datagram):
     return body[3] if len(body) == 6 else None
 
 
+@pytest.mark.slow
 def test_real_time_sends_nothing_twice_and_counts_what_the_network_did(hosts):
     held, did = [], Counter()
 

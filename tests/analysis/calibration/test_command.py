@@ -83,6 +83,7 @@ def test_measured_links_do_not_apply_on_top_of_those_that_caused_them(tmp_path):
     ] * 2
 
 
+@pytest.mark.slow
 def test_the_manuals_walk_from_measuring_to_running(here):
     (here / "lab.toml").write_text(blocks("docs/calibration.md", "toml")[0])
     write_log(here, readings(3000, [white(0.3), {"kind": "bias", "value": 0.05}])).rename("range.csv")

@@ -43,6 +43,7 @@ def drawn(tab, selector):
     return tab.locator(f"#network {selector}").get_attribute("d").count("M")
 
 
+@pytest.mark.slow
 def test_it_follows_a_real_time_run_from_before_its_start_to_its_end(browser, here):
     script = [{"at": 1, "kill": ["4"]}, {"at": 1, "cut": [["0", "1"]]}]
     tables = ring(5, 240, step=0.05, mode="realtime", noise=NOISE, events=script)
