@@ -188,7 +188,8 @@ class Plan:
     def block_rounds(self) -> int:
         """Rounds drawn at a time: enough to spread numpy's cost, few enough for the cache and real time."""
         streams = (len(self.agents.keys) + len(self.links.keys)) * self.dimension
-        most = 64 if self.realtime else 512
+        # Agents on one machine would overrun if all drew in the same round, so each has its own period.
+        most = 48 + int(self.agents.keys[0]) % 64 if self.realtime else 512
         budget = 4096 if len(self.agents.keys) == 1 else 65536
         return 2 * max(1, min(most, budget // streams) // 2)
 

@@ -173,6 +173,12 @@ class Loop(ABC):
         self.report()
         return self.telemetry
 
+    def report_sooner(self, share: float) -> None:
+        """By that share of the interval, which shifts all later reports too."""
+        interval = self.line.pace.interval
+        self.line.reported -= share * interval
+        self.service_due = self._watch_due = time.monotonic() + (1 - share) * interval % self._service_every
+
     def is_up(self, link: int) -> bool:
         return bool(self.plan.links.sender_up[link, self.plan.epoch(self.now)])
 

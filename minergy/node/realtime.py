@@ -21,6 +21,7 @@ from minergy.transport.control import Control
 from minergy.transport.wire import Frames
 
 _READABLE = int(POLLIN)
+_GOLDEN_SHARE = 0.618  # its multiples spread evenly over a cycle, however many there are
 
 
 class Realtime(Loop):
@@ -59,7 +60,10 @@ class Realtime(Loop):
         if self._time() - self._time_of(self.now) > (self.plan.step / 2 if self.now else self.stall):
             self.now = min(self.stop, self._round_due())
             self._wait_until(self._time_of(self.now))
-        return super().begin(agent)
+        telemetry = super().begin(agent)
+        # Agents on one machine would overrun if all reported in the same round.
+        self.report_sooner(self.connections.neighbours.place.agent * _GOLDEN_SHARE % 1)
+        return telemetry
 
     def play(self, agent: Agent, telemetry: Telemetry) -> bool:
         ended = self._time()

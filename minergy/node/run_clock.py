@@ -93,4 +93,5 @@ class RunClock:
 
 
 def _within(value: float, bound: float) -> float:
-    return max(-bound, min(bound, value))
+    """Without `min` and `max`, whose calls would cost more than all else in reading the clock."""
+    return bound if value > bound else -bound if value < -bound else value

@@ -27,7 +27,7 @@ _DONT_WAIT = getattr(socket, "MSG_DONTWAIT", 0)
 class DatagramLinks(Neighbours):
     def __init__(self, address: Address) -> None:
         super().__init__()
-        self._socket = _listen(address)
+        self._use(_listen(address))
         self.bound = Address(address.host, self._socket.getsockname()[1]).endpoint_for("udp")
         self.publish, self.receive = self._publish, self._receive
         self._writers: dict[int, Writer] = {}
@@ -47,9 +47,7 @@ class DatagramLinks(Neighbours):
         return self._socket.fileno()
 
     def waiting(self) -> bool:
-        poll = select.poll()
-        poll.register(self._socket, select.POLLIN)
-        return bool(poll.poll(0))
+        return bool(self._poll.poll(0))
 
     def follow(self, peers: Mapping[int, Peer]) -> None:
         for agent, peer in peers.items():
@@ -92,7 +90,7 @@ class DatagramLinks(Neighbours):
         except SetupError:  # it listens there already, or the address has gone again
             return
         self._socket.close()
-        self._socket = moved
+        self._use(moved)
         self._set_wait(self.ask_after)
         self._find_addresses()
 
@@ -105,6 +103,10 @@ class DatagramLinks(Neighbours):
     def unexplained(self) -> int:
         early = self._reader.early.items()
         return sum(count for (sender, life), count in early if life > self.lives.get(sender, 0))
+
+    def _use(self, opened: socket.socket) -> None:
+        self._socket, self._poll = opened, select.poll()
+        self._poll.register(opened, select.POLLIN)
 
     def _publish(self, frame: bytes) -> None:
         send = self._socket.sendto
