@@ -40,9 +40,10 @@ class FilteredAdmm(Filtered):
     def agree(self, reference: Number, heard: Heard) -> Number:
         agent = self.agent
         messages, came = heard.by_link(missing=agent.on_links(reference))
-        self.silence = np.where(came, 0.0, self.silence + 1)
-        counts = came | (self.silence > self.patience)
-        self.offers = self.offers + counts * self.alpha * (
-            messages - agent.on_links(self.origin) - self.offers
-        )
+        if came.all():  # the usual round needs no choice by link
+            self.silence, alpha = np.zeros(len(came)), self.alpha
+        else:
+            self.silence = np.where(came, 0.0, self.silence + 1)
+            alpha = (came | (self.silence > self.patience)) * self.alpha
+        self.offers = self.offers + alpha * (messages - agent.on_links(self.origin) - self.offers)
         return self.origin + agent.total(self.share * self.offers)
