@@ -7,7 +7,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, nullcontext
@@ -46,11 +46,17 @@ class _Context(SpawnContext):
 
 
 def on_cores(
-    scenarios: list[CheckedScenario], seeds: int, jobs: int | None, *, forking: bool = False
+    scenarios: list[CheckedScenario],
+    seeds: int,
+    jobs: int | None,
+    *,
+    forking: bool = False,
+    meanwhile: Callable[[], object] = lambda: None,
 ) -> list[Outcome]:
     """Each scenario's seeds in turn, by `jobs` processes or one for each core; by this one if no other can.
 
     `forking` spares them loading the libraries again. It is for the command: a user's threads may hold locks.
+    `meanwhile` is called if other processes work, once they have begun.
     """
     trials = _trials(scenarios, seeds, jobs or cores())
     count = min(jobs or cores(), len(trials))
@@ -64,6 +70,7 @@ def on_cores(
         try:
             with _ctrl_c_deferred() if forking else nullcontext():
                 futures = [pool.submit(run_trial, trial) for trial in trials]
+            meanwhile()
             outcomes = [future.result() for future in futures]
         except BrokenProcessPool:
             raise RunFailure("a simulation's process died, perhaps out of memory; try fewer --jobs") from None

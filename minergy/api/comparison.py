@@ -5,6 +5,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from minergy.analysis import comparison, workers
+from minergy.analysis.trials import Outcome
 from minergy.common.escaping import as_json
 from minergy.common.phrases import counted
 from minergy.outputs import notebook
@@ -67,8 +68,7 @@ def run_variants(
     jobs: int | None,
     dask: str | None,
     tell: Callable[[str], None] = lambda note: None,
-    *,
-    forking: bool = False,
+    on_cores: Callable[..., list[Outcome]] = workers.on_cores,
 ) -> tuple[list[comparison.Variant], dict[str, bool]]:
     """For the command and the function alike. With each note comes whether it is a warning.
 
@@ -81,9 +81,5 @@ def run_variants(
             notes[text] = warning
             tell(text)
 
-    run = (
-        partial(workers.on_dask, address=dask)
-        if dask
-        else partial(workers.on_cores, jobs=jobs, forking=forking)
-    )
+    run = partial(workers.on_dask, address=dask) if dask else partial(on_cores, jobs=jobs)
     return comparison.compare(scenario, varied, seeds, rate, run, note, partial(note, warning=True)), notes

@@ -2,6 +2,8 @@
 
 import contextlib
 import sys
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated
 
@@ -9,7 +11,7 @@ import typer
 
 from minergy.cli import options
 from minergy.cli.options import Json, Overwrite, ScenarioFile, Settings
-from minergy.cli.terminal import aside, say_json, say_lines, width_of
+from minergy.cli.terminal import aside, hasten_the_exit, say_json, say_lines, width_of
 
 _TABLE, _PLOT = "compare.csv", "compare.png"
 
@@ -84,27 +86,31 @@ def compare(
     as_json: Json = False,
 ) -> None:
     """Simulate variants side by side on the same noise."""
-    from minergy.analysis import comparison
+    from minergy.analysis import comparison, workers
     from minergy.api.comparison import Comparison, run_variants
     from minergy.common.whole_file import check_free
+    from minergy.model.laws import plug_ins
     from minergy.outputs import analysis_text
     from minergy.outputs.export.comparison import write_table
-    from minergy.outputs.report.comparison import save_picture
     from minergy.recording.folder import new_folder
 
     varied = comparison.parse_varied(vary)
     for file in (out / _TABLE, out / _PLOT) if out else ():
         check_free(file, overwrite=overwrite)
+    # matplotlib takes half a second to load, for which the workers need not wait.
+    drawing = partial(import_module, "minergy.outputs.report.comparison")
+    on_cores = partial(workers.on_cores, forking=True, meanwhile=drawing)
     with contextlib.redirect_stdout(sys.stderr):
         checked = options.load(scenario, settings)
         variants, notes = run_variants(
-            checked, varied, seeds, rate, jobs, dask, lambda note: aside(f"note: {note}"), forking=True
+            checked, varied, seeds, rate, jobs, dask, lambda note: aside(f"note: {note}"), on_cores
         )
     folder = out or new_folder(f"{checked.name}-compare")
     write_table(variants, folder / _TABLE, overwrite=overwrite)
-    save_picture(variants, folder / _PLOT, overwrite=overwrite)
+    drawing().save_picture(variants, folder / _PLOT, overwrite=overwrite)
     if as_json:
         say_json({**Comparison(variants, notes).to_dict(), "folder": str(folder)})
     else:
         say_lines(analysis_text.comparison_lines(variants, width_of(sys.stdout) or 80))
         say_lines([f"  {_TABLE} and {_PLOT} are in {folder}"])
+    hasten_the_exit(had_plug_ins=bool(plug_ins(checked.plan)) or any(":" in option for option in vary))

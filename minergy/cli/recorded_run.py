@@ -1,7 +1,6 @@
 """What every command that makes a recording does around it: folder, signals, summary and exit status."""
 
 import contextlib
-import gc
 import signal
 import sys
 from collections.abc import Callable
@@ -68,8 +67,7 @@ def record_and_report(
             _leave_plot(recording)
         if server and not progress.stop_requested:
             watching.keep_serving(server)
-    if not plug_ins(checked.plan):  # a plug-in may hold a file that only a collection closes
-        gc.freeze()  # spares the exit a last collection
+    terminal.hasten_the_exit(had_plug_ins=bool(plug_ins(checked.plan)))
     if status == "completed" and require_convergence and not summary["converged"]:
         raise typer.Exit(terminal.NOT_CONVERGED)
     raise typer.Exit(_STATUSES.get(status, terminal.FAILED))

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import json
 import os
 import re
@@ -82,6 +83,12 @@ def ending_signals() -> list[signal.Signals]:
         if hang_up and signal.getsignal(hang_up) != signal.SIG_IGN
         else [signal.SIGTERM]
     )
+
+
+def hasten_the_exit(*, had_plug_ins: bool) -> None:
+    """Spare it a last collection, unless a plug-in may hold a file that only a collection closes."""
+    if not had_plug_ins:
+        gc.freeze()
 
 
 def reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
