@@ -113,4 +113,5 @@ def compare(
     else:
         say_lines(analysis_text.comparison_lines(variants, width_of(sys.stdout) or 80))
         say_lines([f"  {_TABLE} and {_PLOT} are in {folder}"])
+    # A variant may name a `module:Class` of its own. Any other colon costs only a slower exit.
     hasten_the_exit(had_plug_ins=bool(plug_ins(checked.plan)) or any(":" in option for option in vary))

@@ -32,9 +32,14 @@ def pair_keys(first: Keys, second: Keys) -> Keys:
     return _mix(_mix(first + _STRIDE) ^ second)
 
 
+def address_keys(addresses: Iterable[tuple[object, ...]]) -> Keys:
+    """One key for each address (seed, source, coordinate...). Every stored trace depends on this."""
+    return name_keys(map(repr, addresses))
+
+
 def stream_keys(keys: Keys, *address: object) -> Keys:
-    """The keys of the streams that `address` (seed, source, coordinate...) picks out of each key."""
-    return pair_keys(keys, name_keys([repr(address)]))
+    """The keys of the streams that `address` picks out of each key."""
+    return pair_keys(keys, address_keys([address]))
 
 
 def uniform(keys: Keys, start: int, count: int) -> Floats:

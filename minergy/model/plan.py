@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from minergy.model.arrays import Flags, Floats, Integers
-from minergy.model.draws import Keys, name_keys, pair_keys
+from minergy.model.draws import Keys, address_keys, pair_keys
 
 
 @dataclass(frozen=True)
@@ -201,7 +201,7 @@ class Plan:
     def streams(self, table: Agents | Links, *purpose: object, rows: Integers | None = None) -> Keys:
         """The keys of the random streams that those rows, or all, have for that purpose."""
         rows = np.arange(len(table.keys)) if rows is None else rows
-        addresses = name_keys(repr((seed, *purpose)) for seed in self.seeds or [self.seed])
+        addresses = address_keys((seed, *purpose) for seed in self.seeds or [self.seed])
         return pair_keys(table.keys[rows], addresses[rows * len(addresses) // max(1, len(table.keys))])
 
     def epoch(self, rounds: Any) -> Any:
