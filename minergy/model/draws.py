@@ -79,7 +79,7 @@ class RoundDraws:
     """A numpy generator for a plug-in, which begins afresh in each round. So a restart needs no state."""
 
     def __init__(self, *address: object) -> None:
-        self._address = repr(address)
+        self._key = int(address_keys([address])[0])
         self._made: tuple[int | None, np.random.Generator] | None = None
         self.round: int | None = None
         """None before the first."""
@@ -88,8 +88,7 @@ class RoundDraws:
     def generator(self) -> "np.random.Generator":
         if self._made is None or self._made[0] != self.round:
             lap = 0 if self.round is None else self.round + 1
-            key = int(name_keys([self._address])[0])
-            self._made = self.round, np.random.Generator(np.random.Philox(key=key, counter=lap << 128))
+            self._made = self.round, np.random.Generator(np.random.Philox(key=self._key, counter=lap << 128))
         return self._made[1]
 
 
