@@ -21,26 +21,26 @@ if TYPE_CHECKING:
     from minergy.model.laws.base import Protocol
     from minergy.model.plants.base import Plant
 
-__all__ = [
-    "Controller",
-    "InputError",
-    "Plant",
-    "PluginError",
-    "Protocol",
-    "Result",
-    "RunError",
-    "Scenario",
-    "calibrate",
-    "compare",
-    "join",
-    "load",
-    "open_run",
-    "predict",
-    "replay",
-    "run",
-    "simulate",
-    "tune",
-]
+    __all__ = [
+        "Controller",
+        "InputError",
+        "Plant",
+        "PluginError",
+        "Protocol",
+        "Result",
+        "RunError",
+        "Scenario",
+        "calibrate",
+        "compare",
+        "join",
+        "load",
+        "open_run",
+        "predict",
+        "replay",
+        "run",
+        "simulate",
+        "tune",
+    ]
 
 # Imported on first use, so that agents and --help load none of the coordinator's libraries.
 _HOMES = {
@@ -61,6 +61,8 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version(__name__)
+    if name == "__all__":
+        return __dir__()
     for home, names in _HOMES.items():
         if name in names:
             try:
@@ -73,4 +75,13 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return __all__
+    """Only what this install can give, since `help` and `import *` fetch every name."""
+    usable: list[str] = []
+    for home, names in _HOMES.items():
+        try:
+            import_module(f"{__name__}.{home}")
+            usable += names
+        except ModuleNotFoundError as error:
+            if not missing_library(error):
+                raise
+    return sorted(usable)

@@ -9,12 +9,21 @@ from hypothesis import HealthCheck, settings
 
 from tests.rigs.compose import missing_for_docker
 from tests.rigs.hosts import Hosts
+from tests.rigs.images import built_image
 from tests.support import ROOT, cli, unavailable
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
 )
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """One worker takes all the tests of Docker, so that the image is built once."""
+    for item in items:
+        if item.get_closest_marker("docker"):
+            item.add_marker(pytest.mark.xdist_group("docker"))
 
 
 def pytest_runtest_setup(item):
@@ -54,13 +63,23 @@ def commands_hear_ctrl_c():
 
 @pytest.fixture(autouse=True)
 def no_leaked_process():
-    before = set(psutil.Process().children(recursive=True))
+    before = _descendants()
     yield
-    started = set(psutil.Process().children(recursive=True)) - before
+    started = _descendants() - before
     _, leaked = psutil.wait_procs([one for one in started if not _is_resource_tracker(one)], timeout=5)
     for process in leaked:
         process.kill()
     assert not leaked
+
+
+def _descendants():
+    """psutil reads the whole process table, which takes longer than most tests do."""
+    try:
+        if hasattr(os, "waitid"):
+            os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
+    except ChildProcessError:
+        return set()
+    return set(psutil.Process().children(recursive=True))
 
 
 def _is_resource_tracker(process):
@@ -88,3 +107,10 @@ def keys(tmp_path_factory):
 def docker():
     if reason := missing_for_docker():
         unavailable(reason)
+
+
+@pytest.fixture(scope="session")
+def image(docker):
+    """Its layers also save every other build most of its time."""
+    with built_image() as name:
+        yield name

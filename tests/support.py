@@ -119,10 +119,13 @@ def started(*arguments, prefix=(), program=MINERGY, **options):
 def wait_for(condition, seconds=60):
     """Poll until `condition()` is true, and give its value."""
     deadline = time.monotonic() + seconds
-    while not (value := condition()):
+    while True:
+        began = time.thread_time()
+        if value := condition():
+            return value
         assert time.monotonic() < deadline, f"still waiting after {seconds} s"
-        time.sleep(0.02)
-    return value
+        # A condition that reads a whole recording would otherwise take a core from the run.
+        time.sleep(min(0.25, 0.02 + 5 * (time.thread_time() - began)))
 
 
 def events(folder, kind=None, **fields):
@@ -131,6 +134,12 @@ def events(folder, kind=None, **fields):
     lines = map(json.loads, log.read_bytes().split(b"\n")[:-1] if log.exists() else [])
     wanted = {"event": kind, **fields} if kind else fields
     return [line for line in lines if wanted.items() <= line.items()]
+
+
+def children(pid, word):
+    """Those with that word in their command. Another, such as a browser, may be ending just then."""
+    seen = psutil.process_iter(["ppid", "cmdline"])
+    return [one for one in seen if one.info["ppid"] == pid and word in (one.info["cmdline"] or ())]
 
 
 def alive(pids):

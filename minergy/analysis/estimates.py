@@ -94,11 +94,7 @@ def estimate(scenario: CheckedScenario, plan: Plan, tolerance: float, work: floa
     elif fading.rate:
         found.take("rate", fading.rate)
     ensemble, steady = run_to_steady(scenario, plan, fading, work)
-    measured = [Measured.of(verdict, scenario) for verdict in ensemble.verdicts]
-    found.simulated, found.copies = (
-        {"rounds": int(ensemble.rounds[-1]), **summarise(measured)},
-        ensemble.copies,
-    )
+    found.simulated, found.copies = summary_of(ensemble, scenario), ensemble.copies
     if ensemble.overflowed:
         found.figures["stable"] = False
     if not found.figures["stable"]:
@@ -107,16 +103,22 @@ def estimate(scenario: CheckedScenario, plan: Plan, tolerance: float, work: floa
         _take_motion(found, scenario, ensemble)
     elif fading.values is not None and not plan.links.quantum.any():
         _take_value(found, scenario, fading.values)
-    settled = [one.outcome == AGREED or (steady and one.outcome == AT_FLOOR) for one in measured]
+    outcomes = [verdict["outcome"] for verdict in ensemble.verdicts]
+    settled = [outcome == AGREED or (steady and outcome == AT_FLOOR) for outcome in outcomes]
     if np.mean(settled) >= (0.75 if steady else 1):
         found.take("settling_time", found.simulated["settling_time"])
     if steady:
         _take_floor(found, scenario, plan, ensemble, tolerance)
         if has_its_own_length(plan):
-            found.outcome = _commonest(one.outcome for one in measured)
+            found.outcome = _commonest(outcomes)
             if found.outcome not in (AGREED, AT_FLOOR):
                 found.figures["floor"] = None
     return found
+
+
+def summary_of(ensemble: Ensemble, scenario: CheckedScenario) -> dict[str, Any]:
+    measured = [Measured.of(verdict, scenario) for verdict in ensemble.verdicts]
+    return {"rounds": int(ensemble.rounds[-1]), **summarise(measured)}
 
 
 def run_to_steady(

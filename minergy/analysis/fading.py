@@ -110,9 +110,9 @@ def _rate(rounds: Integers, spread: Floats, plan: Plan, least: float) -> tuple[I
     if len(edges) < 4:
         return interval([]), 0.0
     peaks = np.log(np.maximum(np.fmax.reduceat(spread[: edges[-1]], edges[:-1]), least / 1e3))
-    times = rounds[edges[:-1]] * plan.step
+    times = rounds[edges[:-1]]  # in rounds, since the square of an extreme step overflows
     slopes, levels = np.polyfit(times, np.nan_to_num(peaks, nan=math.log(least)), 1)
     change = float(slopes.mean() * np.ptp(times))
     scatter = np.std(peaks.mean(axis=1) - levels.mean() - slopes.mean() * times)
     plain = abs(change) > min(max(1.0, 4 * scatter), max(0.05, 12 * scatter))
-    return interval((-slopes).tolist()), change if plain else 0.0
+    return interval((-slopes / plan.step).tolist()), change if plain else 0.0

@@ -1,19 +1,23 @@
 """The part of a prediction that is quick enough to precede every run."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from minergy.analysis.linear import mean_system
-from minergy.analysis.omissions import omissions, spoilt_by
+from minergy.analysis.omissions import follows_its_motion, omissions, spoilt_by
+from minergy.analysis.perfect_links import marked, with_perfect_links
 from minergy.analysis.theory import Figures, Theory
 from minergy.common.phrases import in_words
 from minergy.model import spectrum
+from minergy.model.impairments import as_played, longest_delay
 from minergy.model.laws import BUILT_IN, FILTERED
 from minergy.model.linear_system import System
 from minergy.model.noise_size import is_white, sources_in_use
 from minergy.model.plan import Plan
 from minergy.recording.explanations import divergence_cause
+from minergy.scenario.checked import CheckedScenario
 
 _MOST_DENSE = 240  # entries of z
 _MOST_SPECTRAL = 40  # agents
@@ -42,7 +46,9 @@ def pre_run_check(plan: Plan, *, ignoring: bool = False) -> tuple[dict[str, Any]
                 spoilt |= theory.rough
             else:
                 found = _stability_alone(system)
-                notes.append("so large a network is checked only for stability; `minergy predict` gives more")
+                notes.append(
+                    "at this size or delay it is checked only for stability; `minergy predict` gives more"
+                )
     if left_out:
         more = "; `minergy predict` simulates the figures that are missing here" if spoilt else ""
         notes.insert(0, f"the prediction leaves out {in_words(list(left_out))}{more}")
@@ -57,6 +63,32 @@ def pre_run_check(plan: Plan, *, ignoring: bool = False) -> tuple[dict[str, Any]
     return predicted, [] if sure or found.stable is not False else [
         _instability(plan, found, "rate" in spoilt)
     ]
+
+
+def check_if_in_doubt(scenario: CheckedScenario) -> dict[str, Any] | None:
+    """Give a simulation's `predicted`, only where theory might show for certain that it is unstable."""
+    plan = as_played(replace(scenario.plan, realtime=False))
+    if plan.protocol not in BUILT_IN or scenario.graph.partial or len(plan.links.keys) > _MOST_LINKS:
+        return None
+    with np.errstate(all="ignore"):
+        if omissions(plan, ignoring=not scenario.counted.all()) or mean_system(plan).surely_stable:
+            return None
+    return pre_run_check(plan)[0]
+
+
+def completed(predicted: dict[str, Any], plan: Plan) -> dict[str, Any]:
+    """With figures for perfect links where it has none."""
+    missing, perfect = [key for key in _KEYS if predicted[key] is None], Figures()
+    impaired = not predicted["exact"] or longest_delay(plan) > 0
+    if missing and impaired and len(plan.links.keys) <= _MOST_LINKS and not follows_its_motion(plan):
+        with np.errstate(all="ignore"):
+            system = mean_system(plan := with_perfect_links(plan))
+            if is_quick(plan, system):
+                perfect = Theory(plan, [], _START_WORK).discrete()
+            elif "stable" in missing:
+                perfect = _stability_alone(system)
+    contradicts = predicted["stable"] not in (None, perfect.stable)
+    return marked(predicted, perfect.to_dict(), () if contradicts else missing)
 
 
 def is_quick(plan: Plan, system: System) -> bool:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from minergy.analysis.cautions import cautions, push_sum_cautions
-from minergy.analysis.estimates import Estimates, estimate
-from minergy.analysis.linear import unimpaired
+from minergy.analysis.ensemble import affordable, simulate_copies
+from minergy.analysis.estimates import Estimates, estimate, summary_of
 from minergy.analysis.lower_bound import lower_bound
 from minergy.analysis.omissions import (
     EVERYTHING,
@@ -18,14 +18,16 @@ from minergy.analysis.omissions import (
     omissions,
     spoilt_by,
 )
+from minergy.analysis.perfect_links import marked, with_perfect_links
 from minergy.analysis.theory import Figures, Theory
 from minergy.common.phrases import counted, in_words, listing, number
-from minergy.model.impairments import as_played
+from minergy.model.impairments import as_played, longest_delay
 from minergy.model.laws import BUILT_IN
-from minergy.model.noise_size import sources_in_use, typical_size
+from minergy.model.noise_size import is_white, sources_in_use, typical_size
 from minergy.model.plan import Plan
 from minergy.model.plants.stand_ins import stand_ins_in_words
 from minergy.recording.circumstances import resolution_of
+from minergy.recording.connectivity import is_alone
 from minergy.recording.explanations import divergence_cause
 from minergy.recording.outcome import AGREED, DIVERGED, SPLIT, Floor
 from minergy.recording.verdict import groups_at_the_end, tolerance_of
@@ -38,6 +40,7 @@ THEORY, SAMPLING, SIMULATION, APPROXIMATION = "theory", "sampling", "simulation"
 AVERAGED = frozenset(
     {"loss", "jitter", "the link trace", "quantisation", "the hardware", "the latency of real time", UNEVEN}
 )
+_CHECKING_COPIES = 8
 _WIDE = 0.25  # of the figure, either way
 
 
@@ -68,7 +71,8 @@ class Prediction(Figures):
 def predict(scenario: CheckedScenario) -> Prediction:
     scenario.check_listed("predict")
     with np.errstate(all="ignore"):
-        return _Predictor(scenario).prediction()
+        predictor = _Predictor(scenario)
+        return predictor.completed(predictor.prediction())
 
 
 class _Predictor:
@@ -110,7 +114,7 @@ class _Predictor:
             groups=self._groups,
             continuous=self._continuous(),
             exact=whole and not self._left_out and APPROXIMATION not in self._sources.values(),
-            simulated=found.simulated if found else None,
+            simulated=found.simulated if found else self._simulated_check(),
             notes=list(dict.fromkeys([*self._scenario.notes, *self._notes])),
             outcome=self._outcome(figures, found),
             tolerance=self._tolerance,
@@ -121,6 +125,39 @@ class _Predictor:
             warnings=cautions(self._scenario, plan),
             lower_bound=lower_bound(plan, self._scenario.counted),
             resolution=resolution_of(plan, self._tolerance, typical_size(plan)),
+        )
+
+    def completed(self, found: Prediction) -> Prediction:
+        """With figures for perfect links where it has none, unless it is known that none exists."""
+        plan, delayed = self._plan, longest_delay(self._plan) > 0
+        if plan.protocol not in BUILT_IN or follows_its_motion(plan) or not (self._left_out or delayed):
+            return found
+        names = {"spectrum", "rate", "bound"}
+        if found.stable and found.outcome != SPLIT and "heavy-tailed outliers" not in self._left_out:
+            names |= EVERYTHING - {"floor"}
+        names = {name for name in names if getattr(found, name) is None}
+        theory = Theory(with_perfect_links(plan), [], SIMULATION_WORK)
+        if not theory.has_bound:
+            names.discard("bound")
+        if delayed:  # a delay's modes are not counted
+            names.add("spectrum")
+        if not names:
+            return found
+        perfect = theory.stability() if names <= {"spectrum", "rate"} else theory.discrete(self._tolerance)
+        if found.stable is not None and perfect.stable != found.stable:
+            names = {"spectrum"} if found.spectrum is None else set()
+        return Prediction(**marked(vars(found), vars(perfect), names))
+
+    def _simulated_check(self) -> dict[str, Any] | None:
+        """Of the scenario's own length, where theory covers a delay or noise that is not white."""
+        plan = self._plan
+        if not longest_delay(plan) and all(
+            is_white(source) or source["kind"] == "bias" for _, source in sources_in_use(plan)
+        ):
+            return None
+        rounds, copies = affordable(plan, SIMULATION_WORK / 4, plan.rounds, _CHECKING_COPIES)
+        return summary_of(
+            simulate_copies(self._scenario, replace(plan, rounds=rounds), copies), self._scenario
         )
 
     def _by_theory(self, names: frozenset[str], source: str) -> frozenset[str]:
@@ -198,16 +235,13 @@ class _Predictor:
         plan = self._plan
         if plan.protocol not in BUILT_IN or follows_its_motion(plan):
             return None
-        perfect = unimpaired(plan)
-        plan = replace(perfect, links=replace(perfect.links, loss=(plan.links.loss == 1) * 1.0))
-        return Theory(plan, [] if self._left_out else self._notes, SIMULATION_WORK).continuous(
-            self._tolerance
-        )
+        notes = [] if self._left_out else self._notes
+        return Theory(with_perfect_links(plan), notes, SIMULATION_WORK).continuous(self._tolerance)
 
     def _outcome(self, figures: Figures, found: Estimates | None) -> str | None:
         if figures.stable is False:
             return None if self._plan.agents.all_have_speed_limit else DIVERGED
-        if self._groups != 1:
+        if self._groups != 1 or is_alone(self._plan.agents.up[:, -1], self._scenario.counted):
             return SPLIT
         if found and (found.outcome or follows_its_motion(self._plan)):
             return found.outcome

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from minergy.model.impairments import as_played
 from minergy.model.plan import Plan
+from minergy.recording.folder import holds_a_run
 from minergy.recording.observer import Observer
 from minergy.scenario.checked import CheckedScenario, PathLike, load_scenario
 
@@ -26,18 +27,30 @@ def settling(plan: Plan, most: int) -> float:
 
 def load(path: PathLike, changes: Mapping[str, Any] | None = None) -> CheckedScenario:
     """A scenario that gets its default length if it gives none."""
-    return load_scenario(path, changes, settling)
+    edits = check_if_a_run(Path(path))
+    scenario = load_scenario(path, changes, settling)
+    scenario.notes[:0] = edits
+    return scenario
 
 
-def job(scenario: CheckedScenario, folder: Path, observer: Observer) -> "Job":
+def check_if_a_run(path: Path) -> list[str]:
+    """For whatever takes a run's folder in place of a scenario file. It says what has been edited."""
+    if not holds_a_run(path):
+        return []
+    from minergy.recording.reader import Recording
+
+    return Recording(path).require_scenario()
+
+
+def job(scenario: CheckedScenario, folder: Path, observer: Observer, *, overwrite: bool = False) -> "Job":
     from minergy.recording.recorder import Job
 
-    return Job(scenario, folder, observer, partial(_foresee, scenario))
+    return Job(scenario, folder, observer, partial(_foresee, scenario), overwrite=overwrite)
 
 
 def _foresee(scenario: CheckedScenario, in_real_time: bool) -> tuple[dict[str, Any] | None, list[str]]:
     from minergy.analysis.cautions import cautions
-    from minergy.analysis.pre_run_check import pre_run_check
+    from minergy.analysis.pre_run_check import completed, pre_run_check
     from minergy.analysis.tuning.prospect import prospect
 
     if scenario.graph.partial:
@@ -46,4 +59,5 @@ def _foresee(scenario: CheckedScenario, in_real_time: bool) -> tuple[dict[str, A
     predicted, warnings = pre_run_check(played, ignoring=not scenario.counted.all())
     if predicted:
         predicted["tuning"] = prospect(scenario, played) if predicted["stable"] else None
+        predicted = completed(predicted, played)
     return predicted, [*cautions(scenario, played), *warnings]

@@ -77,6 +77,12 @@ class Theory:
         self.interval: Interval | None = None
         """Of the disagreement, if it had to be sampled."""
 
+    @property
+    def has_bound(self) -> bool:
+        """Whether Theorem 2 applies, and the network is small enough to work it out."""
+        small = self.system.size <= spectrum.DENSE_SIZE and self._plan.protocol not in FILTERED
+        return small and 0 < disturbance_of(self.system, self._noise).bound < math.inf
+
     def discrete(self, tolerance: float | None = None) -> Figures:
         """Only with a `tolerance` are the floor's spread, the settling time and the bound worked out."""
         return self._attempt(self.system, tolerance)

@@ -16,6 +16,7 @@ from minergy.model.arrays import Floats
 from minergy.model.graph import Graph
 from minergy.recording.outcome import DIVERGED, OUTCOMES
 from minergy.recording.streams import Rows
+from minergy.recording.verdict import held_to_theory
 from minergy.scenario.checked import CheckedScenario
 from minergy.scenario.nested_keys import Tables, changed
 from minergy.simulator.assessment import assess, most_at_once
@@ -33,6 +34,8 @@ class Trial:
     source: str
     graph: Graph
     seeds: list[int]
+    predicted: dict[str, Any] | None
+    """As a run would have it, unless the scenario is surely stable."""
 
 
 @dataclass(frozen=True)
@@ -67,12 +70,17 @@ class Outcome(Measured):
 
 def trials_of(scenario: CheckedScenario, count: int, workers: int = 1) -> list[Trial]:
     """On the scenario's seed and those that follow it, in even shares for `workers`. The network stays."""
-    plan = scenario.plan
+    from minergy.analysis.pre_run_check import check_if_in_doubt  # workers need not load scipy
+
+    plan, predicted = scenario.plan, check_if_in_doubt(scenario)
     tables = changed(scenario.inlined, {"time.step": plan.step, "time.duration": plan.step * plan.rounds})
     seeds = [(plan.seed + at) % 2**63 for at in range(count)]
     shares = min(count, workers * math.ceil(count / most_at_once(scenario) / workers))
     ends = pairwise(share * count // shares for share in range(shares + 1))
-    return [Trial(tables, scenario.folder, scenario.source, scenario.graph, seeds[a:b]) for a, b in ends]
+    return [
+        Trial(tables, scenario.folder, scenario.source, scenario.graph, seeds[a:b], predicted)
+        for a, b in ends
+    ]
 
 
 def run_trial(trial: Trial) -> list[Outcome]:
@@ -89,7 +97,7 @@ def run_trial(trial: Trial) -> list[Outcome]:
             kept = rows.round % every == 0
             curves[at, rows.round[kept] // every] = rows.disagreement[kept]
 
-        verdicts = assess(scenarios, watch)
+        verdicts = [held_to_theory({**one, "predicted": trial.predicted}) for one in assess(scenarios, watch)]
     times = np.arange(curves.shape[1], dtype=np.float64) * (every * plan.step)
     return [
         Outcome(

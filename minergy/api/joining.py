@@ -14,6 +14,7 @@ from minergy.node import watchdog
 from minergy.node.options import FINAL, KILLED, Departure, Ending, HostOptions, Slot, check_system
 from minergy.node.process import Termination, live_once
 from minergy.node.program import Program
+from minergy.node.system import System
 from minergy.transport.addresses import SetupError
 from minergy.transport.keys import read_key
 
@@ -63,8 +64,11 @@ class Participant:
 
     def _serve(self, options: HostOptions) -> None:
         slot, dog = Slot(self.name, os.urandom(8).hex()), watchdog.Watchdog(mmap.mmap(-1, watchdog.BYTES), 0)
+        system = System()
         try:
-            while (ending := live_once(options, slot, dog, Termination(), self._program)).code == KILLED:
+            while (
+                ending := live_once(options, system, slot, dog, Termination(), self._program)
+            ).code == KILLED:
                 slot = slot.successor("killed by the script", dog)
             self._trouble = self._trouble_in(ending)
         except Exception as error:

@@ -1,5 +1,6 @@
 """A run's recording, as arrays, figures and files."""
 
+import warnings
 from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
@@ -29,12 +30,19 @@ FigureKind = Literal[
 TableName = Literal["trace", "links", "agents"]
 
 
+def opened(folder: Path) -> Recording:
+    recording = Recording(folder)
+    for damage in recording.damage:
+        warnings.warn(f"{folder}: {damage}", RuntimeWarning, stacklevel=4)
+    return recording
+
+
 class Result:
     """What a run left in its folder. Each array is read when it is first used."""
 
     def __init__(self, folder: PathLike) -> None:
         self.folder = Path(folder).absolute()
-        self._recording = Recording(self.folder)
+        self._recording = opened(self.folder)
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -145,7 +153,8 @@ class Result:
         return History(self._recording)
 
     def _per_agent(self, name: str) -> Floats:
-        return self._gather(name, (self.summary["dimension"], self.summary["agents"])).transpose(0, 2, 1)
+        stored = self._recording.stored
+        return self._gather(name, (stored["dimension"], stored["agents"])).transpose(0, 2, 1)
 
     def _gather(self, name: str, shape: tuple[int, ...]) -> Floats:
         """As many rows as `rounds` has, even if the run has written more since."""

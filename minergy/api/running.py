@@ -11,13 +11,13 @@ from pathlib import Path
 from typing import Any
 
 from minergy.analysis import preparation
-from minergy.api.result import Result
+from minergy.api.result import Result, opened
 from minergy.api.scenario import Scenario, checked_of
-from minergy.common.errors import RunError
+from minergy.common.errors import RunError, RunFailure
 from minergy.coordinator import supervisor
 from minergy.coordinator.launch.choice import choose_launcher
+from minergy.recording.folder import holds_a_run
 from minergy.recording.observer import Observer, stopped_by
-from minergy.recording.reader import Recording
 from minergy.recording.recorder import Job
 from minergy.scenario.checked import CheckedScenario, PathLike
 from minergy.simulator import runs
@@ -43,7 +43,7 @@ def replay(
     run: Result | PathLike, changes: Mapping[str, Any] | None = None, out: PathLike | None = None
 ) -> Result:
     """Simulate on the deliveries that a run really saw, with `changes` as for `Scenario.set`."""
-    recording = Recording(run.folder if isinstance(run, Result) else Path(run))
+    recording = opened(run.folder if isinstance(run, Result) else Path(run))
     again = runs.Replay(recording, changes or {})
     return _recorded(again.scenario, out, again.run)
 
@@ -55,9 +55,11 @@ def _recorded(checked: CheckedScenario, out: PathLike | None, play: Callable[[Jo
         with stopped_by(observer, signal.SIGINT):
             play(preparation.job(checked, folder, observer))
         result = Result(folder)
-    except BaseException:
-        if out is None:
+    except BaseException as error:
+        if out is None and not isinstance(error, supervisor.LeftUnfinished):
             shutil.rmtree(folder, ignore_errors=True)
+        if isinstance(error, RunFailure):
+            raise RunError(str(error), Result(folder) if holds_a_run(folder) else None) from None
         raise
     if out is None:
         weakref.finalize(result, shutil.rmtree, folder, ignore_errors=True)

@@ -42,13 +42,13 @@ def tune(
     """Write the scenario with the least disagreement at a given decay rate."""
     from minergy.analysis.tuning import tuner
     from minergy.common.errors import InputError
-    from minergy.common.whole_file import check_free
     from minergy.outputs import analysis_text
+    from minergy.recording.outputs import check_output
     from minergy.scenario.storing import save
 
     if out.suffix.lower() != ".toml" or out.is_dir():
         raise InputError(f"{out}: a scenario is a file whose name ends in .toml; name one")
-    check_free(out, overwrite=overwrite)
+    check_output(out, overwrite=overwrite)
     with contextlib.redirect_stdout(sys.stderr):
         result = tuner.tune(options.load(scenario, settings), rate)
     try:
@@ -88,15 +88,16 @@ def compare(
     """Simulate variants side by side on the same noise."""
     from minergy.analysis import comparison, workers
     from minergy.api.comparison import Comparison, run_variants
-    from minergy.common.whole_file import check_free
+    from minergy.common.whole_file import together
     from minergy.model.laws import plug_ins
     from minergy.outputs import analysis_text
     from minergy.outputs.export.comparison import write_table
     from minergy.recording.folder import new_folder
+    from minergy.recording.outputs import check_output
 
     varied = comparison.parse_varied(vary)
     for file in (out / _TABLE, out / _PLOT) if out else ():
-        check_free(file, overwrite=overwrite)
+        check_output(file, overwrite=overwrite)
     # matplotlib takes half a second to load, for which the workers need not wait.
     drawing = partial(import_module, "minergy.outputs.report.comparison")
     on_cores = partial(workers.on_cores, forking=True, meanwhile=drawing)
@@ -106,8 +107,9 @@ def compare(
             checked, varied, seeds, rate, jobs, dask, lambda note: aside(f"note: {note}"), on_cores
         )
     folder = out or new_folder(f"{checked.name}-compare")
-    write_table(variants, folder / _TABLE, overwrite=overwrite)
-    drawing().save_picture(variants, folder / _PLOT, overwrite=overwrite)
+    with together():
+        write_table(variants, folder / _TABLE, overwrite=overwrite)
+        drawing().save_picture(variants, folder / _PLOT, overwrite=overwrite)
     if as_json:
         say_json({**Comparison(variants, notes).to_dict(), "folder": str(folder)})
     else:

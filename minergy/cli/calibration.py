@@ -53,13 +53,14 @@ def calibrate(
 ) -> None:
     """Measure [noise] from a sensor's log, or [links] from a run."""
     from minergy.analysis.calibration.sources import table_keys
+    from minergy.common.whole_file import together
     from minergy.outputs import calibration_text
     from minergy.readers.numbers import parse_number
     from minergy.readers.sensor_log import LogOptions
     from minergy.recording.folder import new_folder
 
     if out:
-        _check_places(out, source, overwrite=overwrite, no_plot=no_plot)
+        _check_places(out, overwrite=overwrite, no_plot=no_plot)
     number = None if truth is None else parse_number(truth)
     keys = table_keys(options.changes_of(table))
     with contextlib.redirect_stdout(sys.stderr):  # plug-ins may print
@@ -77,7 +78,8 @@ def calibrate(
             aside(f"{kind}: {remark}")
     file = out or new_folder(f"{source.resolve().stem}-calibrate") / _FILE
     picture = None if no_plot else file.with_suffix(".png")
-    _write(found, scenario, file, picture, overwrite=overwrite)
+    with together():
+        _write(found, scenario, file, picture, overwrite=overwrite)
     if as_json:
         say_json({**found.to_dict(), "file": str(file), "picture": picture and str(picture)})
     else:
@@ -86,17 +88,14 @@ def calibrate(
         say("\n".join([files, "", calibration_text.as_toml(found.tables).rstrip()]))
 
 
-def _check_places(out: Path, source: Path, *, overwrite: bool, no_plot: bool) -> None:
+def _check_places(out: Path, *, overwrite: bool, no_plot: bool) -> None:
     from minergy.common.errors import InputError
-    from minergy.common.whole_file import check_free
-    from minergy.scenario.checked import SCENARIO_FILE
+    from minergy.recording.outputs import check_output
 
     if out.suffix.lower() != ".toml":
         raise InputError(f"{out}: --out is a file whose name ends in .toml; name one")
-    if out.resolve() == (source / SCENARIO_FILE).resolve():
-        raise InputError(f"{out}: is part of the recording; name another file")
     for file in (out, *[out.with_suffix(".png")] * (not no_plot)):
-        check_free(file, overwrite=overwrite)
+        check_output(file, overwrite=overwrite)
 
 
 def _found(source: Path, log_options: "LogOptions") -> "Findings":
@@ -120,8 +119,8 @@ def _write(
     overwrite: bool,
 ) -> None:
     from minergy.common.errors import InputError
-    from minergy.common.whole_file import whole_file
     from minergy.outputs.calibration_text import as_toml
+    from minergy.recording.outputs import output_file
     from minergy.scenario.storing import save
 
     if scenario:
@@ -130,7 +129,7 @@ def _write(
         except OSError as error:
             raise InputError(f"{file}: cannot be written ({error.strerror}); name another file") from None
     else:
-        with whole_file(file, overwrite=overwrite) as opened:
+        with output_file(file, overwrite=overwrite) as opened:
             opened.write(as_toml(found.tables).encode())
     if picture:
         from minergy.outputs.report import calibration, canvas

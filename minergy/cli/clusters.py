@@ -154,6 +154,7 @@ def compose(
     checked = options.load(scenario, settings)
     from minergy.coordinator.launch.compose import REQUIREMENTS, missing_plug_ins, write_cluster
     from minergy.coordinator.launch.compose_file import service_names
+    from minergy.coordinator.launch.neighbour_table import overflow_warning
     from minergy.node.ros.names import LIBRARY, uses_ros
 
     write_cluster(checked, out, overwrite=overwrite)
@@ -161,6 +162,8 @@ def compose(
         aside(f'warning: "{name}" is not beside the scenario; list its package in {out / REQUIREMENTS}')
     if uses_ros(checked.draft):
         aside(f"warning: the ros2 plant needs {LIBRARY} in {out / REQUIREMENTS}, and a route to its robots")
+    if overflow := overflow_warning(checked.graph):
+        aside(f"warning: {overflow}")
     names = checked.graph.names
     if as_json:
         say_json({"folder": str(out), "services": dict(zip(names, service_names(names), strict=True))})

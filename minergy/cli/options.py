@@ -5,7 +5,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from minergy.cli.terminal import aside
+
 if TYPE_CHECKING:
+    from minergy.recording.reader import Recording
     from minergy.scenario.checked import CheckedScenario
 
 ScenarioFile = Annotated[
@@ -40,3 +43,12 @@ def load(scenario: Path, settings: list[str] | None) -> "CheckedScenario":
     from minergy.analysis import preparation
 
     return preparation.load(scenario, changes_of(settings))
+
+
+def open_run(run: Path) -> "Recording":
+    from minergy.recording.reader import Recording
+
+    recording = Recording(run)
+    for damage in recording.damage:
+        aside(f"warning: {run}: {damage}")
+    return recording

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from minergy.cli.options import Json, RunFolder
-from minergy.cli.terminal import aside, ending_signals, say, say_json
+from minergy.cli.options import Json, RunFolder, open_run
+from minergy.cli.terminal import ending_signals, say, say_json
 
 if TYPE_CHECKING:
     from minergy.recording.reader import Recording
@@ -43,29 +43,29 @@ def report(
     if extension and not figures:
         raise InputError("--format: is for saved figures; name their folder with --figures DIR")
     recording = _open(run)
-    from minergy.common.whole_file import check_free
+    from minergy.common.whole_file import together
     from minergy.outputs.report import canvas
     from minergy.outputs.report import figures as drawings
     from minergy.outputs.report.animation import check_animation, write_animation
     from minergy.outputs.report.history import History
     from minergy.outputs.report.page import write_page
+    from minergy.recording.outputs import check_output
 
     if animation:
         check_animation(animation, overwrite=overwrite)
     history = History(recording)
     if history.damage and animation:
         raise InputError(f"{run}: {history.damage[0]}; copy the folder again, or leave out --animation")
-    for damage in history.damage:
-        aside(f"warning: {run}: {damage}")
     kinds = drawings.kinds(history)
     saved = {kind: figures / f"{kind}.{extension or 'png'}" for kind in kinds} if figures else {}
     for path in saved.values():
-        check_free(path, overwrite=overwrite)
-    page = write_page(history, out, overwrite=overwrite)
-    for kind, path in saved.items():
-        canvas.save(drawings.draw(history, kind), path, overwrite=overwrite)
-    if animation:
-        write_animation(history, animation, overwrite=overwrite)
+        check_output(path, overwrite=overwrite)
+    with together():
+        page = write_page(history, out, overwrite=overwrite)
+        for kind, path in saved.items():
+            canvas.save(drawings.draw(history, kind), path, overwrite=overwrite)
+        if animation:
+            write_animation(history, animation, overwrite=overwrite)
     if as_json:
         paths = [str(path) for path in saved.values()]
         say_json(
@@ -105,8 +105,6 @@ def schema() -> None:
 
 
 def _open(run: Path) -> "Recording":
-    from minergy.recording.reader import Recording
-
     for number in ending_signals():
         signal.signal(number, signal.default_int_handler)  # so that a half-written file is removed
-    return Recording(run)
+    return open_run(run)

@@ -12,7 +12,7 @@ import typer
 from minergy.analysis import preparation
 from minergy.cli import terminal, watching
 from minergy.cli.progress import Progress
-from minergy.common.errors import InputError
+from minergy.common.errors import InputError, RunFailure
 from minergy.model.laws import plug_ins
 from minergy.outputs.summary_text import summary_lines
 from minergy.recording import folder as files
@@ -42,8 +42,6 @@ def record_and_report(
         watching.check_installed()
     if out and not resumed and out.resolve() == checked.folder:
         raise InputError(f"{out}: holds the scenario to be run; name another folder with --out")
-    if out and overwrite:
-        files.clear_run(out)
     folder = out or files.new_folder(checked.name)
     with watching.page_beside(folder) if live else contextlib.nullcontext() as server:
         progress = Progress()
@@ -53,7 +51,11 @@ def record_and_report(
                     contextlib.redirect_stdout(sys.stderr),
                     contextlib.closing(progress),
                 ):  # plug-ins may print
-                    play(preparation.job(checked, folder, progress))
+                    play(preparation.job(checked, folder, progress, overwrite=overwrite))
+            except RunFailure as failure:
+                terminal.aside(f"error: {failure}")
+                stopped = progress.stop_requested
+                raise typer.Exit(terminal.INTERRUPTED if stopped else terminal.FAILED) from None
             finally:
                 if not out and not any(folder.iterdir()):
                     folder.rmdir()

@@ -39,6 +39,8 @@ def demo(
     live: Live = False,
 ) -> None:
     """Run a built-in scenario as processes, and leave its file to edit."""
+    from minergy.common.whole_file import write_whole
+
     built_in = Path(__file__).with_name(_DEMO.name)
     options.load(built_in, settings)  # whatever is wrong shows before a file is left
     text, file, attempt = built_in.read_bytes(), _DEMO, 1
@@ -47,7 +49,7 @@ def demo(
             attempt += 1  # an edited copy is the user's
             file = _DEMO.with_stem(f"{_DEMO.stem}-{attempt}")
         if not file.exists():
-            file.write_bytes(text)
+            write_whole(file, text)
         aside(f"Running {file}. Edit it, then: minergy run {file}")
     except OSError as error:
         aside(f"note: no {file} is left to edit, as this folder cannot be written ({error.strerror})")
@@ -105,8 +107,7 @@ def replay(
 ) -> None:
     """Simulate on the deliveries that a run really saw."""
     from minergy.cli.recorded_run import record_and_report
-    from minergy.recording.reader import Recording
     from minergy.simulator.runs import Replay
 
-    again = Replay(Recording(run), options.changes_of(settings))
+    again = Replay(options.open_run(run), options.changes_of(settings))
     record_and_report(again.scenario, again.run, out, overwrite, as_json, require_convergence, no_plot)

@@ -1,13 +1,28 @@
-"""Writes a file whole or not at all."""
+"""Writes a file whole or not at all: a draft beside it is synced to the disk, and then takes its name."""
 
+import errno
 import os
 import secrets
+import stat
+import sys
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import BinaryIO
 
 from minergy.common.errors import InputError
+
+DRAFTS = ".minergy-*.part"
+"""What a killed writer may leave. The next writer of the same file removes it."""
+_DESCRIPTORS = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/")
+_group: ContextVar[list["_Draft"]] = ContextVar("drafts")
+
+
+class WriteError(OSError):
+    def __str__(self) -> str:
+        return f"cannot write {self.filename}: {self.strerror}"
 
 
 def check_free(path: Path, *, overwrite: bool) -> None:
@@ -21,23 +36,155 @@ def check_free(path: Path, *, overwrite: bool) -> None:
 
 
 @contextmanager
-def whole_file(path: Path, *, overwrite: bool) -> Iterator[BinaryIO]:
-    """A file that takes the name `path` only once it is complete."""
+def whole_file(path: Path, *, overwrite: bool, mode: int = 0o666) -> Iterator[BinaryIO]:
+    """A file that takes the name `path` only once it is complete. A place that will not do is bad input."""
+    with ExitStack() as stack:
+        try:
+            check_free(path, overwrite=overwrite)
+            file = stack.enter_context(_drafting(path, overwrite, mode))
+        except OSError as error:
+            raise InputError(f"{path}: cannot be written ({error.strerror}); name another place") from None
+        yield file
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    """In place of `Path.write_bytes`: it replaces a file, takes a pipe too, and raises only OSError."""
+    if path.is_file():
+        path.open("ab").close()  # a file that is write-protected stays
+    with _drafting(path, True, 0o666) as file:
+        file.write(content)
+
+
+@contextmanager
+def together() -> Iterator[None]:
+    """No file that is written inside takes its name until all are complete. They do so in their order."""
+    if _group.get(None) is not None:
+        yield
+        return
+    drafts: list[_Draft] = []
+    token = _group.set(drafts)
     try:
-        check_free(path, overwrite=overwrite)
-        target = path.resolve()
-        if not target.parent.exists():
-            target.parent.mkdir(parents=True, exist_ok=True)
-        draft = target.with_name(f".minergy-{secrets.token_hex(6)}.part")
-        file = draft.open("xb")
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written ({error.strerror}); name another place") from None
-    try:
-        with file:
-            yield file
-        check_free(path, overwrite=overwrite)  # a long write leaves time for another to take the name
-        draft.replace(target)
-    except OSError as error:
-        raise OSError(f"cannot write {path}: {os.strerror(error.errno) if error.errno else error}") from error
+        yield
+        with ExitStack() as undo:
+            for draft in drafts:
+                with _blaming(draft.path):
+                    draft.commit(None if draft is drafts[-1] else undo)
+            undo.pop_all()
+        for folder in {draft.target.parent for draft in drafts}:
+            with suppress(OSError):  # the files have their names, whatever it answers
+                sync(folder)
     finally:
-        draft.unlink(missing_ok=True)
+        _group.reset(token)
+        for draft in drafts:
+            draft.discard()
+
+
+def sync(*paths: Path) -> None:
+    """Bring files' bytes, or folders' names, to the disk, where they survive a power cut."""
+    for path in paths:
+        if not (sys.platform == "win32" and path.is_dir()):
+            with _opened(path, os.O_RDWR if sys.platform == "win32" else os.O_RDONLY) as descriptor:
+                _sync(descriptor)
+
+
+def _sync(descriptor: int) -> None:
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # as file systems answer that cannot sync
+            raise
+
+
+@contextmanager
+def _drafting(path: Path, overwrite: bool, mode: int) -> Iterator[BinaryIO]:
+    if path.exists() and (not path.is_file() or str(path).startswith(_DESCRIPTORS)):
+        with path.open("ab") as stream:  # it has no name to take
+            yield stream
+        return
+    with together():
+        draft = _Draft(path, overwrite, mode)
+        try:
+            with _blaming(path):
+                with os.fdopen(os.dup(draft.file.fileno()), "wb") as file:  # its writer may close it
+                    yield file
+                _sync(draft.file.fileno())
+        except BaseException:
+            draft.discard()
+            raise
+        _group.get().append(draft)
+
+
+class _Draft:
+    """It is locked while it is open, which tells it from one that a killed writer left."""
+
+    def __init__(self, path: Path, overwrite: bool, mode: int) -> None:
+        self.path, self.target, self._overwrite = path, Path(os.path.realpath(path)), overwrite
+        folder, tag = self.target.parent, f"{zlib.crc32(os.fsencode(self.target.name)):08x}"
+        if not folder.exists():
+            folder.mkdir(parents=True, exist_ok=True)
+        for left in folder.glob(DRAFTS.replace("*", f"{tag}-*")):
+            with suppress(OSError):
+                with _opened(left, os.O_RDONLY) as descriptor:
+                    _lock(descriptor)
+                left.unlink()
+        self._name, self._backup = (
+            folder / DRAFTS.replace("*", f"{tag}-{secrets.token_hex(6)}") for _ in range(2)
+        )
+        old = self.target.stat() if os.path.lexists(self.target) else None
+        mode = stat.S_IMODE(old.st_mode) if old else mode
+        self.file = open(self._name, "xb", opener=lambda name, flags: os.open(name, flags, mode))  # noqa: SIM115
+        with suppress(OSError):
+            _lock(self.file.fileno())
+        if old and sys.platform != "win32":
+            with suppress(OSError):  # as far as this user and this file system can
+                os.fchmod(self.file.fileno(), mode)
+                os.fchown(self.file.fileno(), -1, old.st_gid)
+                os.fchown(self.file.fileno(), old.st_uid, -1)
+
+    def commit(self, undo: ExitStack | None) -> None:
+        # A long write leaves time for another to take the name.
+        check_free(self.path, overwrite=self._overwrite)
+        is_new = not self.target.exists()
+        if undo and not is_new:
+            with suppress(OSError):  # not every file system has links
+                os.link(self.target, self._backup)
+        self.file.close()
+        self._name.replace(self.target)
+        if undo:
+            undo.callback(self._take_back, is_new)
+
+    def _take_back(self, is_new: bool) -> None:
+        with suppress(OSError):
+            self.target.unlink() if is_new else self._backup.replace(self.target)
+
+    def discard(self) -> None:
+        self.file.close()
+        for name in (self._name, self._backup):
+            with suppress(OSError):
+                name.unlink()
+
+
+def _lock(descriptor: int) -> None:
+    """Windows needs none, as it removes no open file."""
+    if sys.platform != "win32":
+        import fcntl
+
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+
+@contextmanager
+def _opened(path: Path, flags: int) -> Iterator[int]:
+    descriptor = os.open(path, flags)
+    try:
+        yield descriptor
+    finally:
+        os.close(descriptor)
+
+
+@contextmanager
+def _blaming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        reason = os.strerror(error.errno) if error.errno else str(error)
+        raise WriteError(error.errno, reason, str(path)) from error

@@ -58,7 +58,8 @@ class Collector:
         entry = Entry(agent, batch.stop, life, number, follows, body)
         self._journal.add(entry)
         self._count(entry, batch)
-        if (first := batch.first if follows else batch.stop) < self.committed:
+        # The rounds that a stall skips are judged anew, since their agent was alive after all.
+        if (first := max(reached, floor) if follows or same_life else batch.stop) < self.committed:
             self._amend_from = first
         return batch.stop - reached if same_life and not follows else 0
 

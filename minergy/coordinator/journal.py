@@ -36,13 +36,17 @@ class Entry(NamedTuple):
 class Journal:
     def __init__(self, path: Path | None) -> None:
         self.durable = path is not None
+        self.failure: str | None = None
+        """Why a durable one takes nothing more: SQLite may have dropped all that was not committed."""
         self._where = str(path) if path else "the temporary folder (TMPDIR)"
-        with self._guarded():
+        with self._guarded(), contextlib.ExitStack() as undone:
             self._database = sqlite3.connect(path or "", check_same_thread=False)
+            undone.callback(self._database.close)  # or its lock would bar the next try in this process
             self._database.execute("PRAGMA locking_mode = EXCLUSIVE")
             if not path:
                 self._database.execute("PRAGMA journal_mode = OFF")
             self._database.executescript(_TABLES)
+            undone.pop_all()
 
     def add(self, entry: Entry) -> None:
         with self._guarded():
@@ -87,7 +91,11 @@ class Journal:
 
     @contextlib.contextmanager
     def _guarded(self) -> Iterator[None]:
+        if self.failure:
+            raise RunFailure(self.failure)
         try:
             yield
         except sqlite3.Error as error:
-            raise RunFailure(f"cannot keep the agents' rounds in {self._where}: {error}") from error
+            reason = f"cannot keep the agents' rounds in {self._where}: {error}"
+            self.failure = reason if self.durable else None
+            raise RunFailure(reason) from error

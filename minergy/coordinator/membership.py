@@ -1,5 +1,7 @@
 """Admits agents, starts them, kills them on cue, loses them and takes them back."""
 
+from random import Random
+
 from minergy.common.errors import RunFailure
 from minergy.common.phrases import listing
 from minergy.coordinator.collector import Collector
@@ -28,16 +30,17 @@ class Membership:
         recorder: Recorder,
         launcher: Launcher,
         collector: Collector,
+        random: Random,
     ) -> None:
         self._plan, self._pace, self._time = scenario.plan, pace, time
         self._recorder, self._launcher, self._collector = recorder, launcher, collector
-        self.roster = Roster(scenario.graph, datagrams=scenario.spec.transport == "udp")
+        self.roster = Roster(scenario.graph, random, datagrams=scenario.spec.transport == "udp")
         self.horizon = Horizon(scenario.plan.rounds, pace.window)
         self.orders = Orders(scenario, run, pace, time, self.horizon, collector, launcher.key)
         self.silence = Silence(pace, time)
         self.changed = time.clock
         """When an agent last came or went."""
-        self.unsaved: set[Member] = set()
+        self.unsaved: dict[Member, None] = {}
         self.standing_by: dict[str, bytes] = {}
         self._displaced: set[str | None] = set()
         optional = set(scenario.spec.faults.optional)
@@ -78,7 +81,8 @@ class Membership:
             member = None  # the device is still the old process's
         if member and member.dying:
             self.roster.detach(member)
-            if start == self._plan.rounds and not self.orders.stopping:  # too late for its scripted restart
+            # Too late for its scripted restart. Said only once, or its calls would pass for progress.
+            if member.start < start == self._plan.rounds and not self.orders.stopping:
                 member.start = start
                 self._enter(member, member.phase)
         if member and start < self._plan.rounds:
@@ -143,8 +147,12 @@ class Membership:
             member.phase is Phase.AWAITED and member.start >= self._plan.rounds
         ):
             return
-        now = self._collector.reached[member.index]
-        finished = member.stage == "stopped" and (now >= self._plan.rounds or self.orders.stopping)
+        reached = self._collector.reached
+        now = reached[member.index]
+        # In lock-step it may have run far ahead of listeners that still need its messages.
+        needed_by = [member] if self._plan.realtime else [member, *member.listeners]
+        played = all(reached[one.index] >= self._plan.rounds for one in needed_by)
+        finished = member.stage == "stopped" and (played or self.orders.stopping)
         member.given_up = self.started
         self._announce(member, Phase.LOST)
         if not finished:
@@ -171,7 +179,7 @@ class Membership:
 
     def _enter(self, member: Member, phase: Phase) -> None:
         member.phase, self.changed = phase, self._time.clock
-        self.unsaved.add(member)
+        self.unsaved[member] = None
         self.orders.tick(member)
 
     def _announce(self, member: Member, phase: Phase) -> None:
@@ -185,7 +193,8 @@ class Membership:
     def _hello_again(self, member: Member, identity: bytes) -> None:
         if member.serial:  # it was on its way when the welcome came
             return
-        member.identity, member.heard = identity, self._time.clock
+        member.identity = identity
+        member.heard = member.spoke = self._time.clock
         if member.phase is Phase.LOST:
             self._take_back(member)
         if self._time.clock > member.welcomed + self._pace.timeout / 3:
@@ -287,13 +296,15 @@ class Membership:
         if member.phase is Phase.AWAITED and not member.optional:  # the script has it down
             member.start, member.heard = self._plan.next_round(member.index, 0, up=True), self._time.clock
             self._enter(member, Phase.AWAITED)
-        else:
+        # One that is here only for the script to kill it is counted on for its restart.
+        elif member.optional or member.phase is not Phase.JOINING or member.start < member.stop:
             member.given_up, member.arrival = True, "entered"
             self._enter(member, Phase.JOINING if member.phase is Phase.JOINING else Phase.LOST)
 
     def _start_late(self, member: Member) -> None:
         waited = self._time.clock - max(member.welcomed, member.stage_since)
-        if any(member.unconfirmed()) and not (self._plan.realtime and waited > _LINK_GRACE):
+        needs_links = member.start < member.stop and not (self._plan.realtime and waited > _LINK_GRACE)
+        if needs_links and any(member.unconfirmed()):
             if waited > self._pace.patience:
                 self._recorder.warn(
                     f'agent "{member.name}" cannot join while some of its links do not connect; '
@@ -334,4 +345,4 @@ class Membership:
             if member.phase is Phase.AWAITED and (not self.started or due < member.start):
                 member.heard = self._time.clock
             elif member.phase is not Phase.LOST and self.silence.is_too_long(member):
-                self.lose(member, f"silent for {self.silence.borne_from(member):g} s", dead=False)
+                self.lose(member, self.silence.in_words(member), dead=False)

@@ -54,14 +54,14 @@ class Orders:
         """Whether agents are told where their neighbours are. Waiting for all of them saves messages."""
         self.stopping = False
         self._answers: list[tuple[bytes, str, dict[str, Any]]] = []
-        self._welcomes: set[Member] = set()
+        self._welcomes: dict[Member, None] = {}
         self._ticks: dict[Member, None] = {}
 
     def answer(self, identity: bytes, kind: str, **fields: Any) -> None:
         self._answers.append((identity, kind, fields))
 
     def welcome(self, member: Member) -> None:
-        self._welcomes.add(member)
+        self._welcomes[member] = None
 
     def tick(self, *members: Member) -> None:
         """Tell them all that they need to know."""
@@ -77,7 +77,7 @@ class Orders:
             if member.identity:
                 send(member.identity, "tick", **self._tick(member))
                 member.echo = None
-        self._answers, self._welcomes, self._ticks = [], set(), {}
+        self._answers, self._welcomes, self._ticks = [], {}, {}
 
     def _key_of(self, member: Member) -> bytes | None:
         if not (self._secret and member.hello):

@@ -4,6 +4,8 @@ from minergy.coordinator.roster import Member, Phase
 from minergy.scenario.checked import CheckedScenario
 from minergy.transport.pace import Pace
 
+_WIDEST_WINDOW = 2048
+
 
 def pace_of(scenario: CheckedScenario) -> Pace:
     agents, links, faults = scenario.graph.agents, scenario.graph.links, scenario.spec.faults
@@ -15,7 +17,7 @@ def pace_of(scenario: CheckedScenario) -> Pace:
         interval=min(interval, timeout / 3),
         timeout=timeout,
         patience=faults.patience or 6 * timeout,
-        window=min(2048, max(16, window)),
+        window=min(_WIDEST_WINDOW, max(16, window)),
         autonomous=scenario.autonomous,
         restart=faults.restart,
     )

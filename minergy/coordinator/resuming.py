@@ -3,19 +3,20 @@
 import contextlib
 import json
 import socket
-import time
+import sqlite3
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, NoReturn, TypeVar
+from typing import NoReturn, TypeVar
 
+from minergy.common.clock import Clock
 from minergy.common.errors import InputError, RunFailure
 from minergy.common.plugins import fingerprint
+from minergy.common.whole_file import sync
 from minergy.coordinator.journal import Journal
 from minergy.coordinator.launch.base import Launcher
 from minergy.recording import folder as files
-from minergy.recording import streams
 from minergy.recording.event_log import parse_events
 from minergy.recording.reader import Recording
 from minergy.recording.recorder import Recorder, Reopened
@@ -44,11 +45,14 @@ class Ticket:
 
 
 def make_resumable(recorder: Recorder, run: int, launcher: Launcher, endpoint: str) -> Journal:
-    folder = recorder.folder
-    journal = Journal(folder / files.JOURNAL)
-    journal.save("run", run)
-    journal.commit()
-    with recorder.writing():
+    """The ticket comes last, so that a folder which has one can be resumed."""
+    folder, place = recorder.folder, recorder.writer.place
+    end_resumability(folder)  # of an earlier run, which is finished or has been given up
+    with contextlib.ExitStack() as undone, recorder.writing():
+        journal = Journal(folder / files.JOURNAL)  # in its place at once, as an open database cannot be moved
+        undone.callback(journal.close)
+        journal.save("run", run)
+        journal.commit()
         ticket = Ticket(
             run=run,
             release=version("minergy"),
@@ -57,15 +61,19 @@ def make_resumable(recorder: Recorder, run: int, launcher: Launcher, endpoint: s
             endpoint=endpoint,
             key=launcher.key.fingerprint if launcher.key else None,
             keeps_spares=launcher.keeps_spares,
-            opened=time.time() - recorder.log.elapsed,
-            fingerprints=_fingerprints(folder),
+            opened=recorder.clock.wall() - recorder.log.elapsed,
+            fingerprints=_fingerprints(place),
         )
-        (folder / files.RESUME).write_text(json.dumps(asdict(ticket), indent=2))
+        (place / files.RESUME).write_text(json.dumps(asdict(ticket), indent=2))
+        needed = {files.SUMMARY, files.RESUME, *recorder.summary["files"]} - {files.PROGRESS}
+        sync(*(place / name for name in sorted(needed)), place)
+        undone.pop_all()
+    recorder.writer.durable = True
     return journal
 
 
 def end_resumability(folder: Path) -> None:
-    for name in files.WHILE_RESUMABLE:
+    for name in (files.RESUME, *files.JOURNALS):
         with contextlib.suppress(OSError):
             (folder / name).unlink(missing_ok=True)
 
@@ -78,7 +86,8 @@ class UnfinishedRun:
         Recording(folder)  # words what is no run's folder at all
         self._log = files.reclaim(folder)
         try:
-            self._summary: dict[str, Any] = json.loads((folder / files.SUMMARY).read_bytes())
+            self._recording = Recording(folder, locked=True)  # again, as it can change no more
+            self._summary = self._recording.stored
             self.ticket = self._checked_ticket()
         except BaseException:
             self._log.close()
@@ -88,16 +97,30 @@ class UnfinishedRun:
     def backend(self) -> str:
         return str(self._summary["backend"])
 
-    def reopen(self) -> tuple[Journal, Reopened]:
+    @property
+    def damage(self) -> list[str]:
+        """As a power cut leaves it. The journal makes good the rounds, but not the events."""
+        return self._recording.damage
+
+    def close(self) -> None:
+        self._log.close()
+
+    def reopen(self, clock: Clock) -> tuple[Journal, Reopened]:
         """The last check, and the first that may write: SQLite undoes what a crash cut short."""
-        try:
-            journal = Journal(self.folder / files.JOURNAL)
-            sound = journal.is_sound() and journal.saved().get("run") == self.ticket.run
-        except (RunFailure, ValueError):
-            sound = False
-        if not sound:
-            self._refuse(f"its {files.JOURNAL} is damaged, or another run's")
-        return journal, Reopened(self._log, self._summary, time.time() - self.ticket.opened)
+        with contextlib.ExitStack() as undone:
+            try:
+                journal = Journal(self.folder / files.JOURNAL)
+                undone.callback(journal.close)
+                sound = journal.is_sound() and journal.saved().get("run") == self.ticket.run
+            except (RunFailure, ValueError) as error:
+                if isinstance(error.__cause__, sqlite3.OperationalError):  # the disk's fault, not the file's
+                    raise
+                sound = False
+            if not sound:
+                self._refuse(f"its {files.JOURNAL} is damaged, or another run's")
+            undone.pop_all()
+        age = clock.wall() - self.ticket.opened
+        return journal, Reopened(self._log, self._summary, age, self._recording.last_round)
 
     def _checked_ticket(self) -> Ticket:
         folder = self.folder
@@ -107,7 +130,7 @@ class UnfinishedRun:
             self._refuse(
                 "its agents do not play on without a coordinator, as faults.autonomous was not in force"
             )
-        for name in (files.RESUME, files.JOURNAL, files.TRACE, files.DELIVERIES, SCENARIO_FILE, GRAPH_FILE):
+        for name in (files.RESUME, files.JOURNAL, SCENARIO_FILE, GRAPH_FILE):
             if not (folder / name).is_file():
                 self._refuse(f"it is damaged: {name} is missing")
         ticket = self._read(files.RESUME, lambda text: Ticket(**json.loads(text)))
@@ -119,9 +142,7 @@ class UnfinishedRun:
         for name, now in _fingerprints(folder).items():
             if ticket.fingerprints.get(name) != now:
                 self._refuse(f"it is damaged: {name} is not the one that the run began with")
-        trace = folder / files.TRACE
-        if trace.stat().st_size and not streams.opens(trace):
-            self._refuse(f"it is damaged: {files.TRACE} cannot be read")
+        self._recording.require_scenario()
         if not (folder / files.JOURNAL).stat().st_size:
             self._refuse(f"it is damaged: {files.JOURNAL} is empty")
         return ticket

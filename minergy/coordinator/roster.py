@@ -1,9 +1,9 @@
 """Which process plays which agent, and how far each has come."""
 
-import secrets
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from random import Random
 from typing import Any
 
 from minergy.common.phrases import counted, listing, suggest
@@ -58,7 +58,9 @@ class Member:
     given_up: bool = False
     """Whether its listeners and the recording go on without waiting for it."""
     heard: float = 0.0
-    """When it last spoke, or when the wait for it began."""
+    """From when its silence counts. The coordinator's own pauses move this on."""
+    spoke: float = 0.0
+    """When it really last did."""
     # The process that plays it.
     process: str | None = None
     identity: bytes | None = None
@@ -93,7 +95,7 @@ class Member:
     """Whether its law has ever kept silent. Then its listeners cannot tell a dead link from a quiet one."""
     confirmed: dict[int, int] = field(default_factory=dict)
     """The life of each listener whose subscription it has seen."""
-    peers: int = field(default_factory=lambda: 1 + secrets.randbits(48))
+    peers: int = 1
     """Counts the changes to its senders' endpoints, from a number that no earlier coordinator had."""
     peers_known: int = 0
     held: tuple[int, int] = (0, 0)
@@ -118,7 +120,7 @@ class Member:
         """Forget the last process, once `Roster.attach` has given it the new one."""
         self.identity, self.endpoint, self.life = identity, endpoint, self.life + 1
         self.first = self.start = self.position = start
-        self.heard = self.welcomed = self.stage_since = clock
+        self.heard = self.spoke = self.welcomed = self.stage_since = clock
         self.gone = self.dying = self.ready = self.flushed = False
         self.serial = self.peers_known = self.malformed = self.received = self.kept = 0
         self.stage, self.echo, self.confirmed, self.held = "waiting", None, {}, (0, 0)
@@ -148,9 +150,11 @@ class Refusal(Exception):
 
 
 class Roster:
-    def __init__(self, graph: Graph, *, datagrams: bool) -> None:
+    def __init__(self, graph: Graph, random: Random, *, datagrams: bool) -> None:
         self._graph, self.datagrams = graph, datagrams
-        self.members = [Member(index, name) for index, name in enumerate(graph.names)]
+        self.members = [
+            Member(index, name, peers=1 + random.getrandbits(48)) for index, name in enumerate(graph.names)
+        ]
         for sender, receiver in zip(graph.senders.tolist(), graph.receivers.tolist(), strict=True):
             self.members[receiver].senders.append(self.members[sender])
             self.members[sender].listeners.append(self.members[receiver])
@@ -161,7 +165,7 @@ class Roster:
             )
         self.by_process: dict[str, Member] = {}
         self._by_token: dict[str, Member] = {}
-        self._contesting: dict[str, float] = {}
+        self._contesting: dict[str, list[float]] = {}
 
     def in_phase(self, *phases: Phase) -> list[Member]:
         return [member for member in self.members if member.phase in phases]
@@ -182,8 +186,11 @@ class Roster:
             if named and not started and member.hello and member.hello.name is None:
                 return member  # the nameless node that holds it will claim another
         # A restarted container calls before it is missed, so only a later word proves a duplicate.
-        since = self._contesting.setdefault(hello.process, clock)
-        if all(member.heard > since + 0.25 or member.phase is Phase.AWAITED for member in wanted):
+        # It takes two, since one may have waited in a queue.
+        marks = self._contesting.setdefault(hello.process, [clock])
+        if all(member.spoke > marks[-1] + 0.25 or member.phase is Phase.AWAITED for member in wanted):
+            marks.append(clock)
+        if len(marks) > 2:
             del self._contesting[hello.process]
             if hello.name is None:
                 raise Refusal(f"all {len(wanted)} agents are taken")

@@ -3,6 +3,7 @@
 import contextlib
 import math
 from collections.abc import Iterator
+from random import Random
 
 import numpy as np
 from pydantic import ValidationError
@@ -40,14 +41,16 @@ class Session:
         recorder: Recorder,
         journal: Journal,
         launcher: Launcher,
-        clock: float,
+        random: Random,
     ) -> None:
         self._plan, self._graph, self.run = scenario.plan, scenario.graph, run
         self._recorder, self._journal, self._launcher = recorder, journal, launcher
-        self.pace, self._time = pace_of(scenario), RunTime(scenario.plan)
-        self._time.clock = clock
+        self.pace, self._time = pace_of(scenario), RunTime(scenario.plan, recorder.clock.wall)
+        self._time.clock = clock = recorder.clock.monotonic()
         self._collector = Collector(scenario, recorder, journal, self.pace.window)
-        self.members = Membership(scenario, run, self.pace, self._time, recorder, launcher, self._collector)
+        self.members = Membership(
+            scenario, run, self.pace, self._time, recorder, launcher, self._collector, random
+        )
         self._roster, self._orders = self.members.roster, self.members.orders
         self.error: str | None = None
         self.contacted = False
@@ -132,6 +135,11 @@ class Session:
                 self._collector.record(max(self._recordable(), self._collector.furthest), [])
             if not self._recorder.diverged:
                 self._collector.record_last_row()
+            # In real time the recording goes on by the clock, while an agent's restart is awaited.
+            plan, verdict = self._plan, self._recorder.verdict
+            wanted = plan.agents.up[:, plan.epoch(plan.rounds - 1)].any()
+            if verdict.convergence.last == plan.rounds and wanted and not verdict.live.any():
+                raise self._agents_are_gone()
 
     @contextlib.contextmanager
     def _at(self, clock: float) -> Iterator[None]:
@@ -201,17 +209,20 @@ class Session:
             self._time.hear(report.time)
         if report.stage != member.stage:
             member.stage, member.stage_since = report.stage, clock
-            self.members.unsaved.add(member)
+            self.members.unsaved[member] = None
         batches_sent = report.first_batch + len(report.batches)
-        member.identity, member.serial, member.heard = identity, report.serial, clock
+        member.identity, member.serial = identity, report.serial
+        member.heard = member.spoke = clock
         member.echo = [report.serial, report.clock, batches_sent]
         member.flushed = member.received >= batches_sent and not report.backlog
         member.ready, member.position = report.ready, report.position
         member.peers_known, member.held = report.peers, (report.hold, report.horizon)
         if report.listeners is not None:
             member.confirmed = report.listeners
-        self._recorder.counts.malformed[member.index] += max(0, report.malformed - member.malformed)
-        member.malformed = report.malformed
+        # A stopped agent counts the datagrams of lives that it has not been told of, so it must know of all.
+        if report.stage != "stopped" or report.peers == member.peers:
+            self._recorder.counts.malformed[member.index] += max(0, report.malformed - member.malformed)
+            member.malformed = report.malformed
         self._orders.tick(member)
         if report.reticent and not member.reticent:
             member.reticent = True
@@ -275,8 +286,13 @@ class Session:
             return max(reached)
         limits = [self._limit(member) for member in self._roster.members if not member.given_up]
         if self._plan.realtime:
-            return min([*limits, max(self.members.round_due(), *reached)])
-        return min(limits, default=max(reached))
+            # One that was given up may be playing the last round, and must not be stopped in it.
+            last = self._plan.rounds - (self._time.past_the_end < self._plan.step)
+            return min([*limits, max(min(last, self.members.round_due()), *reached)])
+        limit = min(limits, default=max(reached))
+        # Those that the script has killed for good must not end the run for one that may yet come back.
+        away = any(one.given_up for one in self._roster.in_phase(Phase.LOST, Phase.JOINING, Phase.QUEUED))
+        return max(reached) if away and limit == self._plan.rounds else limit
 
     def _limit(self, member: Member) -> int:
         at = max(member.start, self._collector.reached[member.index])
@@ -294,6 +310,11 @@ class Session:
             for member in self._roster.members
         )
         return all(gone) and bool(self._roster.in_phase(Phase.LOST))
+
+    def _agents_are_gone(self) -> RunFailure:
+        if lost := self._recorder.summary["lost_agents"]:
+            return RunFailure(f"every agent was lost: {listing(lost)}")
+        return RunFailure("every agent has left, or came too late to play")
 
     def _mind_the_launcher(self) -> None:
         for name, reason in self._launcher.losses():
@@ -329,8 +350,7 @@ class Session:
                 pace.autonomous and self._time.past_the_end < grace and any(one.may_report for one in members)
             )
             if since > grace and not hope:
-                lost = self._recorder.summary["lost_agents"]
-                raise RunFailure(f"every agent was lost: {listing(lost)}" if lost else "every agent has left")
+                raise self._agents_are_gone()
         elif since > pace.patience and not self._plan.realtime:
             silent = np.flatnonzero(self._recorder.verdict.silences.down)
             names = self._graph.names

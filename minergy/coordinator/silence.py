@@ -27,6 +27,10 @@ class Silence:
             return self._pace.device_timeout
         return self._pace.timeout * (3 if member.process and member.stage == "waiting" else 1)
 
+    def in_words(self, member: Member) -> str:
+        key = "patience" if self.borne_from(member) == self._pace.patience > self._pace.timeout else "timeout"
+        return f"silent for {self.borne_from(member):g} s; if it was only busy or cut off, raise faults.{key}"
+
     def is_too_long(self, member: Member) -> bool:
         clock = self._time.clock
         if clock <= member.heard + self.borne_from(member):

@@ -2,9 +2,10 @@
 
 import asyncio
 import contextlib
-import secrets
-import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from random import Random, SystemRandom
+from typing import Any
 
 from minergy.common import packing
 from minergy.common.errors import InputError, RunFailure
@@ -15,6 +16,7 @@ from minergy.coordinator.roster import Phase
 from minergy.coordinator.session import Session
 from minergy.coordinator.wind_down import WindDown
 from minergy.node.options import check_system
+from minergy.recording.folder import how_to_resume
 from minergy.recording.recorder import Job, Recorder
 from minergy.transport import control
 from minergy.transport.coordinator_end import Hub
@@ -23,6 +25,10 @@ from minergy.transport.sockets import allow_descriptors
 
 _LONGEST_WAIT = 0.25  # between looks at a request to stop
 _DISMISSAL_SECONDS = 2.0
+
+
+class LeftUnfinished(RunFailure):
+    """An autonomous run could not be stored. Its journal is kept, and its agents are not dismissed."""
 
 
 def run(launcher: Launcher, job: Job, unfinished: UnfinishedRun | None = None) -> None:
@@ -35,9 +41,14 @@ def run(launcher: Launcher, job: Job, unfinished: UnfinishedRun | None = None) -
             job.observer.stop_requested |= not outcome.done()
 
 
-async def supervise(launcher: Launcher, job: Job, unfinished: UnfinishedRun | None = None) -> None:
-    """Run on the launcher's agents. However it ends, the recording is closed and they are gone."""
-    scenario = job.scenario
+async def supervise(
+    launcher: Launcher, job: Job, unfinished: UnfinishedRun | None = None, random: Random | None = None
+) -> None:
+    """Run on the launcher's agents. The recording is then closed and they are gone, unless it can be resumed.
+
+    It raises RunFailure if the folder has not got this run's summary.
+    """
+    scenario, random = job.scenario, random or SystemRandom()
     if not packing.can_pack([scenario.plan.agents.parameters.values, scenario.plan.agents.plant.values]):
         raise InputError(
             f"{scenario.source}: a plug-in's parameter cannot be sent to its agent; "
@@ -46,40 +57,108 @@ async def supervise(launcher: Launcher, job: Job, unfinished: UnfinishedRun | No
     scenario.check_sendable()
     check_system()
     allow_descriptors(2 * scenario.graph.agents)
+
+    async def stop_the_agents(_: object, error: BaseException | None, __: object) -> None:
+        if not isinstance(error, LeftUnfinished):
+            await launcher.stop()
+
     async with contextlib.AsyncExitStack() as opened:
-        opened.push_async_callback(launcher.stop)
-        hub = Hub(await launcher.prepare(), launcher.key)
-        opened.callback(hub.close)
+        opened.push_async_exit(stop_the_agents)
         if unfinished:
-            run_number, (journal, reopened) = unfinished.ticket.run, unfinished.reopen()
-            recorder = Recorder(job, launcher.backend, reopened)
-            recorder.event("reopened")
-        else:
-            run_number, recorder = secrets.randbits(32), Recorder(job, launcher.backend)
-            journal = (
-                make_resumable(recorder, run_number, launcher, hub.endpoint)
-                if scenario.autonomous
-                else Journal(None)
+            opened.callback(unfinished.close)
+        hub = launcher.listen(await launcher.prepare())
+        opened.callback(hub.close)
+        try:
+            recorder, journal, run_number = (
+                _take_up(launcher, job, unfinished, opened)
+                if unfinished
+                else _begin(launcher, job, random.getrandbits(32), hub.endpoint, opened)
             )
-        opened.callback(journal.close)
-        session = Session(scenario, run_number, recorder, journal, launcher, time.monotonic())
-        await _Supervision(launcher, hub, recorder, session).conduct(resumed=unfinished is not None)
+            session = Session(scenario, run_number, recorder, journal, launcher, random)
+        except RunFailure as failure:
+            if unfinished:
+                raise _left_unfinished(str(failure), job.folder) from failure
+            raise
+        await _Supervision(launcher, hub, recorder, journal, session, resumed=bool(unfinished)).conduct()
+
+
+def _begin(
+    launcher: Launcher, job: Job, run_number: int, endpoint: str, opened: contextlib.AsyncExitStack
+) -> tuple[Recorder, Journal, int]:
+    recorder = Recorder(job, launcher.backend)
+    opened.callback(recorder.abandon)
+    try:
+        autonomous = job.scenario.autonomous
+        journal = make_resumable(recorder, run_number, launcher, endpoint) if autonomous else Journal(None)
+    except RunFailure as failure:
+        end_resumability(job.folder)
+        recorder.finish(str(failure))
+        raise
+    opened.callback(journal.close)
+    return recorder, journal, run_number
+
+
+def _take_up(
+    launcher: Launcher, job: Job, unfinished: UnfinishedRun, opened: contextlib.AsyncExitStack
+) -> tuple[Recorder, Journal, int]:
+    journal, reopened = unfinished.reopen(job.clock)
+    opened.callback(journal.close)
+    recorder = Recorder(job, launcher.backend, reopened)
+    opened.callback(recorder.abandon)
+    found: dict[str, Any] = {"damage": unfinished.damage} if unfinished.damage else {}
+    recorder.event("reopened", **found)
+    return recorder, journal, unfinished.ticket.run
+
+
+def _left_unfinished(reason: str, folder: Path) -> LeftUnfinished:
+    return LeftUnfinished(
+        f"{reason}. The agents keep their rounds, and play on unless they were stopped; "
+        f"once the run can be stored, {how_to_resume(folder)}"
+    )
 
 
 class _Supervision:
-    def __init__(self, launcher: Launcher, hub: Hub, recorder: Recorder, session: Session) -> None:
+    def __init__(
+        self,
+        launcher: Launcher,
+        hub: Hub,
+        recorder: Recorder,
+        journal: Journal,
+        session: Session,
+        *,
+        resumed: bool,
+    ) -> None:
         self._launcher, self._hub, self._recorder, self._session = launcher, hub, recorder, session
-        self._observer = recorder.observer
+        self._journal, self._resumed = journal, resumed
+        self._observer, self._now = recorder.observer, recorder.clock.monotonic
+        self._stopping = False
 
-    async def conduct(self, *, resumed: bool) -> None:
-        session, recorder = self._session, self._recorder
-        if resumed:
+    @property
+    def _resumable(self) -> bool:
+        """Whether another coordinator could save what this one fails to."""
+        begun = self._session.members.started and not self._recorder.writer.replacing
+        return self._resumed or (self._journal.durable and self._launcher.agents_can_wait and begun)
+
+    @property
+    def _unstored(self) -> str | None:
+        """Why the run is left to another coordinator, if it is."""
+        return (self._recorder.failure or self._journal.failure) if self._resumable else None
+
+    @property
+    def _is_leaving(self) -> bool:
+        """As if it had died. A user or a failed agent that ends the run still has the others stopped."""
+        wanted = self._stopping or self._observer.stop_requested
+        return bool(self._unstored) and self._session.error in (None, self._unstored) and not wanted
+
+    async def conduct(self) -> None:
+        session = self._session
+        if self._resumed:
             await self._launcher.start(self._hub.endpoint, self._observer)
             await self._await_contact()
         internal_error: str | None = "an internal error stopped the run"
         try:
             try:
-                if not resumed:
+                if not self._resumed:
                     await self._launcher.start(self._hub.endpoint, self._observer)
                 while not (session.is_over or self._observer.stop_requested):
                     await self._serve()
@@ -88,49 +167,74 @@ class _Supervision:
                 internal_error = None
                 raise
             finally:
-                await self._wind_down()
+                if not self._is_leaving:
+                    await self._wind_down()
         finally:
-            recorder.finish(session.error or internal_error)
+            await self._close(session.error or internal_error)
+
+    async def _close(self, error: str | None) -> None:
+        recorder, failure = self._recorder, None
+        try:
+            if not self._unstored:
+                recorder.finish(error, resumable=self._resumable)
+        except RunFailure as raised:
+            failure = raised
+        if reason := self._unstored:
+            raise _left_unfinished(
+                reason if error in (None, reason) else f"{error}\n{reason}", recorder.folder
+            )
+        if self._journal.durable:
             end_resumability(recorder.folder)
-            # Only now, because Compose aborts the whole cluster as soon as one container exits.
-            await self._dismiss(0 if recorder.summary["status"] == "completed" else 1)
+        # Only now, because Compose aborts the whole cluster as soon as one container exits.
+        await self._dismiss(0 if recorder.summary["status"] == "completed" and not failure else 1)
+        if failure:
+            raise failure
+
+    def _answer(self) -> None:
+        """After a failed write, what this coordinator knows may be neither whole nor saved."""
+
+        def send(identity: bytes, kind: str, **fields: Any) -> None:
+            if not self._is_leaving:
+                self._hub.send(identity, kind, **fields)
+
+        if not self._is_leaving:
+            self._session.answer(send, self._now())
 
     async def _serve(self) -> None:
         hub, session = self._hub, self._session
-        await hub.wait(min(_LONGEST_WAIT, session.update_due - time.monotonic()))
+        await hub.wait(min(_LONGEST_WAIT, session.update_due - self._now()))
         for identity, frame in hub.receive():
-            session.receive(identity, frame, time.monotonic())
-        if time.monotonic() >= session.update_due:
-            session.answer(hub.send, time.monotonic())  # an update may be slow, and answers are timed
-            session.update(time.monotonic())
-        session.answer(hub.send, time.monotonic())
+            session.receive(identity, frame, self._now())
+        if self._now() >= session.update_due:
+            self._answer()  # an update may be slow, and answers are timed
+            session.update(self._now())
+        self._answer()
 
     async def _await_contact(self) -> None:
         """A wrong address must not close a run whose agents are waiting somewhere else."""
-        session, deadline = self._session, time.monotonic() + self._launcher.wait
+        session, deadline = self._session, self._now() + self._launcher.wait
         while not session.contacted and any(one.may_report for one in session.members.roster.members):
-            if self._observer.stop_requested or time.monotonic() > deadline:
-                session.record_the_rest(time.monotonic())
-                self._recorder.abandon()
+            if self._observer.stop_requested or self._now() > deadline:
                 raise RunFailure(
                     f"no agent of the run in {self._recorder.folder} has called at {self._hub.endpoint}, "
                     "so none was told to stop. The run can still be resumed; check --bind and firewalls"
                 )
             await self._hub.wait(_LONGEST_WAIT)
             for identity, frame in self._hub.receive():
-                session.receive(identity, frame, time.monotonic())
+                session.receive(identity, frame, self._now())
 
     async def _wind_down(self) -> None:
-        session = self._session
-        session.stop(time.monotonic())
-        session.answer(self._hub.send, time.monotonic())
-        wait = WindDown(session, self._recorder, time.monotonic(), keeps_spares=self._launcher.keeps_spares)
+        session, self._stopping = self._session, True
+        session.stop(self._now())
+        self._answer()
+        wait = WindDown(session, self._recorder, self._now(), keeps_spares=self._launcher.keeps_spares)
         try:
-            while not self._observer.impatient and wait.goes_on(time.monotonic()):
+            while not self._observer.impatient and wait.goes_on(self._now()):
                 await self._serve()
         finally:
-            wait.give_up_on_the_rest()
-            session.record_the_rest(time.monotonic())
+            if not self._unstored:
+                wait.give_up_on_the_rest()
+                session.record_the_rest(self._now())
 
     async def _dismiss(self, status: int) -> None:
         """Whoever speaks is told to exit, until all have said goodbye."""
@@ -142,8 +246,8 @@ class _Supervision:
         awaited = callers.keys() - {one.process for one in members.roster.in_phase(Phase.LOST)}
         # A resumed run may be over before all of its agents have found the new coordinator.
         unheard = not all(callers[process] for process in awaited)
-        deadline = time.monotonic() + _DISMISSAL_SECONDS + REOPEN_SECONDS * unheard
-        while awaited and not self._observer.impatient and (left := deadline - time.monotonic()) > 0:
+        deadline = self._now() + _DISMISSAL_SECONDS + REOPEN_SECONDS * unheard
+        while awaited and not self._observer.impatient and (left := deadline - self._now()) > 0:
             await hub.wait(min(left, _LONGEST_WAIT))
             for identity, frame in hub.receive():
                 with contextlib.suppress(control.Malformed):

@@ -5,7 +5,7 @@ ahead, it is the coordinator that follows.
 """
 
 import math
-import time
+from collections.abc import Callable
 
 from minergy.model.plan import Plan
 
@@ -13,8 +13,8 @@ _TOLERABLE_LEAD = 0.05
 
 
 class RunTime:
-    def __init__(self, plan: Plan) -> None:
-        self._plan = plan
+    def __init__(self, plan: Plan, wall: Callable[[], float]) -> None:
+        self._plan, self._wall = plan, wall
         self.clock = 0.0
         """This machine's. Set by the caller before each call."""
         self.epoch: float | None = None
@@ -49,12 +49,12 @@ class RunTime:
             self._shift, self._guessed = self._shift + lead, False
 
     def saved(self) -> list[float | None]:
-        return [self.epoch, self.now - time.time()]
+        return [self.epoch, self.now - self._wall()]
 
     def restore(self, saved: list[float]) -> None:
         """The calendar is only a guess, since this may be another machine."""
         self.epoch, from_calendar = saved
-        self._shift, self._guessed = time.time() + from_calendar - self.clock, True
+        self._shift, self._guessed = self._wall() + from_calendar - self.clock, True
 
     def learn_for(self, seconds: float) -> None:
         """From the first word of an agent on, a coordinator that has only guessed follows them closely."""

@@ -16,6 +16,7 @@ from minergy.model.dynamics import Dynamics
 from minergy.model.laws import message_width, sends_by_link
 from minergy.model.plan import Plan
 from minergy.model.plants.base import Plant
+from minergy.model.plants.response import ResponseCheck
 from minergy.model.plants.robot import DeviceFault, Robot
 
 Checkpoint = dict[str, Any]
@@ -57,6 +58,13 @@ class Agent(Dynamics):
             self._robot = self._plant if isinstance(self._plant, Robot) else None
         except Exception as error:
             raise self._failure(error) from error
+        real = plan.agents.has_hardware
+        self._response = ResponseCheck(plan.step, is_robot=bool(self._robot)) if real else None
+
+    @property
+    def warnings(self) -> list[str]:
+        """Of its device, each to follow the agent's name."""
+        return [source.warning for source in (self._robot, self._response) if source and source.warning]
 
     @property
     def place(self) -> list[float]:
@@ -103,6 +111,10 @@ class Agent(Dynamics):
                 if not all(map(isfinite, rates)):
                     raise ValueError(f"the control {rates} is not finite, and is kept from the plant")
                 self._plant.actuate(_as_given(rates))
+                if self._response and self._robot and self._robot.halted:
+                    self._response.reset()
+                elif self._response:
+                    self._response.add([coordinate.state for coordinate in self.coordinates], rates)
         except Exception as error:
             raise self._failure(error) from error
 

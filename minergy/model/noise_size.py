@@ -77,6 +77,14 @@ def has_constant_part(source: Source, step: float) -> bool:
     return bool(size_of(source, step).mean)
 
 
+def time_scale(source: Source, step: float) -> float:
+    """A sine's period as the rounds meet it, or the time constant of coloured noise, in rounds; else 0."""
+    if source["kind"] == "sine" and not has_constant_part(source, step):
+        angle = sine_angle(source, step)
+        return 2 * math.pi / min(angle, 2 * math.pi - angle)
+    return float(source.get("tau", 0.0) / step)
+
+
 def is_white(source: Source) -> bool:
     return source["kind"] in ("gaussian", "uniform", "outliers")
 

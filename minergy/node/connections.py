@@ -2,20 +2,17 @@
 
 import contextlib
 import os
-import signal
-import socket
 import sys
 import threading
-import time
 
 from minergy.node.options import FINAL, KILLED, REJOIN, Departure, Ending, HostOptions, Slot
 from minergy.node.program import Program
+from minergy.node.system import System
 from minergy.transport.addresses import Address, SetupError
 from minergy.transport.agent_end import Channel
 from minergy.transport.control import Control
 from minergy.transport.datagram_links import DatagramLinks
-from minergy.transport.key_diagnosis import keys_match
-from minergy.transport.neighbours import Neighbours
+from minergy.transport.neighbours import Neighbours, Peer
 from minergy.transport.pace import CALL_SECONDS, REOPEN_SECONDS
 from minergy.transport.sockets import Sockets, check_exposure
 from minergy.transport.zeromq_links import ZeroMQLinks
@@ -25,13 +22,19 @@ _SAY_WAITING_AFTER = 10.0
 
 class Connections:
     def __init__(
-        self, options: HostOptions, sockets: Sockets, slot: Slot, program: Program | None = None
+        self,
+        options: HostOptions,
+        system: System,
+        sockets: Sockets,
+        slot: Slot,
+        program: Program | None = None,
     ) -> None:
         """With a `program`, this process is its user's and has no host."""
         self._options, self._sockets, self._slot, self.program = options, sockets, slot, program
+        self.system, self._monotonic = system, system.clock.monotonic
         self._wait = slot.wait or options.wait
-        self._host = os.getppid()
-        self._opened = time.monotonic()
+        self._host = system.parent_pid()
+        self._opened = self._monotonic()
         self._said_waiting = False
         self._coordinator: Address | None = None
         self._advertised: Address | None = None
@@ -52,15 +55,15 @@ class Connections:
 
     def join(self) -> Control:
         """Call until the coordinator welcomes this process, and give its welcome."""
-        slot = self._slot
-        answered, reopened, trusted = self._opened, time.monotonic(), False
+        slot, system = self._slot, self.system
+        answered, reopened, trusted = self._opened, self._monotonic(), False
         while True:
             self._check_host()
-            now = time.monotonic()
+            now = self._monotonic()
             if now > max(answered, reopened) + REOPEN_SECONDS and self.reconnect():
                 reopened = now
             self.keep_current()
-            where = {"pid": os.getpid(), "host": socket.gethostname(), "endpoint": self.endpoint}
+            where = {"pid": system.pid(), "host": system.host_name(), "endpoint": self.endpoint}
             self.channel.send(
                 "hello",
                 name=slot.name,
@@ -71,17 +74,17 @@ class Connections:
                 program=self.program is not None,
                 **where,
             )
-            while (left := now + CALL_SECONDS - time.monotonic()) > 0:
+            while (left := now + CALL_SECONDS - self._monotonic()) > 0:
                 self.channel.socket.poll(1 + int(left * 1000))
                 for kind, fields in self.channel.receive():
-                    answered, trusted = time.monotonic(), True
+                    answered, trusted = self._monotonic(), True
                     if kind == "welcome":
                         return fields
                     self.obey(kind, fields)
             if self._coordinator and not trusted:
                 self._say_waiting()
-                trusted = keys_match(self._sockets, self._coordinator)
-            if time.monotonic() > answered + self._wait:
+                trusted = system.keys_match(self._sockets, self._coordinator)
+            if self._monotonic() > answered + self._wait:
                 raise Ending(
                     FINAL + 1,
                     f"no answer from the coordinator at {self._options.coordinator} for "
@@ -90,7 +93,7 @@ class Connections:
 
     def use_datagrams(self) -> None:
         """Only the welcome tells. ZeroMQ's socket stays, unused, as containers' health checks call it."""
-        self.neighbours = DatagramLinks(self._listening)
+        self.neighbours = DatagramLinks(self._listening, self.system.datagram_socket, self.system.clock)
         self.endpoint = self.neighbours.bound
 
     @property
@@ -115,15 +118,14 @@ class Connections:
         self.channel.reopen(self._coordinator.endpoint)
         # Names may lead elsewhere by now, and a look-up can take many rounds.
         if not (self._search and self._search.is_alive()):
-            self._search = threading.Thread(target=self._look_up_names, daemon=True)
-            self._search.start()
+            self._search = self.system.start_thread(self._look_up_names)
         return True
 
     def keep_current(self) -> None:
         """Before each message: follow the coordinator's name, and this machine's own address."""
         if not self._coordinator:
             return
-        source, before = self._coordinator.source_host() or self._source, self._source
+        source, before = self.system.source_host(self._coordinator) or self._source, self._source
         self._source = source
         moved = before is not None and source != before
         if moved or self.channel.endpoint != self._coordinator.endpoint:
@@ -132,20 +134,29 @@ class Connections:
             self.neighbours.reconnect(sender)
         self._locate()
 
+    def follow(self, peers: dict[int, Peer]) -> None:
+        """A neighbour with a link-local address is reached by the interface that this node was given."""
+        own = (self._listening, self._advertised, self._coordinator)
+        if zone := next((address.zone for address in own if address and address.zone), None):
+            peers = {
+                agent: peer._replace(endpoint=_in_zone(peer.endpoint, zone)) for agent, peer in peers.items()
+            }
+        self.neighbours.follow(peers)
+
     def coordinator_listens(self) -> bool:
-        return self._coordinator is not None and self._coordinator.accepts()
+        return self._coordinator is not None and self.system.accepts(self._coordinator)
 
     @property
     def orphaned(self) -> Departure | None:
         if self.program:
             return self.program.departure
-        return Departure("its host was killed") if os.getppid() != self._host else None
+        return Departure("its host was killed") if self.system.parent_pid() != self._host else None
 
     def die(self) -> None:
         """As the script says. A user's program outlives its agent."""
         if self.program:
             raise Ending(KILLED)
-        os.kill(os.getpid(), signal.SIGKILL)
+        self.system.kill_this_process()
 
     def _check_host(self) -> None:
         if self.orphaned:
@@ -158,11 +169,11 @@ class Connections:
             try:
                 found = wanted.resolved()
             except SetupError:
-                if time.monotonic() > self._opened + self._wait:
+                if self._monotonic() > self._opened + self._wait:
                     raise
                 self._check_host()
                 self._say_waiting()
-                time.sleep(0.5)
+                self.system.clock.sleep(0.5)
             else:
                 check_exposure(found, self._options.key, self._options.insecure)
                 return found
@@ -177,7 +188,7 @@ class Connections:
                 self._advertised = Address.parse(self._options.advertise, 0).resolved()
 
     def _say_waiting(self) -> None:
-        if not self._said_waiting and time.monotonic() > self._opened + _SAY_WAITING_AFTER:
+        if not self._said_waiting and self._monotonic() > self._opened + _SAY_WAITING_AFTER:
             self._said_waiting = True
             with contextlib.suppress(OSError):
                 print(f"minergy node: waiting for {self._options.coordinator}", file=sys.stderr)
@@ -197,12 +208,16 @@ class Connections:
 
     def _locate(self) -> None:
         bound, scheme = Address.parse(self.neighbours.bound), self.neighbours.bound.partition(":")[0]
-        found = bound
+        found = bound = bound.in_zone(self._listening.zone)
         if self._advertised:
             found = Address(self._advertised.host, self._advertised.port or bound.port)
         elif self._source and (bound.is_wildcard or not (bound.host == self._source or bound.is_here)):
             found = Address(self._source, bound.port)
-        endpoint = found.endpoint_for(scheme)
+        endpoint = found.in_zone("").endpoint_for(scheme)
         if endpoint != self.endpoint and not (self._advertised or bound.is_wildcard):
-            self.neighbours.listen_at(endpoint)
+            self.neighbours.listen_at(found.endpoint_for(scheme))
         self.endpoint = endpoint
+
+
+def _in_zone(endpoint: str, zone: str) -> str:
+    return Address.parse(endpoint).in_zone(zone).endpoint_for(endpoint.partition(":")[0])

@@ -6,7 +6,6 @@ batches add up, and each is sent until it is acknowledged.
 
 import contextlib
 import sys
-import time
 
 from minergy.model.plan import Plan
 from minergy.node.connections import Connections
@@ -23,6 +22,7 @@ _ROUND_TRIPS_TO_START = 5
 class CoordinatorLine:
     def __init__(self, connections: Connections, plan: Plan, welcome: Control, clock: RunClock) -> None:
         self._connections, self._plan, self._clock = connections, plan, clock
+        self._monotonic = connections.system.clock.monotonic
         self._run: int = welcome["run"]
         self.pace = Pace(**welcome["pace"])
         self.outbox = Outbox()
@@ -58,19 +58,19 @@ class CoordinatorLine:
         self.reported = 0.0
         self.serial = self.echoed = self._resent_after = 0
         """Reports are numbered; `echoed` is the latest that has been answered."""
-        self.answered = self._reopened = self._listened = self._probed = time.monotonic()
+        self.answered = self._reopened = self._listened = self._probed = self._monotonic()
         self._reopen_after = self._shortest_reopen = min(REOPEN_SECONDS, self.pace.timeout / 3)
 
     @property
     def in_touch(self) -> bool:
-        return time.monotonic() < self.answered + max(1.0, 3 * self.pace.interval)
+        return self._monotonic() < self.answered + max(1.0, 3 * self.pace.interval)
 
     @property
     def _seconds_left(self) -> float:
         """Until the end of a real-time run; negative after it, and 0 if that is not known."""
         if self.epoch is None or self.told_to_stop:
             return 0.0
-        return self.epoch + self._plan.rounds * self._plan.step - self._clock.at(time.monotonic())
+        return self.epoch + self._plan.rounds * self._plan.step - self._clock.at(self._monotonic())
 
     @property
     def successors_wait(self) -> float:
@@ -99,7 +99,7 @@ class CoordinatorLine:
         connections.keep_current()
         if outbox.trouble:
             self.warn(f"could not keep all its rounds on disk ({outbox.trouble}); the recording lacks some")
-        self.reported, self.serial = time.monotonic(), self.serial + 1
+        self.reported, self.serial = self._monotonic(), self.serial + 1
         synchronised = self._clock.round_trips >= _ROUND_TRIPS_TO_START
         listeners = connections.neighbours.confirmed
         first_batch, batches = outbox.next, outbox.take()
@@ -138,14 +138,12 @@ class CoordinatorLine:
         if not self.leaving and (departure := connections.orphaned):
             self.leave(*departure)
         connections.neighbours.attend()
-        now = time.monotonic()
-        if (
-            now - self._listened > 1.0 + self.pace.interval
-        ):  # this process stood still: the silence is its own
+        now = self._monotonic()
+        if now - self._listened > 1.0 + self.pace.interval:  # it stood still, so the silence is its own
             self.answered += now - self._listened
         self._listened = now
         for kind, fields in connections.channel.receive():
-            self.answered, self._reopen_after = time.monotonic(), self._shortest_reopen
+            self.answered, self._reopen_after = self._monotonic(), self._shortest_reopen
             if kind == "tick":
                 self._tick(fields)
             else:
@@ -199,7 +197,7 @@ class CoordinatorLine:
             self._hold, self.horizon, self.news = tick["hold"], min(self.horizon, self.position + 1), True
         if tick["peers"] is not None:
             self._peers, peers, self._connections.neighbours.lives = tick["peers"]
-            self._connections.neighbours.follow({agent: Peer(*peer) for agent, peer in peers.items()})
+            self._connections.follow({agent: Peer(*peer) for agent, peer in peers.items()})
         self.outbox.discard_before(tick["kept"])
         if tick["echo"] is not None:
             self.echoed, sent_at, batches_sent = tick["echo"]

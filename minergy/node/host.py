@@ -97,7 +97,7 @@ class Host:
             if FINAL <= code <= FINAL + 3:
                 self._status = max(self._status, code - FINAL)
             elif child:  # the new process tells the coordinator, which decides whether it may play
-                successor = child.slot.successor(child.killed_for or _cause(code), child.dog)
+                successor = child.slot.successor(child.killed_for or cause_of_exit(code), child.dog)
                 self._waiting.append((successor, child.dog))
 
     def _end_children(self) -> None:
@@ -122,7 +122,7 @@ class Host:
                 os.kill(pid, number)
 
 
-def _cause(code: int) -> str | None:
+def cause_of_exit(code: int) -> str | None:
     if code == REJOIN:
         return None
     if code == GAVE_UP:

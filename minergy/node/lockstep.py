@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from time import monotonic
 
 import numpy as np
 
@@ -30,6 +29,8 @@ class Lockstep(Loop):
         self._inboxes: defaultdict[int, Inbox] = defaultdict(dict)
         self._excused: set[int] = set()
         """The links that this round does not wait for."""
+        self._of_former_lives: set[tuple[int, int]] = set()
+        """The round and link of each held message whose sender has since been started again."""
         self._review_at = 0
         """The next round in which more than the usual has to be done."""
         self._orders: tuple[object, ...] = ()
@@ -69,7 +70,7 @@ class Lockstep(Loop):
         return not self.line.stopping
 
     def _exchange(self, rounds: LockstepRounds, telemetry: Telemetry) -> None:
-        publish, receive = self.publish, self.connections.neighbours.receive
+        publish, receive, monotonic = self.publish, self.connections.neighbours.receive, self.monotonic
         encode, decode, step_on = self.encode, self.codec.decode, rounds.send
         inboxes, window, history, lap = self._inboxes, self._window, self._history, len(self._history)
         links, degree, pulse = self.links, len(self.links), self.watch.pulse
@@ -119,16 +120,18 @@ class Lockstep(Loop):
         peers = neighbours.peers
         super().service()
         if peers is not neighbours.peers:
-            self._forget_former_lives(peers)
+            self._mark_former_lives(peers)
+        if self._of_former_lives:
+            self._forget_former_lives()
         if self._orders != (orders := (line.absent, line.horizon, line.start, line.stopping)):
             self._orders, self._review_at = orders, 0
             self._excuse()
         # An agent that waits repeats itself, so that only a link which is really dead is reported silent.
-        if self._repeated != self.now or monotonic() > self._repeat_due:
+        if self._repeated != self.now or self.monotonic() > self._repeat_due:
             if self._repeated == self.now and line.stage == "playing":
                 for frame in filter(None, map(self._frame_of, (self.now - 1, self.now))):
                     neighbours.send(frame)
-            self._repeated, self._repeat_due = self.now, monotonic() + line.pace.timeout / 3
+            self._repeated, self._repeat_due = self.now, self.monotonic() + line.pace.timeout / 3
 
     def _frame_of(self, sent: int) -> Frames | None:
         """The place of round `now` may still hold a frame of the lap before, which listeners pass over."""
@@ -153,23 +156,30 @@ class Lockstep(Loop):
         self._review_at = min([telemetry.first + batch_rounds, *(at for at in changes if at > now)])
         return self._may_play
 
-    def _forget_former_lives(self, former: dict[int, Peer]) -> None:
+    def _mark_former_lives(self, former: dict[int, Peer]) -> None:
         """A sender may have died ahead of this agent, in rounds that its new process plays again."""
         neighbours = self.connections.neighbours
         for link, sender in enumerate(neighbours.place.senders):
             if sender in neighbours.peers and (
                 sender not in former or former[sender].life != neighbours.peers[sender].life
             ):
-                for sent, inbox in self._inboxes.items():
-                    if sent >= self.line.absent.get(link, 0):
-                        inbox.pop(link, None)
+                self._of_former_lives |= {(sent, link) for sent, box in self._inboxes.items() if link in box}
+
+    def _forget_former_lives(self) -> None:
+        """The round in which a new process starts is told some time after its address."""
+        for sent, link in list(self._of_former_lives):
+            played_again = sent >= self.line.absent.get(link, 0)
+            if played_again:
+                self._inboxes.get(sent, {}).pop(link, None)
+            if played_again or sent < self.now:
+                self._of_former_lives.remove((sent, link))
 
     def _excuse(self) -> None:
         self._excused = {link for link in self.links if not self.expects(link)}
 
     def _keep_waiting(self) -> bool:
         """After a receive that may not have helped. False if it may not play on."""
-        clock = monotonic()
+        clock = self.monotonic()
         if clock >= self.service_due:
             self.service()
         if self._stuck_at != self.now or clock >= self._ask_due:

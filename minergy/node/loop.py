@@ -1,8 +1,6 @@
 """What an agent's life has in common between lock-step and real time."""
 
 import contextlib
-import threading
-import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -40,6 +38,7 @@ class Loop(ABC):
 
     def __init__(self, connections: Connections, plan: Plan, welcome: Control, dog: Watchdog) -> None:
         self.connections, self.plan, self._dog = connections, plan, dog
+        self.system, self.monotonic = connections.system, connections.system.clock.monotonic
         self.stall = plan.stall
         self.clock = RunClock(self.stall)
         self.line = CoordinatorLine(connections, plan, welcome, self.clock)
@@ -111,7 +110,7 @@ class Loop(ABC):
                 if self.line.stopping:
                     break
                 self._enter("playing")
-                self.watch.begin(time.monotonic())
+                self.watch.begin(self.monotonic())
                 recalled = self.play(agent, self.begin(agent))
                 self._pack_batch()
                 self._enter("waiting")
@@ -140,14 +139,14 @@ class Loop(ABC):
         """
         if self._ending:
             raise self._ending
-        line, said, since = self.line, None, time.monotonic()
+        line, said, since = self.line, None, self.monotonic()
         while True:
             if said is None and (line.leaving or line.failure):
                 self.report()
-                said, since = line.serial, time.monotonic()
+                said, since = line.serial, self.monotonic()
             if said and line.echoed >= said and not line.outbox:
                 return
-            if said and hurried() and time.monotonic() > max(since, line.answered) + _FAREWELL_SECONDS:
+            if said and hurried() and self.monotonic() > max(since, line.answered) + _FAREWELL_SECONDS:
                 return
             self.idle()
 
@@ -177,7 +176,7 @@ class Loop(ABC):
         """By that share of the interval, which shifts all later reports too."""
         interval = self.line.pace.interval
         self.line.reported -= share * interval
-        self.service_due = self._watch_due = time.monotonic() + (1 - share) * interval % self._service_every
+        self.service_due = self._watch_due = self.monotonic() + (1 - share) * interval % self._service_every
 
     def is_up(self, link: int) -> bool:
         return bool(self.plan.links.sender_up[link, self.plan.epoch(self.now)])
@@ -190,7 +189,7 @@ class Loop(ABC):
         """Between rounds: wait a moment for any socket, and see to all of them."""
         sockets = (*self.connections.neighbours.inlets, self.connections.channel.socket)
         seconds = _NEWS_GAP if self.line.news else self._service_every
-        zmq.zmq_poll([(socket, zmq.POLLIN) for socket in sockets], int(seconds * 1000))
+        self.system.poll([(socket, zmq.POLLIN) for socket in sockets], int(seconds * 1000))
         self.drain()
         self.service()
 
@@ -218,7 +217,7 @@ class Loop(ABC):
         self._dog.feed()
         line.position = self.now
         line.listen()
-        clock = time.monotonic()
+        clock = self.monotonic()
         if clock >= self._watch_due:
             self._watch_due = clock + self._service_every
             if line.stage == "playing":
@@ -233,6 +232,8 @@ class Loop(ABC):
             self._pack_batch()
         self.batch_is_held = not self.between_steps
         self.line.position = self.now
+        for warning in self._agent.warnings if self._agent else ():
+            self.line.warn(warning)
         self.line.report()
 
     def _encode_with_position(
@@ -283,25 +284,20 @@ class Loop(ABC):
     @contextlib.contextmanager
     def _slow_call(self, stage: str) -> Iterator[None]:
         """The caller's thread is the device's. Meanwhile another has the sockets, and keeps in touch."""
-        done = threading.Event()
 
         def keep_in_touch() -> None:
-            while not done.wait(2 * _NEWS_GAP):
-                self._dog.feed()
-                try:
-                    if not self._ending:
-                        self.drain()
-                        self.service()
-                except Ending as ending:  # it must wait until the device is safe
-                    self._ending, self.line.stopping = ending, True
+            self._dog.feed()
+            try:
+                if not self._ending:
+                    self.drain()
+                    self.service()
+            except Ending as ending:  # it must wait until the device is safe
+                self._ending, self.line.stopping = ending, True
 
         self._enter(stage)
         self.report()
-        deputy = threading.Thread(target=keep_in_touch, daemon=True)
-        deputy.start()
         try:
-            yield
+            with self.system.repeating(keep_in_touch, 2 * _NEWS_GAP):
+                yield
         finally:
-            done.set()
-            deputy.join()
             self._enter("waiting")

@@ -21,10 +21,11 @@ from minergy.node.program import Program
 from minergy.node.realtime import Realtime
 from minergy.node.ros.names import missing_ros_library
 from minergy.node.scheduling import take_turns_if_crowded
+from minergy.node.system import System
 from minergy.node.watchdog import Watchdog
 from minergy.transport.addresses import SetupError
 from minergy.transport.control import OtherVersion
-from minergy.transport.sockets import Sockets, allow_descriptors
+from minergy.transport.sockets import allow_descriptors
 
 _ROUND_TO_END_SECONDS = 0.5
 
@@ -43,13 +44,17 @@ class Termination:
             signal.signal(signal.SIGTERM, signal.SIG_IGN)
             raise Ending(TERMINATED)
         if not self.requested:
-            self.requested = True
-            self.line.leave("ended by signal 15 (Terminated)", by_choice=True)
+            self.ask()
             again = threading.Timer(
                 _ROUND_TO_END_SECONDS, signal.pthread_kill, (threading.get_ident(), signal.SIGTERM)
             )
             again.daemon = True
             again.start()
+
+    def ask(self) -> None:
+        assert self.line
+        self.requested = True
+        self.line.leave("ended by signal 15 (Terminated)", by_choice=True)
 
 
 def run_agent(options: HostOptions, slot: Slot, dog: Watchdog) -> int:
@@ -58,7 +63,7 @@ def run_agent(options: HostOptions, slot: Slot, dog: Watchdog) -> int:
     try:
         signal.signal(signal.SIGTERM, termination)
         signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGTERM})
-        ending = live_once(options, slot, dog, termination)
+        ending = live_once(options, System(), slot, dog, termination)
     except Ending as raised:  # SIGTERM, before it had sockets
         ending = raised
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
@@ -69,11 +74,16 @@ def run_agent(options: HostOptions, slot: Slot, dog: Watchdog) -> int:
 
 
 def live_once(
-    options: HostOptions, slot: Slot, dog: Watchdog, termination: Termination, program: Program | None = None
+    options: HostOptions,
+    system: System,
+    slot: Slot,
+    dog: Watchdog,
+    termination: Termination,
+    program: Program | None = None,
 ) -> Ending:
-    sockets = Sockets(options.key)
+    sockets = system.sockets(options.key)
     try:
-        return serve(options, Connections(options, sockets, slot, program), dog, termination)
+        return serve(options, Connections(options, system, sockets, slot, program), dog, termination)
     except Ending as raised:
         return raised
     except SetupError as error:

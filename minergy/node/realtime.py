@@ -6,9 +6,8 @@ leaves half a step for latency, and as much either way for the offset between tw
 
 import heapq
 import math
-import time
 
-from zmq import POLLIN, zmq_poll
+from zmq import POLLIN
 
 from minergy.model.agent import Agent
 from minergy.model.impairments import NOTHING, Fates
@@ -90,10 +89,8 @@ class Realtime(Loop):
             self.now, self.between_steps, ended = now + 1, True, self._time()
             if not math.isfinite(row[0]):  # the coordinator ends the run when it sees this row
                 break
-            # A user's loop may be slow in every round, and would fall behind the others without end.
-            if self.connections.program:
-                began = min(began, self._time_of(self.now))
-            if ended - began > self.stall and self.now < self.stop:
+            # A device may be a little slow in every round, and would fall behind the others without end.
+            if ended - min(began, self._time_of(self.now)) > self.stall and self.now < self.stop:
                 self.report()
                 telemetry, ended = self.begin(agent), self._time()
         return False
@@ -102,7 +99,7 @@ class Realtime(Loop):
         if not (message and self.clock.in_use) or self.line.stage in ("stopping", "stopped"):
             return
         if not self.line.in_touch:
-            self.clock.follow(stamp, time.monotonic())
+            self.clock.follow(stamp, self.monotonic())
         elif stamp > self._time() + self.stall:  # this machine may have slept; the coordinator will know
             self.line.news, self.service_due = True, 0.0
         if sent > self.now + self._lead and sent > self._round_due() + self._lead:
@@ -175,22 +172,22 @@ class Realtime(Loop):
         while (left := deadline - self._time()) > self._unpolled and not self.line.stopping:
             channel = self.connections.channel.socket
             sockets = [(self.connections.neighbours.inlet, _READABLE), (channel, _READABLE)]
-            ready = zmq_poll(sockets, math.ceil(1000 * min(left - self._unpolled, SERVICE_EVERY)))
+            ready = self.system.poll(sockets, math.ceil(1000 * min(left - self._unpolled, SERVICE_EVERY)))
             drained = not ready
             for socket, _ in ready:
                 self.service() if socket is channel else self.receive()
-            if time.monotonic() >= self.service_due:
+            if self.monotonic() >= self.service_due:
                 self.service()
         if 0 < left <= self._unpolled:
-            time.sleep(left)
+            self.system.clock.sleep(left)
         elif drained:
             return
         self.drain()
-        if time.monotonic() >= self.service_due:
+        if self.monotonic() >= self.service_due:
             self.service()
 
     def _time(self) -> float:
-        return self.clock.at(time.monotonic())
+        return self.clock.at(self.monotonic())
 
     def _time_of(self, now: float) -> float:
         """Every deadline is counted from round 0, so none drifts."""

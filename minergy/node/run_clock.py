@@ -6,6 +6,7 @@ A clock gains time only slowly, but loses any amount in a sleep. So it may leap 
 The local time is handed in, so that this is arithmetic alone.
 """
 
+import math
 from typing import NamedTuple
 
 _SLEW = 0.05  # the most by which steering lengthens or shortens a step
@@ -13,6 +14,7 @@ _MOST_RATE = 0.01
 _RATE_DOUBT = 2e-4  # how fast a sample goes stale
 _USEFUL_RATE_ERROR = 5e-4
 _DISCONTINUITY = 0.02
+_LEAPING_SECONDS = 0.75  # a few reports
 _BUCKET_SECONDS, _BUCKETS = 2.0, 32
 
 
@@ -30,6 +32,7 @@ class RunClock:
         """Until rounds are played by it, it is simply set."""
         self.round_trips = 0
         self._anchor = self._offset = self._rate = self._error = 0.0
+        self._leaping_until = -math.inf
         self._samples: dict[int, _Sample] = {}
         """The quickest round trip of each few seconds."""
 
@@ -49,7 +52,7 @@ class RunClock:
         wanted = min(high, max(low, self._expected(received)))
         if not self.in_use:
             self._offset = wanted
-        elif low - self._offset > self._leap_above:  # only as far as is proven
+        elif self._leaps(low - self._offset, received):  # only as far as is proven
             self._offset = low
         self._error = wanted - self._offset
 
@@ -57,10 +60,16 @@ class RunClock:
         """Without the coordinator: a neighbour's clock showed `theirs` some time before `received`."""
         if (lag := theirs - self.at(received)) > 0:
             self._reanchor(received)
-            if lag > self._leap_above:
+            if self._leaps(lag, received):
                 self._offset, self._error = self._offset + lag, 0.0
             else:
                 self._error = max(self._error, lag)
+
+    def _leaps(self, lag: float, local: float) -> bool:
+        """Messages that were held up during a sleep tell the lag bit by bit, so small leaps may follow."""
+        if lag > self._leap_above:
+            self._leaping_until = local + _LEAPING_SECONDS
+        return lag > 0 and local < self._leaping_until
 
     def _reanchor(self, local: float) -> None:
         slewed = _within(self._error, _SLEW * abs(local - self._anchor))

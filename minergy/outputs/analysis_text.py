@@ -4,11 +4,12 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from minergy.analysis.comparison import Variant, as_text
+from minergy.analysis.perfect_links import own_figures
 from minergy.analysis.prediction import SAMPLING, SIMULATION, THEORY
 from minergy.analysis.tuning.tuner import is_slower
 from minergy.common.phrases import in_words, number, without_residue
-from minergy.outputs.summary_text import floor_in_words
-from minergy.recording.outcome import AGREED, AT_FLOOR, SETTLING
+from minergy.outputs.summary_text import LEFT, floor_in_words
+from minergy.recording.outcome import AGREED, AT_FLOOR, SETTLING, SPLIT
 
 TITLES = {
     "disagreement": "disagreement",
@@ -36,7 +37,7 @@ _DETAILS: dict[str, Callable[[dict[str, Any]], str]] = {
 def prediction_lines(prediction: dict[str, Any]) -> list[str]:
     """A verdict, the figures that exist, and the notes."""
     resolution = prediction["resolution"] or 0.0
-    prediction = _without_residues(prediction, resolution)
+    prediction = _without_residues(own_figures(prediction), resolution)
     rows = [[title, _figure(prediction, key)] for key, title in _FIGURES.items()]
     if least := prediction["lower_bound"]:
         rows.insert(list(_FIGURES).index("disagreement") + 1, ["lower bound, for any law", number(least, 6)])
@@ -101,6 +102,8 @@ def _verdict(prediction: dict[str, Any]) -> str:
     if not prediction["stable"]:
         growth = f": a disturbance grows at {number(-rate, 3)} per second" if rate else ""
         return f"Unstable{growth}{_mark(prediction, 'stable', 'rate')}."
+    if prediction["outcome"] == SPLIT and prediction["groups"] < 2:
+        return f"Split: {LEFT[prediction['groups']]}."
     if prediction["groups"] != 1:
         return f"Stable, but its {prediction['groups']:,} groups cannot agree{_mark(prediction, 'stable')}."
     digits = 6 if prediction["sources"].get("consensus") == THEORY else 3

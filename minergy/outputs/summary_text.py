@@ -3,11 +3,14 @@
 import math
 from typing import Any
 
+from minergy.analysis.perfect_links import own_figures
 from minergy.common.phrases import counted, in_words, listing, number, without_residue
 from minergy.recording.convergence import least_disagreement
 from minergy.recording.outcome import AGREED, AT_FLOOR, DIVERGED, SPLIT
 
 Summary = dict[str, Any]
+LEFT = ("no agent is left", "one agent is left, with no one to agree with")
+"""Of a split network, by the number of its groups."""
 _BY_NETWORK = {"lost_by_network": "lost", "reordered": "reordered", "duplicates": "duplicated"}
 
 
@@ -23,7 +26,7 @@ def findings(summary: Summary) -> str:
         sentences = [f"{summary['status']} after {_ended(summary)}"]
     else:
         sentences = [_outcome(summary, _ended(summary)), _following(summary) or _movement(summary)]
-        predicted = summary.get("predicted") or {}
+        predicted = own_figures(summary.get("predicted"))
         if predicted.get("stable") is False and summary["outcome"] != DIVERGED:
             sentences.append(
                 "it is predicted to be unstable, so that only the speed limit holds it"
@@ -102,7 +105,7 @@ def _outcome(summary: Summary, ended: str) -> str:
         )
     if outcome == SPLIT:
         groups = summary["groups"]
-        return f"split into {groups:,} groups, which cannot agree" if groups else "split: no agent is left"
+        return f"split into {groups:,} groups, which cannot agree" if groups > 1 else f"split: {LEFT[groups]}"
     if outcome == DIVERGED:
         mean = length(summary, summary["final"]["mean"], 3)
         return f"diverged: at {ended} the states are running away; their mean is {mean}, and {spread}"
@@ -167,7 +170,7 @@ def _missing(summary: Summary) -> str:
 
 def _beside_predicted(summary: Summary) -> str:
     """Each predicted figure, with the measured one where a run measures it."""
-    predicted = summary.get("predicted")
+    predicted = own_figures(summary.get("predicted"))
     if not predicted:
         return ""
     parts = [

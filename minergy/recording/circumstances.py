@@ -7,7 +7,7 @@ import numpy as np
 
 from minergy.model.laws import leaks, plug_ins
 from minergy.model.noise import gaussian_std
-from minergy.model.noise_size import has_constant_part, sources_in_use, typical_size
+from minergy.model.noise_size import has_constant_part, sources_in_use, time_scale, typical_size
 from minergy.model.plan import Plan
 from minergy.recording.outcome import Circumstances
 from minergy.scenario.forgetting import forget_rounds, never_quite_agrees
@@ -32,6 +32,7 @@ def circumstances_of(plan: Plan, had_plug_ins: bool = False) -> Circumstances:
         gain_decay=plan.step * float(plan.agents.parameters.column("decay").min()) if decays else 0.0,
         forget=forget_rounds(plan),
         travel=travel,
+        slowest_noise=max((time_scale(source, plan.step) for _, source in sources_in_use(plan)), default=0.0),
     )
 
 

@@ -80,6 +80,11 @@ def lasting_links(plan: Plan, now: int) -> Flags:
     return working_links(plan, ~outages.down | outages.resting(now))
 
 
+def is_alone(live: Flags, counted: Flags) -> bool:
+    """Whether agents that are down have left one with nobody to agree with."""
+    return bool(live.sum() < min(2, len(live)) or (live & counted).sum() < min(2, counted.sum()))
+
+
 def groups_of(graph: Graph, working: Flags, live: Flags, counted: Flags) -> list[Integers]:
     """Agents that are not `counted` make no group of their own, but may be what joins the others."""
     groups = graph.groups(working, live & counted)
@@ -90,3 +95,8 @@ def groups_of(graph: Graph, working: Flags, live: Flags, counted: Flags) -> list
     while not heard[senders := graph.senders[usable & heard[graph.receivers]]].all():
         heard[senders] = True
     return min(groups, graph.groups(working, heard), key=len)
+
+
+def scripted_groups(plan: Plan, graph: Graph, counted: Flags) -> list[Integers]:
+    """As the script leaves them at the end."""
+    return groups_of(graph, lasting_links(plan, plan.rounds - 1), plan.agents.up[:, -1], counted)

@@ -94,14 +94,11 @@ class Convergence:
         self._steady_count += len(steady)
         self.last = int(rounds[-1])
 
-    def fields(self, step: float, *, may_converge: bool) -> dict[str, Any]:
-        """The summary's fields on convergence."""
-        converged = may_converge and not self.diverged and self.settled is not None
+    def fields(self) -> dict[str, Any]:
+        """The summary's measurements."""
         spread, disagreement, mean = self._final
         return {
             "rounds": max(0, self.last),
-            "converged": converged,
-            "settled_at": model_time(self.settled, step) if converged else None,
             "tolerance": self.tolerance,
             "final": {"mean": mean, "spread": spread, "disagreement": disagreement},
             "steady": {"disagreement": self._steady_sum / self._steady_count if self._steady_count else None},

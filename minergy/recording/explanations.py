@@ -14,11 +14,13 @@ from minergy.model.laws import FILTERED, plug_ins
 from minergy.model.plan import Plan
 from minergy.model.reach import out_of_range
 from minergy.node.ros.names import is_ros
-from minergy.recording.connectivity import groups_of
+from minergy.recording.connectivity import groups_of, scripted_groups
+from minergy.recording.message_counts import MessageCounts
 from minergy.recording.motion import ClosestApproach
 from minergy.scenario.checked import CheckedScenario
 from minergy.scenario.robots import planned_route
 
+_CANNOT_AGREE = "the network cannot agree: it has "
 _MOST_NAMED = 20
 _SAME_PLACE = 0.02  # metres
 _TOLERABLE_OVERRUNS = 0.01
@@ -33,11 +35,21 @@ def describe_groups(graph: Graph, groups: list[Integers]) -> str:
 def network_warnings(plan: Plan, graph: Graph, counted: Flags) -> list[str]:
     everyone = np.ones(graph.agents, bool)
     groups = groups_of(graph, working_links(plan, plan.links.intact[:, 0]), everyone, counted)
-    if len(groups) > 1 and plan.links.intact[:, 0].all():
-        return [f"the network cannot agree: it has {describe_groups(graph, groups)}"]
+    if len(groups) > 1 and len(lasting := scripted_groups(plan, graph, counted)) > 1:
+        return [_CANNOT_AGREE + describe_groups(graph, lasting)] * bool(plan.links.intact[:, 0].all())
+    if counted.sum() == 1 < graph.agents:
+        return ["convergence.ignore leaves one agent to judge, so the spread is 0 whatever the others do"]
     if plan.protocol == "push-sum" and len(groups) == 1 and len(groups[0]) < counted.sum():
         return ["push-sum finds the average only if every agent can reach every other, and here some cannot"]
     return []
+
+
+def warnings_at_the_end(warnings: list[str], graph: Graph, groups: list[Integers]) -> list[str]:
+    """The one on groups names these. What was foreseen at the start goes if the run turned out otherwise."""
+    described = describe_groups(graph, groups)
+    kept = [one for one in warnings if not one.startswith(_CANNOT_AGREE) or one == _CANNOT_AGREE + described]
+    untold = len(groups) > 1 and not any(one.endswith(described) for one in kept)
+    return kept + [f"the network ended split into {described}"] * untold
 
 
 def groups_in_range(scenario: CheckedScenario, state: Floats) -> list[Integers]:
@@ -101,15 +113,27 @@ def divergence_cause(plan: Plan) -> str:
     return f"protocol.gain is too high{delayed}"
 
 
-def realtime_warnings(summary: dict[str, Any], transport: str) -> Iterator[str]:
-    measured, step = summary["realtime"], summary["step"]
-    if (overran := measured["overrun_share"]) > _TOLERABLE_OVERRUNS:
+def realtime_warnings(
+    summary: dict[str, Any], transport: str, graph: Graph, counts: MessageCounts
+) -> Iterator[str]:
+    step, overran, agents = summary["step"], summary["realtime"]["overrun_share"], counts.agents()
+    slow = agents["overruns"] > _TOLERABLE_LATENESS * agents["steps"]
+    if slow.any() and not slow.all():
+        for agent in np.flatnonzero(slow)[:_MOST_NAMED]:
+            yield (
+                f'agent "{graph.names[agent]}" could not hold a step of {step:g} s: it played '
+                f"{agents['steps'][agent]:,} of {summary['rounds']:,} rounds, and overran "
+                f"{agents['overruns'][agent]:,}; its device or its machine is too slow, so lengthen time.step"
+            )
+    elif overran > _TOLERABLE_OVERRUNS:
         yield (
             f"the machine could not hold a step of {step:g} s: {overran:.1%} of the agents' "
             "rounds overran; lengthen time.step or run fewer agents on it"
         )
     # What TCP holds back for long enough is thrown away with its connection, so that counts as late too.
-    late = (measured["too_slow"] + measured["lost_by_network"]) / max(1, summary["messages"]["sent"])
+    # What a slow agent reads late says nothing of the network.
+    real, prompt = counts.real_network(), ~slow[graph.receivers]
+    late = (real["too_slow"] + real["lost_by_network"]) @ prompt / max(1, counts.links()["sent"] @ prompt)
     if transport == "zeromq" and late - overran > _TOLERABLE_LATENESS:
         yield (
             f"{late:.0%} of the measurements came too late for their round, or never. If the network loses "

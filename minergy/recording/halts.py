@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from minergy.model.plants.robot import FOR_GOOD
+
 
 class Halts:
     def __init__(self, names: list[str]) -> None:
@@ -10,6 +12,10 @@ class Halts:
         """Of those that stand still now."""
         self.ever: dict[str, None] = {}
         self._known_to: dict[str, int] = {}
+
+    @property
+    def for_good(self) -> list[str]:
+        return [name for name, reason in self.reasons.items() if reason.endswith(FOR_GOOD)]
 
     def event(self, now: int, agent: int, reason: str | None) -> dict[str, Any] | None:
         """For the log, if it is news. Reports repeat themselves."""

@@ -14,7 +14,7 @@ from minergy.recording.convergence import in_second_half
 from minergy.recording.folder import TRACE
 from minergy.recording.motion import Tracking
 from minergy.recording.streams import Rows, read_rows
-from minergy.recording.verdict import Verdict
+from minergy.recording.verdict import Verdict, held_to_theory
 from minergy.scenario.checked import SCENARIO_FILE, CheckedScenario
 from minergy.scenario.nested_keys import file_references
 from minergy.scenario.storing import GRAPH_FILE
@@ -26,7 +26,7 @@ def second_half(folder: Path, scenario: CheckedScenario, last: int) -> Summary:
     """The summary's figures over it, for a run that ended early, in round `last`."""
     agents, total, count = scenario.plan.agents, 0.0, 0
     tracking = Tracking(agents.leaders[0], scenario.counted) if agents.leaders else None
-    for rows in read_rows(folder / TRACE, scenario.graph.agents):
+    for rows in read_rows(folder / TRACE, scenario.graph.agents, last):
         steady = rows.disagreement[in_second_half(rows.round, last)]
         total, count = total + float(np.nansum(steady)), count + int(np.sum(~np.isnan(steady)))
         if tracking:
@@ -62,24 +62,23 @@ def verdict_on(
     trace: Iterable[Rows],
     last: int,
 ) -> Verdict:
-    """From the rounds up to `last` that the trace keeps."""
+    """From the rounds that the trace keeps, of a run that got to round `last`."""
     verdict = Verdict(scenario, had_plug_ins=had_plug_ins)
     verdict.convergence.rounds = last
     for event in events:
         verdict.meet(event)
     for rows in trace:
-        if (rows := rows[rows.round <= last]).round.size:  # the trace may have grown meanwhile
-            verdict.add_rows(rows.round, rows.state - scenario.plan.agents.offsets.T)
+        verdict.add_rows(rows.round, rows.state - scenario.plan.agents.offsets.T)
     return verdict
 
 
 def summary_so_far(stored: Summary, verdict: Verdict, lost: Iterable[str], *, going: bool) -> Summary:
     """For a run that has not written its own."""
     return {
-        **_with_todays_settings(stored),
-        **verdict.fields(),
+        **held_to_theory({**with_todays_settings(stored), **verdict.fields()}),
         "status": "running" if going else "interrupted",
         "lost_agents": list(dict.fromkeys(lost)),
+        "warnings": stored["warnings"] if going else verdict.warnings(stored["warnings"]),
     }
 
 
@@ -94,10 +93,10 @@ def brought_up_to_date(stored: Summary, verdict: Verdict) -> Summary:
     fields = verdict.fields(failed=stored["status"] == "failed")
     stands = same_question and fields["converged"] == stored["converged"]
     corrected = () if stands else ("tolerance", "groups", "converged", "settled_at")
-    stored = _with_todays_settings(stored)
+    stored = with_todays_settings(stored)
     return {**stored, **{key: fields[key] for key in fields if key not in stored or key in corrected}}
 
 
-def _with_todays_settings(stored: Summary) -> Summary:
-    """An earlier release had neither."""
-    return {**stored, **{key: stored.get(key) for key in ("range", "leader")}}
+def with_todays_settings(stored: Summary) -> Summary:
+    """An earlier release lacked them."""
+    return {**stored, **{key: stored.get(key) for key in ("range", "leader", "started_at")}}

@@ -67,6 +67,8 @@ class Circumstances:
     """Rounds after which admm gives up a silent link, so that a change upsets the agents again."""
     travel: float = 0.0
     """How far a leader goes. The states may move as far, or as far apart, without any instability."""
+    slowest_noise: float = 0.0
+    """The longest period or time constant of any noise, in rounds."""
 
 
 @dataclass(frozen=True)
@@ -98,7 +100,8 @@ def judge(
 def _by_the_spread(
     course: Course, tolerance: float, within_from: int | None, changes: Sequence[int], given: Circumstances
 ) -> Judgement:
-    plain = Judgement(SETTLING) if within_from is None else Judgement(AGREED, within_from)
+    lasts = within_from is not None and not _is_a_dip(course, tolerance, within_from, changes, given)
+    plain = Judgement(AGREED, within_from) if lasts else Judgement(SETTLING)
     if len(course) < _FEWEST_SAMPLES:
         return plain
     if growth := _growth(course, given, apart=within_from is None):
@@ -122,6 +125,19 @@ def _by_the_spread(
     return replace(plain, drift=drift)
 
 
+def _is_a_dip(
+    course: Course, tolerance: float, within_from: int, changes: Sequence[int], given: Circumstances
+) -> bool:
+    """Whether it is only lately within the tolerance, and a rise like its last ones would end that."""
+    start, end = _last_upset(course, tolerance, changes, given.forget), course.rounds[-1]
+    for_long = within_from <= end - (end - start) / 8 and len(course.since(within_from)) >= _FEWEST_SAMPLES
+    if for_long or within_from <= start:
+        return False
+    # Under slow noise the last rise may lie before the second half.
+    recent = course.since(max(start, min((start + end) / 2, end - given.slowest_noise))).spread
+    return bool(recent[-1] + np.max(recent - np.minimum.accumulate(recent)) > tolerance)
+
+
 def _growth(course: Course, given: Circumstances, *, apart: bool) -> str | None:
     """The outcome, if something grows without pause, and faster than a bias could make it.
 
@@ -139,7 +155,8 @@ def _growth(course: Course, given: Circumstances, *, apart: bool) -> str | None:
     swings = [np.abs(part.mean - course.mean[0]).max() for part in parts]
     if grows(swings, 10, put_in) or (apart and grows(spreads, 2.2, put_in)):
         return DIVERGED
-    return SETTLING if grows(spreads, 2.2, rounding) else None
+    # Chance, or a leader that draws away, can make it grow a little.
+    return SETTLING if grows(spreads, 2.2 if given.disturbed or given.travel else 1.1, rounding) else None
 
 
 def _changed_at(course: Course, changes: Sequence[int]) -> list[int]:

@@ -85,7 +85,7 @@ class Playback:
         standing = self.events.standing if now is None else self.events.standing_in(at)
         first = max(0, at - self._recent)
         stored = map(streams.steps_of, self._deliveries.since(first))
-        knows_loss = not self.recording.deliveries_are_damaged
+        knows_loss = not self.recording.is_damaged(files.DELIVERIES)
         stretch = list(every_step(stored, first, at, self._recent)) if knows_loss else []
         links = recent_counts(graph, self.recording.stored, stretch)
         clocked = self._clocked_latency(at)

@@ -5,9 +5,11 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import IO, Any
 
+from minergy.common.clock import SYSTEM_CLOCK, Clock
 from minergy.common.errors import RunFailure
 from minergy.recording import explanations, streams
 from minergy.recording import folder as files
@@ -16,13 +18,12 @@ from minergy.recording.event_log import EventLog
 from minergy.recording.latency_log import LatencyLog
 from minergy.recording.message_counts import MessageCounts
 from minergy.recording.observer import Observer
-from minergy.recording.streams import Rows, Stream
+from minergy.recording.streams import Rows
 from minergy.recording.summary import SummaryDraft, opening_fields
 from minergy.recording.verdict import Verdict
+from minergy.recording.writer import FolderWriter
 from minergy.scenario.checked import CheckedScenario
 from minergy.scenario.storing import freeze
-
-_RESERVED_BYTES = 65536  # set aside at the start, so that a full disk still gets its summary
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,8 @@ class Job:
     observer: Observer
     foresee: Callable[[bool], tuple[dict[str, Any] | None, list[str]]]
     """From whether it is played in real time to the summary's `predicted`, and the warnings beforehand."""
+    clock: Clock = SYSTEM_CLOCK
+    overwrite: bool = False
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,8 @@ class Reopened:
     summary: dict[str, Any]
     age: float
     """Seconds since the run was opened."""
+    rounds: int
+    """How far its trace goes."""
 
 
 @dataclass(frozen=True)
@@ -57,34 +62,38 @@ class Bookmark:
 
 
 class Recorder:
-    """Every back end reports here. A write that fails raises RunFailure; `finish` never does."""
+    """Every back end reports here. A write that fails raises RunFailure."""
 
     def __init__(self, job: Job, backend: str, reopened: Reopened | None = None) -> None:
         """A run that is `reopened` keeps its events, and has all its rounds added again."""
         scenario, folder, observer = job.scenario, job.folder, job.observer
         self._scenario, self._plan, self.folder, self.observer = scenario, scenario.plan, folder, observer
-        self.verdict = Verdict(scenario)
+        self.clock, self.verdict = job.clock, Verdict(scenario)
         self._script = deque(scenario.events)
         self._started: float | None = None
         self._last_block = 0.0
         self._unwritten: Rows | None = None
-        self._torn = False
-        """Whether a write has failed. Nothing may follow half a batch."""
-        with self.writing():
-            self._reopen(reopened) if reopened else self._open(job, backend)
-            (folder / files.NEXT_SUMMARY).write_bytes(b" " * _RESERVED_BYTES)
-            self._trace = Stream(folder / files.TRACE)
-            self._deliveries = Stream(folder / files.DELIVERIES, compressed=True)
-            self._latencies = Stream(folder / files.LATENCIES) if self.summary["mode"] == "realtime" else None
-        self._streams = [one for one in (self._trace, self._deliveries, self._latencies) if one]
+        self._stored: Bookmark | None = None
+        """What the folder's own streams hold while they are being written again."""
+        self.failure: str | None = None
+        """Why a write has failed. No round is recorded after that."""
+        self.writer = FolderWriter(folder)
+        try:
+            with self.writing():
+                self._reopen(reopened) if reopened else self._open(job, backend)
+        except BaseException:
+            self.abandon()
+            raise
         self.counts = MessageCounts(scenario.graph, self.summary)
         self.latency_log = LatencyLog(scenario.graph.links, self._plan.step, scenario.spec.record.every)
 
     def _open(self, job: Job, backend: str) -> None:
-        scenario, folder = job.scenario, job.folder
-        in_real_time = scenario.plan.realtime and backend not in ("simulate", "replay")
+        scenario, writer = job.scenario, self.writer
+        simulated = backend in ("simulate", "replay")
+        in_real_time = scenario.plan.realtime and not simulated
         predicted, cautions = job.foresee(in_real_time)
-        self.log = EventLog(files.claim(folder), scenario.plan.step)
+        writer.claim(overwrite=job.overwrite, simulated=simulated, in_real_time=in_real_time)
+        self.log = EventLog(writer.events, scenario.plan.step, self.clock)
         fields = opening_fields(scenario, backend, predicted, in_real_time=in_real_time)
         self._draft = SummaryDraft(fields, scenario, self.observer)
         for note in dict.fromkeys([*scenario.notes, *explanations.range_notes(scenario)]):
@@ -94,16 +103,19 @@ class Recorder:
             *cautions,
         ]:
             self.warn(warning)
-        freeze(scenario, folder)
-        modules = [path.relative_to(folder).as_posix() for path in folder.rglob("*.py")]
+        freeze(scenario, writer.place)
+        modules = [path.relative_to(writer.place).as_posix() for path in writer.place.rglob("*.py")]
         self.summary["plug_in_files"] = sorted(modules)
-        (folder / files.SUMMARY).write_bytes(self._draft.as_bytes())
         if scenario.plan.agents.offsets.any():
-            streams.write_table(folder / files.OFFSETS, {"offset": scenario.plan.agents.offsets.T})
+            streams.write_table(writer.place / files.OFFSETS, {"offset": scenario.plan.agents.offsets.T})
+        self.summary["files"] = writer.opening_manifest(modules)
+        writer.begin(self._draft.as_bytes())
 
     def _reopen(self, reopened: Reopened) -> None:
         self._draft = SummaryDraft(reopened.summary, self._scenario, self.observer)
-        self.log = EventLog(reopened.log, self._plan.step, reopened.age)
+        self.writer.take_up(reopened.log, reopened.rounds)
+        self.summary["files"] = self.writer.opening_manifest(self.summary["plug_in_files"])
+        self.log = EventLog(self.writer.events, self._plan.step, self.clock, reopened.age)
         for event in self.log.earlier:
             self._draft.blame(event)
             if event["event"] == "started":
@@ -138,38 +150,45 @@ class Recorder:
         self._meet({"event": event, **details})
         with self.writing():
             self.log.add({"event": event, **details}, once=once)
+            self.writer.note_progress()
 
     def _meet(self, event: dict[str, Any]) -> None:
         self.verdict.meet(event)
         self._draft.meet(event)
 
     def bookmark(self) -> Bookmark:
-        sizes = [stream.size for stream in self._streams]
+        sizes = [stream.size for stream in self.writer.streams]
         return Bookmark(self.verdict.copy(), self.counts.of_steps(), self._unwritten, sizes)
 
     def rewind(self, bookmark: Bookmark) -> None:
         """Take back the rounds since then, so that they can be added again with more agents in them."""
-        if not self._torn:
+        if not self.failure:
+            if not self.writer.staging:
+                self._stored = self.bookmark()
             with self.writing():
-                for stream, size in zip(self._streams, bookmark.sizes, strict=True):
-                    stream.cut_back(size)
+                self.writer.write_again_from(bookmark.sizes)
             self.latency_log.start_again()
-            self.verdict, self._unwritten = bookmark.verdict.copy(), bookmark.unwritten
-            self.counts.restore(bookmark.counted)
+            self._restore(bookmark)
+
+    def _restore(self, bookmark: Bookmark) -> None:
+        self.verdict, self._unwritten = bookmark.verdict.copy(), bookmark.unwritten
+        self.counts.restore(bookmark.counted)
 
     def abandon(self) -> None:
-        """Let go of the folder, and leave the run unfinished."""
-        for file in self._streams:
-            file.close()
-        self.log.close()
+        """Let go of the folder, and leave the run as it stands there."""
+        self.writer.close()
 
     def start(self, lead: float = 0.0) -> None:
         """Round 0 begins, `lead` seconds from now."""
         self._started = self.log.elapsed + lead
-        self.event("started", round=0)
+        wall = datetime.fromtimestamp(self.clock.wall() + lead).astimezone()
+        self.event("started", round=0, started_at=wall.isoformat(timespec="microseconds"))
+        if self._scenario.autonomous and self.summary["mode"] == "realtime":  # it may need resuming from now
+            with self.writing():
+                self.writer.commit()
 
     def add(self, block: Block) -> None:
-        if self._torn:
+        if self.failure:
             return
         before = self.verdict.copy()
         steps, rows = self.verdict.add(block)
@@ -188,15 +207,17 @@ class Recorder:
             self.event(**self._script.popleft(), once=True)
         self._last_block = self.log.elapsed
         convergence = self.verdict.convergence
+        with self.writing():
+            self.writer.reach(convergence.last)
         self.observer.progress(convergence.last, self._plan.rounds, convergence.spread)
 
     def _write_block(self, steps: Steps, rows: Rows) -> None:
         with self.writing():
             # Deliveries go first, so that whatever a crash leaves of the trace can be replayed.
             if steps.count and (steps.ages is not None or steps.active is not None or steps.resumptions):
-                self._deliveries.write(streams.step_columns(steps))
-            if self._latencies and steps.count and (row := self.latency_log.row(steps.stop)):
-                self._latencies.write(row)
+                self.writer.deliveries.write(streams.step_columns(steps))
+            if self.writer.latencies and steps.count and (row := self.latency_log.row(steps.stop)):
+                self.writer.latencies.write(row)
             if len(rows.round):
                 every = self._scenario.spec.record.every
                 self._write_rows(rows[-rows.round[0] % every :: every])
@@ -208,30 +229,51 @@ class Recorder:
                 rows = Rows(
                     rows.round, rows.spread, rows.disagreement, rows.state + offsets, rows.estimate + offsets
                 )
-            self._trace.write(rows.columns())
+            self.writer.trace.write(rows.columns())
 
-    def finish(self, error: str | None = None) -> None:
-        """Close the recording. The status follows from `error` and from how far the run got."""
-        try:
-            with self.writing():
-                if self._unwritten and not self._torn:
-                    self._write_rows(self._unwritten)
+    def finish(self, error: str | None = None, *, resumable: bool = False) -> None:
+        """Close the recording. The status follows from `error` and from how far the run got.
+
+        It raises RunFailure if the folder does not get this run's summary. After a failed write, that of a
+        run which is `resumable` does not.
+        """
+        with contextlib.closing(self.writer) as writer:
+            if writer.replacing and not (self.failure or self.diverged or self.verdict.convergence.last > 0):
+                reason = error or "the run was stopped before its first round"
+                raise RunFailure(f"{reason}. The earlier run in {self.folder} is kept")
+            with contextlib.suppress(RunFailure), self.writing():
+                if not self.failure:
+                    if self._unwritten:
+                        self._write_rows(self._unwritten)
+                    if not writer.replacing:
+                        writer.commit()
+            if self.failure and (resumable or (writer.staging and not self._fall_back())):
+                raise RunFailure(self.failure)
+            with contextlib.suppress(RunFailure), self.writing():
                 measured = self.counts.real_network() if self.summary["mode"] == "realtime" else {}
-                streams.write_table(self.folder / files.LINKS, self.counts.links() | measured)
-                streams.write_table(self.folder / files.AGENTS, self.counts.agents())
-        except RunFailure as failure:
-            error = error or str(failure)
-        for stream in self._streams:
-            stream.close()
-        played = self._started or self.log.elapsed, self._last_block
-        self._draft.conclude(self.verdict, self.counts, self.folder, error, played)
-        with contextlib.suppress(RunFailure):
-            self.event("ended", round=self.summary["rounds"], status=self.summary["status"])
-        with contextlib.suppress(OSError):  # without it, a reader rebuilds the summary from the trace
-            with (self.folder / files.NEXT_SUMMARY).open("r+b") as reserved:
-                reserved.truncate(reserved.write(self._draft.as_bytes()))
-            (self.folder / files.NEXT_SUMMARY).replace(self.folder / files.SUMMARY)
-        self.log.close()
+                writer.write_table(files.LINKS, self.counts.links() | measured)
+                writer.write_table(files.AGENTS, self.counts.agents())
+            self._fail_if_more_is_at_stake(resumable)
+            played = self._started or self.log.elapsed, self._last_block
+            self._draft.conclude(self.verdict, self.counts, writer.place, error or self.failure, played)
+            with contextlib.suppress(RunFailure):
+                self.event("ended", round=self.summary["rounds"], status=self.summary["status"])
+            self._fail_if_more_is_at_stake(resumable)
+            with self.writing():
+                self.summary["files"] = writer.closing_manifest(self.summary["files"])
+                writer.end(self._draft.as_bytes())
+
+    def _fail_if_more_is_at_stake(self, resumable: bool) -> None:
+        """After a failed write, a summary would end all resuming, or displace a whole earlier run."""
+        if self.failure and (resumable or self.writer.replacing):
+            raise RunFailure(self.failure)
+
+    def _fall_back(self) -> bool:
+        """To the streams that a rewrite has left alone, if it has."""
+        if not (self._stored and self.writer.give_up_the_rewrite()):
+            return False
+        self._restore(self._stored)
+        return True
 
     @contextlib.contextmanager
     def writing(self) -> Iterator[None]:
@@ -239,9 +281,10 @@ class Recorder:
         try:
             yield
         except OSError as error:
-            self._torn = True
             reason = os.strerror(error.errno) if error.errno else str(error)
-            raise RunFailure(
-                f"cannot write to {self.folder}: {reason}. What was written is kept; "
-                "free some space, or thin the trace with record.every"
-            ) from error
+            kept = "The earlier run there" if self.writer.replacing else "What was written"
+            self.failure = self.failure or (
+                f"cannot write to {self.folder}: {reason}. {kept} is kept; free some space"
+                + ("" if self.writer.durable else ", or thin the trace with record.every")
+            )
+            raise RunFailure(self.failure) from error

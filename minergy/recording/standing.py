@@ -1,5 +1,6 @@
 """Follows events.jsonl as it grows, and tells how agents and links stood by it in any round."""
 
+import contextlib
 import json
 from collections import deque
 from collections.abc import Iterator
@@ -95,7 +96,7 @@ class EventTail:
 
     def _events_from(self, position: int) -> Iterator[tuple[int, Event]]:
         """The whole lines, each with where it ends."""
-        with self._path.open("rb") as log:
+        with contextlib.suppress(FileNotFoundError), self._path.open("rb") as log:
             log.seek(position)
             for line in log:
                 if not line.endswith(b"\n"):

@@ -1,6 +1,6 @@
 """The Arrow streams of a run's folder. docs/recording.md describes their columns."""
 
-import os
+import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,61 +10,71 @@ import numpy as np
 import pyarrow as pa
 
 from minergy.model.arrays import Floats, Integers
-from minergy.recording.blocks import Steps
+from minergy.recording.appending import GrowingFile
+from minergy.recording.blocks import Steps, every_step
 from minergy.recording.folder import FORMAT
+from minergy.recording.manifest import UNREADABLE, damaged
 
 _METADATA = {"minergy_format": str(FORMAT)}
+_STRETCH = 256
 
 
-class Stream:
-    """Appends batches without buffering, so that a reader or a crash finds all but the last one whole."""
+class Stream(GrowingFile):
+    """It has no end-of-stream mark, which is optional."""
 
     def __init__(self, path: Path, *, compressed: bool = False) -> None:
-        path.write_bytes(b"")
-        self._path, self._file = path, pa.OSFile(str(path), "ab")  # so that it follows `cut_back`
+        super().__init__(path)
         self._options = pa.ipc.IpcWriteOptions(compression="zstd" if compressed else None, use_threads=False)
-        self._writer: Any = None
 
     def write(self, columns: dict[str, Any]) -> None:
         batch = pa.RecordBatch.from_arrays(list(columns.values()), list(columns), metadata=_METADATA)
-        if self._writer is None:
-            self._writer = pa.ipc.new_stream(self._file, batch.schema, options=self._options)
-        self._writer.write_batch(batch)
-
-    @property
-    def size(self) -> int:
-        return self._path.stat().st_size
-
-    def cut_back(self, size: int) -> None:
-        """To a size that it had between two batches."""
-        os.truncate(self._path, size)
-        if not size:
-            self._writer = None
-
-    def close(self) -> None:
-        # The end-of-stream mark is optional, and after a torn write it would only lengthen the damage.
-        self._file.close()
+        sink = pa.BufferOutputStream()
+        pa.ipc.new_stream(sink, batch.schema, options=self._options).write_batch(batch)
+        self.append(sink.getvalue()[batch.schema.serialize().size if self.size else 0 :])
 
 
-def read_batches(path: Path) -> Iterator[Any]:
-    """Every whole batch; the tail that a crash or a live run has not finished is passed over."""
-    if not path.exists():
-        return
-    with pa.OSFile(str(path)) as file:
-        try:
-            yield from pa.ipc.open_stream(file)
-        except (pa.ArrowInvalid, OSError):
-            return
+def read_batches(path: Path, size: int = 0) -> Iterator[Any]:
+    """The whole batches. The first `size` bytes must be such; a crash may have torn what follows them."""
+    reached = 0
+    with contextlib.suppress(pa.ArrowException, OSError), pa.OSFile(str(path)) as file:
+        for batch in pa.ipc.open_stream(file):
+            reached = file.tell()
+            yield batch
+    if reached < size:
+        raise damaged(path.parent, path.name, UNREADABLE)
 
 
-def opens(path: Path) -> bool:
-    """Whether the file at least begins as a stream."""
-    try:
-        with pa.OSFile(str(path)) as file:
-            pa.ipc.open_stream(file)
-    except (pa.ArrowInvalid, OSError):
-        return False
-    return True
+def last_round(trace: Path) -> int:
+    batch = _ending(trace)[0]
+    return 0 if batch is None else int(batch["round"][-1].as_py())
+
+
+def last_steps(deliveries: Path) -> range:
+    """The rounds of its last row."""
+    if (batch := _ending(deliveries)[0]) is None:
+        return range(0)
+    first = batch["first"][0].as_py()
+    return range(first, first + batch["count"][0].as_py())
+
+
+def whole_bytes(path: Path) -> int:
+    return _ending(path)[1]
+
+
+def is_torn(path: Path) -> bool:
+    return path.exists() and whole_bytes(path) < path.stat().st_size
+
+
+def _ending(path: Path) -> tuple[Any, int]:
+    """The last whole batch, or None, and where it ends. No other is decoded."""
+    last, reached = None, 0
+    with contextlib.suppress(pa.ArrowException, OSError, EOFError), pa.OSFile(str(path)) as file:
+        schema = pa.ipc.read_schema(pa.ipc.read_message(file))
+        while True:
+            last, reached = pa.ipc.read_message(file), file.tell()
+    with contextlib.suppress(pa.ArrowException, OSError):
+        return last and pa.ipc.read_record_batch(last, schema), reached
+    return None, 0
 
 
 def column(values: Any) -> Any:
@@ -81,12 +91,11 @@ def cells(array: Any) -> Any:
     return np.from_dlpack(array)
 
 
-def write_table(path: Path, columns: dict[str, Any]) -> None:
-    stream = Stream(path)
-    try:
+def write_table(path: Path, columns: dict[str, Any]) -> int:
+    """Gives its size."""
+    with contextlib.closing(Stream(path)) as stream:
         stream.write({name: column(values) for name, values in columns.items()})
-    finally:
-        stream.close()
+    return stream.size
 
 
 def read_table(path: Path) -> dict[str, Any]:
@@ -119,8 +128,12 @@ class Rows:
         }
 
 
-def read_rows(path: Path, agents: int) -> Iterator[Rows]:
-    return (rows_of(batch, agents) for batch in read_batches(path))
+def read_rows(path: Path, agents: int, last: int, size: int = 0) -> Iterator[Rows]:
+    """Up to round `last`; `size` is as for `read_batches`."""
+    for rows in (rows_of(batch, agents) for batch in read_batches(path, size)):
+        if rows.round[0] > last:
+            break
+        yield rows if rows.round[-1] <= last else rows[rows.round <= last]
 
 
 def rows_of(batch: Any, agents: int) -> Rows:
@@ -152,6 +165,12 @@ def step_columns(steps: Steps) -> dict[str, Any]:
         flat = column(np.asarray(() if values is None else values, kind))
         columns[name] = pa.LargeListArray.from_arrays(column(np.array([0, len(flat)], np.int64)), flat)
     return columns
+
+
+def read_steps(path: Path, summary: dict[str, Any], stop: int, size: int = 0) -> Iterator[Steps]:
+    """Every step before round `stop`; `size` is as for `read_batches`."""
+    longest = max(1, min(_STRETCH, 2**20 // (summary["agents"] * summary["dimension"])))
+    return every_step(map(steps_of, read_batches(path, size)), 0, stop, longest)
 
 
 def steps_of(batch: Any) -> Steps:

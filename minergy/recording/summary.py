@@ -10,20 +10,21 @@ import numpy as np
 
 from minergy.common.escaping import as_json
 from minergy.model.laws import may_keep_silent
+from minergy.model.plants.robot import FOR_GOOD
 from minergy.recording import explanations
 from minergy.recording.event_log import Event
 from minergy.recording.folder import FORMAT
 from minergy.recording.hindsight import Summary, second_half
 from minergy.recording.message_counts import MessageCounts
 from minergy.recording.observer import Observer
-from minergy.recording.verdict import Verdict
+from minergy.recording.verdict import Verdict, held_to_theory
 from minergy.scenario.checked import CheckedScenario
 
 _MOST_BLAMED = 20
 _PROGRAM = "a user's program plays an agent, and the prediction knows nothing of how that starts or moves"
 _FAULTS = {
     "lost": 'agent "{agent}" was lost: {reason}',
-    "stalled": 'agent "{agent}" stalled, and missed {rounds:,} rounds',
+    "stalled": 'agent "{agent}" stalled in round {round:,}, and missed the next {rounds:,}',
     "halted": 'agent "{agent}" was commanded zero: {reason}',
 }
 
@@ -36,6 +37,7 @@ def opening_fields(
         "status": "running",
         "version": version("minergy"),
         "name": scenario.name,
+        "started_at": None,
         "backend": backend,
         "mode": "realtime" if in_real_time else "lockstep",
         "protocol": scenario.plan.protocol,
@@ -74,6 +76,10 @@ class SummaryDraft:
             self._observer.warn(text)
 
     def meet(self, event: Event) -> None:
+        if event["event"] == "started":
+            self.fields["started_at"] = event.get("started_at")
+        for damage in event.get("damage", ()):
+            self.warn(f"when the run was resumed, {damage}")
         if event["event"] == "left":
             self._departed.add(event["agent"])
         if event.get("program") and (predicted := self.fields["predicted"]):
@@ -86,10 +92,10 @@ class SummaryDraft:
         if event["event"] not in _FAULTS:
             return
         blamed = self.fields[f"{event['event']}_agents"]
-        if event["agent"] not in blamed:
+        if first := event["agent"] not in blamed:
             blamed.append(event["agent"])
-            if len(blamed) <= _MOST_BLAMED:
-                self.warn(_FAULTS[event["event"]].format_map(event))
+        if (first and len(blamed) <= _MOST_BLAMED) or event.get("reason", "").endswith(FOR_GOOD):
+            self.warn(_FAULTS[event["event"]].format_map(event))
 
     def conclude(
         self,
@@ -109,6 +115,7 @@ class SummaryDraft:
                 f"the run diverged; likely cause: {explanations.divergence_cause(plan)}",
             )
         fields.update(verdict.fields(failed=status == "failed"), status=status, error=error)
+        fields.update(held_to_theory(fields))
         if not whole:
             fields.update(second_half(folder, self._scenario, convergence.last))
         elif verdict.tracking and verdict.tracking.leader_at is not None:
@@ -132,11 +139,11 @@ class SummaryDraft:
         fields, plan, spec = self.fields, self._scenario.plan, self._scenario.spec
         if may_keep_silent(plan) and fields["links"] and fields["rounds"] and not fields["messages"]["sent"]:
             yield "the law sent no message at all; see that its send returns one"
-        if fields["groups"] > 1 and not any("cannot agree" in warning for warning in fields["warnings"]):
-            groups = explanations.describe_groups(self._scenario.graph, verdict.groups())
-            yield f"the network ended split into {groups}"
+        standing = verdict.warnings(fields["warnings"])
+        fields["warnings"] = [warning for warning in fields["warnings"] if warning in standing]
+        yield from standing
         if fields["mode"] == "realtime":
-            yield from explanations.realtime_warnings(fields, spec.transport)
+            yield from explanations.realtime_warnings(fields, spec.transport, self._scenario.graph, counts)
             explained = {
                 *fields["lost_agents"],
                 *fields["stalled_agents"],

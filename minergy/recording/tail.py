@@ -22,11 +22,12 @@ def first_round(batch: Any) -> int:
 
 
 class Tail:
-    """The file is open only while it is read, and is never mapped: its writer may cut it back."""
+    """The file is open only while it is read, and is never mapped: its writer may replace it."""
 
     def __init__(self, path: Path) -> None:
         self._path, self._schema = path, None
         self._position, self._ending, self._newest = 0, b"", -1
+        self._inode = 0
         self._marks: list[tuple[int, int]] = []
         """A round and a position, for one batch in every `_spacing`."""
         self._spacing, self._batches = 1, 0
@@ -37,7 +38,9 @@ class Tail:
 
     def check(self) -> None:
         """Raises Rewritten. The size alone cannot tell, as a file that was cut back may have grown again."""
-        if self._position and self._bytes_before(self._position) != self._ending:
+        before, self._inode = self._inode, self._path.stat().st_ino if self._size() else 0
+        replaced = before not in (0, self._inode)
+        if self._position and (replaced or self._bytes_before(self._position) != self._ending):
             raise Rewritten
 
     def fresh(self) -> Generator[Any, None, None]:

@@ -13,11 +13,20 @@ from minergy.model.plan import Plan
 from minergy.model.reach import out_of_range
 from minergy.recording.blocks import Block, Steps
 from minergy.recording.circumstances import circumstances_of, natural_scale, resolution_of
-from minergy.recording.connectivity import Outages, RangeWatch, groups_of, lasting_links
+from minergy.recording.connectivity import (
+    Outages,
+    RangeWatch,
+    groups_of,
+    is_alone,
+    lasting_links,
+    scripted_groups,
+)
 from minergy.recording.convergence import DEFAULT_TOLERANCE, Convergence, model_time
+from minergy.recording.explanations import warnings_at_the_end
 from minergy.recording.halts import Halts
 from minergy.recording.motion import ClosestApproach, Tracking
-from minergy.recording.outcome import DIVERGED, SPLIT, Judgement, judge
+from minergy.recording.outcome import AGREED, DIVERGED, SETTLING, SPLIT, Judgement, judge
+from minergy.recording.stalls import Stalls
 from minergy.recording.streams import Rows
 from minergy.scenario.checked import CheckedScenario
 from minergy.scenario.robots import planned_route
@@ -48,6 +57,7 @@ class Verdict:
         if route and route.ends:
             self._changes.add(int(min(plan.rounds + 1, route.lap_seconds / plan.step)))
         self.halts = Halts(scenario.graph.names)
+        self._stalls = Stalls(plan, scenario.graph.index) if plan.realtime else None
         self._ranges = RangeWatch(scenario.graph.links) if plan.has_range else None
         self.tracking = Tracking(plan.agents.leaders[0], self._counted) if route else None
         bodies = plan.agents.offsets.any() or plan.has_range or plan.is_steered or plug_ins(plan)
@@ -58,8 +68,10 @@ class Verdict:
         self._closest = None
 
     def meet(self, event: dict[str, Any]) -> None:
-        """Take in what an event of the log says about a real link, or a robot."""
+        """Take in what an event of the log says about a real link, a robot or a stall."""
         self.halts.meet(event)
+        if self._stalls:
+            self._stalls.meet(event)
         if event["event"] in ("silent", "heard"):
             link = self._graph.find_link(*(self._graph.index[name] for name in event["link"]))
             self.silences.change(event["round"], np.array([link]), down=event["event"] == "silent")
@@ -75,7 +87,7 @@ class Verdict:
             state, estimate = np.where(absent, np.nan, state), np.where(absent, np.nan, estimate)
         rounds = np.arange(steps.first, steps.first + usable)
         nothing: Floats = np.zeros(0)
-        spread, disagreement = self.convergence.add(rounds, state[:usable]) if usable else (nothing, nothing)
+        spread, disagreement = self._measure(rounds, state[:usable]) if usable else (nothing, nothing)
         self.convergence.diverged |= usable < len(state)
         kept = len(spread)
         if self.convergence.diverged:
@@ -89,7 +101,7 @@ class Verdict:
 
     def add_rows(self, rounds: Integers, state: Floats) -> None:
         """In place of `add`, for some of a run's rows alone. They are NaN for agents that are down."""
-        kept = len(self.convergence.add(rounds, state)[0])
+        kept = len(self._measure(rounds, state)[0])
         self._follow_motion(rounds[:kept], state[:kept])
         if self._ranges:
             stepped = int(np.searchsorted(rounds[:kept], max(1, self.convergence.rounds)))
@@ -97,6 +109,9 @@ class Verdict:
                 some = slice(at, min(stepped, at + rows))
                 known = self._both_up(~np.isnan(state[some, 0]))
                 self._ranges.add(rounds[some], out_of_range(self._plan, state[some]), known)
+
+    def _measure(self, rounds: Integers, state: Floats) -> tuple[Floats, Floats]:
+        return self.convergence.add(rounds, self._stalls.filled(rounds, state) if self._stalls else state)
 
     def _follow_motion(self, rounds: Integers, state: Floats) -> None:
         if self.tracking and len(rounds):
@@ -118,6 +133,7 @@ class Verdict:
         other = copy.copy(self)
         other.convergence, other.tracking = copy.copy(self.convergence), copy.copy(self.tracking)
         other._closest, other._ranges = copy.copy(self._closest), self._ranges and self._ranges.copy()
+        other._stalls = copy.copy(self._stalls)
         return other
 
     def _absent(self, steps: Steps, rows: int) -> Flags | None:
@@ -141,10 +157,18 @@ class Verdict:
             working &= ~np.isin(
                 self._graph.receivers, [self._graph.index[name] for name in self.halts.reasons]
             )
-        return groups_of(self._graph, working, self._live(), self._counted)
+            # To come to where one was last known to be is not to agree with it.
+            working &= ~np.isin(
+                self._graph.senders, [self._graph.index[name] for name in self.halts.for_good]
+            )
+        return groups_of(self._graph, working, self.live, self._counted)
+
+    def warnings(self, so_far: list[str]) -> list[str]:
+        """Those that stand once the run is over."""
+        return warnings_at_the_end(so_far, self._graph, self.groups())
 
     def fields(self, *, failed: bool = False) -> dict[str, Any]:
-        groups, graph, live = len(self.groups()), self._graph, self._live()
+        groups, graph, live = len(self.groups()), self._graph, self.live
         dead = ~(self._working() | self._plan.into_leader) & live[graph.senders] & live[graph.receivers]
         if self._ranges:
             dead &= ~self._ranges.down
@@ -153,10 +177,11 @@ class Verdict:
         still_halted = [name for name in self.halts.reasons if live[graph.index[name]]]
         halted = any(self._counted[graph.index[name]] for name in still_halted)
         moved = self.convergence.last > 0  # else the positions may be the scenario's, and not the robots'
+        settled = None if halted or judged["outcome"] in (SPLIT, DIVERGED, None) else self.convergence.settled
         return {
-            **self.convergence.fields(
-                self._plan.step, may_converge=judged["outcome"] not in (SPLIT, DIVERGED, None) and not halted
-            ),
+            **self.convergence.fields(),
+            "converged": judged["outcome"] == AGREED and settled is not None,
+            "settled_at": None if settled is None else model_time(settled, self._plan.step),
             **judged,
             "resolution": resolution_of(
                 self._plan, self.convergence.tolerance, self.circumstances.noise, self.convergence.mean
@@ -177,7 +202,7 @@ class Verdict:
         convergence, step = self.convergence, self._plan.step
         course = convergence.sampler.course()
         found = Judgement(DIVERGED if convergence.diverged else SPLIT)
-        if groups == 1 and not (convergence.diverged or failed):
+        if groups == 1 and not (convergence.diverged or failed or is_alone(self.live, self._counted)):
             tolerance = convergence.tolerance or 0.0
             changes = sorted(self._changes.union(self._ranges.changes if self._ranges else ()))
             with np.errstate(all="ignore"):
@@ -191,13 +216,36 @@ class Verdict:
             "drift": None if found.drift is None else (found.drift / step).tolist(),
         }
 
-    def _live(self) -> Flags:
+    @property
+    def live(self) -> Flags:
+        """In the last round."""
         live = self.convergence.live
         return np.ones(self._graph.agents, bool) if live is None else live
 
     def _working(self) -> Flags:
         now = max(0, self.convergence.last - 1)
         return lasting_links(self._plan, now) & (~self.silences.down | self.silences.resting(now))
+
+
+def corrected(stored: dict[str, Any]) -> dict[str, Any]:
+    """An earlier release's summary may call a lone survivor agreed, or a noise floor converged."""
+    down, ignored = set(stored["down_agents"]), set(stored["ignored_agents"])
+    named = [*down | ignored, *[None] * (stored["agents"] - len(down | ignored))]
+    live, counted = (np.array([name not in names for name in named]) for names in (down, ignored))
+    if stored["outcome"] not in (DIVERGED, None) and is_alone(live, counted):
+        unknown = dict.fromkeys(("settled_at", "settling_time", "settled_mean", "floor", "drift"))
+        stored = {**stored, **unknown, "outcome": SPLIT}
+    return {**stored, "converged": stored["converged"] and stored["outcome"] == AGREED}
+
+
+def held_to_theory(summary: dict[str, Any]) -> dict[str, Any]:
+    """Take back an `agreed` that exact theory says cannot last: noise can hide a slow instability."""
+    predicted = summary.get("predicted") or {}
+    unstable = predicted.get("exact") and predicted["stable"] is False
+    if not (unstable and summary["outcome"] == AGREED and summary["final"]["spread"]):
+        return summary
+    unknown = dict.fromkeys(("settling_time", "settled_mean", "floor"))
+    return {**summary, **unknown, "outcome": SETTLING, "converged": False}
 
 
 def tolerance_of(scenario: CheckedScenario) -> float:
@@ -209,5 +257,4 @@ def tolerance_of(scenario: CheckedScenario) -> float:
 
 def groups_at_the_end(scenario: CheckedScenario, plan: Plan) -> int:
     """As the script of `plan`, which is the scenario's or a variant of it, leaves them."""
-    working = lasting_links(plan, plan.rounds - 1)
-    return len(groups_of(scenario.graph, working, plan.agents.up[:, -1], scenario.counted))
+    return len(scripted_groups(plan, scenario.graph, scenario.counted))

@@ -70,16 +70,20 @@ class Ros2Spec(UnicycleSpec):
     """Of topics that do not begin with a slash. {name} stands for the agent's, here and in both topics."""
     pose_topic: str = "odom"
     """Where its poses come from."""
-    pose_type: Literal["Odometry", "PoseStamped"] = "Odometry"
+    pose_type: Literal["Odometry", "PoseStamped", "PoseWithCovarianceStamped"] = "Odometry"
     """Their message type."""
     command_topic: str = "cmd_vel"
     """Where its commands go."""
     command_type: Literal["Twist", "TwistStamped"] = "Twist"
     """Their message type."""
+    command_stamp: Literal["pose", "host", "zero"] = "pose"
+    """The stamp of a TwistStamped: by the clock of the poses, by the host's, or zero."""
     origin: Annotated[list[_Coordinate], Field(min_length=3, max_length=3)] = Field(default=[0.0, 0.0, 0.0])
     """x, y and heading of the frame of its poses, in the frame that all agents share."""
     pose_timeout: Annotated[float, Field(ge=0.02, le=60)] = 0.5
     """Seconds without a new pose, after which it is commanded zero."""
+    max_jump: _Size = 0.25
+    """Metres by which a pose may jump beyond what its speed allows. A longer jump halts it for good."""
     wait: Annotated[float, Field(gt=0, le=500)] = 10.0
     """Seconds to wait at the start for a pose, and for a subscriber to the commands."""
     domain: Annotated[int, Field(ge=0, le=232)] | None = None

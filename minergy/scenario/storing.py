@@ -1,13 +1,15 @@
 """Writes a scenario: beside its inputs, or into a folder that stands alone."""
 
 import ast
+import glob
+import hashlib
 import json
 import os
-import shutil
 from pathlib import Path
 
 import tomli_w
 
+from minergy.common.whole_file import together, write_whole
 from minergy.model.laws import BUILT_IN, plug_ins
 from minergy.scenario.checked import SCENARIO_FILE, CheckedScenario
 from minergy.scenario.nested_keys import Tables, file_references, plain
@@ -19,18 +21,39 @@ GRAPH_FILE = "graph.json"
 def save(scenario: CheckedScenario, path: Path) -> None:
     """Write the scenario as it was given, with its paths made to work from the new place."""
     tables, folder = plain(scenario.tables), path.parent.resolve()
-    folder.mkdir(parents=True, exist_ok=True)
     for _, reference in file_references(tables):
         if not Path(reference["file"]).is_absolute():
             reference["file"] = Path(os.path.relpath(scenario.folder / reference["file"], folder)).as_posix()
-    if scenario.given is not None:
-        tables.pop("network", None)
-        tables = {"network": _store_graph(scenario, folder / f"{path.stem}.{GRAPH_FILE}"), **tables}
-    _write(scenario, tables, path)
+    if scenario.given is None:
+        write_beside_plug_ins(scenario, {path: _toml(tables)})
+        return
+    tables.pop("network", None)
+    graph, place = _graph(scenario), folder / f"{path.stem}.{GRAPH_FILE}"
+
+    def write(place: Path) -> None:
+        write_beside_plug_ins(
+            scenario, {place: graph, path: _toml({"network": {"file": place.name}, **tables})}
+        )
+
+    # Two files cannot be replaced at once. So that the old scenario never names the new graph, the new
+    # scenario first names a copy.
+    copies = f".minergy-{path.stem}-{{}}.{GRAPH_FILE}"
+    if path.is_file() and place.is_file() and place.read_bytes() != graph:
+        write(folder / copies.replace("{}", hashlib.sha256(graph).hexdigest()[:12]))
+    write(place)
+    for copy in folder.glob(glob.escape(copies).replace("{}", "[0-9a-f]" * 12)):
+        copy.unlink()
+
+
+def write_beside_plug_ins(scenario: CheckedScenario, files: dict[Path, bytes]) -> None:
+    """The last file is the one that needs the others, and the plug-ins' modules."""
+    with together():
+        for path, content in (_plug_in_copies(scenario, [*files][-1].parent) | files).items():
+            write_whole(path, content)
 
 
 def freeze(scenario: CheckedScenario, folder: Path) -> None:
-    """Write the resolved scenario with its graph, data and plug-ins, so that `folder` needs nothing else."""
+    """Write the resolved scenario with its graph, data and plug-ins, into a new folder that stands alone."""
     plan, given = scenario.plan, scenario.inlined
     law = BUILT_IN.get(plan.protocol)
     defaults = {**law.defaults, **law.link_defaults} if law else {}
@@ -39,29 +62,28 @@ def freeze(scenario: CheckedScenario, folder: Path) -> None:
         "format": FORMAT,
         "seed": plan.seed,
         **given,
-        "network": _store_graph(scenario, folder / GRAPH_FILE),
+        "network": {"file": GRAPH_FILE},
         "time": {"step": plan.step, "duration": plan.step * plan.rounds, "mode": scenario.spec.time.mode},
         "protocol": {"name": plan.protocol, **defaults, **given.get("protocol", {})},
     }
-    _write(scenario, tables, folder / SCENARIO_FILE)
+    files = {folder / GRAPH_FILE: _graph(scenario), folder / SCENARIO_FILE: _toml(tables)}
+    for path, content in (_plug_in_copies(scenario, folder) | files).items():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content)
 
 
-def _store_graph(scenario: CheckedScenario, path: Path) -> Tables:
-    path.write_text(json.dumps(scenario.graph.stored(), separators=(",", ":")), "utf-8")
-    return {"file": path.name}
+def _graph(scenario: CheckedScenario) -> bytes:
+    return json.dumps(scenario.graph.stored(), separators=(",", ":")).encode()
 
 
-def _write(scenario: CheckedScenario, tables: Tables, path: Path) -> None:
-    copy_plug_ins(scenario, path.parent)
-    path.write_text(tomli_w.dumps(tables), "utf-8")
+def _toml(tables: Tables) -> bytes:
+    return tomli_w.dumps(tables).encode()
 
 
-def copy_plug_ins(scenario: CheckedScenario, folder: Path) -> None:
-    for file in plug_in_files(scenario):
-        copy = folder / file.relative_to(scenario.folder)
-        if not copy.exists():
-            copy.parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(file, copy)
+def _plug_in_copies(scenario: CheckedScenario, folder: Path) -> dict[Path, bytes]:
+    """A module that is there already is its user's, and stays."""
+    copies = {folder / file.relative_to(scenario.folder): file for file in plug_in_files(scenario)}
+    return {copy: file.read_bytes() for copy, file in copies.items() if not copy.exists()}
 
 
 def plug_in_files(scenario: CheckedScenario) -> list[Path]:

@@ -1,6 +1,5 @@
 """Simulations with a recording, without one, and on the deliveries of an earlier run."""
 
-import re
 from collections.abc import Generator, Mapping
 from contextlib import closing, suppress
 from dataclasses import replace
@@ -11,17 +10,20 @@ from minergy.common import limits
 from minergy.common.errors import InputError, RunFailure
 from minergy.common.phrases import listing
 from minergy.common.plugins import PluginError, offer_folder
+from minergy.model.plan import Plan
 from minergy.model.plants.stand_ins import stand_ins_in_words
+from minergy.recording import folder as files
 from minergy.recording.blocks import Block
+from minergy.recording.hindsight import as_recorded
 from minergy.recording.reader import Recording
 from minergy.recording.recorder import Job, Recorder
 from minergy.scenario.checked import CheckedScenario, load_scenario
+from minergy.simulator import replay_changes
 from minergy.simulator.engine import blocks, scripted_blocks
+from minergy.simulator.replay_check import TraceCheck
 from minergy.simulator.scouting import with_links_in_reach
 
 NO_CLOCK = "a simulation has no clock: it runs this real-time scenario in lock-step"
-# The recording has settled who heard whom and when, so these can no longer change.
-_RECORDED = re.compile(r"(network|time|(override\.\d+\.)?links|events|faults)\b")
 _UNSCRIPTED = ("lost", "resumed", "stalled", "silent", "heard", "entered", "left")
 
 
@@ -43,42 +45,47 @@ class Replay:
     """An earlier run's deliveries, under its own scenario or with `changes`."""
 
     def __init__(self, recording: Recording, changes: Mapping[str, Any]) -> None:
-        for key in changes:
-            if _RECORDED.match(key) and not key.endswith("links.quantum"):
-                raise InputError(
-                    f"{key}: a replay keeps the recorded deliveries; change it with `minergy simulate`"
-                )
+        replay_changes.check_keys(changes)
         self._recording, self._rounds = recording, recording.summary["rounds"]
         if not self._rounds:
             raise InputError(f"{recording.folder}: holds no whole round; there is nothing to replay")
-        self._same_law = all(key.partition(".")[0] in ("convergence", "record") for key in changes)
-        if recording.deliveries_are_damaged:
-            raise InputError(
-                f"{recording.folder}: its record of deliveries is damaged; copy the folder again"
-            )
-        if not self._same_law and any(steps.unsent is not None for steps in recording.steps(self._rounds)):
+        recording.require_scenario()
+        recording.require(files.DELIVERIES, files.EVENTS)
+        recording.require_trace(even_if_cut=True)
+        recorded = self._recorded_plan() if changes else None
+        for key in ("protocol.name", "plant.name"):
+            with suppress(LookupError):  # the scenario's own check words it
+                offer_folder(Path.cwd(), str(changes.get(key, "minergy")))
+        self.scenario = self._load(changes)
+        self.scenario.source = f"{recording.summary['name']}-replay"
+        if recorded:
+            replay_changes.check_plan(recorded, self.scenario.plan, changes)
+        self._unchanged = not recorded or replay_changes.is_same_plan(recorded, self.scenario.plan)
+        if not self._unchanged and any(steps.unsent is not None for steps in recording.steps(self._rounds)):
             raise InputError(
                 f"{recording.folder}: its law kept silent in some rounds, so it is not known what the links "
                 "would have done with other messages; replay it unchanged, or use `minergy simulate`"
             )
-        for key in ("protocol.name", "plant.name"):
-            with suppress(LookupError):  # the scenario's own check words it
-                offer_folder(Path.cwd(), str(changes.get(key, "minergy")))
-        self.scenario = load_scenario(
-            recording.folder, {**changes, "time.duration": self._rounds * recording.step}
-        )
-        self.scenario.source = f"{recording.summary['name']}-replay"
-        if not self._same_law and (recording.summary.get("range") or self.scenario.plan.has_range):
+        if not self._unchanged and (recording.summary.get("range") or self.scenario.plan.has_range):
             raise InputError(
                 f"{recording.folder}: under a range the deliveries follow the positions, which a change "
                 "would move; replay it unchanged, or use `minergy simulate`"
             )
-        if (leader := self.scenario.spec.leader) and leader.agent != recording.summary.get("leader"):
-            raise InputError("leader: a replay keeps who heard whom; name another with `minergy simulate`")
         ages = (steps.ages for steps in recording.steps(self._rounds))
         self._depth = 1 + max((int(some.max(initial=0)) for some in ages if some is not None), default=0)
         in_flight = self._depth * self.scenario.plan.agents.state.size
         limits.refuse_above(10 * limits.VALUES, in_flight, "messages in flight", str(recording.folder))
+
+    def _load(self, changes: Mapping[str, Any]) -> CheckedScenario:
+        duration = self._rounds * self._recording.step
+        return load_scenario(self._recording.folder, {**changes, "time.duration": duration})
+
+    def _recorded_plan(self) -> Plan:
+        try:
+            return self._load({}).plan
+        except (InputError, PluginError):  # the change may replace a plug-in that is not to be had
+            scenario, _ = as_recorded(self._recording.folder, self._recording.scenario_text)
+            return scenario.changed({"time.duration": self._rounds * self._recording.step}).plan
 
     def run(self, job: Job) -> None:
         """`job` is for this replay's `scenario`."""
@@ -93,12 +100,23 @@ class Replay:
             if event["event"] in _UNSCRIPTED or (event["event"] == "restarted" and "pid" in event):
                 recorder.event(**{key: value for key, value in event.items() if key != "elapsed"})
         deliveries = self._recording.steps(self._rounds)
-        if not self._same_law:  # values that the recorded law produced mean nothing under another
+        if not self._unchanged:  # values that the recorded law produced mean nothing under another
             deliveries = (replace(steps, strays=[], resumptions=[]) for steps in deliveries)
-        _record(self.scenario, recorder, blocks(self.scenario.plan, deliveries, self._depth))
+        plan, summary = self.scenario.plan, self._recording.summary
+        drove_hardware = plan.agents.has_hardware and summary["backend"] not in ("simulate", "replay")
+        check = TraceCheck(self._recording, plan, has_stand_ins=drove_hardware or bool(programs))
+        if self._unchanged and self._recording.is_damaged(files.TRACE):
+            recorder.warn(f"the replay cannot check itself in the rounds that the run's {files.TRACE} lacks")
+        run = blocks(plan, deliveries, self._depth)
+        _record(self.scenario, recorder, run, check if self._unchanged else None)
 
 
-def _record(scenario: CheckedScenario, recorder: Recorder, run: Generator[Block, None, None]) -> None:
+def _record(
+    scenario: CheckedScenario,
+    recorder: Recorder,
+    run: Generator[Block, None, None],
+    check: TraceCheck | None = None,
+) -> None:
     if scenario.plan.agents.has_hardware:
         recorder.note(f"a simulation leaves hardware alone: {stand_ins_in_words(scenario.plan)}")
     error: str | None = "an internal error stopped the run"
@@ -107,10 +125,17 @@ def _record(scenario: CheckedScenario, recorder: Recorder, run: Generator[Block,
         with closing(run):
             for block in run:
                 recorder.add(block)
+                if check:
+                    check.add(block)
                 if recorder.diverged or recorder.observer.stop_requested:
                     break
         error = None
     except (RunFailure, PluginError) as failure:
         error = str(failure)
     finally:
+        if check and check.difference:
+            if error or recorder.diverged or check.has_stand_ins:
+                recorder.warn(check.difference)
+            else:
+                error = check.difference
         recorder.finish(error)

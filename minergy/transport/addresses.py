@@ -3,7 +3,7 @@
 import ipaddress
 import re
 import socket
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 DEFAULT_PORT = 5577
 
@@ -55,7 +55,23 @@ class Address(NamedTuple):
         except (OSError, UnicodeError) as error:
             raise SetupError(f'the host "{self.host}" cannot be found ({error}); check its name') from None
         _, _, _, _, place = min(found, key=lambda entry: entry[0] != socket.AF_INET)
-        return Address(str(place[0]), self.port)
+        return Address(str(place[0]), self.port).in_zone(self.zone)
+
+    @property
+    def zone(self) -> str:
+        """The interface of a link-local IPv6 address, as in fe80::1%eth0. It holds on this machine only."""
+        return self.host.partition("%")[2]
+
+    def in_zone(self, zone: str) -> "Address":
+        """Only a link-local IPv6 address takes one."""
+        host = self.host.partition("%")[0]
+        takes = zone and ":" in host and ipaddress.ip_address(host).is_link_local
+        return Address(f"{host}%{zone}" if takes else host, self.port)
+
+    @property
+    def for_socket(self) -> tuple[Any, ...]:
+        """Of a numeric address. Given only a host and a port, Python's sockets drop the zone."""
+        return socket.getaddrinfo(self.host, self.port, type=socket.SOCK_DGRAM)[0][4] if self.zone else self
 
     @property
     def is_numeric(self) -> bool:
@@ -78,17 +94,17 @@ class Address(NamedTuple):
         """This machine's address on the route to a resolved address, if there is a route. Nothing is sent."""
         with self._probe() as probe:
             try:
-                probe.connect((self.host, self.port or DEFAULT_PORT))
+                probe.connect(Address(self.host, self.port or DEFAULT_PORT).for_socket)
             except OSError:
                 return None
-            return str(probe.getsockname()[0])
+            return Address(probe.getsockname()[0], 0).in_zone(self.zone).host
 
     @property
     def is_here(self) -> bool:
         """Whether this machine has that numeric address now."""
         with self._probe() as probe:
             try:
-                probe.bind((self.host, 0))
+                probe.bind(Address(self.host, 0).for_socket)
             except OSError:
                 return False
         return True

@@ -1,16 +1,14 @@
 """Links over UDP: one socket for all of an agent's neighbours, on which a lost packet stays lost."""
 
-import contextlib
-import select
-import socket
 import struct
-import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
+from minergy.common.clock import Clock
 from minergy.transport.addresses import Address, SetupError
 from minergy.transport.control import Malformed
 from minergy.transport.datagram import LARGEST, Reader, Writer
+from minergy.transport.datagram_socket import DONT_WAIT, DatagramSocket
 from minergy.transport.neighbours import Neighbours, NothingReceived, Peer, Place
 
 # Bodies that are no measurement, as msgpack: [1], [2], and [3, first round, how many].
@@ -20,19 +18,17 @@ _MEASUREMENT = 0x96
 _PROBE_EVERY, _PROBES_PER_SECOND = 0.1, 100
 _MOST_SENT_AGAIN = 64  # for one request, so that they fit the listener's buffer
 _LOSS_REMEMBERED = 30.0
-_BUFFER_BYTES = 4 * 2**20  # the system may allow less
-_DONT_WAIT = getattr(socket, "MSG_DONTWAIT", 0)
 
 
 class DatagramLinks(Neighbours):
-    def __init__(self, address: Address) -> None:
+    def __init__(self, address: Address, listen: Callable[[Address], DatagramSocket], clock: Clock) -> None:
         super().__init__()
-        self._use(_listen(address))
-        self.bound = Address(address.host, self._socket.getsockname()[1]).endpoint_for("udp")
+        self._listen, self._monotonic, self._socket = listen, clock.monotonic, listen(address)
+        self.bound = Address(address.host, self._socket.port).endpoint_for("udp")
         self.publish, self.receive = self._publish, self._receive
         self._writers: dict[int, Writer] = {}
         self._addresses: dict[int, Any] = {}
-        self._audience: list[tuple[Writer, Any]] = []
+        self._audience: list[tuple[int, Writer, Any]] = []
         self._probe_due = self._lossy_until = 0.0
         self._gaps = 0
 
@@ -44,10 +40,10 @@ class DatagramLinks(Neighbours):
 
     @property
     def inlet(self) -> int:
-        return self._socket.fileno()
+        return self._socket.inlet
 
     def waiting(self) -> bool:
-        return bool(self._poll.poll(0))
+        return self._socket.waiting()
 
     def follow(self, peers: Mapping[int, Peer]) -> None:
         for agent, peer in peers.items():
@@ -59,7 +55,7 @@ class DatagramLinks(Neighbours):
         self._find_addresses()
 
     def attend(self) -> None:
-        clock = time.monotonic()
+        clock = self._monotonic()
         if clock >= self._probe_due:
             listeners = (agent for agent in self.place.listeners if agent in self.peers)
             unconfirmed = [
@@ -78,19 +74,18 @@ class DatagramLinks(Neighbours):
     def send_to(self, agent: int, frame: bytes) -> None:
         """Always to where the coordinator says that the agent is, whatever address a datagram came from."""
         if address := self._addresses.get(agent):
-            with contextlib.suppress(OSError):
-                self._socket.sendto(self._writers[agent].write(frame), _DONT_WAIT, address)
+            self._publish(frame, [(agent, self._writers[agent], address)])
 
     def ask_again(self, sender: int, first: int, count: int) -> None:
         self.send_to(sender, _REQUEST.pack(_REQUEST_MARK, first, 0xCE, count))
 
     def listen_at(self, endpoint: str) -> None:
         try:
-            moved = _listen(Address.parse(endpoint))
+            moved = self._listen(Address.parse(endpoint))
         except SetupError:  # it listens there already, or the address has gone again
             return
         self._socket.close()
-        self._use(moved)
+        self._socket = moved
         self._set_wait(self.ask_after)
         self._find_addresses()
 
@@ -104,16 +99,15 @@ class DatagramLinks(Neighbours):
         early = self._reader.early.items()
         return sum(count for (sender, life), count in early if life > self.lives.get(sender, 0))
 
-    def _use(self, opened: socket.socket) -> None:
-        self._socket, self._poll = opened, select.poll()
-        self._poll.register(opened, select.POLLIN)
-
-    def _publish(self, frame: bytes) -> None:
+    def _publish(self, frame: bytes, only: list[tuple[int, Writer, Any]] | None = None) -> None:
         send = self._socket.sendto
-        for writer, address in self._audience:
-            try:  # noqa: SIM105 - `suppress` would cost as much as the send
-                send(writer.write(frame), _DONT_WAIT, address)
-            except OSError:  # a full buffer or a missing route is only another loss
+        for agent, writer, address in only or self._audience:
+            datagram = writer.write(frame)
+            try:
+                send(datagram, DONT_WAIT, address)
+            except BlockingIOError:
+                self._socket.send_aside(agent, datagram, address)
+            except OSError:  # a missing route is only another loss
                 pass
 
     def _receive(self) -> bytes:
@@ -145,34 +139,11 @@ class DatagramLinks(Neighbours):
             raise Malformed("a datagram of no known kind")
 
     def _find_addresses(self) -> None:
-        mapped = self._socket.family == socket.AF_INET6
-        parsed = {agent: Address.parse(peer.endpoint) for agent, peer in self.peers.items()}
-        self._addresses = {
-            agent: (f"::ffff:{host}" if mapped and ":" not in host else host, port)
-            for agent, (host, port) in parsed.items()
-        }
+        target = self._socket.target
+        self._addresses = {agent: target(Address.parse(peer.endpoint)) for agent, peer in self.peers.items()}
         listeners = (agent for agent in self.place.listeners if agent in self._addresses)
-        self._audience = [(self._writers[agent], self._addresses[agent]) for agent in listeners]
+        self._audience = [(agent, self._writers[agent], self._addresses[agent]) for agent in listeners]
 
     def _set_wait(self, seconds: float) -> None:
-        """In the kernel, since Python's own timeout would add a call to every receive."""
         self.ask_after = seconds
-        self._socket.setblocking(seconds > 0)
-        timeval = struct.pack("ll", *divmod(round(1e6 * seconds), 10**6))
-        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVTIMEO, timeval)
-
-
-def _listen(address: Address) -> socket.socket:
-    opened = socket.socket(address.family, socket.SOCK_DGRAM)
-    with contextlib.suppress(OSError):
-        opened.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER_BYTES)
-    try:
-        if address.family == socket.AF_INET6:
-            opened.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 0)
-        opened.bind(address)
-    except OSError as error:
-        opened.close()
-        raise SetupError(
-            f"cannot listen on {address.endpoint_for('udp')}: {error.strerror}; choose another port"
-        ) from None
-    return opened
+        self._socket.set_wait(seconds)

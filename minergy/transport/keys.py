@@ -8,6 +8,7 @@ from pathlib import Path
 
 import zmq
 
+from minergy.common.whole_file import together, whole_file
 from minergy.transport.addresses import SetupError
 
 _LARGEST_FILE = 500
@@ -52,8 +53,9 @@ def write_keys(folder: Path) -> dict[str, Path]:
         raise SetupError(f"{taken[0]}: exists; remove the old keys, or name another folder with --out")
     try:
         folder.mkdir(0o700, parents=True, exist_ok=True)
-        for key, file in files.items():
-            write_key(key, file)
+        with together():
+            for key, file in files.items():
+                write_key(key, file)
     except OSError as error:
         raise SetupError(f"{folder}: cannot be written ({error.strerror}); name another with --out") from None
     return {key.role: file for key, file in files.items()}
@@ -61,8 +63,8 @@ def write_keys(folder: Path) -> dict[str, Path]:
 
 def write_key(key: Key, path: Path) -> None:
     """For its owner's eyes only."""
-    with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
-        json.dump(asdict(key), file)
+    with whole_file(path, overwrite=False, mode=0o600) as file:
+        file.write(json.dumps(asdict(key)).encode())
 
 
 def read_key(path: Path, role: str) -> Key:

@@ -4,6 +4,7 @@ import contextlib
 import errno
 import logging
 import os
+from collections.abc import Callable
 from typing import Any
 
 import zmq
@@ -91,6 +92,10 @@ class Sockets:
             socket.curve_secretkey, socket.curve_publickey = key.secret.encode(), key.public.encode()
             socket.curve_serverkey = (key.peer if to_coordinator else key.public).encode()
         return socket
+
+    def plain_send(self, socket: Socket) -> Callable[[bytes], object]:
+        """Its `send` without pyzmq's Python wrapper, which adds only options."""
+        return super(zmq.Socket, socket).send
 
     def close(self) -> None:
         """Each socket's own linger bounds the wait."""

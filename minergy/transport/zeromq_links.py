@@ -23,8 +23,7 @@ class ZeroMQLinks(Neighbours):
         super().__init__()
         self._outlet = sockets.listen(zmq.XPUB, endpoint, _LARGEST_FRAME, xpub_verbose=1)
         self._inlet = sockets.caller(zmq.SUB, _LARGEST_FRAME, to_coordinator=False)
-        # pyzmq's Python wrapper adds only options that go unused here.
-        self.publish, self.receive = super(zmq.Socket, self._outlet).send, self._inlet.recv
+        self.publish, self.receive = sockets.plain_send(self._outlet), self._inlet.recv
         self.bound = self._outlet.getsockopt_string(zmq.LAST_ENDPOINT)
         self._connected: set[str] = set()
 

@@ -38,9 +38,9 @@ def test_a_floor_that_straddles_the_tolerance_has_one_verdict_at_any_length():
         simulated(Scenario(network("grid", 100), noise=NOISY, time={"step": 1, "duration": duration}))
         for duration in (1000, 2000, 3000)
     ]
-    assert [run["converged"] for run in runs] == [True, True, False], "the last spike decides that"
+    assert [run["settled_at"] is None for run in runs] == [False, False, True], "the last spike decides that"
     for run in runs:
-        assert run["outcome"] == AT_FLOOR and 0.2 < run["floor"]["within"] < 0.9
+        assert (run["outcome"], run["converged"]) == (AT_FLOOR, False) and 0.2 < run["floor"]["within"] < 0.9
         assert run["settling_time"] == approx(runs[0]["settling_time"], rel=0.1)
 
 
@@ -136,6 +136,7 @@ def test_a_delay_moves_the_agreed_value_and_slows_the_settling():
     assert "2.5" not in "".join(prediction_lines(predicted.to_dict()))
 
 
+@pytest.mark.slow
 def test_heavy_loss_gives_one_figure_and_the_right_one():
     scenario = Scenario(**README).set({"links.loss": 0.9})
     predicted = predict(scenario)
@@ -146,9 +147,10 @@ def test_heavy_loss_gives_one_figure_and_the_right_one():
     assert 0.9 * predicted.disagreement < low < predicted.disagreement < high
     (line,) = [line for line in prediction_lines(predicted.to_dict()) if "disagreement" in line]
     assert "±" in line and "by simulation" in line
-    assert simulate(scenario).summary["predicted"]["disagreement"] is None
+    assert simulate(scenario).summary["predicted"]["sources"]["disagreement"] == "perfect links"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rounds", "stable"), [(21, False), (17, True)])
 def test_a_lagging_input_is_unstable_beyond_its_margin(here, rounds, stable):
     """The ring's largest eigenvalue is 4, so the margin is π/8 = 0.393 s. A run of 2 s shows nothing."""
@@ -174,6 +176,7 @@ def test_tuning_counts_a_recorded_log_like_noise_of_its_size():
     assert measured == approx(0.29, rel=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(7))
 def test_random_scenarios(seed):
     """Seed 5 is an exception that docs/performance.md lists: at the edge of stability, its floor bursts."""

@@ -12,7 +12,8 @@ from minergy import Scenario
 from minergy.analysis import cascade, response
 from minergy.analysis.ensemble import simulate_copies
 from tests.analysis.cases import white
-from tests.support import cli, cli_json, ring, write_scenario
+from tests.cli.in_process import command, command_json
+from tests.support import ring, write_scenario
 
 ADMM, DEGROOT = LAWS = "filtered-admm", "filtered-degroot"
 MIXES = {
@@ -274,7 +275,7 @@ def test_the_commands_show_the_bound_and_the_messages(here):
     file = write_scenario(
         here, ring(4, 50, noise=white(process=0.01, sensor=1, link=0.01), events=[{"at": 4, "kill": ["0"]}])
     )
-    assert "lower bound, for any law" in cli("predict", file).stdout
+    assert "lower bound, for any law" in command("predict", file).stdout
     arguments = ("compare", file, f"--vary=protocol.name={ADMM},{DEGROOT}", "--seeds=2", "--jobs=1")
-    variants = cli_json(*arguments)["variants"]
+    variants = command_json(*arguments)["variants"]
     assert [variant["messages"]["mean"] for variant in variants] == [8 * 50 - 2 * 10] * 2

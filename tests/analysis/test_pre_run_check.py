@@ -28,7 +28,7 @@ def test_an_unstable_run_is_warned_of_before_it_diverges(here):
     assert said.index("warning: the scenario is predicted unstable") < said.index("the run diverged")
 
 
-def test_no_figure_is_given_that_is_known_to_be_off():
+def test_the_check_itself_gives_no_figure_that_is_known_to_be_off():
     lossy = checked(**ring(4, 10, links={"loss": 0.1, "delay": 0.1}, noise=NOISE))
     assert not lossy["exact"] and lossy["notes"][0].startswith("the prediction leaves out loss;")
     assert [
@@ -66,7 +66,13 @@ def test_large_networks_are_checked_for_stability(tables, stable):
 
 @pytest.mark.parametrize("weight", [1e-300, 1e-12, 1e12, 1e300])
 @pytest.mark.parametrize(
-    "protocol", [{}, {"B": 1e100, "R": 1e-300, "Xi": 1e-300}, {"B": 1e-200, "Xi": 1}, {"name": "laplacian"}]
+    "protocol",
+    [
+        {},
+        {"name": "laplacian"},
+        pytest.param({"B": 1e100, "R": 1e-300, "Xi": 1e-300}, marks=pytest.mark.slow),
+        pytest.param({"B": 1e-200, "Xi": 1}, marks=pytest.mark.slow),
+    ],
 )
 def test_extreme_numbers_stop_neither_the_check_nor_the_default_length(weight, protocol):
     scenario = Scenario({"edges": [["a", "b", weight], ["b", "c"]]}, protocol=protocol)

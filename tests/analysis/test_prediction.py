@@ -12,14 +12,15 @@ from scipy.sparse import linalg
 from minergy import Scenario, predict
 from minergy.model import spectrum
 from tests.analysis.cases import uneven_path, white
-from tests.support import WORKED_EXAMPLE, cli, cli_json, ring, write_scenario
+from tests.cli.in_process import command, command_json
+from tests.support import WORKED_EXAMPLE, ring, write_scenario
 
 WORKED = {**WORKED_EXAMPLE, "noise": white(process=0.04, sensor=0.25, link=1)}
 BIAS = {"link": {"kind": "bias", "value": 0.1}}
 
 
 def test_worked_example_from_the_command_line(here):
-    predicted = cli_json("predict", write_scenario(here, WORKED))
+    predicted = command_json("predict", write_scenario(here, WORKED))
     assert predicted["stable"] and predicted["exact"] and predicted["simulated"] is None
     assert predicted["rate"] == approx(0.555887601715, abs=1e-10)
     assert predicted["consensus"] == approx([1.872886156642], abs=1e-10)
@@ -77,7 +78,7 @@ def test_uneven_links_are_unstable(here):
     assert predicted.stable is False and predicted.continuous.stable is False
     assert predicted.continuous.rate == approx(-0.127, abs=5e-4)
     assert predicted.consensus is None and predicted.spectrum["growing"] == 1
-    assert cli("predict", write_scenario(here, uneven_path())).stdout.startswith("Unstable")
+    assert command("predict", write_scenario(here, uneven_path())).stdout.startswith("Unstable")
 
 
 @pytest.mark.parametrize(("step", "stable"), [(0.49, True), (0.5, False), (0.51, False)])

@@ -10,12 +10,13 @@ from pytest import approx
 from minergy import InputError, Scenario, load, predict, tune
 from minergy.analysis.tuning import spaces
 from tests.analysis.cases import karate, simulated, white
-from tests.support import cli, cli_json, ring, write_scenario
+from tests.cli.in_process import command, command_json
+from tests.support import ring, write_scenario
 
 
 def test_the_tuned_filter_beats_the_tuned_laplacian_on_the_karate_club(here):
     scenario = write_scenario(here, karate("minimum-energy", duration=300))
-    said = cli_json("tune", scenario, "--rate", 1, "--out", "tuned/best.toml")
+    said = command_json("tune", scenario, "--rate", 1, "--out", "tuned/best.toml")
     tuned = load("tuned/best.toml")
     predicted = predict(tuned)
     assert predicted.rate >= 1 and predicted.disagreement <= 46.5
@@ -65,19 +66,20 @@ def test_refusals(tables, rate, message):
 def test_a_file_is_replaced_only_when_asked(here):
     scenario = write_scenario(here, karate("laplacian"))
     before = scenario.read_text()
-    assert "--overwrite" in cli("tune", scenario, "--rate", 1, "--out", scenario, status=2).stderr
+    assert "--overwrite" in command("tune", scenario, "--rate", 1, "--out", scenario, status=2).stderr
     assert scenario.read_text() == before
-    assert "gain = 2.12" in cli("tune", scenario, "--rate", 1, "--out", scenario, "--overwrite").stdout
+    assert "gain = 2.12" in command("tune", scenario, "--rate", 1, "--out", scenario, "--overwrite").stdout
     assert "gain = 2.12" in scenario.read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("links", "source"), [({"delay": 0.5}, "theory"), ({"loss": 0.7, "burst": 6}, "simulation")]
 )
 def test_delay_and_loss_are_counted_and_the_result_is_confirmed(here, links, source):
     tables = ring(5, 60_000, protocol={"name": "laplacian", "gain": 0.1}, noise=white(sensor=0.1))
     unaware = tune(Scenario(**tables), 0.3).set({"links": links})
-    said = cli_json(
+    said = command_json(
         "tune", write_scenario(here, {**tables, "links": links}), "--rate", 0.3, "--out", "t.toml"
     )
     assert predict(unaware).rate < 0.3 <= predict("t.toml").rate == approx(said["rate"], rel=1e-9)
@@ -98,7 +100,7 @@ def test_given_parameters_that_the_search_cannot_beat_are_kept(here, monkeypatch
 
 def test_the_command_prints_before_and_after(here):
     file = write_scenario(here, ring(4, 10, protocol={"name": "laplacian", "gain": 9}, noise=white(link=1)))
-    lines = cli("tune", file, "--rate", 1, "--out", "t.toml").stdout.splitlines()
+    lines = command("tune", file, "--rate", 1, "--out", "t.toml").stdout.splitlines()
     assert [line.split()[:2] for line in lines[1:4]] == [
         ["before", "unstable"],
         ["after", "disagreement"],

@@ -16,9 +16,11 @@ import typer.main
 from minergy.cli import app
 from minergy.cli.terminal import ending_signals
 
+_COMMAND = typer.main.get_command(app)
+
 
 def command(*arguments, status=0):
-    """Run it to its end, and check its exit status. Gives its `stdout` and `stderr`."""
+    """Run it to its end, and check its exit status, unless None. Gives `stdout`, `stderr` and `status`."""
     output, messages = io.StringIO(), io.StringIO()
     handlers = {number: signal.getsignal(number) for number in ending_signals()}
     try:
@@ -27,13 +29,13 @@ def command(*arguments, status=0):
             contextlib.redirect_stderr(messages),
             pytest.raises(SystemExit) as ended,
         ):
-            typer.main.get_command(app).main([*map(str, arguments)], prog_name="minergy")
+            _COMMAND.main([*map(str, arguments)], prog_name="minergy")
     finally:  # a command expects its process to end with it
         gc.unfreeze()
         for number, handler in handlers.items():
             signal.signal(number, handler)
-    done = SimpleNamespace(stdout=output.getvalue(), stderr=messages.getvalue())
-    assert ended.value.code == status, done.stdout + done.stderr
+    done = SimpleNamespace(stdout=output.getvalue(), stderr=messages.getvalue(), status=ended.value.code)
+    assert status in (None, done.status), done.stdout + done.stderr
     return done
 
 

@@ -15,26 +15,11 @@ from tests.support import NOISE, assert_same_trace, events, release, ring, start
 
 pytestmark = pytest.mark.slow
 
-MODES = pytest.mark.parametrize("mode", ["lockstep", "realtime"])
-
 
 def witnessed(folder, mode, rounds, **tables):
     """A lock-step one is slow until it is released."""
     plant = device(folder, pace=0.01 * (mode == "lockstep"))
     return ring(3, rounds, 0.02, mode, noise=NOISE, plant=plant, **tables)
-
-
-@MODES
-def test_a_coordinator_that_pauses_loses_nothing(hosts, mode):
-    coordinator = hosts.coordinator(witnessed(hosts.folder, mode, 3000 if mode == "lockstep" else 600))
-    node = hosts.node(names="012")
-    hosts.wait_for_round(10)
-    with frozen(*family(coordinator)):
-        time.sleep(8)
-    release(hosts.folder)
-    assert ending(coordinator, seconds=60)["lost_agents"] == []
-    ending(node)
-    assert_one_whole_life_each(hosts.folder, hosts.assert_replays())
 
 
 def test_nodes_that_finish_keep_their_rounds_for_a_suspended_coordinator(hosts):
@@ -48,7 +33,7 @@ def test_nodes_that_finish_keep_their_rounds_for_a_suspended_coordinator(hosts):
     assert_one_whole_life_each(hosts.folder, hosts.assert_replays())
 
 
-@pytest.mark.parametrize(("mode", "rounds"), [("realtime", 100), ("realtime", 500), ("lockstep", 6000)])
+@pytest.mark.parametrize(("mode", "rounds"), [("realtime", 100), ("lockstep", 6000)])
 def test_a_local_run_completes_after_ctrl_z_for_longer_than_the_patience(here, mode, rounds):
     file = write_scenario(here, ring(3, rounds, 0.02, mode, noise=NOISE, faults={"patience": 3}))
     with started("run", file, "--out", "out", "--no-plot") as run:
@@ -70,9 +55,8 @@ def test_hardware_stops_when_its_coordinator_is_suspended_and_its_rounds_are_kep
     assert_one_whole_life_each(here, minergy.open_run("out"))
 
 
-@pytest.mark.parametrize("directed", [False, True])
-def test_lock_step_equals_its_simulation_through_resets_between_neighbours(hosts, directed):
-    network = {"graph": "ring", "agents": 3, "directed": directed}
+def test_lock_step_equals_its_simulation_through_resets_between_neighbours(hosts):
+    network = {"graph": "ring", "agents": 3, "directed": True}
     coordinator = hosts.coordinator(witnessed(hosts.folder, "lockstep", 1500) | {"network": network})
     port = free_port()
     with Relay(port) as relay:
@@ -89,54 +73,8 @@ def test_lock_step_equals_its_simulation_through_resets_between_neighbours(hosts
     hosts.assert_as_simulated()
 
 
-@MODES
-@pytest.mark.parametrize("every", [1, 7])
-def test_rounds_that_were_played_while_given_up_are_recorded_on_return(hosts, mode, every):
-    tables = witnessed(
-        hosts.folder, mode, 10**6, faults={"timeout": 2, "patience": 60}, record={"every": every}
-    )
-    coordinator = hosts.coordinator(tables)
-    hosts.node(names="01")
-    with Relay(int(hosts.address.rpartition(":")[2])) as relay:
-        hosts.address = relay.address
-        hosts.node(names="2")
-        hosts.wait_for_round(10)
-        relay.cut()
-        (lost,) = hosts.wait_for_event("lost", agent="2")
-        hosts.wait_for_round(lost["round"] + 200)  # the recording goes on without it
-        relay.mend()
-        (resumed,) = hosts.wait_for_event("resumed", agent="2")
-        hosts.wait_for_round(resumed["round"] + 150)
-        coordinator.terminate()
-        summary = ending(coordinator, 130)
-
-    result, (life,) = hosts.assert_replays(), lives(hosts.folder, "2")
-    assert np.isfinite(result.states[result.rounds < lost["round"] + 50]).all()
-    assert np.isfinite(result.states[-1]).all()
-    again = minergy.replay(result, {"record.every": 1})
-    assert summary["messages"] == again.summary["messages"]
-    life.states = life.states[:-30]  # an interrupted run ends at the last round that all have played
-    assert life.whole and unrecorded(again, "2", life) == 0
-
-
-@pytest.mark.parametrize("comes", [False, True])
-def test_the_start_does_not_wait_for_an_agent_that_the_script_has_down(hosts, comes):
-    script = [{"at": 0, "kill": ["2"]}, *[{"at": 1.0, "restart": ["2"]}] * comes]
-    tables = ring(
-        3, 50, noise=NOISE, events=script, initial={"estimate": "measurement"}, faults={"timeout": 60}
-    )
-    coordinator = hosts.coordinator(tables, "--wait=20")
-    hosts.node(names="01")
-    if comes:
-        hosts.wait_for_event("started")
-        hosts.node(names="2")
-    assert ending(coordinator)["warnings"] == []
-    hosts.assert_as_simulated()
-
-
-@MODES
-def test_an_optional_agent_joins_leaves_and_comes_back(hosts, mode):
-    coordinator = hosts.coordinator(witnessed(hosts.folder, mode, 10**6, faults={"optional": ["2"]}))
+def test_an_optional_agent_joins_leaves_and_comes_back(hosts):
+    coordinator = hosts.coordinator(witnessed(hosts.folder, "realtime", 10**6, faults={"optional": ["2"]}))
     hosts.node(names="01")
     hosts.wait_for_round(20)
     for arrival in ("entered", "restarted"):

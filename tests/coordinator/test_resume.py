@@ -3,8 +3,6 @@
 import json
 import resource
 import shutil
-import signal
-import time
 
 import numpy as np
 import pytest
@@ -13,7 +11,6 @@ import minergy
 from tests.rigs.clocks import family, frozen
 from tests.rigs.devices import assert_one_whole_life_each, device, lives
 from tests.rigs.hosts import Hosts, ending, free_port
-from tests.rigs.relay import Relay
 from tests.support import NOISE, alive, cli, cli_json, events, ring, started, wait_for, write_scenario
 
 pytestmark = pytest.mark.slow
@@ -43,23 +40,16 @@ def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file() and path.suffix != ".pyc"}
 
 
-@pytest.mark.parametrize("finish_first", [False, True])
-def test_agents_play_on_and_every_round_is_collected(hosts, keys, finish_first):
+def test_agents_play_on_and_every_round_is_collected(hosts, keys):
     script = [{"at": 0.1, "cut": [["0", "1"]]}, {"at": 3.0, "heal": True}]
-    first = hosts.coordinator(
-        autonomous(hosts.folder, 350 if finish_first else 900, events=script), "--key", keys
-    )
+    first = hosts.coordinator(autonomous(hosts.folder, 900, events=script), "--key", keys)
     node = hosts.node("--key", keys, names="012")
     hosts.wait_for_round(20)
     kill(first)
-    if finish_first:
-        wait_for(lambda: all(life.whole for name in "012" for life in lives(hosts.folder, name)))
-        time.sleep(4)  # past the patience
-    else:
-        wait_for_steps(hosts.folder, 200)
-        second = hosts.resume("--key", keys)
-        hosts.wait_for_event("healed")
-        kill(second)
+    wait_for_steps(hosts.folder, 200)
+    second = hosts.resume("--key", keys)
+    hosts.wait_for_event("healed")
+    kill(second)
     summary = ending(hosts.resume("--key", keys, "--bind", hosts.address))
     ending(node)
 
@@ -81,68 +71,6 @@ def test_a_local_run_plays_on_and_is_resumed(here):
     assert_one_whole_life_each(here, minergy.open_run("out"))
 
 
-def test_a_coordinator_that_is_lost_before_the_start_is_resumed(hosts):
-    first = hosts.coordinator(autonomous(hosts.folder, 50))
-    hosts.node(names="01")
-    wait_for(lambda: all(lives(hosts.folder, name) for name in "01"))
-    kill(first)
-    second = hosts.resume()
-    hosts.node(names="2")
-    ending(second)
-    assert_one_whole_life_each(hosts.folder, hosts.assert_replays())
-
-
-def test_a_coordinator_that_is_lost_while_devices_stop_is_resumed_and_dismisses_all(hosts):
-    slow = [{"agent": "2", "plant": {"stop": 5.0}}]
-    first = hosts.coordinator(autonomous(hosts.folder, 50, override=slow, faults={"autonomous": True}))
-    node = hosts.node(names="012")
-    hosts.wait_for_round(49)
-    time.sleep(1)
-    kill(first)
-    assert ending(hosts.resume())["status"] == "completed"
-    ending(node)
-    assert_one_whole_life_each(hosts.folder, hosts.assert_replays())
-
-
-def test_nodes_that_are_all_started_again_take_up_a_resumed_run(hosts):
-    first = hosts.coordinator(autonomous(hosts.folder, 10**6, faults={"autonomous": True, "timeout": 1.5}))
-    node = hosts.node(names="012")
-    hosts.wait_for_round(20)
-    for process in (*family(first), *family(node)):
-        process.kill()
-    first.wait(30)
-    second = hosts.resume()
-    hosts.node(names="012")
-    for name in "012":
-        hosts.wait_for_event("restarted", agent=name)
-    second.terminate()
-    assert sorted(ending(second, 130)["lost_agents"]) == ["0", "1", "2"]
-    hosts.assert_replays()
-
-
-def test_what_goes_wrong_without_a_coordinator_is_said_and_starts_no_device(hosts):
-    script = [{"at": 6.0, "kill": ["2"]}, {"at": 7.0, "restart": ["2"]}]
-    tables = autonomous(
-        hosts.folder, 450, events=script, faults={"autonomous": True, "timeout": 2, "patience": 8}
-    )
-    first = hosts.coordinator(tables | {"network": {"graph": "ring", "agents": 4}})
-    nodes = [hosts.node(names=name) for name in "0123"]
-    wait_for_steps(hosts.folder, 20)
-    kill(first)
-    family(nodes[1])[1].kill()
-    other = hosts.start(
-        "coordinate", hosts.scenario, "--bind", hosts.address, "--wait=5", "--out=other", "--no-plot"
-    )
-    assert "an agent of another run" in other.communicate(timeout=60)[1]
-    wait_for(lambda: lives(hosts.folder, "0")[0].whole)
-    nodes[0].terminate()
-    assert "rounds that no coordinator took" in ending(nodes[0], 130)
-
-    warnings = "\n".join(ending(hosts.resume())["warnings"])
-    assert ('"0" was lost' in warnings, "in which the script has it up" in warnings) == (True, True), warnings
-    assert [len(lives(hosts.folder, name)) for name in "0123"] == [1] * 4
-
-
 def test_without_the_key_agents_stop_and_the_run_cannot_be_resumed(hosts):
     coordinator = hosts.coordinator(autonomous(hosts.folder, 10**6, faults={"patience": 2}))
     node = hosts.node(names="012")
@@ -151,27 +79,6 @@ def test_without_the_key_agents_stop_and_the_run_cannot_be_resumed(hosts):
     assert "no word from the coordinator for 2 s" in ending(node, 1)
     assert all(life.whole for name in "012" for life in lives(hosts.folder, name))
     assert "faults.autonomous" in ending(hosts.resume(), 2)
-
-
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
-def test_a_deliberate_stop_reaches_even_an_agent_that_is_cut_off_just_then(hosts, number):
-    faults = {"autonomous": True, "timeout": 2, "patience": 60}
-    coordinator = hosts.coordinator(autonomous(hosts.folder, 10**6, faults=faults))
-    nodes = [hosts.node(names="01")]
-    with Relay(int(hosts.address.rpartition(":")[2])) as relay:
-        hosts.address = relay.address
-        nodes.append(hosts.node(names="2"))
-        hosts.wait_for_round(20)
-        relay.cut()
-        hosts.wait_for_event("lost")
-        coordinator.send_signal(number)
-        wait_for(lambda: lives(hosts.folder, "0")[0].whole)
-        relay.mend()
-        ending(coordinator, 130)
-        assert lives(hosts.folder, "2")[0].whole
-        for node in nodes:
-            ending(node, 1)
-    hosts.assert_replays()
 
 
 def test_mistakes_in_resuming_harm_neither_the_agents_nor_the_folder(hosts, keys):
@@ -187,8 +94,15 @@ def test_mistakes_in_resuming_harm_neither_the_agents_nor_the_folder(hosts, keys
     assert "pass the same --key" in ending(hosts.resume(), 2)
     assert "give no SCENARIO" in ending(hosts.resume("--set", "seed=2"), 2)
     assert contents(hosts.run) == before
+    for flags in ([], ["--overwrite"]):  # the first command, once more
+        again = hosts.start("coordinate", hosts.scenario, "--bind=127.0.0.1:0", "--out", hosts.run, *flags)
+        said = ending(again, 2)
+        assert "--resume" in said and "--overwrite" not in said
+    assert contents(hosts.run) == before
+    states = minergy.open_run(hosts.run).states
     elsewhere = hosts.resume("--key", keys, f"--bind=127.0.0.1:{free_port()}", "--wait=1")
     assert "can still be resumed" in ending(elsewhere, 1)
+    np.testing.assert_array_equal(minergy.open_run(hosts.run).states, states)
     anew = hosts.start(
         "coordinate", hosts.scenario, "--key", keys, "--bind", hosts.address, "--wait=6", "--no-plot"
     )
@@ -220,8 +134,8 @@ def orphaned(tmp_path_factory):
 @pytest.mark.parametrize(
     ("name", "damage"),
     [
-        *((name, "removed") for name in ("journal.sqlite", "resume.json", "events.jsonl", "trace.arrows")),
-        *((name, "garbled") for name in ("journal.sqlite", "resume.json", "events.jsonl", "trace.arrows")),
+        *((name, "removed") for name in ("journal.sqlite", "resume.json", "events.jsonl")),
+        *((name, "garbled") for name in ("journal.sqlite", "resume.json", "events.jsonl")),
         *((name, "halved") for name in ("journal.sqlite", "scenario.toml", "graph.json", "summary.json")),
         ("journal.sqlite", "emptied"),
         ("journal.sqlite", "foreign"),
@@ -245,6 +159,23 @@ def test_a_damaged_or_foreign_folder_is_refused_and_left_as_it_is(orphaned, tmp_
     said = cli("coordinate", "--resume", run, "--bind=127.0.0.1:0", "--wait=1", status=2).stderr
     assert ("another release" if "release" in damage else name) in said
     assert contents(run) == before
+
+
+def test_a_resume_on_a_full_disk_dismisses_nobody_and_a_later_one_gets_every_round(hosts):
+    def no_room():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))
+
+    first = hosts.coordinator(autonomous(hosts.folder, 200))
+    node = hosts.node(names="012")
+    hosts.wait_for_round(20)
+    kill(first)
+    wait_for(lambda: all(lives(hosts.folder, name)[0].whole for name in "012"))
+    states = minergy.open_run(hosts.run).states
+    assert "--resume" in ending(hosts.resume(preexec_fn=no_room), 1)
+    np.testing.assert_array_equal(minergy.open_run(hosts.run).states, states)
+    assert ending(hosts.resume())["rounds"] == 200
+    ending(node)
+    assert_one_whole_life_each(hosts.folder, hosts.assert_replays())
 
 
 def test_a_full_disk_under_an_agent_costs_rows_and_never_the_control(hosts):

@@ -21,6 +21,7 @@ from minergy.coordinator.supervisor import supervise
 from minergy.node import process
 from minergy.node.connections import Connections
 from minergy.node.options import Ending, HostOptions, Slot
+from minergy.node.system import System
 from minergy.node.watchdog import Watchdog
 from minergy.recording.observer import Observer
 from minergy.transport import control
@@ -51,7 +52,7 @@ def playing(tamper):
     def stand_in(endpoint):
         options, sockets = HostOptions(endpoint, ["0"]), Sockets(None)
         with contextlib.suppress(Ending), contextlib.closing(sockets):
-            connections = Connections(options, sockets, Slot("0", "token"))
+            connections = Connections(options, System(), sockets, Slot("0", "token"))
             tamper(connections)
             process.serve(options, connections, Watchdog(mmap.mmap(-1, 4096), 0), process.Termination())
 

@@ -159,6 +159,7 @@ def test_two_runs_at_once_do_not_disturb_each_other(here):
         )
 
 
+@pytest.mark.slow
 def test_the_papers_example_runs_as_a_hundred_processes():
     unit = {"kind": "gaussian", "intensity": 1.0}
     scenario = Scenario(

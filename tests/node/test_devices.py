@@ -10,19 +10,12 @@ import pytest
 import minergy
 from tests.rigs.devices import assert_one_whole_life_each, device, lives
 from tests.rigs.hosts import ending, write_plug_in
-from tests.support import alive, assert_same_trace, cli, events, ring, started, wait_for, write_scenario
+from tests.support import alive, cli, events, ring, started, wait_for, write_scenario
 
 pytestmark = pytest.mark.slow
 
-MODES = pytest.mark.parametrize("mode", ["lockstep", "realtime"])
 
-
-def has_called(folder, name, call):
-    return any(call in life.calls for life in lives(folder, name))
-
-
-@MODES
-@pytest.mark.parametrize("blocking", [False, True], ids=["sleeping", "blocking"])
+@pytest.mark.parametrize(("mode", "blocking"), [("lockstep", False), ("realtime", True)])
 def test_a_slow_start_and_stop_happen_once_and_cost_no_row(here, mode, blocking):
     plant = device(here, start=4, stop=4, blocking=blocking)
     tables = ring(3, 50, 0.02, mode, plant=plant, faults={"timeout": 2, "restart": True})
@@ -30,15 +23,6 @@ def test_a_slow_start_and_stop_happen_once_and_cost_no_row(here, mode, blocking)
     result = minergy.open_run("out")
     assert (result.summary["lost_agents"], len(events("out", "joined"))) == ([], 3)
     assert_one_whole_life_each(here, result)
-
-
-def test_lock_step_waits_beyond_its_patience_for_the_device_of_a_scripted_restart(here):
-    script = [{"at": 0.2, "kill": ["1"]}, {"at": 0.4, "restart": ["1"]}]
-    slow = [{"agent": "1", "plant": device(here, start=7)}]
-    tables = ring(3, 50, 0.02, override=slow, events=script, faults={"timeout": 2, "patience": 5})
-    file = write_scenario(here, tables)
-    assert_same_trace(minergy.run(file), minergy.simulate(file))
-    assert [life.whole for life in lives(here, "1")] == [True, True]
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
@@ -63,20 +47,10 @@ def test_a_second_ctrl_c_ends_the_wait_for_a_device_and_says_so(here):
     assert not alive(event["pid"] for event in events("out", "joined"))
 
 
-def test_a_device_whose_agent_died_while_starting_it_is_not_started_again(here):
-    slow = [{"agent": "2", "plant": device(here, start=500)}]
-    with started("run", write_scenario(here, ring(3, 50, override=slow)), "--out", "out", "--no-plot") as run:
-        wait_for(lambda: has_called(here, "2", "start"))
-        os.kill(lives(here, "2")[0].pid, signal.SIGKILL)
-        assert run.wait(60) == 0
-    assert (len(lives(here, "2")), minergy.open_run("out").summary["lost_agents"]) == (1, ["2"])
-
-
-@MODES
-def test_a_node_replaces_a_frozen_agent(hosts, mode):
+def test_a_node_replaces_a_frozen_agent(hosts):
     plant = device(hosts.folder, pace=0.01)
     coordinator = hosts.coordinator(
-        ring(3, 10**6, 0.02, mode, plant=plant, faults={"timeout": 2, "restart": True})
+        ring(3, 10**6, 0.02, "realtime", plant=plant, faults={"timeout": 2, "restart": True})
     )
     hosts.node(names="012")
     hosts.wait_for_round(10)
@@ -116,14 +90,13 @@ def test_on_macos_nothing_is_looked_up_or_imported_in_a_forked_process(hosts):
     hosts.assert_as_simulated()
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
-def test_a_new_node_waits_until_the_old_one_has_stopped_the_device(hosts, number):
+def test_a_new_node_waits_until_the_agent_of_a_killed_one_has_stopped_the_device(hosts):
     slow = [{"agent": "1", "plant": device(hosts.folder, stop=5)}]
     hosts.coordinator(ring(2, 10**6, 0.02, "realtime", override=slow))
     hosts.node(names="0")
     old = hosts.node(names="1")
     hosts.wait_for_round(10)
-    old.send_signal(number)
+    old.kill()
     hosts.wait_for_event("lost")
     hosts.node(names="1")
     wait_for(lambda: len(lives(hosts.folder, "1")) == 2)

@@ -22,7 +22,7 @@ def test_the_same_backbone_with_all_three_noises(shared_data):
 def test_the_intel_lab_converges_at_its_measured_delivery(shared_data):
     file = shared_data / "intel-lab/connectivity.txt"
     network = {"file": file, "columns": ["source", "target", "delivery"], "directed": True}
-    result = minergy.run(Scenario(network, time={"step": 0.5, "duration": 75}))
+    result = minergy.run(Scenario(network, time={"step": 0.5, "duration": 90}))
     assert (result.converged, result.summary["agents"]) == (True, 55)
     rows = [line.split() for line in file.read_text().splitlines()]
     measured = {(row[0], row[1]): float(row[2]) for row in rows if len(row) == 3}

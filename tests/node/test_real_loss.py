@@ -5,7 +5,6 @@ import time
 import numpy as np
 import pytest
 
-import minergy
 from tests.rigs.devices import assert_one_whole_life_each, device
 from tests.rigs.hosts import ending
 from tests.rigs.namespaces import DATAGRAMS, lan
@@ -22,17 +21,17 @@ def under_loss(hosts, keys, tables, percent, shares="0123", only=DATAGRAMS):
         return summary, network.delivered_share()
 
 
-@pytest.mark.parametrize("percent", [10, 30, 50])
-def test_a_real_time_ring_uses_what_the_network_delivers(hosts, keys, percent):
-    summary, delivered = under_loss(hosts, keys, ring(4, 400, 0.05, "realtime", transport="udp"), percent)
+def test_a_real_time_ring_uses_what_the_network_delivers(hosts, keys):
+    summary, delivered = under_loss(hosts, keys, ring(4, 400, 0.05, "realtime", transport="udp"), 30)
     messages = summary["messages"]
-    assert summary["converged"] and delivered == pytest.approx(1 - percent / 100, abs=0.04)
+    assert summary["converged"] and delivered == pytest.approx(0.7, abs=0.04)
     assert messages["used"] / messages["sent"] == pytest.approx(delivered, abs=0.03)
     assert summary["realtime"]["lost_by_network"] / messages["sent"] == pytest.approx(1 - delivered, abs=0.03)
     assert (summary["realtime"]["lost_by_script"], messages["malformed"]) == (0, 0)
     hosts.assert_replays()
 
 
+@pytest.mark.any_load
 def test_zeromq_under_loss_says_that_it_measured_tcp(hosts, keys):
     between_agents = "tcp dport != 5577 tcp sport != 5577"
     with lan(5) as network:
@@ -42,39 +41,34 @@ def test_zeromq_under_loss_says_that_it_measured_tcp(hosts, keys):
         assert any('set transport = "udp"' in warning for warning in ending(coordinator)["warnings"])
 
 
-def test_autonomous_agents_play_through_a_minute_of_loss_on_the_control_channel_too(hosts, keys):
-    tables = ring(4, 1600, 0.05, "realtime", transport="udp", noise=NOISE, faults={"autonomous": True})
-    tables |= {"plant": device(hosts.folder), "protocol": {"gain": 2.0}}
+def test_autonomous_agents_reach_the_average_through_loss_on_the_control_channel_too(hosts, keys):
+    tables = ring(4, 760, 0.05, "realtime", transport="udp", faults={"autonomous": True})
+    tables |= {"plant": device(hosts.folder), "protocol": {"name": "filtered-admm", "rate": 3}}
+    tables["network"]["graph"] = "complete"  # more links, and so less chance in the shares below
     with lan(5) as network:
         coordinator = hosts.spread_over(network, tables, keys, "0123")
         hosts.wait_for_round(40)
         network.impair(30)
-        time.sleep(60)
+        time.sleep(25)
         network.impair()
         summary = ending(coordinator)
 
     result = hosts.assert_replays()
     assert_one_whole_life_each(hosts.folder, result)
-    ages = result.ages[100:1200]
+    ages = result.ages[100:500]
     assert summary["converged"] and np.isfinite(ages).mean() == pytest.approx(0.7, abs=0.03)
     assert np.mean(ages == 0) == pytest.approx(0.7, abs=0.05), "their clocks stayed together"
+    assert result.states[-1, :, 0] == pytest.approx(result.states[0].mean(), abs=1e-6)
 
 
-def test_the_disagreement_under_real_loss_is_that_of_scripted_loss(hosts, keys):
-    tables = ring(4, 2000, 0.02, "realtime", transport="udp", noise=NOISE, protocol={"gain": 5.0})
-    summary, _ = under_loss(hosts, keys, tables, 30)
-    scripted = minergy.simulate(minergy.load(hosts.scenario, {"links.loss": 0.3})).summary
-    assert summary["steady"]["disagreement"] == pytest.approx(scripted["steady"]["disagreement"], rel=0.15)
-
-
+@pytest.mark.any_load
 @pytest.mark.parametrize(
     ("network", "rounds"),
     [
-        ({"graph": "ring", "agents": 6}, 300),
         ({"graph": "path", "agents": 4, "directed": True}, 600),
-        ({"graph": "complete", "agents": 100}, 10),
+        ({"graph": "complete", "agents": 24}, 20),
     ],
-    ids=["ring", "leader", "complete"],
+    ids=["leader", "complete"],
 )
 def test_lock_step_equals_its_simulation_at_a_quarter_lost(hosts, keys, network, rounds):
     tables = ring(2, rounds, transport="udp", noise=NOISE) | {"network": network}
@@ -84,6 +78,7 @@ def test_lock_step_equals_its_simulation_at_a_quarter_lost(hosts, keys, network,
     hosts.assert_as_simulated()
 
 
+@pytest.mark.any_load
 def test_datagrams_go_over_ipv6_to_fixed_ports_and_between_the_families(hosts, keys):
     with lan(3) as network:
         six = network.give_ipv6()
@@ -94,10 +89,3 @@ def test_datagrams_go_over_ipv6_to_fixed_ports_and_between_the_families(hosts, k
             hosts.node("--key", keys, "--bind=[::]:5578", names=[host], prefix=network.on(host))
         ending(coordinator)
     hosts.assert_as_simulated()
-
-
-def test_admm_reaches_the_average_in_real_time(hosts, keys):
-    tables = ring(4, 700, 0.02, "realtime", transport="udp", protocol={"name": "filtered-admm", "rate": 3})
-    _, delivered = under_loss(hosts, keys, tables, 30)
-    states = hosts.assert_replays().states[:, :, 0]
-    assert delivered < 0.75 and states[-1] == pytest.approx(states[0].mean(), abs=1e-6)

@@ -1,9 +1,10 @@
 """`minergy node` with five libraries, installed and built as the manual says."""
 
-import os
 import re
+import shutil
+import subprocess
+import sys
 import tomllib
-import venv
 
 import pytest
 import typer.main
@@ -12,8 +13,11 @@ import minergy
 from minergy.cli import app
 from minergy.common.installation import LEFT_OUT
 from tests.rigs.hosts import ending, write_plug_in
-from tests.rigs.images import SMALL_INSTALL, built_image, fresh_clone, shell, wheels
+from tests.rigs.images import base_image, clone_with_wheels, fresh_clone, image_name, offline, shell
+from tests.rigs.manual import CLUSTERS, own_programs_first, shell_block
 from tests.support import NOISE, ROOT, ring, write_scenario
+
+SMALL_INSTALL = shell_block(CLUSTERS, "--no-deps")
 
 
 def test_the_manual_and_the_message_between_them_name_every_library():
@@ -27,30 +31,41 @@ def test_the_manual_and_the_message_between_them_name_every_library():
 @pytest.fixture(scope="module")
 def small(docker, tmp_path_factory):
     """The folder of its programs. The libraries are the wheels that images are built from."""
-    folder = tmp_path_factory.mktemp("small")
-    venv.create(folder / "environment", symlinks=True, with_pip=True)
-    programs = folder / "environment/bin"
-    offline = {"PIP_NO_INDEX": "1", "PIP_FIND_LINKS": str(wheels()), "PATH": f"{programs}:{os.defpath}"}
-    shell("sh", "-ec", SMALL_INSTALL, cwd=fresh_clone(folder / "clone"), env=offline)
-    return programs
+    clone = fresh_clone(tmp_path_factory.mktemp("small"))
+    shell("sh", "-ec", SMALL_INSTALL, cwd=clone, env={"PATH": own_programs_first()["PATH"], **offline()})
+    return clone / ".venv/bin"
+
+
+def _calling(address, command):
+    """The manual's command for a node, with this coordinator in place of the manual's."""
+    changed, count = re.subn(r"--coordinator \S+", f"--coordinator {address} --wait 60", command)
+    assert count == 1
+    return changed
 
 
 @pytest.mark.docker
+@pytest.mark.any_load
 @pytest.mark.timeout(1800)
 class TestInstalled:
+    @pytest.mark.usefixtures("image")
     def test_a_node_from_it_and_one_from_its_image_play_the_simulated_run(self, small, hosts, keys):
         listed = shell(small / "pip", "list").lower()
         assert "numpy" in listed and not [name for name in LEFT_OUT if name in listed]
         tables = ring(3, 200, noise=NOISE, links={"loss": 0.1}, protocol=write_plug_in(hosts.folder))
-        with built_image("--target=node") as image:
+        clone = clone_with_wheels(hosts.folder / "clone")
+        shutil.copytree(keys, clone / "keys")
+        (clone / "plug-ins").mkdir()
+        write_plug_in(clone / "plug-ins")
+        with image_name() as image:
+            commands = shell_block(CLUSTERS, "--target node").replace("minergy-node", image)
+            build, run = commands.split("\n", 1)
+            shell("sh", "-c", f"{build} --network=none --build-arg=BASE_IMAGE={base_image()}", cwd=clone)
             inside = shell("docker", "run", "--rm", "--network=none", "--entrypoint=pip", image, "list")
             assert "numpy" in inside and not [name for name in LEFT_OUT if name in inside.lower()]
             coordinator = hosts.coordinator(tables, "--key", keys)
-            container = ["docker", "run", "--rm", "--init", "--network=host", f"--user={os.getuid()}"]
-            container += [f"--volume={keys}:/keys:ro", f"--volume={hosts.folder}:/work:ro", "--workdir=/work"]
             nodes = [
                 hosts.node("--key", keys, names=["0", "1"], program=[small / "minergy"]),
-                hosts.node("--key=/keys", "--wait=60", names=["2"], program=[*container, image]),
+                hosts.start(_calling(hosts.address, run), program=["sh", "-c"], cwd=clone),
             ]
             for process in (coordinator, *nodes):
                 ending(process)
@@ -90,3 +105,16 @@ class TestInstalled:
         assert "`pip install minergy`" in shell(
             small / "python", "-c", "import minergy; minergy.run", status=1
         )
+
+
+def test_help_and_import_star_offer_what_the_small_install_has():
+    code = (
+        f"import inspect, pydoc, sys\nsys.modules.update(dict.fromkeys({LEFT_OUT}))\n"
+        "import minergy\nfrom minergy import *\n"
+        "print('class Controller' in pydoc.plain(pydoc.render_doc(minergy)), join.__name__)\n"
+        "print(*dict(inspect.getmembers(minergy)))\nfrom minergy import run"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=120)
+    assert done.stdout == "True join\nController InputError Plant PluginError Protocol RunError join\n"
+    assert "`pip install minergy`" in done.stderr.splitlines()[-1]
+    assert {"run", "Scenario"} < set(minergy.__all__) == set(dir(minergy))

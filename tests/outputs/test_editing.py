@@ -9,14 +9,15 @@ import jsonschema
 import pytest
 
 import minergy
-from tests.support import NOISE, ROOT, WORKED_EXAMPLE, cli, ring
+from tests.cli.in_process import command
+from tests.support import NOISE, ROOT, WORKED_EXAMPLE, ring
 
 RING = {"graph": "ring", "agents": 3}
 
 
 @pytest.fixture(scope="module")
 def validator():
-    done = cli("schema")
+    done = command("schema")
     assert not done.stderr
     schema = json.loads(done.stdout)
     checker = jsonschema.validators.validator_for(schema, default=None)

@@ -128,7 +128,8 @@ def test_a_thousand_agents_in_pure_noise_with_countless_events_fit_in_five_megab
         values = random.normal(size=(2, len(rounds), 1, 1000))
         trace.write(streams.Rows(rounds, *random.random((2, len(rounds))), *values).columns())
     trace.close()
-    (folder / "summary.json").write_text(json.dumps(result.summary | {"rounds": 995_000}))
+    sizes = {"trace.arrows": {"bytes": trace.size}}
+    (folder / "summary.json").write_text(json.dumps(result.summary | {"rounds": 995_000, "files": sizes}))
     faults = ({"event": "stalled", "agent": "1", "rounds": 3, "time": at * 9.9} for at in range(10_000))
     (folder / "events.jsonl").write_text("".join(json.dumps(fault) + "\n" for fault in faults))
     page = minergy.open_run(folder).report()

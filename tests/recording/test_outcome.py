@@ -117,7 +117,7 @@ def test_a_spread_that_grows_inside_the_tolerance_has_not_agreed():
         "initial": {"state": [1.00001, 1, 0, -1, -1, 0]},
     }
     run = simulate(Scenario(**ring(6, 500, **tables)))
-    assert (run.outcome, run.converged) == (SETTLING, True) and "predicted to be unstable" in verdict(
+    assert (run.outcome, run.converged) == (SETTLING, False) and "predicted to be unstable" in verdict(
         run.summary
     )
 
@@ -208,7 +208,7 @@ def test_the_sample_hardly_grows_and_does_not_depend_on_the_blocks():
 def test_a_stored_recording_gets_the_verdict_and_keeps_its_own_fields():
     stored = json.loads((FORMAT_1 / "run/summary.json").read_text("utf-8"))
     summary = minergy.open_run(FORMAT_1 / "run").summary
-    assert stored.items() <= summary.items() and set(summary) - set(stored) == set(NEW_FIELDS)
+    assert stored.items() <= summary.items() and set(summary) - set(stored) == {*NEW_FIELDS, "started_at"}
     assert summary["outcome"] == SETTLING
 
 

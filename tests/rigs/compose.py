@@ -55,6 +55,11 @@ class Cluster(contextlib.AbstractContextManager):
         options = {"cwd": self.folder, "env": self._environment, "timeout": BUILD_SECONDS}
         return shell(*self._command, *arguments, status=status, **options)
 
+    def follow(self, commands):
+        """Runs the manual's `docker compose` lines."""
+        for line in commands.splitlines():
+            self.compose(*shlex.split(line.removeprefix("docker compose")))
+
     def run(self, status=0):
         """One `up` to its end. Gives the recording's folder."""
         self.compose("up", "--exit-code-from", "coordinator", status=status)

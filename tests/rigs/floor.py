@@ -5,13 +5,25 @@ import importlib.util
 import json
 import os
 import subprocess
+import sys
 from pathlib import Path
 
+from minergy.scenario.robots import built_in_plant
 from tests.rigs.namespaces import loopback_alone
 from tests.support import ROOT, unavailable, wait_for, write_scenario
 
 _ENVIRONMENT = ROOT / ".venv-rclpy"
 _OWN = ("ROS_", "RMW_", "CYCLONEDDS_", "FASTDDS_", "FASTRTPS_")
+_PROBE = """
+import json, sys
+from minergy.model.plants.robot import DeviceFault
+from minergy.node.ros.plant import Ros2
+try:
+    Ros2("a", 0.1, None, json.loads(sys.argv[1])).stop()
+    print("found")
+except DeviceFault as fault:
+    print(fault)
+"""
 
 
 class Floor(contextlib.ExitStack):
@@ -28,12 +40,12 @@ class Floor(contextlib.ExitStack):
             "ROS_HOME": str(self._folder),
         }
 
-    def serve(self, robots):
+    def serve(self, robots, **environment):
         """`robots` maps each name to the arguments of the node's `Robot`."""
         (self._folder / "robots.json").write_text(json.dumps(robots))
         script = Path(__file__).with_name("rclpy_robots.py")
         command = [*self.prefix, _ENVIRONMENT / "bin/python", "-P", script, self._folder]
-        node = self.enter_context(subprocess.Popen(command, env=self.environment))
+        node = self.enter_context(subprocess.Popen(command, env=self.environment | environment))
         self.callback(_end, node)
         wait_for(lambda: (self._folder / "ready").exists() or node.poll() is not None)
         assert node.poll() is None
@@ -45,6 +57,14 @@ class Floor(contextlib.ExitStack):
     def run(self, tables, **environment):
         scenario = self._hosts.scenario = write_scenario(self._folder, tables)
         return self.start("run", scenario, "--out", self._hosts.run, "--json", "--no-plot", **environment)
+
+    def probe(self, plant, **environment):
+        """The plant of robot "a" alone, which is far quicker than a run. It prints "found", or why not."""
+        parameters = json.dumps(built_in_plant("ros2", {"max_speed": 0.3, **plant})["parameters"])
+        program = [sys.executable, "-Pc", _PROBE]
+        return self._hosts.start(
+            parameters, program=program, prefix=self.prefix, env=self.environment | environment
+        )
 
     def log(self, robot, field="command"):
         lines = map(json.loads, (self._folder / "log.jsonl").read_bytes().split(b"\n")[:-1])

@@ -1,9 +1,9 @@
-"""Builds Minergy's image without a registry: a Debian base made here, and wheels gathered here."""
+"""Builds Minergy's image without a registry: a Debian base made here, and wheels as the manual says."""
 
 import contextlib
+import functools
 import hashlib
 import platform
-import re
 import secrets
 import shutil
 import subprocess
@@ -12,14 +12,12 @@ import tempfile
 import tomllib
 from pathlib import Path
 
+from tests.rigs.manual import CLUSTERS, own_programs_first, shell_block
 from tests.support import ROOT
 
 BUILD_SECONDS = 1500
 _BASE = "minergy-test-base"
-SMALL_INSTALL = re.search(
-    r"### A small install.*?```sh\n(.*?)```", (ROOT / "docs/clusters.md").read_text(), re.S
-)[1]
-"""The manual's commands."""
+_DOWNLOAD = shell_block(CLUSTERS, "pip download")
 
 
 def shell(*command, status=0, timeout=300, **options):
@@ -65,23 +63,35 @@ def base_image():
     return tag
 
 
-def wheels():
-    """A folder with what building Minergy in the base needs. It is kept while the dependencies stay."""
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text())
-    wanted = [*project["project"]["dependencies"], *project["build-system"]["requires"]]
-    small = re.findall("'(.*?)'", SMALL_INSTALL)
+@functools.cache
+def _download_command():
+    """The manual's, with the base's Python version as it asks."""
     version = "import sys; print(*sys.version_info[:2], sep='.')"
     python = shell("docker", "run", "--rm", "--network=none", base_image(), "python3", "-c", version)
-    folder = Path(
-        sys.prefix, f"wheels-{python}-{hashlib.sha256(repr(wanted + small).encode()).hexdigest()[:12]}"
-    )
+    return _DOWNLOAD.replace("--python-version 3.11", f"--python-version {python}")
+
+
+def download_wheels(folder, **environment):
+    """Does what the manual says, beside the Dockerfile in `folder`."""
+    options = {"cwd": folder, "env": own_programs_first() | environment, "timeout": BUILD_SECONDS}
+    shell("sh", "-ec", _download_command(), umask=0o022, **options)  # other modes would miss the layer cache
+
+
+def wheels():
+    """What the manual's command downloads in a clone. It is kept while that and the dependencies stay."""
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())
+    asked = repr([_download_command(), project["project"]["dependencies"], project["build-system"]])
+    folder = Path(sys.prefix, f"wheels-{hashlib.sha256(asked.encode()).hexdigest()[:12]}")
     if not folder.is_dir():
-        partial = folder.with_name(unique("wheels"))
-        options = ["--quiet", "--only-binary=:all:", f"--python-version={python}", f"--dest={partial}"]
-        for libraries in (wanted, small):
-            shell(sys.executable, "-m", "pip", "download", *options, *libraries, timeout=BUILD_SECONDS)
-        partial.rename(folder)
+        with tempfile.TemporaryDirectory(dir=sys.prefix) as scratch:
+            download_wheels(fresh_clone(Path(scratch)))
+            Path(scratch, "wheels").rename(folder)
     return folder
+
+
+def offline():
+    """The variables that make pip take those wheels and no others."""
+    return {"PIP_NO_INDEX": "1", "PIP_FIND_LINKS": str(wheels())}
 
 
 def fresh_clone(folder):
@@ -91,6 +101,11 @@ def fresh_clone(folder):
         if (ROOT / name).is_file():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             shutil.copy(ROOT / name, folder / name)
+    return folder
+
+
+def clone_with_wheels(folder):
+    shutil.copytree(wheels(), fresh_clone(folder) / "wheels")
     return folder
 
 
@@ -110,11 +125,10 @@ def _build_stages():
 
 
 @contextlib.contextmanager
-def built_image(*more):
-    """The name of an image of this checkout. `more` are options of `docker build`."""
+def built_image():
+    """The name of an image of this checkout."""
     with image_name() as name:
         with tempfile.TemporaryDirectory() as scratch:
-            shutil.copytree(wheels(), fresh_clone(Path(scratch)) / "wheels")
             options = ["--network=none", f"--build-arg=BASE_IMAGE={base_image()}", f"--tag={name}"]
-            shell("docker", "build", *options, *more, scratch, timeout=BUILD_SECONDS)
+            shell("docker", "build", *options, clone_with_wheels(Path(scratch)), timeout=BUILD_SECONDS)
         yield name

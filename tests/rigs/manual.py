@@ -13,7 +13,7 @@ import pytest
 from tests.cli import in_process
 from tests.support import ROOT
 
-TUTORIAL = "docs/tutorial.md"
+TUTORIAL, CLUSTERS = "docs/tutorial.md", "docs/clusters.md"
 _BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 _NUMBER = re.compile(r"-?\d+(?:,\d{3})*(?:\.\d+)?")
 
@@ -28,11 +28,21 @@ def blocks(page, language):
     return found
 
 
+def shell_block(page, words):
+    """The one block of commands with these words."""
+    (found,) = [block for block in blocks(page, "sh") if words in block]
+    return found
+
+
+def own_programs_first():
+    """The environment of a reader who has activated this virtual environment."""
+    return {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+
+
 def succeed(*command, cwd=None):
     """What a command prints, with this environment's programs first on its path."""
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     done = subprocess.run(
-        command, capture_output=True, text=True, timeout=240, cwd=cwd, env={**os.environ, "PATH": path}
+        command, capture_output=True, text=True, timeout=240, cwd=cwd, env=own_programs_first()
     )
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout

@@ -82,6 +82,12 @@ class Lan:
     def take_address(self, host):
         shell("ip", "-n", self._hosts[host], "address", "flush", "dev", "eth0", "scope", "global")
 
+    def unplug(self, host):
+        """And the others forget its hardware address, as they would within a minute."""
+        shell("ip", "-n", self._switch, "link", "set", f"port{host}", "down")
+        for other in self._hosts:
+            shell("ip", "-n", other, "neighbour", "flush", "to", self.addresses[host])
+
     def give_new_address(self, host):
         """The next of the ten that it can have."""
         last = int(self.addresses[host].rpartition(".")[2])
@@ -93,12 +99,16 @@ class Lan:
         chosen = [] if towards is None else ["dst", self.addresses[towards]]
         return shell(*self.on(host), "ss", "--kill", "--tcp", "--no-header", "state", "established", *chosen)
 
-    def give_ipv6(self):
+    def give_ipv6(self, prefix="fd77"):
         """Give each host's address."""
-        addresses = [f"fd77::{number + 1}" for number in range(len(self._hosts))]
+        addresses = [f"{prefix}::{number + 1}" for number in range(len(self._hosts))]
         for host, address in zip(self._hosts, addresses, strict=True):
             shell("ip", "-n", host, "address", "add", f"{address}/64", "dev", "eth0", "nodad")
         return addresses
+
+    def call_interface(self, host, name):
+        """A second name, which unlike a new one keeps its addresses."""
+        shell("ip", "-n", self._hosts[host], "link", "property", "add", "dev", "eth0", "altname", name)
 
     def _wire(self):
         shell("ip", "-n", self._switch, "link", "add", "name", "switch", "up", "type", "bridge")

@@ -3,7 +3,9 @@
 import base64
 import contextlib
 import http.client
+import http.server
 import shutil
+import threading
 from urllib.parse import urlsplit
 
 import numpy as np
@@ -28,6 +30,31 @@ def fetch(url, path=None, method="GET", **headers):
         response = connection.getresponse()
         response.body = response.read()
         return response
+
+
+@contextlib.contextmanager
+def proxy_to(url, prefix):
+    """The address of a proxy like JupyterHub's: it strips its prefix, and hands on a host name of its own."""
+
+    class Forwarding(http.server.BaseHTTPRequestHandler):
+        def do_GET(self):
+            if not self.path.startswith(prefix):
+                return self.send_error(404)
+            answer = fetch(url, self.path.removeprefix(prefix), Host="hub.example")
+            self.send_response_only(answer.status)
+            for name, value in answer.getheaders():
+                self.send_header(name, value)
+            self.end_headers()
+            with contextlib.suppress(ConnectionError):  # the tab has closed
+                self.wfile.write(answer.body)
+            return None
+
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Forwarding) as proxy:
+        threading.Thread(target=proxy.serve_forever, args=[0.05], daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{proxy.server_port}{prefix}"
+        finally:
+            proxy.shutdown()
 
 
 def unpacked(text):

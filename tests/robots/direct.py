@@ -4,6 +4,15 @@ import numpy as np
 
 START = [[0, 0], [2.4, 0.3], [4.9, -0.2], [5.5, 2.2], [3.1, 3.9], [0.4, 2.6], [8.1, 1.0]]
 OFFSETS = [[0, 0], [1, 0], [2, 0], [2, 1], [1, 1], [0, 1], [3, 0.5]]
+LAB = """<?xml version="1.0" encoding="UTF-8" ?>
+<CycloneDDS xmlns="https://cdds.io/config"><Domain Id="any">
+  <General>
+    <Interfaces><NetworkInterface name="lab0"/><NetworkInterface name="lo"></NetworkInterface></Interfaces>
+    <AllowMulticast>spdp,asm</AllowMulticast><MaxMessageSize>1400B</MaxMessageSize>
+  </General>
+  <Discovery><Peers><Peer address="127.0.0.9"/></Peers></Discovery>
+</Domain></CycloneDDS>
+"""
 
 
 def swarm(rounds=120, state=START, **tables):

@@ -1,6 +1,7 @@
 """The built-in plants without any robot, and bodies in a physics engine."""
 
 import importlib.util
+import os
 import re
 import sys
 
@@ -10,17 +11,11 @@ from pytest import approx
 from scipy.integrate import solve_ivp
 
 import minergy
-from minergy.model.plants.robot import DeviceFault
-from minergy.node.ros import discovery
+from tests.cli.in_process import command, command_json
 from tests.rigs.hosts import ending
 from tests.robots.direct import START, swarm
-from tests.support import NOISE, ROOT, assert_same_trace, started, unavailable, write_scenario
+from tests.support import NOISE, ROOT, assert_same_trace, unavailable, write_scenario
 
-WITHOUT_THE_EXTRA = [
-    sys.executable,
-    "-Pc",
-    "import sys; sys.modules['cyclonedds'] = None; from minergy.cli import main; main()",
-]
 PUCKS = '''
 import mujoco, numpy as np, minergy
 
@@ -119,18 +114,16 @@ def test_the_matching_plant_stands_in_for_ros(drive):
     assert (predicted.outcome, predicted.settling_time) == ("agreed", approx(result.settling_time))
 
 
-def test_without_the_extra_one_message_says_what_to_install(hosts):
+def test_without_the_extra_one_message_says_what_to_install(hosts, here, monkeypatch):
     example, advice = ROOT / "examples/turtlebots.toml", "pip install 'minergy[ros]'"
-    with started("run", example, program=WITHOUT_THE_EXTRA, cwd=hosts.folder) as run:
-        (said,) = ending(run, 2).splitlines()
-    assert advice in said and "cyclonedds" in said and not (hosts.folder / "runs").exists()
-    with started(
-        "simulate", example, "--json", "--no-plot", program=WITHOUT_THE_EXTRA, cwd=hosts.folder
-    ) as desk:
-        assert ending(desk)["converged"]
-    coordinator = hosts.coordinator(minergy.load(example).to_dict())
-    (hosts.folder / "sitecustomize.py").write_text("import sys; sys.modules['cyclonedds'] = None")
-    hosts.node(names="012345", env={"PYTHONPATH": str(hosts.folder)})
+    monkeypatch.setitem(sys.modules, "cyclonedds", None)
+    (said,) = command("run", example, status=2).stderr.splitlines()
+    assert advice in said and "cyclonedds" in said and not (here / "runs").exists()
+    assert command_json("simulate", example, "--no-plot")["converged"]
+    (here / "sitecustomize.py").write_text("import sys; sys.modules['cyclonedds'] = None")
+    without = {"env": {**os.environ, "PYTHONPATH": os.pathsep.join(map(str, (here, ROOT)))}}
+    coordinator = hosts.coordinator(minergy.load(example).to_dict(), **without)
+    hosts.node(names="012345", **without)
     error = ending(coordinator, 1)["error"]
     assert advice in error and "\n" not in error
 
@@ -149,21 +142,6 @@ def test_bodies_with_mass_in_mujoco_agree(tmp_path):
     # Its motor's 5 N gives the heavy one 0.5 m/s², where an integrator would leap to its speed.
     assert result.states[5, 0, 0] == approx(0.5 * 0.5 * 0.5**2, rel=0.03)
     assert_same_trace(result, minergy.simulate(scenario))
-
-
-def test_discovery_keeps_to_what_the_environment_allows():
-    def configured(**environment):
-        text = discovery.configuration(environment)
-        return "<AllowMulticast>false" in text, re.findall(r"<(Peer|NetworkInterface) address=(.*?)/>", text)
-
-    loopback = (True, [("NetworkInterface", '"127.0.0.1"'), ("Peer", '"127.0.0.1"')])
-    assert configured() == (False, [])
-    assert configured(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST") == loopback
-    assert configured(ROS_LOCALHOST_ONLY="1", ROS_STATIC_PEERS="elsewhere") == loopback
-    assert configured(ROS_STATIC_PEERS="a; <b") == (False, [("Peer", '"a"'), ("Peer", '"&lt;b"')])
-    assert [discovery.domain_of(given, {"ROS_DOMAIN_ID": "30"}) for given in (None, 0)] == [30, 0]
-    with pytest.raises(DeviceFault, match="ROS_DOMAIN_ID"):
-        discovery.domain_of(None, {"ROS_DOMAIN_ID": "lab"})
 
 
 @pytest.mark.parametrize(

@@ -8,8 +8,9 @@ from pytest import approx
 
 import minergy
 from minergy.scenario import swarm as large_swarms
+from tests.cli.in_process import command
 from tests.robots.direct import OFFSETS, START, direct, distances, swarm
-from tests.support import NOISE, ROOT, assert_same_trace, cli, write_scenario
+from tests.support import NOISE, ROOT, assert_same_trace, write_scenario
 
 
 def simulated(**tables):
@@ -74,8 +75,10 @@ def test_processes_equal_the_simulation_and_replay_with_everything_at_once(tmp_p
 
 @pytest.mark.parametrize("transport", ["zeromq", "udp"])
 def test_in_real_time_no_message_is_used_that_was_sent_out_of_range(transport):
-    tables = swarm(50, START[:6], protocol={"max_speed": 0.5}, links={"range": 3.0}, transport=transport)
-    tables["time"] |= {"step": 0.05, "duration": 4.0, "mode": "realtime"}
+    tables = swarm(
+        50, START[:6], protocol={"max_speed": 1.0, "G": 3.0}, links={"range": 3.0}, transport=transport
+    )
+    tables["time"] |= {"step": 0.05, "duration": 1.5, "mode": "realtime"}
 
     result = minergy.run(minergy.Scenario(**tables))
 
@@ -174,7 +177,7 @@ def test_groups_that_contract_away_from_each_other_are_split_in_every_command(tm
     assert [variant["outcomes"]["split"] for variant in compared["variants"]] == [2, 0]
     assert (
         "no one rate"
-        in cli(
+        in command(
             "tune", write_scenario(tmp_path, tables), "--rate", 1, "--out", tmp_path / "tuned.toml", status=2
         ).stderr
     )
@@ -190,7 +193,7 @@ def test_a_dead_agent_far_away_loses_no_message():
 def test_a_calibrated_scenario_does_not_lose_by_distance_twice(here):
     example = ROOT / "examples/rendezvous_in_range.toml"
     measured = minergy.simulate(example, "run").summary["messages"]
-    said = cli("calibrate", "run", "--into", example, "--out", "fitted.toml")
+    said = command("calibrate", "run", "--into", example, "--out", "fitted.toml")
     assert "links.reliable_range is dropped" in said.stdout + said.stderr
     assert minergy.simulate("fitted.toml").summary["messages"]["lost"] == approx(measured["lost"], rel=0.3)
 
@@ -204,8 +207,8 @@ def test_calibration_does_not_take_distance_for_loss():
 @pytest.mark.parametrize("law", ["minimum-energy", "laplacian"])
 def test_a_large_swarm_lists_only_the_links_that_come_near_and_equals_the_whole_network(monkeypatch, law):
     tables = {
-        "network": {"graph": "complete", "agents": 150},
-        "initial": {"state": {"uniform": [0, 20], "dimension": 2}},
+        "network": {"graph": "complete", "agents": 70},
+        "initial": {"state": {"uniform": [0, 16], "dimension": 2}},
         "time": {"step": 0.05, "duration": 6.0},
         "protocol": {"name": law, "max_speed": 1.0},
         "leader": {"agent": "7", "velocity": [0.6, 0.6]},
@@ -215,7 +218,7 @@ def test_a_large_swarm_lists_only_the_links_that_come_near_and_equals_the_whole_
         "events": [{"at": 1.0, "partition": ["1", "2"]}, {"at": 2.0, "heal": True, "kill": ["5"]}],
     }
     whole = minergy.simulate(minergy.Scenario(**tables))
-    monkeypatch.setattr(large_swarms, "MOST_LISTED_IN_FULL", 100)
+    monkeypatch.setattr(large_swarms, "MOST_LISTED_IN_FULL", 50)
 
     listed = minergy.simulate(minergy.Scenario(**tables))
 

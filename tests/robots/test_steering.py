@@ -175,21 +175,23 @@ def test_a_leader_that_outruns_its_followers_is_warned_of_and_is_no_divergence()
 def test_the_closest_approach_is_that_of_all_pairs_in_all_rounds(agents):
     grid = [[3.0 * (at % 11), 3.0 * (at // 11)] for at in range(agents)]
     moved = np.add(grid, np.random.default_rng(1).uniform(-1, 1, (agents, 2))).tolist()
-    for state, every in ((moved, 1), ({"uniform": [0, 30]}, 1), (moved, 50)):
+    for state in ({"uniform": [0, 30]}, moved):
         tables = swarm(150, grid, formation={"offsets": grid}, noise=NOISE, protocol={"max_speed": 2.0})
         tables |= {"initial": {"state": state}, "network": {"graph": "ring", "agents": agents}}
         tables["events"] = [{"at": 0.5, "kill": ["1"]}, {"at": 6.0, "restart": ["1"]}]
         scenario = minergy.Scenario(**tables)
-        gaps = distances(minergy.simulate(scenario).states) + 1e9 * np.eye(agents)
+        whole = minergy.simulate(scenario)
+        gaps = distances(whole.states) + 1e9 * np.eye(agents)
         now, one, other = np.unravel_index(np.nanargmin(gaps), gaps.shape)
 
-        closest = minergy.simulate(scenario.set({"record.every": every})).summary["closest_approach"]
+        closest = whole.summary["closest_approach"]
 
         assert closest == {
             "distance": approx(np.nanmin(gaps)),
             "agents": [str(one), str(other)],
             "time": approx(now / 10),
         }
+    assert minergy.simulate(scenario.set({"record.every": 50})).summary["closest_approach"] == closest
 
 
 @pytest.mark.parametrize("jolt", [0.0, 0.01])
@@ -205,12 +207,13 @@ def test_the_closest_approach_in_a_large_lattice(jolt):
 
 
 def test_a_limit_leaves_the_rate_and_tuning_alone_and_lengthens_the_settling():
-    free = minergy.Scenario(**swarm(600, noise={"sensor": {"kind": "gaussian", "std": 0.01}}))
+    free = minergy.Scenario(**swarm(400, START[::3], noise={"sensor": {"kind": "gaussian", "std": 0.01}}))
     held = free.set({"protocol.max_speed": 0.2})
     predicted = minergy.predict(held)
     assert predicted.rate == minergy.predict(free).rate
     assert predicted.settling_time == approx(minergy.simulate(held).settling_time, rel=0.05)
     assert predicted.settling_time > 15
+    free, held = (one.set({"protocol.name": "laplacian"}) for one in (free, held))  # it is quick to tune
     with pytest.warns(RuntimeWarning, match="without a speed limit"):
         tuned = minergy.tune(held, 1.0).to_dict()["protocol"]
     assert tuned == minergy.tune(free, 1.0).to_dict()["protocol"] | {"max_speed": 0.2}

@@ -19,8 +19,9 @@ from minergy.model.graph import Graph
 from minergy.model.impairments import longest_delay
 from minergy.recording.message_counts import heeded_links
 from minergy.recording.reader import Recording
-from minergy.scenario.checked import CheckedScenario, load_scenario
+from minergy.scenario.checked import SCENARIO_FILE, CheckedScenario, load_scenario
 from minergy.scenario.nested_keys import Tables
+from minergy.scenario.storing import GRAPH_FILE
 
 _FEWEST_MESSAGES = 100
 _WIDEST_LOSS_INTERVAL = 0.1
@@ -45,6 +46,10 @@ def calibrate_links(recording: Recording) -> Findings:
         raise InputError(f"{where}: the run has no links; calibrate one that has")
     deliveries = count_deliveries(recording, script.plan, notes)
     if (messages := int(deliveries.transitions.sum())) < _FEWEST_MESSAGES:
+        if recording.damage:
+            raise InputError(
+                f"{where}: {recording.damage[0]}; too little is left to calibrate, so copy the folder again"
+            )
         raise InputError(
             f"{where}: the run is too short, with {counted(messages, 'message')} between live agents; "
             f"record at least {_FEWEST_MESSAGES}, and better a thousand on each link"
@@ -52,7 +57,7 @@ def calibrate_links(recording: Recording) -> Findings:
     if not deliveries.ages.any():
         raise InputError(f"{where}: no link delivered anything; mend the network, and run again")
     links = _Links(recording, deliveries)
-    warnings = _limits_of_the_run(recording, script, links, notes) + links.doubts()
+    warnings = recording.damage + _limits_of_the_run(recording, script, links, notes) + links.doubts()
     bursts = np.concatenate([deliveries.bursts[link] for link in np.flatnonzero(~links.own_loss)])
     return Findings(
         str(where),
@@ -74,6 +79,7 @@ def pairs_of(graph: Graph) -> list[list[str]]:
 
 def _script(recording: Recording) -> CheckedScenario:
     """The run's scenario without whatever may name a plug-in, since reading a run must not run its code."""
+    recording.require(SCENARIO_FILE, GRAPH_FILE)
     return load_scenario(recording.folder, dict.fromkeys(("protocol", "plant", "override")))
 
 
@@ -95,7 +101,9 @@ def _limits_of_the_run(
             'ZeroMQ sends a lost packet again, so real loss shows as delay; transport = "udp" shows it'
         )
     if np.isnan(links.latency).all():
-        notes.append("the run left no latencies, so delay and jitter are known only in whole rounds")
+        notes.append(
+            "the run left no statistics of its latencies, so delay and jitter are known only in whole rounds"
+        )
     elif links.delay_fit.jitter or links.latency_of(links.alike_in_delay)[0] > links.delay_fit.delay:
         notes.append(
             "the written delay is below the latency, since real time allows each message half a step"

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 
 from minergy.recording.observer import Observer
+from minergy.transport.coordinator_end import Hub
 from minergy.transport.keys import Key
 
 
@@ -17,10 +18,16 @@ class Launcher(ABC):
     """Whether every agent is sure to call, so that the start can wait for optional ones too."""
     keeps_spares = False
     """Whether a process that has no rounds to play stays until the end, as a container's must."""
+    agents_can_wait = True
+    """Whether autonomous agents can do without this process, until another takes the run up."""
 
     @abstractmethod
     async def prepare(self) -> str:
         """Check what can be checked before a run's folder is made, and give the endpoint to listen on."""
+
+    def listen(self, endpoint: str) -> Hub:
+        """Open the socket that the agents call."""
+        return Hub(endpoint, self.key)
 
     @abstractmethod
     async def start(self, endpoint: str, observer: Observer) -> None:
@@ -32,4 +39,7 @@ class Launcher(ABC):
 
     @abstractmethod
     async def stop(self) -> None:
-        """End all that `prepare` and `start` began, within a bounded time. Called even if they failed."""
+        """End all that `prepare` and `start` began, within a bounded time. Called even if they failed.
+
+        It is not called for agents that are left to wait for another coordinator.
+        """

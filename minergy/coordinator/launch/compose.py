@@ -1,8 +1,10 @@
 """Writes a folder from which Compose builds and runs a scenario, given only the installed package."""
 
 import hashlib
+import os
+import secrets
 import shutil
-import tempfile
+from contextlib import suppress
 from importlib.metadata import distribution
 from pathlib import Path
 
@@ -10,6 +12,7 @@ import tomli_w
 
 from minergy.common import limits
 from minergy.common.errors import InputError
+from minergy.common.whole_file import DRAFTS, sync, write_whole
 from minergy.coordinator.launch.compose_file import compose_file
 from minergy.model.laws import plug_ins
 from minergy.scenario.checked import CheckedScenario
@@ -19,25 +22,32 @@ COMPOSE_FILE = "docker-compose.yml"
 REQUIREMENTS = "image/requirements.txt"
 _MOST_CONTAINERS = 1000  # a Linux bridge has 1,023 ports
 _PACKAGE = Path(__file__).parents[2]
-_WRITTEN = ("scenario", "image/minergy", "image/pyproject.toml", "image/Dockerfile", COMPOSE_FILE)
+_PARTS = ("scenario", "image/minergy", "image/pyproject.toml", "image/Dockerfile")
+_STAGE = ".minergy-cluster-"
 
 
 def write_cluster(scenario: CheckedScenario, folder: Path, *, overwrite: bool) -> None:
-    """Overwriting keeps what users add to a cluster: its runs, requirements and wheels."""
+    """Overwriting keeps what users add to a cluster: its runs, requirements and wheels.
+
+    The parts cannot be replaced at once, but the Compose file can. So that names a whole copy of the new
+    cluster, the stage, for as long as the parts are being replaced.
+    """
     _check(scenario, folder, overwrite)
+    stage = folder / f"{_STAGE}{secrets.token_hex(6)}"
     try:
-        # The scenario may be the one in `folder`, so nothing there is removed until all is read.
-        with tempfile.TemporaryDirectory() as scratch:
-            _write_parts(scenario, Path(scratch))
-            (folder / "image").mkdir(parents=True, exist_ok=True)
-            for name in _WRITTEN:
-                old = folder / name
-                shutil.rmtree(old) if old.is_dir() else old.unlink(missing_ok=True)
-                shutil.move(Path(scratch, name), old)
-        if not (folder / REQUIREMENTS).exists():
-            (folder / REQUIREMENTS).write_text("# Packages that plug-ins import, one on each line.\n")
+        image = _write_stage(scenario, folder, stage)
+        _write_compose_file(scenario, folder, image, f"./{stage.name}")
+        _replace_parts(folder, stage)
+        _write_compose_file(scenario, folder, image, ".")
     except OSError as error:
-        raise InputError(f"{folder}: cannot be written ({error.strerror}); name another folder") from None
+        remedy = "name another folder"
+        if stage in _stages_in_use(folder):
+            remedy = "the new cluster can run, but pass --overwrite to put its parts in their places"
+        raise InputError(f"{folder}: cannot be written ({error.strerror or error}); {remedy}") from None
+    finally:
+        with suppress(OSError):
+            for unused in {*folder.glob(f"{_STAGE}*")} - _stages_in_use(folder):
+                shutil.rmtree(unused, ignore_errors=True)
 
 
 def missing_plug_ins(scenario: CheckedScenario, folder: Path) -> list[str]:
@@ -55,31 +65,78 @@ def _check(scenario: CheckedScenario, folder: Path, overwrite: bool) -> None:
         raise InputError(
             f"{where}: a command line cannot hold the NUL character in an agent's name; rename it"
         )
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        is_cluster = all((folder / name).exists() for name in _WRITTEN)
+    leftovers = {*folder.glob(f"{_STAGE}*"), *folder.glob(DRAFTS)}
+    if folder.exists() and (not folder.is_dir() or {*folder.iterdir()} - leftovers):
+        is_cluster = _stages_in_use(folder) or all(
+            (folder / name).exists() for name in (*_PARTS, COMPOSE_FILE)
+        )
         if not (is_cluster and overwrite):
             remedy = "name another folder" + (", or pass --overwrite" if is_cluster else "")
             raise InputError(f"{folder}: exists and is not an empty folder; {remedy}")
 
 
-def _write_parts(scenario: CheckedScenario, folder: Path) -> None:
-    (folder / "scenario").mkdir()
-    freeze(scenario, folder / "scenario")
-    _write_source(folder / "image")
+def _stages_in_use(folder: Path) -> set[Path]:
+    file = folder / COMPOSE_FILE
+    return {
+        stage
+        for stage in folder.glob(f"{_STAGE}*")
+        if file.is_file() and stage.name.encode() in file.read_bytes()
+    }
+
+
+def _write_stage(scenario: CheckedScenario, folder: Path, stage: Path) -> str:
+    """Gives the name of its image."""
+    (stage / "scenario").mkdir(parents=True)
+    freeze(scenario, stage / "scenario")
+    _write_source(stage / "image")
     digest = hashlib.sha256()
-    for path in sorted(folder.rglob("*")):
+    for path in sorted(stage.rglob("*")):
         path.chmod(0o755 if path.is_dir() else 0o644)  # agents run as another user, whatever the umask
         digest.update(path.read_bytes() if path.is_file() else b"")
+    for added in folder.glob("image/*"):
+        if added.exists() and not (stage / "image" / added.name).exists():
+            _copy(added, stage / "image" / added.name)
+    if not (stage / REQUIREMENTS).exists():
+        (stage / REQUIREMENTS).write_text("# Packages that plug-ins import, one on each line.\n")
+    for path in (*stage.rglob("*"), stage, folder):
+        sync(path)
     # A tag of its own keeps a cluster from running on an image of another release or other requirements.
-    image = f"minergy:{digest.hexdigest()[:12]}"
+    return f"minergy:{digest.hexdigest()[:12]}"
+
+
+def _write_compose_file(scenario: CheckedScenario, folder: Path, image: str, parts: str) -> None:
     text = compose_file(
         scenario.graph.names,
         image=image,
-        context="./image",
-        scenario="./scenario",
+        context=f"{parts}/image",
+        scenario=f"{parts}/scenario",
         optional=scenario.spec.faults.optional,
     )
-    (folder / COMPOSE_FILE).write_text(text, "ascii")
+    write_whole(folder / COMPOSE_FILE, text.encode("ascii"))
+
+
+def _replace_parts(folder: Path, stage: Path) -> None:
+    """By renaming, so that no half of a scenario is there to be read."""
+    (folder / "image").mkdir(exist_ok=True)
+    for number, name in enumerate([*_PARTS, *[REQUIREMENTS] * (not (folder / REQUIREMENTS).exists())]):
+        _copy(stage / name, stage / "next")
+        if os.path.lexists(folder / name):
+            shutil.move(folder / name, stage / f"old-{number}")
+        shutil.move(stage / "next", folder / name)
+        for path in (*(folder / name).rglob("*/"), folder / name, (folder / name).parent):
+            sync(path)
+
+
+def _copy(source: Path, copy: Path) -> None:
+    """With hard links, where the file system has them."""
+    if source.is_dir():
+        shutil.copytree(source, copy, copy_function=lambda *paths: _copy(*map(Path, paths)))
+        return
+    try:
+        os.link(source.resolve(), copy)
+    except OSError:
+        shutil.copy(source, copy)
+        sync(copy)
 
 
 def _write_source(folder: Path) -> None:

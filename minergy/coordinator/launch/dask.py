@@ -41,6 +41,7 @@ class _Share:
 
 class DaskLauncher(Launcher):
     backend = "dask"
+    agents_can_wait = False
 
     def __init__(self, scenario: CheckedScenario, scheduler: str, bind: str | None = None) -> None:
         """`bind` is where the coordinator listens; by default its address on the route to the workers."""

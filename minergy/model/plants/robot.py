@@ -5,6 +5,9 @@ from typing import Any
 from minergy.model.plants.base import Plant
 from minergy.model.plants.drive import Command, Drive, Pose, moved
 
+FOR_GOOD = ", so it is halted for good"
+"""Ends the reason for a halt after which nobody knows where the robot is."""
+
 
 class DeviceFault(Exception):
     """A built-in plant cannot go on. The message is for its user, and needs no traceback."""
@@ -14,6 +17,8 @@ class Robot(Plant):
     """It tells the law what it can do of a control, and stands still when it has a reason to."""
 
     pose: Pose
+    warning: str | None = None
+    """For the summary, after the agent's name."""
 
     def start(self) -> None:
         self.drive = Drive(self.parameters)
@@ -56,4 +61,4 @@ class SimulatedRobot(Robot):
         return list(self.pose)
 
     def restore(self, saved: Any) -> None:
-        self.pose = Pose(*saved)
+        self.pose = Pose(*saved[:3])  # a real robot saves more

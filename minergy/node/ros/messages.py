@@ -58,6 +58,12 @@ class PoseWithCovariance(IdlStruct, typename="geometry_msgs::msg::dds_::PoseWith
 
 
 @dataclass
+class PoseWithCovarianceStamped(IdlStruct, typename="geometry_msgs::msg::dds_::PoseWithCovarianceStamped_"):
+    header: Header
+    pose: PoseWithCovariance
+
+
+@dataclass
 class Twist(IdlStruct, typename="geometry_msgs::msg::dds_::Twist_"):
     linear: Vector3
     angular: Vector3
@@ -83,4 +89,6 @@ class Odometry(IdlStruct, typename="nav_msgs::msg::dds_::Odometry_"):
     twist: TwistWithCovariance
 
 
-BY_NAME = {kind.__name__: kind for kind in (Odometry, PoseStamped, Twist, TwistStamped)}
+BY_NAME = {
+    kind.__name__: kind for kind in (Odometry, PoseStamped, PoseWithCovarianceStamped, Twist, TwistStamped)
+}

@@ -41,5 +41,6 @@ def missing_ros_library(plan: Plan) -> str | None:
     if not uses_ros(plan) or importlib.util.find_spec(LIBRARY):
         return None
     return (
-        f"the ros2 plant needs the package {LIBRARY}, which Minergy's `ros` extra adds: {how_to_add('ros')}"
+        f"the ros2 plant needs the package {LIBRARY}, which Minergy's `ros` extra adds: {how_to_add('ros')}; "
+        "where it has no wheel, docs/robots.md gives the source build"
     )

@@ -6,8 +6,9 @@ import threading
 import time
 from typing import Any
 
-from minergy.model.plants.drive import Command, Pose, rotated
+from minergy.model.plants.drive import Command
 from minergy.model.plants.robot import DeviceFault, Robot
+from minergy.node.ros.poses import Poses
 from minergy.node.ros.topics import Topics
 
 _WATCH_EVERY = 0.02
@@ -25,9 +26,9 @@ class Ros2(Robot):
         self._topics = Topics(self.parameters, self.name)
         self._lock, self._stopping = threading.Lock(), threading.Event()
         self._command = Command()
-        self._stamp = 0
-        self._posed = self._commanded = self._sent = -math.inf
-        """When a pose last came, when the agent last gave a command, and when one was last sent."""
+        self._poses = Poses(self.parameters)
+        self._commanded = self._sent = -math.inf
+        """When the agent last gave a command, and when one was last sent."""
         self._intervention: str | None = None
         """Why the watcher has stopped the robot since the last round."""
         self._fault: Exception | None = None
@@ -62,16 +63,25 @@ class Ros2(Robot):
         self._topics.await_acknowledgement(_ACKNOWLEDGEMENT_SECONDS)
         self._topics.close()
 
+    def save(self) -> list[Any]:
+        with self._lock:
+            return self._poses.save(time.monotonic(), time.time_ns())
+
+    def restore(self, saved: Any) -> None:
+        with self._lock:
+            self._poses.restore(saved, time.monotonic(), time.time_ns())
+            self.pose = self._poses.pose
+
     def _await_robot(self) -> None:
         topics, seconds = self._topics, self.parameters["wait"]
         deadline, zeroed = time.monotonic() + seconds, False
-        while not (zeroed and math.isfinite(self._posed)) and time.monotonic() < deadline:
+        while not (zeroed and math.isfinite(self._poses.newest.arrived)) and time.monotonic() < deadline:
             time.sleep(_WATCH_EVERY)
             self._take_pose()
             if not zeroed and (zeroed := topics.has_subscriber):
                 self._send(Command())  # a process that was killed may have left it moving
         faults = []
-        if math.isinf(self._posed):
+        if math.isinf(self._poses.newest.arrived):
             advice = "those that came have no orientation, or are not finite"
             advice = advice if topics.unusable else topics.advice("pose")
             faults.append(f"no pose arrived on {topics.names['pose']} in {seconds:g} s; {advice}")
@@ -98,8 +108,11 @@ class Ros2(Robot):
 
     def _danger(self) -> str | None:
         names, timeout = self._topics.names, self.parameters["pose_timeout"]
-        if time.monotonic() > self._posed + timeout:
-            return f"no new pose has come on {names['pose']} for {timeout:g} s"
+        if self._poses.fault:
+            return self._poses.fault
+        if time.monotonic() > self._poses.newest.arrived + timeout:
+            pose = "finite pose with an orientation" if self._topics.unusable else "new pose"
+            return f"no {pose} has come on {names['pose']} for {timeout:g} s"
         if not self._topics.has_subscriber:
             return f"nobody subscribes to {names['command']} any more"
         return self.off_limits(self.pose)
@@ -110,16 +123,10 @@ class Ros2(Robot):
         return f"its agent played no round for {seconds:g} s" if overdue else None
 
     def _take_pose(self) -> None:
-        """A driver that has lost its robot may go on repeating the last pose, with its old stamp."""
-        if (taken := self._topics.take_pose()) and (taken[1] != self._stamp or not taken[1]):
-            (x, y, heading), self._stamp = taken
-            origin = Pose(*self.parameters["origin"])
-            x, y = rotated(x, y, origin.heading)
-            self.pose = Pose(origin.x + x, origin.y + y, origin.heading + heading)
-            self._posed = time.monotonic()
+        if taken := self._topics.take_pose():
+            self._poses.add(*taken, time.monotonic(), time.time_ns())
+            self.pose, self.warning = self._poses.pose, self._poses.warning
 
     def _send(self, command: Command) -> None:
-        """Stamped by the robot's own clock, as a base drops a command that looks old."""
         self._command, self._sent = command, time.monotonic()
-        stamp = self._stamp + int(1e9 * (self._sent - self._posed)) if self._stamp else time.time_ns()
-        self._topics.send(command, stamp)
+        self._topics.send(command, self._poses.command_stamp(self._sent, time.time_ns()))

@@ -45,8 +45,8 @@ class Topics:
         newest, reliable = Policy.History.KeepLast(1), Policy.Reliability.Reliable(duration(milliseconds=50))
         self._reader = DataReader(self._participant, poses, Qos(newest, Policy.Reliability.BestEffort))
         self._writer = DataWriter(self._participant, commands, Qos(newest, reliable))
-        self.unusable = 0
-        """How many poses had a number that is not finite, or no orientation."""
+        self.unusable = False
+        """Whether the latest pose had a number that is not finite, or no orientation."""
 
     @property
     def has_subscriber(self) -> bool:
@@ -56,13 +56,14 @@ class Topics:
         """The newest that has not been taken, with its stamp in nanoseconds."""
         for message in self._reader.take(1):
             if message.sample_info.valid_data:
-                pose = message.pose.pose if self._types["pose"] == "Odometry" else message.pose
+                pose = message.pose if self._types["pose"] == "PoseStamped" else message.pose.pose
                 place, turn, stamp = pose.position, pose.orientation, message.header.stamp
                 x, y, z, w = turn.x, turn.y, turn.z, turn.w
                 sine, cosine = 2 * (w * z + x * y), w * w + x * x - y * y - z * z
-                if (sine or cosine) and all(map(math.isfinite, (place.x, place.y, sine, cosine))):
+                finite = all(map(math.isfinite, (place.x, place.y, sine, cosine)))
+                self.unusable = not (finite and (sine or cosine))
+                if not self.unusable:
                     return Pose(place.x, place.y, math.atan2(sine, cosine)), stamp.sec * 10**9 + stamp.nanosec
-                self.unusable += 1
         return None
 
     def send(self, command: Command, stamp: int) -> None:
@@ -94,8 +95,10 @@ class Topics:
             return f"the robot's side has {kinds.pop()}, and plant.{end}_type is {self._types[end]}"
         if alike := sorted({topic for topic, kind in others if kind == self._types[end]}):
             return f"check plant.namespace and plant.{end}_topic: {suggest(self.names[end], alike)}"
+        limit = discovery.kept_to_localhost(os.environ)
+        where = f" on this host, to which {limit} keeps the search" if limit else ""
         return (
-            f"no such topic is seen in domain {self._domain_id}; "
+            f"no such topic is seen in domain {self._domain_id}{where}; "
             "check that the robot is up, its topics, and ROS_DOMAIN_ID"
         )
 

@@ -10,9 +10,9 @@ import numpy as np
 from minergy.analysis.comparison import Variant, as_text
 from minergy.analysis.trials import MEASURES
 from minergy.common.escaping import spreadsheet_safe
-from minergy.common.whole_file import whole_file
 from minergy.outputs.export.tables import Columns
 from minergy.recording.outcome import OUTCOMES
+from minergy.recording.outputs import output_file
 
 _COUNTS = ("runs", "converged", "diverged")
 _ENDS = {"mean": "", "low": "_low", "high": "_high"}
@@ -28,7 +28,7 @@ def write_table(variants: list[Variant], path: Path, *, overwrite: bool) -> None
         [spreadsheet_safe(as_text(cell)) for cell in (key, *values)] for key, values in _settings(variants)
     ]
     results = [[name, *values] for name, values in _results(variants)]
-    with whole_file(path, overwrite=overwrite) as file, io.TextIOWrapper(file, "utf-8", newline="") as text:
+    with output_file(path, overwrite=overwrite) as file, io.TextIOWrapper(file, "utf-8", newline="") as text:
         csv.writer(text).writerows(zip(*settings, *results, strict=True))
 
 

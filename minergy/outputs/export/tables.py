@@ -57,7 +57,7 @@ def _trace(recording: Recording) -> Iterator[Columns]:
     nothing = np.zeros((0, 1, 1))
     waiting = [_long(Rows(np.zeros(0, np.int64), nothing, nothing, nothing, nothing), recording.step)]
     count = 0
-    for rows in recording.summarised_rows():
+    for rows in recording.rows():
         stride = max(1, _CHUNK_ROWS // rows.state[0].size)
         for at in range(0, len(rows.round), stride):
             if count >= _CHUNK_ROWS:

@@ -11,9 +11,9 @@ import pyarrow as pa
 
 from minergy.common.errors import InputError
 from minergy.common.escaping import spreadsheet_safe
-from minergy.common.whole_file import whole_file
 from minergy.outputs.export import mat
 from minergy.outputs.export.tables import NAME_COLUMNS, Table
+from minergy.recording.outputs import output_file
 
 _PIECE_BYTES = 2**24
 
@@ -26,7 +26,7 @@ def export(table: Table, path: Path, *, overwrite: bool) -> int:
             f"{path}: a MAT file holds at most {mat.MOST_ROWS:,} rows, and this table has more; "
             "export to .parquet, which MATLAB reads with parquetread, or thin the run with record.every"
         )
-    with whole_file(path, overwrite=overwrite) as file:
+    with output_file(path, overwrite=overwrite) as file:
         return write(table, file)
 
 

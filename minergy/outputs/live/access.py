@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from minergy.common.errors import InputError
+from minergy.outputs.live.interfaces import own_address
 from minergy.transport.addresses import Address, SetupError
 
 TOKEN_VARIABLE = "MINERGY_WATCH_TOKEN"
@@ -31,31 +32,29 @@ class Access:
 
     @property
     def url(self) -> str:
-        host = socket.gethostname() if self.address.is_wildcard else self.host
+        host = self.host if self.address.is_loopback else self.address.host
+        if self.address.is_wildcard:
+            host = own_address(self.address.family)
         return f"http://{Address(host, self.address.port)}/{f'{self.token}/' if self.token else ''}"
 
     def knows(self, host_header: str) -> bool:
-        """A stranger's site can point its own name here, but not a number. Any port may be a tunnel's."""
+        """A stranger's site can point its own name here, but has no token. Any port may be a tunnel's."""
+        if self.token:
+            return True
         try:
             asked = Address.parse(host_header.lower())
         except SetupError:
             return False
-        names = {"localhost", self.host.lower()}
-        if self.address.is_loopback:
-            return asked.host in names or (asked.is_numeric and asked.is_loopback)
-        machine = socket.gethostname().lower()
-        return asked.is_numeric or asked.host in {*names, machine, f"{machine.partition('.')[0]}.local"}
+        return asked.host in {"localhost", self.host.lower()} or (asked.is_numeric and asked.is_loopback)
 
     def admitted(self, path: str) -> str | None:
         """The path after the token, if that is right. A cookie would be sent to other ports too."""
         if not self.token:
             return path
-        given, slash, rest = path[1:].partition("/")
-        return (
-            slash + rest
-            if hmac.compare_digest(given.encode("utf-8", "replace"), self.token.encode())
-            else None
-        )
+        for part in re.finditer("[^/]+", path):  # a proxy may leave its prefix in front
+            if hmac.compare_digest(part[0].encode("utf-8", "replace"), self.token.encode()):
+                return path[part.end() :]
+        return None
 
 
 def open_access(folder: Path, bind: str | None) -> Access:

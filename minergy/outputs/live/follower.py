@@ -26,6 +26,7 @@ _READ = (
     files.TRACE,
     files.DELIVERIES,
     files.LATENCIES,
+    files.PROGRESS,
     SCENARIO_FILE,
     GRAPH_FILE,
 )
@@ -51,7 +52,9 @@ class Follower:
         _check_contained(folder)
         self.folder, self._recording = folder, Recording(folder)
         self.scenario, self.had_plug_ins = as_recorded(folder, self._recording.scenario_text)
+        self._recording.require(files.EVENTS)
         self._locked = self._ever_locked = False
+        self._seen: list[tuple[int, int]] = []
         self._grew, self._began = -math.inf, time.monotonic()
         self.readings = 0
         """How often the run has been read from its start."""
@@ -82,7 +85,7 @@ class Follower:
 
     @property
     def damage(self) -> list[str]:
-        return self._recording.damage(max(0, self.playback.last)) if self.caught_up else []
+        return self._recording.damage if self._recording.is_damaged() or not self.is_going else []
 
     def catch_up(self, seconds: float) -> None:
         """Read on for about that long at most."""
@@ -123,7 +126,13 @@ class Follower:
         # The lock first: a run that ends well writes its summary before it lets go.
         self._locked = files.is_growing(self.folder)
         self._ever_locked |= self._locked
-        self._recording = self.playback.recording = Recording(self.folder)
+        seen = []
+        for name in _READ:
+            with contextlib.suppress(FileNotFoundError):
+                seen.append(((stat := (self.folder / name).stat()).st_size, stat.st_mtime_ns))
+        if self._locked or seen != self._seen:  # a crashed run is checked only once
+            self._recording = self.playback.recording = Recording(self.folder)
+        self._seen = [] if self._locked else seen
         if self.settings["status"] != "running" and self._lost:
             raise Rewritten  # it may have been, in a stretch too far back for the tail to notice
 

@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 from minergy.common.errors import InputError
-from minergy.recording.folder import EVENTS, SUMMARY
+from minergy.recording.folder import holds_a_run
 from minergy.scenario.checked import SCENARIO_FILE
 
 _GRACE = 5.0  # seconds, for a run that was started at the same time
@@ -13,10 +13,11 @@ _GRACE = 5.0  # seconds, for a run that was started at the same time
 
 def begun_at(folder: Path) -> int | None:
     """When the run in that folder began, by a file that it writes once; None if there is none yet."""
+    if not holds_a_run(folder):
+        return None
     with contextlib.suppress(OSError):
-        if (folder / SUMMARY).stat().st_size and (folder / EVENTS).exists():
-            return (folder / SCENARIO_FILE).stat().st_mtime_ns
-    return None
+        return (folder / SCENARIO_FILE).stat().st_mtime_ns
+    return 0
 
 
 def newest_run(folder: Path) -> tuple[Path, int] | None:

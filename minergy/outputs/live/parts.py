@@ -63,7 +63,7 @@ def course(follower: Follower, floor: PredictedFloor | None) -> Part:
         "tone": "plain" if _is_reading(follower) else tone,
         "verdict": _text(_verdict(follower, summary), 2000),
         "remarks": [_text(remark, 2000) for remark in remarks],
-        "warnings": [_text(warning, 1000) for warning in settings["warnings"][:_MOST_WARNINGS]],
+        "warnings": [_text(warning, 1000) for warning in (summary or settings)["warnings"][:_MOST_WARNINGS]],
         "lastRound": follower.playback.last,
         "shareRead": 1.0 if follower.caught_up else follower.playback.share_read,
         "tolerance": summary and summary["tolerance"],

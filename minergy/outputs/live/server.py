@@ -13,7 +13,7 @@ from starlette.requests import Request
 from starlette.responses import FileResponse, JSONResponse, PlainTextResponse, RedirectResponse, Response
 from starlette.routing import Route
 
-from minergy.outputs.live.access import Access
+from minergy.outputs.live.access import TOKEN_VARIABLE, Access
 from minergy.outputs.live.watcher import Question, Watcher
 
 _PAGE = Path(__file__).with_name("page")
@@ -62,13 +62,14 @@ def _application(watcher: Watcher, access: Access) -> Starlette:
 
     def respond(request: Request) -> Response:
         if not access.knows(request.headers.get("host", "")):
-            return PlainTextResponse("Use the address that `minergy watch` printed.", 400)
+            remedy = f"Behind a proxy, start it with a token in {TOKEN_VARIABLE}."
+            return PlainTextResponse(f"Use the address that `minergy watch` printed. {remedy}", 400)
         if (path := access.admitted(request.scope["path"])) is None:
             return PlainTextResponse(
                 "Use the whole address that `minergy watch` printed, with its token.", 403
             )
         if path == "":
-            return RedirectResponse(f"/{access.token}/")
+            return RedirectResponse(f"{access.token}/")  # relative, so that a proxy's prefix stays
         if path in files:
             kept = {"Cache-Control": "max-age=3600"} if path == _CHARTS else None
             return FileResponse(files[path], media_type=_TYPES.get(files[path].suffix), headers=kept)

@@ -16,7 +16,6 @@ from PIL import Image
 from minergy.common.errors import InputError
 from minergy.common.escaping import plot_safe
 from minergy.common.phrases import number, shortened
-from minergy.common.whole_file import check_free, whole_file
 from minergy.model.arrays import Integers
 from minergy.outputs import event_text
 from minergy.outputs.report import canvas, series
@@ -28,6 +27,7 @@ from minergy.outputs.summary_text import verdict
 from minergy.recording.hindsight import as_recorded
 from minergy.recording.moment import CUT, HALTED, SILENT, WORKING, Moment
 from minergy.recording.outcome import DIVERGED
+from minergy.recording.outputs import check_output, output_file
 from minergy.recording.playback import Playback
 from minergy.recording.tail import Rewritten
 
@@ -43,7 +43,7 @@ _MOST_ZOOM = 30  # beyond it, a run that diverged would be a dot until its last 
 def check_animation(path: Path, *, overwrite: bool) -> None:
     if path.suffix.lower() != ".gif":
         raise InputError(f"{path}: an animation is a file whose name ends in .gif; name one")
-    check_free(path, overwrite=overwrite)
+    check_output(path, overwrite=overwrite)
 
 
 def write_animation(history: History, path: Path, *, overwrite: bool) -> None:
@@ -58,7 +58,7 @@ def write_animation(history: History, path: Path, *, overwrite: bool) -> None:
     except Rewritten:
         raise InputError(f"{recording.folder}: its run has just rewritten its trace; try again") from None
     durations = [_FIRST_MS, *[_FRAME_MS] * (len(frames) - 2), _LAST_MS]
-    with whole_file(path, overwrite=overwrite) as file:
+    with output_file(path, overwrite=overwrite) as file:
         frames[0].save(file, "GIF", save_all=True, append_images=frames[1:], duration=durations, loop=0)
 
 

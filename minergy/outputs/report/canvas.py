@@ -15,7 +15,7 @@ from matplotlib.font_manager import fontManager
 
 from minergy.common.escaping import plot_safe
 from minergy.common.phrases import shortened
-from minergy.common.whole_file import whole_file
+from minergy.recording.outputs import output_file
 
 INK, MUTED, FAINT, BLUE, RED, GREEN = "#1f2933", "#616e7c", "#d9dee4", "#1f63b0", "#c62f2f", "#23864b"
 WIDTH, NARROW_WIDTH = 9.0, 4.0  # inches; the latter for a phone
@@ -88,7 +88,7 @@ def rendered(figure: Figure, extension: str, *, dpi: int, live_text: bool = Fals
 def save(figure: Figure, path: Path, *, overwrite: bool, dpi: int = 300) -> None:
     """In the format that the extension names."""
     content = rendered(figure, path.suffix[1:], dpi=dpi)
-    with whole_file(path, overwrite=overwrite) as file:
+    with output_file(path, overwrite=overwrite) as file:
         file.write(content)
 
 

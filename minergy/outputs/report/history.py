@@ -36,14 +36,13 @@ class History:
         self._waypoints: list[Floats] = [np.zeros((0, *curves))]
         self._bucket = -1
         self._tracking = Thinner(self._starts, (2,))
-        for at, rows in enumerate(recording.summarised_rows()):
+        for at, rows in enumerate(recording.rows(even_if_cut=True)):
             if at == 0:
                 self._begin(rows.state[0])
             self._add(rows)
             self._follow_agents(rows)
 
         rounds, measures = self._measures.thinned()
-        self._last_row = int(rounds.max(initial=0))
         self.times: Floats = np.multiply(rounds, recording.step, dtype=np.float64)
         self.spread, self.disagreement = drawable(measures).T
         self.curves = {name: drawable(thinner.thinned()[1]) for name, thinner in self._curves.items()}
@@ -57,7 +56,7 @@ class History:
 
     @property
     def damage(self) -> list[str]:
-        return self.recording.damage(self._last_row)
+        return self.recording.damage
 
     @property
     def in_range(self) -> tuple[Floats, Floats]:

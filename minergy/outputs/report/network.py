@@ -53,6 +53,8 @@ def network(history: History, given: list[Axes]) -> Drawn:
         axes.margins(0.11 if graph.agents <= _MOST_LABELS else 0.02)
         worst = float(np.fmax.reduce(values, initial=0.0))
         links = draw_links(axes, graph, places, values, colours, Normalize(0, worst or 1))
+        if not np.ptp(places, axis=0).any():  # a single point gives the axes no extent
+            axes.update_datalim([places[0] - 1, places[0] + 1])
         up = history.live if len(history.times) else np.ones(graph.agents, bool)
         draw_agents_at(axes, history, places, up)
         if drawn:

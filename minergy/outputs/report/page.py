@@ -1,22 +1,23 @@
 """Fills in the report: one HTML page that needs no script, no network and no other file."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import jinja2
 from markupsafe import Markup
 
+from minergy.analysis.perfect_links import own_figures
 from minergy.common.escaping import visible
 from minergy.common.phrases import number, shortened
-from minergy.common.whole_file import check_free, whole_file
 from minergy.outputs import summary_text
 from minergy.outputs.report import canvas, figures, listings
 from minergy.outputs.report.history import History
 from minergy.outputs.report.link_quality import link_quality
 from minergy.outputs.summary_text import approach_in_words, disagreement_in_words, setting_in_words, verdict
 from minergy.recording.folder import OFFSETS, REPORT
+from minergy.recording.outputs import check_output, output_file
 
 _FIGURE_BYTES = {canvas.WIDTH: 480_000, canvas.NARROW_WIDTH: 220_000}  # so that a page stays under 5 MB
 _RESOLUTIONS = (170, 110, 70, 40)
@@ -28,15 +29,15 @@ def write_page(history: History, path: Path | None, *, overwrite: bool) -> Path:
     """Without a path, the page is the run's own, which is always replaced."""
     if path is None:
         path, overwrite = history.recording.folder / REPORT, True
-    check_free(path, overwrite=overwrite)
+    check_output(path, overwrite=overwrite)
     page = _page(history).encode("utf-8", "backslashreplace")
-    with whole_file(path, overwrite=overwrite) as file:
+    with output_file(path, overwrite=overwrite) as file:
         file.write(page)
     return path
 
 
-def _page(history: History) -> str:
-    recording, summary = history.recording, history.summary
+@cache
+def _template() -> jinja2.Template:
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -45,13 +46,18 @@ def _page(history: History) -> str:
         lstrip_blocks=True,
     )
     templates.filters.update(visible=visible, shortened=shortened)
-    predicted = summary.get("predicted") or {}
-    return templates.get_template("page.html.jinja").render(
+    return templates.get_template("page.html.jinja")
+
+
+def _page(history: History) -> str:
+    recording, summary = history.recording, history.summary
+    predicted = own_figures(summary.get("predicted"))
+    return _template().render(
         summary=summary,
         setting=setting_in_words(summary),
         verdict=verdict(summary),
         facts=_facts(summary, predicted),
-        warnings=_first([*history.damage, *summary["warnings"]]),
+        warnings=_first([*dict.fromkeys([*history.damage, *summary["warnings"]])]),
         notes=_first(summary["notes"]),
         predicted=predicted,
         prediction_notes=_first(predicted.get("notes") or []),

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
+from minergy.analysis.perfect_links import own_figures
 from minergy.common.escaping import plot_safe
 from minergy.common.phrases import number
 from minergy.model.arrays import Floats
@@ -30,6 +31,7 @@ from minergy.outputs.summary_text import verdict
 from minergy.recording.convergence import least_disagreement
 from minergy.recording.outcome import Floor
 
+_TINY = 1e-280  # matplotlib takes smaller limits for zero
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -69,7 +71,7 @@ def disagreement(history: History, given: list[Axes]) -> Drawn:
     entries: Legend = [(measured, "measured")]
     if axes.get_yscale() == "log":
         colour = measured.get_color() if given else INK  # which tells whose it is, among several runs
-        entries += _draw_prediction(axes, history, history.summary.get("predicted") or {}, colour)
+        entries += _draw_prediction(axes, history, own_figures(history.summary.get("predicted")), colour)
     return {axes: entries + mark_events([axes], history.recording)}
 
 
@@ -83,6 +85,8 @@ def tracking(history: History, given: list[Axes]) -> Drawn:
         (line,) = axes.plot(history.times, values, color=None if given else colour, linewidth=1.3)
         entries.append((line, meaning))
     _from_zero(axes)
+    if np.isnan(history.tracking).all():
+        remark(axes, "nobody follows the leader")
     return {axes: entries + mark_events([axes], history.recording)}
 
 
@@ -157,7 +161,7 @@ def _draw_logarithm(
     axes.set_ylabel(name)
     positive = values[values > 0]
     if (positive > least).any():
-        axes.set_ylim(max(positive.min(), least, 1e-300) / 2, max(positive.max(), 1e-300) * 2)
+        axes.set_ylim(max(positive.min(), least, _TINY) / 2, max(positive.max(), _TINY) * 2)
         axes.set_yscale("log")
         if own:
             axes.yaxis.set_major_formatter(FuncFormatter(_tick))
@@ -204,7 +208,7 @@ def _draw_prediction(axes: Axes, history: History, predicted: dict[str, Any], co
 
 def _from_zero(axes: Axes) -> None:
     if axes.get_yscale() == "linear":
-        axes.set_ylim(0, 1.08 * axes.dataLim.ymax if axes.dataLim.ymax > 0 else 1)
+        axes.set_ylim(0, 1.08 * axes.dataLim.ymax if 0 < axes.dataLim.ymax < np.inf else 1)
 
 
 def _include(axes: Axes, level: float) -> None:

@@ -32,3 +32,5 @@ def test_a_scenario_calibrated_from_a_lossy_run_predicts_its_disagreement(hosts,
     assert found.loss == pytest.approx(1 - delivered, abs=0.02)
     assert minergy.predict(found.into(hosts.scenario)).disagreement == pytest.approx(measured, rel=0.2)
     assert minergy.predict(hosts.scenario).disagreement < 0.8 * measured, "the loss matters"
+    scripted = minergy.simulate(minergy.load(hosts.scenario, {"links.loss": 0.6})).summary
+    assert measured == pytest.approx(scripted["steady"]["disagreement"], rel=0.15)

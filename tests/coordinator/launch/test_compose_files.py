@@ -10,6 +10,7 @@ from minergy.common.errors import InputError
 from minergy.coordinator.launch.compose import missing_plug_ins, write_cluster
 from minergy.coordinator.launch.compose_file import compose_file
 from minergy.scenario.checked import CheckedScenario, load_scenario
+from tests.cli.in_process import command
 from tests.rigs.hosts import write_plug_in
 from tests.support import ROOT, assert_same_trace, cli_json, ring, write_scenario
 
@@ -92,3 +93,34 @@ def test_more_agents_than_a_network_holds_are_refused(tmp_path):
         write_cluster(
             CheckedScenario(ring(1001, 10), tmp_path, "test"), tmp_path / "cluster", overwrite=False
         )
+
+
+@pytest.mark.parametrize(
+    ("network", "limit", "entries"),
+    [
+        ({"graph": "complete", "agents": 31}, None, None),
+        ({"graph": "complete", "agents": 32}, None, "1,056"),
+        ({"graph": "ring", "agents": 255}, "1024\n", None),
+        ({"graph": "ring", "agents": 256}, "1024\n", "1,024"),
+        ({"graph": "ring", "agents": 256}, "4096\n", "1,024"),
+        # The sender of a one-way link needs its listener's address too.
+        ({"edges": [["a", "b"], ["b", "c"], ["c", "a"]], "directed": True}, "12\n", "12"),
+    ],
+)
+def test_a_cluster_that_overflows_the_neighbour_table_is_warned_of(
+    here, monkeypatch, network, limit, entries
+):
+    monkeypatch.setattr("minergy.coordinator.launch.neighbour_table._LIMIT_FILE", here / "limit")
+    monkeypatch.setattr("minergy.coordinator.launch.compose.write_cluster", lambda *_, **__: None)
+    (here / "cluster/scenario").mkdir(parents=True)
+    if limit:
+        (here / "limit").write_text(limit)
+    scenario = write_scenario(here, {**ring(3, 10), "network": network})
+
+    said = command("compose", scenario, "--out", "cluster").stderr
+
+    assert ("neighbour table" in said) == bool(entries)
+    assert ("This host has 4,096" in said) == (limit == "4096\n")
+    if entries:
+        advised = re.search(r"sysctl -w .*net\.ipv4\.neigh\.default\.gc_thresh3=(\d+)", said)[1]
+        assert f"needs {entries} entries" in said and int(advised) > int(entries.replace(",", ""))

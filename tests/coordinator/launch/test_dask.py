@@ -12,7 +12,8 @@ import minergy
 from minergy.coordinator.launch.placement import place
 from minergy.scenario.checked import CheckedScenario
 from tests.rigs.hosts import ending, line_with, write_plug_in
-from tests.rigs.namespaces import lan
+from tests.rigs.manual import CLUSTERS, own_programs_first, shell_block, succeed
+from tests.rigs.namespaces import lan, loopback_alone
 from tests.rigs.workers import DaskCluster
 from tests.support import NOISE, alive, assert_same_trace, events, ring, wait_for, write_scenario
 
@@ -87,19 +88,35 @@ def test_python_runs_on_a_cluster_once_it_has_workers(tmp_path, dask):
 
 
 @pytest.mark.netns
-@pytest.mark.parametrize("transport", ["zeromq", "udp"])
-def test_a_run_on_two_hosts_equals_the_simulation(hosts, dask, spread_out, transport):
-    network, _ = spread_out
-    tables = ring(
-        8, 500, transport=transport, noise=NOISE, links={"loss": 0.1}, protocol=write_plug_in(hosts.folder)
-    )
+@pytest.mark.any_load
+def test_the_manuals_cluster_whose_workers_have_nannies(hosts):
+    scenario = write_scenario(hosts.folder, ring(4, 50, noise=NOISE))
+    with loopback_alone() as prefix:
+        commands = shell_block(CLUSTERS, "dask scheduler") + "wait"
+        cluster = hosts.start(commands, program=["sh", "-c"], prefix=prefix, env=own_programs_first())
+        for _ in range(2):
+            line_with(cluster, "Registered to")
+        succeed(*prefix, "sh", "-c", shell_block(CLUSTERS, "--dask"), cwd=hosts.folder)
 
-    assert "cannot reach a loopback" in ending(start_run(hosts, dask, network, tables, "--bind=127.0.0.1"), 2)
-    assert ending(start_run(hosts, dask, network, tables))["lost_agents"] == []
-    hosts.assert_as_simulated()
+    (run,) = hosts.folder.glob("runs/*")
+    assert_same_trace(minergy.open_run(run), minergy.simulate(scenario))
 
 
 @pytest.mark.netns
+@pytest.mark.any_load
+def test_a_run_on_two_hosts_equals_the_simulation(hosts, dask, spread_out):
+    network, _ = spread_out
+    tables = ring(8, 200, noise=NOISE, links={"loss": 0.1}, protocol=write_plug_in(hosts.folder))
+
+    assert "cannot reach a loopback" in ending(start_run(hosts, dask, network, tables, "--bind=127.0.0.1"), 2)
+    for transport in ("zeromq", "udp"):
+        hosts.run = hosts.folder / transport
+        assert ending(start_run(hosts, dask, network, tables | {"transport": transport}))["lost_agents"] == []
+        hosts.assert_as_simulated()
+
+
+@pytest.mark.netns
+@pytest.mark.any_load
 @pytest.mark.parametrize(("mode", "restart"), [("lockstep", False), ("realtime", True)])
 def test_a_lost_worker_is_the_loss_of_its_agents(hosts, dask, spread_out, mode, restart):
     network, (_, doomed) = spread_out

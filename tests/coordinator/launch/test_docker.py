@@ -14,75 +14,61 @@ import pytest
 import minergy
 from tests.rigs.compose import Cluster
 from tests.rigs.hosts import write_plug_in
-from tests.rigs.images import built_image, fresh_clone, image_name, shell, wheels
-from tests.rigs.manual import Reader
-from tests.support import NOISE, ROOT, assert_same_trace, events, ring, wait_for, write_scenario
+from tests.rigs.images import clone_with_wheels, download_wheels, fresh_clone, image_name, offline, shell
+from tests.rigs.manual import CLUSTERS, Reader, blocks, succeed
+from tests.support import NOISE, ROOT, assert_same_trace, events, paced, ring, wait_for, write_scenario
 
-pytestmark = [pytest.mark.docker, pytest.mark.timeout(1800), pytest.mark.usefixtures("docker")]
+pytestmark = [
+    pytest.mark.docker,
+    pytest.mark.any_load,
+    pytest.mark.timeout(1800),
+    pytest.mark.usefixtures("image"),
+]
 
 
-@pytest.fixture(scope="module")
-def image(docker):
-    with built_image() as name:
-        yield name
+@pytest.fixture
+def strict_umask():
+    earlier = os.umask(0o077)
+    yield
+    os.umask(earlier)
 
 
-@pytest.mark.usefixtures("image")  # its layers save this build most of its time
+def wait_for_round(run, number):
+    wait_for(lambda: minergy.open_run(run).rounds.max(initial=0) >= number, 120)
+
+
 def test_the_root_cluster_runs_from_a_fresh_clone(tmp_path):
-    clone = fresh_clone(tmp_path)
-    shutil.copytree(wheels(), clone / "wheels")
+    clone = clone_with_wheels(tmp_path)
     owner = os.getuid() or 4321
     shell("chown", "--recursive", owner, clone)
     with image_name() as name, Cluster(clone, name) as cluster:
-        run = cluster.run()
+        cluster.follow(blocks(CLUSTERS, "sh")[0])
 
+    (run,) = cluster.runs
     assert_same_trace(minergy.open_run(run), minergy.simulate(ROOT / "examples/cluster/scenario.toml"))
     assert minergy.open_run(run).converged
     assert (run / "convergence.png").is_file()
     assert {path.stat().st_uid for path in (run.parent, run, *run.iterdir())} == {owner}
 
 
-def test_an_installed_wheel_writes_a_cluster_that_builds_and_runs(tmp_path):
-    graph = ROOT.parent / "shared/data/graphs/zoo_Abilene.graphml"
-    if not graph.exists():
-        nx.write_graphml(
-            nx.connected_watts_strogatz_graph(11, 4, 0.3, seed=1), graph := tmp_path / "own.graphml"
-        )
-    victim = minergy.load(graph).names[3]
-    tables = {
-        **ring(11, 300, noise=NOISE, links={"loss": 0.1}, protocol=write_plug_in(tmp_path)),
-        "network": {"file": str(graph)},
-        "events": [{"at": 5.0, "kill": [victim]}, {"at": 12.0, "restart": [victim]}],
-    }
-    scenario, folder, site = write_scenario(tmp_path, tables), tmp_path / "cluster", tmp_path / "site"
-    offline = ["--no-deps", "--no-index", f"--find-links={wheels()}"]
-    shell(
-        sys.executable, "-m", "pip", "install", *offline, f"--target={site}", fresh_clone(tmp_path / "clone")
-    )
-    shutil.rmtree(tmp_path / "clone")
-    installed = {"env": {**os.environ, "PYTHONPATH": str(site)}, "cwd": tmp_path, "umask": 0o077}
-    assert str(site) in shell(sys.executable, "-c", "import minergy; print(minergy.__file__)", **installed)
-    shell(sys.executable, "-m", "minergy", "compose", scenario, "--out", folder, **installed)
-    shutil.copytree(wheels(), folder / "image/wheels")
-    with image_name() as name, Cluster(folder, name) as cluster:
-        run = cluster.run()
-
-    assert_same_trace(minergy.open_run(run), minergy.simulate(scenario))
-    assert len({event["host"] for event in events(run, "joined")}) == 11
-    assert len({event["pid"] for event in events(run, "joined", agent=victim)}) == 2
-
-
-def test_the_tutorials_cluster_gives_the_simulations_result(tmp_path, image):
-    reader = Reader(tmp_path)
+@pytest.mark.usefixtures("strict_umask")
+def test_the_tutorials_cluster_from_an_installed_wheel_gives_the_simulations_result(tmp_path, monkeypatch):
+    reader, site = Reader(tmp_path), tmp_path / "site"
     for heading in ("Describe your own problem", "Lose messages", "Run it as processes"):
         reader.save_files(heading)
     verdict = next(line for line in reader.follow("Tune").splitlines() if "Agreed" in line)
-    with Cluster(tmp_path / "cluster", image) as cluster:
+    install = [sys.executable, "-m", "pip", "install", "--no-deps", f"--target={site}"]
+    shell(*install, fresh_clone(tmp_path / "clone"), env=os.environ | offline())
+    shutil.rmtree(tmp_path / "clone")
+    monkeypatch.setenv("PYTHONPATH", str(site))
+    assert str(site) in succeed("python", "-c", "import minergy; print(minergy.__file__)", cwd=tmp_path)
+    with image_name() as name, Cluster(tmp_path / "cluster", name) as cluster:
 
         def compose(folder, arguments):
             assert folder == cluster.folder
-            # The image is there already. The test above builds one from such a folder.
-            return cluster.compose(*(argument for argument in arguments if argument != "--build"))
+            if "--build" in arguments:
+                download_wheels(folder / "image", **offline())
+            return cluster.compose(*arguments)
 
         printed = reader.follow("Run it as a cluster", compose=compose)
 
@@ -109,10 +95,10 @@ def test_names_stay_text_and_up_gives_the_status_of_a_failed_run(tmp_path, image
 
 
 def test_a_real_time_cluster_converges_through_kill_pause_and_a_new_address(tmp_path, image):
-    tables = ring(5, 1600, step=0.05, mode="realtime", faults={"timeout": 3, "patience": 300})
+    tables = ring(4, 10**6, step=0.05, mode="realtime", faults={"timeout": 3, "patience": 300})
     with Cluster.of(write_scenario(tmp_path, tables), tmp_path / "cluster", image) as cluster:
         run = cluster.start()
-        addresses = {name: cluster.address(f"agent-{name}") for name in "01234"}
+        addresses = {name: cluster.address(f"agent-{name}") for name in "0123"}
         containers = {name: cluster.container(f"agent-{name}") for name in addresses}
         # Docker hands out the lowest free address, so the first two end up with each other's.
         killed, moved, paused, *_ = sorted(addresses, key=lambda name: int(addresses[name].split(".")[-1]))
@@ -126,48 +112,54 @@ def test_a_real_time_cluster_converges_through_kill_pause_and_a_new_address(tmp_
         shell("docker", "network", "connect", cluster.network, containers[moved])
         shell("docker", "start", containers[killed])
         new_address = cluster.address(f"agent-{moved}")
-        assert cluster.wait() == 0
+        back = [(killed, "restarted"), (moved, "moved"), (moved, "resumed"), (paused, "resumed")]
+        wait_for(lambda: all(events(run, kind, agent=name) for name, kind in back), 120)
+        wait_for(lambda: _whole_and_agreed(minergy.open_run(run)), 120)
 
-    result = minergy.open_run(run)
-    assert result.converged
     assert new_address != addresses[moved]
     assert events(run, "moved", agent=moved, endpoint=f"tcp://{new_address}:5577")
-    assert events(run, "restarted", agent=killed)
-    assert events(run, "resumed", agent=moved) and events(run, "resumed", agent=paused)
-    assert np.isfinite(result.states[-1]).all()
-    assert np.isfinite(result.ages[-100:]).any(axis=0).all(), "every link delivers again"
+
+
+def _whole_and_agreed(result):
+    """Lately, every agent played and every link delivered. The newest rounds may not all be in."""
+    lately = slice(-40, -20)
+    return (
+        np.isfinite(result.states[lately]).all()
+        and np.isfinite(result.ages[lately]).any(axis=0).all()
+        and result.spread[lately].max() < 0.01 * result.spread[0]
+    )
 
 
 def test_a_formation_holds_while_its_coordinators_container_is_dead(tmp_path, image):
-    outage, step = 120, 0.05
-    corners = [[3 * np.cos(angle), 3 * np.sin(angle)] for angle in np.arange(7) * 2 * np.pi / 7]
-    tables = ring(7, 10**6, step, "realtime", noise={"process": NOISE["process"]}, protocol={"gain": 4.0})
+    patience, outage, forming, step = 6, 8, 6, 0.05
+    tables = ring(4, 10**6, step, "realtime", noise={"process": NOISE["process"]}, protocol={"gain": 4.0})
     tables |= {
-        "formation": {"offsets": np.array(corners).tolist()},
-        "faults": {"autonomous": True, "optional": ["6"]},
+        "formation": {"offsets": [[3, 0], [0, 3], [-3, 0], [0, -3]]},
+        "faults": {"autonomous": True, "optional": ["3"], "patience": patience},
     }
     with Cluster.of(write_scenario(tmp_path, tables), tmp_path / "cluster", image) as cluster:
         run = cluster.start("coordinator")
-        wait_for(lambda: minergy.open_run(run).rounds.max(initial=0) > 30 / step, 120)
+        wait_for_round(run, forming / step)
         shell("docker", "kill", cluster.container("coordinator"))
         lost_at = minergy.open_run(run).rounds[-1]
+        shell("docker", "exec", cluster.container("agent-0"), "test", "-w", "/var/tmp")  # for a long outage
         time.sleep(outage)
         shell("docker", "start", cluster.container("coordinator"))
-        wait_for(lambda: minergy.open_run(run).rounds.max(initial=0) > lost_at + outage / step, 120)
-        cluster.compose("up", "--detach", "--no-recreate", "agent-6")
-        (entered,) = wait_for(lambda: events(run, "entered", agent="6"), 120)
-        formed = entered["round"] + round(30 / step)
-        wait_for(lambda: minergy.open_run(run).rounds.max(initial=0) > formed, 120)
+        wait_for_round(run, lost_at + outage / step)
+        cluster.compose("up", "--detach", "--no-recreate", "agent-3")
+        (entered,) = wait_for(lambda: events(run, "entered", agent="3"), 120)
+        formed = entered["round"] + round(forming / step)
+        wait_for_round(run, formed + 1)
         cluster.compose("stop")
         assert cluster.runs == [run]
 
     result = minergy.open_run(run)
     assert (result.summary["status"], result.summary["lost_agents"]) == ("interrupted", [])
-    assert len(events(run, "joined")) == 7
+    assert len(events(run, "joined")) == 4
     np.testing.assert_array_equal(result.rounds, np.arange(len(result.rounds)))
     # A busy machine may make an agent skip a few rounds, which it then has not played.
     skipped = sum(event["rounds"] for event in events(run, "stalled"))
-    assert result.agents["missed"][:6].sum() <= skipped < 100
+    assert result.agents["missed"][:3].sum() <= skipped < 100
     assert result.spread[lost_at : entered["round"]].max() < 0.1 * result.spread[0]
     # Not the last round: each container gets its own signal, so the optional agent may leave before it.
     assert np.isfinite(result.states[formed]).all() and result.spread[formed] < 0.1 * result.spread[0]
@@ -175,12 +167,18 @@ def test_a_formation_holds_while_its_coordinators_container_is_dead(tmp_path, im
     assert_same_trace(minergy.replay(result), result)
 
 
-def test_a_cluster_runs_on_sealed_datagrams(tmp_path, image):
-    script = [{"at": 5.0, "kill": ["1"]}, {"at": 9.0, "restart": ["1"]}]
-    scenario = write_scenario(tmp_path, ring(3, 10**6, transport="udp", noise=NOISE, events=script))
+def test_a_cluster_with_a_graph_file_plug_ins_and_a_scripted_death_runs_on_sealed_datagrams(tmp_path, image):
+    nx.write_graphml(nx.cycle_graph(3), tmp_path / "own.graphml")
+    tables = ring(3, 10**6, transport="udp", noise=NOISE, links={"loss": 0.1}, override=paced(tmp_path))
+    tables |= {
+        "network": {"file": "own.graphml"},
+        "protocol": write_plug_in(tmp_path),
+        "events": [{"at": 3.0, "kill": ["1"]}, {"at": 6.0, "restart": ["1"]}],
+    }
+    scenario = write_scenario(tmp_path, tables)
     with Cluster.of(scenario, tmp_path / "cluster", image) as cluster:
         run = cluster.start()
-        wait_for(lambda: minergy.open_run(run).rounds.max(initial=0) > 200)
+        wait_for_round(run, 100)
         sniffing = "import socket; print(socket.socket(2, 3, 17).recv(2000)[28:].hex())"  # raw UDP over IPv4
         beside = [
             "--rm",
@@ -193,6 +191,7 @@ def test_a_cluster_runs_on_sealed_datagrams(tmp_path, image):
         cluster.compose("stop")
 
     result = minergy.open_run(run)
+    assert len({event["pid"] for event in events(run, "joined", agent="1")}) == 2
     assert len(body) in (32 + 16, 12 + 16), "a measurement or a request, with its tag"
     assert b"\xca\0\0\0\0\x91\xcb" not in body
     assert_same_trace(
@@ -205,7 +204,7 @@ def test_containers_are_confined_and_down_keeps_every_recording(tmp_path, image)
     with Cluster.of(write_scenario(tmp_path, tables), tmp_path / "cluster", image) as cluster:
         first = cluster.start()
         secrets = _assert_confined(cluster)
-        wait_for(lambda: len(minergy.open_run(first).rounds) > 20)
+        wait_for_round(first, 21)
         cluster.compose("down")
         recorded = {file: file.read_bytes() for file in first.iterdir()}
         second = cluster.start()

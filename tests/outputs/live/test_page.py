@@ -7,11 +7,12 @@ import signal
 import pytest
 
 import minergy
+from minergy.outputs.live.access import TOKEN_VARIABLE
 from minergy.outputs.summary_text import findings
 from tests.outputs.conftest import NAMES
 from tests.recording.test_samples import FORMAT_1
 from tests.rigs.hosts import ending
-from tests.rigs.pages import observed_tab, shows, watching
+from tests.rigs.pages import observed_tab, proxy_to, shows, watching
 from tests.support import NOISE, alive, events, ring, started, wait_for, write_scenario
 
 pytestmark = pytest.mark.browser
@@ -159,3 +160,17 @@ def test_a_thinned_run_is_stepped_by_its_kept_rounds_and_a_close_up_shows_no_res
         tab.locator("#slider").press("End")
         shows(tab, "#time-remark", "round 9,005 of")
         assert_quiet_and_at_home(tab, server)
+
+
+def test_it_works_under_a_proxys_prefix_and_sets_no_cookie(browser, eventful):
+    token = "a-token-of-my-own"
+    with (
+        watching(eventful.folder, env={**os.environ, TOKEN_VARIABLE: token}) as server,
+        proxy_to(server.url, "/user/me/proxy/8000") as outside,
+    ):
+        tab = observed_tab(browser)
+        tab.goto(f"{outside}/{token}")
+        shows(tab, "#status", "Completed")
+        assert tab.url == f"{outside}/{token}/" and (tab.complaints, tab.context.cookies()) == ([], [])
+        assert [address for address in tab.addresses if not address.startswith(f"{outside}/{token}")] == []
+        assert tab.goto(f"{outside}/view").status == 403

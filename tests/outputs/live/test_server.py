@@ -7,6 +7,7 @@ import signal
 import socket
 import subprocess
 import sys
+from functools import partial
 
 import psutil
 import pytest
@@ -14,7 +15,7 @@ import pytest
 from minergy.outputs.live.access import TOKEN_VARIABLE
 from tests.rigs.hosts import ending, line_with
 from tests.rigs.pages import fetch, watching
-from tests.support import ROOT, alive, cli, paced, release, ring, started, wait_for, write_scenario
+from tests.support import ROOT, alive, children, cli, paced, release, ring, started, wait_for, write_scenario
 
 
 def contents(folder):
@@ -59,19 +60,31 @@ def test_it_answers_only_for_its_own_host_and_pages_and_changes_nothing(altered)
 
 
 @pytest.mark.netns
-def test_beyond_loopback_every_request_needs_the_token(eventful):
-    """A listener for all addresses is made in a namespace, where there is no other than loopback."""
+@pytest.mark.any_load
+def test_beyond_loopback_the_address_is_numeric_and_every_request_needs_the_token(eventful):
+    """A listener for all addresses is made in a namespace, whose interfaces lead nowhere."""
     script = """
-import sys
+import socket, sys
+from minergy.outputs.live.interfaces import own_address
 from tests.rigs.pages import fetch, watching
 
 with watching(sys.argv[1], "--bind", "0.0.0.0:8000") as server:
     token, base = server.url.split("/")[-2], "http://127.0.0.1:8000"
     paths = ["/", "/view", "/main.js", f"/{token[:-1]}/view", f"/{token}x/view", f"/view?token={token}"]
     print(len(token), {fetch(base, path).status for path in paths}, fetch(base, f"/{token}/view").status)
-    print(fetch(base, f"/{token}/view", Host="evil.example").status, server.stderr.readline())
+    print(fetch(base, f"/{token}/view", Host="desk.lab.example").status, server.url.split("/")[2])
+    print(server.stderr.readline())
+print(own_address(socket.AF_INET6))
 """
-    isolated = ["unshare", "--net", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
+    interfaces = (
+        "ip link add bridge0 type veth peer name radio0",
+        "ip address add 172.17.0.1/16 dev bridge0",
+        "ip address add 192.0.2.7/24 dev radio0",
+        "ip address add 2001:db8::7/64 dev radio0 nodad",
+        *(f"ip link set {name} up" for name in ("lo", "bridge0", "radio0")),
+        "ip route add default dev radio0",
+    )
+    isolated = ["unshare", "--net", "sh", "-c", " && ".join([*interfaces, 'exec "$@"']), "sh"]
     said = subprocess.run(
         [*isolated, sys.executable, "-c", script, eventful.folder],
         capture_output=True,
@@ -80,13 +93,26 @@ with watching(sys.argv[1], "--bind", "0.0.0.0:8000") as server:
         check=True,
         cwd=ROOT,
     )
-    assert said.stdout.startswith("22 {403} 200\n400 warning: whoever has this address can see the run")
+    assert said.stdout.startswith("22 {403} 200\n200 192.0.2.7:8000\nwarning: whoever has this address")
+    assert said.stdout.endswith("\n2001:db8::7\n")
 
 
-def test_a_token_of_ones_own_guards_loopback_too(eventful):
+def test_a_token_of_ones_own_guards_loopback_too_and_serves_any_host_and_prefix(eventful):
     with watching(eventful.folder, env={**os.environ, TOKEN_VARIABLE: "a-token-of-my-own"}) as server:
         assert server.url.endswith("/a-token-of-my-own/")
         assert (fetch(server.url).status, fetch(server.url, "/view").status) == (200, 403)
+        for prefix in ("", "/user/me/proxy/absolute/8000"):
+            ask = partial(fetch, server.url, Host="hub.example")
+            assert ask(f"{prefix}/a-token-of-my-own/view").status == 200
+            assert ask(f"{prefix}/a-token-of-my-own").headers["Location"] == "a-token-of-my-own/"
+            for path in (
+                "/",
+                "/view",
+                "/a-token-of-my-ow/view",
+                "/a-token-of-my-own2/",
+                "/?a-token-of-my-own",
+            ):
+                assert ask(prefix + path).status == 403
 
 
 def test_bad_input_is_refused_with_the_reason(eventful, altered, here):
@@ -120,9 +146,7 @@ def test_live_opens_a_browser_on_the_run_which_outlasts_the_server(here):
         wait_for((here / "opened").exists)
         assert (here / "opened").read_text().strip() == url
         wait_for(lambda: b'"status":"running"' in fetch(url, "/view").body)
-        (server,) = [
-            one for one in psutil.Process(run.pid).children() if "minergy.outputs.live" in one.cmdline()
-        ]
+        (server,) = children(run.pid, "minergy.outputs.live")
         server.kill()
         release(here)
         assert ending(run)["rounds"] == 3000

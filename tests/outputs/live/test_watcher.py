@@ -7,7 +7,6 @@ import shutil
 import tomllib
 
 import numpy as np
-import psutil
 import pytest
 import tomli_w
 
@@ -19,7 +18,7 @@ from minergy.outputs.summary_text import findings
 from minergy.recording import folder as files
 from minergy.recording.streams import Rows
 from tests.rigs.pages import unpacked
-from tests.support import NOISE, ring, wait_for
+from tests.support import NOISE, children, ring, wait_for
 
 
 @pytest.fixture
@@ -74,7 +73,7 @@ def test_the_floor_takes_only_idle_time_until_the_run_is_over(watch, altered):
     ask = watch(folder)
     with files.reclaim(folder):
         assert ask()["course"]["floorPending"]
-        (idle,) = [one for one in psutil.Process().children() if str(folder) in one.cmdline()]
+        (idle,) = children(os.getpid(), str(folder))
         wait_for(lambda: os.sched_getscheduler(idle.pid) == os.SCHED_IDLE)
         idle.suspend()  # as on a machine that is never idle
     assert wait_for(lambda: ask()["course"]["floor"], 150) > 0
@@ -116,7 +115,7 @@ def test_a_link_to_a_file_outside_the_run_is_not_followed(watch, altered, tmp_pa
     ],
 )
 def test_a_file_that_an_edited_scenario_names_is_not_read(watch, altered, tmp_path, tables):
-    file = altered().folder / "scenario.toml"
+    file = altered(files={}).folder / "scenario.toml"
     (tmp_path / "secret.csv").write_text("password,swordfish\n")
     file.write_text(tomli_w.dumps(tomllib.loads(file.read_text("utf-8")) | tables), "utf-8")
     notice = watch(file.parent)()["notice"]
