@@ -5,47 +5,67 @@ BIN := $(VENV)/bin
 # Tests and benchmarks start the command hundreds of times, and each start would compile it again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow test-quick test-oldest test-newest lint bench clean
+.PHONY: demo test test-local test-hosts test-alone test-slow test-quick test-oldest test-newest lint bench clean
+.NOTPARALLEL:
 
 # Three workers for two cores, since many tests wait for the processes that they start.
-PARALLEL := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist worksteal
+WORKERS ?= 3
+PARALLEL = OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n $(WORKERS) --dist worksteal
+LOCAL := -m "not (slow or docker or netns)"
 
 demo: $(VENV)/has-live
 	$(BIN)/minergy demo
 
-# Containers and namespaces run on real clocks, so nothing runs beside them.
-test: $(VENV)/has-test $(VENV)/has-test-robots .venv-rclpy/has-rclpy
-	$(PARALLEL) -m "not (slow or docker or netns)"
-	$(BIN)/pytest -m "docker or netns"
+test: test-local test-hosts test-alone
+
+test-local: $(VENV)/has-test $(VENV)/has-test-robots
+	$(PARALLEL) $(LOCAL)
+
+# One worker has the containers, and the other the namespaces.
+test-hosts: $(VENV)/has-test
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup -m any_load
+
+# These count what arrives in time, so they run one by one.
+test-alone: $(VENV)/has-test $(VENV)/has-test-robots .venv-rclpy/has-rclpy
+	$(BIN)/pytest -m "(docker or netns) and not any_load"
 
 test-slow: $(VENV)/has-test
 	$(PARALLEL) -m "slow and not (docker or netns)"
 
 # Enough to reach every library: the readers, the command, the mathematics, the outputs and real processes.
-QUICK := tests/api tests/cli tests/model tests/readers tests/recording tests/scenario tests/transport \
-	tests/analysis/test_pre_run_check.py tests/analysis/test_tuning.py tests/outputs/test_export.py \
-	tests/outputs/test_figures.py tests/outputs/test_animation.py tests/outputs/live/test_server.py \
+QUICK := tests/readers --ignore=tests/readers/test_written_graphs.py tests/scenario \
+	$(patsubst %,tests/api/test_%.py,controller notebooks python_api) \
+	$(patsubst %,tests/cli/test_%.py,command text) \
+	$(patsubst %,tests/model/test_%.py,baselines law noise) \
+	tests/model/test_filtered_laws.py::test_the_sparse_rule_gives_a_large_network_its_rate \
+	$(patsubst %,tests/analysis/test_%.py,pre_run_check tuning) \
+	$(patsubst %,tests/recording/test_%.py,folder following samples verdict) \
+	$(patsubst %,tests/transport/test_%.py,addresses datagram security wire) \
+	$(patsubst %,tests/outputs/test_%.py,animation export figures) tests/outputs/live/test_server.py \
 	tests/node/test_agreement.py
 
-# Slow, and of the system more than of any library.
-SYSTEM := tests/api/test_join.py tests/cli/test_surroundings.py
-
 test-quick: $(VENV)/has-test
-	$(PARALLEL) -q -m "not (docker or netns)" $(QUICK)
+	$(PARALLEL) -q $(LOCAL) $(QUICK)
 
-test-oldest:
-	mkdir -p .venv-oldest && $(PYTHON) .ci/versions.py oldest-libraries > .venv-oldest/constraints.txt
-	$(MAKE) test-quick VENV=.venv-oldest PIP_OPTIONS=--constraint=.venv-oldest/constraints.txt \
-		QUICK="$(QUICK) $(SYSTEM:%=--ignore=%)"
-
-test-newest:
-	python=$$($(PYTHON) .ci/versions.py newest-python) && $(MAKE) test-quick VENV=.venv-newest PYTHON="$$python"
+# Signals, forks and threads change with Python, and with no library.
+test-newest: QUICK += tests/api/test_join.py tests/cli/test_surroundings.py
+test-oldest test-newest: BIN = .venv-$*/bin
+test-oldest test-newest: test-%: .venv-%/has-test
+	$(PARALLEL) -q $(LOCAL) $(QUICK)
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Faults on the virtual network: many more than in `test`, or again the one that SEED picks.
+.PHONY: episodes episode
+episodes: $(VENV)/has-test
+	OMP_NUM_THREADS=1 $(BIN)/python -m tests.virtual 0 10000
+
+episode: $(VENV)/has-test
+	$(BIN)/python -m tests.virtual $(SEED)
 
 bench: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks $(ONLY)
@@ -62,6 +82,22 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv-rclpy
 	-.venv-rclpy/bin/python -m pip install --quiet --requirement $< && touch $@
 
+# Cyclone DDS has no wheel for some systems. There the ROS 2 tests skip too.
+$(VENV)/has-test-robots: pyproject.toml | $(BIN)/pip
+	-$(BIN)/python -m pip install --quiet --editable '.[test-robots]' && touch $@ || $(BIN)/python -m pip install --quiet mujoco
+
+# The quick tests import little of what is installed, so these two compile nothing beforehand.
+.venv-oldest/has-test: pyproject.toml
+	$(PYTHON) -m venv $(@D)
+	$(PYTHON) .ci/versions.py oldest-libraries > $(@D)/constraints.txt
+	$(@D)/bin/python -m pip install --quiet --no-compile --constraint=$(@D)/constraints.txt --editable '.[test]'
+	touch $@
+
+.venv-newest/has-test: pyproject.toml
+	python=$$($(PYTHON) .ci/versions.py newest-python) && "$$python" -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --no-compile --editable '.[test]'
+	touch $@
+
 $(VENV)/has-%: pyproject.toml | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet $(PIP_OPTIONS) --editable '.[$*]'
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	touch $@
