@@ -14,7 +14,7 @@ from minergy.model import spectrum
 from minergy.model.impairments import as_played, longest_delay
 from minergy.model.laws import BUILT_IN, FILTERED
 from minergy.model.linear_system import System
-from minergy.model.noise_size import is_white, sources_in_use
+from minergy.model.noise_size import all_white_or_constant
 from minergy.model.plan import Plan
 from minergy.recording.explanations import divergence_cause
 from minergy.scenario.checked import CheckedScenario
@@ -95,9 +95,7 @@ def is_quick(plan: Plan, system: System) -> bool:
     """Whether theory takes no more than a moment."""
     if plan.protocol in FILTERED:
         return system.agents <= _MOST_SPECTRAL
-    by_spectra = system.delays is not None or any(
-        not is_white(one) and one["kind"] != "bias" for _, one in sources_in_use(plan)
-    )
+    by_spectra = system.delays is not None or not all_white_or_constant(plan)
     return system.lifted_size <= _MOST_DENSE and not (by_spectra and system.agents > _MOST_SPECTRAL)
 
 

@@ -23,7 +23,7 @@ from minergy.analysis.theory import Figures, Theory
 from minergy.common.phrases import counted, in_words, listing, number
 from minergy.model.impairments import as_played, longest_delay
 from minergy.model.laws import BUILT_IN
-from minergy.model.noise_size import is_white, sources_in_use, typical_size
+from minergy.model.noise_size import all_white_or_constant, sources_in_use, typical_size
 from minergy.model.plan import Plan
 from minergy.model.plants.stand_ins import stand_ins_in_words
 from minergy.recording.circumstances import resolution_of
@@ -151,9 +151,7 @@ class _Predictor:
     def _simulated_check(self) -> dict[str, Any] | None:
         """Of the scenario's own length, where theory covers a delay or noise that is not white."""
         plan = self._plan
-        if not longest_delay(plan) and all(
-            is_white(source) or source["kind"] == "bias" for _, source in sources_in_use(plan)
-        ):
+        if not longest_delay(plan) and all_white_or_constant(plan):
             return None
         rounds, copies = affordable(plan, SIMULATION_WORK / 4, plan.rounds, _CHECKING_COPIES)
         return summary_of(

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
-from typing import BinaryIO
+from typing import IO, BinaryIO
 
 from minergy.common.errors import InputError
 
@@ -125,7 +125,7 @@ class _Draft:
         for left in folder.glob(DRAFTS.replace("*", f"{tag}-*")):
             with suppress(OSError):
                 with _opened(left, os.O_RDONLY) as descriptor:
-                    _lock(descriptor)
+                    flock(descriptor, exclusive=True)
                 left.unlink()
         self._name, self._backup = (
             folder / DRAFTS.replace("*", f"{tag}-{secrets.token_hex(6)}") for _ in range(2)
@@ -134,7 +134,7 @@ class _Draft:
         mode = stat.S_IMODE(old.st_mode) if old else mode
         self.file = open(self._name, "xb", opener=lambda name, flags: os.open(name, flags, mode))  # noqa: SIM115
         with suppress(OSError):
-            _lock(self.file.fileno())
+            flock(self.file, exclusive=True)
         if old and sys.platform != "win32":
             with suppress(OSError):  # as far as this user and this file system can
                 os.fchmod(self.file.fileno(), mode)
@@ -164,12 +164,12 @@ class _Draft:
                 name.unlink()
 
 
-def _lock(descriptor: int) -> None:
-    """Windows needs none, as it removes no open file."""
+def flock(file: IO[bytes] | int, *, exclusive: bool) -> None:
+    """Take the lock at once, or raise OSError. Windows has none, and removes no open file anyway."""
     if sys.platform != "win32":
         import fcntl
 
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        fcntl.flock(file, (fcntl.LOCK_EX if exclusive else fcntl.LOCK_SH) | fcntl.LOCK_NB)
 
 
 @contextmanager

@@ -89,6 +89,10 @@ def is_white(source: Source) -> bool:
     return source["kind"] in ("gaussian", "uniform", "outliers")
 
 
+def all_white_or_constant(plan: Plan) -> bool:
+    return all(is_white(source) or source["kind"] == "bias" for _, source in sources_in_use(plan))
+
+
 def with_noise(plan: Plan, change: Callable[[list[Source]], list[Source]]) -> Plan:
     """With `change` made to the sources of every agent and link."""
     process, sensor, link = (

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from minergy.common.errors import InputError
-from minergy.common.whole_file import DRAFTS
+from minergy.common.whole_file import DRAFTS, flock
 from minergy.scenario.checked import SCENARIO_FILE
 from minergy.scenario.storing import GRAPH_FILE
 
@@ -169,11 +169,8 @@ def lock(file: IO[bytes] | int) -> bool:
 
 def _try_lock(file: IO[bytes] | int, *, exclusive: bool) -> bool:
     """False only if another holds the lock; a system without locks has no holders."""
-    if sys.platform != "win32":
-        import fcntl
-
-        try:
-            fcntl.flock(file, (fcntl.LOCK_EX if exclusive else fcntl.LOCK_SH) | fcntl.LOCK_NB)
-        except OSError as error:
-            return not isinstance(error, BlockingIOError)
+    try:
+        flock(file, exclusive=exclusive)
+    except OSError as error:
+        return not isinstance(error, BlockingIOError)
     return True

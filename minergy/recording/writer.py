@@ -66,9 +66,7 @@ class FolderWriter:
         except OSError as error:
             raise InputError(f"{folder}: cannot be written ({error.strerror}); name another folder") from None
         self.latencies = Stream(folder / files.LATENCIES) if in_real_time else None
-        for file in (self.events, *self.streams):
-            file.path = self.staging.path / file.path.name
-            file.path.write_bytes(b"")
+        _start_empty(self.staging.path, self.events, *self.streams)
         self._lock = files.reclaim(self.place)
 
     def begin(self, summary: bytes) -> None:
@@ -85,9 +83,7 @@ class FolderWriter:
         self.events.go_on_from(self.events.path.read_bytes().rfind(b"\n") + 1)
         self.latencies = Stream(self._folder / files.LATENCIES)
         self.staging = staging.Staging(self._folder)
-        for stream in self.streams:
-            stream.path = self.staging.path / stream.path.name
-            stream.path.write_bytes(b"")
+        _start_empty(self.staging.path, *self.streams)
         self._reserve()
 
     def write_again_from(self, sizes: list[int]) -> None:
@@ -202,6 +198,12 @@ class FolderWriter:
             self.staging = None
             for file in (self.events, *self.streams):
                 file.path = self._folder / file.path.name
+
+
+def _start_empty(folder: Path, *growing: GrowingFile) -> None:
+    for file in growing:
+        file.path = folder / file.path.name
+        file.path.write_bytes(b"")
 
 
 def _as_they_stand(*growing: GrowingFile) -> Manifest:

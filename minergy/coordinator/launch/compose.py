@@ -98,8 +98,7 @@ def _write_stage(scenario: CheckedScenario, folder: Path, stage: Path) -> str:
             _copy(added, stage / "image" / added.name)
     if not (stage / REQUIREMENTS).exists():
         (stage / REQUIREMENTS).write_text("# Packages that plug-ins import, one on each line.\n")
-    for path in (*stage.rglob("*"), stage, folder):
-        sync(path)
+    sync(*stage.rglob("*"), stage, folder)
     # A tag of its own keeps a cluster from running on an image of another release or other requirements.
     return f"minergy:{digest.hexdigest()[:12]}"
 
@@ -123,8 +122,7 @@ def _replace_parts(folder: Path, stage: Path) -> None:
         if os.path.lexists(folder / name):
             shutil.move(folder / name, stage / f"old-{number}")
         shutil.move(stage / "next", folder / name)
-        for path in (*(folder / name).rglob("*/"), folder / name, (folder / name).parent):
-            sync(path)
+        sync(*(folder / name).rglob("*/"), folder / name, (folder / name).parent)
 
 
 def _copy(source: Path, copy: Path) -> None:
