@@ -53,12 +53,10 @@ def device(folder, **parameters):
     return {"name": "witness:Device", **parameters}
 
 
-@dataclass
-class Life:
-    """One start of a device."""
+@dataclass(kw_only=True)
+class DeviceLog:
+    """What a device did from one start on."""
 
-    began: float
-    pid: int
     calls: list = field(default_factory=list)
     times: list = field(default_factory=list)
     states: list = field(default_factory=list)
@@ -66,6 +64,12 @@ class Life:
     @property
     def whole(self):
         return self.calls == ["start", "start done", "stop", "stop done"]
+
+
+@dataclass
+class Life(DeviceLog):
+    began: float
+    pid: int
 
 
 def lives(folder, name):

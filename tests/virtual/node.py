@@ -41,7 +41,6 @@ class Node:
         self._slot, self._termination, self._killed_for = slot, Termination(), None
         self._dog.allow()
         self.agent = Process(self.machine, f"agent {self.name}", self._live, self._reap)
-        self.agent.process_name = slot.process
         self._watch(self.agent, None, 0.0)
 
     def _live(self, process):

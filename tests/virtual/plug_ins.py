@@ -1,28 +1,19 @@
 """A device that is its own witness, and a law that chooses to whom it speaks."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 import minergy
+from tests.rigs.devices import DeviceLog
 from tests.virtual.world import Process
 
 DEVICE, CHOOSY = f"{__name__}:Device", f"{__name__}:Choosy"
 
 
 @dataclass
-class Life:
-    """One start of a device."""
-
-    name: str
+class Life(DeviceLog):
     process: Process
-    calls: list = field(default_factory=list)
-    times: list = field(default_factory=list)
-    states: list = field(default_factory=list)
-
-    @property
-    def whole(self):
-        return self.calls == ["start", "start done", "stop", "stop done"]
 
 
 class Device(minergy.Plant):
@@ -32,7 +23,7 @@ class Device(minergy.Plant):
 
     def start(self):
         self.state, self.process = np.array(self.initial), Process.running()
-        self.life = Life(self.name, self.process)
+        self.life = Life(self.process)
         self.process.machine.lives.append(self.life)
         self._take_time("start")
 
