@@ -9,18 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from minergy.analysis.cautions import cautions, sized_per_sample, step_cautions
-from minergy.analysis.intervals import Interval, numbers
-from minergy.analysis.trials import MEASURES, Outcome, summarise
+from minergy.analysis.monte_carlo.confidence_intervals import Interval, numbers
+from minergy.analysis.monte_carlo.trials import MEASURES, Outcome, summarise
+from minergy.analysis.pre_run.cautions import cautions, sized_per_sample, step_cautions
 from minergy.analysis.tuning import tuner
-from minergy.analysis.tuning.spaces import RULED
+from minergy.analysis.tuning.search_spaces import RULED
 from minergy.common import limits
 from minergy.common.errors import InputError
 from minergy.model.arrays import Floats
-from minergy.recording.convergence import least_disagreement
+from minergy.recording.verdict.convergence import least_disagreement
 from minergy.scenario.checked import CheckedScenario
-from minergy.scenario.nested_keys import parse_value
-from minergy.scenario.timing import MOST_DEFAULT_ROUNDS
+from minergy.scenario.editing.dotted_keys import parse_value
+from minergy.scenario.resolution.timing import MOST_DEFAULT_ROUNDS
 from minergy.simulator.runs import NO_CLOCK
 
 _MOST_VARIANTS = 200

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from minergy.analysis.cautions import cautions, push_sum_cautions
-from minergy.analysis.ensemble import affordable, simulate_copies
-from minergy.analysis.estimates import Estimates, estimate, summary_of
-from minergy.analysis.lower_bound import lower_bound
-from minergy.analysis.omissions import (
+from minergy.analysis.monte_carlo.ensemble import affordable, simulate_copies
+from minergy.analysis.monte_carlo.figures import Estimates, estimate, summary_of
+from minergy.analysis.noise_floor.lower_bound import lower_bound
+from minergy.analysis.pre_run.cautions import cautions, push_sum_cautions
+from minergy.analysis.theory.figures import Figures, Theory
+from minergy.analysis.theory.omissions import (
     EVERYTHING,
     SPREAD,
     UNEVEN,
@@ -18,21 +19,20 @@ from minergy.analysis.omissions import (
     omissions,
     spoilt_by,
 )
-from minergy.analysis.perfect_links import marked, with_perfect_links
-from minergy.analysis.theory import Figures, Theory
+from minergy.analysis.theory.perfect_links import marked, with_perfect_links
 from minergy.common.phrases import counted, in_words, listing, number
 from minergy.model.impairments import as_played, longest_delay
 from minergy.model.laws import BUILT_IN
 from minergy.model.noise_size import all_white_or_constant, sources_in_use, typical_size
 from minergy.model.plan import Plan
 from minergy.model.plants.stand_ins import stand_ins_in_words
-from minergy.recording.circumstances import resolution_of
-from minergy.recording.connectivity import is_alone
-from minergy.recording.explanations import divergence_cause
-from minergy.recording.outcome import AGREED, DIVERGED, SPLIT, Floor
-from minergy.recording.verdict import groups_at_the_end, tolerance_of
+from minergy.recording.verdict.connectivity import is_alone
+from minergy.recording.verdict.criteria import resolution_of
+from minergy.recording.verdict.diagnosis import divergence_cause
+from minergy.recording.verdict.outcome import AGREED, DIVERGED, SPLIT, Floor
+from minergy.recording.verdict.running_verdict import groups_at_the_end, tolerance_of
 from minergy.scenario.checked import CheckedScenario
-from minergy.scenario.forgetting import forget_rounds, never_forgetting
+from minergy.scenario.resolution.link_timeout import forget_rounds, never_forgetting
 
 SIMULATION_WORK = 4e8  # in links × rounds: several seconds
 THEORY, SAMPLING, SIMULATION, APPROXIMATION = "theory", "sampling", "simulation", "approximation"

@@ -13,7 +13,7 @@ from minergy.api.prediction import Prediction
 from minergy.api.scenario import Scenario, checked_of, scenario_of
 from minergy.common.errors import InputError
 from minergy.scenario.checked import PathLike
-from minergy.scenario.nested_keys import plain
+from minergy.scenario.editing.dotted_keys import plain
 
 _FLAG = re.compile(r"(?<!\S)--(vary|seeds|rate|dask)\b")
 

@@ -4,8 +4,9 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from minergy.analysis import comparison, workers
-from minergy.analysis.trials import Outcome
+from minergy.analysis import comparison
+from minergy.analysis.monte_carlo import workers
+from minergy.analysis.monte_carlo.trials import Outcome
 from minergy.common.escaping import as_json
 from minergy.common.phrases import counted
 from minergy.outputs import notebook

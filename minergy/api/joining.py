@@ -10,9 +10,9 @@ from typing import Any
 
 from minergy.api.vectors import float_or_vector, measurement
 from minergy.common.errors import InputError, RunError
-from minergy.node import watchdog
-from minergy.node.options import FINAL, KILLED, Departure, Ending, HostOptions, Slot, check_system
-from minergy.node.process import Termination, live_once
+from minergy.node.processes import watchdog
+from minergy.node.processes.agent_process import Termination, live_once
+from minergy.node.processes.options import FINAL, KILLED, Departure, Ending, HostOptions, Slot, check_system
 from minergy.node.program import Program
 from minergy.node.system import System
 from minergy.transport.addresses import SetupError

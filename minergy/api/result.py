@@ -16,7 +16,7 @@ from minergy.outputs.export import tables, writers
 from minergy.outputs.export.frames import data_frame
 from minergy.outputs.report.history import History
 from minergy.outputs.summary_text import summary_lines
-from minergy.recording.reader import Recording
+from minergy.recording.reading.reader import Recording
 from minergy.scenario.checked import PathLike
 
 if TYPE_CHECKING:

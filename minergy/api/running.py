@@ -10,15 +10,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from minergy.analysis import preparation
+from minergy.analysis.pre_run import preparation
 from minergy.api.result import Result, opened
 from minergy.api.scenario import Scenario, checked_of
 from minergy.common.errors import RunError, RunFailure
 from minergy.coordinator import supervisor
 from minergy.coordinator.launch.choice import choose_launcher
-from minergy.recording.folder import holds_a_run
-from minergy.recording.observer import Observer, stopped_by
-from minergy.recording.recorder import Job
+from minergy.recording.files.folder import holds_a_run
+from minergy.recording.writing.observer import Observer, stopped_by
+from minergy.recording.writing.recorder import Job
 from minergy.scenario.checked import CheckedScenario, PathLike
 from minergy.simulator import runs
 

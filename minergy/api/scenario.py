@@ -6,16 +6,16 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from minergy.analysis import preparation
+from minergy.analysis.pre_run import preparation
 from minergy.api.agent_part import AgentPart
 from minergy.common.errors import InputError
 from minergy.readers.graphs.matrix import WHICH_WAY
 from minergy.readers.graphs.objects import given_network, is_network_object
-from minergy.recording.folder import check_not_recorded
-from minergy.scenario import storing
+from minergy.recording.files.folder import check_not_recorded
 from minergy.scenario.checked import CheckedScenario, PathLike
-from minergy.scenario.nested_keys import plain
-from minergy.scenario.network_schema import names_its_source
+from minergy.scenario.editing import saving
+from minergy.scenario.editing.dotted_keys import plain
+from minergy.scenario.schema.network import names_its_source
 
 
 class Scenario:
@@ -79,14 +79,14 @@ class Scenario:
     def save(self, path: PathLike) -> None:
         """Write it as a TOML file. A network that is a Python object goes into a file beside that one."""
         check_not_recorded(Path(path))
-        storing.save(self._checked, Path(path))
+        saving.save(self._checked, Path(path))
 
     def save_part(self, name: str | int, path: PathLike) -> None:
         """Write all that one agent's `Controller` needs. A plug-in's modules are copied beside it."""
         self._checked.check_listed("a Controller")
         check_not_recorded(Path(path))
         part = AgentPart.of(self._checked.plan, str(name)).pack()
-        storing.write_beside_plug_ins(self._checked, {Path(path): part})
+        saving.write_beside_plug_ins(self._checked, {Path(path): part})
 
     def __repr__(self) -> str:
         graph, law = self._checked.graph, self._checked.draft.protocol

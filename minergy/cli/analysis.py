@@ -43,8 +43,8 @@ def tune(
     from minergy.analysis.tuning import tuner
     from minergy.common.errors import InputError
     from minergy.outputs import analysis_text
-    from minergy.recording.outputs import check_output
-    from minergy.scenario.storing import save
+    from minergy.recording.files.output_files import check_output
+    from minergy.scenario.editing.saving import save
 
     if out.suffix.lower() != ".toml" or out.is_dir():
         raise InputError(f"{out}: a scenario is a file whose name ends in .toml; name one")
@@ -86,14 +86,15 @@ def compare(
     as_json: Json = False,
 ) -> None:
     """Simulate variants side by side on the same noise."""
-    from minergy.analysis import comparison, workers
+    from minergy.analysis import comparison
+    from minergy.analysis.monte_carlo import workers
     from minergy.api.comparison import Comparison, run_variants
     from minergy.common.whole_file import together
     from minergy.model.laws import plug_ins
     from minergy.outputs import analysis_text
     from minergy.outputs.export.comparison import write_table
-    from minergy.recording.folder import new_folder
-    from minergy.recording.outputs import check_output
+    from minergy.recording.files.folder import new_folder
+    from minergy.recording.files.output_files import check_output
 
     varied = comparison.parse_varied(vary)
     for file in (out / _TABLE, out / _PLOT) if out else ():

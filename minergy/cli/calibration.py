@@ -57,7 +57,7 @@ def calibrate(
     from minergy.outputs import calibration_text
     from minergy.readers.numbers import parse_number
     from minergy.readers.sensor_log import LogOptions
-    from minergy.recording.folder import new_folder
+    from minergy.recording.files.folder import new_folder
 
     if out:
         _check_places(out, overwrite=overwrite, no_plot=no_plot)
@@ -90,7 +90,7 @@ def calibrate(
 
 def _check_places(out: Path, *, overwrite: bool, no_plot: bool) -> None:
     from minergy.common.errors import InputError
-    from minergy.recording.outputs import check_output
+    from minergy.recording.files.output_files import check_output
 
     if out.suffix.lower() != ".toml":
         raise InputError(f"{out}: --out is a file whose name ends in .toml; name one")
@@ -120,8 +120,8 @@ def _write(
 ) -> None:
     from minergy.common.errors import InputError
     from minergy.outputs.calibration_text import as_toml
-    from minergy.recording.outputs import output_file
-    from minergy.scenario.storing import save
+    from minergy.recording.files.output_files import output_file
+    from minergy.scenario.editing.saving import save
 
     if scenario:
         try:

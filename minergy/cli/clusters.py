@@ -52,7 +52,7 @@ def coordinate(
 ) -> None:
     """Supervise and record agents that you start with `minergy node`."""
     from minergy.common.errors import InputError
-    from minergy.node.options import check_system
+    from minergy.node.processes.options import check_system
 
     check_system()
     if resume and (scenario or settings or out or overwrite):
@@ -116,11 +116,11 @@ def node(
     wait: Wait = _WAIT,
 ) -> None:
     """Run an agent on this host, for a coordinator."""
-    from minergy.node.options import ONE_THREAD, HostOptions, check_system
+    from minergy.node.processes.options import ONE_THREAD, HostOptions, check_system
 
     check_system()
     os.environ.update(ONE_THREAD | dict(os.environ))  # before numpy loads
-    from minergy.node.host import Host
+    from minergy.node.processes.host import Host
     from minergy.transport.keys import read_key
 
     secret = read_key(key, "node") if key else None

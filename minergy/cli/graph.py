@@ -7,9 +7,9 @@ from minergy.cli.terminal import say_json, say_lines
 
 def graph(file: ScenarioFile, settings: Settings = None, as_json: Json = False) -> None:
     """Say what a graph file holds, and how it was read."""
-    from minergy.analysis.preparation import check_if_a_run
+    from minergy.analysis.pre_run.preparation import check_if_a_run
     from minergy.common.phrases import listing
-    from minergy.recording.explanations import describe_groups
+    from minergy.recording.verdict.diagnosis import describe_groups
     from minergy.scenario.checked import load_graph
 
     check_if_a_run(file)

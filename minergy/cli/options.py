@@ -8,7 +8,7 @@ import typer
 from minergy.cli.terminal import aside
 
 if TYPE_CHECKING:
-    from minergy.recording.reader import Recording
+    from minergy.recording.reading.reader import Recording
     from minergy.scenario.checked import CheckedScenario
 
 ScenarioFile = Annotated[
@@ -34,19 +34,19 @@ Live = Annotated[bool, typer.Option("--live", help="Open a page that follows the
 
 
 def changes_of(settings: list[str] | None) -> dict[str, Any]:
-    from minergy.scenario.nested_keys import parse_setting
+    from minergy.scenario.editing.dotted_keys import parse_setting
 
     return dict(map(parse_setting, settings or []))
 
 
 def load(scenario: Path, settings: list[str] | None) -> "CheckedScenario":
-    from minergy.analysis import preparation
+    from minergy.analysis.pre_run import preparation
 
     return preparation.load(scenario, changes_of(settings))
 
 
 def open_run(run: Path) -> "Recording":
-    from minergy.recording.reader import Recording
+    from minergy.recording.reading.reader import Recording
 
     recording = Recording(run)
     for damage in recording.damage:

@@ -12,7 +12,7 @@ from minergy.cli.options import Json, RunFolder, open_run
 from minergy.cli.terminal import ending_signals, say, say_json
 
 if TYPE_CHECKING:
-    from minergy.recording.reader import Recording
+    from minergy.recording.reading.reader import Recording
 
 Replace = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")]
 TableName = StrEnum("TableName", ["trace", "links", "agents"])
@@ -49,7 +49,7 @@ def report(
     from minergy.outputs.report.animation import check_animation, write_animation
     from minergy.outputs.report.history import History
     from minergy.outputs.report.page import write_page
-    from minergy.recording.outputs import check_output
+    from minergy.recording.files.output_files import check_output
 
     if animation:
         check_animation(animation, overwrite=overwrite)

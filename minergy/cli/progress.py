@@ -5,7 +5,7 @@ import time
 from typing import Any
 
 from minergy.cli.terminal import aside
-from minergy.recording.observer import Observer
+from minergy.recording.writing.observer import Observer
 
 _LOG_EVERY = 10.0
 

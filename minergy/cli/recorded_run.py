@@ -9,16 +9,16 @@ from typing import Any, NoReturn
 
 import typer
 
-from minergy.analysis import preparation
+from minergy.analysis.pre_run import preparation
 from minergy.cli import terminal, watching
 from minergy.cli.progress import Progress
 from minergy.common.errors import InputError, RunFailure
 from minergy.model.laws import plug_ins
 from minergy.outputs.summary_text import summary_lines
-from minergy.recording import folder as files
-from minergy.recording.observer import stopped_by
-from minergy.recording.reader import Recording
-from minergy.recording.recorder import Job
+from minergy.recording.files import folder as files
+from minergy.recording.reading.reader import Recording
+from minergy.recording.writing.observer import stopped_by
+from minergy.recording.writing.recorder import Job
 from minergy.scenario.checked import CheckedScenario
 
 _STATUSES = {"completed": 0, "interrupted": terminal.INTERRUPTED}

@@ -14,14 +14,14 @@ from minergy.common.clock import Clock
 from minergy.common.errors import InputError, RunFailure
 from minergy.common.plugins import fingerprint
 from minergy.common.whole_file import sync
-from minergy.coordinator.journal import Journal
+from minergy.coordinator.batches.journal import Journal
 from minergy.coordinator.launch.base import Launcher
-from minergy.recording import folder as files
-from minergy.recording.event_log import parse_events
-from minergy.recording.reader import Recording
-from minergy.recording.recorder import Recorder, Reopened
+from minergy.recording.files import folder as files
+from minergy.recording.files.event_log import parse_events
+from minergy.recording.reading.reader import Recording
+from minergy.recording.writing.recorder import Recorder, Reopened
 from minergy.scenario.checked import SCENARIO_FILE
-from minergy.scenario.storing import GRAPH_FILE
+from minergy.scenario.editing.saving import GRAPH_FILE
 from minergy.transport import control
 
 Parsed = TypeVar("Parsed")

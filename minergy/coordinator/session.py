@@ -10,16 +10,16 @@ from pydantic import ValidationError
 
 from minergy.common.errors import RunFailure
 from minergy.common.phrases import listing
-from minergy.coordinator.collector import Collector
-from minergy.coordinator.journal import Journal
+from minergy.coordinator.batches.collector import Collector
+from minergy.coordinator.batches.journal import Journal
+from minergy.coordinator.control_channel.messages import Hello, Report
+from minergy.coordinator.control_channel.orders import Send
+from minergy.coordinator.control_channel.pacing import pace_of
+from minergy.coordinator.control_channel.run_clock import RunTime
 from minergy.coordinator.launch.base import Launcher
-from minergy.coordinator.membership import Membership
-from minergy.coordinator.messages import Hello, Report
-from minergy.coordinator.orders import Send
-from minergy.coordinator.pacing import pace_of
-from minergy.coordinator.roster import Member, Phase
-from minergy.coordinator.timekeeping import RunTime
-from minergy.recording.recorder import Recorder
+from minergy.coordinator.members.membership import Membership
+from minergy.coordinator.members.roster import Member, Phase
+from minergy.recording.writing.recorder import Recorder
 from minergy.scenario.checked import CheckedScenario
 from minergy.transport import control
 from minergy.transport.pace import CALL_SECONDS

@@ -9,15 +9,15 @@ from typing import Any
 
 from minergy.common import packing
 from minergy.common.errors import InputError, RunFailure
-from minergy.coordinator.journal import Journal
+from minergy.coordinator.batches.journal import Journal
 from minergy.coordinator.launch.base import Launcher
+from minergy.coordinator.members.roster import Phase
+from minergy.coordinator.members.shutdown import WindDown
 from minergy.coordinator.resuming import UnfinishedRun, end_resumability, make_resumable
-from minergy.coordinator.roster import Phase
 from minergy.coordinator.session import Session
-from minergy.coordinator.wind_down import WindDown
-from minergy.node.options import check_system
-from minergy.recording.folder import how_to_resume
-from minergy.recording.recorder import Job, Recorder
+from minergy.node.processes.options import check_system
+from minergy.recording.files.folder import how_to_resume
+from minergy.recording.writing.recorder import Job, Recorder
 from minergy.transport import control
 from minergy.transport.coordinator_end import Hub
 from minergy.transport.pace import REOPEN_SECONDS

@@ -5,7 +5,7 @@ import os
 import sys
 import threading
 
-from minergy.node.options import FINAL, KILLED, REJOIN, Departure, Ending, HostOptions, Slot
+from minergy.node.processes.options import FINAL, KILLED, REJOIN, Departure, Ending, HostOptions, Slot
 from minergy.node.program import Program
 from minergy.node.system import System
 from minergy.transport.addresses import Address, SetupError

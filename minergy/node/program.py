@@ -8,7 +8,7 @@ import numpy as np
 
 from minergy.model.plan import Choice, Plan
 from minergy.model.plants.base import Plant
-from minergy.node.options import TERMINATED, Departure, Ending
+from minergy.node.processes.options import TERMINATED, Departure, Ending
 from minergy.transport.pace import DEVICE_SECONDS
 
 

@@ -4,12 +4,12 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from minergy.analysis.comparison import Variant, as_text
-from minergy.analysis.perfect_links import own_figures
 from minergy.analysis.prediction import SAMPLING, SIMULATION, THEORY
+from minergy.analysis.theory.perfect_links import own_figures
 from minergy.analysis.tuning.tuner import is_slower
 from minergy.common.phrases import in_words, number, without_residue
 from minergy.outputs.summary_text import LEFT, floor_in_words
-from minergy.recording.outcome import AGREED, AT_FLOOR, SETTLING, SPLIT
+from minergy.recording.verdict.outcome import AGREED, AT_FLOOR, SETTLING, SPLIT
 
 TITLES = {
     "disagreement": "disagreement",

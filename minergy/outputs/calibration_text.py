@@ -7,7 +7,7 @@ import tomli_w
 from minergy.analysis.calibration.findings import Findings
 from minergy.common.escaping import visible
 from minergy.common.phrases import counted, number
-from minergy.scenario.nested_keys import Tables
+from minergy.scenario.editing.dotted_keys import Tables
 
 _MOST_LINKS = 24
 _COLUMNS = {"loss": "loss", "burst": "burst", "delay": "delay (s)", "jitter": "jitter (s)"}

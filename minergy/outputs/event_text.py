@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from minergy.common.phrases import counted, first_few, number, shortened
-from minergy.recording.event_log import ROUTINE, Event
+from minergy.recording.files.event_log import ROUTINE, Event
 
 _GOOD = ("released", "restarted", "resumed", "entered", "healed", "heard", "reopened")
 _BAD = ("killed", "lost", "halted", "stalled")

@@ -3,10 +3,10 @@
 import math
 from typing import Any
 
-from minergy.analysis.perfect_links import own_figures
+from minergy.analysis.theory.perfect_links import own_figures
 from minergy.common.phrases import counted, in_words, listing, number, without_residue
-from minergy.recording.convergence import least_disagreement
-from minergy.recording.outcome import AGREED, AT_FLOOR, DIVERGED, SPLIT
+from minergy.recording.verdict.convergence import least_disagreement
+from minergy.recording.verdict.outcome import AGREED, AT_FLOOR, DIVERGED, SPLIT
 
 Summary = dict[str, Any]
 LEFT = ("no agent is left", "one agent is left, with no one to agree with")

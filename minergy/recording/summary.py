@@ -11,13 +11,13 @@ import numpy as np
 from minergy.common.escaping import as_json
 from minergy.model.laws import may_keep_silent
 from minergy.model.plants.robot import FOR_GOOD
-from minergy.recording import explanations
-from minergy.recording.event_log import Event
-from minergy.recording.folder import FORMAT
-from minergy.recording.hindsight import Summary, second_half
-from minergy.recording.message_counts import MessageCounts
-from minergy.recording.observer import Observer
-from minergy.recording.verdict import Verdict, held_to_theory
+from minergy.recording.files.event_log import Event
+from minergy.recording.files.folder import FORMAT
+from minergy.recording.verdict import diagnosis
+from minergy.recording.verdict.from_trace import Summary, second_half
+from minergy.recording.verdict.running_verdict import Verdict, held_to_theory
+from minergy.recording.writing.message_counts import MessageCounts
+from minergy.recording.writing.observer import Observer
 from minergy.scenario.checked import CheckedScenario
 
 _MOST_BLAMED = 20
@@ -112,14 +112,14 @@ class SummaryDraft:
         if convergence.diverged:
             status, error = (
                 "diverged",
-                f"the run diverged; likely cause: {explanations.divergence_cause(plan)}",
+                f"the run diverged; likely cause: {diagnosis.divergence_cause(plan)}",
             )
         fields.update(verdict.fields(failed=status == "failed"), status=status, error=error)
         fields.update(held_to_theory(fields))
         if not whole:
             fields.update(second_half(folder, self._scenario, convergence.last))
         elif verdict.tracking and verdict.tracking.leader_at is not None:
-            for note in explanations.unfinished_route(plan, verdict.tracking.leader_at, fields["tolerance"]):
+            for note in diagnosis.unfinished_route(plan, verdict.tracking.leader_at, fields["tolerance"]):
                 self.note(note)
         began, ended = played
         fields["messages"] = counts.messages()
@@ -143,11 +143,11 @@ class SummaryDraft:
         fields["warnings"] = [warning for warning in fields["warnings"] if warning in standing]
         yield from standing
         if fields["mode"] == "realtime":
-            yield from explanations.realtime_warnings(fields, spec.transport, self._scenario.graph, counts)
+            yield from diagnosis.realtime_warnings(fields, spec.transport, self._scenario.graph, counts)
             explained = {
                 *fields["lost_agents"],
                 *fields["stalled_agents"],
                 *spec.faults.optional,
                 *self._departed,
             }
-            yield from explanations.late_returns(plan, fields["rounds"], counts.agents()["missed"], explained)
+            yield from diagnosis.late_returns(plan, fields["rounds"], counts.agents()["missed"], explained)

@@ -18,18 +18,18 @@ from minergy.model.plan import Plan
 from minergy.readers.graphs.objects import GivenNetwork
 from minergy.readers.text import read_text
 from minergy.readers.toml import parse_toml
-from minergy.scenario import swarm
-from minergy.scenario.events import Event, with_events
-from minergy.scenario.inlining import inline_files
-from minergy.scenario.law_change import with_changes
-from minergy.scenario.lookup import find_agents
-from minergy.scenario.nested_keys import Tables, changed
-from minergy.scenario.network import build_network, qualities_of
-from minergy.scenario.network_schema import names_its_source
-from minergy.scenario.resolve import draft_plan
-from minergy.scenario.timing import Settling, with_timing
-from minergy.scenario.two_way import check_two_way
-from minergy.scenario.validation import validate
+from minergy.scenario.editing.dotted_keys import Tables, changed
+from minergy.scenario.editing.inlining import inline_files
+from minergy.scenario.editing.law_change import with_changes
+from minergy.scenario.resolution.draft_plan import draft_plan
+from minergy.scenario.resolution.lookup import find_agents
+from minergy.scenario.resolution.scripted_events import Event, with_events
+from minergy.scenario.resolution.timing import Settling, with_timing
+from minergy.scenario.resolution.two_way import check_two_way
+from minergy.scenario.schema.network import names_its_source
+from minergy.scenario.schema.validation import validate
+from minergy.scenario.topology import swarm
+from minergy.scenario.topology.build import build_network, qualities_of
 from minergy.transport.datagram import MOST_VALUES
 
 PathLike = str | os.PathLike[str]

@@ -6,13 +6,13 @@ from typing import Any
 
 from minergy.model.impairments import longest_delay
 from minergy.model.laws import plug_ins
-from minergy.recording.message_counts import sent_in
-from minergy.recording.streams import Rows
-from minergy.recording.verdict import Verdict
+from minergy.recording.files.streams import Rows
+from minergy.recording.verdict.running_verdict import Verdict
+from minergy.recording.writing.message_counts import sent_in
 from minergy.scenario.checked import CheckedScenario
 from minergy.simulator.copies import apart, side_by_side
 from minergy.simulator.engine import block_length, scripted_blocks
-from minergy.simulator.scouting import with_links_in_reach
+from minergy.simulator.neighbour_search import with_links_in_reach
 
 _MOST_VALUES = 12_000  # in a round; more would leave the cache, and numpy's calls no longer count
 _MOST_IN_FLIGHT = 2_000_000

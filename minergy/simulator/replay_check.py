@@ -5,8 +5,8 @@ import numpy as np
 from minergy.model.arrays import Flags
 from minergy.model.plan import Plan
 from minergy.recording.blocks import Block
-from minergy.recording.reader import Recording
-from minergy.recording.streams import Rows
+from minergy.recording.files.streams import Rows
+from minergy.recording.reading.reader import Recording
 
 # Rounding, as shares of the range and of the size of all values so far. Neither depends on the unit. The
 # second starts at the last few bits and adds up like a random walk, so that a Unix time hides little.

@@ -12,16 +12,16 @@ from minergy.common.phrases import listing
 from minergy.common.plugins import PluginError, offer_folder
 from minergy.model.plan import Plan
 from minergy.model.plants.stand_ins import stand_ins_in_words
-from minergy.recording import folder as files
 from minergy.recording.blocks import Block
-from minergy.recording.hindsight import as_recorded
-from minergy.recording.reader import Recording
-from minergy.recording.recorder import Job, Recorder
+from minergy.recording.files import folder as files
+from minergy.recording.reading.reader import Recording
+from minergy.recording.verdict.from_trace import as_recorded
+from minergy.recording.writing.recorder import Job, Recorder
 from minergy.scenario.checked import CheckedScenario, load_scenario
 from minergy.simulator import replay_changes
 from minergy.simulator.engine import blocks, scripted_blocks
+from minergy.simulator.neighbour_search import with_links_in_reach
 from minergy.simulator.replay_check import TraceCheck
-from minergy.simulator.scouting import with_links_in_reach
 
 NO_CLOCK = "a simulation has no clock: it runs this real-time scenario in lock-step"
 _UNSCRIPTED = ("lost", "resumed", "stalled", "silent", "heard", "entered", "left")

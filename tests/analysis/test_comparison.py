@@ -13,7 +13,8 @@ from pytest import approx
 from scipy import stats
 
 from minergy import InputError, Scenario
-from minergy.analysis import comparison, workers
+from minergy.analysis import comparison
+from minergy.analysis.monte_carlo import workers
 from minergy.api.scenario import checked_of
 from minergy.outputs.export.comparison import write_table
 from minergy.outputs.report.comparison import save_picture

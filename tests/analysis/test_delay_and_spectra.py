@@ -7,8 +7,8 @@ from pytest import approx
 from scipy import linalg
 
 from minergy import Scenario, predict, simulate
-from minergy.analysis import response
-from minergy.model import spectrum
+from minergy.analysis.noise_floor import frequency_response
+from minergy.linear import spectrum
 from tests.analysis.cases import gaussian, simulated, white
 from tests.support import WORKED_EXAMPLE, ring
 
@@ -112,7 +112,7 @@ def test_sampling_agrees_with_the_integral(monkeypatch):
         {"graph": "karate"}, time={"step": 0.1, "duration": 1}, links={"delay": 0.2}, noise=noise
     )
     whole = predict(scenario)
-    monkeypatch.setattr(response, "DENSE_AGENTS", 10)
+    monkeypatch.setattr(frequency_response, "DENSE_AGENTS", 10)
     sampled = predict(scenario)
     assert sampled.disagreement == approx(whole.disagreement, rel=0.05)
     assert sampled.floor["spread"] == approx(whole.floor["spread"], rel=0.1)

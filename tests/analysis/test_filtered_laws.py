@@ -9,8 +9,9 @@ from scipy import linalg
 
 import minergy
 from minergy import Scenario
-from minergy.analysis import cascade, response
-from minergy.analysis.ensemble import simulate_copies
+from minergy.analysis.monte_carlo.ensemble import simulate_copies
+from minergy.analysis.noise_floor import frequency_response
+from minergy.analysis.theory import cascade
 from tests.analysis.cases import white
 from tests.cli.in_process import command, command_json
 from tests.support import ring, write_scenario
@@ -211,7 +212,7 @@ def test_noise_that_is_not_white(law, source):
 def test_the_sparse_floor_equals_the_dense_one(law, monkeypatch):
     scenario = benchmark(NETWORKS["karate"], "link", law)
     dense = minergy.predict(scenario).disagreement
-    monkeypatch.setattr(response, "DENSE_AGENTS", 5)
+    monkeypatch.setattr(frequency_response, "DENSE_AGENTS", 5)
     sampled = minergy.predict(scenario)
     assert (sampled.disagreement, sampled.sources["disagreement"]) == (approx(dense, rel=0.05), "sampling")
 

@@ -8,12 +8,13 @@ from pytest import approx
 from scipy import linalg
 
 from minergy import InputError, Scenario, predict, tune
-from minergy.analysis import prediction, stationary
-from minergy.analysis.disturbance import disturbance_of, noise_of
-from minergy.analysis.linear import mean_system
-from minergy.analysis.tuning import merit, strategy, tuner
+from minergy.analysis import prediction
+from minergy.analysis.noise_floor import lyapunov
+from minergy.analysis.noise_floor.noise_moments import disturbance_of, noise_of
+from minergy.analysis.theory.linearisation import mean_system
+from minergy.analysis.tuning import objective, strategy, tuner
 from minergy.api.scenario import checked_of
-from minergy.model import spectrum
+from minergy.linear import spectrum
 from tests.analysis.cases import simulated, white
 
 NOISE = white(process=0.02, sensor=0.3, link=0.1)
@@ -68,7 +69,7 @@ def test_both_forms_give_one_bound_offset_and_settling_time(monkeypatch, law):
     plane = {"state": {"uniform": [-10, 10], "dimension": 2}}
     scenario = scenario_on({"graph": "scale-free", "agents": 64}, noise=BOUNDED, protocol=law, initial=plane)
     quick = predict(scenario)
-    for module in (spectrum, stationary):
+    for module in (spectrum, lyapunov):
         monkeypatch.setattr(module, "SYMMETRY_PAYS", 10**6)
     general = predict(scenario)
     for one, other in ((quick, general), (quick.continuous, general.continuous)):
@@ -89,8 +90,8 @@ def test_both_forms_give_one_bound_offset_and_settling_time(monkeypatch, law):
 def test_probing_finds_the_rate_and_on_average_the_disagreement(network, step, law):
     plan = checked_of(scenario_on(network, step, protocol=law)).plan
     rate, disagreement = by_scipy(plan)
-    assert merit.by_probing(plan, rate).rate == approx(rate, rel=0.003)
-    sampled = merit.by_sampling(plan, rate)
+    assert objective.by_probing(plan, rate).rate == approx(rate, rel=0.003)
+    sampled = objective.by_sampling(plan, rate)
     margin = sampled.interval["high"] - sampled.disagreement
     assert sampled.disagreement == approx(disagreement, abs=2 * margin + 0.003 * disagreement)
     assert margin < 0.3 * disagreement
@@ -100,7 +101,7 @@ def test_probing_sees_a_step_that_is_too_long():
     plan = checked_of(
         scenario_on({"graph": "ring", "agents": 300}, 0.1, protocol={"name": "laplacian", "gain": 6})
     ).plan
-    assert merit.by_probing(plan, 1e-3).rate == approx(-np.log(1.4) / 0.1, rel=0.02)
+    assert objective.by_probing(plan, 1e-3).rate == approx(-np.log(1.4) / 0.1, rel=0.02)
 
 
 @pytest.mark.parametrize("noise", [NOISE, white(sensor=1), white(link=1, process=1)])
@@ -133,7 +134,7 @@ def test_two_thousand_agents_are_tuned_and_a_simulation_confirms_it():
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_what_probing_leaves_out_still_reaches_the_rate(monkeypatch, more):
     monkeypatch.setattr(strategy, "_MOST_EXACT", 10)
-    for module in (merit, prediction):
+    for module in (objective, prediction):
         monkeypatch.setattr(module, "SIMULATION_WORK", 4e7)
     monkeypatch.setattr(strategy, "_SEARCH_WORK", 1e8)
     monkeypatch.setattr(strategy, "_MOST_THOROUGH", 10)

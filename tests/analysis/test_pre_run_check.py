@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from minergy import Scenario, predict, simulate, tune
-from minergy.analysis.pre_run_check import pre_run_check
+from minergy.analysis.pre_run.stability_check import pre_run_check
 from minergy.api.scenario import checked_of
 from minergy.outputs.summary_text import summary_lines
 from tests.analysis.cases import uneven_path, white

@@ -10,7 +10,7 @@ from pytest import approx
 from scipy.sparse import linalg
 
 from minergy import Scenario, predict
-from minergy.model import spectrum
+from minergy.linear import spectrum
 from tests.analysis.cases import uneven_path, white
 from tests.cli.in_process import command, command_json
 from tests.support import WORKED_EXAMPLE, ring, write_scenario

@@ -19,10 +19,11 @@ from matplotlib.figure import Figure
 
 import minergy
 from minergy import InputError, Scenario
-from minergy.analysis import prediction, trials
+from minergy.analysis import prediction
+from minergy.analysis.monte_carlo import trials
 from minergy.api.scenario import checked_of
 from minergy.outputs.export import comparison as comparison_table
-from minergy.recording import folder as files
+from minergy.recording.files import folder as files
 from tests.cli.in_process import command, command_json
 from tests.support import NOISE, ROOT, ring, write_scenario
 

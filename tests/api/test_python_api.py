@@ -91,7 +91,8 @@ minergy.run(scenario)
 
 
 @pytest.mark.parametrize(
-    ("module", "allowed"), [("minergy.node.host", {"numpy", "zmq", "msgpack"}), ("minergy.cli", set())]
+    ("module", "allowed"),
+    [("minergy.node.processes.host", {"numpy", "zmq", "msgpack"}), ("minergy.cli", set())],
 )
 def test_agents_and_the_command_import_no_heavy_library(tmp_path, module, allowed):
     def loaded_by(name):

@@ -259,7 +259,7 @@ def test_no_other_module_writes_a_file_in_place():
         "common/whole_file.py",
         "outputs/export/writers.py",  # a member of an archive
         "outputs/live/priority.py",  # in /proc
-        "scenario/storing.py",  # into a new run's folder, or a cluster's stage
+        "scenario/editing/saving.py",  # into a new run's folder, or a cluster's stage
     }
 
 

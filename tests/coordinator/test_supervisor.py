@@ -14,16 +14,16 @@ import pytest
 
 import minergy
 from minergy import Scenario
-from minergy.analysis.preparation import job
+from minergy.analysis.pre_run.preparation import job
 from minergy.coordinator.launch.local import LocalLauncher
 from minergy.coordinator.launch.owned_host import OwnedHost
 from minergy.coordinator.supervisor import supervise
-from minergy.node import process
 from minergy.node.connections import Connections
-from minergy.node.options import Ending, HostOptions, Slot
+from minergy.node.processes import agent_process
+from minergy.node.processes.options import Ending, HostOptions, Slot
+from minergy.node.processes.watchdog import Watchdog
 from minergy.node.system import System
-from minergy.node.watchdog import Watchdog
-from minergy.recording.observer import Observer
+from minergy.recording.writing.observer import Observer
 from minergy.transport import control
 from minergy.transport.sockets import Sockets
 from tests.support import NOISE, alive, assert_same_trace, events, ring
@@ -54,7 +54,9 @@ def playing(tamper):
         with contextlib.suppress(Ending), contextlib.closing(sockets):
             connections = Connections(options, System(), sockets, Slot("0", "token"))
             tamper(connections)
-            process.serve(options, connections, Watchdog(mmap.mmap(-1, 4096), 0), process.Termination())
+            agent_process.serve(
+                options, connections, Watchdog(mmap.mmap(-1, 4096), 0), agent_process.Termination()
+            )
 
     return stand_in
 

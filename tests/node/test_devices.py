@@ -78,7 +78,7 @@ def test_a_node_says_when_its_plug_in_is_not_the_coordinators(hosts):
 def test_on_macos_nothing_is_looked_up_or_imported_in_a_forked_process(hosts):
     """Linux stands in for it, with any fork made fatal."""
     as_macos = (
-        "import os, sys, sysconfig, minergy.cli, minergy.node.host; sysconfig.get_config_vars(); "
+        "import os, sys, sysconfig, minergy.cli, minergy.node.processes.host; sysconfig.get_config_vars(); "
         "sys.platform = 'darwin'; os.fork = os.abort; minergy.cli.main()"
     )
     script = [{"at": 1.0, "kill": ["1"]}, {"at": 2.0, "restart": ["1"]}]

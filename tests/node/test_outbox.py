@@ -5,7 +5,7 @@ import tracemalloc
 
 import pytest
 
-from minergy.node.outbox import Outbox
+from minergy.node.control_channel.outbox import Outbox
 
 
 def batch(number):

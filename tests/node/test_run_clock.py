@@ -6,7 +6,7 @@ import random
 import numpy as np
 import pytest
 
-from minergy.node.run_clock import RunClock
+from minergy.node.control_channel.clock_sync import RunClock
 
 INTERVAL = 0.25
 

@@ -5,7 +5,7 @@ import pytest
 import minergy
 from minergy.outputs.report import canvas, figures
 from minergy.outputs.report.history import History
-from minergy.recording.reader import Recording
+from minergy.recording.reading.reader import Recording
 from tests.cli.in_process import command
 from tests.support import ring, write_scenario
 

@@ -9,8 +9,8 @@ from matplotlib.image import imread
 
 import minergy
 from minergy.outputs.report import layout, thinning
-from minergy.scenario.network import build_network
-from minergy.scenario.network_schema import NetworkSpec
+from minergy.scenario.schema.network import NetworkSpec
+from minergy.scenario.topology.build import build_network
 from tests.cli.in_process import command
 from tests.support import cli, ring, write_scenario
 

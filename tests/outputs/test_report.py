@@ -11,8 +11,8 @@ import minergy
 from minergy.outputs.report import listings
 from minergy.outputs.report.history import History
 from minergy.outputs.summary_text import verdict
-from minergy.recording import streams
-from minergy.recording.reader import Recording
+from minergy.recording.files import streams
+from minergy.recording.reading.reader import Recording
 from tests.cli.in_process import command
 from tests.rigs.pages import observed_tab
 from tests.support import ring

@@ -6,8 +6,8 @@ import pytest
 
 from minergy.readers.tables.schema import TableFile
 from minergy.readers.traces.source import read_delays
-from minergy.scenario.network import build_network
-from minergy.scenario.network_schema import NetworkSpec
+from minergy.scenario.schema.network import NetworkSpec
+from minergy.scenario.topology.build import build_network
 
 
 def pytest_make_parametrize_id(val):

@@ -226,8 +226,8 @@ def test_an_archive_that_understates_its_size_is_not_unpacked_beyond_it(read):
 _DAMAGE = """
 import pathlib, random, sys
 from minergy.common.errors import InputError
-from minergy.scenario.network import build_network
-from minergy.scenario.network_schema import NetworkSpec
+from minergy.scenario.topology.build import build_network
+from minergy.scenario.schema.network import NetworkSpec
 
 file, draw, refused = pathlib.Path(sys.argv[1]), random.Random(0), 0
 sound = file.read_bytes()

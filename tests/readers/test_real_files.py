@@ -6,8 +6,8 @@ import pytest
 from minergy.readers.recorded_noise import read_series
 from minergy.readers.tables.schema import TableFile
 from minergy.readers.traces.source import read_delays
-from minergy.scenario.network import build_network
-from minergy.scenario.network_schema import NetworkSpec
+from minergy.scenario.schema.network import NetworkSpec
+from minergy.scenario.topology.build import build_network
 
 AGENTS_LINKS_GROUPS = {
     "graphs/zoo_Abilene.graphml": (11, 28, 1),

@@ -14,8 +14,8 @@ import pytest
 import minergy
 from minergy.outputs.live import watcher
 from minergy.outputs.report import page
-from minergy.recording import folder as files
-from minergy.recording.reader import Recording
+from minergy.recording.files import folder as files
+from minergy.recording.reading.reader import Recording
 from tests.cli.in_process import command
 from tests.rigs.hosts import write_plug_in
 from tests.support import NOISE, ring, write_scenario
@@ -162,7 +162,7 @@ def same(first, second):
 def nothing_slow(monkeypatch):
     """The page gets numbers in place of pictures, nothing is predicted, and batches are short."""
     monkeypatch.setattr(page, "_svg", lambda history, *_: str(history.curves["state"].tolist()))
-    monkeypatch.setattr("minergy.analysis.preparation._foresee", lambda *_: (None, []))
+    monkeypatch.setattr("minergy.analysis.pre_run.preparation._foresee", lambda *_: (None, []))
     monkeypatch.setattr("minergy.simulator.engine.block_length", lambda _: 25)
     monkeypatch.setattr(watcher, "_has_floor", lambda _: False)
     monkeypatch.setattr(watcher, "_READING_SECONDS", 60)

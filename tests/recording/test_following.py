@@ -7,14 +7,14 @@ import pytest
 
 import minergy
 from minergy.model.impairments import NOTHING
-from minergy.recording import streams
 from minergy.recording.blocks import Steps
-from minergy.recording.hindsight import as_recorded
-from minergy.recording.moment import AGENT_CONDITIONS, LINK_CONDITIONS, recent_counts
-from minergy.recording.playback import Playback
-from minergy.recording.reader import Recording
-from minergy.recording.standing import EventTail, Standing
-from minergy.recording.tail import Rewritten, Tail, first_round
+from minergy.recording.files import streams
+from minergy.recording.reading.network_status import EventTail, Standing
+from minergy.recording.reading.playback import Playback
+from minergy.recording.reading.reader import Recording
+from minergy.recording.reading.snapshot import AGENT_CONDITIONS, LINK_CONDITIONS, recent_counts
+from minergy.recording.reading.tail import Rewritten, Tail, first_round
+from minergy.recording.verdict.from_trace import as_recorded
 from tests.support import NOISE, paced, ring, started, wait_for, write_scenario
 
 

@@ -11,8 +11,8 @@ import minergy
 from minergy import Scenario
 from minergy.api.scenario import checked_of
 from minergy.outputs.live.watcher import Question, Watcher
-from minergy.recording.outcome import AGREED, AT_FLOOR, SETTLING, SPLIT
-from minergy.recording.verdict import Verdict
+from minergy.recording.verdict.outcome import AGREED, AT_FLOOR, SETTLING, SPLIT
+from minergy.recording.verdict.running_verdict import Verdict
 from minergy.simulator.assessment import assess
 from tests.analysis.cases import gaussian, simulated
 from tests.cli.in_process import command, command_json

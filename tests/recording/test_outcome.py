@@ -11,9 +11,9 @@ import minergy
 from minergy import InputError, Scenario, simulate
 from minergy.api.scenario import checked_of
 from minergy.outputs.summary_text import verdict
-from minergy.recording.course import Sampler
-from minergy.recording.outcome import AGREED, AT_FLOOR, SETTLING, SPLIT
-from minergy.recording.verdict import Verdict
+from minergy.recording.verdict.outcome import AGREED, AT_FLOOR, SETTLING, SPLIT
+from minergy.recording.verdict.running_verdict import Verdict
+from minergy.recording.verdict.sampled_rounds import Sampler
 from tests.analysis.cases import gaussian, lagging_plant, simulated, taking_turns
 from tests.recording.test_samples import FORMAT_1
 from tests.support import NOISE, ring

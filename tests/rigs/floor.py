@@ -8,7 +8,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from minergy.scenario.robots import built_in_plant
+from minergy.scenario.resolution.robots import built_in_plant
 from tests.rigs.namespaces import loopback_alone
 from tests.support import ROOT, unavailable, wait_for, write_scenario
 

@@ -12,7 +12,7 @@ from minergy.model.plants.drive import Command, Pose, moved
 from minergy.model.plants.response import ResponseCheck
 from minergy.model.plants.robot import FOR_GOOD, SimulatedRobot
 from minergy.node.ros.poses import Poses
-from minergy.scenario.robots import built_in_plant
+from minergy.scenario.resolution.robots import built_in_plant
 from tests.robots.direct import START, swarm
 
 SECOND = 10**9

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 import minergy
-from minergy.scenario import swarm as large_swarms
+from minergy.scenario.topology import swarm as large_swarms
 from tests.cli.in_process import command
 from tests.robots.direct import OFFSETS, START, direct, distances, swarm
 from tests.support import NOISE, ROOT, assert_same_trace, write_scenario

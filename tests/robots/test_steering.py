@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 import minergy
-from minergy.recording.motion import ClosestApproach
+from minergy.recording.verdict.motion import ClosestApproach
 from tests.robots.direct import OFFSETS, START, distances, scaled_down, swarm
 from tests.support import NOISE, assert_same_trace, write_scenario
 

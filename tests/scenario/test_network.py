@@ -10,8 +10,8 @@ import pytest
 from pydantic import ValidationError
 
 from minergy.common.errors import InputError
-from minergy.scenario.network import build_network
-from minergy.scenario.network_schema import NetworkSpec
+from minergy.scenario.schema.network import NetworkSpec
+from minergy.scenario.topology.build import build_network
 from tests.readers.links import both_ways, graph_of, links_of
 
 RANDOM = ["random", "geometric", "small-world", "scale-free"]
@@ -67,7 +67,7 @@ def test_sparse_graphs_are_joined_with_the_fewest_edges(keys):
 
 def test_a_ring_needs_neither_networkx_nor_scipy():
     script = (
-        "import sys; from minergy.scenario.network import *;"
+        "import sys; from minergy.scenario.topology.build import *;"
         "build_network(NetworkSpec(graph='ring', agents=5), Path(), 1);"
         "print({'networkx', 'scipy', 'pydot'} & set(sys.modules))"
     )

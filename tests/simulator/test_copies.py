@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import minergy
-from minergy.analysis.trials import run_trial, trials_of
+from minergy.analysis.monte_carlo.trials import run_trial, trials_of
 from minergy.api.scenario import checked_of
 from minergy.simulator import assessment, vectorised
 from tests.support import NOISE, ring

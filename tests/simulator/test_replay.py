@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import minergy
-from minergy.recording import streams
+from minergy.recording.files import streams
 from tests.cli.in_process import command, command_json
 from tests.support import assert_same_trace, ring
 

@@ -7,8 +7,8 @@ from datetime import datetime
 import numpy as np
 
 import minergy
-from minergy.coordinator.messages import Batch
-from minergy.recording.reader import Recording
+from minergy.coordinator.control_channel.messages import Batch
+from minergy.recording.reading.reader import Recording
 from minergy.simulator import runs
 from tests.support import assert_same_trace
 from tests.virtual.coordinator import job

@@ -10,8 +10,8 @@ from minergy.common.errors import InputError, RunFailure
 from minergy.coordinator.launch.base import Launcher
 from minergy.coordinator.resuming import UnfinishedRun
 from minergy.coordinator.supervisor import supervise
-from minergy.recording.observer import Observer
-from minergy.recording.recorder import Job
+from minergy.recording.writing.observer import Observer
+from minergy.recording.writing.recorder import Job
 from minergy.transport import control
 from minergy.transport.keys import Key
 from tests.virtual.network import ZeroMQSocket

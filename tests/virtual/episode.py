@@ -7,9 +7,9 @@ from collections import defaultdict
 from random import Random
 from unittest import mock
 
-from minergy.coordinator import pacing
-from minergy.node import outbox
-from minergy.recording import folder as files
+from minergy.coordinator.control_channel import pacing
+from minergy.node.control_channel import outbox
+from minergy.recording.files import folder as files
 from minergy.scenario.checked import CheckedScenario
 from minergy.transport import control
 from tests.virtual.coordinator import KEY, PORT, Coordinator, Disk

@@ -7,10 +7,10 @@ from types import SimpleNamespace
 
 from greenlet import GreenletExit
 
-from minergy.node import watchdog
-from minergy.node.host import cause_of_exit
-from minergy.node.options import FINAL, HostOptions, Slot
-from minergy.node.process import Termination, live_once
+from minergy.node.processes import watchdog
+from minergy.node.processes.agent_process import Termination, live_once
+from minergy.node.processes.host import cause_of_exit
+from minergy.node.processes.options import FINAL, HostOptions, Slot
 from minergy.node.system import System
 from tests.virtual.network import UdpSocket, ZeroMQSocket
 from tests.virtual.world import Process

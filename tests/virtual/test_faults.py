@@ -6,7 +6,7 @@ from pytest import approx
 
 import minergy
 from minergy.coordinator.resuming import UnfinishedRun
-from minergy.recording.reader import Recording
+from minergy.recording.reading.reader import Recording
 from tests.support import NOISE, assert_same_trace, events, ring
 from tests.virtual.checks import Checks
 from tests.virtual.episode import Episode

@@ -10,7 +10,7 @@ import pytest
 import minergy
 from minergy.common.clock import SYSTEM_CLOCK
 from minergy.coordinator.resuming import UnfinishedRun
-from minergy.recording import folder as files
+from minergy.recording.files import folder as files
 from tests.rigs.write_faults import FULL, SNAPSHOT, at_every_step
 from tests.support import NOISE, events, ring
 from tests.virtual.checks import Checks

@@ -10,8 +10,8 @@ from minergy.common.phrases import counted
 from minergy.model.arrays import Flags, Integers
 from minergy.model.impairments import NOTHING, Ages
 from minergy.model.plan import Plan
-from minergy.recording.message_counts import could_deliver, heeded_links
-from minergy.recording.reader import Recording
+from minergy.recording.reading.reader import Recording
+from minergy.recording.writing.message_counts import could_deliver, heeded_links
 
 _MOST_CELLS = 20_000_000  # rounds × links
 _FEWEST_ROUNDS = 100

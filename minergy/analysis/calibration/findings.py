@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
 from minergy.common.escaping import as_json
-from minergy.scenario.nested_keys import Tables
+from minergy.scenario.editing.dotted_keys import Tables
 
 if TYPE_CHECKING:
     from minergy.analysis.calibration.links import LinkEvidence

@@ -17,11 +17,11 @@ from minergy.common.phrases import counted
 from minergy.model.arrays import Flags, Floats, Integers
 from minergy.model.graph import Graph
 from minergy.model.impairments import longest_delay
-from minergy.recording.message_counts import heeded_links
-from minergy.recording.reader import Recording
+from minergy.recording.reading.reader import Recording
+from minergy.recording.writing.message_counts import heeded_links
 from minergy.scenario.checked import SCENARIO_FILE, CheckedScenario, load_scenario
-from minergy.scenario.nested_keys import Tables
-from minergy.scenario.storing import GRAPH_FILE
+from minergy.scenario.editing.dotted_keys import Tables
+from minergy.scenario.editing.saving import GRAPH_FILE
 
 _FEWEST_MESSAGES = 100
 _WIDEST_LOSS_INTERVAL = 0.1

@@ -8,7 +8,7 @@ from minergy.analysis.calibration.findings import Findings
 from minergy.analysis.calibration.links import LinkEvidence, pairs_of
 from minergy.common.phrases import counted
 from minergy.scenario.checked import CheckedScenario
-from minergy.scenario.nested_keys import Tables, plain
+from minergy.scenario.editing.dotted_keys import Tables, plain
 
 _MEASURED = ("loss", "delivery", "burst", "delay", "jitter", "trace", "reliable_range")
 

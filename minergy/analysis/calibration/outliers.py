@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 from scipy.special import ndtr, pdtrc, stdtr, xlogy
 
 from minergy.model.arrays import Flags, Floats
-from minergy.scenario.noise_schema import Outliers
+from minergy.scenario.schema.noise import Outliers
 
 THRESHOLD = 4.0  # deviations; normal noise passes it once in 16,000 readings
 FEWEST_FOR_A_TAIL = 20

@@ -10,7 +10,7 @@ from minergy.analysis.calibration.noise_model import NoiseModel, best_model, ref
 from minergy.analysis.calibration.outliers import THRESHOLD, Spikes, fit_outliers, more_than_chance
 from minergy.analysis.calibration.swings import Swing, fit_swings, strongest_frequency
 from minergy.model.arrays import Flags, Floats
-from minergy.scenario.noise_schema import Outliers
+from minergy.scenario.schema.noise import Outliers
 
 _MOST_PASSES = 8
 _MOST_SWINGS = 4

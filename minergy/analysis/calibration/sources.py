@@ -17,7 +17,7 @@ def calibrate(source: Path, options: LogOptions) -> Findings:
     """Each fit is imported when it is needed, since loading scipy would delay messages about bad input."""
     if source.is_dir():
         from minergy.analysis.calibration.links import calibrate_links
-        from minergy.recording.reader import Recording
+        from minergy.recording.reading.reader import Recording
 
         recording = Recording(source)
         if options != LogOptions():

@@ -5,14 +5,21 @@ from functools import partial
 
 import numpy as np
 
-from minergy.analysis.omissions import omissions
 from minergy.analysis.prediction import SAMPLING, SIMULATION_WORK, THEORY
-from minergy.analysis.tuning.merit import Judge, by_probing, by_sampling, by_simulation, by_theory, is_plain
-from minergy.analysis.tuning.search import Search
-from minergy.analysis.tuning.spaces import Space
+from minergy.analysis.theory.omissions import omissions
+from minergy.analysis.tuning.objective import (
+    Judge,
+    by_probing,
+    by_sampling,
+    by_simulation,
+    by_theory,
+    is_plain,
+)
+from minergy.analysis.tuning.optimisers import Search
+from minergy.analysis.tuning.search_spaces import Space
+from minergy.linear.spectrum import DENSE_SIZE
 from minergy.model.arrays import Floats
 from minergy.model.laws import FILTERED
-from minergy.model.spectrum import DENSE_SIZE
 from minergy.scenario.checked import CheckedScenario
 
 _MOST_THOROUGH = 60  # agents

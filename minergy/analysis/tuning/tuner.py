@@ -6,18 +6,18 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from minergy.analysis.cautions import cautions, step_cautions
-from minergy.analysis.linear import unsteered
-from minergy.analysis.omissions import has_decaying_gain, omissions
+from minergy.analysis.pre_run.cautions import cautions, step_cautions
 from minergy.analysis.prediction import (
     APPROXIMATION,
     SIMULATION,
 )
-from minergy.analysis.tuning.merit import (
+from minergy.analysis.theory.linearisation import unsteered
+from minergy.analysis.theory.omissions import has_decaying_gain, omissions
+from minergy.analysis.tuning.objective import (
     Merit,
     without_events,
 )
-from minergy.analysis.tuning.spaces import RULED, GainSpace, Parameters, RuleSpace
+from minergy.analysis.tuning.search_spaces import RULED, GainSpace, Parameters, RuleSpace
 from minergy.analysis.tuning.strategy import Strategy
 from minergy.common.errors import InputError
 from minergy.common.phrases import in_words, number, rounded_down
@@ -25,9 +25,9 @@ from minergy.model.impairments import as_played
 from minergy.model.laws import FILTERED
 from minergy.model.noise_size import typical_size, with_noise
 from minergy.model.plan import Plan
-from minergy.recording.verdict import groups_at_the_end
+from minergy.recording.verdict.running_verdict import groups_at_the_end
 from minergy.scenario.checked import CheckedScenario
-from minergy.scenario.timing import DEFAULT_STEP
+from minergy.scenario.resolution.timing import DEFAULT_STEP
 
 TUNABLE = ("minimum-energy", "laplacian", "metropolis", *FILTERED)
 _MOST_AGENTS = 100_000

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 
-from minergy.recording.observer import Observer
+from minergy.recording.writing.observer import Observer
 from minergy.transport.coordinator_end import Hub
 from minergy.transport.keys import Key
 

@@ -16,7 +16,7 @@ from minergy.common.whole_file import DRAFTS, sync, write_whole
 from minergy.coordinator.launch.compose_file import compose_file
 from minergy.model.laws import plug_ins
 from minergy.scenario.checked import CheckedScenario
-from minergy.scenario.storing import freeze
+from minergy.scenario.editing.saving import freeze
 
 COMPOSE_FILE = "docker-compose.yml"
 REQUIREMENTS = "image/requirements.txt"

@@ -15,10 +15,10 @@ from minergy.coordinator.launch.base import Launcher
 from minergy.coordinator.launch.owned_host import check_hostable
 from minergy.coordinator.launch.placement import place
 from minergy.model.laws import plug_ins
-from minergy.node.options import HostOptions
-from minergy.recording.observer import Observer
+from minergy.node.processes.options import HostOptions
+from minergy.recording.writing.observer import Observer
 from minergy.scenario.checked import CheckedScenario
-from minergy.scenario.storing import plug_in_files
+from minergy.scenario.editing.saving import plug_in_files
 from minergy.transport.addresses import Address, SetupError
 from minergy.transport.keys import generate
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from minergy.coordinator.launch.owned_host import OwnedHost
-from minergy.node.options import HostOptions
+from minergy.node.processes.options import HostOptions
 
 _hosts: dict[str, tuple[OwnedHost, "asyncio.Task[None]"]] = {}
 _POLL_SECONDS = 0.1

@@ -9,9 +9,9 @@ from minergy.common.errors import InputError, RunFailure
 from minergy.coordinator.launch.base import Launcher
 from minergy.coordinator.launch.owned_host import OwnedHost, check_hostable
 from minergy.model.laws import plug_ins
-from minergy.node.options import HostOptions
+from minergy.node.processes.options import HostOptions
 from minergy.node.ros.names import missing_ros_library
-from minergy.recording.observer import Observer
+from minergy.recording.writing.observer import Observer
 from minergy.scenario.checked import CheckedScenario
 
 _LONGEST_TEMPORARY_PATH = 60  # a socket's whole path must fit in about a hundred bytes

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 from minergy.common import limits
 from minergy.common.errors import InputError
-from minergy.node.options import ONE_THREAD, HostOptions, python_command
+from minergy.node.processes.options import ONE_THREAD, HostOptions, python_command
 from minergy.transport.pace import DEVICE_SECONDS
 
 _STDERR = 2
@@ -35,7 +35,7 @@ class OwnedHost:
 
     def __init__(self, options: HostOptions) -> None:
         self._process = subprocess.Popen(
-            python_command("minergy.node.host"),
+            python_command("minergy.node.processes.host"),
             stdin=subprocess.PIPE,
             stdout=_STDERR,  # a plug-in's print must not spoil --json
             env={**ONE_THREAD, **os.environ},

@@ -1,7 +1,7 @@
 """Agents on hosts that users start themselves, with `minergy node`."""
 
 from minergy.coordinator.launch.base import Launcher
-from minergy.recording.observer import Observer
+from minergy.recording.writing.observer import Observer
 from minergy.scenario.checked import CheckedScenario
 from minergy.transport.addresses import Address
 from minergy.transport.keys import Key

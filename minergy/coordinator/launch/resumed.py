@@ -6,7 +6,7 @@ from pathlib import Path
 from minergy.common.errors import InputError
 from minergy.coordinator.launch.base import Launcher
 from minergy.coordinator.resuming import UnfinishedRun
-from minergy.recording.observer import Observer
+from minergy.recording.writing.observer import Observer
 from minergy.transport.addresses import Address
 from minergy.transport.keys import Key
 from minergy.transport.sockets import check_exposure

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from minergy.analysis.comparison import Variant, as_text
-from minergy.analysis.trials import MEASURES
+from minergy.analysis.monte_carlo.trials import MEASURES
 from minergy.common.escaping import spreadsheet_safe
 from minergy.outputs.export.tables import Columns
-from minergy.recording.outcome import OUTCOMES
-from minergy.recording.outputs import output_file
+from minergy.recording.files.output_files import output_file
+from minergy.recording.verdict.outcome import OUTCOMES
 
 _COUNTS = ("runs", "converged", "diverged")
 _ENDS = {"mean": "", "low": "_low", "high": "_high"}

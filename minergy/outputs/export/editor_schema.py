@@ -7,8 +7,8 @@ from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 from pydantic_core import core_schema
 
 from minergy.model.laws import BUILT_IN
-from minergy.scenario.robot_schema import BUILT_IN_PLANTS, Ros2Spec
-from minergy.scenario.schema import FilteredParameters, ScenarioSpec, SpeedLimit
+from minergy.scenario.schema.robots import BUILT_IN_PLANTS, Ros2Spec
+from minergy.scenario.schema.tables import FilteredParameters, ScenarioSpec, SpeedLimit
 
 _EXACTLY_ONE = {
     "NetworkSpec": ("graph", "edges", "file"),

@@ -9,8 +9,8 @@ import numpy as np
 
 from minergy.common.errors import InputError
 from minergy.common.phrases import suggest
-from minergy.recording.reader import Recording
-from minergy.recording.streams import Rows
+from minergy.recording.files.streams import Rows
+from minergy.recording.reading.reader import Recording
 
 Columns = dict[str, Any]
 

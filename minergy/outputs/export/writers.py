@@ -13,7 +13,7 @@ from minergy.common.errors import InputError
 from minergy.common.escaping import spreadsheet_safe
 from minergy.outputs.export import mat
 from minergy.outputs.export.tables import NAME_COLUMNS, Table
-from minergy.recording.outputs import output_file
+from minergy.recording.files.output_files import output_file
 
 _PIECE_BYTES = 2**24
 

@@ -53,8 +53,8 @@ def _print_floor(folder: Path) -> None:
         guard.daemon = True
         guard.start()
     from minergy.analysis.prediction import predict
-    from minergy.recording.hindsight import as_recorded
-    from minergy.recording.reader import Recording
+    from minergy.recording.reading.reader import Recording
+    from minergy.recording.verdict.from_trace import as_recorded
 
     scenario, had_plug_ins = as_recorded(folder, Recording(folder).scenario_text)
     floor = None if had_plug_ins else predict(scenario).to_dict()["floor"]

@@ -10,15 +10,15 @@ from minergy.common.errors import InputError
 from minergy.common.escaping import as_json
 from minergy.outputs import event_text
 from minergy.outputs.live.overview import Overview
-from minergy.recording import folder as files
-from minergy.recording.event_log import ROUTINE, Event
-from minergy.recording.hindsight import as_recorded, summary_so_far
-from minergy.recording.playback import Playback
-from minergy.recording.reader import Recording
-from minergy.recording.tail import Rewritten
-from minergy.recording.verdict import Verdict
+from minergy.recording.files import folder as files
+from minergy.recording.files.event_log import ROUTINE, Event
+from minergy.recording.reading.playback import Playback
+from minergy.recording.reading.reader import Recording
+from minergy.recording.reading.tail import Rewritten
+from minergy.recording.verdict.from_trace import as_recorded, summary_so_far
+from minergy.recording.verdict.running_verdict import Verdict
 from minergy.scenario.checked import SCENARIO_FILE
-from minergy.scenario.storing import GRAPH_FILE
+from minergy.scenario.editing.saving import GRAPH_FILE
 
 _READ = (
     files.SUMMARY,

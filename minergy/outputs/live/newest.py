@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 from minergy.common.errors import InputError
-from minergy.recording.folder import holds_a_run
+from minergy.recording.files.folder import holds_a_run
 from minergy.scenario.checked import SCENARIO_FILE
 
 _GRACE = 5.0  # seconds, for a run that was started at the same time

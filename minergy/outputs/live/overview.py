@@ -4,7 +4,7 @@ import numpy as np
 
 from minergy.model.arrays import Floats, Integers
 from minergy.outputs.report.thinning import MOST_DIMENSIONS, Thinner, drawable, spanning
-from minergy.recording.streams import Rows
+from minergy.recording.files.streams import Rows
 
 _MOST_CURVES, _SAMPLED_CURVES = 40, 20
 _EVEN_BUCKETS = 250  # at most, and at least half as many

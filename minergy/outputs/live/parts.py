@@ -15,10 +15,10 @@ from minergy.outputs.live.overview import Overview
 from minergy.outputs.report.layout import positions
 from minergy.outputs.report.thinning import drawable, falls_at_once
 from minergy.outputs.summary_text import findings, setting_in_words
-from minergy.recording.folder import RESUME
-from minergy.recording.moment import AGENT_CONDITIONS, LINK_CONDITIONS, UNUSED, WORKING, Moment
-from minergy.recording.outcome import AGREED, DIVERGED, SPLIT
-from minergy.recording.standing import Standing
+from minergy.recording.files.folder import RESUME
+from minergy.recording.reading.network_status import Standing
+from minergy.recording.reading.snapshot import AGENT_CONDITIONS, LINK_CONDITIONS, UNUSED, WORKING, Moment
+from minergy.recording.verdict.outcome import AGREED, DIVERGED, SPLIT
 
 Part = dict[str, Any]
 _MOST_LINKS = 8000

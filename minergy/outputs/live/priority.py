@@ -5,7 +5,7 @@ import os
 import sys
 from pathlib import Path
 
-from minergy.node.options import ONE_THREAD
+from minergy.node.processes.options import ONE_THREAD
 
 _NICENESS = 10
 

@@ -14,8 +14,8 @@ from minergy.common.escaping import as_json, visible
 from minergy.outputs.live import floor, parts
 from minergy.outputs.live.follower import Follower
 from minergy.outputs.live.newest import newest_run
-from minergy.recording.standing import MOST_RECENT
-from minergy.recording.tail import Rewritten
+from minergy.recording.reading.network_status import MOST_RECENT
+from minergy.recording.reading.tail import Rewritten
 
 _READING_SECONDS = 0.4
 _LOOK_AROUND_EVERY = 0.5

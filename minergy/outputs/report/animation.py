@@ -24,12 +24,12 @@ from minergy.outputs.report.layout import positions
 from minergy.outputs.report.network import LOSS_COLOURS, draw_agents_at, draw_links, only_links
 from minergy.outputs.report.thinning import drawable
 from minergy.outputs.summary_text import verdict
-from minergy.recording.hindsight import as_recorded
-from minergy.recording.moment import CUT, HALTED, SILENT, WORKING, Moment
-from minergy.recording.outcome import DIVERGED
-from minergy.recording.outputs import check_output, output_file
-from minergy.recording.playback import Playback
-from minergy.recording.tail import Rewritten
+from minergy.recording.files.output_files import check_output, output_file
+from minergy.recording.reading.playback import Playback
+from minergy.recording.reading.snapshot import CUT, HALTED, SILENT, WORKING, Moment
+from minergy.recording.reading.tail import Rewritten
+from minergy.recording.verdict.from_trace import as_recorded
+from minergy.recording.verdict.outcome import DIVERGED
 
 _FRAMES = 80
 _FRAME_MS, _FIRST_MS, _LAST_MS = 100, 700, 3000

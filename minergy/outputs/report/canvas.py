@@ -15,7 +15,7 @@ from matplotlib.font_manager import fontManager
 
 from minergy.common.escaping import plot_safe
 from minergy.common.phrases import shortened
-from minergy.recording.outputs import output_file
+from minergy.recording.files.output_files import output_file
 
 INK, MUTED, FAINT, BLUE, RED, GREEN = "#1f2933", "#616e7c", "#d9dee4", "#1f63b0", "#c62f2f", "#23864b"
 WIDTH, NARROW_WIDTH = 9.0, 4.0  # inches; the latter for a phone

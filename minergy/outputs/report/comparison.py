@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from minergy.analysis.comparison import Variant
-from minergy.analysis.trials import MEASURES
+from minergy.analysis.monte_carlo.trials import MEASURES
 from minergy.common.escaping import plot_safe
 from minergy.common.phrases import shortened
 from minergy.model.arrays import Floats
 from minergy.outputs.analysis_text import TITLES
-from minergy.outputs.report import borrowed, canvas
+from minergy.outputs.report import canvas, user_axes
 
 _DASHES = ("-", "--", ":", "-.")
 _MOST_NAMED = 10
@@ -28,11 +28,11 @@ def draw(variants: list[Variant], ax: object = None) -> Figure:
     """The mean disagreement over time, then measures with their intervals: in a new figure, or in `ax`."""
     if ax is None:
         return _new_picture(variants)
-    curves, *panels = borrowed.axes_of(ax, 1 + len(MEASURES), "a comparison")
-    with borrowed.borrowing([curves]):
-        borrowed.add_legend(curves, _draw_curves(curves, variants), _keys(variants))
+    curves, *panels = user_axes.axes_of(ax, 1 + len(MEASURES), "a comparison")
+    with user_axes.borrowing([curves]):
+        user_axes.add_legend(curves, _draw_curves(curves, variants), _keys(variants))
         _draw_measures(panels, variants)
-    return borrowed.figure_of(curves)
+    return user_axes.figure_of(curves)
 
 
 @canvas.styled()

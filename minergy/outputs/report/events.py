@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from minergy.common.escaping import plot_safe
 from minergy.outputs.event_text import incidents, timed_headline
 from minergy.outputs.report.canvas import GREEN, MUTED, RED, Legend
-from minergy.recording.event_log import Event
-from minergy.recording.reader import Recording
+from minergy.recording.files.event_log import Event
+from minergy.recording.reading.reader import Recording
 
 _MARKS = {
     "killed": (RED, "v"),

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from minergy.common.errors import InputError
 from minergy.common.phrases import suggest
-from minergy.outputs.report import borrowed, canvas, series
+from minergy.outputs.report import canvas, series, user_axes
 from minergy.outputs.report.history import History
 from minergy.outputs.report.network import network
 from minergy.outputs.report.trajectories import paths
@@ -46,14 +46,14 @@ def draw(history: History, kind: str, ax: object = None, *, width: float = canva
     if ax is None:
         with canvas.styled({"figure.figsize": (width, width)}):
             drawn = _DRAWINGS[kind](history, [])
-            figure = borrowed.figure_of(next(iter(drawn)))
+            figure = user_axes.figure_of(next(iter(drawn)))
             canvas.add_legend(figure, [entry for entries in drawn.values() for entry in entries])
         return figure
-    given = borrowed.axes_of(ax, _most_panels(history, kind), f'"{kind}"')
-    with borrowed.borrowing(given):
+    given = user_axes.axes_of(ax, _most_panels(history, kind), f'"{kind}"')
+    with user_axes.borrowing(given):
         for axes, entries in _DRAWINGS[kind](history, given).items():
-            borrowed.add_legend(axes, entries)
-    return borrowed.figure_of(given[0])
+            user_axes.add_legend(axes, entries)
+    return user_axes.figure_of(given[0])
 
 
 def _most_panels(history: History, kind: str) -> int:

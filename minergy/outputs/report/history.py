@@ -6,10 +6,10 @@ import numpy as np
 
 from minergy.model.arrays import Flags, Floats, Integers
 from minergy.outputs.report.thinning import MOST_DIMENSIONS, Thinner, bucket_starts, drawable, spanning
-from minergy.recording.message_counts import could_deliver, heeded_links
-from minergy.recording.motion import tracking_errors
-from minergy.recording.reader import Recording
-from minergy.recording.streams import Rows
+from minergy.recording.files.streams import Rows
+from minergy.recording.reading.reader import Recording
+from minergy.recording.verdict.motion import tracking_errors
+from minergy.recording.writing.message_counts import could_deliver, heeded_links
 
 _MOST_CURVES = 100
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from minergy.model.arrays import Floats
-from minergy.recording.reader import Recording
+from minergy.recording.reading.reader import Recording
 
 
 @dataclass(frozen=True)

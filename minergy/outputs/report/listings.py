@@ -11,8 +11,8 @@ from minergy.model.arrays import Floats
 from minergy.outputs import event_text
 from minergy.outputs.report.history import History
 from minergy.outputs.report.link_quality import link_quality
-from minergy.recording.convergence import model_time
-from minergy.recording.reader import Recording
+from minergy.recording.reading.reader import Recording
+from minergy.recording.verdict.convergence import model_time
 
 _MOST_AGENTS, _MOST_LINKS, _MOST_EVENTS = 1000, 200, 200
 _LONGEST_NAME = 120

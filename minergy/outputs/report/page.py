@@ -8,7 +8,7 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from minergy.analysis.perfect_links import own_figures
+from minergy.analysis.theory.perfect_links import own_figures
 from minergy.common.escaping import visible
 from minergy.common.phrases import number, shortened
 from minergy.outputs import summary_text
@@ -16,8 +16,8 @@ from minergy.outputs.report import canvas, figures, listings
 from minergy.outputs.report.history import History
 from minergy.outputs.report.link_quality import link_quality
 from minergy.outputs.summary_text import approach_in_words, disagreement_in_words, setting_in_words, verdict
-from minergy.recording.folder import OFFSETS, REPORT
-from minergy.recording.outputs import check_output, output_file
+from minergy.recording.files.folder import OFFSETS, REPORT
+from minergy.recording.files.output_files import check_output, output_file
 
 _FIGURE_BYTES = {canvas.WIDTH: 480_000, canvas.NARROW_WIDTH: 220_000}  # so that a page stays under 5 MB
 _RESOLUTIONS = (170, 110, 70, 40)

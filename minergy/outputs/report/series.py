@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
-from minergy.analysis.perfect_links import own_figures
+from minergy.analysis.theory.perfect_links import own_figures
 from minergy.common.escaping import plot_safe
 from minergy.common.phrases import number
 from minergy.model.arrays import Floats
@@ -28,8 +28,8 @@ from minergy.outputs.report.palette import draw_agents, name_agents
 from minergy.outputs.report.thinning import falls_at_once
 from minergy.outputs.report.trajectories import paths, shape
 from minergy.outputs.summary_text import verdict
-from minergy.recording.convergence import least_disagreement
-from minergy.recording.outcome import Floor
+from minergy.recording.verdict.convergence import least_disagreement
+from minergy.recording.verdict.outcome import Floor
 
 _TINY = 1e-280  # matplotlib takes smaller limits for zero
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")

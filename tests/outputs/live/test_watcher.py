@@ -15,8 +15,8 @@ from minergy.outputs.live import watcher as watcher_module
 from minergy.outputs.live.overview import Overview
 from minergy.outputs.live.watcher import Question, Watcher
 from minergy.outputs.summary_text import findings
-from minergy.recording import folder as files
-from minergy.recording.streams import Rows
+from minergy.recording.files import folder as files
+from minergy.recording.files.streams import Rows
 from tests.rigs.pages import unpacked
 from tests.support import NOISE, children, ring, wait_for
 

@@ -1,0 +1,1 @@
+"""Simulations over many seeds estimate the figures that theory cannot give."""

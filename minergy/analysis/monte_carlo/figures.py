@@ -1,0 +1,286 @@
+"""The figures of a prediction, from simulations, with their 95% confidence intervals."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtri
+
+from minergy.analysis.monte_carlo.confidence_intervals import Interval, interval
+from minergy.analysis.monte_carlo.ensemble import JUDGED, Ensemble, affordable, simulate_copies
+from minergy.analysis.monte_carlo.noise_free_decay import Fading, watch_fading
+from minergy.analysis.monte_carlo.trials import Measured, summarise
+from minergy.analysis.noise_floor.periodic_noise import longest_period
+from minergy.analysis.pre_run.run_length import TIME_CONSTANTS, rounds_to_settle
+from minergy.analysis.theory.figures import error_of
+from minergy.analysis.theory.omissions import follows_its_motion, has_decaying_gain
+from minergy.model.arrays import Floats
+from minergy.model.impairments import longest_delay
+from minergy.model.laws import FILTERED, plug_ins
+from minergy.model.noise_size import typical_size
+from minergy.model.plan import Plan
+from minergy.recording.verdict.convergence import measure
+from minergy.recording.verdict.criteria import circumstances_of, leader_stops
+from minergy.recording.verdict.outcome import AGREED, AT_FLOOR, Floor
+from minergy.recording.verdict.running_verdict import groups_at_the_end
+from minergy.scenario.checked import CheckedScenario
+from minergy.scenario.resolution.link_timeout import last_change, never_quite_agrees
+
+MOST_COPIES = 256
+_FEWEST_ROUNDS = 400
+_TIME_CONSTANTS = 20
+_STRETCHES = 5
+_MOST_PROBED_ROUNDS = 30_000
+
+
+@dataclass
+class Estimates:
+    """A figure that the simulations could not give is left out."""
+
+    figures: dict[str, Any] = field(default_factory=dict)
+    intervals: dict[str, Any] = field(default_factory=dict)
+    simulated: dict[str, Any] = field(default_factory=dict)
+    """As `compare` sums up the copies that were judged one by one."""
+    copies: int = 0
+    outcome: str | None = None
+    """Only where the scenario's own length is part of the question."""
+    groups: int | None = None
+    """Only where they depend on the motion."""
+    halted: list[str] = field(default_factory=list)
+    """The robots that are halted in any copy."""
+
+    def take(self, name: str, found: Interval) -> None:
+        self.figures[name], self.intervals[name] = found["mean"], _ends(found)
+
+    def take_vector(self, name: str, samples: Floats) -> None:
+        """From a row for each copy."""
+        found = [interval(column.tolist()) for column in samples.T]
+        self.figures[name], self.intervals[name] = [one["mean"] for one in found], [*map(_ends, found)]
+
+
+def has_its_own_length(plan: Plan) -> bool:
+    """A gain that decays has no steady state, and links that take turns stop when the script does.
+
+    Nor need agents that follow their motion have one.
+    """
+    switches = [
+        np.diff(flags, axis=1).sum(axis=1).max(initial=0) for flags in (plan.links.intact, plan.agents.up)
+    ]
+    return has_decaying_gain(plan) or follows_its_motion(plan) or max(switches) >= 4
+
+
+def fade(scenario: CheckedScenario, plan: Plan, work: float) -> Fading:
+    most = math.inf
+    if has_its_own_length(plan):
+        most = plan.rounds
+    elif _is_split(scenario, plan):
+        most = 5 * plan.rounds
+    return watch_fading(scenario, plan, work / 2, most)
+
+
+def _is_split(scenario: CheckedScenario, plan: Plan) -> bool:
+    return groups_at_the_end(scenario, plan) != 1
+
+
+def estimate(scenario: CheckedScenario, plan: Plan, tolerance: float, work: float) -> Estimates:
+    found = Estimates()
+    fading = fade(scenario, plan, work)
+    found.figures["stable"] = fading.stable
+    if has_decaying_gain(plan):
+        found.figures["rate"] = None
+    elif fading.rate:
+        found.take("rate", fading.rate)
+    ensemble, steady = run_to_steady(scenario, plan, fading, work)
+    found.simulated, found.copies = summary_of(ensemble, scenario), ensemble.copies
+    if ensemble.overflowed:
+        found.figures["stable"] = False
+    if not found.figures["stable"]:
+        return found
+    if follows_its_motion(plan):
+        _take_motion(found, scenario, ensemble)
+    elif fading.values is not None and not plan.links.quantum.any():
+        _take_value(found, scenario, fading.values)
+    outcomes = [verdict["outcome"] for verdict in ensemble.verdicts]
+    settled = [outcome == AGREED or (steady and outcome == AT_FLOOR) for outcome in outcomes]
+    if np.mean(settled) >= (0.75 if steady else 1):
+        found.take("settling_time", found.simulated["settling_time"])
+    if steady:
+        _take_floor(found, scenario, plan, ensemble, tolerance)
+        if has_its_own_length(plan):
+            found.outcome = _commonest(outcomes)
+            if found.outcome not in (AGREED, AT_FLOOR):
+                found.figures["floor"] = None
+    return found
+
+
+def summary_of(ensemble: Ensemble, scenario: CheckedScenario) -> dict[str, Any]:
+    measured = [Measured.of(verdict, scenario) for verdict in ensemble.verdicts]
+    return {"rounds": int(ensemble.rounds[-1]), **summarise(measured)}
+
+
+def run_to_steady(
+    scenario: CheckedScenario,
+    plan: Plan,
+    fading: Fading,
+    work: float,
+    judged: int = JUDGED,
+    most: int = MOST_COPIES,
+) -> tuple[Ensemble, bool]:
+    """Longer and longer until the transient is over, and whether `work` was enough for that."""
+    noisy, start = typical_size(plan) > 0 or never_quite_agrees(plan), last_change(plan)
+    wanted = float(plan.rounds)
+    if not (fixed := has_its_own_length(plan) or _is_split(scenario, plan)):
+        wanted = fading.rounds if not (noisy and fading.stable) else start + steady_rounds(plan, fading)
+    longest = start + 8 * (wanted - start)
+    while True:
+        rounds, copies = affordable(plan, work, wanted, most if noisy and fading.stable else JUDGED)
+        if rounds < wanted / 2 and not fixed and not plug_ins(plan):  # hopeless: spend less on a glimpse
+            rounds, copies = affordable(plan, work / 4, wanted, 1)
+        ensemble = simulate_copies(scenario, replace(plan, rounds=rounds), copies, judged=judged)
+        if ensemble.overflowed or not fading.stable or rounds <= start:
+            return ensemble, False
+        if fixed:
+            return ensemble, rounds == plan.rounds
+        if not noisy:
+            return ensemble, fading.values is not None or (bool(plug_ins(plan)) and not fading.unfinished)
+        if _is_residue(ensemble) or (rounds >= wanted / 2 and _is_level(ensemble, plan)):
+            return ensemble, True
+        if rounds < int(wanted) or wanted > longest:
+            return ensemble, False
+        wanted = start + 3 * (wanted - start)
+
+
+def steady_disagreement(ensemble: Ensemble, plan: Plan) -> Interval:
+    """With too few copies, stretches of time stand in for them."""
+    rows = _window(ensemble, plan)
+    values, weights = ensemble.disagreement[rows], np.gradient(ensemble.rounds * 1.0)[rows]
+    count = min(len(values), math.ceil(_STRETCHES / ensemble.copies))
+    stretches = zip(np.array_split(values, count), np.array_split(weights, count), strict=True)
+    found = interval(np.concatenate([np.average(some, 0, weight) for some, weight in stretches]).tolist())
+    return found if found["low"] is None else {**found, "low": max(0.0, found["low"])}
+
+
+def steady_rounds(plan: Plan, fading: Fading) -> float:
+    rate = fading.rate and fading.rate["mean"]
+    if rate and rate > 0:
+        constant = 1 / (rate * plan.step)
+    else:
+        constant = min(1e12, rounds_to_settle(plan, _MOST_PROBED_ROUNDS) / TIME_CONSTANTS)
+    # Copies meet a repeating noise at all its phases, but a plug-in's copies cannot.
+    period = min(1e6, longest_period(plan)) if plug_ins(plan) else 0
+    return max(_FEWEST_ROUNDS, _TIME_CONSTANTS * constant + 4 * longest_delay(plan) / plan.step, 2 * period)
+
+
+def _window(ensemble: Ensemble, plan: Plan) -> slice:
+    start = 0 if has_its_own_length(plan) else last_change(plan)
+    return slice(int(np.searchsorted(ensemble.rounds, (start + ensemble.rounds[-1]) / 2)), None)
+
+
+def _is_residue(ensemble: Ensemble) -> bool:
+    """Whether rounding is all that is left of the spread, as under a bias that all agents share."""
+    late = ensemble.rounds >= 0.75 * ensemble.rounds[-1]
+    scale = max(ensemble.spread[0].max(), np.abs(ensemble.mean[late]).max())
+    return bool(np.quantile(ensemble.spread[late], 0.999) <= 1e-9 * scale)
+
+
+def _is_level(ensemble: Ensemble, plan: Plan) -> bool:
+    """Whether the disagreement is the same early and late in the window, as far as its scatter can tell."""
+    window = ensemble.disagreement[_window(ensemble, plan)]
+    if len(window) < 2 * _STRETCHES:
+        return False
+    parts = np.log(np.maximum([part.mean(axis=0) for part in np.array_split(window, 2 * _STRETCHES)], 1e-300))
+    change = (parts[:3] - parts[-3:]).mean(axis=0)
+    doubt = (
+        change.std() / math.sqrt(len(change)) if len(change) >= _STRETCHES else np.diff(parts, axis=0).std()
+    )
+    return bool(abs(change.mean()) < 0.03 + 3 * doubt)
+
+
+def _take_value(found: Estimates, scenario: CheckedScenario, values: Floats) -> None:
+    found.take_vector("consensus", values)
+    initial = scenario.plan.agents.state[scenario.counted]
+    found.take("error", interval(error_of(value, initial) for value in values))
+
+
+def _commonest(values: Iterable[Any]) -> Any:
+    return Counter(values).most_common(1)[0][0]
+
+
+def _is_steady_by_halfway(ensemble: Ensemble, plan: Plan) -> bool:
+    """For a run of the scenario's own length, whose second half need not be past the transient."""
+    half = plan.rounds / 2
+    return not half < leader_stops(plan) < plan.rounds and all(
+        one["settling_time"] is not None and one["settling_time"] <= half * plan.step
+        for one in ensemble.verdicts
+    )
+
+
+def _take_motion(found: Estimates, scenario: CheckedScenario, ensemble: Ensemble) -> None:
+    """Where the agents are at the end of the run. Noise decides which links hold, so it stays in."""
+    if ensemble.rounds[-1] < scenario.plan.rounds:
+        return
+    found.groups = _commonest(verdict["groups"] for verdict in ensemble.verdicts)
+    for name, part in (("tracking_error", "rms"), ("closest_approach", "distance")):
+        if figures := [verdict[name][part] for verdict in ensemble.verdicts if verdict[name]]:
+            found.simulated[name] = interval(figures)
+    found.halted = list(dict.fromkeys(name for one in ensemble.verdicts for name in one["halted_agents"]))
+    settled = all(verdict["outcome"] in (AGREED, AT_FLOOR) for verdict in ensemble.verdicts)
+    if settled and leader_stops(scenario.plan) <= scenario.plan.rounds:
+        _take_value(found, scenario, ensemble.mean[-1])
+
+
+def _take_floor(
+    found: Estimates, scenario: CheckedScenario, plan: Plan, ensemble: Ensemble, tolerance: float
+) -> None:
+    given, rows = circumstances_of(plan), _window(ensemble, plan)
+    spread, mean = ensemble.spread[rows], ensemble.mean[rows]
+    if any(verdict["groups"] != 1 for verdict in ensemble.verdicts):
+        return
+    if follows_its_motion(plan) and not _is_steady_by_halfway(ensemble, plan):
+        if all(floors := [verdict["floor"] for verdict in ensemble.verdicts]):
+            found.figures["floor"] = {key: float(np.mean([one[key] for one in floors])) for key in floors[0]}
+        return
+    found.figures |= {"disagreement": 0.0, "offset": 0.0, "floor": None}
+    if not given.noise and (not given.disturbed or np.nanmax(spread[-1]) < 1e-6 * tolerance):
+        if not given.disturbed:
+            found.figures |= {"drift": [0.0] * plan.dimension, "wander": 0.0}
+        return
+    if not _is_residue(ensemble):
+        found.simulated["disagreement"] = steady_disagreement(ensemble, plan)
+        found.take("disagreement", found.simulated["disagreement"])
+        found.figures["floor"] = asdict(Floor.of(spread.ravel(), tolerance))
+        if plan.agents.leaders:  # the lag behind it is no bias
+            found.figures["offset"] = None
+        elif given.may_hold_offsets:
+            found.figures["offset"] = float(measure(ensemble.offsets[None])[0][0])
+    if plan.agents.leaders:  # the mean goes where it goes
+        return
+    times = ensemble.rounds[rows].astype(np.float64) * plan.step
+    speeds = (mean[-1] - mean[0]) / max(plan.step, times[-1] - times[0])
+    found.figures["drift"] = [0.0] * plan.dimension
+    if given.may_hold_offsets and np.abs(mean[-1] - mean[0]).max() > 1e-6 * tolerance:
+        found.take_vector("drift", speeds)
+    # A bias moves a filtered law's value once, which the copies without noise cannot show.
+    moved_once = plan.protocol in FILTERED and given.may_hold_offsets
+    if (plan.links.quantum.any() or moved_once) and not follows_its_motion(plan):
+        _take_value(found, scenario, mean[0] - speeds.mean(axis=0) * times[0])
+    if (freedom := (ensemble.copies - 1) * plan.dimension) >= JUDGED - 1:
+        wander = _wander(mean, times)
+        found.figures["wander"] = wander
+        found.intervals["wander"] = [
+            float(wander * freedom / chdtri(freedom, tail)) for tail in (0.025, 0.975)
+        ]
+
+
+def _wander(mean: Floats, times: Floats) -> float:
+    """How fast the copies' means move apart. That between two times, less what comes at once, is the walk."""
+    early = len(times) // 5
+    short, long = (np.var(mean[at] - mean[0], axis=0, ddof=1).mean() for at in (early, -1))
+    return max(0.0, float((long - short) / max(1e-300, times[-1] - times[early])))
+
+
+def _ends(found: Interval) -> list[float | None] | None:
+    return None if found["low"] is None else [found["low"], found["high"]]

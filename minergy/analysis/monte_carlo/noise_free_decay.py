@@ -1,0 +1,118 @@
+"""Stability, rate and agreed value from simulations without noise, which no floor can hide."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from minergy.analysis.monte_carlo.confidence_intervals import Interval, interval
+from minergy.analysis.monte_carlo.ensemble import affordable, simulate_copies
+from minergy.analysis.noise_floor.noise_moments import noise_of
+from minergy.analysis.theory import consensus_value
+from minergy.analysis.theory.linearisation import leader_at_rest
+from minergy.model.arrays import Floats, Integers
+from minergy.model.noise_size import with_noise
+from minergy.model.plan import Plan
+from minergy.scenario.checked import CheckedScenario
+from minergy.scenario.resolution.link_timeout import last_change
+from minergy.scenario.resolution.robots import top_speeds
+
+_FADED = 1e-10  # of the initial spread
+_NUDGE = 1e-6
+_NEAR = 0.05  # of the initial spread
+_PARTS = 8
+
+
+@dataclass(frozen=True)
+class Fading:
+    stable: bool
+    rate: Interval | None
+    """Per second; None unless it shows plainly."""
+    values: Floats | None
+    """The mean that each copy agreed on; None if they did not get there."""
+    unfinished: bool
+    """Whether the spread was still falling at the end."""
+    rounds: int
+    copies: int
+
+
+def watch_fading(
+    scenario: CheckedScenario, plan: Plan, work: float, most_rounds: float, copies: int = 48
+) -> Fading:
+    """Until nothing is left, the states overflow, or `work` or `most_rounds` is used up."""
+    links = plan.links
+    random = links.loss.any() or links.jitter.any() or links.traced.any()
+    random = random or np.any(links.reliable_range < links.range)
+    rounds, _ = affordable(plan, work / 2, most_rounds, 1)
+    _, copies = affordable(plan, work, rounds, copies if random else 1)
+    twin = replace(_without_noise(leader_at_rest(plan)), rounds=rounds)
+    state = twin.agents.state[scenario.counted]
+    least = max(_FADED * np.ptp(state, axis=0).max(), 1e-12 * np.abs(state).max())
+    settles_from = last_change(plan)
+    ensemble = simulate_copies(
+        scenario,
+        twin,
+        copies,
+        judged=0,
+        until=lambda now, unrest: now > settles_from and unrest < least,
+    )
+    last = np.maximum(0, np.sum(~np.isnan(ensemble.mean[:, :, 0]), axis=0) - 1), np.arange(copies)
+    # Under delay, agents that have come together may still swing as one.
+    speed = (
+        np.abs(np.diff(ensemble.mean, axis=0, prepend=np.nan)).max(axis=2)
+        / np.gradient(ensemble.rounds)[:, None]
+    )
+    small = max(least, 1e-4 * np.nanmax(ensemble.spread[0], initial=0))
+    together, at_rest = (bool(np.all(size[last] <= small)) for size in (ensemble.spread, speed))
+    rate, change = _rate(ensemble.rounds, ensemble.spread, plan, least)
+    swing, swelling = _rate(ensemble.rounds, speed, plan, least)
+    if swelling > 1 and not at_rest:  # more than a steady acceleration gives
+        rate, change = swing, swelling
+    growing = ensemble.overflowed or change > 0
+    shown = change > 0 or (not growing and change < (0 if together else -2))
+    values = ensemble.mean[last] if together and at_rest and not growing and rounds > settles_from else None
+    return Fading(
+        not growing,
+        rate if shown else None,
+        values,
+        change < 0 and not together,
+        int(ensemble.rounds[last[0].max()]),
+        copies,
+    )
+
+
+def _without_noise(plan: Plan) -> Plan:
+    """With a slight nudge, since the given start may leave a growing mode at rest."""
+    state = plan.agents.state
+    size = max(np.ptp(state, axis=0).max(), 0.1 * max(1.0, np.abs(state).max()))
+    nudge = np.random.default_rng(0).normal(size=state.shape)
+    nudge = _NUDGE * size * (nudge - nudge.mean(axis=0))
+    estimate = consensus_value.first_estimates(plan, noise_of(plan))
+    agents = replace(plan.agents, state=state + nudge, estimate=estimate + nudge)
+    links = replace(plan.links, quantum=0 * plan.links.quantum)
+    return with_noise(replace(plan, agents=agents, links=links, first_estimate="given"), lambda sources: [])
+
+
+def _rate(rounds: Integers, spread: Floats, plan: Plan, least: float) -> tuple[Interval, float]:
+    """From the peaks, which an oscillation does not disturb.
+
+    With it comes the change in their logarithm, which is 0 unless they plainly lie on a line.
+    """
+    usable = (spread > least) & (spread < 1e150)
+    end = rounds[usable.mean(axis=1) > 0.9].max(initial=0)
+    # After the last event, unless events go on for most of the time.
+    changed = last_change(plan)
+    first = changed if changed < end / 2 else 0
+    if np.isfinite(top_speeds(plan)).any():  # far apart, agents may go at their top speed
+        far = spread.max(axis=1) > _NEAR * spread[0].max()
+        first = max(first, 2 * rounds[far].max(initial=0) - end) if not far[rounds == end].any() else first
+    edges = np.unique(np.searchsorted(rounds, np.linspace((first + end) / 2, end + 1, _PARTS + 1)))
+    if len(edges) < 4:
+        return interval([]), 0.0
+    peaks = np.log(np.maximum(np.fmax.reduceat(spread[: edges[-1]], edges[:-1]), least / 1e3))
+    times = rounds[edges[:-1]]  # in rounds, since the square of an extreme step overflows
+    slopes, levels = np.polyfit(times, np.nan_to_num(peaks, nan=math.log(least)), 1)
+    change = float(slopes.mean() * np.ptp(times))
+    scatter = np.std(peaks.mean(axis=1) - levels.mean() - slopes.mean() * times)
+    plain = abs(change) > min(max(1.0, 4 * scatter), max(0.05, 12 * scatter))
+    return interval((-slopes / plan.step).tolist()), change if plain else 0.0

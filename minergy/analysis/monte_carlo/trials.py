@@ -1,0 +1,123 @@
+"""Simulations that differ only in their seed, and what they show together."""
+
+import contextlib
+import math
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from minergy.analysis.monte_carlo.confidence_intervals import interval
+from minergy.model.arrays import Floats
+from minergy.model.graph import Graph
+from minergy.recording.files.streams import Rows
+from minergy.recording.verdict.outcome import DIVERGED, OUTCOMES
+from minergy.recording.verdict.running_verdict import held_to_theory
+from minergy.scenario.checked import CheckedScenario
+from minergy.scenario.editing.dotted_keys import Tables, changed
+from minergy.simulator.assessment import assess, most_at_once
+
+MEASURES = ("disagreement", "settling_time", "error", "messages")
+_CURVE_POINTS = 400
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A simulation for each seed. It holds its graph and data, so that another machine can run it."""
+
+    tables: Tables
+    folder: Path
+    source: str
+    graph: Graph
+    seeds: list[int]
+    predicted: dict[str, Any] | None
+    """As a run would have it, unless the scenario is surely stable."""
+
+
+@dataclass(frozen=True)
+class Measured:
+    outcome: str
+    converged: bool
+    diverged: bool
+    disagreement: float | None
+    settling_time: float | None
+    error: float | None
+    """The distance of the final mean from the average of the initial states."""
+
+    @classmethod
+    def of(cls, verdict: dict[str, Any], scenario: CheckedScenario) -> "Measured":
+        if verdict["outcome"] == DIVERGED:
+            return cls(DIVERGED, False, True, None, None, None)
+        average = scenario.plan.agents.state[scenario.counted].mean(axis=0)
+        error = float(np.linalg.norm(verdict["final"]["mean"] - average))
+        figures = (verdict["steady"]["disagreement"], verdict["settling_time"], error)
+        return cls(verdict["outcome"], verdict["converged"], False, *figures)
+
+
+@dataclass(frozen=True)
+class Outcome(Measured):
+    messages: int
+    """How many were sent."""
+    resolution: float
+    times: Floats
+    curve: Floats
+    """The disagreement at `times`; NaN after a divergence."""
+
+
+def trials_of(scenario: CheckedScenario, count: int, workers: int = 1) -> list[Trial]:
+    """On the scenario's seed and those that follow it, in even shares for `workers`. The network stays."""
+    from minergy.analysis.pre_run.stability_check import check_if_in_doubt  # workers need not load scipy
+
+    plan, predicted = scenario.plan, check_if_in_doubt(scenario)
+    tables = changed(scenario.inlined, {"time.step": plan.step, "time.duration": plan.step * plan.rounds})
+    seeds = [(plan.seed + at) % 2**63 for at in range(count)]
+    shares = min(count, workers * math.ceil(count / most_at_once(scenario) / workers))
+    ends = pairwise(share * count // shares for share in range(shares + 1))
+    return [
+        Trial(tables, scenario.folder, scenario.source, scenario.graph, seeds[a:b], predicted)
+        for a, b in ends
+    ]
+
+
+def run_trial(trial: Trial) -> list[Outcome]:
+    with contextlib.redirect_stdout(sys.stderr):  # plug-ins may print
+        scenarios = [
+            CheckedScenario({**trial.tables, "seed": seed}, trial.folder, trial.source, trial.graph)
+            for seed in trial.seeds
+        ]
+        plan = scenarios[0].plan
+        every = math.ceil(plan.rounds / _CURVE_POINTS)
+        curves = np.full((len(scenarios), plan.rounds // every + 1), np.nan)
+
+        def watch(at: int, rows: Rows) -> None:
+            kept = rows.round % every == 0
+            curves[at, rows.round[kept] // every] = rows.disagreement[kept]
+
+        verdicts = [held_to_theory({**one, "predicted": trial.predicted}) for one in assess(scenarios, watch)]
+    times = np.arange(curves.shape[1], dtype=np.float64) * (every * plan.step)
+    return [
+        Outcome(
+            **vars(Measured.of(verdict, scenario)),
+            messages=verdict["sent"],
+            resolution=verdict["resolution"],
+            times=times,
+            curve=curve,
+        )
+        for scenario, verdict, curve in zip(scenarios, verdicts, curves, strict=True)
+    ]
+
+
+def summarise(outcomes: Sequence[Measured]) -> dict[str, Any]:
+    """How many runs did what, and each measure over the runs that have it."""
+    measures = [name for name in MEASURES if all(hasattr(outcome, name) for outcome in outcomes)]
+    return {
+        "runs": len(outcomes),
+        "converged": sum(outcome.converged for outcome in outcomes),
+        "diverged": sum(outcome.diverged for outcome in outcomes),
+        "outcomes": {word: sum(one.outcome == word for one in outcomes) for word in OUTCOMES},
+        **{name: interval(getattr(outcome, name) for outcome in outcomes) for name in measures},
+    }

@@ -1,0 +1,90 @@
+"""A scenario's noise as a linear system feels it: a constant part, a random part and a bound."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import sparse
+
+from minergy.analysis.theory.linearisation import mean_fates
+from minergy.linear.system import System
+from minergy.model.arrays import Floats, Integers, Sparse
+from minergy.model.noise import noise_by_role
+from minergy.model.noise_size import is_white, size_of
+from minergy.model.plan import Plan
+
+
+@dataclass(frozen=True)
+class Moments:
+    """For each agent, or each link, in one role."""
+
+    mean: Floats
+    intensity: Floats
+    """Of the white part: the variance of a sample times the step."""
+    bound: Floats
+    coloured: list[tuple[Integers, float, float]] = field(default_factory=list)
+    """For each such source: whom it disturbs, its variance, and its correlation time."""
+
+    def power(self, angles: Floats, step: float) -> Floats:
+        """The random part's spectrum at these radians per round, as the variance of a like white sample."""
+        power = np.tile(self.intensity / step, (len(angles), 1))
+        for rows, variance, tau in self.coloured:
+            renewed = -math.expm1(-step / tau)
+            shape = renewed * (2 - renewed) / (renewed**2 + 4 * (1 - renewed) * np.sin(angles / 2) ** 2)
+            power[:, rows] += variance * shape[:, None]
+        return power
+
+
+Noise = dict[str, Moments]
+
+
+@dataclass(frozen=True)
+class Disturbance:
+    """`Σ E n`, as it enters `z`."""
+
+    mean: Floats
+    factor: Sparse
+    """Times its own transpose, the white part's intensity."""
+    bound: float
+    """On its Euclidean norm; infinite if a source has none."""
+
+
+def noise_of(plan: Plan) -> Noise:
+    """For `mean_system`. Outliers without a variance count for nothing."""
+    noise = {}
+    for role, choice in noise_by_role(plan).items():
+        mean, variance, bound = np.zeros((3, len(choice.index)))
+        coloured = []
+        for sources, rows in choice:
+            for source in sources:
+                size = size_of(source, plan.step)
+                mean[rows] += size.mean
+                bound[rows] += size.bound
+                if source["kind"] == "coloured" and size.variance:
+                    coloured.append((rows, size.variance, source["tau"]))
+                elif is_white(source) and source.get("tail", math.inf) > 2:
+                    variance[rows] += size.variance
+        if role == "link":
+            bound += plan.links.quantum / 2
+            # A link that delivers a share p counts for p, but its noise for p, not p².
+            variance = (variance + plan.links.quantum**2 / 12) / np.maximum(mean_fates(plan)[0], 1e-12)
+        noise[role] = Moments(mean, variance * plan.step, bound, coloured)
+    return noise
+
+
+def disturbance_of(system: System, noise: Noise) -> Disturbance:
+    mean, largest, factors = (
+        np.zeros(system.size),
+        np.zeros(system.size),
+        [sparse.csr_array((system.size, 0))],
+    )
+    for role, own in noise.items():
+        if own.bound.any():
+            entry = system.inputs[role]
+            mean += entry @ own.mean
+            largest += abs(entry) @ own.bound
+            factors.append(entry.copy())
+            factors[-1].data *= np.sqrt(own.intensity)[entry.indices]
+    bounded = all(np.isfinite(own.bound).all() for own in noise.values())
+    bound = float(np.linalg.norm(largest)) if bounded else math.inf
+    return Disturbance(mean, sparse.hstack(factors, format="csr"), bound)

@@ -1,0 +1,63 @@
+"""Prepares a run: works out its default length and its prediction, and hands them down.
+
+Each is imported when it is needed, since loading scipy would delay every message about bad input.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from minergy.model.impairments import as_played
+from minergy.model.plan import Plan
+from minergy.recording.files.folder import holds_a_run
+from minergy.recording.writing.observer import Observer
+from minergy.scenario.checked import CheckedScenario, PathLike, load_scenario
+
+if TYPE_CHECKING:
+    from minergy.recording.writing.recorder import Job
+
+
+def settling(plan: Plan, most: int) -> float:
+    from minergy.analysis.pre_run.run_length import rounds_to_settle
+
+    return rounds_to_settle(plan, most)
+
+
+def load(path: PathLike, changes: Mapping[str, Any] | None = None) -> CheckedScenario:
+    """A scenario that gets its default length if it gives none."""
+    edits = check_if_a_run(Path(path))
+    scenario = load_scenario(path, changes, settling)
+    scenario.notes[:0] = edits
+    return scenario
+
+
+def check_if_a_run(path: Path) -> list[str]:
+    """For whatever takes a run's folder in place of a scenario file. It says what has been edited."""
+    if not holds_a_run(path):
+        return []
+    from minergy.recording.reading.reader import Recording
+
+    return Recording(path).require_scenario()
+
+
+def job(scenario: CheckedScenario, folder: Path, observer: Observer, *, overwrite: bool = False) -> "Job":
+    from minergy.recording.writing.recorder import Job
+
+    return Job(scenario, folder, observer, partial(_foresee, scenario), overwrite=overwrite)
+
+
+def _foresee(scenario: CheckedScenario, in_real_time: bool) -> tuple[dict[str, Any] | None, list[str]]:
+    from minergy.analysis.pre_run.cautions import cautions
+    from minergy.analysis.pre_run.stability_check import completed, pre_run_check
+    from minergy.analysis.tuning.quick_search import prospect
+
+    if scenario.graph.partial:
+        return None, cautions(scenario, scenario.plan)
+    played = as_played(replace(scenario.plan, realtime=in_real_time))
+    predicted, warnings = pre_run_check(played, ignoring=not scenario.counted.all())
+    if predicted:
+        predicted["tuning"] = prospect(scenario, played) if predicted["stable"] else None
+        predicted = completed(predicted, played)
+    return predicted, [*cautions(scenario, played), *warnings]

@@ -1,0 +1,155 @@
+"""What a set of parameters achieves: by theory, which is quick, and by simulation, which misses nothing."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from minergy.analysis.monte_carlo.confidence_intervals import Interval, interval
+from minergy.analysis.monte_carlo.ensemble import affordable, work_of
+from minergy.analysis.monte_carlo.figures import (
+    MOST_COPIES,
+    fade,
+    has_its_own_length,
+    run_to_steady,
+    steady_disagreement,
+    steady_rounds,
+)
+from minergy.analysis.noise_floor.cascade_response import floor_of
+from minergy.analysis.noise_floor.noise_moments import disturbance_of, noise_of
+from minergy.analysis.prediction import SIMULATION_WORK
+from minergy.analysis.theory.cascade import modes_of
+from minergy.analysis.theory.linearisation import mean_fates, mean_system, unimpaired
+from minergy.analysis.theory.omissions import has_events
+from minergy.analysis.tuning.reduced_model import Probing
+from minergy.linear import spectrum
+from minergy.model.laws import FILTERED
+from minergy.model.noise import Source
+from minergy.model.noise_size import intensity_of, is_white, sources_in_use, with_noise
+from minergy.model.plan import Plan
+from minergy.scenario.checked import CheckedScenario
+
+_QUICK_TONES = 200
+_QUICK_COPIES = 32
+_MOST_PATTERNS = 64
+_SAMPLED_TO = 0.03  # of the figure, either way
+
+
+@dataclass(frozen=True)
+class Merit:
+    rate: float | None
+    """Zero or less if it is unstable; None if it could not be found."""
+    disagreement: float | None = None
+    rate_margin: float = 0.0
+    """Of the 95% confidence interval."""
+    interval: Interval | None = None
+    """Of the disagreement, if that comes from simulation or sampling."""
+    work: float = 0.0
+
+    def reaches(self, rate: float) -> bool:
+        return self.rate is not None and self.rate - self.rate_margin >= rate
+
+
+Judge = Callable[[Plan], Merit]
+
+
+def by_theory(plan: Plan, *, quickly: bool = False) -> Merit:
+    """On the links' mean behaviour."""
+    plan = _steady(plan)
+    system, rate = mean_system(plan), None
+    try:
+        rate = spectrum.slowest_rate(system, modes_of(plan, system))
+        if rate <= 0:
+            return Merit(rate)
+        detail = {"most_tones": _QUICK_TONES} if quickly else {}
+        return Merit(rate, floor_of(plan, system, noise_of(plan), rate, **detail).disagreement)
+    except ArithmeticError:
+        return Merit(rate)
+
+
+def by_probing(plan: Plan, near: float) -> Merit:
+    """As `by_theory` with one random pattern, without delays, and with all noise taken as white."""
+    try:
+        rate, disagreement = _probing(plan, near).figures()
+    except ArithmeticError:
+        return Merit(None)
+    return Merit(rate, disagreement and plan.dimension * disagreement)
+
+
+def by_sampling(plan: Plan, near: float) -> Merit:
+    """The rate as `predict` finds it, and the mean of `by_probing` over many patterns."""
+    system = mean_system(_steady(plan))
+    try:
+        rate = spectrum.slowest_rate(system, modes_of(plan, system))
+    except ArithmeticError:
+        return Merit(None)
+    if rate <= 0 or plan.protocol in FILTERED:
+        return Merit(rate)
+    probing, samples = _probing(plan, min(near, rate)), list[float | None]()
+    try:
+        for pattern in range(_MOST_PATTERNS):
+            found = probing.figures(pattern)[1]
+            samples.append(found and plan.dimension * found)
+            mean, high = (interval(samples)[end] for end in ("mean", "high"))
+            if pattern >= 3 and mean and high and high < (1 + _SAMPLED_TO) * mean:
+                break
+    except ArithmeticError:
+        return Merit(rate)
+    return Merit(rate, interval(samples)["mean"], interval=interval(samples))
+
+
+def is_plain(plan: Plan) -> bool:
+    """Whether `by_probing` leaves out nothing that `by_theory` counts."""
+    white = all(is_white(source) for _, source in sources_in_use(plan))
+    return white and plan.protocol not in FILTERED and not mean_fates(plan)[1].any()
+
+
+def _steady(plan: Plan) -> Plan:
+    return without_events(plan) if has_events(plan) else plan
+
+
+def _probing(plan: Plan, near: float) -> Probing:
+    def as_white(source: Source) -> Source:
+        return {"kind": "gaussian", "intensity": intensity_of(source, plan.step)}
+
+    plan = with_noise(_steady(plan), lambda sources: [*map(as_white, sources)])
+    system = replace(mean_system(plan), delays=None)
+    return Probing(system, disturbance_of(system, noise_of(plan)).factor, near)
+
+
+def by_simulation(
+    scenario: CheckedScenario, plan: Plan, *, needed: float | None = None, checking: bool = False
+) -> Merit:
+    """Each call meets the same noise and losses.
+
+    With a `needed` rate it is quick, and gives up below it. `checking` a figure takes fewer copies.
+    """
+    fading = fade(scenario, plan, SIMULATION_WORK)
+    rate, high = (fading.rate["mean"], fading.rate["high"]) if fading.rate else (None, None)
+    if not fading.stable:
+        rate = rate or -1 / plan.step
+    margin = high - rate if high is not None and rate is not None else 0.0
+    found = Merit(rate, rate_margin=margin, work=work_of(plan, fading.rounds, fading.copies))
+    if not fading.stable or (needed is not None and not found.reaches(needed)):
+        return found
+    copies = _QUICK_COPIES if needed else MOST_COPIES
+    if checking:
+        copies = affordable(plan, SIMULATION_WORK / 8, steady_rounds(plan, fading), copies)[1]
+    ensemble, steady = run_to_steady(
+        scenario, plan, fading, SIMULATION_WORK / (3 if needed else 1), 0, copies
+    )
+    found = replace(found, work=found.work + work_of(plan, int(ensemble.rounds[-1]), ensemble.copies))
+    if not steady:
+        return found
+    measured = steady_disagreement(ensemble, plan)
+    return replace(found, disagreement=measured["mean"], interval=measured)
+
+
+def without_events(plan: Plan) -> Plan:
+    """Links that take turns lose what is sent while they rest. Other events pass, and count for nothing."""
+    whole, links, loss = unimpaired(plan), plan.links, plan.links.loss
+    if has_its_own_length(plan):
+        shares = np.diff([*plan.epochs, plan.rounds]) / plan.rounds
+        loss = 1 - (1 - loss) * np.clip(links.intact @ shares, 0.01, 1)
+    links = replace(links, loss=loss, intact=whole.links.intact, sender_up=whole.links.sender_up)
+    return replace(plan, epochs=whole.epochs, agents=replace(plan.agents, up=whole.agents.up), links=links)

@@ -1,0 +1,1 @@
+"""The coordinator collects agents' batches of rounds and assembles them for the recorder."""

@@ -1,0 +1,167 @@
+"""Puts agents' batches, which may stop and start again at any round, together into whole rounds."""
+
+from collections import deque
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from minergy.coordinator.control_channel.messages import Batch
+from minergy.model.arrays import Floats
+from minergy.model.graph import Graph
+from minergy.model.impairments import NOTHING, Ages, longest_delay, whole_rounds
+from minergy.model.laws import may_keep_silent, message_width, sends_by_link
+from minergy.model.noise import Noise
+from minergy.model.plan import Plan
+from minergy.model.reach import out_of_range, while_up
+from minergy.recording.blocks import Block, Steps
+
+_USUAL_LATENESS = 16  # rounds; a message that is older still is recorded with its value
+
+
+@dataclass(frozen=True)
+class _Stretch:
+    """A batch with a row for each step, and in it an entry for each link."""
+
+    first: int
+    stop: int
+    rows: Floats
+    sent: Floats
+    used: Floats
+    deliveries: tuple[Ages, Ages] | None
+    """Ages and arrivals; None if every link gave each round's own message."""
+
+
+@dataclass
+class _Track:
+    stretches: deque[_Stretch] = field(default_factory=deque)
+    resumption: bytes | None = None
+    """The checkpoint at its last row, if its next step does not follow on from a recorded one."""
+
+
+class Assembler:
+    def __init__(self, plan: Plan, graph: Graph, first: int = 0) -> None:
+        self._plan, self._graph, self._width = plan, graph, message_width(plan)
+        self._first_link: list[int] = graph.first_link.tolist()
+        self._tracks = [_Track() for _ in range(graph.agents)]
+        self._resumptions: list[tuple[int, int, bytes]] = []
+        depth = int(whole_rounds(longest_delay(plan), plan.step).clip(max=plan.rounds))
+        depth += _USUAL_LATENESS * plan.realtime
+        by_link = sends_by_link(plan)
+        self._places = plan.outgoing if by_link else np.arange(graph.agents)[:, None]
+        """Where each agent's messages stand among a round's; `_heard` has the place that each link hears."""
+        self._heard = np.arange(graph.links) if by_link else graph.senders
+        self._sent = np.full((depth, graph.links if by_link else graph.agents, self._width), np.nan)
+        """The messages of the rounds just before `committed`."""
+        self.committed = first
+        """Every step before this round has been handed on."""
+
+    def add(self, agent: int, batch: Batch, *, follows: bool) -> None:
+        """An agent's batches come in order. Of one that does not follow on, only the end has a checkpoint."""
+        track, degree = self._tracks[agent], self._first_link[agent + 1] - self._first_link[agent]
+        if not follows:
+            nothing = np.zeros(0)
+            track.stretches.append(_Stretch(batch.stop, batch.stop, batch.table[-1:], nothing, nothing, None))
+            track.resumption = batch.checkpoint
+            return
+        if track.resumption and batch.steps:
+            self._resumptions.append((batch.first, agent, track.resumption))
+            track.resumption = None
+        ages, arrived = np.zeros((batch.steps, degree), np.int32), np.ones((batch.steps, degree), np.int32)
+        for whole, given in ((ages, batch.ages), (arrived, batch.arrived)):
+            whole[batch.irregular] = given.reshape(len(batch.irregular), degree)
+        used = np.zeros((batch.steps, degree, self._width))
+        used[ages != NOTHING] = batch.messages.reshape(-1, self._width)
+        sent, deliveries = (
+            batch.sent.reshape(batch.steps, len(self._places[agent]), self._width),
+            (ages, arrived) if len(batch.irregular) else None,
+        )
+        track.stretches.append(_Stretch(batch.first, batch.stop, batch.table, sent, used, deliveries))
+
+    def take(self, stop: int) -> Block:
+        """The steps from `committed` up to `stop`. An agent is down in any that it did not report."""
+        first, count, graph = self.committed, stop - self.committed, self._graph
+        rows, active = self._rows(count), np.zeros((count, graph.agents), bool)
+        ages, arrived = (
+            np.full((count, graph.links), NOTHING, np.int32),
+            np.zeros((count, graph.links), np.int32),
+        )
+        sent, used = (
+            np.full((count, size, self._width), np.nan) for size in (self._sent.shape[1], graph.links)
+        )
+        regular = True
+        for agent, track in enumerate(self._tracks):
+            links = slice(*self._first_link[agent : agent + 2])
+            for stretch in track.stretches:
+                start, end = max(first, stretch.first), min(stop, stretch.stop)
+                if start < end:
+                    here, there = (
+                        slice(start - first, end - first),
+                        slice(start - stretch.first, end - stretch.first),
+                    )
+                    active[here, agent], sent[here, self._places[agent]] = True, stretch.sent[there]
+                    used[here, links] = stretch.used[there]
+                    ages[here, links], arrived[here, links] = (
+                        (part[there] for part in stretch.deliveries) if stretch.deliveries else (0, 1)
+                    )
+                    regular &= stretch.deliveries is None
+            while track.stretches and track.stretches[0].stop < stop:
+                track.stretches.popleft()
+        strays = self._strays(sent, used, ages)
+        resumptions = [one for one in self._resumptions if one[0] < stop]
+        self._resumptions = [one for one in self._resumptions if one[0] >= stop]
+        self.committed = stop
+        unsent = None
+        if (
+            may_keep_silent(self._plan)
+            and (silent := np.isnan(sent).all(axis=2) & active[:, graph.senders]).any()
+        ):
+            unsent = silent
+        far = None
+        if self._plan.has_range:  # from the very positions by which the agents have judged
+            far = while_up(self._plan, out_of_range(self._plan, rows[0]), active)
+            far = far if far.any() else None
+        if regular and active.all() and not strays and unsent is None and far is None:
+            return Block(Steps(first, count, resumptions=resumptions), rows[0], rows[1])
+        some = None if active.all() else active
+        return Block(
+            Steps(first, count, some, ages, arrived, strays, resumptions, unsent, far), rows[0], rows[1]
+        )
+
+    def last_row(self) -> Block:
+        state, estimate = self._rows(1)
+        return Block(Steps(self.committed, 0), state, estimate)
+
+    def _rows(self, count: int) -> Floats:
+        """The states, then the estimates."""
+        first = self.committed
+        rows = np.full((count, self._plan.dimension, 2, self._graph.agents), np.nan)
+        if first == 0:  # round 0 is known even of an agent that never reported
+            rows[0, :, 0], rows[0, :, 1] = self._plan.agents.state.T, _first_estimates(self._plan)
+        for agent, track in enumerate(self._tracks):
+            for stretch in track.stretches:
+                start, end = max(first, stretch.first), min(first + count, stretch.stop + 1)
+                if start < end:
+                    part = stretch.rows[start - stretch.first : end - stretch.first]
+                    rows[start - first : end - first, ..., agent] = part
+        return np.moveaxis(rows, 2, 0)
+
+    def _strays(self, sent: Floats, used: Floats, ages: Ages) -> list[tuple[int, int, list[float]]]:
+        """Messages in use that a replay would not come to: from the future, or not what the record sent."""
+        history = np.concatenate([self._sent, sent])
+        rounds = np.arange(len(self._sent), len(history))[:, None]
+        self._sent = history[len(sent) :].copy()
+        known = (ages >= 0) & (ages <= rounds)
+        recorded = history[rounds - ages * known, self._heard]
+        same = (recorded == used) | (np.isnan(recorded) & np.isnan(used))
+        stray = (ages != NOTHING) & ~(known & same.all(axis=2))
+        return [
+            (self.committed + at, link, used[at, link].tolist()) for at, link in np.argwhere(stray).tolist()
+        ]
+
+
+def _first_estimates(plan: Plan) -> Floats:
+    agents = plan.agents
+    if plan.first_estimate != "measurement":
+        return agents.estimate.T
+    measured: Floats = agents.state.T + Noise(plan, "sensor").block(0, 1)[0]
+    return measured

@@ -1,0 +1,48 @@
+"""When an agent's silence counts against it, and when it is more likely the coordinator's own trouble."""
+
+from minergy.coordinator.control_channel.run_clock import RunTime
+from minergy.coordinator.members.roster import Member
+from minergy.transport.pace import REOPEN_SECONDS, Pace
+
+
+class Silence:
+    def __init__(self, pace: Pace, time: RunTime) -> None:
+        self._pace, self._time = pace, time
+        self._last_word: float | None = None
+        self._forgiving_until = 0.0
+
+    def hear(self, pause: float) -> None:
+        """A word from anyone, who keeps that `pause` more than a report's before the next.
+
+        After a general silence, the others get time to call again.
+        """
+        clock, last = self._time.clock, self._last_word
+        if last is not None and clock > last + self._pace.timeout / 2:
+            self._forgiving_until = clock + REOPEN_SECONDS + self._pace.timeout
+        self._last_word = clock + pause if last is None else max(last, clock + pause)
+
+    def borne_from(self, member: Member) -> float:
+        """In seconds. One that is not playing yet may be reading a large plan, or making many connections."""
+        if member.stage in ("starting", "stopping"):
+            return self._pace.device_timeout
+        return self._pace.timeout * (3 if member.process and member.stage == "waiting" else 1)
+
+    def in_words(self, member: Member) -> str:
+        key = "patience" if self.borne_from(member) == self._pace.patience > self._pace.timeout else "timeout"
+        return f"silent for {self.borne_from(member):g} s; if it was only busy or cut off, raise faults.{key}"
+
+    def is_too_long(self, member: Member) -> bool:
+        clock = self._time.clock
+        if clock <= member.heard + self.borne_from(member):
+            return False
+        # Giving up on all at once would only turn the coordinator's outage into a gap in the run.
+        general = self._last_word is None or clock > self._last_word + 1.5 * self._pace.interval
+        general |= clock < self._forgiving_until
+        return not general or self._has_quit(member)
+
+    def _has_quit(self, member: Member) -> bool:
+        """Whether an agent that has gone so long without a coordinator would have stopped waiting for one."""
+        silence = self._time.clock - member.heard
+        if self._pace.autonomous:
+            return min(silence, self._time.past_the_end) > self._pace.collection
+        return silence > self._pace.patience

@@ -1,0 +1,348 @@
+"""Admits agents, starts them, kills them on cue, loses them and takes them back."""
+
+from random import Random
+
+from minergy.common.errors import RunFailure
+from minergy.common.phrases import listing
+from minergy.coordinator.batches.collector import Collector
+from minergy.coordinator.control_channel.messages import Hello, Report
+from minergy.coordinator.control_channel.orders import Orders
+from minergy.coordinator.control_channel.pacing import Horizon
+from minergy.coordinator.control_channel.run_clock import RunTime
+from minergy.coordinator.launch.base import Launcher
+from minergy.coordinator.members.failure_detector import Silence
+from minergy.coordinator.members.roster import LINKED, Member, Phase, Refusal, Roster
+from minergy.recording.writing.recorder import Recorder
+from minergy.scenario.checked import CheckedScenario
+from minergy.transport.pace import Pace
+
+_MOST_FRUITLESS_LIVES = 10
+_LINK_GRACE = 1.0  # in real time, a returning agent waits no longer than this for a link
+
+
+class Membership:
+    def __init__(
+        self,
+        scenario: CheckedScenario,
+        run: int,
+        pace: Pace,
+        time: RunTime,
+        recorder: Recorder,
+        launcher: Launcher,
+        collector: Collector,
+        random: Random,
+    ) -> None:
+        self._plan, self._pace, self._time = scenario.plan, pace, time
+        self._recorder, self._launcher, self._collector = recorder, launcher, collector
+        self.roster = Roster(scenario.graph, random, datagrams=scenario.spec.transport == "udp")
+        self.horizon = Horizon(scenario.plan.rounds, pace.window)
+        self.orders = Orders(scenario, run, pace, time, self.horizon, collector, launcher.key)
+        self.silence = Silence(pace, time)
+        self.changed = time.clock
+        """When an agent last came or went."""
+        self.unsaved: dict[Member, None] = {}
+        self.standing_by: dict[str, bytes] = {}
+        self._displaced: set[str | None] = set()
+        optional = set(scenario.spec.faults.optional)
+        for member in self.roster.members:
+            member.optional, member.heard = member.name in optional, time.clock
+            needed = not member.optional and bool(self._plan.agents.up[member.index, 0])
+            member.required = needed or launcher.starts_all
+
+    @property
+    def started(self) -> bool:
+        return self._time.epoch is not None
+
+    def round_due(self) -> int:
+        """The round that the run has reached: by the clock in real time, else by the recording."""
+        return self._time.round_due() if self._plan.realtime else self._collector.furthest
+
+    def hello(self, identity: bytes, hello: Hello) -> None:
+        if hello.process in self._displaced:  # it may hold a welcome for the agent that it had
+            self.turn_away(identity, hello.process)
+            return
+        if member := self.roster.by_process.get(hello.process):
+            self._hello_again(member, identity)
+            return
+        try:
+            member = self.roster.claim(hello, self._time.clock, started=self.started)
+        except Refusal as refusal:
+            self.refuse(identity, str(refusal))
+            return
+        if member and member.hello and member.hello.token == hello.token and not member.dying:
+            self.lose(member, hello.died or "left", dead=True)
+        start = self._first_round(member, hello) if member and not self.orders.stopping else self._plan.rounds
+        if (
+            member
+            and member.process
+            and member.stage == "stopping"
+            and self._time.clock < member.heard + self._pace.timeout
+        ):
+            member = None  # the device is still the old process's
+        if member and member.dying:
+            self.roster.detach(member)
+            # Too late for its scripted restart. Said only once, or its calls would pass for progress.
+            if member.start < start == self._plan.rounds and not self.orders.stopping:
+                member.start = start
+                self._enter(member, member.phase)
+        if member and start < self._plan.rounds:
+            self._admit(member, identity, hello, start)
+        elif member and self.started and not self._launcher.keeps_spares:
+            self.orders.answer(identity, "exit", status=0)
+        else:
+            self.standing_by[hello.process] = identity
+            self.orders.answer(identity, "standby")
+
+    def refuse(self, identity: bytes, reason: str) -> None:
+        self.orders.answer(identity, "refused", reason=reason)
+        self._recorder.event("refused", reason=reason)
+
+    def turn_away(self, identity: bytes, process: str) -> None:
+        """A process of this run that no longer has a place."""
+        if process in self._displaced:
+            self.orders.answer(identity, "rejoin")
+        else:
+            self.orders.answer(identity, "refused", reason="it was given up, and another may have its place")
+
+    def withdraw(self, process: str) -> None:
+        """One that could not even open its sockets has said goodbye."""
+        if (member := self.roster.by_process.get(process)) and not member.serial:
+            if self.started:
+                self.lose(member, "its node could not be set up", dead=True)
+            else:
+                self.roster.detach(member)
+                self._enter(member, Phase.LOST)
+
+    def report(self, member: Member, report: Report) -> None:
+        """All that follows from one agent's word. Its batches have been taken."""
+        done = report.stage in ("stopping", "stopped") and member.flushed
+        if member.gone or member.phase is Phase.AWAITED:
+            return
+        if report.leaving and not self.orders.stopping:
+            if done:
+                self._let_go(member, report.leaving, report.by_choice)
+            return
+        if member.phase is Phase.LOST:
+            self._take_back(member)
+        if report.endpoint != member.endpoint:
+            if member.endpoint:
+                self._recorder.event(
+                    "moved", agent=member.name, endpoint=report.endpoint, round=self.round_due()
+                )
+            member.endpoint = report.endpoint
+            self._announce(member, member.phase)
+        if done and report.stage == "stopped" and member.phase in LINKED:
+            self._enter(member, Phase.STOPPED)
+        elif self._plan.realtime and report.stage == "playing" and member.given_up:
+            member.given_up = False
+            self._announce(member, Phase.RUNNING)
+
+    def lose(self, member: Member, reason: str, *, dead: bool) -> None:
+        """Carry on without it. One that is not known to be dead may still speak again."""
+        if dead and member.process:
+            self.roster.detach(member)
+            member.endpoint, member.fruitless_lives = None, member.fruitless_lives + 1
+            self._announce(member, member.phase)
+        if member.phase is Phase.LOST or (
+            member.phase is Phase.AWAITED and member.start >= self._plan.rounds
+        ):
+            return
+        reached = self._collector.reached
+        now = reached[member.index]
+        # In lock-step it may have run far ahead of listeners that still need its messages.
+        needed_by = [member] if self._plan.realtime else [member, *member.listeners]
+        played = all(reached[one.index] >= self._plan.rounds for one in needed_by)
+        finished = member.stage == "stopped" and (played or self.orders.stopping)
+        member.given_up = self.started
+        self._announce(member, Phase.LOST)
+        if not finished:
+            self._recorder.fault("lost", agent=member.name, reason=reason, round=now)
+        if not self.started and member.fruitless_lives > _MOST_FRUITLESS_LIVES:
+            raise RunFailure(f'agent "{member.name}" keeps dying before the start: {reason}')
+
+    def update(self) -> None:
+        """Everything that follows from time passing, or from several agents' states together."""
+        self._find_silent()
+        if not self.started:
+            self._start_all()
+            return
+        for member in self.roster.members:
+            if member.phase is Phase.JOINING and member.ready and member.stage == "waiting":
+                self._start_late(member)
+            elif member.phase is Phase.STOPPED and self._kill_is_due(member):
+                member.dying, member.start, member.heard = True, member.back, self._time.clock
+                self._enter(member, Phase.AWAITED)
+        if not self._plan.realtime:
+            self._release_queue()
+            if self.horizon.update(self.roster.members, self._collector.furthest):
+                self.orders.tick(*self.roster.members)
+
+    def _enter(self, member: Member, phase: Phase) -> None:
+        member.phase, self.changed = phase, self._time.clock
+        self.unsaved[member] = None
+        self.orders.tick(member)
+
+    def _announce(self, member: Member, phase: Phase) -> None:
+        """A change that its neighbours must know of."""
+        self._enter(member, phase)
+        if self.orders.introduced:
+            for follower in member.followers:
+                follower.peers += 1
+            self.orders.tick(*member.followers)
+
+    def _hello_again(self, member: Member, identity: bytes) -> None:
+        if member.serial:  # it was on its way when the welcome came
+            return
+        member.identity = identity
+        member.heard = member.spoke = self._time.clock
+        if member.phase is Phase.LOST:
+            self._take_back(member)
+        if self._time.clock > member.welcomed + self._pace.timeout / 3:
+            member.welcomed = self._time.clock
+            self.orders.welcome(member)
+        self.orders.answer(identity, "standby")
+
+    def _first_round(self, member: Member, hello: Hello) -> int:
+        """The earliest round from which this process may play; the run's end if there is none.
+
+        One that replaces a dead process plays only if the script or `faults.restart` asks for that.
+        """
+        plan, agent = self._plan, member.index
+        relaunched = self._pace.restart and member.fruitless_lives <= _MOST_FRUITLESS_LIVES
+        unasked = hello.died is not None and member.life > 0 and not (relaunched or member.dying)
+        if not self.started:
+            if unasked and plan.agents.plant.of(agent):  # its device may have been started
+                member.required = False
+                return plan.rounds
+            return 0
+        earliest = max(self._collector.reached[agent], member.start)
+        if unasked:
+            earliest = plan.next_round(agent, earliest, up=False)
+        return plan.next_round(agent, max(earliest, self._collector.furthest, self.round_due()), up=True)
+
+    def _admit(self, member: Member, identity: bytes, hello: Hello, start: int) -> None:
+        if member.process and not self.started and member.hello and member.hello.name is None:
+            self._displaced.add(member.process)
+        self.standing_by.pop(hello.process, None)
+        self.roster.attach(member, hello)
+        self._recorder.event(
+            "joined",
+            agent=member.name,
+            pid=hello.pid,
+            host=hello.host,
+            **({"program": True} if hello.program else {}),
+        )
+        unscripted = self.started and member.phase is Phase.LOST
+        member.arrival = ("restarted" if member.life else "entered") if unscripted else None
+        endpoint = None if self.roster.datagrams else hello.endpoint  # that of datagrams comes with a report
+        member.begin_life(identity, endpoint, start, self._time.clock)
+        member.stop = self._plan.next_round(member.index, start, up=False)
+        member.back = self._plan.next_round(member.index, member.stop, up=True)
+        # In real time nobody should count on it while its device is still starting.
+        member.given_up |= self.started and self._plan.realtime
+        self.orders.welcome(member)
+        self._announce(member, Phase.JOINING)
+
+    def _take_back(self, member: Member) -> None:
+        """An agent that was only cut off or frozen has spoken again. Its device has run all along."""
+        self._recorder.event("resumed", agent=member.name, round=self.round_due())
+        self._announce(member, Phase.JOINING)
+
+    def _let_go(self, member: Member, reason: str, by_choice: bool) -> None:
+        if by_choice and (member.optional or (member.hello and member.hello.program)):
+            now = self._collector.reached[member.index]
+            self._recorder.event("left", agent=member.name, reason=reason, round=now)
+            if not member.optional and now < self._plan.rounds:
+                self._recorder.note(f'agent "{member.name}" left in round {now:,}: {reason}')
+            member.given_up = self.started
+            self._enter(member, Phase.LOST)
+        self.lose(member, reason, dead=False)
+        member.gone, member.endpoint = True, None
+        self._announce(member, member.phase)
+
+    def _start_all(self) -> None:
+        members, present = self.roster.members, self.roster.in_phase(Phase.JOINING)
+        if not present or any(member.required and member.phase is not Phase.JOINING for member in members):
+            return
+        if not self.orders.introduced:
+            if any(member.required and not member.endpoint for member in present):
+                return
+            self.orders.introduced = True
+            self.orders.tick(*members)
+            return
+        # One that is not required holds up the start for a moment only, and else joins later.
+        lagging = {one for one in present if not one.required and (not one.ready or any(one.unconfirmed()))}
+        starting = [member for member in present if member not in lagging]
+        if (
+            not starting
+            or any(self._time.clock < member.welcomed + self._pace.timeout for member in lagging)
+            or not all(member.ready for member in starting)
+            or any(lagging.isdisjoint(pair) for member in starting for pair in member.unconfirmed())
+        ):
+            return
+        lead = 0.3 + 0.002 * len(members) if self._plan.realtime else 0.0
+        self._time.epoch = self._time.now + lead
+        self._recorder.start(lead)
+        for member in starting:
+            self._enter(member, Phase.RUNNING)
+        for member in members:
+            if member.phase is not Phase.RUNNING:
+                self._start_without(member)
+        if absent := [member.name for member in members if member.optional and member.given_up]:
+            self._recorder.note(f"the run starts without the optional agents {listing(absent)}")
+        self.horizon.update(members, 0)
+
+    def _start_without(self, member: Member) -> None:
+        if member.phase is Phase.AWAITED and not member.optional:  # the script has it down
+            member.start, member.heard = self._plan.next_round(member.index, 0, up=True), self._time.clock
+            self._enter(member, Phase.AWAITED)
+        # One that is here only for the script to kill it is counted on for its restart.
+        elif member.optional or member.phase is not Phase.JOINING or member.start < member.stop:
+            member.given_up, member.arrival = True, "entered"
+            self._enter(member, Phase.JOINING if member.phase is Phase.JOINING else Phase.LOST)
+
+    def _start_late(self, member: Member) -> None:
+        waited = self._time.clock - max(member.welcomed, member.stage_since)
+        needs_links = member.start < member.stop and not (self._plan.realtime and waited > _LINK_GRACE)
+        if needs_links and any(member.unconfirmed()):
+            if waited > self._pace.patience:
+                self._recorder.warn(
+                    f'agent "{member.name}" cannot join while some of its links do not connect; '
+                    "check firewalls, --bind and --advertise"
+                )
+        elif member.given_up and not self._plan.realtime:
+            self._enter(member, Phase.QUEUED)
+            if self.horizon.begin_hold():
+                self.orders.tick(*self.roster.members)
+        else:
+            self._let_play(member)
+
+    def _release_queue(self) -> None:
+        """In lock-step, those that were given up come in at the first round that nobody has played."""
+        if self.horizon.hold and (unplayed := self.horizon.end_hold(self.roster.members)) is not None:
+            for member in self.roster.in_phase(Phase.QUEUED):
+                earliest = max(member.start, member.position, unplayed, self._collector.furthest)
+                member.start = min(earliest, member.stop)
+                member.given_up = member.start == member.stop
+                self._let_play(member)
+
+    def _let_play(self, member: Member) -> None:
+        self._announce(member, Phase.RUNNING)
+        now = max(member.start, self.round_due())
+        if member.arrival and member.hello and now < member.stop:
+            self._recorder.event(member.arrival, agent=member.name, pid=member.hello.pid, round=now)
+        member.arrival = None
+
+    def _kill_is_due(self, member: Member) -> bool:
+        """In lock-step it lives until its listeners have used its last message."""
+        return member.stop < self._plan.rounds and (
+            self._plan.realtime or self._collector.furthest >= member.stop
+        )
+
+    def _find_silent(self) -> None:
+        due = self.round_due()
+        for member in self.roster.members:
+            if member.phase is Phase.AWAITED and (not self.started or due < member.start):
+                member.heard = self._time.clock
+            elif member.phase is not Phase.LOST and self.silence.is_too_long(member):
+                self.lose(member, self.silence.in_words(member), dead=False)

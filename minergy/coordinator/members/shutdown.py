@@ -1,0 +1,56 @@
+"""Whom a run that is over still waits for: devices that are stopping, and rounds that are on their way."""
+
+import contextlib
+
+from minergy.common.errors import RunFailure
+from minergy.common.phrases import listing
+from minergy.coordinator.members.roster import Member
+from minergy.coordinator.session import SAY_WAITING_EVERY, Session
+from minergy.recording.writing.recorder import Recorder
+from minergy.transport.pace import DEVICE_SECONDS, REOPEN_SECONDS
+
+_SPARES_SECONDS = 5.0
+
+
+class WindDown:
+    def __init__(self, session: Session, recorder: Recorder, clock: float, *, keeps_spares: bool) -> None:
+        self._session, self._recorder, self._keeps_spares = session, recorder, keeps_spares
+        self._members = session.members.roster.members
+        self._began = self._said = clock
+
+    def goes_on(self, clock: float) -> bool:
+        awaited = [member.name for member in self._members if self._awaits(member, clock)]
+        if awaited and clock > self._said + SAY_WAITING_EVERY:
+            self._said = clock
+            self._recorder.observer.note(
+                f"waiting for {listing(awaited)} to stop and report; Ctrl-C twice ends the wait"
+            )
+        # A process is about to call that nothing but a dismissal would end.
+        spares = self._keeps_spares and any(member.dying and member.process for member in self._members)
+        return bool(awaited) or (spares and clock < self._began + _SPARES_SECONDS)
+
+    def give_up_on_the_rest(self) -> None:
+        """So that the others' last rounds are recorded without them."""
+        for member in filter(self._owes, self._members):
+            name = f'agent "{member.name}"'
+            if member.stage in ("starting", "stopping"):
+                self._recorder.warn(f"{name} was still {member.stage} its device when the run was closed")
+            elif self._session.pace.autonomous and not self._session.finished:
+                self._recorder.warn(f"{name} did not answer the order to stop, and may play on; end its node")
+            if self._session.members.started and not (member.flushed and member.stage == "stopping"):
+                with contextlib.suppress(RunFailure):  # the log may be what cannot be written
+                    self._session.members.lose(member, "silent at the end", dead=False)
+
+    def _owes(self, member: Member) -> bool:
+        return member.may_report and not (self._session.error and member.stage == "stopped")
+
+    def _awaits(self, member: Member, clock: float) -> bool:
+        session, pace = self._session, self._session.pace
+        if not self._owes(member) or clock > self._began + DEVICE_SECONDS + pace.patience:
+            return False
+        borne = session.members.silence.borne_from(member)
+        if pace.autonomous:  # it plays on, and keeps its rounds, until it is reached
+            return clock < max(member.heard, self._began) + max(borne, pace.patience)
+        if session.finished and not (session.error or self._recorder.observer.stop_requested):
+            return clock < member.heard + max(borne, pace.patience) + REOPEN_SECONDS
+        return clock < member.heard + borne

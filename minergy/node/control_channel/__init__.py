@@ -1,0 +1,1 @@
+"""An agent reports to its coordinator, and takes orders and the time from it."""

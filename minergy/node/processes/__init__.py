@@ -1,0 +1,1 @@
+"""A host starts, watches and restarts the agent processes of one machine."""

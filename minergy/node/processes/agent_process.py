@@ -1,0 +1,164 @@
+"""One agent's process, from its first call to its exit code."""
+
+import contextlib
+import signal
+import sys
+import threading
+import traceback
+from functools import partial
+from pathlib import Path
+
+from minergy.common.plugins import PluginError, fingerprint, load_class, offer_folder
+from minergy.model.laws import BUILT_IN
+from minergy.model.laws.base import Protocol
+from minergy.model.plan import Plan
+from minergy.model.plants.base import Plant
+from minergy.node.connections import Connections
+from minergy.node.control_channel.coordinator_line import CoordinatorLine
+from minergy.node.processes.options import FINAL, GAVE_UP, TERMINATED, Ending, HostOptions, Slot
+from minergy.node.processes.scheduling import take_turns_if_crowded
+from minergy.node.processes.watchdog import Watchdog
+from minergy.node.program import Program
+from minergy.node.ros.names import missing_ros_library
+from minergy.node.rounds.lockstep import Lockstep
+from minergy.node.rounds.realtime import Realtime
+from minergy.node.system import System
+from minergy.transport.addresses import SetupError
+from minergy.transport.control import OtherVersion
+from minergy.transport.sockets import allow_descriptors
+
+_ROUND_TO_END_SECONDS = 0.5
+
+
+class Termination:
+    """SIGTERM asks an agent to leave after its round. It breaks into a round that does not end."""
+
+    def __init__(self) -> None:
+        self.line: CoordinatorLine | None = None
+        self.requested = self.over = False
+
+    def __call__(self, *_: object) -> None:
+        if self.over:
+            return
+        if self.line is None or (self.requested and self.line.stage == "playing"):
+            signal.signal(signal.SIGTERM, signal.SIG_IGN)
+            raise Ending(TERMINATED)
+        if not self.requested:
+            self.ask()
+            again = threading.Timer(
+                _ROUND_TO_END_SECONDS, signal.pthread_kill, (threading.get_ident(), signal.SIGTERM)
+            )
+            again.daemon = True
+            again.start()
+
+    def ask(self) -> None:
+        assert self.line
+        self.requested = True
+        self.line.leave("ended by signal 15 (Terminated)", by_choice=True)
+
+
+def run_agent(options: HostOptions, slot: Slot, dog: Watchdog) -> int:
+    """Live once as an agent's own process, and give the exit code."""
+    termination = Termination()
+    try:
+        signal.signal(signal.SIGTERM, termination)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGTERM})
+        ending = live_once(options, System(), slot, dog, termination)
+    except Ending as raised:  # SIGTERM, before it had sockets
+        ending = raised
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    if ending.message:
+        with contextlib.suppress(OSError):
+            print(f"minergy node: {ending.message}", file=sys.stderr)
+    return ending.code
+
+
+def live_once(
+    options: HostOptions,
+    system: System,
+    slot: Slot,
+    dog: Watchdog,
+    termination: Termination,
+    program: Program | None = None,
+) -> Ending:
+    sockets = system.sockets(options.key)
+    try:
+        return serve(options, Connections(options, system, sockets, slot, program), dog, termination)
+    except Ending as raised:
+        return raised
+    except SetupError as error:
+        return Ending(FINAL + 2, str(error))
+    except OtherVersion as error:
+        return Ending(FINAL + 2, f"refused by the coordinator: {error}; install one release on every host")
+    finally:
+        termination.over = True
+        sockets.close()
+
+
+def serve(options: HostOptions, connections: Connections, dog: Watchdog, termination: Termination) -> Ending:
+    """Returns only if the agent fails or leaves, which the coordinator is told of."""
+    welcome = connections.join()
+    plan, dog.run = Plan.unpack(welcome["plan"]), welcome["run"]
+    if program := connections.program:
+        plan = program.adopt(plan, welcome["pace"]["patience"])
+    try:
+        if welcome["transport"] == "udp":
+            connections.use_datagrams()
+        loop = (Realtime if plan.realtime else Lockstep)(connections, plan, welcome, dog)
+    except SetupError:
+        connections.channel.farewell("bye")  # so that a corrected node need not wait for its place
+        raise
+    if not (plan.realtime or plan.agents.plants or program):
+        take_turns_if_crowded(len(options.names))
+    line = termination.line = loop.line
+    try:
+        allow_descriptors(len(plan.links.keys) + int(plan.agents.listeners[0]))
+        loop.live(partial(_import_plug_ins, options, plan, welcome["modules"], line))
+    except Ending as ending:
+        if ending.code != TERMINATED:
+            raise
+    except Exception as error:
+        name = f'agent "{plan.agents.names[0]}"'
+        expected = isinstance(error, PluginError | SetupError | _Missing)
+        reason = str(error) if expected else f"internal error\n{traceback.format_exc()}"
+        line.failure = reason if reason.startswith(name) else f"{name}: {reason}"
+    try:
+        loop.hand_over(
+            hurried=lambda: termination.requested or bool(line.failure) or bool(connections.orphaned)
+        )
+    except Ending:
+        if not line.failure:
+            raise
+    if line.failure:
+        connections.channel.farewell("bye")
+        return Ending(FINAL + 1, "" if connections.is_local else line.failure)  # or it would be shown twice
+    if line.outbox and not connections.is_local:
+        line.warn("has left with rounds that no coordinator took; the recording lacks them")
+    return Ending(TERMINATED if termination.requested else GAVE_UP)
+
+
+class _Missing(Exception):
+    """This machine lacks a plug-in that the coordinator has."""
+
+
+def _import_plug_ins(
+    options: HostOptions, plan: Plan, modules: dict[str, str], line: CoordinatorLine
+) -> None:
+    """`modules` has the fingerprint of each that lies beside the coordinator's scenario."""
+    wanted: list[tuple[str, type]] = [] if plan.protocol in BUILT_IN else [(plan.protocol, Protocol)]
+    if missing := missing_ros_library(plan):
+        raise _Missing(missing)
+    if plant := plan.agents.plant.of(0):
+        wanted.append((plant["name"], Plant))
+    sys.path += [place for place in options.import_path if place not in sys.path]
+    for reference, base in wanted:
+        try:
+            offer_folder(Path(options.plug_in_folder or ".").resolve(), reference)
+            load_class(reference, base)
+        except LookupError as error:
+            raise _Missing(f"{error}; a node looks in the folder that it was started in") from None
+    for name, theirs in modules.items():
+        file = getattr(sys.modules.get(name), "__file__", None)
+        with contextlib.suppress(OSError):
+            if file and fingerprint(Path(file)) != theirs:
+                line.warn(f'runs a module "{name}" that differs from the one that the recording keeps')

@@ -1,0 +1,1 @@
+"""An agent plays its rounds in lock-step or in real time."""

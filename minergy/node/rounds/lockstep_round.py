@@ -1,0 +1,71 @@
+"""An agent's side of lock-step: it gives each round's message, is sent what came, steps and records."""
+
+from collections.abc import Generator, Mapping, Sequence
+from math import isfinite
+
+from minergy.model.agent import Agent
+from minergy.model.agent_law import Message
+from minergy.model.laws import find_law, has_own_messages, plug_ins
+from minergy.model.laws.base import Heard
+from minergy.node.control_channel.telemetry import Telemetry
+
+LockstepRounds = Generator[Message, tuple[Sequence[int], Mapping[int, Message]], None]
+"""Is sent the links to use, in rising order, and their messages. A state that is not finite ends it."""
+
+
+def lockstep_rounds(agent: Agent, telemetry: Telemetry, rounds: range) -> LockstepRounds:
+    plan = agent.plan
+    special = plug_ins(plan) or plan.links.quantum.any() or has_own_messages(find_law(plan.protocol))
+    special = special or plan.is_steered
+    return (_scalar_rounds if plan.dimension == 1 and not special else _any_rounds)(agent, telemetry, rounds)
+
+
+def _any_rounds(agent: Agent, telemetry: Telemetry, rounds: range) -> LockstepRounds:
+    for now in rounds:
+        sent = agent.measure(now)
+        links, inbox = yield sent
+        messages = [inbox[link] for link in links]
+        agent.advance(now, links, messages)
+        row = agent.observe()
+        telemetry.add(sent, messages, row)
+        if not isfinite(row[0]):
+            return
+
+
+def _scalar_rounds(agent: Agent, telemetry: Telemetry, rounds: range) -> LockstepRounds:
+    """The same for one coordinate under a built-in law that sends its state, without the calls.
+
+    With more agents than cores each round starts on cold caches, and costs by the objects that it touches.
+    """
+    (coordinate,), (law,) = agent.coordinates, agent.law.instances
+    step, names, part = law.step, agent.plan.links.sender_names, coordinate.part
+    h, share_measurement, degree = agent.plan.step, agent.plan.share_measurement, len(names)
+    note_sent, note_message, note_row = (
+        telemetry.sent.append,
+        telemetry.messages.append,
+        telemetry.rows.append,
+    )
+    state, first = coordinate.state, rounds.start
+    while first < rounds.stop:
+        at = agent.noise_at(first)
+        link_noise, row = coordinate.link_noise, at * degree
+        noises = coordinate.sensor_noise[at:], coordinate.process_noise[at:]
+        for now, sensor_noise, process_noise in zip(range(first, rounds.stop), *noises, strict=False):
+            own = state + sensor_noise
+            sent = own if share_measurement else state
+            links, inbox = yield (sent,)
+            note_sent(sent)
+            values = []
+            for link in links:
+                (value,) = inbox[link]
+                note_message(value)
+                values.append(value + link_noise[row + link])
+            row += degree
+            heard = Heard(names, part, now, links, values, ())
+            coordinate.state = state = state + h * (step(own, heard) + process_noise)
+            note_row(state)
+            note_row(law.estimate)
+            telemetry.steps += 1
+            if not isfinite(state):
+                return
+        first += agent.block - at

@@ -1,0 +1,198 @@
+"""Rounds by the run's clock, in which it waits for no one.
+
+Round k is published at k × step, and the law steps half a step later on the newest measurements. That
+leaves half a step for latency, and as much either way for the offset between two agents' clocks.
+"""
+
+import heapq
+import math
+
+from zmq import POLLIN
+
+from minergy.model.agent import Agent
+from minergy.model.impairments import NOTHING, Fates
+from minergy.model.plan import Plan
+from minergy.node.connections import Connections
+from minergy.node.control_channel.telemetry import Telemetry
+from minergy.node.processes.watchdog import Watchdog
+from minergy.node.rounds.loop import SERVICE_EVERY, Loop
+from minergy.transport.control import Control
+from minergy.transport.wire import Frames
+
+_READABLE = int(POLLIN)
+_GOLDEN_SHARE = 0.618  # its multiples spread evenly over a cycle, however many there are
+
+
+class Realtime(Loop):
+    def __init__(self, connections: Connections, plan: Plan, welcome: Control, dog: Watchdog) -> None:
+        super().__init__(connections, plan, welcome, dog)
+        self._lead = math.ceil(self.line.pace.patience / plan.step) + 1
+        """No honest sender is further ahead than this many rounds."""
+        # A poll counts whole milliseconds. Only a short step is worth a second wake-up to be exact.
+        self._unpolled = 0.001 if plan.step < 0.01 else 0.0
+        self._fates, self._block = Fates(plan), plan.block_rounds
+        self._fates_first = max(0, self.now - self._block)
+        self._fate_rows = self._fates.block(self._fates_first, self._block).tolist()
+        self._delayed: list[tuple[float, int, int, list[float]]] = []
+        self._early: list[tuple[float, int, int, float, list[float]]] = []
+        """Messages of a round in which this agent does not yet know where it is."""
+        self._newest = [-1 for _ in self.links]
+        self._latest = [-1 for _ in self.links]
+        """The latest round that has come, where `_newest` is the latest that has been used."""
+        self._arrived = [0 for _ in self.links]
+
+    def link_timeouts(self) -> tuple[float, float]:
+        return max(1.0, 5 * self.plan.step), max(3.0, 5 * self.plan.step)
+
+    def may_begin(self) -> bool:
+        if self._time_of(self.now) - self._time() > 2 * SERVICE_EVERY:
+            return False
+        self.clock.in_use = True
+        self._wait_until(self._time_of(self.now))
+        return True
+
+    def begin(self, agent: Agent) -> Telemetry:
+        """An agent that comes late joins in where the others are by now.
+
+        Rushing through the missed rounds would drive a device with stale commands.
+        """
+        if self._time() - self._time_of(self.now) > (self.plan.step / 2 if self.now else self.stall):
+            self.now = min(self.stop, self._round_due())
+            self._wait_until(self._time_of(self.now))
+        telemetry = super().begin(agent)
+        # Agents on one machine would overrun if all reported in the same round.
+        self.report_sooner(self.connections.neighbours.place.agent * _GOLDEN_SHARE % 1)
+        return telemetry
+
+    def play(self, agent: Agent, telemetry: Telemetry) -> bool:
+        ended = self._time()
+        while self.now < self.stop and not self.line.stopping:
+            now, began, sent = self.now, ended, agent.measure(self.now)
+            self.publish(frames := self.encode(now, self._time(), sent))
+            if self.batch_is_held:  # the next report may well fall in the same half of a round
+                self.report()
+            early, self._early = self._early, []
+            for arrival in early:
+                self._take(*arrival)
+            if self.may_keep_silent and not self.line.reticent:
+                self._note_reticence(frames)
+            self._wait_until(self._time_of(now + 0.5))
+            if self.line.stopping:
+                break
+            links, messages = self._collect(telemetry)
+            self.between_steps = False
+            agent.advance(now, links, messages)
+            telemetry.overruns += self._time() > self._time_of(now + 1)
+            self._wait_until(self._time_of(now + 1))
+            row = agent.observe()
+            telemetry.add(sent, messages, row)
+            self.now, self.between_steps, ended = now + 1, True, self._time()
+            if not math.isfinite(row[0]):  # the coordinator ends the run when it sees this row
+                break
+            # A device may be a little slow in every round, and would fall behind the others without end.
+            if ended - min(began, self._time_of(self.now)) > self.stall and self.now < self.stop:
+                self.report()
+                telemetry, ended = self.begin(agent), self._time()
+        return False
+
+    def hear(self, link: int, sent: int, stamp: float, message: list[float]) -> None:
+        if not (message and self.clock.in_use) or self.line.stage in ("stopping", "stopped"):
+            return
+        if not self.line.in_touch:
+            self.clock.follow(stamp, self.monotonic())
+        elif stamp > self._time() + self.stall:  # this machine may have slept; the coordinator will know
+            self.line.news, self.service_due = True, 0.0
+        if sent > self.now + self._lead and sent > self._round_due() + self._lead:
+            self.line.malformed += stamp < self._time_of(sent - 1)  # else it is this clock that is behind
+            return
+        if sent < self.now - 1 and not self.telemetry:  # from before this life
+            return
+        self._take(self._time(), link, sent, stamp, message)
+
+    def _take(self, clock: float, link: int, sent: int, stamp: float, message: list[float]) -> None:
+        faded = False
+        if gate := self.gate:
+            if sent > gate.latest:
+                self._early.append((clock, link, sent, stamp, message))
+                return
+            beyond, faded = gate.judge(link, sent, message)
+            if beyond:
+                return
+            message = gate.opened(message)
+        delay = math.nan if faded else self._delay(link, sent)
+        self._count(link, sent, clock - stamp, dropped=math.isnan(delay))
+        if math.isnan(delay):
+            return
+        self._arrived[link] += 1
+        if self.telemetry and stamp < clock + self.stall:
+            self.telemetry.add_latency(link, clock - stamp + delay)
+        heapq.heappush(self._delayed, (clock + delay, link, sent, message))
+
+    def _note_reticence(self, frames: Frames) -> None:
+        if isinstance(frames, dict) and len(frames) < len(self.plan.listener_names):
+            self.line.reticent = self.line.news = True
+            self.service_due = 0.0
+
+    def _count(self, link: int, sent: int, latency: float, *, dropped: bool) -> None:
+        """What the real network did, before the script has its turn."""
+        if dropped:
+            self.counts.add("lost_by_script", link)
+        if latency > self.plan.step / 2:
+            self.counts.add("too_slow", link)
+        if sent < self._latest[link]:
+            self.counts.add("reordered", link)
+        else:
+            self._latest[link] = sent
+
+    def _collect(self, telemetry: Telemetry) -> tuple[list[int], list[list[float]]]:
+        """The newest message that has fallen due on each link, unless a newer one was used before."""
+        clock, fresh = self._time(), {}
+        ages = [NOTHING for _ in self.links]
+        while self._delayed and self._delayed[0][0] <= clock:
+            _, link, sent, message = heapq.heappop(self._delayed)
+            if sent > self._newest[link]:
+                self._newest[link], fresh[link], ages[link] = sent, message, self.now - sent
+        telemetry.add_deliveries(ages, self._arrived)
+        self._arrived = [0 for _ in self.links]
+        links = sorted(fresh)
+        return links, [fresh[link] for link in links]
+
+    def _delay(self, link: int, sent: int) -> float:
+        """The scripted fate of a message. One from before the rounds in memory borrows a later one's."""
+        size = self._block
+        while sent >= (stop := self._fates_first + len(self._fate_rows)):
+            self._fate_rows = self._fate_rows[-size:] + self._fates.block(stop, size).tolist()
+            self._fates_first = stop + size - len(self._fate_rows)
+        delay: float = self._fate_rows[(sent - self._fates_first) % len(self._fate_rows)][link]
+        return delay
+
+    def _wait_until(self, deadline: float) -> None:
+        """Messages and ticks are read as they come, since their times of arrival are measurements."""
+        drained = False
+        while (left := deadline - self._time()) > self._unpolled and not self.line.stopping:
+            channel = self.connections.channel.socket
+            sockets = [(self.connections.neighbours.inlet, _READABLE), (channel, _READABLE)]
+            ready = self.system.poll(sockets, math.ceil(1000 * min(left - self._unpolled, SERVICE_EVERY)))
+            drained = not ready
+            for socket, _ in ready:
+                self.service() if socket is channel else self.receive()
+            if self.monotonic() >= self.service_due:
+                self.service()
+        if 0 < left <= self._unpolled:
+            self.system.clock.sleep(left)
+        elif drained:
+            return
+        self.drain()
+        if self.monotonic() >= self.service_due:
+            self.service()
+
+    def _time(self) -> float:
+        return self.clock.at(self.monotonic())
+
+    def _time_of(self, now: float) -> float:
+        """Every deadline is counted from round 0, so none drifts."""
+        assert self.line.epoch is not None
+        return self.line.epoch + now * self.plan.step
+
+    def _round_due(self) -> int:
+        return math.ceil((self._time() - self._time_of(0)) / self.plan.step)

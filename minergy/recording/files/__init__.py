@@ -1,0 +1,1 @@
+"""These modules define the files of a run's folder."""

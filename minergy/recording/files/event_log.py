@@ -1,0 +1,42 @@
+"""events.jsonl: one line for each thing that happens, written at once."""
+
+import json
+from typing import Any
+
+from minergy.common.clock import Clock
+from minergy.common.escaping import as_json
+from minergy.recording.files.appending import GrowingFile
+from minergy.recording.verdict.convergence import model_time
+
+Event = dict[str, Any]
+ROUTINE = ("joined", "started", "ended")
+
+
+def parse_events(text: bytes) -> list[Event]:
+    """The whole lines; a crash may have torn the last."""
+    return [json.loads(line) for line in text.split(b"\n")[:-1]]
+
+
+class EventLog:
+    def __init__(self, file: GrowingFile, step: float, clock: Clock, age: float = 0.0) -> None:
+        """It goes on after whatever `file` holds. `age` is the seconds since the run was opened."""
+        self._file, self._step, self._clock = file, step, clock
+        self.earlier = parse_events(file.path.read_bytes()) if file.size else []
+        self._opened = clock.monotonic() - max([age, *(event["elapsed"] for event in self.earlier)])
+        self._logged = {_gist(event) for event in self.earlier}
+
+    @property
+    def elapsed(self) -> float:
+        return self._clock.monotonic() - self._opened
+
+    def add(self, event: Event, *, once: bool = False) -> None:
+        """`time` is model time, where there is a round. A resumed run meets again what happens `once`."""
+        if "round" in event:
+            event = {**event, "time": model_time(event["round"], self._step)}
+        if not (once and _gist(event) in self._logged):
+            line = json.dumps(as_json({**event, "elapsed": round(self.elapsed, 4)}))
+            self._file.append(f"{line}\n".encode())
+
+
+def _gist(event: Event) -> str:
+    return json.dumps({**event, "elapsed": None}, sort_keys=True)

@@ -1,0 +1,109 @@
+"""Follows events.jsonl as it grows, and tells how agents and links stood by it in any round."""
+
+import contextlib
+import json
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from minergy.recording.files.event_log import ROUTINE, Event
+
+MOST_RECENT = 100
+_MOST_SNAPSHOTS = 32
+_FIRST_SPACING = 1000  # events
+_TROUBLES = ("killed", "lost", "left", "silent", "halted")
+_RECOVERIES = ("restarted", "resumed", "entered", "heard", "released")
+
+
+@dataclass
+class Standing:
+    """What the events so far amount to."""
+
+    latest: dict[tuple[str, ...], Event] = field(default_factory=dict)
+    """The last trouble or recovery of each agent, each robot's motion and each link."""
+    recent: deque[Event] = field(default_factory=lambda: deque(maxlen=MOST_RECENT))
+    incidents: int = 0
+    joined: set[str] = field(default_factory=set)
+    started: bool = False
+
+    def meet(self, event: Event) -> None:
+        kind = event["event"]
+        if kind == "joined":
+            self.joined.add(event["agent"])
+        self.started |= kind == "started"
+        if kind not in ROUTINE:
+            self.recent.append(event)
+            self.incidents += 1
+        if kind in _TROUBLES or kind in _RECOVERIES:
+            part = "motion" if kind in ("halted", "released") else "agent"
+            subject = ("link", *event["link"]) if "link" in event else (part, event["agent"])
+            # A scripted event is logged only once its round is recorded, so it may come after a later one.
+            if _round_of(event) >= _round_of(self.latest.get(subject, event)):
+                self.latest[subject] = event
+
+    def troubles(self, part: str) -> list[Event]:
+        """Those that last, of every `agent`, `motion` or `link`."""
+        return [one for key, one in self.latest.items() if key[0] == part and one["event"] in _TROUBLES]
+
+    def copy(self) -> "Standing":
+        return Standing(dict(self.latest), self.recent.copy(), self.incidents, set(self.joined), self.started)
+
+
+@dataclass
+class _Snapshot:
+    position: int
+    standing: Standing
+    furthest: int
+    """The latest round of any event before it."""
+    earliest_after: float = float("inf")
+
+
+class EventTail:
+    """It keeps a few snapshots in place of the events, and reads the log again from one of them."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._position, self._furthest = path, 0, -1
+        self.standing = Standing()
+        self._snapshots = [_Snapshot(0, Standing(), -1)]
+        self._spacing, self._count = _FIRST_SPACING, 0
+
+    def fresh(self) -> Iterator[Event]:
+        for end, event in self._events_from(self._position):
+            self.standing.meet(event)
+            self._position, self._furthest = end, max(self._furthest, _round_of(event))
+            for snapshot in self._snapshots:
+                snapshot.earliest_after = min(snapshot.earliest_after, _round_of(event))
+            self._count += 1
+            if self._count % self._spacing == 0:
+                self._snapshots.append(_Snapshot(end, self.standing.copy(), self._furthest))
+            if len(self._snapshots) > _MOST_SNAPSHOTS:
+                self._snapshots, self._spacing = self._snapshots[::2], 2 * self._spacing
+            yield event
+
+    def standing_in(self, now: int) -> Standing:
+        if now >= self._furthest:
+            return self.standing
+        start = [one for one in self._snapshots if one.furthest <= now][-1]
+        stop = next((one.position for one in self._snapshots if one.earliest_after > now), self._position)
+        standing = start.standing.copy()
+        for end, event in self._events_from(start.position):
+            if end > stop:
+                break
+            if _round_of(event) <= now:
+                standing.meet(event)
+        return standing
+
+    def _events_from(self, position: int) -> Iterator[tuple[int, Event]]:
+        """The whole lines, each with where it ends."""
+        with contextlib.suppress(FileNotFoundError), self._path.open("rb") as log:
+            log.seek(position)
+            for line in log:
+                if not line.endswith(b"\n"):
+                    return
+                position += len(line)
+                yield position, json.loads(line)
+
+
+def _round_of(event: Event) -> int:
+    return int(event.get("round") or 0)

@@ -1,0 +1,247 @@
+"""Reads a run's folder: finished, still growing, or left by a crash. It runs no plug-in.
+
+Every command reads through it. Whatever rests on a damaged file is refused, except that an unfinished run is
+read as far as it is whole.
+"""
+
+import json
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from minergy.common.errors import InputError
+from minergy.common.escaping import as_json
+from minergy.model.arrays import Floats
+from minergy.model.graph import Graph
+from minergy.recording.blocks import Steps
+from minergy.recording.files import folder as files
+from minergy.recording.files import manifest, staging, streams
+from minergy.recording.files.event_log import parse_events
+from minergy.recording.files.streams import Rows
+from minergy.recording.reading.cross_checks import CrossChecks
+from minergy.recording.verdict.from_trace import (
+    as_recorded,
+    brought_up_to_date,
+    summary_so_far,
+    verdict_on,
+    with_todays_settings,
+)
+from minergy.recording.verdict.running_verdict import Verdict, corrected, held_to_theory
+from minergy.recording.writing.message_counts import MessageCounts
+from minergy.scenario.checked import SCENARIO_FILE
+from minergy.scenario.editing.saving import GRAPH_FILE
+from minergy.scenario.schema.network import NetworkSpec
+from minergy.scenario.topology.build import build_network
+
+_KNOWN_AT_THE_START = {"status", "backend", "mode", "step", "agents", "links", "dimension"}
+_GROWING = (files.TRACE, files.DELIVERIES, files.LATENCIES, files.EVENTS, files.PROGRESS)
+
+
+class Recording:
+    def __init__(self, folder: Path, *, locked: bool = False) -> None:
+        """`locked` says that the caller holds the run's lock, so that it is no sign of a live writer."""
+        self.folder = folder
+        for _ in range(3):  # a live run may replace a file between two looks
+            staging.complete(folder)
+            self._was_dead = locked or not files.is_growing(folder)
+            self.stored = _read_summary(folder)
+            """summary.json as it stands, which for an unfinished run has only what was known at the start."""
+            self.finished: bool = self.stored["status"] != "running"
+            self._listed: manifest.Manifest = dict(self.stored.get("files", {}))
+            self._reached: int | None = self.stored["rounds"] if self.finished else None
+            self._faults = self._check()
+            if self.finished or not self._faults:
+                break
+        self.step: float = self.stored["step"]
+
+    def _check(self) -> dict[str, str]:
+        """What is wrong, by the file's name."""
+        folder, listed = self.folder, self._listed
+        if not (listed if self.finished else listed.pop(files.PROGRESS, None)):
+            listed.clear()
+            return CrossChecks(folder, self.stored).faults()
+        if not self.finished:
+            try:
+                self._reached, sizes = manifest.read_progress(folder)
+                listed.update(sizes)
+            except (OSError, ValueError):
+                fault = manifest.UNREADABLE if (folder / files.PROGRESS).exists() else manifest.MISSING
+                found = CrossChecks(folder, self.stored).faults() | manifest.faults(folder, listed)
+                return {files.PROGRESS: fault, **found}
+        found = manifest.faults(folder, listed)
+        for name in found.keys() & _GROWING if not self.finished else ():
+            if found[name] == manifest.CHANGED and _ends_early(folder / name, listed[name]["bytes"]):
+                found[name] = manifest.CUT
+        return found
+
+    @cached_property
+    def damage(self) -> list[str]:
+        """All of it, in words."""
+        last = self.last_round  # which may come upon more
+        found = {name: manifest.in_words(name, fault) for name, fault in self._faults.items()}
+        if self._faults.get(files.TRACE) in (manifest.CUT, manifest.MISSING) and self._reached:
+            held = streams.last_round(self.folder / files.TRACE)
+            found[files.TRACE] += f", so it holds {held:,} of its {self._reached:,} rounds"
+        if files.DELIVERIES in found and not self.finished:
+            found[files.DELIVERIES] += f", so the run is read up to round {last:,}"
+        return list(found.values())
+
+    def is_damaged(self, name: str | None = None) -> bool:
+        return name in self._faults if name else bool(self._faults)
+
+    def require(self, *names: str) -> None:
+        """Refuse if one of these files is damaged. A scenario or a plug-in that was edited is not."""
+        for name in names:
+            fault = self._faults.get(name)
+            edited = fault == manifest.CHANGED and manifest.is_editable(name)
+            if fault and not edited and (self.finished or name not in _GROWING or fault == manifest.CHANGED):
+                raise manifest.damaged(self.folder, name, fault)
+
+    def require_scenario(self) -> list[str]:
+        """With all that it takes to run it. It says which of those files have been edited."""
+        self.require(*(names := (SCENARIO_FILE, GRAPH_FILE, *self.stored.get("plug_in_files", ()))))
+        return [manifest.in_words(name, self._faults[name]) for name in names if name in self._faults]
+
+    @cached_property
+    def last_round(self) -> int:
+        """Nothing later is read, so that all answers agree while the run goes on."""
+        if self.finished:
+            return int(self.stored["rounds"])
+        for name in self._listed.keys() & {files.TRACE, files.DELIVERIES}:
+            if self._was_dead and _ends_early(self.folder / name, self._listed[name]["bytes"]):
+                self._faults.setdefault(name, manifest.CUT)
+        last = streams.last_round(self.folder / files.TRACE)
+        if self.is_damaged(files.DELIVERIES):
+            last = min(last, streams.last_steps(self.folder / files.DELIVERIES).stop)
+        if self._reached is not None:
+            last = min(last, self._reached)
+        return last
+
+    @cached_property
+    def graph(self) -> Graph:
+        self.require(GRAPH_FILE)
+        return build_network(NetworkSpec(file=GRAPH_FILE), self.folder, 0)
+
+    @cached_property
+    def scenario_text(self) -> str:
+        self.require(SCENARIO_FILE, GRAPH_FILE)
+        return (self.folder / SCENARIO_FILE).read_text("utf-8")
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        if not self.finished:
+            return self._rebuilt_summary()
+        if "outcome" in self.stored:
+            return held_to_theory(corrected(with_todays_settings(self.stored)))
+        summary: dict[str, Any] = as_json(brought_up_to_date(self.stored, self._verdict()))
+        return held_to_theory(summary)
+
+    @cached_property
+    def events(self) -> list[dict[str, Any]]:
+        self.require(files.EVENTS)
+        if self._faults.get(files.EVENTS) == manifest.MISSING:
+            return []
+        try:
+            return parse_events((self.folder / files.EVENTS).read_bytes())
+        except ValueError:
+            raise manifest.damaged(self.folder, files.EVENTS, manifest.UNREADABLE) from None
+
+    @cached_property
+    def links(self) -> dict[str, Any]:
+        """The columns of `MessageCounts.links`, in the graph's order."""
+        return self._counts(files.LINKS) or self.recount(self.last_round).links()
+
+    @cached_property
+    def agents(self) -> dict[str, Any]:
+        return self._counts(files.AGENTS) or self.recount(self.last_round).agents()
+
+    def _counts(self, name: str) -> dict[str, Any]:
+        """Nothing, unless the run has ended and had room for them."""
+        self.require(name)
+        written = self.finished and (name in self._listed or not self._listed)
+        return streams.read_table(self.folder / name) if written else {}
+
+    @cached_property
+    def offsets(self) -> Floats:
+        """Shape (dimension, agents); zeros where there is no formation."""
+        self.require(files.OFFSETS)
+        shape = self.stored["dimension"], self.stored["agents"]
+        stored = streams.read_table(self.folder / files.OFFSETS)
+        return np.reshape(stored["offset"], shape) if stored else np.zeros(shape)
+
+    def require_trace(self, *, even_if_cut: bool) -> None:
+        """`even_if_cut` is for one who shows `damage` beside the rows that are left."""
+        if not (even_if_cut and self._faults.get(files.TRACE) in (manifest.CUT, manifest.MISSING)):
+            self.require(files.TRACE)
+
+    def rows(self, *, even_if_cut: bool = False) -> Iterator[Rows]:
+        """The trace, a stretch at a time."""
+        self.require_trace(even_if_cut=even_if_cut)
+        path = self.folder / files.TRACE
+        return streams.read_rows(path, self.stored["agents"], self.last_round, self._size(files.TRACE))
+
+    def steps(self, stop: int) -> Iterator[Steps]:
+        """Every step before round `stop`."""
+        self.require(files.DELIVERIES)
+        path = self.folder / files.DELIVERIES
+        return streams.read_steps(path, self.stored, stop, self._size(files.DELIVERIES))
+
+    def _size(self, name: str) -> int:
+        """How much of a stream must be readable. A live run may replace it at any time."""
+        known = (self.finished or self._was_dead) and name in self._listed and not self.is_damaged(name)
+        return self._listed[name]["bytes"] if known else 0
+
+    def recount(self, stop: int) -> MessageCounts:
+        counts = MessageCounts(self.graph, self.stored)
+        for steps in self.steps(stop):
+            counts.add(steps)
+        return counts
+
+    def _rebuilt_summary(self) -> dict[str, Any]:
+        """For a run that has not written its own. It rests on the rounds that the trace keeps."""
+        started = [{}, *(event for event in self.events if event["event"] == "started")][-1]
+        lost = [event["agent"] for event in self.events if event["event"] == "lost"]
+        found = summary_so_far(self.stored, self._verdict(), lost, going=files.is_growing(self.folder))
+        found.update(
+            started_at=started.get("started_at"),
+            warnings=[*self.damage, *found["warnings"]],
+            messages=self.recount(self.last_round).messages(),
+            timing={"launch_seconds": started.get("elapsed"), "rounds_per_second": None},
+        )
+        summary: dict[str, Any] = as_json(found)
+        return summary
+
+    def _verdict(self) -> Verdict:
+        scenario = as_recorded(self.folder, self.scenario_text)
+        return verdict_on(*scenario, self.events, self.rows(), self.last_round)
+
+
+def _ends_early(path: Path, size: int) -> bool:
+    """A power cut may leave a file its size, with zeros for its end."""
+    if path.name == files.EVENTS:
+        return not path.read_bytes()[:size].endswith(b"\n")
+    return streams.whole_bytes(path) < size
+
+
+def _read_summary(folder: Path) -> dict[str, Any]:
+    try:
+        stored: dict[str, Any] = json.loads((folder / files.SUMMARY).read_bytes())
+        version = stored["format"]
+        if version == files.FORMAT and not stored.keys() >= _KNOWN_AT_THE_START:
+            raise KeyError
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        if files.holds_a_run(folder):
+            fault = manifest.MISSING if isinstance(error, FileNotFoundError) else manifest.UNREADABLE
+            raise manifest.damaged(folder, files.SUMMARY, fault) from None
+        raise InputError(
+            f"{folder}: is not a run's folder, as it has no readable {files.SUMMARY}; "
+            "name the folder that `minergy run` or `minergy simulate` printed"
+        ) from None
+    if version != files.FORMAT:
+        raise InputError(
+            f"{folder}: has format {version}, and this release reads {files.FORMAT}; upgrade Minergy"
+        )
+    return stored

@@ -1,0 +1,116 @@
+"""A run in one of its rounds: where each agent is, and how each link has lately delivered."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from minergy.model.arrays import Floats, Integers
+from minergy.model.graph import Graph
+from minergy.model.impairments import NOTHING, working_links
+from minergy.model.reach import out_of_range
+from minergy.recording.blocks import Steps
+from minergy.recording.reading.network_status import Standing
+from minergy.recording.writing.message_counts import MessageCounts
+from minergy.scenario.checked import CheckedScenario
+
+AGENT_CONDITIONS = ("up", "halted", "awaited", "down", "killed", "lost", "left")
+LINK_CONDITIONS = ("working", "cut", "silent", "idle", "unused")
+UP, HALTED, AWAITED, DOWN = range(4)
+WORKING, CUT, SILENT, IDLE, UNUSED = range(5)
+"""An idle link has an end that is down. An unused one is out of range, or goes to the leader."""
+
+Conditions = NDArray[np.uint8]
+_OVERDUE_SECONDS = 0.25
+
+
+@dataclass(frozen=True)
+class Moment:
+    round: int
+    spread: float
+    state: Floats
+    """Shape (dimension, agents), with NaN for agents that are down; so is `estimate`."""
+    estimate: Floats
+    places: Floats
+    """The states, with each agent that is down where it was last."""
+    agents: Conditions
+    reasons: dict[int, str]
+    """Why an agent is not up, where the log says."""
+    links: Conditions
+    recent_rounds: int
+    """How many rounds `sent` and `lost` are counted over."""
+    knows_loss: bool
+    """False if the record of deliveries is damaged. Then nothing counts as sent."""
+    sent: NDArray[np.int64]
+    lost: NDArray[np.int64]
+    latency: Floats
+    """In seconds; NaN where nothing came."""
+    clocked: bool
+    """Whether latency is the mean on the clock, or else the mean age of the measurements in use."""
+    standing: Standing
+
+    @property
+    def loss(self) -> Floats:
+        """NaN where nothing was sent."""
+        return self.lost / np.where(self.sent > 0, self.sent, np.nan)
+
+
+def agent_conditions(
+    graph: Graph, state: Floats | None, standing: Standing
+) -> tuple[Conditions, dict[int, str]]:
+    """With the reasons. There is no `state` before the first row."""
+    if state is None:
+        there = [standing.started or name in standing.joined for name in graph.names]
+        conditions = np.where(there, UP, AWAITED).astype(np.uint8)
+    else:
+        conditions = np.where(np.isnan(state[0]), DOWN, UP).astype(np.uint8)
+    reasons = {}
+    for event in (*standing.troubles("motion"), *standing.troubles("agent")):
+        agent = graph.index[event["agent"]]
+        if event["event"] != "halted" or conditions[agent] == UP:
+            conditions[agent] = AGENT_CONDITIONS.index(event["event"])
+            reasons[agent] = str(event.get("reason") or "")
+    return conditions, reasons
+
+
+def link_conditions(
+    scenario: CheckedScenario, now: int, places: Floats, agents: Conditions, standing: Standing
+) -> Conditions:
+    graph, plan = scenario.graph, scenario.plan
+    conditions = np.where(working_links(plan, np.ones(graph.links, bool)), WORKING, SILENT).astype(np.uint8)
+    for event in standing.troubles("link"):
+        conditions[graph.find_link(*(graph.index[name] for name in event["link"]))] = SILENT
+    conditions[~plan.links.intact[:, plan.epoch(min(now, plan.rounds - 1))]] = CUT
+    absent = agents > HALTED
+    conditions[absent[graph.senders] | absent[graph.receivers]] = IDLE
+    if plan.has_range:
+        conditions[out_of_range(plan, (places - plan.agents.offsets.T)[None])[0]] = UNUSED
+    conditions[plan.into_leader] = UNUSED
+    return conditions
+
+
+def recent_counts(graph: Graph, summary: dict[str, Any], stretch: list[Steps]) -> dict[str, Any]:
+    """The links' columns over a stretch of rounds. A message that may yet arrive is neither sent nor lost."""
+    counts = MessageCounts(graph, summary)
+    for steps in stretch:
+        counts.add(steps)
+    links = counts.links()
+    if stretch and summary["mode"] == "realtime" and stretch[-1].stop < summary["planned_rounds"]:
+        undecided = np.minimum(links["lost"], _on_their_way(stretch, graph.links, summary["step"]))
+        links |= {name: links[name] - undecided for name in ("sent", "lost")}
+    return links
+
+
+def _on_their_way(stretch: list[Steps], links: int, step: float) -> Integers:
+    """How many more messages each link may be carrying at the end of the stretch than at its start."""
+    ages = np.concatenate(
+        [np.zeros((steps.count, links), np.int32) if steps.ages is None else steps.ages for steps in stretch]
+    )
+    heard = ages != NOTHING
+    quiet = np.where(heard.any(axis=0), heard[::-1].argmax(axis=0), len(ages))
+    latest = ages[np.maximum(0, len(ages) - 1 - quiet), np.arange(links)].clip(0)
+    at_the_start = np.where(heard, ages.clip(0), latest).min(axis=0) if stretch[0].first else 0
+    more: Integers = latest - at_the_start + np.minimum(quiet, math.ceil(_OVERDUE_SECONDS / step))
+    return more

@@ -1,0 +1,119 @@
+"""The spread and disagreement of each round, and when they settled or diverged."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from minergy.model.arrays import Flags, Floats, Integers
+from minergy.recording.verdict.sampled_rounds import Sampler
+
+DEFAULT_TOLERANCE = 0.05  # of the initial spread
+_LEVEL_START = 1e-4  # a default this far below the noise's own means that the agents began as one
+DIVERGENCE = 1e6  # times the scenario's own scale
+
+
+def measure(state: Floats) -> tuple[Floats, Floats, Floats]:
+    """Spread, disagreement and mean of rows shaped (rounds, dimension, agents), with NaN for agents down."""
+    spread = (np.fmax.reduce(state, axis=2) - np.fmin.reduce(state, axis=2)).max(axis=1)
+    mean = state.mean(axis=2)
+    if not np.isnan(mean).any():
+        deviation = state - mean[..., None]
+    else:
+        live = ~np.isnan(state)
+        mean = np.where(live, state, 0.0).sum(axis=2) / live.sum(axis=2)
+        deviation = np.where(live, state - mean[..., None], 0.0)
+    disagreement = np.einsum("kdn,kdn->k", deviation, deviation)
+    return spread, np.where(np.isnan(spread), np.nan, disagreement), mean
+
+
+@dataclass
+class Convergence:
+    """Give it rows in order. Its memory hardly grows with the run."""
+
+    rounds: int
+    tolerance: float | None
+    scale: float = 1.0
+    """A size that noise and estimates can give the spread without any instability."""
+    level_tolerance: float = 0.0
+    """The default where the agents begin with no spread to take a share of."""
+    counted: Flags | None = None
+    """The agents that are measured; None for all."""
+    sampler: Sampler = field(default_factory=Sampler)
+    last: int = -1
+    diverged: bool = False
+    settled: int | None = None
+    """The round from which the spread has stayed within the tolerance."""
+    live: Flags | None = None
+    _final: tuple[float, float, list[float]] = (np.nan, np.nan, [])
+    _steady_sum: float = 0.0
+    _steady_count: int = 0
+
+    @property
+    def spread(self) -> float:
+        return self._final[0]
+
+    @property
+    def mean(self) -> list[float]:
+        return self._final[2]
+
+    def add(self, rounds: Integers, state: Floats) -> tuple[Floats, Floats]:
+        """The spread and disagreement of the rows that count: all, or those up to a divergence."""
+        measured = state if self.counted is None else state[:, :, self.counted]
+        with np.errstate(over="ignore", invalid="ignore"):
+            spread, disagreement, mean = measure(measured)
+        if self.last < 0:
+            self.scale = max(self.scale, spread[0])
+            self.tolerance = self.tolerance or self._default_tolerance(spread[0], mean[0])
+        if (beyond := np.flatnonzero(spread > DIVERGENCE * self.scale)).size:
+            self.diverged = True
+            kept = beyond[0] + bool(np.isfinite(disagreement[beyond[0]]))
+            rounds, spread, disagreement = rounds[:kept], spread[:kept], disagreement[:kept]
+        if at_end := len(rounds):
+            self._follow(rounds, spread, disagreement)
+            with np.errstate(over="ignore", invalid="ignore"):
+                self.sampler = self.sampler.extended(rounds, measured, spread, mean)
+            self.live = ~np.isnan(state[at_end - 1, 0])
+            self._final = (float(spread[-1]), float(disagreement[-1]), mean[at_end - 1].tolist())
+        return spread, disagreement
+
+    def _default_tolerance(self, spread: float, mean: Floats) -> float:
+        share = DEFAULT_TOLERANCE * spread
+        if share < _LEVEL_START * self.level_tolerance:
+            share = self.level_tolerance
+        return float(max(share, 1e-12 * max(1.0, np.abs(mean).max())))  # never below what rounding leaves
+
+    def _follow(self, rounds: Integers, spread: Floats, disagreement: Floats) -> None:
+        outside = np.flatnonzero(~(spread <= (self.tolerance or 0.0)))
+        if outside.size:
+            self.settled = int(rounds[outside[-1] + 1]) if outside[-1] + 1 < len(rounds) else None
+        elif self.settled is None:
+            self.settled = int(rounds[0])
+        steady = disagreement[in_second_half(rounds, self.rounds) & ~np.isnan(disagreement)]
+        self._steady_sum += float(steady.sum())
+        self._steady_count += len(steady)
+        self.last = int(rounds[-1])
+
+    def fields(self) -> dict[str, Any]:
+        """The summary's measurements."""
+        spread, disagreement, mean = self._final
+        return {
+            "rounds": max(0, self.last),
+            "tolerance": self.tolerance,
+            "final": {"mean": mean, "spread": spread, "disagreement": disagreement},
+            "steady": {"disagreement": self._steady_sum / self._steady_count if self._steady_count else None},
+        }
+
+
+def least_disagreement(resolution: float | None, agents: int) -> float:
+    """The one that rounding alone can leave."""
+    return agents * (resolution or 0.0) * (resolution or 0.0)
+
+
+def in_second_half(rounds: Integers, last: int) -> Flags:
+    return rounds >= (last + 1) // 2
+
+
+def model_time(now: Any, step: float) -> float:
+    """Without the rounding error that makes 3 × 0.1 unreadable."""
+    return float(f"{now * step:.15g}")

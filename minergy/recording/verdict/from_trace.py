@@ -1,0 +1,102 @@
+"""What only the trace can tell: of a run that ended early, one that crashed, or an earlier release's."""
+
+import math
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from minergy.common.errors import InputError
+from minergy.model.laws import BUILT_IN
+from minergy.readers.toml import parse_toml
+from minergy.recording.files.folder import TRACE
+from minergy.recording.files.streams import Rows, read_rows
+from minergy.recording.verdict.convergence import in_second_half
+from minergy.recording.verdict.motion import Tracking
+from minergy.recording.verdict.running_verdict import Verdict, held_to_theory
+from minergy.scenario.checked import SCENARIO_FILE, CheckedScenario
+from minergy.scenario.editing.dotted_keys import file_references
+from minergy.scenario.editing.saving import GRAPH_FILE
+
+Summary = dict[str, Any]
+
+
+def second_half(folder: Path, scenario: CheckedScenario, last: int) -> Summary:
+    """The summary's figures over it, for a run that ended early, in round `last`."""
+    agents, total, count = scenario.plan.agents, 0.0, 0
+    tracking = Tracking(agents.leaders[0], scenario.counted) if agents.leaders else None
+    for rows in read_rows(folder / TRACE, scenario.graph.agents, last):
+        steady = rows.disagreement[in_second_half(rows.round, last)]
+        total, count = total + float(np.nansum(steady)), count + int(np.sum(~np.isnan(steady)))
+        if tracking:
+            tracking.add(rows.round, rows.state - agents.offsets.T, last)
+    return {
+        "steady": {"disagreement": total / count if count else None},
+        "tracking_error": tracking.fields() if tracking and last > 0 else None,
+    }
+
+
+def as_recorded(folder: Path, scenario_text: str) -> tuple[CheckedScenario, bool]:
+    """A run's scenario without its plug-ins, and whether it had any. No file but the run's own is read."""
+    source = str(folder / SCENARIO_FILE)
+    tables = parse_toml(scenario_text, source)
+    foreign_law = tables["protocol"]["name"] not in BUILT_IN
+    had_plug_ins = foreign_law
+    for layer in (tables, *tables.get("override", ())):
+        had_plug_ins |= bool(layer.pop("plant", None))
+        if foreign_law:
+            layer.pop("protocol", None)
+    for key, reference in file_references(tables):
+        if (key, reference["file"]) != ("network", GRAPH_FILE):
+            raise InputError(
+                f"{source}: {key}: names a file, which no run's own scenario does; undo that edit"
+            )
+    return CheckedScenario(tables, folder, source), had_plug_ins
+
+
+def verdict_on(
+    scenario: CheckedScenario,
+    had_plug_ins: bool,
+    events: list[dict[str, Any]],
+    trace: Iterable[Rows],
+    last: int,
+) -> Verdict:
+    """From the rounds that the trace keeps, of a run that got to round `last`."""
+    verdict = Verdict(scenario, had_plug_ins=had_plug_ins)
+    verdict.convergence.rounds = last
+    for event in events:
+        verdict.meet(event)
+    for rows in trace:
+        verdict.add_rows(rows.round, rows.state - scenario.plan.agents.offsets.T)
+    return verdict
+
+
+def summary_so_far(stored: Summary, verdict: Verdict, lost: Iterable[str], *, going: bool) -> Summary:
+    """For a run that has not written its own."""
+    return {
+        **held_to_theory({**with_todays_settings(stored), **verdict.fields()}),
+        "status": "running" if going else "interrupted",
+        "lost_agents": list(dict.fromkeys(lost)),
+        "warnings": stored["warnings"] if going else verdict.warnings(stored["warnings"]),
+    }
+
+
+def brought_up_to_date(stored: Summary, verdict: Verdict) -> Summary:
+    """An earlier release's summary, with the fields that it lacks. Of its own, only wrong ones change."""
+    convergence = verdict.convergence
+    convergence.diverged = stored["status"] == "diverged"
+    same_tolerance = math.isclose(stored["tolerance"] or 0.0, convergence.tolerance or 0.0, rel_tol=1e-3)
+    same_question = same_tolerance and len(verdict.groups()) == stored["groups"]
+    if same_question:  # the run itself saw every round, which a thinned trace does not hold
+        convergence.settled = round(stored["settled_at"] / stored["step"]) if stored["converged"] else None
+    fields = verdict.fields(failed=stored["status"] == "failed")
+    stands = same_question and fields["converged"] == stored["converged"]
+    corrected = () if stands else ("tolerance", "groups", "converged", "settled_at")
+    stored = with_todays_settings(stored)
+    return {**stored, **{key: fields[key] for key in fields if key not in stored or key in corrected}}
+
+
+def with_todays_settings(stored: Summary) -> Summary:
+    """An earlier release lacked them."""
+    return {**stored, **{key: stored.get(key) for key in ("range", "leader", "started_at")}}

@@ -1,0 +1,122 @@
+"""What matters of agents that move in space: how close they come, and how well they follow a leader."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from minergy.model.arrays import Flags, Floats, Integers
+from minergy.recording.verdict.convergence import in_second_half, model_time
+
+_AGENTS_AT_ONCE = 2**15
+_FEW, _MANY = 4, 200  # places in the order, and agents, beyond which a tree may be quicker
+_SLANT = np.array([math.cos(1), math.sin(1)])  # along which no grid lines up
+
+
+def tracking_errors(state: Floats, leader: int, counted: Flags) -> tuple[Floats, Floats]:
+    """The followers' root mean square and largest distance from their places, for each row.
+
+    `state` is (rows, dimension, agents), from the offsets. NaN where the leader or every follower is down.
+    """
+    followers = counted & (np.arange(len(counted)) != leader)
+    with np.errstate(all="ignore"):
+        squares = np.sum((state[..., followers] - state[..., leader, None]) ** 2, axis=1)
+        mean = np.nansum(squares, axis=1) / np.sum(~np.isnan(squares), axis=1)
+        return np.sqrt(mean), np.sqrt(np.fmax.reduce(squares, axis=1, initial=np.nan))
+
+
+@dataclass
+class Tracking:
+    """Give it rows in order."""
+
+    leader: int
+    counted: Flags
+    final: float = math.nan
+    leader_at: Floats | None = None
+    _peak: float = math.nan
+    _squares: float = 0.0
+    _rows: int = 0
+
+    def add(self, rounds: Integers, state: Floats, last: int) -> None:
+        typical, largest = tracking_errors(state, self.leader, self.counted)
+        late = in_second_half(rounds, last) & ~np.isnan(typical)
+        self.final, self.leader_at = float(largest[-1]), state[-1, :, self.leader].copy()
+        self._peak = float(np.fmax.reduce(largest[late], initial=self._peak))
+        self._squares += float(np.sum(typical[late] ** 2))
+        self._rows += int(late.sum())
+
+    def fields(self) -> dict[str, float]:
+        rms = math.sqrt(self._squares / self._rows) if self._rows else math.nan
+        return {"rms": rms, "peak": self._peak, "final": self.final}
+
+
+@dataclass
+class ClosestApproach:
+    """Give it rows in order."""
+
+    distance: float = math.inf
+    pair: tuple[int, int] = (0, 0)
+    round: int = 0
+
+    def add(self, rounds: Integers, places: Floats) -> None:
+        """`places` is (rows, dimension, agents), with NaN for agents that are down."""
+        if places.shape[2] < 2:
+            return
+        most = max(1, _AGENTS_AT_ONCE // places.shape[2])
+        with np.errstate(all="ignore"):
+            for at in range(0, len(rounds), most):
+                if self.distance:
+                    self._sweep(rounds[at : at + most], places[at : at + most])
+
+    def fields(self, names: list[str], step: float) -> dict[str, Any] | None:
+        if math.isinf(self.distance):
+            return None
+        agents = [names[agent] for agent in self.pair]
+        return {"distance": self.distance, "agents": agents, "time": model_time(self.round, step)}
+
+    def _sweep(self, rounds: Integers, places: Floats) -> None:
+        """Sorted along one slanted line, few agents are as near to the next as the closest pair so far."""
+        agents = places.shape[2]
+        along = _SLANT[0] * places[:, 0] + _SLANT[1] * places[:, 1]
+        order = np.argsort(along, axis=1)
+        flat = (order + agents * np.arange(len(rounds))[:, None]).ravel()
+        along, axes = along.take(flat), [axis.ravel() for axis in places.transpose(1, 0, 2)]
+        rounding = 4 * np.spacing(np.fmax.reduce(np.abs(along), initial=0.0, where=np.isfinite(along)))
+        firsts = np.flatnonzero(np.diff(along) <= self.distance + rounding)
+        for apart in range(1, agents):
+            firsts = firsts[firsts % agents + apart < agents]
+            firsts = firsts[along[firsts + apart] - along[firsts] <= self.distance + rounding]
+            if not len(firsts):
+                return
+            if apart > _FEW and agents > _MANY and len(firsts) > len(along) / 2:  # as in a lattice
+                break
+            ones, others = flat[firsts], flat[firsts + apart]
+            squares = np.sum([(axis[ones] - axis[others]) ** 2 for axis in axes], axis=0)
+            if len(least := np.flatnonzero(squares == np.fmin.reduce(squares))):
+                at = least[np.minimum(ones, others)[least].argmin()]
+                self._offer(
+                    math.sqrt(squares[at]), rounds[ones[at] // agents], ones[at] % agents, others[at] % agents
+                )
+        else:
+            return
+        for now, row in zip(rounds, places, strict=True):
+            self._search(now, row.T)
+
+    def _search(self, now: int, places: Floats) -> None:
+        from scipy.spatial import KDTree
+
+        if len(live := np.flatnonzero(np.abs(places).max(axis=1) < 1e150)) < 2:
+            return
+        tree = KDTree(places[live], balanced_tree=False)
+        gaps, nearest = tree.query(tree.data, 2, distance_upper_bound=1.001 * self.distance)
+        at = int(gaps[:, 1].argmin())
+        if math.isfinite(gaps[at, 1]):
+            other = nearest[at, int(nearest[at, 1] != at)]  # of two at one point, either may come first
+            self._offer(gaps[at, 1], now, live[at], live[other])
+
+    def _offer(self, distance: Any, now: Any, one: Any, other: Any) -> None:
+        """Of equals, the earliest and then the first pair, however the rows were cut into blocks."""
+        pair = (int(min(one, other)), int(max(one, other)))
+        if (distance, now, pair) < (self.distance, self.round, self.pair):
+            self.distance, self.round, self.pair = float(distance), int(now), pair

@@ -1,0 +1,251 @@
+"""Tells a run's transient from its noise floor. docs/verdict.md gives the rules in words."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from minergy.model.arrays import Floats
+from minergy.recording.verdict.sampled_rounds import Course
+
+AGREED = "agreed"
+AT_FLOOR = "at a noise floor above the tolerance"
+SETTLING = "still settling"
+SPLIT = "split"
+DIVERGED = "diverged"
+OUTCOMES = (AGREED, AT_FLOOR, SETTLING, SPLIT, DIVERGED)
+
+AGREED_SHARE = 0.95  # of the time, within the tolerance
+_FLOOR_MARGIN = 1.1
+_FEWEST_SAMPLES = 20
+_WINDOWS = (1 / 2, 1 / 4, 1 / 8)  # of the time since the last upset
+_FAR_ABOVE_NOISE = 30  # times its typical size
+_MANY_CROSSINGS = 40
+_SURE_DRIFT = 5.0  # standard errors
+
+
+@dataclass(frozen=True)
+class Floor:
+    """The spread that noise leaves."""
+
+    spread: float
+    """Its median."""
+    high: float
+    """It stays under this for 95% of the time."""
+    ratio: float
+    """`high` over the tolerance."""
+    within: float
+    """The share of the time that it is within the tolerance."""
+
+    @classmethod
+    def of(cls, spreads: Floats, tolerance: float) -> "Floor":
+        median, high = np.quantile(spreads, [0.5, AGREED_SHARE]).tolist()
+        return cls(median, high, high / tolerance, float(np.mean(spreads <= tolerance)))
+
+    @property
+    def outcome(self) -> str:
+        return AGREED if self.within >= AGREED_SHARE else AT_FLOOR
+
+    def level(self, tolerance: float) -> float:
+        """The spread at which the transient is over."""
+        return max(tolerance, _FLOOR_MARGIN * self.high)
+
+
+@dataclass(frozen=True)
+class Circumstances:
+    """What the scenario allows, which a spread alone cannot show."""
+
+    noise: float
+    """Its typical size."""
+    disturbed: bool
+    """Whether noise or a plug-in may keep agents apart."""
+    may_hold_offsets: bool
+    """Whether they may stay apart in one fixed pattern, as under a bias."""
+    gain_decay: float
+    """Per round."""
+    forget: float = 0.0
+    """Rounds after which admm gives up a silent link, so that a change upsets the agents again."""
+    travel: float = 0.0
+    """How far a leader goes. The states may move as far, or as far apart, without any instability."""
+    slowest_noise: float = 0.0
+    """The longest period or time constant of any noise, in rounds."""
+
+
+@dataclass(frozen=True)
+class Judgement:
+    outcome: str
+    settled: int | None = None
+    """The round in which the transient was over."""
+    floor: Floor | None = None
+    drift: Floats | None = None
+    """Of the mean, per round."""
+
+
+def judge(
+    course: Course, tolerance: float, within_from: int | None, changes: Sequence[int], given: Circumstances
+) -> Judgement:
+    """For a network of one group that has not overflowed.
+
+    The spread has stayed within the tolerance from `within_from`. In the rounds `changes`, links changed.
+    """
+    found = _by_the_spread(course, tolerance, within_from, changes, given)
+    if given.forget and found.settled is not None and len(_changed_at(course, changes)):
+        # Agents that give up a link may move to another value as one. Admm's value never wanders.
+        level = found.floor.level(tolerance) if found.floor else tolerance
+        elsewhere = course.rounds[np.abs(course.mean - course.mean[-1]).max(axis=1) > level]
+        return replace(found, settled=max(found.settled, int(elsewhere.max(initial=-1)) + 1))
+    return found
+
+
+def _by_the_spread(
+    course: Course, tolerance: float, within_from: int | None, changes: Sequence[int], given: Circumstances
+) -> Judgement:
+    lasts = within_from is not None and not _is_a_dip(course, tolerance, within_from, changes, given)
+    plain = Judgement(AGREED, within_from) if lasts else Judgement(SETTLING)
+    if len(course) < _FEWEST_SAMPLES:
+        return plain
+    if growth := _growth(course, given, apart=within_from is None):
+        return Judgement(growth)
+    if not given.disturbed:
+        return plain
+    start, end = _last_upset(course, tolerance, changes, given.forget), course.rounds[-1]
+    course = course.since(start)
+    windows = [course.since(end - share * (end - start)) for share in _WINDOWS]
+    windows = [window for window in windows if len(window) >= _FEWEST_SAMPLES]
+    drift = _drift(windows[0]) if windows else None
+    moving = bool(windows) and _peaks_keep_moving(windows[0])
+    for window in windows:
+        floor, steady = Floor.of(window.spread, tolerance), not moving and _is_steady(window, given)
+        if steady or floor.outcome == AGREED:
+            level = floor.level(tolerance) if steady else tolerance
+            settled = _settling_round(course, level, max(level, 2 * window.spread.max()))
+            if within_from is not None:  # which is exact, where the sample is coarse
+                settled = min(settled, within_from)
+            return Judgement(floor.outcome, settled, floor if steady else None, drift)
+    return replace(plain, drift=drift)
+
+
+def _is_a_dip(
+    course: Course, tolerance: float, within_from: int, changes: Sequence[int], given: Circumstances
+) -> bool:
+    """Whether it is only lately within the tolerance, and a rise like its last ones would end that."""
+    start, end = _last_upset(course, tolerance, changes, given.forget), course.rounds[-1]
+    for_long = within_from <= end - (end - start) / 8 and len(course.since(within_from)) >= _FEWEST_SAMPLES
+    if for_long or within_from <= start:
+        return False
+    # Under slow noise the last rise may lie before the second half.
+    recent = course.since(max(start, min((start + end) / 2, end - given.slowest_noise))).spread
+    return bool(recent[-1] + np.max(recent - np.minimum.accumulate(recent)) > tolerance)
+
+
+def _growth(course: Course, given: Circumstances, *, apart: bool) -> str | None:
+    """The outcome, if something grows without pause, and faster than a bias could make it.
+
+    Under delay, agents may also swing ever wider together. Agents with mass may speed up together.
+    """
+    parts = course.since(course.rounds[-1] / 2).parts(6)
+    rounding = 1e-9 * max(course.spread[0], np.abs(course.mean).max())
+    put_in = 2 * max(course.spread[0], 10 * given.noise, given.travel, 1e-9 * np.abs(course.mean[0]).max())
+
+    def grows(peaks: list[float], factor: float, least: float) -> bool:
+        steadily = len(peaks) == 6 and bool((np.diff(peaks) > 0).all())
+        return steadily and peaks[-1] > max(least, factor * peaks[0])
+
+    spreads = [part.spread.max() for part in parts]
+    swings = [np.abs(part.mean - course.mean[0]).max() for part in parts]
+    if grows(swings, 10, put_in) or (apart and grows(spreads, 2.2, put_in)):
+        return DIVERGED
+    # Chance, or a leader that draws away, can make it grow a little.
+    return SETTLING if grows(spreads, 2.2 if given.disturbed or given.travel else 1.1, rounding) else None
+
+
+def _changed_at(course: Course, changes: Sequence[int]) -> list[int]:
+    """The samples at which links or agents changed."""
+    by_agents = np.flatnonzero(np.diff(course.live)) + 1
+    places = {*np.searchsorted(course.rounds, changes).tolist(), *by_agents.tolist()}
+    return [at for at in places if 0 < at < len(course)]
+
+
+def _last_upset(course: Course, tolerance: float, changes: Sequence[int], forget: float) -> float:
+    """The last round in which links or agents changed while the agents were far apart, or else the first."""
+    calm = min(np.median(part.spread) for part in [*course.parts(8), course[-_FEWEST_SAMPLES:]])
+    places = _changed_at(course, changes)
+    for now in course.rounds[places] if forget else ():
+        first, last = np.searchsorted(course.rounds, [now + forget / 2, now + 2 * forget])
+        places += [int(first + course.spread[first:last].argmax())] if first < last else []
+    for at in sorted(places, reverse=True):
+        if course.spread[at - 1 : at + 2].max() > max(tolerance, 3 * calm):
+            return float(course.rounds[at])
+    return float(course.rounds[0])
+
+
+def _is_steady(window: Course, given: Circumstances) -> bool:
+    spread, count = window.spread, len(window)
+    if spread.max() <= 1e-12 * np.abs(window.mean).max():  # rounding is all that is left
+        return False
+    if given.gain_decay * window.rounds[-1] > 1:
+        return False
+    if np.median(spread[: max(2, count // 10)]) > 1.25 * spread[count // 2 :].max():
+        return False  # it begins in the transient
+    # Noise makes agents change places. A mode too slow to show in the spread keeps them in order.
+    pattern = window.pattern / spread.max()
+    if not given.may_hold_offsets and np.sum(pattern.mean(axis=0) ** 2) > 0.9 * np.sum(pattern**2) / count:
+        return False
+    return not _has_trend(window) and (
+        float(np.median(spread)) < _FAR_ABOVE_NOISE * given.noise or _repeats(window)
+    )
+
+
+def _repeats(window: Course) -> bool:
+    """A few swings that noise cannot explain are ringing, unless they are alike, or are spikes."""
+    peaks = [part.spread.max() for part in window.parts(3)]
+    crossings = np.count_nonzero(np.diff(window.spread > np.median(window.spread)))
+    spiky = max(peaks) > 10 * np.median(window.spread)
+    return bool(spiky or crossings >= _MANY_CROSSINGS or np.ptp(peaks) <= 0.02 * max(peaks))
+
+
+def _peaks_keep_moving(window: Course) -> bool:
+    """An oscillation hides its trend in the scatter, and from any short window, but not from its peaks."""
+    steps = np.diff(np.log([part.spread.max() for part in window.parts(8)]))
+    one_way = len(steps) == 7 and abs(np.sign(steps).sum()) == 7 and abs(steps.sum()) > 0.1
+    return bool(one_way and abs(steps[-2:].sum()) > abs(steps[:2].sum()) / 2)
+
+
+def _has_trend(window: Course) -> bool:
+    time = (window.rounds - window.rounds[0]) / np.ptp(window.rounds)
+    size = np.log(np.maximum(window.spread / window.spread.max(), 1e-12))
+    line = np.polyfit(time, size, 1)
+    change, scatter = abs(line[0]), np.std(size - np.polyval(line, time))
+    if change > max(0.1, 4 * scatter):
+        return True
+    if change <= max(1e-9, 12 * scatter) or len(thirds := window.parts(3)) < 3:
+        return False
+    # A slight but clean trend matters unless it is dying away: its steps then add up to little.
+    first, second = np.abs(np.diff([np.log(part.spread.mean()) for part in thirds]))
+    return bool(second * second > 0.05 * (first - second) or second > 0.9 * first)
+
+
+def _settling_round(course: Course, level: float, beyond_noise: float) -> int:
+    """From where the spread is mostly under `level`, and no longer rings above `beyond_noise`."""
+    rounds, spread = course.rounds, course.spread
+    # Each sample above counts for a later time and each below against, so no lone dip or spike decides.
+    at = int(np.argmax(np.append(0.0, np.cumsum(np.where(spread[:-1] > level, 1.0, -1.0)))))
+    while True:
+        at += int(np.argmax(spread[at:] <= level))
+        reach = np.searchsorted(rounds, 2 * rounds[at] - rounds[0], side="right")
+        if not (ringing := np.flatnonzero(spread[at + 1 : reach] > beyond_noise)).size:
+            return int(rounds[at])
+        at += 1 + int(ringing[-1])
+
+
+def _drift(window: Course) -> Floats | None:
+    """Where the mean keeps moving one way, by more than a random walk would and more than the spread."""
+    moves = np.diff(window.mean, axis=0)
+    moves[np.diff(window.live) != 0] = 0.0  # an agent that comes or goes moves the mean, and no one else
+    firsts = np.arange(16) * len(moves) // 16
+    speeds = np.add.reduceat(moves, firsts) / np.add.reduceat(np.diff(window.rounds), firsts)[:, None]
+    moved = moves.sum(axis=0)
+    sure = np.abs(speeds.mean(axis=0)) > _SURE_DRIFT * speeds.std(axis=0, ddof=1) / 4
+    least = max(np.quantile(window.spread, AGREED_SHARE), 1e-9 * np.abs(window.mean).max())
+    drift: Floats = moved / np.ptp(window.rounds)
+    return drift if np.any(sure & (np.abs(moved) > least)) else None

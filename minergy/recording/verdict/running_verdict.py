@@ -1,0 +1,260 @@
+"""Follows a run block by block to its verdict. It writes nothing, so it also serves runs kept in memory."""
+
+import copy
+from collections.abc import Iterable
+from dataclasses import asdict
+from typing import Any, Self
+
+import numpy as np
+
+from minergy.model.arrays import Flags, Floats, Integers
+from minergy.model.laws import plug_ins
+from minergy.model.plan import Plan
+from minergy.model.reach import out_of_range
+from minergy.recording.blocks import Block, Steps
+from minergy.recording.files.streams import Rows
+from minergy.recording.verdict.connectivity import (
+    Outages,
+    RangeWatch,
+    groups_of,
+    is_alone,
+    lasting_links,
+    scripted_groups,
+)
+from minergy.recording.verdict.convergence import DEFAULT_TOLERANCE, Convergence, model_time
+from minergy.recording.verdict.criteria import circumstances_of, natural_scale, resolution_of
+from minergy.recording.verdict.diagnosis import warnings_at_the_end
+from minergy.recording.verdict.halts import Halts
+from minergy.recording.verdict.motion import ClosestApproach, Tracking
+from minergy.recording.verdict.outcome import AGREED, DIVERGED, SETTLING, SPLIT, Judgement, judge
+from minergy.recording.verdict.stalls import Stalls
+from minergy.scenario.checked import CheckedScenario
+from minergy.scenario.resolution.robots import planned_route
+
+_NOISE_WIDTH = 6  # deviations: nearly all of a Gaussian, from end to end
+_LINKS_AT_ONCE = 2**20
+
+
+class Verdict:
+    def __init__(self, scenario: CheckedScenario, *, had_plug_ins: bool = False) -> None:
+        """`had_plug_ins` says that they were taken out of the scenario."""
+        self._graph, self._plan, self._counted = scenario.graph, scenario.plan, scenario.counted
+        self.circumstances = circumstances_of(self._plan, had_plug_ins)
+        errors = self._plan.agents.estimate - self._plan.agents.state
+        plan, route = self._plan, planned_route(self._plan)
+        lag = route.speed if route else 0.0  # a second's worth
+        self.convergence = Convergence(
+            self._plan.rounds,
+            scenario.spec.convergence.tolerance,
+            natural_scale(self._plan),
+            max(_NOISE_WIDTH * self.circumstances.noise, DEFAULT_TOLERANCE * np.abs(errors).max(), lag),
+            None if self._counted.all() else self._counted,
+        )
+        self._was_active = np.ones(scenario.graph.agents, bool)
+        self.silences = Outages(scenario.graph.links)
+        """Of the links that a real network is not delivering on."""
+        self._changes = set(self._plan.epochs.tolist())
+        if route and route.ends:
+            self._changes.add(int(min(plan.rounds + 1, route.lap_seconds / plan.step)))
+        self.halts = Halts(scenario.graph.names)
+        self._stalls = Stalls(plan, scenario.graph.index) if plan.realtime else None
+        self._ranges = RangeWatch(scenario.graph.links) if plan.has_range else None
+        self.tracking = Tracking(plan.agents.leaders[0], self._counted) if route else None
+        bodies = plan.agents.offsets.any() or plan.has_range or plan.is_steered or plug_ins(plan)
+        self._closest = ClosestApproach() if plan.dimension in (2, 3) and (bodies or had_plug_ins) else None
+
+    def skip_closest_approach(self) -> None:
+        """For one who needs only the outcome: in a swarm it is most of the work."""
+        self._closest = None
+
+    def meet(self, event: dict[str, Any]) -> None:
+        """Take in what an event of the log says about a real link, a robot or a stall."""
+        self.halts.meet(event)
+        if self._stalls:
+            self._stalls.meet(event)
+        if event["event"] in ("silent", "heard"):
+            link = self._graph.find_link(*(self._graph.index[name] for name in event["link"]))
+            self.silences.change(event["round"], np.array([link]), down=event["event"] == "silent")
+            self._changes.add(event["round"])
+
+    def add(self, block: Block) -> tuple[Steps, Rows]:
+        """The block's steps and rows, cut short at a divergence. Rows are NaN for agents that are down."""
+        steps, state, estimate = block.steps, block.state, block.estimate
+        absent = self._absent(steps, len(state))
+        broken = ~np.isfinite(state) if absent is None else ~(np.isfinite(state) | absent)
+        usable = int(np.argmax(broken.any(axis=(1, 2)))) if broken.any() else len(state)
+        if absent is not None:
+            state, estimate = np.where(absent, np.nan, state), np.where(absent, np.nan, estimate)
+        rounds = np.arange(steps.first, steps.first + usable)
+        nothing: Floats = np.zeros(0)
+        spread, disagreement = self._measure(rounds, state[:usable]) if usable else (nothing, nothing)
+        self.convergence.diverged |= usable < len(state)
+        kept = len(spread)
+        if self.convergence.diverged:
+            steps = steps.before(self.convergence.last)
+        self._follow_motion(rounds[:kept], state[:kept])
+        if self._ranges and steps.count:
+            beyond = steps.out_of_range
+            beyond = np.zeros((steps.count, self._graph.links), bool) if beyond is None else beyond
+            self._ranges.add(np.arange(steps.first, steps.stop), beyond, self._both_up(steps.active))
+        return steps, Rows(rounds[:kept], spread, disagreement, state[:kept], estimate[:kept])
+
+    def add_rows(self, rounds: Integers, state: Floats) -> None:
+        """In place of `add`, for some of a run's rows alone. They are NaN for agents that are down."""
+        kept = len(self._measure(rounds, state)[0])
+        self._follow_motion(rounds[:kept], state[:kept])
+        if self._ranges:
+            stepped = int(np.searchsorted(rounds[:kept], max(1, self.convergence.rounds)))
+            for at in range(0, stepped, rows := max(1, _LINKS_AT_ONCE // self._graph.links)):
+                some = slice(at, min(stepped, at + rows))
+                known = self._both_up(~np.isnan(state[some, 0]))
+                self._ranges.add(rounds[some], out_of_range(self._plan, state[some]), known)
+
+    def _measure(self, rounds: Integers, state: Floats) -> tuple[Floats, Floats]:
+        return self.convergence.add(rounds, self._stalls.filled(rounds, state) if self._stalls else state)
+
+    def _follow_motion(self, rounds: Integers, state: Floats) -> None:
+        if self.tracking and len(rounds):
+            self.tracking.add(rounds, state, self.convergence.rounds)
+        if self._closest:
+            self._closest.add(rounds, state + self._plan.agents.offsets.T)
+
+    def _both_up(self, up: Flags | None) -> Flags | None:
+        return None if up is None or up.all() else up[:, self._graph.senders] & up[:, self._graph.receivers]
+
+    def meet_halts(self, halts: Iterable[tuple[int, int, str | None]]) -> None:
+        """For a run that keeps no log."""
+        for halt in halts:
+            if event := self.halts.event(*halt):
+                self.meet(event)
+
+    def copy(self) -> Self:
+        """One that can go on from here by itself. Silent links and halted robots stay common to both."""
+        other = copy.copy(self)
+        other.convergence, other.tracking = copy.copy(self.convergence), copy.copy(self.tracking)
+        other._closest, other._ranges = copy.copy(self._closest), self._ranges and self._ranges.copy()
+        other._stalls = copy.copy(self._stalls)
+        return other
+
+    def _absent(self, steps: Steps, rows: int) -> Flags | None:
+        """An agent has a row in a round if it steps from it or has just stepped to it."""
+        before = self._was_active
+        if steps.count == 0:
+            return None if before.all() else ~before[None, None]
+        if steps.active is None:
+            self._was_active = np.ones_like(before)
+            return None
+        self._was_active = steps.active[-1]
+        present: Flags = steps.active | np.vstack([before, steps.active[:-1]])
+        return ~present[:rows, None]
+
+    def groups(self) -> list[Integers]:
+        """Those of the network as it is in the last round."""
+        working = self._working()
+        if self._ranges:
+            working &= ~self._ranges.down | self._ranges.resting(self.convergence.last)
+        if self.halts.reasons:  # whatever such a robot hears, it cannot follow
+            working &= ~np.isin(
+                self._graph.receivers, [self._graph.index[name] for name in self.halts.reasons]
+            )
+            # To come to where one was last known to be is not to agree with it.
+            working &= ~np.isin(
+                self._graph.senders, [self._graph.index[name] for name in self.halts.for_good]
+            )
+        return groups_of(self._graph, working, self.live, self._counted)
+
+    def warnings(self, so_far: list[str]) -> list[str]:
+        """Those that stand once the run is over."""
+        return warnings_at_the_end(so_far, self._graph, self.groups())
+
+    def fields(self, *, failed: bool = False) -> dict[str, Any]:
+        groups, graph, live = len(self.groups()), self._graph, self.live
+        dead = ~(self._working() | self._plan.into_leader) & live[graph.senders] & live[graph.receivers]
+        if self._ranges:
+            dead &= ~self._ranges.down
+        judged = self._outcome_fields(groups, failed)
+        # Where a robot is that gives no pose, nobody knows.
+        still_halted = [name for name in self.halts.reasons if live[graph.index[name]]]
+        halted = any(self._counted[graph.index[name]] for name in still_halted)
+        moved = self.convergence.last > 0  # else the positions may be the scenario's, and not the robots'
+        settled = None if halted or judged["outcome"] in (SPLIT, DIVERGED, None) else self.convergence.settled
+        return {
+            **self.convergence.fields(),
+            "converged": judged["outcome"] == AGREED and settled is not None,
+            "settled_at": None if settled is None else model_time(settled, self._plan.step),
+            **judged,
+            "resolution": resolution_of(
+                self._plan, self.convergence.tolerance, self.circumstances.noise, self.convergence.mean
+            ),
+            "groups": groups,
+            "dead_links": int(dead.sum()),
+            "down_agents": [graph.names[agent] for agent in np.flatnonzero(~live)],
+            "ignored_agents": [graph.names[agent] for agent in np.flatnonzero(~self._counted)],
+            "halted_agents": list(self.halts.ever),
+            "halted_at_the_end": still_halted,
+            "tracking_error": self.tracking.fields() if self.tracking and moved else None,
+            "closest_approach": self._closest.fields(graph.names, self._plan.step)
+            if self._closest and moved
+            else None,
+        }
+
+    def _outcome_fields(self, groups: int, failed: bool) -> dict[str, Any]:
+        convergence, step = self.convergence, self._plan.step
+        course = convergence.sampler.course()
+        found = Judgement(DIVERGED if convergence.diverged else SPLIT)
+        if groups == 1 and not (convergence.diverged or failed or is_alone(self.live, self._counted)):
+            tolerance = convergence.tolerance or 0.0
+            changes = sorted(self._changes.union(self._ranges.changes if self._ranges else ()))
+            with np.errstate(all="ignore"):
+                found = judge(course, tolerance, convergence.settled, changes, self.circumstances)
+        settled = found.settled
+        return {
+            "outcome": None if failed else found.outcome,
+            "settling_time": None if settled is None else model_time(settled, step),
+            "settled_mean": None if settled is None else course.since(settled).mean[0].tolist(),
+            "floor": found.floor and asdict(found.floor),
+            "drift": None if found.drift is None else (found.drift / step).tolist(),
+        }
+
+    @property
+    def live(self) -> Flags:
+        """In the last round."""
+        live = self.convergence.live
+        return np.ones(self._graph.agents, bool) if live is None else live
+
+    def _working(self) -> Flags:
+        now = max(0, self.convergence.last - 1)
+        return lasting_links(self._plan, now) & (~self.silences.down | self.silences.resting(now))
+
+
+def corrected(stored: dict[str, Any]) -> dict[str, Any]:
+    """An earlier release's summary may call a lone survivor agreed, or a noise floor converged."""
+    down, ignored = set(stored["down_agents"]), set(stored["ignored_agents"])
+    named = [*down | ignored, *[None] * (stored["agents"] - len(down | ignored))]
+    live, counted = (np.array([name not in names for name in named]) for names in (down, ignored))
+    if stored["outcome"] not in (DIVERGED, None) and is_alone(live, counted):
+        unknown = dict.fromkeys(("settled_at", "settling_time", "settled_mean", "floor", "drift"))
+        stored = {**stored, **unknown, "outcome": SPLIT}
+    return {**stored, "converged": stored["converged"] and stored["outcome"] == AGREED}
+
+
+def held_to_theory(summary: dict[str, Any]) -> dict[str, Any]:
+    """Take back an `agreed` that exact theory says cannot last: noise can hide a slow instability."""
+    predicted = summary.get("predicted") or {}
+    unstable = predicted.get("exact") and predicted["stable"] is False
+    if not (unstable and summary["outcome"] == AGREED and summary["final"]["spread"]):
+        return summary
+    unknown = dict.fromkeys(("settling_time", "settled_mean", "floor"))
+    return {**summary, **unknown, "outcome": SETTLING, "converged": False}
+
+
+def tolerance_of(scenario: CheckedScenario) -> float:
+    """The one that a run would be judged by."""
+    convergence = Verdict(scenario).convergence
+    convergence.add(np.zeros(1, np.int64), scenario.plan.agents.state.T[None])
+    return convergence.tolerance or 0.0
+
+
+def groups_at_the_end(scenario: CheckedScenario, plan: Plan) -> int:
+    """As the script of `plan`, which is the scenario's or a variant of it, leaves them."""
+    return len(scripted_groups(plan, scenario.graph, scenario.counted))

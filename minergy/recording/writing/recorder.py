@@ -1,0 +1,291 @@
+"""Writes a run's folder as the run goes."""
+
+import contextlib
+import os
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import IO, Any
+
+from minergy.common.clock import SYSTEM_CLOCK, Clock
+from minergy.common.errors import RunFailure
+from minergy.recording.blocks import Block, Steps
+from minergy.recording.files import folder as files
+from minergy.recording.files import streams
+from minergy.recording.files.event_log import EventLog
+from minergy.recording.files.latency_log import LatencyLog
+from minergy.recording.files.streams import Rows
+from minergy.recording.summary import SummaryDraft, opening_fields
+from minergy.recording.verdict import diagnosis
+from minergy.recording.verdict.running_verdict import Verdict
+from minergy.recording.writing.folder_writer import FolderWriter
+from minergy.recording.writing.message_counts import MessageCounts
+from minergy.recording.writing.observer import Observer
+from minergy.scenario.checked import CheckedScenario
+from minergy.scenario.editing.saving import freeze
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that a back end is handed to make a recording."""
+
+    scenario: CheckedScenario
+    folder: Path
+    observer: Observer
+    foresee: Callable[[bool], tuple[dict[str, Any] | None, list[str]]]
+    """From whether it is played in real time to the summary's `predicted`, and the warnings beforehand."""
+    clock: Clock = SYSTEM_CLOCK
+    overwrite: bool = False
+
+
+@dataclass(frozen=True)
+class Reopened:
+    """What a lost coordinator left of a run."""
+
+    log: IO[bytes]
+    summary: dict[str, Any]
+    age: float
+    """Seconds since the run was opened."""
+    rounds: int
+    """How far its trace goes."""
+
+
+@dataclass(frozen=True)
+class Bookmark:
+    """The recording as it stood before some round."""
+
+    verdict: Verdict
+    counted: dict[str, Any]
+    unwritten: Rows | None
+    sizes: list[int]
+
+
+class Recorder:
+    """Every back end reports here. A write that fails raises RunFailure."""
+
+    def __init__(self, job: Job, backend: str, reopened: Reopened | None = None) -> None:
+        """A run that is `reopened` keeps its events, and has all its rounds added again."""
+        scenario, folder, observer = job.scenario, job.folder, job.observer
+        self._scenario, self._plan, self.folder, self.observer = scenario, scenario.plan, folder, observer
+        self.clock, self.verdict = job.clock, Verdict(scenario)
+        self._script = deque(scenario.events)
+        self._started: float | None = None
+        self._last_block = 0.0
+        self._unwritten: Rows | None = None
+        self._stored: Bookmark | None = None
+        """What the folder's own streams hold while they are being written again."""
+        self.failure: str | None = None
+        """Why a write has failed. No round is recorded after that."""
+        self.writer = FolderWriter(folder)
+        try:
+            with self.writing():
+                self._reopen(reopened) if reopened else self._open(job, backend)
+        except BaseException:
+            self.abandon()
+            raise
+        self.counts = MessageCounts(scenario.graph, self.summary)
+        self.latency_log = LatencyLog(scenario.graph.links, self._plan.step, scenario.spec.record.every)
+
+    def _open(self, job: Job, backend: str) -> None:
+        scenario, writer = job.scenario, self.writer
+        simulated = backend in ("simulate", "replay")
+        in_real_time = scenario.plan.realtime and not simulated
+        predicted, cautions = job.foresee(in_real_time)
+        writer.claim(overwrite=job.overwrite, simulated=simulated, in_real_time=in_real_time)
+        self.log = EventLog(writer.events, scenario.plan.step, self.clock)
+        fields = opening_fields(scenario, backend, predicted, in_real_time=in_real_time)
+        self._draft = SummaryDraft(fields, scenario, self.observer)
+        for note in dict.fromkeys([*scenario.notes, *diagnosis.range_notes(scenario)]):
+            self.note(note)
+        for warning in [
+            *diagnosis.network_warnings(scenario.plan, scenario.graph, scenario.counted),
+            *cautions,
+        ]:
+            self.warn(warning)
+        freeze(scenario, writer.place)
+        modules = [path.relative_to(writer.place).as_posix() for path in writer.place.rglob("*.py")]
+        self.summary["plug_in_files"] = sorted(modules)
+        if scenario.plan.agents.offsets.any():
+            streams.write_table(writer.place / files.OFFSETS, {"offset": scenario.plan.agents.offsets.T})
+        self.summary["files"] = writer.opening_manifest(modules)
+        writer.begin(self._draft.as_bytes())
+
+    def _reopen(self, reopened: Reopened) -> None:
+        self._draft = SummaryDraft(reopened.summary, self._scenario, self.observer)
+        self.writer.take_up(reopened.log, reopened.rounds)
+        self.summary["files"] = self.writer.opening_manifest(self.summary["plug_in_files"])
+        self.log = EventLog(self.writer.events, self._plan.step, self.clock, reopened.age)
+        for event in self.log.earlier:
+            self._draft.blame(event)
+            if event["event"] == "started":
+                self._started = event["elapsed"]
+            self._meet(event)
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        return self._draft.fields
+
+    @property
+    def diverged(self) -> bool:
+        return self.verdict.convergence.diverged
+
+    def note(self, text: str) -> None:
+        self._draft.note(text)
+
+    def warn(self, text: str) -> None:
+        self._draft.warn(text)
+
+    def fault(self, event: str, **details: Any) -> None:
+        """Log that an agent is `lost`, `stalled` or `halted`, and name it in the summary."""
+        self.event(event, **details, once=event == "stalled")
+        self._draft.blame({"event": event, **details})
+
+    def halt(self, now: int, agent: int, reason: str | None) -> None:
+        """What a robot says: why it is commanded zero from that round on, or None if it is not."""
+        if event := self.verdict.halts.event(now, agent, reason):
+            self.fault(**event)
+
+    def event(self, event: str, *, once: bool = False, **details: Any) -> None:
+        self._meet({"event": event, **details})
+        with self.writing():
+            self.log.add({"event": event, **details}, once=once)
+            self.writer.note_progress()
+
+    def _meet(self, event: dict[str, Any]) -> None:
+        self.verdict.meet(event)
+        self._draft.meet(event)
+
+    def bookmark(self) -> Bookmark:
+        sizes = [stream.size for stream in self.writer.streams]
+        return Bookmark(self.verdict.copy(), self.counts.of_steps(), self._unwritten, sizes)
+
+    def rewind(self, bookmark: Bookmark) -> None:
+        """Take back the rounds since then, so that they can be added again with more agents in them."""
+        if not self.failure:
+            if not self.writer.staging:
+                self._stored = self.bookmark()
+            with self.writing():
+                self.writer.write_again_from(bookmark.sizes)
+            self.latency_log.start_again()
+            self._restore(bookmark)
+
+    def _restore(self, bookmark: Bookmark) -> None:
+        self.verdict, self._unwritten = bookmark.verdict.copy(), bookmark.unwritten
+        self.counts.restore(bookmark.counted)
+
+    def abandon(self) -> None:
+        """Let go of the folder, and leave the run as it stands there."""
+        self.writer.close()
+
+    def start(self, lead: float = 0.0) -> None:
+        """Round 0 begins, `lead` seconds from now."""
+        self._started = self.log.elapsed + lead
+        wall = datetime.fromtimestamp(self.clock.wall() + lead).astimezone()
+        self.event("started", round=0, started_at=wall.isoformat(timespec="microseconds"))
+        if self._scenario.autonomous and self.summary["mode"] == "realtime":  # it may need resuming from now
+            with self.writing():
+                self.writer.commit()
+
+    def add(self, block: Block) -> None:
+        if self.failure:
+            return
+        before = self.verdict.copy()
+        steps, rows = self.verdict.add(block)
+        try:
+            self._write_block(steps, rows)
+        except RunFailure:
+            self.verdict = before  # the summary speaks only of what the trace holds
+            raise
+        self.counts.add(steps)
+        if steps.first == 0 and len(rows.round) and self.summary["mode"] == "realtime":
+            for warning in diagnosis.shared_starts(self._plan, rows.state[0]):
+                self.warn(warning)
+        for halt in block.halts:
+            self.halt(*halt)
+        while self._script and self._script[0]["round"] < steps.stop:
+            self.event(**self._script.popleft(), once=True)
+        self._last_block = self.log.elapsed
+        convergence = self.verdict.convergence
+        with self.writing():
+            self.writer.reach(convergence.last)
+        self.observer.progress(convergence.last, self._plan.rounds, convergence.spread)
+
+    def _write_block(self, steps: Steps, rows: Rows) -> None:
+        with self.writing():
+            # Deliveries go first, so that whatever a crash leaves of the trace can be replayed.
+            if steps.count and (steps.ages is not None or steps.active is not None or steps.resumptions):
+                self.writer.deliveries.write(streams.step_columns(steps))
+            if self.writer.latencies and steps.count and (row := self.latency_log.row(steps.stop)):
+                self.writer.latencies.write(row)
+            if len(rows.round):
+                every = self._scenario.spec.record.every
+                self._write_rows(rows[-rows.round[0] % every :: every])
+                self._unwritten = rows[-1:] if rows.round[-1] % every else None
+
+    def _write_rows(self, rows: Rows) -> None:
+        if len(rows.round):
+            if (offsets := self._plan.agents.offsets.T).any():
+                rows = Rows(
+                    rows.round, rows.spread, rows.disagreement, rows.state + offsets, rows.estimate + offsets
+                )
+            self.writer.trace.write(rows.columns())
+
+    def finish(self, error: str | None = None, *, resumable: bool = False) -> None:
+        """Close the recording. The status follows from `error` and from how far the run got.
+
+        It raises RunFailure if the folder does not get this run's summary. After a failed write, that of a
+        run which is `resumable` does not.
+        """
+        with contextlib.closing(self.writer) as writer:
+            if writer.replacing and not (self.failure or self.diverged or self.verdict.convergence.last > 0):
+                reason = error or "the run was stopped before its first round"
+                raise RunFailure(f"{reason}. The earlier run in {self.folder} is kept")
+            with contextlib.suppress(RunFailure), self.writing():
+                if not self.failure:
+                    if self._unwritten:
+                        self._write_rows(self._unwritten)
+                    if not writer.replacing:
+                        writer.commit()
+            if self.failure and (resumable or (writer.staging and not self._fall_back())):
+                raise RunFailure(self.failure)
+            with contextlib.suppress(RunFailure), self.writing():
+                measured = self.counts.real_network() if self.summary["mode"] == "realtime" else {}
+                writer.write_table(files.LINKS, self.counts.links() | measured)
+                writer.write_table(files.AGENTS, self.counts.agents())
+            self._fail_if_more_is_at_stake(resumable)
+            played = self._started or self.log.elapsed, self._last_block
+            self._draft.conclude(self.verdict, self.counts, writer.place, error or self.failure, played)
+            with contextlib.suppress(RunFailure):
+                self.event("ended", round=self.summary["rounds"], status=self.summary["status"])
+            self._fail_if_more_is_at_stake(resumable)
+            with self.writing():
+                self.summary["files"] = writer.closing_manifest(self.summary["files"])
+                writer.end(self._draft.as_bytes())
+
+    def _fail_if_more_is_at_stake(self, resumable: bool) -> None:
+        """After a failed write, a summary would end all resuming, or displace a whole earlier run."""
+        if self.failure and (resumable or self.writer.replacing):
+            raise RunFailure(self.failure)
+
+    def _fall_back(self) -> bool:
+        """To the streams that a rewrite has left alone, if it has."""
+        if not (self._stored and self.writer.give_up_the_rewrite()):
+            return False
+        self._restore(self._stored)
+        return True
+
+    @contextlib.contextmanager
+    def writing(self) -> Iterator[None]:
+        """Around anything that writes into the folder."""
+        try:
+            yield
+        except OSError as error:
+            reason = os.strerror(error.errno) if error.errno else str(error)
+            kept = "The earlier run there" if self.writer.replacing else "What was written"
+            self.failure = self.failure or (
+                f"cannot write to {self.folder}: {reason}. {kept} is kept; free some space"
+                + ("" if self.writer.durable else ", or thin the trace with record.every")
+            )
+            raise RunFailure(self.failure) from error

@@ -1,0 +1,1 @@
+"""These modules change a scenario's tables and save them."""

@@ -1,0 +1,50 @@
+"""Changes to a scenario's tables, and which keys do not outlive a change of law."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from minergy.common.plugins import PluginError, offer_folder
+from minergy.model.laws import BUILT_IN, FILTERED, find_law, takes_max_speed
+from minergy.scenario.editing.dotted_keys import Tables, changed
+from minergy.scenario.schema.tables import FilteredParameters, ProtocolSpec
+
+
+def with_changes(tables: Tables, changes: Mapping[str, Any], folder: Path) -> Tables:
+    result = changed(tables, changes)
+    before, after = (one.get("protocol") for one in (tables, result))
+    if not (isinstance(before, dict) and isinstance(after, dict)):
+        return result
+    overrides = result.get("override")
+    for layer in (result, *(overrides if isinstance(overrides, list) else ())):
+        if isinstance(layer, dict) and isinstance(given := layer.get("protocol"), dict):
+            for key in [key for key in given if f"protocol.{key}" not in changes]:
+                if _means_something_else(key, str(before.get("name")), str(after.get("name")), folder):
+                    del given[key]
+    # A run's folder and a tuned file spell out the paper's default R, which is no choice against the rule's.
+    spelt_out = before.get("name") not in FILTERED and {"R_link", "G", "B", "gain"} <= set(before)
+    if (
+        spelt_out
+        and after.get("name") in FILTERED
+        and before.get("R") == 1
+        and not {"protocol", "protocol.R"} & set(changes)
+    ):
+        after.pop("R", None)
+    return result
+
+
+def _means_something_else(key: str, old_law: str, new_law: str, folder: Path) -> bool:
+    """A plug-in's own keys are not a built-in law's, though they may have the same names."""
+    if ":" in old_law:
+        its_own = new_law in BUILT_IN and key not in ProtocolSpec.model_fields
+        return its_own and (key != "max_speed" or _takes_max_speed(old_law, folder))
+    return old_law in FILTERED and ":" in new_law and key in FilteredParameters.model_fields
+
+
+def _takes_max_speed(law: str, folder: Path) -> bool:
+    """In doubt the limit stays."""
+    try:
+        offer_folder(folder, law)
+        return takes_max_speed(find_law(law))
+    except (LookupError, PluginError):
+        return False

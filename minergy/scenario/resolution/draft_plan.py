@@ -1,0 +1,130 @@
+"""From a valid scenario and its graph to the plan that every back end runs."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from minergy.common import limits
+from minergy.common.errors import InputError
+from minergy.model import draws
+from minergy.model.arrays import Floats
+from minergy.model.draws import Keys
+from minergy.model.graph import Graph
+from minergy.model.plan import Agents, Choice, Links, Plan
+from minergy.scenario.resolution.overrides import Overrides
+from minergy.scenario.resolution.robots import with_leader, with_robots
+from minergy.scenario.schema.tables import ScenarioSpec, UniformValues
+
+_LARGEST_VALUE = 1e100  # its square, times a divergent growth, is still a float
+
+
+def draft_plan(spec: ScenarioSpec, graph: Graph, folder: Path, notes: list[str]) -> Plan:
+    """The plan but for its step, its length and its events. `spec` has its data files inlined."""
+    settings = Overrides(spec, graph, folder, notes)
+    keys = draws.name_keys(graph.names)
+    state, estimate, offsets = _initial_values(spec, graph, keys)
+    agents = Agents(
+        names=graph.names,
+        keys=keys,
+        state=state - offsets,
+        estimate=estimate - offsets,
+        offsets=offsets,
+        listeners=np.bincount(graph.senders, minlength=graph.agents),
+        parameters=settings.parameters(of_links=False),
+        plant=settings.plants(),
+        max_speed=settings.speed_limits(),
+        route=Choice([None], np.zeros(graph.agents, np.int64)),
+        process_noise=settings.noise("process"),
+        sensor_noise=settings.noise("sensor"),
+        up=np.ones((graph.agents, 1), bool),
+    )
+    loss = settings.link_quantity("loss", 0.0, 1.0)
+    links = Links(
+        senders=graph.senders,
+        receivers=graph.receivers,
+        sender_names=np.array(graph.names, object)[graph.senders].tolist(),
+        sender_degrees=np.diff(graph.first_link)[graph.senders],
+        keys=draws.pair_keys(keys[graph.senders], keys[graph.receivers]),
+        weights=graph.weights,
+        parameters=settings.parameters(of_links=True),
+        noise=settings.noise("link"),
+        loss=loss + (1 - loss) * (1 - settings.link_quantity("delivery", 1.0, 1.0)),
+        burst=settings.impairment("burst"),
+        delay=settings.link_quantity("delay", 0.0, 1e9),
+        jitter=settings.impairment("jitter"),
+        quantum=settings.impairment("quantum"),
+        range=settings.impairment("range"),
+        reliable_range=settings.impairment("reliable_range"),
+        trace=settings.traces(),
+        sender_up=np.ones((graph.links, 1), bool),
+        intact=np.ones((graph.links, 1), bool),
+    )
+    if lengthened := int(np.sum((links.loss < 1) & (links.burst * (1 - links.loss) < links.loss))):
+        notes.append(
+            f"{lengthened:,} links lose too much for bursts as short as links.burst; theirs are longer"
+        )
+    for link in np.flatnonzero(~np.isnan(links.reliable_range) & ~(links.reliable_range <= links.range))[:1]:
+        raise InputError(
+            "links.reliable_range: needs a links.range that is at least as long, which the link from "
+            f'"{links.sender_names[link]}" to "{graph.names[links.receivers[link]]}" lacks'
+        )
+    plan = Plan(
+        seed=spec.seed,
+        step=spec.time.step or 1.0,
+        rounds=1,
+        realtime=spec.time.mode == "realtime",
+        share_measurement=spec.noise.share == "measurement",
+        first_estimate=spec.initial.estimate if isinstance(spec.initial.estimate, str) else "given",
+        protocol=spec.protocol.name,
+        epochs=np.zeros(1, np.int64),
+        agents=agents,
+        links=links,
+    )
+    return with_leader(with_robots(plan), spec.leader, graph)
+
+
+def _initial_values(spec: ScenarioSpec, graph: Graph, keys: Keys) -> tuple[Floats, Floats, Floats]:
+    given: dict[str, Any] = {"initial.state": spec.initial.state, "formation.offsets": spec.formation.offsets}
+    if not isinstance(spec.initial.estimate, str):
+        given["initial.estimate"] = spec.initial.estimate
+    stated = {key: size for key, values in given.items() if (size := _dimension(key, values, graph.agents))}
+    leader, dimension = next(iter(stated.items()), ("initial.state", 1))
+    for key, size in stated.items():
+        if size != dimension:
+            raise InputError(f"{key}: has {size} coordinate(s) but {leader} has {dimension}; make them equal")
+    limits.refuse_above(limits.DIMENSION, dimension, "coordinates", leader)
+    values = (graph.agents + graph.links) * dimension
+    limits.refuse_above(limits.VALUES, values, "values, (agents + links) × dimension,", leader)
+    arrays = {key: _array(key, values, keys, dimension, spec.seed) for key, values in given.items()}
+    state = arrays["initial.state"]
+    return state, arrays.get("initial.estimate", state), arrays["formation.offsets"]
+
+
+def _dimension(key: str, values: Any, agents: int) -> int | None:
+    if isinstance(values, UniformValues):
+        return values.dimension
+    if not isinstance(values, list):
+        return None
+    if len(values) != agents:
+        raise InputError(
+            f"{key}: has {len(values):,} values for {agents:,} agents; give one for each, in order"
+        )
+    sizes = {len(value) if isinstance(value, list) else 1 for value in values}
+    if len(sizes) > 1 or 0 in sizes:
+        raise InputError(f"{key}: its vectors have lengths {sorted(sizes)}; give them one length, above 0")
+    return sizes.pop()
+
+
+def _array(key: str, values: Any, keys: Keys, dimension: int, seed: int) -> Floats:
+    if isinstance(values, UniformValues):
+        low, high = values.uniform
+        shares = draws.uniform(draws.stream_keys(keys, seed, key), 0, dimension).T
+        array = np.ascontiguousarray(low + (high - low) * shares)
+    elif isinstance(values, list):
+        array = np.array(values, np.float64).reshape(len(keys), dimension)
+    else:
+        array = np.full((len(keys), dimension), float(values))
+    if not np.abs(array).max() <= _LARGEST_VALUE:
+        raise InputError(f"{key}: holds a value beyond ±{_LARGEST_VALUE:g}; use a larger unit")
+    return array

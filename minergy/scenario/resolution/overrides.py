@@ -1,0 +1,196 @@
+"""Gives each agent and link its settings: the scenario's own, then each override in turn."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from minergy.common.errors import InputError
+from minergy.common.phrases import suggest
+from minergy.common.plugins import load_class, offer_folder
+from minergy.model.arrays import Floats, Integers
+from minergy.model.graph import Graph
+from minergy.model.laws import BUILT_IN, takes_max_speed
+from minergy.model.laws.base import Protocol
+from minergy.model.plan import Choice
+from minergy.model.plants.base import Plant
+from minergy.readers.column_names import name_words, sole_match
+from minergy.readers.schema_fields import given_keys
+from minergy.readers.units import PER_SECOND, divisor
+from minergy.scenario.resolution.lookup import find_agents, find_link
+from minergy.scenario.resolution.robots import built_in_plant
+from minergy.scenario.schema.protocol_keys import check_protocol_keys
+from minergy.scenario.schema.robots import BUILT_IN_PLANTS
+from minergy.scenario.schema.tables import (
+    LinksSpec,
+    OverrideSpec,
+    ScenarioSpec,
+)
+
+Layer = ScenarioSpec | OverrideSpec
+Patch = dict[str, Any]
+_PLANT_NAMES = 'name = "module:Class", "unicycle" or "ros2"'
+_ALSO_CALLED = {
+    "delivery": {"delivery", "pdr", "prr"},
+    "loss": {"loss"},
+    "delay": {"delay", "latency", "rtt"},
+}
+
+
+class Overrides:
+    """Each method gives one column of the plan."""
+
+    def __init__(self, spec: ScenarioSpec, graph: Graph, folder: Path, notes: list[str]) -> None:
+        self._spec, self._graph, self._folder, self._notes = spec, graph, folder, notes
+        self._targets = [
+            self._target(f"override.{at}", override) for at, override in enumerate(spec.override)
+        ]
+        self._law = self._find_law(spec.protocol.name)
+        check_protocol_keys(spec, self._law, notes)
+        self._links = self._layered(True, dict(LinksSpec()), lambda layer: given_keys(layer.links))
+
+    def parameters(self, *, of_links: bool) -> Choice:
+        return self._protocol_keys(of_links, self._law.link_defaults if of_links else self._law.defaults)
+
+    def speed_limits(self) -> Floats:
+        if takes_max_speed(self._law):
+            return np.full(self._graph.agents, np.inf)
+        limits = self._protocol_keys(False, {"max_speed": None})
+        return np.nan_to_num(limits.column("max_speed"), nan=np.inf)
+
+    def noise(self, role: str) -> Choice:
+        choice = self._layered(role == "link", {role: []}, lambda layer: given_keys(layer.noise))
+        return Choice([_sources(value[role]) for value in choice.values], choice.index)
+
+    def plants(self) -> Choice:
+        choice = self._layered(False, {"name": None}, lambda layer: given_keys(layer.plant))
+        plants = [
+            self._plant(given) if at in choice.index else None for at, given in enumerate(choice.values)
+        ]
+        return Choice(plants, choice.index)
+
+    def impairment(self, name: str) -> Floats:
+        return self._links.column(name)
+
+    def link_quantity(self, name: str, neutral: float, most: float) -> Floats:
+        """A key of `[links]` that may come from an attribute of the graph."""
+        values = np.full(self._graph.links, neutral)
+        for given, rows in self._links:
+            source = name if given[name] is None and name in self._graph.attributes else given[name]
+            if isinstance(source, str):
+                values[rows] = self._attribute(name, source, neutral, most)[rows]
+            elif source is not None:
+                values[rows] = source
+        if name not in self._graph.attributes and all(given[name] is None for given in self._links.values):
+            for title in self._graph.attributes:
+                if _ALSO_CALLED[name].intersection(name_words(title)):
+                    self._notes.append(f'the attribute "{title}" has no effect unless links.{name} names it')
+        return values
+
+    def traces(self) -> Choice:
+        traces = [value["trace"] for value in self._links.values]
+        return Choice([trace and np.array(trace.delays) * trace.scale for trace in traces], self._links.index)
+
+    def _attribute(self, quality: str, asked: str, neutral: float, most: float) -> Floats:
+        key, attributes = f"links.{quality}", self._graph.attributes
+        name = sole_match(asked, list(attributes))
+        if name is None:
+            remedy = suggest(asked, attributes) if attributes else "give a number"
+            raise InputError(f'{key}: the network\'s links have no numeric attribute "{asked}"; {remedy}')
+        unit = self._graph.units.get(name)
+        if quality == "delay" and unit not in (None, *PER_SECOND):
+            raise InputError(f'{key}: the attribute "{name}" is in {unit}; give it in s, ms, us or ns')
+        scale = divisor(quality, unit)
+        values = np.nan_to_num(attributes[name] / scale, nan=neutral)
+        if (wrong := values[(values < 0) | (values > most)]).size:
+            raise InputError(
+                f'{key}: the attribute "{name}" holds {wrong[0]:g}, outside 0 to {most:g}; '
+                f"rescale it, or set {key} to a number"
+            )
+        read_as = (
+            f", in {unit}" if scale != 1 else ", taken as seconds" if quality == "delay" and not unit else ""
+        )
+        self._notes.append(f'{key} comes from the network\'s attribute "{name}"{read_as}')
+        return values
+
+    def _protocol_keys(self, of_links: bool, defaults: Mapping[str, Any]) -> Choice:
+        def patch(layer: Layer) -> Patch:
+            return {key: value for key, value in given_keys(layer.protocol).items() if key in defaults}
+
+        return self._layered(of_links, defaults, patch)
+
+    def _layered(
+        self, of_links: bool, defaults: Mapping[str, Any], patch: Callable[[Layer], Patch]
+    ) -> Choice:
+        values = [{**defaults, **patch(self._spec)}]
+        index = np.zeros(self._graph.links if of_links else self._graph.agents, np.int64)
+        for override, target in zip(self._spec.override, self._targets, strict=True):
+            if changes := patch(override):
+                rows = target[of_links]
+                earlier, place = np.unique(index[rows], return_inverse=True)
+                index[rows] = len(values) + place
+                values += [_merged(values[at], changes) for at in earlier]
+        return Choice(values, index)
+
+    def _target(self, key: str, override: OverrideSpec) -> tuple[Integers, Integers]:
+        """The agents and the links that an override reaches."""
+        if override.link:
+            return np.zeros(0, np.int64), np.array([find_link(self._graph, override.link, f"{key}.link")])
+        names = [override.agent] if isinstance(override.agent, str) else override.agent or []
+        agents, first = find_agents(self._graph, names, f"{key}.agent"), self._graph.first_link
+        return agents, np.concatenate([np.arange(first[agent], first[agent + 1]) for agent in agents])
+
+    def _find_law(self, name: str) -> type[Protocol]:
+        if name not in BUILT_IN and ":" not in name:
+            raise InputError(
+                f'protocol.name: "{name}" is neither built in nor "module:Class"; {suggest(name, BUILT_IN)}'
+            )
+        return BUILT_IN.get(name) or self._plug_in("protocol.name", name, Protocol)
+
+    def _plug_in(self, key: str, reference: str, base: type[Any]) -> Any:
+        try:
+            offer_folder(self._folder, reference)
+            return load_class(reference, base)
+        except LookupError as error:
+            raise InputError(f"{key}: {error}") from None
+
+    def _plant(self, given: Patch) -> Patch | None:
+        parameters = {key: value for key, value in given.items() if key != "name"}
+        if given["name"] is None:
+            if parameters:
+                raise InputError(f"plant.{next(iter(parameters))}: unknown key; add {_PLANT_NAMES}")
+            return None
+        if given["name"] in BUILT_IN_PLANTS:
+            return built_in_plant(given["name"], parameters)
+        if ":" not in given["name"]:
+            raise InputError(
+                f'plant.name: "{given["name"]}" is not of the form "module:Class", nor built in; '
+                f"{suggest(given['name'], BUILT_IN_PLANTS)}"
+            )
+        plant = self._plug_in("plant.name", given["name"], Plant)
+        for key in parameters:
+            if key not in plant.defaults:
+                raise InputError(f"plant.{key}: unknown key; {suggest(key, [*plant.defaults, 'name'])}")
+        return {
+            "name": given["name"],
+            "parameters": {**plant.defaults, **parameters},
+            "hardware": plant.hardware,
+        }
+
+
+def _merged(earlier: Patch, changes: Patch) -> Patch:
+    """Another plant starts from its own defaults, not from the parameters of the one it replaces."""
+    replaced = changes.get("name") not in (None, earlier.get("name"))
+    return changes if replaced else {**earlier, **changes}
+
+
+def _sources(given: Any) -> list[Patch]:
+    sources = [dict(source) for source in (given if isinstance(given, list) else [given])]
+    for source in sources:
+        if source["kind"] == "recorded":
+            readings, truth = np.array(source["values"]), source.pop("subtract")
+            source["values"] = (readings - (readings.mean() if truth == "mean" else truth)) * source.pop(
+                "scale"
+            )
+    return sources

@@ -1,0 +1,146 @@
+"""Built-in plants and the leader, from the scenario's keys to the plan."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from minergy.common.errors import InputError
+from minergy.model.arrays import Floats
+from minergy.model.graph import Graph
+from minergy.model.laws import ADMM, DEGROOT
+from minergy.model.plan import Choice, Plan
+from minergy.model.plants.robot import SimulatedRobot
+from minergy.model.steering import Route
+from minergy.node.ros.names import ROS2_PLANT, is_ros, topic_of
+from minergy.scenario.resolution.lookup import find_agents
+from minergy.scenario.schema.robots import BUILT_IN_PLANTS, LeaderSpec
+from minergy.scenario.schema.validation import validated
+
+Plant = dict[str, Any]
+_SIMULATED = f"{SimulatedRobot.__module__}:{SimulatedRobot.__name__}"
+
+
+def built_in_plant(name: str, given: dict[str, Any]) -> Plant:
+    parameters = {"drive": "unicycle", **dict(validated(BUILT_IN_PLANTS[name], given, ["plant"]))}
+    return _plant(parameters, hardware=name == "ros2")
+
+
+def _plant(parameters: dict[str, Any], *, hardware: bool) -> Plant:
+    simulated = {"name": _SIMULATED, "parameters": parameters, "hardware": False}
+    return (
+        {**simulated, "name": ROS2_PLANT, "hardware": True, "stand_in": simulated} if hardware else simulated
+    )
+
+
+def is_robot(plant: Plant | None) -> bool:
+    return plant is not None and plant["name"] in (_SIMULATED, ROS2_PLANT)
+
+
+def top_speeds(plan: Plan) -> Floats:
+    """Each agent's, by the law's limit and a built-in plant's; infinite where there is none."""
+    plants = plan.agents.plant
+    own = [(is_robot(plant) and plant["parameters"]["max_speed"]) or np.inf for plant in plants.values]
+    speeds: Floats = np.minimum(plan.agents.max_speed, np.array(own)[plants.index])
+    return speeds
+
+
+def planned_route(plan: Plan, *, as_asked: bool = False) -> Route | None:
+    """That of the scenario's leader, from its initial state, and no faster than the leader can go."""
+    for leader in plan.agents.leaders:
+        given = plan.agents.route.of(leader)
+        if (speed := Route(given, plan.step).speed) > (limit := top_speeds(plan)[leader]) and not as_asked:
+            key = "speed" if given["waypoints"] else "velocity"
+            given = {**given, key: np.multiply(given[key], limit / speed).tolist()}
+        route = Route(given, plan.step)
+        route.begin_at(plan.agents.state[leader].tolist())
+        return route
+    return None
+
+
+def has_fence(plan: Plan) -> bool:
+    return any(is_robot(plant) and plant["parameters"]["fence"] for plant in plan.agents.plants)
+
+
+def with_robots(plan: Plan) -> Plan:
+    """Each built-in plant is checked against the scenario. One with no speed limit gets its agent's."""
+    agents = plan.agents
+    if not any(map(is_robot, agents.plants)):
+        return plan
+    if plan.dimension != 2:
+        raise InputError(
+            f"plant.name: a built-in plant moves in the plane, and initial.state has {plan.dimension} "
+            "coordinate(s); give each agent two, as in { uniform = [-1, 1], dimension = 2 }"
+        )
+    plants: list[Plant | None] = []
+    index = np.zeros_like(agents.plant.index)
+    for plant, rows in agents.plant:
+        limits, places = np.unique(agents.max_speed[rows], return_inverse=True)
+        index[rows] = len(plants) + places
+        plants += [_limited(plant, limit) if is_robot(plant) else plant for limit in limits.tolist()]
+    plan = replace(plan, agents=replace(agents, plant=Choice(plants, index)))
+    _check_ros(plan)
+    return plan
+
+
+def _limited(plant: Plant, limit: float) -> Plant:
+    given = plant["parameters"]
+    speed = given["max_speed"] or (limit if np.isfinite(limit) else None)
+    return _plant({**given, "max_speed": speed}, hardware=plant["hardware"])
+
+
+def _check_ros(plan: Plan) -> None:
+    owners: dict[str, dict[int | None, str]] = {}
+    for agent, name in enumerate(plan.agents.names):
+        if not is_ros(plant := plan.agents.plant.of(agent)):
+            continue
+        given = plant["parameters"]
+        if given["max_speed"] is None:
+            raise InputError(
+                f'plant.name: ros2 needs a speed limit, and agent "{name}" has none; '
+                "set plant.max_speed in metres per second, or protocol.max_speed unless the law takes it"
+            )
+        if not plan.realtime:
+            raise InputError('plant.name: ros2 moves robots on the clock; set time.mode = "realtime"')
+        for key in ("pose_topic", "command_topic"):
+            try:
+                topic = topic_of(given, key, name)
+            except ValueError as error:
+                raise InputError(f"plant.{key}: {error}") from None
+            for domain, owner in owners.setdefault(topic, {}).items():
+                if domain == given["domain"] or None in (domain, given["domain"]):  # a host's may be any
+                    raise InputError(
+                        f'plant.{key}: {topic} of agent "{name}" is already {owner}; give each its own, '
+                        "with {name} in the topic or in plant.namespace, or each its own plant.domain"
+                    )
+            owners[topic][given["domain"]] = f'the {key} of agent "{name}"'
+
+
+def with_leader(plan: Plan, given: LeaderSpec | None, graph: Graph) -> Plan:
+    """The links that it would hear deliver nothing, so that groups and theory are right by themselves."""
+    if given is None:
+        return plan
+    if plan.protocol in (ADMM, "push-sum"):
+        raise InputError(
+            f"leader: {plan.protocol} holds the agents' average, and cannot follow a leader; "
+            f"use minimum-energy or {DEGROOT}"
+        )
+    (leader,) = find_agents(graph, [given.agent], "leader.agent")
+    route = {key: value for key, value in given if key != "agent"}
+    if given.waypoints:
+        places = (_vector(one, f"leader.waypoints.{at}", plan) for at, one in enumerate(given.waypoints))
+        route["waypoints"] = [(place - plan.agents.offsets[leader]).tolist() for place in places]
+    else:
+        route["velocity"] = _vector(given.velocity, "leader.velocity", plan).tolist()
+    routes = Choice([None, route], (np.arange(graph.agents) == leader).astype(np.int64))
+    links = replace(plan.links, loss=np.where(graph.receivers == leader, 1.0, plan.links.loss))
+    return replace(plan, agents=replace(plan.agents, route=routes), links=links)
+
+
+def _vector(given: Any, key: str, plan: Plan) -> Floats:
+    vector = np.atleast_1d(np.array(given, np.float64))
+    if len(vector) != plan.dimension:
+        raise InputError(
+            f"{key}: has {len(vector)} coordinate(s) but initial.state has {plan.dimension}; make them equal"
+        )
+    return vector

@@ -1,0 +1,108 @@
+"""The step and the number of rounds, as given or as they follow from the network."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from minergy.common import limits
+from minergy.common.errors import InputError
+from minergy.model.graph import Graph
+from minergy.model.laws import FILTERED
+from minergy.model.plan import Plan
+from minergy.scenario.resolution.robots import is_robot
+from minergy.scenario.resolution.scripted_events import with_events
+from minergy.scenario.schema.tables import ScenarioSpec
+
+Settling = Callable[[Plan, int], float]
+"""The rounds that a plan needs to settle; above the given number, only roughly."""
+DEFAULT_STEP = 0.1
+LONG_STEP = 1.0
+FEWEST_DEFAULT_ROUNDS = 100
+MOST_DEFAULT_ROUNDS = 20_000
+_MOST_SHORT_ROUNDS = 2_000
+_MOST_DEFAULT_WORK = 1e8  # rounds × (agents + links) × dimension: a few seconds of simulation
+_LEAST_MEASURED_CAP = 1_000  # below it, finding the rate would cost more than it could save
+
+
+def with_timing(
+    draft: Plan, spec: ScenarioSpec, graph: Graph, notes: list[str], settling: Settling | None
+) -> Plan:
+    if draft.protocol in FILTERED:
+        plan = _by_the_rule(draft, spec, graph, notes)
+    else:
+        plan = replace(draft, step=spec.time.step or _default_step(draft, graph))
+    if spec.time.duration is None:
+        if settling is None or graph.partial:
+            raise InputError("time.duration: is missing; add it")
+        return _with_default_length(plan, spec, graph, notes, settling)
+    step = plan.step
+    limits.refuse_above(
+        limits.ROUNDS, spec.time.duration / step, "rounds", "time.duration", "use a longer step"
+    )
+    rounds = round(spec.time.duration / step)
+    if rounds < 1:
+        raise InputError(
+            f"time.duration: is shorter than one step of {step:g} s; lengthen it or set time.step"
+        )
+    return replace(plan, rounds=rounds)
+
+
+def _by_the_rule(draft: Plan, spec: ScenarioSpec, graph: Graph, notes: list[str]) -> Plan:
+    from minergy.scenario.resolution.design_rule import Rule  # it loads scipy
+
+    rule = Rule(draft)
+    plan = replace(draft, step=spec.time.step or rule.step(DEFAULT_STEP))
+    return rule.apply(plan, _scripted(plan, spec, graph), notes)
+
+
+def _scripted(plan: Plan, spec: ScenarioSpec, graph: Graph) -> Plan:
+    """With every event, however long the run turns out."""
+    return with_events(replace(plan, rounds=limits.ROUNDS // 2), spec.events, graph, [])[0]
+
+
+def _default_step(plan: Plan, graph: Graph) -> float:
+    if plan.protocol != "laplacian":
+        return DEFAULT_STEP
+    gain = plan.agents.parameters.column("gain")
+    heard = graph.agents - 1 if graph.partial else np.bincount(graph.receivers, graph.weights, len(gain))
+    pull = np.max(gain * heard)
+    if not np.isfinite(pull):
+        raise InputError("protocol.gain: times the weights, it is too large for any step; lower either")
+    return _two_digits(0.5 / pull, math.floor) if pull * DEFAULT_STEP > 0.5 else DEFAULT_STEP
+
+
+def _with_default_length(
+    plan: Plan, spec: ScenarioSpec, graph: Graph, notes: list[str], settling: Settling
+) -> Plan:
+    cap = _cap(plan, graph)
+    scripted = _scripted(plan, spec, graph)
+    # The law is stable at any step, but events would be moved to a whole second, and robots would leap.
+    free = spec.time.step is None and plan.protocol == "minimum-energy" and not (plan.realtime or spec.events)
+    free = free and not (plan.has_range or plan.is_steered or any(map(is_robot, plan.agents.plants)))
+    most = min(cap, _MOST_SHORT_ROUNDS) if free else cap
+    measured = cap >= _LEAST_MEASURED_CAP
+    needed = settling(scripted, most) if measured else math.inf
+    if free and needed > most:
+        plan = replace(plan, step=LONG_STEP)
+        needed = settling(plan, cap) if measured else math.inf
+    if needed > cap:
+        notes.append(
+            f"the default length stops at {cap:,} rounds, which may be too few for this network to settle; "
+            "set time.duration for a longer run"
+        )
+    rounds = int(scripted.epochs[-1]) + max(FEWEST_DEFAULT_ROUNDS, min(cap, needed))
+    return replace(plan, rounds=int(_two_digits(rounds, math.ceil)))
+
+
+def _cap(plan: Plan, graph: Graph) -> int:
+    affordable = _two_digits(_MOST_DEFAULT_WORK / ((graph.agents + graph.links) * plan.dimension), math.floor)
+    worthwhile = MOST_DEFAULT_ROUNDS if len(graph.groups()) == 1 else _MOST_SHORT_ROUNDS
+    return int(max(FEWEST_DEFAULT_ROUNDS, min(worthwhile, affordable)))
+
+
+def _two_digits(value: float, rounding: Callable[[float], int]) -> float:
+    """So coarse that the last bits of an eigenvalue, which differ between machines, do not matter."""
+    exponent = math.floor(math.log10(value)) - 1
+    return float(f"{rounding(round(value / 10.0**exponent, 4))}e{exponent}")

@@ -1,0 +1,1 @@
+"""The schema lists a scenario's tables and keys, and validates them."""

@@ -1,0 +1,1 @@
+"""These modules build the graph that a scenario describes."""

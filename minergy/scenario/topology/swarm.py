@@ -1,0 +1,73 @@
+"""A large complete network with a range, of which only the links that come near are ever listed."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from minergy.common.errors import InputError
+from minergy.model.arrays import Integers
+from minergy.model.graph import Graph
+from minergy.model.laws.minimum_energy import steady_covariance
+from minergy.model.plan import Plan
+from minergy.scenario.schema.tables import ScenarioSpec
+
+MOST_LISTED_IN_FULL = 500
+_LAWS = ("minimum-energy", "laplacian")
+
+
+def is_large_swarm(spec: ScenarioSpec) -> bool:
+    network = spec.network
+    return network.graph == "complete" and (network.agents or 0) > MOST_LISTED_IN_FULL and not _obstacle(spec)
+
+
+def check_partial(spec: ScenarioSpec) -> None:
+    if obstacle := _obstacle(spec):
+        raise InputError(
+            f"network: lists only the links that came near in one run, so it {obstacle}; "
+            'for the whole network, use graph = "complete"'
+        )
+
+
+def _obstacle(spec: ScenarioSpec) -> str | None:
+    """What would make a link count although it is never in range."""
+    pairs = (isinstance(one, list) for event in spec.events for one in (event.cut, event.heal))
+    if spec.links.range is None:
+        return "needs links.range"
+    if spec.protocol.name not in _LAWS:
+        return f"needs {' or '.join(_LAWS)}"
+    if any(pairs) or any(override.link for override in spec.override):
+        return "allows no override or event for a single link"
+    return None
+
+
+def first_graph(agents: int) -> Graph:
+    """A ring, which keeps the list in one piece and gives each agent a link to take its settings from."""
+    nobody = np.zeros(0, np.int64)
+    empty = Graph([*map(str, range(agents))], nobody, nobody, np.zeros(0), directed=False, partial=True)
+    return with_pairs(empty, np.arange(agents), (np.arange(agents) + 1) % agents)
+
+
+def with_pairs(graph: Graph, ones: Integers, others: Integers) -> Graph:
+    agents = graph.agents
+    keys = [graph.receivers * agents + graph.senders, ones * agents + others, others * agents + ones]
+    receivers, senders = np.divmod(distinct(np.concatenate(keys)), agents)
+    return replace(graph, senders=senders, receivers=receivers, weights=np.ones(len(senders)))
+
+
+def distinct(keys: Integers) -> Integers:
+    """As np.unique, whose hashing is many times slower on millions of keys."""
+    keys = np.sort(keys)
+    return keys[np.diff(keys, prepend=-1) > 0]
+
+
+def as_if_complete(plan: Plan) -> Plan:
+    """The filter's first gain counts all of an agent's links, in range or not."""
+    if plan.protocol != "minimum-energy":
+        return plan
+    from minergy.scenario.resolution.design_rule import with_parameters  # it loads scipy
+
+    given, links, agents = plan.agents.parameters, plan.links, len(plan.agents.keys)
+    trust = np.zeros(agents)
+    trust[links.receivers] = (agents - 1) / (links.parameters.column("R_link") + links.parameters.column("G"))
+    steady = steady_covariance(1 / given.column("R") + trust, given.column("B"), plan.step)
+    return with_parameters(plan, {"Xi": np.where(given.column("Xi") > 0, given.column("Xi"), 1 / steady)})
