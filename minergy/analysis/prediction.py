@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from minergy.analysis.monte_carlo.ensemble import affordable, simulate_copies
-from minergy.analysis.monte_carlo.figures import Estimates, estimate, summary_of
+from minergy.analysis.monte_carlo.figures import MonteCarlo, monte_carlo, summary_of
 from minergy.analysis.noise_floor.lower_bound import lower_bound
 from minergy.analysis.pre_run.cautions import cautions, push_sum_cautions
 from minergy.analysis.theory.figures import Figures, Theory
@@ -97,7 +97,7 @@ class _Predictor:
             wanted |= self._by_theory(EVERYTHING - wanted, THEORY)
         found = None
         if self._left_out or wanted:
-            found = estimate(self._scenario, plan, self._tolerance, SIMULATION_WORK)
+            found = monte_carlo(self._scenario, plan, self._tolerance, SIMULATION_WORK)
             self._groups = self._groups if found.groups is None else found.groups
             self._by_simulation(found, wanted)
         figures = Figures(**self._figures)
@@ -179,7 +179,7 @@ class _Predictor:
             self._sources |= dict.fromkeys(SPREAD & names, APPROXIMATION)
         return missing | theory.rough | (SPREAD if spiky or found.disagreement is None else frozenset())
 
-    def _by_simulation(self, found: Estimates, wanted: frozenset[str]) -> None:
+    def _by_simulation(self, found: MonteCarlo, wanted: frozenset[str]) -> None:
         plan = self._plan
         if self._figures.get("stable") is False:
             wanted = frozenset()
@@ -215,7 +215,7 @@ class _Predictor:
         if found.halted:
             self._notes.append(f"these robots leave their fence, and are halted: {listing(found.halted)}")
 
-    def _fill_in(self, missing: frozenset[str], found: Estimates) -> None:
+    def _fill_in(self, missing: frozenset[str], found: MonteCarlo) -> None:
         if not missing - {"wander"}:
             return
         # With work to spare for several copies, what is missing is too erratic to be had, not too slow.
@@ -236,7 +236,7 @@ class _Predictor:
         notes = [] if self._left_out else self._notes
         return Theory(with_perfect_links(plan), notes, SIMULATION_WORK).continuous(self._tolerance)
 
-    def _outcome(self, figures: Figures, found: Estimates | None) -> str | None:
+    def _outcome(self, figures: Figures, found: MonteCarlo | None) -> str | None:
         if figures.stable is False:
             return None if self._plan.agents.all_have_speed_limit else DIVERGED
         if self._groups != 1 or is_alone(self._plan.agents.up[:, -1], self._scenario.counted):
@@ -248,7 +248,7 @@ class _Predictor:
         return AGREED if figures.stable and figures.disagreement == 0 else None
 
 
-def _of_this_length(found: Estimates, plan: Plan) -> str:
+def _of_this_length(found: MonteCarlo, plan: Plan) -> str:
     duration = f"{number(plan.rounds * plan.step)} s"
     if found.groups is None:
         return f"the simulations did not reach the end, at {duration}; use `minergy simulate`"

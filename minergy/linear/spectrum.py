@@ -20,7 +20,7 @@ _ARNOLDI_WORK = 4e8  # products × entries of z
 _ARNOLDI_VECTORS = 40
 _ROUNDING = 1e-14
 _LONGEST_LIFTED = 2_000_000
-_FADING_WORK = 1e8  # rounds × (entries of the matrix + overhead)
+_PROBING_WORK = 1e8  # rounds × (entries of the matrix + overhead)
 
 
 def decay_rates(eigenvalues: Complexes, step: float) -> Floats:
@@ -130,10 +130,10 @@ def _nearest_zero(matrix: Sparse, closed: bool, restarts: int) -> Complexes:
 def _delayed_modes(system: System, rows: Any, closed: bool) -> Complexes:
     """Delays crowd the eigenvalues of a round near a circle. Those of many rounds together lie well apart."""
     matrix, step, agents = system.lifted[rows][:, rows], system.step, rows[rows < system.agents]
-    most = int(_FADING_WORK / (matrix.nnz + 5_000))
-    fading = abs(_probed(step * matrix, most, int(system.history.max())))
+    most = int(_PROBING_WORK / (matrix.nnz + 5_000))
+    decay = abs(_probed(step * matrix, most, int(system.history.max())))
     agreement = closed * ((rows < system.agents) | (rows >= system.size)) * 1.0
-    stride = int(np.clip(0.5 / max(fading, 1e-12), 1, max(1, most // 10)))
+    stride = int(np.clip(0.5 / max(decay, 1e-12), 1, max(1, most // 10)))
     one_round = sparse.eye_array(len(rows), format="csr") + step * matrix
 
     def without_agreement(z: Any) -> Any:
@@ -145,7 +145,7 @@ def _delayed_modes(system: System, rows: Any, closed: bool) -> Complexes:
         return without_agreement(z)
 
     try:
-        if fading * most < 12 and system.surely_stable and can_factorise(system.hearing[agents][:, agents]):
+        if decay * most < 12 and system.surely_stable and can_factorise(system.hearing[agents][:, agents]):
             return _nearest_zero(matrix, closed, 100)
         operator = linalg.LinearOperator(matrix.shape, advance, dtype=np.float64)
         mode = linalg.eigs(operator, 1, v0=_probe(len(rows)), ncv=30, tol=1e-9, maxiter=20)[1][:, 0]

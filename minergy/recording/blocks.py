@@ -22,7 +22,7 @@ class Steps:
     """Shape (count, links); None if every link gave that very round's measurement."""
     arrived: NDArray[np.int32] | None = None
     """How many messages escaped loss, like `ages`; None if those are the ones in use."""
-    strays: list[tuple[int, int, list[float]]] = field(default_factory=list)
+    orphans: list[tuple[int, int, list[float]]] = field(default_factory=list)
     """Round, link and message, for those in use that no recorded step can give again."""
     resumptions: list[tuple[int, int, bytes]] = field(default_factory=list)
     """Round, agent and checkpoint, wherever an agent's record starts again."""
@@ -50,7 +50,7 @@ class Steps:
             arrived=None if self.arrived is None else self.arrived[kept],
             unsent=None if self.unsent is None else self.unsent[kept],
             out_of_range=None if self.out_of_range is None else self.out_of_range[kept],
-            strays=[stray for stray in self.strays if first <= stray[0] < stop],
+            orphans=[orphan for orphan in self.orphans if first <= orphan[0] < stop],
             resumptions=[resumption for resumption in self.resumptions if first <= resumption[0] < stop],
         )
 

@@ -62,10 +62,10 @@ def blocks(
     try:
         for steps in deliveries:
             state, estimate = np.zeros((2, steps.count, *shape))
-            strays: dict[int, dict[int, list[float]]] = defaultdict(dict)
+            orphans: dict[int, dict[int, list[float]]] = defaultdict(dict)
             resumed: dict[int, dict[int, bytes]] = defaultdict(dict)
-            for now, link, message in steps.strays:
-                strays[now][link] = message
+            for now, link, message in steps.orphans:
+                orphans[now][link] = message
             for now, agent, checkpoint in steps.resumptions:
                 resumed[now][agent] = checkpoint
             live = RoundByRound(plan, steps, schedule, reach) if reach or may_keep_silent(plan) else None
@@ -77,7 +77,7 @@ def blocks(
                         network.begin(now, active, resumed.get(now, {}), state[at], estimate[at])
                         sent = network.measure(now)
                         ages = live.offered(at, sent, state[at]) if live else ages
-                        received = post.deliver(now, sent, ages, strays.get(now, {}))
+                        received = post.deliver(now, sent, ages, orphans.get(now, {}))
                         ages = live.used(at, received) if live else ages
                         network.advance(now, active, received, None if ages is None else ages != NOTHING)
             except PluginError:
@@ -102,7 +102,7 @@ class _MessageHistory:
         self._history: Floats | None = None
 
     def deliver(
-        self, now: int, sent: list[Floats], ages: Ages | None, strays: dict[int, list[float]]
+        self, now: int, sent: list[Floats], ages: Ages | None, orphans: dict[int, list[float]]
     ) -> list[Floats]:
         places = self._places
         if self._depth > 1:
@@ -113,7 +113,7 @@ class _MessageHistory:
             places = rounds % self._depth * len(sent[0]) + places
             sent = list(self._history)
         received = [part.take(places, mode="clip") for part in sent]
-        for link, message in strays.items():
+        for link, message in orphans.items():
             for part, value in zip(received, message, strict=True):
                 part[link] = value
         return received

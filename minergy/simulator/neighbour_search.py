@@ -25,24 +25,24 @@ def with_links_in_reach(
 ) -> CheckedScenario:
     """`tend` is called now and then, and may raise."""
     while scenario.graph.partial:
-        lookout = _Lookout(scenario)
+        near = _NeighbourList(scenario)
         convergence = Verdict(scenario).convergence
         with closing(scripted_blocks(scenario.plan)) as run:
             for block in run:
                 tend()
                 spread, _ = convergence.add(block.steps.first + np.arange(len(block.state)), block.state)
                 for state in block.state[: len(spread)]:
-                    lookout.see(state)
+                    near.see(state)
                 # A list that is wrong from the start is no guide to where the agents will go.
-                if convergence.diverged or (lookout.missed and block.steps.first == 0):
+                if convergence.diverged or (near.missed and block.steps.first == 0):
                     break
-        if not lookout.missed:
+        if not near.missed:
             break
-        scenario = scenario.on(with_pairs(scenario.graph, *np.divmod(lookout.found, scenario.graph.agents)))
+        scenario = scenario.on(with_pairs(scenario.graph, *np.divmod(near.found, scenario.graph.agents)))
     return scenario
 
 
-class _Lookout:
+class _NeighbourList:
     """Keeps the unlisted pairs within the range and a margin, anew once agents may have used that up."""
 
     def __init__(self, scenario: CheckedScenario) -> None:

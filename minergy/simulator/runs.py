@@ -101,7 +101,7 @@ class Replay:
                 recorder.event(**{key: value for key, value in event.items() if key != "elapsed"})
         deliveries = self._recording.steps(self._rounds)
         if not self._unchanged:  # values that the recorded law produced mean nothing under another
-            deliveries = (replace(steps, strays=[], resumptions=[]) for steps in deliveries)
+            deliveries = (replace(steps, orphans=[], resumptions=[]) for steps in deliveries)
         plan, summary = self.scenario.plan, self._recording.summary
         drove_hardware = plan.agents.has_hardware and summary["backend"] not in ("simulate", "replay")
         check = TraceCheck(self._recording, plan, has_stand_ins=drove_hardware or bool(programs))

@@ -105,7 +105,7 @@ def trace_in(summary):
 def watch(run):
     answer = watcher.Watcher(run).answer(watcher.Question())
     parts = {name: part["value"] for name, part in answer.items() if isinstance(part, dict)}
-    return parts or None, answer.get("notice") or "\n".join(parts["course"]["remarks"])
+    return parts or None, answer.get("notice") or "\n".join(parts["progress"]["remarks"])
 
 
 ANEW = "--out out --overwrite --no-plot"

@@ -9,7 +9,7 @@ import minergy
 from minergy.model.impairments import NOTHING
 from minergy.recording.blocks import Steps
 from minergy.recording.files import streams
-from minergy.recording.reading.network_status import EventTail, Standing
+from minergy.recording.reading.network_status import EventTail, NetworkStatus
 from minergy.recording.reading.playback import Playback
 from minergy.recording.reading.reader import Recording
 from minergy.recording.reading.snapshot import AGENT_CONDITIONS, LINK_CONDITIONS, recent_counts
@@ -62,7 +62,7 @@ def test_any_round_of_a_long_stream_is_found_close_by(tmp_path):
         assert now - 100 < first_round(next(tail.since(now))) <= now
 
 
-def test_the_standing_in_any_round_is_that_of_the_events_up_to_it(tmp_path):
+def test_the_status_in_any_round_is_that_of_the_events_up_to_it(tmp_path):
     random = np.random.default_rng(1)
     log = [
         {"event": str(random.choice(["lost", "resumed", "halted"])), "agent": str(at % 7), "round": int(now)}
@@ -72,11 +72,11 @@ def test_the_standing_in_any_round_is_that_of_the_events_up_to_it(tmp_path):
     tail = EventTail(tmp_path / "log")
     assert list(tail.fresh()) == log
     for now in (0, 1500, 20_000, 41_000, 50_000):
-        expected = Standing()
+        expected = NetworkStatus()
         for event in log:
             if event["round"] <= now:
                 expected.meet(event)
-        assert tail.standing_in(now) == expected
+        assert tail.status_in(now) == expected
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")  # the script splits the ring
@@ -91,31 +91,33 @@ def test_a_moment_is_what_the_trace_the_script_and_shorter_runs_say():
 
     whole, before, until = simulated(120), simulated(35), simulated(65)
     playback = played_back(whole)
-    moment = playback.moment(65)
-    np.testing.assert_array_equal(moment.state.T, whole.states[65])
-    np.testing.assert_array_equal(moment.places[:, 3], whole.states[40, 3])
+    snapshot = playback.snapshot(65)
+    np.testing.assert_array_equal(snapshot.state.T, whole.states[65])
+    np.testing.assert_array_equal(snapshot.places[:, 3], whole.states[40, 3])
     for count in ("sent", "lost"):
-        np.testing.assert_array_equal(getattr(moment, count), until.links[count] - before.links[count])
-    assert [AGENT_CONDITIONS[one] for one in moment.agents] == ["up", "up", "up", "killed", "up"]
+        np.testing.assert_array_equal(getattr(snapshot, count), until.links[count] - before.links[count])
+    assert [AGENT_CONDITIONS[one] for one in snapshot.agents] == ["up", "up", "up", "killed", "up"]
     pairs = ["".join(sorted(pair)) for pair in zip(whole.links["source"], whole.links["target"], strict=True)]
     expected = {"01": "cut", "23": "idle", "34": "idle"}
-    assert [LINK_CONDITIONS[one] for one in moment.links] == [expected.get(pair, "working") for pair in pairs]
-    assert not playback.moment(39).agents.any() and not playback.moment().agents.any()
+    assert [LINK_CONDITIONS[one] for one in snapshot.links] == [
+        expected.get(pair, "working") for pair in pairs
+    ]
+    assert not playback.snapshot(39).agents.any() and not playback.snapshot().agents.any()
 
 
 def test_a_thinned_trace_shows_the_last_row_that_it_has():
     script = [{"at": 15, "kill": ["0"]}]
     result = minergy.simulate(minergy.Scenario(**ring(3, 1005, record={"every": 100}, events=script)))
     playback = played_back(result)
-    assert [playback.moment(now).round for now in (0, 99, 100, 1004, 1005)] == [0, 0, 100, 1000, 1005]
-    assert [playback.moment(now).agents.any() for now in (199, 200)] == [False, True]
+    assert [playback.snapshot(now).round for now in (0, 99, 100, 1004, 1005)] == [0, 0, 100, 1000, 1005]
+    assert [playback.snapshot(now).agents.any() for now in (199, 200)] == [False, True]
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")  # of the dead links
 def test_links_that_the_verdict_calls_dead_are_not_shown_as_working():
     deaf = [{"agent": "0", "links": {"loss": 1.0}}]
     result = minergy.simulate(minergy.Scenario(**ring(4, 50, override=deaf)))
-    broken = played_back(result).moment().links != LINK_CONDITIONS.index("working")
+    broken = played_back(result).snapshot().links != LINK_CONDITIONS.index("working")
     assert list(np.array(result.links["target"])[broken]) == ["0"] * result.summary["dead_links"] == ["0"] * 2
 
 
@@ -144,16 +146,16 @@ def test_in_real_time_a_message_on_its_way_is_not_called_lost(loss, tmp_path):
 def test_a_real_time_run_keeps_each_links_latency_as_it_goes():
     slow = [{"link": ["0", "1"], "links": {"delay": 0.8}}]
     result = minergy.run(minergy.Scenario(**ring(3, 40, step=0.05, mode="realtime", override=slow)))
-    moment = played_back(result).moment(30)
+    snapshot = played_back(result).snapshot(30)
     delayed = result.links["latency_median"] > 0.8
-    assert moment.clocked and 0 < delayed.sum() < 3
-    np.testing.assert_array_equal(moment.latency > 0.8, delayed)
+    assert snapshot.clocked and 0 < delayed.sum() < 3
+    np.testing.assert_array_equal(snapshot.latency > 0.8, delayed)
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")  # a busy machine overruns
 def test_at_the_end_of_a_short_real_time_run_the_recent_loss_is_that_of_the_whole():
     result = minergy.run(minergy.Scenario(**ring(3, 30, step=0.05, mode="realtime", links={"loss": 0.7})))
-    np.testing.assert_array_equal(played_back(result).moment().lost, result.links["lost"])
+    np.testing.assert_array_equal(played_back(result).snapshot().lost, result.links["lost"])
 
 
 def test_the_trace_grows_even_if_an_agents_every_report_falls_in_the_middle_of_a_step(here):

@@ -126,8 +126,8 @@ def test_every_command_has_the_verdict_of_the_gate(here, tables, outcome):
 def test_a_lone_survivor_is_named_by_a_real_run_the_page_the_report_and_the_prediction(here):
     file = write_scenario(here, ring(3, 30, events=[{"at": 1, "kill": ["1", "2"]}]))
     assert command("run", file, "--out=run", *GATE, status=3).stdout.startswith(ALONE)
-    course = Watcher(here / "run").answer(Question())["course"]["value"]
-    assert course["tone"] == "bad" and course["verdict"].startswith(ALONE)
+    progress = Watcher(here / "run").answer(Question())["progress"]["value"]
+    assert progress["tone"] == "bad" and progress["verdict"].startswith(ALONE)
     assert ALONE in minergy.open_run("run").report().read_text("utf-8")
     assert str(minergy.predict(file)).startswith(ALONE)
 

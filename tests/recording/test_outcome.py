@@ -199,7 +199,7 @@ def test_the_sample_hardly_grows_and_does_not_depend_on_the_blocks():
             sampler = sampler.extended(
                 some, np.zeros((len(some), 1, 2)), np.ones(len(some)), np.zeros((len(some), 1))
             )
-        return sampler.course().rounds
+        return sampler.history().rounds
 
     np.testing.assert_array_equal(sampled(np.arange(5000), 7), sampled(np.arange(5000), 999))
     assert len(sampled(np.unique(np.geomspace(1, 1e9, 1_000_000).astype(int)), 100_000)) < 14_200
@@ -214,7 +214,7 @@ def test_a_stored_recording_gets_the_verdict_and_keeps_its_own_fields():
 
 @pytest.mark.parametrize("status", ["completed", "running"])
 @pytest.mark.parametrize("kind", ["formation", "plant", "turns"])
-def test_hindsight_gives_the_verdict_of_the_run_and_runs_no_plug_in(here, kind, status):
+def test_the_trace_alone_gives_the_verdict_of_the_run_and_runs_no_plug_in(here, kind, status):
     tables = {
         "formation": ring(4, 2000, noise=gaussian(sensor=3), formation={"offsets": [0, 10, 20, 30]}),
         "plant": ring(4, 600, noise=NOISE, plant=lagging_plant(here, 2)),

@@ -91,7 +91,7 @@ def test_a_leader_that_died_far_ahead_of_its_listener_is_heard_as_its_new_self(p
     (restarted,) = logged(run, "restarted")
     assert len(run.machines[0].lives[0].states) > restarted["round"] + 10
     assert up(run)[-1].all()
-    unsent = [now for steps in Recording(run.result.folder).steps(100) for now, _, _ in steps.strays]
+    unsent = [now for steps in Recording(run.result.folder).steps(100) for now, _, _ in steps.orphans]
     assert max(unsent) < restarted["round"]
 
 

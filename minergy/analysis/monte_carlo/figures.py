@@ -11,7 +11,7 @@ from scipy.special import chdtri
 
 from minergy.analysis.monte_carlo.confidence_intervals import Interval, interval
 from minergy.analysis.monte_carlo.ensemble import JUDGED, Ensemble, affordable, simulate_copies
-from minergy.analysis.monte_carlo.noise_free_decay import Fading, watch_fading
+from minergy.analysis.monte_carlo.noise_free_decay import Decay, noise_free_decay
 from minergy.analysis.monte_carlo.trials import Measured, summarise
 from minergy.analysis.noise_floor.periodic_noise import longest_period
 from minergy.analysis.pre_run.run_length import TIME_CONSTANTS, rounds_to_settle
@@ -23,7 +23,7 @@ from minergy.model.laws import FILTERED, plug_ins
 from minergy.model.noise_size import typical_size
 from minergy.model.plan import Plan
 from minergy.recording.verdict.convergence import measure
-from minergy.recording.verdict.criteria import circumstances_of, leader_stops
+from minergy.recording.verdict.criteria import criteria_of, leader_stops
 from minergy.recording.verdict.outcome import AGREED, AT_FLOOR, Floor
 from minergy.recording.verdict.running_verdict import groups_at_the_end
 from minergy.scenario.checked import CheckedScenario
@@ -37,7 +37,7 @@ _MOST_PROBED_ROUNDS = 30_000
 
 
 @dataclass
-class Estimates:
+class MonteCarlo:
     """A figure that the simulations could not give is left out."""
 
     figures: dict[str, Any] = field(default_factory=dict)
@@ -72,28 +72,28 @@ def has_its_own_length(plan: Plan) -> bool:
     return has_decaying_gain(plan) or follows_its_motion(plan) or max(switches) >= 4
 
 
-def fade(scenario: CheckedScenario, plan: Plan, work: float) -> Fading:
+def decay_of(scenario: CheckedScenario, plan: Plan, work: float) -> Decay:
     most = math.inf
     if has_its_own_length(plan):
         most = plan.rounds
     elif _is_split(scenario, plan):
         most = 5 * plan.rounds
-    return watch_fading(scenario, plan, work / 2, most)
+    return noise_free_decay(scenario, plan, work / 2, most)
 
 
 def _is_split(scenario: CheckedScenario, plan: Plan) -> bool:
     return groups_at_the_end(scenario, plan) != 1
 
 
-def estimate(scenario: CheckedScenario, plan: Plan, tolerance: float, work: float) -> Estimates:
-    found = Estimates()
-    fading = fade(scenario, plan, work)
-    found.figures["stable"] = fading.stable
+def monte_carlo(scenario: CheckedScenario, plan: Plan, tolerance: float, work: float) -> MonteCarlo:
+    found = MonteCarlo()
+    decay = decay_of(scenario, plan, work)
+    found.figures["stable"] = decay.stable
     if has_decaying_gain(plan):
         found.figures["rate"] = None
-    elif fading.rate:
-        found.take("rate", fading.rate)
-    ensemble, steady = run_to_steady(scenario, plan, fading, work)
+    elif decay.rate:
+        found.take("rate", decay.rate)
+    ensemble, steady = run_to_steady(scenario, plan, decay, work)
     found.simulated, found.copies = summary_of(ensemble, scenario), ensemble.copies
     if ensemble.overflowed:
         found.figures["stable"] = False
@@ -101,8 +101,8 @@ def estimate(scenario: CheckedScenario, plan: Plan, tolerance: float, work: floa
         return found
     if follows_its_motion(plan):
         _take_motion(found, scenario, ensemble)
-    elif fading.values is not None and not plan.links.quantum.any():
-        _take_value(found, scenario, fading.values)
+    elif decay.values is not None and not plan.links.quantum.any():
+        _take_value(found, scenario, decay.values)
     outcomes = [verdict["outcome"] for verdict in ensemble.verdicts]
     settled = [outcome == AGREED or (steady and outcome == AT_FLOOR) for outcome in outcomes]
     if np.mean(settled) >= (0.75 if steady else 1):
@@ -124,7 +124,7 @@ def summary_of(ensemble: Ensemble, scenario: CheckedScenario) -> dict[str, Any]:
 def run_to_steady(
     scenario: CheckedScenario,
     plan: Plan,
-    fading: Fading,
+    decay: Decay,
     work: float,
     judged: int = JUDGED,
     most: int = MOST_COPIES,
@@ -133,19 +133,19 @@ def run_to_steady(
     noisy, start = typical_size(plan) > 0 or never_quite_agrees(plan), last_change(plan)
     wanted = float(plan.rounds)
     if not (fixed := has_its_own_length(plan) or _is_split(scenario, plan)):
-        wanted = fading.rounds if not (noisy and fading.stable) else start + steady_rounds(plan, fading)
+        wanted = decay.rounds if not (noisy and decay.stable) else start + steady_rounds(plan, decay)
     longest = start + 8 * (wanted - start)
     while True:
-        rounds, copies = affordable(plan, work, wanted, most if noisy and fading.stable else JUDGED)
+        rounds, copies = affordable(plan, work, wanted, most if noisy and decay.stable else JUDGED)
         if rounds < wanted / 2 and not fixed and not plug_ins(plan):  # hopeless: spend less on a glimpse
             rounds, copies = affordable(plan, work / 4, wanted, 1)
         ensemble = simulate_copies(scenario, replace(plan, rounds=rounds), copies, judged=judged)
-        if ensemble.overflowed or not fading.stable or rounds <= start:
+        if ensemble.overflowed or not decay.stable or rounds <= start:
             return ensemble, False
         if fixed:
             return ensemble, rounds == plan.rounds
         if not noisy:
-            return ensemble, fading.values is not None or (bool(plug_ins(plan)) and not fading.unfinished)
+            return ensemble, decay.values is not None or (bool(plug_ins(plan)) and not decay.unfinished)
         if _is_residue(ensemble) or (rounds >= wanted / 2 and _is_level(ensemble, plan)):
             return ensemble, True
         if rounds < int(wanted) or wanted > longest:
@@ -163,8 +163,8 @@ def steady_disagreement(ensemble: Ensemble, plan: Plan) -> Interval:
     return found if found["low"] is None else {**found, "low": max(0.0, found["low"])}
 
 
-def steady_rounds(plan: Plan, fading: Fading) -> float:
-    rate = fading.rate and fading.rate["mean"]
+def steady_rounds(plan: Plan, decay: Decay) -> float:
+    rate = decay.rate and decay.rate["mean"]
     if rate and rate > 0:
         constant = 1 / (rate * plan.step)
     else:
@@ -199,7 +199,7 @@ def _is_level(ensemble: Ensemble, plan: Plan) -> bool:
     return bool(abs(change.mean()) < 0.03 + 3 * doubt)
 
 
-def _take_value(found: Estimates, scenario: CheckedScenario, values: Floats) -> None:
+def _take_value(found: MonteCarlo, scenario: CheckedScenario, values: Floats) -> None:
     found.take_vector("consensus", values)
     initial = scenario.plan.agents.state[scenario.counted]
     found.take("error", interval(error_of(value, initial) for value in values))
@@ -218,7 +218,7 @@ def _is_steady_by_halfway(ensemble: Ensemble, plan: Plan) -> bool:
     )
 
 
-def _take_motion(found: Estimates, scenario: CheckedScenario, ensemble: Ensemble) -> None:
+def _take_motion(found: MonteCarlo, scenario: CheckedScenario, ensemble: Ensemble) -> None:
     """Where the agents are at the end of the run. Noise decides which links hold, so it stays in."""
     if ensemble.rounds[-1] < scenario.plan.rounds:
         return
@@ -233,9 +233,9 @@ def _take_motion(found: Estimates, scenario: CheckedScenario, ensemble: Ensemble
 
 
 def _take_floor(
-    found: Estimates, scenario: CheckedScenario, plan: Plan, ensemble: Ensemble, tolerance: float
+    found: MonteCarlo, scenario: CheckedScenario, plan: Plan, ensemble: Ensemble, tolerance: float
 ) -> None:
-    given, rows = circumstances_of(plan), _window(ensemble, plan)
+    given, rows = criteria_of(plan), _window(ensemble, plan)
     spread, mean = ensemble.spread[rows], ensemble.mean[rows]
     if any(verdict["groups"] != 1 for verdict in ensemble.verdicts):
         return

@@ -17,14 +17,14 @@ from minergy.scenario.checked import CheckedScenario
 from minergy.scenario.resolution.link_timeout import last_change
 from minergy.scenario.resolution.robots import top_speeds
 
-_FADED = 1e-10  # of the initial spread
+_DECAYED = 1e-10  # of the initial spread
 _NUDGE = 1e-6
 _NEAR = 0.05  # of the initial spread
 _PARTS = 8
 
 
 @dataclass(frozen=True)
-class Fading:
+class Decay:
     stable: bool
     rate: Interval | None
     """Per second; None unless it shows plainly."""
@@ -36,9 +36,9 @@ class Fading:
     copies: int
 
 
-def watch_fading(
+def noise_free_decay(
     scenario: CheckedScenario, plan: Plan, work: float, most_rounds: float, copies: int = 48
-) -> Fading:
+) -> Decay:
     """Until nothing is left, the states overflow, or `work` or `most_rounds` is used up."""
     links = plan.links
     random = links.loss.any() or links.jitter.any() or links.traced.any()
@@ -47,7 +47,7 @@ def watch_fading(
     _, copies = affordable(plan, work, rounds, copies if random else 1)
     twin = replace(_without_noise(leader_at_rest(plan)), rounds=rounds)
     state = twin.agents.state[scenario.counted]
-    least = max(_FADED * np.ptp(state, axis=0).max(), 1e-12 * np.abs(state).max())
+    least = max(_DECAYED * np.ptp(state, axis=0).max(), 1e-12 * np.abs(state).max())
     settles_from = last_change(plan)
     ensemble = simulate_copies(
         scenario,
@@ -71,7 +71,7 @@ def watch_fading(
     growing = ensemble.overflowed or change > 0
     shown = change > 0 or (not growing and change < (0 if together else -2))
     values = ensemble.mean[last] if together and at_rest and not growing and rounds > settles_from else None
-    return Fading(
+    return Decay(
         not growing,
         rate if shown else None,
         values,

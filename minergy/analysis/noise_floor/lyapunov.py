@@ -154,10 +154,10 @@ class _InSchurForm(Deviation):
 
     def _covariance(self, intensity: Floats, slowing: float) -> Floats:
         slowed = (self._matrix + slowing * self._identity) / (1 - self._step * slowing)
-        return stationary_covariance(slowed, intensity, self._step)
+        return solve_lyapunov(slowed, intensity, self._step)
 
 
-def stationary_covariance(triangular: Floats, intensity: Floats, step: float) -> Floats:
+def solve_lyapunov(triangular: Floats, intensity: Floats, step: float) -> Floats:
     """The `X` of `F X + X Fᵀ + step F X Fᵀ + intensity = 0`. The bilinear map removes the third term."""
     if step:
         inverse = np.linalg.inv(np.eye(len(triangular)) + step / 2 * triangular)

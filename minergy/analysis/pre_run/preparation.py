@@ -51,13 +51,13 @@ def job(scenario: CheckedScenario, folder: Path, observer: Observer, *, overwrit
 def _foresee(scenario: CheckedScenario, in_real_time: bool) -> tuple[dict[str, Any] | None, list[str]]:
     from minergy.analysis.pre_run.cautions import cautions
     from minergy.analysis.pre_run.stability_check import completed, pre_run_check
-    from minergy.analysis.tuning.quick_search import prospect
+    from minergy.analysis.tuning.quick_search import tuning_gain
 
     if scenario.graph.partial:
         return None, cautions(scenario, scenario.plan)
     played = as_played(replace(scenario.plan, realtime=in_real_time))
     predicted, warnings = pre_run_check(played, ignoring=not scenario.counted.all())
     if predicted:
-        predicted["tuning"] = prospect(scenario, played) if predicted["stable"] else None
+        predicted["tuning"] = tuning_gain(scenario, played) if predicted["stable"] else None
         predicted = completed(predicted, played)
     return predicted, [*cautions(scenario, played), *warnings]

@@ -9,7 +9,7 @@ from minergy.analysis.monte_carlo.confidence_intervals import Interval, interval
 from minergy.analysis.monte_carlo.ensemble import affordable, work_of
 from minergy.analysis.monte_carlo.figures import (
     MOST_COPIES,
-    fade,
+    decay_of,
     has_its_own_length,
     run_to_steady,
     steady_disagreement,
@@ -21,7 +21,7 @@ from minergy.analysis.prediction import SIMULATION_WORK
 from minergy.analysis.theory.cascade import modes_of
 from minergy.analysis.theory.linearisation import mean_fates, mean_system, unimpaired
 from minergy.analysis.theory.omissions import has_events
-from minergy.analysis.tuning.reduced_model import Probing
+from minergy.analysis.tuning.reduced_model import ReducedModel
 from minergy.linear import spectrum
 from minergy.model.laws import FILTERED
 from minergy.model.noise import Source
@@ -36,7 +36,7 @@ _SAMPLED_TO = 0.03  # of the figure, either way
 
 
 @dataclass(frozen=True)
-class Merit:
+class Objective:
     rate: float | None
     """Zero or less if it is unstable; None if it could not be found."""
     disagreement: float | None = None
@@ -50,56 +50,56 @@ class Merit:
         return self.rate is not None and self.rate - self.rate_margin >= rate
 
 
-Judge = Callable[[Plan], Merit]
+Evaluator = Callable[[Plan], Objective]
 
 
-def by_theory(plan: Plan, *, quickly: bool = False) -> Merit:
+def by_theory(plan: Plan, *, quickly: bool = False) -> Objective:
     """On the links' mean behaviour."""
     plan = _steady(plan)
     system, rate = mean_system(plan), None
     try:
         rate = spectrum.slowest_rate(system, modes_of(plan, system))
         if rate <= 0:
-            return Merit(rate)
+            return Objective(rate)
         detail = {"most_tones": _QUICK_TONES} if quickly else {}
-        return Merit(rate, floor_of(plan, system, noise_of(plan), rate, **detail).disagreement)
+        return Objective(rate, floor_of(plan, system, noise_of(plan), rate, **detail).disagreement)
     except ArithmeticError:
-        return Merit(rate)
+        return Objective(rate)
 
 
-def by_probing(plan: Plan, near: float) -> Merit:
+def by_reduced_model(plan: Plan, near: float) -> Objective:
     """As `by_theory` with one random pattern, without delays, and with all noise taken as white."""
     try:
-        rate, disagreement = _probing(plan, near).figures()
+        rate, disagreement = _reduced_model(plan, near).figures()
     except ArithmeticError:
-        return Merit(None)
-    return Merit(rate, disagreement and plan.dimension * disagreement)
+        return Objective(None)
+    return Objective(rate, disagreement and plan.dimension * disagreement)
 
 
-def by_sampling(plan: Plan, near: float) -> Merit:
-    """The rate as `predict` finds it, and the mean of `by_probing` over many patterns."""
+def by_sampling(plan: Plan, near: float) -> Objective:
+    """The rate as `predict` finds it, and the mean of `by_reduced_model` over many patterns."""
     system = mean_system(_steady(plan))
     try:
         rate = spectrum.slowest_rate(system, modes_of(plan, system))
     except ArithmeticError:
-        return Merit(None)
+        return Objective(None)
     if rate <= 0 or plan.protocol in FILTERED:
-        return Merit(rate)
-    probing, samples = _probing(plan, min(near, rate)), list[float | None]()
+        return Objective(rate)
+    model, samples = _reduced_model(plan, min(near, rate)), list[float | None]()
     try:
         for pattern in range(_MOST_PATTERNS):
-            found = probing.figures(pattern)[1]
+            found = model.figures(pattern)[1]
             samples.append(found and plan.dimension * found)
             mean, high = (interval(samples)[end] for end in ("mean", "high"))
             if pattern >= 3 and mean and high and high < (1 + _SAMPLED_TO) * mean:
                 break
     except ArithmeticError:
-        return Merit(rate)
-    return Merit(rate, interval(samples)["mean"], interval=interval(samples))
+        return Objective(rate)
+    return Objective(rate, interval(samples)["mean"], interval=interval(samples))
 
 
 def is_plain(plan: Plan) -> bool:
-    """Whether `by_probing` leaves out nothing that `by_theory` counts."""
+    """Whether `by_reduced_model` leaves out nothing that `by_theory` counts."""
     white = all(is_white(source) for _, source in sources_in_use(plan))
     return white and plan.protocol not in FILTERED and not mean_fates(plan)[1].any()
 
@@ -108,36 +108,34 @@ def _steady(plan: Plan) -> Plan:
     return without_events(plan) if has_events(plan) else plan
 
 
-def _probing(plan: Plan, near: float) -> Probing:
+def _reduced_model(plan: Plan, near: float) -> ReducedModel:
     def as_white(source: Source) -> Source:
         return {"kind": "gaussian", "intensity": intensity_of(source, plan.step)}
 
     plan = with_noise(_steady(plan), lambda sources: [*map(as_white, sources)])
     system = replace(mean_system(plan), delays=None)
-    return Probing(system, disturbance_of(system, noise_of(plan)).factor, near)
+    return ReducedModel(system, disturbance_of(system, noise_of(plan)).factor, near)
 
 
 def by_simulation(
     scenario: CheckedScenario, plan: Plan, *, needed: float | None = None, checking: bool = False
-) -> Merit:
+) -> Objective:
     """Each call meets the same noise and losses.
 
     With a `needed` rate it is quick, and gives up below it. `checking` a figure takes fewer copies.
     """
-    fading = fade(scenario, plan, SIMULATION_WORK)
-    rate, high = (fading.rate["mean"], fading.rate["high"]) if fading.rate else (None, None)
-    if not fading.stable:
+    decay = decay_of(scenario, plan, SIMULATION_WORK)
+    rate, high = (decay.rate["mean"], decay.rate["high"]) if decay.rate else (None, None)
+    if not decay.stable:
         rate = rate or -1 / plan.step
     margin = high - rate if high is not None and rate is not None else 0.0
-    found = Merit(rate, rate_margin=margin, work=work_of(plan, fading.rounds, fading.copies))
-    if not fading.stable or (needed is not None and not found.reaches(needed)):
+    found = Objective(rate, rate_margin=margin, work=work_of(plan, decay.rounds, decay.copies))
+    if not decay.stable or (needed is not None and not found.reaches(needed)):
         return found
     copies = _QUICK_COPIES if needed else MOST_COPIES
     if checking:
-        copies = affordable(plan, SIMULATION_WORK / 8, steady_rounds(plan, fading), copies)[1]
-    ensemble, steady = run_to_steady(
-        scenario, plan, fading, SIMULATION_WORK / (3 if needed else 1), 0, copies
-    )
+        copies = affordable(plan, SIMULATION_WORK / 8, steady_rounds(plan, decay), copies)[1]
+    ensemble, steady = run_to_steady(scenario, plan, decay, SIMULATION_WORK / (3 if needed else 1), 0, copies)
     found = replace(found, work=found.work + work_of(plan, int(ensemble.rounds[-1]), ensemble.copies))
     if not steady:
         return found

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minergy.analysis.tuning.objective import Judge, Merit
+from minergy.analysis.tuning.objective import Evaluator, Objective
 from minergy.analysis.tuning.search_spaces import Space
 from minergy.model.arrays import Floats
 
@@ -18,51 +18,51 @@ _HOPELESS = 700.0  # above the logarithm of any disagreement
 
 class Found(NamedTuple):
     point: Floats
-    merit: Merit
+    objective: Objective
 
 
 class Search:
     """Tries points, and keeps the best that is fast enough. It stops trying once `work` is used up."""
 
-    def __init__(self, space: Space, judge: Judge, rate: float, work: float = math.inf) -> None:
-        self._space, self._judge, self._rate, self._work = space, judge, rate, work
-        self._tried: dict[tuple[float, ...], Merit] = {}
+    def __init__(self, space: Space, evaluate: Evaluator, rate: float, work: float = math.inf) -> None:
+        self._space, self._evaluate, self._rate, self._work = space, evaluate, rate, work
+        self._tried: dict[tuple[float, ...], Objective] = {}
         self.best: Found | None = None
-        self.fastest = Found(space.starts[0], Merit(-math.inf))
+        self.fastest = Found(space.starts[0], Objective(-math.inf))
 
     @property
     def point(self) -> Floats:
         """The best, or else the fastest."""
         return (self.best or self.fastest).point
 
-    def from_scratch(self) -> None:
+    def thorough_search(self) -> None:
         starts = sorted(self._space.starts, key=self.cost)
         if self.best is None:
             for _ in range(2):
-                self.descend(self.fastest.point, 0.5, cost=self._slowness)
+                self.nelder_mead(self.fastest.point, 0.5, cost=self._slowness)
             starts.insert(0, self.fastest.point)
         if self.best is not None and self._space.starts_near:
-            self.descend(self.best.point, 0.15, tries=80)
+            self.nelder_mead(self.best.point, 0.15, tries=80)
         elif self.best is not None:
-            _, point = min((self.descend(start, 0.4) for start in starts[:2]), key=lambda end: end[0])
-            self.descend(point, 0.1, precision=1e-5)
+            _, point = min((self.nelder_mead(start, 0.4) for start in starts[:2]), key=lambda end: end[0])
+            self.nelder_mead(point, 0.1, precision=1e-5)
 
-    def briskly(self) -> None:
+    def quick_search(self) -> None:
         """In about half the tries, for a network on which each is dear."""
         for starts in self._space.regions:
-            self.slide(min(starts, key=self.cost))
+            self.slsqp(min(starts, key=self.cost))
         if self.best is None:
-            self.descend(self.fastest.point, 0.5, cost=self._slowness, tries=80)
+            self.nelder_mead(self.fastest.point, 0.5, cost=self._slowness, tries=80)
         if self.best is not None:
-            self.descend(self.best.point, -0.05, precision=2e-3, tries=80)
-            self.slide(self.best.point, steps=5)
+            self.nelder_mead(self.best.point, -0.05, precision=2e-3, tries=80)
+            self.slsqp(self.best.point, steps=5)
 
-    def slide(self, start: Floats, steps: int = 15) -> None:
+    def slsqp(self, start: Floats, steps: int = 15) -> None:
         """Along the edge of what is fast enough, by gradients. It is quick, but may stop at a corner."""
         from scipy import optimize
 
         def margin(point: Floats) -> float:
-            return math.asinh(10 * ((self.merit(point).rate or 0.0) / self._rate / _JUST_ABOVE - 1)) / 10
+            return math.asinh(10 * ((self.objective(point).rate or 0.0) / self._rate / _JUST_ABOVE - 1)) / 10
 
         end = optimize.minimize(
             lambda point: min(self._size(point), 50 + self._size(start)),
@@ -72,9 +72,9 @@ class Search:
             constraints={"type": "ineq", "fun": margin},
             options={"eps": 0.005, "ftol": 2e-4, "maxiter": steps},
         )
-        self.merit(end.x)
+        self.objective(end.x)
 
-    def descend(
+    def nelder_mead(
         self,
         start: Floats,
         stride: float,
@@ -99,33 +99,33 @@ class Search:
         return end.fun, end.x
 
     def cost(self, point: Floats) -> float:
-        merit = self.merit(point)
-        shortfall = max(0.0, 1 - ((merit.rate or 0.0) - merit.rate_margin) / self._rate)
+        objective = self.objective(point)
+        shortfall = max(0.0, 1 - ((objective.rate or 0.0) - objective.rate_margin) / self._rate)
         return self._size(point) + _SHORTFALL_COST * shortfall
 
-    def merit(self, point: Floats) -> Merit:
+    def objective(self, point: Floats) -> Objective:
         parameters = self._space.parameters(point)
         if (key := tuple(parameters.values())) in self._tried or self._work <= 0:
-            return self._tried.get(key, Merit(None))
-        merit = self._tried[key] = self._judge(self._space.plan(parameters))
-        self._work -= merit.work
-        if merit.rate is not None and merit.reaches(self.fastest.merit.rate or 0.0):
+            return self._tried.get(key, Objective(None))
+        objective = self._tried[key] = self._evaluate(self._space.plan(parameters))
+        self._work -= objective.work
+        if objective.rate is not None and objective.reaches(self.fastest.objective.rate or 0.0):
             self.fastest = Found(
-                point.copy(), replace(merit, rate=merit.rate - merit.rate_margin, rate_margin=0.0)
+                point.copy(), replace(objective, rate=objective.rate - objective.rate_margin, rate_margin=0.0)
             )
-        least = self.best.merit.disagreement if self.best else None
+        least = self.best.objective.disagreement if self.best else None
         if (
-            merit.reaches(self._rate)
-            and merit.disagreement is not None
-            and (least is None or merit.disagreement < least)
+            objective.reaches(self._rate)
+            and objective.disagreement is not None
+            and (least is None or objective.disagreement < least)
         ):
-            self.best = Found(point.copy(), merit)
-        return merit
+            self.best = Found(point.copy(), objective)
+        return objective
 
     def _size(self, point: Floats) -> float:
-        found = self.merit(point).disagreement
+        found = self.objective(point).disagreement
         return _HOPELESS if found is None else math.log(min(max(found, 1e-300), 1e300))
 
     def _slowness(self, point: Floats) -> float:
         """Like −ln rate, but also for a rate below zero."""
-        return -math.asinh(1e12 * (self.merit(point).rate or 0.0))
+        return -math.asinh(1e12 * (self.objective(point).rate or 0.0))

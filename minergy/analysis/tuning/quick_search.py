@@ -26,24 +26,26 @@ _LEAST_DELIVERY = 0.7  # below it, the links' mean is a poor guide
 _WORTH_SAYING = 2.0
 
 
-def prospect(scenario: CheckedScenario, plan: Plan) -> dict[str, float] | None:
+def tuning_gain(scenario: CheckedScenario, plan: Plan) -> dict[str, float] | None:
     """The default parameters' `rate`, and the `factor` by which others lessen the disagreement at it."""
     if not (_is_quick(plan) and _has_default_parameters(plan) and scenario.counted.all()):
         return None
     if groups_at_the_end(scenario, plan) != 1:
         return None
-    judge = partial(by_theory, quickly=True)
+    evaluate = partial(by_theory, quickly=True)
     try:
         with np.errstate(all="ignore"):
-            given = judge(plan)
+            given = evaluate(plan)
             if not (given.rate and given.disagreement):
                 return None
             space = GainSpace(scenario, plan, given.rate)
-            search = Search(space, judge, given.rate)
-            search.descend(np.array(_FILTER_START) if space.filtering else space.starts[0], 0.4, tries=_TRIES)
+            search = Search(space, evaluate, given.rate)
+            search.nelder_mead(
+                np.array(_FILTER_START) if space.filtering else space.starts[0], 0.4, tries=_TRIES
+            )
     except (ArithmeticError, ValueError):
         return None
-    least = search.best and search.best.merit.disagreement
+    least = search.best and search.best.objective.disagreement
     if not least or given.disagreement < _WORTH_SAYING * least:
         return None
     return {"rate": given.rate, "factor": given.disagreement / least}

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
-from minergy.analysis.noise_floor.lyapunov import stationary_covariance
+from minergy.analysis.noise_floor.lyapunov import solve_lyapunov
 from minergy.linear import spectrum
 from minergy.linear.system import System
 from minergy.model.arrays import Floats, Sparse
@@ -22,7 +22,7 @@ _PRECISION = 1e-3
 _STIFF = 2_000  # the fastest mode over the slowest, from which a factorisation pays
 
 
-class Probing:
+class ReducedModel:
     """For a network of one group without delays, whose slowest mode is roughly `rate`."""
 
     def __init__(self, system: System, noise: Sparse, rate: float) -> None:
@@ -76,9 +76,7 @@ class Probing:
         if rate <= 0:
             return rate, None
         start = length * rotation[0]
-        visited = (
-            rotation @ stationary_covariance(triangular, np.outer(start, start), self._step) @ rotation.T
-        )
+        visited = rotation @ solve_lyapunov(triangular, np.outer(start, start), self._step) @ rotation.T
         # It has few directions that count, and only those are taken back to the whole network.
         weights, directions = np.linalg.eigh(visited)
         counts = weights > 1e-9 * weights[-1]

@@ -8,8 +8,8 @@ import numpy as np
 from minergy.analysis.prediction import SAMPLING, SIMULATION_WORK, THEORY
 from minergy.analysis.theory.omissions import omissions
 from minergy.analysis.tuning.objective import (
-    Judge,
-    by_probing,
+    Evaluator,
+    by_reduced_model,
     by_sampling,
     by_simulation,
     by_theory,
@@ -35,13 +35,13 @@ class Strategy:
         filtered, plain = plan.protocol in FILTERED, is_plain(plan)
         self._is_small, self._is_large = agents <= _MOST_THOROUGH, size > _MOST_EXACT
         self.can_search = not (filtered and self._is_large)
-        """Such a law has no quick judge of its disagreement."""
+        """Such a law has no quick estimate of its disagreement."""
         self.is_probed = not filtered and (self._is_large or (plain and not self._is_small))
-        self._rough: Judge = (
-            partial(by_probing, near=rate) if self.is_probed else partial(by_theory, quickly=True)
+        self._rough: Evaluator = (
+            partial(by_reduced_model, near=rate) if self.is_probed else partial(by_theory, quickly=True)
         )
         self.source = SAMPLING if self._is_large and not (plain and size <= DENSE_SIZE) else THEORY
-        self.exact: Judge = by_theory if self.source == THEORY else partial(by_sampling, near=rate)
+        self.exact: Evaluator = by_theory if self.source == THEORY else partial(by_sampling, near=rate)
         self.simulated = partial(by_simulation, scenario)
         left_out = omissions(plan, ignoring=not scenario.counted.all())
         self.left_out = [name for name, figures in left_out.items() if figures]
@@ -52,18 +52,18 @@ class Strategy:
     def by_theory(self) -> Search:
         rough = Search(self._space, self._rough, self._rate)
         if self._is_small:
-            rough.from_scratch()
+            rough.thorough_search()
         else:
-            rough.briskly()
+            rough.quick_search()
         if not self.is_probed:
             return rough
         search = Search(self._space, self.exact, self._rate)
         if rough.best is None:
-            search.merit(rough.point)
+            search.objective(rough.point)
         else:
             self._correct(search, rough.point)
         if search.best and not self._is_large:
-            search.slide(search.point, steps=3)
+            search.slsqp(search.point, steps=3)
         return search
 
     def by_simulation(self, start: Floats) -> Search | None:
@@ -71,27 +71,31 @@ class Strategy:
         search = Search(self._space, partial(self.simulated, needed=self._rate), self._rate, _SEARCH_WORK)
         if not self._correct(search, start):
             return None
-        search.descend(search.point, 0.15, precision=0.02, tries={1: 12, 2: 25}.get(len(search.point), 40))
+        search.nelder_mead(
+            search.point, 0.15, precision=0.02, tries={1: 12, 2: 25}.get(len(search.point), 40)
+        )
         return search
 
     def _correct(self, search: Search, point: Floats) -> bool:
-        """The rough judge gives the best point for each rate, and that of `search` says which to ask it for.
+        """Correct the rate that the rough objective is asked for, until that of `search` is met.
 
         False if the latter can tell nothing.
         """
         asked = self._rate
         for _ in range(_CORRECTIONS):
-            merit = search.merit(point)
-            if merit.rate is None or (merit.reaches(self._rate) and merit.disagreement is None):
-                return not (search.fastest.merit.rate == -math.inf or (merit.rate and not search.best))
-            share = (merit.rate - merit.rate_margin) / self._rate
+            objective = search.objective(point)
+            if objective.rate is None or (objective.reaches(self._rate) and objective.disagreement is None):
+                return not (
+                    search.fastest.objective.rate == -math.inf or (objective.rate and not search.best)
+                )
+            share = (objective.rate - objective.rate_margin) / self._rate
             if 1 <= share < 1.03:
                 break
             asked *= float(np.clip(1.01 / share, 0.5, 3)) if share > 0 else 0.5
             again = Search(self._space, self._rough, asked)
             if self.is_probed:
-                again.slide(point, steps=6)
+                again.slsqp(point, steps=6)
             else:
-                again.descend(point, 0.2, tries=100)
+                again.nelder_mead(point, 0.2, tries=100)
             point = again.point
         return True

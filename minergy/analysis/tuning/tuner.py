@@ -14,7 +14,7 @@ from minergy.analysis.prediction import (
 from minergy.analysis.theory.linearisation import unsteered
 from minergy.analysis.theory.omissions import has_decaying_gain, omissions
 from minergy.analysis.tuning.objective import (
-    Merit,
+    Objective,
     without_events,
 )
 from minergy.analysis.tuning.search_spaces import RULED, GainSpace, Parameters, RuleSpace
@@ -40,11 +40,11 @@ _UNCONFIRMED = "the network is too slow or too large to confirm the result by si
 class Tuning:
     scenario: CheckedScenario
     parameters: Parameters
-    before: Merit
-    after: Merit
+    before: Objective
+    after: Objective
     source: str
     """Of both, as in a prediction."""
-    check: Merit
+    check: Objective
     """The result, simulated."""
     notes: list[str]
     warnings: list[str]
@@ -140,12 +140,12 @@ class _Tuner:
         source = (
             SIMULATION if search is not rough else APPROXIMATION if strategy.left_out else strategy.source
         )
-        judge = strategy.simulated if source == SIMULATION else strategy.exact
-        before = Merit(None) if has_decaying_gain(self._given_plan) else judge(self._given_plan)
+        evaluate = strategy.simulated if source == SIMULATION else strategy.exact
+        before = Objective(None) if has_decaying_gain(self._given_plan) else evaluate(self._given_plan)
         parameters = self._space.parameters(search.point)
-        after = search.best.merit if search.best else Merit(None)
+        after = search.best.objective if search.best else Objective(None)
         if search.best and (source == SIMULATION or not strategy.is_probed):  # it was judged quickly
-            in_full = judge(self._space.plan(parameters))
+            in_full = evaluate(self._space.plan(parameters))
             after = after if in_full.disagreement is None else in_full
         tuned = self._with(parameters)
         if self._is_no_worse(before, after):
@@ -163,13 +163,13 @@ class _Tuner:
                 "the given parameters are kept, as none were found that do better at this rate"
             )
         elif search.best is None:
-            self._refuse(search.fastest.merit.rate or 0.0)
+            self._refuse(search.fastest.objective.rate or 0.0)
         check = after if source == SIMULATION else self._checked(self._space.plan(parameters), after, source)
         if any(override.protocol.model_fields_set for override in tuned.spec.override):
             self._notes.append("parameters that an override sets are kept as they are")
         return Tuning(tuned, parameters, before, after, source, check, self._notes, [])
 
-    def _is_no_worse(self, before: Merit, after: Merit) -> bool:
+    def _is_no_worse(self, before: Objective, after: Objective) -> bool:
         """A gain that is within the doubt of a simulation is none."""
         if before.disagreement is None or is_slower(before.rate or 0.0, self._rate):
             return False
@@ -209,7 +209,7 @@ class _Tuner:
         before, after = strategy.exact(self._given_plan), replace(check, rate=found.rate)
         return Tuning(self._with(parameters), parameters, before, after, SIMULATION, check, self._notes, [])
 
-    def _checked(self, plan: Plan, expected: Merit, source: str) -> Merit:
+    def _checked(self, plan: Plan, expected: Objective, source: str) -> Objective:
         check = self._strategy.simulated(plan, checking=True)
         if source == APPROXIMATION:
             left_out = in_words(self._strategy.left_out)

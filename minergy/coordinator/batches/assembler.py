@@ -106,7 +106,7 @@ class Assembler:
                     regular &= stretch.deliveries is None
             while track.stretches and track.stretches[0].stop < stop:
                 track.stretches.popleft()
-        strays = self._strays(sent, used, ages)
+        orphans = self._orphans(sent, used, ages)
         resumptions = [one for one in self._resumptions if one[0] < stop]
         self._resumptions = [one for one in self._resumptions if one[0] >= stop]
         self.committed = stop
@@ -120,11 +120,11 @@ class Assembler:
         if self._plan.has_range:  # from the very positions by which the agents have judged
             far = while_up(self._plan, out_of_range(self._plan, rows[0]), active)
             far = far if far.any() else None
-        if regular and active.all() and not strays and unsent is None and far is None:
+        if regular and active.all() and not orphans and unsent is None and far is None:
             return Block(Steps(first, count, resumptions=resumptions), rows[0], rows[1])
         some = None if active.all() else active
         return Block(
-            Steps(first, count, some, ages, arrived, strays, resumptions, unsent, far), rows[0], rows[1]
+            Steps(first, count, some, ages, arrived, orphans, resumptions, unsent, far), rows[0], rows[1]
         )
 
     def last_row(self) -> Block:
@@ -145,7 +145,7 @@ class Assembler:
                     rows[start - first : end - first, ..., agent] = part
         return np.moveaxis(rows, 2, 0)
 
-    def _strays(self, sent: Floats, used: Floats, ages: Ages) -> list[tuple[int, int, list[float]]]:
+    def _orphans(self, sent: Floats, used: Floats, ages: Ages) -> list[tuple[int, int, list[float]]]:
         """Messages in use that a replay would not come to: from the future, or not what the record sent."""
         history = np.concatenate([self._sent, sent])
         rounds = np.arange(len(self._sent), len(history))[:, None]
@@ -153,9 +153,9 @@ class Assembler:
         known = (ages >= 0) & (ages <= rounds)
         recorded = history[rounds - ages * known, self._heard]
         same = (recorded == used) | (np.isnan(recorded) & np.isnan(used))
-        stray = (ages != NOTHING) & ~(known & same.all(axis=2))
+        orphan = (ages != NOTHING) & ~(known & same.all(axis=2))
         return [
-            (self.committed + at, link, used[at, link].tolist()) for at, link in np.argwhere(stray).tolist()
+            (self.committed + at, link, used[at, link].tolist()) for at, link in np.argwhere(orphan).tolist()
         ]
 
 

@@ -71,7 +71,7 @@ class Follower:
         if (stored := self.settings["status"]) != "running":
             return str(stored)
         if self._locked or (not self._ever_locked and time.monotonic() < self._grew + _TRUSTED_SECONDS):
-            return "running" if self.playback.events.standing.started else "waiting"
+            return "running" if self.playback.events.status.started else "waiting"
         return "crashed"
 
     @property

@@ -16,8 +16,8 @@ from minergy.outputs.report.layout import positions
 from minergy.outputs.report.thinning import drawable, falls_at_once
 from minergy.outputs.summary_text import findings, setting_in_words
 from minergy.recording.files.folder import RESUME
-from minergy.recording.reading.network_status import Standing
-from minergy.recording.reading.snapshot import AGENT_CONDITIONS, LINK_CONDITIONS, UNUSED, WORKING, Moment
+from minergy.recording.reading.network_status import NetworkStatus
+from minergy.recording.reading.snapshot import AGENT_CONDITIONS, LINK_CONDITIONS, UNUSED, WORKING, Snapshot
 from minergy.recording.verdict.outcome import AGREED, DIVERGED, SPLIT
 
 Part = dict[str, Any]
@@ -47,7 +47,7 @@ def network(follower: Follower) -> Part:
     }
 
 
-def course(follower: Follower, floor: PredictedFloor | None) -> Part:
+def progress(follower: Follower, floor: PredictedFloor | None) -> Part:
     """The status and the verdict."""
     status, summary, settings = follower.status, follower.summary(), follower.settings
     outcome = summary["outcome"] if summary else None
@@ -97,7 +97,7 @@ def curves(follower: Follower, coordinate: int, close_to: int | None) -> Part | 
     }
 
 
-def moment(follower: Follower, shown: Moment) -> Part:
+def snapshot(follower: Follower, shown: Snapshot) -> Part:
     graph, used = follower.scenario.graph, np.flatnonzero(shown.links != UNUSED)
     drawn = _worst_and_others(shown, used)
     links: dict[str, Any] = {
@@ -128,7 +128,7 @@ def moment(follower: Follower, shown: Moment) -> Part:
     }
 
 
-def events(standing: Standing) -> Part:
+def events(status: NetworkStatus) -> Part:
     """The latest first."""
     rows = [
         {
@@ -138,9 +138,9 @@ def events(standing: Standing) -> Part:
             "text": _text(event_text.headline(group), 160),
             "detail": _text("; ".join(filter(None, [_whom(group), event_text.detail(first)]))),
         }
-        for group in reversed(event_text.alike(event_text.incidents(standing.recent)))
+        for group in reversed(event_text.alike(event_text.incidents(status.recent)))
     ]
-    return {"rows": rows, "listed": len(standing.recent), "all": standing.incidents}
+    return {"rows": rows, "listed": len(status.recent), "all": status.incidents}
 
 
 def _whom(group: list[dict[str, Any]]) -> str:
@@ -161,7 +161,7 @@ def _verdict(follower: Follower, summary: dict[str, Any] | None) -> str:
     if summary:
         return findings(summary)
     if follower.status == "waiting":
-        joined = len(follower.playback.events.standing.joined)
+        joined = len(follower.playback.events.status.joined)
         return f"Waiting for the start: {joined:,} of {follower.settings['agents']:,} agents have joined."
     return "No round was recorded." if follower.status == "crashed" else "Waiting for the first rounds."
 
@@ -178,7 +178,7 @@ def _close_up(follower: Follower, whole: Overview, last: int) -> Overview:
     return overview
 
 
-def _worst_and_others(shown: Moment, used: Integers) -> Integers:
+def _worst_and_others(shown: Snapshot, used: Integers) -> Integers:
     """As many as a page can draw: up to half from the worst, and the rest spaced evenly."""
     if len(used) <= _MOST_LINKS:
         return used

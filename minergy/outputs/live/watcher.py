@@ -89,30 +89,30 @@ class Watcher:
             self._floor = floor.PredictedFloor(follower.folder, beside_a_run=going)
 
     def _parts(self, follower: Follower, question: Question) -> dict[str, Any]:
-        playback, newest = follower.playback, follower.playback.events.standing
+        playback, newest = follower.playback, follower.playback.events.status
         now = None if question.round is None else max(0, min(question.round, playback.last))
-        shown = cache(lambda: playback.moment(now))
+        shown = cache(lambda: playback.snapshot(now))
         close_to = (playback.last if now is None else now) if question.close_up else None
         listed = now if newest.incidents > MOST_RECENT else None
         news = follower.readings, playback.last, newest.incidents, len(newest.joined), newest.started
         pending = bool(self._floor and self._floor.pending)
         makers: dict[str, tuple[tuple[Any, ...], Callable[[], Any]]] = {
             "network": ((), lambda: parts.network(follower)),
-            "course": (
+            "progress": (
                 (*news, follower.status, follower.caught_up, pending),
-                lambda: parts.course(follower, self._floor),
+                lambda: parts.progress(follower, self._floor),
             ),
             "curves": (
                 (follower.readings, playback.last, question.coordinate, close_to),
                 lambda: parts.curves(follower, question.coordinate, close_to),
             ),
-            "moment": (
+            "snapshot": (
                 (*news, None) if now is None else (follower.readings, newest.incidents, now),
-                lambda: parts.moment(follower, shown()),
+                lambda: parts.snapshot(follower, shown()),
             ),
             "events": (
                 (newest.incidents, listed),
-                lambda: parts.events(newest if listed is None else shown().standing),
+                lambda: parts.events(newest if listed is None else shown().status),
             ),
         }
         answer: dict[str, Any] = {"run": str(self._run and self._run[1]), "quiet": follower.quiet_seconds}
@@ -127,4 +127,4 @@ class Watcher:
 def _has_floor(follower: Follower) -> bool:
     """Whether one can be predicted soon, and without a plug-in."""
     affordable = follower.scenario.graph.agents <= floor.MOST_AGENTS
-    return affordable and follower.verdict.circumstances.disturbed and not follower.had_plug_ins
+    return affordable and follower.verdict.criteria.disturbed and not follower.had_plug_ins

@@ -26,7 +26,7 @@ from minergy.outputs.report.thinning import drawable
 from minergy.outputs.summary_text import verdict
 from minergy.recording.files.output_files import check_output, output_file
 from minergy.recording.reading.playback import Playback
-from minergy.recording.reading.snapshot import CUT, HALTED, SILENT, WORKING, Moment
+from minergy.recording.reading.snapshot import CUT, HALTED, SILENT, WORKING, Snapshot
 from minergy.recording.reading.tail import Rewritten
 from minergy.recording.verdict.from_trace import as_recorded
 from minergy.recording.verdict.outcome import DIVERGED
@@ -96,12 +96,12 @@ class _Stage:
         ]
 
     def _frame(self, playback: Playback, now: int) -> NDArray[np.uint8]:
-        moment, at_the_end = playback.moment(now), now == self._history.summary["rounds"]
+        snapshot, at_the_end = playback.snapshot(now), now == self._history.summary["rounds"]
         self._canvas.restore_region(self._backdrop)
-        self._draw_network(moment)
+        self._draw_network(snapshot)
         if not at_the_end:
-            self._veil(moment.round * self._history.recording.step)
-        words = verdict(self._history.summary) if at_the_end else self._words(moment)
+            self._veil(snapshot.round * self._history.recording.step)
+        words = verdict(self._history.summary) if at_the_end else self._words(snapshot)
         self._caption.set_text(plot_safe(shortened(words, 220)))
         self._figure.draw_artist(self._caption)
         return np.array(self._canvas.buffer_rgba())[..., :3]
@@ -144,19 +144,19 @@ class _Stage:
             label="recent loss (%); dashed where cut or silent",
         )
 
-    def _draw_network(self, moment: Moment) -> None:
+    def _draw_network(self, snapshot: Snapshot) -> None:
         axes, graph = self._network, self._history.recording.graph
-        places = drawable(moment.places[:2]).T if self._layout is None else self._layout
-        before, working = set(axes.get_children()), moment.links == WORKING
+        places = drawable(snapshot.places[:2]).T if self._layout is None else self._layout
+        before, working = set(axes.get_children()), snapshot.links == WORKING
         draw_links(
-            axes, only_links(graph, working), places, 100 * moment.loss[working], LOSS_COLOURS, _LOSS_SCALE
+            axes, only_links(graph, working), places, 100 * snapshot.loss[working], LOSS_COLOURS, _LOSS_SCALE
         )
-        broken = np.isin(moment.links, (CUT, SILENT))
+        broken = np.isin(snapshot.links, (CUT, SILENT))
         tails, heads = places[graph.senders[broken]], places[graph.receivers[broken]]
         halves = list(zip((tails + heads) / 2, heads, strict=True))
         axes.add_collection(LineCollection(halves, colors=canvas.RED, linestyles="--", linewidths=1.2))
         draw_agents_at(
-            axes, self._history, places, moment.agents <= HALTED, _CROWDED * np.ptp(axes.get_xlim())
+            axes, self._history, places, snapshot.agents <= HALTED, _CROWDED * np.ptp(axes.get_xlim())
         )
         for artist in sorted(
             (one for one in axes.get_children() if one not in before), key=lambda one: one.zorder
@@ -176,9 +176,9 @@ class _Stage:
             if legend := axes.get_legend():
                 axes.draw_artist(legend)
 
-    def _words(self, moment: Moment) -> str:
-        words = f"{number(moment.round * self._history.recording.step, 6)} s"
-        timed = [event for event in event_text.incidents(moment.standing.recent) if "time" in event]
+    def _words(self, snapshot: Snapshot) -> str:
+        words = f"{number(snapshot.round * self._history.recording.step, 6)} s"
+        timed = [event for event in event_text.incidents(snapshot.status.recent) if "time" in event]
         for group in event_text.alike(timed)[-2:]:
             words += f"   ·   {event_text.timed_headline(group)}"
         return words

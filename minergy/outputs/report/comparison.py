@@ -29,7 +29,7 @@ def draw(variants: list[Variant], ax: object = None) -> Figure:
     if ax is None:
         return _new_picture(variants)
     curves, *panels = user_axes.axes_of(ax, 1 + len(MEASURES), "a comparison")
-    with user_axes.borrowing([curves]):
+    with user_axes.drawing_into([curves]):
         user_axes.add_legend(curves, _draw_curves(curves, variants), _keys(variants))
         _draw_measures(panels, variants)
     return user_axes.figure_of(curves)

@@ -50,7 +50,7 @@ def draw(history: History, kind: str, ax: object = None, *, width: float = canva
             canvas.add_legend(figure, [entry for entries in drawn.values() for entry in entries])
         return figure
     given = user_axes.axes_of(ax, _most_panels(history, kind), f'"{kind}"')
-    with user_axes.borrowing(given):
+    with user_axes.drawing_into(given):
         for axes, entries in _DRAWINGS[kind](history, given).items():
             user_axes.add_legend(axes, entries)
     return user_axes.figure_of(given[0])

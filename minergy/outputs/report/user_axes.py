@@ -36,7 +36,7 @@ def figure_of(axes: Axes) -> Figure:
 
 
 @contextmanager
-def borrowing(panels: list[Axes]) -> Iterator[None]:
+def drawing_into(panels: list[Axes]) -> Iterator[None]:
     """Names stay text, and limits that are set inside still take in what was drawn before."""
     earlier = [
         (axes, name, getattr(axes, f"get_{name}lim")())

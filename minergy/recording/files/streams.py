@@ -144,14 +144,16 @@ def rows_of(batch: Any, agents: int) -> Rows:
 
 def step_columns(steps: Steps) -> dict[str, Any]:
     """One row for the whole stretch. An empty list stands for None."""
-    stray_rounds, stray_links, messages = zip(*steps.strays, strict=True) if steps.strays else ((), (), ())
+    orphan_rounds, orphan_links, messages = (
+        zip(*steps.orphans, strict=True) if steps.orphans else ((), (), ())
+    )
     rounds, agents, checkpoints = zip(*steps.resumptions, strict=True) if steps.resumptions else ((), (), ())
     lists = {
         "active": (steps.active, np.bool_),
         "age": (steps.ages, np.int32),
         "arrived": (steps.arrived, np.int32),
-        "stray_round": (stray_rounds, np.int64),
-        "stray_link": (stray_links, np.int64),
+        "stray_round": (orphan_rounds, np.int64),
+        "stray_link": (orphan_links, np.int64),
         "stray_message": (messages, np.float64),
         "resumed_round": (rounds, np.int64),
         "resumed_agent": (agents, np.int64),
@@ -181,7 +183,7 @@ def steps_of(batch: Any) -> Steps:
         for name in ("active", "age", "arrived", "unsent", "out_of_range")
     )
     messages = got["stray_message"].reshape(max(1, len(got["stray_link"])), -1).tolist()
-    strays = zip(got["stray_round"].tolist(), got["stray_link"].tolist(), messages, strict=False)
+    orphans = zip(got["stray_round"].tolist(), got["stray_link"].tolist(), messages, strict=False)
     checkpoints = map(bytes, np.split(got["checkpoint_bytes"], np.cumsum(got["checkpoint_size"])))
     resumptions = zip(got["resumed_round"].tolist(), got["resumed_agent"].tolist(), checkpoints, strict=False)
-    return Steps(first, count, active, ages, arrived, list(strays), list(resumptions), *withheld)
+    return Steps(first, count, active, ages, arrived, list(orphans), list(resumptions), *withheld)

@@ -17,7 +17,7 @@ _RECOVERIES = ("restarted", "resumed", "entered", "heard", "released")
 
 
 @dataclass
-class Standing:
+class NetworkStatus:
     """What the events so far amount to."""
 
     latest: dict[tuple[str, ...], Event] = field(default_factory=dict)
@@ -46,14 +46,16 @@ class Standing:
         """Those that last, of every `agent`, `motion` or `link`."""
         return [one for key, one in self.latest.items() if key[0] == part and one["event"] in _TROUBLES]
 
-    def copy(self) -> "Standing":
-        return Standing(dict(self.latest), self.recent.copy(), self.incidents, set(self.joined), self.started)
+    def copy(self) -> "NetworkStatus":
+        return NetworkStatus(
+            dict(self.latest), self.recent.copy(), self.incidents, set(self.joined), self.started
+        )
 
 
 @dataclass
 class _Snapshot:
     position: int
-    standing: Standing
+    status: NetworkStatus
     furthest: int
     """The latest round of any event before it."""
     earliest_after: float = float("inf")
@@ -64,35 +66,35 @@ class EventTail:
 
     def __init__(self, path: Path) -> None:
         self._path, self._position, self._furthest = path, 0, -1
-        self.standing = Standing()
-        self._snapshots = [_Snapshot(0, Standing(), -1)]
+        self.status = NetworkStatus()
+        self._snapshots = [_Snapshot(0, NetworkStatus(), -1)]
         self._spacing, self._count = _FIRST_SPACING, 0
 
     def fresh(self) -> Iterator[Event]:
         for end, event in self._events_from(self._position):
-            self.standing.meet(event)
+            self.status.meet(event)
             self._position, self._furthest = end, max(self._furthest, _round_of(event))
             for snapshot in self._snapshots:
                 snapshot.earliest_after = min(snapshot.earliest_after, _round_of(event))
             self._count += 1
             if self._count % self._spacing == 0:
-                self._snapshots.append(_Snapshot(end, self.standing.copy(), self._furthest))
+                self._snapshots.append(_Snapshot(end, self.status.copy(), self._furthest))
             if len(self._snapshots) > _MOST_SNAPSHOTS:
                 self._snapshots, self._spacing = self._snapshots[::2], 2 * self._spacing
             yield event
 
-    def standing_in(self, now: int) -> Standing:
+    def status_in(self, now: int) -> NetworkStatus:
         if now >= self._furthest:
-            return self.standing
+            return self.status
         start = [one for one in self._snapshots if one.furthest <= now][-1]
         stop = next((one.position for one in self._snapshots if one.earliest_after > now), self._position)
-        standing = start.standing.copy()
+        status = start.status.copy()
         for end, event in self._events_from(start.position):
             if end > stop:
                 break
             if _round_of(event) <= now:
-                standing.meet(event)
-        return standing
+                status.meet(event)
+        return status
 
     def _events_from(self, position: int) -> Iterator[tuple[int, Event]]:
         """The whole lines, each with where it ends."""

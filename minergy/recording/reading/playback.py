@@ -14,7 +14,7 @@ from minergy.recording.files.latency_log import latencies_of
 from minergy.recording.files.streams import Rows
 from minergy.recording.reading.network_status import EventTail
 from minergy.recording.reading.reader import Recording
-from minergy.recording.reading.snapshot import Moment, agent_conditions, link_conditions, recent_counts
+from minergy.recording.reading.snapshot import Snapshot, agent_conditions, link_conditions, recent_counts
 from minergy.recording.reading.tail import Rewritten, Tail, first_round
 from minergy.scenario.checked import CheckedScenario
 
@@ -78,20 +78,20 @@ class Playback:
             if (rows := rows[(first <= rows.round) & (rows.round <= last)]).round.size:
                 yield rows
 
-    def moment(self, now: int | None = None) -> Moment:
+    def snapshot(self, now: int | None = None) -> Snapshot:
         """At the last row that is no later than `now`; or at the newest, with the events beyond it too."""
         row, graph = self._row(now), self._graph
         at = int(row.round[0])
-        standing = self.events.standing if now is None else self.events.standing_in(at)
+        status = self.events.status if now is None else self.events.status_in(at)
         first = max(0, at - self._recent)
         stored = map(streams.steps_of, self._deliveries.since(first))
         knows_loss = not self.recording.is_damaged(files.DELIVERIES)
         stretch = list(every_step(stored, first, at, self._recent)) if knows_loss else []
         links = recent_counts(graph, self.recording.stored, stretch)
         clocked = self._clocked_latency(at)
-        agents, reasons = agent_conditions(graph, row.state[0] if self._newest else None, standing)
+        agents, reasons = agent_conditions(graph, row.state[0] if self._newest else None, status)
         places = self._last_known(row.state[0], at)
-        return Moment(
+        return Snapshot(
             round=at,
             spread=float(row.spread[0]),
             state=row.state[0],
@@ -99,14 +99,14 @@ class Playback:
             places=places,
             agents=agents,
             reasons=reasons,
-            links=link_conditions(self._scenario, at, places, agents, standing),
+            links=link_conditions(self._scenario, at, places, agents, status),
             recent_rounds=at - first,
             knows_loss=knows_loss,
             sent=links["sent"],
             lost=links["lost"],
             latency=links["mean_age"] if clocked is None else clocked,
             clocked=clocked is not None,
-            standing=standing,
+            status=status,
         )
 
     def _take(self, parts: list[Rows]) -> Rows:

@@ -12,7 +12,7 @@ from minergy.model.graph import Graph
 from minergy.model.impairments import NOTHING, working_links
 from minergy.model.reach import out_of_range
 from minergy.recording.blocks import Steps
-from minergy.recording.reading.network_status import Standing
+from minergy.recording.reading.network_status import NetworkStatus
 from minergy.recording.writing.message_counts import MessageCounts
 from minergy.scenario.checked import CheckedScenario
 
@@ -27,7 +27,7 @@ _OVERDUE_SECONDS = 0.25
 
 
 @dataclass(frozen=True)
-class Moment:
+class Snapshot:
     round: int
     spread: float
     state: Floats
@@ -49,7 +49,7 @@ class Moment:
     """In seconds; NaN where nothing came."""
     clocked: bool
     """Whether latency is the mean on the clock, or else the mean age of the measurements in use."""
-    standing: Standing
+    status: NetworkStatus
 
     @property
     def loss(self) -> Floats:
@@ -58,16 +58,16 @@ class Moment:
 
 
 def agent_conditions(
-    graph: Graph, state: Floats | None, standing: Standing
+    graph: Graph, state: Floats | None, status: NetworkStatus
 ) -> tuple[Conditions, dict[int, str]]:
     """With the reasons. There is no `state` before the first row."""
     if state is None:
-        there = [standing.started or name in standing.joined for name in graph.names]
+        there = [status.started or name in status.joined for name in graph.names]
         conditions = np.where(there, UP, AWAITED).astype(np.uint8)
     else:
         conditions = np.where(np.isnan(state[0]), DOWN, UP).astype(np.uint8)
     reasons = {}
-    for event in (*standing.troubles("motion"), *standing.troubles("agent")):
+    for event in (*status.troubles("motion"), *status.troubles("agent")):
         agent = graph.index[event["agent"]]
         if event["event"] != "halted" or conditions[agent] == UP:
             conditions[agent] = AGENT_CONDITIONS.index(event["event"])
@@ -76,11 +76,11 @@ def agent_conditions(
 
 
 def link_conditions(
-    scenario: CheckedScenario, now: int, places: Floats, agents: Conditions, standing: Standing
+    scenario: CheckedScenario, now: int, places: Floats, agents: Conditions, status: NetworkStatus
 ) -> Conditions:
     graph, plan = scenario.graph, scenario.plan
     conditions = np.where(working_links(plan, np.ones(graph.links, bool)), WORKING, SILENT).astype(np.uint8)
-    for event in standing.troubles("link"):
+    for event in status.troubles("link"):
         conditions[graph.find_link(*(graph.index[name] for name in event["link"]))] = SILENT
     conditions[~plan.links.intact[:, plan.epoch(min(now, plan.rounds - 1))]] = CUT
     absent = agents > HALTED

@@ -9,7 +9,7 @@ from minergy.model.laws import leaks, plug_ins
 from minergy.model.noise import gaussian_std
 from minergy.model.noise_size import has_constant_part, sources_in_use, time_scale, typical_size
 from minergy.model.plan import Plan
-from minergy.recording.verdict.outcome import Circumstances
+from minergy.recording.verdict.outcome import Criteria
 from minergy.scenario.resolution.link_timeout import forget_rounds, never_quite_agrees
 from minergy.scenario.resolution.robots import planned_route
 
@@ -17,7 +17,7 @@ _RESIDUE = 1e-12  # of the initial spread
 _LAST_BITS = 8
 
 
-def circumstances_of(plan: Plan, had_plug_ins: bool = False) -> Circumstances:
+def criteria_of(plan: Plan, had_plug_ins: bool = False) -> Criteria:
     noise, unknown = typical_size(plan), had_plug_ins or bool(plug_ins(plan))
     biased = any(has_constant_part(source, plan.step) for _, source in sources_in_use(plan))
     decays = plan.protocol in ("laplacian", "metropolis")
@@ -25,7 +25,7 @@ def circumstances_of(plan: Plan, had_plug_ins: bool = False) -> Circumstances:
     if route := planned_route(plan):
         travel = route.speed * (route.lap_seconds if route.ends else plan.rounds * plan.step)
     trailing = leader_stops(plan) >= plan.rounds
-    return Circumstances(
+    return Criteria(
         noise,
         disturbed=unknown or trailing or never_quite_agrees(plan) or noise > 0,
         may_hold_offsets=unknown or trailing or leaks(plan) or biased or bool(plan.links.quantum.any()),

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from minergy.model.arrays import Floats
-from minergy.recording.verdict.sampled_rounds import Course
+from minergy.recording.verdict.sampled_rounds import SampledRounds
 
 AGREED = "agreed"
 AT_FLOOR = "at a noise floor above the tolerance"
@@ -52,7 +52,7 @@ class Floor:
 
 
 @dataclass(frozen=True)
-class Circumstances:
+class Criteria:
     """What the scenario allows, which a spread alone cannot show."""
 
     noise: float
@@ -82,35 +82,35 @@ class Judgement:
 
 
 def judge(
-    course: Course, tolerance: float, within_from: int | None, changes: Sequence[int], given: Circumstances
+    history: SampledRounds, tolerance: float, within_from: int | None, changes: Sequence[int], given: Criteria
 ) -> Judgement:
     """For a network of one group that has not overflowed.
 
     The spread has stayed within the tolerance from `within_from`. In the rounds `changes`, links changed.
     """
-    found = _by_the_spread(course, tolerance, within_from, changes, given)
-    if given.forget and found.settled is not None and len(_changed_at(course, changes)):
+    found = _by_the_spread(history, tolerance, within_from, changes, given)
+    if given.forget and found.settled is not None and len(_changed_at(history, changes)):
         # Agents that give up a link may move to another value as one. Admm's value never wanders.
         level = found.floor.level(tolerance) if found.floor else tolerance
-        elsewhere = course.rounds[np.abs(course.mean - course.mean[-1]).max(axis=1) > level]
+        elsewhere = history.rounds[np.abs(history.mean - history.mean[-1]).max(axis=1) > level]
         return replace(found, settled=max(found.settled, int(elsewhere.max(initial=-1)) + 1))
     return found
 
 
 def _by_the_spread(
-    course: Course, tolerance: float, within_from: int | None, changes: Sequence[int], given: Circumstances
+    history: SampledRounds, tolerance: float, within_from: int | None, changes: Sequence[int], given: Criteria
 ) -> Judgement:
-    lasts = within_from is not None and not _is_a_dip(course, tolerance, within_from, changes, given)
+    lasts = within_from is not None and not _is_a_dip(history, tolerance, within_from, changes, given)
     plain = Judgement(AGREED, within_from) if lasts else Judgement(SETTLING)
-    if len(course) < _FEWEST_SAMPLES:
+    if len(history) < _FEWEST_SAMPLES:
         return plain
-    if growth := _growth(course, given, apart=within_from is None):
+    if growth := _growth(history, given, apart=within_from is None):
         return Judgement(growth)
     if not given.disturbed:
         return plain
-    start, end = _last_upset(course, tolerance, changes, given.forget), course.rounds[-1]
-    course = course.since(start)
-    windows = [course.since(end - share * (end - start)) for share in _WINDOWS]
+    start, end = _last_upset(history, tolerance, changes, given.forget), history.rounds[-1]
+    history = history.since(start)
+    windows = [history.since(end - share * (end - start)) for share in _WINDOWS]
     windows = [window for window in windows if len(window) >= _FEWEST_SAMPLES]
     drift = _drift(windows[0]) if windows else None
     moving = bool(windows) and _peaks_keep_moving(windows[0])
@@ -118,7 +118,7 @@ def _by_the_spread(
         floor, steady = Floor.of(window.spread, tolerance), not moving and _is_steady(window, given)
         if steady or floor.outcome == AGREED:
             level = floor.level(tolerance) if steady else tolerance
-            settled = _settling_round(course, level, max(level, 2 * window.spread.max()))
+            settled = _settling_round(history, level, max(level, 2 * window.spread.max()))
             if within_from is not None:  # which is exact, where the sample is coarse
                 settled = min(settled, within_from)
             return Judgement(floor.outcome, settled, floor if steady else None, drift)
@@ -126,60 +126,60 @@ def _by_the_spread(
 
 
 def _is_a_dip(
-    course: Course, tolerance: float, within_from: int, changes: Sequence[int], given: Circumstances
+    history: SampledRounds, tolerance: float, within_from: int, changes: Sequence[int], given: Criteria
 ) -> bool:
     """Whether it is only lately within the tolerance, and a rise like its last ones would end that."""
-    start, end = _last_upset(course, tolerance, changes, given.forget), course.rounds[-1]
-    for_long = within_from <= end - (end - start) / 8 and len(course.since(within_from)) >= _FEWEST_SAMPLES
+    start, end = _last_upset(history, tolerance, changes, given.forget), history.rounds[-1]
+    for_long = within_from <= end - (end - start) / 8 and len(history.since(within_from)) >= _FEWEST_SAMPLES
     if for_long or within_from <= start:
         return False
     # Under slow noise the last rise may lie before the second half.
-    recent = course.since(max(start, min((start + end) / 2, end - given.slowest_noise))).spread
+    recent = history.since(max(start, min((start + end) / 2, end - given.slowest_noise))).spread
     return bool(recent[-1] + np.max(recent - np.minimum.accumulate(recent)) > tolerance)
 
 
-def _growth(course: Course, given: Circumstances, *, apart: bool) -> str | None:
+def _growth(history: SampledRounds, given: Criteria, *, apart: bool) -> str | None:
     """The outcome, if something grows without pause, and faster than a bias could make it.
 
     Under delay, agents may also swing ever wider together. Agents with mass may speed up together.
     """
-    parts = course.since(course.rounds[-1] / 2).parts(6)
-    rounding = 1e-9 * max(course.spread[0], np.abs(course.mean).max())
-    put_in = 2 * max(course.spread[0], 10 * given.noise, given.travel, 1e-9 * np.abs(course.mean[0]).max())
+    parts = history.since(history.rounds[-1] / 2).parts(6)
+    rounding = 1e-9 * max(history.spread[0], np.abs(history.mean).max())
+    put_in = 2 * max(history.spread[0], 10 * given.noise, given.travel, 1e-9 * np.abs(history.mean[0]).max())
 
     def grows(peaks: list[float], factor: float, least: float) -> bool:
         steadily = len(peaks) == 6 and bool((np.diff(peaks) > 0).all())
         return steadily and peaks[-1] > max(least, factor * peaks[0])
 
     spreads = [part.spread.max() for part in parts]
-    swings = [np.abs(part.mean - course.mean[0]).max() for part in parts]
+    swings = [np.abs(part.mean - history.mean[0]).max() for part in parts]
     if grows(swings, 10, put_in) or (apart and grows(spreads, 2.2, put_in)):
         return DIVERGED
     # Chance, or a leader that draws away, can make it grow a little.
     return SETTLING if grows(spreads, 2.2 if given.disturbed or given.travel else 1.1, rounding) else None
 
 
-def _changed_at(course: Course, changes: Sequence[int]) -> list[int]:
+def _changed_at(history: SampledRounds, changes: Sequence[int]) -> list[int]:
     """The samples at which links or agents changed."""
-    by_agents = np.flatnonzero(np.diff(course.live)) + 1
-    places = {*np.searchsorted(course.rounds, changes).tolist(), *by_agents.tolist()}
-    return [at for at in places if 0 < at < len(course)]
+    by_agents = np.flatnonzero(np.diff(history.live)) + 1
+    places = {*np.searchsorted(history.rounds, changes).tolist(), *by_agents.tolist()}
+    return [at for at in places if 0 < at < len(history)]
 
 
-def _last_upset(course: Course, tolerance: float, changes: Sequence[int], forget: float) -> float:
+def _last_upset(history: SampledRounds, tolerance: float, changes: Sequence[int], forget: float) -> float:
     """The last round in which links or agents changed while the agents were far apart, or else the first."""
-    calm = min(np.median(part.spread) for part in [*course.parts(8), course[-_FEWEST_SAMPLES:]])
-    places = _changed_at(course, changes)
-    for now in course.rounds[places] if forget else ():
-        first, last = np.searchsorted(course.rounds, [now + forget / 2, now + 2 * forget])
-        places += [int(first + course.spread[first:last].argmax())] if first < last else []
+    calm = min(np.median(part.spread) for part in [*history.parts(8), history[-_FEWEST_SAMPLES:]])
+    places = _changed_at(history, changes)
+    for now in history.rounds[places] if forget else ():
+        first, last = np.searchsorted(history.rounds, [now + forget / 2, now + 2 * forget])
+        places += [int(first + history.spread[first:last].argmax())] if first < last else []
     for at in sorted(places, reverse=True):
-        if course.spread[at - 1 : at + 2].max() > max(tolerance, 3 * calm):
-            return float(course.rounds[at])
-    return float(course.rounds[0])
+        if history.spread[at - 1 : at + 2].max() > max(tolerance, 3 * calm):
+            return float(history.rounds[at])
+    return float(history.rounds[0])
 
 
-def _is_steady(window: Course, given: Circumstances) -> bool:
+def _is_steady(window: SampledRounds, given: Criteria) -> bool:
     spread, count = window.spread, len(window)
     if spread.max() <= 1e-12 * np.abs(window.mean).max():  # rounding is all that is left
         return False
@@ -196,7 +196,7 @@ def _is_steady(window: Course, given: Circumstances) -> bool:
     )
 
 
-def _repeats(window: Course) -> bool:
+def _repeats(window: SampledRounds) -> bool:
     """A few swings that noise cannot explain are ringing, unless they are alike, or are spikes."""
     peaks = [part.spread.max() for part in window.parts(3)]
     crossings = np.count_nonzero(np.diff(window.spread > np.median(window.spread)))
@@ -204,14 +204,14 @@ def _repeats(window: Course) -> bool:
     return bool(spiky or crossings >= _MANY_CROSSINGS or np.ptp(peaks) <= 0.02 * max(peaks))
 
 
-def _peaks_keep_moving(window: Course) -> bool:
+def _peaks_keep_moving(window: SampledRounds) -> bool:
     """An oscillation hides its trend in the scatter, and from any short window, but not from its peaks."""
     steps = np.diff(np.log([part.spread.max() for part in window.parts(8)]))
     one_way = len(steps) == 7 and abs(np.sign(steps).sum()) == 7 and abs(steps.sum()) > 0.1
     return bool(one_way and abs(steps[-2:].sum()) > abs(steps[:2].sum()) / 2)
 
 
-def _has_trend(window: Course) -> bool:
+def _has_trend(window: SampledRounds) -> bool:
     time = (window.rounds - window.rounds[0]) / np.ptp(window.rounds)
     size = np.log(np.maximum(window.spread / window.spread.max(), 1e-12))
     line = np.polyfit(time, size, 1)
@@ -225,9 +225,9 @@ def _has_trend(window: Course) -> bool:
     return bool(second * second > 0.05 * (first - second) or second > 0.9 * first)
 
 
-def _settling_round(course: Course, level: float, beyond_noise: float) -> int:
+def _settling_round(history: SampledRounds, level: float, beyond_noise: float) -> int:
     """From where the spread is mostly under `level`, and no longer rings above `beyond_noise`."""
-    rounds, spread = course.rounds, course.spread
+    rounds, spread = history.rounds, history.spread
     # Each sample above counts for a later time and each below against, so no lone dip or spike decides.
     at = int(np.argmax(np.append(0.0, np.cumsum(np.where(spread[:-1] > level, 1.0, -1.0)))))
     while True:
@@ -238,7 +238,7 @@ def _settling_round(course: Course, level: float, beyond_noise: float) -> int:
         at += 1 + int(ringing[-1])
 
 
-def _drift(window: Course) -> Floats | None:
+def _drift(window: SampledRounds) -> Floats | None:
     """Where the mean keeps moving one way, by more than a random walk would and more than the spread."""
     moves = np.diff(window.mean, axis=0)
     moves[np.diff(window.live) != 0] = 0.0  # an agent that comes or goes moves the mean, and no one else

@@ -22,7 +22,7 @@ from minergy.recording.verdict.connectivity import (
     scripted_groups,
 )
 from minergy.recording.verdict.convergence import DEFAULT_TOLERANCE, Convergence, model_time
-from minergy.recording.verdict.criteria import circumstances_of, natural_scale, resolution_of
+from minergy.recording.verdict.criteria import criteria_of, natural_scale, resolution_of
 from minergy.recording.verdict.diagnosis import warnings_at_the_end
 from minergy.recording.verdict.halts import Halts
 from minergy.recording.verdict.motion import ClosestApproach, Tracking
@@ -39,7 +39,7 @@ class Verdict:
     def __init__(self, scenario: CheckedScenario, *, had_plug_ins: bool = False) -> None:
         """`had_plug_ins` says that they were taken out of the scenario."""
         self._graph, self._plan, self._counted = scenario.graph, scenario.plan, scenario.counted
-        self.circumstances = circumstances_of(self._plan, had_plug_ins)
+        self.criteria = criteria_of(self._plan, had_plug_ins)
         errors = self._plan.agents.estimate - self._plan.agents.state
         plan, route = self._plan, planned_route(self._plan)
         lag = route.speed if route else 0.0  # a second's worth
@@ -47,7 +47,7 @@ class Verdict:
             self._plan.rounds,
             scenario.spec.convergence.tolerance,
             natural_scale(self._plan),
-            max(_NOISE_WIDTH * self.circumstances.noise, DEFAULT_TOLERANCE * np.abs(errors).max(), lag),
+            max(_NOISE_WIDTH * self.criteria.noise, DEFAULT_TOLERANCE * np.abs(errors).max(), lag),
             None if self._counted.all() else self._counted,
         )
         self._was_active = np.ones(scenario.graph.agents, bool)
@@ -184,7 +184,7 @@ class Verdict:
             "settled_at": None if settled is None else model_time(settled, self._plan.step),
             **judged,
             "resolution": resolution_of(
-                self._plan, self.convergence.tolerance, self.circumstances.noise, self.convergence.mean
+                self._plan, self.convergence.tolerance, self.criteria.noise, self.convergence.mean
             ),
             "groups": groups,
             "dead_links": int(dead.sum()),
@@ -200,18 +200,18 @@ class Verdict:
 
     def _outcome_fields(self, groups: int, failed: bool) -> dict[str, Any]:
         convergence, step = self.convergence, self._plan.step
-        course = convergence.sampler.course()
+        history = convergence.sampler.history()
         found = Judgement(DIVERGED if convergence.diverged else SPLIT)
         if groups == 1 and not (convergence.diverged or failed or is_alone(self.live, self._counted)):
             tolerance = convergence.tolerance or 0.0
             changes = sorted(self._changes.union(self._ranges.changes if self._ranges else ()))
             with np.errstate(all="ignore"):
-                found = judge(course, tolerance, convergence.settled, changes, self.circumstances)
+                found = judge(history, tolerance, convergence.settled, changes, self.criteria)
         settled = found.settled
         return {
             "outcome": None if failed else found.outcome,
             "settling_time": None if settled is None else model_time(settled, step),
-            "settled_mean": None if settled is None else course.since(settled).mean[0].tolist(),
+            "settled_mean": None if settled is None else history.since(settled).mean[0].tolist(),
             "floor": found.floor and asdict(found.floor),
             "drift": None if found.drift is None else (found.drift / step).tolist(),
         }

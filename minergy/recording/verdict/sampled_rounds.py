@@ -1,4 +1,4 @@
-"""The course of a run, from a sample of its rounds that grows only with the logarithm of its length."""
+"""The history of a run, from a sample of its rounds that grows only with the logarithm of its length."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,7 +13,7 @@ _MOST_PIECES = 64
 
 
 @dataclass(frozen=True)
-class Course:
+class SampledRounds:
     """A row for each round of the sample."""
 
     table: Floats
@@ -21,8 +21,8 @@ class Course:
     def __len__(self) -> int:
         return len(self.table)
 
-    def __getitem__(self, rows: Any) -> "Course":
-        return Course(self.table[rows])
+    def __getitem__(self, rows: Any) -> "SampledRounds":
+        return SampledRounds(self.table[rows])
 
     @property
     def rounds(self) -> Floats:
@@ -46,13 +46,13 @@ class Course:
     def mean(self) -> Floats:
         return self.table[:, 3 + _BUCKETS :]
 
-    def since(self, first: float) -> "Course":
+    def since(self, first: float) -> "SampledRounds":
         return self[int(np.searchsorted(self.rounds, first)) :]
 
-    def parts(self, count: int) -> list["Course"]:
+    def parts(self, count: int) -> list["SampledRounds"]:
         """Stretches of equal time, leaving out any that is empty."""
         cuts = np.searchsorted(self.rounds, np.linspace(self.rounds[0], self.rounds[-1], count + 1)[1:-1])
-        return [Course(part) for part in np.split(self.table, cuts) if len(part)]
+        return [SampledRounds(part) for part in np.split(self.table, cuts) if len(part)]
 
 
 def sampled(rounds: Integers, after: int = -1) -> Integers:
@@ -84,9 +84,9 @@ class Sampler:
             pieces = (np.concatenate(pieces),)
         return replace(self, pieces=pieces, newest=table[-1:])
 
-    def course(self) -> Course:
+    def history(self) -> SampledRounds:
         """Without the rounds in which no agent was up."""
         if self.newest is None:
-            return Course(np.zeros((0, 3 + _BUCKETS)))
+            return SampledRounds(np.zeros((0, 3 + _BUCKETS)))
         table = np.concatenate([*self.pieces, self.newest])
-        return Course(table[(np.diff(table[:, 0], prepend=-1) > 0) & np.isfinite(table[:, 1])])
+        return SampledRounds(table[(np.diff(table[:, 0], prepend=-1) > 0) & np.isfinite(table[:, 1])])

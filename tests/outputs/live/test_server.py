@@ -50,7 +50,7 @@ def test_it_answers_only_for_its_own_host_and_pages_and_changes_nothing(altered)
         assert {fetch(server.url, "/view", method).status for method in ("POST", "PUT", "DELETE")} == {405}
         assert fetch(server.url, "/view?round=soon").status == 400
         far = json.loads(fetch(server.url, f"/view?round={10**30}&coordinate={10**30}").body)
-        assert far["moment"]["value"]["round"] == 60
+        assert far["snapshot"]["value"]["round"] == 60
 
         family = [child.pid for child in psutil.Process(server.pid).children()]
         server.send_signal(signal.SIGINT)

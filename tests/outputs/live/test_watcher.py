@@ -33,7 +33,7 @@ def watch(monkeypatch):
             def ask(**question):
                 answer = json.loads(json.dumps(watcher.answer(Question(**question)), allow_nan=False))
                 parts = {name: part["value"] if type(part) is dict else part for name, part in answer.items()}
-                return parts if "notice" in parts or parts["course"]["shareRead"] == 1 else None
+                return parts if "notice" in parts or parts["progress"]["shareRead"] == 1 else None
 
             return lambda **question: wait_for(lambda: ask(**question))
 
@@ -50,21 +50,21 @@ def test_the_verdict_so_far_is_that_of_the_recording_so_far(watch, altered):
     with files.reclaim(folder):
         for share in (0.3, 0.6, 0.99):
             (folder / files.TRACE).write_bytes(trace[: int(share * len(trace))])
-            course, summary = ask()["course"], minergy.open_run(folder).summary
-            assert (course["status"], course["lastRound"]) == ("running", summary["rounds"])
-            assert course["verdict"] == findings(summary)
-            reached.add(course["lastRound"])
+            progress, summary = ask()["progress"], minergy.open_run(folder).summary
+            assert (progress["status"], progress["lastRound"]) == ("running", summary["rounds"])
+            assert progress["verdict"] == findings(summary)
+            reached.add(progress["lastRound"])
         assert len(reached) == 3
         (folder / files.TRACE).write_bytes(trace[: len(trace) // 3])  # as when a lost agent returns
-        assert ask()["course"]["lastRound"] == minergy.open_run(folder).summary["rounds"] < max(reached)
-    assert ask()["course"]["status"] == "crashed"
+        assert ask()["progress"]["lastRound"] == minergy.open_run(folder).summary["rounds"] < max(reached)
+    assert ask()["progress"]["status"] == "crashed"
 
 
 def test_the_floor_is_the_one_that_predict_gives(watch, tmp_path):
     scenario = minergy.Scenario(**ring(4, 50, noise=NOISE))
     ask = watch(minergy.simulate(scenario, tmp_path / "run").folder)
-    wait_for(lambda: not ask()["course"]["floorPending"], 150)
-    assert ask()["course"]["floor"] == pytest.approx(minergy.predict(scenario).floor["spread"])
+    wait_for(lambda: not ask()["progress"]["floorPending"], 150)
+    assert ask()["progress"]["floor"] == pytest.approx(minergy.predict(scenario).floor["spread"])
 
 
 @pytest.mark.skipif(not hasattr(os, "SCHED_IDLE"), reason="this system has no idle class")
@@ -72,11 +72,11 @@ def test_the_floor_takes_only_idle_time_until_the_run_is_over(watch, altered):
     folder = altered(status="running").folder
     ask = watch(folder)
     with files.reclaim(folder):
-        assert ask()["course"]["floorPending"]
+        assert ask()["progress"]["floorPending"]
         (idle,) = children(os.getpid(), str(folder))
         wait_for(lambda: os.sched_getscheduler(idle.pid) == os.SCHED_IDLE)
         idle.suspend()  # as on a machine that is never idle
-    assert wait_for(lambda: ask()["course"]["floor"], 150) > 0
+    assert wait_for(lambda: ask()["progress"]["floor"], 150) > 0
     assert not idle.is_running()
 
 
@@ -136,7 +136,7 @@ def test_no_plug_in_is_run(watch, altered, tmp_path, tables):
     file.with_name("trap.py").write_text(f"open({str(tmp_path / 'sprung')!r}, 'w')")
     file.write_text(tomli_w.dumps(tomllib.loads(file.read_text("utf-8")) | tables), "utf-8")
     ask = watch(file.parent)
-    wait_for(lambda: not ask().get("course", {}).get("floorPending"), 150)
+    wait_for(lambda: not ask().get("progress", {}).get("floorPending"), 150)
     assert not (tmp_path / "sprung").exists()
 
 
@@ -148,24 +148,24 @@ def test_a_damaged_file_is_a_notice_until_it_is_mended(watch, altered, name, dam
     file.write_bytes(damage)
     assert ask()["status"] == "unreadable"
     file.write_bytes(whole)
-    assert ask()["course"]["status"] == "completed"
+    assert ask()["progress"]["status"] == "completed"
 
 
 @pytest.mark.parametrize("kept", [0.0, 0.5])
 def test_a_finished_run_whose_trace_is_cut_short_says_so(watch, altered, kept):
     file = altered().folder / "trace.arrows"
     file.write_bytes(file.read_bytes()[: int(kept * file.stat().st_size)])
-    assert "of its 60 rounds" in "".join(watch(file.parent)()["course"]["remarks"])
+    assert "of its 60 rounds" in "".join(watch(file.parent)()["progress"]["remarks"])
 
 
 @pytest.mark.parametrize("kept", [None, 0.0, 0.5])
 def test_deliveries_that_are_missing_are_not_shown_as_flawless(watch, altered, kept):
     file = altered().folder / "deliveries.arrows"
-    assert watch(file.parent)()["moment"]["lost"] > 0
+    assert watch(file.parent)()["snapshot"]["lost"] > 0
     file.unlink() if kept is None else os.truncate(file, int(kept * file.stat().st_size))
     parts = watch(file.parent)()
-    assert "deliveries is damaged" in "".join(parts["course"]["remarks"])
-    assert (parts["moment"]["knowsLoss"], parts["moment"]["sent"]) == (False, 0)
+    assert "deliveries is damaged" in "".join(parts["progress"]["remarks"])
+    assert (parts["snapshot"]["knowsLoss"], parts["snapshot"]["sent"]) == (False, 0)
 
 
 def test_a_close_up_has_every_round_of_the_chosen_coordinate(watch, eventful):

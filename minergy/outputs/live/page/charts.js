@@ -108,14 +108,14 @@ export class Charts {
 
   moveCursor(round) {
     this.#shown = round;
-    const seconds = round === null ? null : this.run.moment.round * this.run.network.step;
+    const seconds = round === null ? null : this.run.snapshot.round * this.run.network.step;
     for (const chart of [this.states, this.spread]) chart.moveCursor(seconds);
   }
 
   draw() {
-    const { network, course, curves } = this.run;
+    const { network, progress, curves } = this.run;
     if (!network || !byId("states-chart").clientWidth) return;
-    const marks = course.marks.map(({ tone, round }) => ({ tone, seconds: round * network.step }));
+    const marks = progress.marks.map(({ tone, round }) => ({ tone, seconds: round * network.step }));
     if (curves) {
       const time = timeAxis(curves, network.step);
       this.#drawStates(time, marks);
@@ -130,10 +130,10 @@ export class Charts {
   }
 
   #drawStates(time, marks) {
-    const { network, course, curves } = this.run;
+    const { network, progress, curves } = this.run;
     const [low, high] = extent(...curves.states.slice(0, 2));
-    const isFlat = high - low < course.resolution;
-    const level = Math.abs(low) < course.resolution ? 0 : low;
+    const isFlat = high - low < progress.resolution;
+    const level = Math.abs(low) < progress.resolution ? 0 : low;
     // Ticks of a dozen digits would not fit, as where the states are clocks.
     this.#offset = !isFlat && high > low && Math.abs(low) > 1e4 * (high - low) ? Number(low.toPrecision(12)) : 0;
     const shown = (value) => (isFlat && !Number.isNaN(value) ? level : value - this.#offset);
@@ -162,13 +162,13 @@ export class Charts {
   }
 
   #drawSpread(time, marks) {
-    const { course, curves } = this.run;
+    const { progress, curves } = this.run;
     const levels = [
-      { name: "tolerance", level: course.tolerance, colour: "--good", dash: "dash", style: "dashed" },
-      { name: "predicted floor", level: course.floor, colour: "--ink", dash: "dot", style: "dotted" },
+      { name: "tolerance", level: progress.tolerance, colour: "--good", dash: "dash", style: "dashed" },
+      { name: "predicted floor", level: progress.floor, colour: "--ink", dash: "dot", style: "dotted" },
     ].filter(({ level }) => level > 0);
     // What only rounding has left is zero, so the curve leaves the chart there.
-    const isResidue = (value) => value <= (course.resolution ?? 0);
+    const isResidue = (value) => value <= (progress.resolution ?? 0);
     const real = curves.spread.filter((value) => !isResidue(value));
     const [low, high] = extent(real, levels.map(({ level }) => level)).map(Math.log10);
     const range = low <= high ? [Math.floor(low - 0.01), Math.ceil(high + 0.01)] : [-1, 1];
@@ -189,7 +189,7 @@ export class Charts {
     this.spread.draw(traces, time, up, marks, nothing ? "The spread is zero throughout." : "");
     setLegend(byId("levels"), [
       ...levels.map(({ name, level, colour, style }) => ({ text: `${name} ${number(level, 3)}`, colour: `var(${colour})`, style })),
-      ...(course.floor ? [] : [{ text: course.floorPending ? "predicting the floor…" : "no predicted floor" }]),
+      ...(progress.floor ? [] : [{ text: progress.floorPending ? "predicting the floor…" : "no predicted floor" }]),
     ]);
   }
 }

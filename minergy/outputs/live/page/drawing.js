@@ -29,10 +29,10 @@ const line = ([x, y, toX, toY]) => `M${point(x, y)}L${point(toX, toY)}`;
 const cross = (x, y, arm) => line([x - arm, y - arm, x + arm, y + arm]) + line([x - arm, y + arm, x + arm, y - arm]);
 
 /** Where everything is, in pixels. Where two agents hear each other, a link is the half at its receiver. */
-export function place({ network, moment, curves }, placing, width, height) {
+export function place({ network, snapshot, curves }, placing, width, height) {
   const count = network.names.length;
   const moving = placing !== "graph" && Boolean(curves);
-  const source = moving ? moment.places : network.layout;
+  const source = moving ? snapshot.places : network.layout;
   const [across, up] = [source.subarray(0, count), source.subarray(count)];
   const [[left, right], [bottom, top]] =
     moving && placing === "moving"
@@ -44,7 +44,7 @@ export function place({ network, moment, curves }, placing, width, height) {
   const toX = (value) => width / 2 + scale * (value - (left + right) / 2);
   const toY = (value) => height / 2 - scale * (value - (bottom + top) / 2);
   const [x, y] = [across.map(toX), up.map(toY)];
-  const { senders, receivers } = moment.links;
+  const { senders, receivers } = snapshot.links;
   const pairs = new Set(senders.map((sender, link) => sender * count + receivers[link]));
   const mutual = Array.from(senders, (sender, link) => pairs.has(receivers[link] * count + sender));
   const segments = Array.from(senders, (sender, link) => {
@@ -52,7 +52,7 @@ export function place({ network, moment, curves }, placing, width, height) {
     const from = (axis) => axis[sender] + share * (axis[receiver] - axis[sender]);
     return [from(x), from(y), x[receiver], y[receiver]];
   });
-  const trails = moving && placing === "moving" ? trailsUpTo(curves, moment.round, toX, toY) : [];
+  const trails = moving && placing === "moving" ? trailsUpTo(curves, snapshot.round, toX, toY) : [];
   const radius = clamp(40 / Math.sqrt(count), 1, 7);
   return { x, y, segments, mutual, trails, width, height, radius, scale: moving ? scale : null };
 }

@@ -28,50 +28,50 @@ export function showStatus({ status, shareRead = 1 }, quiet = 0) {
 export function showNotice({ notice, status }) {
   document.body.classList.add("empty");
   showStatus({ status });
-  const course = { verdict: notice, tone: STATUSES[status][1], remarks: [], warnings: [] };
-  showCourse({ network: { name: "Minergy" }, course });
+  const progress = { verdict: notice, tone: STATUSES[status][1], remarks: [], warnings: [] };
+  showProgress({ network: { name: "Minergy" }, progress });
 }
 
-export function showCourse({ network, course }) {
+export function showProgress({ network, progress }) {
   document.title = network.setting ? `${network.name} · Minergy` : network.name;
   setText("name", network.name);
   setText("setting", network.setting ? `${network.setting} · folder ${network.folder}` : "");
-  setText("verdict", course.verdict);
-  byId("banner").className = `card banner ${course.tone}`;
-  setChildren(byId("remarks"), course.remarks, (remark) => element("p", "", remark));
+  setText("verdict", progress.verdict);
+  byId("banner").className = `card banner ${progress.tone}`;
+  setChildren(byId("remarks"), progress.remarks, (remark) => element("p", "", remark));
   const warnings = byId("warnings");
-  warnings.hidden = !course.warnings.length;
-  warnings.firstChild.textContent = course.warnings.length === 1 ? "1 warning" : `${course.warnings.length} warnings`;
-  setChildren(warnings.lastChild, course.warnings, (warning) => element("li", "", warning));
+  warnings.hidden = !progress.warnings.length;
+  warnings.firstChild.textContent = progress.warnings.length === 1 ? "1 warning" : `${progress.warnings.length} warnings`;
+  setChildren(warnings.lastChild, progress.warnings, (warning) => element("li", "", warning));
 }
 
-export function showFacts({ network, course, moment }) {
+export function showFacts({ network, progress, snapshot }) {
   const fact = (id, value, remark, tone = "") => {
     setText(id, value);
     setText(`${id}-remark`, remark);
     byId(id).className = tone;
   };
   const thinned = network.every > 1 ? `; one in ${whole(network.every)} is kept` : "";
-  const rounds = `round ${whole(moment.round)} of ${whole(network.plannedRounds)}${thinned}`;
-  fact("time", `${number(moment.round * network.step, 9)} s`, rounds);
+  const rounds = `round ${whole(snapshot.round)} of ${whole(network.plannedRounds)}${thinned}`;
+  fact("time", `${number(snapshot.round * network.step, 9)} s`, rounds);
 
-  const known = moment.spread !== null && course.tolerance !== null;
-  const within = known && moment.spread <= course.tolerance;
-  const spread = known && moment.spread < course.resolution ? "0" : number(moment.spread, 3);
-  const against = known ? `${within ? "within" : "above"} the tolerance, ${number(course.tolerance, 3)}` : "";
+  const known = snapshot.spread !== null && progress.tolerance !== null;
+  const within = known && snapshot.spread <= progress.tolerance;
+  const spread = known && snapshot.spread < progress.resolution ? "0" : number(snapshot.spread, 3);
+  const against = known ? `${within ? "within" : "above"} the tolerance, ${number(progress.tolerance, 3)}` : "";
   fact("spread", spread, against, within ? "good" : "");
 
   const counts = network.agentConditions.map(() => 0);
-  for (const condition of moment.conditions) counts[condition]++;
+  for (const condition of snapshot.conditions) counts[condition]++;
   const others = counts.flatMap((count, at) => (at && count ? [`${whole(count)} ${network.agentConditions[at]}`] : []));
   const up = counts[0] + counts[network.agentConditions.indexOf("halted")];
-  const troubled = others.length && course.status !== "waiting";
+  const troubled = others.length && progress.status !== "waiting";
   fact("agents", `${whole(up)} of ${whole(network.names.length)}`, others.join(", "), troubled ? "bad" : "");
 
-  const span = `the last ${number(moment.recentRounds * network.step, 3)} s`;
-  const loss = moment.sent ? `they lost ${percent(moment.lost, moment.sent)} in ${span}` : "";
-  const broken = moment.linksWorking < moment.linksInUse && course.status !== "waiting";
-  fact("links", `${whole(moment.linksWorking)} of ${whole(moment.linksInUse)}`, loss, broken ? "link" : "");
+  const span = `the last ${number(snapshot.recentRounds * network.step, 3)} s`;
+  const loss = snapshot.sent ? `they lost ${percent(snapshot.lost, snapshot.sent)} in ${span}` : "";
+  const broken = snapshot.linksWorking < snapshot.linksInUse && progress.status !== "waiting";
+  fact("links", `${whole(snapshot.linksWorking)} of ${whole(snapshot.linksInUse)}`, loss, broken ? "link" : "");
 }
 
 /** While playing back, those that lie beyond the round `shown` are faint. */

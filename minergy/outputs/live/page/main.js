@@ -1,7 +1,7 @@
 // Asks the server for what has changed, and hands it to the parts of the page.
 
 import { Charts } from "./charts.js";
-import { showCourse, showEvents, showFacts, showNotice, showStatus } from "./facts.js";
+import { showProgress, showEvents, showFacts, showNotice, showStatus } from "./facts.js";
 import { byId, isGoing, unpack } from "./helpers.js";
 import { Network } from "./network.js";
 import { Player } from "./player.js";
@@ -15,10 +15,10 @@ const DEADLINE_MS = 120000;
 const unpacked = (part, names) => ({ ...part, ...Object.fromEntries(names.map((name) => [name, unpack(part[name])])) });
 const DECODERS = {
   network: (part) => unpacked(part, ["layout"]),
-  course: (part) => part,
+  progress: (part) => part,
   curves: (part) =>
     part && { ...unpacked(part, ["times", "spread", "bounds", "trailRounds", "trails"]), states: part.states.map(unpack) },
-  moment: (part) => ({
+  snapshot: (part) => ({
     ...unpacked(part, ["state", "estimate", "places"]),
     links: unpacked(part.links, Object.keys(part.links)),
   }),
@@ -58,14 +58,14 @@ function take(answer) {
     for (const part of [player, network, charts]) part.reset(run.network);
   }
   document.body.classList.remove("empty");
-  showStatus(run.course, answer.quiet);
+  showStatus(run.progress, answer.quiet);
   player.update(run);
   if (!fresh.length) return;
-  showCourse(run);
+  showProgress(run);
   showFacts(run);
   showEvents(run, player.round, (round) => player.show(round));
   network.draw();
-  if (fresh.includes("curves") || fresh.includes("course")) charts.draw();
+  if (fresh.includes("curves") || fresh.includes("progress")) charts.draw();
   charts.moveCursor(player.round);
 }
 
@@ -104,7 +104,7 @@ async function follow() {
       } catch (error) {
         console.error(error);
       }
-      const busy = answer?.run && (isGoing(run.course) || run.course.shareRead < 1);
+      const busy = answer?.run && (isGoing(run.progress) || run.progress.shareRead < 1);
       if (answer && (busy || player.playing)) {
         rest = Math.max(player.playing ? PLAYING_MS : BUSY_MS, (performance.now() - began) / 2);
       }

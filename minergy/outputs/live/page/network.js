@@ -33,7 +33,7 @@ export class Network {
 
   draw() {
     const { clientWidth: width, clientHeight: height } = this.svg.parentElement;
-    if (!this.run.moment || !width) return;
+    if (!this.run.snapshot || !width) return;
     const measure = byId("measure").value;
     this.#placed = place(this.run, byId("placing").value, width, height);
     this.svg.replaceChildren(...shapes(this.run, this.#placed, measure));
@@ -43,7 +43,7 @@ export class Network {
   }
 
   #showLegend(measure) {
-    const { clocked, links, linksInUse, knowsLoss } = this.run.moment;
+    const { clocked, links, linksInUse, knowsLoss } = this.run.snapshot;
     const drawn = (look) => this.svg.querySelector(`[data-links="${look}"]`).getAttribute("d");
     const unknown = !knowsLoss ? "unknown" : measure === "loss" ? "nothing sent" : "nothing came";
     const words = { unknown, cut: "cut", silent: "silent" };
@@ -57,7 +57,7 @@ export class Network {
 
   #showTroubles() {
     const { run } = this;
-    const { senders, receivers } = run.moment.links;
+    const { senders, receivers } = run.snapshot.links;
     const troubles = [];
     run.network.names.forEach((name, agent) => {
       const condition = agentCondition(run, agent);
@@ -96,7 +96,7 @@ export class Network {
 
   #chosenLink() {
     const { agent, sender } = this.#chosen;
-    return linksHeardBy(this.run, agent).find((link) => this.run.moment.links.senders[link] === sender);
+    return linksHeardBy(this.run, agent).find((link) => this.run.snapshot.links.senders[link] === sender);
   }
 
   #showChosen() {
@@ -120,7 +120,7 @@ export class Network {
     const agent = nearest(x, (_, at) => Math.hypot(x[at] - atX, y[at] - atY), radius + reach / 2);
     if (agent !== null) return { agent };
     const link = nearest(segments, (segment) => distanceTo(segment, atX, atY), reach);
-    const { senders, receivers } = this.run.moment.links;
+    const { senders, receivers } = this.run.snapshot.links;
     return link === null ? null : { agent: receivers[link], sender: senders[link] };
   }
 
@@ -133,7 +133,7 @@ export class Network {
     if (!this.#chosen) return this.#choose({ agent: sideways < 0 ? count - 1 : 0 }, true);
     const { agent, sender } = this.#chosen;
     if (sideways) return this.#choose({ agent: (agent + sideways + count) % count }, true);
-    const senders = [undefined, ...linksHeardBy(this.run, agent).map((link) => this.run.moment.links.senders[link])];
+    const senders = [undefined, ...linksHeardBy(this.run, agent).map((link) => this.run.snapshot.links.senders[link])];
     this.#choose({ agent, sender: senders.at((Math.max(0, senders.indexOf(sender)) + along) % senders.length) }, true);
   }
 }

@@ -56,9 +56,9 @@ export class Player {
     return this.round;
   }
 
-  update({ network, course }) {
-    [this.#last, this.#step, this.#every] = [Math.max(0, course.lastRound), network.step, network.every];
-    const going = isGoing(course);
+  update({ network, progress }) {
+    [this.#last, this.#step, this.#every] = [Math.max(0, progress.lastRound), network.step, network.every];
+    const going = isGoing(progress);
     setText("follow", going ? "Live" : "End");
     const fitting = Math.ceil(Math.log10(Math.max(1, this.#last) * this.#step / LONGEST_PLAY_SECONDS));
     const usual = going ? Math.max(0, fitting) : clamp(0, fitting, fitting + 1);
