@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from minergy.analysis.laws import TUNABLE
+from minergy.analysis.laws.filtered import RULED
 from minergy.analysis.monte_carlo.confidence_intervals import Interval, numbers
 from minergy.analysis.monte_carlo.trials import MEASURES, Outcome, summarise
 from minergy.analysis.pre_run.cautions import cautions, sized_per_sample, step_cautions
 from minergy.analysis.tuning import tuner
-from minergy.analysis.tuning.search_spaces import RULED
 from minergy.common import limits
 from minergy.common.errors import InputError
 from minergy.model.arrays import Floats
@@ -131,7 +132,7 @@ def compare(
 def _tuned(
     scenario: CheckedScenario, rate: float, warn: Callable[[str], None]
 ) -> tuple[CheckedScenario, dict[str, float] | None]:
-    if scenario.draft.protocol not in tuner.TUNABLE:
+    if scenario.draft.protocol not in TUNABLE:
         warn(f"{scenario.draft.protocol} cannot be tuned, and runs as it is")
         return scenario, None
     result = tuner.tune(scenario, rate)

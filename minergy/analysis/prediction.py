@@ -5,25 +5,21 @@ from typing import Any
 
 import numpy as np
 
+from minergy.analysis.laws import THEORIES, theory_of
 from minergy.analysis.monte_carlo.ensemble import affordable, simulate_copies
 from minergy.analysis.monte_carlo.figures import MonteCarlo, monte_carlo, summary_of
 from minergy.analysis.noise_floor.lower_bound import lower_bound
-from minergy.analysis.pre_run.cautions import cautions, push_sum_cautions
-from minergy.analysis.theory.figures import Figures, Theory
-from minergy.analysis.theory.omissions import (
-    EVERYTHING,
-    SPREAD,
-    UNEVEN,
-    Omissions,
-    follows_its_motion,
-    omissions,
-    spoilt_by,
-)
+from minergy.analysis.pre_run.cautions import cautions
+from minergy.analysis.theory.figures import Figures
+from minergy.analysis.theory.linear_theory import Theory
+from minergy.analysis.theory.omissions import nouns, omissions, spoilt_by
 from minergy.analysis.theory.perfect_links import marked, with_perfect_links
+from minergy.analysis.theory.simplified_plans import follows_its_motion
 from minergy.common.phrases import counted, in_words, listing, number
-from minergy.model.impairments import as_played, longest_delay
-from minergy.model.laws import BUILT_IN
-from minergy.model.noise_size import all_white_or_constant, sources_in_use, typical_size
+from minergy.model.laws.link_timeout import timeout_rounds, without_timeout
+from minergy.model.noise.kinds import HEAVY_TAIL
+from minergy.model.noise.size import all_white_or_constant, sources_in_use, typical_size
+from minergy.model.omission import EVERYTHING, SPREAD
 from minergy.model.plan import Plan
 from minergy.model.plants.stand_ins import stand_ins_in_words
 from minergy.recording.verdict.connectivity import is_alone
@@ -32,14 +28,9 @@ from minergy.recording.verdict.diagnosis import divergence_cause
 from minergy.recording.verdict.outcome import AGREED, DIVERGED, SPLIT, Floor
 from minergy.recording.verdict.running_verdict import groups_at_the_end, tolerance_of
 from minergy.scenario.checked import CheckedScenario
-from minergy.scenario.resolution.link_timeout import forget_rounds, never_forgetting
 
 SIMULATION_WORK = 4e8  # in links × rounds: several seconds
 THEORY, SAMPLING, SIMULATION, APPROXIMATION = "theory", "sampling", "simulation", "approximation"
-# With these alone, the links' mean behaviour is a fair guide to a network that is too slow to simulate.
-AVERAGED = frozenset(
-    {"loss", "jitter", "the link trace", "quantisation", "the hardware", "the latency of real time", UNEVEN}
-)
 _CHECKING_COPIES = 8
 _WIDE = 0.25  # of the figure, either way
 
@@ -77,15 +68,15 @@ def predict(scenario: CheckedScenario) -> Prediction:
 
 class _Predictor:
     def __init__(self, scenario: CheckedScenario) -> None:
-        self._scenario, self._plan = scenario, as_played(scenario.plan)
+        self._scenario, self._plan = scenario, scenario.plan.as_played()
         # A `forget` that is set beyond the run means never, also for simulations that go on for longer.
         if (
             "forget" in scenario.spec.protocol.model_fields_set
-            and forget_rounds(self._plan) >= self._plan.rounds
+            and timeout_rounds(self._plan) >= self._plan.rounds
         ):
-            self._plan = never_forgetting(self._plan)
+            self._plan = without_timeout(self._plan)
         self._tolerance, self._groups = tolerance_of(scenario), groups_at_the_end(scenario, self._plan)
-        self._left_out: Omissions = omissions(self._plan, ignoring=not scenario.counted.all())
+        self._left_out = omissions(self._plan, ignoring=not scenario.counted.all())
         self._notes: list[str] = []
         self._figures: dict[str, Any] = {}
         self._sources: dict[str, str] = {}
@@ -129,11 +120,11 @@ class _Predictor:
 
     def completed(self, found: Prediction) -> Prediction:
         """With figures for perfect links where it has none, unless it is known that none exists."""
-        plan, delayed = self._plan, longest_delay(self._plan) > 0
-        if plan.protocol not in BUILT_IN or follows_its_motion(plan) or not (self._left_out or delayed):
+        plan, delayed = self._plan, self._plan.impairments.longest_delay > 0
+        if plan.protocol not in THEORIES or follows_its_motion(plan) or not (self._left_out or delayed):
             return found
         names = {"spectrum", "rate", "bound"}
-        if found.stable and found.outcome != SPLIT and "heavy-tailed outliers" not in self._left_out:
+        if found.stable and found.outcome != SPLIT and HEAVY_TAIL not in self._left_out:
             names |= EVERYTHING - {"floor"}
         names = {name for name in names if getattr(found, name) is None}
         theory = Theory(with_perfect_links(plan), [], SIMULATION_WORK)
@@ -151,7 +142,7 @@ class _Predictor:
     def _simulated_check(self) -> dict[str, Any] | None:
         """Of the scenario's own length, where theory covers a delay or noise that is not white."""
         plan = self._plan
-        if not longest_delay(plan) and all_white_or_constant(plan):
+        if not plan.impairments.longest_delay and all_white_or_constant(plan):
             return None
         rounds, copies = affordable(plan, SIMULATION_WORK / 4, plan.rounds, _CHECKING_COPIES)
         return summary_of(
@@ -174,7 +165,7 @@ class _Predictor:
             name for name in ("consensus", "error", "disagreement", "offset") if getattr(found, name) is None
         )
         # Theory knows the variance of spikes, but not how often they take the spread past a level.
-        spiky = any(source["kind"] == "outliers" for _, source in sources_in_use(self._plan))
+        spiky = any(source.has_spikes for _, source in sources_in_use(self._plan))
         if spiky:
             self._sources |= dict.fromkeys(SPREAD & names, APPROXIMATION)
         return missing | theory.rough | (SPREAD if spiky or found.disagreement is None else frozenset())
@@ -188,21 +179,21 @@ class _Predictor:
         for name in wanted & set(found.figures):
             self._figures[name], self._sources[name] = found.figures[name], SIMULATION
             self._intervals[name] = found.intervals.get(name)
-        if spoiling := [name for name, figures in self._left_out.items() if figures]:
-            self._notes.append(f"the theory leaves out {in_words(spoiling)}")
+        if spoiling := [one for one in self._left_out if one.spoils]:
+            self._notes.append(f"the theory leaves out {nouns(spoiling)}")
         if SIMULATION in self._sources.values():
             runs, rounds = counted(found.copies, "run"), counted(found.simulated["rounds"], "round")
             self._notes.append(f"the simulation took {runs} of {rounds}; ± gives a 95% confidence interval")
         if self._figures.get("stable") and self._groups == 1:
             self._fill_in(wanted - set(self._figures) - {"bound", "spectrum"}, found)
-        if "heavy-tailed outliers" in self._left_out and self._figures.pop("disagreement", None):
+        if HEAVY_TAIL in self._left_out and self._figures.pop("disagreement", None):
             for kept in (self._sources, self._intervals):
                 del kept["disagreement"]
             self._notes.append(
                 "outliers with a tail of 2 or less leave no finite disagreement; go by the floor"
             )
         ends = self._intervals.get("disagreement")
-        if ends and (ends[1] > (1 + _WIDE) * self._figures["disagreement"] or push_sum_cautions(plan)):
+        if ends and (ends[1] > (1 + _WIDE) * self._figures["disagreement"] or theory_of(plan).has_spikes()):
             self._notes.append("the disagreement is uncertain: rare spikes or slow swings make up much of it")
         if plan.realtime:
             self._notes.append(
@@ -219,7 +210,8 @@ class _Predictor:
         if not missing - {"wander"}:
             return
         # With work to spare for several copies, what is missing is too erratic to be had, not too slow.
-        if set(self._left_out) <= AVERAGED and (found.copies == 1 or missing & {"rate", "consensus"}):
+        averaged = all(one.averages_out for one in self._left_out)
+        if averaged and (found.copies == 1 or missing & {"rate", "consensus"}):
             self._by_theory(missing, APPROXIMATION)
             self._notes.append(
                 "the network is too slow or too large to simulate to the end, "
@@ -231,7 +223,7 @@ class _Predictor:
 
     def _continuous(self) -> Figures | None:
         plan = self._plan
-        if plan.protocol not in BUILT_IN or follows_its_motion(plan):
+        if plan.protocol not in THEORIES or follows_its_motion(plan):
             return None
         notes = [] if self._left_out else self._notes
         return Theory(with_perfect_links(plan), notes, SIMULATION_WORK).continuous(self._tolerance)

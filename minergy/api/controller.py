@@ -7,8 +7,6 @@ from math import isfinite
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from minergy.api.agent_part import FORMAT, AgentPart, unpack_versioned
 from minergy.api.vectors import as_array, float_or_vector, measurement
 from minergy.common import packing
@@ -16,9 +14,8 @@ from minergy.common.errors import InputError
 from minergy.common.installation import missing_library
 from minergy.common.phrases import counted, shortened, suggest
 from minergy.common.plugins import plugin_failure
-from minergy.model.agent_law import AgentLaw, Message, start_law
-from minergy.model.arrays import Floats
-from minergy.model.laws import BUILT_IN, find_law, has_own_messages
+from minergy.model.agent_law import AgentLaw, start_law
+from minergy.model.messages import Message, MessageLayout
 
 if TYPE_CHECKING:
     from minergy.api.scenario import Scenario
@@ -38,11 +35,8 @@ class Controller:
         self.neighbours, self.listeners = list(setup.neighbours), list(setup.listener_names)
         self.parameters = dict(setup.parameters)
         self.round = 0
-        law = find_law(setup.protocol)
-        self._dimension, self._width = len(self._part.offset), 1 + law.extras
-        self._computes = has_own_messages(law)
-        self._plug_in_sends = self._computes and setup.protocol not in BUILT_IN
-        self._partial = self._plug_in_sends and not law.whole_vectors
+        self._dimension = len(self._part.offset)
+        self._layout = MessageLayout(setup.protocol, self._dimension)
         self._before_send: bytes | None = None
         """The memory at the beginning of this round, as a plug-in's `send` may change it."""
         self._links = {name: link for link, name in enumerate(setup.neighbours)}
@@ -62,11 +56,11 @@ class Controller:
         Under a law without messages of its own it is `own`. Asked again in one round, it is the same.
         """
         state = self._state(own)
-        if self._plug_in_sends and not self._before_send:
+        if self._layout.may_keep_silent and not self._before_send:
             self._before_send = self.save()
         with self._blaming_the_law():
             outgoing = self._started(state).send(self.round, state)
-        if not self._computes:
+        if not self._layout.is_computed:
             return float_or_vector(measurement(own, self._dimension, self.name))
         if isinstance(outgoing, dict):
             return {name: self._for_caller(message) for name, message in outgoing.items()} or None
@@ -82,13 +76,10 @@ class Controller:
         state = self._state(own)
         received = dict(filter(None, (self._message(str(name), given) for name, given in heard.items())))
         links = sorted(received)
-        messages = [received[link] for link in links]
-        values = [[message[at * self._width] for message in messages] for at in range(self._dimension)]
         with self._blaming_the_law():
             law = self._started(state)
             law.send(self.round, state)
-            control = law.step(state, links, values, messages)
-            control = law.steer(state, control) if law.is_steered else control
+            control = law.respond(state, links, [received[link] for link in links])
             if not all(map(isfinite, control)):
                 raise ValueError(f"the control {control} is not finite")
         self.round, self._before_send = self.round + 1, None
@@ -99,10 +90,8 @@ class Controller:
         if self._before_send:
             return self._before_send
         with self._blaming_the_law():
-            laws = self._law.save() if self._law else None
-            memory = {"round": self.round, "first_estimate": self._first_estimate, "laws": laws}
-            if self._law and self._law.route:
-                memory["route"] = self._law.route.save()
+            memory = {"round": self.round, "first_estimate": self._first_estimate}
+            memory |= self._law.save() if self._law else {"laws": None}
             return packing.pack({"format": FORMAT, "of": self._identity, **memory})
 
     def restore(self, saved: bytes) -> None:
@@ -117,10 +106,7 @@ class Controller:
         self.round = memory["round"]
         if memory["laws"] is not None:
             with self._blaming_the_law():
-                law = self._started(memory["first_estimate"])
-                law.restore(memory["laws"])
-                if law.route:
-                    law.route.restore(memory.get("route"))
+                self._started(memory["first_estimate"]).restore(memory)
 
     @property
     def _identity(self) -> list[Any]:
@@ -137,8 +123,8 @@ class Controller:
         return self._law
 
     def _for_caller(self, message: Message) -> Any:
-        parts = tuple(map(float_or_vector, np.reshape(message, (self._dimension, self._width)).T))
-        return parts if self._width > 1 else parts[0]
+        parts = tuple(map(float_or_vector, self._layout.split(message)))
+        return parts if len(parts) > 1 else parts[0]
 
     def _message(self, name: str, given: Any) -> tuple[int, Message] | None:
         if name not in self._links:
@@ -146,22 +132,17 @@ class Controller:
             raise InputError(f'agent "{self.name}" does not hear "{name}"; {remedy}')
         if (given := given.get(self.name) if isinstance(given, Mapping) else given) is None:
             return None
-        parts: Floats | None = as_array(given, (self._width, self._dimension))
-        if parts is None:
+        count = self._layout.parts
+        if (parts := as_array(given, (count, self._dimension))) is None:
             wanted = counted(self._dimension, "number")
-            wanted = (
-                f"what its controller's send gave: {self._width} × {wanted}" if self._width > 1 else wanted
-            )
+            wanted = f"what its controller's send gave: {count} × {wanted}" if count > 1 else wanted
             shown = shortened(repr(given), 80)
             raise InputError(
                 f'agent "{self.name}": the message from "{name}" should be {wanted}, not {shown}'
             )
-        usable = np.isfinite(parts).all(axis=0)
-        if not (usable.any() if self._partial else usable.all()):
-            return None
-        if not self._computes:
+        if not self._layout.is_computed:
             parts -= self._part.neighbour_offsets[self._links[name]]
-        return self._links[name], np.where(usable, parts, np.nan).T.ravel().tolist()
+        return (self._links[name], message) if (message := self._layout.usable(parts)) else None
 
     @contextlib.contextmanager
     def _blaming_the_law(self) -> Iterator[None]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from minergy.api.scenario import Scenario, load
 from minergy.model.arrays import Floats, Integers
-from minergy.model.impairments import NOTHING
+from minergy.model.links.link_model import NOTHING
 from minergy.outputs import notebook
 from minergy.outputs.export import tables, writers
 from minergy.outputs.export.frames import data_frame

@@ -35,7 +35,7 @@ class _Terms(NamedTuple):
 class System:
     """`z <- z + step (F z + Σ E n)`, or `ż = F z + Σ E n` if `step` is 0, with the filter's gain steady.
 
-    `z` is the states, followed for minimum-energy by the errors `x̂ − x`. `F` is `matrix`; `inputs` holds the
+    `z` is the states, followed under a filter by the errors `x̂ − x`. `F` is `matrix`; `inputs` holds the
     `E` of each noise `n`. At step 0, `F` is the paper's.
     """
 
@@ -54,6 +54,10 @@ class System:
     def order(self) -> int:
         """Entries of `z` for each agent."""
         return 2 if self.filter else 1
+
+    @property
+    def time_base(self) -> str:
+        return "discrete" if self.step else "continuous"
 
     @property
     def size(self) -> int:

@@ -10,10 +10,10 @@ import numpy as np
 
 from minergy.common import packing
 from minergy.common.plugins import PluginError, load_class, plugin_failure
-from minergy.model.agent_law import LawSetup, Message, start_law
+from minergy.model.agent_law import LawSetup, start_law
 from minergy.model.arrays import Floats
 from minergy.model.dynamics import Dynamics
-from minergy.model.laws import message_width, sends_by_link
+from minergy.model.messages import Message, MessageLayout
 from minergy.model.plan import Plan
 from minergy.model.plants.base import Plant
 from minergy.model.plants.response import ResponseCheck
@@ -38,10 +38,10 @@ class Agent(Dynamics):
         self._device_call = device_call
         self.name = plan.agents.names[0]
         self._offsets: list[float] = plan.agents.offsets[0].tolist()
-        self._quanta = plan.links.quantum.tolist() if plan.links.quantum.any() else None
+        self._distortions = plan.impairments.distortions
         self._degree = len(plan.links.sender_names)
-        self._listeners = plan.listener_names if sends_by_link(plan) else None
-        self._silence = [nan] * message_width(plan)
+        self._listeners = plan.listener_names if MessageLayout.of(plan).by_link else None
+        self._silence = [nan] * MessageLayout.of(plan).width
         self._plant: Plant | None = None
         self.halts: list[tuple[int, str | None]] = []
         """A robot's first round, and each in which it was halted or released, with why it stood still."""
@@ -52,9 +52,7 @@ class Agent(Dynamics):
             super().__init__(plan, self._start_plant(plan, state, saved), now if saved else 0)
             self.law = start_law(LawSetup.of(plan), self.first_estimates)
             if saved:
-                self.law.restore(saved["laws"])
-                if self.law.route:
-                    self.law.route.restore(saved.get("route"))
+                self.law.restore(saved)
             self._robot = self._plant if isinstance(self._plant, Robot) else None
         except Exception as error:
             raise self._failure(error) from error
@@ -90,8 +88,8 @@ class Agent(Dynamics):
                 values: list[float] = []
                 for link in links:
                     values.append(messages[len(values)][first] + noise[row + link])
-                if self._quanta:
-                    values = list(map(_quantise, values, map(self._quanta.__getitem__, links)))
+                for impairment in self._distortions:
+                    values = impairment.distort_some(values, links)
                 own.append(coordinate.own)
                 heard.append(values)
             controls = self.law.step(own, links, heard, messages)
@@ -134,13 +132,9 @@ class Agent(Dynamics):
 
     def checkpoint(self) -> bytes:
         try:
+            state = [coordinate.state for coordinate in self.coordinates]
             return packing.pack(
-                {
-                    "state": [coordinate.state for coordinate in self.coordinates],
-                    "laws": self.law.save(),
-                    "plant": self._plant.save() if self._plant else None,
-                    **({"route": self.law.route.save()} if self.law.route else {}),
-                }
+                {"state": state, **self.law.save(), "plant": self._plant.save() if self._plant else None}
             )
         except Exception as error:
             raise self._failure(error) from error
@@ -188,7 +182,3 @@ class Agent(Dynamics):
 
 def _as_given(values: list[float]) -> float | list[float]:
     return values[0] if len(values) == 1 else values
-
-
-def _quantise(value: float, quantum: float) -> float:
-    return round(value / quantum, 0) * quantum if quantum else value

@@ -12,14 +12,13 @@ from minergy.common import packing
 from minergy.common.phrases import suggest
 from minergy.model.arrays import Floats, Integers
 from minergy.model.draws import RoundDraws
-from minergy.model.laws import BUILT_IN, find_law, has_own_messages
+from minergy.model.laws import BUILT_IN, find_law
 from minergy.model.laws.base import AgentInfo, Heard, Number, Protocol
-from minergy.model.laws.filtered_degroot import FilteredDeGroot
+from minergy.model.laws.declarations import Law
+from minergy.model.messages import Message, MessageLayout
 from minergy.model.plan import Plan
 from minergy.model.steering import Route, limited
 
-Message = Sequence[float]
-"""Each coordinate's value and extras in turn. They are NaN for a coordinate that keeps silent."""
 Outgoing = Message | dict[str, Message]
 """One message for all listeners, or one for each that gets any."""
 
@@ -76,20 +75,15 @@ class AgentLaw:
 
     def __init__(self, setup: LawSetup, estimates: list[float]) -> None:
         law = find_law(setup.protocol)
-        self._setup, self._dimension, self._width = setup, len(estimates), 1 + law.extras
-        self._own_messages, self._plug_in = has_own_messages(law), setup.protocol not in BUILT_IN
-        self._listeners = set(setup.listener_names)
-        self._names = setup.neighbours
-        self._gaps = self._plug_in and self._own_messages and self._dimension > 1
-        """Whether a message may lack some of its coordinates."""
+        self._setup, self.layout = setup, MessageLayout(setup.protocol, len(estimates))
+        self._own_messages, self._plug_in = self.layout.is_computed, setup.protocol not in BUILT_IN
+        self._listeners, self._names = set(setup.listener_names), setup.neighbours
+        self._gaps = self.layout.may_have_gaps and len(estimates) > 1
         given = self._for_instances(estimates)
         infos = [setup.info(at) for at in range(len(given))]
         self._draws = [info.draws for info in infos] if self._plug_in else []
         self.instances = list(map(law, infos, given))
-        self._each = [
-            (at, law, slice(at * self._width, (at + 1) * self._width))
-            for at, law in enumerate(self.instances)
-        ]
+        self._each = [(at, law, self.layout.place(at)) for at, law in enumerate(self.instances)]
         self._round = -1
         self._outgoing: Outgoing = ()
         self.route = Route(setup.route, setup.step) if setup.route else None
@@ -119,6 +113,12 @@ class AgentLaw:
             controls.append(float(law.step(own[at], heard)))
         return controls
 
+    def respond(self, own: list[float], links: Sequence[int], messages: Sequence[Message]) -> list[float]:
+        """Step and steer, on messages that get no further noise."""
+        values = [[message[self.layout.place(at).start] for message in messages] for at in range(len(own))]
+        control = self.step(own, links, values, messages)
+        return self.steer(own, control) if self.is_steered else control
+
     def steer(
         self,
         own: list[float],
@@ -132,19 +132,25 @@ class AgentLaw:
             self.route.move_on(applied)
         for law, *controls in zip(self.instances, *map(self._for_instances, (asked, applied)), strict=True):
             law.note_applied(*controls)
-            if isinstance(law, FilteredDeGroot):
+            if isinstance(law, Law):
                 law.lead(self.route is not None)
         return applied
 
     def estimate(self, coordinate: int) -> float:
         return float(self.instances[coordinate].estimate)
 
-    def save(self) -> list[dict[str, Any]]:
-        return list(map(_memory, self.instances))
+    def save(self) -> dict[str, Any]:
+        """Return each instance's memory under `laws`, and a leader's `route`."""
+        return {
+            "laws": list(map(_memory, self.instances)),
+            **({"route": self.route.save()} if self.route else {}),
+        }
 
-    def restore(self, saved: list[dict[str, Any]]) -> None:
-        for law, memory in zip(self.instances, saved, strict=True):
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        for law, memory in zip(self.instances, saved["laws"], strict=True):
             vars(law).update(memory)
+        if self.route:
+            self.route.restore(saved.get("route"))
 
     def _for_instances(self, values: list[float]) -> list[Number]:
         return values
@@ -165,7 +171,7 @@ class AgentLaw:
             return only
         if for_all:
             return list(chain.from_iterable(shares))
-        silence, outgoing = [nan] * self._width, dict[str, Message]()
+        silence, outgoing = [nan] * self.layout.parts, dict[str, Message]()
         for name in self._setup.listener_names:
             parts = [share if isinstance(share, list) else share.get(name) for share in shares]
             if any(parts):
@@ -186,8 +192,10 @@ class AgentLaw:
         parts = given
         if type(given) is not tuple:
             parts = () if given is None else (given,) if self._is_one_value(given) else tuple(given)
-        if parts and len(parts) != self._width:
-            raise ValueError(f"send must return {self._width} values: one, and as many as `extras` says")
+        if parts and len(parts) != self.layout.parts:
+            raise ValueError(
+                f"send must return {self.layout.parts} values: one, and as many as `extras` says"
+            )
         message = self._floats(parts) if parts else []
         if strict and not all(map(isfinite, message)):
             raise ValueError(f"send returned {message}, but listeners drop a value that is not finite")
@@ -203,15 +211,8 @@ class _WholeVectorLaw(AgentLaw):
     def step(
         self, own: list[float], links: Sequence[int], values: list[list[float]], messages: Sequence[Message]
     ) -> list[float]:
-        by_part = np.reshape(messages, (len(links), self._dimension, self._width)).transpose(0, 2, 1)
-        heard = Heard(
-            self._names,
-            slice(None),
-            self._round,
-            links,
-            list(np.transpose(values)),
-            [list(message) for message in by_part],
-        )
+        parts = [list(self.layout.split(message)) for message in messages]
+        heard = Heard(self._names, slice(None), self._round, links, list(np.transpose(values)), parts)
         return self._vector(self.instances[0].step(np.array(own), heard), "step must return")
 
     def estimate(self, coordinate: int) -> float:
@@ -221,17 +222,21 @@ class _WholeVectorLaw(AgentLaw):
         return [np.array(values)]
 
     def _floats(self, parts: Sequence[Any]) -> list[float]:
-        extras = (np.full(self._dimension, float(one)) if np.ndim(one) == 0 else one for one in parts[1:])
+        extras = (
+            np.full(self.layout.dimension, float(one)) if np.ndim(one) == 0 else one for one in parts[1:]
+        )
         vectors = [self._vector(one, "each value from send must hold") for one in (parts[0], *extras)]
-        return [value for coordinate in zip(*vectors, strict=True) for value in coordinate]
+        return self.layout.join(vectors)
 
     def _is_one_value(self, given: Any) -> bool:
         return super()._is_one_value(given) or (isinstance(given, np.ndarray) and given.ndim == 1)
 
     def _vector(self, given: Any, demand: str) -> list[float]:
         values: list[float] = np.ravel(np.asarray(given, np.float64)).tolist()
-        if given is None or len(values) != self._dimension:
-            raise ValueError(f"{demand} {self._dimension} number(s), one for each coordinate, not {given!r}")
+        if given is None or len(values) != self.layout.dimension:
+            raise ValueError(
+                f"{demand} {self.layout.dimension} number(s), one for each coordinate, not {given!r}"
+            )
         return values
 
 

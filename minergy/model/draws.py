@@ -5,7 +5,8 @@ to a round for many streams at once, and their output may change between release
 """
 
 import hashlib
-from collections.abc import Iterable
+import math
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,8 +14,11 @@ from numpy.typing import NDArray
 from minergy.model.arrays import Floats, Integers
 
 Keys = NDArray[np.uint64]
+Blocks = Callable[[int, int], Floats]
+"""From the first round and the number of rounds to an array of shape (rounds, streams)."""
 
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)
+_FORGOTTEN = 40  # time constants
 _ANGLES = 4096
 _ANGLE = (np.arange(_ANGLES) + 0.5) * (2 * np.pi / _ANGLES)
 _COSINES, _SINES = np.cos(_ANGLE), np.sin(_ANGLE)
@@ -73,6 +77,25 @@ def entries(series: Floats, keys: Keys) -> Integers:
 def looped(series: Floats, first: Integers, start: int, count: int) -> Floats:
     """A recorded series, repeated for ever, for streams that enter it at the places `first`."""
     return series[(np.arange(start, start + count)[:, None] + first) % len(series)]
+
+
+def in_sequence(block: Blocks, persistence: float) -> Blocks:
+    """Feed rounds in order to a process that keeps that share of its past each round.
+
+    After a restart it catches up over just enough rounds to forget, to the last bit, where it began.
+    """
+    reached = 0
+    remembered = math.ceil(_FORGOTTEN / max(1e-12, 1 - persistence))
+
+    def sequential(start: int, count: int) -> Floats:
+        nonlocal reached
+        assert start >= reached, "a process with memory cannot go back"
+        for skipped in range(max(reached, start - remembered), start, 1024):
+            block(skipped, min(1024, start - skipped))
+        reached = start + count
+        return block(start, count)
+
+    return sequential
 
 
 class RoundDraws:

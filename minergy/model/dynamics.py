@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from minergy.model.arrays import Floats
-from minergy.model.laws import find_law
 from minergy.model.laws.base import Number
-from minergy.model.noise import Noise
+from minergy.model.messages import MessageLayout
+from minergy.model.noise.streams import Noise
 from minergy.model.plan import Plan
 
 
@@ -40,14 +40,13 @@ class Dynamics:
         """How many rounds of noise are drawn at a time."""
         self._step = plan.step
         self._share_measurement = plan.share_measurement
-        self.width = 1 + find_law(plan.protocol).extras
-        """How many values a message holds for each coordinate."""
+        self.layout = MessageLayout.of(plan)
         self.coordinates = [Coordinate() for _ in state]
         self._draw(now)
         self.first_estimates: list[Number] = []
         for at, coordinate in enumerate(self.coordinates):
             coordinate.index, coordinate.state = at, state[at]
-            coordinate.part = slice(at * self.width, (at + 1) * self.width)
+            coordinate.part = self.layout.place(at)
             estimates = {
                 "state": coordinate.state,
                 "measurement": coordinate.state + coordinate.sensor_noise[0],

@@ -1,63 +1,21 @@
 """All that is needed to run some agents: every agent for the simulator, or one for a process."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from minergy.model.arrays import Flags, Floats, Integers
+from minergy.model.columns import Choice, Table
 from minergy.model.draws import Keys, address_keys, pair_keys
+from minergy.model.links.impairments import Impairments
+from minergy.model.noise.kinds import NoiseColumn
 
 
 @dataclass(frozen=True)
-class Choice:
-    """A setting that few agents or links have of their own: row `i` has `values[index[i]]`."""
-
-    values: list[Any]
-    index: Integers
-
-    def __getitem__(self, rows: slice) -> "Choice":
-        used, index = np.unique(self.index[rows], return_inverse=True)
-        return Choice([self.values[at] for at in used], index)
-
-    def __iter__(self) -> Iterator[tuple[Any, Integers]]:
-        """Each value that is in use, with its rows."""
-        order = np.argsort(self.index, kind="stable")
-        ends = np.cumsum(np.bincount(self.index, minlength=len(self.values)))
-        for value, rows in zip(self.values, np.split(order, ends[:-1]), strict=False):
-            if len(rows):
-                yield value, rows
-
-    def of(self, row: int) -> Any:
-        return self.values[self.index[row]]
-
-    def column(self, name: str) -> Floats:
-        """One numeric entry of dictionaries, for every row; None becomes NaN."""
-        return np.array([value[name] for value in self.values], dtype=np.float64)[self.index]
-
-
-@dataclass(frozen=True)
-class _Table:
-    def rows(self, start: int, stop: int) -> Self:
-        return replace(self, **{name: column[start:stop] for name, column in vars(self).items()})
-
-    def pack(self) -> dict[str, Any]:
-        return {
-            name: vars(cells) if isinstance(cells, Choice) else cells for name, cells in vars(self).items()
-        }
-
-    @classmethod
-    def unpack(cls, packed: dict[str, Any]) -> Self:
-        columns = {column.name: packed[column.name] for column in fields(cls)}
-        return cls(
-            **{name: Choice(**cells) if isinstance(cells, dict) else cells for name, cells in columns.items()}
-        )
-
-
-@dataclass(frozen=True)
-class Agents(_Table):
+class Agents(Table):
     """A row for each agent. States are taken from the formation's offsets."""
 
     names: list[str]
@@ -75,9 +33,8 @@ class Agents(_Table):
     """Infinite where there is no limit."""
     route: Choice
     """None, or for a leader what `Route` is made from."""
-    process_noise: Choice
-    """A list of sources, each a dictionary like its table in the scenario; so too the other noises."""
-    sensor_noise: Choice
+    process_noise: NoiseColumn
+    sensor_noise: NoiseColumn
     up: Flags
     """Shape (agents, epochs): not down by a scripted kill."""
 
@@ -104,7 +61,7 @@ class Agents(_Table):
 
 
 @dataclass(frozen=True)
-class Links(_Table):
+class Links(Table):
     """A row for each link into the plan's agents, sorted by receiver."""
 
     senders: Integers
@@ -116,26 +73,7 @@ class Links(_Table):
     keys: Keys
     weights: Floats
     parameters: Choice
-    noise: Choice
-    loss: Floats
-    burst: Floats
-    """NaN for independent losses."""
-    delay: Floats
-    jitter: Floats
-    quantum: Floats
-    range: Floats
-    """NaN for a link that has none, like `reliable_range`."""
-    reliable_range: Floats
-    trace: Choice
-    """None, or measured delays in seconds with NaN for a loss."""
-    sender_up: Flags
-    """Shape (links, epochs), like `intact`."""
-    intact: Flags
-    """Not cut by an event."""
-
-    @property
-    def traced(self) -> Flags:
-        return np.array([trace is not None for trace in self.trace.values], bool)[self.trace.index]
+    noise: NoiseColumn
 
     def reverse(self) -> Integers:
         """In a whole network's plan, the link that goes the other way; −1 where there is none."""
@@ -161,6 +99,7 @@ class Plan:
     """Round 0, then each round in which a scripted event changes something."""
     agents: Agents
     links: Links
+    impairments: Impairments
     listener_names: Sequence[str] = ()
     """In the plan of one agent, in the agents' order."""
     seeds: Sequence[int] = ()
@@ -172,7 +111,11 @@ class Plan:
 
     @cached_property
     def has_range(self) -> bool:
-        return not np.isnan(self.links.range).all()
+        return self.impairments.range.active
+
+    @property
+    def has_events(self) -> bool:
+        return len(self.epochs) > 1 or not (self.impairments.cuts.intact.all() and self.agents.up.all())
 
     @property
     def into_leader(self) -> Flags:
@@ -218,9 +161,34 @@ class Plan:
     def only(self, agent: int) -> "Plan":
         """The part that one agent may know."""
         start, stop = np.searchsorted(self.links.receivers, [agent, agent + 1])
-        links = replace(self.links.rows(start, stop), receivers=np.zeros(stop - start, np.int64))
+        links = replace(self.links[start:stop], receivers=np.zeros(stop - start, np.int64))
         listeners = [self.agents.names[one] for one in self.links.receivers[self.outgoing[agent]]]
-        return replace(self, agents=self.agents.rows(agent, agent + 1), links=links, listener_names=listeners)
+        own, impairments = self.agents[agent : agent + 1], self.impairments[start:stop]
+        return replace(self, agents=own, links=links, impairments=impairments, listener_names=listeners)
+
+    def as_played(self) -> "Plan":
+        """Return the lock-step plan with the same ages: in real time a message has half a step to arrive."""
+        if not self.realtime:
+            return self
+        links = self.impairments
+        sooner = links.delay.delay - (links.longest_delays > 0) * self.step / 2
+        return replace(self, impairments=links.with_delay(sooner))
+
+    def with_dead_links(self, dead: Flags) -> "Plan":
+        return replace(self, impairments=self.impairments.with_dead_links(dead))
+
+    def with_parameters(self, columns: dict[str, Floats]) -> "Plan":
+        """Return the plan with those keys of the law set for each agent."""
+        given = self.agents.parameters
+        rows, index = np.unique(
+            np.column_stack([given.index, *columns.values()]), axis=0, return_inverse=True
+        )
+        values = [given.values[int(at)] | dict(zip(columns, own, strict=True)) for at, *own in rows.tolist()]
+        return replace(self, agents=replace(self.agents, parameters=Choice(values, index.ravel())))
+
+    def quoted_ends(self, link: int | np.intp) -> tuple[str, str]:
+        """Return the names of a link's sender and receiver, for a message."""
+        return f'"{self.links.sender_names[link]}"', f'"{self.agents.names[self.links.receivers[link]]}"'
 
     @cached_property
     def outgoing(self) -> list[Integers]:
@@ -229,9 +197,12 @@ class Plan:
 
     def pack(self) -> dict[str, Any]:
         plain = {one.name: getattr(self, one.name) for one in fields(self)}
-        return {**plain, "agents": self.agents.pack(), "links": self.links.pack()}
+        return plain | {name: plain[name].pack() for name in _TABLES}
 
     @classmethod
     def unpack(cls, packed: dict[str, Any]) -> "Plan":
-        tables = {"agents": Agents.unpack(packed["agents"]), "links": Links.unpack(packed["links"])}
-        return cls(**{**packed, **tables})
+        tables: dict[str, Any] = {name: table.unpack(packed[name]) for name, table in _TABLES.items()}
+        return cls(**packed | tables)
+
+
+_TABLES: dict[str, type[Table]] = {"agents": Agents, "links": Links, "impairments": Impairments}

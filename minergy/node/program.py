@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from minergy.model.plan import Choice, Plan
+from minergy.model.columns import Choice
+from minergy.model.plan import Plan
 from minergy.model.plants.base import Plant
 from minergy.node.processes.options import TERMINATED, Departure, Ending
 from minergy.transport.pace import DEVICE_SECONDS

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from minergy.model.arrays import Flags, Floats
-from minergy.model.impairments import Ages
+from minergy.model.links.link_model import Ages
 
 
 @dataclass(frozen=True)

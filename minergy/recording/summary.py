@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from minergy.common.escaping import as_json
-from minergy.model.laws import may_keep_silent
+from minergy.model.messages import MessageLayout
 from minergy.model.plants.robot import FOR_GOOD
 from minergy.recording.files.event_log import Event
 from minergy.recording.files.folder import FORMAT
@@ -47,7 +47,7 @@ def opening_fields(
         "step": scenario.plan.step,
         "planned_rounds": scenario.plan.rounds,
         "tolerance": scenario.spec.convergence.tolerance,
-        "range": float(np.nanmax(scenario.plan.links.range)) if scenario.plan.has_range else None,
+        "range": float(np.nanmax(scenario.plan.impairments.range.range)) if scenario.plan.has_range else None,
         "leader": scenario.spec.leader and scenario.spec.leader.agent,
         "predicted": predicted,
         "lost_agents": [],
@@ -137,7 +137,12 @@ class SummaryDraft:
 
     def _closing_warnings(self, verdict: Verdict, counts: MessageCounts) -> Iterator[str]:
         fields, plan, spec = self.fields, self._scenario.plan, self._scenario.spec
-        if may_keep_silent(plan) and fields["links"] and fields["rounds"] and not fields["messages"]["sent"]:
+        if (
+            MessageLayout.of(plan).may_keep_silent
+            and fields["links"]
+            and fields["rounds"]
+            and not fields["messages"]["sent"]
+        ):
             yield "the law sent no message at all; see that its send returns one"
         standing = verdict.warnings(fields["warnings"])
         fields["warnings"] = [warning for warning in fields["warnings"] if warning in standing]

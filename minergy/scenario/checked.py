@@ -12,8 +12,8 @@ import numpy as np
 from minergy.common import limits
 from minergy.common.errors import InputError
 from minergy.model.graph import Graph
-from minergy.model.impairments import longest_delay
-from minergy.model.laws import ADMM, wire_width
+from minergy.model.laws import declared
+from minergy.model.messages import MessageLayout
 from minergy.model.plan import Plan
 from minergy.readers.graphs.objects import GivenNetwork
 from minergy.readers.text import read_text
@@ -25,7 +25,6 @@ from minergy.scenario.resolution.draft_plan import draft_plan
 from minergy.scenario.resolution.lookup import find_agents
 from minergy.scenario.resolution.scripted_events import Event, with_events
 from minergy.scenario.resolution.timing import Settling, with_timing
-from minergy.scenario.resolution.two_way import check_two_way
 from minergy.scenario.schema.network import names_its_source
 from minergy.scenario.schema.validation import validate
 from minergy.scenario.topology import swarm
@@ -66,8 +65,7 @@ class CheckedScenario:
             self.spec = spec if self.inlined == tables else validate({**self.inlined, **network})
             self.notes = [*self.graph.notes, *said]
             self.draft = draft_plan(self.spec, self.graph, folder, self.notes)
-            if self.draft.protocol == ADMM:
-                check_two_way(self.draft)
+            declared(self.draft.protocol).check(self.draft)
             find_agents(self.graph, self.spec.faults.optional, "faults.optional")
             self.counted = np.ones(self.graph.agents, bool)
             """The agents that the verdict is about."""
@@ -100,8 +98,8 @@ class CheckedScenario:
     def _timed(self) -> tuple[Plan, list[Event]]:
         with _blaming(self.source):
             plan = with_timing(self.draft, self.spec, self.graph, self.notes, self._settling)
-            plan = swarm.as_if_complete(plan) if self.graph.partial else plan
-            if delay := longest_delay(plan):
+            plan = declared(plan.protocol).as_if_complete(plan) if self.graph.partial else plan
+            if delay := plan.impairments.longest_delay:
                 waiting = min(delay / plan.step, plan.rounds) * (self.graph.links + plan.agents.state.size)
                 remedy = "shorten the delay or lengthen the step"
                 limits.refuse_above(10 * limits.VALUES, waiting, "messages in flight", "links.delay", remedy)
@@ -124,7 +122,11 @@ class CheckedScenario:
     def check_sendable(self) -> None:
         """For agent processes; a simulation has no packets."""
         self.check_listed("agent processes")
-        if self.spec.transport == "udp" and (width := wire_width(self.draft)) > MOST_VALUES:
+        position = self.draft.dimension * self.draft.impairments.follow_motion
+        if (
+            self.spec.transport == "udp"
+            and (width := MessageLayout.of(self.draft).width + position) > MOST_VALUES
+        ):
             raise InputError(
                 f"{self.source}: transport: a message has {width:,} values, and one datagram holds "
                 f'{MOST_VALUES}; use transport = "zeromq", or fewer coordinates'

@@ -8,11 +8,11 @@ import numpy as np
 
 from minergy.common.plugins import PluginError
 from minergy.model.arrays import Floats
-from minergy.model.impairments import NOTHING, Ages, Schedule, is_impaired
-from minergy.model.laws import may_keep_silent, plug_ins, sends_by_link
+from minergy.model.laws import plug_ins
+from minergy.model.links.link_model import NOTHING, Ages, LinkModel
+from minergy.model.messages import MessageLayout
 from minergy.model.plan import Plan
 from minergy.model.plants.stand_ins import without_hardware
-from minergy.model.reach import Reach
 from minergy.recording.blocks import Block, Steps
 from minergy.simulator.one_by_one import OneByOne
 from minergy.simulator.round_by_round import RoundByRound
@@ -27,38 +27,37 @@ def block_length(plan: Plan) -> int:
 def scripted_blocks(plan: Plan, longest: int | None = None) -> Generator[Block, None, None]:
     """The scenario's whole run, in lock-step. It does not stop at a divergence: its reader does."""
     longest = longest or block_length(plan)
-    schedule = Schedule(plan) if is_impaired(plan) else None
-    depth = schedule.depth if schedule else 1
-    if may_keep_silent(plan) or plan.has_range:  # what overtakes what depends on what gets on its way
-        return blocks(plan, _scripted_steps(plan, longest, None), depth, schedule)
-    return blocks(plan, _scripted_steps(plan, longest, schedule), depth)
+    model = LinkModel(plan) if plan.impairments.withhold_messages else None
+    depth = model.depth if model else 1
+    if MessageLayout.of(plan).may_keep_silent or plan.impairments.follow_motion:
+        # What overtakes what depends on what gets on its way.
+        return blocks(plan, _scripted_steps(plan, longest, None), depth, model)
+    return blocks(plan, _scripted_steps(plan, longest, model), depth)
 
 
-def _scripted_steps(plan: Plan, longest: int, schedule: Schedule | None) -> Iterator[Steps]:
+def _scripted_steps(plan: Plan, longest: int, model: LinkModel | None) -> Iterator[Steps]:
     for first in range(0, plan.rounds, longest):
         count = min(longest, plan.rounds - first)
         steps = Steps(first, count)
         if not plan.agents.up.all():
             active = plan.agents.up.T[plan.epoch(np.arange(first, first + count))]
             steps = replace(steps, active=None if active.all() else active)
-        if schedule:
-            ages, arriving = schedule.block(first, count)
-            steps = replace(
-                steps, ages=ages, arrived=arriving.astype(np.int32) if schedule.depth > 1 else None
-            )
+        if model:
+            ages, arriving = model.block(first, count)
+            steps = replace(steps, ages=ages, arrived=arriving.astype(np.int32) if model.depth > 1 else None)
         yield steps
 
 
 def blocks(
-    plan: Plan, deliveries: Iterable[Steps], depth: int, schedule: Schedule | None = None
+    plan: Plan, deliveries: Iterable[Steps], depth: int, model: LinkModel | None = None
 ) -> Generator[Block, None, None]:
-    """Run on `deliveries`, whose ages are all below `depth`. A `schedule` gives them round by round."""
+    """Run on `deliveries`, whose ages are all below `depth`. A link `model` gives them round by round."""
     plan = without_hardware(plan)
     network = OneByOne(plan) if plug_ins(plan) else Vectorised(plan)
     post = _MessageHistory(plan, depth)
     shape = plan.agents.state.T.shape
     stop, active = 0, None
-    reach = Reach(plan) if schedule and plan.has_range else None
+    by_round = MessageLayout.of(plan).may_keep_silent or (model and plan.impairments.follow_motion)
     try:
         for steps in deliveries:
             state, estimate = np.zeros((2, steps.count, *shape))
@@ -68,7 +67,7 @@ def blocks(
                 orphans[now][link] = message
             for now, agent, checkpoint in steps.resumptions:
                 resumed[now][agent] = checkpoint
-            live = RoundByRound(plan, steps, schedule, reach) if reach or may_keep_silent(plan) else None
+            live = RoundByRound(plan, steps, model) if by_round else None
             try:
                 with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
                     for at, now in enumerate(range(steps.first, steps.stop)):
@@ -97,7 +96,9 @@ class _MessageHistory:
     """Keeps the last `depth` rounds of messages, and hands each link the one of its age."""
 
     def __init__(self, plan: Plan, depth: int) -> None:
-        self._places = np.arange(len(plan.links.keys)) if sends_by_link(plan) else plan.links.senders
+        self._places = (
+            np.arange(len(plan.links.keys)) if MessageLayout.of(plan).by_link else plan.links.senders
+        )
         self._depth = depth
         self._history: Floats | None = None
 

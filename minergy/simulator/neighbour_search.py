@@ -11,7 +11,7 @@ import numpy as np
 
 from minergy.common import limits
 from minergy.model.arrays import Floats, Integers
-from minergy.model.reach import SLACK
+from minergy.model.links.range import SLACK
 from minergy.recording.verdict.running_verdict import Verdict
 from minergy.scenario.checked import CheckedScenario
 from minergy.scenario.topology.swarm import distinct, with_pairs
@@ -47,7 +47,10 @@ class _NeighbourList:
 
     def __init__(self, scenario: CheckedScenario) -> None:
         self._graph, self._where = scenario.graph, f"{scenario.source}: links.range"
-        self._offsets, self._range = scenario.plan.agents.offsets, SLACK * scenario.plan.links.range.max()
+        self._offsets, self._range = (
+            scenario.plan.agents.offsets,
+            SLACK * scenario.plan.impairments.range.range.max(),
+        )
         self._listed = self._graph.receivers * self._graph.agents + self._graph.senders
         self._anchors: Floats | None = None
         self._near = self.found = np.zeros(0, np.int64)

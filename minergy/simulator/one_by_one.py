@@ -6,9 +6,8 @@ from itertools import chain, pairwise
 import numpy as np
 
 from minergy.model.agent import Agent
-from minergy.model.agent_law import Message
 from minergy.model.arrays import Flags, Floats
-from minergy.model.laws import message_width, sends_by_link
+from minergy.model.messages import Message, MessageLayout
 from minergy.model.plan import Plan
 
 
@@ -21,7 +20,7 @@ class OneByOne:
         self._spans = list(pairwise(np.searchsorted(plan.links.receivers, np.arange(count + 1)).tolist()))
         self._up: dict[int, Agent] = {}
         self._saved: dict[int, bytes] = {}
-        self._width, self._by_link = message_width(plan), sends_by_link(plan)
+        self._width, self._by_link = MessageLayout.of(plan).width, MessageLayout.of(plan).by_link
         sends = plan.agents.listeners.tolist() if self._by_link else [1] * count
         self._latest: list[Message] = [[0.0] * self._width * messages for messages in sends]
         self._halts: list[tuple[int, int, str | None]] = []

@@ -4,12 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from minergy.common.errors import InputError
-from minergy.common.packing import can_pack, pack
-from minergy.model.plan import Choice, Plan
+from minergy.common.packing import pack
+from minergy.model.plan import Plan
 
 _FIXED_TABLES = ("network", "time", "events", "faults", "transport")
-# They act on a message that has arrived. Every other column of the links may decide whether it does.
-_FREE_ON_LINKS = ("parameters", "noise", "quantum")
 _REFUSAL = "a replay keeps the recorded deliveries; change it with `minergy simulate`"
 
 
@@ -22,26 +20,20 @@ def check_keys(changes: Mapping[str, Any]) -> None:
 def check_plan(recorded: Plan, changed: Plan, changes: Mapping[str, Any]) -> None:
     """On the resolved plans, since many keys and overrides lead to the same link."""
     keys = ", ".join(changes)
-    for name in _differing(recorded.links, changed.links):
-        if name not in _FREE_ON_LINKS:
-            raise InputError(f"{keys}: would change a link's {name}, but {_REFUSAL}")
+    fixed = [
+        name for name in recorded.links.differences(changed.links) if name not in ("parameters", "noise")
+    ]
+    for before, after in zip(recorded.impairments, changed.impairments, strict=True):
+        if before.drops or before.delays:  # the others act on a message that has arrived
+            fixed += before.differences(after)
+    if fixed:
+        raise InputError(f"{keys}: would change a link's {fixed[0]}, but {_REFUSAL}")
     if recorded.agents.leaders != changed.agents.leaders:
         raise InputError(f"{keys}: would change the leader, who hears no one, but {_REFUSAL}")
 
 
 def is_same_plan(first: Plan, second: Plan) -> bool:
-    if _differing(first.agents, second.agents) or _differing(first.links, second.links):
+    tables = ("agents", "links", "impairments")
+    if any(any(getattr(first, name).differences(getattr(second, name))) for name in tables):
         return False
-    no_tables = {"agents": None, "links": None}
-    return pack(first.pack() | no_tables) == pack(second.pack() | no_tables)
-
-
-def _differing(first: object, second: object) -> list[str]:
-    return [name for name, column in vars(first).items() if _cells(column) != _cells(getattr(second, name))]
-
-
-def _cells(column: Any) -> object:
-    if not isinstance(column, Choice):
-        return pack(column)
-    values = [pack(value) if can_pack(value) else repr(value) for value in column.values]
-    return [values[at] for at in column.index.tolist()]
+    return pack(first.pack() | dict.fromkeys(tables)) == pack(second.pack() | dict.fromkeys(tables))

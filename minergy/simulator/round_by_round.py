@@ -5,20 +5,20 @@ from dataclasses import replace
 import numpy as np
 
 from minergy.model.arrays import Flags, Floats
-from minergy.model.impairments import NOTHING, Ages, Schedule
-from minergy.model.laws import may_keep_silent
+from minergy.model.links.link_model import NOTHING, Ages, LinkModel
+from minergy.model.links.range import squared_lengths, while_up
+from minergy.model.messages import MessageLayout
 from minergy.model.plan import Plan
-from minergy.model.reach import Reach, squared_lengths, while_up
 from minergy.recording.blocks import Steps
 
 
 class RoundByRound:
     """Takes what is withheld or out of range out of a stretch's deliveries."""
 
-    def __init__(self, plan: Plan, steps: Steps, schedule: Schedule | None, reach: Reach | None) -> None:
-        """Without a `schedule`, the steps say what is offered."""
-        self._plan, self._steps, self._schedule, self._reach = plan, steps, schedule, reach
-        self._may_keep_silent = may_keep_silent(plan)
+    def __init__(self, plan: Plan, steps: Steps, model: LinkModel | None) -> None:
+        """Without a link `model`, the steps say what is offered."""
+        self._plan, self._steps, self._model = plan, steps, model
+        self._may_keep_silent = MessageLayout.of(plan).may_keep_silent
         shape = (steps.count, len(plan.links.keys))
         self._ages = np.zeros(shape, np.int32) if steps.ages is None else steps.ages.copy()
         self._arrived = np.array(self._ages != NOTHING if steps.arrived is None else steps.arrived, np.int32)
@@ -30,13 +30,11 @@ class RoundByRound:
         active = None if steps.active is None else steps.active[at]
         missing = _is_empty(sent) if self._may_keep_silent else self._unsent[at]
         self._unsent[at] = missing if active is None else missing & active[links.senders]
-        if self._reach:
-            squared = squared_lengths(self._plan, state)
-            beyond = self._reach.beyond(squared)
-            self._out_of_range[at] = beyond if active is None else while_up(self._plan, beyond, active)
-            missing = missing | self._out_of_range[at] | self._reach.fades(now, squared)
-        if self._schedule:
-            self._ages[at], self._arrived[at] = self._schedule.round(now, ~missing)
+        if self._model:
+            squared = squared_lengths(self._plan, state) if self._plan.has_range else None
+            self._ages[at], self._arrived[at], beyond = self._model.round(now, ~missing, squared)
+            if beyond is not None:
+                self._out_of_range[at] = beyond if active is None else while_up(self._plan, beyond, active)
         elif steps.unsent is None:  # else it is a recording's, whose arrivals are those of what was sent
             self._arrived[at, self._unsent[at]] = 0
         ages: Ages = self._ages[at]

@@ -12,7 +12,6 @@ from minergy.model.arrays import Flags, Floats, Integers
 from minergy.model.dynamics import Dynamics
 from minergy.model.laws import BUILT_IN
 from minergy.model.laws.base import AgentInfo, Number
-from minergy.model.laws.filtered_degroot import FilteredDeGroot
 from minergy.model.plan import Links, Plan
 from minergy.model.steering import Route, limited
 
@@ -109,10 +108,10 @@ class Vectorised(Dynamics):
             listeners=agents.listeners,
             links=links,
         )
-        self._quanta = links.quantum if links.quantum.any() else None
+        self._distortions = plan.impairments.distortions
         super().__init__(plan, list(agents.state.T.copy()), 0)
         self.laws = [law(self._everyone, estimate) for estimate in self.first_estimates]
-        self._link_memory = getattr(law, "link_memory", ())
+        self._link_memory = law.link_memory
         self._routes = {agent: Route(agents.route.of(agent), plan.step) for agent in agents.leaders}
         self._leading = np.isin(np.arange(len(agents.keys)), agents.leaders)
         self._is_steered = plan.is_steered
@@ -141,10 +140,8 @@ class Vectorised(Dynamics):
         for coordinate, law in zip(self.coordinates, self.laws, strict=True):
             parts = received[coordinate.part]
             parts[0] += coordinate.link_noise[at]
-            if self._quanta is not None:
-                parts[0] = np.where(
-                    self._quanta > 0, np.round(parts[0] / self._quanta) * self._quanta, parts[0]
-                )
+            for impairment in self._distortions:
+                parts[0] = impairment.distort(parts[0])
             heard: Any = _AllHeard(now, self._everyone, parts, delivered)
             controls.append(law.step(coordinate.own, heard))
         if self._is_steered:
@@ -177,8 +174,7 @@ class Vectorised(Dynamics):
             route.move_on([float(part[leader]) for part in applied])
         for law, *controls in zip(self.laws, asked, applied, strict=True):
             law.note_applied(*controls)
-            if isinstance(law, FilteredDeGroot):
-                law.lead(self._leading)
+            law.lead(self._leading)
         return applied
 
     def _resume(self, agent: int, saved: dict[str, Any]) -> None:

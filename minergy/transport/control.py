@@ -4,7 +4,7 @@ from typing import Any
 
 from minergy.common.packing import pack, unpack
 
-VERSION = 2
+VERSION = 3
 LARGEST_FRAME = 256 * 2**20
 Control = dict[str, Any]
 MOST_HALTS = 50  # a report repeats the latest

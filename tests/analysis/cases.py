@@ -1,8 +1,8 @@
 """Scenarios and independent answers that the analysis tests share."""
 
 import minergy
+from minergy.analysis.monte_carlo.ensemble import simulate_seeds
 from minergy.api.scenario import checked_of
-from minergy.simulator.assessment import assess
 
 
 def white(**intensities):
@@ -27,7 +27,7 @@ def karate(law, duration=60):
 
 def simulated(scenario: minergy.Scenario):
     """The verdict of a simulation that leaves no files."""
-    return assess([checked_of(scenario)])[0]
+    return simulate_seeds([checked_of(scenario)])[0]
 
 
 def gaussian(**deviations):

@@ -9,9 +9,9 @@ from scipy import linalg
 
 import minergy
 from minergy import Scenario
+from minergy.analysis.laws import filtered_cascade as cascade
 from minergy.analysis.monte_carlo.ensemble import simulate_copies
 from minergy.analysis.noise_floor import frequency_response
-from minergy.analysis.theory import cascade
 from tests.analysis.cases import white
 from tests.cli.in_process import command, command_json
 from tests.support import ring, write_scenario

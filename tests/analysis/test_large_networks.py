@@ -9,9 +9,9 @@ from scipy import linalg
 
 from minergy import InputError, Scenario, predict, tune
 from minergy.analysis import prediction
+from minergy.analysis.laws import linear_law
 from minergy.analysis.noise_floor import lyapunov
 from minergy.analysis.noise_floor.noise_moments import disturbance_of, noise_of
-from minergy.analysis.theory.linearisation import mean_system
 from minergy.analysis.tuning import objective, strategy, tuner
 from minergy.api.scenario import checked_of
 from minergy.linear import spectrum
@@ -35,7 +35,7 @@ def scenario_on(network, step=0.05, **tables):
 
 def by_scipy(plan):
     """The rate and the disagreement."""
-    system = mean_system(plan)
+    system = linear_law(plan).mean_system
     centring = np.eye(system.size)
     centring[: system.agents, : system.agents] -= 1 / system.agents
     one_round = centring @ (np.eye(system.size) + plan.step * system.matrix.toarray())
@@ -60,7 +60,7 @@ def by_scipy(plan):
 def test_a_symmetric_form_is_used_only_where_it_is_right(network, tables, symmetric):
     scenario = scenario_on(network, **tables)
     plan, predicted = checked_of(scenario).plan, predict(scenario)
-    assert bool(mean_system(plan).symmetric) == symmetric
+    assert bool(linear_law(plan).mean_system.symmetric) == symmetric
     assert (predicted.rate, predicted.disagreement) == approx(by_scipy(plan), rel=1e-8 if symmetric else 1e-3)
 
 
@@ -87,21 +87,21 @@ def test_both_forms_give_one_bound_offset_and_settling_time(monkeypatch, law):
         ({"graph": "star", "agents": 90}, 0.01, {"name": "laplacian"}),
     ],
 )
-def test_probing_finds_the_rate_and_on_average_the_disagreement(network, step, law):
+def test_the_reduced_model_finds_the_rate_and_on_average_the_disagreement(network, step, law):
     plan = checked_of(scenario_on(network, step, protocol=law)).plan
     rate, disagreement = by_scipy(plan)
-    assert objective.by_probing(plan, rate).rate == approx(rate, rel=0.003)
+    assert objective.by_reduced_model(plan, rate).rate == approx(rate, rel=0.003)
     sampled = objective.by_sampling(plan, rate)
     margin = sampled.interval["high"] - sampled.disagreement
     assert sampled.disagreement == approx(disagreement, abs=2 * margin + 0.003 * disagreement)
     assert margin < 0.3 * disagreement
 
 
-def test_probing_sees_a_step_that_is_too_long():
+def test_the_reduced_model_sees_a_step_that_is_too_long():
     plan = checked_of(
         scenario_on({"graph": "ring", "agents": 300}, 0.1, protocol={"name": "laplacian", "gain": 6})
     ).plan
-    assert objective.by_probing(plan, 1e-3).rate == approx(-np.log(1.4) / 0.1, rel=0.02)
+    assert objective.by_reduced_model(plan, 1e-3).rate == approx(-np.log(1.4) / 0.1, rel=0.02)
 
 
 @pytest.mark.parametrize("noise", [NOISE, white(sensor=1), white(link=1, process=1)])
@@ -132,7 +132,7 @@ def test_two_thousand_agents_are_tuned_and_a_simulation_confirms_it():
     "more", [{"links": {"delay": 0.3}}, {"links": {"loss": 0.3}}, {"protocol": {"name": "filtered-admm"}}]
 )
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
-def test_what_probing_leaves_out_still_reaches_the_rate(monkeypatch, more):
+def test_what_the_reduced_model_leaves_out_still_reaches_the_rate(monkeypatch, more):
     monkeypatch.setattr(strategy, "_MOST_EXACT", 10)
     for module in (objective, prediction):
         monkeypatch.setattr(module, "SIMULATION_WORK", 4e7)

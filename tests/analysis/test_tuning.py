@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 from minergy import InputError, Scenario, load, predict, tune
-from minergy.analysis.tuning import search_spaces
+from minergy.analysis.laws import minimum_energy
 from tests.analysis.cases import karate, simulated, white
 from tests.cli.in_process import command, command_json
 from tests.support import ring, write_scenario
@@ -92,8 +92,8 @@ def test_delay_and_loss_are_counted_and_the_result_is_confirmed(here, links, sou
 def test_given_parameters_that_the_search_cannot_beat_are_kept(here, monkeypatch, links):
     scenario = Scenario(**ring(4, 100, noise=white(sensor=1, process=0.1), links=links))
     scenario = scenario.set({"protocol": {"G": 1000, "B": 0.5, "gain": 2}})
-    monkeypatch.setattr(search_spaces, "_FILTER_LIMITS", [(1.0, 1.2), (0.0, 0.2), (2.0, 2.2)])
-    monkeypatch.setattr(search_spaces, "_FILTER_STARTS", ((1.0,), (0.0,), (2.0,)))
+    monkeypatch.setattr(minimum_energy, "_FILTER_LIMITS", [(1.0, 1.2), (0.0, 0.2), (2.0, 2.2)])
+    monkeypatch.setattr(minimum_energy, "_FILTER_STARTS", ((1.0,), (0.0,), (2.0,)))
     with pytest.warns(RuntimeWarning, match="given parameters are kept"):
         assert tune(scenario, 0.3).to_dict() == scenario.to_dict()
 

@@ -10,7 +10,7 @@ from scipy import stats
 import minergy
 from minergy import Scenario
 from minergy.model import draws
-from minergy.model.noise import Noise
+from minergy.model.noise.streams import Noise
 from tests.support import NOISE, ring
 
 pytestmark = pytest.mark.filterwarnings("ignore:the network cannot agree")

@@ -15,7 +15,11 @@ SURVEY = "src,dst,{}\na,b,{}\nb,a,{}\nb,c,{}\nc,b,{}\nc,a,{}\n"
 
 def impairments(scenario):
     checked = checked_of(scenario)
-    figures = zip(checked.draft.links.loss.round(12), checked.draft.links.delay.round(12), strict=True)
+    figures = zip(
+        checked.draft.impairments.loss.loss.round(12),
+        checked.draft.impairments.delay.delay.round(12),
+        strict=True,
+    )
     return dict(zip(links_of(checked.graph), figures, strict=True))
 
 

@@ -128,7 +128,7 @@ def test_positions_under_longer_names():
 def test_a_delivery_by_another_name():
     named, plain = load("pdr.csv", {"delivery": "pdr"}), load("delivery.csv")
     assert links_of(named.graph) == links_of(plain.graph) == {("a", "b"): 1, ("b", "c"): 1}
-    assert named.draft.links.loss == pytest.approx([0.1, 0.2])
+    assert named.draft.impairments.loss.loss == pytest.approx([0.1, 0.2])
     described = cli("graph", SAMPLES / "pdr.csv", "--set", "links.delivery=pdr", "--json")
     assert json.loads(described.stdout)["links"] == 2
     assert 'taking the mean of "pdr"' in load("pdr.csv").notes[0]
@@ -137,11 +137,11 @@ def test_a_delivery_by_another_name():
 def test_a_survey_below_a_line_of_json():
     survey = load("survey.k7", {"delivery": "pdr"}, directed=True)
     assert links_of(survey.graph).keys() == {("0", "1"), ("1", "2"), ("2", "0")}
-    assert sorted(survey.draft.links.loss) == pytest.approx([0, 0.1, 0.3])
+    assert sorted(survey.draft.impairments.loss.loss) == pytest.approx([0, 0.1, 0.3])
 
 
 def test_a_unit_in_the_header_and_below_it():
-    assert np.unique(load("delay-units-row.csv").draft.links.delay).tolist() == [0.25, 0.3, 0.4]
+    assert np.unique(load("delay-units-row.csv").draft.impairments.delay.delay).tolist() == [0.25, 0.3, 0.4]
 
 
 @pytest.mark.parametrize(

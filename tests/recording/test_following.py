@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import minergy
-from minergy.model.impairments import NOTHING
+from minergy.model.links.link_model import NOTHING
 from minergy.recording.blocks import Steps
 from minergy.recording.files import streams
 from minergy.recording.reading.network_status import EventTail, NetworkStatus

@@ -9,11 +9,11 @@ import pytest
 
 import minergy
 from minergy import Scenario
+from minergy.analysis.monte_carlo.ensemble import simulate_seeds
 from minergy.api.scenario import checked_of
 from minergy.outputs.live.watcher import Question, Watcher
 from minergy.recording.verdict.outcome import AGREED, AT_FLOOR, SETTLING, SPLIT
 from minergy.recording.verdict.running_verdict import Verdict
-from minergy.simulator.assessment import assess
 from tests.analysis.cases import gaussian, simulated
 from tests.cli.in_process import command, command_json
 from tests.support import ring, write_scenario
@@ -64,7 +64,7 @@ def rewrite_summary(folder, **fields):
 
 @pytest.mark.parametrize(("rounds", "outcomes"), [(200, {AT_FLOOR, SETTLING}), (400, {AT_FLOOR})])
 def test_no_seed_passes_by_ending_in_a_dip(rounds, outcomes):
-    runs = assess([checked_of(Scenario(**noisy(rounds) | {"seed": seed})) for seed in range(64)])
+    runs = simulate_seeds([checked_of(Scenario(**noisy(rounds) | {"seed": seed})) for seed in range(64)])
     assert {run["outcome"] for run in runs} == outcomes and not any(run["converged"] for run in runs)
     dips = [run["final"]["spread"] <= 0.2 for run in runs]
     assert sum(dips) > 3 and dips == [run["settled_at"] is not None for run in runs]
@@ -81,7 +81,7 @@ def test_a_swing_that_ends_as_the_agents_pass_each_other_must_have_died_away(dec
 def test_a_slow_instability_that_is_still_within_the_tolerance_has_not_agreed():
     tables = {"initial": {"state": [0, 0.01, 0, 0.01]}, "convergence": {"tolerance": 0.5}}
     scenario = Scenario(**ring(4, 20, 0.05, protocol={"name": "laplacian", "gain": 10.2}, **tables))
-    (run,) = assess([checked_of(scenario)])
+    (run,) = simulate_seeds([checked_of(scenario)])
     assert (run["outcome"], run["converged"]) == (SETTLING, False)
     assert run["final"]["spread"] == pytest.approx(0.01 * 1.04**20)
 

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 import minergy
+from minergy.analysis.monte_carlo.ensemble import simulate_seeds
 from minergy.analysis.monte_carlo.trials import run_trial, trials_of
 from minergy.api.scenario import checked_of
-from minergy.simulator import assessment, vectorised
+from minergy.simulator import vectorised
 from tests.support import NOISE, ring
 
 PLANE = {"state": {"uniform": [0, 4], "dimension": 2}}
@@ -42,7 +43,7 @@ def together(scenario, seeds):
     """Each seed's verdict, and its states."""
     states = [[] for _ in seeds]
     checked = [checked_of(scenario.set({"seed": seed})) for seed in seeds]
-    verdicts = assessment.assess(checked, lambda at, rows: states[at].append(rows.state))
+    verdicts = simulate_seeds(checked, lambda at, rows: states[at].append(rows.state))
     return verdicts, [np.concatenate(one) for one in states]
 
 

@@ -8,7 +8,7 @@ import pytest
 
 import minergy
 from minergy import Scenario
-from minergy.model.impairments import Fates
+from minergy.model.links.link_model import LinkModel
 from tests.support import ring
 
 
@@ -55,7 +55,7 @@ def test_a_delay_is_rounded_up_and_nothing_comes_before_it(delay, rounds):
 
 def test_jitter_reorders_and_the_newest_arrival_is_used():
     scenario = follower(3000, delay=0.05, jitter=0.04, loss=0.1)
-    delays = Fates(scenario._checked.plan).block(0, 3000)[:, 0]
+    delays = LinkModel(scenario._checked.plan).delays(0, 3000)[:, 0]
     assert (np.nanmin(delays), np.nanmax(delays)) == pytest.approx((0.01, 0.09), abs=1e-3)
     due = np.arange(3000) + np.ceil(delays / 0.01)
     assert (np.diff(due) < 0).any()
@@ -135,4 +135,4 @@ def test_a_killed_agent_has_no_rows_and_returns_with_its_state_and_filter():
 
 def test_a_late_restart_meets_the_same_bursts():
     plan = Scenario(**ring(30, 9000), links={"loss": 0.3, "burst": 8})._checked.plan
-    np.testing.assert_array_equal(Fates(plan).block(8000, 50), Fates(plan).block(0, 8050)[8000:])
+    np.testing.assert_array_equal(LinkModel(plan).delays(8000, 50), LinkModel(plan).delays(0, 8050)[8000:])

@@ -17,7 +17,7 @@ SENDER = Codec(RUN, sender=4, links={}, width=2, rounds=100)
 RECEIVER = Codec(RUN, sender=0, links={4: 1, 1: 0}, width=2, rounds=100)
 SINGLE_SENDER = Codec(RUN, sender=4, links={}, width=1, rounds=100)
 SINGLE_RECEIVER = Codec(RUN, sender=0, links={4: 1, 1: 0}, width=1, rounds=100)
-GOOD = [2, RUN, 4, 9, 0.5, [1.0, -2.0]]
+GOOD = [3, RUN, 4, 9, 0.5, [1.0, -2.0]]
 
 finite = st.floats(allow_nan=False, allow_infinity=False)
 anything = st.recursive(
@@ -44,8 +44,8 @@ def assert_rejected_or_sound(frame):
     assert all(isinstance(value, int | float) and math.isfinite(value) for value in (stamp, *values))
 
 
-def test_the_bytes_of_version_2():
-    frame = bytes.fromhex("96024d0409cb3fe000000000000092cb3ff0000000000000cbc000000000000000")
+def test_the_bytes_of_version_3():
+    frame = bytes.fromhex("96034d0409cb3fe000000000000092cb3ff0000000000000cbc000000000000000")
     assert SENDER.encode(9, 0.5, [1.0, -2.0]) == frame == msgpack.packb(GOOD)
 
 
@@ -97,7 +97,7 @@ def test_any_damage_to_the_bytes(at, removed, inserted):
 
 @given(st.integers(0, 99), finite)
 def test_a_single_value_is_msgpack_to_other_readers_and_is_read_from_other_writers(now, value):
-    fields = [2, RUN, 4, now, 0.0, [value]]
+    fields = [3, RUN, 4, now, 0.0, [value]]
     frame = SINGLE_SENDER.encode(now, 0.0, [value])
     assert (msgpack.unpackb(frame), len(frame)) == (fields, 32)
     assert SINGLE_RECEIVER.decode(frame) == SINGLE_RECEIVER.decode(msgpack.packb(fields)) == (1, *fields[3:])

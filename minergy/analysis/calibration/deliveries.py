@@ -8,7 +8,7 @@ import numpy as np
 from minergy.common.errors import InputError
 from minergy.common.phrases import counted
 from minergy.model.arrays import Flags, Integers
-from minergy.model.impairments import NOTHING, Ages
+from minergy.model.links.link_model import NOTHING, Ages
 from minergy.model.plan import Plan
 from minergy.recording.reading.reader import Recording
 from minergy.recording.writing.message_counts import could_deliver, heeded_links
@@ -68,7 +68,7 @@ def _history(recording: Recording, plan: Plan, rounds: int) -> tuple[Ages, Ages,
     """Each of shape (links, rounds): the age in use, the arrivals, and whether the link could deliver."""
     graph, shape = recording.graph, (recording.graph.links, rounds)
     ages, arrived = np.zeros(shape, np.int32), np.ones(shape, np.int32)
-    is_open = plan.links.intact[:, plan.epoch(np.arange(rounds))]
+    is_open = plan.impairments.cuts.intact[:, plan.epoch(np.arange(rounds))]
     heeded = heeded_links(graph, recording.summary)
     for steps in recording.steps(rounds):
         here = np.s_[:, steps.first : steps.stop]

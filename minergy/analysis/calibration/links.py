@@ -16,7 +16,6 @@ from minergy.common.errors import InputError
 from minergy.common.phrases import counted
 from minergy.model.arrays import Flags, Floats, Integers
 from minergy.model.graph import Graph
-from minergy.model.impairments import longest_delay
 from minergy.recording.reading.reader import Recording
 from minergy.recording.writing.message_counts import heeded_links
 from minergy.scenario.checked import SCENARIO_FILE, CheckedScenario, load_scenario
@@ -94,7 +93,11 @@ def _limits_of_the_run(
         return [f"in lock-step only scripted loss and delay show, the latter in whole rounds; {remedy}"]
     warnings = []
     overrides = tomllib.loads(recording.scenario_text).get("override", [])
-    if script.plan.links.loss.any() or longest_delay(script.plan) or any("links" in one for one in overrides):
+    if (
+        script.plan.impairments.loss.active
+        or script.plan.impairments.longest_delay
+        or any("links" in one for one in overrides)
+    ):
         notes.append("the figures include the loss and delay that the run's own scenario scripted")
     if script.spec.transport != "udp":
         notes.append(

@@ -63,7 +63,7 @@ def _link_changes(
     scenario: CheckedScenario, found: Findings, evidence: LinkEvidence, warnings: list[str]
 ) -> dict[str, Any]:
     links = _unmeasured(scenario.tables.get("links", {})) | found.tables["links"]
-    if np.isfinite(scenario.draft.links.reliable_range).any():
+    if np.isfinite(scenario.draft.impairments.range.reliable_range).any():
         warnings.append("links.reliable_range is dropped, as the measured loss includes that by distance")
     if "delivery" in scenario.graph.attributes:
         links["delivery"] = 1.0

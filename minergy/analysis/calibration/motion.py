@@ -3,7 +3,7 @@
 import numpy as np
 
 from minergy.model.arrays import Floats
-from minergy.model.noise import noise_by_role
+from minergy.model.noise.streams import noise_by_role
 from minergy.model.plan import Plan
 
 _FEWEST_READINGS = 20
@@ -16,9 +16,7 @@ def moving_log_warnings(plan: Plan) -> list[str]:
     """One warning for each role of noise that has such a log."""
     warnings = []
     for role, choice in noise_by_role(plan).items():
-        logs = (
-            source["values"] for sources, _ in choice for source in sources if source["kind"] == "recorded"
-        )
+        logs = (one.readings for sources, _ in choice for one in sources if one.readings is not None)
         if any(map(_moves, logs)):
             warnings.append(
                 f"noise.{role}: the recorded readings move, and their motion is played back as noise; "

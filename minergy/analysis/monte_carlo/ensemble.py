@@ -1,6 +1,10 @@
-"""Many simulations of one plan at once, as copies of its network side by side, each with noise of its own."""
+"""One runner simulates many copies of a network at once, each with noise of its own.
 
-from collections.abc import Callable, Iterator
+`simulate_seeds` gives each copy a seed, so that `simulate` can repeat it. `simulate_copies` judges only a
+sample of the rounds, and so affords hundreds.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,22 +16,26 @@ from minergy.analysis.theory.figures import round_work
 from minergy.model import draws
 from minergy.model.arrays import Floats, Integers
 from minergy.model.draws import Keys
-from minergy.model.impairments import longest_delay
 from minergy.model.laws import plug_ins
 from minergy.model.plan import Plan
 from minergy.model.plants.stand_ins import without_hardware
+from minergy.recording.blocks import Block
+from minergy.recording.files.streams import Rows
 from minergy.recording.verdict.convergence import DIVERGENCE, measure
 from minergy.recording.verdict.running_verdict import Verdict, tolerance_of
 from minergy.recording.verdict.sampled_rounds import sampled
+from minergy.recording.writing.message_counts import sent_in
 from minergy.scenario.checked import CheckedScenario
-from minergy.simulator.copies import side_by_side
-from minergy.simulator.engine import scripted_blocks
+from minergy.simulator.copies import apart, side_by_side
+from minergy.simulator.engine import block_length, scripted_blocks
+from minergy.simulator.neighbour_search import with_links_in_reach
 
 JUDGED = 16  # copies that also get a verdict of their own
 _PLUG_IN_WORK = 500  # an agent that is stepped by itself, counted in links
 _MOST_IN_TURN = 8
 _MOST_IN_FLIGHT = 2e7
 _KEPT_VALUES = 2e6
+_CACHED_VALUES = 12_000  # in a round; with more, numpy's calls no longer count
 
 
 @dataclass(frozen=True)
@@ -53,7 +61,15 @@ def _round_work(plan: Plan) -> tuple[int, int]:
     if plug_ins(without_hardware(plan)):
         each = round_work(plan) + _PLUG_IN_WORK * plan.agents.state.size
         return each, each
-    return round_work(plan), (len(plan.agents.keys) + len(plan.links.keys)) * plan.dimension
+    return round_work(plan), _values(plan)
+
+
+def _values(plan: Plan) -> int:
+    return (len(plan.agents.keys) + len(plan.links.keys)) * plan.dimension
+
+
+def _in_flight(plan: Plan, rounds: int) -> float:
+    return _round_work(plan)[1] * (1 + min(rounds, plan.impairments.longest_delay / plan.step))
 
 
 def work_of(plan: Plan, rounds: int, copies: int) -> int:
@@ -67,8 +83,57 @@ def affordable(plan: Plan, work: float, rounds: float, most: int) -> tuple[int, 
     if size == alone:
         most = min(most, _MOST_IN_TURN)
     rounds = int(max(1, min(rounds, work // alone)))
-    in_flight = size * (1 + min(rounds, longest_delay(plan) / plan.step))
+    in_flight = _in_flight(plan, rounds)
     return rounds, int(max(1, min(most, 1 + (work / rounds - alone) // size, _MOST_IN_FLIGHT // in_flight)))
+
+
+def most_seeds_at_once(scenario: CheckedScenario) -> int:
+    """Plug-ins may share things among their agents, and a swarm's links follow its seed."""
+    if plug_ins(plan := scenario.plan) or scenario.graph.partial:
+        return 1
+    return max(
+        1, int(min(_CACHED_VALUES / _values(plan), _MOST_IN_FLIGHT / 10 / _in_flight(plan, plan.rounds)))
+    )
+
+
+def _run(
+    batches: Iterable[tuple[slice, Plan]],
+    verdicts: list[Verdict],
+    take: Callable[[slice, Block], bool],
+    longest: int | None = None,
+) -> None:
+    """Run each batch, which holds some of the copies, until `take` has had enough of its blocks."""
+    for copies, batch in batches:
+        with closing(scripted_blocks(batch, longest)) as run:
+            for block in run:
+                for verdict in verdicts[copies][:1]:  # robots are plug-ins, so a batch with any is one copy
+                    verdict.meet_halts(block.halts)
+                if take(copies, block):
+                    break
+
+
+def simulate_seeds(
+    scenarios: Sequence[CheckedScenario], watch: Callable[[int, Rows], None] = lambda at, rows: None
+) -> list[dict[str, Any]]:
+    """Return each one's verdict, `diverged`, and the messages `sent`. `watch` sees its place and rows."""
+    scenarios = [with_links_in_reach(one) for one in scenarios]
+    plans, verdicts, sent = [one.plan for one in scenarios], [*map(Verdict, scenarios)], [0] * len(scenarios)
+    senders, heeded = plans[0].links.senders, ~plans[0].into_leader
+
+    def take(copies: slice, block: Block) -> bool:
+        for at, (verdict, own) in enumerate(zip(verdicts, apart(block, len(verdicts)), strict=True)):
+            if not verdict.convergence.diverged:
+                steps, rows = verdict.add(own)
+                watch(at, rows)
+                sent[at] += int(sent_in(steps, senders)[heeded].sum())
+        return all(verdict.convergence.diverged for verdict in verdicts)
+
+    # In the blocks of a single run, so that not even rounding depends on who shares the arrays.
+    _run([(slice(None), side_by_side(plans))], verdicts, take, block_length(plans[0]))
+    return [
+        {**verdict.fields(), "diverged": verdict.convergence.diverged, "sent": count}
+        for verdict, count in zip(verdicts, sent, strict=True)
+    ]
 
 
 def simulate_copies(
@@ -93,64 +158,56 @@ def simulate_copies(
         verdict.convergence.rounds, verdict.convergence.tolerance = plan.rounds, tolerance
     limit = DIVERGENCE * max(Verdict(scenario).convergence.scale, np.ptp(plan.agents.state, axis=0).max())
     offsets, summed, overflowed = np.zeros((plan.dimension, int(scenario.counted.sum()))), 0, False
-    for columns, batch in _batches(without_hardware(plan), copies):
-        # Robots are plug-ins, so a batch that has any is one copy.
-        on_halts = next((verdict.meet_halts for verdict in verdicts[columns]), lambda halts: None)
-        for rows, state in _sampled_states(batch, plan, rounds, until, limit, on_halts):
-            counted = state[..., scenario.counted]
-            with np.errstate(all="ignore"):
-                found = measure(counted.reshape(-1, *counted.shape[2:]))
-                late = (counted - found[2].reshape(*counted.shape[:3], 1))[rounds[rows] >= 0.75 * plan.rounds]
-                offsets, summed = offsets + late.sum(axis=(0, 1)), summed + late.shape[0] * late.shape[1]
-            for whole, part in zip((spread, disagreement, mean), found, strict=True):
-                whole[rows, columns] = part.reshape(*state.shape[:2], *part.shape[1:])
-            overflowed |= bool(np.any(found[0] > limit))
-            for at, verdict in enumerate(verdicts[columns]):
-                if not verdict.convergence.diverged:
-                    verdict.add_rows(rounds[rows], state[:, at])
+    kept: list[Floats] = []
+
+    def take(columns: slice, block: Block) -> bool:
+        start, stop = np.searchsorted(rounds, [block.steps.first, block.steps.first + len(block.state)])
+        if start == stop:
+            return False
+        kept.append(_states(plan, block, rounds[start:stop], limit))
+        last = measure(kept[-1][-1])[0]
+        unrest = np.fmax(last.max(), np.abs(block.state[-1] - block.state[-2:][0]).max())
+        done = bool(stop == len(rounds) or np.any(last > limit) or until(int(rounds[stop - 1]), unrest))
+        if done or sum(part.size for part in kept) > _KEPT_VALUES:
+            state = np.concatenate(kept)
+            kept.clear()
+            add(slice(stop - len(state), stop), columns, state)
+        return done
+
+    def add(rows: slice, columns: slice, state: Floats) -> None:
+        nonlocal offsets, summed, overflowed
+        counted = state[..., scenario.counted]
+        found = measure(counted.reshape(-1, *counted.shape[2:]))
+        late = (counted - found[2].reshape(*counted.shape[:3], 1))[rounds[rows] >= 0.75 * plan.rounds]
+        offsets, summed = offsets + late.sum(axis=(0, 1)), summed + late.shape[0] * late.shape[1]
+        for whole, part in zip((spread, disagreement, mean), found, strict=True):
+            whole[rows, columns] = part.reshape(*state.shape[:2], *part.shape[1:])
+        overflowed |= bool(np.any(found[0] > limit))
+        for at, verdict in enumerate(verdicts[columns]):
+            if not verdict.convergence.diverged:
+                verdict.add_rows(rounds[rows], state[:, at])
+
+    with np.errstate(all="ignore"):
+        _run(_batches(without_hardware(plan), copies), verdicts, take)
     fields = [verdict.fields() for verdict in verdicts]
     return Ensemble(rounds, spread, disagreement, mean, offsets / max(1, summed), fields, overflowed)
 
 
-def _batches(plan: Plan, copies: int) -> Iterator[tuple[slice, Plan]]:
+def _batches(plan: Plan, copies: int) -> list[tuple[slice, Plan]]:
     """Plug-ins may share things among their agents, so their copies take turns."""
     if plug_ins(plan):
-        yield from ((slice(at, at + 1), replace(plan, seed=plan.seed + at)) for at in range(copies))
-    else:
-        yield slice(0, copies), _with_own_noise(plan, copies)
+        return [(slice(at, at + 1), replace(plan, seed=plan.seed + at)) for at in range(copies)]
+    return [(slice(0, copies), _with_own_noise(plan, copies))]
 
 
-def _sampled_states(
-    batch: Plan,
-    plan: Plan,
-    rounds: Integers,
-    until: Callable[[int, float], bool],
-    limit: float,
-    on_halts: Callable[[Any], None],
-) -> Iterator[tuple[slice, Floats]]:
-    """Shaped (rows, copies, dimension, agents), with NaN for agents that are down. It ends at an overflow."""
-    kept: list[Floats] = []
-    first = 0
-    with closing(scripted_blocks(batch)) as run, np.errstate(all="ignore"):
-        for block in run:
-            on_halts(block.halts)
-            start, stop = np.searchsorted(rounds, [block.steps.first, block.steps.first + len(block.state)])
-            if start == stop:
-                continue
-            state = block.state[rounds[start:stop] - block.steps.first]
-            state = state.reshape(len(state), plan.dimension, -1, len(plan.agents.keys)).transpose(0, 2, 1, 3)
-            broken = ~np.isfinite(state).all(axis=(2, 3))
-            state[broken] = 2 * limit * np.arange(state.shape[3])  # so that it counts as the overflow it is
-            up = plan.agents.up.T[plan.epoch(np.minimum(rounds[start:stop], plan.rounds - 1))]
-            kept.append(state if up.all() else np.where(up[:, None, None], state, np.nan))
-            spread = measure(kept[-1][-1])[0]
-            unrest = np.fmax(spread.max(), np.abs(block.state[-1] - block.state[-2:][0]).max())
-            done = stop == len(rounds) or np.any(spread > limit) or until(int(rounds[stop - 1]), unrest)
-            if done or (stop - first) * state[0].size > _KEPT_VALUES:
-                yield slice(first, stop), np.concatenate(kept)
-                kept, first = [], stop
-            if done:
-                return
+def _states(plan: Plan, block: Block, rounds: Integers, limit: float) -> Floats:
+    """Return those of some rounds, shaped (rounds, copies, dimension, agents); NaN where an agent is down."""
+    state = block.state[rounds - block.steps.first]
+    state = state.reshape(len(state), plan.dimension, -1, len(plan.agents.keys)).transpose(0, 2, 1, 3)
+    broken = ~np.isfinite(state).all(axis=(2, 3))
+    state[broken] = 2 * limit * np.arange(state.shape[3])  # so that it counts as the overflow it is
+    up = plan.agents.up.T[plan.epoch(np.minimum(rounds, plan.rounds - 1))]
+    return state if up.all() else np.where(up[:, None, None], state, np.nan)
 
 
 def _with_own_noise(plan: Plan, copies: int) -> Plan:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtri
 
+from minergy.analysis.laws import theory_of
 from minergy.analysis.monte_carlo.confidence_intervals import Interval, interval
 from minergy.analysis.monte_carlo.ensemble import JUDGED, Ensemble, affordable, simulate_copies
 from minergy.analysis.monte_carlo.noise_free_decay import Decay, noise_free_decay
@@ -16,18 +17,18 @@ from minergy.analysis.monte_carlo.trials import Measured, summarise
 from minergy.analysis.noise_floor.periodic_noise import longest_period
 from minergy.analysis.pre_run.run_length import TIME_CONSTANTS, rounds_to_settle
 from minergy.analysis.theory.figures import error_of
-from minergy.analysis.theory.omissions import follows_its_motion, has_decaying_gain
+from minergy.analysis.theory.simplified_plans import follows_its_motion, has_decaying_gain, has_its_own_length
 from minergy.model.arrays import Floats
-from minergy.model.impairments import longest_delay
-from minergy.model.laws import FILTERED, plug_ins
-from minergy.model.noise_size import typical_size
+from minergy.model.laws import plug_ins
+from minergy.model.laws.link_timeout import last_change, never_quite_agrees
+from minergy.model.noise.size import typical_size
 from minergy.model.plan import Plan
 from minergy.recording.verdict.convergence import measure
-from minergy.recording.verdict.criteria import criteria_of, leader_stops
+from minergy.recording.verdict.criteria import criteria_of
 from minergy.recording.verdict.outcome import AGREED, AT_FLOOR, Floor
 from minergy.recording.verdict.running_verdict import groups_at_the_end
+from minergy.recording.verdict.target import target_of
 from minergy.scenario.checked import CheckedScenario
-from minergy.scenario.resolution.link_timeout import last_change, never_quite_agrees
 
 MOST_COPIES = 256
 _FEWEST_ROUNDS = 400
@@ -61,17 +62,6 @@ class MonteCarlo:
         self.figures[name], self.intervals[name] = [one["mean"] for one in found], [*map(_ends, found)]
 
 
-def has_its_own_length(plan: Plan) -> bool:
-    """A gain that decays has no steady state, and links that take turns stop when the script does.
-
-    Nor need agents that follow their motion have one.
-    """
-    switches = [
-        np.diff(flags, axis=1).sum(axis=1).max(initial=0) for flags in (plan.links.intact, plan.agents.up)
-    ]
-    return has_decaying_gain(plan) or follows_its_motion(plan) or max(switches) >= 4
-
-
 def decay_of(scenario: CheckedScenario, plan: Plan, work: float) -> Decay:
     most = math.inf
     if has_its_own_length(plan):
@@ -101,7 +91,7 @@ def monte_carlo(scenario: CheckedScenario, plan: Plan, tolerance: float, work: f
         return found
     if follows_its_motion(plan):
         _take_motion(found, scenario, ensemble)
-    elif decay.values is not None and not plan.links.quantum.any():
+    elif decay.values is not None and not plan.impairments.distortions:
         _take_value(found, scenario, decay.values)
     outcomes = [verdict["outcome"] for verdict in ensemble.verdicts]
     settled = [outcome == AGREED or (steady and outcome == AT_FLOOR) for outcome in outcomes]
@@ -171,7 +161,11 @@ def steady_rounds(plan: Plan, decay: Decay) -> float:
         constant = min(1e12, rounds_to_settle(plan, _MOST_PROBED_ROUNDS) / TIME_CONSTANTS)
     # Copies meet a repeating noise at all its phases, but a plug-in's copies cannot.
     period = min(1e6, longest_period(plan)) if plug_ins(plan) else 0
-    return max(_FEWEST_ROUNDS, _TIME_CONSTANTS * constant + 4 * longest_delay(plan) / plan.step, 2 * period)
+    return max(
+        _FEWEST_ROUNDS,
+        _TIME_CONSTANTS * constant + 4 * plan.impairments.longest_delay / plan.step,
+        2 * period,
+    )
 
 
 def _window(ensemble: Ensemble, plan: Plan) -> slice:
@@ -201,8 +195,7 @@ def _is_level(ensemble: Ensemble, plan: Plan) -> bool:
 
 def _take_value(found: MonteCarlo, scenario: CheckedScenario, values: Floats) -> None:
     found.take_vector("consensus", values)
-    initial = scenario.plan.agents.state[scenario.counted]
-    found.take("error", interval(error_of(value, initial) for value in values))
+    found.take("error", interval(error_of(value, scenario.plan, scenario.counted) for value in values))
 
 
 def _commonest(values: Iterable[Any]) -> Any:
@@ -212,7 +205,7 @@ def _commonest(values: Iterable[Any]) -> Any:
 def _is_steady_by_halfway(ensemble: Ensemble, plan: Plan) -> bool:
     """For a run of the scenario's own length, whose second half need not be past the transient."""
     half = plan.rounds / 2
-    return not half < leader_stops(plan) < plan.rounds and all(
+    return not half < target_of(plan).rests_from < plan.rounds and all(
         one["settling_time"] is not None and one["settling_time"] <= half * plan.step
         for one in ensemble.verdicts
     )
@@ -228,7 +221,7 @@ def _take_motion(found: MonteCarlo, scenario: CheckedScenario, ensemble: Ensembl
             found.simulated[name] = interval(figures)
     found.halted = list(dict.fromkeys(name for one in ensemble.verdicts for name in one["halted_agents"]))
     settled = all(verdict["outcome"] in (AGREED, AT_FLOOR) for verdict in ensemble.verdicts)
-    if settled and leader_stops(scenario.plan) <= scenario.plan.rounds:
+    if settled and target_of(scenario.plan).rests_from <= scenario.plan.rounds:
         _take_value(found, scenario, ensemble.mean[-1])
 
 
@@ -252,20 +245,19 @@ def _take_floor(
         found.simulated["disagreement"] = steady_disagreement(ensemble, plan)
         found.take("disagreement", found.simulated["disagreement"])
         found.figures["floor"] = asdict(Floor.of(spread.ravel(), tolerance))
-        if plan.agents.leaders:  # the lag behind it is no bias
+        if target_of(plan).is_followed:  # the lag behind it is no bias
             found.figures["offset"] = None
         elif given.may_hold_offsets:
             found.figures["offset"] = float(measure(ensemble.offsets[None])[0][0])
-    if plan.agents.leaders:  # the mean goes where it goes
+    if target_of(plan).is_followed:  # the mean goes where it goes
         return
     times = ensemble.rounds[rows].astype(np.float64) * plan.step
     speeds = (mean[-1] - mean[0]) / max(plan.step, times[-1] - times[0])
     found.figures["drift"] = [0.0] * plan.dimension
     if given.may_hold_offsets and np.abs(mean[-1] - mean[0]).max() > 1e-6 * tolerance:
         found.take_vector("drift", speeds)
-    # A bias moves a filtered law's value once, which the copies without noise cannot show.
-    moved_once = plan.protocol in FILTERED and given.may_hold_offsets
-    if (plan.links.quantum.any() or moved_once) and not follows_its_motion(plan):
+    moved_once = theory_of(plan).bias_moves_value and given.may_hold_offsets
+    if (plan.impairments.distortions or moved_once) and not follows_its_motion(plan):
         _take_value(found, scenario, mean[0] - speeds.mean(axis=0) * times[0])
     if (freedom := (ensemble.copies - 1) * plan.dimension) >= JUDGED - 1:
         wander = _wander(mean, times)

@@ -9,12 +9,12 @@ from minergy.analysis.monte_carlo.confidence_intervals import Interval, interval
 from minergy.analysis.monte_carlo.ensemble import affordable, simulate_copies
 from minergy.analysis.noise_floor.noise_moments import noise_of
 from minergy.analysis.theory import consensus_value
-from minergy.analysis.theory.linearisation import leader_at_rest
+from minergy.analysis.theory.simplified_plans import leader_at_rest
 from minergy.model.arrays import Floats, Integers
-from minergy.model.noise_size import with_noise
+from minergy.model.laws.link_timeout import last_change
+from minergy.model.noise.size import with_noise
 from minergy.model.plan import Plan
 from minergy.scenario.checked import CheckedScenario
-from minergy.scenario.resolution.link_timeout import last_change
 from minergy.scenario.resolution.robots import top_speeds
 
 _DECAYED = 1e-10  # of the initial spread
@@ -40,9 +40,7 @@ def noise_free_decay(
     scenario: CheckedScenario, plan: Plan, work: float, most_rounds: float, copies: int = 48
 ) -> Decay:
     """Until nothing is left, the states overflow, or `work` or `most_rounds` is used up."""
-    links = plan.links
-    random = links.loss.any() or links.jitter.any() or links.traced.any()
-    random = random or np.any(links.reliable_range < links.range)
+    random = any(one.is_random for one in plan.impairments)
     rounds, _ = affordable(plan, work / 2, most_rounds, 1)
     _, copies = affordable(plan, work, rounds, copies if random else 1)
     twin = replace(_without_noise(leader_at_rest(plan)), rounds=rounds)
@@ -89,8 +87,10 @@ def _without_noise(plan: Plan) -> Plan:
     nudge = _NUDGE * size * (nudge - nudge.mean(axis=0))
     estimate = consensus_value.first_estimates(plan, noise_of(plan))
     agents = replace(plan.agents, state=state + nudge, estimate=estimate + nudge)
-    links = replace(plan.links, quantum=0 * plan.links.quantum)
-    return with_noise(replace(plan, agents=agents, links=links, first_estimate="given"), lambda sources: [])
+    links = plan.impairments.without(*plan.impairments.distortions)
+    return with_noise(
+        replace(plan, agents=agents, impairments=links, first_estimate="given"), lambda sources: []
+    )
 
 
 def _rate(rounds: Integers, spread: Floats, plan: Plan, least: float) -> tuple[Interval, float]:

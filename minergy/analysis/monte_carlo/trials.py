@@ -12,14 +12,15 @@ from typing import Any
 import numpy as np
 
 from minergy.analysis.monte_carlo.confidence_intervals import interval
+from minergy.analysis.monte_carlo.ensemble import most_seeds_at_once, simulate_seeds
 from minergy.model.arrays import Floats
 from minergy.model.graph import Graph
 from minergy.recording.files.streams import Rows
 from minergy.recording.verdict.outcome import DIVERGED, OUTCOMES
 from minergy.recording.verdict.running_verdict import held_to_theory
+from minergy.recording.verdict.target import target_of
 from minergy.scenario.checked import CheckedScenario
 from minergy.scenario.editing.dotted_keys import Tables, changed
-from minergy.simulator.assessment import assess, most_at_once
 
 MEASURES = ("disagreement", "settling_time", "error", "messages")
 _CURVE_POINTS = 400
@@ -52,8 +53,7 @@ class Measured:
     def of(cls, verdict: dict[str, Any], scenario: CheckedScenario) -> "Measured":
         if verdict["outcome"] == DIVERGED:
             return cls(DIVERGED, False, True, None, None, None)
-        average = scenario.plan.agents.state[scenario.counted].mean(axis=0)
-        error = float(np.linalg.norm(verdict["final"]["mean"] - average))
+        error = target_of(scenario.plan).error(np.array(verdict["final"]["mean"]), scenario.counted)
         figures = (verdict["steady"]["disagreement"], verdict["settling_time"], error)
         return cls(verdict["outcome"], verdict["converged"], False, *figures)
 
@@ -75,7 +75,7 @@ def trials_of(scenario: CheckedScenario, count: int, workers: int = 1) -> list[T
     plan, predicted = scenario.plan, check_if_in_doubt(scenario)
     tables = changed(scenario.inlined, {"time.step": plan.step, "time.duration": plan.step * plan.rounds})
     seeds = [(plan.seed + at) % 2**63 for at in range(count)]
-    shares = min(count, workers * math.ceil(count / most_at_once(scenario) / workers))
+    shares = min(count, workers * math.ceil(count / most_seeds_at_once(scenario) / workers))
     ends = pairwise(share * count // shares for share in range(shares + 1))
     return [
         Trial(tables, scenario.folder, scenario.source, scenario.graph, seeds[a:b], predicted)
@@ -97,7 +97,9 @@ def run_trial(trial: Trial) -> list[Outcome]:
             kept = rows.round % every == 0
             curves[at, rows.round[kept] // every] = rows.disagreement[kept]
 
-        verdicts = [held_to_theory({**one, "predicted": trial.predicted}) for one in assess(scenarios, watch)]
+        verdicts = [
+            held_to_theory({**one, "predicted": trial.predicted}) for one in simulate_seeds(scenarios, watch)
+        ]
     times = np.arange(curves.shape[1], dtype=np.float64) * (every * plan.step)
     return [
         Outcome(

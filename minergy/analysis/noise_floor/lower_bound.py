@@ -3,9 +3,8 @@
 import numpy as np
 
 from minergy.model.arrays import Flags
-from minergy.model.impairments import working_links
 from minergy.model.laws.minimum_energy import steady_covariance
-from minergy.model.noise_size import intensities
+from minergy.model.noise.size import intensities
 from minergy.model.plan import Plan
 from minergy.model.plants.stand_ins import simulates_plants
 
@@ -18,12 +17,14 @@ def lower_bound(plan: Plan, counted: Flags) -> float | None:
     """
     if simulates_plants(plan):
         return None
-    process, sensor, link = (intensities(plan, role, "gaussian") for role in ("process", "sensor", "link"))
+    process, sensor, link = (
+        intensities(plan, role, only_gaussian=True) for role in ("process", "sensor", "link")
+    )
     links, judged = plan.links, counted & plan.agents.up[:, -1]
     with np.errstate(divide="ignore"):
         information = 1 / sensor
         if not plan.share_measurement:  # each listener then has a look of its own
-            seen = working_links(plan, links.intact.max(axis=1))
+            seen = plan.impairments.working(plan.impairments.cuts.intact.max(axis=1))
             information = information + np.bincount(links.senders[seen], 1 / link[seen], len(sensor))
     errors = steady_covariance(information, np.sqrt(process), plan.step)[judged]
     return plan.dimension * float(errors.sum()) * (1 - 1 / len(errors)) if len(errors) else None

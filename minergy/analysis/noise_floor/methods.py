@@ -1,9 +1,9 @@
-"""The noise floor of a stable network of one group, from its constant, random and repeating noise."""
+"""A stable group's noise floor is found by the first method in `METHODS` that applies."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,24 +15,29 @@ from minergy.analysis.noise_floor.periodic_noise import tones_of
 from minergy.linear import spectrum
 from minergy.linear.system import System
 from minergy.model.arrays import Complexes, Floats
+from minergy.model.noise.size import all_white_or_constant
 from minergy.model.plan import Plan
 
 _PRECISION = 1e-4
 _INTEGRAL_WORK = 2e9  # frequencies × (agents³ + overhead)
 _REPEATS, _PROBES = 6, 24
 _DRAWN_VALUES = 1_000_000
+QUICK_SIZE = 240  # entries of z
+_QUICK_BY_FREQUENCY = 40  # agents
 
 
 class NoiseFloor:
     """Raises ArithmeticError where no method serves. `most_tones` trades time against detail."""
+
+    has_state_space = True
 
     def __init__(
         self, plan: Plan, system: System, noise: Noise, rate: float, most_tones: int = 4_000
     ) -> None:
         self._plan, self._system, self._noise = plan, system, noise
         self._random = np.random.default_rng(0)
-        self._coloured = [tau for own in noise.values() for _, _, tau in own.coloured]
-        self._slowest = min(1.0, rate * system.step, *(system.step / tau for tau in self._coloured))
+        self._bandwidths = [one.bandwidth(plan.step) for own in noise.values() for *_, one in own.correlated]
+        self._slowest = min(1.0, rate * system.step, *self._bandwidths)
         affordable = _INTEGRAL_WORK / system.agents**3 if system.agents <= 300 else 0
         self._most_tones = int(min(most_tones, max(60, affordable)))
         self.interval: Interval | None = None
@@ -40,11 +45,28 @@ class NoiseFloor:
         self._covariance = np.zeros((0, 0))
         self._samples: Floats | None = None
 
+    @property
+    def _fits_lyapunov(self) -> bool:
+        return (
+            self.has_state_space and self._system.delays is None and self._system.size <= spectrum.DENSE_SIZE
+        )
+
+    @property
+    def method(self) -> "Method":
+        return next(one for one in METHODS if one.applies(self))
+
+    @property
+    def is_quick(self) -> bool:
+        """Whether it can precede every run. Noise that repeats always costs a frequency response."""
+        most = self.method.quick_agents if all_white_or_constant(self._plan) else _QUICK_BY_FREQUENCY
+        return self._system.agents <= most and (
+            self._system.lifted_size <= QUICK_SIZE or not self.has_state_space
+        )
+
     @cached_property
     def deviation(self) -> Deviation | None:
-        """Where dense matrices in the time domain serve."""
-        plain = self._system.delays is None and self._system.size <= spectrum.DENSE_SIZE
-        return deviation_of(self._system) if plain else None
+        """The system in the time domain, where dense matrices serve."""
+        return deviation_of(self._system) if self._fits_lyapunov else None
 
     @cached_property
     def offsets(self) -> Floats:
@@ -66,26 +88,14 @@ class NoiseFloor:
     @cached_property
     def disagreement(self) -> float:
         """The stationary `E Σ ‖x_i − mean‖²`."""
-        dimension = self._plan.dimension
         fixed = float(np.sum(self.held**2))
         fixed += sum(float(np.sum(np.abs(moved) ** 2)) / 2 for _, moved in self._tones)
-        if not (self._coloured or any(own.intensity.any() for own in self._noise.values())):
+        if not (self._bandwidths or any(own.intensity.any() for own in self._noise.values())):
             return fixed
-        if self.deviation and not self._coloured:
-            self._covariance = self.deviation.covariance(disturbance_of(self._system, self._noise))
-        elif self._network.dense:
-            self._covariance = self._integrated_covariance()
-        else:
-            sums, samples = zip(
-                *(self._probed((at + self._random.random()) / _REPEATS) for at in range(_REPEATS)),
-                strict=True,
-            )
-            self._samples, self.interval = (
-                np.hstack(samples),
-                interval([fixed + dimension * one for one in sums]),
-            )
-            return fixed + dimension * float(np.mean(sums))
-        return fixed + dimension * float(np.trace(self._covariance))
+        variances, dimension = self.method.solve(self), self._plan.dimension
+        if len(variances) > 1:
+            self.interval = interval([fixed + dimension * one for one in variances])
+        return fixed + dimension * float(np.mean(variances))
 
     def spreads(self) -> Floats:
         """At many moments, taking the random part as Gaussian."""
@@ -141,8 +151,18 @@ class NoiseFloor:
             some = slice(first, first + self._network.batch)
             yield 2 * np.arctan(tangents[some]), weights[some]
 
-    def _integrated_covariance(self) -> Floats:
-        """On ever finer grids, since a long delay or a mode near instability makes narrow peaks."""
+    def _by_lyapunov(self) -> list[float]:
+        assert self.deviation
+        self._covariance = self.deviation.covariance(disturbance_of(self._system, self._noise))
+        return [float(np.trace(self._covariance))]
+
+    def _by_random_probes(self) -> list[float]:
+        probes = [self._probed((at + self._random.random()) / _REPEATS) for at in range(_REPEATS)]
+        self._samples = np.hstack([states for _, states in probes])
+        return [variance for variance, _ in probes]
+
+    def _by_frequency_integral(self) -> list[float]:
+        """Integrate on ever finer grids, as a long delay or a mode near instability makes narrow peaks."""
         spacing, coarse, spent = 1.0, math.inf, 0.0
         while True:
             covariance = np.zeros((self._system.agents,) * 2)
@@ -152,7 +172,8 @@ class NoiseFloor:
                 spent += len(angles) * (self._system.agents**3 + 40_000)
             change = abs(coarse / max(np.trace(covariance), 1e-300) - 1) if covariance.any() else 0.0
             if change < _PRECISION or (spent > _INTEGRAL_WORK / 2 and change < 0.02):
-                return covariance
+                self._covariance = covariance
+                return [float(np.trace(covariance))]
             if spent > _INTEGRAL_WORK:
                 raise ArithmeticError("the integral did not converge")
             spacing, coarse = spacing / 2, float(np.trace(covariance))
@@ -172,3 +193,18 @@ class NoiseFloor:
             total += float(np.sum(np.abs(moved) ** 2)) / (2 * _PROBES)
             states += moved.real.sum(axis=0)
         return total, states
+
+
+class Method(NamedTuple):
+    solve: Callable[[NoiseFloor], list[float]]
+    """Gives the random part of one coordinate's disagreement; several times over if it samples."""
+    applies: Callable[[NoiseFloor], bool]
+    quick_agents: int
+    """Its cost, as the most agents for which it takes under a second."""
+
+
+METHODS = (
+    Method(NoiseFloor._by_lyapunov, lambda floor: floor._fits_lyapunov and not floor._bandwidths, QUICK_SIZE),
+    Method(NoiseFloor._by_frequency_integral, lambda floor: floor._network.dense, _QUICK_BY_FREQUENCY),
+    Method(NoiseFloor._by_random_probes, lambda floor: True, 0),
+)

@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import sparse
 
-from minergy.analysis.theory.linearisation import mean_fates
+from minergy.analysis.theory.simplified_plans import mean_links
 from minergy.linear.system import System
 from minergy.model.arrays import Floats, Integers, Sparse
-from minergy.model.noise import noise_by_role
-from minergy.model.noise_size import is_white, size_of
+from minergy.model.noise.kinds import HEAVY_TAIL
+from minergy.model.noise.source import Correlated, Periodic
+from minergy.model.noise.streams import noise_by_role
 from minergy.model.plan import Plan
 
 
@@ -22,16 +23,14 @@ class Moments:
     intensity: Floats
     """Of the white part: the variance of a sample times the step."""
     bound: Floats
-    coloured: list[tuple[Integers, float, float]] = field(default_factory=list)
-    """For each such source: whom it disturbs, its variance, and its correlation time."""
+    correlated: list[tuple[Integers, float, Correlated]] = field(default_factory=list)
+    """For each such source: whom it disturbs, its variance, and the source."""
 
     def power(self, angles: Floats, step: float) -> Floats:
         """The random part's spectrum at these radians per round, as the variance of a like white sample."""
         power = np.tile(self.intensity / step, (len(angles), 1))
-        for rows, variance, tau in self.coloured:
-            renewed = -math.expm1(-step / tau)
-            shape = renewed * (2 - renewed) / (renewed**2 + 4 * (1 - renewed) * np.sin(angles / 2) ** 2)
-            power[:, rows] += variance * shape[:, None]
+        for rows, variance, source in self.correlated:
+            power[:, rows] += variance * source.spectrum(angles, step)[:, None]
         return power
 
 
@@ -54,21 +53,23 @@ def noise_of(plan: Plan) -> Noise:
     noise = {}
     for role, choice in noise_by_role(plan).items():
         mean, variance, bound = np.zeros((3, len(choice.index)))
-        coloured = []
+        correlated = []
         for sources, rows in choice:
             for source in sources:
-                size = size_of(source, plan.step)
+                size = source.size(plan.step)
                 mean[rows] += size.mean
                 bound[rows] += size.bound
-                if source["kind"] == "coloured" and size.variance:
-                    coloured.append((rows, size.variance, source["tau"]))
-                elif is_white(source) and source.get("tail", math.inf) > 2:
+                if isinstance(source, Correlated):
+                    correlated += [(rows, size.variance, source)] * bool(size.variance)
+                elif not isinstance(source, Periodic) and source.omission(plan.step) is not HEAVY_TAIL:
                     variance[rows] += size.variance
         if role == "link":
-            bound += plan.links.quantum / 2
+            bound += plan.impairments.error_width / 2
             # A link that delivers a share p counts for p, but its noise for p, not p².
-            variance = (variance + plan.links.quantum**2 / 12) / np.maximum(mean_fates(plan)[0], 1e-12)
-        noise[role] = Moments(mean, variance * plan.step, bound, coloured)
+            variance = (variance + plan.impairments.error_width**2 / 12) / np.maximum(
+                mean_links(plan)[0], 1e-12
+            )
+        noise[role] = Moments(mean, variance * plan.step, bound, correlated)
     return noise
 
 

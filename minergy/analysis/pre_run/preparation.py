@@ -9,7 +9,6 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from minergy.model.impairments import as_played
 from minergy.model.plan import Plan
 from minergy.recording.files.folder import holds_a_run
 from minergy.recording.writing.observer import Observer
@@ -55,7 +54,7 @@ def _foresee(scenario: CheckedScenario, in_real_time: bool) -> tuple[dict[str, A
 
     if scenario.graph.partial:
         return None, cautions(scenario, scenario.plan)
-    played = as_played(replace(scenario.plan, realtime=in_real_time))
+    played = replace(scenario.plan, realtime=in_real_time).as_played()
     predicted, warnings = pre_run_check(played, ignoring=not scenario.counted.all())
     if predicted:
         predicted["tuning"] = tuning_gain(scenario, played) if predicted["stable"] else None

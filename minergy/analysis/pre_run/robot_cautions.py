@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from minergy.common.phrases import listing, number
-from minergy.model.laws import FILTERED
+from minergy.model.laws import declared
 from minergy.recording.verdict.diagnosis import describe_groups, groups_in_range
 from minergy.scenario.checked import CheckedScenario
 from minergy.scenario.resolution.robots import is_robot, planned_route, top_speeds
@@ -29,7 +29,7 @@ def robot_cautions(scenario: CheckedScenario) -> Iterator[str]:
         if len(groups) > len(graph.groups()):
             left = describe_groups(graph, groups)
             yield f"links.range is too short for the formation, whose shape leaves {left}"
-    if plan.has_range and plan.protocol in FILTERED:
+    if plan.has_range and declared(plan.protocol).design_rule:
         yield (
             f"{plan.protocol} takes its parameters from the whole network, in range or not, "
             "so it may be far slower than its rate"

@@ -1,23 +1,23 @@
 """How long a run must be to show its outcome."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from minergy.analysis.theory.cascade import Cascade
-from minergy.analysis.theory.linearisation import linearise, mean_fates
+from minergy.analysis.laws import theory_of
+from minergy.analysis.theory.simplified_plans import mean_links
 from minergy.linear import spectrum
 from minergy.linear.system import System
 from minergy.model.arrays import Floats
-from minergy.model.laws import BUILT_IN, FILTERED
-from minergy.model.plan import Choice, Plan
-from minergy.model.reach import out_of_range
+from minergy.model.laws import declared
+from minergy.model.laws.link_timeout import last_change
+from minergy.model.links.range import out_of_range
+from minergy.model.plan import Plan
 from minergy.recording.verdict.convergence import DIVERGENCE
-from minergy.scenario.resolution.link_timeout import last_change
-from minergy.scenario.resolution.robots import planned_route, top_speeds
+from minergy.recording.verdict.target import target_of
+from minergy.scenario.resolution.robots import top_speeds
 
 TIME_CONSTANTS = 8
 _QUICK_DENSE_SIZE = 400
@@ -26,29 +26,27 @@ _DETOUR = 1.5  # times the straight way across the agents
 
 def rounds_to_settle(plan: Plan, most: int) -> float:
     """From the last scripted event until the network has settled or diverged; above `most`, only roughly."""
-    route, slowest = planned_route(plan), float(top_speeds(plan).min())
+    slowest = float(top_speeds(plan).min())
     travel = max(
-        route.lap_seconds if route else 0.0,
+        target_of(plan).lap_seconds,
         _DETOUR * float(np.linalg.norm(np.ptp(plan.agents.state, axis=0))) / slowest,
     )
     if not plan.has_range:
         return travel / plan.step + _rounds_to_decay(plan, most)
     # Links come into range as agents gather, or go out of it as they take up their shape.
-    decays = []
-    for state in (plan.agents.state.T, 0 * plan.agents.state.T):
-        links = replace(plan.links, loss=np.where(out_of_range(plan, state), 1.0, plan.links.loss))
-        decays.append(_rounds_to_decay(replace(plan, links=links), most))
-    return travel / plan.step + max(decays)
+    states = plan.agents.state.T, 0 * plan.agents.state.T
+    in_range = (plan.with_dead_links(out_of_range(plan, state)) for state in states)
+    return travel / plan.step + max(_rounds_to_decay(one, most) for one in in_range)
 
 
 def _rounds_to_decay(plan: Plan, most: int) -> float:
-    delivery, delay = mean_fates(plan)
-    if plan.protocol in FILTERED:
-        return _filtered_rounds(plan, most)
+    law, (delivery, delay) = theory_of(plan), mean_links(plan)
+    if not law.has_state_space:
+        return _rounds_by_modes(plan, most)
     if not delivery.any():
         return 0.0
     with np.errstate(all="ignore"):
-        system = linearise(plan, delivery) if plan.protocol in BUILT_IN else _stand_in(plan, delivery)
+        system = law.system(delivery)
         if not np.isfinite(system.matrix.data).all():
             return 0.0
         if spectrum.dense_work(system) <= _QUICK_DENSE_SIZE:
@@ -61,18 +59,17 @@ def _rounds_to_decay(plan: Plan, most: int) -> float:
             return (math.log(DIVERGENCE) + TIME_CONSTANTS) / -rate / plan.step
         time_constant = _slowing(system, delay) / rate + _silence(plan, delivery)
         seconds = (TIME_CONSTANTS + _depth(system)) * time_constant + delay.max()
-        if plan.protocol in ("laplacian", "metropolis"):
-            decay = plan.agents.parameters.column("decay").max()
-            seconds = np.expm1(decay * seconds) / decay if decay else seconds
+        if decay := declared(plan.protocol).gain_decay(plan).max():
+            seconds = np.expm1(decay * seconds) / decay
     return float(seconds / plan.step)
 
 
-def _filtered_rounds(plan: Plan, most: int) -> float:
-    """Filter, reference and tracker may all decay at one rate, and then take half as long again."""
-    delivery, delay = mean_fates(plan)
-    system = linearise(plan, delivery)
+def _rounds_by_modes(plan: Plan, most: int) -> float:
+    """The stages of a cascade may all decay at one rate, and then take half as long again."""
+    law, (delivery, delay) = theory_of(plan), mean_links(plan)
+    system = law.system(delivery)
     try:
-        rate = spectrum.slowest_rate(system, Cascade(plan).modes())
+        rate = spectrum.slowest_rate(system, law.modes(system))
     except ArithmeticError:
         return math.inf
     time_constant = 1 / rate + _silence(plan, delivery) if rate > 0 else math.inf
@@ -85,16 +82,8 @@ def _silence(plan: Plan, delivery: Floats) -> float:
     """Seconds that a link's losses add to each time constant."""
     if not delivery.any():
         return 0.0
-    bursts = np.mean(np.nan_to_num(plan.links.burst, nan=1.0))
+    bursts = np.mean(np.nan_to_num(plan.impairments.loss.burst, nan=1.0))
     return float(bursts * (1 / delivery[delivery > 0].mean() - 1) * plan.step)
-
-
-def _stand_in(plan: Plan, delivery: Floats) -> System:
-    """Nothing is known of a plug-in's law, so it gets the time that the Laplacian needs at a safe gain."""
-    degree = np.bincount(plan.links.receivers, plan.links.weights).max()
-    parameters = {"gain": min(1.0, 0.5 / (plan.step * degree)), "decay": 0.0}
-    agents = replace(plan.agents, parameters=Choice([parameters], np.zeros_like(plan.agents.listeners)))
-    return linearise(replace(plan, protocol="laplacian", agents=agents), delivery)
 
 
 def _slowing(system: System, delay: Floats) -> float:

@@ -5,22 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from minergy.analysis.theory.figures import Figures, Theory
-from minergy.analysis.theory.linearisation import mean_system
-from minergy.analysis.theory.omissions import follows_its_motion, omissions, spoilt_by
+from minergy.analysis.laws import THEORIES, linear_law
+from minergy.analysis.laws.base import LinearLaw
+from minergy.analysis.noise_floor.methods import QUICK_SIZE
+from minergy.analysis.theory.figures import Figures
+from minergy.analysis.theory.linear_theory import Theory
+from minergy.analysis.theory.omissions import nouns, omissions, spoilt_by
 from minergy.analysis.theory.perfect_links import marked, with_perfect_links
-from minergy.common.phrases import in_words
+from minergy.analysis.theory.simplified_plans import follows_its_motion
 from minergy.linear import spectrum
 from minergy.linear.system import System
-from minergy.model.impairments import as_played, longest_delay
-from minergy.model.laws import BUILT_IN, FILTERED
-from minergy.model.noise_size import all_white_or_constant
+from minergy.model.omission import Omission
 from minergy.model.plan import Plan
 from minergy.recording.verdict.diagnosis import divergence_cause
 from minergy.scenario.checked import CheckedScenario
 
-_MOST_DENSE = 240  # entries of z
-_MOST_SPECTRAL = 40  # agents
 _MOST_LINKS = 1_000_000
 _MOST_PROBED_LINKS = 100_000
 _PROBE_WORK = 1e7  # rounds × (links + overhead)
@@ -29,8 +28,8 @@ _KEYS = ("stable", "rate", "consensus", "disagreement", "drift", "wander")
 
 
 def pre_run_check(plan: Plan, *, ignoring: bool = False) -> tuple[dict[str, Any] | None, list[str]]:
-    """A summary's `predicted`, which is None for a plug-in's law, and the warning if it is unstable."""
-    if plan.protocol not in BUILT_IN:
+    """A summary's `predicted`, which is None for a law without theory, and the warning if it is unstable."""
+    if plan.protocol not in THEORIES:
         return None, []
     left_out, notes = omissions(plan, ignoring=ignoring), list[str]()
     found, spoilt, sure = Figures(), spoilt_by(left_out), False
@@ -38,9 +37,9 @@ def pre_run_check(plan: Plan, *, ignoring: bool = False) -> tuple[dict[str, Any]
         if len(plan.links.keys) > _MOST_LINKS:
             notes.append("the network is too large to check before a run; use `minergy predict`")
         else:
-            system = mean_system(plan)
-            sure = system.surely_stable and "the plant" not in left_out
-            if is_quick(plan, system):
+            system = (law := linear_law(plan)).mean_system
+            sure = system.surely_stable and not any(one.may_destabilise for one in left_out)
+            if _is_quick(law):
                 theory = Theory(plan, [] if "rate" in spoilt else notes, _START_WORK)
                 found = theory.stability() if "rate" in spoilt else theory.discrete()
                 spoilt |= theory.rough
@@ -51,7 +50,7 @@ def pre_run_check(plan: Plan, *, ignoring: bool = False) -> tuple[dict[str, Any]
                 )
     if left_out:
         more = "; `minergy predict` simulates the figures that are missing here" if spoilt else ""
-        notes.insert(0, f"the prediction leaves out {in_words(list(left_out))}{more}")
+        notes.insert(0, f"the prediction leaves out {nouns(left_out)}{more}")
     figures = {
         key: None if key in spoilt else value for key, value in found.to_dict().items() if key in _KEYS
     }
@@ -67,11 +66,11 @@ def pre_run_check(plan: Plan, *, ignoring: bool = False) -> tuple[dict[str, Any]
 
 def check_if_in_doubt(scenario: CheckedScenario) -> dict[str, Any] | None:
     """Give a simulation's `predicted`, only where theory might show for certain that it is unstable."""
-    plan = as_played(replace(scenario.plan, realtime=False))
-    if plan.protocol not in BUILT_IN or scenario.graph.partial or len(plan.links.keys) > _MOST_LINKS:
+    plan = replace(scenario.plan, realtime=False).as_played()
+    if plan.protocol not in THEORIES or scenario.graph.partial or len(plan.links.keys) > _MOST_LINKS:
         return None
     with np.errstate(all="ignore"):
-        if omissions(plan, ignoring=not scenario.counted.all()) or mean_system(plan).surely_stable:
+        if omissions(plan, ignoring=not scenario.counted.all()) or linear_law(plan).mean_system.surely_stable:
             return None
     return pre_run_check(plan)[0]
 
@@ -79,24 +78,20 @@ def check_if_in_doubt(scenario: CheckedScenario) -> dict[str, Any] | None:
 def completed(predicted: dict[str, Any], plan: Plan) -> dict[str, Any]:
     """With figures for perfect links where it has none."""
     missing, perfect = [key for key in _KEYS if predicted[key] is None], Figures()
-    impaired = not predicted["exact"] or longest_delay(plan) > 0
+    impaired = not predicted["exact"] or plan.impairments.longest_delay > 0
     if missing and impaired and len(plan.links.keys) <= _MOST_LINKS and not follows_its_motion(plan):
         with np.errstate(all="ignore"):
-            system = mean_system(plan := with_perfect_links(plan))
-            if is_quick(plan, system):
+            law = linear_law(plan := with_perfect_links(plan))
+            if _is_quick(law):
                 perfect = Theory(plan, [], _START_WORK).discrete()
             elif "stable" in missing:
-                perfect = _stability_alone(system)
+                perfect = _stability_alone(law.mean_system)
     contradicts = predicted["stable"] not in (None, perfect.stable)
     return marked(predicted, perfect.to_dict(), () if contradicts else missing)
 
 
-def is_quick(plan: Plan, system: System) -> bool:
-    """Whether theory takes no more than a moment."""
-    if plan.protocol in FILTERED:
-        return system.agents <= _MOST_SPECTRAL
-    by_spectra = system.delays is not None or not all_white_or_constant(plan)
-    return system.lifted_size <= _MOST_DENSE and not (by_spectra and system.agents > _MOST_SPECTRAL)
+def _is_quick(law: LinearLaw) -> bool:
+    return law.mean_system.agents <= QUICK_SIZE and law.floor(1.0).is_quick
 
 
 def _stability_alone(system: System) -> Figures:
@@ -118,10 +113,7 @@ def _stability_alone(system: System) -> Figures:
 
 def _instability(plan: Plan, found: Figures, roughly: bool) -> str:
     growth = f", growing at {-found.rate:.3g} per second" if found.rate and not roughly else ""
-    how = (
-        f" by a theory that leaves out {in_words(list(omissions(plan)) or ['ignored agents'])}"
-        if roughly
-        else ""
-    )
+    left_out = nouns(omissions(plan) or [Omission("ignored agents")])
+    how = f" by a theory that leaves out {left_out}" if roughly else ""
     how += ", so its agents will chatter at their speed limit" * plan.agents.all_have_speed_limit
     return f"the scenario is predicted unstable{growth}{how}; likely cause: {divergence_cause(plan)}"

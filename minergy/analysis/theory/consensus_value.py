@@ -7,12 +7,13 @@ from scipy import sparse
 from scipy.sparse import linalg
 
 from minergy.analysis.noise_floor.noise_moments import Noise
-from minergy.analysis.theory.linearisation import mean_fates, unimpaired
+from minergy.analysis.theory.simplified_plans import mean_links, unimpaired
 from minergy.linear.spectrum import can_factorise
 from minergy.linear.system import System
 from minergy.model.arrays import Floats, Sparse
-from minergy.model.noise import Source
-from minergy.model.noise_size import size_of, with_noise
+from minergy.model.noise.kinds import constant
+from minergy.model.noise.size import with_noise
+from minergy.model.noise.source import Source
 from minergy.model.plan import Plan
 from minergy.simulator.engine import scripted_blocks
 
@@ -107,14 +108,14 @@ def conserved_after(plan: Plan, system: System, weights: Floats, estimate: Float
 def quiet(plan: Plan, system: System, estimate: Floats, rounds: int, *, biased: bool = False) -> Plan:
     """With no noise, or only its constant part, and no impairment but the system's delays and dead links."""
 
-    def constant(sources: list[Source]) -> list[Source]:
-        mean = sum(size_of(source, plan.step).mean for source in sources)
-        return [{"kind": "bias", "value": mean}] if biased and mean else []
+    def bias(sources: list[Source]) -> list[Source]:
+        mean = sum(source.size(plan.step).mean for source in sources)
+        return [constant(mean)] if biased and mean else []
 
-    ideal = unimpaired(with_noise(plan, constant))
-    delay = ideal.links.delay if system.delays is None else system.delays.astype(np.float64) * plan.step
-    links = replace(
-        ideal.links, loss=(mean_fates(plan)[0] == 0) * 1.0, burst=ideal.links.loss * np.nan, delay=delay
-    )
+    ideal = unimpaired(with_noise(plan, bias)).with_dead_links(mean_links(plan)[0] == 0)
+    if system.delays is not None:
+        ideal = replace(
+            ideal, impairments=ideal.impairments.with_delay(system.delays.astype(np.float64) * plan.step)
+        )
     agents = replace(ideal.agents, estimate=estimate)
-    return replace(ideal, rounds=rounds, agents=agents, links=links, first_estimate="given")
+    return replace(ideal, rounds=rounds, agents=agents, first_estimate="given")

@@ -1,85 +1,55 @@
-"""What a scenario holds that the linear theory leaves out, and which figures each thing spoils."""
+"""This gathers what a plan's law, links, noise and agents say that the linear theory leaves out."""
 
-import math
+from collections.abc import Iterable
 
-import numpy as np
-
-from minergy.model.impairments import whole_rounds
-from minergy.model.laws import ADMM, BUILT_IN, FILTERED
-from minergy.model.noise_size import sine_angle, sources_in_use
+from minergy.analysis.laws import THEORIES, theory_of
+from minergy.analysis.theory.simplified_plans import has_decaying_gain
+from minergy.common.phrases import in_words
+from minergy.model.laws import BUILT_IN
+from minergy.model.laws.link_timeout import times_out_in_gaps
+from minergy.model.noise.size import sources_in_use
+from minergy.model.omission import NOISE, VALUE, Omission
 from minergy.model.plan import Plan
 from minergy.model.plants.stand_ins import simulates_plants
-from minergy.scenario.resolution.link_timeout import forgets_in_gaps
-from minergy.scenario.resolution.robots import has_fence
+from minergy.recording.verdict.target import target_of
 
-SPREAD = frozenset({"floor", "settling_time"})
-NOISE = SPREAD | {"disagreement", "offset", "drift", "wander", "bound"}
-VALUE = frozenset({"consensus", "error"})
-EVERYTHING = NOISE | VALUE | {"stable", "rate", "spectrum"}
-UNEVEN = "the differences between links"
-Omissions = dict[str, frozenset[str]]
-
-
-def omissions(plan: Plan, *, ignoring: bool = False) -> Omissions:
-    """Each as a noun. Hardware and real time spoil no figure that a simulation could mend."""
-    links, sources = plan.links, [source for _, source in sources_in_use(plan)]
-    shortest, longest = (
-        whole_rounds(np.maximum(0, links.delay + way * links.jitter), plan.step) for way in (-1, 1)
-    )
-    outliers = [source["tail"] for source in sources if source["kind"] == "outliers"]
-    sines = [math.sin(sine_angle(source, plan.step)) for source in sources if source["kind"] == "sine"]
-    present = {
-        "the plug-in law": (plan.protocol not in BUILT_IN, EVERYTHING),
-        "the plant": (simulates_plants(plan), EVERYTHING),
-        "the links' range": (plan.has_range, EVERYTHING),
-        "the leader's route": (plan.agents.leaders, EVERYTHING),
-        # Near agreement the controls are small, so the limit has no say in the last of the decay.
-        "the speed limit": (plan.agents.have_speed_limit, NOISE | VALUE),
-        "the hardware": (plan.agents.has_hardware, frozenset[str]()),
-        "loss": (np.any((links.loss > 0) & (links.loss < 1)), EVERYTHING),
-        "jitter": (np.any((shortest != longest) & (links.loss < 1)), EVERYTHING),
-        "the link trace": (links.traced.any(), EVERYTHING),
-        "quantisation": (links.quantum.any(), NOISE | VALUE),
-        "events": (has_events(plan), EVERYTHING),
-        "the decay of the gain": (has_decaying_gain(plan), EVERYTHING),
-        "giving up links that are only lossy": (forgets_in_gaps(plan), EVERYTHING),
-        UNEVEN: (is_uneven(plan), EVERYTHING),
-        "the latency of real time": (plan.realtime, frozenset[str]()),
-        "ignoring some agents": (ignoring, EVERYTHING),
-        "noise under push-sum": (plan.protocol == "push-sum" and sources, NOISE),
-        "heavy-tailed outliers": (min(outliers, default=3) <= 2, NOISE),
-        "a sine in time with the rounds": (any(abs(sine) < 1e-9 for sine in sines), NOISE),
-    }
-    return {name: figures for name, (found, figures) in present.items() if found}
+_PLANT = Omission("the plant")
+# Near agreement the controls are small, so the limit has no say in the last of the decay.
+_SPEED_LIMIT = Omission("the speed limit", NOISE | VALUE, may_destabilise=False)
+# These two spoil no figure that a simulation could mend.
+_HARDWARE = Omission("the hardware", frozenset(), averages_out=True, may_destabilise=False)
+_REAL_TIME = Omission("the latency of real time", frozenset(), averages_out=True, may_destabilise=False)
+_GAIN_DECAY = Omission("the decay of the gain", may_destabilise=False)
+_TIMEOUTS = Omission("giving up links that are only lossy", may_destabilise=False)
+_IGNORING = Omission("ignoring some agents", may_destabilise=False)
 
 
-def spoilt_by(left_out: Omissions) -> frozenset[str]:
-    return frozenset[str]().union(*left_out.values())
+def omissions(plan: Plan, *, ignoring: bool = False) -> list[Omission]:
+    """List them in the order in which users are told."""
+    law, name = theory_of(plan), plan.protocol
+    of_noise = filter(None, {source.omission(plan.step) for _, source in sources_in_use(plan)})
+    found = [
+        name not in THEORIES and Omission(f"the law {name}" if name in BUILT_IN else "the plug-in law"),
+        simulates_plants(plan) and _PLANT,
+        *(one.omission(plan) for one in plan.impairments if one.follows_motion),
+        target_of(plan).omission,
+        plan.agents.have_speed_limit and _SPEED_LIMIT,
+        plan.agents.has_hardware and _HARDWARE,
+        *(one.omission(plan) for one in plan.impairments if not one.follows_motion),
+        has_decaying_gain(plan) and _GAIN_DECAY,
+        times_out_in_gaps(plan) and _TIMEOUTS,
+        *law.omissions(),
+        plan.realtime and _REAL_TIME,
+        ignoring and _IGNORING,
+        *law.noise_omissions(),
+        *sorted(of_noise, key=lambda one: one.noun, reverse=True),
+    ]
+    return [one for one in found if isinstance(one, Omission)]
 
 
-def has_events(plan: Plan) -> bool:
-    return len(plan.epochs) > 1 or not (plan.links.intact.all() and plan.agents.up.all())
+def spoilt_by(left_out: Iterable[Omission]) -> frozenset[str]:
+    return frozenset[str]().union(*(one.spoils for one in left_out))
 
 
-def follows_its_motion(plan: Plan) -> bool:
-    """Whether the outcome depends on where the agents get to, by a range, a leader or a fence."""
-    return plan.has_range or bool(plan.agents.leaders) or has_fence(plan)
-
-
-def has_decaying_gain(plan: Plan) -> bool:
-    return plan.protocol in ("laplacian", "metropolis") and bool(plan.agents.parameters.column("decay").any())
-
-
-def is_uneven(plan: Plan) -> bool:
-    """Whether `Cascade` has to take one `alpha`, `leak` and delay for several, or to drop a link of admm."""
-    if plan.protocol not in FILTERED:
-        return False
-    links, given = plan.links, plan.agents.parameters
-    settings = (
-        given.column("alpha"),
-        given.column("leak"),
-        whole_rounds(links.delay, plan.step)[links.loss < 1],
-    )
-    return any(len(np.unique(one)) > 1 for one in settings) or (
-        plan.protocol == ADMM and links.loss.max(initial=0) == 1
-    )
+def nouns(left_out: Iterable[Omission]) -> str:
+    return in_words([one.noun for one in left_out])

@@ -3,29 +3,24 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-import numpy as np
-
+from minergy.analysis.laws import linear_law
 from minergy.analysis.monte_carlo.confidence_intervals import Interval, interval
 from minergy.analysis.monte_carlo.ensemble import affordable, work_of
 from minergy.analysis.monte_carlo.figures import (
     MOST_COPIES,
     decay_of,
-    has_its_own_length,
     run_to_steady,
     steady_disagreement,
     steady_rounds,
 )
-from minergy.analysis.noise_floor.cascade_response import floor_of
 from minergy.analysis.noise_floor.noise_moments import disturbance_of, noise_of
 from minergy.analysis.prediction import SIMULATION_WORK
-from minergy.analysis.theory.cascade import modes_of
-from minergy.analysis.theory.linearisation import mean_fates, mean_system, unimpaired
-from minergy.analysis.theory.omissions import has_events
+from minergy.analysis.theory.simplified_plans import mean_links, without_events
 from minergy.analysis.tuning.reduced_model import ReducedModel
 from minergy.linear import spectrum
-from minergy.model.laws import FILTERED
-from minergy.model.noise import Source
-from minergy.model.noise_size import intensity_of, is_white, sources_in_use, with_noise
+from minergy.model.noise.kinds import white_noise
+from minergy.model.noise.size import sources_in_use, with_noise
+from minergy.model.noise.source import White
 from minergy.model.plan import Plan
 from minergy.scenario.checked import CheckedScenario
 
@@ -55,14 +50,14 @@ Evaluator = Callable[[Plan], Objective]
 
 def by_theory(plan: Plan, *, quickly: bool = False) -> Objective:
     """On the links' mean behaviour."""
-    plan = _steady(plan)
-    system, rate = mean_system(plan), None
+    law, rate = linear_law(_steady(plan)), None
+    system = law.mean_system
     try:
-        rate = spectrum.slowest_rate(system, modes_of(plan, system))
+        rate = spectrum.slowest_rate(system, law.modes(system))
         if rate <= 0:
             return Objective(rate)
         detail = {"most_tones": _QUICK_TONES} if quickly else {}
-        return Objective(rate, floor_of(plan, system, noise_of(plan), rate, **detail).disagreement)
+        return Objective(rate, law.floor(rate, **detail).disagreement)
     except ArithmeticError:
         return Objective(rate)
 
@@ -78,12 +73,12 @@ def by_reduced_model(plan: Plan, near: float) -> Objective:
 
 def by_sampling(plan: Plan, near: float) -> Objective:
     """The rate as `predict` finds it, and the mean of `by_reduced_model` over many patterns."""
-    system = mean_system(_steady(plan))
+    law, system = linear_law(plan), linear_law(_steady(plan)).mean_system
     try:
-        rate = spectrum.slowest_rate(system, modes_of(plan, system))
+        rate = spectrum.slowest_rate(system, law.modes(system))
     except ArithmeticError:
         return Objective(None)
-    if rate <= 0 or plan.protocol in FILTERED:
+    if rate <= 0 or not law.has_state_space:
         return Objective(rate)
     model, samples = _reduced_model(plan, min(near, rate)), list[float | None]()
     try:
@@ -100,20 +95,19 @@ def by_sampling(plan: Plan, near: float) -> Objective:
 
 def is_plain(plan: Plan) -> bool:
     """Whether `by_reduced_model` leaves out nothing that `by_theory` counts."""
-    white = all(is_white(source) for _, source in sources_in_use(plan))
-    return white and plan.protocol not in FILTERED and not mean_fates(plan)[1].any()
+    white = all(isinstance(source, White) for _, source in sources_in_use(plan))
+    return white and linear_law(plan).has_state_space and not mean_links(plan)[1].any()
 
 
 def _steady(plan: Plan) -> Plan:
-    return without_events(plan) if has_events(plan) else plan
+    return without_events(plan) if plan.has_events else plan
 
 
 def _reduced_model(plan: Plan, near: float) -> ReducedModel:
-    def as_white(source: Source) -> Source:
-        return {"kind": "gaussian", "intensity": intensity_of(source, plan.step)}
-
-    plan = with_noise(_steady(plan), lambda sources: [*map(as_white, sources)])
-    system = replace(mean_system(plan), delays=None)
+    plan = with_noise(
+        _steady(plan), lambda sources: [white_noise(one.intensity_at(plan.step)) for one in sources]
+    )
+    system = replace(linear_law(plan).mean_system, delays=None)
     return ReducedModel(system, disturbance_of(system, noise_of(plan)).factor, near)
 
 
@@ -141,13 +135,3 @@ def by_simulation(
         return found
     measured = steady_disagreement(ensemble, plan)
     return replace(found, disagreement=measured["mean"], interval=measured)
-
-
-def without_events(plan: Plan) -> Plan:
-    """Links that take turns lose what is sent while they rest. Other events pass, and count for nothing."""
-    whole, links, loss = unimpaired(plan), plan.links, plan.links.loss
-    if has_its_own_length(plan):
-        shares = np.diff([*plan.epochs, plan.rounds]) / plan.rounds
-        loss = 1 - (1 - loss) * np.clip(links.intact @ shares, 0.01, 1)
-    links = replace(links, loss=loss, intact=whole.links.intact, sender_up=whole.links.sender_up)
-    return replace(plan, epochs=whole.epochs, agents=replace(plan.agents, up=whole.agents.up), links=links)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from minergy.analysis.tuning.objective import Evaluator, Objective
-from minergy.analysis.tuning.search_spaces import Space
+from minergy.analysis.tuning.search_space import Space
 from minergy.model.arrays import Floats
 
 _SHORTFALL_COST = 30.0  # in ln disagreement, for each share of the rate that is missing

@@ -1,19 +1,18 @@
 """What tuning would gain, from a search that is short enough to precede a run."""
 
+import math
 from functools import partial
 
 import numpy as np
 
-from minergy.analysis.prediction import AVERAGED
-from minergy.analysis.theory.linearisation import mean_fates
+from minergy.analysis.laws import TUNABLE, linear_law
 from minergy.analysis.theory.omissions import omissions
+from minergy.analysis.theory.simplified_plans import mean_links
 from minergy.analysis.tuning.objective import by_theory
 from minergy.analysis.tuning.optimisers import Search
-from minergy.analysis.tuning.search_spaces import GainSpace
-from minergy.analysis.tuning.tuner import TUNABLE
-from minergy.model.impairments import longest_delay, whole_rounds
-from minergy.model.laws import BUILT_IN, FILTERED
-from minergy.model.noise_size import sources_in_use
+from minergy.model.laws import BUILT_IN
+from minergy.model.links.delay import whole_rounds
+from minergy.model.noise.size import all_white_or_constant, sources_in_use
 from minergy.model.plan import Plan
 from minergy.recording.verdict.running_verdict import groups_at_the_end
 from minergy.scenario.checked import CheckedScenario
@@ -21,7 +20,6 @@ from minergy.scenario.checked import CheckedScenario
 _MOST_AGENTS = 40
 _MOST_BY_SPECTRA = 12
 _TRIES = 14
-_FILTER_START = (0.3, 0.0, 0.5)
 _LEAST_DELIVERY = 0.7  # below it, the links' mean is a poor guide
 _WORTH_SAYING = 2.0
 
@@ -38,11 +36,9 @@ def tuning_gain(scenario: CheckedScenario, plan: Plan) -> dict[str, float] | Non
             given = evaluate(plan)
             if not (given.rate and given.disagreement):
                 return None
-            space = GainSpace(scenario, plan, given.rate)
+            space = linear_law(plan).space_for(scenario, given.rate)
             search = Search(space, evaluate, given.rate)
-            search.nelder_mead(
-                np.array(_FILTER_START) if space.filtering else space.starts[0], 0.4, tries=_TRIES
-            )
+            search.nelder_mead(space.likeliest, 0.4, tries=_TRIES)
     except (ArithmeticError, ValueError):
         return None
     least = search.best and search.best.objective.disagreement
@@ -52,14 +48,15 @@ def tuning_gain(scenario: CheckedScenario, plan: Plan) -> dict[str, float] | Non
 
 
 def _is_quick(plan: Plan) -> bool:
-    kinds, agents = {source["kind"] for _, source in sources_in_use(plan)}, len(plan.agents.keys)
-    delay = int(whole_rounds(longest_delay(plan), plan.step))
-    plain = not delay and not kinds & {"coloured", "sine", "recorded"}
+    noisy, agents = sources_in_use(plan), len(plan.agents.keys)
+    delay = int(whole_rounds(plan.impairments.longest_delay, plan.step))
+    plain = not delay and all_white_or_constant(plan)
     small = (
         2 <= agents <= (_MOST_AGENTS if plain else _MOST_BY_SPECTRA) and agents * delay <= 2 * _MOST_AGENTS
     )
-    known = plan.protocol in TUNABLE and plan.protocol not in FILTERED and set(omissions(plan)) <= AVERAGED
-    return bool(kinds and small and known and mean_fates(plan)[0].min(initial=1) >= _LEAST_DELIVERY)
+    known = plan.protocol in TUNABLE and linear_law(plan).has_state_space
+    known = known and all(one.averages_out for one in omissions(plan))
+    return bool(noisy and small and known and mean_links(plan)[0].min(initial=1) >= _LEAST_DELIVERY)
 
 
 def _has_default_parameters(plan: Plan) -> bool:
@@ -69,5 +66,5 @@ def _has_default_parameters(plan: Plan) -> bool:
         np.all(table.parameters.column(name) == value)
         for table, defaults in tables
         for name, value in defaults.items()
-        if name != "Xi"
+        if not math.isnan(value)
     )

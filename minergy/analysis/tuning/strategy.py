@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from minergy.analysis.laws import linear_law
 from minergy.analysis.prediction import SAMPLING, SIMULATION_WORK, THEORY
 from minergy.analysis.theory.omissions import omissions
 from minergy.analysis.tuning.objective import (
@@ -16,10 +17,10 @@ from minergy.analysis.tuning.objective import (
     is_plain,
 )
 from minergy.analysis.tuning.optimisers import Search
-from minergy.analysis.tuning.search_spaces import Space
+from minergy.analysis.tuning.search_space import Space
 from minergy.linear.spectrum import DENSE_SIZE
 from minergy.model.arrays import Floats
-from minergy.model.laws import FILTERED
+from minergy.model.omission import Omission
 from minergy.scenario.checked import CheckedScenario
 
 _MOST_THOROUGH = 60  # agents
@@ -31,12 +32,12 @@ _CORRECTIONS = 5
 class Strategy:
     def __init__(self, scenario: CheckedScenario, space: Space, rate: float) -> None:
         self._space, self._rate, plan, agents = space, rate, space.plan({}), scenario.graph.agents
-        size = agents * (1 if plan.protocol in ("laplacian", "metropolis") else 2)
-        filtered, plain = plan.protocol in FILTERED, is_plain(plan)
+        law = linear_law(plan)
+        size, cascade, plain = agents * law.order, not law.has_state_space, is_plain(plan)
         self._is_small, self._is_large = agents <= _MOST_THOROUGH, size > _MOST_EXACT
-        self.can_search = not (filtered and self._is_large)
+        self.can_search = not (cascade and self._is_large)
         """Such a law has no quick estimate of its disagreement."""
-        self.is_probed = not filtered and (self._is_large or (plain and not self._is_small))
+        self.is_probed = not cascade and (self._is_large or (plain and not self._is_small))
         self._rough: Evaluator = (
             partial(by_reduced_model, near=rate) if self.is_probed else partial(by_theory, quickly=True)
         )
@@ -44,10 +45,10 @@ class Strategy:
         self.exact: Evaluator = by_theory if self.source == THEORY else partial(by_sampling, near=rate)
         self.simulated = partial(by_simulation, scenario)
         left_out = omissions(plan, ignoring=not scenario.counted.all())
-        self.left_out = [name for name, figures in left_out.items() if figures]
+        self.left_out = [one for one in left_out if one.spoils]
         """What `exact` does not count."""
-        if self._is_large and not (plain or filtered):
-            self.left_out.append("delay or noise that is not white in so large a network")
+        if self._is_large and not (plain or cascade):
+            self.left_out.append(Omission("delay or noise that is not white in so large a network"))
 
     def by_theory(self) -> Search:
         rough = Search(self._space, self._rough, self._rate)

@@ -6,30 +6,29 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from minergy.analysis.laws import TUNABLE, linear_law
 from minergy.analysis.pre_run.cautions import cautions, step_cautions
 from minergy.analysis.prediction import (
     APPROXIMATION,
     SIMULATION,
 )
-from minergy.analysis.theory.linearisation import unsteered
-from minergy.analysis.theory.omissions import has_decaying_gain, omissions
+from minergy.analysis.theory.omissions import nouns, omissions
+from minergy.analysis.theory.simplified_plans import has_decaying_gain, unsteered, without_events
 from minergy.analysis.tuning.objective import (
     Objective,
-    without_events,
 )
-from minergy.analysis.tuning.search_spaces import RULED, GainSpace, Parameters, RuleSpace
+from minergy.analysis.tuning.search_space import Parameters
 from minergy.analysis.tuning.strategy import Strategy
 from minergy.common.errors import InputError
-from minergy.common.phrases import in_words, number, rounded_down
-from minergy.model.impairments import as_played
-from minergy.model.laws import FILTERED
-from minergy.model.noise_size import typical_size, with_noise
+from minergy.common.phrases import number, rounded_down
+from minergy.model.laws import declared
+from minergy.model.noise.kinds import HEAVY_TAIL, white_noise
+from minergy.model.noise.size import typical_size, with_noise
 from minergy.model.plan import Plan
 from minergy.recording.verdict.running_verdict import groups_at_the_end
 from minergy.scenario.checked import CheckedScenario
 from minergy.scenario.resolution.timing import DEFAULT_STEP
 
-TUNABLE = ("minimum-energy", "laplacian", "metropolis", *FILTERED)
 _MOST_AGENTS = 100_000
 _ROUNDS_PER_TIME_CONSTANT = 100
 _TOLERATED_GAP = 0.1  # between theory and simulation, beyond the interval
@@ -95,7 +94,7 @@ def tune(scenario: CheckedScenario, rate: float) -> Tuning:
         raise InputError(
             f"{scenario.source}: its numbers are too extreme to tune; rescale the weights"
         ) from None
-    return replace(result, warnings=[*warnings, *cautions(result.scenario, as_played(result.scenario.plan))])
+    return replace(result, warnings=[*warnings, *cautions(result.scenario, result.scenario.plan.as_played())])
 
 
 def _check_tunable(scenario: CheckedScenario) -> None:
@@ -112,7 +111,7 @@ def _check_tunable(scenario: CheckedScenario) -> None:
         problem = (
             f"tuning needs 2 to {_MOST_AGENTS:,} agents, not {agents:,}; tune another network of its kind"
         )
-    elif (groups := len(scenario.graph.groups(scenario.draft.links.loss < 1))) > 1:
+    elif (groups := len(scenario.graph.groups(~scenario.draft.impairments.loss.total))) > 1:
         problem = f"the network has {groups:,} groups, which no parameters make agree; connect them"
     if problem:
         raise InputError(f"{scenario.source}: {problem}")
@@ -125,10 +124,10 @@ class _Tuner:
         if scenario.spec.protocol.decay:
             scenario = scenario.changed({"protocol.decay": None})
             self._notes.append("protocol.decay is removed, since a decaying gain has no decay rate")
-        if filtered := scenario.draft.protocol in FILTERED:
-            scenario = scenario.changed({f"protocol.{key}": None for key in ("R", *RULED)})
+        if space := linear_law(scenario.draft).space:
+            scenario = scenario.changed({f"protocol.{key}": None for key in space.left_to_rule})
         self._scenario = scenario
-        self._space = (RuleSpace if filtered else GainSpace)(scenario, _plan_to_tune_for(scenario, []), rate)
+        self._space = linear_law(_plan_to_tune_for(scenario, [])).space_for(scenario, rate)
         self._strategy = Strategy(scenario, self._space, rate)
 
     def result(self) -> Tuning:
@@ -174,8 +173,8 @@ class _Tuner:
         if before.disagreement is None or is_slower(before.rate or 0.0, self._rate):
             return False
         given = self._given.spec.protocol
-        if given.name in FILTERED and given.model_fields_set == {"name"}:  # the file should state its rate
-            return False
+        if declared(given.name).design_rule and given.model_fields_set == {"name"}:
+            return False  # the file should state its rate
         surely_under = (after.interval or {}).get("high") or after.disagreement
         return surely_under is None or before.disagreement <= surely_under
 
@@ -204,7 +203,7 @@ class _Tuner:
             self._notes.append(_UNCONFIRMED)
         if strategy.left_out:
             self._notes.append(
-                f"the rate is approximate: theory cannot treat {in_words(strategy.left_out)} exactly"
+                f"the rate is approximate: theory cannot treat {nouns(strategy.left_out)} exactly"
             )
         before, after = strategy.exact(self._given_plan), replace(check, rate=found.rate)
         return Tuning(self._with(parameters), parameters, before, after, SIMULATION, check, self._notes, [])
@@ -212,7 +211,7 @@ class _Tuner:
     def _checked(self, plan: Plan, expected: Objective, source: str) -> Objective:
         check = self._strategy.simulated(plan, checking=True)
         if source == APPROXIMATION:
-            left_out = in_words(self._strategy.left_out)
+            left_out = nouns(self._strategy.left_out)
             self._notes.append(f"the figures are approximate: theory cannot treat {left_out} exactly")
         if check.interval is None or expected.disagreement is None:
             self._notes.append(_UNCONFIRMED)
@@ -241,7 +240,7 @@ class _Tuner:
 
 
 def _plan_to_tune_for(scenario: CheckedScenario, notes: list[str]) -> Plan:
-    plan = as_played(scenario.plan)
+    plan = scenario.plan.as_played()
     if plan.is_steered:
         plan = unsteered(plan)
         notes.append(
@@ -252,14 +251,15 @@ def _plan_to_tune_for(scenario: CheckedScenario, notes: list[str]) -> Plan:
         notes.append("the events leave the network split, so it is tuned as it is without them")
     if not typical_size(plan):
         notes.append("the scenario has no noise, so it is tuned for all three noises at intensity 1")
-        unit = [{"kind": "gaussian", "intensity": 1.0}]
-        return with_noise(plan, lambda sources: unit)
-    if "heavy-tailed outliers" in omissions(plan):
+        return with_noise(plan, lambda sources: [white_noise(1.0)])
+    if HEAVY_TAIL in omissions(plan):
         notes.append(
             "outliers with a tail of 2 or less leave no finite disagreement, so it is tuned for a tail of 3"
         )
         return with_noise(
             plan,
-            lambda sources: [{**one, "tail": 3.0} if one.get("tail", 3) <= 2 else one for one in sources],
+            lambda sources: [
+                one.with_light_tail() if one.omission(plan.step) is HEAVY_TAIL else one for one in sources
+            ],
         )
     return plan

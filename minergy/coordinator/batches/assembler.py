@@ -8,11 +8,12 @@ import numpy as np
 from minergy.coordinator.control_channel.messages import Batch
 from minergy.model.arrays import Floats
 from minergy.model.graph import Graph
-from minergy.model.impairments import NOTHING, Ages, longest_delay, whole_rounds
-from minergy.model.laws import may_keep_silent, message_width, sends_by_link
-from minergy.model.noise import Noise
+from minergy.model.links.delay import whole_rounds
+from minergy.model.links.link_model import NOTHING, Ages
+from minergy.model.links.range import out_of_range, while_up
+from minergy.model.messages import MessageLayout
+from minergy.model.noise.streams import Noise
 from minergy.model.plan import Plan
-from minergy.model.reach import out_of_range, while_up
 from minergy.recording.blocks import Block, Steps
 
 _USUAL_LATENESS = 16  # rounds; a message that is older still is recorded with its value
@@ -40,13 +41,13 @@ class _Track:
 
 class Assembler:
     def __init__(self, plan: Plan, graph: Graph, first: int = 0) -> None:
-        self._plan, self._graph, self._width = plan, graph, message_width(plan)
+        self._plan, self._graph, self._width = plan, graph, MessageLayout.of(plan).width
         self._first_link: list[int] = graph.first_link.tolist()
         self._tracks = [_Track() for _ in range(graph.agents)]
         self._resumptions: list[tuple[int, int, bytes]] = []
-        depth = int(whole_rounds(longest_delay(plan), plan.step).clip(max=plan.rounds))
+        depth = int(whole_rounds(plan.impairments.longest_delay, plan.step).clip(max=plan.rounds))
         depth += _USUAL_LATENESS * plan.realtime
-        by_link = sends_by_link(plan)
+        by_link = MessageLayout.of(plan).by_link
         self._places = plan.outgoing if by_link else np.arange(graph.agents)[:, None]
         """Where each agent's messages stand among a round's; `_heard` has the place that each link hears."""
         self._heard = np.arange(graph.links) if by_link else graph.senders
@@ -112,7 +113,7 @@ class Assembler:
         self.committed = stop
         unsent = None
         if (
-            may_keep_silent(self._plan)
+            MessageLayout.of(self._plan).may_keep_silent
             and (silent := np.isnan(sent).all(axis=2) & active[:, graph.senders]).any()
         ):
             unsent = silent

@@ -9,7 +9,7 @@ import numpy as np
 from minergy.coordinator.batches.assembler import Assembler
 from minergy.coordinator.batches.journal import Entry, Journal
 from minergy.coordinator.control_channel.messages import Batch
-from minergy.model.laws import message_width, sends_by_link
+from minergy.model.messages import MessageLayout
 from minergy.recording.writing.recorder import Bookmark, Recorder
 from minergy.scenario.checked import CheckedScenario
 from minergy.transport.control import LINK_COUNTS
@@ -17,9 +17,13 @@ from minergy.transport.control import LINK_COUNTS
 
 class Collector:
     def __init__(self, scenario: CheckedScenario, recorder: Recorder, journal: Journal, window: int) -> None:
-        self._plan, self._graph, self._width = scenario.plan, scenario.graph, message_width(scenario.plan)
+        self._plan, self._graph, self._width = (
+            scenario.plan,
+            scenario.graph,
+            MessageLayout.of(scenario.plan).width,
+        )
         self._recorder, self._journal, self._window = recorder, journal, window
-        self._by_link = sends_by_link(scenario.plan)
+        self._by_link = MessageLayout.of(scenario.plan).by_link
         agents = range(self._graph.agents)
         self.reached = [0 for _ in agents]
         """The round of each agent's last row."""

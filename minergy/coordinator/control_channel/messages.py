@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from minergy.common import packing
-from minergy.model.impairments import NOTHING
+from minergy.model.links.link_model import NOTHING
 from minergy.transport.control import LINK_COUNTS, MOST_HALTS
 
 

@@ -9,7 +9,7 @@ from minergy.coordinator.batches.collector import Collector
 from minergy.coordinator.control_channel.pacing import Horizon
 from minergy.coordinator.control_channel.run_clock import RunTime
 from minergy.coordinator.members.roster import Member, Phase
-from minergy.model.laws import may_keep_silent, message_width, sends_by_link
+from minergy.model.messages import MessageLayout
 from minergy.scenario.checked import CheckedScenario
 from minergy.scenario.editing.saving import plug_in_files
 from minergy.transport.datagram import datagram_key
@@ -42,10 +42,10 @@ class Orders:
             "run": run,
             "transport": scenario.spec.transport,
             "pace": asdict(pace),
-            "width": message_width(scenario.plan),
-            "with_position": scenario.plan.has_range,
-            "by_link": sends_by_link(scenario.plan),
-            "may_keep_silent": may_keep_silent(scenario.plan),
+            "width": MessageLayout.of(scenario.plan).width,
+            "with_position": scenario.plan.impairments.follow_motion,
+            "by_link": MessageLayout.of(scenario.plan).by_link,
+            "may_keep_silent": MessageLayout.of(scenario.plan).may_keep_silent,
             "modules": {name: fingerprint(file) for name, file in modules.items()},
         }
         self._run, self._secret = run, key if scenario.spec.transport == "udp" else None

@@ -183,10 +183,3 @@ class Protocol:
 
     def note_applied(self, asked: Number, applied: Number) -> None:
         """Follows `step` where a speed limit, a robot or a leader's route may have changed the control."""
-
-
-class Predictive(Protocol):
-    """A law whose `step` ends by moving the estimate on by `h u`."""
-
-    def note_applied(self, asked: Number, applied: Number) -> None:
-        self.estimate = self.estimate + self.agent.step * (applied - asked)

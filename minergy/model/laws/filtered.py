@@ -4,7 +4,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-from minergy.model.laws.base import Heard, Number, Predictive
+from minergy.model.laws.base import Heard, Number
+from minergy.model.laws.declarations import Predictive
+from minergy.model.plan import Plan
 
 _NEGLIGIBLE = 1e-30  # left to shrink, φ would stick among the subnormal floats, which are slow
 
@@ -28,6 +30,15 @@ class Filtered(Predictive, ABC):
         "leak": 0.0,
     }
     memory: ClassVar[tuple[str, ...]] = ("estimate", "covariance", "origin", "bearing", "reference", "begun")
+    reaches_agreement = True
+
+    @classmethod
+    def leaks(cls, plan: Plan) -> bool:
+        return bool(plan.agents.parameters.column("leak").any())
+
+    @classmethod
+    def divergence_cause(cls, plan: Plan) -> str:
+        return f"{plan.protocol} is stable, so the noise is too large to compute with"
 
     def start(self) -> None:
         self.origin = self.reference = self.estimate

@@ -5,8 +5,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from minergy.common.errors import InputError
+from minergy.model.arrays import Floats
 from minergy.model.laws.base import Heard, Number
 from minergy.model.laws.filtered import Filtered
+from minergy.model.plan import Plan
 
 
 class FilteredAdmm(Filtered):
@@ -23,6 +26,27 @@ class FilteredAdmm(Filtered):
     defaults: ClassVar[Mapping[str, Any]] = {**Filtered.defaults, "c": None, "forget": None}
     link_memory = ("offers", "silence")
     memory = (*Filtered.memory, *link_memory)
+    sends_by_link = True
+    follows_leader = False
+    design_rule = "minergy.linear.filtered_rule:AdmmRule"
+
+    @classmethod
+    def check(cls, plan: Plan) -> None:
+        weights, back, working = plan.links.weights, plan.links.reverse(), plan.impairments.working()
+        one_way = working & ((back < 0) | ~working[back])
+        unequal = working & ~np.isclose(weights, weights[back], rtol=1e-12, atol=0)
+        for link in np.flatnonzero(one_way | unequal):
+            fault = "has no link back" if back[link] < 0 else "has a link back that loses everything"
+            if not one_way[link]:
+                fault = f"has weight {weights[link]:.15g}, and the link back {weights[back[link]]:.15g}"
+            raise InputError(
+                f"protocol.name: {plan.protocol} needs two-way links with one weight both ways, but "
+                f"{' → '.join(plan.quoted_ends(link))} {fault}; use filtered-degroot, which takes any network"
+            )
+
+    @classmethod
+    def link_timeout(cls, plan: Plan) -> Floats:
+        return plan.agents.parameters.column("forget")
 
     def start(self) -> None:
         super().start()

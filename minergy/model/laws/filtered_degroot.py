@@ -13,6 +13,8 @@ class FilteredDeGroot(Filtered):
     agree   z <- z + α [(1 − leak) Σ a_j m_j / Σ a_j + leak s − z],   or z stays if none is heard
     """
 
+    design_rule = "minergy.linear.filtered_rule:DeGrootRule"
+
     def start(self) -> None:
         super().start()
         self.weights = self.agent.prepare(self.agent.weights)

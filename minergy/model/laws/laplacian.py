@@ -3,8 +3,12 @@
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
+import numpy as np
+
 from minergy.model.arrays import Floats
-from minergy.model.laws.base import Heard, Number, Predictive
+from minergy.model.laws.base import Heard, Number
+from minergy.model.laws.declarations import Predictive
+from minergy.model.plan import Plan
 
 
 class Laplacian(Predictive):
@@ -12,6 +16,23 @@ class Laplacian(Predictive):
 
     defaults: ClassVar[Mapping[str, Any]] = {"gain": 1.0, "decay": 0.0}
     memory = ("estimate",)
+    reaches_agreement = True
+    runs_as_swarm = True
+
+    @classmethod
+    def fastest_pull(cls, plan: Plan, degrees: Number) -> float:
+        return float(np.max(plan.agents.parameters.column("gain") * degrees))
+
+    @classmethod
+    def gain_decay(cls, plan: Plan) -> Floats:
+        return plan.agents.parameters.column("decay")
+
+    @classmethod
+    def divergence_cause(cls, plan: Plan) -> str:
+        degrees = np.bincount(plan.links.receivers, plan.links.weights, len(plan.agents.keys))
+        if plan.step > (safe := 1 / max(cls.fastest_pull(plan, degrees), 1e-300)):
+            return f"the step is too long for this gain and these weights; time.step = {safe / 2:.2g} is safe"
+        return "protocol.gain is too high" + " with this delay" * (plan.impairments.longest_delay > 0)
 
     def link_weights(self) -> Floats:
         return self.agent.weights

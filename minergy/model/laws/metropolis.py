@@ -3,7 +3,9 @@
 import numpy as np
 
 from minergy.model.arrays import Floats
+from minergy.model.laws.base import Number
 from minergy.model.laws.laplacian import Laplacian
+from minergy.model.plan import Plan
 
 
 class Metropolis(Laplacian):
@@ -11,6 +13,17 @@ class Metropolis(Laplacian):
 
     `d` counts the agents that one hears. On an undirected graph the average is kept.
     """
+
+    runs_as_swarm = False
+
+    @classmethod
+    def fastest_pull(cls, plan: Plan, degrees: Number) -> float:
+        return 0.0
+
+    @classmethod
+    def divergence_cause(cls, plan: Plan) -> str:
+        gain = plan.agents.parameters.column("gain").max()
+        return f"protocol.gain is {gain:g}; metropolis is sure to be stable only up to 1"
 
     def link_weights(self) -> Floats:
         agent = self.agent

@@ -3,7 +3,11 @@
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-from minergy.model.laws.base import Heard, Number, Predictive, choose
+import numpy as np
+
+from minergy.model.laws.base import Heard, Number, choose
+from minergy.model.laws.declarations import Predictive
+from minergy.model.plan import Plan
 
 
 def steady_covariance(information: Number, drive: Number, step: float) -> Number:
@@ -27,6 +31,26 @@ class MinimumEnergy(Predictive):
     defaults: ClassVar[Mapping[str, Any]] = {"R": 1.0, "B": 1.0, "gain": 1.0, "Xi": float("nan")}
     link_defaults: ClassVar[Mapping[str, float]] = {"R_link": 1.0, "G": 1.0}
     memory = ("estimate", "covariance")
+    reaches_agreement = stable_at_any_step = runs_as_swarm = True
+
+    @classmethod
+    def as_if_complete(cls, plan: Plan) -> Plan:
+        """The filter's first gain counts all of an agent's links, in range or not."""
+        own, of_link, agents = (
+            plan.agents.parameters.column,
+            plan.links.parameters.column,
+            len(plan.agents.keys),
+        )
+        trust = np.zeros(agents)
+        trust[plan.links.receivers] = (agents - 1) / (of_link("R_link") + of_link("G"))
+        steady = steady_covariance(1 / own("R") + trust, own("B"), plan.step)
+        return plan.with_parameters({"Xi": np.where(own("Xi") > 0, own("Xi"), 1 / steady)})
+
+    @classmethod
+    def divergence_cause(cls, plan: Plan) -> str:
+        if len(np.unique(plan.links.parameters.column("G"))) > 1:
+            return "an agent's links differ in G, which can make the law unstable; give each agent one G"
+        return "the filter is unstable with these parameters and links; lower protocol.gain or time.step"
 
     def start(self) -> None:
         agent, given = self.agent, self.agent.parameters

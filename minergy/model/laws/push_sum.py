@@ -4,13 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from minergy.model.laws.base import Heard, Number, Protocol, choose
+from minergy.model.laws.base import Heard, Number, choose
+from minergy.model.laws.declarations import Law
+from minergy.model.plan import Plan
 
 # Below this weight the ratio is mostly the rounding error of the running sums.
 _LEAST_WEIGHT = 1e-6
 
 
-class PushSum(Protocol):
+class PushSum(Law):
     """Each round an agent splits a mass and a weight evenly between itself and its listeners.
 
     It sends the totals that it has ever given, so the next message makes up for a lost one. On a strongly
@@ -22,6 +24,12 @@ class PushSum(Protocol):
         *("estimate", "mass", "weight"),
         *("mass_given", "weight_given", "mass_taken", "weight_taken", "masses_seen", "weights_seen"),
     )
+    follows_leader = False
+    reaches_agreement = needs_strong_connection = True
+
+    @classmethod
+    def divergence_cause(cls, plan: Plan) -> str:
+        return "push-sum divides by small weights, which magnifies link noise and quantisation"
 
     def start(self) -> None:
         agent, zero = self.agent, 0.0 * self.estimate

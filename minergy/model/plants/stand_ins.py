@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from minergy.model.plan import Choice, Plan
+from minergy.model.columns import Choice
+from minergy.model.plan import Plan
 
 
 def without_hardware(plan: Plan) -> Plan:

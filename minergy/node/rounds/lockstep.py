@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from minergy.model.agent import Agent
-from minergy.model.impairments import NOTHING, Schedule, is_impaired
+from minergy.model.links.link_model import NOTHING, LinkModel
 from minergy.model.plan import Plan
 from minergy.node.connections import Connections
 from minergy.node.control_channel.telemetry import Telemetry
@@ -43,7 +43,7 @@ class Lockstep(Loop):
         self._repeat_due = self._ask_due = self._ask_after = 0.0
         self._missing = 0
         connections.neighbours.history = self._frame_of
-        self._schedule: Schedule | None = None
+        self._model: LinkModel | None = None
         self._script: Iterator[tuple[list[int], list[bool]]] = iter(())
 
     def link_timeouts(self) -> tuple[float, float]:
@@ -56,9 +56,9 @@ class Lockstep(Loop):
     def play(self, agent: Agent, telemetry: Telemetry) -> bool:
         if self.now != self._paused_at:
             self._history = [b""] * len(self._history)
-        if is_impaired(self.plan):
-            self._schedule = Schedule(self.plan)
-            self._script = self._schedule.rounds(self.now)
+        if self.plan.impairments.withhold_messages:
+            self._model = LinkModel(self.plan)
+            self._script = self._model.rounds(self.now)
         for sent in [sent for sent in self._inboxes if sent < self.now]:
             del self._inboxes[sent]
         self._review_at = 0
@@ -74,7 +74,7 @@ class Lockstep(Loop):
         encode, decode, step_on = self.encode, self.codec.decode, rounds.send
         inboxes, window, history, lap = self._inboxes, self._window, self._history, len(self._history)
         links, degree, pulse = self.links, len(self.links), self.watch.pulse
-        plain = not (self._schedule or self.gate)
+        plain = not (self._model or self.positions)
         always_speaks = not self.may_keep_silent
         own = next(rounds)
         for now in range(self.now, self.stop):
@@ -207,28 +207,29 @@ class Lockstep(Loop):
 
     def _select(self, now: int, inbox: Inbox, telemetry: Telemetry) -> Inbox:
         """The messages that the script lets through, of those that really came."""
-        ages, arriving = self._fates(now, inbox)
+        ages, arriving = self._offered(now, inbox)
         used = {}
         for link, age in enumerate(ages):
             if age != NOTHING:
                 earlier = self._inboxes.get(now - age)
                 if earlier and earlier.get(link):
-                    used[link] = self.gate.opened(earlier[link]) if self.gate else earlier[link]
+                    used[link] = self.positions.stripped(earlier[link]) if self.positions else earlier[link]
                 else:
                     ages[link] = NOTHING
         telemetry.add_deliveries(ages, [arriving[link] and link in inbox for link in self.links])
-        self._inboxes.pop(now + 1 - (self._schedule.depth if self._schedule else 1), None)
+        self._inboxes.pop(now + 1 - (self._model.depth if self._model else 1), None)
         return used
 
-    def _fates(self, now: int, inbox: Inbox) -> tuple[list[int], list[bool]]:
-        """The age that each link offers, and whether its message of this round escapes loss."""
-        if self._schedule and not (self.may_keep_silent or self.gate):
+    def _offered(self, now: int, inbox: Inbox) -> tuple[list[int], list[bool]]:
+        """Return the age that each link offers, and whether its message of this round escapes loss."""
+        if self._model and not (self.may_keep_silent or self.positions):
             return next(self._script)
         spoken = [inbox.get(link) != [] for link in self.links]
-        if self.gate:
-            for link, message in inbox.items():
-                spoken[link] = bool(message) and not any(self.gate.judge(link, now, message))
-        if not self._schedule:
+        if not self._model:
             return [0] * len(spoken), spoken
-        ages, arriving = self._schedule.round(now, np.array(spoken, bool))
+        squared = np.zeros(len(spoken))
+        for link, message in inbox.items():
+            if message and self.positions:
+                squared[link] = self.positions.squared_distance(now, message)
+        ages, arriving, _ = self._model.round(now, np.array(spoken, bool), squared)
         return ages.tolist(), arriving.tolist()

@@ -4,9 +4,9 @@ from collections.abc import Generator, Mapping, Sequence
 from math import isfinite
 
 from minergy.model.agent import Agent
-from minergy.model.agent_law import Message
-from minergy.model.laws import find_law, has_own_messages, plug_ins
+from minergy.model.laws import plug_ins
 from minergy.model.laws.base import Heard
+from minergy.model.messages import Message
 from minergy.node.control_channel.telemetry import Telemetry
 
 LockstepRounds = Generator[Message, tuple[Sequence[int], Mapping[int, Message]], None]
@@ -15,8 +15,7 @@ LockstepRounds = Generator[Message, tuple[Sequence[int], Mapping[int, Message]],
 
 def lockstep_rounds(agent: Agent, telemetry: Telemetry, rounds: range) -> LockstepRounds:
     plan = agent.plan
-    special = plug_ins(plan) or plan.links.quantum.any() or has_own_messages(find_law(plan.protocol))
-    special = special or plan.is_steered
+    special = plug_ins(plan) or plan.impairments.distortions or agent.layout.is_computed or plan.is_steered
     return (_scalar_rounds if plan.dimension == 1 and not special else _any_rounds)(agent, telemetry, rounds)
 
 

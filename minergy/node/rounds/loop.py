@@ -11,8 +11,8 @@ import zmq
 from minergy.common import packing
 from minergy.common.plugins import PluginError
 from minergy.model.agent import Agent
-from minergy.model.agent_law import Message
 from minergy.model.laws import plug_ins
+from minergy.model.messages import Message
 from minergy.model.plan import Plan
 from minergy.node.connections import Connections
 from minergy.node.control_channel.clock_sync import RunClock
@@ -21,7 +21,7 @@ from minergy.node.control_channel.telemetry import LinkCounts, Telemetry
 from minergy.node.processes.options import Ending
 from minergy.node.processes.watchdog import Watchdog
 from minergy.node.rounds.link_watch import LinkWatch
-from minergy.node.rounds.range_gate import RangeGate
+from minergy.node.rounds.positions import Positions
 from minergy.transport.control import Control, Malformed
 from minergy.transport.neighbours import NothingReceived, Place
 from minergy.transport.wire import Codec
@@ -80,9 +80,9 @@ class Loop(ABC):
                 self.codec.encode_each, listeners=place.listeners, awaited=not plan.realtime
             )
             self.publish = connections.neighbours.send
-        self.gate = RangeGate(plan, welcome["width"]) if welcome["with_position"] else None
-        if self.gate:
-            self.encode = partial(self._encode_with_position, self.gate, self.encode)
+        self.positions = Positions(welcome["width"]) if welcome["with_position"] else None
+        if self.positions:
+            self.encode = partial(self._encode_with_position, self.positions, self.encode)
         # Real time only reads what it knows to be there.
         connections.neighbours.introduce(place, 0.0 if plan.realtime else self._service_every)
         self.telemetry: Telemetry | None = None
@@ -179,7 +179,7 @@ class Loop(ABC):
         self.service_due = self._watch_due = self.monotonic() + (1 - share) * interval % self._service_every
 
     def is_up(self, link: int) -> bool:
-        return bool(self.plan.links.sender_up[link, self.plan.epoch(self.now)])
+        return bool(self.plan.impairments.cuts.sender_up[link, self.plan.epoch(self.now)])
 
     def expects(self, link: int) -> bool:
         """Whether that link's sender plays round `now`, as far as is known."""
@@ -237,10 +237,10 @@ class Loop(ABC):
         self.line.report()
 
     def _encode_with_position(
-        self, gate: RangeGate, encode: Callable[..., Any], now: int, stamp: float, message: Message
+        self, positions: Positions, encode: Callable[..., Any], now: int, stamp: float, message: Message
     ) -> Any:
         assert self._agent
-        return encode(now, stamp, gate.stamped(now, self._agent.place, message))
+        return encode(now, stamp, positions.stamped(now, self._agent.place, message))
 
     def _pack_batch(self, *, failed: bool = False) -> None:
         """After a failure the run ends, so nothing will go on from the checkpoint."""

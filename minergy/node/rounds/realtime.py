@@ -10,7 +10,7 @@ import math
 from zmq import POLLIN
 
 from minergy.model.agent import Agent
-from minergy.model.impairments import NOTHING, Fates
+from minergy.model.links.link_model import NOTHING, LinkModel
 from minergy.model.plan import Plan
 from minergy.node.connections import Connections
 from minergy.node.control_channel.telemetry import Telemetry
@@ -30,9 +30,8 @@ class Realtime(Loop):
         """No honest sender is further ahead than this many rounds."""
         # A poll counts whole milliseconds. Only a short step is worth a second wake-up to be exact.
         self._unpolled = 0.001 if plan.step < 0.01 else 0.0
-        self._fates, self._block = Fates(plan), plan.block_rounds
-        self._fates_first = max(0, self.now - self._block)
-        self._fate_rows = self._fates.block(self._fates_first, self._block).tolist()
+        self._model = LinkModel(plan)
+        self._model.start_at(self.now)
         self._delayed: list[tuple[float, int, int, list[float]]] = []
         self._early: list[tuple[float, int, int, float, list[float]]] = []
         """Messages of a round in which this agent does not yet know where it is."""
@@ -110,16 +109,14 @@ class Realtime(Loop):
         self._take(self._time(), link, sent, stamp, message)
 
     def _take(self, clock: float, link: int, sent: int, stamp: float, message: list[float]) -> None:
-        faded = False
-        if gate := self.gate:
-            if sent > gate.latest:
+        squared = 0.0
+        if positions := self.positions:
+            if sent > positions.latest:
                 self._early.append((clock, link, sent, stamp, message))
                 return
-            beyond, faded = gate.judge(link, sent, message)
-            if beyond:
-                return
-            message = gate.opened(message)
-        delay = math.nan if faded else self._delay(link, sent)
+            squared, message = positions.squared_distance(sent, message), positions.stripped(message)
+        if (delay := self._model.message(link, sent, squared)) is None:
+            return
         self._count(link, sent, clock - stamp, dropped=math.isnan(delay))
         if math.isnan(delay):
             return
@@ -156,15 +153,6 @@ class Realtime(Loop):
         self._arrived = [0 for _ in self.links]
         links = sorted(fresh)
         return links, [fresh[link] for link in links]
-
-    def _delay(self, link: int, sent: int) -> float:
-        """The scripted fate of a message. One from before the rounds in memory borrows a later one's."""
-        size = self._block
-        while sent >= (stop := self._fates_first + len(self._fate_rows)):
-            self._fate_rows = self._fate_rows[-size:] + self._fates.block(stop, size).tolist()
-            self._fates_first = stop + size - len(self._fate_rows)
-        delay: float = self._fate_rows[(sent - self._fates_first) % len(self._fate_rows)][link]
-        return delay
 
     def _wait_until(self, deadline: float) -> None:
         """Messages and ticks are read as they come, since their times of arrival are measurements."""

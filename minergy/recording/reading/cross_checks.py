@@ -102,7 +102,8 @@ class CrossChecks:
                 return False
             if not (plan := self._plan()):
                 return True
-            flaws = plan.links.loss / np.fmax(plan.links.burst, 1) + (plan.links.delay >= plan.step)
+            loss, delay = plan.impairments.loss, plan.impairments.delay.delay
+            flaws = loss.loss / np.fmax(loss.burst, 1) + (delay >= plan.step)
             return bool(gap * flaws.sum() < _UNHEARD_OF)
         if streams.last_steps(path).stop >= stored["rounds"] or not self._graph:
             return True

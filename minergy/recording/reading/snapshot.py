@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from minergy.model.arrays import Floats, Integers
 from minergy.model.graph import Graph
-from minergy.model.impairments import NOTHING, working_links
-from minergy.model.reach import out_of_range
+from minergy.model.links.link_model import NOTHING
+from minergy.model.links.range import out_of_range
 from minergy.recording.blocks import Steps
 from minergy.recording.reading.network_status import NetworkStatus
 from minergy.recording.writing.message_counts import MessageCounts
@@ -79,10 +79,10 @@ def link_conditions(
     scenario: CheckedScenario, now: int, places: Floats, agents: Conditions, status: NetworkStatus
 ) -> Conditions:
     graph, plan = scenario.graph, scenario.plan
-    conditions = np.where(working_links(plan, np.ones(graph.links, bool)), WORKING, SILENT).astype(np.uint8)
+    conditions = np.where(plan.impairments.working(), WORKING, SILENT).astype(np.uint8)
     for event in status.troubles("link"):
         conditions[graph.find_link(*(graph.index[name] for name in event["link"]))] = SILENT
-    conditions[~plan.links.intact[:, plan.epoch(min(now, plan.rounds - 1))]] = CUT
+    conditions[~plan.impairments.cuts.intact[:, plan.epoch(min(now, plan.rounds - 1))]] = CUT
     absent = agents > HALTED
     conditions[absent[graph.senders] | absent[graph.receivers]] = IDLE
     if plan.has_range:

@@ -7,7 +7,6 @@ import numpy as np
 
 from minergy.model.arrays import Flags, Integers
 from minergy.model.graph import Graph
-from minergy.model.impairments import working_links
 from minergy.model.plan import Plan
 
 _FEWEST_RETURNS = 2
@@ -74,10 +73,10 @@ def lasting_links(plan: Plan, now: int) -> Flags:
     """Those that the script lets work in that round, or that only wait for their turn."""
     outages = Outages(len(plan.links.keys))
     for epoch in range(plan.epoch(now) + 1):
-        intact = plan.links.intact[:, epoch]
+        intact = plan.impairments.cuts.intact[:, epoch]
         outages.change(int(plan.epochs[epoch]), np.flatnonzero(intact), down=False)
         outages.change(int(plan.epochs[epoch]), np.flatnonzero(~intact), down=True)
-    return working_links(plan, ~outages.down | outages.resting(now))
+    return plan.impairments.working(~outages.down | outages.resting(now))
 
 
 def is_alone(live: Flags, counted: Flags) -> bool:

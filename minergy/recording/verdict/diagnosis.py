@@ -9,16 +9,15 @@ import numpy as np
 from minergy.common.phrases import first_few, listing, number
 from minergy.model.arrays import Flags, Floats, Integers
 from minergy.model.graph import Graph
-from minergy.model.impairments import longest_delay, working_links
-from minergy.model.laws import FILTERED, plug_ins
+from minergy.model.laws import declared, plug_ins
+from minergy.model.links.range import out_of_range
 from minergy.model.plan import Plan
-from minergy.model.reach import out_of_range
 from minergy.node.ros.names import is_ros
 from minergy.recording.verdict.connectivity import groups_of, scripted_groups
 from minergy.recording.verdict.motion import ClosestApproach
+from minergy.recording.verdict.target import target_of
 from minergy.recording.writing.message_counts import MessageCounts
 from minergy.scenario.checked import CheckedScenario
-from minergy.scenario.resolution.robots import planned_route
 
 _CANNOT_AGREE = "the network cannot agree: it has "
 _MOST_NAMED = 20
@@ -34,13 +33,22 @@ def describe_groups(graph: Graph, groups: list[Integers]) -> str:
 
 def network_warnings(plan: Plan, graph: Graph, counted: Flags) -> list[str]:
     everyone = np.ones(graph.agents, bool)
-    groups = groups_of(graph, working_links(plan, plan.links.intact[:, 0]), everyone, counted)
+    groups = groups_of(graph, plan.impairments.working(plan.impairments.cuts.intact[:, 0]), everyone, counted)
     if len(groups) > 1 and len(lasting := scripted_groups(plan, graph, counted)) > 1:
-        return [_CANNOT_AGREE + describe_groups(graph, lasting)] * bool(plan.links.intact[:, 0].all())
+        return [_CANNOT_AGREE + describe_groups(graph, lasting)] * bool(
+            plan.impairments.cuts.intact[:, 0].all()
+        )
     if counted.sum() == 1 < graph.agents:
         return ["convergence.ignore leaves one agent to judge, so the spread is 0 whatever the others do"]
-    if plan.protocol == "push-sum" and len(groups) == 1 and len(groups[0]) < counted.sum():
-        return ["push-sum finds the average only if every agent can reach every other, and here some cannot"]
+    if (
+        declared(plan.protocol).needs_strong_connection
+        and len(groups) == 1
+        and len(groups[0]) < counted.sum()
+    ):
+        return [
+            f"{plan.protocol} finds the average only if every agent can reach every other, "
+            "and here some cannot"
+        ]
     return []
 
 
@@ -56,7 +64,7 @@ def groups_in_range(scenario: CheckedScenario, state: Floats) -> list[Integers]:
     """With all agents at that state, shaped (dimension, agents), and no link cut."""
     plan, everyone = scenario.plan, np.ones(scenario.graph.agents, bool)
     return groups_of(
-        scenario.graph, working_links(plan, ~out_of_range(plan, state)), everyone, scenario.counted
+        scenario.graph, plan.impairments.working(~out_of_range(plan, state)), everyone, scenario.counted
     )
 
 
@@ -73,8 +81,7 @@ def range_notes(scenario: CheckedScenario) -> Iterator[str]:
 
 
 def unfinished_route(plan: Plan, leader_at: Floats, tolerance: float) -> Iterator[str]:
-    route = planned_route(plan)
-    if route and route.ends and (left := math.dist(leader_at, route.place(math.inf))) > tolerance:
+    if (end := target_of(plan).destination) and (left := math.dist(leader_at, end)) > tolerance:
         yield f"the leader ends {number(left, 3)} from its last waypoint"
 
 
@@ -92,25 +99,9 @@ def shared_starts(plan: Plan, state: Floats) -> Iterator[str]:
 
 
 def divergence_cause(plan: Plan) -> str:
-    links = plan.links
     if any(not name.startswith("minergy.") for name in plug_ins(plan)):
         return "the plug-in is unstable at this step, or returned a value that is not finite"
-    if plan.protocol == "push-sum":
-        return "push-sum divides by small weights, which magnifies link noise and quantisation"
-    if plan.protocol in FILTERED:
-        return f"{plan.protocol} is stable, so the noise is too large to compute with"
-    if plan.protocol == "minimum-energy":
-        if len(np.unique(links.parameters.column("G"))) > 1:
-            return "an agent's links differ in G, which can make the law unstable; give each agent one G"
-        return "the filter is unstable with these parameters and links; lower protocol.gain or time.step"
-    gain = plan.agents.parameters.column("gain")
-    if plan.protocol == "metropolis":
-        return f"protocol.gain is {gain.max():g}; metropolis is sure to be stable only up to 1"
-    safe = 1 / np.max(gain * np.bincount(links.receivers, links.weights, len(gain)), initial=1e-300)
-    if plan.step > safe:
-        return f"the step is too long for this gain and these weights; time.step = {safe / 2:.2g} is safe"
-    delayed = " with this delay" if longest_delay(plan) else ""
-    return f"protocol.gain is too high{delayed}"
+    return declared(plan.protocol).divergence_cause(plan)
 
 
 def realtime_warnings(

@@ -13,8 +13,8 @@ from minergy.readers.toml import parse_toml
 from minergy.recording.files.folder import TRACE
 from minergy.recording.files.streams import Rows, read_rows
 from minergy.recording.verdict.convergence import in_second_half
-from minergy.recording.verdict.motion import Tracking
 from minergy.recording.verdict.running_verdict import Verdict, held_to_theory
+from minergy.recording.verdict.target import target_of
 from minergy.scenario.checked import SCENARIO_FILE, CheckedScenario
 from minergy.scenario.editing.dotted_keys import file_references
 from minergy.scenario.editing.saving import GRAPH_FILE
@@ -25,7 +25,7 @@ Summary = dict[str, Any]
 def second_half(folder: Path, scenario: CheckedScenario, last: int) -> Summary:
     """The summary's figures over it, for a run that ended early, in round `last`."""
     agents, total, count = scenario.plan.agents, 0.0, 0
-    tracking = Tracking(agents.leaders[0], scenario.counted) if agents.leaders else None
+    tracking = target_of(scenario.plan).tracking(scenario.counted)
     for rows in read_rows(folder / TRACE, scenario.graph.agents, last):
         steady = rows.disagreement[in_second_half(rows.round, last)]
         total, count = total + float(np.nansum(steady)), count + int(np.sum(~np.isnan(steady)))

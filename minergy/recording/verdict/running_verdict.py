@@ -9,8 +9,8 @@ import numpy as np
 
 from minergy.model.arrays import Flags, Floats, Integers
 from minergy.model.laws import plug_ins
+from minergy.model.links.range import out_of_range
 from minergy.model.plan import Plan
-from minergy.model.reach import out_of_range
 from minergy.recording.blocks import Block, Steps
 from minergy.recording.files.streams import Rows
 from minergy.recording.verdict.connectivity import (
@@ -25,11 +25,11 @@ from minergy.recording.verdict.convergence import DEFAULT_TOLERANCE, Convergence
 from minergy.recording.verdict.criteria import criteria_of, natural_scale, resolution_of
 from minergy.recording.verdict.diagnosis import warnings_at_the_end
 from minergy.recording.verdict.halts import Halts
-from minergy.recording.verdict.motion import ClosestApproach, Tracking
+from minergy.recording.verdict.motion import ClosestApproach
 from minergy.recording.verdict.outcome import AGREED, DIVERGED, SETTLING, SPLIT, Judgement, judge
 from minergy.recording.verdict.stalls import Stalls
+from minergy.recording.verdict.target import target_of
 from minergy.scenario.checked import CheckedScenario
-from minergy.scenario.resolution.robots import planned_route
 
 _NOISE_WIDTH = 6  # deviations: nearly all of a Gaussian, from end to end
 _LINKS_AT_ONCE = 2**20
@@ -41,8 +41,8 @@ class Verdict:
         self._graph, self._plan, self._counted = scenario.graph, scenario.plan, scenario.counted
         self.criteria = criteria_of(self._plan, had_plug_ins)
         errors = self._plan.agents.estimate - self._plan.agents.state
-        plan, route = self._plan, planned_route(self._plan)
-        lag = route.speed if route else 0.0  # a second's worth
+        plan, target = self._plan, target_of(self._plan)
+        lag = target.speed  # a second's worth
         self.convergence = Convergence(
             self._plan.rounds,
             scenario.spec.convergence.tolerance,
@@ -54,12 +54,12 @@ class Verdict:
         self.silences = Outages(scenario.graph.links)
         """Of the links that a real network is not delivering on."""
         self._changes = set(self._plan.epochs.tolist())
-        if route and route.ends:
-            self._changes.add(int(min(plan.rounds + 1, route.lap_seconds / plan.step)))
+        if target.destination:
+            self._changes.add(int(min(plan.rounds + 1, target.rests_from)))
         self.halts = Halts(scenario.graph.names)
         self._stalls = Stalls(plan, scenario.graph.index) if plan.realtime else None
         self._ranges = RangeWatch(scenario.graph.links) if plan.has_range else None
-        self.tracking = Tracking(plan.agents.leaders[0], self._counted) if route else None
+        self.tracking = target.tracking(self._counted)
         bodies = plan.agents.offsets.any() or plan.has_range or plan.is_steered or plug_ins(plan)
         self._closest = ClosestApproach() if plan.dimension in (2, 3) and (bodies or had_plug_ins) else None
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from minergy.model.arrays import Flags, Floats, Integers
 from minergy.model.graph import Graph
-from minergy.model.impairments import NOTHING
+from minergy.model.links.link_model import NOTHING
 from minergy.recording.blocks import Steps
 from minergy.transport.control import LINK_COUNTS
 

@@ -32,7 +32,7 @@ def _given_in_place(tables: Tables) -> Iterator[str]:
     for key, table in inner_tables(tables):
         if key.endswith(".trace") and "delays" in table:
             yield describe_trace(key, np.array(table["delays"], np.float64))
-        elif table.get("kind") == "recorded" and "values" in table:
+        elif "kind" in table and "values" in table:
             yield describe_readings(key, np.array(table["values"], np.float64))
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from minergy.common.plugins import PluginError, offer_folder
-from minergy.model.laws import BUILT_IN, FILTERED, find_law, takes_max_speed
+from minergy.model.laws import BUILT_IN, declared, find_law, takes_max_speed
 from minergy.scenario.editing.dotted_keys import Tables, changed
 from minergy.scenario.schema.tables import FilteredParameters, ProtocolSpec
 
@@ -22,13 +22,9 @@ def with_changes(tables: Tables, changes: Mapping[str, Any], folder: Path) -> Ta
                 if _means_something_else(key, str(before.get("name")), str(after.get("name")), folder):
                     del given[key]
     # A run's folder and a tuned file spell out the paper's default R, which is no choice against the rule's.
-    spelt_out = before.get("name") not in FILTERED and {"R_link", "G", "B", "gain"} <= set(before)
-    if (
-        spelt_out
-        and after.get("name") in FILTERED
-        and before.get("R") == 1
-        and not {"protocol", "protocol.R"} & set(changes)
-    ):
+    had_rule, has_rule = (declared(str(one.get("name"))).design_rule for one in (before, after))
+    spelt_out = not had_rule and {"R_link", "G", "B", "gain"} <= set(before)
+    if spelt_out and has_rule and before.get("R") == 1 and not {"protocol", "protocol.R"} & set(changes):
         after.pop("R", None)
     return result
 
@@ -38,7 +34,7 @@ def _means_something_else(key: str, old_law: str, new_law: str, folder: Path) ->
     if ":" in old_law:
         its_own = new_law in BUILT_IN and key not in ProtocolSpec.model_fields
         return its_own and (key != "max_speed" or _takes_max_speed(old_law, folder))
-    return old_law in FILTERED and ":" in new_law and key in FilteredParameters.model_fields
+    return bool(declared(old_law).design_rule) and ":" in new_law and key in FilteredParameters.model_fields
 
 
 def _takes_max_speed(law: str, folder: Path) -> bool:

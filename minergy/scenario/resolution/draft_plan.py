@@ -9,9 +9,11 @@ from minergy.common import limits
 from minergy.common.errors import InputError
 from minergy.model import draws
 from minergy.model.arrays import Floats
+from minergy.model.columns import Choice
 from minergy.model.draws import Keys
 from minergy.model.graph import Graph
-from minergy.model.plan import Agents, Choice, Links, Plan
+from minergy.model.links.impairments import Impairments
+from minergy.model.plan import Agents, Links, Plan
 from minergy.scenario.resolution.overrides import Overrides
 from minergy.scenario.resolution.robots import with_leader, with_robots
 from minergy.scenario.schema.tables import ScenarioSpec, UniformValues
@@ -39,7 +41,6 @@ def draft_plan(spec: ScenarioSpec, graph: Graph, folder: Path, notes: list[str])
         sensor_noise=settings.noise("sensor"),
         up=np.ones((graph.agents, 1), bool),
     )
-    loss = settings.link_quantity("loss", 0.0, 1.0)
     links = Links(
         senders=graph.senders,
         receivers=graph.receivers,
@@ -49,26 +50,7 @@ def draft_plan(spec: ScenarioSpec, graph: Graph, folder: Path, notes: list[str])
         weights=graph.weights,
         parameters=settings.parameters(of_links=True),
         noise=settings.noise("link"),
-        loss=loss + (1 - loss) * (1 - settings.link_quantity("delivery", 1.0, 1.0)),
-        burst=settings.impairment("burst"),
-        delay=settings.link_quantity("delay", 0.0, 1e9),
-        jitter=settings.impairment("jitter"),
-        quantum=settings.impairment("quantum"),
-        range=settings.impairment("range"),
-        reliable_range=settings.impairment("reliable_range"),
-        trace=settings.traces(),
-        sender_up=np.ones((graph.links, 1), bool),
-        intact=np.ones((graph.links, 1), bool),
     )
-    if lengthened := int(np.sum((links.loss < 1) & (links.burst * (1 - links.loss) < links.loss))):
-        notes.append(
-            f"{lengthened:,} links lose too much for bursts as short as links.burst; theirs are longer"
-        )
-    for link in np.flatnonzero(~np.isnan(links.reliable_range) & ~(links.reliable_range <= links.range))[:1]:
-        raise InputError(
-            "links.reliable_range: needs a links.range that is at least as long, which the link from "
-            f'"{links.sender_names[link]}" to "{graph.names[links.receivers[link]]}" lacks'
-        )
     plan = Plan(
         seed=spec.seed,
         step=spec.time.step or 1.0,
@@ -80,7 +62,9 @@ def draft_plan(spec: ScenarioSpec, graph: Graph, folder: Path, notes: list[str])
         epochs=np.zeros(1, np.int64),
         agents=agents,
         links=links,
+        impairments=Impairments.from_keys(settings.link_key),
     )
+    notes += [note for impairment in plan.impairments for note in impairment.check(plan)]
     return with_leader(with_robots(plan), spec.leader, graph)
 
 

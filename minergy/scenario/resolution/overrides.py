@@ -10,10 +10,12 @@ from minergy.common.errors import InputError
 from minergy.common.phrases import suggest
 from minergy.common.plugins import load_class, offer_folder
 from minergy.model.arrays import Floats, Integers
+from minergy.model.columns import Choice
 from minergy.model.graph import Graph
 from minergy.model.laws import BUILT_IN, takes_max_speed
 from minergy.model.laws.base import Protocol
-from minergy.model.plan import Choice
+from minergy.model.noise.kinds import KINDS, NoiseColumn
+from minergy.model.noise.source import Source
 from minergy.model.plants.base import Plant
 from minergy.readers.column_names import name_words, sole_match
 from minergy.readers.schema_fields import given_keys
@@ -31,10 +33,11 @@ from minergy.scenario.schema.tables import (
 Layer = ScenarioSpec | OverrideSpec
 Patch = dict[str, Any]
 _PLANT_NAMES = 'name = "module:Class", "unicycle" or "ros2"'
-_ALSO_CALLED = {
-    "delivery": {"delivery", "pdr", "prr"},
-    "loss": {"loss"},
-    "delay": {"delay", "latency", "rtt"},
+# The keys that may come from an attribute of the graph: a perfect link's value, the most, and other names.
+_FROM_ATTRIBUTES = {
+    "delivery": (1.0, 1.0, {"delivery", "pdr", "prr"}),
+    "loss": (0.0, 1.0, {"loss"}),
+    "delay": (0.0, 1e9, {"delay", "latency", "rtt"}),
 }
 
 
@@ -59,9 +62,9 @@ class Overrides:
         limits = self._protocol_keys(False, {"max_speed": None})
         return np.nan_to_num(limits.column("max_speed"), nan=np.inf)
 
-    def noise(self, role: str) -> Choice:
+    def noise(self, role: str) -> NoiseColumn:
         choice = self._layered(role == "link", {role: []}, lambda layer: given_keys(layer.noise))
-        return Choice([_sources(value[role]) for value in choice.values], choice.index)
+        return NoiseColumn([_sources(value[role]) for value in choice.values], choice.index)
 
     def plants(self) -> Choice:
         choice = self._layered(False, {"name": None}, lambda layer: given_keys(layer.plant))
@@ -70,11 +73,14 @@ class Overrides:
         ]
         return Choice(plants, choice.index)
 
-    def impairment(self, name: str) -> Floats:
-        return self._links.column(name)
-
-    def link_quantity(self, name: str, neutral: float, most: float) -> Floats:
-        """A key of `[links]` that may come from an attribute of the graph."""
+    def link_key(self, name: str) -> Floats | Choice:
+        """Return the column of a key of `[links]`."""
+        if name == "trace":
+            traces = (value[name] for value in self._links.values)
+            return Choice([one and np.array(one.delays) * one.scale for one in traces], self._links.index)
+        if name not in _FROM_ATTRIBUTES:
+            return self._links.column(name)
+        neutral, most, other_names = _FROM_ATTRIBUTES[name]
         values = np.full(self._graph.links, neutral)
         for given, rows in self._links:
             source = name if given[name] is None and name in self._graph.attributes else given[name]
@@ -84,13 +90,9 @@ class Overrides:
                 values[rows] = source
         if name not in self._graph.attributes and all(given[name] is None for given in self._links.values):
             for title in self._graph.attributes:
-                if _ALSO_CALLED[name].intersection(name_words(title)):
+                if other_names.intersection(name_words(title)):
                     self._notes.append(f'the attribute "{title}" has no effect unless links.{name} names it')
         return values
-
-    def traces(self) -> Choice:
-        traces = [value["trace"] for value in self._links.values]
-        return Choice([trace and np.array(trace.delays) * trace.scale for trace in traces], self._links.index)
 
     def _attribute(self, quality: str, asked: str, neutral: float, most: float) -> Floats:
         key, attributes = f"links.{quality}", self._graph.attributes
@@ -185,12 +187,6 @@ def _merged(earlier: Patch, changes: Patch) -> Patch:
     return changes if replaced else {**earlier, **changes}
 
 
-def _sources(given: Any) -> list[Patch]:
-    sources = [dict(source) for source in (given if isinstance(given, list) else [given])]
-    for source in sources:
-        if source["kind"] == "recorded":
-            readings, truth = np.array(source["values"]), source.pop("subtract")
-            source["values"] = (readings - (readings.mean() if truth == "mean" else truth)) * source.pop(
-                "scale"
-            )
-    return sources
+def _sources(given: Any) -> list[Source]:
+    tables = map(dict, given if isinstance(given, list) else [given])
+    return [KINDS[keys.pop("kind")].from_keys(**keys) for keys in tables]

@@ -7,9 +7,10 @@ import numpy as np
 
 from minergy.common.errors import InputError
 from minergy.model.arrays import Floats
+from minergy.model.columns import Choice
 from minergy.model.graph import Graph
-from minergy.model.laws import ADMM, DEGROOT
-from minergy.model.plan import Choice, Plan
+from minergy.model.laws import declared
+from minergy.model.plan import Plan
 from minergy.model.plants.robot import SimulatedRobot
 from minergy.model.steering import Route
 from minergy.node.ros.names import ROS2_PLANT, is_ros, topic_of
@@ -120,10 +121,10 @@ def with_leader(plan: Plan, given: LeaderSpec | None, graph: Graph) -> Plan:
     """The links that it would hear deliver nothing, so that groups and theory are right by themselves."""
     if given is None:
         return plan
-    if plan.protocol in (ADMM, "push-sum"):
+    if not declared(plan.protocol).follows_leader:
         raise InputError(
             f"leader: {plan.protocol} holds the agents' average, and cannot follow a leader; "
-            f"use minimum-energy or {DEGROOT}"
+            "use minimum-energy or filtered-degroot"
         )
     (leader,) = find_agents(graph, [given.agent], "leader.agent")
     route = {key: value for key, value in given if key != "agent"}
@@ -133,8 +134,7 @@ def with_leader(plan: Plan, given: LeaderSpec | None, graph: Graph) -> Plan:
     else:
         route["velocity"] = _vector(given.velocity, "leader.velocity", plan).tolist()
     routes = Choice([None, route], (np.arange(graph.agents) == leader).astype(np.int64))
-    links = replace(plan.links, loss=np.where(graph.receivers == leader, 1.0, plan.links.loss))
-    return replace(plan, agents=replace(plan.agents, route=routes), links=links)
+    return replace(plan, agents=replace(plan.agents, route=routes)).with_dead_links(graph.receivers == leader)
 
 
 def _vector(given: Any, key: str, plan: Plan) -> Floats:

@@ -10,7 +10,8 @@ from minergy.common import limits
 from minergy.common.errors import InputError
 from minergy.model.arrays import Flags
 from minergy.model.graph import Graph
-from minergy.model.impairments import whole_rounds
+from minergy.model.links.cuts import Cuts
+from minergy.model.links.delay import whole_rounds
 from minergy.model.plan import Plan
 from minergy.scenario.resolution.lookup import find_agents, find_link
 from minergy.scenario.schema.tables import EventSpec
@@ -48,7 +49,7 @@ def with_events(
         plan,
         epochs=np.array(list(epochs), np.int64),
         agents=replace(plan.agents, up=up),
-        links=replace(plan.links, sender_up=up[graph.senders], intact=intact),
+        impairments=replace(plan.impairments, cuts=Cuts(intact, up[graph.senders], up[graph.receivers])),
     ), logged
 
 

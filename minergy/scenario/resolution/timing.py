@@ -3,13 +3,15 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from minergy.common import limits
 from minergy.common.errors import InputError
+from minergy.common.plugins import load_class
 from minergy.model.graph import Graph
-from minergy.model.laws import FILTERED
+from minergy.model.laws import declared
 from minergy.model.plan import Plan
 from minergy.scenario.resolution.robots import is_robot
 from minergy.scenario.resolution.scripted_events import with_events
@@ -29,8 +31,9 @@ _LEAST_MEASURED_CAP = 1_000  # below it, finding the rate would cost more than i
 def with_timing(
     draft: Plan, spec: ScenarioSpec, graph: Graph, notes: list[str], settling: Settling | None
 ) -> Plan:
-    if draft.protocol in FILTERED:
-        plan = _by_the_rule(draft, spec, graph, notes)
+    if rule := design_rule(draft):
+        plan = replace(draft, step=spec.time.step or rule.step(DEFAULT_STEP))
+        plan = rule.apply(plan, _scripted(plan, spec, graph), notes)
     else:
         plan = replace(draft, step=spec.time.step or _default_step(draft, graph))
     if spec.time.duration is None:
@@ -49,12 +52,11 @@ def with_timing(
     return replace(plan, rounds=rounds)
 
 
-def _by_the_rule(draft: Plan, spec: ScenarioSpec, graph: Graph, notes: list[str]) -> Plan:
-    from minergy.scenario.resolution.design_rule import Rule  # it loads scipy
-
-    rule = Rule(draft)
-    plan = replace(draft, step=spec.time.step or rule.step(DEFAULT_STEP))
-    return rule.apply(plan, _scripted(plan, spec, graph), notes)
+def design_rule(draft: Plan) -> Any:
+    """Return the law's rule for this network, if it has one. It is loaded late, since it needs scipy."""
+    reference = declared(draft.protocol).design_rule
+    build: Any = reference and load_class(reference, object)
+    return build and build(draft)
 
 
 def _scripted(plan: Plan, spec: ScenarioSpec, graph: Graph) -> Plan:
@@ -63,11 +65,8 @@ def _scripted(plan: Plan, spec: ScenarioSpec, graph: Graph) -> Plan:
 
 
 def _default_step(plan: Plan, graph: Graph) -> float:
-    if plan.protocol != "laplacian":
-        return DEFAULT_STEP
-    gain = plan.agents.parameters.column("gain")
-    heard = graph.agents - 1 if graph.partial else np.bincount(graph.receivers, graph.weights, len(gain))
-    pull = np.max(gain * heard)
+    degrees = graph.agents - 1 if graph.partial else np.bincount(graph.receivers, graph.weights, graph.agents)
+    pull = declared(plan.protocol).fastest_pull(plan, degrees)
     if not np.isfinite(pull):
         raise InputError("protocol.gain: times the weights, it is too large for any step; lower either")
     return _two_digits(0.5 / pull, math.floor) if pull * DEFAULT_STEP > 0.5 else DEFAULT_STEP
@@ -78,9 +77,10 @@ def _with_default_length(
 ) -> Plan:
     cap = _cap(plan, graph)
     scripted = _scripted(plan, spec, graph)
-    # The law is stable at any step, but events would be moved to a whole second, and robots would leap.
-    free = spec.time.step is None and plan.protocol == "minimum-energy" and not (plan.realtime or spec.events)
-    free = free and not (plan.has_range or plan.is_steered or any(map(is_robot, plan.agents.plants)))
+    free = spec.time.step is None and declared(plan.protocol).stable_at_any_step
+    # At a long step, events would be moved to a whole second, and robots would leap.
+    moving = plan.impairments.follow_motion or plan.is_steered or any(map(is_robot, plan.agents.plants))
+    free = free and not (plan.realtime or spec.events or moving)
     most = min(cap, _MOST_SHORT_ROUNDS) if free else cap
     measured = cap >= _LEAST_MEASURED_CAP
     needed = settling(scripted, most) if measured else math.inf

@@ -4,7 +4,7 @@ import numpy as np
 
 from minergy.common.errors import InputError
 from minergy.common.phrases import listing, suggest
-from minergy.model.laws import BUILT_IN, FILTERED, takes_max_speed
+from minergy.model.laws import BUILT_IN, declared, takes_max_speed
 from minergy.model.laws.base import Protocol
 from minergy.readers.schema_fields import given_keys
 from minergy.scenario.schema.tables import (
@@ -29,7 +29,7 @@ def check_protocol_keys(spec: ScenarioSpec, law: type[Protocol], notes: list[str
         for key, value in given_keys(layer.protocol).items():
             if key in law.link_defaults and (type(value) not in (int, float) or not np.isfinite(value)):
                 raise InputError(f"{prefix}protocol.{key}: should be a finite number, not {value!r}")
-            if key == "rate" and prefix and name in FILTERED:
+            if key == "rate" and prefix and declared(name).design_rule:
                 raise InputError(f"{prefix}protocol.rate: is the whole network's; override alpha or tracking")
             if key == "max_speed":
                 if not takes_max_speed(law):

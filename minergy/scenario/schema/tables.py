@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import ConfigDict, Discriminator, Field, Tag, field_validator, model_validator
 
 from minergy.common import limits
+from minergy.model.laws import DEFAULT_LAW
 from minergy.readers.schema_fields import Name, NonNegative, Positive, Probability, Section
 from minergy.readers.tables.schema import TableFile
 from minergy.scenario.schema.network import NetworkSpec
@@ -140,7 +141,7 @@ class SpeedLimit(Section):
 class ProtocolSpec(ProtocolParameters):
     """The law that every agent runs."""
 
-    name: str = "minimum-energy"
+    name: str = DEFAULT_LAW
     """minimum-energy, laplacian, metropolis, push-sum, filtered-admm, filtered-degroot, or "module:Class"."""
 
 

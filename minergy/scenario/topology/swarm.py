@@ -7,12 +7,11 @@ import numpy as np
 from minergy.common.errors import InputError
 from minergy.model.arrays import Integers
 from minergy.model.graph import Graph
-from minergy.model.laws.minimum_energy import steady_covariance
-from minergy.model.plan import Plan
+from minergy.model.laws import BUILT_IN
 from minergy.scenario.schema.tables import ScenarioSpec
 
 MOST_LISTED_IN_FULL = 500
-_LAWS = ("minimum-energy", "laplacian")
+_LAWS = [name for name, law in BUILT_IN.items() if law.runs_as_swarm]
 
 
 def is_large_swarm(spec: ScenarioSpec) -> bool:
@@ -58,16 +57,3 @@ def distinct(keys: Integers) -> Integers:
     """As np.unique, whose hashing is many times slower on millions of keys."""
     keys = np.sort(keys)
     return keys[np.diff(keys, prepend=-1) > 0]
-
-
-def as_if_complete(plan: Plan) -> Plan:
-    """The filter's first gain counts all of an agent's links, in range or not."""
-    if plan.protocol != "minimum-energy":
-        return plan
-    from minergy.scenario.resolution.design_rule import with_parameters  # it loads scipy
-
-    given, links, agents = plan.agents.parameters, plan.links, len(plan.agents.keys)
-    trust = np.zeros(agents)
-    trust[links.receivers] = (agents - 1) / (links.parameters.column("R_link") + links.parameters.column("G"))
-    steady = steady_covariance(1 / given.column("R") + trust, given.column("B"), plan.step)
-    return with_parameters(plan, {"Xi": np.where(given.column("Xi") > 0, given.column("Xi"), 1 / steady)})

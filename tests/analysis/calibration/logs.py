@@ -5,7 +5,7 @@ import pytest
 
 import minergy
 from minergy.api.scenario import checked_of
-from minergy.model.noise import Noise
+from minergy.model.noise.streams import Noise
 from tests.support import ring
 
 PERIOD = 0.05

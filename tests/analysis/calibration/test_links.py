@@ -9,7 +9,7 @@ import pytest
 import minergy
 from minergy.analysis.calibration.deliveries import _losses, _outages
 from minergy.api.scenario import checked_of
-from minergy.model.impairments import Fates
+from minergy.model.links.link_model import LinkModel
 from tests.rigs.hosts import write_plug_in
 from tests.support import ROOT, ring, write_scenario
 
@@ -89,8 +89,10 @@ def test_a_simulation_is_as_late_as_real_time_was():
 
 def test_the_stored_sample_gives_the_losses_of_its_script():
     found, plan = minergy.calibrate(SAMPLE), checked_of(SAMPLE).plan
-    could = (plan.links.intact & plan.links.sender_up & plan.agents.up[plan.links.receivers]).T
-    scripted = np.isnan(Fates(plan).block(0, 40))[could[plan.epoch(np.arange(40))]].mean()
+    could = (
+        plan.impairments.cuts.intact & plan.impairments.cuts.sender_up & plan.agents.up[plan.links.receivers]
+    ).T
+    scripted = np.isnan(LinkModel(plan).delays(0, 40))[could[plan.epoch(np.arange(40))]].mean()
     low, high = found.intervals["loss"]
     assert low < scripted < high
     assert found.delay == pytest.approx(0.06, rel=0.15)

@@ -5,26 +5,21 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from minergy.analysis.laws.filtered_cascade import Cascade
 from minergy.analysis.noise_floor.frequency_response import solve_sparse
 from minergy.analysis.noise_floor.methods import NoiseFloor
 from minergy.analysis.noise_floor.noise_moments import Noise
 from minergy.analysis.theory import consensus_value
-from minergy.analysis.theory.cascade import Cascade
 from minergy.linear.system import System
 from minergy.model.arrays import Complexes, Floats, Sparse
-from minergy.model.laws import FILTERED
-from minergy.model.plan import Plan
-
-
-def floor_of(plan: Plan, system: System, noise: Noise, rate: float, **detail: int) -> NoiseFloor:
-    """For any built-in law."""
-    return (CascadeFloor if plan.protocol in FILTERED else NoiseFloor)(plan, system, noise, rate, **detail)
 
 
 class CascadeFloor(NoiseFloor):
-    @cached_property
-    def deviation(self) -> None:
-        """Admm has a state for each link, but at one frequency only an equation for each agent."""
+    has_state_space = False  # admm has a state for each link, but at one frequency an equation for each agent
+
+    def __init__(self, cascade: Cascade, system: System, noise: Noise, rate: float, **detail: int) -> None:
+        super().__init__(cascade.plan, system, noise, rate, **detail)
+        self._cascade = cascade
 
     @cached_property
     def held(self) -> Floats:
@@ -33,10 +28,6 @@ class CascadeFloor(NoiseFloor):
             return held
         origins = self._cascade.origins(consensus_value.first_estimates(self._plan, self._noise), self._noise)
         return held + self._at_rest({"origin": origins - origins.mean(axis=0)})
-
-    @cached_property
-    def _cascade(self) -> Cascade:
-        return Cascade(self._plan)
 
     @cached_property
     def _entries(self) -> tuple[Sparse, Sparse]:

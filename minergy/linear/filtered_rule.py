@@ -1,8 +1,8 @@
 """The filtered laws' parameters from a rate, without a search. docs/filtered-laws.md has the rule."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -12,22 +12,23 @@ from minergy.common.errors import InputError
 from minergy.common.phrases import in_words, number, rounded_down
 from minergy.linear import mixing
 from minergy.model.arrays import Complexes, Floats
-from minergy.model.laws import ADMM
-from minergy.model.noise_size import intensities
-from minergy.model.plan import Choice, Plan
-from minergy.scenario.resolution.link_timeout import default_forget
+from minergy.model.laws.link_timeout import default_timeout
+from minergy.model.noise.size import intensities
+from minergy.model.plan import Plan
 
 _USUAL_RATE = 1.0
 _NO_NOISE = 1e-6  # of the largest intensity, in place of none
-_SHOWN = ("R", "Q", "alpha", "tracking", "c", "forget")
 
 
-class Rule:
+class Rule(ABC):
     """For one network. Its eigenvalues are found once, and only if a key that needs them is left open."""
 
+    keys: tuple[str, ...] = ("alpha", "tracking")
+    """Those that need the eigenvalues."""
+
     def __init__(self, draft: Plan) -> None:
-        self._draft, self._admm = draft, draft.protocol == ADMM
-        self._weights = draft.links.weights * (draft.links.loss < 1)
+        self._draft = draft
+        self._weights = draft.links.weights * ~draft.impairments.loss.total
         self._rate: float | None = draft.agents.parameters.of(0)["rate"]
 
     def step(self, longest: float) -> float:
@@ -39,14 +40,12 @@ class Rule:
     def apply(self, plan: Plan, scripted: Plan, notes: list[str]) -> Plan:
         """`plan` has its step, and `scripted` is that with all its events."""
         rate = self._rate or self._usual_rate(plan.step)
-        found = self.parameters(plan, rate)
-        if self._admm:
-            found["forget"] = self._given("forget", lambda: default_forget(scripted))
-        if chosen := [key for key in _SHOWN if key in found and self._is_open(key)]:
+        found = self.parameters(plan, rate) | self._timeouts(scripted)
+        if chosen := [key for key in ("R", "Q", *self.keys, "forget") if key in found and self._is_open(key)]:
             shown = in_words([f"{key} = {_span(found[key])}" for key in chosen])
             source = "" if self._rate else ", as protocol.rate is not given,"
             notes.append(f"for a rate of {rate:g} per second{source} the rule sets {shown}")
-        return with_parameters(plan, found)
+        return plan.with_parameters(found)
 
     def parameters(self, plan: Plan, rate: float) -> dict[str, Floats]:
         """Each key for each agent. `plan` is the draft with its step, and perhaps with other noise."""
@@ -63,18 +62,17 @@ class Rule:
             capped: Floats = np.minimum(0.5, -np.expm1(-rate * h / lag))
             return capped.clip(min=-math.expm1(-rate * h))
 
-        found = {
+        return {
             "rate": np.full(len(own), rate),
             "filter_rate": filter_rate,
             "R": own,
             "Q": drive,
             "alpha": self._given("alpha", lambda: self._alpha(rate, h)),
-        }
-        return {
-            **found,
             "tracking": self._given("tracking", tracking),
-            **({"c": self._c} if self._admm else {}),
         }
+
+    def _timeouts(self, scripted: Plan) -> dict[str, Floats]:
+        return {}
 
     def _reaches(self, decay: float) -> bool:
         """Whether some `α` under 1 shrinks every mode by `e^(−decay)` in a round."""
@@ -132,19 +130,15 @@ class Rule:
     def _degree(self) -> float:
         return float(self._weights.sum()) / len(self._draft.agents.keys) or 1.0
 
-    @cached_property
-    def _c(self) -> Floats:
-        return self._given("c", lambda: (2 * self._connectivity) ** -0.5 * self._degree**-0.5)
-
-    @cached_property
-    def _modes(self) -> Complexes:
-        return self._solved(mixing.admm_modes, self._c) if self._admm else self._solved(mixing.degroot_modes)
+    @property
+    @abstractmethod
+    def _modes(self) -> Complexes: ...
 
     def _solved(self, method: Any, *more: Floats) -> Complexes:
         try:
             modes: Complexes = method(self._draft, self._weights, *more)
         except (ArithmeticError, np.linalg.LinAlgError):
-            keys = in_words(["alpha", "tracking", *["c"] * self._admm])
+            keys = in_words(list(self.keys))
             raise InputError(
                 f"protocol.rate: the network's slowest mode could not be found; set {keys} yourself"
             ) from None
@@ -158,11 +152,28 @@ class Rule:
         return np.where(np.isnan(given), otherwise(), given) if self._is_open(key) else given
 
 
-def with_parameters(plan: Plan, columns: dict[str, Floats]) -> Plan:
-    given = plan.agents.parameters
-    kinds, index = np.unique(np.column_stack([given.index, *columns.values()]), axis=0, return_inverse=True)
-    values = [given.values[int(at)] | dict(zip(columns, own, strict=True)) for at, *own in kinds.tolist()]
-    return replace(plan, agents=replace(plan.agents, parameters=Choice(values, index.ravel())))
+class DeGrootRule(Rule):
+    @cached_property
+    def _modes(self) -> Complexes:
+        return self._solved(mixing.degroot_modes)
+
+
+class AdmmRule(Rule):
+    keys = (*Rule.keys, "c")
+
+    def parameters(self, plan: Plan, rate: float) -> dict[str, Floats]:
+        return super().parameters(plan, rate) | {"c": self._c}
+
+    def _timeouts(self, scripted: Plan) -> dict[str, Floats]:
+        return {"forget": self._given("forget", lambda: default_timeout(scripted))}
+
+    @cached_property
+    def _c(self) -> Floats:
+        return self._given("c", lambda: (2 * self._connectivity) ** -0.5 * self._degree**-0.5)
+
+    @cached_property
+    def _modes(self) -> Complexes:
+        return self._solved(mixing.admm_modes, self._c)
 
 
 def _intensities(plan: Plan) -> tuple[Floats, Floats, float]:

@@ -1,45 +1,31 @@
 """A filtered law as three linear stages: each agent's filter, the network's references, each tracker."""
 
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import wrightomega
 
+from minergy.analysis.laws.base import Agreement
 from minergy.analysis.noise_floor.noise_moments import Noise
 from minergy.analysis.theory.consensus_value import conserved_weights
-from minergy.analysis.theory.linearisation import mean_fates
-from minergy.linear import mixing, spectrum
+from minergy.analysis.theory.simplified_plans import mean_links
+from minergy.linear import mixing
 from minergy.linear.system import System
 from minergy.model.arrays import Complexes, Floats
-from minergy.model.impairments import whole_rounds
-from minergy.model.laws import ADMM, FILTERED
 from minergy.model.laws.minimum_energy import steady_covariance
+from minergy.model.links.delay import whole_rounds
 from minergy.model.plan import Plan
 
 _SHORT_DELAY = 16  # rounds, up to which all roots are found as eigenvalues
 
 
-def modes_of(plan: Plan, system: System) -> Complexes:
-    """As `spectrum.modes`, for the `mean_system` of any built-in law."""
-    return Cascade(plan).modes() if plan.protocol in FILTERED else spectrum.modes(system)
-
-
-class Agreement(NamedTuple):
-    weights: Floats
-    value: Floats | None
-    """The states' mean by those weights, before any drift."""
-    drift: float
-    wander: float
-
-
 class Cascade:
     """With steady filters, and one `α`, leak and delay. A lossy link counts as a slower one."""
 
-    def __init__(self, plan: Plan) -> None:
-        self.plan, self.admm, self.agents = plan, plan.protocol == ADMM, len(plan.agents.keys)
+    def __init__(self, plan: Plan, *, admm: bool) -> None:
+        self.plan, self.admm, self.agents = plan, admm, len(plan.agents.keys)
         links, given = plan.links, plan.agents.parameters
-        delivery, delay = mean_fates(plan)
+        delivery, delay = mean_links(plan)
         working = (delivery > 0) & (delivery[links.reverse()] > 0 if self.admm else True)
         self.weights = links.weights * working * (1.0 if self.admm else delivery)
         self.hears = np.bincount(links.receivers, working, self.agents) > 0
@@ -82,8 +68,8 @@ class Cascade:
         later = self.plan.agents.state + carried[:, None]
         return np.asarray(later + self.gain[:, None] * (first_estimates - later))
 
-    def agreement(self, system: System, noise: Noise, first_estimates: Floats) -> Agreement:
-        """For a network of one group. Raises ArithmeticError if a sparse method does not converge."""
+    def agreement(self, system: System, noise: Noise, first_estimates: Floats) -> tuple[Floats, Agreement]:
+        """Return weights, and one group's agreement by them. A sparse method may raise ArithmeticError."""
         links, step, kept = self.plan.links, self.plan.step, 1 - self.leak
         weights = 1 / self.c / np.sum(1 / self.c) if self.admm else conserved_weights(system)
         entries = weights[links.receivers] * self.coupling
@@ -93,14 +79,14 @@ class Cascade:
         value = weights @ (origins + lags[:, None])
         if self.admm or self.leak or not entries.any():  # every message restores the balance, or a start does
             shift = 1 / (1 + kept) if self.admm else kept / (self.leak or 1.0)
-            return Agreement(weights, value + shift * bias, 0.0, 0.0)
+            return weights, Agreement(value + shift * bias, 0.0, 0.0)
         speed = self.alpha / (1 + self.alpha * self.delay) / step  # references on their way count too
         # A correction is not yet in the message of its round, so the averaging takes a share of it back.
         value -= self.alpha * weights @ (origins - first_estimates)
         wander = speed**2 * step * float(entries**2 @ noise["link"].power(np.zeros(1), step)[0])
         # What a filter learns while the first messages are on their way counts by when it learns it.
         learning = self.delay and not np.allclose(origins, first_estimates, rtol=1e-12, atol=0)
-        return Agreement(weights, None if learning else value, speed * bias, wander)
+        return weights, Agreement(None if learning else value, speed * bias, wander)
 
 
 def _round_changes(mixed: Complexes, alpha: float, delay: int, turn: int) -> Complexes:

@@ -1,0 +1,27 @@
+"""This table gives each built-in law its theory. Any other law goes by the general route, simulation."""
+
+from minergy.analysis.laws.base import LawTheory, LinearLaw
+from minergy.analysis.laws.filtered import AdmmTheory, FilteredTheory
+from minergy.analysis.laws.laplacian import LaplacianTheory, MetropolisTheory
+from minergy.analysis.laws.minimum_energy import MinimumEnergyTheory
+from minergy.analysis.laws.push_sum import PushSumTheory
+from minergy.model.plan import Plan
+
+THEORIES: dict[str, type[LinearLaw]] = {
+    "minimum-energy": MinimumEnergyTheory,
+    "laplacian": LaplacianTheory,
+    "metropolis": MetropolisTheory,
+    "push-sum": PushSumTheory,
+    "filtered-admm": AdmmTheory,
+    "filtered-degroot": FilteredTheory,
+}
+TUNABLE = [name for name, theory in THEORIES.items() if theory.space]
+
+
+def theory_of(plan: Plan) -> LawTheory:
+    return THEORIES.get(plan.protocol, LawTheory)(plan)
+
+
+def linear_law(plan: Plan) -> LinearLaw:
+    """Return the theory of a law that is known to be in the table."""
+    return THEORIES[plan.protocol](plan)

@@ -1,0 +1,70 @@
+"""Theory and tuning work on variants of a plan that leave out what they cannot treat."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from minergy.model.arrays import Floats
+from minergy.model.columns import Choice
+from minergy.model.laws import declared
+from minergy.model.plan import Plan
+from minergy.recording.verdict.target import target_of
+from minergy.scenario.resolution.robots import has_fence
+
+
+def leader_at_rest(plan: Plan) -> Plan:
+    """Make the leader hold its start."""
+    still = {"velocity": [0.0] * plan.dimension, "waypoints": None, "speed": None, "loop": False}
+    routes = [route and route | still for route in plan.agents.route.values]
+    return replace(plan, agents=replace(plan.agents, route=Choice(routes, plan.agents.route.index)))
+
+
+def unsteered(plan: Plan) -> Plan:
+    """Remove the speed limit and the route. A leader still hears no one."""
+    agents = plan.agents
+    free = replace(agents, max_speed=agents.max_speed * np.inf, route=Choice([None], 0 * agents.route.index))
+    return replace(plan, agents=free)
+
+
+def unimpaired(plan: Plan) -> Plan:
+    """Remove the plants, the steering, the events and every impairment."""
+    plan = unsteered(_always_up(plan))
+    agents = replace(plan.agents, plant=Choice([None], 0 * plan.agents.plant.index))
+    return replace(plan, agents=agents, impairments=plan.impairments.without(*plan.impairments))
+
+
+def without_events(plan: Plan) -> Plan:
+    """Links that take turns lose what is sent while they rest. Other events pass, and count for nothing."""
+    links = plan.impairments
+    if has_its_own_length(plan):
+        shares = np.diff([*plan.epochs, plan.rounds]) / plan.rounds
+        loss = 1 - (1 - links.loss.loss) * np.clip(links.cuts.intact @ shares, 0.01, 1)
+        links = replace(links, loss=replace(links.loss, loss=loss))
+    return replace(_always_up(plan), impairments=links.without(links.cuts))
+
+
+def _always_up(plan: Plan) -> Plan:
+    up = np.ones((len(plan.agents.keys), 1), bool)
+    return replace(plan, epochs=plan.epochs[:1], agents=replace(plan.agents, up=up))
+
+
+def mean_links(plan: Plan) -> tuple[Floats, Floats]:
+    """Return the share that each link delivers, and its delay in seconds: none, or a round at least."""
+    delivery, delay = plan.impairments.mean()
+    return delivery, np.where(delay > 0, np.maximum(delay, plan.step), 0.0)
+
+
+def follows_its_motion(plan: Plan) -> bool:
+    """Tell whether the outcome depends on where the agents get to, by their links, target or fence."""
+    return plan.impairments.follow_motion or target_of(plan).is_followed or has_fence(plan)
+
+
+def has_decaying_gain(plan: Plan) -> bool:
+    return bool(declared(plan.protocol).gain_decay(plan).any())
+
+
+def has_its_own_length(plan: Plan) -> bool:
+    """Tell whether it has no steady state, for a decaying gain, its motion, or links that take turns."""
+    scripts = plan.impairments.cuts.intact, plan.agents.up
+    switches = max(np.diff(flags, axis=1).sum(axis=1).max(initial=0) for flags in scripts)
+    return has_decaying_gain(plan) or follows_its_motion(plan) or bool(switches >= 4)

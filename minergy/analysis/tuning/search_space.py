@@ -1,0 +1,62 @@
+"""The parameters that a search may try, as points."""
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+
+from minergy.analysis.theory.simplified_plans import mean_links, without_events
+from minergy.linear import spectrum
+from minergy.linear.system import System
+from minergy.model.arrays import Floats
+from minergy.model.plan import Plan
+from minergy.scenario.checked import CheckedScenario
+from minergy.scenario.resolution.overrides import Overrides
+
+Parameters = dict[str, float]
+
+
+class Space(ABC):
+    limits: list[tuple[float, float]]
+    starts: list[Floats]
+    starts_near = False
+    """Whether the best start is so good that a short search will do."""
+    left_to_rule: tuple[str, ...] = ()
+    """The keys that the scenario must leave open while it is tuned."""
+
+    def __init__(self, scenario: CheckedScenario, plan: Plan, rate: float) -> None:
+        """`plan` is the scenario's, with the noise and the delays to tune for."""
+        self._scenario, self._base, self._rate = scenario, plan, rate
+
+    @property
+    def likeliest(self) -> Floats:
+        """The start for a search that can afford only one."""
+        return self.starts[0]
+
+    @property
+    def regions(self) -> list[list[Floats]]:
+        """A few starts in each part of the space that may have a best point of its own."""
+        return [self.starts]
+
+    def parameters(self, point: Floats) -> Parameters:
+        return {key: float(f"{value:.6g}") for key, value in self._parameters(10.0**point).items()}
+
+    def plan(self, parameters: Parameters) -> Plan:
+        scenario, base = self._scenario, self._base
+        spec = scenario.spec.model_copy(
+            update={"protocol": scenario.spec.protocol.model_copy(update=parameters)}
+        )
+        settings = Overrides(spec, scenario.graph, scenario.folder, [])
+        agents = replace(base.agents, parameters=settings.parameters(of_links=False))
+        return replace(
+            base, agents=agents, links=replace(base.links, parameters=settings.parameters(of_links=True))
+        )
+
+    @property
+    def _delivery(self) -> Floats:
+        return mean_links(without_events(self._base))[0]
+
+    def _gain_for_rate(self, unit: System) -> float:
+        return self._rate / max(spectrum.slowest_rate(unit, spectrum.modes(unit)), 1e-30)
+
+    @abstractmethod
+    def _parameters(self, factors: Floats) -> Parameters:
+        """From ten to the power of a point."""

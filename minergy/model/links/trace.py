@@ -1,0 +1,67 @@
+"""Links play back measured delays and losses, each from a place of its own."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from minergy.model import draws
+from minergy.model.arrays import Floats
+from minergy.model.columns import Choice
+from minergy.model.links.base import Impairment, Keys, PerLink, Stage
+from minergy.model.omission import Omission
+
+if TYPE_CHECKING:
+    from minergy.model.plan import Plan
+
+
+@dataclass(frozen=True)
+class Trace(Impairment):
+    trace: Choice
+    """None, or delays in seconds with NaN for a loss."""
+
+    @classmethod
+    def from_keys(cls, keys: Keys) -> Self:
+        return cls(keys("trace"))
+
+    @property
+    def active(self) -> bool:
+        return bool(self._each(len, 0).any())
+
+    def switched_off(self) -> Self:
+        return type(self)(Choice([None], 0 * self.trace.index))
+
+    def stage(self, plan: "Plan") -> Stage:
+        keys = plan.streams(plan.links, "trace")
+        played = [(one, rows, draws.entries(one, keys[rows])) for one, rows in self.trace if one is not None]
+
+        def apply(start: int, delays: Floats) -> None:
+            for trace, rows, entries in played:
+                delays[:, rows] += draws.looped(trace, entries, start, len(delays))
+
+        return apply
+
+    def mean(self) -> tuple[PerLink, PerLink]:
+        share = self._each(lambda trace: len(_arrived(trace)) / len(trace), 1.0)
+        return share, self._each(lambda trace: _arrived(trace).sum() / max(1, len(_arrived(trace))), 0.0)
+
+    def longest_delay(self) -> PerLink:
+        return self._each(lambda trace: _arrived(trace).max(initial=0.0), 0.0)
+
+    def longest_gap(self) -> Floats:
+        """Return the most messages in a row that each link loses."""
+        return self._each(
+            lambda one: np.diff(np.flatnonzero(~np.isnan(np.tile(one, 2)))).max(initial=1) - 1, 0
+        )
+
+    def omission(self, plan: "Plan") -> Omission | None:
+        return Omission("the link trace", averages_out=True, may_destabilise=False) if self.active else None
+
+    def _each(self, measure: Callable[[Floats], Any], untraced: float) -> Floats:
+        values = [untraced if trace is None else measure(trace) for trace in self.trace.values]
+        return np.array(values, np.float64)[self.trace.index]
+
+
+def _arrived(trace: Floats) -> Floats:
+    return trace[~np.isnan(trace)]
