@@ -1,1 +1,1 @@
-"""What a network will do before it runs, its best parameters, and variants side by side."""
+"""The analysis predicts what a network will do, tunes it, and compares variants."""

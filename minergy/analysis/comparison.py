@@ -1,4 +1,4 @@
-"""Variants of a scenario, side by side on the same noise."""
+"""A comparison runs variants of a scenario on the same noise."""
 
 import itertools
 import json
@@ -48,14 +48,14 @@ class Variant:
     """For some measures, the size that rounding alone can leave."""
 
     def shown(self, measure: str) -> Interval:
-        """For people: what only rounding has left is zero."""
+        """Return a measure for people to read: what only rounding has left is zero."""
         found: Interval = self.measured[measure]
         if found["mean"] is not None and abs(found["mean"]) < self.residues.get(measure, 0.0):
             return {"mean": 0.0, "low": None, "high": None}
         return found
 
     def basis(self, measure: str) -> str:
-        """How many runs its mean rests on."""
+        """Say how many runs a measure's mean rests on."""
         return f"{self.counts[measure]:,} of {self.measured['runs']:,}"
 
     @property
@@ -72,7 +72,7 @@ def as_text(value: Any) -> str:
 
 
 def parse_varied(options: Sequence[str]) -> Varied:
-    """From the texts of `--vary KEY=A,B`. A comma inside brackets, braces or quotes belongs to its value."""
+    """Parse `--vary KEY=A,B`. A comma inside brackets, braces or quotes belongs to its value."""
     varied: Varied = {}
     for option in options:
         key, _, text = (part.strip() for part in option.partition("="))
@@ -98,7 +98,7 @@ def compare(
     note: Callable[[str], None],
     warn: Callable[[str], None],
 ) -> list[Variant]:
-    """Every combination of the varied values, each tuned to `rate` if there is one.
+    """Run every combination of the varied values, each tuned to `rate` if there is one.
 
     `note` hears what was inferred, and `warn` what casts doubt on the figures.
     """
@@ -144,7 +144,7 @@ def _tuned(
 def _on_one_clock(
     scenarios: list[CheckedScenario], note: Callable[[str], None], warn: Callable[[str], None]
 ) -> list[CheckedScenario]:
-    """Noise is drawn by round, so a step or duration that is left open is filled in alike for all."""
+    """Fill in an open step or duration alike for all, since noise is drawn by round."""
     step = min(one.spec.time.step or one.plan.step for one in scenarios)
     chosen = [not one.spec.time.step for one in scenarios]
     scenarios = [one if one.spec.time.step else one.changed({"time.step": step}) for one in scenarios]

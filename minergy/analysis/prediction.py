@@ -1,4 +1,4 @@
-"""The whole prediction for a scenario: one figure for each quantity, from the best method that has it."""
+"""A prediction has one figure for each quantity, from the best method that has it."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -37,7 +37,7 @@ _WIDE = 0.25  # of the figure, either way
 
 @dataclass(frozen=True)
 class Prediction(Figures):
-    """What a scenario will do. The figures are those of the discrete law that runs.
+    """This says what a scenario will do. The figures are those of the discrete law that runs.
 
     `sources` says where each comes from, and `intervals` how sure those from simulation are. `continuous`
     has the figures of the paper's equations, whose links are perfect. None stands for a figure that is not
@@ -119,7 +119,7 @@ class _Predictor:
         )
 
     def completed(self, found: Prediction) -> Prediction:
-        """With figures for perfect links where it has none, unless it is known that none exists."""
+        """Add figures for perfect links where it has none, unless it is known that none exists."""
         plan, delayed = self._plan, self._plan.impairments.longest_delay > 0
         if plan.protocol not in THEORIES or follows_its_motion(plan) or not (self._left_out or delayed):
             return found
@@ -140,7 +140,7 @@ class _Predictor:
         return Prediction(**marked(vars(found), vars(perfect), names))
 
     def _simulated_check(self) -> dict[str, Any] | None:
-        """Of the scenario's own length, where theory covers a delay or noise that is not white."""
+        """Simulate the scenario's own length, where theory covers a delay or noise that is not white."""
         plan = self._plan
         if not plan.impairments.longest_delay and all_white_or_constant(plan):
             return None

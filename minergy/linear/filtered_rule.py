@@ -1,4 +1,4 @@
-"""The filtered laws' parameters from a rate, without a search. docs/filtered-laws.md has the rule."""
+"""The design rule in docs/filtered-laws.md sets the filtered laws' parameters from a rate."""
 
 import math
 from abc import ABC, abstractmethod
@@ -21,7 +21,7 @@ _NO_NOISE = 1e-6  # of the largest intensity, in place of none
 
 
 class Rule(ABC):
-    """For one network. Its eigenvalues are found once, and only if a key that needs them is left open."""
+    """A rule serves one network. It finds the eigenvalues once, and only if an open key needs them."""
 
     keys: tuple[str, ...] = ("alpha", "tracking")
     """Those that need the eigenvalues."""
@@ -32,13 +32,13 @@ class Rule(ABC):
         self._rate: float | None = draft.agents.parameters.of(0)["rate"]
 
     def step(self, longest: float) -> float:
-        """The longest round figure, from `longest` down, at which the rate can be reached."""
+        """Return the longest round figure, from `longest` down, at which the rate can be reached."""
         if self._rate is None or not self._is_open("alpha"):
             return longest
         return self._first_within_reach(longest, self._rate)
 
     def apply(self, plan: Plan, scripted: Plan, notes: list[str]) -> Plan:
-        """`plan` has its step, and `scripted` is that with all its events."""
+        """Fill in the open keys. `plan` has its step, and `scripted` is that with all its events."""
         rate = self._rate or self._usual_rate(plan.step)
         found = self.parameters(plan, rate) | self._timeouts(scripted)
         if chosen := [key for key in ("R", "Q", *self.keys, "forget") if key in found and self._is_open(key)]:
@@ -48,7 +48,7 @@ class Rule(ABC):
         return plan.with_parameters(found)
 
     def parameters(self, plan: Plan, rate: float) -> dict[str, Floats]:
-        """Each key for each agent. `plan` is the draft with its step, and perhaps with other noise."""
+        """Return each key for each agent. `plan` is the draft with its step, and perhaps other noise."""
         h = plan.step
         process, sensor, link = _intensities(plan)
         filter_rate = self._given("filter_rate", lambda: rate)
@@ -75,11 +75,11 @@ class Rule(ABC):
         return {}
 
     def _reaches(self, decay: float) -> bool:
-        """Whether some `α` under 1 shrinks every mode by `e^(−decay)` in a round."""
+        """Tell whether some `α` under 1 shrinks every mode by `e^(−decay)` in a round."""
         return self._least_alpha(decay) is not None
 
     def fastest(self, step: float) -> float:
-        """The highest rate within reach."""
+        """Return the highest rate within reach."""
         low, high = -40.0, 3.0  # logarithms of the decay in a round
         for _ in range(40):
             middle = (low + high) / 2
@@ -91,7 +91,7 @@ class Rule(ABC):
         return self._first_within_reach(slow_enough, step) if self._is_open("alpha") else slow_enough
 
     def _first_within_reach(self, most: float, factor: float) -> float:
-        """A step for a given rate, or a rate for a given step: only their product matters."""
+        """Find a step for a given rate, or a rate for a given step: only their product matters."""
         for value in _round_figures(most):
             if self._reaches(value * factor):
                 return value
@@ -177,7 +177,7 @@ class AdmmRule(Rule):
 
 
 def _intensities(plan: Plan) -> tuple[Floats, Floats, float]:
-    """`q` and `r` of each agent, and the links' mean `l`."""
+    """Return each agent's `q` and `r`, and the links' mean `l`."""
     process, sensor, links = (intensities(plan, role) for role in ("process", "sensor", "link"))
     link = float(links.sum()) / max(1, len(links))
     least = _NO_NOISE * max(process.max(), sensor.max(), link) or 1.0
@@ -185,7 +185,7 @@ def _intensities(plan: Plan) -> tuple[Floats, Floats, float]:
 
 
 def _round_figures(most: float) -> Iterator[float]:
-    """..., 0.5, 0.2, 0.1, 0.05 and so on."""
+    """Yield ..., 0.5, 0.2, 0.1, 0.05 and so on, from `most` down."""
     top = math.floor(math.log10(most)) + 1
     figures = (float(f"{digit}e{power}") for power in range(top, top - 16, -1) for digit in (5, 2, 1))
     return (figure for figure in figures if figure <= most)

@@ -1,4 +1,4 @@
-"""How fast a network mixes the filtered laws' references: the eigenvalues `μ` of a round's `1 − α μ`."""
+"""The eigenvalues `μ` of a round's `1 − α μ` say how fast a network mixes the filtered laws' references."""
 
 import hashlib
 from dataclasses import dataclass
@@ -18,18 +18,18 @@ _found: dict[object, Complexes] = {}
 
 
 def network_of(plan: Plan, weights: Floats) -> System:
-    """`−(D − A)` for these weights."""
+    """Return the system `−(D − A)` for these weights."""
     return System(len(plan.agents.keys), 0.0, plan.links.senders, plan.links.receivers, weights)
 
 
 def shares(plan: Plan, weights: Floats) -> Floats:
-    """Each link's part of all the weight that its receiver hears."""
+    """Return each link's part of all the weight that its receiver hears."""
     heard = np.bincount(plan.links.receivers, weights)[plan.links.receivers]
     return np.asarray(weights / np.where(heard > 0, heard, 1.0))
 
 
 def laplacian_modes(plan: Plan, weights: Floats) -> Complexes:
-    """Those of `D − A`. Here and below, each group's agreement is left out; so are a large network's fastest.
+    """Return the eigenvalues of `D − A`, but for each group's zero and a large network's fastest.
 
     Raises ArithmeticError if a sparse method does not converge.
     """
@@ -41,14 +41,17 @@ def degroot_modes(plan: Plan, weights: Floats, leak: float = 0.0) -> Complexes:
 
 
 def admm_modes(plan: Plan, weights: Floats, c: Floats, leak: float = 0.0) -> Complexes:
-    """`1 − μ` are the roots `t` of `det[(I + cD) t² − (1 + κ) cA t + κ cD − κ² I]`, with `κ = 1 − leak`."""
+    """Return the `μ` for which `t = 1 − μ` solves `det[(I + cD) t² − (1 + κ) cA t + κ cD − κ² I] = 0`.
+
+    Here `κ = 1 − leak`.
+    """
     network = network_of(plan, c[plan.links.receivers] * weights)
     roots = _AdmmRoots(network.agents, 0.0, network.senders, network.receivers, network.pull, kept=1 - leak)
     return leak - _modes(roots)
 
 
 def _modes(system: System) -> Complexes:
-    """Remembered, since the rule, the run's length, the prediction and each seed all ask the same."""
+    """Find and cache the modes, which the rule, the run's length, the prediction and each seed all need."""
     links = b"".join(one.tobytes() for one in (system.senders, system.receivers, system.pull))
     key = (hashlib.blake2b(links).digest(), system.size, getattr(system, "kept", None))
     if (modes := _found.get(key)) is None:
@@ -60,7 +63,7 @@ def _modes(system: System) -> Complexes:
 
 @dataclass(frozen=True)
 class _AdmmRoots(System):
-    """Its eigenvalues are `t − κ`. In `z` and `(t − κ) z`, agreement looks as in any other system."""
+    """This system has the eigenvalues `t − κ`. In `z` and `(t − κ) z`, agreement looks as in any other."""
 
     kept: float = 1.0
 

@@ -1,4 +1,4 @@
-"""Eigenvalues and decay rates: exactly, by sparse methods, and by watching a disturbance fade."""
+"""Eigenvalues and decay rates are found by dense methods, sparse ones, or power iteration."""
 
 import math
 from collections.abc import Iterator
@@ -24,7 +24,7 @@ _PROBING_WORK = 1e8  # rounds × (entries of the matrix + overhead)
 
 
 def decay_rates(eigenvalues: Complexes, step: float) -> Floats:
-    """Per second: `−ln|1 + step λ| / step`, which is `−Re λ` at step 0."""
+    """Return `−ln|1 + step λ| / step` per second, which is `−Re λ` at step 0."""
     if not step:
         return -eigenvalues.real
     change = step * (2 * eigenvalues.real + step * np.abs(eigenvalues) ** 2)
@@ -33,18 +33,18 @@ def decay_rates(eigenvalues: Complexes, step: float) -> Floats:
 
 
 def slowest_rate(system: System, eigenvalues: Complexes) -> float:
-    """Infinite if nothing is left to decay, and 0 if rounding hides its sign."""
+    """Return the least decay rate; infinite if nothing decays, and 0 if rounding hides its sign."""
     rate = float(decay_rates(eigenvalues, system.step).min(initial=math.inf))
     return rate if abs(rate) > _ROUNDING * np.abs(system.matrix.diagonal()).max() else 0.0
 
 
 def dense_work(system: System) -> float:
-    """The size of the one matrix whose eigenvalues cost as much as all of the system's."""
+    """Return the size of the one matrix whose eigenvalues cost as much as all of the system's."""
     return float(np.sum((system.order * np.bincount(system.components[0])) ** 3.0) ** (1 / 3))
 
 
 def modes(system: System, dense_size: int | None = None) -> Complexes:
-    """The eigenvalues of `F` but for each group's zero. Of a very large component, only the slowest.
+    """Return the eigenvalues of `F` but for each group's zero; of a very large component, the slowest.
 
     Components go one by one, since a chain of like agents has a multiple eigenvalue that rounding would
     scatter. Raises ArithmeticError if a sparse method does not converge.
@@ -70,7 +70,7 @@ def modes(system: System, dense_size: int | None = None) -> Complexes:
 
 
 def _dense_modes(matrix: Sparse, rows: Any, closed: Any) -> Iterator[Complexes]:
-    """Of the diagonal blocks, all of one size, that the lines of `rows` pick out."""
+    """Yield the eigenvalues of the diagonal blocks, all of one size, that the lines of `rows` pick out."""
     size = rows.shape[1]
     batch = max(1, DENSE_SIZE**2 // size**2)
     for first in range(0, len(rows), batch):
@@ -128,7 +128,7 @@ def _nearest_zero(matrix: Sparse, closed: bool, restarts: int) -> Complexes:
 
 
 def _delayed_modes(system: System, rows: Any, closed: bool) -> Complexes:
-    """Delays crowd the eigenvalues of a round near a circle. Those of many rounds together lie well apart."""
+    """Find the slowest mode from many rounds at once, as delays crowd those of one round near a circle."""
     matrix, step, agents = system.lifted[rows][:, rows], system.step, rows[rows < system.agents]
     most = int(_PROBING_WORK / (matrix.nnz + 5_000))
     decay = abs(_probed(step * matrix, most, int(system.history.max())))
@@ -155,7 +155,7 @@ def _delayed_modes(system: System, rows: Any, closed: bool) -> Complexes:
 
 
 def can_factorise(hearing: Sparse) -> bool:
-    """Whether a connected network is so near a tree, or so narrow, that its LU factors stay sparse."""
+    """Tell whether a connected network is so near a tree, or so narrow, that its LU factors stay sparse."""
     both = (hearing + hearing.T).tocsr()
     if min(both.shape[0], both.nnz // 2 - both.shape[0]) <= _WIDEST_FRONT:
         return True
@@ -165,7 +165,7 @@ def can_factorise(hearing: Sparse) -> bool:
 
 
 def probed_rate(system: System, most_rounds: int) -> float:
-    """The rate at which an arbitrary start is seen to fade, or grow, within about `most_rounds`.
+    """Measure the rate at which an arbitrary start decays, or grows, within about `most_rounds`.
 
     It costs one sparse product a round. A mode far slower than `most_rounds` seems faster than it is, yet
     still too slow for them.
@@ -174,7 +174,7 @@ def probed_rate(system: System, most_rounds: int) -> float:
 
 
 def _probed(matrix: Sparse, most_rounds: int, delay: int) -> float:
-    """Per round. Nothing can be told before the longest `delay` has passed a few times."""
+    """Measure the decay per round. Nothing shows before the longest `delay` has passed a few times."""
     z, stretch, rounds = _probe(matrix.shape[0]), 2 + 4 * delay, 0
     while True:
         moves = []
@@ -196,5 +196,5 @@ def _probed(matrix: Sparse, most_rounds: int, delay: int) -> float:
 
 
 def _probe(size: int) -> Floats:
-    """The same arbitrary vector on every machine."""
+    """Return an arbitrary vector that is the same on every machine."""
     return draws.uniform(draws.name_keys(["probe"]), 0, size)[:, 0] - 0.5

@@ -1,4 +1,4 @@
-"""On two-way links a law's matrix is a symmetric one in disguise, whose modes cost a fraction to find."""
+"""On two-way links a law's matrix is similar to a symmetric one, whose modes cost a fraction to find."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,7 +14,7 @@ _WIDEST_SCALES = 1e4  # rounding grows by as much on the way back
 
 @dataclass(frozen=True)
 class Symmetric:
-    """`F = out_of @ matrix @ into`."""
+    """This is the similarity transform `F = out_of @ matrix @ into`."""
 
     matrix: Sparse
     out_of: Sparse
@@ -28,7 +28,7 @@ class Symmetric:
 
 
 def symmetric_form(matrix: Sparse, total_pull: Floats) -> Symmetric | None:
-    """For a connected network; None unless each link pulls as hard as the one that goes back.
+    """Symmetrise a connected network, if each link pulls as hard as the one that goes back.
 
     Then `F = −M diag(L, I)`, with a symmetric Laplacian `L` and a 2 × 2 block of `M` for each agent. Scaling
     the errors makes those blocks symmetric, and their Cholesky factors do the same for `F`.
@@ -56,5 +56,5 @@ def symmetric_form(matrix: Sparse, total_pull: Floats) -> Symmetric | None:
 
 
 def _triangles(first: Floats, mixed: Floats, second: Floats) -> Sparse:
-    """`[[first, 0], [mixed, second]]` for each agent's state and error."""
+    """Build `[[first, 0], [mixed, second]]` for each agent's state and error."""
     return sparse.diags_array([np.concatenate([first, second]), mixed], offsets=[0, -len(first)])

@@ -1,4 +1,4 @@
-"""Laws that act on measurements as one linear system, for a round of any length or continuous time."""
+"""A law that acts on measurements is one state-space system, in discrete or continuous time."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,7 +15,7 @@ from minergy.model.laws.minimum_energy import steady_covariance
 
 @dataclass(frozen=True)
 class Filter:
-    """`a/S` for each link; `1/R` and `B` for each agent."""
+    """The filter has `a/S` for each link, and `1/R` and `B` for each agent."""
 
     trust: Floats
     own_trust: Floats
@@ -23,7 +23,7 @@ class Filter:
 
 
 class _Terms(NamedTuple):
-    """How much a quantity adds to an agent's two sums: the observer's bracket and the controller's."""
+    """These say how much a quantity adds to an agent's two sums: the observer's and the controller's."""
 
     agents: Integers
     quantities: Integers
@@ -33,7 +33,7 @@ class _Terms(NamedTuple):
 
 @dataclass(frozen=True)
 class System:
-    """`z <- z + step (F z + Σ E n)`, or `ż = F z + Σ E n` if `step` is 0, with the filter's gain steady.
+    """The system is `z <- z + step (F z + Σ E n)`, or `ż = F z + Σ E n` at step 0, with steady filters.
 
     `z` is the states, followed under a filter by the errors `x̂ − x`. `F` is `matrix`; `inputs` holds the
     `E` of each noise `n`. At step 0, `F` is the paper's.
@@ -170,7 +170,7 @@ class System:
         return np.allclose(pull, self.filter.trust * self.total_pull[self.receivers], rtol=1e-9, atol=0)
 
     def stacked(self, state: Floats, estimate: Floats) -> Floats:
-        """`z`, with a column for each coordinate."""
+        """Return `z`, with a column for each coordinate."""
         return np.vstack([state, estimate - state]) if self.filter else state
 
     def _total(self, per_link: Floats) -> Floats:
@@ -184,7 +184,7 @@ class System:
         return _Terms(self.receivers, columns, self._trust, self.pull)
 
     def _response(self, width: int, *terms: _Terms) -> Sparse:
-        """The matrix that gives the rate of `z` from the `width` quantities that the terms refer to."""
+        """Build the matrix that gives the rate of `z` from the `width` quantities in the terms."""
         rows, columns, observed, rates = map(np.concatenate, zip(*terms, strict=True))
         if self.filter:
             held, correction = self.step * self.total_pull[rows], self.filter_gain[rows] * observed

@@ -1,1 +1,1 @@
-"""The mathematics: laws, plants, noise, impairments and one round. It has no socket, clock or file."""
+"""The model holds the mathematics of laws, plants, noise and links. It has no socket, clock or file."""

@@ -1,4 +1,4 @@
-"""One agent in plain floats: what a process runs, and what the simulator runs for plug-ins."""
+"""An agent plays its rounds in plain floats, in a process of its own or in a simulation of plug-ins."""
 
 import contextlib
 from array import array
@@ -26,7 +26,7 @@ DeviceCall = Callable[[str], contextlib.AbstractContextManager[Any]]
 
 
 class Agent(Dynamics):
-    """Each round: `measure`, `advance`, `observe`. Any fault of a plug-in comes out as a PluginError."""
+    """An agent calls `measure`, `advance` and `observe` in each round. A plug-in's fault is a PluginError."""
 
     def __init__(
         self,
@@ -117,7 +117,7 @@ class Agent(Dynamics):
             raise self._failure(error) from error
 
     def observe(self) -> list[float]:
-        """The row of the trace: each coordinate's state and estimate in turn."""
+        """Return the row of the trace: each coordinate's state and estimate in turn."""
         row: list[float] = []
         try:
             if self._plant:
@@ -150,7 +150,7 @@ class Agent(Dynamics):
                 raise self._failure(error) from error
 
     def _start_plant(self, plan: Plan, state: list[float], saved: Checkpoint | None) -> list[float]:
-        """The state to start from, which a plant has the last word on."""
+        """Start the plant, and return the first state, on which a plant has the last word."""
         if not (chosen := plan.agents.plant.of(0)):
             return state
         initial = _as_given(np.add(state, self._offsets).tolist())

@@ -1,4 +1,4 @@
-"""One agent's law over all its coordinates, between plain lists of floats and a `Protocol`."""
+"""This adapter runs a `Protocol` over all of one agent's coordinates, on plain lists of floats."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ Outgoing = Message | dict[str, Message]
 
 @dataclass(frozen=True)
 class LawSetup:
-    """All that one agent's law is told."""
+    """This holds all that one agent's law is told."""
 
     protocol: str
     seed: int
@@ -42,7 +42,7 @@ class LawSetup:
 
     @classmethod
     def of(cls, plan: Plan) -> Self:
-        """From the plan of one agent."""
+        """Take it from the plan of one agent."""
         agents, links, law = plan.agents, plan.links, find_law(plan.protocol)
         return cls(
             protocol=plan.protocol,
@@ -71,7 +71,7 @@ def start_law(setup: LawSetup, estimates: list[float]) -> "AgentLaw":
 
 
 class AgentLaw:
-    """An instance for each coordinate. Each round: `send`, `step`, and `steer` where there is cause."""
+    """It runs an instance for each coordinate: `send`, `step`, and `steer` where there is cause."""
 
     def __init__(self, setup: LawSetup, estimates: list[float]) -> None:
         law = find_law(setup.protocol)
@@ -90,7 +90,7 @@ class AgentLaw:
         self.is_steered = self.route is not None or isfinite(setup.max_speed)
 
     def send(self, now: int, shared: list[float]) -> Outgoing:
-        """A round that is begun again gets the same answer, as a law may note what it has sent."""
+        """Return the round's messages; the same ones if asked again, as a law may note what it sent."""
         if now != self._round:
             self._round = now
             for draws in self._draws:
@@ -102,7 +102,7 @@ class AgentLaw:
     def step(
         self, own: list[float], links: Sequence[int], values: list[list[float]], messages: Sequence[Message]
     ) -> list[float]:
-        """The control. `values` has, for each coordinate, the messages' first values with their noise."""
+        """Return the control. `values` has each coordinate's measurements, with their noise."""
         controls = []
         for at, law, part in self._each:
             heard = Heard(self._names, part, self._round, links, values[at], messages)
@@ -125,7 +125,7 @@ class AgentLaw:
         asked: list[float],
         attainable: Callable[[list[float]], list[float]] | None = None,
     ) -> list[float]:
-        """The control that is applied in place of the one from `step`. The law is told of it."""
+        """Return the control that is applied in place of the one from `step`, and tell the law."""
         applied = limited(self.route.control(own) if self.route else asked, self._setup.max_speed)
         applied = attainable(applied) if attainable else applied
         if self.route:
@@ -156,7 +156,7 @@ class AgentLaw:
         return values
 
     def _floats(self, parts: Sequence[Any]) -> list[float]:
-        """An instance's share of a message."""
+        """Return an instance's share of a message."""
         return list(map(float, parts))
 
     def _gather(self, shared: list[float]) -> Outgoing:
@@ -188,7 +188,7 @@ class AgentLaw:
         return {name: message for name, one in given.items() if (message := self._checked(one, strict))}
 
     def _checked(self, given: Any, strict: bool) -> list[float]:
-        """Empty for no message."""
+        """Check what `send` returned, and give its floats; none for no message."""
         parts = given
         if type(given) is not tuple:
             parts = () if given is None else (given,) if self._is_one_value(given) else tuple(given)
@@ -206,7 +206,7 @@ class AgentLaw:
 
 
 class _WholeVectorLaw(AgentLaw):
-    """One instance, which is given arrays. Messages keep the layout that they have under any other law."""
+    """It runs one instance on arrays. Messages keep the layout that they have under any other law."""
 
     def step(
         self, own: list[float], links: Sequence[int], values: list[list[float]], messages: Sequence[Message]

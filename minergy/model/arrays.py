@@ -1,4 +1,4 @@
-"""Names for the arrays that every layer passes around."""
+"""These aliases name the arrays that every layer passes around."""
 
 from typing import Any
 

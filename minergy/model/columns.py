@@ -12,7 +12,7 @@ from minergy.model.arrays import Floats, Integers
 
 @dataclass(frozen=True)
 class Choice:
-    """A column in which many rows share few values: row `i` has `values[index[i]]`."""
+    """In this column many rows share few values: row `i` has `values[index[i]]`."""
 
     values: list[Any]
     index: Integers

@@ -1,4 +1,4 @@
-"""Addressed randomness: a draw is a pure function of its stream's key and its round.
+"""Random draws are counter-based: each is a pure function of its stream's key and its round.
 
 The mixer is SplitMix64 (Steele, Lea and Flood). numpy's generators do not serve here: they cannot seek
 to a round for many streams at once, and their output may change between releases.
@@ -26,33 +26,33 @@ _CACHED = 16384  # values worked on at a time, so that the passes over them stay
 
 
 def name_keys(names: Iterable[str]) -> Keys:
-    """One key for each name, so that an agent keeps its noise when others come or go."""
+    """Hash each name to a key, so that an agent keeps its noise when others come or go."""
     digests = b"".join(hashlib.blake2b(name.encode(), digest_size=8).digest() for name in names)
     return np.frombuffer(digests, "<u8").astype(np.uint64)
 
 
 def pair_keys(first: Keys, second: Keys) -> Keys:
-    """A key for each ordered pair."""
+    """Hash each ordered pair to a key."""
     return _mix(_mix(first + _STRIDE) ^ second)
 
 
 def address_keys(addresses: Iterable[tuple[object, ...]]) -> Keys:
-    """One key for each address (seed, source, coordinate...). Every stored trace depends on this."""
+    """Hash each address (seed, source, coordinate...) to a key. Every stored trace depends on this."""
     return name_keys(map(repr, addresses))
 
 
 def stream_keys(keys: Keys, *address: object) -> Keys:
-    """The keys of the streams that `address` picks out of each key."""
+    """Return the keys of the streams that `address` picks out of each key."""
     return pair_keys(keys, address_keys([address]))
 
 
 def uniform(keys: Keys, start: int, count: int) -> Floats:
-    """Uniform on (0, 1), shape (count, streams), for the rounds from `start`."""
+    """Draw uniformly on (0, 1) for the rounds from `start`, shaped (count, streams)."""
     return _unit(_bits(keys, start, count))
 
 
 def gaussian(keys: Keys, start: int, count: int, std: float = 1.0) -> Floats:
-    """Normal, shape (count, streams). Box-Muller turns one word into rounds 2m and 2m + 1."""
+    """Draw normals shaped (count, streams). Box-Muller turns one word into rounds 2m and 2m + 1."""
     first, skip = divmod(start, 2)
     pairs = (skip + count + 1) // 2
     draws = np.empty((pairs, 2, len(keys)))
@@ -70,12 +70,12 @@ def gaussian(keys: Keys, start: int, count: int, std: float = 1.0) -> Floats:
 
 
 def entries(series: Floats, keys: Keys) -> Integers:
-    """The place of its own at which each stream enters a recorded series."""
+    """Return the place at which each stream enters a recorded series."""
     return (keys % np.uint64(len(series))).astype(np.int64)
 
 
 def looped(series: Floats, first: Integers, start: int, count: int) -> Floats:
-    """A recorded series, repeated for ever, for streams that enter it at the places `first`."""
+    """Play a recorded series in a loop, for streams that enter it at the places `first`."""
     return series[(np.arange(start, start + count)[:, None] + first) % len(series)]
 
 
@@ -99,7 +99,7 @@ def in_sequence(block: Blocks, persistence: float) -> Blocks:
 
 
 class RoundDraws:
-    """A numpy generator for a plug-in, which begins afresh in each round. So a restart needs no state."""
+    """A plug-in's numpy generator begins afresh in each round, so a restart needs no state."""
 
     def __init__(self, *address: object) -> None:
         self._key = int(address_keys([address])[0])

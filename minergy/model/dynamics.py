@@ -1,4 +1,4 @@
-"""One round of sensing and integrating, for one agent's floats and for the simulator's arrays."""
+"""Sensing and integrating are written once, for one agent's floats and for the simulator's arrays."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -11,7 +11,7 @@ from minergy.model.plan import Plan
 
 
 class Coordinate:
-    """One coordinate: its state, and a block of rounds of each noise."""
+    """A coordinate holds its state, and a block of rounds of each noise."""
 
     __slots__ = ("index", "link_noise", "own", "part", "process_noise", "sensor_noise", "state")
     index: int
@@ -26,7 +26,7 @@ class Coordinate:
 
 
 class Dynamics:
-    """With step h, and for each coordinate:
+    """Agents sense and integrate in discrete time. With step h, and for each coordinate:
 
     y_ii = x_i + n_ii
     y_ij = (x_j, or y_jj if measurements are shared) + n_ij
@@ -64,7 +64,7 @@ class Dynamics:
         return shared
 
     def noise_at(self, now: int) -> int:
-        """The round's place in each coordinate's noise, which is drawn anew when it runs out."""
+        """Return the round's place in each coordinate's noise, which is drawn anew when it runs out."""
         if now >= self._drawn + self.block:
             self._draw(now)
         return now - self._drawn
@@ -80,5 +80,5 @@ class Dynamics:
             coordinate.link_noise = self._series(link[:, at])
 
     def _series(self, values: Floats) -> Any:
-        """An array whose last axis runs over agents or links, in the form that the subclass computes with."""
+        """Convert an array over agents or links to the form that the subclass computes with."""
         return values

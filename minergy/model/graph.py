@@ -1,4 +1,4 @@
-"""The network as every other part sees it: named agents and one-way links, in arrays."""
+"""A graph holds named agents and one-way links, in arrays."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -58,7 +58,7 @@ class Graph:
         return link if link < stop and self.senders[link] == sender else None
 
     def groups(self, working: Flags | None = None, live: Flags | None = None) -> list[Integers]:
-        """The sets of live agents that hear no one outside themselves over the working links.
+        """Find the sets of live agents that hear no one outside themselves over the working links.
 
         Their count is the paper's `q`; agreement needs exactly one.
         """
@@ -73,7 +73,7 @@ class Graph:
         return sorted(groups, key=lambda group: int(group[0]))
 
     def stored(self) -> dict[str, Any]:
-        """The JSON form that a run's folder keeps."""
+        """Return the JSON form that a run's folder keeps."""
         return {
             STORED_MARK: 1,
             "directed": self.directed,
@@ -92,7 +92,7 @@ class Graph:
 
 
 def components(agents: int, senders: Integers, receivers: Integers) -> tuple[Integers, Flags]:
-    """Each agent's strongly connected component, and which components hear no other."""
+    """Label each agent's strongly connected component, and tell which components hear no other."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 

@@ -10,7 +10,7 @@ EVERYTHING = NOISE | VALUE | {"stable", "rate", "spectrum"}
 
 @dataclass(frozen=True)
 class Omission:
-    """Something in a scenario that the theory leaves out. The defaults claim nothing."""
+    """An omission is something in a scenario that the theory leaves out. The defaults claim nothing."""
 
     noun: str
     """For users, after "the theory leaves out"."""

@@ -1,4 +1,4 @@
-"""All that is needed to run some agents: every agent for the simulator, or one for a process."""
+"""A plan holds all that is needed to run every agent in the simulator, or one in a process."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
@@ -16,7 +16,7 @@ from minergy.model.noise.kinds import NoiseColumn
 
 @dataclass(frozen=True)
 class Agents(Table):
-    """A row for each agent. States are taken from the formation's offsets."""
+    """This table has a row for each agent. States are taken from the formation's offsets."""
 
     names: list[str]
     keys: Keys
@@ -62,7 +62,7 @@ class Agents(Table):
 
 @dataclass(frozen=True)
 class Links(Table):
-    """A row for each link into the plan's agents, sorted by receiver."""
+    """This table has a row for each link into the plan's agents, sorted by receiver."""
 
     senders: Integers
     """Places in the whole network."""
@@ -76,7 +76,7 @@ class Links(Table):
     noise: NoiseColumn
 
     def reverse(self) -> Integers:
-        """In a whole network's plan, the link that goes the other way; −1 where there is none."""
+        """Find the link that goes the other way, in a whole network's plan; −1 where there is none."""
         span = 1 + max(self.senders.max(initial=0), self.receivers.max(initial=0))
         own, wanted = self.receivers * span + self.senders, self.senders * span + self.receivers
         places = np.searchsorted(own, wanted).clip(max=len(own) - 1)
@@ -85,7 +85,7 @@ class Links(Table):
 
 @dataclass(frozen=True)
 class Plan:
-    """A scenario with every file read, every default filled in and every override applied."""
+    """A plan is a scenario with every file read, every default filled in and every override applied."""
 
     seed: int
     step: float
@@ -142,24 +142,24 @@ class Plan:
         return max(0.5, 5 * self.step)
 
     def streams(self, table: Agents | Links, *purpose: object, rows: Integers | None = None) -> Keys:
-        """The keys of the random streams that those rows, or all, have for that purpose."""
+        """Return the keys of the random streams that those rows, or all, have for that purpose."""
         rows = np.arange(len(table.keys)) if rows is None else rows
         addresses = address_keys((seed, *purpose) for seed in self.seeds or [self.seed])
         return pair_keys(table.keys[rows], addresses[rows * len(addresses) // max(1, len(table.keys))])
 
     def epoch(self, rounds: Any) -> Any:
-        """The epoch of a round, or of each of an array of rounds."""
+        """Return the epoch of a round, or of each of an array of rounds."""
         return np.searchsorted(self.epochs, rounds, side="right") - 1
 
     def next_round(self, agent: int, start: int, *, up: bool) -> int:
-        """The first round from `start` on in which the script has the agent up (or down), else the end."""
+        """Find the first round from `start` in which the script has the agent up (or down), or the end."""
         for epoch in range(self.epoch(start), len(self.epochs)):
             if self.agents.up[agent, epoch] == up:
                 return min(self.rounds, max(start, int(self.epochs[epoch])))
         return self.rounds
 
     def only(self, agent: int) -> "Plan":
-        """The part that one agent may know."""
+        """Return the part that one agent may know."""
         start, stop = np.searchsorted(self.links.receivers, [agent, agent + 1])
         links = replace(self.links[start:stop], receivers=np.zeros(stop - start, np.int64))
         listeners = [self.agents.names[one] for one in self.links.receivers[self.outgoing[agent]]]

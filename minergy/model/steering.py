@@ -1,4 +1,4 @@
-"""What comes between a law's control and the agent: a leader's route, and the speed limit."""
+"""A leader's route and the speed limit come between a law's control and its agent."""
 
 import math
 from bisect import bisect_right
@@ -10,20 +10,20 @@ from minergy.model.laws.base import Number, choose
 
 
 def limited(control: Sequence[Number], max_speed: Number) -> list[Number]:
-    """The vector, scaled down to that length if it is longer."""
+    """Scale the vector down to that length if it is longer."""
     excess = sum(part * part for part in control) ** 0.5 / max_speed
     return [part / choose(excess > 1, excess, 1.0) for part in control]
 
 
 class Route:
-    """A leader's way `r(t)`, from where it first measures itself. It waits for a leader that is held up.
+    """A leader follows `r(t)` from where it first measures itself. The route waits if it is held up.
 
     u = (r(t + h) − r(t)) / h + gain (r(t) − y_ii)
     t <- t + h ‖what was applied of u‖ / ‖u‖
     """
 
     def __init__(self, given: Mapping[str, Any], step: float) -> None:
-        """`given` has a `velocity`, or `waypoints` with `speed` and `loop`; and the `gain`."""
+        """Take a `velocity`, or `waypoints` with `speed` and `loop`; and the `gain`."""
         self._given, self._step = given, step
         self._gain = min(given["gain"], 1 / step)  # more would overshoot
         self._corners: list[Sequence[float]] = []

@@ -1,1 +1,1 @@
-"""The whole network in one process."""
+"""The simulator runs the whole network in one process."""

@@ -1,4 +1,4 @@
-"""Copies of one network side by side in one plan, so that each of numpy's calls steps them all."""
+"""Copies of a network lie side by side in one plan, so that each of numpy's calls steps them all."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -12,7 +12,7 @@ from minergy.recording.blocks import Block
 
 
 def side_by_side(plans: Sequence[Plan]) -> Plan:
-    """They have one network, law, step, length and script. Each plays as it would alone, on its own seed."""
+    """Join plans of one network, law, step, length and script. Each plays as it would alone."""
     if len(plans) == 1:
         return plans[0]
     first = plans[0]
@@ -24,7 +24,7 @@ def side_by_side(plans: Sequence[Plan]) -> Plan:
 
 
 def apart(block: Block, copies: int) -> Iterator[Block]:
-    """Each copy's share of a block."""
+    """Yield each copy's share of a block."""
     if copies == 1:
         yield block
         return

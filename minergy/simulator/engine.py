@@ -1,4 +1,4 @@
-"""Steps the whole network through scripted or recorded deliveries."""
+"""The engine steps the whole network through scripted or recorded deliveries."""
 
 from collections import defaultdict
 from collections.abc import Generator, Iterable, Iterator
@@ -25,7 +25,7 @@ def block_length(plan: Plan) -> int:
 
 
 def scripted_blocks(plan: Plan, longest: int | None = None) -> Generator[Block, None, None]:
-    """The scenario's whole run, in lock-step. It does not stop at a divergence: its reader does."""
+    """Yield the scenario's whole run, in lock-step. It does not stop at a divergence: its reader does."""
     longest = longest or block_length(plan)
     model = LinkModel(plan) if plan.impairments.withhold_messages else None
     depth = model.depth if model else 1
@@ -93,7 +93,7 @@ def blocks(
 
 
 class _MessageHistory:
-    """Keeps the last `depth` rounds of messages, and hands each link the one of its age."""
+    """This keeps the last `depth` rounds of messages, and hands each link the one of its age."""
 
     def __init__(self, plan: Plan, depth: int) -> None:
         self._places = (

@@ -1,4 +1,4 @@
-"""Finds the links of a large swarm that ever come near, so that its simulation can leave out the rest.
+"""This finds the links of a large swarm that ever come near, so that its simulation can omit the rest.
 
 The run is tried on the links found so far. One in which no other pair comes within range is that of the whole
 network; any other adds the pairs that came near, and is tried again.
@@ -23,7 +23,7 @@ _MARGIN = 0.4  # of the range
 def with_links_in_reach(
     scenario: CheckedScenario, tend: Callable[[], None] = lambda: None
 ) -> CheckedScenario:
-    """`tend` is called now and then, and may raise."""
+    """Return the scenario with those links listed. `tend` is called now and then, and may raise."""
     while scenario.graph.partial:
         near = _NeighbourList(scenario)
         convergence = Verdict(scenario).convergence
@@ -43,7 +43,7 @@ def with_links_in_reach(
 
 
 class _NeighbourList:
-    """Keeps the unlisted pairs within the range and a margin, anew once agents may have used that up."""
+    """This Verlet list keeps the unlisted pairs within the range and a margin, until that may be used up."""
 
     def __init__(self, scenario: CheckedScenario) -> None:
         self._graph, self._where = scenario.graph, f"{scenario.source}: links.range"

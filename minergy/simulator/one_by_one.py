@@ -1,4 +1,4 @@
-"""Agents one by one, exactly as their processes would run them. Plug-ins need this."""
+"""Plug-ins are simulated agent by agent, exactly as their processes would run them."""
 
 import contextlib
 from itertools import chain, pairwise
@@ -12,7 +12,7 @@ from minergy.model.plan import Plan
 
 
 class OneByOne:
-    """Offers what `Vectorised` does."""
+    """This has the same methods as `Vectorised`."""
 
     def __init__(self, plan: Plan) -> None:
         count = len(plan.agents.names)
@@ -62,7 +62,7 @@ class OneByOne:
                 self._halts.append((now, index, agent.halts[-1][1]))
 
     def take_halts(self) -> list[tuple[int, int, str | None]]:
-        """Round, agent and reason, since the last call."""
+        """Return the round, agent and reason of each halt since the last call."""
         halts, self._halts = self._halts, []
         return halts
 

@@ -1,4 +1,4 @@
-"""What a replay may change, and whether it has changed anything."""
+"""These checks say what a replay may change, and whether it has changed anything."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -18,7 +18,7 @@ def check_keys(changes: Mapping[str, Any]) -> None:
 
 
 def check_plan(recorded: Plan, changed: Plan, changes: Mapping[str, Any]) -> None:
-    """On the resolved plans, since many keys and overrides lead to the same link."""
+    """Refuse changes to the deliveries. It looks at plans, since many keys lead to the same link."""
     keys = ", ".join(changes)
     fixed = [
         name for name in recorded.links.differences(changed.links) if name not in ("parameters", "noise")

@@ -1,4 +1,4 @@
-"""Compares an unchanged replay with the trace of its run, a block at a time."""
+"""An unchanged replay is compared with the trace of its run, a block at a time."""
 
 import numpy as np
 
@@ -15,7 +15,7 @@ _OF_RANGE, _OF_SIZE, _MOST_OF_SIZE = 1e-9, 4e-15, 1e-12
 
 class TraceCheck:
     def __init__(self, recording: Recording, plan: Plan, *, has_stand_ins: bool) -> None:
-        """`has_stand_ins` says that the run had devices or programs, which no replay can reproduce."""
+        """Open the trace. `has_stand_ins` says that the run had devices or programs, which differ."""
         self.has_stand_ins = has_stand_ins
         self.difference: str | None = None
         """The first one, in words."""

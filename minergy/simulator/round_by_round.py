@@ -1,4 +1,4 @@
-"""Deliveries that cannot be settled ahead, as they depend on what a law sends or on where agents are."""
+"""Deliveries that depend on what a law sends, or on where agents are, are settled round by round."""
 
 from dataclasses import replace
 
@@ -13,10 +13,10 @@ from minergy.recording.blocks import Steps
 
 
 class RoundByRound:
-    """Takes what is withheld or out of range out of a stretch's deliveries."""
+    """This takes what is withheld or out of range out of a stretch's deliveries."""
 
     def __init__(self, plan: Plan, steps: Steps, model: LinkModel | None) -> None:
-        """Without a link `model`, the steps say what is offered."""
+        """Follow the link `model`, or else what the steps say is offered."""
         self._plan, self._steps, self._model = plan, steps, model
         self._may_keep_silent = MessageLayout.of(plan).may_keep_silent
         shape = (steps.count, len(plan.links.keys))

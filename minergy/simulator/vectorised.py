@@ -1,4 +1,4 @@
-"""All agents at once: a built-in law's own lines, run on arrays."""
+"""A built-in law's own lines run on arrays, for all agents at once."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -56,7 +56,7 @@ class _AllAgentsInfo(AgentInfo):
         return self._summing(np.ones(len(self.weights)))
 
     def _summing(self, coefficients: Floats) -> Callable[[Floats], Any]:
-        """It adds in the order of the links, as an agent does."""
+        """Return a weighted sum that adds in the order of the links, as an agent does."""
         from scipy import sparse
 
         count, agents = len(coefficients), len(self.listeners)
@@ -67,7 +67,7 @@ class _AllAgentsInfo(AgentInfo):
 
 @dataclass
 class _AllHeard:
-    """`Heard` for every agent. `parts` are arrays over links, and count only where `delivered`."""
+    """This is `Heard` for every agent. `parts` are arrays over links, and count only where `delivered`."""
 
     round: int
     everyone: _AllAgentsInfo
@@ -126,7 +126,7 @@ class Vectorised(Dynamics):
             state[at], estimate[at] = coordinate.state, self.laws[at].estimate
 
     def measure(self, now: int) -> list[Floats]:
-        """Each value of the messages, for every agent; if the law sends by link, for every link."""
+        """Return each value of the messages for every agent; if the law sends by link, for every link."""
         return [
             part for law, shared in zip(self.laws, self.sense(now), strict=True) for part in law.send(shared)
         ]
@@ -156,11 +156,11 @@ class Vectorised(Dynamics):
             coordinate.state = moved if active is None else np.where(active, moved, coordinate.state)
 
     def take_halts(self) -> list[tuple[int, int, str | None]]:
-        """Only a robot is ever halted."""
+        """Return none, since only a robot is ever halted."""
         return []
 
     def stop(self) -> None:
-        """There is no plant to make safe."""
+        """Do nothing, since there is no plant to make safe."""
 
     def _steer(self, asked: list[Floats], active: Flags | None) -> list[Floats]:
         wanted = np.array(asked)
@@ -192,5 +192,5 @@ class Vectorised(Dynamics):
                     setattr(law, name, changed)
 
     def _rows(self, name: str, agents: Flags) -> Flags:
-        """The entries of that attribute which belong to those agents."""
+        """Select the entries of that attribute which belong to those agents."""
         return agents[self.plan.links.receivers] if name in self._link_memory else agents

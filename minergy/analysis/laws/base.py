@@ -24,7 +24,7 @@ from minergy.simulator.vectorised import Vectorised
 
 
 class Agreement(NamedTuple):
-    """None stands for a figure that theory does not have."""
+    """This is what a group agrees on. None stands for a figure that theory does not have."""
 
     value: Floats | None = None
     drift: float | None = None
@@ -80,7 +80,7 @@ class LawTheory:
 
 
 class LinearLaw(LawTheory):
-    """A subclass gives its own `system`. By default the rest follows from that."""
+    """A law with linear theory gives its own `system`. By default the rest follows from that."""
 
     order: ClassVar[int] = 1
     """How many states of an agent a solver has to carry."""
@@ -134,7 +134,7 @@ class LinearLaw(LawTheory):
         return found._replace(drift=float(weights @ pushes.mean), wander=wander)
 
     def _value(self, system: System, weights: Floats, affordable: int) -> Agreement:
-        """The system holds only once every link has begun to deliver, and the filters' gains are steady."""
+        """Find the agreed value, simulating until every link delivers and the filters are steady."""
         plan, delay = self.plan, int(system.history.max())
         unsteady = system.step and consensus_value.unsteady_rounds(plan, system)
         if not (delay or unsteady):

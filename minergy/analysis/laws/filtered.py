@@ -65,7 +65,7 @@ class RuleSpace(Space):
 
 
 class FilteredTheory(LinearLaw):
-    """This is filtered-degroot's, and most of filtered-admm's."""
+    """This is the theory of filtered-degroot, and most of that of filtered-admm."""
 
     order = 2
     has_state_space = False
@@ -104,7 +104,7 @@ class FilteredTheory(LinearLaw):
         return found._replace(rough=frozenset({"disagreement", "floor"})) if leaky else found
 
     def omissions(self) -> Iterator[Omission]:
-        """`Cascade` takes one `alpha`, `leak` and delay for all, and drops both ways of admm's dead link."""
+        """Report where `Cascade` takes one `alpha`, `leak` or delay for several, or drops a link."""
         given, links = self.plan.agents.parameters, self.plan.impairments
         delays = whole_rounds(links.delay.delay, self.plan.step)[~links.loss.total]
         uneven = any(len(np.unique(one)) > 1 for one in (given.column("alpha"), given.column("leak"), delays))
@@ -132,7 +132,7 @@ class AdmmTheory(FilteredTheory):
             )
 
     def _growth_cautions(self, groups: int) -> Iterator[str]:
-        """Link errors add up around each cycle, where no reference feels or damps them."""
+        """Warn of link errors that add up around cycles, where no reference feels or damps them."""
         plan, links = self.plan, len(self.plan.links.keys)
         cycles = links // 2 - len(plan.agents.keys) + groups
         variance, bias = float(intensities(plan, "link").mean()) / plan.step, self.noise["link"].mean

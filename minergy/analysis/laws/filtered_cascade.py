@@ -1,4 +1,4 @@
-"""A filtered law as three linear stages: each agent's filter, the network's references, each tracker."""
+"""A filtered law is three linear stages: each agent's filter, the network's references, each tracker."""
 
 from functools import cached_property
 
@@ -20,7 +20,7 @@ _SHORT_DELAY = 16  # rounds, up to which all roots are found as eigenvalues
 
 
 class Cascade:
-    """With steady filters, and one `α`, leak and delay. A lossy link counts as a slower one."""
+    """The cascade has steady filters, and one `α`, leak and delay. A lossy link counts as a slower one."""
 
     def __init__(self, plan: Plan, *, admm: bool) -> None:
         self.plan, self.admm, self.agents = plan, admm, len(plan.agents.keys)
@@ -49,7 +49,7 @@ class Cascade:
         return mixing.shares(self.plan, self.weights)
 
     def modes(self) -> Complexes:
-        """Those of `(A − I)/h` for a round `A`, that reach the states. Of a large network, the slowest."""
+        """Return the modes of a round's `(A − I)/h` that reach the states; if very many, the slowest."""
         kept = 1 - self.leak
         if self.admm:
             mixed = 1 - mixing.admm_modes(self.plan, self.weights, self.c, self.leak)
@@ -63,7 +63,7 @@ class Cascade:
         return np.asarray(np.concatenate(changes) / self.plan.step, np.complex128)
 
     def origins(self, first_estimates: Floats, noise: Noise) -> Floats:
-        """Where each `s` ends on average: between the first estimate, and what later measurements say."""
+        """Return where each `s` ends on average, between the first estimate and later measurements."""
         carried = noise["sensor"].mean + self.plan.step * noise["process"].mean / self.gain
         later = self.plan.agents.state + carried[:, None]
         return np.asarray(later + self.gain[:, None] * (first_estimates - later))
@@ -90,7 +90,7 @@ class Cascade:
 
 
 def _round_changes(mixed: Complexes, alpha: float, delay: int, turn: int) -> Complexes:
-    """`ζ − 1` for the largest root of `ζ^delay (ζ − 1 + α) = α t`, or with a `turn` of 1 for the next."""
+    """Return `ζ − 1` for the largest root of `ζ^delay (ζ − 1 + α) = α t`; with a `turn` of 1, the next."""
     if not delay:
         return alpha * (mixed - 1)
     if delay <= _SHORT_DELAY:

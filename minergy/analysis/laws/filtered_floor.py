@@ -1,4 +1,4 @@
-"""The noise floor of a filtered law, from its frequency response."""
+"""A filtered law's noise floor follows from its frequency response."""
 
 from functools import cached_property
 
@@ -45,7 +45,7 @@ class CascadeFloor(NoiseFloor):
 
 
 class _Response:
-    """At some frequencies, along the first axis of every array. With `ζ = e^(i angle)`, the references solve
+    """This is the response at some frequencies, along the first axis. With `ζ = e^(i angle)`, it solves
 
     own z_i − heard Σ coupling z_j = Σ (direct n_ij + echoed n_ji) + origin s_i
     """
@@ -80,7 +80,7 @@ class _Response:
             )
 
     def respond(self, amplitudes: dict[str, Complexes]) -> Complexes:
-        """The states' deviations, from noise shaped (angles, agents or links, cases)."""
+        """Return the states' deviations under noise shaped (angles, agents or links, cases)."""
         states = np.zeros(
             (len(self._own), self._cascade.agents, next(iter(amplitudes.values())).shape[2]), np.complex128
         )
@@ -96,7 +96,7 @@ class _Response:
         return _centred(states + self._tracked(pushes))
 
     def spectral_matrices(self, power: dict[str, Floats]) -> Floats:
-        """Of the states' deviations, under independent noises of that power."""
+        """Return the cross-spectra of the states' deviations, under independent noises of that power."""
         links, each = self._cascade.plan.links, np.eye(self._cascade.agents)
         local = sum(np.abs(gain) ** 2 * power[role] for role, gain in self._local.items())
         spectra = _centred(_centred(np.asarray(local)[:, :, None] * each).transpose(0, 2, 1))

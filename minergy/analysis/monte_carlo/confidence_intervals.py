@@ -1,4 +1,4 @@
-"""Means with their 95% confidence intervals."""
+"""A Monte Carlo mean comes with its 95% confidence interval."""
 
 import math
 from collections.abc import Iterable
@@ -14,7 +14,7 @@ def numbers(samples: Iterable[float | None]) -> list[float]:
 
 
 def interval(samples: Iterable[float | None]) -> Interval:
-    """By Student's t, over the samples that are numbers."""
+    """Return the mean and its interval by Student's t, over the samples that are numbers."""
     values = np.array(numbers(samples))
     mean = float(values.mean()) if len(values) else None
     if mean is None or len(values) < 2:

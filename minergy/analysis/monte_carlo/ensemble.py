@@ -40,7 +40,7 @@ _CACHED_VALUES = 12_000  # in a round; with more, numpy's calls no longer count
 
 @dataclass(frozen=True)
 class Ensemble:
-    """Arrays have a row for each of some rounds, and a column for each copy. NaN follows a stop."""
+    """An ensemble has a row for each of some rounds, and a column for each copy. NaN follows a stop."""
 
     rounds: Integers
     spread: Floats
@@ -57,7 +57,7 @@ class Ensemble:
 
 
 def _round_work(plan: Plan) -> tuple[int, int]:
-    """Of the first copy, and of each further one."""
+    """Return the cost of a round for the first copy, and for each further one."""
     if plug_ins(without_hardware(plan)):
         each = round_work(plan) + _PLUG_IN_WORK * plan.agents.state.size
         return each, each
@@ -78,7 +78,7 @@ def work_of(plan: Plan, rounds: int, copies: int) -> int:
 
 
 def affordable(plan: Plan, work: float, rounds: float, most: int) -> tuple[int, int]:
-    """The rounds and the copies that `work` pays for. Length comes first."""
+    """Return the rounds and the copies that `work` pays for. Length comes first."""
     alone, size = _round_work(plan)
     if size == alone:
         most = min(most, _MOST_IN_TURN)
@@ -88,7 +88,7 @@ def affordable(plan: Plan, work: float, rounds: float, most: int) -> tuple[int, 
 
 
 def most_seeds_at_once(scenario: CheckedScenario) -> int:
-    """Plug-ins may share things among their agents, and a swarm's links follow its seed."""
+    """Return how many seeds can share arrays. Plug-ins may share state, and a swarm's links vary."""
     if plug_ins(plan := scenario.plan) or scenario.graph.partial:
         return 1
     return max(
@@ -144,7 +144,7 @@ def simulate_copies(
     judged: int = JUDGED,
     until: Callable[[int, float], bool] = lambda now, unrest: False,
 ) -> Ensemble:
-    """`plan` is the scenario's, or a variant of it.
+    """Simulate copies of `plan`, which is the scenario's or a variant of it.
 
     `until` may end the run. It sees the larger of any copy's spread and any move in a round.
     """
@@ -194,7 +194,7 @@ def simulate_copies(
 
 
 def _batches(plan: Plan, copies: int) -> list[tuple[slice, Plan]]:
-    """Plug-ins may share things among their agents, so their copies take turns."""
+    """Split the copies into batches. Plug-ins may share state, so their copies take turns."""
     if plug_ins(plan):
         return [(slice(at, at + 1), replace(plan, seed=plan.seed + at)) for at in range(copies)]
     return [(slice(0, copies), _with_own_noise(plan, copies))]
@@ -211,7 +211,7 @@ def _states(plan: Plan, block: Block, rounds: Integers, limit: float) -> Floats:
 
 
 def _with_own_noise(plan: Plan, copies: int) -> Plan:
-    """The first copy is the plan itself. Noise that repeats keeps its phases, but is met at other times."""
+    """Give all copies but the first new noise. What repeats keeps its phases, but is met at other times."""
     whole = side_by_side([plan] * copies)
 
     def keys(own: Keys) -> Keys:

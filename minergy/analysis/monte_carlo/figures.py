@@ -1,4 +1,4 @@
-"""The figures of a prediction, from simulations, with their 95% confidence intervals."""
+"""Monte Carlo simulation gives a prediction's figures, with their 95% confidence intervals."""
 
 import math
 from collections import Counter
@@ -39,7 +39,7 @@ _MOST_PROBED_ROUNDS = 30_000
 
 @dataclass
 class MonteCarlo:
-    """A figure that the simulations could not give is left out."""
+    """This holds the figures that the simulations could give."""
 
     figures: dict[str, Any] = field(default_factory=dict)
     intervals: dict[str, Any] = field(default_factory=dict)
@@ -57,7 +57,7 @@ class MonteCarlo:
         self.figures[name], self.intervals[name] = found["mean"], _ends(found)
 
     def take_vector(self, name: str, samples: Floats) -> None:
-        """From a row for each copy."""
+        """Take a figure from a row for each copy."""
         found = [interval(column.tolist()) for column in samples.T]
         self.figures[name], self.intervals[name] = [one["mean"] for one in found], [*map(_ends, found)]
 
@@ -119,7 +119,7 @@ def run_to_steady(
     judged: int = JUDGED,
     most: int = MOST_COPIES,
 ) -> tuple[Ensemble, bool]:
-    """Longer and longer until the transient is over, and whether `work` was enough for that."""
+    """Simulate longer and longer until the transient is over, and tell whether `work` was enough."""
     noisy, start = typical_size(plan) > 0 or never_quite_agrees(plan), last_change(plan)
     wanted = float(plan.rounds)
     if not (fixed := has_its_own_length(plan) or _is_split(scenario, plan)):
@@ -144,7 +144,7 @@ def run_to_steady(
 
 
 def steady_disagreement(ensemble: Ensemble, plan: Plan) -> Interval:
-    """With too few copies, stretches of time stand in for them."""
+    """Estimate the steady disagreement. With too few copies, stretches of time stand in for them."""
     rows = _window(ensemble, plan)
     values, weights = ensemble.disagreement[rows], np.gradient(ensemble.rounds * 1.0)[rows]
     count = min(len(values), math.ceil(_STRETCHES / ensemble.copies))
@@ -174,14 +174,14 @@ def _window(ensemble: Ensemble, plan: Plan) -> slice:
 
 
 def _is_residue(ensemble: Ensemble) -> bool:
-    """Whether rounding is all that is left of the spread, as under a bias that all agents share."""
+    """Tell whether rounding is all that is left of the spread, as under a bias that all agents share."""
     late = ensemble.rounds >= 0.75 * ensemble.rounds[-1]
     scale = max(ensemble.spread[0].max(), np.abs(ensemble.mean[late]).max())
     return bool(np.quantile(ensemble.spread[late], 0.999) <= 1e-9 * scale)
 
 
 def _is_level(ensemble: Ensemble, plan: Plan) -> bool:
-    """Whether the disagreement is the same early and late in the window, as far as its scatter can tell."""
+    """Tell whether the disagreement is the same early and late in the window, within its scatter."""
     window = ensemble.disagreement[_window(ensemble, plan)]
     if len(window) < 2 * _STRETCHES:
         return False
@@ -203,7 +203,7 @@ def _commonest(values: Iterable[Any]) -> Any:
 
 
 def _is_steady_by_halfway(ensemble: Ensemble, plan: Plan) -> bool:
-    """For a run of the scenario's own length, whose second half need not be past the transient."""
+    """Tell whether a run of the scenario's own length is past its transient by halfway."""
     half = plan.rounds / 2
     return not half < target_of(plan).rests_from < plan.rounds and all(
         one["settling_time"] is not None and one["settling_time"] <= half * plan.step
@@ -212,7 +212,7 @@ def _is_steady_by_halfway(ensemble: Ensemble, plan: Plan) -> bool:
 
 
 def _take_motion(found: MonteCarlo, scenario: CheckedScenario, ensemble: Ensemble) -> None:
-    """Where the agents are at the end of the run. Noise decides which links hold, so it stays in."""
+    """Take where the agents are at the end of the run. Noise decides which links hold, so it stays in."""
     if ensemble.rounds[-1] < scenario.plan.rounds:
         return
     found.groups = _commonest(verdict["groups"] for verdict in ensemble.verdicts)
@@ -268,7 +268,7 @@ def _take_floor(
 
 
 def _wander(mean: Floats, times: Floats) -> float:
-    """How fast the copies' means move apart. That between two times, less what comes at once, is the walk."""
+    """Measure how fast the copies' means move apart, between two times, so that a jump does not count."""
     early = len(times) // 5
     short, long = (np.var(mean[at] - mean[0], axis=0, ddof=1).mean() for at in (early, -1))
     return max(0.0, float((long - short) / max(1e-300, times[-1] - times[early])))

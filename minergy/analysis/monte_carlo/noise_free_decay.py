@@ -1,4 +1,4 @@
-"""Stability, rate and agreed value from simulations without noise, which no floor can hide."""
+"""Simulations without noise show stability, rate and agreed value, which no floor then hides."""
 
 import math
 from dataclasses import dataclass, replace
@@ -39,7 +39,7 @@ class Decay:
 def noise_free_decay(
     scenario: CheckedScenario, plan: Plan, work: float, most_rounds: float, copies: int = 48
 ) -> Decay:
-    """Until nothing is left, the states overflow, or `work` or `most_rounds` is used up."""
+    """Simulate until nothing is left, the states overflow, or `work` or `most_rounds` is used up."""
     random = any(one.is_random for one in plan.impairments)
     rounds, _ = affordable(plan, work / 2, most_rounds, 1)
     _, copies = affordable(plan, work, rounds, copies if random else 1)
@@ -80,7 +80,7 @@ def noise_free_decay(
 
 
 def _without_noise(plan: Plan) -> Plan:
-    """With a slight nudge, since the given start may leave a growing mode at rest."""
+    """Remove the noise, and nudge the start, which may leave a growing mode at rest."""
     state = plan.agents.state
     size = max(np.ptp(state, axis=0).max(), 0.1 * max(1.0, np.abs(state).max()))
     nudge = np.random.default_rng(0).normal(size=state.shape)
@@ -94,7 +94,7 @@ def _without_noise(plan: Plan) -> Plan:
 
 
 def _rate(rounds: Integers, spread: Floats, plan: Plan, least: float) -> tuple[Interval, float]:
-    """From the peaks, which an oscillation does not disturb.
+    """Fit the decay rate to the peaks, which an oscillation does not disturb.
 
     With it comes the change in their logarithm, which is 0 unless they plainly lie on a line.
     """

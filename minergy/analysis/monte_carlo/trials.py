@@ -1,4 +1,4 @@
-"""Simulations that differ only in their seed, and what they show together."""
+"""Trials are simulations that differ only in their seed, and are summed up together."""
 
 import contextlib
 import math
@@ -28,7 +28,7 @@ _CURVE_POINTS = 400
 
 @dataclass(frozen=True)
 class Trial:
-    """A simulation for each seed. It holds its graph and data, so that another machine can run it."""
+    """A trial simulates some seeds. It holds its graph and data, so that another machine can run it."""
 
     tables: Tables
     folder: Path
@@ -69,7 +69,7 @@ class Outcome(Measured):
 
 
 def trials_of(scenario: CheckedScenario, count: int, workers: int = 1) -> list[Trial]:
-    """On the scenario's seed and those that follow it, in even shares for `workers`. The network stays."""
+    """Share the scenario's seed and those that follow it evenly among `workers`. The network stays."""
     from minergy.analysis.pre_run.stability_check import check_if_in_doubt  # workers need not load scipy
 
     plan, predicted = scenario.plan, check_if_in_doubt(scenario)
@@ -114,7 +114,7 @@ def run_trial(trial: Trial) -> list[Outcome]:
 
 
 def summarise(outcomes: Sequence[Measured]) -> dict[str, Any]:
-    """How many runs did what, and each measure over the runs that have it."""
+    """Count how many runs did what, and average each measure over the runs that have it."""
     measures = [name for name in MEASURES if all(hasattr(outcome, name) for outcome in outcomes)]
     return {
         "runs": len(outcomes),

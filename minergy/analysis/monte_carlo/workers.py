@@ -1,4 +1,4 @@
-"""Runs trials on this machine's cores, or on a Dask cluster."""
+"""Workers run trials on this machine's cores, or on a Dask cluster."""
 
 import math
 import multiprocessing
@@ -29,7 +29,7 @@ _STARTING = threading.Lock()
 
 
 class _Process(SpawnProcess):
-    """It does not run the caller's script again, so that script needs no `__main__` guard."""
+    """This process does not run the caller's script again, so that needs no `__main__` guard."""
 
     def start(self) -> None:
         # multiprocessing has no switch for this: it imports whatever `__main__` is when a process starts.
@@ -53,7 +53,7 @@ def on_cores(
     forking: bool = False,
     meanwhile: Callable[[], object] = lambda: None,
 ) -> list[Outcome]:
-    """Each scenario's seeds in turn, by `jobs` processes or one for each core; by this one if no other can.
+    """Run each scenario's seeds in `jobs` processes or one for each core; in this one if no other can.
 
     `forking` spares them loading the libraries again. It is for the command: a user's threads may hold locks.
     `meanwhile` is called if other processes work, once they have begun.
@@ -80,7 +80,7 @@ def on_cores(
 
 @contextmanager
 def _ctrl_c_deferred() -> Iterator[None]:
-    """Python drops an exception in the hooks around a fork, and would drop a Ctrl-C with it."""
+    """Hold back a Ctrl-C, since Python drops an exception in the hooks around a fork."""
     heard: list[int] = []
     earlier = signal.signal(signal.SIGINT, lambda number, _: heard.append(number))
     try:
@@ -92,7 +92,7 @@ def _ctrl_c_deferred() -> Iterator[None]:
 
 
 def _trials(scenarios: list[CheckedScenario], seeds: int, workers: int) -> list[Trial]:
-    """As few as keep the workers busy, since seeds that share a trial share its arrays."""
+    """Make as few as keep the workers busy, since seeds that share a trial share its arrays."""
     each = math.ceil(workers / len(scenarios))
     return [trial for scenario in scenarios for trial in trials_of(scenario, seeds, each)]
 
@@ -102,7 +102,7 @@ def _joined(outcomes: Iterable[list[Outcome]]) -> list[Outcome]:
 
 
 def _known_only_here(scenarios: list[CheckedScenario]) -> str | None:
-    """A plug-in that another process cannot import, such as a class from a script or a notebook."""
+    """Name a plug-in that another process cannot import, such as a class from a script or a notebook."""
     layers = (layer for one in scenarios for layer in (one.tables, *one.tables.get("override", ())))
     names = {layer.get(key, {}).get("name") or "" for layer in layers for key in ("protocol", "plant")}
     return next((name for name in sorted(names) if ":" in name and not _importable(name)), None)
@@ -129,7 +129,7 @@ def _end_with(lifeline: Any, inherited: Any) -> None:
 
 
 def on_dask(scenarios: list[CheckedScenario], seeds: int, address: str) -> list[Outcome]:
-    """As `on_cores`. Minergy, and any plug-in, must be importable on the workers."""
+    """Do as `on_cores`, on Dask. Minergy, and any plug-in, must be importable on the workers."""
     if name := _known_only_here(scenarios):
         raise InputError(
             f'--dask: its workers cannot import "{name}" from a script or a notebook; '

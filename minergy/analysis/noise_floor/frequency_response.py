@@ -1,4 +1,4 @@
-"""How far noise of given frequencies moves each state from the mean. Delays enter exactly."""
+"""The frequency response says how far noise moves each state from the mean. Delays enter exactly."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -14,7 +14,7 @@ DENSE_AGENTS = 150
 
 
 class Network:
-    """What all frequencies share: for each noise, how it enters an agent's state and its filter's error."""
+    """This holds, for all frequencies, how each noise enters an agent's state and its filter's error."""
 
     def __init__(self, system: System) -> None:
         self.system, count = system, system.agents
@@ -32,7 +32,7 @@ class Network:
 
 
 class Response:
-    """At some frequencies, in radians per round. Arrays have those along their first axis.
+    """This is the response at some frequencies, in radians per round, along each array's first axis.
 
     An error acts only on its own agent, so it can be eliminated, which leaves one equation for each agent.
     """
@@ -55,11 +55,11 @@ class Response:
         self._heard = self.gains["link"] * np.exp(-1j * angles[:, None] * delays)
 
     def respond(self, amplitudes: dict[str, Complexes]) -> Complexes:
-        """The states' deviations, from noise shaped (angles, agents or links, cases)."""
+        """Return the states' deviations under noise shaped (angles, agents or links, cases)."""
         return self.deviations(np.sum([self.push(*one) for one in amplitudes.items()], axis=0))
 
     def spectral_matrices(self, power: dict[str, Floats]) -> Floats:
-        """Of the states' deviations, under independent noises of that power."""
+        """Return the cross-spectra of the states' deviations, under independent noises of that power."""
         each = np.eye(self._system.agents)
         felt = {role: np.abs(self.gains[role]) ** 2 * power[role] for role in power}
         alone = felt["process"] + self.by_receiver(felt["link"]).real  # each reaches one agent
@@ -73,14 +73,14 @@ class Response:
         return np.asarray(parts @ parts.transpose(0, 2, 1))
 
     def by_receiver(self, per_link: Complexes) -> Complexes:
-        """Sums over the second axis."""
+        """Sum the second axis, which runs over links, by receiver."""
         count = len(per_link)
         flat = np.moveaxis(per_link, 1, 0).reshape(per_link.shape[1], -1)
         summed: Complexes = (self._network.into_agents @ flat).reshape(-1, count, *per_link.shape[2:])
         return np.moveaxis(summed, 0, 1)
 
     def push(self, role: str, amplitudes: Complexes) -> Complexes:
-        """On each agent."""
+        """Return how hard that noise pushes each agent."""
         pushed: Complexes = self.gains[role][:, :, None] * amplitudes
         if role == "link":
             return self.by_receiver(pushed)
@@ -109,7 +109,7 @@ class Response:
 
 
 def solve_sparse(own: Complexes, heard: Sparse, pushes: Complexes) -> Complexes:
-    """The `x` of `own x − heard x = pushes`, where `heard` has a diagonal block for each frequency."""
+    """Solve `own x − heard x = pushes`, where `heard` has a diagonal block for each frequency."""
     try:
         factors = linalg.splu((sparse.diags_array(own.ravel()) - heard).tocsc(), "MMD_AT_PLUS_A")
     except RuntimeError as error:

@@ -1,4 +1,4 @@
-"""The disagreement that no law can go below, even one that sees every measurement at once."""
+"""No law can go below this disagreement, even one that sees every measurement at once."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from minergy.model.plants.stand_ins import simulates_plants
 
 
 def lower_bound(plan: Plan, counted: Flags) -> float | None:
-    """`(1 − 1/n) Σ P_j` for each coordinate, where `P_j` is the error of the best prediction of `x_j`.
+    """Return `(1 − 1/n) Σ P_j` over all coordinates, with `P_j` the error of the best prediction of `x_j`.
 
     It counts Gaussian noise alone: other noise, loss and delay can only add to it. None for a plant, which
     may keep still by itself.

@@ -1,4 +1,4 @@
-"""The distance from agreement of a stable network of one group, by dense methods."""
+"""The Lyapunov equation gives a stable group's distance from agreement, by dense methods."""
 
 import math
 from abc import ABC, abstractmethod
@@ -24,7 +24,7 @@ _BOUND_SHARE = 2 / 3  # of the decay rate; a larger share buys less than its ove
 
 @dataclass(frozen=True)
 class Bound:
-    """Theorem 2's constants: `‖z⊥(t)‖ ≤ overshoot ‖z⊥(0)‖ e^(−rate t) + distance (1 − e^(−rate t))`."""
+    """Theorem 2 says that `‖z⊥(t)‖ ≤ overshoot ‖z⊥(0)‖ e^(−rate t) + distance (1 − e^(−rate t))`."""
 
     rate: float
     overshoot: float
@@ -38,24 +38,24 @@ def deviation_of(system: System) -> "Deviation":
 
 
 class Deviation(ABC):
-    """The system for `z⊥`, which is `z` with the mean state taken out, in a basis that makes it simple."""
+    """This is the system for `z⊥`, which is `z` less the mean state, in a basis that makes it simple."""
 
     def __init__(self, system: System, basis: Floats, into: Floats) -> None:
-        """`z⊥ = basis @ y`, and `y = into @ z`."""
+        """Take the basis in which `z⊥ = basis @ y`, and `y = into @ z`."""
         self._step, self._agents, self._basis, self._into = system.step, system.agents, basis, into
 
     def offsets(self, disturbance: Disturbance) -> Floats:
-        """Where the noise's constant part holds each state, from the mean of them all."""
+        """Return where the noise's constant part holds each state, from the mean of them all."""
         return self._basis[: self._agents] @ self._held(disturbance)
 
     def covariance(self, disturbance: Disturbance) -> Floats:
-        """Of the states' deviations in one coordinate, under the white part."""
+        """Return the covariance of the states' deviations in one coordinate, under white noise."""
         intensity = self._into @ ((disturbance.factor @ disturbance.factor.T) @ self._into.T)
         states = self._basis[: self._agents]
         return states @ self._covariance(intensity, 0.0) @ states.T
 
     def bound(self, rate: float, largest: float) -> Bound:
-        """For a disturbance of norm at most `largest`.
+        """Bound the deviation under a disturbance of norm at most `largest`.
 
         The dynamics, slowed by part of their decay, still shrink some ellipsoid; the overshoot is the ratio
         of its axes.
@@ -70,7 +70,7 @@ class Deviation(ABC):
     def settling_time(
         self, start: Floats, disturbance: Disturbance, tolerance: float, rate: float
     ) -> float | None:
-        """When the spread, with only the noise's constant part, comes within `tolerance` to stay."""
+        """Find when the spread, with only the noise's constant part, comes within `tolerance` to stay."""
         y, offsets = self._into @ start - self._held(disturbance)[:, None], self.offsets(disturbance)
         if not (distance := np.linalg.norm(self._basis @ y)):
             return 0.0
@@ -98,19 +98,19 @@ class Deviation(ABC):
 
     @abstractmethod
     def _solve(self, rates: Floats) -> Floats:
-        """The `y` of `F y = rates`."""
+        """Solve `F y = rates`."""
 
     @abstractmethod
     def _onward(self, seconds: float) -> Callable[[Floats], Floats]:
-        """From `y` to what is left of it that much later."""
+        """Return the map from `y` to what is left of it that much later."""
 
     @abstractmethod
     def _covariance(self, intensity: Floats, slowing: float) -> Floats:
-        """The `X` of `F X + X Fᵀ + step F X Fᵀ + intensity = 0`, for an `F` that decays less by `slowing`."""
+        """Solve `F X + X Fᵀ + step F X Fᵀ + intensity = 0`, for an `F` that decays less by `slowing`."""
 
 
 class _InModes(Deviation):
-    """`F` is diagonal."""
+    """In this basis `F` is diagonal."""
 
     def __init__(self, system: System, form: Symmetric) -> None:
         self._values, vectors = form.modes
@@ -133,7 +133,7 @@ class _InModes(Deviation):
 
 
 class _InSchurForm(Deviation):
-    """`F` is triangular, in an orthonormal basis."""
+    """In this orthonormal basis `F` is triangular."""
 
     def __init__(self, system: System) -> None:
         basis = linalg.block_diag(linalg.helmert(system.agents).T, np.eye(system.size - system.agents))
@@ -158,7 +158,7 @@ class _InSchurForm(Deviation):
 
 
 def solve_lyapunov(triangular: Floats, intensity: Floats, step: float) -> Floats:
-    """The `X` of `F X + X Fᵀ + step F X Fᵀ + intensity = 0`. The bilinear map removes the third term."""
+    """Solve `F X + X Fᵀ + step F X Fᵀ + intensity = 0`. The bilinear map removes the third term."""
     if step:
         inverse = np.linalg.inv(np.eye(len(triangular)) + step / 2 * triangular)
         triangular, intensity = inverse @ triangular, inverse @ intensity @ inverse.T
@@ -166,7 +166,7 @@ def solve_lyapunov(triangular: Floats, intensity: Floats, step: float) -> Floats
 
 
 def _sylvester(left: Floats, right: Floats, target: Floats) -> Floats:
-    """The `X` of `left X + X rightᵀ = target`, for two matrices in real Schur form.
+    """Solve `left X + X rightᵀ = target`, for two matrices in real Schur form.
 
     LAPACK's solver, which scipy's call, works entry by entry. Halving the problem puts the work into matrix
     products, which is many times faster for a thousand agents.

@@ -27,7 +27,7 @@ _QUICK_BY_FREQUENCY = 40  # agents
 
 
 class NoiseFloor:
-    """Raises ArithmeticError where no method serves. `most_tones` trades time against detail."""
+    """This finds the floor, or raises ArithmeticError. `most_tones` trades time against detail."""
 
     has_state_space = True
 
@@ -98,7 +98,7 @@ class NoiseFloor:
         return fixed + dimension * float(np.mean(variances))
 
     def spreads(self) -> Floats:
-        """At many moments, taking the random part as Gaussian."""
+        """Sample the spread at many times, taking the random part as Gaussian."""
         _ = self.disagreement
         agents, dimension = self._system.agents, self._plan.dimension
         count = int(np.clip(_DRAWN_VALUES // (agents * dimension), 100, 4_000))
@@ -133,12 +133,12 @@ class NoiseFloor:
         return np.asarray(self._response(angles).respond(amplitudes))
 
     def _at_rest(self, constants: dict[str, Floats]) -> Floats:
-        """At rest the agreed value drifts without end; all but at rest, that is out of phase."""
+        """Return the response to constants, just above frequency 0, where the drift is out of phase."""
         slow = {role: values[None].astype(np.complex128) for role, values in constants.items()}
         return np.asarray(self._respond(np.array([1e-5 * self._slowest]), slow)[0].real)
 
     def _frequencies(self, spacing: float, shift: float, reach: float) -> Iterator[tuple[Floats, Floats]]:
-        """Angles, and weights that average over all: even below the slowest corner, and geometric above.
+        """Yield angles and quadrature weights: even below the slowest corner, and geometric above.
 
         `tan(angle / 2)` is `corner × sinh(u)` on an even grid of `u`, up to `reach`.
         """
@@ -179,7 +179,7 @@ class NoiseFloor:
             spacing, coarse = spacing / 2, float(np.trace(covariance))
 
     def _probed(self, shift: float) -> tuple[float, Floats]:
-        """One coordinate's disagreement, without bias, from the response to random noise; and some states."""
+        """Estimate a coordinate's disagreement without bias from random noise, and give some states."""
         total, states = 0.0, np.zeros((self._system.agents, _PROBES))
         for angles, weights in self._frequencies(1.0, shift, 10.0):
             amplitudes = {}

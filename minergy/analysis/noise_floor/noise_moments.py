@@ -1,4 +1,4 @@
-"""A scenario's noise as a linear system feels it: a constant part, a random part and a bound."""
+"""A linear system feels a scenario's noise as a constant part, a random part and a bound."""
 
 import math
 from dataclasses import dataclass, field
@@ -17,7 +17,7 @@ from minergy.model.plan import Plan
 
 @dataclass(frozen=True)
 class Moments:
-    """For each agent, or each link, in one role."""
+    """These are the moments of one role's noise, for each agent or link."""
 
     mean: Floats
     intensity: Floats
@@ -27,7 +27,7 @@ class Moments:
     """For each such source: whom it disturbs, its variance, and the source."""
 
     def power(self, angles: Floats, step: float) -> Floats:
-        """The random part's spectrum at these radians per round, as the variance of a like white sample."""
+        """Return the spectrum at these radians per round, as the variance of a like white sample."""
         power = np.tile(self.intensity / step, (len(angles), 1))
         for rows, variance, source in self.correlated:
             power[:, rows] += variance * source.spectrum(angles, step)[:, None]
@@ -39,7 +39,7 @@ Noise = dict[str, Moments]
 
 @dataclass(frozen=True)
 class Disturbance:
-    """`Σ E n`, as it enters `z`."""
+    """This is `Σ E n`, as it enters `z`."""
 
     mean: Floats
     factor: Sparse
@@ -49,7 +49,7 @@ class Disturbance:
 
 
 def noise_of(plan: Plan) -> Noise:
-    """For `mean_system`. Outliers without a variance count for nothing."""
+    """Return the moments on the links' mean behaviour. Outliers without a variance count for nothing."""
     noise = {}
     for role, choice in noise_by_role(plan).items():
         mean, variance, bound = np.zeros((3, len(choice.index)))

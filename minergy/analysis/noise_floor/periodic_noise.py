@@ -1,4 +1,4 @@
-"""Noise that repeats, as a sum of sinusoids: sines, and recordings, which play in a loop.
+"""Noise that repeats, such as a sine or a recording in a loop, is a sum of sinusoids.
 
 Unlike random noise, it disturbs by how its phases fall against each other, so the seed's own are used.
 """

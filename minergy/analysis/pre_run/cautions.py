@@ -1,4 +1,4 @@
-"""Warnings for a scenario whose run would not be the problem that its author posed."""
+"""These warn of a scenario whose run would not be the problem that its author posed."""
 
 import numpy as np
 
@@ -16,7 +16,7 @@ _MOST_ROUNDING = 1.5
 
 
 def cautions(scenario: CheckedScenario, played: Plan) -> list[str]:
-    """`played` is the scenario's plan with its delays as the back end will play them."""
+    """List them all. `played` is the scenario's plan with its delays as the back end will play them."""
     plan = scenario.plan
     chosen = step_cautions(plan) if scenario.spec.time.step is None else []
     return [
@@ -29,13 +29,13 @@ def cautions(scenario: CheckedScenario, played: Plan) -> list[str]:
 
 
 def sized_per_sample(plan: Plan) -> str:
-    """The keys of the noise whose intensity depends on the step, in words."""
+    """Name the keys of the noise whose intensity depends on the step."""
     keys = [f"noise.{role}" for role, source in sources_in_use(plan) if source.is_sized_per_sample]
     return in_words(list(dict.fromkeys(keys))) if keys else ""
 
 
 def step_cautions(plan: Plan) -> list[str]:
-    """For a step that the user did not give. They may count on the documented default, but on no other."""
+    """Warn of a step that the user did not give. They may count on the documented default alone."""
     if plan.step == DEFAULT_STEP or not (keys := sized_per_sample(plan)):
         return []
     return [
@@ -46,7 +46,7 @@ def step_cautions(plan: Plan) -> list[str]:
 
 
 def _delay_cautions(plan: Plan, played: Plan) -> list[str]:
-    """Jitter and traces count by their mean."""
+    """Warn of a step that stretches a delay. Jitter and traces count by their mean."""
     if not plan.impairments.longest_delay:
         return []
     links, spots = plan.impairments, (np.arange(32) + 0.5) / 16 - 1

@@ -1,4 +1,4 @@
-"""Prepares a run: works out its default length and its prediction, and hands them down.
+"""A run is handed its default length, its prediction and its warnings.
 
 Each is imported when it is needed, since loading scipy would delay every message about bad input.
 """
@@ -25,7 +25,7 @@ def settling(plan: Plan, most: int) -> float:
 
 
 def load(path: PathLike, changes: Mapping[str, Any] | None = None) -> CheckedScenario:
-    """A scenario that gets its default length if it gives none."""
+    """Load a scenario that gets its default length if it gives none."""
     edits = check_if_a_run(Path(path))
     scenario = load_scenario(path, changes, settling)
     scenario.notes[:0] = edits
@@ -33,7 +33,7 @@ def load(path: PathLike, changes: Mapping[str, Any] | None = None) -> CheckedSce
 
 
 def check_if_a_run(path: Path) -> list[str]:
-    """For whatever takes a run's folder in place of a scenario file. It says what has been edited."""
+    """Check a run's folder that stands in for a scenario file, and say what has been edited."""
     if not holds_a_run(path):
         return []
     from minergy.recording.reading.reader import Recording

@@ -1,4 +1,4 @@
-"""Warnings for robots that cannot do what their scenario asks."""
+"""These warn of robots that cannot do what their scenario asks."""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,4 @@
-"""How long a run must be to show its outcome."""
+"""A run's default length is what it needs to show its outcome."""
 
 import math
 
@@ -25,7 +25,7 @@ _DETOUR = 1.5  # times the straight way across the agents
 
 
 def rounds_to_settle(plan: Plan, most: int) -> float:
-    """From the last scripted event until the network has settled or diverged; above `most`, only roughly."""
+    """Count the rounds from the last event until it settles or diverges; above `most`, only roughly."""
     slowest = float(top_speeds(plan).min())
     travel = max(
         target_of(plan).lap_seconds,
@@ -65,7 +65,7 @@ def _rounds_to_decay(plan: Plan, most: int) -> float:
 
 
 def _rounds_by_modes(plan: Plan, most: int) -> float:
-    """The stages of a cascade may all decay at one rate, and then take half as long again."""
+    """Do so for a cascade, whose stages may all decay at one rate and then take half as long again."""
     law, (delivery, delay) = theory_of(plan), mean_links(plan)
     system = law.system(delivery)
     try:
@@ -79,7 +79,7 @@ def _rounds_by_modes(plan: Plan, most: int) -> float:
 
 
 def _silence(plan: Plan, delivery: Floats) -> float:
-    """Seconds that a link's losses add to each time constant."""
+    """Return the seconds that a link's losses add to each time constant."""
     if not delivery.any():
         return 0.0
     bursts = np.mean(np.nan_to_num(plan.impairments.loss.burst, nan=1.0))
@@ -87,7 +87,7 @@ def _silence(plan: Plan, delivery: Floats) -> float:
 
 
 def _slowing(system: System, delay: Floats) -> float:
-    """Delay adds to each hop's time. That counts twice, as it also lets values circle without mixing."""
+    """Return the factor by which delay slows it. That counts twice, as values also circle unmixed."""
     pull = system.pull
     if system.filter:  # the estimate moves towards the neighbours and takes up part of the pull
         pull = pull * (system.filter.own_trust / system.information)[system.receivers]
@@ -95,7 +95,7 @@ def _slowing(system: System, delay: Floats) -> float:
 
 
 def _depth(system: System) -> float:
-    """How many components a value passes on its way to the last agent. Each adds a time constant."""
+    """Count the components that a value passes on its way to the last agent. Each adds a time constant."""
     labels, closed = system.components
     listeners, heard = (labels[agents] for agents in system.hearing.nonzero())
     flow = sparse.csr_array((np.ones(len(heard)), (heard, listeners)), shape=(len(closed), len(closed)))

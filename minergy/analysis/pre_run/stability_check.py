@@ -1,4 +1,4 @@
-"""The part of a prediction that is quick enough to precede every run."""
+"""This part of a prediction is quick enough to precede every run."""
 
 from dataclasses import replace
 from typing import Any
@@ -28,7 +28,7 @@ _KEYS = ("stable", "rate", "consensus", "disagreement", "drift", "wander")
 
 
 def pre_run_check(plan: Plan, *, ignoring: bool = False) -> tuple[dict[str, Any] | None, list[str]]:
-    """A summary's `predicted`, which is None for a law without theory, and the warning if it is unstable."""
+    """Return a summary's `predicted`, or None for a law without theory, and any warning of instability."""
     if plan.protocol not in THEORIES:
         return None, []
     left_out, notes = omissions(plan, ignoring=ignoring), list[str]()
@@ -76,7 +76,7 @@ def check_if_in_doubt(scenario: CheckedScenario) -> dict[str, Any] | None:
 
 
 def completed(predicted: dict[str, Any], plan: Plan) -> dict[str, Any]:
-    """With figures for perfect links where it has none."""
+    """Add figures for perfect links where it has none."""
     missing, perfect = [key for key in _KEYS if predicted[key] is None], Figures()
     impaired = not predicted["exact"] or plan.impairments.longest_delay > 0
     if missing and impaired and len(plan.links.keys) <= _MOST_LINKS and not follows_its_motion(plan):

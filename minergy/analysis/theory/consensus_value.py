@@ -1,4 +1,4 @@
-"""The weighted mean that a law conserves, which is the value that its agents agree on."""
+"""Agents agree on the weighted mean that their law conserves."""
 
 from dataclasses import replace
 
@@ -22,7 +22,7 @@ _GAIN_TIME_CONSTANTS = 30
 
 
 def conserved_weights(system: System) -> Floats:
-    """The `w` with `w F = 0` whose entries for the states sum to 1, in a network of one group.
+    """Find the left null vector `w F = 0` of one group, whose entries for the states sum to 1.
 
     With equal parameters and step 0, `w z(0)` is Theorem 1's value. Raises ArithmeticError if a sparse method
     does not converge.
@@ -62,14 +62,14 @@ def _left_null_vector(laplacian: Sparse) -> Floats:
 
 
 def first_estimates(plan: Plan, noise: Noise) -> Floats:
-    """On average, where a first estimate is a measurement."""
+    """Return the first estimates; where they are measurements, their mean."""
     if plan.first_estimate == "measurement":
         return plan.agents.state + noise["sensor"].mean[:, None]
     return plan.agents.estimate
 
 
 def unsteady_rounds(plan: Plan, system: System) -> float:
-    """How long the filters' gains take to become steady, if they start from `Xi` or miss a link at first."""
+    """Count the rounds until filters that start from `Xi`, or miss a link at first, are steady."""
     if not system.filter:
         return 0.0
     given = plan.agents.parameters.column("Xi") > 0
@@ -83,17 +83,17 @@ def unsteady_rounds(plan: Plan, system: System) -> float:
 
 
 def in_flight(system: System, weights: Floats) -> Floats:
-    """What each round of a link's delay counts in the conserved mean, for the state that was sent."""
+    """Return what each round of a link's delay counts in the conserved mean, for the state sent."""
     return np.asarray(system.step * (weights @ system.inputs["link"]))
 
 
 def inertia(system: System, weights: Floats) -> float:
-    """Values on their way count too, so a push moves the agreed value this many times less."""
+    """Return how many times less a push moves the agreed value, since values on their way count too."""
     return 1.0 if system.delays is None else float(1 + in_flight(system, weights) @ system.delays)
 
 
 def conserved_after(plan: Plan, system: System, weights: Floats, estimate: Floats, rounds: int) -> Floats:
-    """The conserved mean after the law itself has run that long, undisturbed; no less than the delays."""
+    """Return the conserved mean after the law has run undisturbed for `rounds`, at least the delays."""
     depth = int(system.history.max())
     recent = np.zeros((0, *plan.agents.state.T.shape))
     for block in scripted_blocks(quiet(plan, system, estimate, rounds)):
@@ -106,7 +106,7 @@ def conserved_after(plan: Plan, system: System, weights: Floats, estimate: Float
 
 
 def quiet(plan: Plan, system: System, estimate: Floats, rounds: int, *, biased: bool = False) -> Plan:
-    """With no noise, or only its constant part, and no impairment but the system's delays and dead links."""
+    """Remove the noise, or all but its bias, and every impairment but delays and dead links."""
 
     def bias(sources: list[Source]) -> list[Source]:
         mean = sum(source.size(plan.step).mean for source in sources)

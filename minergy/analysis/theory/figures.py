@@ -15,7 +15,7 @@ _ROUND_OVERHEAD = 3_000  # a simulated round costs as much as this many more lin
 
 @dataclass(frozen=True)
 class Figures:
-    """None stands for a figure that does not exist or could not be found. docs/parameters.md has each."""
+    """docs/parameters.md explains each figure. None stands for one that does not exist or was not found."""
 
     stable: bool | None = None
     rate: float | None = None
@@ -31,13 +31,13 @@ class Figures:
     floor: dict[str, float] | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data, as `--json` prints it."""
+        """Return plain data, as `--json` prints it."""
         fields: dict[str, Any] = as_json(asdict(self))
         return fields
 
 
 def round_work(plan: Plan) -> int:
-    """The cost of simulating a round, counted in links."""
+    """Return the cost of simulating a round, counted in links."""
     return (len(plan.agents.keys) + len(plan.links.keys) + _ROUND_OVERHEAD) * plan.dimension
 
 

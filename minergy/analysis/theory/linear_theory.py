@@ -23,10 +23,10 @@ _MODES_SHOWN = 5
 
 
 class Theory:
-    """Figures for a built-in law on its links' mean behaviour. What needs saying gathers in `notes`."""
+    """This works out the figures of a law that has a theory. What needs saying gathers in `notes`."""
 
     def __init__(self, plan: Plan, notes: list[str], work: float) -> None:
-        """`work` limits each simulation without noise: to the filters' steady gain, and to settling."""
+        """Let each noise-free simulation, to the filters' steady gain or to settling, cost `work`."""
         self._plan, self._notes, self._affordable = plan, notes, int(work // round_work(plan))
         self._law = law = linear_law(plan)
         self._noise, self._estimate, self.system = law.noise, law.first_estimates, law.mean_system
@@ -42,18 +42,18 @@ class Theory:
         return small and 0 < disturbance_of(self.system, self._noise).bound < math.inf
 
     def discrete(self, tolerance: float | None = None) -> Figures:
-        """Only with a `tolerance` are the floor's spread, the settling time and the bound worked out."""
+        """Return the figures; only with a `tolerance` the floor's spread, settling time and bound."""
         return self._attempt(self.system, tolerance)
 
     def stability(self) -> Figures:
-        """That, the rate and the spectrum alone."""
+        """Return only the stability, the rate and the spectrum."""
         try:
             return self._decay(self.system)
         except ValueError:
             return Figures()
 
     def continuous(self, tolerance: float) -> Figures | None:
-        """For the paper's equations, on perfect links. None for a law that is defined by its rounds."""
+        """Return the figures of the paper's equations; None for a law that is defined by its rounds."""
         if not self._law.has_continuous_form:
             return None
         if self.system.delays is None and consensus_value.unsteady_rounds(self._plan, self.system):
@@ -168,7 +168,7 @@ class Theory:
         return replace(found, settling_time=deviation.settling_time(start, disturbance, level, rate))
 
     def _quiet_settling(self, rate: float | None, level: float) -> float | None:
-        """By running the law with only its biases, until well after it is within `level`."""
+        """Find the settling time by running the law with only its biases, until well within `level`."""
         plan, delay = self._plan, int(self.system.history.max())
         calm = math.inf if rate is None else 2 * delay + 3 / (rate * plan.step)
         if delay > self._affordable / 4:

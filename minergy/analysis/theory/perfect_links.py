@@ -1,4 +1,4 @@
-"""Figures that hold only for perfect links. JSON gives them, marked, in place of a null."""
+"""Some figures hold only for perfect links. JSON gives them, marked, in place of a null."""
 
 from collections.abc import Collection
 from typing import Any
@@ -13,12 +13,12 @@ _MEANING = "for perfect links, with no events, plant or decay"
 
 
 def with_perfect_links(plan: Plan) -> Plan:
-    """A link that loses everything is no link."""
+    """Make every link perfect, but for those that lose everything, which are no links."""
     return unimpaired(plan).with_dead_links(plan.impairments.loss.total)
 
 
 def marked(figures: dict[str, Any], perfect: dict[str, Any], names: Collection[str]) -> dict[str, Any]:
-    """With those `names` from `perfect`, and a source and a note that say so."""
+    """Add those `names` from `perfect`, with a source and a note that say so."""
     taken = {name: value for name, value in perfect.items() if name in names and value is not None}
     sources = figures.get("sources", {}) | dict.fromkeys(taken, PERFECT)
     return {**figures, **taken, "sources": sources, "notes": [*figures["notes"], *_note(list(taken))]}

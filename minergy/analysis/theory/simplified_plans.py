@@ -34,7 +34,7 @@ def unimpaired(plan: Plan) -> Plan:
 
 
 def without_events(plan: Plan) -> Plan:
-    """Links that take turns lose what is sent while they rest. Other events pass, and count for nothing."""
+    """Remove the events. Links that take turns lose what is sent while they rest; the rest is ignored."""
     links = plan.impairments
     if has_its_own_length(plan):
         shares = np.diff([*plan.epochs, plan.rounds]) / plan.rounds

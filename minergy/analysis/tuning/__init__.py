@@ -1,1 +1,1 @@
-"""Finding the parameters that leave the least disagreement at a given decay rate."""
+"""Tuning finds the parameters that leave the least disagreement at a given decay rate."""

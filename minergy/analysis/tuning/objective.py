@@ -1,4 +1,4 @@
-"""What a set of parameters achieves: by theory, which is quick, and by simulation, which misses nothing."""
+"""The objective is the disagreement at a rate, by theory, which is quick, or by simulation."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -49,7 +49,7 @@ Evaluator = Callable[[Plan], Objective]
 
 
 def by_theory(plan: Plan, *, quickly: bool = False) -> Objective:
-    """On the links' mean behaviour."""
+    """Evaluate it on the links' mean behaviour."""
     law, rate = linear_law(_steady(plan)), None
     system = law.mean_system
     try:
@@ -63,7 +63,7 @@ def by_theory(plan: Plan, *, quickly: bool = False) -> Objective:
 
 
 def by_reduced_model(plan: Plan, near: float) -> Objective:
-    """As `by_theory` with one random pattern, without delays, and with all noise taken as white."""
+    """Do as `by_theory` with one random pattern, without delays, and with all noise taken as white."""
     try:
         rate, disagreement = _reduced_model(plan, near).figures()
     except ArithmeticError:
@@ -72,7 +72,7 @@ def by_reduced_model(plan: Plan, near: float) -> Objective:
 
 
 def by_sampling(plan: Plan, near: float) -> Objective:
-    """The rate as `predict` finds it, and the mean of `by_reduced_model` over many patterns."""
+    """Take the rate as `predict` finds it, and the mean of `by_reduced_model` over many patterns."""
     law, system = linear_law(plan), linear_law(_steady(plan)).mean_system
     try:
         rate = spectrum.slowest_rate(system, law.modes(system))
@@ -94,7 +94,7 @@ def by_sampling(plan: Plan, near: float) -> Objective:
 
 
 def is_plain(plan: Plan) -> bool:
-    """Whether `by_reduced_model` leaves out nothing that `by_theory` counts."""
+    """Tell whether `by_reduced_model` leaves out nothing that `by_theory` counts."""
     white = all(isinstance(source, White) for _, source in sources_in_use(plan))
     return white and linear_law(plan).has_state_space and not mean_links(plan)[1].any()
 
@@ -114,7 +114,7 @@ def _reduced_model(plan: Plan, near: float) -> ReducedModel:
 def by_simulation(
     scenario: CheckedScenario, plan: Plan, *, needed: float | None = None, checking: bool = False
 ) -> Objective:
-    """Each call meets the same noise and losses.
+    """Evaluate it with common random numbers: each call meets the same noise and losses.
 
     With a `needed` rate it is quick, and gives up below it. `checking` a figure takes fewer copies.
     """

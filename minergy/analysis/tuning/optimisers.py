@@ -1,4 +1,4 @@
-"""A local search for parameters, whatever it is that judges them."""
+"""SLSQP and Nelder-Mead search for parameters, whatever evaluates them."""
 
 import math
 from collections.abc import Callable
@@ -22,7 +22,7 @@ class Found(NamedTuple):
 
 
 class Search:
-    """Tries points, and keeps the best that is fast enough. It stops trying once `work` is used up."""
+    """A search keeps the best point that is fast enough. It stops trying once `work` is used up."""
 
     def __init__(self, space: Space, evaluate: Evaluator, rate: float, work: float = math.inf) -> None:
         self._space, self._evaluate, self._rate, self._work = space, evaluate, rate, work
@@ -48,7 +48,7 @@ class Search:
             self.nelder_mead(point, 0.1, precision=1e-5)
 
     def quick_search(self) -> None:
-        """In about half the tries, for a network on which each is dear."""
+        """Search in about half the tries, for a network on which each is dear."""
         for starts in self._space.regions:
             self.slsqp(min(starts, key=self.cost))
         if self.best is None:
@@ -58,7 +58,7 @@ class Search:
             self.slsqp(self.best.point, steps=5)
 
     def slsqp(self, start: Floats, steps: int = 15) -> None:
-        """Along the edge of what is fast enough, by gradients. It is quick, but may stop at a corner."""
+        """Follow the rate constraint by gradients. It is quick, but may stop at a corner."""
         from scipy import optimize
 
         def margin(point: Floats) -> float:
@@ -83,7 +83,7 @@ class Search:
         precision: float = 1e-3,
         tries: int = 200,
     ) -> tuple[float, Floats]:
-        """By Nelder and Mead, since the rate has a corner wherever two modes cross."""
+        """Search without gradients, since the rate has a corner wherever two modes cross."""
         from scipy import optimize  # slow to load, and most runs never search
 
         simplex = np.vstack([start, start + stride * np.eye(len(start))])
@@ -127,5 +127,5 @@ class Search:
         return _HOPELESS if found is None else math.log(min(max(found, 1e-300), 1e300))
 
     def _slowness(self, point: Floats) -> float:
-        """Like −ln rate, but also for a rate below zero."""
+        """Return about −ln rate, but also for a rate below zero."""
         return -math.asinh(1e12 * (self.objective(point).rate or 0.0))

@@ -1,4 +1,4 @@
-"""What tuning would gain, from a search that is short enough to precede a run."""
+"""A search that is short enough to precede a run says what tuning would gain."""
 
 import math
 from functools import partial
@@ -25,7 +25,7 @@ _WORTH_SAYING = 2.0
 
 
 def tuning_gain(scenario: CheckedScenario, plan: Plan) -> dict[str, float] | None:
-    """The default parameters' `rate`, and the `factor` by which others lessen the disagreement at it."""
+    """Return the default parameters' `rate`, and the `factor` by which others lessen the disagreement."""
     if not (_is_quick(plan) and _has_default_parameters(plan) and scenario.counted.all()):
         return None
     if groups_at_the_end(scenario, plan) != 1:

@@ -1,4 +1,4 @@
-"""A large network's rate and disagreement, from a small model of its response to one random pattern.
+"""A reduced model of the response to one random pattern gives a large network's rate and disagreement.
 
 For a pattern `p` of ±1 over the states, the variance of `p · x` is on average the disagreement. It follows
 from the transposed system, started at `p`, which Arnoldi's method reduces to some dozens of numbers.
@@ -23,10 +23,10 @@ _STIFF = 2_000  # the fastest mode over the slowest, from which a factorisation 
 
 
 class ReducedModel:
-    """For a network of one group without delays, whose slowest mode is roughly `rate`."""
+    """This serves one group without delays, whose slowest mode is roughly `rate`."""
 
     def __init__(self, system: System, noise: Sparse, rate: float) -> None:
-        """`noise` times its transpose is the intensity of what disturbs `z`."""
+        """Take `noise`, which times its transpose is the intensity of what disturbs `z`."""
         self._agents, self._step, self._shift = system.agents, system.step, 0.0
         matrix, balance = system.matrix, np.ones(system.size)
         if system.filter:  # in these units, states and errors act on each other about equally
@@ -44,7 +44,7 @@ class ReducedModel:
             self._apply = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0).solve
 
     def figures(self, pattern: int = 0) -> tuple[float, float | None]:
-        """The rate, and unless it is unstable one coordinate's disagreement. Raises ArithmeticError."""
+        """Return the rate, and if stable one coordinate's disagreement; or raise ArithmeticError."""
         agents = self._agents
         basis, reduced = np.zeros((_SIZES[-1] + 1, self._intensity.shape[0])), np.zeros((_SIZES[-1] + 1,) * 2)
         signs = np.random.default_rng(pattern).choice([-1.0, 1.0], agents)

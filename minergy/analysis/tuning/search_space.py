@@ -1,4 +1,4 @@
-"""The parameters that a search may try, as points."""
+"""A search space maps points to the parameters that a search may try."""
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
@@ -23,7 +23,7 @@ class Space(ABC):
     """The keys that the scenario must leave open while it is tuned."""
 
     def __init__(self, scenario: CheckedScenario, plan: Plan, rate: float) -> None:
-        """`plan` is the scenario's, with the noise and the delays to tune for."""
+        """Tune for `plan`, which is the scenario's with the noise and the delays that count."""
         self._scenario, self._base, self._rate = scenario, plan, rate
 
     @property
@@ -59,4 +59,4 @@ class Space(ABC):
 
     @abstractmethod
     def _parameters(self, factors: Floats) -> Parameters:
-        """From ten to the power of a point."""
+        """Return the parameters, from ten to the power of a point."""

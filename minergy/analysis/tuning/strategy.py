@@ -1,4 +1,4 @@
-"""Which judges a network of some size can afford, and how a search goes from the rough to the exact."""
+"""The strategy picks the evaluations that a network's size affords, from the rough to the exact."""
 
 import math
 from functools import partial
@@ -68,7 +68,7 @@ class Strategy:
         return search
 
     def by_simulation(self, start: Floats) -> Search | None:
-        """None if the network is too slow to simulate."""
+        """Go on by simulation from `start`; None if the network is too slow to simulate."""
         search = Search(self._space, partial(self.simulated, needed=self._rate), self._rate, _SEARCH_WORK)
         if not self._correct(search, start):
             return None

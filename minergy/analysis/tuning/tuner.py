@@ -1,4 +1,4 @@
-"""Searches by theory, goes on by simulation where theory leaves something out, and checks the result."""
+"""The tuner searches by theory, goes on by simulation where that omits something, and checks the result."""
 
 import math
 from dataclasses import dataclass, replace
@@ -71,12 +71,12 @@ def check_rate(rate: float) -> None:
 
 
 def is_slower(rate: float, asked: float) -> bool:
-    """By more than rounding, since the rule meets its rate exactly."""
+    """Tell whether it is slower by more than rounding, since the rule meets its rate exactly."""
     return rate < asked * (1 - 1e-9)
 
 
 def tuning_step(rate: float) -> float:
-    """For a scenario that gives none: a power of ten that resolves the decay."""
+    """Choose a power of ten that resolves the decay, for a scenario that gives no step."""
     return min(DEFAULT_STEP, 10.0 ** math.floor(math.log10(1 / (rate * _ROUNDS_PER_TIME_CONSTANT)) + 1e-9))
 
 
@@ -169,7 +169,7 @@ class _Tuner:
         return Tuning(tuned, parameters, before, after, source, check, self._notes, [])
 
     def _is_no_worse(self, before: Objective, after: Objective) -> bool:
-        """A gain that is within the doubt of a simulation is none."""
+        """Tell whether the given parameters will do. A gain within a simulation's doubt is none."""
         if before.disagreement is None or is_slower(before.rate or 0.0, self._rate):
             return False
         given = self._given.spec.protocol
@@ -182,7 +182,7 @@ class _Tuner:
         return self._scenario.changed({f"protocol.{key}": value for key, value in parameters.items()})
 
     def _by_the_rule(self) -> Tuning:
-        """The rule's parameters, with a larger `alpha` if loss or delay calls for one."""
+        """Take the rule's parameters, with a larger `alpha` if loss or delay calls for one."""
         strategy, fastest = self._strategy, -math.inf
         for point in self._space.starts:
             plan = self._space.plan(parameters := self._space.parameters(point))

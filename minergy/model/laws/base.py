@@ -1,4 +1,4 @@
-"""What a consensus law is, what it is told about its agent, and what it hears in a round."""
+"""These classes define a consensus law, what it is told about its agent, and what it hears in a round."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -18,7 +18,7 @@ The simulator passes the built-in laws an array over all agents instead.
 
 @dataclass(frozen=True)
 class AgentInfo:
-    """What a law knows of its agent. Arrays have one entry for each neighbour."""
+    """This is what a law knows of its agent. Arrays have one entry for each neighbour."""
 
     name: str
     coordinate: int
@@ -50,24 +50,24 @@ class AgentInfo:
         return self.draws.generator
 
     def total(self, per_link: Floats) -> Number:
-        """The sum of a quantity over the agent's links."""
+        """Sum a quantity over the agent's links."""
         return float(per_link.sum())
 
     def on_links(self, per_agent: Number) -> Floats:
-        """A quantity of the agent, once for each of its links."""
+        """Repeat a quantity of the agent for each of its links."""
         return np.full(len(self.weights), per_agent)
 
     def prepare(self, per_link: Floats) -> Any:
-        """Coefficients in the form that `Heard.weigh` and `Heard.hold` are quickest with."""
+        """Put coefficients in the form that `Heard.weigh` and `Heard.hold` are quickest with."""
         return per_link.tolist()
 
     def to_each(self, per_link: Floats) -> Any:
-        """For `send`, on two-way links: each number goes to the agent that its link comes from."""
+        """Address each number, for `send`, to the agent that its two-way link comes from."""
         return dict(zip(self.neighbours, per_link.tolist(), strict=True))
 
 
 class Heard(Mapping[str, Number]):
-    """Neighbour's name to its measurement. A neighbour from which nothing arrived is left out."""
+    """This maps a neighbour's name to its measurement, if one arrived."""
 
     __slots__ = ("_links", "_messages", "_names", "_part", "_values", "round")
 
@@ -80,7 +80,7 @@ class Heard(Mapping[str, Number]):
         values: Sequence[Number],
         messages: Sequence[Sequence[Number]],
     ) -> None:
-        """Each of `links` gave a message, and a value with its noise. `part` is this coordinate's place."""
+        """Take a message and a noisy value from each of `links`. `part` is this coordinate's place."""
         self._names = names
         self._part = part
         self.round = now
@@ -98,11 +98,11 @@ class Heard(Mapping[str, Number]):
         return self._values[self._place(name)]
 
     def extras(self, name: str) -> Sequence[Number]:
-        """What that neighbour's `send` added to its first value."""
+        """Return what that neighbour's `send` added to its first value."""
         return self._messages[self._place(name)][self._part][1:]
 
     def weigh(self, coefficients: Any) -> tuple[Any, Any]:
-        """`Σ c_j` and `Σ c_j y_j` over the neighbours at hand, from one coefficient per neighbour."""
+        """Return `Σ c_j` and `Σ c_j y_j` over the neighbours heard, from a coefficient for each."""
         total = weighted = 0.0
         at = 0
         for link in self._links:
@@ -122,7 +122,7 @@ class Heard(Mapping[str, Number]):
         return total
 
     def by_link(self, missing: Floats) -> tuple[Floats, Flags]:
-        """Each link's measurement, or else its entry of `missing`; and on which links one came."""
+        """Return each link's measurement, or else its entry of `missing`; and where one came."""
         values, came = missing.copy(), np.zeros(len(missing), bool)
         links = list(self._links)
         values[links], came[links] = self._values, True
@@ -136,14 +136,14 @@ class Heard(Mapping[str, Number]):
 
 
 def choose(condition: Any, if_true: Number, if_false: Number) -> Number:
-    """`a if condition else b`, for floats and arrays alike."""
+    """Return `a if condition else b`, for floats and arrays alike."""
     if isinstance(condition, np.ndarray):
         return np.where(condition, if_true, if_false)
     return if_true if condition else if_false
 
 
 class Protocol:
-    """A discrete-time consensus law for one coordinate of one agent, or for all its coordinates.
+    """Derive a discrete-time consensus law from this, for one coordinate of an agent or for all.
 
     A law uses no socket, clock or global random state, so that every back end gives the same result.
     `agent.time` and `agent.random` take their place.
@@ -170,7 +170,7 @@ class Protocol:
         """Set up attributes, before the first round and again before a restart restores `memory`."""
 
     def send(self, shared: Number) -> Any:
-        """This round's message: a value that link noise disturbs, then the extras.
+        """Return this round's message: a value that link noise disturbs, then the extras.
 
         None sends nothing, and a mapping from listeners' names gives each its own. It is called before
         `step`, once in a round.
@@ -178,8 +178,8 @@ class Protocol:
         return (shared,)
 
     def step(self, own: Number, heard: Heard) -> Number:
-        """From the agent's own measurement and its neighbours', the control `u` in `x += step * u`."""
+        """Return the control `u` in `x += step * u`, from the agent's and its neighbours' measurements."""
         raise TypeError(f"{type(self).__name__} needs a method step(self, own, heard)")
 
     def note_applied(self, asked: Number, applied: Number) -> None:
-        """Follows `step` where a speed limit, a robot or a leader's route may have changed the control."""
+        """Learn after `step` what a speed limit, a robot or a leader's route made of the control."""

@@ -10,7 +10,7 @@ from minergy.model.plan import Plan
 
 
 class Law(Protocol):
-    """The defaults assume nothing, and so they also describe any plug-in.
+    """Built-in laws derive from this. Its defaults assume nothing, so they also describe any plug-in.
 
     They are kept off `Protocol`, where they could clash with the names in users' own laws.
     """
@@ -68,7 +68,7 @@ class Law(Protocol):
 
 
 class Predictive(Law):
-    """Its `step` ends by moving the estimate on by `h u`."""
+    """Such a law's `step` ends by moving the estimate on by `h u`."""
 
     def note_applied(self, asked: Number, applied: Number) -> None:
         self.estimate = self.estimate + self.agent.step * (applied - asked)

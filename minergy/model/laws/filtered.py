@@ -1,4 +1,4 @@
-"""What the filtered laws share: a minimum-energy filter on the agent's own sensor, and a tracker."""
+"""The filtered laws share a minimum-energy filter on the agent's own sensor, and a tracker."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -48,7 +48,7 @@ class Filtered(Predictive, ABC):
 
     @abstractmethod
     def agree(self, reference: Number, heard: Heard) -> Number:
-        """The new `z`."""
+        """Return the new `z`."""
 
     def step(self, own: Number, heard: Heard) -> Number:
         h, given = self.agent.step, self.agent.parameters

@@ -1,4 +1,4 @@
-"""Relaxed ADMM on references, which keeps the exact average on two-way links."""
+"""Filtered ADMM agrees on references by relaxed ADMM, and keeps the exact average on two-way links."""
 
 from collections.abc import Mapping
 from typing import Any, ClassVar
@@ -13,7 +13,7 @@ from minergy.model.plan import Plan
 
 
 class FilteredAdmm(Filtered):
-    """With link weights `a`, and a number `v_j` for each neighbour:
+    """Agents trade offers in discrete time. With link weights `a`, and a number `v_j` for each neighbour:
 
     send    z + (1 − leak)(z − s − v_j),   to j
     agree   v_j <- v_j + α (m_j − s − v_j),   for each j heard

@@ -1,4 +1,4 @@
-"""DeGroot's averaging of references, for any network."""
+"""Filtered DeGroot averages references, on any network."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ from minergy.model.laws.filtered import Filtered
 
 
 class FilteredDeGroot(Filtered):
-    """With link weights `a`, and sums over the neighbours at hand:
+    """Agents average in discrete time. With link weights `a`, and sums over the neighbours at hand:
 
     send    z, to everyone
     agree   z <- z + α [(1 − leak) Σ a_j m_j / Σ a_j + leak s − z],   or z stays if none is heard
@@ -29,5 +29,5 @@ class FilteredDeGroot(Filtered):
         return choose(weight > 0, reference + alpha * (target - reference), reference)
 
     def lead(self, leading: Any) -> None:
-        """A leader's reference is wherever its route has taken it."""
+        """Put a leader's reference wherever its route has taken it."""
         self.reference = choose(leading, self.estimate, self.reference)

@@ -1,4 +1,4 @@
-"""The classical law, which acts on raw measurements."""
+"""The Laplacian law is the classical one, and acts on raw measurements."""
 
 from collections.abc import Mapping
 from typing import Any, ClassVar
@@ -12,7 +12,7 @@ from minergy.model.plan import Plan
 
 
 class Laplacian(Predictive):
-    """`u = gain / (1 + decay t) Σ a_j (y_ij − y_ii)` in discrete time, at `t = round × step`."""
+    """The control is `u = gain / (1 + decay t) Σ a_j (y_ij − y_ii)`, in discrete time `t = round × step`."""
 
     defaults: ClassVar[Mapping[str, Any]] = {"gain": 1.0, "decay": 0.0}
     memory = ("estimate",)

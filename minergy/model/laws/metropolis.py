@@ -1,4 +1,4 @@
-"""Metropolis averaging, which needs no tuning."""
+"""Metropolis weights make the Laplacian law stable without tuning."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from minergy.model.plan import Plan
 
 
 class Metropolis(Laplacian):
-    """Each round, `x += gain Σ (y_ij − y_ii) / (1 + max(d_i, d_j))`, whatever the step and the weights.
+    """Each round does `x += gain Σ (y_ij − y_ii) / (1 + max(d_i, d_j))`, whatever the step and weights.
 
     `d` counts the agents that one hears. On an undirected graph the average is kept.
     """

@@ -1,4 +1,4 @@
-"""The minimum-energy filter and controller of Zamani, Shames and Ugrinovskii, in discrete time."""
+"""This is the minimum-energy filter and controller of Zamani, Shames and Ugrinovskii, in discrete time."""
 
 from collections.abc import Mapping
 from typing import Any, ClassVar
@@ -11,13 +11,13 @@ from minergy.model.plan import Plan
 
 
 def steady_covariance(information: Number, drive: Number, step: float) -> Number:
-    """The fixed point of `P <- P / (1 + h J P) + h B²`, from `J` and `B`."""
+    """Return the fixed point of `P <- P / (1 + h J P) + h B²`, from `J` and `B`."""
     half = step * drive**2 / 2
     return half + (half**2 + drive**2 / information) ** 0.5
 
 
 class MinimumEnergy(Predictive):
-    """One round, with step `h`, link weights `a`, `S = R_link + G`, and sums over the neighbours at hand:
+    """A round filters and controls. With step `h`, weights `a`, `S = R_link + G`, and sums over those heard:
 
     J  = 1/R + Σ a/S
     P  <- P / (1 + h J P)
@@ -35,7 +35,7 @@ class MinimumEnergy(Predictive):
 
     @classmethod
     def as_if_complete(cls, plan: Plan) -> Plan:
-        """The filter's first gain counts all of an agent's links, in range or not."""
+        """Make the filter's first gain count all of an agent's links, in range or not."""
         own, of_link, agents = (
             plan.agents.parameters.column,
             plan.links.parameters.column,

@@ -1,4 +1,4 @@
-"""Push-sum in the running-sum form of Hadjicostis, Vaidya and Domínguez-García."""
+"""This is push-sum in the running-sum form of Hadjicostis, Vaidya and Domínguez-García."""
 
 from collections.abc import Sequence
 

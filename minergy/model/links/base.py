@@ -26,7 +26,7 @@ PerLink = Floats | float
 
 @dataclass(frozen=True)
 class Impairment(Table, ABC):
-    """Its fields are columns with a row for each link. The defaults are safe for any impairment."""
+    """An impairment's fields are columns with a row for each link. The defaults claim nothing."""
 
     perfect: ClassVar[Mapping[str, float]] = {}
     """Each field's value on a link without it."""

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Cuts(Impairment):
-    """Each field is shaped (links, epochs)."""
+    """Cuts close links epoch by epoch. Each field is shaped (links, epochs)."""
 
     intact: Flags
     sender_up: Flags

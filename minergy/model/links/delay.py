@@ -54,7 +54,7 @@ class Delay(Impairment):
         return self.delay + self.jitter
 
     def omission(self, plan: "Plan") -> Omission | None:
-        """Theory is exact for a delay that is always the same number of rounds."""
+        """Report jitter. Theory is exact for a delay that is always the same number of rounds."""
         ends = (whole_rounds(np.maximum(0, self.delay + way * self.jitter), plan.step) for way in (-1, 1))
         varies = np.any(np.not_equal(*ends) & ~plan.impairments.loss.total)
         return Omission("jitter", averages_out=True, may_destabilise=False) if varies else None

@@ -19,7 +19,7 @@ from minergy.model.links.trace import Trace
 
 @dataclass(frozen=True)
 class Impairments(Table):
-    """They are applied in this order."""
+    """A plan's impairments are applied in this order."""
 
     range: Range
     loss: Loss

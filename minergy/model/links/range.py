@@ -20,7 +20,7 @@ SLACK = 1 + 1e-12  # so that agents exactly a range apart are not parted by roun
 
 @dataclass(frozen=True)
 class Range(Impairment):
-    """It has no stage, since positions are known only round by round; `Reach` applies it."""
+    """Range has no stage, since positions are known only round by round; `Reach` applies it."""
 
     range: Floats
     reliable_range: Floats
@@ -94,6 +94,6 @@ def out_of_range(plan: "Plan", state: Floats) -> Flags:
 
 
 def while_up(plan: "Plan", beyond: Flags, up: Flags) -> Flags:
-    """An agent that is down sends nothing. It has no position either, and so is in nobody's range."""
+    """Mark the links out of range, given that an agent that is down neither sends nor has a position."""
     links, ranged = plan.links, ~np.isnan(plan.impairments.range.range)
     return up[..., links.senders] & (beyond | (~up[..., links.receivers] & ranged))

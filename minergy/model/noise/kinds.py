@@ -30,7 +30,7 @@ class Gaussian(White):
         return self.std is not None
 
     def amplitude_at(self, step: float) -> float:
-        """White noise of intensity q has variance q / step."""
+        """Return a sample's deviation. White noise of intensity q has variance q / step."""
         return math.sqrt((self.intensity or 0.0) / step) if self.std is None else self.std
 
     def draw(self, keys: Keys, step: float) -> Blocks:
@@ -89,7 +89,7 @@ class Sine(Periodic):
         return Size(0.0, self.amplitude * self.amplitude / 2, self.amplitude)
 
     def has_constant_part(self, step: float) -> bool:
-        """Every round may meet it at the same phase, as with mains hum at a step of 0.1 s."""
+        """Tell whether every round meets it at one phase, as with mains hum at a step of 0.1 s."""
         return abs(math.sin(self._angle(step) / 2)) < 1e-9
 
     def time_scale(self, step: float) -> float:
@@ -122,7 +122,7 @@ class Sine(Periodic):
 
 @dataclass(frozen=True)
 class Coloured(Correlated):
-    """Stationary first-order Gauss-Markov noise, with correlation time `tau`."""
+    """This is stationary first-order Gauss-Markov noise, with correlation time `tau`."""
 
     std: float
     tau: float
@@ -171,7 +171,7 @@ class Coloured(Correlated):
 
 @dataclass(frozen=True)
 class Outliers(White):
-    """It is mostly zero, and otherwise a Pareto spike of at least `scale`, of either sign."""
+    """Outliers are mostly zero, and otherwise a Pareto spike of at least `scale`, of either sign."""
 
     probability: float
     scale: float
@@ -207,7 +207,7 @@ class Outliers(White):
 
 @dataclass(frozen=True)
 class Recorded(Periodic):
-    """It plays a sensor's errors in a loop."""
+    """Recorded noise plays a sensor's errors in a loop."""
 
     values: Floats
     entries: Integers | None = None
@@ -270,7 +270,7 @@ def constant(value: float) -> Source:
 
 
 class NoiseColumn(Choice):
-    """Each of its values is a list of sources, which add."""
+    """Each value of this column is a list of sources, which add."""
 
     def pack(self) -> dict[str, Any]:
         values = [[[one.kind, vars(one)] for one in sources] for sources in self.values]

@@ -19,7 +19,7 @@ class Size(NamedTuple):
 
 @dataclass(frozen=True)
 class Source(ABC):
-    """Its fields are the keys of its table. Theory claims nothing unless a class below gives its spectrum."""
+    """A source's fields are its keys. Theory claims nothing unless a class below gives its spectrum."""
 
     kind: ClassVar[str]
     is_white_gaussian: ClassVar[bool] = False
@@ -73,15 +73,15 @@ class Source(ABC):
 
 
 class White(Source):
-    """Its samples are independent, so its spectrum is flat."""
+    """White noise has independent samples, and so a flat spectrum."""
 
 
 class Constant(Source):
-    """It is all mean."""
+    """A constant has only a mean."""
 
 
 class Correlated(Source):
-    """It is random, with a spectrum that is not flat."""
+    """Correlated noise is random, with a spectrum that is not flat."""
 
     @abstractmethod
     def spectrum(self, angles: Floats, step: float) -> Floats:
@@ -93,7 +93,7 @@ class Correlated(Source):
 
 
 class Periodic(Source):
-    """It repeats, so its spectrum is lines. Each stream starts at a place of its own."""
+    """Periodic noise has a spectrum of lines. Each stream starts at a place of its own."""
 
     @abstractmethod
     def period(self, step: float) -> float:

@@ -25,7 +25,7 @@ def source_keys(plan: Plan, role: str, place: int, rows: Integers) -> Keys:
 
 
 class Noise:
-    """The sum of the sources that each agent, or each link, has in one role."""
+    """This adds up the sources that each agent, or each link, has in one role."""
 
     def __init__(self, plan: Plan, role: str) -> None:
         sources = noise_by_role(plan)[role]
