@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from minergy.analysis.laws import TUNABLE
-from minergy.analysis.laws.filtered import RULED
+from minergy.analysis.laws import THEORIES, TUNABLE
 from minergy.analysis.monte_carlo.confidence_intervals import Interval, numbers
 from minergy.analysis.monte_carlo.trials import MEASURES, Outcome, summarise
 from minergy.analysis.pre_run.cautions import cautions, sized_per_sample, step_cautions
@@ -27,7 +26,7 @@ from minergy.simulator.runs import NO_CLOCK
 _MOST_VARIANTS = 200
 _MOST_RUNS = 100_000
 _MOST_SHARED_ROUNDS = 10 * MOST_DEFAULT_ROUNDS
-_TUNED = [f"protocol.{key}" for key in ("R_link", "G", "B", "gain", "decay", *RULED)]
+_TUNED = {f"protocol.{key}" for law in THEORIES.values() if law.space for key in law.space.keys}
 
 Varied = dict[str, list[Any]]
 

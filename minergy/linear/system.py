@@ -10,7 +10,7 @@ from scipy import sparse
 from minergy.linear.symmetry import Symmetric, symmetric_form
 from minergy.model.arrays import Flags, Floats, Integers, Sparse
 from minergy.model.graph import components
-from minergy.model.laws.minimum_energy import steady_covariance
+from minergy.model.riccati import steady_covariance
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from scipy.linalg import expm, null_space
 import minergy
 from minergy import Scenario
 from minergy.model.agent import Agent
-from minergy.model.laws.minimum_energy import steady_covariance
+from minergy.model.riccati import steady_covariance
 from tests.support import WORKED_EXAMPLE
 
 

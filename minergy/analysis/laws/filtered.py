@@ -23,8 +23,6 @@ from minergy.model.plan import Plan
 from minergy.scenario.checked import CheckedScenario
 from minergy.scenario.resolution.timing import design_rule
 
-RULED = ("rate", "filter_rate", "Q", "alpha", "tracking", "c")
-"""The keys that tuning chooses, or hands back to the rule."""
 _JUST_ABOVE = 1.0001  # so that rounding cannot take a mode below the rate
 _MOST_ALPHA = 0.99
 _MOST_GROWTH = 3.0
@@ -37,7 +35,8 @@ class RuleSpace(Space):
     """
 
     starts_near = True
-    left_to_rule = ("R", *RULED)
+    keys = ("rate", "filter_rate", "Q", "alpha", "tracking", "c")
+    left_to_rule = ("R", *keys)
 
     def __init__(self, scenario: CheckedScenario, plan: Plan, rate: float) -> None:
         super().__init__(scenario, plan, rate * _JUST_ABOVE)

@@ -12,9 +12,9 @@ from minergy.analysis.theory.simplified_plans import mean_links
 from minergy.linear import mixing
 from minergy.linear.system import System
 from minergy.model.arrays import Complexes, Floats
-from minergy.model.laws.minimum_energy import steady_covariance
 from minergy.model.links.delay import whole_rounds
 from minergy.model.plan import Plan
+from minergy.model.riccati import steady_covariance
 
 _SHORT_DELAY = 16  # rounds, up to which all roots are found as eigenvalues
 

@@ -16,6 +16,8 @@ from minergy.scenario.checked import CheckedScenario
 class GainSpace(Space):
     """A point is the logarithm of the gain, against the one that the rate and the network suggest."""
 
+    keys = ("gain", "decay")
+
     def __init__(self, scenario: CheckedScenario, plan: Plan, rate: float) -> None:
         super().__init__(scenario, plan, rate)
         plain = LaplacianTheory(self.plan({"gain": 1.0}))

@@ -27,6 +27,8 @@ class FilterSpace(Space):
     measured against what the rate and the network suggest.
     """
 
+    keys = ("R_link", "G", "B", "gain")
+
     def __init__(self, scenario: CheckedScenario, plan: Plan, rate: float) -> None:
         super().__init__(scenario, plan, rate)
         self._degree = float(scenario.graph.weights.sum() / scenario.graph.agents)

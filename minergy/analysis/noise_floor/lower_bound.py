@@ -3,10 +3,10 @@
 import numpy as np
 
 from minergy.model.arrays import Flags
-from minergy.model.laws.minimum_energy import steady_covariance
 from minergy.model.noise.size import intensities
 from minergy.model.plan import Plan
 from minergy.model.plants.stand_ins import simulates_plants
+from minergy.model.riccati import steady_covariance
 
 
 def lower_bound(plan: Plan, counted: Flags) -> float | None:

@@ -15,6 +15,8 @@ Parameters = dict[str, float]
 
 
 class Space(ABC):
+    keys: tuple[str, ...]
+    """Those that it chooses, removes or hands back to a rule."""
     limits: list[tuple[float, float]]
     starts: list[Floats]
     starts_near = False

@@ -8,12 +8,7 @@ import numpy as np
 from minergy.model.laws.base import Heard, Number, choose
 from minergy.model.laws.declarations import Predictive
 from minergy.model.plan import Plan
-
-
-def steady_covariance(information: Number, drive: Number, step: float) -> Number:
-    """Return the fixed point of `P <- P / (1 + h J P) + h B²`, from `J` and `B`."""
-    half = step * drive**2 / 2
-    return half + (half**2 + drive**2 / information) ** 0.5
+from minergy.model.riccati import steady_covariance
 
 
 class MinimumEnergy(Predictive):

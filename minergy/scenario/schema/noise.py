@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from minergy.common.phrases import suggest
+from minergy.model.noise.kinds import KINDS
 from minergy.readers.schema_fields import NonNegative, Positive, Probability, Section
 from minergy.readers.tables.schema import TableFile
 
@@ -90,9 +91,6 @@ class RecordedValues(_Playback):
     """Readings given in place, one for each round, in a loop."""
 
     values: Annotated[list[float], Field(min_length=1)]
-
-
-KINDS = ("gaussian", "uniform", "bias", "sine", "coloured", "outliers", "recorded")
 
 
 def _kind(source: Any) -> str | None:
