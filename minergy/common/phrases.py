@@ -50,12 +50,16 @@ def in_words(names: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
+def closest_match(word: str, choices: list[str]) -> str | None:
+    by_case = [choice for choice in choices if choice.casefold() == word.casefold()]
+    return next(iter(by_case or difflib.get_close_matches(word, choices[:5000], n=1)), None)
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """The end of a message about an unknown word: its nearest match, or else the choices."""
     known = list(choices)
-    by_case = [choice for choice in known if choice.casefold() == word.casefold()]
-    nearest = by_case or difflib.get_close_matches(word, known[:5000], n=1)
-    return f'did you mean "{nearest[0]}"?' if nearest else f"choose from {listing(known, 12)}"
+    match = closest_match(word, known)
+    return f"choose from {listing(known, 12)}" if match is None else f'did you mean "{match}"?'
 
 
 def shortened(text: str, most: int) -> str:

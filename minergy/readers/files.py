@@ -10,7 +10,7 @@ from pathlib import Path
 
 from minergy.common import limits
 from minergy.common.errors import InputError
-from minergy.common.phrases import suggest
+from minergy.common.phrases import closest_match, suggest
 from minergy.readers.foreign_parser import DAMAGED, parsing
 
 NPY_MARK = b"\x93NUMPY"
@@ -43,8 +43,8 @@ def _missing_file_remedy(path: Path) -> str:
         beside = sorted(entry.name for entry in path.parent.iterdir())
     except OSError:
         beside = []
-    nearest = suggest(path.name, beside)
-    return nearest if nearest.endswith("?") else "check the path"
+    match = closest_match(path.name, beside)
+    return "check the path" if match is None else suggest(path.name, [match])
 
 
 def _gunzip(path: Path) -> bytes:
