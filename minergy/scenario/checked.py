@@ -172,14 +172,10 @@ def load_scenario(
 ) -> CheckedScenario:
     """From a scenario file, a graph file or a run's folder."""
     file, tables, notes = _read(Path(path))
-    with _blaming(str(file)):
-        scenario = CheckedScenario(
-            with_changes(tables, changes or {}, file.parent.resolve()),
-            file.parent.resolve(),
-            str(file),
-            None,
-            settling,
-        )
+    folder, source = file.parent.resolve(), str(file)
+    with _blaming(source):
+        tables = with_changes(tables, changes or {}, folder)
+        scenario = CheckedScenario(tables, folder, source, settling=settling)
     scenario.notes[:0] = notes
     return scenario
 

@@ -93,11 +93,8 @@ def _limits_of_the_run(
         return [f"in lock-step only scripted loss and delay show, the latter in whole rounds; {remedy}"]
     warnings = []
     overrides = tomllib.loads(recording.scenario_text).get("override", [])
-    if (
-        script.plan.impairments.loss.active
-        or script.plan.impairments.longest_delay
-        or any("links" in one for one in overrides)
-    ):
+    impairments = script.plan.impairments
+    if impairments.loss.active or impairments.longest_delay or any("links" in one for one in overrides):
         notes.append("the figures include the loss and delay that the run's own scenario scripted")
     if script.spec.transport != "udp":
         notes.append(

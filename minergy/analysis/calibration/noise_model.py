@@ -57,7 +57,7 @@ def best_model(series: Series, *, may_move: bool = True) -> NoiseModel:
     return best
 
 
-def refitted(series: Series, start: NoiseModel, *, may_move: bool = True) -> NoiseModel:
+def refitted(series: Series, start: NoiseModel, *, may_move: bool) -> NoiseModel:
     """The same parts, with their most likely sizes."""
     ranges = {**_VARIANCES, "tau": (_SHORTEST_TAU, _longest_tau(series, may_move))}
     bounds = np.log([ranges[name] for name in start.parameters])
@@ -116,10 +116,8 @@ def _costed(series: Series, model: NoiseModel) -> NoiseModel:
 
 
 def _first_guesses(series: Series, may_move: bool) -> Iterator[NoiseModel]:
-    (lags, variances), taus = (
-        measured_roughness(series),
-        np.geomspace(0.5, _longest_tau(series, may_move), 30),
-    )
+    lags, variances = measured_roughness(series)
+    taus = np.geomspace(0.5, _longest_tau(series, may_move), 30)
     optional = ["white", "coloured", *["walk", "smooth"] * may_move]
     for size in range(1, len(optional) + 1):
         for parts in itertools.combinations(optional, size):

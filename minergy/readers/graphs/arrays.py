@@ -13,7 +13,7 @@ from minergy.readers.matrices.displays import displayed_variables
 from minergy.readers.matrices.entries import Entries
 from minergy.readers.matrices.literals import literal_variables
 from minergy.readers.matrices.mat_files import is_mat, mat_variables
-from minergy.readers.matrices.numpy_files import is_npz, npy_variables, npz_variables
+from minergy.readers.matrices.numpy_files import is_npz, npy_variable, npz_variables
 from minergy.readers.matrices.variables import Variable, choose
 from minergy.readers.tables.source import for_values, refuse_keys
 from minergy.readers.tables.values import as_text
@@ -24,7 +24,7 @@ _ARRAY_FORMATS = (None, "matrix", "edges", "positions", "json")
 def binary_variables(data: bytes, where: str) -> dict[str, Variable] | None:
     """None for a file that is not NumPy's or MATLAB's."""
     if data.startswith(NPY_MARK):
-        return npy_variables(data, where)
+        return {"": npy_variable(data, where)}
     if is_npz(data):
         return npz_variables(data, where)
     return mat_variables(data, where) if is_mat(data) else None

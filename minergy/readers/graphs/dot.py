@@ -43,10 +43,8 @@ def read_dot(text: str, where: str) -> Draft:
     edges = walk.edges
     if top.get("strict"):
         edges = list({(frozenset(edge[:2]) if edge.two_way else edge[:2]): edge for edge in edges}.values())
-    draft = draft_from_records(walk.nodes, edges, walk.directed, where)
-    if len(graphs) > 1:
-        draft.notes.append(f"read the first of {len(graphs)} graphs")
-    return draft
+    notes = [f"read the first of {len(graphs)} graphs"] if len(graphs) > 1 else []
+    return draft_from_records(walk.nodes, edges, walk.directed, where, format_notes=notes)
 
 
 def _refuse_slow(text: str, where: str) -> None:
@@ -56,10 +54,7 @@ def _refuse_slow(text: str, where: str) -> None:
             depth = max(0, depth + (1 if token[0] == "{" else -1))
             refuse_depth(depth, where, DEPTH)
         words += 2 ** max(0, depth - 1)
-        if words > WORDS:
-            limits.refuse_above(
-                WORDS, words, "words or more of DOT", where, "save the graph as GraphML or CSV"
-            )
+        limits.refuse_above(WORDS, words, "words or more of DOT", where, "save the graph as GraphML or CSV")
 
 
 def _unquoted(text: Any) -> str:

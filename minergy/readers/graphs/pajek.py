@@ -56,9 +56,7 @@ def read_pajek(text: str, where: str) -> Draft:
             first_mode = counts[1] if len(counts) > 1 else 0
         elif section != "*network" and (section not in _LINK_SECTIONS or not nodes):
             raise InputError(f"{place}: did not expect {words[0][:30]}; give *Vertices, then *Edges or *Arcs")
-    draft = draft_from_records(nodes, edges, False, where)
-    draft.notes += notes
-    return draft
+    return draft_from_records(nodes, edges, False, where, format_notes=notes)
 
 
 def _vertex(word: str, nodes: dict[str, dict[str, Any]], place: str) -> str:

@@ -35,6 +35,7 @@ def draft_from_records(
     directed: bool | None,
     where: str,
     labels: bool = True,
+    format_notes: Sequence[str] = (),
 ) -> Draft:
     """`directed` is the file's default; the edges' own directions overrule it."""
     refuse_size(len(nodes), len(edges), where)
@@ -50,9 +51,9 @@ def draft_from_records(
     if directed is not None and edges:
         directed = not two_way.all()
     positions = np.array([_position(record) for record in records], np.float64).reshape(-1, 2)
-    draft = Draft(names, sources, targets, directed, two_way if directed else None, notes=notes)
+    draft = Draft(names, sources, targets, directed, two_way if directed else None, positions=positions)
     draft.attributes = _attributes(edges, draft, where)
-    draft.positions = positions
+    draft.notes = [*notes, *format_notes]
     return draft
 
 

@@ -55,7 +55,9 @@ def read_graphml(text: str, where: str) -> Draft:
     }
     records = {node: drawn[node] | parsed.nodes[node] for node in drawn}
     edges = _edges(parsed, list(two_way.values()), defaults)
-    return _draft(records, edges, graph.get("edgedefault") == "directed", where, notes)
+    return draft_from_records(
+        records, edges, graph.get("edgedefault") == "directed", where, format_notes=notes
+    )
 
 
 def read_gexf(text: str, where: str) -> Draft:
@@ -92,9 +94,8 @@ def read_gexf(text: str, where: str) -> Draft:
     records = {
         node.attrib["id"]: parsed.nodes[node.attrib["id"]] | _place(node, "position") for node in nodes
     }
-    return _draft(
-        records, _edges(parsed, list(two_way.values()), defaults), default_type == "directed", where, notes
-    )
+    edges = _edges(parsed, list(two_way.values()), defaults)
+    return draft_from_records(records, edges, default_type == "directed", where, format_notes=notes)
 
 
 def _document(text: str, kind: str, where: str) -> tuple[Element, Element, list[str]]:
@@ -185,9 +186,3 @@ def _edges(parsed: Any, two_way: list[bool], defaults: dict[str, Any]) -> list[E
         listed = ((source, target, data["id"], data) for source, target, data in parsed.edges(data=True))
     numbered = {int(number): (source, target, defaults | data) for source, target, number, data in listed}
     return [Edge(*numbered[number], both) for number, both in enumerate(two_way)]
-
-
-def _draft(records: dict[str, Any], edges: list[Edge], directed: bool, where: str, notes: list[str]) -> Draft:
-    draft = draft_from_records(records, edges, directed, where)
-    draft.notes += notes
-    return draft

@@ -18,19 +18,15 @@ def is_npz(data: bytes) -> bool:
     return data.startswith(ZIP_MARK) and b".npy" in data[:500]
 
 
-def npy_variables(data: bytes, where: str) -> dict[str, Variable]:
-    return {"": _variable(data, where)}
-
-
 def npz_variables(data: bytes, where: str) -> dict[str, Variable]:
     arrays = {name.removesuffix(".npy"): content for name, content in unzip(data, where).items()}
     if not {"format", "shape", "data"} <= arrays.keys():
-        return {name: _variable(content, where) for name, content in arrays.items()}
+        return {name: npy_variable(content, where) for name, content in arrays.items()}
     entries = _sparse({name: _array(content, where) for name, content in arrays.items()}, where)
     return {"": Variable(entries.shape, lambda: entries)}
 
 
-def _variable(data: bytes, where: str) -> Variable:
+def npy_variable(data: bytes, where: str) -> Variable:
     return Variable(_header(data, where)[0], lambda: entries_of(_array(data, where), where))
 
 

@@ -118,11 +118,9 @@ class _Profile:
 def find_layout(sheet: Sheet, header: bool | None, score: HeaderScore, names: Container[str]) -> Layout:
     """`header` is the user's word on whether there is one; `names` are known to be data."""
     repeats = _header_repeats(sheet.rows, score)
-    rows = (
-        [sheet.rows[0], *(row for row in sheet.rows if row.cells != sheet.rows[0].cells)]
-        if repeats
-        else sheet.rows
-    )
+    rows = sheet.rows
+    if repeats:
+        rows = [rows[0], *(row for row in rows if row.cells != rows[0].cells)]
     profile = _Profile(rows, names)
     at = None if header is False else _recognised_header(rows, profile, score)
     start = 0 if at is None else at + 1

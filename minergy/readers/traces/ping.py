@@ -23,7 +23,7 @@ def is_ping(text: str) -> bool:
 
 def ping_text(data: bytes, path: Path, encoding: str | None) -> str | None:
     """The text of a file that is such output. Its code page need not be known, as its words are not read."""
-    for attempt in (encoding, "latin-1") if encoding is None else (encoding,):
+    for attempt in (None, "latin-1") if encoding is None else (encoding,):
         try:
             text, _ = decode(data, path, attempt)
         except InputError:

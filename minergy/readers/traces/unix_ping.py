@@ -75,8 +75,5 @@ def _totals(line: str, number: int, headed: bool) -> Totals | None:
         return None
     sent, received = map(int, counts[-2:])
     lost = float((share[1] or share[2]).replace(",", "."))
-    return (
-        Totals(number, sent, received)
-        if headed or abs(100 * (sent - received) - lost * sent) < sent
-        else None
-    )
+    adds_up = abs(100 * (sent - received) - lost * sent) < sent
+    return Totals(number, sent, received) if headed or adds_up else None

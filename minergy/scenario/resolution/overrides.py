@@ -24,11 +24,7 @@ from minergy.scenario.resolution.lookup import find_agents, find_link
 from minergy.scenario.resolution.robots import built_in_plant
 from minergy.scenario.schema.protocol_keys import check_protocol_keys
 from minergy.scenario.schema.robots import BUILT_IN_PLANTS
-from minergy.scenario.schema.tables import (
-    LinksSpec,
-    OverrideSpec,
-    ScenarioSpec,
-)
+from minergy.scenario.schema.tables import LinksSpec, OverrideSpec, ScenarioSpec
 
 Layer = ScenarioSpec | OverrideSpec
 Patch = dict[str, Any]
