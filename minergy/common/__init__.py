@@ -1,1 +1,1 @@
-"""What all folders share: errors, limits, phrases, packing, plug-in loading and whole-file writing."""
+"""All folders share these errors, limits, phrases, and helpers for packing, plug-ins and files."""

@@ -1,4 +1,4 @@
-"""The clocks that agents and their coordinator read. A simulation of the protocol hands them others."""
+"""Agents and their coordinator read these clocks. A simulation of the protocol hands them others."""
 
 import time
 from collections.abc import Callable

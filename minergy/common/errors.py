@@ -1,10 +1,10 @@
-"""The caller's mistakes and a run's failures."""
+"""These errors tell the caller's mistakes from a run's failures."""
 
 from typing import Any
 
 
 class InputError(ValueError):
-    """Bad input. The message names the file, the key or line, and the remedy."""
+    """The input is bad. The message names the file, the key or line, and the remedy."""
 
 
 class RunFailure(RuntimeError):

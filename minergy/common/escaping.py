@@ -1,4 +1,4 @@
-"""Values in a form that a spreadsheet, a figure or JSON does not misread."""
+"""This module escapes values so that a spreadsheet, a figure or JSON does not misread them."""
 
 import math
 import re
@@ -11,7 +11,7 @@ _UNDRAWABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
 def spreadsheet_safe(text: str) -> str:
-    """The CSV cell for ``text``: an apostrophe goes before what a spreadsheet would evaluate.
+    """Escape a CSV cell: an apostrophe goes before what a spreadsheet would evaluate.
 
     A plain number such as ``-1`` is no formula and stays as it is. Text that already looks escaped gets
     one more apostrophe, so two different names never share a cell value.
@@ -22,7 +22,7 @@ def spreadsheet_safe(text: str) -> str:
 
 
 def plot_safe(text: str) -> str:
-    """The string that matplotlib draws as ``text``, with no dollar sign starting mathematics.
+    """Escape ``text`` so that matplotlib draws it as it is, with no dollar sign starting mathematics.
 
     Give it to a legend explicitly, as ``legend(handles, labels)``: a legend that gathers its own labels
     leaves out those that start with an underscore.
@@ -31,12 +31,12 @@ def plot_safe(text: str) -> str:
 
 
 def visible(text: str) -> str:
-    """With control characters spelt out, as in ``\\x1b``."""
+    """Spell out control characters, as in ``\\x1b``."""
     return _UNDRAWABLE.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def as_json(value: Any) -> Any:
-    """JSON has no NaN or infinity: they become null."""
+    """Replace NaN and infinity, which JSON lacks, by None at any depth."""
     if isinstance(value, dict):
         return {key: as_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

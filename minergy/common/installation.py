@@ -1,4 +1,4 @@
-"""The small install has only what `minergy node` needs. This words what it lacks."""
+"""This module tells the user what the small install, which serves only `minergy node`, lacks."""
 
 LEFT_OUT = (
     "PIL",
@@ -16,12 +16,12 @@ LEFT_OUT = (
 
 
 def how_to_add(extra: str) -> str:
-    """pip finds the extra's libraries from what is installed, wherever that came from."""
+    """Say how to install an extra. pip finds its libraries from what is installed, whatever the source."""
     return f"run `pip install 'minergy[{extra}]'` in the environment that has Minergy"
 
 
 def missing_library(error: BaseException) -> str | None:
-    """What to tell the user, if `error` comes from a library that the small install leaves out."""
+    """Return advice for the user, if `error` comes from a library that the small install leaves out."""
     name = (error.name or "").partition(".")[0] if isinstance(error, ModuleNotFoundError) else None
     if name not in LEFT_OUT:
         return None

@@ -1,4 +1,4 @@
-"""Sizes that are refused before anything is allocated. docs/scenario.md lists them."""
+"""Sizes above these limits are refused before anything is allocated. docs/scenario.md lists them."""
 
 from minergy.common.errors import InputError
 

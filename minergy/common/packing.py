@@ -1,4 +1,4 @@
-"""Plain data as bytes, for checkpoints and control messages. Nothing is pickled."""
+"""This module packs plain data as bytes, for checkpoints and control messages. Nothing is pickled."""
 
 from collections import deque
 from typing import Any
@@ -10,7 +10,7 @@ _ARRAY, _TUPLE, _SET, _DEQUE = 1, 2, 3, 4
 
 
 def pack(value: Any) -> bytes:
-    """msgpack, extended to numeric arrays and the containers that a law's memory may hold."""
+    """Encode as msgpack, extended to numeric arrays and the containers that a law's memory may hold."""
     return bytes(msgpack.packb(value, default=_extend, strict_types=True, buf_size=1024))
 
 

@@ -1,4 +1,4 @@
-"""Phrases that messages, summaries and reports share."""
+"""Messages, summaries and reports share these phrases."""
 
 import difflib
 import math
@@ -16,7 +16,7 @@ def on_lines(lines: Sequence[int]) -> str:
 
 
 def number(value: Any, digits: int = 4) -> str:
-    """A number, a vector of them, or a dash for none."""
+    """Format a number or a vector of them, with a dash for None."""
     if isinstance(value, list):
         shown = ", ".join(number(part, digits) for part in value[:4]) + (", ..." if len(value) > 4 else "")
         return shown if len(value) == 1 else f"({shown})"
@@ -24,14 +24,14 @@ def number(value: Any, digits: int = 4) -> str:
 
 
 def without_residue(value: Any, resolution: float | None) -> Any:
-    """A number or a vector, with zero for what rounding alone could have left."""
+    """Replace by zero what rounding alone could have left in a number or a vector."""
     if isinstance(value, list):
         return [without_residue(part, resolution) for part in value]
     return 0.0 if value is not None and abs(value) < (resolution or 0.0) else value
 
 
 def rounded_down(value: float) -> float:
-    """To three digits, so that asking for it succeeds."""
+    """Round a limit down to three digits, so that asking for the figure shown succeeds."""
     unit = 10.0 ** (math.floor(math.log10(value)) - 2)
     return math.floor(value / unit) * unit
 
@@ -42,7 +42,7 @@ def first_few(parts: Sequence[Any], most: int = 6, word: Callable[[Any], str] = 
 
 
 def listing(names: Sequence[str], most: int = 6) -> str:
-    """Quoted names, cut short when there are many."""
+    """List names in quotes, cut short when there are many."""
     return first_few(names, most, '"{}"'.format)
 
 
@@ -56,12 +56,12 @@ def closest_match(word: str, choices: list[str]) -> str | None:
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """The end of a message about an unknown word: its nearest match, or else the choices."""
+    """Word the remedy for an unknown word: its closest match, or else the choices."""
     known = list(choices)
     match = closest_match(word, known)
     return f"choose from {listing(known, 12)}" if match is None else f'did you mean "{match}"?'
 
 
 def shortened(text: str, most: int) -> str:
-    """Cut in the middle, as long names often differ only at one end."""
+    """Cut a long text in the middle, as long names often differ only at one end."""
     return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"

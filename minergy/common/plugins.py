@@ -1,4 +1,4 @@
-"""Users' classes, named as `module:Class`."""
+"""This module loads users' classes, which are named as `module:Class`."""
 
 import hashlib
 import importlib
@@ -60,5 +60,5 @@ def load_class(reference: str, base: type[Base]) -> type[Base]:
 
 
 def fingerprint(file: Path) -> str:
-    """Of a module's text, whichever system's line ends it has."""
+    """Hash a module's text, whichever system's line ends it has."""
     return hashlib.sha256(file.read_bytes().replace(b"\r\n", b"\n")).hexdigest()[:16]

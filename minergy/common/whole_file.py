@@ -1,4 +1,4 @@
-"""Writes a file whole or not at all: a draft beside it is synced to the disk, and then takes its name."""
+"""A file is written atomically: a temporary file beside it is synced to the disk, and then renamed."""
 
 import errno
 import os
@@ -15,7 +15,7 @@ from typing import IO, BinaryIO
 from minergy.common.errors import InputError
 
 DRAFTS = ".minergy-*.part"
-"""What a killed writer may leave. The next writer of the same file removes it."""
+"""The pattern of the temporary files that a killed writer may leave. The file's next writer removes them."""
 _DESCRIPTORS = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/")
 _group: ContextVar[list["_Draft"]] = ContextVar("drafts")
 
@@ -26,7 +26,7 @@ class WriteError(OSError):
 
 
 def check_free(path: Path, *, overwrite: bool) -> None:
-    """Also for before a long piece of work."""
+    """Refuse a path that is taken or cannot hold a file. Call it before a long piece of work too."""
     if blocking := [parent for parent in path.parents if parent.is_file()]:
         raise InputError(f"{path}: cannot be written, as {blocking[0]} is a file; name another place")
     if path.exists() and not path.is_file():
@@ -37,7 +37,7 @@ def check_free(path: Path, *, overwrite: bool) -> None:
 
 @contextmanager
 def whole_file(path: Path, *, overwrite: bool, mode: int = 0o666) -> Iterator[BinaryIO]:
-    """A file that takes the name `path` only once it is complete. A place that will not do is bad input."""
+    """Open a file that takes the name `path` only once complete. A place that will not do is bad input."""
     with ExitStack() as stack:
         try:
             check_free(path, overwrite=overwrite)
@@ -48,7 +48,7 @@ def whole_file(path: Path, *, overwrite: bool, mode: int = 0o666) -> Iterator[Bi
 
 
 def write_whole(path: Path, content: bytes) -> None:
-    """In place of `Path.write_bytes`: it replaces a file, takes a pipe too, and raises only OSError."""
+    """Replace a file atomically, or write to a pipe. Like `Path.write_bytes`, it raises only OSError."""
     if path.is_file():
         path.open("ab").close()  # a file that is write-protected stays
     with _drafting(path, True, 0o666) as file:
@@ -57,7 +57,7 @@ def write_whole(path: Path, content: bytes) -> None:
 
 @contextmanager
 def together() -> Iterator[None]:
-    """No file that is written inside takes its name until all are complete. They do so in their order."""
+    """Hold back the files written inside until all are complete, then rename them in their order."""
     if _group.get(None) is not None:
         yield
         return
@@ -115,7 +115,7 @@ def _drafting(path: Path, overwrite: bool, mode: int) -> Iterator[BinaryIO]:
 
 
 class _Draft:
-    """It is locked while it is open, which tells it from one that a killed writer left."""
+    """A temporary file is locked while it is open, which tells it from one that a killed writer left."""
 
     def __init__(self, path: Path, overwrite: bool, mode: int) -> None:
         self.path, self.target, self._overwrite = path, Path(os.path.realpath(path)), overwrite

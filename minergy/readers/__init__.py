@@ -1,1 +1,1 @@
-"""Users' files: text, tables, graphs and traces."""
+"""These modules read users' files: text, tables, graphs and traces."""

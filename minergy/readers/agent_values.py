@@ -1,4 +1,4 @@
-"""A value or a vector for each agent, from a table: initial states, estimates and offsets."""
+"""This module reads a value or a vector for each agent from a table: initial states, estimates, offsets."""
 
 import re
 from pathlib import Path
@@ -21,7 +21,7 @@ _VALUE = re.compile(r"(initial)?(state|value|estimate)\d*|initial|[xyz]\d*")
 
 
 def read_agent_values(spec: TableFile, folder: Path, names: list[str]) -> tuple[Floats, list[str]]:
-    """Shape (agents, dimension), from a table by agent name or bare values in agent order; and notes."""
+    """Read values of shape (agents, dimension), by agent name or bare in agent order, with notes."""
     text, spec, notes = open_table(folder / spec.file, spec)
     index = {plain_spaces(name).strip(): number for number, name in enumerate(names)}
 

@@ -1,4 +1,4 @@
-"""The names of columns and attributes, whatever their case, spaces and unit."""
+"""This module matches the names of columns and attributes, whatever their case, spaces and unit."""
 
 import re
 from collections.abc import Sequence
@@ -7,12 +7,12 @@ BRACKETED = re.compile(r"[(\[]([^()\[\]]*+)[)\]]")
 
 
 def name_key(name: str) -> str:
-    """A column's name without case, spaces, punctuation or a unit in brackets."""
+    """Strip a column's name of case, spaces, punctuation and a unit in brackets."""
     return re.sub(r"[\W_]+", "", BRACKETED.sub("", name) or name).casefold()
 
 
 def name_words(name: str) -> list[str]:
-    """The words of a column's name, its unit included: `FromNodeId` gives from, node, id."""
+    """Split a column's name into words, its unit included: `FromNodeId` gives from, node, id."""
     return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
 
 
@@ -21,7 +21,7 @@ def has_column(titles: Sequence[str], name: str | None) -> bool:
 
 
 def matches(name: str, titles: Sequence[str]) -> list[int]:
-    """The titles that `name` may mean. A spelling that is closer, and picks just one, wins."""
+    """Find the titles that `name` may mean. A spelling that is closer, and picks just one, wins."""
     for spell in (str.strip, lambda text: text.strip().casefold(), name_key):
         found = [number for number, title in enumerate(titles) if spell(title) == spell(name)]
         if len(found) == 1:

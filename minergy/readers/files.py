@@ -1,4 +1,4 @@
-"""A file's bytes, unpacked and within the limit on size."""
+"""This module reads a file's bytes, unpacked and within the limit on size."""
 
 import gzip
 import io
@@ -18,7 +18,7 @@ ZIP_MARK = b"PK\x03\x04"
 
 
 def read_bytes(path: Path) -> bytes:
-    """A gzipped file comes unpacked."""
+    """Read a file, and unpack it if it is gzipped."""
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):
@@ -58,7 +58,7 @@ def _gunzip(path: Path) -> bytes:
 
 
 def unzip(data: bytes, where: str) -> dict[str, bytes]:
-    """The members of a zip archive, such as a workbook or an .npz file."""
+    """Unpack the members of a zip archive, such as a workbook or an .npz file."""
     with parsing("zip", where, DAMAGED), zipfile.ZipFile(io.BytesIO(data)) as archive:
         members = archive.infolist()
         refuse_unpacked(sum(member.file_size for member in members), where)

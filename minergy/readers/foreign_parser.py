@@ -1,4 +1,4 @@
-"""Call another project's parser on a user's file."""
+"""This module guards calls of another project's parser on a user's file."""
 
 import warnings
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ _MISTAKEN = "correct it, or set format if it is another kind of file"
 
 @contextmanager
 def parsing(kind: str, where: str, remedy: str = _MISTAKEN) -> Iterator[None]:
-    """Parsers raise nearly any type on a damaged file; each becomes one message."""
+    """Turn a parser's exception into an `InputError`, as a damaged file may raise nearly any type."""
     try:
         with warnings.catch_warnings(action="ignore"):
             yield

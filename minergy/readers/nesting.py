@@ -1,4 +1,4 @@
-"""Refuse deep nesting before a recursive parser meets it."""
+"""This module refuses deep nesting before a recursive parser meets it."""
 
 import re
 
@@ -15,7 +15,7 @@ def refuse_depth(depth: int, where: str, limit: int = limits.NESTING) -> None:
 
 
 def refuse_deep_brackets(bare: str, where: str) -> None:
-    """`bare` is the text without its strings and comments."""
+    """Refuse deeply nested brackets in `bare`, a text without its strings and comments."""
     brackets = np.frombuffer(re.sub(r"[^][{}]+", "", bare).encode(), np.uint8)
     steps = np.where((brackets == ord("[")) | (brackets == ord("{")), np.int8(1), np.int8(-1))
     refuse_depth(int(np.cumsum(steps, dtype=np.int32).max(initial=0)), where)

@@ -1,4 +1,4 @@
-"""Numbers as people and spreadsheets write them."""
+"""This module parses numbers as people and spreadsheets write them."""
 
 import math
 import re
@@ -16,7 +16,7 @@ _NO_VALUE |= {"lost", "dropped", "timeout", "timed out"}
 _FAILED = re.compile(r"(?i:[-+]?inf(inity)?)|#[A-Z/0]+[!?]")
 TRUTHS = dict.fromkeys(("true", "wahr", "vrai", "verdadero", "verdadeiro", "vero", "истина"), 1.0)
 TRUTHS |= dict.fromkeys(("false", "falsch", "faux", "falso", "ложь"), 0.0)
-"""As programs and spreadsheets write them."""
+"""The words for true and false, as programs and spreadsheets write them."""
 _LONGEST = 400
 _SPELLINGS = {
     mark: re.compile(
@@ -28,7 +28,7 @@ _SPELLINGS = {
 
 @dataclass(frozen=True)
 class Numbers:
-    """A column read as numbers, with NaN in every cell that holds none."""
+    """This holds a column read as numbers, with NaN in every cell that has none."""
 
     values: Floats
     fault: str | None = None
@@ -39,20 +39,20 @@ class Numbers:
     """For an attribute of links: the unit that the values are in, such as "ms" or "%"."""
 
     def checked(self, remedy: str) -> Floats:
-        """The values, NaN only where the cell is empty."""
+        """Return the values, with NaN only where the cell is empty. Refuse any other text."""
         if problem := self.fault or self.marker:
             raise InputError(f"{problem}; {remedy}")
         return self.values
 
     def with_gaps(self, remedy: str) -> Floats:
-        """The values, NaN also where the cell says that it has none."""
+        """Return the values, with NaN also where the cell says that it has none."""
         if self.fault:
             raise InputError(f"{self.fault}; {remedy}")
         return self.values
 
 
 def parse_number(cell: str, decimal: str = ".") -> float | None:
-    """Also reads thousands marks, percentages, and the minus signs of typesetters and accountants."""
+    """Parse a number, which may have thousands marks, a % sign, or a typesetter's or accountant's minus."""
     if len(cell) > _LONGEST:
         return None
     cell = unicodedata.normalize("NFKC", cell).strip().replace("−", "-").replace("–", "-")
@@ -77,7 +77,7 @@ def counts_from(first: int, cells: Sequence[str]) -> bool:
 
 
 def is_numbering(cells: Sequence[str]) -> bool:
-    """0, 1, 2, ... or 1, 2, 3, ..., as programs label rows and columns."""
+    """Tell whether the cells count 0, 1, 2, ... or 1, 2, 3, ..., as programs label rows and columns."""
     return counts_from(0, cells) or counts_from(1, cells)
 
 
@@ -86,12 +86,12 @@ def says_no_value(cell: str) -> bool:
 
 
 def is_failed_number(cell: str) -> bool:
-    """What a program writes in place of a number: no value, an infinity or a spreadsheet's error."""
+    """Tell whether a cell stands in for a number: no value, an infinity or a spreadsheet's error."""
     return says_no_value(cell) or _FAILED.fullmatch(cell) is not None
 
 
 def proven_mark(cells: Iterable[str]) -> str | None:
-    """The decimal mark of the first cell that is a number with one mark only: 1,5 but not 1,234."""
+    """Return the decimal mark of the first cell that is a number with one mark only: 1,5 but not 1,234."""
     for cell in cells:
         if "." in cell or "," in cell:
             with_point, with_comma = parse_number(cell, "."), parse_number(cell, ",")
@@ -101,7 +101,7 @@ def proven_mark(cells: Iterable[str]) -> str | None:
 
 
 def read_numbers(cells: Sequence[str], decimal: str, place: Callable[[int], str]) -> Numbers:
-    """`place` names the row with a given index, for messages."""
+    """Parse a column. `place` names the row with a given index, for messages."""
     if decimal == "." and (plain := _plain_numbers(cells)) is not None:
         return Numbers(plain)
     values = np.full(len(cells), np.nan)

@@ -1,4 +1,4 @@
-"""One line on what a run plays back, so that a file that was misunderstood shows at once."""
+"""This module describes what a run plays back in a line, so that a misread file shows at once."""
 
 import numpy as np
 
@@ -16,7 +16,7 @@ def describe_trace(name: str, delays: Floats) -> str:
 
 
 def describe_readings(name: str, readings: Floats) -> str:
-    """NaN stands for a row with no value."""
+    """Describe recorded noise, in which NaN stands for a row with no value."""
     present = readings[~np.isnan(readings)]
     line = f"{name}: recorded noise of {counted(len(present), 'reading')}, {_share(readings)} missing"
     with np.errstate(over="ignore", invalid="ignore"):

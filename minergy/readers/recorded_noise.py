@@ -1,4 +1,4 @@
-"""Readings that a run plays back as noise, from a table."""
+"""This module reads a table of readings that a run plays back as noise."""
 
 import re
 from pathlib import Path
@@ -18,7 +18,7 @@ _COUNTER = re.compile(r"|index|time|timestamp|t|sample|n|k|step|round")
 
 
 def read_series(spec: TableFile, folder: Path, column: str | None) -> tuple[Floats, list[str]]:
-    """The finite values of one column, in order, and notes."""
+    """Read the finite values of one column, in order, with notes."""
     text, spec, notes = open_table(folder / spec.file, spec)
     table = read_table(
         text, str(folder / spec.file), spec, lambda cells: has_column(cells, column), one_column=True

@@ -1,4 +1,4 @@
-"""Building blocks of the scenario's schema."""
+"""The scenario's schema is built from this base class and these field types."""
 
 from typing import Annotated, Any
 
@@ -27,7 +27,7 @@ class Section(BaseModel):
 
 
 def given_keys(section: Section) -> dict[str, Any]:
-    """Those that the scenario sets, without the defaults."""
+    """Return the keys that the scenario sets, without the defaults."""
     return {key: value for key, value in section if key in section.model_fields_set}
 
 

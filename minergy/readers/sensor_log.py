@@ -1,4 +1,4 @@
-"""A sensor's log: one column of readings, with their times and perhaps their true values."""
+"""This module reads a sensor's log: one column of readings, with their times and perhaps true values."""
 
 import math
 import re
@@ -31,8 +31,6 @@ _PLAY_IT_BACK = "a scenario plays measured delays back with links.trace"
 
 @dataclass(frozen=True)
 class LogOptions:
-    """What the user says about a log."""
-
     column: str | None = None
     time: str | None = None
     time_unit: str | None = None
@@ -44,13 +42,13 @@ class LogOptions:
 
 @dataclass(frozen=True)
 class SensorLog:
-    """An entry for each row, NaN where the row has none."""
+    """A log's arrays have an entry for each row, which is NaN where the row has none."""
 
     where: str
     title: str
     readings: Floats
     seconds: Floats | None
-    """Rising from 0; None if neither the log nor the user tells."""
+    """The times, rising from 0; None if neither the log nor the user tells."""
     truth: Floats | None
     notes: list[str]
 

@@ -1,4 +1,4 @@
-"""The one decoder: a file's bytes to text."""
+"""This module decodes every file's bytes to text."""
 
 import codecs
 import re
@@ -37,7 +37,7 @@ _REMEDY = 'save the file as UTF-8, or name its code page, such as encoding = "cp
 
 
 def read_text(path: Path, encoding: str | None = None) -> tuple[str, list[str]]:
-    """The file's text with `\\n` line ends and composed accents, and notes on what was inferred."""
+    """Read a file's text with `\\n` line ends and composed accents, with notes on what was inferred."""
     return decode(read_bytes(path), path, encoding)
 
 
@@ -62,7 +62,7 @@ def line_at(text: str, offset: int) -> int:
 
 
 def _composed(text: str) -> str:
-    """macOS stores an accent apart from its letter. In pieces, as a long run of accents sorts slowly."""
+    """Compose the accents that macOS stores apart. Work in pieces, as a long run of accents sorts slowly."""
     if unicodedata.is_normalized("NFC", text):
         return text
     return re.sub(r".?[^\0-\x7f]{1,200}", lambda piece: unicodedata.normalize("NFC", piece[0]), text)
@@ -85,7 +85,7 @@ def _refuse_binary(data: bytes, path: Path) -> None:
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
-    """Mostly Latin text in UTF-16 has a zero in every other byte."""
+    """Detect UTF-16 with no byte-order mark: mostly Latin text has a zero in every other byte."""
     even, odd = data[:2000:2], data[1:2000:2]
     for name, high, low in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
         if high.count(0) > 0.6 * len(high) and low.count(0) < 0.1 * len(low):
@@ -114,7 +114,7 @@ def _decode_as(data: bytes, encoding: str, path: Path) -> str:
 
 
 def _decode_unknown(data: bytes, path: Path, notes: list[str]) -> str:
-    """UTF-8, with any other byte taken as Windows-1252 as long as that gives Western text."""
+    """Decode as UTF-8, with any other byte taken as Windows-1252 as long as that gives Western text."""
     text = _unix_lines(data.decode("utf-8", "surrogateescape"))
 
     def western(stray: re.Match[str]) -> str:
@@ -137,7 +137,7 @@ def _decode_unknown(data: bytes, path: Path, notes: list[str]) -> str:
 
 
 def _looks_western(before: str, letters: str, after: str) -> bool:
-    """Accents come one or two at a time inside Latin words; other scripts give runs and odd signs."""
+    """Tell Western accents, one or two inside a Latin word, from other scripts' runs and odd signs."""
     if len(letters) > 2:
         return False
     if all(letter in _WESTERN_SIGNS for letter in letters):

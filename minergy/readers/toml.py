@@ -1,4 +1,4 @@
-"""TOML, with messages for the mistakes that people make when they type it."""
+"""This module parses TOML, with messages for the mistakes that people make when they type it."""
 
 import re
 import tomllib

@@ -1,4 +1,4 @@
-"""Units of time and of shares, in a column's name or in its cells."""
+"""This module reads units of time and of shares, in a column's name or in its cells."""
 
 import re
 from collections.abc import Callable
@@ -28,12 +28,12 @@ def time_unit(word: str) -> str | None:
 
 
 def unit_of(title: str) -> str | None:
-    """The unit of time that ends a column's name, as in `delay(ms)` or `rtt_us`."""
+    """Return the unit of time that ends a column's name, as in `delay(ms)` or `rtt_us`."""
     return time_unit((name_words(title) or [""])[-1])
 
 
 def split_unit(cell: str) -> tuple[str, str | None]:
-    """`250 ms` as its number and its unit of time; any other cell as it is."""
+    """Split `250 ms` into its number and its unit of time, and leave any other cell as it is."""
     parts = _WITH_UNIT.fullmatch(cell) if cell[-1:].isalpha() else None
     unit = time_unit(parts[2]) if parts else None
     return (parts[1], unit) if parts and unit else (cell, None)
@@ -42,7 +42,7 @@ def split_unit(cell: str) -> tuple[str, str | None]:
 def read_quantity(
     title: str, cells: list[str], read: Callable[[list[str]], Numbers], place: Callable[[int], str]
 ) -> Numbers:
-    """An attribute's values and their unit. Where cells have their own, the title's is not applied again."""
+    """Read an attribute's values and unit. Where cells have their own, the title's is not applied again."""
     stated = unit_of(title) or _unit_within(title)
     if all(cell.casefold() in TRUTHS for cell in filter(None, cells)):
         cells = [cell and str(TRUTHS[cell.casefold()]) for cell in cells]
@@ -65,7 +65,7 @@ def read_quantity(
 
 
 def _as_shares(numbers: Numbers, cells: list[str], stated: str, place: Callable[[int], str]) -> Numbers:
-    """Beside 5%, a bare 0.5 may be in the title's unit, or be a share that a spreadsheet left unformatted."""
+    """Give shares their unit. A bare 0.5 beside 5% is a fault: it may be 0.5%, or an unformatted 50%."""
     if PER_CENT not in "".join(cells):
         return replace(numbers, unit=stated)
     for row in np.flatnonzero((abs(numbers.values) > 0) & [PER_CENT not in cell for cell in cells])[:1]:
@@ -78,7 +78,7 @@ def _lacks_unit(cell: str, place: str) -> str:
 
 
 def _unit_within(title: str) -> str | None:
-    """As in `latency_ms_avg`. A lone s is too often something else."""
+    """Find a unit of time inside a title, as in `latency_ms_avg`. A lone s is too often something else."""
     for word in name_words(title):
         if word in ("ms", "msec", "мс", "毫秒") or word.startswith(("millise", "milise")):
             return "ms"
@@ -88,7 +88,7 @@ def _unit_within(title: str) -> str | None:
 
 
 def divisor(quality: str, unit: str | None) -> float:
-    """What turns an attribute in `unit` into seconds for a delay, or into a share for a loss or delivery."""
+    """Return what divides `unit` into seconds for a delay, or into a share for a loss or delivery."""
     if quality == "delay":
         return PER_SECOND.get(unit or "s", 1.0)
     return _PER_WHOLE.get(unit or "", 1.0)

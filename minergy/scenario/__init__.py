@@ -1,1 +1,1 @@
-"""The scenario: its schema, its file, and its resolution into a plan."""
+"""These modules define a scenario's schema, load its file, and resolve it into a plan."""

@@ -1,4 +1,4 @@
-"""A checked scenario, and loading one from a file."""
+"""This module loads a scenario and checks it."""
 
 import os
 from collections.abc import Iterator, Mapping
@@ -36,7 +36,7 @@ SCENARIO_FILE = "scenario.toml"
 
 
 class CheckedScenario:
-    """A checked scenario, with everything that the back ends need from it."""
+    """A checked scenario holds everything that the back ends need from it."""
 
     def __init__(
         self,
@@ -47,9 +47,10 @@ class CheckedScenario:
         settling: Settling | None = None,
         given: GivenNetwork | None = None,
     ) -> None:
-        """`graph` saves building the network again. `given` is a network from Python, in place of a file.
+        """Check the tables, and build the network unless `graph` is that network already.
 
-        Without `settling`, only a scenario that gives its duration has a plan.
+        `given` is a network from Python, in place of a file. Without `settling`, only a scenario that
+        gives its duration has a plan.
         """
         self._settling, self.given = settling, given
         self.tables, self.folder, self.source = tables, folder, source
@@ -106,13 +107,13 @@ class CheckedScenario:
             return with_events(plan, self.spec.events, self.graph, self.notes)
 
     def on(self, graph: Graph) -> "CheckedScenario":
-        """With more of its links listed."""
+        """Return this scenario on a graph that lists more of its links."""
         other = CheckedScenario(self.inlined, self.folder, self.source, graph, self._settling)
         other.notes = self.notes
         return other
 
     def check_listed(self, user: str) -> None:
-        """For what needs every link of the network."""
+        """Refuse a network whose links are not all listed, since `user` needs every one."""
         if self.graph.partial:
             raise InputError(
                 f"{self.source}: network: {user} cannot take a complete network of over "
@@ -120,7 +121,7 @@ class CheckedScenario:
             )
 
     def check_sendable(self) -> None:
-        """For agent processes; a simulation has no packets."""
+        """Refuse what agent processes cannot run or send; a simulation has no packets."""
         self.check_listed("agent processes")
         position = self.draft.dimension * self.draft.impairments.follow_motion
         if (
@@ -133,7 +134,7 @@ class CheckedScenario:
             )
 
     def changed(self, changes: Mapping[str, Any]) -> "CheckedScenario":
-        """A copy with each dotted key set; None removes one."""
+        """Return a copy with each dotted key set; None removes one."""
         if not changes:
             return self
         network = self.tables.get("network")
@@ -150,7 +151,7 @@ class CheckedScenario:
 
 
 def _network_for_schema(tables: Tables, given: GivenNetwork | None, built: bool) -> Tables:
-    """The schema wants a source for the network, also where that is built or comes from Python."""
+    """Return a stand-in for the source that the schema wants, if the network is built or from Python."""
     if built:
         return {"network": {"graph": "path", "agents": 1}}
     keys = tables.get("network", {})
@@ -170,7 +171,7 @@ def _blaming(source: str) -> Iterator[None]:
 def load_scenario(
     path: PathLike, changes: Mapping[str, Any] | None = None, settling: Settling | None = None
 ) -> CheckedScenario:
-    """From a scenario file, a graph file or a run's folder."""
+    """Load a scenario from its file, a graph file or a run's folder."""
     file, tables, notes = _read(Path(path))
     folder, source = file.parent.resolve(), str(file)
     with _blaming(source):
@@ -181,7 +182,7 @@ def load_scenario(
 
 
 def load_graph(path: Path, changes: Mapping[str, Any]) -> Graph:
-    """The network alone, of whatever `load_scenario` takes."""
+    """Load only the network of whatever `load_scenario` takes."""
     file, tables, _ = _read(path)
     with _blaming(str(file)):
         spec = validate(changed(tables, changes))

@@ -1,4 +1,4 @@
-"""The `delay` and `jitter` under which a simulation uses measurements as old as a run did.
+"""This module fits the `delay` and `jitter` that give a simulation measurements as old as a run's.
 
 A simulation rounds each delay up to whole rounds, while real time allows half a step before a measurement is
 a round old. So the fit is to the ages in use, and measured latencies only choose among equal fits.
@@ -14,7 +14,7 @@ from minergy.analysis.calibration.loss_fit import FALSE_ALARM
 from minergy.model.arrays import Floats, Integers
 
 NOTABLE_SHARE = 0.1
-"""Of a link's measurements. Fewer of another age are the hitches of any machine."""
+"""The share of a link's measurements below which those of another age are any machine's hitches."""
 _AS_GOOD = 0.002
 _GRID = 40
 
@@ -23,13 +23,13 @@ _GRID = 40
 class DelayFit:
     delay: float
     jitter: float
-    """In seconds, like `delay`."""
+    """The jitter in seconds, like `delay`."""
     shares: Floats
-    """Of the measurements in use, by age, as they would be in a simulation."""
+    """The share of the measurements in use at each age, as it would be in a simulation."""
 
 
 def fit_delay(ages: Integers, chain: Floats, step: float, latency: float, jitter: float) -> DelayFit:
-    """`ages` counts the measurements in use by their age, and `chain` is that of the losses.
+    """Fit a delay and a jitter to `ages`, the count of the measurements in use at each age.
 
     `latency` and `jitter` are NaN unless they were measured.
     """
@@ -45,12 +45,12 @@ def fit_delay(ages: Integers, chain: Floats, step: float, latency: float, jitter
 
 
 def distance(ages: Integers, others: Floats | Integers) -> float:
-    """Kolmogorov's, between two distributions of age."""
+    """Return the Kolmogorov-Smirnov distance between two distributions of age."""
     return float(np.abs(np.cumsum(ages) / ages.sum() - np.cumsum(others) / others.sum()).max())
 
 
 def ages_differ(ages: Integers, others: Integers, comparisons: int) -> bool:
-    """By more than chance would give among that many comparisons, and by enough to matter."""
+    """Tell whether the ages differ enough to matter, and beyond chance in that many comparisons."""
     if not (ages.any() and others.any()):
         return False
     by_chance = math.sqrt(math.log(2 * comparisons / FALSE_ALARM) / 2 * (1 / ages.sum() + 1 / others.sum()))
@@ -58,7 +58,7 @@ def ages_differ(ages: Integers, others: Integers, comparisons: int) -> bool:
 
 
 def _fit_uniform(ages: Integers, chain: Floats, step: float, jitter: float) -> DelayFit:
-    """Searches the shortest and the longest delay on ever finer grids, since many pairs fit equally."""
+    """Search for the shortest and the longest delay on ever finer grids, since many pairs fit equally."""
     measured = np.cumsum(ages) / ages.sum()
     youngest, oldest = np.searchsorted(measured, [0.005, 0.995]).tolist()
     measured = measured[: oldest + 2]
@@ -83,7 +83,7 @@ def _fit_uniform(ages: Integers, chain: Floats, step: float, jitter: float) -> D
 
 
 def _shares_in_use(shortest: Floats, longest: Floats, chain: Floats, ages: int) -> Floats:
-    """For delays that are uniform between these, in rounds: a row of shares by age for each pair.
+    """Return a row of shares by age for each pair of bounds, in rounds, on a uniform delay.
 
     A message that waits a rounds is used unless the j-th after it waits at most a − j, for any j ≥ 1.
     """

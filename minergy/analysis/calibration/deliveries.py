@@ -1,4 +1,4 @@
-"""What each link of a recorded run did while it could have delivered."""
+"""This module counts what each link of a recorded run did while it could have delivered."""
 
 import math
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ _FEWEST_BURSTS_TO_COMPARE = 5
 
 @dataclass(frozen=True)
 class Deliveries:
-    """A row for each link."""
+    """These counts of a run's messages have a row for each link."""
 
     transitions: Integers
     """Shape (links, 2, 2): messages by the fate of the one before and their own; 1 is lost."""
@@ -65,7 +65,7 @@ def count_deliveries(recording: Recording, plan: Plan, notes: list[str]) -> Deli
 
 
 def _history(recording: Recording, plan: Plan, rounds: int) -> tuple[Ages, Ages, Flags]:
-    """Each of shape (links, rounds): the age in use, the arrivals, and whether the link could deliver."""
+    """Return the age in use, the arrivals and whether the link could deliver, each as (links, rounds)."""
     graph, shape = recording.graph, (recording.graph.links, rounds)
     ages, arrived = np.zeros(shape, np.int32), np.ones(shape, np.int32)
     is_open = plan.impairments.cuts.intact[:, plan.epoch(np.arange(rounds))]
@@ -89,19 +89,19 @@ def _history(recording: Recording, plan: Plan, rounds: int) -> tuple[Ages, Ages,
 
 
 def _losses(arrived: Ages) -> Flags:
-    """A round without an arrival is a loss only if no later round makes up for it."""
+    """Flag the rounds without an arrival that no later round makes up for."""
     outstanding = np.cumsum(1 - arrived)
     for_good = np.minimum.accumulate(outstanding[::-1])[::-1]
     return np.diff(for_good, prepend=0) > 0
 
 
 def _runs(flags: Flags) -> Integers:
-    """The start and the stop of each run of True."""
+    """Return the start and the stop of each run of True."""
     return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
 
 
 def _outages(bursts: Integers, shortest: float) -> Integers:
-    """The bursts that are far too long to be like the others, whose lengths are taken as geometric."""
+    """Return the bursts that are far too long to be like the others, whose lengths count as geometric."""
     lengths = np.diff(bursts).ravel()
     if len(lengths) >= _FEWEST_BURSTS_TO_COMPARE:
         halvings = math.log2(1e4 * len(lengths))

@@ -1,4 +1,4 @@
-"""What a calibration finds."""
+"""This module defines the result of a calibration."""
 
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
@@ -13,11 +13,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Findings:
-    """Times are in seconds. None stands for a figure that the source does not tell."""
+    """A calibration finds these figures. Times are in seconds, and None is what the source does not tell."""
 
     source: str
     tables: Tables
-    """What a scenario takes."""
+    """The tables to put into a scenario."""
     evidence: "SensorEvidence | LinkEvidence" = field(repr=False, compare=False)
     notes: list[str]
     warnings: list[str]
@@ -26,7 +26,7 @@ class Findings:
     period: float | None = None
     moving: bool | None = None
     sensor_std: float | None = None
-    """Of white and coloured noise together, without outliers and bias."""
+    """The deviation of white and coloured noise together, without outliers and bias."""
     correlation_time: float | None = None
     outliers: dict[str, float] | None = None
     bias: float | None = None
@@ -34,7 +34,7 @@ class Findings:
 
     step: float | None = None
     loss: float | None = None
-    """Like the next three, of the links that are alike."""
+    """The loss of the links that are alike. The next three figures are theirs too."""
     burst: float | None = None
     delay: float | None = None
     jitter: float | None = None
@@ -50,5 +50,5 @@ class Findings:
 
 
 def rounded(value: float, digits: int = 3) -> float:
-    """A scenario should not claim more digits than a measurement has."""
+    """Round to significant digits, since a scenario should not claim more than a measurement has."""
     return float(f"{value:.{digits}g}")

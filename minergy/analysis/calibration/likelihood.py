@@ -1,4 +1,4 @@
-"""The exact Gaussian likelihood of a log with uneven times and missing readings, in linear time.
+"""This module computes the exact Gaussian likelihood of a log with uneven times and gaps, in linear time.
 
     reading = level + speed × time + smooth motion + random walk + coloured noise + white noise
 
@@ -14,7 +14,7 @@ from scipy.linalg import cho_solve_banded, cholesky_banded
 from minergy.model.arrays import Flags, Floats
 
 Parameters = dict[str, float]
-"""Any of these, with time counted in sampling periods. A part that is left out is not there.
+"""The sizes of a model's parts, with time in sampling periods. A part that is left out is not there.
 
 white, coloured  the variance of that noise, and with the latter its correlation time `tau`
 walk             the variance that the position gains in a period
@@ -26,16 +26,16 @@ _PROBE_SPACING = 16
 
 @dataclass(frozen=True)
 class Series:
-    """Times in sampling periods, and values scaled so that their roughness is near 1."""
+    """A series has times in sampling periods, and values scaled so that their roughness is near 1."""
 
     times: Floats
     values: Floats
     kept: Flags
-    """False for an outlier, which is treated as missing."""
+    """The values in use: False for an outlier, which is treated as missing."""
 
 
 class Smoother:
-    """What a series says about each part of a model. `moves_steadily` allows a speed other than 0."""
+    """A smoother estimates each part of a model from a series. `moves_steadily` allows a nonzero speed."""
 
     def __init__(self, series: Series, parameters: Parameters, *, moves_steadily: bool) -> None:
         self._series, self._white = series, parameters.get("white", LEAST_WHITE)
@@ -63,11 +63,11 @@ class Smoother:
         """−2 log likelihood, but for a constant."""
 
     def motion(self) -> Floats:
-        """The estimate of what the sensor would have read without noise."""
+        """Estimate what the sensor would have read without noise."""
         return self._sum_of([name != "coloured" for name in self._whiteners])
 
     def surprises(self) -> tuple[Floats, Floats]:
-        """Each value less what the other kept values predict for it, and the deviation expected of that."""
+        """Return each value less what the other kept values predict, and the deviation expected of that."""
         errors = self._series.values - self._sum_of([True] * len(self._whiteners))
         variance = self._signal_variance()
         kept = self._series.kept
@@ -81,7 +81,7 @@ class Smoother:
         return total
 
     def _signal_variance(self) -> Floats:
-        """A diagonal of the inverse, probed with combs whose alternating signs cancel distant terms."""
+        """Probe the inverse's diagonal with combs whose alternating signs cancel distant terms."""
         turns, teeth = np.divmod(np.arange(len(self._weights)), _PROBE_SPACING)
         # An outlier's variance may be a million times a kept value's, so the two never share a comb.
         teeth += _PROBE_SPACING * ~self._series.kept
@@ -90,7 +90,7 @@ class Smoother:
         return variance
 
     def _precision(self) -> Floats:
-        """In LAPACK's lower band form, with the parts of one instant next to each other."""
+        """Build the precision matrix in LAPACK's lower band form, with one instant's parts adjacent."""
         parts, length = len(self._whiteners), len(self._weights)
         if not parts:
             return np.ones((1, 1))
@@ -106,7 +106,7 @@ class Smoother:
         return bands.reshape(len(bands), -1)
 
     def _solve(self, rows: Floats) -> Floats:
-        """Shape (parts, rows, times), with each row as the right-hand side of every part."""
+        """Solve with each row as the right-hand side of every part, giving (parts, rows, times)."""
         parts = len(self._whiteners)
         if not parts:
             return np.zeros((0, *rows.shape))
@@ -116,7 +116,7 @@ class Smoother:
 
 
 def _whiteners(times: Floats, parameters: Parameters) -> dict[str, Floats]:
-    """For each part z, the rows a that make Σ_j a[j, k] z[k − j] independent and standard normal."""
+    """Return for each part z the rows a that make Σ_j a[j, k] z[k − j] independent and standard normal."""
     intervals = np.diff(times, prepend=times[0] - 1)
     ones, whiteners = np.ones(len(times)), {}
     if "coloured" in parameters:

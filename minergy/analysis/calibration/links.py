@@ -1,4 +1,4 @@
-"""A scenario's `[links]` from a run, with an override for each link that is unlike the rest."""
+"""This module fits a scenario's `[links]` to a run, with an override for each link unlike the rest."""
 
 import math
 import tomllib
@@ -33,7 +33,7 @@ class LinkEvidence:
     own_loss: Flags
     """The links whose loss is overridden."""
     bursts: Integers
-    """Of the links that are alike, as are `ages` and `delay_fit`."""
+    """The burst lengths of the links that are alike. `ages` and `delay_fit` are theirs too."""
     ages: Integers
     delay_fit: DelayFit
 
@@ -72,12 +72,12 @@ def calibrate_links(recording: Recording) -> Findings:
 
 
 def pairs_of(graph: Graph) -> list[list[str]]:
-    """Each link as an override names it."""
+    """List each link as an override names it."""
     return [[graph.names[end] for end in ends] for ends in zip(graph.senders, graph.receivers, strict=True)]
 
 
 def _script(recording: Recording) -> CheckedScenario:
-    """The run's scenario without whatever may name a plug-in, since reading a run must not run its code."""
+    """Load the run's scenario without what may name a plug-in, since reading a run must not run its code."""
     recording.require(SCENARIO_FILE, GRAPH_FILE)
     return load_scenario(recording.folder, dict.fromkeys(("protocol", "plant", "override")))
 
@@ -116,7 +116,7 @@ def _limits_of_the_run(
 
 
 class _Links:
-    """Links that chance alone sets apart are pooled, as each one's own figures would be less exact."""
+    """This fit pools the links that only chance sets apart, as each one's own figures would be less exact."""
 
     def __init__(self, recording: Recording, deliveries: Deliveries) -> None:
         self.deliveries, self._graph, self._step = deliveries, recording.graph, recording.step
@@ -139,14 +139,14 @@ class _Links:
         return dict(zip(("source", "target"), self._pairs[link], strict=True))
 
     def latency_of(self, rows: Any) -> tuple[float, float]:
-        """The measured latency and jitter that are typical of these links, or NaN."""
+        """Return the median of these links' measured latency and jitter, or NaN."""
         known = ~np.isnan(self.latency[rows])
         if not known.any():
             return math.nan, math.nan
         return float(np.median(self.latency[rows][known])), float(np.median(self._jitter[rows][known]))
 
     def figures(self, rows: Any) -> dict[str, Any]:
-        """As measured."""
+        """Return these links' figures as measured, with a fitted delay where no latency is known."""
         loss, (delay, jitter) = self._fit_loss(rows), self.latency_of(rows)
         if math.isnan(delay) and self._delivering[rows].any():
             fit = self._fit_delay(rows)
@@ -211,7 +211,7 @@ class _Links:
         return fit_delay(ages, self._fit_loss(rows).chain, self._step, *self.latency_of(rows))
 
     def _unlike(self, counts: Integers, sizes: Floats, differ: Callable[[Integers, Integers], bool]) -> Flags:
-        """Starts from the median link, which those that are unlike it cannot pull away as they do a mean."""
+        """Flag the links unlike the rest, starting from the median, which they cannot pull like a mean."""
         working = np.flatnonzero(self._delivering)
         median = working[np.argsort(sizes[working], kind="stable")[(len(working) - 1) // 2]]
         alike = np.arange(len(counts)) == median

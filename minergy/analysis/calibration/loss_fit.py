@@ -1,4 +1,4 @@
-"""Loss and burst length: the Gilbert-Elliott chain that the scenario's `loss` and `burst` stand for."""
+"""This module fits the Gilbert-Elliott chain that a scenario's `loss` and `burst` stand for."""
 
 import math
 from dataclasses import dataclass
@@ -46,14 +46,14 @@ class LossFit:
         return np.asarray(counts / counts.sum(axis=1, keepdims=True))
 
     def interval(self) -> list[float]:
-        """Wilson's 95% interval of the loss, on as many independent messages as the bursts leave."""
+        """Return Wilson's 95% interval of the loss, on as many independent messages as bursts leave."""
         stretch = max(1.0, 2 * self.burst * (1 - self.loss) - 1) if self.burst > 0 else 1.0
         pull = 1.96**2 * stretch / self.messages
         margin = math.sqrt(pull * self.loss * (1 - self.loss) + pull**2 / 4)
         return [max(0.0, (self.loss + pull / 2 + sign * margin) / (1 + pull)) for sign in (-1, 1)]
 
     def differs_from(self, other: "LossFit", comparisons: int) -> bool:
-        """By more than chance would give among that many comparisons, and by enough to matter."""
+        """Tell whether the fits differ enough to matter, and beyond chance in that many comparisons."""
         both = np.array([self.transitions, other.transitions])
         surprise = _g_statistic(both, both.sum(axis=2, keepdims=True) * LossFit(both.sum(axis=0)).chain)
         matters = abs(self.loss - other.loss) > _LEAST_LOSS_DIFFERENCE or _apart(self.burst, other.burst)

@@ -1,4 +1,4 @@
-"""Puts what a calibration found into a scenario, in the place of what it measured."""
+"""This module puts a calibration's findings into a scenario, in place of the keys that were measured."""
 
 from typing import Any
 
@@ -14,7 +14,7 @@ _MEASURED = ("loss", "delivery", "burst", "delay", "jitter", "trace", "reliable_
 
 
 def merged(scenario: CheckedScenario, found: Findings) -> tuple[CheckedScenario, list[str]]:
-    """The new scenario, and warnings of where it means something else than was measured."""
+    """Return the new scenario, and warnings of where it means something else than was measured."""
     warnings: list[str] = []
     if isinstance(found.evidence, LinkEvidence):
         changes = _link_changes(scenario, found, found.evidence, warnings)
@@ -29,7 +29,7 @@ def merged(scenario: CheckedScenario, found: Findings) -> tuple[CheckedScenario,
 def _with_the_same_links(
     before: CheckedScenario, after: CheckedScenario, warnings: list[str]
 ) -> CheckedScenario:
-    """An attribute that `[links]` named had made links one-way or dead, and is no longer named."""
+    """Restore the links that were one-way or dead through an attribute that `[links]` no longer names."""
     if before.graph.directed:
         after = after.changed({"network.directed": True})
     if revived := sorted({*map(tuple, pairs_of(after.graph))} - {*map(tuple, pairs_of(before.graph))}):

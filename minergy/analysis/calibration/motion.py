@@ -1,4 +1,4 @@
-"""Warns where a log of something that moved is played back as noise. It is cheap enough for every run."""
+"""This module warns where a log of motion is played back as noise. It is cheap enough for every run."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ _FEWEST_RETURNS = 12
 
 
 def moving_log_warnings(plan: Plan) -> list[str]:
-    """One warning for each role of noise that has such a log."""
+    """Return one warning for each role of noise that plays back a log of motion."""
     warnings = []
     for role, choice in noise_by_role(plan).items():
         logs = (one.readings for sources, _ in choice for one in sources if one.readings is not None)
@@ -33,7 +33,7 @@ def _moves(values: Floats) -> bool:
 
 
 def _wanders(centred: Floats) -> bool:
-    """Von Neumann's ratio on the levels of stretches, which counts the returns to the mean.
+    """Detect drift by von Neumann's ratio on the levels of stretches, which counts returns to the mean.
 
     For noise at rest the count is about the log's length in correlation times. For a random walk it is about
     4 however long the log is, and for a ramp it is near 0.
@@ -47,7 +47,7 @@ def _wanders(centred: Floats) -> bool:
 
 
 def _swings(centred: Floats) -> bool:
-    """Motion to and fro returns often, but half a swing later it is the opposite of itself."""
+    """Detect oscillation, which returns to the mean often but is its own opposite half a period later."""
     spectrum = np.abs(np.fft.rfft(centred - centred.mean(), 2 * len(centred))) ** 2
     covariance = np.fft.irfft(spectrum)[: len(centred)]
     opposed = np.flatnonzero(covariance < -0.7 * covariance[0])

@@ -1,4 +1,4 @@
-"""Finds the simplest sum of noise and motion that explains a series, by maximum likelihood."""
+"""This module finds the simplest sum of noise and motion that explains a series, by maximum likelihood."""
 
 import itertools
 import math
@@ -43,7 +43,7 @@ class NoiseModel:
 
 
 def best_model(series: Series, *, may_move: bool = True) -> NoiseModel:
-    """Only the most promising first guesses are refined, and those that are a simpler form of the best."""
+    """Pick the model of least cost, refining only the best first guesses and the winner's simpler forms."""
     guesses = sorted(_first_guesses(series, may_move), key=_cost)
     best = min((refitted(series, guess, may_move=may_move) for guess in guesses[:_SHORTLIST]), key=_cost)
     hopeless = best.cost + 50 + 0.02 * len(series.times)
@@ -58,7 +58,7 @@ def best_model(series: Series, *, may_move: bool = True) -> NoiseModel:
 
 
 def refitted(series: Series, start: NoiseModel, *, may_move: bool) -> NoiseModel:
-    """The same parts, with their most likely sizes."""
+    """Refit the sizes of a model's parts by maximum likelihood."""
     ranges = {**_VARIANCES, "tau": (_SHORTEST_TAU, _longest_tau(series, may_move))}
     bounds = np.log([ranges[name] for name in start.parameters])
     first = np.clip(np.log(list(start.parameters.values())), *bounds.T)
@@ -77,7 +77,7 @@ def refitted(series: Series, start: NoiseModel, *, may_move: bool) -> NoiseModel
 
 
 def relative_errors(series: Series, model: NoiseModel) -> Parameters:
-    """The standard error of each parameter's logarithm, and of that of `noise`, the sum of both noises."""
+    """Return the standard error of the logarithm of each parameter, and of `noise`, both noises' sum."""
     deviance, best = _deviance_of_logarithms(series, model), np.log(list(model.parameters.values()))
     step = 0.02
     moves = step * np.eye(len(best))
@@ -131,7 +131,7 @@ def _first_guesses(series: Series, may_move: bool) -> Iterator[NoiseModel]:
 
 
 def _first_guess(parts: tuple[str, ...], roughness: tuple[Floats, Floats], taus: Floats) -> Parameters:
-    """Least squares on the roughness, which is linear in the variances once `tau` is chosen."""
+    """Guess the parameters by least squares on the roughness, which is linear in them but for `tau`."""
     lags, measured = roughness
     weights = 1 / (measured * lags)  # a long lag has few independent samples, and its neighbours share them
     guesses = []

@@ -1,4 +1,4 @@
-"""Tells spikes from a sensor's ordinary noise, and fits the scenario's `outliers` source to them."""
+"""This module tells spikes from a sensor's ordinary noise, and fits the `outliers` source to them."""
 
 import math
 from dataclasses import dataclass
@@ -20,12 +20,12 @@ _NORMAL_MEDIAN_SIZE = 0.6745
 
 @dataclass(frozen=True)
 class Spikes:
-    """What can be said of spikes with no model of the noise."""
+    """These measures of spikes need no model of the noise."""
 
     heights: Floats
     """Each value's distance from the median of its neighbourhood. A step has none, unlike a spike."""
     obvious: Flags
-    """Far beyond a robust guess at the noise."""
+    """The values that lie far beyond a robust guess at the noise."""
 
     @classmethod
     def of(cls, times: Floats, values: Floats) -> "Spikes":
@@ -42,7 +42,7 @@ class Spikes:
         return cls(np.where(wide > 2 * THRESHOLD * deviation, wide, narrow), narrow > THRESHOLD * deviation)
 
     def revised(self, outliers: Flags, surprises: Floats, deviations: Floats) -> Flags:
-        """A spike also makes its neighbours surprising, so only the worst of a neighbourhood is added."""
+        """Revise the outliers, adding only a neighbourhood's worst, as a spike disturbs its neighbours."""
         scores = np.abs(surprises) / deviations * (self.heights > 1.5 * deviations)
         worst = scores == maximum_filter1d(np.where(outliers, 0.0, scores), 5)
         revised: Flags = (scores > THRESHOLD) & (outliers | worst)
@@ -50,14 +50,14 @@ class Spikes:
 
 
 def more_than_chance(scores: Floats, readings: int) -> bool:
-    """Whether normal noise would hardly give so many surprises of these sizes, in deviations."""
+    """Tell whether normal noise would hardly give so many residuals of these sizes, in deviations."""
     sizes = np.sort(np.abs(scores))[::-1]
     expected = readings * 2 * stdtr(readings // 2, -sizes)  # Student's t, as the deviation is an estimate
     return bool(np.any(pdtrc(np.arange(len(sizes)), expected) < _FALSE_ALARM))
 
 
 def share_above(sizes: Floats, source: Outliers, deviation: float) -> Floats:
-    """The chance that normal noise and the source together exceed each size, either way."""
+    """Return the chance that normal noise and the source together exceed each size, either way."""
     noise = np.linspace(-5, 5, 81)
     weights = np.exp(-(noise**2) / 2)
     needed = np.maximum(sizes[:, None] - deviation * noise, source.scale)
@@ -67,7 +67,7 @@ def share_above(sizes: Floats, source: Outliers, deviation: float) -> Floats:
 
 
 def fit_outliers(surprises: Floats, outliers: Flags, deviation: float) -> Outliers:
-    """Maximum likelihood on a histogram, which allows for the spikes that the noise hides."""
+    """Fit the source by maximum likelihood on a histogram, which allows for spikes that the noise hides."""
     sizes, count = np.abs(surprises), int(outliers.sum())
     edges = np.geomspace(_SMALLEST_SCALE * deviation, 1.01 * max(sizes.max(), THRESHOLD * deviation), 200)
     counts = np.histogram(sizes, np.append(0.0, edges))[0]

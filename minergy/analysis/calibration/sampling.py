@@ -1,4 +1,4 @@
-"""Takes the usable readings from a log, and refuses one that has too few."""
+"""This module takes the usable readings from a log, and refuses a log that cannot be fitted."""
 
 from dataclasses import dataclass
 
@@ -18,9 +18,9 @@ _FEWEST_OTHERS = 0.02  # share of readings that differ from the usual one
 @dataclass(frozen=True)
 class Samples:
     times: Floats
-    """In sampling periods, from 0."""
+    """The times in sampling periods, from 0."""
     period: float | None
-    """In seconds."""
+    """The sampling period in seconds."""
     readings: Floats
     truth: Floats | None
 
@@ -78,7 +78,7 @@ def usable_samples(log: SensorLog, notes: list[str], warnings: list[str]) -> Sam
 
 
 def _wraps(readings: Floats) -> bool:
-    """In degrees or radians: each move is either slight or all but a full turn."""
+    """Tell whether an angle wraps, in degrees or radians: each move is slight or all but a full turn."""
     moves = np.abs(np.diff(readings))
     return any(
         np.ptp(readings) <= 1.001 * turn

@@ -1,4 +1,4 @@
-"""A scenario's `[noise]` from a sensor's log."""
+"""This module fits a scenario's `[noise]` to a sensor's log."""
 
 import math
 from dataclasses import dataclass, replace
@@ -31,7 +31,7 @@ class SensorEvidence:
     title: str
     samples: Samples
     fit: SeriesFit
-    """Of the readings, less their true values if those are known."""
+    """The fit to the readings, less their true values if those are known."""
 
 
 def calibrate_sensor(log: SensorLog) -> Findings:
@@ -93,7 +93,7 @@ def calibrate_sensor(log: SensorLog) -> Findings:
 
 
 def _fits(log: SensorLog, samples: Samples, warnings: list[str]) -> tuple[SeriesFit, SeriesFit | None]:
-    """The fit that tells the sensor's noise, and the one that tells the motion, if there is any."""
+    """Return the fit that tells the sensor's noise, and the one that tells the motion, if there is any."""
 
     def fitted(values: Floats, *, may_move: bool = True) -> SeriesFit:
         try:
@@ -169,7 +169,7 @@ def _doubts_about_outliers(fit: SeriesFit, tail: float) -> list[str]:
 
 
 def _misfits(fit: SeriesFit, samples: Samples) -> list[str]:
-    """Where the readings contradict the model, as each figure then stands for something else."""
+    """Warn where the readings contradict the model, as each figure then stands for something else."""
     surprises, deviations = fit.surprises
     scores, doubts = np.where(fit.outliers, 0.0, surprises / deviations), []
     abruptness = np.abs(scores)

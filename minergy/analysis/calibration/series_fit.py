@@ -1,4 +1,4 @@
-"""Fits noise, motion and outliers together, since each hides the others."""
+"""This module fits noise, motion and outliers together, since each hides the others."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,12 +18,12 @@ _SHORTEST_INTERVAL = 0.01  # periods; closer times would make the model singular
 
 
 class NoNoise(ValueError):
-    """But for its outliers, the series lies on a straight line."""
+    """The series lies on a straight line, but for its outliers."""
 
 
 @dataclass(frozen=True)
 class SeriesFit:
-    """A model of `series`, whose values are (the given ones − `origin`) / `unit`, less any `swings`."""
+    """A fit models `series`, whose values are (the given ones − `origin`) / `unit`, less any `swings`."""
 
     series: Series
     model: NoiseModel
@@ -57,7 +57,7 @@ class SeriesFit:
 
     @cached_property
     def surprises(self) -> tuple[Floats, Floats]:
-        """Those of the smoother, in the given unit."""
+        """The smoother's residuals and their deviations, in the given unit."""
         surprises, deviations = self.model.smoother(self.series).surprises()
         return surprises * self.unit, deviations * self.unit
 
@@ -73,7 +73,7 @@ class SeriesFit:
 
 
 def fit_series(times: Floats, values: Floats, *, may_move: bool = True) -> SeriesFit:
-    """`times` count sampling periods."""
+    """Fit noise, motion and outliers to values whose `times` count sampling periods."""
     if not np.ptp(values):
         raise NoNoise
     times = np.append(0.0, np.cumsum(np.maximum(np.diff(times), _SHORTEST_INTERVAL)))
@@ -97,7 +97,7 @@ def fit_series(times: Floats, values: Floats, *, may_move: bool = True) -> Serie
 
 
 def _without_swings(fit: SeriesFit) -> SeriesFit:
-    """Takes sines out of smooth motion for as long as each pays for its three parameters twice over."""
+    """Take sines out of smooth motion for as long as each pays for its three parameters twice over."""
     whole = fit.series
     while "smooth" in fit.model.parameters and len(fit.swings) < _MOST_SWINGS:
         swings = fit_swings(whole, [*(one.frequency for one in fit.swings), strongest_frequency(fit.series)])
@@ -110,7 +110,7 @@ def _without_swings(fit: SeriesFit) -> SeriesFit:
 
 
 def _roughness(times: Floats, values: Floats) -> float:
-    """The deviation of a value from the line through its two neighbours."""
+    """Return the RMS distance of a value from the line through its two neighbours."""
     share = (times[1:-1] - times[:-2]) / (times[2:] - times[:-2])
     roughness = float(
         np.sqrt(np.mean((values[1:-1] - values[:-2] - share * (values[2:] - values[:-2])) ** 2))

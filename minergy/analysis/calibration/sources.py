@@ -1,4 +1,4 @@
-"""Calibrates from whichever it is given: a sensor's log or a run's folder."""
+"""This module calibrates from whichever it is given: a sensor's log or a run's folder."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -14,7 +14,7 @@ from minergy.readers.tables.schema import TableKeys
 
 
 def calibrate(source: Path, options: LogOptions) -> Findings:
-    """Each fit is imported when it is needed, since loading scipy would delay messages about bad input."""
+    """Fit a log or a run. The fits are imported late, as scipy would delay messages about bad input."""
     if source.is_dir():
         from minergy.analysis.calibration.links import calibrate_links
         from minergy.recording.reading.reader import Recording

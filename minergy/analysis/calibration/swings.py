@@ -1,4 +1,4 @@
-"""Finds motion to and fro, as on a circle, which as random smooth motion would hide the slower noise."""
+"""This module fits sinusoids, as of motion on a circle, which as random motion would hide slow noise."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,7 @@ _PADDING = 4
 @dataclass(frozen=True)
 class Swing:
     frequency: float
-    """In cycles for each sampling period."""
+    """The frequency in cycles for each sampling period."""
     amplitude: float
     values: Floats
 
@@ -29,7 +29,7 @@ def strongest_frequency(series: Series) -> float:
 
 
 def fit_swings(series: Series, frequencies: list[float]) -> list[Swing]:
-    """Sines near these frequencies, by least squares. They are fitted together, as each disturbs the rest."""
+    """Fit sines near these frequencies by least squares, all together, as each disturbs the rest."""
     progress, values = series.times / series.times[-1], series.values[series.kept]
 
     def shapes_and_sizes(cycles: Floats) -> tuple[Floats, Floats]:

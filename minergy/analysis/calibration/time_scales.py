@@ -1,4 +1,4 @@
-"""How rough a series is at each time scale: the mean of (y[k + lag] − 2 y[k] + y[k − lag])² / 6.
+"""This module measures roughness at each time scale: the mean of (y[k + lag] − 2 y[k] + y[k − lag])² / 6.
 
 Like the Allan variance, it tells kinds of noise apart by their slopes. A steady speed does not show.
 """
@@ -12,7 +12,7 @@ _LAGS = 24
 
 
 def measured_roughness(series: Series) -> tuple[Floats, Floats]:
-    """Lags in sampling periods, and the variance at each."""
+    """Return lags in sampling periods, and the variance at each."""
     slots = np.cumsum(np.maximum(1, np.rint(np.diff(series.times, prepend=series.times[0] - 1)))).astype(int)
     even = np.full(slots[-1], np.nan)
     even[slots[series.kept] - 1] = series.values[series.kept]
@@ -25,7 +25,7 @@ def measured_roughness(series: Series) -> tuple[Floats, Floats]:
 
 
 def modelled_roughness(parameters: Parameters, lags: Floats) -> dict[str, Floats]:
-    """The variance that each part of a model adds."""
+    """Return the variance that each part of a model adds at each lag."""
     memory = np.exp(-lags / parameters.get("tau", 1.0))
     shapes = {
         "white": np.ones(len(lags)),
@@ -37,7 +37,7 @@ def modelled_roughness(parameters: Parameters, lags: Floats) -> dict[str, Floats
 
 
 def worst_misfit(series: Series, parameters: Parameters) -> float:
-    """The largest factor between measured and modelled deviation that chance cannot explain, else 1."""
+    """Return the largest factor between measured and modelled deviation that is beyond chance, else 1."""
     lags, measured = measured_roughness(series)
     parts = modelled_roughness(parameters, lags)
     modelled = np.sum(list(parts.values()), axis=0)

@@ -1,1 +1,1 @@
-"""Graph files. `formats.py` tells the format and lists the readers; each reader gives a draft."""
+"""These modules read graph files. `formats.py` tells the format, and each format's reader gives a draft."""

@@ -1,4 +1,4 @@
-"""Graphs in arrays: from NumPy's and MATLAB's files, from their text, and from memory."""
+"""This module reads graphs in arrays: from NumPy's and MATLAB's files, their text, and memory."""
 
 import numpy as np
 
@@ -22,7 +22,7 @@ _ARRAY_FORMATS = (None, "matrix", "edges", "positions", "json")
 
 
 def binary_variables(data: bytes, where: str) -> dict[str, Variable] | None:
-    """None for a file that is not NumPy's or MATLAB's."""
+    """Return the variables of a NumPy or MATLAB file, and None for any other file."""
     if data.startswith(NPY_MARK):
         return {"": npy_variable(data, where)}
     if is_npz(data):
@@ -31,7 +31,7 @@ def binary_variables(data: bytes, where: str) -> dict[str, Variable] | None:
 
 
 def typed_variables(text: str, where: str, spec: GraphKeys) -> dict[str, Variable]:
-    """Empty for a text that is no matrix of a programming language, or that the keys call a table."""
+    """Return the matrices that a text has in a programming language, unless the keys call it a table."""
     if spec.format not in _ARRAY_FORMATS or (spec.delimiter, spec.decimal, spec.header) != (None,) * 3:
         return {}
     return literal_variables(text, where) or displayed_variables(text, where)
@@ -46,7 +46,7 @@ def read_variables(variables: dict[str, Variable], where: str, spec: GraphKeys) 
 
 
 def read_array(entries: Entries, where: str, spec: GraphKeys, names: list[str] | None = None) -> Draft:
-    """A square array is a matrix, and a narrow one is a table of edges or positions."""
+    """Read a square array as a matrix, and a narrow one as a table of edges or positions."""
     refuse_keys(spec, ("sheet", "delimiter", "decimal", "header", "variable"), "an array", where)
     if spec.format not in _ARRAY_FORMATS:
         raise InputError(f'{where}: this is an array, not format = "{spec.format}"; remove format')

@@ -1,4 +1,4 @@
-"""Graphviz DOT, parsed by pydot."""
+"""This module reads Graphviz DOT with pydot."""
 
 import re
 from collections.abc import Mapping
@@ -65,7 +65,7 @@ def _unquoted(text: Any) -> str:
 
 
 class _Walk:
-    """Collects nodes and edges in the file's order, through subgraphs and the defaults that they scope."""
+    """A visitor collects nodes and edges in the file's order, through subgraphs and their scoped defaults."""
 
     def __init__(self, directed: bool, where: str) -> None:
         self.directed, self.where = directed, where
@@ -74,7 +74,7 @@ class _Walk:
         self._visited: dict[int, list[str]] = {}
 
     def visit(self, part: Part, defaults: dict[str, str]) -> list[str]:
-        """Returns the nodes that the graph or subgraph names."""
+        """Collect the statements of a graph or subgraph, and return the nodes that it names."""
         members: list[str] = []
         kinds = ("nodes", "edges", "subgraphs")
         statements = [statement for kind in kinds for group in part[kind].values() for statement in group]

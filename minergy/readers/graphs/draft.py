@@ -1,4 +1,4 @@
-"""Edges as a source lists them, which every reader gives. `finishing.py` makes them a `Graph`."""
+"""Every reader gives a draft, the edges as its source lists them. `finishing.py` makes it a `Graph`."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -15,18 +15,18 @@ from minergy.readers.numbers import Numbers
 
 @dataclass
 class Draft:
-    """May hold loops, parallel edges and zero weights."""
+    """A draft lists edges that may still include loops, parallel edges and zero weights."""
 
     names: list[str]
     sources: Integers
     targets: Integers
     directed: bool | None = None
-    """What the source declares; None if it does not say."""
+    """The direction that the source declares; None if it does not say."""
     two_way: Flags | None = None
     """The edges that go both ways even in a directed graph."""
     attributes: dict[str, Numbers] = field(default_factory=dict)
     positions: Floats | None = None
-    """NaN for an agent that has none."""
+    """Each agent's position; NaN for one that has none."""
     lines: Sequence[int] | None = None
     """For a table, the line of each edge."""
     notes: list[str] = field(default_factory=list)
@@ -38,12 +38,12 @@ def refuse_size(agents: float, links: float, where: str) -> None:
 
 
 def refuse_half_characters(names: Iterable[str], where: str) -> None:
-    """An escape in JSON can give half of a surrogate pair, which no file or terminal takes."""
+    """Refuse a lone surrogate, which an escape in JSON can give, and no file or terminal takes."""
     if half := re.search("[\ud800-\udfff]", "".join(names)):
         raise InputError(f"{where}: a name holds {half[0]!a}, which is half a character; correct it")
 
 
 def index_ends(ends: Iterable[Any], index: dict[Any, int]) -> tuple[Integers, Integers]:
-    """Sources and targets from ends that alternate; new ones join `index` as they appear."""
+    """Number alternating ends as sources and targets; new ones join `index` as they appear."""
     numbers = np.fromiter((index.setdefault(end, len(index)) for end in ends), np.int64)
     return numbers[::2], numbers[1::2]

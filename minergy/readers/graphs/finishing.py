@@ -1,4 +1,4 @@
-"""The one place where a draft becomes a `Graph`, whatever its source."""
+"""Every draft becomes a `Graph` here, whatever its source."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -32,13 +32,13 @@ class _Links:
         return type(self)(self.senders[which], self.receivers[which], self.weights[which], attributes)
 
     def mirrored(self, which: Flags) -> Self:
-        """These links, and the reverse of those chosen."""
+        """Return these links, and the reverse of those chosen."""
         both = self.take(np.concatenate([np.arange(len(which)), np.flatnonzero(which)]))
         both.senders[len(which) :], both.receivers[len(which) :] = self.receivers[which], self.senders[which]
         return both
 
     def merged(self, add_weights: bool) -> Self:
-        """Sorted, with parallel links made one that has the mean of their attributes."""
+        """Sort the links, and merge parallel ones into one that has the mean of their attributes."""
         keys = self.receivers * limits.AGENTS + self.senders
         order = np.argsort(keys, kind="stable")
         starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
@@ -144,7 +144,7 @@ def _listed_links(
 
 
 def _asymmetries(links: _Links) -> Iterator[tuple[str, int, int]]:
-    """Each attribute, the weight first, that differs between the directions of a pair, with one such pair."""
+    """Yield each attribute, the weight first, that differs between a pair's directions, with one pair."""
     links = links.merged(add_weights=False)
     keys = links.receivers * limits.AGENTS + links.senders
     opposite = links.senders * limits.AGENTS + links.receivers
@@ -212,7 +212,7 @@ def _merge_opposite(links: _Links, draft: Draft, notes: list[str]) -> _Links:
 
 
 def _complete_positions(positions: Floats | None, links: _Links) -> Floats | None:
-    """Maps often leave a few agents out: draw those near their neighbours."""
+    """Place the few agents that a map often leaves out near their neighbours."""
     if positions is None:
         return None
     known = np.maximum(*abs(positions).T) < 1e100

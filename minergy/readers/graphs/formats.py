@@ -1,4 +1,4 @@
-"""Tell a graph file's format, and hand it to that format's reader."""
+"""This module tells a graph file's format, and hands the file to that format's reader."""
 
 import re
 from collections.abc import Callable
@@ -93,7 +93,7 @@ def _read_text(text: str, path: Path, spec: GraphKeys) -> Draft | Graph:
 
 
 def _detect(text: str, path: Path) -> str | None:
-    """The content decides, because extensions such as .txt, .net and .xml say little."""
+    """Tell the format by the content first, because extensions such as .txt, .net and .xml say little."""
     for kind, opening in _OPENINGS.items():
         if re.match(opening, text, re.IGNORECASE | re.DOTALL):
             return kind

@@ -1,4 +1,4 @@
-"""GML, parsed by networkx once the text is put in the form that it reads correctly."""
+"""This module reads GML with networkx, once the text is in the form that networkx reads correctly."""
 
 import re
 
@@ -22,7 +22,7 @@ def read_gml(text: str, where: str) -> Draft:
 
 
 def _regular_form(text: str, where: str) -> tuple[str, bool]:
-    """The same lines as a directed multigraph with every value quoted, and the declared direction.
+    """Rewrite each line for a directed multigraph with quoted values; also return the declared direction.
 
     networkx refuses undeclared parallel edges, reads `1e-05` as 1 and `007` as 7, and forgets which way
     an undirected edge was written.

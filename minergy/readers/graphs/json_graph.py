@@ -1,4 +1,4 @@
-"""Node-link JSON in the dialects of networkx, D3, Cytoscape, graphology, vis.js and the JSON Graph Format.
+"""This module reads node-link JSON from networkx, D3, Cytoscape, graphology, vis.js and JSON Graph Format.
 
 networkx reads only its own, and takes links that count nodes by position for links to new nodes.
 """
@@ -39,7 +39,7 @@ def is_stored(document: Any) -> bool:
 
 
 def is_edge_list(text: str) -> bool:
-    """Whether a list of lists is no array, but has an edge in each, as in [["a", "b"], [1, 2, 0.5]]."""
+    """Tell whether a list of lists is no array but a list of edges, as in [["a", "b"], [1, 2, 0.5]]."""
     if not _SHORT_LISTS.fullmatch(text):
         return False
     try:
@@ -80,7 +80,7 @@ def read_node_link(document: Any, where: str) -> Draft:
 
 
 def _unwrapped(document: Any) -> Record:
-    """The object that holds the nodes and edges, with the settings of those around it."""
+    """Return the object that holds the nodes and edges, with the settings of those around it."""
     graph = document if isinstance(document, dict) else {"elements": document}
     for key in ("graphs", "graph", "elements"):
         inner = graph.get(key)
@@ -149,7 +149,7 @@ def _edge(link: Any, number: int, directed: bool | None, where: str) -> Edge:
 
 
 def _resolved(records: list[Record], edges: list[Edge], where: str) -> tuple[dict[str, Record], list[Edge]]:
-    """Nodes by id, and edges between those ids. Ends may be ids, names or positions in the list."""
+    """Return nodes by id, and edges between those ids. Ends may be ids, names or positions in the list."""
     ends = [end for edge in edges for end in edge[:2]]
     found = [_identifier(record) for record in records]
     ids = [str(number) if value is None else _name(value) for number, value in enumerate(found)]

@@ -1,4 +1,4 @@
-"""From an adjacency matrix or a Laplacian to edges."""
+"""This module turns an adjacency matrix or a Laplacian into edges."""
 
 from dataclasses import replace
 
@@ -17,7 +17,7 @@ _WAYS = {True: "row i hears column j", False: "row i sends to column j"}
 
 
 def matrix_draft(matrix: Entries, names: list[str], where: str, spec: GraphKeys) -> Draft:
-    """A Laplacian is read as in ẋ = −Lx, and in any other matrix the row sends, unless `spec` says."""
+    """List a matrix's edges. Unless `spec` says, a Laplacian is as in ẋ = −Lx, and else the row sends."""
     _refuse_non_finite(matrix, where)
     notes = []
     sign, sums = laplacian_sign(matrix), zero_sums(matrix)
@@ -54,7 +54,7 @@ def matrix_draft(matrix: Entries, names: list[str], where: str, spec: GraphKeys)
 
 
 def is_plainly_a_matrix(square: Floats) -> bool:
-    """For a few rows of as many numbers: no list of edges looks like this."""
+    """Tell whether a small square of numbers looks as no list of edges does."""
     if not square.diagonal().any() or np.isin(square, (0, 1)).all():
         return True
     entries = entries_of(square, "the matrix")

@@ -1,4 +1,4 @@
-"""Matrix Market files."""
+"""This module reads Matrix Market files."""
 
 import io
 import re

@@ -1,4 +1,4 @@
-"""Networks that a Python program holds: networkx graphs, arrays, sparse matrices and DataFrames."""
+"""This module reads networks from Python: networkx graphs, arrays, sparse matrices and DataFrames."""
 
 from collections.abc import Callable
 from functools import partial
@@ -19,7 +19,7 @@ from minergy.readers.tables.values import as_text
 
 
 class GivenNetwork(NamedTuple):
-    """A copy of the object as it was given, which can be read again with other keys."""
+    """This holds a copy of the object as it was given, which can be read again with other keys."""
 
     where: str
     read: Callable[[GraphKeys], Draft]
@@ -59,7 +59,7 @@ def _read_networkx(draft: Draft, where: str, spec: GraphKeys) -> Draft:
 
 
 def _frame(frame: Any, where: str) -> GivenNetwork:
-    """A matrix if its rows and columns have the same labels, and otherwise a table as in a file."""
+    """Take a DataFrame as a matrix if its rows and columns have the same labels, and else as a table."""
     names, titles = list(map(str, frame.index)), list(map(str, frame.columns))
     numeric = all(dtype.kind in NUMERIC_KINDS for dtype in frame.dtypes)
     if numeric and len(set(names)) == len(names) == len(titles) and set(names) == set(titles):

@@ -1,4 +1,4 @@
-"""Pajek networks.
+"""This module reads Pajek networks.
 
 networkx's reader merges vertices that share a label, needs a line for every vertex, and reads only the
 first section of edges, so this one is written out.
@@ -91,7 +91,7 @@ def _links(words: list[str], section: str, nodes: dict[str, dict[str, Any]], pla
 def _matrix_row(
     words: list[str], row: int, first_mode: int, vertices: list[str], place: str
 ) -> Iterator[Edge]:
-    """In a two-mode network the rows are the first vertices and the columns the rest."""
+    """Yield a row's edges. In a two-mode network the rows are the first vertices, the columns the rest."""
     rows, columns = vertices[: first_mode or None], vertices[first_mode:]
     if len(words) != len(columns) or row > len(rows):
         shape = f"{len(rows)} rows of {len(columns)} numbers"

@@ -1,4 +1,4 @@
-"""The attributes of a network that impair its links."""
+"""This module names the attributes of a network that impair its links."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -10,14 +10,14 @@ LINK_QUALITIES = ("delivery", "loss", "delay")
 
 @dataclass(frozen=True)
 class Qualities:
-    """The attributes from which a scenario takes the delivery, loss and delay of its links."""
+    """A scenario takes the delivery, loss and delay of its links from these attributes."""
 
     delivery: str = "delivery"
-    """A zero here is no link."""
+    """The attribute in which a zero means that there is no link."""
     others: tuple[str, ...] = ("loss", "delay")
 
     def among(self, attributes: Iterable[str]) -> "Qualities":
-        """With the names that the user gave spelt as the network has them."""
+        """Respell the names that the user gave as the network has them."""
         titles = list(attributes)
         spelt = [
             name if name in LINK_QUALITIES else sole_match(name, titles) or name

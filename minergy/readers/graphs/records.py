@@ -1,4 +1,4 @@
-"""From nodes and edges that carry attributes, as graph formats and networkx hold them, to a draft."""
+"""This module makes a draft of nodes and edges with attributes, as graph formats and networkx hold them."""
 
 import math
 import re
@@ -37,7 +37,7 @@ def draft_from_records(
     labels: bool = True,
     format_notes: Sequence[str] = (),
 ) -> Draft:
-    """`directed` is the file's default; the edges' own directions overrule it."""
+    """Build a draft. `directed` is the file's default, which the edges' own directions overrule."""
     refuse_size(len(nodes), len(edges), where)
     index = {node: number for number, node in enumerate(nodes)}
     sources, targets = index_ends((end for edge in edges for end in edge[:2]), index)
@@ -58,14 +58,14 @@ def draft_from_records(
 
 
 def edges_of(graph: Any, two_way: bool) -> list[Edge]:
-    """The edges of a networkx graph."""
+    """List the edges of a networkx graph."""
     return [
         Edge(source, target, attributes, two_way) for source, target, attributes in graph.edges(data=True)
     ]
 
 
 def distinct(names: Iterable[str], notes: list[str]) -> list[str]:
-    """The names, with a number behind each that repeats an earlier one."""
+    """Make the names distinct, with a number behind each that repeats an earlier one."""
     result = list(names)
     taken = set(result)
     seen: Counter[str] = Counter()
@@ -84,7 +84,7 @@ def distinct(names: Iterable[str], notes: list[str]) -> list[str]:
 
 
 def _labels(ids: list[str], records: list[Attributes]) -> list[str]:
-    """Labels stand in for ids that only count the nodes; other ids are the names that people chose."""
+    """Name the nodes by their labels if their ids only count them; other ids are names that people chose."""
     if not all(map(_SERIAL_ID.fullmatch, ids)):
         return ids
 

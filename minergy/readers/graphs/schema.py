@@ -1,4 +1,4 @@
-"""The keys of `[network]` that say how to read a graph file."""
+"""These keys of `[network]` say how to read a graph file."""
 
 from typing import Any, Literal
 

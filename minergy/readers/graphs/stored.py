@@ -1,4 +1,4 @@
-"""The JSON form of `Graph.stored()`, read back exactly."""
+"""This module reads the JSON form of `Graph.stored()` back exactly."""
 
 from typing import Any
 
@@ -76,7 +76,7 @@ def read_stored(document: dict[str, Any], where: str) -> Graph:
 
 
 def redraft(graph: Graph) -> Draft:
-    """For a stored graph that is given another direction or weight."""
+    """Turn a stored graph back into a draft, so that it can take another direction or weight."""
     attributes = {
         name: Numbers(values, unit=graph.units.get(name))
         for name, values in {**graph.attributes, "weight": graph.weights}.items()

@@ -1,4 +1,4 @@
-"""Point out a column that may say which rows of a table are links, or how strong, and that nothing reads."""
+"""This module points out an unread column that may say which rows of a table are links, or how strong."""
 
 from collections.abc import Container
 
@@ -13,7 +13,7 @@ _WEIGHTS = {"w", "wt", "weights", "value", "gewicht", "poids", "peso"}
 
 
 def check_unused(draft: Draft, used: Container[str], where: str, notes: list[str]) -> None:
-    """For a table with no weights. One that lists all pairs, loops too, is a matrix in long form."""
+    """Check an unweighted table's unread columns. One with all pairs, loops too, is a long-form matrix."""
     lists_all_pairs = len(draft.sources) == len(draft.names) ** 2 and (draft.sources == draft.targets).any()
     for title, numbers in draft.attributes.items():
         key, values = name_key(title), numbers.values[~np.isnan(numbers.values)]

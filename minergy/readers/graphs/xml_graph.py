@@ -1,4 +1,4 @@
-"""GraphML and GEXF, parsed by networkx once the document is put in the form that it reads correctly.
+"""This module reads GraphML and GEXF with networkx, once they are in the form that it reads correctly.
 
 That form is one flat directed graph in the usual namespace, whose attributes are all text and whose
 edges are numbered. networkx refuses mixed directions and many namespaces, skips nested graphs and
@@ -99,7 +99,7 @@ def read_gexf(text: str, where: str) -> Draft:
 
 
 def _document(text: str, kind: str, where: str) -> tuple[Element, Element, list[str]]:
-    """The root with namespaces taken off every tag, its first graph, and notes."""
+    """Parse the XML, and return the root with no namespace on any tag, its first graph, and notes."""
     from defusedxml import DefusedXmlException
     from defusedxml.ElementTree import iterparse
 
@@ -130,7 +130,7 @@ def _document(text: str, kind: str, where: str) -> tuple[Element, Element, list[
 def _agents(
     graph: Element, nested: str, edges: Iterable[Element], where: str, notes: list[str]
 ) -> list[Element]:
-    """The nodes at any depth, without those that only group others."""
+    """List the nodes at any depth, without those that only group others."""
     ends = {edge.get(end) for edge in edges for end in ("source", "target")}
     nodes: dict[str, Element] = {}
     for node in graph.iter("node"):
@@ -179,7 +179,7 @@ def _yed_attributes(node: Element) -> dict[str, Any]:
 
 
 def _edges(parsed: Any, two_way: list[bool], defaults: dict[str, Any]) -> list[Edge]:
-    """In the file's order. The number is the key in a multigraph, and otherwise the attribute `id`."""
+    """List the edges in the file's order, by their key in a multigraph and otherwise by their `id`."""
     if parsed.is_multigraph():
         listed = parsed.edges(keys=True, data=True)
     else:

@@ -1,1 +1,1 @@
-"""Arrays as NumPy, scipy and MATLAB save, print or type them. Nothing is unpickled or run."""
+"""These modules read arrays as NumPy, scipy and MATLAB save or print them. Nothing is unpickled or run."""

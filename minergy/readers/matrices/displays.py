@@ -1,4 +1,4 @@
-"""Matrices as MATLAB and Octave display them, and sparse ones as those and scipy do."""
+"""This module reads matrices as MATLAB and Octave display them, and sparse ones as scipy does too."""
 
 import re
 from dataclasses import replace
@@ -20,7 +20,7 @@ _SKIPPED = re.compile(r">>.*|[#%].*|\d+[×x]\d+ \D.*|\w+ Matrix")
 
 
 def displayed_variables(text: str, where: str) -> dict[str, Variable]:
-    """Empty unless the text is such a display, or one of Octave's text files."""
+    """Return the matrices of such a display or of one of Octave's text files, and none for other text."""
     start = text[:5000]
     if not (_HEADING.search(start) or _SIGNS.search(start) or _ENTRY.search(start)):
         return {}
@@ -38,14 +38,14 @@ def displayed_variables(text: str, where: str) -> dict[str, Variable]:
 
 
 def _as_displayed(saved: str) -> str:
-    """Octave saves a sparse matrix as its size and then row, column and value."""
+    """Rewrite a sparse matrix that Octave saved, as its size and then row, column and value, as a display."""
     size = re.search(r"# type: sparse.*\n# nnz.*\n# rows: (\d+)\n# columns: (\d+)", saved)
     entries = re.sub(r"(?m)^(\d+) (\d+) ", r"(\1,\2) ", saved) if size else saved
     return f"{size[1]}×{size[2]} sparse\n{entries}" if size else saved
 
 
 def _reads_as_a_table(saved: str, variable: Variable) -> bool:
-    """Scenarios name the agents of such a file as a table does, so it stays one where that loses nothing."""
+    """Tell whether a file loses nothing as a table, since scenarios name its agents as a table does."""
     if "# type: sparse" not in saved:
         return True
     matrix = variable.load()

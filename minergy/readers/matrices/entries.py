@@ -1,4 +1,4 @@
-"""A matrix as its nonzero entries, whatever it came from."""
+"""This module holds a matrix as its nonzero entries, whatever it came from."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -58,7 +58,7 @@ def refuse_shape(shape: tuple[int, ...], where: str, dense: bool) -> None:
 
 
 def entries_of(array: Any, where: str) -> Entries:
-    """From a numpy array or a scipy sparse matrix, which is left as it is."""
+    """Copy the nonzero entries of a numpy array or a scipy sparse matrix."""
     if len(array.shape) != 2 or array.dtype.kind not in NUMERIC_KINDS:
         raise InputError(
             f"{where}: a matrix has two dimensions and real numbers, but this has the shape {array.shape} "
@@ -82,7 +82,7 @@ def entries_of(array: Any, where: str) -> Entries:
 
 
 def _checked_copy(sparse: Any, where: str) -> Any:
-    """scipy's compiled code trusts the indices, and crashes on wrong ones."""
+    """Copy a sparse matrix and check its indices, since scipy's compiled code crashes on wrong ones."""
     copy = sparse.copy()
     if hasattr(copy, "check_format"):
         try:

@@ -1,4 +1,4 @@
-"""Recognise L = D − A, or −L."""
+"""This module recognises a Laplacian L = D − A, or −L."""
 
 from typing import Literal
 
@@ -11,7 +11,7 @@ _ROUNDING = 0.02
 
 
 def laplacian_sign(matrix: Entries) -> int:
-    """1 for the signs of L, -1 for those of −L, and 0 for neither."""
+    """Return 1 for the signs of L, -1 for those of −L, and 0 for neither."""
     beside, diagonal = matrix.off_diagonal.values, matrix.diagonal
     for sign in (1, -1):
         if (sign * beside <= 0).all() and (sign * diagonal >= 0).all() and beside.any() and diagonal.any():
@@ -20,7 +20,7 @@ def laplacian_sign(matrix: Entries) -> int:
 
 
 def zero_sums(matrix: Entries) -> Literal["rows", "columns"] | None:
-    """Which sum to zero in a Laplacian, the rows if both do; None for any other matrix."""
+    """Tell whether a Laplacian's rows, or else its columns, sum to zero; None for any other matrix."""
     if not matrix.is_square or not np.isfinite(matrix.values).all() or not laplacian_sign(matrix):
         return None
     allowed = _ROUNDING * abs(matrix.diagonal)

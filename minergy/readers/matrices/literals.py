@@ -1,4 +1,4 @@
-"""Matrices in brackets: JSON's lists of lists, what NumPy prints, and assignments in Python or MATLAB."""
+"""This module reads matrices in brackets: JSON's, what NumPy prints, and assignments in Python or MATLAB."""
 
 import re
 from collections import Counter
@@ -26,7 +26,7 @@ _SCALAR_TYPE = re.compile(r"\bnp\.(?:\w+\(([^()]*+)\)|(True|False)_)")
 
 
 def literal_variables(text: str, where: str) -> dict[str, Variable]:
-    """Empty unless the text has a matrix in brackets."""
+    """Return the matrices that a text has in brackets, if any."""
     if "[" not in text:
         return {}
     code = _SCALAR_TYPE.sub(r"\1\2", _PROMPT.sub("", _COMMENT.sub("", text)))

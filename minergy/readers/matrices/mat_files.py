@@ -1,4 +1,4 @@
-"""MAT files up to version 7, read by scipy once their structure is known to be sound."""
+"""This module reads MAT files up to version 7 with scipy, once their structure is known to be sound."""
 
 import io
 import math
@@ -32,7 +32,7 @@ def is_mat(data: bytes) -> bool:
 
 
 def mat_variables(data: bytes, where: str) -> dict[str, Variable]:
-    """A matrix in a struct is named as MATLAB would, such as `Problem.A`."""
+    """Return the numeric arrays. One in a struct is named as MATLAB would, such as `Problem.A`."""
     from scipy.io import loadmat
 
     order = _ORDERS[data[126:_HEADER]]
@@ -89,7 +89,7 @@ def _unpacked(data: memoryview, order: str, where: str) -> Iterator[memoryview]:
 
 
 def _is_plain(array: memoryview, order: str, where: str, depth: int) -> bool:
-    """Whether an array has only numbers, text, cells and structs. Raises if it is not as large as it claims.
+    """Tell whether an array has only numbers, text, cells and structs. Raise if it misstates its size.
 
     scipy allocates what an array claims, and crashes on an element of an unexpected type.
     """

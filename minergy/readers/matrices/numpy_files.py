@@ -1,4 +1,4 @@
-""".npy and .npz files, and the .npz of a scipy sparse matrix."""
+"""This module reads .npy and .npz files, and the .npz of a scipy sparse matrix."""
 
 import io
 import math

@@ -1,4 +1,4 @@
-"""Rows of numbers as programming languages write them."""
+"""This module reads rows of numbers as programming languages write them."""
 
 import re
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ _VALUE = re.compile(rf"({_NUMBER})(?:/({_NUMBER}))?|[-+]?(?:inf|nan)", re.IGNORE
 
 
 def typed_value(word: str) -> float | None:
-    """A number, a fraction such as 1/3, True or False."""
+    """Parse a number, a fraction such as 1/3, True or False."""
     word = word.replace("−", "-")
     parts = _VALUE.fullmatch(word)
     if parts is None:

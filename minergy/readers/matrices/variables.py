@@ -1,4 +1,4 @@
-"""Pick the network's matrix from a file that holds several variables."""
+"""This module picks the network's matrix from a file that holds several variables."""
 
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
@@ -41,7 +41,7 @@ def choose(variables: Mapping[str, Variable], asked: str | None, where: str, not
 
 
 def _like_a_network(matrix: Entries, name: str, others: Mapping[str, Variable]) -> bool:
-    """A table may be square by chance, and a plant's A stands beside its B."""
+    """Tell a network's matrix from a table that is square by chance, and from a plant's A beside its B."""
     plant = name == "A" and "B" in others and others["B"].shape[:1] == matrix.shape[:1]
     if plant or matrix.shape[0] < 3:
         return False

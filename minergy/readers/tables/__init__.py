@@ -1,1 +1,1 @@
-"""The one table reader, for every kind of table."""
+"""These modules make up the one reader for every kind of table."""

@@ -1,4 +1,4 @@
-"""Split a table's text into rows of cells."""
+"""This module splits a table's text into rows of cells."""
 
 import csv
 import re
@@ -15,7 +15,7 @@ from minergy.readers.tables.schema import TableKeys
 
 SPACES = " "
 ALIGNED = "  "
-"""Two or more spaces part the columns, so a cell may hold single ones."""
+"""The delimiter of two or more spaces, under which a cell may hold single ones."""
 ONE_COLUMN = ""
 
 _SAMPLE = 200
@@ -32,17 +32,17 @@ _ODD_SPACES = re.compile("[\xa0\u2007\u2009\u202f]")
 class Row(NamedTuple):
     line: int
     cells: list[str]
-    """Trimmed, and without the empty ones at the end."""
+    """The trimmed cells, without the empty ones at the end."""
 
 
 @dataclass(frozen=True)
 class Sheet:
     rows: list[Row]
     comments: list[Row]
-    """Each has one cell: its text after the mark."""
+    """The comment lines, each with one cell: its text after the mark."""
     delimiter: str
     commas_may_be_decimal: bool
-    """Every line, such as `1,5`, could as well be one number."""
+    """Whether every line, such as `1,5`, could as well be one number."""
 
 
 def plain_spaces(text: str) -> str:
@@ -50,7 +50,7 @@ def plain_spaces(text: str) -> str:
 
 
 def split_sheet(text: str, where: str, keys: TableKeys, one_column: bool, names: Container[str]) -> Sheet:
-    """`one_column` says that a single column would make sense; `names` are never taken for comments."""
+    """Split a text into rows. `one_column` allows a single column; `names` are never taken for comments."""
     limits.refuse_above(limits.LINKS, text.count("\n"), "lines", where)
     raw = plain_spaces(text).split("\n")
     if raw[0].startswith('{"') and raw[0].rstrip().endswith("}"):
@@ -99,7 +99,7 @@ def split_line(line: str, delimiter: str) -> list[str]:
 
 
 def _has_spaced_units(sample: list[str], one_column: bool) -> bool:
-    """Whether `250 ms` is one cell. Not if its unit has a heading, or may be an agent's name."""
+    """Tell whether `250 ms` is one cell. It is not if its unit has a heading, or may be an agent's name."""
     found = [(line, cell) for line in sample if (cell := _SPACED_UNIT.search(line))]
     if not found or any(len(line[: cell.start()].split()) < 2 * (not one_column) for line, cell in found):
         return False
@@ -110,7 +110,7 @@ def _has_spaced_units(sample: list[str], one_column: bool) -> bool:
 
 
 def _is_blank(line: str) -> bool:
-    """Empty, or only a rule such as Markdown draws under a header."""
+    """Tell whether a line is empty, or only a rule such as Markdown draws under a header."""
     return not line or (line[0] in "-=+|:" and _RULE.fullmatch(line) is not None)
 
 
@@ -141,7 +141,7 @@ def _rows(lines: list[str], delimiter: str, where: str) -> Iterator[Row]:
 def _comments(
     marked: list[tuple[int, str]], lines: list[tuple[int, str]], delimiter: str, names: Container[str]
 ) -> list[Row]:
-    """Lines that start with a comment mark, except where names do, as in `#1,#2`."""
+    """Pick the lines that start with a comment mark, except where names do, as in `#1,#2`."""
     doubtful = any(re.match(r"\s*#[^\s#]", line) for _, line in marked)
     later_cells = (cell for _, line in lines if "#" in line[1:] for cell in split_line(line, delimiter)[1:])
     hashed_names = doubtful and any(re.fullmatch(r"#\w+", cell) for cell in later_cells)
@@ -155,7 +155,7 @@ def _comments(
 
 
 def _agreeing(lines: Sequence[str], delimiter: str) -> list[int]:
-    """The lines that have the commonest number of cells above one."""
+    """Find the lines that have the commonest number of cells above one."""
     widths = [len(split_line(line, delimiter)) if line else 0 for line in lines]
     counts = Counter(width for width in widths if width > 1)
     usual = max(counts, key=counts.__getitem__, default=None)
@@ -163,7 +163,7 @@ def _agreeing(lines: Sequence[str], delimiter: str) -> list[int]:
 
 
 def _detect(sample: list[str], decimal: str | None, one_column: bool) -> str:
-    """The delimiter on which most lines agree. In a tie the comma loses, as it may be a decimal mark."""
+    """Pick the delimiter on which most lines agree. In a tie the comma loses, as it may be a decimal mark."""
     agreeing = {delimiter: _agreeing(sample, delimiter) for delimiter in "\t;|,"}
     best = max(agreeing, key=lambda delimiter: len(agreeing[delimiter]))
     count = len(agreeing[best])
@@ -188,7 +188,7 @@ def _detect(sample: list[str], decimal: str | None, one_column: bool) -> str:
 
 
 def _reconsider_commas(sample: list[str], decimal: str | None) -> tuple[str, bool]:
-    """Whether lines such as `1,5` are one column of numbers, and whether that stays in doubt."""
+    """Decide whether lines such as `1,5` are one column. Return the delimiter, and whether doubt remains."""
     numeric = [line for line in map(str.strip, sample) if re.match(r"[-+−]?\d", line)]
     split = [line for line in numeric if _COMMA_NUMBER.fullmatch(line)]
     whole = [line for line in numeric if re.fullmatch(r"[-+−]?\d+", line)]

@@ -1,4 +1,4 @@
-"""Tell a table's data from the titles, header, units and summaries around it."""
+"""This module tells a table's data from the titles, header, units and summaries around it."""
 
 import re
 from collections import Counter
@@ -12,7 +12,7 @@ from minergy.readers.tables.cells import SPACES, Row, Sheet, split_line
 from minergy.readers.units import split_unit
 
 HeaderScore = Callable[[list[str]], int]
-"""How many of a row's cells are column names that the reader looks for."""
+"""A function that counts the cells of a row that are column names which the reader looks for."""
 
 _EDGE_ROWS = 40
 _SAMPLE = 300
@@ -35,7 +35,7 @@ class Layout:
 
 
 class _Profile:
-    """What the table's ordinary rows look like."""
+    """A profile describes the table's ordinary rows."""
 
     def __init__(self, rows: list[Row], names: Container[str]) -> None:
         self.rows, self.names = rows, names
@@ -62,7 +62,7 @@ class _Profile:
         return bool(cell) and not is_number(cell) and not says_no_value(cell) and self._words[cell] > 1
 
     def has_names(self, cells: list[str]) -> bool:
-        """For a row that looks like a header: `node1` may head a column, unless it is also an agent."""
+        """Tell whether a header-like row names agents: `node1` may head a column, unless it is one too."""
         others = {
             cell for row in self.rows[:_SAMPLE] if row.cells != cells for cell in row.cells[:_NAME_COLUMNS]
         }
@@ -88,7 +88,7 @@ class _Profile:
         return gaps or (self.has_numbers(cells) and (len(cells) == self.width or self._fits(cells)))
 
     def _fits(self, cells: list[str]) -> bool:
-        """The row has numbers exactly where ordinary rows have them."""
+        """Tell whether the row has numbers exactly where ordinary rows have them."""
         kinds = [
             is_number(cell) == (column in self.numeric) for column, cell in enumerate(cells[: self.width])
         ]
@@ -116,7 +116,7 @@ class _Profile:
 
 
 def find_layout(sheet: Sheet, header: bool | None, score: HeaderScore, names: Container[str]) -> Layout:
-    """`header` is the user's word on whether there is one; `names` are known to be data."""
+    """Find the header, units and body. `header` is the user's setting; `names` are known to be data."""
     repeats = _header_repeats(sheet.rows, score)
     rows = sheet.rows
     if repeats:
@@ -155,7 +155,7 @@ def find_layout(sheet: Sheet, header: bool | None, score: HeaderScore, names: Co
 
 
 def _header_repeats(rows: list[Row], score: HeaderScore) -> list[int]:
-    """The lines where files joined end to end repeat their header."""
+    """Find the lines where files joined end to end repeat their header."""
     first = rows[0].cells
     if len(first) < 2 or max(map(len, first)) < 4 or any(map(is_number, first)) or not score(first):
         return []
@@ -189,7 +189,7 @@ def _is_entry(cell: str) -> bool:
 
 
 def _labels_a_matrix(cells: list[str], below: list[Row]) -> bool:
-    """The row lists the same names as the first column below it, and numbers fill the rest."""
+    """Tell whether the row lists the same names as the first column below it, and numbers fill the rest."""
     size = max((len(row.cells) for row in below), default=0) - 1
     labels = cells[-size:]
     if size < 2 or len(cells) - size not in (0, 1) or len(set(labels)) < size:
@@ -202,7 +202,7 @@ def _labels_a_matrix(cells: list[str], below: list[Row]) -> bool:
 
 
 def _unknown_header(rows: list[Row], start: int, profile: _Profile, header: bool | None) -> int | None:
-    """The last full row above the data, which begins at `start`."""
+    """Find a header with no known names: the last full row above the data, which begins at `start`."""
     if header is False:
         return None
     above = [number for number in range(start) if len(rows[number].cells) >= profile.width]
@@ -216,7 +216,7 @@ def _unknown_header(rows: list[Row], start: int, profile: _Profile, header: bool
 
 
 def _comment_header(sheet: Sheet, profile: _Profile, score: HeaderScore, header: bool | None) -> Row | None:
-    """numpy and SNAP write the column names in a comment."""
+    """Find the column names in a comment, where numpy and SNAP write them."""
     if header is False:
         return None
     for line, (text,) in reversed([row for row in sheet.comments[:200] if row.line < sheet.rows[0].line]):

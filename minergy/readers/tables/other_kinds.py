@@ -1,4 +1,4 @@
-"""Name the kinds of text that would pass for a table, but mean something else."""
+"""This module refuses by name the kinds of text that would pass for a table, but mean something else."""
 
 import re
 
@@ -8,7 +8,7 @@ _NO_MESSAGES = "which has totals and nothing on single messages; record a trace 
 _IPERF = r'\A\s*\{\s*"start".*(?:"intervals"|iperf)|^\[ *ID\] Interval'
 _ROUTE = r"^HOST: .* Loss% +Snt|^traceroute6? to |^Mtr_Version,"
 NO_TABLE_BELOW = r"(?![^\n]*\}\s*\n\s*[^\s{}\],\"])"
-"""For the start of a JSON object: one line of JSON above a table only describes it."""
+"""A lookahead for the start of a JSON object, since one line of JSON above a table only describes it."""
 _JSON = r'\A\s*(?:\[\s*)?\{\s*"' + NO_TABLE_BELOW
 _PROGRAM = r"^function \w+ *= *\w+|^import (?:numpy|scipy|networkx)\b"
 _KINDS = {

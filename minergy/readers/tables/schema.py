@@ -1,4 +1,4 @@
-"""The scenario keys that say how to read a table."""
+"""These scenario keys say how to read a table."""
 
 from typing import Annotated, Literal
 

@@ -1,4 +1,4 @@
-"""Open a table, whether it is text or a sheet of a workbook."""
+"""This module opens a table, whether it is text or a sheet of a workbook."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -15,7 +15,7 @@ Keys = TypeVar("Keys", bound=TableKeys)
 
 
 def open_table(path: Path, keys: Keys, data: bytes | None = None) -> tuple[str, Keys, list[str]]:
-    """The text, the keys to read it with, and notes. `data` is the file's content, if that was read."""
+    """Return the text, the keys to read it with, and notes. `data` is the file's content, if already read."""
     data = read_bytes(path) if data is None else data
     if is_workbook(data):
         refuse_keys(keys, ("encoding", "delimiter"), "a workbook", str(path))
@@ -27,7 +27,7 @@ def open_table(path: Path, keys: Keys, data: bytes | None = None) -> tuple[str, 
 
 
 def for_values(keys: Keys) -> Keys:
-    """The keys for a table that `as_text` wrote."""
+    """Adapt the keys to a table that `as_text` wrote."""
     return keys.model_copy(update={"delimiter": DELIMITER, "sheet": None})
 
 

@@ -1,4 +1,4 @@
-"""The one reader for every table: edges, matrices, positions, initial states, traces and recorded noise."""
+"""This module reads every table: edges, matrices, positions, initial states, traces and recorded noise."""
 
 import re
 from collections.abc import Callable, Container, Iterable
@@ -24,11 +24,11 @@ class Table:
     where: str
     header: list[str] | None
     rows: list[list[str]]
-    """All of one length, with "" in the empty cells."""
+    """The rows, all of one length, with "" in the empty cells."""
     lines: list[int]
     delimiter: str
     decimal: str | None
-    """The user's choice."""
+    """The decimal mark, if the user chose one."""
     commas_may_be_decimal: bool = False
     comments: list[str] = field(default_factory=list)
     """The comments and titles above the data."""
@@ -45,7 +45,7 @@ class Table:
         return [row[column] for row in self.rows]
 
     def cells_with_units(self, column: int) -> list[str]:
-        """A column named "unit" may give the unit of time of the one before it."""
+        """Return a column's cells, with the unit of time that a next column named "unit" gives them."""
         if column + 1 == self.width or name_key(self.title(column + 1)) not in ("unit", "units"):
             return self.cells(column)
         pairs = zip(self.cells(column), self.cells(column + 1), strict=True)
@@ -55,17 +55,17 @@ class Table:
         return self.header[column] if self.header and self.header[column] else f"column {column + 1}"
 
     def place(self, row: int, column: int | None = None) -> str:
-        """Where a row or a cell is, for messages."""
+        """Say where a row or a cell is, for messages."""
         line = f"{self.where}, line {self.lines[row]}"
         return line if column is None else f"{line}, {self.title(column)}"
 
     def find(self, wanted: Iterable[str]) -> int | None:
-        """The column with the first of these names that is there, whatever its case, spaces and unit."""
+        """Find the column with the first of these names that is there, in any case, spacing or unit."""
         keys = [name_key(name) for name in self.header or []]
         return next((keys.index(key) for key in wanted if key in keys), None)
 
     def named(self, name: str) -> int:
-        """The column that the user asks for."""
+        """Find the column that the user asks for, and refuse a name that fits none or several."""
         if self.header is None:
             raise InputError(f'{self.where}: no header has "{name}"; name the columns with columns')
         found = matches(name, self.header)
@@ -82,13 +82,13 @@ class Table:
         )
 
     def is_numeric(self, column: int) -> bool:
-        """At least half of what the column holds is numbers."""
+        """Tell whether at least half of what the column holds is numbers."""
         step = max(1, len(self.rows) // 100)
         filled = [row[column] for row in self.rows[::step] if row[column]]
         return bool(filled) and 2 * sum(map(is_number, filled)) >= len(filled)
 
     def numbers(self, column: int, cells: list[str] | None = None) -> Numbers:
-        """`cells` stands in for the column's own, where the caller has tidied them."""
+        """Parse a column. `cells` stands in for its own, where the caller has tidied them."""
         cells = cells or self.cells(column)
         decimal = self.decimal or self._decimal_of(cells)
         if decimal is None:
@@ -99,7 +99,7 @@ class Table:
         return read_numbers(cells, decimal, lambda row: self.place(row, column))
 
     def _decimal_of(self, cells: list[str]) -> str | None:
-        """What the column proves, else what the table does; None if a cell such as `1,234` stays in doubt."""
+        """Infer the decimal mark from the column, else the table; None if `1,234` stays in doubt."""
         if proven := proven_mark(cells):
             return proven
         marks = {doubtful[1] for cell in cells if len(cell) > 4 and (doubtful := _THOUSANDS.fullmatch(cell))}
@@ -123,7 +123,7 @@ def read_table(
     names: Container[str] = (),
     trim: Callable[[Table], Table] | None = None,
 ) -> Table:
-    """`score` recognises the header, `one_column` allows a single column, and `names` are data.
+    """Parse a table. `score` recognises the header, `one_column` allows just one, and `names` are data.
 
     `trim` tidies the table before the user's `columns` are applied.
     """
@@ -182,7 +182,7 @@ def _header(layout: Layout, delimiter: str, where: str) -> list[str] | None:
 
 
 def _with_unit(title: str, unit: str, where: str) -> str:
-    """The title may state the unit already."""
+    """Add to a title the unit that stands below it, unless the title states it already."""
     stated, below = unit_of(title), unit_of(unit)
     if stated and below and stated != below:
         raise InputError(f'{where}: "{title}" has the unit "{unit}" below it; keep the one that is right')

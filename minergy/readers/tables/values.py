@@ -1,4 +1,4 @@
-"""Cells that are values already, from a workbook, an array or a DataFrame, as the text of a table."""
+"""This module writes the values of a workbook, an array or a DataFrame as the text of a table."""
 
 import csv
 import datetime
@@ -16,7 +16,7 @@ _LIKE_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
 
 
 def as_text(rows: Iterable[Sequence[Any]], where: str, decimal: str | None) -> str:
-    """One line for each row, so that messages give a workbook's own row numbers."""
+    """Write one line for each row, so that messages give a workbook's own row numbers."""
     text = io.StringIO()
     writer = csv.writer(text, delimiter=DELIMITER, lineterminator="\n")
     cells = 0

@@ -1,4 +1,4 @@
-"""A sheet of an .xlsx workbook. Cells are the values that the spreadsheet last saved; no formula is run."""
+"""This module reads a sheet of an .xlsx workbook, with the values last saved. No formula is run."""
 
 import io
 import re
@@ -78,7 +78,7 @@ def _chosen_sheet(sheets: list[Any], asked: str | None, where: str) -> Any:
 
 
 def _refuse_uncomputed(sheet: Any, formulas: Any, awaits_computing: bool, where: str) -> None:
-    """Libraries write a formula with no value, or with a zero, and leave the rest to the spreadsheet."""
+    """Refuse a formula that a library wrote with no value, or a zero, for the spreadsheet to compute."""
     results = [
         value
         for values, row in zip(_rows(sheet, where), _rows(formulas, where), strict=True)
@@ -95,7 +95,7 @@ def _refuse_uncomputed(sheet: Any, formulas: Any, awaits_computing: bool, where:
 
 
 def _value(cell: Any, decimal: str | None) -> Any:
-    """With the unit that its format shows. 90% is stored as 0.9, and must not be divided again."""
+    """Return the value with the unit that its format shows. 90% is stored as 0.9: do not divide again."""
     if type(cell.value) not in (int, float) or cell.number_format == "General":
         return cell.value
     number, shown = Decimal(repr(cell.value)), cell.number_format or ""

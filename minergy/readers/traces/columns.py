@@ -1,4 +1,4 @@
-"""Find the columns of a trace's table that hold the delays and the sequence numbers."""
+"""This module finds the columns of a trace's table that hold the delays and the sequence numbers."""
 
 import json
 import re
@@ -12,7 +12,7 @@ from minergy.readers.tables.table import Table
 from minergy.readers.units import unit_of
 
 FEWEST_STEPS = 4
-"""From row to row, for a pattern in them to be more than chance."""
+"""The fewest steps from row to row in which a pattern is more than chance."""
 _DELAY = re.compile(r"\b(delays?|latency|latencies|rtt|owd|round ?trip|ping|resp(onse)? ?time)\b")
 _SEQUENCE = re.compile(
     r"(icmp(v6)?|packet|message|msg|pkt)?seq(uence)?(n|no|nr|num|number|id)?|(packet|pkt)(no|id)"
@@ -30,7 +30,7 @@ def sequence_column(table: Table) -> int | None:
 
 
 def delay_column(table: Table, sequence: int | None) -> int | None:
-    """None where the table tells only which messages arrived."""
+    """Find the column of delays; None where the table tells only which messages arrived."""
     others = [column for column in range(table.width) if column != sequence]
     named = [column for column in others if _is_delay(table.title(column))]
     counters = [
@@ -66,7 +66,7 @@ def delay_column(table: Table, sequence: int | None) -> int | None:
 
 
 def refuse_statistics(table: Table) -> None:
-    """A histogram, or a list of percentiles, has a delay in each row but no message."""
+    """Refuse a histogram or a list of percentiles, which has a delay in each row but no message."""
     column = table.find(["percentile", "quantile", "cdf", "count"])
     if column is None or not table.is_numeric(column) or len({*table.cells(column)}) == 1:
         return
@@ -104,7 +104,7 @@ def _holds_times(table: Table, column: int) -> bool:
 
 
 def _naming(table: Table) -> str:
-    """A clock that is taken for the sequence number would make nearly every message lost."""
+    """Suggest `columns`. A clock is never the sequence number, as nearly every message would seem lost."""
     names = [""] * min(table.width, 30)
     for column in range(len(names)):
         values = table.numbers(column).values

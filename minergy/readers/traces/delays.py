@@ -1,4 +1,4 @@
-"""A table of measured delays, of sequence numbers, or of both."""
+"""This module reads a table of measured delays, of sequence numbers, or of both."""
 
 import numpy as np
 
@@ -17,7 +17,7 @@ _KNOWN_UNITS = {"icmpresptime": "ms", "icmpv6resptime": "ms", "tcpanalysisackrtt
 
 
 def delays_from_table(table: Table, column: str | None, unit: str | None) -> Floats:
-    """Seconds, one for each message sent, NaN for a lost one."""
+    """Return the delay in seconds of each message sent, NaN for a lost one."""
     sequence = sequence_column(table)
     if column is None and sequence is None:
         refuse_statistics(table)

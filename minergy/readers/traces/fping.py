@@ -1,4 +1,4 @@
-"""fping, with a line for each request (-c, -l) or with all the times of a host in one line (-C)."""
+"""This module reads fping's output, with a line for each request (-c, -l) or for each host (-C)."""
 
 import math
 import re
@@ -16,11 +16,11 @@ _REQUEST = re.compile(rf"{_HOST}\[(\d{{1,10}})\], (?:\d+ bytes, ({NUMBER}) ms)?"
 _TOTALS = re.compile(rf"{_HOST}xmt/rcv/%loss = (\d{{1,12}})/(\d{{1,12}})/")
 _TIMES = re.compile(rf"{_HOST}((?:-|\d+\.\d+|\d{{3,}})(?: (?:-|\d+\.\d+|\d{{3,}}))*+)$")
 _LEADING_LOSSES = 3
-"""Old versions print nothing for a lost request."""
+"""The most requests that count as lost before the first line, as old versions print nothing for one."""
 
 
 def is_fping(lines: list[str]) -> bool:
-    """The lines may be cut short."""
+    """Tell whether these lines, which may be cut short, are fping's."""
     filled = [line for line in lines if line]
     return any(_REQUEST.search(line) or _TOTALS.search(line) for line in filled) or (
         bool(filled) and all(_TIMES.match(line.rpartition(" ")[0]) for line in filled[:2])

@@ -1,4 +1,4 @@
-"""The ways in which a table says that a message was lost."""
+"""This module finds the ways in which a table says that a message was lost."""
 
 import re
 from dataclasses import replace
@@ -28,7 +28,7 @@ def says_lost(cell: str) -> bool:
 
 
 def marked_as_lost(table: Table, taken: tuple[int | None, ...]) -> Flags:
-    """By a column that says yes or no of each message, or that has no time of arrival for it."""
+    """Flag the messages that a column of yes and no calls lost, or that have no time of arrival."""
     lost = np.zeros(len(table.rows), bool)
     for column, title in enumerate(table.header or []):
         key = name_key(title)
@@ -66,7 +66,7 @@ def sequence_numbers(table: Table, column: int) -> list[int]:
 
 
 def note_gaps(table: Table, delays: int | None) -> None:
-    """A counter under an unknown name may count messages, or may count something else."""
+    """Note the gaps in a counter of unknown name, which may count messages or something else."""
     for column, title in enumerate(table.header or []):
         if column != delays and _COUNTER.search(name_key(title)):
             steps = np.diff(table.numbers(column).values)
@@ -77,7 +77,7 @@ def note_gaps(table: Table, delays: int | None) -> None:
 
 
 def with_empty_cells(table: Table, text: str) -> Table:
-    """In a table of one column, an empty cell is a line with only "", which other tables skip."""
+    """Restore the empty cells of a one-column table: lines with only "", which other tables skip."""
     lines = text.split("\n")
     first, last = table.lines[0], table.lines[-1]
     if table.width > 1 or len(split_line(lines[first - 1], table.delimiter)) > 1:

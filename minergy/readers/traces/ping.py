@@ -1,4 +1,4 @@
-"""The output of ping and fping, known by its digits and signs, which no language or code page changes."""
+"""This module knows ping's and fping's output by digits and signs, which no language or code page changes."""
 
 import re
 from pathlib import Path
@@ -22,7 +22,7 @@ def is_ping(text: str) -> bool:
 
 
 def ping_text(data: bytes, path: Path, encoding: str | None) -> str | None:
-    """The text of a file that is such output. Its code page need not be known, as its words are not read."""
+    """Decode a file if it is such output. Its code page need not be known, as its words are not read."""
     for attempt in (None, "latin-1") if encoding is None else (encoding,):
         try:
             text, _ = decode(data, path, attempt)
@@ -33,7 +33,7 @@ def ping_text(data: bytes, path: Path, encoding: str | None) -> str | None:
 
 
 def read_ping(text: str, where: str, host: str | None, notes: list[str]) -> Floats:
-    """Round trips in seconds, one for each request, NaN where no reply came. `host` picks one of fping's."""
+    """Read each request's round trip in seconds, NaN where no reply came. `host` picks one of fping's."""
     start = _lines(text[:_START])
     if is_fping(start):
         delays = read_fping(_lines(text, None), where, host, notes)

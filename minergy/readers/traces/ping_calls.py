@@ -1,4 +1,4 @@
-"""One call of a ping that numbers its requests, checked against the totals that it printed."""
+"""This module checks one call of a ping that numbers its requests against the totals that it printed."""
 
 import math
 from dataclasses import dataclass, field
@@ -31,7 +31,7 @@ class Call:
     totals: Totals | None = None
 
     def spread(self, where: str, notes: list[str]) -> Floats:
-        """One delay for each request."""
+        """Return one delay for each request, checked against the totals if there are any."""
         if not self.numbers and not (self.totals and self.totals.sent):
             return np.zeros(0)
         if not self.has_duplicates:
@@ -60,7 +60,7 @@ def _replies(delays: Floats) -> int:
 
 
 def seconds(number: str, unit: str = "") -> float:
-    """A unit in another language is that language's word for milliseconds."""
+    """Convert a time to seconds. A unit in another language is that language's word for milliseconds."""
     return float(number.replace(",", ".")) / PER_SECOND[time_unit(unit) or "ms"]
 
 

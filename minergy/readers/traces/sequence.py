@@ -1,4 +1,4 @@
-"""From the sequence numbers of the messages that arrived to one delay for each message sent."""
+"""This module turns the sequence numbers of the messages that arrived into a delay for each one sent."""
 
 from collections.abc import Sequence
 
@@ -20,7 +20,7 @@ def spread_by_sequence(
     first: int | None = None,
     sent: int = 0,
 ) -> Floats:
-    """NaN where a number is missing. `first` and `sent` reveal losses before and after those listed."""
+    """Order the delays by number, with NaN in gaps. `first` and `sent` reveal losses at either end."""
     counts = _unwrapped(np.array(numbers, np.int64))
     places = counts - (counts.min() if first is None else min(first, counts.min()))
     length = max(int(places.max()) + 1, sent)
@@ -36,7 +36,7 @@ def spread_by_sequence(
 
 
 def refuse_repeats(numbers: Sequence[int], delays: Sequence[float], where: str) -> None:
-    """Where counts start again or are interleaved, one message would hide the loss of another."""
+    """Refuse counts that start again or are interleaved, where one message would hide the loss of another."""
     counts = _unwrapped(np.array(numbers or [0], np.int64))[: len(numbers)][~np.isnan(delays)]
     repeats = len(counts) - len(np.unique(counts))
     if repeats > max(1, len(counts) // 5):
@@ -47,7 +47,7 @@ def refuse_repeats(numbers: Sequence[int], delays: Sequence[float], where: str) 
 
 
 def _unwrapped(numbers: Integers) -> Integers:
-    """A counter that falls from near its top to near zero has wrapped around."""
+    """Unwrap a counter wherever it falls from near its top to near zero."""
     size = next((size for size in _COUNTER_SIZES if numbers.max() < size), None)
     steps = np.diff(numbers, prepend=numbers[0])
     if size is None or not (steps < -0.75 * size).any():

@@ -1,4 +1,4 @@
-"""Open a trace, whether it is the output of ping or a table."""
+"""This module opens a trace, whether it is the output of ping or a table."""
 
 from pathlib import Path
 
@@ -21,7 +21,7 @@ from minergy.readers.units import PER_SECOND
 def read_delays(
     spec: TableFile, folder: Path, column: str | None, unit: str | None
 ) -> tuple[Floats, list[str]]:
-    """Seconds as the file has them, one for each message sent, NaN for a lost one; and notes."""
+    """Read the unscaled delay in seconds of each message sent, NaN for a lost one, with notes."""
     path = folder / spec.file
     data, where = read_bytes(path), str(path)
     if unit is not None and unit not in PER_SECOND:

@@ -1,4 +1,4 @@
-"""ping on Linux, BusyBox and macOS, which numbers its requests and may print nothing for a lost one."""
+"""This module reads ping on Linux, BusyBox and macOS, which numbers requests and may omit a lost one."""
 
 import math
 import re
@@ -50,7 +50,7 @@ def read_unix_ping(lines: list[str], where: str, notes: list[str]) -> Floats:
 
 
 def _sequence_field(lines: list[str]) -> re.Pattern[str]:
-    """Some languages translate its name, which then is the first in a reply."""
+    """Build the sequence number's pattern. Where its name is translated, it is the first in a reply."""
     label = _SEQUENCE
     if not any(map(re.compile(rf"{label}\d").search, lines)):
         label = next((rf"{re.escape(reply[1])} ?=" for reply in map(_REPLY.search, lines) if reply), label)
@@ -66,7 +66,7 @@ def _round_trip(line: str) -> float:
 
 
 def _totals(line: str, number: int, headed: bool) -> Totals | None:
-    """In any language: the number sent, the number received, further counts after a plus, the share lost."""
+    """Parse totals in any language: sent, received, further counts after a plus, and the share lost."""
     if english := _ENGLISH_TOTALS.search(line):
         return Totals(number, int(english[1]), int(english[2]))
     share = _SHARE.search(line)

@@ -1,4 +1,4 @@
-"""ping on Windows, which numbers nothing but prints one line for each request."""
+"""This module reads ping on Windows, which numbers nothing but prints one line for each request."""
 
 import math
 import re
@@ -29,11 +29,11 @@ _ADDRESS = re.compile(rf"\d+\.\d+\.\d+\.\d+|{_IPV6}")
 
 @dataclass
 class _Stretch:
-    """The lines between one heading and the next. Each heading ends with a colon."""
+    """A block holds the lines between one heading and the next. Each heading ends with a colon."""
 
     after_banner: bool = False
     delays: dict[int, float] = field(default_factory=dict)
-    """By line, from 0."""
+    """The delays by line, counted from 0."""
     totals: Totals | None = None
 
 
@@ -94,7 +94,7 @@ def _stretches(lines: list[str]) -> Iterator[_Stretch]:
 
 
 def _is_output(stretch: _Stretch, lines: list[str]) -> bool:
-    """Other text may stand before and between the calls."""
+    """Tell ping's output from the other text that may stand before and between the calls."""
     replied = len(_losses(stretch.delays)) < len(stretch.delays)
     english = any(_ENGLISH_LOSS.search(lines[at]) for at in stretch.delays)
     return replied or english or stretch.after_banner or stretch.totals is not None
@@ -105,7 +105,7 @@ def _reply(line: str) -> re.Match[str] | None:
 
 
 def _totals(line: str, number: int) -> Totals | None:
-    """Sent = received + lost, which the line of least, greatest and mean times never gives."""
+    """Parse a line where sent = received + lost, which that of least, greatest and mean times never gives."""
     counts = [int(count) for count in re.findall(r" = ?(\d{1,12})", line)]
     adds_up = len(counts) == 3 and counts[0] == counts[1] + counts[2]
     wrapped = len(counts) == 2 and counts[0] >= counts[1] and line.endswith(",")
@@ -126,7 +126,7 @@ def _losses(delays: dict[int, float]) -> list[int]:
 
 
 def _unprinted(totals: Totals, delays: dict[int, float], lines: list[str], where: str) -> int:
-    """Checks the totals. They count the request that Ctrl-C cut short, which has no line."""
+    """Check the totals, and count the request that Ctrl-C cut short, which is in them but has no line."""
     losses = _losses(delays)
     replies = len(delays) - len(losses)
     # A router's "unreachable" counts as received.

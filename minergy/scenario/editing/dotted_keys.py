@@ -1,4 +1,4 @@
-"""A scenario as plain nested tables: from Python values, and changed by dotted keys."""
+"""This module makes a scenario's plain nested tables from Python values, and changes them by dotted keys."""
 
 import os
 import tomllib
@@ -14,7 +14,7 @@ Tables = dict[str, Any]
 
 
 def plain(value: Any, depth: int = 0) -> Any:
-    """A deep copy in TOML's types; None drops a key, and a class becomes "module:Class"."""
+    """Make a deep copy in TOML's types; None drops a key, and a class becomes "module:Class"."""
     limits.refuse_above(limits.NESTING, depth, "levels of nesting", "scenario")
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
@@ -30,7 +30,7 @@ def plain(value: Any, depth: int = 0) -> Any:
 
 
 def parse_value(text: str) -> Any:
-    """A value from the command line: TOML if it is valid, else the text itself."""
+    """Parse a value from the command line as TOML if it is valid, and else keep the text."""
     try:
         parsed = tomllib.loads(f"value = {text}")
     except (ValueError, RecursionError):
@@ -46,7 +46,7 @@ def parse_setting(setting: str) -> tuple[str, Any]:
 
 
 def changed(tables: Tables, changes: Mapping[str, Any]) -> Tables:
-    """A copy with each dotted key set, or removed where its value is None."""
+    """Return a copy with each dotted key set, or removed where its value is None."""
     result: Tables = plain(tables)
     for key, value in changes.items():
         *path, last = key.split(".")
@@ -73,12 +73,12 @@ def _place(holder: Any, part: str, key: str) -> Any:
 
 
 def file_references(tables: Tables) -> Iterator[tuple[str, Tables]]:
-    """Each table of a valid scenario that names a file, with its dotted key."""
+    """Yield each table of a valid scenario that names a file, with its dotted key."""
     return ((key, table) for key, table in inner_tables(tables) if "file" in table)
 
 
 def inner_tables(value: Any, key: str = "") -> Iterator[tuple[str, Tables]]:
-    """Each table of a valid scenario with its dotted key. A trace that is only a path becomes one."""
+    """Yield each table of a valid scenario with its dotted key. A trace that is only a path becomes one."""
     if isinstance(value, list) and value and isinstance(value[0], dict):
         for at, item in enumerate(value):
             yield from inner_tables(item, f"{key}{at}.")

@@ -1,4 +1,4 @@
-"""Replaces each data file that a scenario names by its values, so that the scenario stands alone."""
+"""This module replaces each data file that a scenario names by its values, so that it stands alone."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,7 +13,7 @@ from minergy.scenario.editing.dotted_keys import Tables, changed, file_reference
 
 
 def inline_files(tables: Tables, folder: Path, names: list[str]) -> tuple[Tables, list[str]]:
-    """The scenario with no file but its network's, and the readers' notes."""
+    """Return the scenario with no file but its network's, and the readers' notes."""
     tables = plain(tables)
     values: dict[str, Any] = {}
     notes = list(_given_in_place(tables))
@@ -28,7 +28,7 @@ def inline_files(tables: Tables, folder: Path, names: list[str]) -> tuple[Tables
 
 
 def _given_in_place(tables: Tables) -> Iterator[str]:
-    """The line that a reader gives for a file, as for the copy of a scenario in a run's folder."""
+    """Describe inline traces and readings, as in a run's copy of a scenario, like those in a file."""
     for key, table in inner_tables(tables):
         if key.endswith(".trace") and "delays" in table:
             yield describe_trace(key, np.array(table["delays"], np.float64))

@@ -1,4 +1,4 @@
-"""Changes to a scenario's tables, and which keys do not outlive a change of law."""
+"""This module changes a scenario's tables, and drops the keys that do not outlive a change of law."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -30,7 +30,7 @@ def with_changes(tables: Tables, changes: Mapping[str, Any], folder: Path) -> Ta
 
 
 def _means_something_else(key: str, old_law: str, new_law: str, folder: Path) -> bool:
-    """A plug-in's own keys are not a built-in law's, though they may have the same names."""
+    """Tell whether a key changes meaning: a plug-in's are not a built-in law's, though named alike."""
     if ":" in old_law:
         its_own = new_law in BUILT_IN and key not in ProtocolSpec.model_fields
         return its_own and (key != "max_speed" or _takes_max_speed(old_law, folder))
@@ -38,7 +38,7 @@ def _means_something_else(key: str, old_law: str, new_law: str, folder: Path) ->
 
 
 def _takes_max_speed(law: str, folder: Path) -> bool:
-    """In doubt the limit stays."""
+    """Tell whether a plug-in has a `max_speed` of its own. In doubt say no, so that the limit stays."""
     try:
         offer_folder(folder, law)
         return takes_max_speed(find_law(law))

@@ -1,4 +1,4 @@
-"""Writes a scenario: beside its inputs, or into a folder that stands alone."""
+"""This module writes a scenario: beside its inputs, or into a folder that stands alone."""
 
 import ast
 import glob
@@ -46,7 +46,7 @@ def save(scenario: CheckedScenario, path: Path) -> None:
 
 
 def write_beside_plug_ins(scenario: CheckedScenario, files: dict[Path, bytes]) -> None:
-    """The last file is the one that needs the others, and the plug-ins' modules."""
+    """Write the files together, with the plug-ins' modules beside the last, which needs all the others."""
     with together():
         for path, content in (_plug_in_copies(scenario, [*files][-1].parent) | files).items():
             write_whole(path, content)
@@ -81,13 +81,13 @@ def _toml(tables: Tables) -> bytes:
 
 
 def _plug_in_copies(scenario: CheckedScenario, folder: Path) -> dict[Path, bytes]:
-    """A module that is there already is its user's, and stays."""
+    """Return the plug-in modules to copy into `folder`. One that is there is its user's, and stays."""
     copies = {folder / file.relative_to(scenario.folder): file for file in plug_in_files(scenario)}
     return {copy: file.read_bytes() for copy, file in copies.items() if not copy.exists()}
 
 
 def plug_in_files(scenario: CheckedScenario) -> list[Path]:
-    """The plug-ins' modules beside the scenario, and those beside it that they import."""
+    """List the plug-ins' modules beside the scenario, and those beside it that they import."""
     waiting = [name.partition(":")[0] for name in plug_ins(scenario.draft)]
     seen, files = {"minergy"}, []
     while waiting:

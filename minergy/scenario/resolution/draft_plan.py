@@ -1,4 +1,4 @@
-"""From a valid scenario and its graph to the plan that every back end runs."""
+"""This module drafts the plan that every back end runs, from a valid scenario and its graph."""
 
 from pathlib import Path
 from typing import Any
@@ -22,7 +22,7 @@ _LARGEST_VALUE = 1e100  # its square, times a divergent growth, is still a float
 
 
 def draft_plan(spec: ScenarioSpec, graph: Graph, folder: Path, notes: list[str]) -> Plan:
-    """The plan but for its step, its length and its events. `spec` has its data files inlined."""
+    """Build the plan but for its step, its length and its events. `spec` has its data files inlined."""
     settings = Overrides(spec, graph, folder, notes)
     keys = draws.name_keys(graph.names)
     state, estimate, offsets = _initial_values(spec, graph, keys)

@@ -1,4 +1,4 @@
-"""Finds the agents and links that a scenario names."""
+"""This module finds the agents and links that a scenario names."""
 
 from collections.abc import Sequence
 

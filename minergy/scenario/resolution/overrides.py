@@ -1,4 +1,4 @@
-"""Gives each agent and link its settings: the scenario's own, then each override in turn."""
+"""This module gives each agent and link its settings: the scenario's own, then each override in turn."""
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -38,7 +38,7 @@ _FROM_ATTRIBUTES = {
 
 
 class Overrides:
-    """Each method gives one column of the plan."""
+    """This applies a scenario's overrides, and each public method gives one column of the plan."""
 
     def __init__(self, spec: ScenarioSpec, graph: Graph, folder: Path, notes: list[str]) -> None:
         self._spec, self._graph, self._folder, self._notes = spec, graph, folder, notes
@@ -132,7 +132,7 @@ class Overrides:
         return Choice(values, index)
 
     def _target(self, key: str, override: OverrideSpec) -> tuple[Integers, Integers]:
-        """The agents and the links that an override reaches."""
+        """Return the agents and the links that an override reaches."""
         if override.link:
             return np.zeros(0, np.int64), np.array([find_link(self._graph, override.link, f"{key}.link")])
         names = [override.agent] if isinstance(override.agent, str) else override.agent or []
@@ -178,7 +178,7 @@ class Overrides:
 
 
 def _merged(earlier: Patch, changes: Patch) -> Patch:
-    """Another plant starts from its own defaults, not from the parameters of the one it replaces."""
+    """Apply changes to earlier keys. Another plant starts from its own defaults, not the old one's keys."""
     replaced = changes.get("name") not in (None, earlier.get("name"))
     return changes if replaced else {**earlier, **changes}
 

@@ -1,4 +1,4 @@
-"""Built-in plants and the leader, from the scenario's keys to the plan."""
+"""This module puts a scenario's built-in plants and its leader into the plan."""
 
 from dataclasses import replace
 from typing import Any
@@ -39,7 +39,7 @@ def is_robot(plant: Plant | None) -> bool:
 
 
 def top_speeds(plan: Plan) -> Floats:
-    """Each agent's, by the law's limit and a built-in plant's; infinite where there is none."""
+    """Return each agent's top speed, by the law's limit and a built-in plant's; infinite with neither."""
     plants = plan.agents.plant
     own = [(is_robot(plant) and plant["parameters"]["max_speed"]) or np.inf for plant in plants.values]
     speeds: Floats = np.minimum(plan.agents.max_speed, np.array(own)[plants.index])
@@ -47,7 +47,7 @@ def top_speeds(plan: Plan) -> Floats:
 
 
 def planned_route(plan: Plan, *, as_asked: bool = False) -> Route | None:
-    """That of the scenario's leader, from its initial state, and no faster than the leader can go."""
+    """Return the leader's route from its initial state, no faster than it can go unless `as_asked`."""
     for leader in plan.agents.leaders:
         given = plan.agents.route.of(leader)
         if (speed := Route(given, plan.step).speed) > (limit := top_speeds(plan)[leader]) and not as_asked:
@@ -64,7 +64,7 @@ def has_fence(plan: Plan) -> bool:
 
 
 def with_robots(plan: Plan) -> Plan:
-    """Each built-in plant is checked against the scenario. One with no speed limit gets its agent's."""
+    """Check each built-in plant against the scenario, and give one with no speed limit its agent's."""
     agents = plan.agents
     if not any(map(is_robot, agents.plants)):
         return plan
@@ -118,7 +118,7 @@ def _check_ros(plan: Plan) -> None:
 
 
 def with_leader(plan: Plan, given: LeaderSpec | None, graph: Graph) -> Plan:
-    """The links that it would hear deliver nothing, so that groups and theory are right by themselves."""
+    """Give the leader its route, and kill the links that it hears, so groups and theory need no exception."""
     if given is None:
         return plan
     if not declared(plan.protocol).follows_leader:

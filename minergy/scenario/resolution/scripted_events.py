@@ -1,4 +1,4 @@
-"""Turns scripted events into who is up, and which links are intact, in each epoch."""
+"""This module turns scripted events into who is up, and which links are intact, in each epoch."""
 
 from dataclasses import replace
 from itertools import groupby
@@ -22,7 +22,7 @@ Event = dict[str, Any]
 def with_events(
     plan: Plan, script: list[EventSpec], graph: Graph, notes: list[str]
 ) -> tuple[Plan, list[Event]]:
-    """The plan with its epochs, and the events that fall inside the run, as the log will show them."""
+    """Return the plan with its epochs, and the events that fall inside the run, as the log will show them."""
     cells = len({event.at for event in script}) * (graph.agents + graph.links)
     limits.refuse_above(10 * limits.VALUES, cells, "event times × (agents + links)", "events")
     network = _Network(graph)

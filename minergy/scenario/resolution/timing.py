@@ -1,4 +1,4 @@
-"""The step and the number of rounds, as given or as they follow from the network."""
+"""This module sets the step and the number of rounds, as given or as they follow from the network."""
 
 import math
 from collections.abc import Callable
@@ -18,7 +18,7 @@ from minergy.scenario.resolution.scripted_events import with_events
 from minergy.scenario.schema.tables import ScenarioSpec
 
 Settling = Callable[[Plan, int], float]
-"""The rounds that a plan needs to settle; above the given number, only roughly."""
+"""A function that gives the rounds that a plan needs to settle; above the given number, only roughly."""
 DEFAULT_STEP = 0.1
 LONG_STEP = 1.0
 FEWEST_DEFAULT_ROUNDS = 100
@@ -60,7 +60,7 @@ def design_rule(draft: Plan) -> Any:
 
 
 def _scripted(plan: Plan, spec: ScenarioSpec, graph: Graph) -> Plan:
-    """With every event, however long the run turns out."""
+    """Add every event to the plan, however long the run turns out."""
     return with_events(replace(plan, rounds=limits.ROUNDS // 2), spec.events, graph, [])[0]
 
 
@@ -103,6 +103,6 @@ def _cap(plan: Plan, graph: Graph) -> int:
 
 
 def _two_digits(value: float, rounding: Callable[[float], int]) -> float:
-    """So coarse that the last bits of an eigenvalue, which differ between machines, do not matter."""
+    """Round to two digits, so that an eigenvalue's last bits, which differ between machines, do not show."""
     exponent = math.floor(math.log10(value)) - 1
     return float(f"{rounding(round(value / 10.0**exponent, 4))}e{exponent}")

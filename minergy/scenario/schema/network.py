@@ -1,4 +1,4 @@
-"""The `[network]` table of a scenario."""
+"""This module defines the `[network]` table of a scenario."""
 
 from collections import Counter
 from typing import Annotated, Any, Literal, Self

@@ -1,4 +1,4 @@
-"""The `[noise]` table."""
+"""This module defines the `[noise]` table of a scenario."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -103,7 +103,7 @@ def _kind(source: Any) -> str | None:
 
 
 def explain_kind(source: Any) -> str:
-    """Why a value is no noise source."""
+    """Say why a value is no noise source."""
     if isinstance(source, dict) and isinstance(source.get("kind"), str):
         return f'unknown kind "{source["kind"]}"; {suggest(source["kind"], KINDS)}'
     return 'a noise source is a table with a kind, such as { kind = "gaussian", std = 0.5 }'

@@ -1,4 +1,4 @@
-"""Checks the keys of `[protocol]`, and of each override, against the law that is to take them."""
+"""This module checks the keys of `[protocol]`, and of each override, against the law that takes them."""
 
 import numpy as np
 

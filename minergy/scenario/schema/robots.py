@@ -1,4 +1,4 @@
-"""The `[leader]` table, and the keys of the built-in plants. docs/robots.md is the reference."""
+"""This module defines `[leader]` and the keys of the built-in plants. docs/robots.md is the reference."""
 
 from typing import Annotated, Literal, Self
 

@@ -1,4 +1,4 @@
-"""Every table and key of a scenario. docs/scenario.md is the reference."""
+"""This module defines a scenario's tables and keys. docs/scenario.md is the reference."""
 
 from typing import Annotated, Any, Literal, Self
 

@@ -1,4 +1,4 @@
-"""Checks a scenario's tables against the schema, and words the first fault for its author."""
+"""This module checks a scenario's tables against the schema, and words the first fault for its author."""
 
 import json
 import re
@@ -54,12 +54,12 @@ def validated(model: type[Model], tables: dict[str, Any], place: list[str | int]
 
 
 def dotted(key: list[str | int]) -> str:
-    """A key as its author would look for it; places in lists count from 0, as in --set."""
+    """Write a key as its author would look for it; places in lists count from 0, as in --set."""
     return ".".join(map(str, key)) or "scenario"
 
 
 def _key(tables: Any, fault: ErrorDetails) -> list[str | int]:
-    """The fault's place, without the labels that pydantic adds for the forms of a union."""
+    """Return the fault's place, without the labels that pydantic adds for the forms of a union."""
     key: list[str | int] = []
     for part in fault["loc"]:
         if (isinstance(tables, dict) and part in tables) or (

@@ -1,4 +1,4 @@
-"""Build the graph that a `[network]` table or a Python object describes."""
+"""This module builds the graph that a `[network]` table or a Python object describes."""
 
 from pathlib import Path
 
@@ -23,7 +23,7 @@ def build_network(
     qualities: Qualities = AS_NAMED,
     given: GivenNetwork | None = None,
 ) -> Graph:
-    """Paths are relative to `folder`, and `given` takes the place of the file. Raises `InputError`."""
+    """Build the graph, or raise `InputError`. Paths are relative to `folder`; `given` replaces the file."""
     if given is not None:
         return finish(given.read(spec), given.where, spec.directed, spec.weight, qualities)
     if spec.file is not None:
@@ -33,7 +33,7 @@ def build_network(
 
 
 def qualities_of(spec: ScenarioSpec) -> Qualities:
-    """An attribute that `[links]` names shapes the network as one with the key's own name would."""
+    """Return the attributes that `[links]` names, which shape the network as those of the keys' names do."""
 
     def named(links: LinksSpec) -> dict[str, str]:
         return {key: value for key, value in links if key in LINK_QUALITIES and isinstance(value, str)}

@@ -1,4 +1,4 @@
-"""Generated graphs: unweighted, seeded, with agents named "0", "1", ..."""
+"""This module generates graphs: unweighted, seeded, with agents named "0", "1", ..."""
 
 import math
 from collections.abc import Callable
@@ -68,7 +68,7 @@ def _grid(agents: int, spec: NetworkSpec, random: Random) -> Draft:
 
 
 def _random(agents: int, spec: NetworkSpec, random: Random) -> Draft:
-    """Erdős–Rényi with a fixed number of edges."""
+    """Draw an Erdős–Rényi graph with a fixed number of edges."""
     pairs = agents * (agents - 1) // 2
     edges = min(pairs, round(agents * (spec.degree or _DEGREE) / 2))
     refuse_size(agents, 2 * edges, WHERE)
@@ -111,7 +111,7 @@ def _karate(agents: int, spec: NetworkSpec, random: Random) -> Draft:
 
 
 def _joined(draft: Draft, spec: NetworkSpec, random: Random) -> Draft:
-    """Tie each stray part to the largest with one edge: the shortest, where agents have positions."""
+    """Tie each other component to the largest with one edge: the shortest, where agents have positions."""
     if spec.connected is False:
         return draft
     from scipy.sparse import coo_array

@@ -1,4 +1,4 @@
-"""A large complete network with a range, of which only the links that come near are ever listed."""
+"""A large complete network with a range lists only the links whose ends come near."""
 
 from dataclasses import replace
 
@@ -28,7 +28,7 @@ def check_partial(spec: ScenarioSpec) -> None:
 
 
 def _obstacle(spec: ScenarioSpec) -> str | None:
-    """What would make a link count although it is never in range."""
+    """Name what would make a link count although it is never in range, if anything."""
     pairs = (isinstance(one, list) for event in spec.events for one in (event.cut, event.heal))
     if spec.links.range is None:
         return "needs links.range"
@@ -40,7 +40,7 @@ def _obstacle(spec: ScenarioSpec) -> str | None:
 
 
 def first_graph(agents: int) -> Graph:
-    """A ring, which keeps the list in one piece and gives each agent a link to take its settings from."""
+    """Start with a ring, which is connected and gives each agent a link to take its settings from."""
     nobody = np.zeros(0, np.int64)
     empty = Graph([*map(str, range(agents))], nobody, nobody, np.zeros(0), directed=False, partial=True)
     return with_pairs(empty, np.arange(agents), (np.arange(agents) + 1) % agents)
@@ -54,6 +54,6 @@ def with_pairs(graph: Graph, ones: Integers, others: Integers) -> Graph:
 
 
 def distinct(keys: Integers) -> Integers:
-    """As np.unique, whose hashing is many times slower on millions of keys."""
+    """Sort and deduplicate like np.unique, whose hashing is many times slower on millions of keys."""
     keys = np.sort(keys)
     return keys[np.diff(keys, prepend=-1) > 0]

@@ -1,1 +1,1 @@
-"""Networks in tables. `kinds.py` tells edges, a matrix and positions apart, and hands each to its reader."""
+"""These modules read networks in tables. `kinds.py` tells edges, a matrix and positions apart."""

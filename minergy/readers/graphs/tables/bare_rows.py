@@ -1,4 +1,4 @@
-"""Take off what programs and people write around the rows of a table that has no column names."""
+"""This module strips what programs and people write around the rows of a table that has no header."""
 
 import re
 from dataclasses import replace
@@ -20,7 +20,7 @@ def without_trimmings(table: Table, keys: TableKeys) -> Table:
 
 
 def _without_counts(table: Table, settled: bool) -> Table:
-    """Many files open with their number of nodes, of edges, or both."""
+    """Drop a first line that gives the number of nodes, of edges, or both, as many files have."""
     first, rest = [cell for cell in table.rows[0] if cell], table.rows[1:]
     if len(rest) < 3 or len(first) > 2:
         return table
@@ -45,7 +45,7 @@ def _without_counts(table: Table, settled: bool) -> Table:
 
 
 def _without_arrows(table: Table) -> Table:
-    """`a -> b` is directed and `a -- b` is not."""
+    """Drop a column of arrows, and keep what it says: `a -> b` is directed and `a -- b` is not."""
     if table.width < 3 or table.rows[0][1] not in _ARROWS or len(arrows := set(table.cells(1))) > 1:
         return table
     said = "directed" if _ARROWS[arrows.pop()] else "undirected"
@@ -53,7 +53,7 @@ def _without_arrows(table: Table) -> Table:
 
 
 def _without_dimacs_tags(table: Table) -> Table:
-    """After a line such as `p edge 4 3`, DIMACS starts each edge with `e` and each arc with `a`."""
+    """Drop the `e` before each edge, or `a` before each arc, that DIMACS writes below `p edge 4 3`."""
     if table.width < 3 or not any(re.fullmatch(r"p \w+ \d+ \d+", line) for line in table.comments):
         return table
     if (tags := set(table.cells(0))) not in ({"e"}, {"a"}):
@@ -63,7 +63,7 @@ def _without_dimacs_tags(table: Table) -> Table:
 
 
 def _without_brackets(table: Table) -> Table:
-    """Printed tuples and lists, such as `('a', 'b')` or `[0, 1, 0]`."""
+    """Strip the brackets and quotes of printed tuples and lists, such as `('a', 'b')` or `[0, 1, 0]`."""
     pairs = ("()", "[]")
     if table.width < 2 or not all(row[0][:1] + row[-1][-1:] in pairs for row in table.rows):
         return table

@@ -1,4 +1,4 @@
-"""The edge lists of networkx, with attributes as a Python dictionary: `a b {'weight': 2}`."""
+"""This module reads networkx's edge lists, whose attributes are a dictionary: `a b {'weight': 2}`."""
 
 import ast
 import re

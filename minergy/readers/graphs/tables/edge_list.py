@@ -1,4 +1,4 @@
-"""A table with one edge in each row."""
+"""This module reads a table with one edge in each row."""
 
 import re
 from dataclasses import replace
@@ -89,14 +89,14 @@ def _ends(table: Table, spec: GraphKeys) -> tuple[int, int]:
 
 
 def _header_speaks_against(table: Table, header: list[str]) -> bool:
-    """Against the first two columns as the ends, where it names no others."""
+    """Tell whether the first two columns are unlikely ends, under a header that names no others."""
     if any(name_key(title) in _NO_AGENTS for title in header[:2]) or any(map(is_endpoint, header[2:])):
         return True
     return table.width > 3 and not set(table.cells(0)) & set(table.cells(1))
 
 
 def _check_lone_names(table: Table, rows: list[int], source: int) -> None:
-    """A name alone in its row is an agent with no edge; any other gap is a mistake."""
+    """Accept a name alone in its row as an agent with no edge, and refuse any other gap."""
     for row in rows:
         name = table.rows[row][source]
         if sum(map(bool, table.rows[row])) > 1 or not name or re.search(r"[,;\t]", name):
@@ -144,7 +144,7 @@ def _attributes(table: Table, ends: tuple[int, int]) -> dict[str, Numbers]:
 
 
 def _declare_direction(draft: Draft, table: Table, edges: list[bool]) -> None:
-    """From Gephi's Type column, or from a comment above the data."""
+    """Set the draft's direction from Gephi's Type column, or from a comment above the data."""
     column = table.find(["type", "direction", "directed"])
     if column is not None:
         kinds = [cell.casefold() for cell, edge in zip(table.cells(column), edges, strict=True) if edge]
@@ -163,7 +163,7 @@ def _declare_direction(draft: Draft, table: Table, edges: list[bool]) -> None:
 
 
 def _same_number(index: dict[str, int]) -> list[str]:
-    """Two names such as 1 and 1.0, which a spreadsheet may have made of one."""
+    """Find two names such as 1 and 1.0, which a spreadsheet may have made of one."""
     for name in index:
         value = None if name.isascii() and name.isalnum() else parse_number(name)
         if value is not None and value.is_integer() and name != (whole := str(int(value))) and whole in index:
@@ -187,18 +187,18 @@ def _first_row_is_a_header(table: Table) -> bool:
 
 
 def _first_row_is_odd(table: Table, draft: Draft) -> bool:
-    """pandas heads columns that have no names with 0, 1, 2."""
+    """Tell whether the first row may be a header: it is isolated, or is pandas's 0, 1, 2."""
     numbered = table.width > 2 and counts_from(0, table.rows[0])
     return _stands_apart(draft, 0) or (numbered and 0 not in draft.sources[1:] and 0 not in draft.targets)
 
 
 def _stands_apart(draft: Draft, edge: int) -> bool:
-    """Its two names appear nowhere else, as those of a header or a footer would not."""
+    """Tell whether an edge's two names appear nowhere else, like those of a header or a footer."""
     uses = np.bincount(np.append(draft.sources, draft.targets))
     alone = (uses[draft.sources] == 1) & (uses[draft.targets] == 1)
     return bool(alone[edge]) and not alone.all()
 
 
 def _rest_hangs_together(draft: Draft) -> bool:
-    """Beside the first edge there are several more, all in one piece."""
+    """Tell whether there are several edges beside the first, all in one component."""
     return len(draft.sources) > 5 and count_pieces(len(draft.names), draft.sources, draft.targets) == 2

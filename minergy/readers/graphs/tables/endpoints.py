@@ -1,4 +1,4 @@
-"""Find an edge table's two columns of agents by their names."""
+"""This module finds an edge table's two columns of agents by their names."""
 
 from minergy.readers.column_names import name_words
 
@@ -39,7 +39,7 @@ _MEASURES = {"time", "date", "year", "timestamp", "x", "y", "lat", "lon", "latit
 
 
 def endpoint_columns(header: list[str], numbered: bool = True) -> tuple[int, int] | None:
-    """The source and the target: two names that differ only by a pair of words such as from and to.
+    """Find the source and the target: two names that differ only by a pair of words such as from and to.
 
     `numbered` also accepts names such as node1 and node2, which may as well head a matrix.
     """
@@ -63,7 +63,7 @@ def endpoint_columns(header: list[str], numbered: bool = True) -> tuple[int, int
 
 
 def speaks_of_agents(title: str) -> bool:
-    """As `node` and `neighbour` do, which head columns but say nothing of direction."""
+    """Tell whether a title names agents but says nothing of direction, as `node` and `neighbour` do."""
     return bool(words := name_words(title)) and {*words} <= (_NOUNS | _RELATIONS) - {"v", "n"}
 
 
@@ -72,7 +72,7 @@ def is_endpoint(title: str) -> bool:
 
 
 def _remainders(titles: list[list[str]], role: set[str]) -> dict[tuple[str, ...], int]:
-    """The columns that have a word of the role, by their other words."""
+    """Index the columns that have a word of the role by their other words."""
     columns: dict[tuple[str, ...], int] = {}
     for column, words in enumerate(titles):
         if role.intersection(words):

@@ -1,4 +1,4 @@
-"""Tell whether a table holds edges, an adjacency matrix or positions."""
+"""This module tells whether a table holds edges, an adjacency matrix or positions."""
 
 import re
 from functools import partial
@@ -68,7 +68,7 @@ def read_graph_table(text: str, where: str, spec: GraphKeys) -> Draft:
 
 
 def _truths_as_numbers(text: str) -> str:
-    """For a matrix of True and False, which has as many of them in a line as it has lines."""
+    """Write True and False as 1 and 0 in a matrix, which has as many of them in a line as it has lines."""
     lines = text[:200_000].strip().split("\n")
     flags = [len(_TRUTH.findall(line)) for line in lines]
     if max(flags) < 2 or sum(map(bool, flags)) > max(flags):

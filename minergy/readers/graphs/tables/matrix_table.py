@@ -1,4 +1,4 @@
-"""A table that holds a matrix, with or without labels."""
+"""This module reads a table that holds a matrix, with or without labels."""
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from minergy.readers.tables.table import Table
 
 
 def is_matrix(table: Table, spec: GraphKeys) -> bool:
-    """For a table whose header, if any, names no source and target."""
+    """Tell whether a table whose header, if any, names no source and target is a matrix."""
     if spec.columns is not None or (table.delimiter == SPACES and not all(table.cells(table.width - 1))):
         return False
     first = table.cells(0)
@@ -81,7 +81,7 @@ def read_matrix(table: Table, spec: GraphKeys) -> Draft:
 
 
 def _refuse_numbers_as_labels(table: Table) -> None:
-    """A pivot of numbered agents is square with its labels, which would become weights."""
+    """Refuse a pivot of numbered agents that is square with its labels, which would become weights."""
     corner, above, beside = table.rows[0][0], table.rows[0][1:], table.cells(0)[1:]
     diagonal = [row[number] for number, row in enumerate(table.rows)][1:]
     if len(above) < 2 or len({*above}) < len(above) or len({*beside}) < len(beside):
@@ -97,7 +97,7 @@ def _refuse_numbers_as_labels(table: Table) -> None:
 
 
 def refuse_matrix_with_extras(table: Table) -> None:
-    """A labelled matrix with a row of units, or a column of notes, must not pass for edges."""
+    """Refuse a labelled matrix with a row of units or a column of notes, which would pass for edges."""
     last = table.cells(table.width - 1)
     if table.header and 2 < len(last) == table.width - 1 and sorted(last) == sorted(table.header[:-1]):
         raise InputError(f"{table.where}: this looks like a matrix with its labels last; put them first")
@@ -122,7 +122,10 @@ def _same_labels_both_ways(table: Table) -> bool:
 
 
 def _has_row_labels(table: Table) -> bool:
-    """Numbers count as labels only if they differ and the rest is square with an empty diagonal."""
+    """Tell whether the first column holds labels.
+
+    With no header to say so, numbers count only if they differ and the rest is square with an empty diagonal.
+    """
     labels = table.cells(0)
     entries = table.header is None and all(is_number(cell) or is_failed_number(cell) for cell in labels)
     if not (entries or table.is_numeric(0)) or _same_labels_both_ways(table):
@@ -137,7 +140,7 @@ def _has_row_labels(table: Table) -> bool:
 
 
 def _numbered_columns_as_header(table: Table) -> Table:
-    """pandas heads a matrix with 0, 1, 2, ..., which passes for one more row."""
+    """Take the 0, 1, 2, ... that pandas writes above a matrix as its header, and not as one more row."""
     if (
         table.header is not None
         or not is_numbering(table.rows[0])
@@ -150,7 +153,7 @@ def _numbered_columns_as_header(table: Table) -> Table:
 
 
 def _small_square_is_matrix(table: Table, labelled: bool) -> bool:
-    """A few rows of as many numbers may as well be edges with attributes."""
+    """Tell a small square matrix from as many edges with attributes, and refuse what could be either."""
     values = np.nan_to_num(np.column_stack([table.numbers(n).values for n in range(labelled, table.width)]))
     size, symmetric = len(values), bool((values == values.T).all())
     if is_plainly_a_matrix(values):

@@ -1,4 +1,4 @@
-"""A table of positions: agents within range hear each other."""
+"""This module reads a table of positions, in which agents within range hear each other."""
 
 import json
 
@@ -34,7 +34,7 @@ _NAMES = ("agent", "name", "node", "label", "id", "nodeid", "mote", "moteid", "s
 
 
 def coordinate_columns(header: list[str]) -> list[int] | None:
-    """x, y and perhaps z; or else longitude and latitude."""
+    """Find the columns of x, y and perhaps z, or else of longitude and latitude."""
     for keys in ([*map(name_key, header)], [*map(_axis, header)]):
         for axes in (_PLANE, (_LONGITUDE, _LATITUDE)):
             found = [next((keys.index(name) for name in names if name in keys), -1) for names in axes]
@@ -86,7 +86,7 @@ def read_positions(table: Table, reach: float) -> Draft:
 
 
 def pairs_within(points: Floats, distance: float, where: str) -> tuple[Integers, Integers]:
-    """The pairs of points that are at most `distance` apart."""
+    """Find the pairs of points that are at most `distance` apart."""
     from scipy.spatial import KDTree
 
     tree = KDTree(points)
@@ -103,7 +103,7 @@ def pairs_within(points: Floats, distance: float, where: str) -> tuple[Integers,
 
 
 def _columns(table: Table) -> tuple[int | None, list[int]]:
-    """The column of names, if there is one, and those of the coordinates."""
+    """Find the column of names, if there is one, and those of the coordinates."""
     if table.header is not None and (columns := coordinate_columns(table.header)):
         columns = columns[:2] + [z for z in columns[2:] if any(table.cells(z))]
         titled = (table.find([name]) for name in _NAMES)
@@ -123,7 +123,7 @@ def _columns(table: Table) -> tuple[int | None, list[int]]:
 
 
 def _check_guess(table: Table, named: int | None, columns: list[int], points: Floats, reach: float) -> None:
-    """For columns that no header calls coordinates."""
+    """Note how columns that no header calls coordinates were read, or refuse an unlikely reading."""
     before = [] if named is None else ["name"]
     guess = [*before, *"xyz"[: len(columns)]]
     fractions = np.asarray((points % 1).any(axis=0))
@@ -146,7 +146,7 @@ def _check_guess(table: Table, named: int | None, columns: list[int], points: Fl
 
 
 def _extent(points: Floats) -> float:
-    """The diagonal of the box around them."""
+    """Return the diagonal of the points' bounding box."""
     return float(np.linalg.norm(np.ptp(points, axis=0)))
 
 
@@ -155,7 +155,7 @@ def _all_differ(table: Table, column: int) -> bool:
 
 
 def _on_globe(degrees: Floats, table: Table) -> Floats:
-    """Points in space, where a chord stands for the arc above it."""
+    """Turn longitude and latitude into points in space, where a chord stands for the arc above it."""
     for row in np.flatnonzero((abs(degrees) > (360, 90)).any(axis=1))[:1]:
         raise InputError(
             f"{table.place(row)}: this is no place on Earth; give longitude and latitude in degrees"

@@ -1,1 +1,1 @@
-"""Check against a table itself that the two columns taken for the ends of its edges are those."""
+"""These modules check against a table itself that the two columns taken for its edges' ends are those."""

@@ -1,4 +1,4 @@
-"""Refuse a guess that the table speaks against, and show what it would have meant."""
+"""This module refuses a guess that the table contradicts, and shows what it would have meant."""
 
 from minergy.common.errors import InputError
 from minergy.common.phrases import shortened
@@ -23,7 +23,7 @@ _ALWAYS = (signs.measurements, signs.unrelated)
 
 
 def check_ends(table: Table, by_name: tuple[int, int] | None, said_to_be_edges: bool) -> None:
-    """`by_name` gives the ends that the header suggests; without it they are the first two columns."""
+    """Refuse or note doubtful ends: the columns `by_name` that the header suggests, else the first two."""
     reading = Reading(table, *(by_name or ()))
     checks = _ALWAYS if by_name else (*_WHERE_NO_NAME_TELLS, *_ALWAYS)
     doubt = next((doubt for check in checks if reading.rows for doubt in check(reading)), None)

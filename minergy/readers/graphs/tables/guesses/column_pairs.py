@@ -1,4 +1,4 @@
-"""What the columns of a table hold, alone and in pairs, as far as it bears on their naming agents."""
+"""This module measures a table's columns, alone and in pairs, to tell whether they name agents."""
 
 import math
 import re
@@ -15,7 +15,7 @@ Name = str | float
 
 class Column:
     def __init__(self, cells: list[str], index: dict[Name, int]) -> None:
-        """`index` numbers the names of all the table's columns, and gains this one's."""
+        """Parse the cells, and add their names to `index`, which numbers those of all the columns."""
         self.cells = cells
         spelt = {cell: _name(cell) for cell in set(cells)}
         self.names = set(spelt.values())
@@ -32,7 +32,7 @@ class Column:
 
     @cached_property
     def is_measured(self) -> bool:
-        """It has fractions or negative numbers."""
+        """Whether it has fractions or negative numbers."""
         return self.is_numeric and any(number < 0 or number % 1 for number in self.numbers)
 
     @property
@@ -58,7 +58,7 @@ class Column:
 
 
 class Pair:
-    """Two columns, taken as the ends of edges."""
+    """A pair takes two columns as the ends of edges."""
 
     def __init__(self, first: Column, second: Column) -> None:
         self.first, self.second = first, second
@@ -74,7 +74,7 @@ class Pair:
 
     @property
     def mixes_kinds(self) -> bool:
-        """Some names are numbers and some are words."""
+        """Whether some names are numbers and some are words."""
         return 0 < len(self.first.numbers | self.second.numbers) < len(self.names)
 
     @property
@@ -89,7 +89,7 @@ class Pair:
 
     @property
     def loops_by_chance(self) -> float:
-        """How many there would be if the two columns had nothing to do with each other."""
+        """The number of loops to expect if the two columns were independent."""
         size = max(self.first.codes.max(), self.second.codes.max()) + 1
         first, second = (np.bincount(column.codes, minlength=size) for column in (self.first, self.second))
         return float(first @ second) / self.rows
@@ -107,18 +107,18 @@ class Pair:
 
     @property
     def is_chain(self) -> bool:
-        """Each row goes on from the one before, as a path or a ring is written."""
+        """Whether each row goes on from the one before, as a path or a ring is written."""
         first, second = self.first.codes, self.second.codes
         return bool((first[1:] == second[:-1]).all() or (first[:-1] == second[1:]).all())
 
 
 def count_pieces(agents: int, sources: Integers, targets: Integers) -> int:
-    """The parts of a network that no edge joins, whatever its direction."""
+    """Count the weakly connected components of a network."""
     return len(components(agents, np.append(sources, targets), np.append(targets, sources))[1])
 
 
 def _name(cell: str) -> Name:
-    """numpy writes the name 1 as 1.0e+00."""
+    """Return a cell as a number if it is one, since numpy writes the name 1 as 1.0e+00."""
     if cell.isascii() and cell.isdigit() and len(cell) < 16:
         return float(cell)
     value = parse_number(cell) if cell[:1] in "+-.0123456789" else None

@@ -1,4 +1,4 @@
-"""How odd a table would be if its ends were a given pair of columns.
+"""This module scores how unlikely a table would be if its ends were a given pair of columns.
 
 Each sign counts roughly the bits of surprise that it would be in a real file. The reading with the least in
 all is the likeliest. tests/readers/test_written_graphs.py holds the figures to their purpose.
@@ -13,7 +13,7 @@ Sign = tuple[float, str]
 
 
 def oddness(columns: Sequence[Column], at: int, ends: Pair) -> list[Sign]:
-    """`ends` are the columns `at` and `at + 1`. The signs that tell a user most come first."""
+    """Score `ends`, the columns `at` and `at + 1`, with the signs that tell a user most first."""
     signs = [*_as_ends(ends, timed=at > 0), *((_as_leading(column, columns), "") for column in columns[:at])]
     for after in columns[at + 2 : at + 3]:
         signs += _as_weights(after, ends)
@@ -49,7 +49,7 @@ def _as_ends(ends: Pair, timed: bool) -> Iterator[Sign]:
 
 
 def _as_leading(column: Column, columns: Sequence[Column]) -> float:
-    """A count, a clock or a label. Numbers are also names by chance, but words are not."""
+    """Score a column as a count, a clock or a label. Numbers are also names by chance, but words are not."""
     if not column.is_numeric and any(column.names & other.names for other in columns if other is not column):
         return 20
     if column.is_constant or column.only_rises or not column.is_numeric:
@@ -58,7 +58,7 @@ def _as_leading(column: Column, columns: Sequence[Column]) -> float:
 
 
 def _as_weights(column: Column, ends: Pair) -> Iterator[Sign]:
-    """A column of weights, or of labels, should not look like more names."""
+    """Score a column as weights or labels, which should not look like more names."""
     if column.is_measured or column.is_numeric != ends.second.is_numeric or "" in column.names:
         return
     like_names = "the column after the ends looks like more names"

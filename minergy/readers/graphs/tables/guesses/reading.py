@@ -1,4 +1,4 @@
-"""A table as it would be read with two of its columns as the ends, and the likeliest other reading."""
+"""This module reads a table with two of its columns as the ends, and finds the likeliest other reading."""
 
 import json
 from collections import Counter
@@ -9,30 +9,30 @@ from minergy.readers.graphs.tables.guesses.oddness import oddness
 from minergy.readers.tables.table import Table
 
 FEWEST_ROWS = 3
-"""Fewer show no pattern."""
+"""The fewest rows that can show a pattern."""
 _COLUMNS = 7  # how far to the right the ends are looked for
 
 
 class Rival(NamedTuple):
     source: int
     odder: float
-    """By how many bits it is odder than the first two columns; negative if it is likelier."""
+    """Its bits of surprise above those of the first two columns; negative if it is likelier."""
     shared: float
     signs: list[str]
-    """What is odd in the first two."""
+    """The signs against the first two columns."""
 
 
 class Reading:
     def __init__(self, table: Table, source: int = 0, target: int = 1) -> None:
         self.table, self.source, self.target = table, source, target
         self.rows = [number for number, row in enumerate(table.rows) if row[source] and row[target]]
-        """Those that have both ends."""
+        """The rows that have both ends."""
         self._index: dict[Name, int] = {}
         self._columns: dict[int, Column] = {}
         self.ends = Pair(self._column(source), self._column(target))
 
     def likeliest_rival(self) -> Rival | None:
-        """For the reading of the first two columns."""
+        """Find the later pair of columns that is likeliest to be the ends in place of the first two."""
         last = min(self.table.width, _COLUMNS) - 1 if len(self.rows) >= FEWEST_ROWS else 0
         start = [self.table.rows[row] for row in self.rows[:20]]
         # The first rows rule out the usual third column, of weights with decimals, at no cost.
@@ -56,7 +56,7 @@ class Reading:
 
 
 def naming(table: Table, source: int, target: int | None = None) -> str:
-    """The key that makes these columns the ends, and keeps those after them."""
+    """Write the `columns` setting that makes these columns the ends, and keeps those after them."""
     target = source + 1 if target is None else target
     names = [""] * table.width
     if table.header is not None:
@@ -72,7 +72,7 @@ def naming(table: Table, source: int, target: int | None = None) -> str:
 
 
 def likeliest_naming(table: Table) -> str:
-    """The key for reading a table as edges."""
+    """Write the likeliest `columns` setting for reading a table as edges."""
     if table.width < 2:
         return 'columns = ["source", "target"]'
     rival = Reading(table).likeliest_rival()

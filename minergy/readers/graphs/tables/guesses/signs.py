@@ -1,4 +1,4 @@
-"""The signs that a table is no list of edges as it would be read. Each yields its doubts."""
+"""Each check here yields its doubts that a table, as it would be read, is a list of edges."""
 
 import json
 import re
@@ -14,7 +14,7 @@ from minergy.readers.numbers import is_number
 from minergy.readers.tables.cells import SPACES, split_line
 
 _SURE, _NOTED = 2, 6
-"""By how many bits another reading must be odder than ours to allow ours, and to go unmentioned."""
+"""The bits by which another reading must be less likely to allow ours, and to go unmentioned."""
 _CODE = re.compile(r"[:;,=]$|^[<>=]")
 _SQUARE = "make a matrix square"
 _POSITIONS = "set range if these are positions"
@@ -24,11 +24,11 @@ class Doubt(NamedTuple):
     row: int
     sign: str
     remedy: str = ""
-    """For the likeliest other reading, if there is one."""
+    """The remedy for the likeliest other reading, if there is one."""
     may_be_right: bool = False
-    """The reading in doubt is likely enough to be offered too."""
+    """Whether the reading in doubt is likely enough to be offered too."""
     despite_format: bool = False
-    """It stands even if the user says that these are edges."""
+    """Whether the doubt stands even if the user says that these are edges."""
 
 
 def code(reading: Reading) -> Iterator[Doubt]:
@@ -44,7 +44,7 @@ def code(reading: Reading) -> Iterator[Doubt]:
 
 
 def other_delimiter(reading: Reading) -> Iterator[Doubt]:
-    """Names may hold the character that was taken for the delimiter."""
+    """Detect names that hold the character that was taken for the delimiter."""
     taken = reading.table.delimiter
     if reading.ends.shared or len(taken) != 1 or len(reading.rows) < 2:
         return
@@ -62,7 +62,7 @@ def other_delimiter(reading: Reading) -> Iterator[Doubt]:
 
 
 def node_list(reading: Reading) -> Iterator[Doubt]:
-    """Rows such as `name x y` above the edges between those names."""
+    """Detect rows such as `name x y` above the edges between those names."""
     table, first, second = reading.table, reading.ends.first, reading.ends.second
     # A line of counts may stand above both.
     start = int(table.width > 2 and not table.rows[reading.rows[0]][2])
@@ -85,7 +85,7 @@ def node_list(reading: Reading) -> Iterator[Doubt]:
 
 
 def neighbour_lists(reading: Reading) -> Iterator[Doubt]:
-    """Each row has an agent and then all of its neighbours."""
+    """Detect adjacency lists, where each row has an agent and then all of its neighbours."""
     table, ends = reading.table, reading.ends
     if table.width < 3 or table.header is not None or not ends.first.never_repeats or ends.rows < 2:
         return
@@ -103,7 +103,7 @@ def neighbour_lists(reading: Reading) -> Iterator[Doubt]:
 
 
 def lists_in_cells(reading: Reading) -> Iterator[Doubt]:
-    """The second cell has all the neighbours, as in `A,B C`."""
+    """Detect a second cell that has all the neighbours, as in `A,B C`."""
     first, second = reading.ends.first, reading.ends.second
     if not first.never_repeats:
         return
@@ -115,7 +115,7 @@ def lists_in_cells(reading: Reading) -> Iterator[Doubt]:
 
 
 def changing_width(reading: Reading) -> Iterator[Doubt]:
-    """A missing weight is usual; any other change is a name with a space, or another kind of row."""
+    """Detect a name with a space, or another kind of row, by its width. A missing weight is usual."""
     table = reading.table
     if table.header is not None or table.width < 4:
         return
@@ -129,7 +129,7 @@ def changing_width(reading: Reading) -> Iterator[Doubt]:
 
 
 def too_few_rows(reading: Reading) -> Iterator[Doubt]:
-    """A header alone, a list of values, or edges written as columns."""
+    """Detect a header alone, a list of values, or edges written as columns."""
     table = reading.table
     if table.header is not None or len(table.rows) >= FEWEST_ROWS:
         return
@@ -140,7 +140,7 @@ def too_few_rows(reading: Reading) -> Iterator[Doubt]:
 
 
 def later_ends(reading: Reading) -> Iterator[Doubt]:
-    """A time, a count or a label may stand before the ends."""
+    """Detect a time, a count or a label that stands before the ends."""
     if rival := reading.likeliest_rival():
         columns = f"columns {rival.source + 1} and {rival.source + 2}"
         remedy = f"if the ends are {columns}, set {naming(reading.table, rival.source)}"
@@ -157,7 +157,7 @@ def later_ends(reading: Reading) -> Iterator[Doubt]:
 
 
 def counts(reading: Reading) -> Iterator[Doubt]:
-    """A first line with the numbers of nodes and edges, where some nodes have no edge."""
+    """Detect a first line with the numbers of nodes and edges, where some nodes have no edge."""
     table = reading.table
     top = [cell for cell in table.rows[0] if cell]
     if table.header is not None or len(top) > 2 or len(table.rows) <= FEWEST_ROWS:
@@ -175,7 +175,7 @@ def counts(reading: Reading) -> Iterator[Doubt]:
 
 
 def stray_rows(reading: Reading) -> Iterator[Doubt]:
-    """Sentences, headings and counts among the edges."""
+    """Detect sentences, headings and counts among the edges."""
     table, first, second = reading.table, reading.ends.first, reading.ends.second
     for number, row in enumerate(() if reading.ends.shared else table.rows):
         if not row[1] and len(row[0].split()) > 3:
@@ -196,7 +196,7 @@ def stray_rows(reading: Reading) -> Iterator[Doubt]:
 
 
 def measurements(reading: Reading) -> Iterator[Doubt]:
-    """Names such as 1.2 stand at both ends; measurements do not, but by chance in one row."""
+    """Detect measurements, which unlike names such as 1.2 are at both ends only by chance, in one row."""
     ends = reading.ends
     proper = ends.first.codes != ends.second.codes
     for column, other in ((ends.second, ends.first), (ends.first, ends.second)):
@@ -209,7 +209,7 @@ def measurements(reading: Reading) -> Iterator[Doubt]:
 
 
 def unrelated(reading: Reading) -> Iterator[Doubt]:
-    """A table of something else, such as a value for each time or name, falls into many pieces."""
+    """Detect a table of something else, such as a value for each time, which falls into many components."""
     ends, first, second = reading.ends, reading.ends.first, reading.ends.second
     if ends.rows < FEWEST_ROWS:
         return
