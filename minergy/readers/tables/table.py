@@ -33,6 +33,8 @@ class Table:
     comments: list[str] = field(default_factory=list)
     """The comments and titles above the data."""
     notes: list[str] = field(default_factory=list)
+    directed: bool | None = None
+    """The direction that a stripped column of arrows or tags gave."""
 
     @property
     def width(self) -> int:

@@ -48,8 +48,8 @@ def _without_arrows(table: Table) -> Table:
     """Drop a column of arrows, and keep what it says: `a -> b` is directed and `a -- b` is not."""
     if table.width < 3 or table.rows[0][1] not in _ARROWS or len(arrows := set(table.cells(1))) > 1:
         return table
-    said = "directed" if _ARROWS[arrows.pop()] else "undirected"
-    return replace(table, rows=[[row[0], *row[2:]] for row in table.rows], comments=[said])
+    rows = [[row[0], *row[2:]] for row in table.rows]
+    return replace(table, rows=rows, comments=[], directed=_ARROWS[arrows.pop()])
 
 
 def _without_dimacs_tags(table: Table) -> Table:
@@ -58,8 +58,7 @@ def _without_dimacs_tags(table: Table) -> Table:
         return table
     if (tags := set(table.cells(0))) not in ({"e"}, {"a"}):
         return table
-    said = "directed" if tags == {"a"} else "undirected"
-    return replace(table, rows=[row[1:] for row in table.rows], comments=[said])
+    return replace(table, rows=[row[1:] for row in table.rows], comments=[], directed=tags == {"a"})
 
 
 def _without_brackets(table: Table) -> Table:

@@ -144,7 +144,7 @@ def _attributes(table: Table, ends: tuple[int, int]) -> dict[str, Numbers]:
 
 
 def _declare_direction(draft: Draft, table: Table, edges: list[bool]) -> None:
-    """Set the draft's direction from Gephi's Type column, or from a comment above the data."""
+    """Set the draft's direction from Gephi's Type column, a comment above the data, or arrows and tags."""
     column = table.find(["type", "direction", "directed"])
     if column is not None:
         kinds = [cell.casefold() for cell, edge in zip(table.cells(column), edges, strict=True) if edge]
@@ -156,10 +156,11 @@ def _declare_direction(draft: Draft, table: Table, edges: list[bool]) -> None:
             draft.two_way = np.array([kind in two_way for kind in kinds]) if draft.directed else None
             return
     titles = [comment for comment in table.comments if comment != " ".join(table.header or [])]
-    if said := _SAYS_DIRECTION.search("\n".join(titles)):
+    said = _SAYS_DIRECTION.search("\n".join(titles))
+    if (directed := not said[1] if said else table.directed) is not None:
         # A list that is called undirected may still give each edge in both directions.
-        draft.directed = None if said[1] else True
-        draft.notes.append(f"the file says that it is {'undirected' if said[1] else 'directed'}")
+        draft.directed = directed or None
+        draft.notes.append(f"the file says that it is {'directed' if directed else 'undirected'}")
 
 
 def _same_number(index: dict[str, int]) -> list[str]:
