@@ -7,7 +7,7 @@ import sys
 from typing import Any
 
 
-class _Forgiving(io.FileIO):
+class _HangupTolerantFile(io.FileIO):
     def write(self, data: Any) -> int:
         try:
             return super().write(data)
@@ -26,6 +26,6 @@ def make_forgiving() -> None:
     for number, name in ((1, "stdout"), (2, "stderr")):
         given = getattr(sys, name)
         if given is None or (os.name == "posix" and given is getattr(sys, f"__{name}__")):
-            raw = io.BufferedWriter(_Forgiving(number, "w", closefd=False))
+            raw = io.BufferedWriter(_HangupTolerantFile(number, "w", closefd=False))
             encoding, errors = (given.encoding, given.errors) if given else ("utf-8", "backslashreplace")
             setattr(sys, name, io.TextIOWrapper(raw, encoding, errors, line_buffering=True))

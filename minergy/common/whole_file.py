@@ -17,7 +17,7 @@ from minergy.common.errors import InputError
 DRAFTS = ".minergy-*.part"
 """The pattern of the temporary files that a killed writer may leave. The file's next writer removes them."""
 _DESCRIPTORS = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/")
-_group: ContextVar[list["_Draft"]] = ContextVar("drafts")
+_group: ContextVar[list["_TempFile"]] = ContextVar("drafts")
 
 
 class WriteError(OSError):
@@ -41,7 +41,7 @@ def whole_file(path: Path, *, overwrite: bool, mode: int = 0o666) -> Iterator[Bi
     with ExitStack() as stack:
         try:
             check_free(path, overwrite=overwrite)
-            file = stack.enter_context(_drafting(path, overwrite, mode))
+            file = stack.enter_context(_writing(path, overwrite, mode))
         except OSError as error:
             raise InputError(f"{path}: cannot be written ({error.strerror}); name another place") from None
         yield file
@@ -51,7 +51,7 @@ def write_whole(path: Path, content: bytes) -> None:
     """Replace a file atomically, or write to a pipe. Like `Path.write_bytes`, it raises only OSError."""
     if path.is_file():
         path.open("ab").close()  # a file that is write-protected stays
-    with _drafting(path, True, 0o666) as file:
+    with _writing(path, True, 0o666) as file:
         file.write(content)
 
 
@@ -61,22 +61,22 @@ def together() -> Iterator[None]:
     if _group.get(None) is not None:
         yield
         return
-    drafts: list[_Draft] = []
-    token = _group.set(drafts)
+    temps: list[_TempFile] = []
+    token = _group.set(temps)
     try:
         yield
         with ExitStack() as undo:
-            for draft in drafts:
-                with _blaming(draft.path):
-                    draft.commit(None if draft is drafts[-1] else undo)
+            for temp in temps:
+                with _as_write_error(temp.path):
+                    temp.commit(None if temp is temps[-1] else undo)
             undo.pop_all()
-        for folder in {draft.target.parent for draft in drafts}:
+        for folder in {temp.target.parent for temp in temps}:
             with suppress(OSError):  # the files have their names, whatever it answers
                 sync(folder)
     finally:
         _group.reset(token)
-        for draft in drafts:
-            draft.discard()
+        for temp in temps:
+            temp.discard()
 
 
 def sync(*paths: Path) -> None:
@@ -96,25 +96,25 @@ def _sync(descriptor: int) -> None:
 
 
 @contextmanager
-def _drafting(path: Path, overwrite: bool, mode: int) -> Iterator[BinaryIO]:
+def _writing(path: Path, overwrite: bool, mode: int) -> Iterator[BinaryIO]:
     if path.exists() and (not path.is_file() or str(path).startswith(_DESCRIPTORS)):
         with path.open("ab") as stream:  # it has no name to take
             yield stream
         return
     with together():
-        draft = _Draft(path, overwrite, mode)
+        temp = _TempFile(path, overwrite, mode)
         try:
-            with _blaming(path):
-                with os.fdopen(os.dup(draft.file.fileno()), "wb") as file:  # its writer may close it
+            with _as_write_error(path):
+                with os.fdopen(os.dup(temp.file.fileno()), "wb") as file:  # its writer may close it
                     yield file
-                _sync(draft.file.fileno())
+                _sync(temp.file.fileno())
         except BaseException:
-            draft.discard()
+            temp.discard()
             raise
-        _group.get().append(draft)
+        _group.get().append(temp)
 
 
-class _Draft:
+class _TempFile:
     """A temporary file is locked while it is open, which tells it from one that a killed writer left."""
 
     def __init__(self, path: Path, overwrite: bool, mode: int) -> None:
@@ -151,9 +151,9 @@ class _Draft:
         self.file.close()
         self._name.replace(self.target)
         if undo:
-            undo.callback(self._take_back, is_new)
+            undo.callback(self._roll_back, is_new)
 
-    def _take_back(self, is_new: bool) -> None:
+    def _roll_back(self, is_new: bool) -> None:
         with suppress(OSError):
             self.target.unlink() if is_new else self._backup.replace(self.target)
 
@@ -182,7 +182,7 @@ def _opened(path: Path, flags: int) -> Iterator[int]:
 
 
 @contextmanager
-def _blaming(path: Path) -> Iterator[None]:
+def _as_write_error(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:

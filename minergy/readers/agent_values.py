@@ -39,7 +39,7 @@ def read_agent_values(spec: TableFile, folder: Path, names: list[str]) -> tuple[
     if named is not None:
         values = values[_rows_by_agent(table, named, index, names)]
     elif table.commas_may_be_decimal:
-        raise table.comma_doubt()
+        raise table.ambiguous_comma_error()
     elif in_one_row:
         values = values.T
     elif len(values) != len(names):

@@ -90,7 +90,7 @@ def is_failed_number(cell: str) -> bool:
     return says_no_value(cell) or _FAILED.fullmatch(cell) is not None
 
 
-def proven_mark(cells: Iterable[str]) -> str | None:
+def decimal_mark(cells: Iterable[str]) -> str | None:
     """Return the decimal mark of the first cell that is a number with one mark only: 1,5 but not 1,234."""
     for cell in cells:
         if "." in cell or "," in cell:

@@ -36,7 +36,7 @@ def read_series(spec: TableFile, folder: Path, column: str | None) -> tuple[Floa
 
 def _only_series(table: Table) -> int:
     if table.commas_may_be_decimal:
-        raise table.comma_doubt()
+        raise table.ambiguous_comma_error()
     if table.width == 1:
         return 0
     numeric = [column for column in range(table.width) if table.is_numeric(column)]

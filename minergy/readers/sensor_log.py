@@ -161,7 +161,7 @@ def _seconds(table: Table, clocks: list[int], options: LogOptions) -> Floats | N
         stamps = _numbers(table, column)
         unit = _unit(table, column, stamps, options.time_unit)
     else:
-        stamps, unit = np.array([_instant(table, row, column) for row in range(len(table.rows))]), "s"
+        stamps, unit = np.array([_parse_timestamp(table, row, column) for row in range(len(table.rows))]), "s"
     timed = np.flatnonzero(~np.isnan(stamps))
     if len(timed) and _TIME_OF_DAY.fullmatch(table.rows[timed[0]][column]):
         stamps[timed[1:]] += _DAY * np.cumsum(np.diff(stamps[timed]) < -_DAY / 2)  # past midnight
@@ -202,7 +202,7 @@ def _unit(table: Table, column: int, stamps: Floats, given: str | None) -> str:
     return "s"
 
 
-def _instant(table: Table, row: int, column: int) -> float:
+def _parse_timestamp(table: Table, row: int, column: int) -> float:
     cell = table.rows[row][column]
     if not cell or says_no_value(cell):
         return math.nan

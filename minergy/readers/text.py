@@ -54,14 +54,14 @@ def decode(data: bytes, path: Path, encoding: str | None) -> tuple[str, list[str
     if fenced := _FENCED.fullmatch(text):
         text = fenced[1] + fenced[2]
         notes.append("skipped the code fence around the text")
-    return _composed(text), notes
+    return _normalised_nfc(text), notes
 
 
 def line_at(text: str, offset: int) -> int:
     return text.count("\n", 0, offset) + 1
 
 
-def _composed(text: str) -> str:
+def _normalised_nfc(text: str) -> str:
     """Compose the accents that macOS stores apart. Work in pieces, as a long run of accents sorts slowly."""
     if unicodedata.is_normalized("NFC", text):
         return text

@@ -54,7 +54,7 @@ class CheckedScenario:
         """
         self._settling, self.given = settling, given
         self.tables, self.folder, self.source = tables, folder, source
-        with _blaming(self.source):
+        with _prefixing_errors(self.source):
             network = _network_for_schema(tables, given, built=graph is not None)
             spec = validate({**tables, **network})
             if graph is None and swarm.is_large_swarm(spec):
@@ -97,7 +97,7 @@ class CheckedScenario:
 
     @cached_property
     def _timed(self) -> tuple[Plan, list[Event]]:
-        with _blaming(self.source):
+        with _prefixing_errors(self.source):
             plan = with_timing(self.draft, self.spec, self.graph, self.notes, self._settling)
             plan = declared(plan.protocol).as_if_complete(plan) if self.graph.partial else plan
             if delay := plan.impairments.longest_delay:
@@ -138,7 +138,7 @@ class CheckedScenario:
         if not changes:
             return self
         network = self.tables.get("network")
-        with _blaming(self.source):
+        with _prefixing_errors(self.source):
             tables = with_changes(self.tables, changes, self.folder)
             reseeded = "graph" in (network or {}) and tables.get("seed") != self.tables.get("seed")
             same_graph = tables.get("network") == network and not (reseeded or self.graph.partial)
@@ -159,7 +159,7 @@ def _network_for_schema(tables: Tables, given: GivenNetwork | None, built: bool)
 
 
 @contextmanager
-def _blaming(source: str) -> Iterator[None]:
+def _prefixing_errors(source: str) -> Iterator[None]:
     """Put the scenario's file in front of a message that does not name it."""
     try:
         yield
@@ -174,7 +174,7 @@ def load_scenario(
     """Load a scenario from its file, a graph file or a run's folder."""
     file, tables, notes = _read(Path(path))
     folder, source = file.parent.resolve(), str(file)
-    with _blaming(source):
+    with _prefixing_errors(source):
         tables = with_changes(tables, changes or {}, folder)
         scenario = CheckedScenario(tables, folder, source, settling=settling)
     scenario.notes[:0] = notes
@@ -184,7 +184,7 @@ def load_scenario(
 def load_graph(path: Path, changes: Mapping[str, Any]) -> Graph:
     """Load only the network of whatever `load_scenario` takes."""
     file, tables, _ = _read(path)
-    with _blaming(str(file)):
+    with _prefixing_errors(str(file)):
         spec = validate(changed(tables, changes))
         return build_network(spec.network, file.parent, spec.seed, qualities_of(spec))
 

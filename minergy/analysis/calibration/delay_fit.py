@@ -15,7 +15,7 @@ from minergy.model.arrays import Floats, Integers
 
 NOTABLE_SHARE = 0.1
 """The share of a link's measurements below which those of another age are any machine's hitches."""
-_AS_GOOD = 0.002
+_MISFIT_TOLERANCE = 0.002
 _GRID = 40
 
 
@@ -75,7 +75,7 @@ def _fit_uniform(ages: Integers, chain: Floats, step: float, jitter: float) -> D
         misfits = np.linalg.norm(np.cumsum(shares, axis=1)[:, : len(measured)] - measured, axis=1)
         widths = (longest - shortest) / 2
         unwanted = np.abs(widths - jitter / step) if jitter > 0 else -widths
-        best = np.argmin(np.where(misfits <= misfits.min() + _AS_GOOD, unwanted, np.inf))
+        best = np.argmin(np.where(misfits <= misfits.min() + _MISFIT_TOLERANCE, unwanted, np.inf))
         ends, margin = np.array([shortest[best], longest[best]]), 8 * (axes[1] - axes[0])
         low, high = ends - margin, ends + margin
     fitted = np.pad(shares[best], (0, len(ages)))[: len(ages)]

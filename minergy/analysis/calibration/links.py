@@ -40,10 +40,10 @@ class LinkEvidence:
 
 def calibrate_links(recording: Recording) -> Findings:
     notes: list[str] = []
-    where, script = recording.folder, _script(recording)
+    where, scenario = recording.folder, _load_without_plug_ins(recording)
     if not recording.graph.links:
         raise InputError(f"{where}: the run has no links; calibrate one that has")
-    deliveries = count_deliveries(recording, script.plan, notes)
+    deliveries = count_deliveries(recording, scenario.plan, notes)
     if (messages := int(deliveries.transitions.sum())) < _FEWEST_MESSAGES:
         if recording.damage:
             raise InputError(
@@ -56,7 +56,7 @@ def calibrate_links(recording: Recording) -> Findings:
     if not deliveries.ages.any():
         raise InputError(f"{where}: no link delivered anything; mend the network, and run again")
     links = _Links(recording, deliveries)
-    warnings = recording.damage + _limits_of_the_run(recording, script, links, notes) + links.doubts()
+    warnings = recording.damage + _run_warnings(recording, scenario, links, notes) + links.warnings()
     bursts = np.concatenate([deliveries.bursts[link] for link in np.flatnonzero(~links.own_loss)])
     return Findings(
         str(where),
@@ -76,14 +76,14 @@ def pairs_of(graph: Graph) -> list[list[str]]:
     return [[graph.names[end] for end in ends] for ends in zip(graph.senders, graph.receivers, strict=True)]
 
 
-def _script(recording: Recording) -> CheckedScenario:
+def _load_without_plug_ins(recording: Recording) -> CheckedScenario:
     """Load the run's scenario without what may name a plug-in, since reading a run must not run its code."""
     recording.require(SCENARIO_FILE, GRAPH_FILE)
     return load_scenario(recording.folder, dict.fromkeys(("protocol", "plant", "override")))
 
 
-def _limits_of_the_run(
-    recording: Recording, script: CheckedScenario, links: "_Links", notes: list[str]
+def _run_warnings(
+    recording: Recording, scenario: CheckedScenario, links: "_Links", notes: list[str]
 ) -> list[str]:
     summary, deliveries = recording.summary, links.deliveries
     if summary["mode"] != "realtime":
@@ -93,10 +93,10 @@ def _limits_of_the_run(
         return [f"in lock-step only scripted loss and delay show, the latter in whole rounds; {remedy}"]
     warnings = []
     overrides = tomllib.loads(recording.scenario_text).get("override", [])
-    impairments = script.plan.impairments
+    impairments = scenario.plan.impairments
     if impairments.loss.active or impairments.longest_delay or any("links" in one for one in overrides):
         notes.append("the figures include the loss and delay that the run's own scenario scripted")
-    if script.spec.transport != "udp":
+    if scenario.spec.transport != "udp":
         notes.append(
             'ZeroMQ sends a lost packet again, so real loss shows as delay; transport = "udp" shows it'
         )
@@ -126,11 +126,11 @@ class _Links:
         count, transitions, ages = self._graph.links, deliveries.transitions, deliveries.ages
         self._delivering: Flags = ages.sum(axis=1) > 0
         self._losses = np.array([LossFit(one).loss for one in transitions])
-        self.own_loss = self._unlike(
+        self.own_loss = self._outliers(
             transitions, self._losses, lambda one, rest: LossFit(one).differs_from(LossFit(rest), count)
         )
         mean_ages = ages @ np.arange(ages.shape[1]) / np.maximum(1, ages.sum(axis=1))
-        self.own_delay = self._unlike(ages, mean_ages, lambda one, rest: ages_differ(one, rest, count))
+        self.own_delay = self._outliers(ages, mean_ages, lambda one, rest: ages_differ(one, rest, count))
         self.alike_in_delay = ~self.own_delay
         self.loss_fit, self.ages = self._fit_loss(~self.own_loss), ages[self.alike_in_delay].sum(axis=0)
         self.delay_fit = self._fit_delay(self.alike_in_delay)
@@ -184,24 +184,24 @@ class _Links:
             overrides.append({"link": self._pairs[link], "links": keys})
         return {"links": common} | ({"override": overrides} if overrides else {})
 
-    def doubts(self) -> list[str]:
-        doubts, (low, high) = [], self.loss_fit.interval()
+    def warnings(self) -> list[str]:
+        warnings, (low, high) = [], self.loss_fit.interval()
         if high - low > _WIDEST_LOSS_INTERVAL:
-            doubts.append(
+            warnings.append(
                 f"the run tells only that the loss is between {low:.2f} and {high:.2f}; record a longer one"
             )
         if dead := int(np.sum(self._losses == 1)):
-            doubts.append(f"{counted(dead, 'link')} delivered nothing")
+            warnings.append(f"{counted(dead, 'link')} delivered nothing")
         if unmeasured := int(np.sum(np.isnan(self._losses) & self._heeded)):
-            doubts.append(f"[links] stands in for {counted(unmeasured, 'link')} that never could deliver")
+            warnings.append(f"[links] stands in for {counted(unmeasured, 'link')} that never could deliver")
         groups: list[Any] = [self.alike_in_delay, *([link] for link in np.flatnonzero(self.own_delay))]
         misfits = [(self.deliveries.ages[rows].sum(axis=0), self._fit_delay(rows).shares) for rows in groups]
         if (worst := max(distance(*pair) for pair in misfits)) > NOTABLE_SHARE:
-            doubts.append(
+            warnings.append(
                 f"no uniform jitter is like these delays: {worst:.0%} of a link's measurements get another "
                 "age in a simulation; play measured delays back with links.trace, or use `minergy replay`"
             )
-        return doubts
+        return warnings
 
     def _fit_loss(self, rows: Any) -> LossFit:
         return LossFit(self.deliveries.transitions[rows].sum(axis=0))
@@ -210,7 +210,9 @@ class _Links:
         ages = self.deliveries.ages[rows].sum(axis=0)
         return fit_delay(ages, self._fit_loss(rows).chain, self._step, *self.latency_of(rows))
 
-    def _unlike(self, counts: Integers, sizes: Floats, differ: Callable[[Integers, Integers], bool]) -> Flags:
+    def _outliers(
+        self, counts: Integers, sizes: Floats, differ: Callable[[Integers, Integers], bool]
+    ) -> Flags:
         """Flag the links unlike the rest, starting from the median, which they cannot pull like a mean."""
         working = np.flatnonzero(self._delivering)
         median = working[np.argsort(sizes[working], kind="stable")[(len(working) - 1) // 2]]

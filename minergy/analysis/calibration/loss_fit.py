@@ -37,7 +37,7 @@ class LossFit:
         """Whether bursts differ from those of independent loss, plainly and by enough to matter."""
         independent = np.outer(self.transitions.sum(axis=1), self.transitions.sum(axis=0)) / self.messages
         surprise = _g_statistic(self.transitions, independent)
-        return bool(chdtrc(1, surprise) < FALSE_ALARM and _apart(self.burst * (1 - self.loss), 1.0))
+        return bool(chdtrc(1, surprise) < FALSE_ALARM and _differ(self.burst * (1 - self.loss), 1.0))
 
     @property
     def chain(self) -> Floats:
@@ -56,14 +56,14 @@ class LossFit:
         """Tell whether the fits differ enough to matter, and beyond chance in that many comparisons."""
         both = np.array([self.transitions, other.transitions])
         surprise = _g_statistic(both, both.sum(axis=2, keepdims=True) * LossFit(both.sum(axis=0)).chain)
-        matters = abs(self.loss - other.loss) > _LEAST_LOSS_DIFFERENCE or _apart(self.burst, other.burst)
+        matters = abs(self.loss - other.loss) > _LEAST_LOSS_DIFFERENCE or _differ(self.burst, other.burst)
         # A dead link and a flawless one share no state of the chain, so the test cannot compare them.
         one_is_dead = (self.loss == 1) != (other.loss == 1) and min(self.messages, other.messages) >= 20
         unlikely = chdtrc(2, surprise) < FALSE_ALARM / comparisons
         return bool(matters and (unlikely or (one_is_dead and min(self.loss, other.loss) < 0.5)))
 
 
-def _apart(first: float, second: float) -> bool:
+def _differ(first: float, second: float) -> bool:
     return first > _LEAST_BURST_RATIO * second or second > _LEAST_BURST_RATIO * first
 
 

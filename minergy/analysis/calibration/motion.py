@@ -29,10 +29,10 @@ def _moves(values: Floats) -> bool:
     if len(values) < _FEWEST_READINGS or not 0 < (size := np.ptp(values)) < np.inf:
         return False
     centred = (values - values.mean()) / size
-    return _wanders(centred) or _swings(centred[:_MOST_SEARCHED])
+    return _drifts(centred) or _oscillates(centred[:_MOST_SEARCHED])
 
 
-def _wanders(centred: Floats) -> bool:
+def _drifts(centred: Floats) -> bool:
     """Detect drift by von Neumann's ratio on the levels of stretches, which counts returns to the mean.
 
     For noise at rest the count is about the log's length in correlation times. For a random walk it is about
@@ -46,7 +46,7 @@ def _wanders(centred: Floats) -> bool:
     return bool(returns < min(_FEWEST_RETURNS, stretches / 5))
 
 
-def _swings(centred: Floats) -> bool:
+def _oscillates(centred: Floats) -> bool:
     """Detect oscillation, which returns to the mean often but is its own opposite half a period later."""
     spectrum = np.abs(np.fft.rfft(centred - centred.mean(), 2 * len(centred))) ** 2
     covariance = np.fft.irfft(spectrum)[: len(centred)]

@@ -73,7 +73,7 @@ def refitted(series: Series, start: NoiseModel, *, may_move: bool) -> NoiseModel
         options={"eps": 1e-4, "ftol": 0.002 / divisor, "gtol": 0.1 / divisor, "maxiter": 60, "maxls": 5},
     )
     parameters = dict(zip(start.parameters, np.exp(found.x).tolist(), strict=True))
-    return _costed(series, NoiseModel(parameters, start.moves_steadily))
+    return _with_bic(series, NoiseModel(parameters, start.moves_steadily))
 
 
 def relative_errors(series: Series, model: NoiseModel) -> Parameters:
@@ -108,7 +108,7 @@ def _deviance_of_logarithms(series: Series, like: NoiseModel) -> Callable[[Float
     return deviance
 
 
-def _costed(series: Series, model: NoiseModel) -> NoiseModel:
+def _with_bic(series: Series, model: NoiseModel) -> NoiseModel:
     deviance = _deviance_of_logarithms(series, model)(np.log(list(model.parameters.values())))
     # A speed counts twice, so that chance hardly ever makes a log at rest a moving one.
     parts = len(model.parts) + model.moves_steadily
@@ -127,7 +127,7 @@ def _first_guesses(series: Series, may_move: bool) -> Iterator[NoiseModel]:
                 _first_guess(parts, (lags[:end], variances[:end]), taus) for end in ends or [len(lags)]
             ]
             for steadily in (True,) if "smooth" in parts else {False, may_move}:
-                yield min((_costed(series, NoiseModel(guess, steadily)) for guess in guesses), key=_cost)
+                yield min((_with_bic(series, NoiseModel(guess, steadily)) for guess in guesses), key=_cost)
 
 
 def _first_guess(parts: tuple[str, ...], roughness: tuple[Floats, Floats], taus: Floats) -> Parameters:

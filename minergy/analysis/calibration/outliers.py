@@ -49,7 +49,7 @@ class Spikes:
         return revised
 
 
-def more_than_chance(scores: Floats, readings: int) -> bool:
+def is_significant(scores: Floats, readings: int) -> bool:
     """Tell whether normal noise would hardly give so many residuals of these sizes, in deviations."""
     sizes = np.sort(np.abs(scores))[::-1]
     expected = readings * 2 * stdtr(readings // 2, -sizes)  # Student's t, as the deviation is an estimate

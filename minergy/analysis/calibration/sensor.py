@@ -69,14 +69,14 @@ def calibrate_sensor(log: SensorLog) -> Findings:
             raise InputError(f"{log.where}: {hidden}")
         warnings.append(hidden)
     if samples.truth is not None:
-        figures["bias"], margin = float(fit.motion[0]), _Z95 * _error_of_the_mean(fit)
+        figures["bias"], margin = float(fit.motion[0]), _Z95 * _standard_error_of_mean(fit)
         intervals["bias"] = [figures["bias"] - margin, figures["bias"] + margin]
         if abs(figures["bias"]) <= margin:
             notes.append("the bias cannot be told from 0, and is not written")
     if source := fit.outlier_source:
         figures["outliers"] = {"count": int(fit.outliers.sum()), **source.model_dump(exclude={"kind"})}
-        warnings += _doubts_about_outliers(fit, source.tail)
-    warnings += _misfits(fit, samples)
+        warnings += _outlier_warnings(fit, source.tail)
+    warnings += _misfit_warnings(fit, samples)
     found = Findings(
         log.where,
         {},
@@ -136,42 +136,42 @@ def _process_intensity(motion: SeriesFit | None, period: float, warnings: list[s
             "irregular smooth motion blurs correlated noise and random walk; measure the noise at rest"
         )
     warnings += [
-        f"a swing of ±{swing.amplitude * motion.unit:.3g} at {swing.frequency / period:.3g} Hz counts as "
+        f"a swing of ±{sine.amplitude * motion.unit:.3g} at {sine.frequency / period:.3g} Hz counts as "
         'motion; if it is the sensor\'s own, add it with kind = "sine"'
-        for swing in motion.swings
+        for sine in motion.sines
     ]
     return intensity or None
 
 
-def _error_of_the_mean(fit: SeriesFit) -> float:
+def _standard_error_of_mean(fit: SeriesFit) -> float:
     count = int(fit.series.kept.sum())
     spread = fit.variance("coloured") / math.tanh(0.5 / fit.model.parameters.get("tau", 1.0))
     return math.sqrt(fit.variance("white") / count + min(spread / count, fit.variance("coloured")))
 
 
-def _doubts_about_outliers(fit: SeriesFit, tail: float) -> list[str]:
-    spikes, doubts = fit.surprises[0][fit.outliers], []
+def _outlier_warnings(fit: SeriesFit, tail: float) -> list[str]:
+    spikes, warnings = fit.surprises[0][fit.outliers], []
     if len(spikes) < FEWEST_FOR_A_TAIL:
-        doubts.append(
+        warnings.append(
             f"with {counted(len(spikes), 'outlier')}, their probability and scale are rough, "
             "and their tail is the default; record a longer log"
         )
     if tail <= 2:
-        doubts.append(f"the outliers' tail of {tail:.2g} gives them an infinite variance in a scenario")
+        warnings.append(f"the outliers' tail of {tail:.2g} gives them an infinite variance in a scenario")
     lopsided = abs(np.sign(spikes).sum()) > 3.3 * math.sqrt(len(spikes))
     in_a_row = np.sum(fit.outliers[1:] & fit.outliers[:-1])
     if lopsided or in_a_row > 3 + 3 * len(spikes) ** 2 / len(fit.outliers):
-        doubts.append(
+        warnings.append(
             f"the outliers {'mostly have one sign' if lopsided else 'come in runs'}, unlike a scenario's; "
             'a log at rest can be played back as it is, with kind = "recorded"'
         )
-    return doubts
+    return warnings
 
 
-def _misfits(fit: SeriesFit, samples: Samples) -> list[str]:
+def _misfit_warnings(fit: SeriesFit, samples: Samples) -> list[str]:
     """Warn where the readings contradict the model, as each figure then stands for something else."""
     surprises, deviations = fit.surprises
-    scores, doubts = np.where(fit.outliers, 0.0, surprises / deviations), []
+    scores, warnings = np.where(fit.outliers, 0.0, surprises / deviations), []
     abruptness = np.abs(scores)
     if fit.moves and not fit.moves_smoothly:
         # A small jump surprises little once it has been taken for a walk, but it is that walk's only move.
@@ -179,21 +179,21 @@ def _misfits(fit: SeriesFit, samples: Samples) -> list[str]:
         abruptness[1:] = np.maximum(abruptness[1:], np.abs(moves - moves.mean()) / moves.std())
     if abruptness.max() > _JUMP:
         at = samples.times[abruptness.argmax()] * (samples.period or 1)
-        doubts.append(
+        warnings.append(
             f"the log jumps or changes abruptly, most at {at:.4g} s, which the figures take for steady "
             "noise or motion; cut the log there"
         )
     if (factor := worst_misfit(fit.series, fit.model.parameters)) > 1:
-        doubts.append(
+        warnings.append(
             f"the model does not suit this log: at some time scale its deviation is off by a factor of "
             f"{factor:.2g}; look at the picture before trusting the figures"
         )
     powers = [float(np.mean(part**2)) for part in np.array_split(scores, min(8, len(scores) // 100) or 1)]
     if max(powers) > 4 * min(powers):
-        doubts.append(
+        warnings.append(
             "the noise is over twice as large in one part of the log as in another; the figures are means"
         )
-    return doubts
+    return warnings
 
 
 def _noise_table(found: Findings, fit: SeriesFit) -> dict[str, Any]:

@@ -7,13 +7,13 @@ import numpy as np
 
 from minergy.analysis.calibration.likelihood import Parameters, Series
 from minergy.analysis.calibration.noise_model import NoiseModel, best_model, refitted, relative_errors
-from minergy.analysis.calibration.outliers import THRESHOLD, Spikes, fit_outliers, more_than_chance
-from minergy.analysis.calibration.swings import Swing, fit_swings, strongest_frequency
+from minergy.analysis.calibration.outliers import THRESHOLD, Spikes, fit_outliers, is_significant
+from minergy.analysis.calibration.sinusoids import Sinusoid, fit_sines, strongest_frequency
 from minergy.model.arrays import Flags, Floats
 from minergy.scenario.schema.noise import Outliers
 
 _MOST_PASSES = 8
-_MOST_SWINGS = 4
+_MOST_SINES = 4
 _SHORTEST_INTERVAL = 0.01  # periods; closer times would make the model singular
 
 
@@ -23,17 +23,17 @@ class NoNoise(ValueError):
 
 @dataclass(frozen=True)
 class SeriesFit:
-    """A fit models `series`, whose values are (the given ones − `origin`) / `unit`, less any `swings`."""
+    """A fit models `series`, whose values are (the given ones − `origin`) / `unit`, less any `sines`."""
 
     series: Series
     model: NoiseModel
     origin: float
     unit: float
-    swings: list[Swing]
+    sines: list[Sinusoid]
 
     @property
     def moves_smoothly(self) -> bool:
-        return self.model.moves_steadily or bool(self.swings)
+        return self.model.moves_steadily or bool(self.sines)
 
     @property
     def moves(self) -> bool:
@@ -52,7 +52,7 @@ class SeriesFit:
 
     @cached_property
     def motion(self) -> Floats:
-        scaled = sum((swing.values for swing in self.swings), self.model.smoother(self.series).motion())
+        scaled = sum((sine.values for sine in self.sines), self.model.smoother(self.series).motion())
         return self.origin + self.unit * scaled
 
     @cached_property
@@ -89,23 +89,23 @@ def fit_series(times: Floats, values: Floats, *, may_move: bool = True) -> Serie
             break
         series = replace(series, kept=~outliers)
         model = refitted(series, model, may_move=may_move)
-    if not more_than_chance((surprises / deviations)[outliers], len(values)):
+    if not is_significant((surprises / deviations)[outliers], len(values)):
         series = replace(series, kept=np.ones(len(values), bool))
     if not np.array_equal(kept, series.kept):
         model = best_model(series, may_move=may_move)
-    return _without_swings(SeriesFit(series, model, origin, unit, []))
+    return _without_sines(SeriesFit(series, model, origin, unit, []))
 
 
-def _without_swings(fit: SeriesFit) -> SeriesFit:
+def _without_sines(fit: SeriesFit) -> SeriesFit:
     """Take sines out of smooth motion for as long as each pays for its three parameters twice over."""
     whole = fit.series
-    while "smooth" in fit.model.parameters and len(fit.swings) < _MOST_SWINGS:
-        swings = fit_swings(whole, [*(one.frequency for one in fit.swings), strongest_frequency(fit.series)])
-        series = replace(whole, values=whole.values - np.sum([one.values for one in swings], axis=0))
+    while "smooth" in fit.model.parameters and len(fit.sines) < _MOST_SINES:
+        sines = fit_sines(whole, [*(one.frequency for one in fit.sines), strongest_frequency(fit.series)])
+        series = replace(whole, values=whole.values - np.sum([one.values for one in sines], axis=0))
         model = best_model(series)
         if model.cost + 6 * np.log(len(series.times)) > fit.model.cost:
             break
-        fit = replace(fit, series=series, model=model, swings=swings)
+        fit = replace(fit, series=series, model=model, sines=sines)
     return fit
 
 

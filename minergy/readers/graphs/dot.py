@@ -38,13 +38,13 @@ def read_dot(text: str, where: str) -> Draft:
                 "check the braces and arrows, and put quotes around names that are not plain words"
             ) from None
     top = graphs[0].obj_dict
-    walk = _Walk(top["type"] == "digraph", where)
-    walk.visit(top, {})
-    edges = walk.edges
+    visitor = _Visitor(top["type"] == "digraph", where)
+    visitor.visit(top, {})
+    edges = visitor.edges
     if top.get("strict"):
         edges = list({(frozenset(edge[:2]) if edge.two_way else edge[:2]): edge for edge in edges}.values())
     notes = [f"read the first of {len(graphs)} graphs"] if len(graphs) > 1 else []
-    return draft_from_records(walk.nodes, edges, walk.directed, where, format_notes=notes)
+    return draft_from_records(visitor.nodes, edges, visitor.directed, where, format_notes=notes)
 
 
 def _refuse_slow(text: str, where: str) -> None:
@@ -64,7 +64,7 @@ def _unquoted(text: Any) -> str:
     return word[1:-1] if word.startswith("<") and word.endswith(">") else word
 
 
-class _Walk:
+class _Visitor:
     """A visitor collects nodes and edges in the file's order, through subgraphs and their scoped defaults."""
 
     def __init__(self, directed: bool, where: str) -> None:

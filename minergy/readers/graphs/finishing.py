@@ -78,7 +78,7 @@ def finish(
         directed = draft.directed
     if directed is None:
         directed = _differs_by_direction(links.take(proper), qualities, draft.names, notes)
-    kept = _real_links(draft, links, proper, qualities.delivery, notes)
+    kept = _kept_links(draft, links, proper, qualities.delivery, notes)
     links = links.take(kept)
     links.weights[np.isnan(links.weights)] = 1.0
 
@@ -166,7 +166,7 @@ def _differs_by_direction(links: _Links, qualities: Qualities, names: list[str],
     return False
 
 
-def _real_links(draft: Draft, links: _Links, proper: Flags, delivery: str, notes: list[str]) -> Flags:
+def _kept_links(draft: Draft, links: _Links, proper: Flags, delivery: str, notes: list[str]) -> Flags:
     def note(text: str, which: Flags, noun: str) -> None:
         if which.any():
             lines = [draft.lines[edge] for edge in np.flatnonzero(which)[:4]] if draft.lines else []

@@ -18,7 +18,7 @@ from minergy.readers.graphs.matrix_market import read_matrix_market
 from minergy.readers.graphs.pajek import read_pajek
 from minergy.readers.graphs.qualities import Qualities
 from minergy.readers.graphs.schema import GraphKeys
-from minergy.readers.graphs.stored import read_stored, redraft
+from minergy.readers.graphs.stored import draft_from_graph, read_stored
 from minergy.readers.graphs.tables.kinds import TABLE_FORMATS, read_graph_table
 from minergy.readers.graphs.xml_graph import read_gexf, read_graphml
 from minergy.readers.tables.other_kinds import NO_TABLE_BELOW
@@ -66,7 +66,7 @@ def read_graph(path: Path, spec: GraphKeys, qualities: Qualities) -> Graph:
     if isinstance(found, Graph):
         if spec.directed is None and spec.weight is None:
             return found
-        found = redraft(found)
+        found = draft_from_graph(found)
     return finish(replace(found, notes=notes + found.notes), where, spec.directed, spec.weight, qualities)
 
 

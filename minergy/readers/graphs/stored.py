@@ -75,7 +75,7 @@ def read_stored(document: dict[str, Any], where: str) -> Graph:
     return Graph(names, senders, receivers, weights, directed, attributes, positions, [], units, partial)
 
 
-def redraft(graph: Graph) -> Draft:
+def draft_from_graph(graph: Graph) -> Draft:
     """Turn a stored graph back into a draft, so that it can take another direction or weight."""
     attributes = {
         name: Numbers(values, unit=graph.units.get(name))

@@ -8,7 +8,7 @@ import numpy as np
 
 from minergy.common.errors import InputError
 from minergy.readers.matrices.entries import Entries, entries_of, refuse_shape
-from minergy.readers.matrices.typed_rows import entries_of_rows, left_out, typed_value
+from minergy.readers.matrices.typed_rows import entries_of_rows, truncation_error, typed_value
 from minergy.readers.matrices.variables import Variable
 
 _HEADING = re.compile(r"^(?:[ \t]*+([A-Za-z]\w*+) =(?: \d+×\d+.*)?|# name: (\w++))[ \t]*+$", re.MULTILINE)
@@ -75,7 +75,7 @@ def _dense(display: str, where: str) -> Variable | None:
     if not blocks:
         return None
     if len(set(map(len, blocks))) > 1:
-        raise left_out(where)
+        raise truncation_error(where)
     rows = [[word for piece in pieces for word in piece] for pieces in zip(*blocks, strict=True)]
     return Variable((len(rows), len(rows[0])), partial(_scaled, rows, scale, where))
 
@@ -93,7 +93,7 @@ def _sparse(display: str, where: str) -> Variable | None:
     if not listed or None in values:
         return None
     if re.search(r"(?m)^ *+(?::\t:|\(\d)", _ENTRY.sub("", display)):
-        raise left_out(where)
+        raise truncation_error(where)
     ends = np.array([(entry[0], entry[2]) for entry in listed], np.int64)
     # scipy, which puts a space after the comma and no arrow, counts from 0.
     ends -= 0 if (listed[0][1] and not listed[0][3]) or not ends.min() else 1

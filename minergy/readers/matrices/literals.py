@@ -43,7 +43,7 @@ def literal_variables(text: str, where: str) -> dict[str, Variable]:
         if rows and not (tuples and len(rows) == len(rows[0])):
             plain = _CALLS.fullmatch(before) and _CLOSING.fullmatch(after) and assigned[name] < 2
             place = f'{where}, "{name}"' if name else where
-            load = partial(entries_of_rows, rows, place) if plain else partial(_computed, place)
+            load = partial(entries_of_rows, rows, place) if plain else partial(_refuse_computed, place)
             variables[name] = Variable((len(rows), len(rows[0])), load)
     return variables if any(min(one.shape) > 1 for one in variables.values()) else {}
 
@@ -58,5 +58,5 @@ def _rows(body: str) -> list[list[str]]:
     return [words for line in lines if (words := re.sub(r" ?/ ?", "/", line).replace(",", " ").split())]
 
 
-def _computed(where: str) -> Entries:
+def _refuse_computed(where: str) -> Entries:
     raise InputError(f"{where}: the text goes on to compute with this matrix, and no code is run; {SAVE_IT}")

@@ -28,7 +28,7 @@ def typed_value(word: str) -> float | None:
 def entries_of_rows(rows: Sequence[Sequence[str]], where: str) -> Entries:
     values = {word: typed_value(word) for word in {word for row in rows for word in row}}
     if "..." in values:
-        raise left_out(where)
+        raise truncation_error(where)
     for number, row in enumerate(rows, 1):
         for word in (word for word in row if values[word] is None):
             raise InputError(
@@ -42,5 +42,5 @@ def entries_of_rows(rows: Sequence[Sequence[str]], where: str) -> Entries:
     return entries_of(np.array([[values[word] for word in row] for row in rows], np.float64), where)
 
 
-def left_out(where: str) -> InputError:
+def truncation_error(where: str) -> InputError:
     return InputError(f"{where}: the matrix was printed with part of it left out; {SAVE_IT}")

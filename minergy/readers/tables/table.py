@@ -9,7 +9,7 @@ from minergy.common import limits
 from minergy.common.errors import InputError
 from minergy.common.phrases import suggest
 from minergy.readers.column_names import BRACKETED, matches, name_key
-from minergy.readers.numbers import Numbers, is_number, is_numbering, proven_mark, read_numbers
+from minergy.readers.numbers import Numbers, decimal_mark, is_number, is_numbering, read_numbers
 from minergy.readers.tables.cells import ONE_COLUMN, SPACES, Row, split_sheet
 from minergy.readers.tables.layout import HeaderScore, Layout, find_layout
 from minergy.readers.tables.other_kinds import refuse_other_kinds
@@ -77,7 +77,7 @@ class Table:
         cause = "several columns are" if found else "no column is"
         raise InputError(f'{self.where}: {cause} named "{name}"; {remedy}')
 
-    def comma_doubt(self) -> InputError:
+    def ambiguous_comma_error(self) -> InputError:
         return InputError(
             f'{self.place(0)}: "{",".join(self.rows[0])}" could be one number or two; '
             'set decimal = "," for one, or delimiter = "," for two'
@@ -102,7 +102,7 @@ class Table:
 
     def _decimal_of(self, cells: list[str]) -> str | None:
         """Infer the decimal mark from the column, else the table; None if `1,234` stays in doubt."""
-        if proven := proven_mark(cells):
+        if proven := decimal_mark(cells):
             return proven
         marks = {doubtful[1] for cell in cells if len(cell) > 4 and (doubtful := _THOUSANDS.fullmatch(cell))}
         if not marks:
@@ -113,7 +113,7 @@ class Table:
 
     @cached_property
     def _proven_decimal(self) -> str | None:
-        return proven_mark(cell for row in self.rows for cell in row)
+        return decimal_mark(cell for row in self.rows for cell in row)
 
 
 def read_table(

@@ -45,7 +45,7 @@ def delay_column(table: Table, sequence: int | None) -> int | None:
         return 0
     if table.header is None:
         doubt = ', or set decimal = "," if these are decimal commas' if table.commas_may_be_decimal else ""
-        raise InputError(f"{table.place(0)}: the columns have no names; {_naming(table)}{doubt}")
+        raise InputError(f"{table.place(0)}: the columns have no names; {_columns_remedy(table)}{doubt}")
     candidates = named or [column for column in others if table.is_numeric(column)]
     if sequence is not None and not named:
         candidates = [column for column in candidates if _holds_times(table, column)]
@@ -103,7 +103,7 @@ def _holds_times(table: Table, column: int) -> bool:
     return bool(unit_of(title) or _TIME.search(name_key(title))) and not {*table.cells(column)} <= {"0", "1"}
 
 
-def _naming(table: Table) -> str:
+def _columns_remedy(table: Table) -> str:
     """Suggest `columns`. A clock is never the sequence number, as nearly every message would seem lost."""
     names = [""] * min(table.width, 30)
     for column in range(len(names)):

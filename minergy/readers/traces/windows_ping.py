@@ -22,13 +22,13 @@ _ENGLISH_LOSS = re.compile(r"timed out|unreachable|General failure|PING: |transm
 _STAMP = re.compile(r"\d+(?:[-/.:]\d+)+(?:,\d+)?(?: [AP]M)?")
 # In an unknown code page, the ideographic full stop is two bytes, the first above ASCII.
 _SENTENCE = re.compile(r"\D{4}(?:[.。]|[\x80-\xff]\D)$")
-_ASIDE = re.compile(r"[=>]|\d ?%(?!\d)|\(%\d|^\^C|-(?:C|Break)$")
+_OTHER_TEXT = re.compile(r"[=>]|\d ?%(?!\d)|\(%\d|^\^C|-(?:C|Break)$")
 _INTERRUPT = re.compile(r"\^C|-C$")
 _ADDRESS = re.compile(rf"\d+\.\d+\.\d+\.\d+|{_IPV6}")
 
 
 @dataclass
-class _Stretch:
+class _Block:
     """A block holds the lines between one heading and the next. Each heading ends with a colon."""
 
     after_banner: bool = False
@@ -50,15 +50,15 @@ def read_windows_ping(lines: list[str], where: str, notes: list[str]) -> Floats:
     call: dict[int, float] = {}
     unchecked: dict[int, float] = {}
     doubtful: list[int] = []
-    for stretch in _stretches(lines):
-        if stretch.delays and _is_output(stretch, lines):
-            if stretch.after_banner:
+    for block in _blocks(lines):
+        if block.delays and _is_output(block, lines):
+            if block.after_banner:
                 doubtful += _losses(unchecked)
                 call, unchecked = {}, {}
-            call |= stretch.delays
-            unchecked |= stretch.delays
-            delays += stretch.delays.values()
-        if totals := stretch.totals:
+            call |= block.delays
+            unchecked |= block.delays
+            delays += block.delays.values()
+        if totals := block.totals:
             # Ctrl-Break prints the totals so far, and goes on.
             covered = call if totals.sent > len(unchecked) + 1 or totals.sent == len(call) else unchecked
             delays += [math.nan] * _unprinted(totals, covered, lines, where)
@@ -74,30 +74,30 @@ def read_windows_ping(lines: list[str], where: str, notes: list[str]) -> Floats:
     return np.array(delays, np.float64)
 
 
-def _stretches(lines: list[str]) -> Iterator[_Stretch]:
-    stretch = _Stretch()
+def _blocks(lines: list[str]) -> Iterator[_Block]:
+    block = _Block()
     for at, line in enumerate(lines):
         if reply := _reply(line):
-            stretch.delays[at] = seconds(reply[2])
+            block.delays[at] = seconds(reply[2])
         elif totals := _totals(line, at + 1):
-            stretch.totals = totals
-            yield stretch
-            stretch = _Stretch()
+            block.totals = totals
+            yield block
+            block = _Block()
         elif line.endswith((":", "：")):
             # The heading of the totals belongs to the requests above it.
             if not any(_totals(below, 0) for below in [*filter(None, lines[at + 1 : at + 3])][:1]):
-                yield stretch
-                stretch = _Stretch(after_banner=re.search(r"\d", line) is not None)
-        elif _is_loss(line, among_requests=stretch.after_banner or bool(stretch.delays)):
-            stretch.delays[at] = math.nan
-    yield stretch
+                yield block
+                block = _Block(after_banner=re.search(r"\d", line) is not None)
+        elif _is_loss(line, among_requests=block.after_banner or bool(block.delays)):
+            block.delays[at] = math.nan
+    yield block
 
 
-def _is_output(stretch: _Stretch, lines: list[str]) -> bool:
+def _is_output(block: _Block, lines: list[str]) -> bool:
     """Tell ping's output from the other text that may stand before and between the calls."""
-    replied = len(_losses(stretch.delays)) < len(stretch.delays)
-    english = any(_ENGLISH_LOSS.search(lines[at]) for at in stretch.delays)
-    return replied or english or stretch.after_banner or stretch.totals is not None
+    replied = len(_losses(block.delays)) < len(block.delays)
+    english = any(_ENGLISH_LOSS.search(lines[at]) for at in block.delays)
+    return replied or english or block.after_banner or block.totals is not None
 
 
 def _reply(line: str) -> re.Match[str] | None:
@@ -115,7 +115,7 @@ def _totals(line: str, number: int) -> Totals | None:
 def _is_loss(line: str, among_requests: bool) -> bool:
     if _ENGLISH_LOSS.search(line):
         return True
-    if _ASIDE.search(line):
+    if _OTHER_TEXT.search(line):
         return False
     words = _STAMP.sub("", line).strip(" []-|:")
     return bool(_SENTENCE.search(line) or (among_requests and re.fullmatch(r"[^\W\d]\D{7,}", words)))

@@ -16,7 +16,7 @@ def inline_files(tables: Tables, folder: Path, names: list[str]) -> tuple[Tables
     """Return the scenario with no file but its network's, and the readers' notes."""
     tables = plain(tables)
     values: dict[str, Any] = {}
-    notes = list(_given_in_place(tables))
+    notes = list(_inline_data_notes(tables))
     for key, reference in file_references(tables):
         if key != "network":
             try:
@@ -27,7 +27,7 @@ def inline_files(tables: Tables, folder: Path, names: list[str]) -> tuple[Tables
     return changed(tables, values) if values else tables, list(dict.fromkeys(notes))
 
 
-def _given_in_place(tables: Tables) -> Iterator[str]:
+def _inline_data_notes(tables: Tables) -> Iterator[str]:
     """Describe inline traces and readings, as in a run's copy of a scenario, like those in a file."""
     for key, table in inner_tables(tables):
         if key.endswith(".trace") and "delays" in table:

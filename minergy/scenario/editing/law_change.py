@@ -19,7 +19,7 @@ def with_changes(tables: Tables, changes: Mapping[str, Any], folder: Path) -> Ta
     for layer in (result, *(overrides if isinstance(overrides, list) else ())):
         if isinstance(layer, dict) and isinstance(given := layer.get("protocol"), dict):
             for key in [key for key in given if f"protocol.{key}" not in changes]:
-                if _means_something_else(key, str(before.get("name")), str(after.get("name")), folder):
+                if _changes_meaning(key, str(before.get("name")), str(after.get("name")), folder):
                     del given[key]
     # A run's folder and a tuned file spell out the paper's default R, which is no choice against the rule's.
     had_rule, has_rule = (declared(str(one.get("name"))).design_rule for one in (before, after))
@@ -29,7 +29,7 @@ def with_changes(tables: Tables, changes: Mapping[str, Any], folder: Path) -> Ta
     return result
 
 
-def _means_something_else(key: str, old_law: str, new_law: str, folder: Path) -> bool:
+def _changes_meaning(key: str, old_law: str, new_law: str, folder: Path) -> bool:
     """Tell whether a key changes meaning: a plug-in's are not a built-in law's, though named alike."""
     if ":" in old_law:
         its_own = new_law in BUILT_IN and key not in ProtocolSpec.model_fields

@@ -25,7 +25,7 @@ def with_events(
     """Return the plan with its epochs, and the events that fall inside the run, as the log will show them."""
     cells = len({event.at for event in script}) * (graph.agents + graph.links)
     limits.refuse_above(10 * limits.VALUES, cells, "event times × (agents + links)", "events")
-    network = _Network(graph)
+    network = _FaultState(graph)
     epochs = {0: (network.up.copy(), network.intact.copy())}
     logged: list[Event] = []
 
@@ -53,7 +53,7 @@ def with_events(
     ), logged
 
 
-class _Network:
+class _FaultState:
     def __init__(self, graph: Graph) -> None:
         self._graph = graph
         self.up = np.ones(graph.agents, bool)

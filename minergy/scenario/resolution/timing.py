@@ -33,7 +33,7 @@ def with_timing(
 ) -> Plan:
     if rule := design_rule(draft):
         plan = replace(draft, step=spec.time.step or rule.step(DEFAULT_STEP))
-        plan = rule.apply(plan, _scripted(plan, spec, graph), notes)
+        plan = rule.apply(plan, _with_all_events(plan, spec, graph), notes)
     else:
         plan = replace(draft, step=spec.time.step or _default_step(draft, graph))
     if spec.time.duration is None:
@@ -59,7 +59,7 @@ def design_rule(draft: Plan) -> Any:
     return build and build(draft)
 
 
-def _scripted(plan: Plan, spec: ScenarioSpec, graph: Graph) -> Plan:
+def _with_all_events(plan: Plan, spec: ScenarioSpec, graph: Graph) -> Plan:
     """Add every event to the plan, however long the run turns out."""
     return with_events(replace(plan, rounds=limits.ROUNDS // 2), spec.events, graph, [])[0]
 
@@ -75,8 +75,8 @@ def _default_step(plan: Plan, graph: Graph) -> float:
 def _with_default_length(
     plan: Plan, spec: ScenarioSpec, graph: Graph, notes: list[str], settling: Settling
 ) -> Plan:
-    cap = _cap(plan, graph)
-    scripted = _scripted(plan, spec, graph)
+    cap = _round_limit(plan, graph)
+    scripted = _with_all_events(plan, spec, graph)
     free = spec.time.step is None and declared(plan.protocol).stable_at_any_step
     # At a long step, events would be moved to a whole second, and robots would leap.
     moving = plan.impairments.follow_motion or plan.is_steered or any(map(is_robot, plan.agents.plants))
@@ -96,7 +96,7 @@ def _with_default_length(
     return replace(plan, rounds=int(_two_digits(rounds, math.ceil)))
 
 
-def _cap(plan: Plan, graph: Graph) -> int:
+def _round_limit(plan: Plan, graph: Graph) -> int:
     affordable = _two_digits(_MOST_DEFAULT_WORK / ((graph.agents + graph.links) * plan.dimension), math.floor)
     worthwhile = MOST_DEFAULT_ROUNDS if len(graph.groups()) == 1 else _MOST_SHORT_ROUNDS
     return int(max(FEWEST_DEFAULT_ROUNDS, min(worthwhile, affordable)))

@@ -75,13 +75,13 @@ def _random(agents: int, spec: NetworkSpec, random: Random) -> Draft:
     chosen = random.choice(pairs, edges, replace=False, shuffle=False)
     # Pair number k is (i, j) with j < i and k = i (i - 1) / 2 + j.
     larger = ((1 + np.sqrt(1 + 8 * chosen)) // 2).astype(np.int64)
-    return _joined(_numbered(agents, larger, chosen - larger * (larger - 1) // 2), spec, random)
+    return _connected(_numbered(agents, larger, chosen - larger * (larger - 1) // 2), spec, random)
 
 
 def _geometric(agents: int, spec: NetworkSpec, random: Random) -> Draft:
     positions = random.random((agents, 2))
     radius = spec.radius or math.sqrt(2 * math.log(agents) / (math.pi * agents))
-    return _joined(_numbered(agents, *pairs_within(positions, radius, WHERE), positions), spec, random)
+    return _connected(_numbered(agents, *pairs_within(positions, radius, WHERE), positions), spec, random)
 
 
 def _small_world(agents: int, spec: NetworkSpec, random: Random) -> Draft:
@@ -91,7 +91,7 @@ def _small_world(agents: int, spec: NetworkSpec, random: Random) -> Draft:
     refuse_size(agents, agents * degree, WHERE)
     rewire = _REWIRE if spec.rewire is None else spec.rewire
     graph = nx.watts_strogatz_graph(agents, degree, rewire, seed=int(random.integers(2**62)))
-    return _joined(_from_edges(graph), spec, random)
+    return _connected(_from_edges(graph), spec, random)
 
 
 def _scale_free(agents: int, spec: NetworkSpec, random: Random) -> Draft:
@@ -110,7 +110,7 @@ def _karate(agents: int, spec: NetworkSpec, random: Random) -> Draft:
     return _from_edges(nx.karate_club_graph())
 
 
-def _joined(draft: Draft, spec: NetworkSpec, random: Random) -> Draft:
+def _connected(draft: Draft, spec: NetworkSpec, random: Random) -> Draft:
     """Tie each other component to the largest with one edge: the shortest, where agents have positions."""
     if spec.connected is False:
         return draft

@@ -16,18 +16,20 @@ _LAWS = [name for name, law in BUILT_IN.items() if law.runs_as_swarm]
 
 def is_large_swarm(spec: ScenarioSpec) -> bool:
     network = spec.network
-    return network.graph == "complete" and (network.agents or 0) > MOST_LISTED_IN_FULL and not _obstacle(spec)
+    return (
+        network.graph == "complete" and (network.agents or 0) > MOST_LISTED_IN_FULL and not _unmet_need(spec)
+    )
 
 
 def check_partial(spec: ScenarioSpec) -> None:
-    if obstacle := _obstacle(spec):
+    if unmet := _unmet_need(spec):
         raise InputError(
-            f"network: lists only the links that came near in one run, so it {obstacle}; "
+            f"network: lists only the links that came near in one run, so it {unmet}; "
             'for the whole network, use graph = "complete"'
         )
 
 
-def _obstacle(spec: ScenarioSpec) -> str | None:
+def _unmet_need(spec: ScenarioSpec) -> str | None:
     """Name what would make a link count although it is never in range, if anything."""
     pairs = (isinstance(one, list) for event in spec.events for one in (event.cut, event.heal))
     if spec.links.range is None:

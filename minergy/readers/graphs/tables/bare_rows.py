@@ -10,7 +10,7 @@ from minergy.readers.tables.table import Table
 _ARROWS = {"->": True, "-->": True, "→": True, "=>": True, "-": False, "--": False, "<->": False}
 
 
-def without_trimmings(table: Table, keys: TableKeys) -> Table:
+def without_decoration(table: Table, keys: TableKeys) -> Table:
     if table.header is not None:
         return table
     table = _without_counts(table, settled=keys.header is not None or keys.columns is not None)

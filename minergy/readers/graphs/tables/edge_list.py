@@ -12,9 +12,9 @@ from minergy.readers.column_names import name_key, name_words
 from minergy.readers.graphs.draft import Draft
 from minergy.readers.graphs.qualities import LINK_QUALITIES
 from minergy.readers.graphs.schema import GraphKeys
-from minergy.readers.graphs.tables.endpoints import endpoint_columns, is_endpoint, speaks_of_agents
+from minergy.readers.graphs.tables.endpoints import endpoint_columns, is_agent_heading, is_endpoint
 from minergy.readers.graphs.tables.guesses.check import check_ends
-from minergy.readers.graphs.tables.guesses.column_pairs import count_pieces
+from minergy.readers.graphs.tables.guesses.column_pairs import count_components
 from minergy.readers.numbers import Numbers, counts_from, is_number, parse_number
 from minergy.readers.tables.cells import SPACES
 from minergy.readers.tables.table import Table
@@ -55,8 +55,8 @@ def read_edges(table: Table, spec: GraphKeys) -> Draft:
         draft.notes.append(
             f'kept names such as "{spelt_out}" as typed; for plain ones, save whole numbers, as with fmt="%d"'
         )
-    if table.header is None and spec.header is None and _first_row_is_odd(table, draft):
-        if spec.format is None and _stands_apart(draft, 0) and _rest_hangs_together(draft):
+    if table.header is None and spec.header is None and _first_row_may_be_header(table, draft):
+        if spec.format is None and _is_isolated_edge(draft, 0) and _rest_is_connected(draft):
             raise InputError(
                 f"{table.place(0)}: {listing(table.rows[0][:2])} appear in no other row, and all the rest is "
                 "one network; set header = true if they are headings, or header = false if they are agents"
@@ -64,7 +64,7 @@ def read_edges(table: Table, spec: GraphKeys) -> Draft:
         draft.notes.append(
             f"read line {table.lines[0]} as an edge; set header = true if it names the columns"
         )
-    if edges[-1] and _stands_apart(draft, -1):
+    if edges[-1] and _is_isolated_edge(draft, -1):
         draft.notes.append(f"read line {table.lines[-1]} as an edge, although its two names are nowhere else")
     return draft
 
@@ -77,7 +77,7 @@ def _ends(table: Table, spec: GraphKeys) -> tuple[int, int]:
         check_ends(table, found, said_to_be_edges=spec.format is not None)
     if stated or table.header is None:
         return source, target
-    if spec.columns is None and not found and _header_speaks_against(table, table.header):
+    if spec.columns is None and not found and _first_columns_are_unlikely(table, table.header):
         raise InputError(
             f"{table.where}: cannot tell which of {listing(table.header, 12)} are the ends of an edge; "
             'list those two first in columns, or head them "source" and "target"'
@@ -88,7 +88,7 @@ def _ends(table: Table, spec: GraphKeys) -> tuple[int, int]:
     return source, target
 
 
-def _header_speaks_against(table: Table, header: list[str]) -> bool:
+def _first_columns_are_unlikely(table: Table, header: list[str]) -> bool:
     """Tell whether the first two columns are unlikely ends, under a header that names no others."""
     if any(name_key(title) in _NO_AGENTS for title in header[:2]) or any(map(is_endpoint, header[2:])):
         return True
@@ -182,24 +182,24 @@ def _same_but_for_case(index: dict[str, int]) -> list[str]:
 
 def _first_row_is_a_header(table: Table) -> bool:
     titles = table.rows[0][:2]
-    if len(table.rows) < 2 or not all(map(speaks_of_agents, titles)):
+    if len(table.rows) < 2 or not all(map(is_agent_heading, titles)):
         return False
     return not any(name in titles for row in table.rows[1:] for name in row[:2])
 
 
-def _first_row_is_odd(table: Table, draft: Draft) -> bool:
+def _first_row_may_be_header(table: Table, draft: Draft) -> bool:
     """Tell whether the first row may be a header: it is isolated, or is pandas's 0, 1, 2."""
     numbered = table.width > 2 and counts_from(0, table.rows[0])
-    return _stands_apart(draft, 0) or (numbered and 0 not in draft.sources[1:] and 0 not in draft.targets)
+    return _is_isolated_edge(draft, 0) or (numbered and 0 not in draft.sources[1:] and 0 not in draft.targets)
 
 
-def _stands_apart(draft: Draft, edge: int) -> bool:
+def _is_isolated_edge(draft: Draft, edge: int) -> bool:
     """Tell whether an edge's two names appear nowhere else, like those of a header or a footer."""
     uses = np.bincount(np.append(draft.sources, draft.targets))
     alone = (uses[draft.sources] == 1) & (uses[draft.targets] == 1)
     return bool(alone[edge]) and not alone.all()
 
 
-def _rest_hangs_together(draft: Draft) -> bool:
+def _rest_is_connected(draft: Draft) -> bool:
     """Tell whether there are several edges beside the first, all in one component."""
-    return len(draft.sources) > 5 and count_pieces(len(draft.names), draft.sources, draft.targets) == 2
+    return len(draft.sources) > 5 and count_components(len(draft.names), draft.sources, draft.targets) == 2

@@ -62,7 +62,7 @@ def endpoint_columns(header: list[str], numbered: bool = True) -> tuple[int, int
     return min(found)[-2:] if found else None
 
 
-def speaks_of_agents(title: str) -> bool:
+def is_agent_heading(title: str) -> bool:
     """Tell whether a title names agents but says nothing of direction, as `node` and `neighbour` do."""
     return bool(words := name_words(title)) and {*words} <= (_NOUNS | _RELATIONS) - {"v", "n"}
 

@@ -6,7 +6,7 @@ from functools import partial
 from minergy.common.errors import InputError
 from minergy.readers.graphs.draft import Draft
 from minergy.readers.graphs.schema import GraphKeys
-from minergy.readers.graphs.tables.bare_rows import without_trimmings
+from minergy.readers.graphs.tables.bare_rows import without_decoration
 from minergy.readers.graphs.tables.dictionary_edges import has_dictionaries, read_dictionary_edges
 from minergy.readers.graphs.tables.edge_list import read_edges
 from minergy.readers.graphs.tables.endpoints import endpoint_columns
@@ -39,7 +39,7 @@ def read_graph_table(text: str, where: str, spec: GraphKeys) -> Draft:
         where,
         spec,
         score,
-        trim=partial(without_trimmings, keys=spec),
+        trim=partial(without_decoration, keys=spec),
     )
     header = table.header or []
     has_ends = endpoint_columns(header) is not None

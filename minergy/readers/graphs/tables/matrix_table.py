@@ -9,7 +9,7 @@ from minergy.readers.graphs.draft import Draft
 from minergy.readers.graphs.matrix import is_plainly_a_matrix, matrix_draft
 from minergy.readers.graphs.records import distinct
 from minergy.readers.graphs.schema import GraphKeys
-from minergy.readers.graphs.tables.guesses.reading import likeliest_naming
+from minergy.readers.graphs.tables.guesses.reading import edge_columns_setting
 from minergy.readers.matrices.entries import Entries
 from minergy.readers.numbers import counts_from, is_failed_number, is_number, is_numbering, parse_number
 from minergy.readers.tables.cells import SPACES
@@ -45,7 +45,7 @@ def read_matrix(table: Table, spec: GraphKeys) -> Draft:
         raise InputError(
             f"{table.place(0)}: a matrix must be square, but this has {size} rows and "
             f"{table.width - labelled} columns; correct it, "
-            f"or if each row is an edge, set {likeliest_naming(table)}"
+            f"or if each row is an edge, set {edge_columns_setting(table)}"
         )
     if table.header is None and not labelled and spec.header is None:
         _refuse_numbers_as_labels(table)
@@ -171,5 +171,5 @@ def _small_square_is_matrix(table: Table, labelled: bool) -> bool:
         return True
     raise InputError(
         f"{table.place(0)}: these rows could be a matrix or edges; "
-        f'set format = "matrix", or {likeliest_naming(table)}'
+        f'set format = "matrix", or {edge_columns_setting(table)}'
     )

@@ -16,7 +16,7 @@ _LONGITUDE, _LATITUDE = ("longitude", "lon", "long", "lng"), ("latitude", "lat")
 _AXES = [[axis, f"pos{axis}", f"{axis}pos", f"{axis}coord", f"{axis}m", f"utm{axis}"] for axis in "xyz"]
 _PLANE = ([*_AXES[0], "easting"], [*_AXES[1], "northing"], _AXES[2])
 # Words that may stand beside the name of an axis, as in x_location or gps_lat.
-_ASIDES = {
+_FILLER_WORDS = {
     "location",
     "loc",
     "position",
@@ -29,7 +29,7 @@ _ASIDES = {
     "node",
     "station",
 }
-_ASIDES |= {"deg", "degrees", "dd", "dec", "decimal"}
+_FILLER_WORDS |= {"deg", "degrees", "dd", "dec", "decimal"}
 _NAMES = ("agent", "name", "node", "label", "id", "nodeid", "mote", "moteid", "sensor", "sensorid", "station")
 
 
@@ -44,7 +44,7 @@ def coordinate_columns(header: list[str]) -> list[int] | None:
 
 
 def _axis(title: str) -> str:
-    return "".join(word for word in name_words(BRACKETED.sub("", title)) if word not in _ASIDES)
+    return "".join(word for word in name_words(BRACKETED.sub("", title)) if word not in _FILLER_WORDS)
 
 
 def read_positions(table: Table, reach: float) -> Draft:

@@ -3,11 +3,11 @@
 from minergy.common.errors import InputError
 from minergy.common.phrases import shortened
 from minergy.readers.graphs.tables.guesses import signs
-from minergy.readers.graphs.tables.guesses.reading import Reading, naming
+from minergy.readers.graphs.tables.guesses.reading import Reading, columns_setting
 from minergy.readers.tables.table import Table
 
 # In the order of how well each names the cause.
-_WHERE_NO_NAME_TELLS = (
+_WITHOUT_NAMED_ENDS = (
     signs.lists_in_cells,
     signs.code,
     signs.other_delimiter,
@@ -17,7 +17,7 @@ _WHERE_NO_NAME_TELLS = (
     signs.too_few_rows,
     signs.counts,
     signs.later_ends,
-    signs.stray_rows,
+    signs.non_edge_rows,
 )
 _ALWAYS = (signs.measurements, signs.unrelated)
 
@@ -25,7 +25,7 @@ _ALWAYS = (signs.measurements, signs.unrelated)
 def check_ends(table: Table, by_name: tuple[int, int] | None, said_to_be_edges: bool) -> None:
     """Refuse or note doubtful ends: the columns `by_name` that the header suggests, else the first two."""
     reading = Reading(table, *(by_name or ()))
-    checks = _ALWAYS if by_name else (*_WHERE_NO_NAME_TELLS, *_ALWAYS)
+    checks = _ALWAYS if by_name else (*_WITHOUT_NAMED_ENDS, *_ALWAYS)
     doubt = next((doubt for check in checks if reading.rows for doubt in check(reading)), None)
     if doubt is None:
         return
@@ -44,7 +44,7 @@ def _explained(doubt: signs.Doubt, reading: Reading) -> str:
     ]
     as_read = "naming the columns with columns turns this check off"
     if doubt.may_be_right:
-        as_read = f"if that reading is right, set {naming(table, source, target)}"
+        as_read = f"if that reading is right, set {columns_setting(table, source, target)}"
     return (
         f"{table.place(doubt.row)}: this may be no list of edges as it stands, because {doubt.sign}. "
         f"Its first rows would be {', '.join(edges)}; {'; '.join(filter(None, [doubt.remedy, as_read]))}"

@@ -101,9 +101,9 @@ class Pair:
         return max(1.0, (max(numbers) - min(numbers) + 1) / len(numbers)) if numbers == self.names else 1.0
 
     @cached_property
-    def pieces(self) -> int:
+    def components(self) -> int:
         _, ends = np.unique(np.append(self.first.codes, self.second.codes), return_inverse=True)
-        return count_pieces(len(self.names), ends[: self.rows], ends[self.rows :])
+        return count_components(len(self.names), ends[: self.rows], ends[self.rows :])
 
     @property
     def is_chain(self) -> bool:
@@ -112,7 +112,7 @@ class Pair:
         return bool((first[1:] == second[:-1]).all() or (first[:-1] == second[1:]).all())
 
 
-def count_pieces(agents: int, sources: Integers, targets: Integers) -> int:
+def count_components(agents: int, sources: Integers, targets: Integers) -> int:
     """Count the weakly connected components of a network."""
     return len(components(agents, np.append(sources, targets), np.append(targets, sources))[1])
 

@@ -5,7 +5,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from minergy.readers.graphs.tables.guesses.column_pairs import Column, Name, Pair
-from minergy.readers.graphs.tables.guesses.oddness import oddness
+from minergy.readers.graphs.tables.guesses.surprisal import surprisal
 from minergy.readers.tables.table import Table
 
 FEWEST_ROWS = 3
@@ -13,9 +13,9 @@ FEWEST_ROWS = 3
 _COLUMNS = 7  # how far to the right the ends are looked for
 
 
-class Rival(NamedTuple):
+class Alternative(NamedTuple):
     source: int
-    odder: float
+    extra_bits: float
     """Its bits of surprise above those of the first two columns; negative if it is likelier."""
     shared: float
     signs: list[str]
@@ -31,23 +31,23 @@ class Reading:
         self._columns: dict[int, Column] = {}
         self.ends = Pair(self._column(source), self._column(target))
 
-    def likeliest_rival(self) -> Rival | None:
+    def best_alternative(self) -> Alternative | None:
         """Find the later pair of columns that is likeliest to be the ends in place of the first two."""
         last = min(self.table.width, _COLUMNS) - 1 if len(self.rows) >= FEWEST_ROWS else 0
-        start = [self.table.rows[row] for row in self.rows[:20]]
+        top = [self.table.rows[row] for row in self.rows[:20]]
         # The first rows rule out the usual third column, of weights with decimals, at no cost.
-        rivals = [at for at in range(1, last) if not Column([row[at + 1] for row in start], {}).is_measured]
-        pairs = {at: Pair(self._column(at), self._column(at + 1)) for at in rivals}
+        starts = [at for at in range(1, last) if not Column([row[at + 1] for row in top], {}).is_measured]
+        pairs = {at: Pair(self._column(at), self._column(at + 1)) for at in starts}
         # Words that stand at both ends do not do so by chance.
         proven = self.ends.shared and not self.ends.first.is_numeric
-        rivals = [at for at, pair in pairs.items() if pair.could_be_ends and (pair.shared or not proven)]
-        if not rivals:
+        starts = [at for at, pair in pairs.items() if pair.could_be_ends and (pair.shared or not proven)]
+        if not starts:
             return None
-        columns = [self._column(at) for at in range(min(self.table.width, rivals[-1] + 3))]
-        ours = oddness(columns, 0, self.ends)
-        least, source = min((sum(bits for bits, _ in oddness(columns, at, pairs[at])), at) for at in rivals)
+        columns = [self._column(at) for at in range(min(self.table.width, starts[-1] + 3))]
+        ours = surprisal(columns, 0, self.ends)
+        least, source = min((sum(bits for bits, _ in surprisal(columns, at, pairs[at])), at) for at in starts)
         signs = dict.fromkeys(sign for bits, sign in ours if bits)
-        return Rival(source, least - sum(bits for bits, _ in ours), pairs[source].shared, list(signs))
+        return Alternative(source, least - sum(bits for bits, _ in ours), pairs[source].shared, list(signs))
 
     def _column(self, column: int) -> Column:
         if column not in self._columns:
@@ -55,7 +55,7 @@ class Reading:
         return self._columns[column]
 
 
-def naming(table: Table, source: int, target: int | None = None) -> str:
+def columns_setting(table: Table, source: int, target: int | None = None) -> str:
     """Write the `columns` setting that makes these columns the ends, and keeps those after them."""
     target = source + 1 if target is None else target
     names = [""] * table.width
@@ -71,9 +71,9 @@ def naming(table: Table, source: int, target: int | None = None) -> str:
     return f"columns = {json.dumps(names, ensure_ascii=False)}"
 
 
-def likeliest_naming(table: Table) -> str:
+def edge_columns_setting(table: Table) -> str:
     """Write the likeliest `columns` setting for reading a table as edges."""
     if table.width < 2:
         return 'columns = ["source", "target"]'
-    rival = Reading(table).likeliest_rival()
-    return naming(table, rival.source if rival and rival.odder < 0 else 0)
+    other = Reading(table).best_alternative()
+    return columns_setting(table, other.source if other and other.extra_bits < 0 else 0)

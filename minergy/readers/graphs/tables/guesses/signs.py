@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from minergy.common.phrases import on_lines, shortened
-from minergy.readers.graphs.tables.guesses.reading import FEWEST_ROWS, Reading, naming
+from minergy.readers.graphs.tables.guesses.reading import FEWEST_ROWS, Reading, columns_setting
 from minergy.readers.numbers import is_number
 from minergy.readers.tables.cells import SPACES, split_line
 
@@ -72,11 +72,11 @@ def node_list(reading: Reading) -> Iterator[Doubt]:
             break
         listed.add(name)
     stop = start + len(listed)
-    strangers = len({*second.codes[start:stop]} - listed)
+    unlisted = len({*second.codes[start:stop]} - listed)
     counted = start and (first.values[0], second.values[0]) == (len(listed), len(reading.rows) - stop)
     # Leaves that are listed first are named like the other agents.
     unlike = reading.ends.span > 1 or second.is_measured or reading.ends.mixes_kinds
-    if counted or (unlike and strangers >= FEWEST_ROWS and 2 * strangers > len(listed)):
+    if counted or (unlike and unlisted >= FEWEST_ROWS and 2 * unlisted > len(listed)):
         later = np.append(first.codes[stop:], second.codes[stop:])
         if len(later) and np.isin(later, list(listed)).all():
             top, begin, end = (table.lines[reading.rows[at]] for at in (0, start, stop - 1))
@@ -141,18 +141,18 @@ def too_few_rows(reading: Reading) -> Iterator[Doubt]:
 
 def later_ends(reading: Reading) -> Iterator[Doubt]:
     """Detect a time, a count or a label that stands before the ends."""
-    if rival := reading.likeliest_rival():
-        columns = f"columns {rival.source + 1} and {rival.source + 2}"
-        remedy = f"if the ends are {columns}, set {naming(reading.table, rival.source)}"
+    if other := reading.best_alternative():
+        columns = f"columns {other.source + 1} and {other.source + 2}"
+        remedy = f"if the ends are {columns}, set {columns_setting(reading.table, other.source)}"
         # Three weights are too few to speak against a path or a triangle that is written in order.
-        plain = len(reading.rows) == FEWEST_ROWS and reading.ends.is_chain and len(rival.signs) < 2
-        if rival.odder < _SURE and not (plain and reading.ends.span == 1):
+        plain = len(reading.rows) == FEWEST_ROWS and reading.ends.is_chain and len(other.signs) < 2
+        if other.extra_bits < _SURE and not (plain and reading.ends.span == 1):
             first, second = reading.ends.first, reading.ends.second
-            if first.never_repeats and second.is_numeric and not (rival.shared or reading.ends.shared):
+            if first.never_repeats and second.is_numeric and not (other.shared or reading.ends.shared):
                 remedy = f"{_POSITIONS}; {remedy}"
-            sign = " and ".join(rival.signs[:2]) or "later columns would serve as well"
-            yield Doubt(0, sign, remedy, may_be_right=rival.odder > -_NOTED)
-        elif rival.odder < _NOTED:
+            sign = " and ".join(other.signs[:2]) or "later columns would serve as well"
+            yield Doubt(0, sign, remedy, may_be_right=other.extra_bits > -_NOTED)
+        elif other.extra_bits < _NOTED:
             reading.table.notes.append(f"read the first two columns as the ends; {remedy}")
 
 
@@ -174,7 +174,7 @@ def counts(reading: Reading) -> Iterator[Doubt]:
         yield Doubt(0, f"{_quoted(' '.join(top))} looks like a count of nodes or edges", f"delete {lines}")
 
 
-def stray_rows(reading: Reading) -> Iterator[Doubt]:
+def non_edge_rows(reading: Reading) -> Iterator[Doubt]:
     """Detect sentences, headings and counts among the edges."""
     table, first, second = reading.table, reading.ends.first, reading.ends.second
     for number, row in enumerate(() if reading.ends.shared else table.rows):
@@ -184,15 +184,15 @@ def stray_rows(reading: Reading) -> Iterator[Doubt]:
     if not kinds_mix or len(reading.rows) <= FEWEST_ROWS or not reading.ends.is_of_one_kind:
         return
     uses = Counter([*first.cells, *second.cells])
-    strays = [
+    non_edges = [
         number
         for number, row in enumerate(table.rows)
         if uses[row[0]] == uses[row[1]] == bool(row[1])
         and any(name and is_number(name) != first.is_numeric for name in row[:2])
     ]
-    if strays:
-        sign = f"{_quoted(' '.join(table.rows[strays[0]]))} looks like a count or a heading"
-        yield Doubt(strays[0], sign, f"delete {on_lines([table.lines[row] for row in strays[:4]])}")
+    if non_edges:
+        sign = f"{_quoted(' '.join(table.rows[non_edges[0]]))} looks like a count or a heading"
+        yield Doubt(non_edges[0], sign, f"delete {on_lines([table.lines[row] for row in non_edges[:4]])}")
 
 
 def measurements(reading: Reading) -> Iterator[Doubt]:
@@ -216,13 +216,13 @@ def unrelated(reading: Reading) -> Iterator[Doubt]:
     remedy = _POSITIONS if second.is_numeric and reading.table.width > 2 else ""
     if not ends.shared:
         if first.is_numeric or second.is_numeric:
-            apart = ends.pieces > 1 and (ends.span > 1 or not ends.is_of_one_kind)
+            apart = ends.components > 1 and (ends.span > 1 or not ends.is_of_one_kind)
         else:
             most = 1 if reading.table.width > 3 else FEWEST_ROWS
-            apart = ends.pieces > most and (first.never_repeats or second.never_repeats)
+            apart = ends.components > most and (first.never_repeats or second.never_repeats)
         if apart:
             yield Doubt(0, "the two ends share no names", remedy, may_be_right=not remedy)
-    elif ends.loops and (first.steps == 1).all() and ends.pieces > 1:
+    elif ends.loops and (first.steps == 1).all() and ends.components > 1:
         yield Doubt(0, "the first column only counts the rows", remedy)
     elif reading.table.width > 2 and ends.loops and len(ends.names) <= 2:
         yield Doubt(0, "both ends hold only two values, as in a matrix", _SQUARE)

@@ -12,7 +12,7 @@ from minergy.readers.graphs.tables.guesses.column_pairs import Column, Pair
 Sign = tuple[float, str]
 
 
-def oddness(columns: Sequence[Column], at: int, ends: Pair) -> list[Sign]:
+def surprisal(columns: Sequence[Column], at: int, ends: Pair) -> list[Sign]:
     """Score `ends`, the columns `at` and `at + 1`, with the signs that tell a user most first."""
     signs = [*_as_ends(ends, timed=at > 0), *((_as_leading(column, columns), "") for column in columns[:at])]
     for after in columns[at + 2 : at + 3]:
@@ -42,8 +42,8 @@ def _as_ends(ends: Pair, timed: bool) -> Iterator[Sign]:
     if ends.repeats:
         # Contacts at different times do repeat.
         yield (1 if timed else min(6, 4 + math.log2(ends.repeats))), "edges repeat"
-    if ends.pieces > 1:
-        yield 2 + math.log2(ends.pieces), "the network falls into pieces"
+    if ends.components > 1:
+        yield 2 + math.log2(ends.components), "the network falls into pieces"
     if ends.span > 1:
         yield 2 + min(4, 2 * math.log2(ends.span)), "the numbers of the agents have gaps"
 

@@ -12,7 +12,7 @@ _PADDING = 4
 
 
 @dataclass(frozen=True)
-class Swing:
+class Sinusoid:
     frequency: float
     """The frequency in cycles for each sampling period."""
     amplitude: float
@@ -28,7 +28,7 @@ def strongest_frequency(series: Series) -> float:
     return float(frequencies[np.argmax(spectrum / np.sqrt(frequencies))])
 
 
-def fit_swings(series: Series, frequencies: list[float]) -> list[Swing]:
+def fit_sines(series: Series, frequencies: list[float]) -> list[Sinusoid]:
     """Fit sines near these frequencies by least squares, all together, as each disturbs the rest."""
     progress, values = series.times / series.times[-1], series.values[series.kept]
 
@@ -45,6 +45,6 @@ def fit_swings(series: Series, frequencies: list[float]) -> list[Swing]:
     shapes, sizes = shapes_and_sizes(cycles)
     pairs = [[at, at + len(cycles)] for at in range(len(cycles))]
     return [
-        Swing(abs(count) / series.times[-1], float(np.hypot(*sizes[pair])), shapes[:, pair] @ sizes[pair])
+        Sinusoid(abs(count) / series.times[-1], float(np.hypot(*sizes[pair])), shapes[:, pair] @ sizes[pair])
         for count, pair in zip(cycles, pairs, strict=True)
     ]
