@@ -15,7 +15,7 @@ from minergy.coordinator.batches.journal import Journal
 from minergy.coordinator.control_channel.messages import Hello, Report
 from minergy.coordinator.control_channel.orders import Send
 from minergy.coordinator.control_channel.pacing import pace_of
-from minergy.coordinator.control_channel.run_clock import RunTime
+from minergy.coordinator.control_channel.reference_clock import ReferenceClock
 from minergy.coordinator.launch.base import Launcher
 from minergy.coordinator.members.membership import Membership
 from minergy.coordinator.members.roster import Member, Phase
@@ -45,7 +45,7 @@ class Session:
     ) -> None:
         self._plan, self._graph, self.run = scenario.plan, scenario.graph, run
         self._recorder, self._journal, self._launcher = recorder, journal, launcher
-        self.pace, self._time = pace_of(scenario), RunTime(scenario.plan, recorder.clock.wall)
+        self.pace, self._time = pace_of(scenario), ReferenceClock(scenario.plan, recorder.clock.wall)
         self._time.clock = clock = recorder.clock.monotonic()
         self._collector = Collector(scenario, recorder, journal, self.pace.window)
         self.members = Membership(
@@ -107,9 +107,9 @@ class Session:
             if members.started:
                 self._record()
             if not self._orders.stopping and not self.finished:
-                self._mind_the_launcher()
+                self._check_launcher()
                 members.update()
-                self._mind_progress(clock) if members.started else self._mind_the_wait(clock)
+                self._check_progress(clock) if members.started else self._check_wait(clock)
 
     def answer(self, send: Send, clock: float) -> None:
         """After receiving or updating. No agent is told what a resumed coordinator would not know."""
@@ -165,7 +165,7 @@ class Session:
         if "time" not in saved:
             return
         self._time.restore(saved["time"])
-        self.members.silence.hear(-math.inf)  # for all that it knows, nobody has been heard for long
+        self.members.detector.hear(-math.inf)  # for all that it knows, nobody has been heard for long
         self._collector.furthest = saved["furthest"]
         self._orders.introduced, self._orders.stopping = self.members.started, saved["stopping"]
         for member in self._roster.members:
@@ -190,7 +190,7 @@ class Session:
         if not self.contacted:
             self._time.learn_for(self.pace.timeout)
         self.contacted = True
-        self.members.silence.hear(pause)
+        self.members.detector.hear(pause)
 
     def _report(self, identity: bytes, report: Report) -> None:
         member, clock = self._roster.by_process.get(report.process), self._time.clock
@@ -224,8 +224,8 @@ class Session:
             self._recorder.counts.malformed[member.index] += max(0, report.malformed - member.malformed)
             member.malformed = report.malformed
         self._orders.tick(member)
-        if report.reticent and not member.reticent:
-            member.reticent = True
+        if report.intermittent and not member.intermittent:
+            member.intermittent = True
             self._orders.tick(*member.listeners)
         for warning in report.warnings:
             self._recorder.warn(f'agent "{member.name}" {warning}')
@@ -251,7 +251,7 @@ class Session:
             if missing:
                 self._recorder.fault("stalled", agent=member.name, round=was_at, rounds=missing)
             elif collector.reached[member.index] > max(was_at, member.start):
-                member.fruitless_lives, self._progressed = 0, self._time.clock
+                member.failed_lives, self._progressed = 0, self._time.clock
         if not self._journal.durable:
             member.kept = member.received
         lead = self.members.horizon.value - collector.reached[member.index]
@@ -316,13 +316,13 @@ class Session:
             return RunFailure(f"every agent was lost: {listing(lost)}")
         return RunFailure("every agent has left, or came too late to play")
 
-    def _mind_the_launcher(self) -> None:
+    def _check_launcher(self) -> None:
         for name, reason in self._launcher.losses():
             if not self.members.started:
                 raise RunFailure(f'agent "{name}" was lost before the start: {reason}')
             self.members.lose(self._roster.members[self._graph.index[name]], reason, dead=True)
 
-    def _mind_the_wait(self, clock: float) -> None:
+    def _check_wait(self, clock: float) -> None:
         if any(member.required and member.is_busy("starting", clock) for member in self._roster.members):
             self._start_by = max(self._start_by, clock + self.pace.timeout)
         if clock > self._start_by:
@@ -333,7 +333,7 @@ class Session:
             self._said = clock
             self._recorder.observer.note(f"waiting for {self._roster.describe_wait()}")
 
-    def _mind_progress(self, clock: float) -> None:
+    def _check_progress(self, clock: float) -> None:
         pace, members = self.pace, self._roster.members
         if any(one.is_busy(stage, clock) for one in members for stage in ("starting", "stopping")):
             self._progressed = clock

@@ -12,14 +12,14 @@ from minergy.common.errors import InputError, RunFailure
 from minergy.coordinator.batches.journal import Journal
 from minergy.coordinator.launch.base import Launcher
 from minergy.coordinator.members.roster import Phase
-from minergy.coordinator.members.shutdown import WindDown
+from minergy.coordinator.members.shutdown import Shutdown
 from minergy.coordinator.resuming import UnfinishedRun, end_resumability, make_resumable
 from minergy.coordinator.session import Session
 from minergy.node.processes.options import check_system
 from minergy.recording.files.folder import how_to_resume
 from minergy.recording.writing.recorder import Job, Recorder
 from minergy.transport import control
-from minergy.transport.coordinator_end import Hub
+from minergy.transport.control_server import ControlServer
 from minergy.transport.pace import REOPEN_SECONDS
 from minergy.transport.sockets import allow_descriptors
 
@@ -66,20 +66,20 @@ async def supervise(
         opened.push_async_exit(stop_the_agents)
         if unfinished:
             opened.callback(unfinished.close)
-        hub = launcher.listen(await launcher.prepare())
-        opened.callback(hub.close)
+        server = launcher.listen(await launcher.prepare())
+        opened.callback(server.close)
         try:
             recorder, journal, run_number = (
                 _take_up(launcher, job, unfinished, opened)
                 if unfinished
-                else _begin(launcher, job, random.getrandbits(32), hub.endpoint, opened)
+                else _begin(launcher, job, random.getrandbits(32), server.endpoint, opened)
             )
             session = Session(scenario, run_number, recorder, journal, launcher, random)
         except RunFailure as failure:
             if unfinished:
                 raise _left_unfinished(str(failure), job.folder) from failure
             raise
-        await _Supervision(launcher, hub, recorder, journal, session, resumed=bool(unfinished)).conduct()
+        await _Supervisor(launcher, server, recorder, journal, session, resumed=bool(unfinished)).conduct()
 
 
 def _begin(
@@ -117,18 +117,18 @@ def _left_unfinished(reason: str, folder: Path) -> LeftUnfinished:
     )
 
 
-class _Supervision:
+class _Supervisor:
     def __init__(
         self,
         launcher: Launcher,
-        hub: Hub,
+        server: ControlServer,
         recorder: Recorder,
         journal: Journal,
         session: Session,
         *,
         resumed: bool,
     ) -> None:
-        self._launcher, self._hub, self._recorder, self._session = launcher, hub, recorder, session
+        self._launcher, self._server, self._recorder, self._session = launcher, server, recorder, session
         self._journal, self._resumed = journal, resumed
         self._observer, self._now = recorder.observer, recorder.clock.monotonic
         self._stopping = False
@@ -153,13 +153,13 @@ class _Supervision:
     async def conduct(self) -> None:
         session = self._session
         if self._resumed:
-            await self._launcher.start(self._hub.endpoint, self._observer)
+            await self._launcher.start(self._server.endpoint, self._observer)
             await self._await_contact()
         internal_error: str | None = "an internal error stopped the run"
         try:
             try:
                 if not self._resumed:
-                    await self._launcher.start(self._hub.endpoint, self._observer)
+                    await self._launcher.start(self._server.endpoint, self._observer)
                 while not (session.is_over or self._observer.stop_requested):
                     await self._serve()
                 internal_error = None
@@ -168,7 +168,7 @@ class _Supervision:
                 raise
             finally:
                 if not self._is_leaving:
-                    await self._wind_down()
+                    await self._shut_down()
         finally:
             await self._close(session.error or internal_error)
 
@@ -195,15 +195,15 @@ class _Supervision:
 
         def send(identity: bytes, kind: str, **fields: Any) -> None:
             if not self._is_leaving:
-                self._hub.send(identity, kind, **fields)
+                self._server.send(identity, kind, **fields)
 
         if not self._is_leaving:
             self._session.answer(send, self._now())
 
     async def _serve(self) -> None:
-        hub, session = self._hub, self._session
-        await hub.wait(min(_LONGEST_WAIT, session.update_due - self._now()))
-        for identity, frame in hub.receive():
+        server, session = self._server, self._session
+        await server.wait(min(_LONGEST_WAIT, session.update_due - self._now()))
+        for identity, frame in server.receive():
             session.receive(identity, frame, self._now())
         if self._now() >= session.update_due:
             self._answer()  # an update may be slow, and answers are timed
@@ -216,18 +216,18 @@ class _Supervision:
         while not session.contacted and any(one.may_report for one in session.members.roster.members):
             if self._observer.stop_requested or self._now() > deadline:
                 raise RunFailure(
-                    f"no agent of the run in {self._recorder.folder} has called at {self._hub.endpoint}, "
+                    f"no agent of the run in {self._recorder.folder} has called at {self._server.endpoint}, "
                     "so none was told to stop. The run can still be resumed; check --bind and firewalls"
                 )
-            await self._hub.wait(_LONGEST_WAIT)
-            for identity, frame in self._hub.receive():
+            await self._server.wait(_LONGEST_WAIT)
+            for identity, frame in self._server.receive():
                 session.receive(identity, frame, self._now())
 
-    async def _wind_down(self) -> None:
+    async def _shut_down(self) -> None:
         session, self._stopping = self._session, True
         session.stop(self._now())
         self._answer()
-        wait = WindDown(session, self._recorder, self._now(), keeps_spares=self._launcher.keeps_spares)
+        wait = Shutdown(session, self._recorder, self._now(), keeps_spares=self._launcher.keeps_spares)
         try:
             while not self._observer.impatient and wait.goes_on(self._now()):
                 await self._serve()
@@ -238,21 +238,21 @@ class _Supervision:
 
     async def _dismiss(self, status: int) -> None:
         """Whoever speaks is told to exit, until all have said goodbye."""
-        hub, members = self._hub, self._session.members
+        server, members = self._server, self._session.members
         callers = {one.process: one.identity for one in members.roster.members if one.process}
         callers |= members.standing_by
         for identity in filter(None, callers.values()):
-            hub.send(identity, "exit", status=status)
+            server.send(identity, "exit", status=status)
         awaited = callers.keys() - {one.process for one in members.roster.in_phase(Phase.LOST)}
         # A resumed run may be over before all of its agents have found the new coordinator.
         unheard = not all(callers[process] for process in awaited)
         deadline = self._now() + _DISMISSAL_SECONDS + REOPEN_SECONDS * unheard
         while awaited and not self._observer.impatient and (left := deadline - self._now()) > 0:
-            await hub.wait(min(left, _LONGEST_WAIT))
-            for identity, frame in hub.receive():
+            await server.wait(min(left, _LONGEST_WAIT))
+            for identity, frame in server.receive():
                 with contextlib.suppress(control.Malformed):
                     kind, fields = control.decode(frame)
                     if kind == "bye":
                         awaited -= {str(fields.get("process"))}
                     elif fields.get("run") in (None, self._session.run):
-                        hub.send(identity, "exit", status=status)
+                        server.send(identity, "exit", status=status)

@@ -9,8 +9,8 @@ from minergy.node.processes.options import FINAL, KILLED, REJOIN, Departure, End
 from minergy.node.program import Program
 from minergy.node.system import System
 from minergy.transport.addresses import Address, SetupError
-from minergy.transport.agent_end import Channel
 from minergy.transport.control import Control
+from minergy.transport.control_socket import ControlSocket
 from minergy.transport.datagram_links import DatagramLinks
 from minergy.transport.neighbours import Neighbours, Peer
 from minergy.transport.pace import CALL_SECONDS, REOPEN_SECONDS
@@ -49,7 +49,7 @@ class Connections:
             self._listening = self._listening_address(self._coordinator)
             call, bind = self._coordinator.endpoint, self._listening.endpoint
         self.neighbours: Neighbours = ZeroMQLinks(sockets, bind)
-        self.channel = Channel(sockets, call, slot.process)
+        self.channel = ControlSocket(sockets, call, slot.process)
         self.endpoint = self.neighbours.bound
         """Where listeners reach this agent."""
 

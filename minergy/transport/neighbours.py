@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import zmq
 
-from minergy.transport.wire import Frames
+from minergy.transport.measurement_codec import Frames
 
 NothingReceived = zmq.Again
 """ZeroMQ's own, so that its receive needs no wrapper."""

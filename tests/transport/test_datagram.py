@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from minergy.transport.control import VERSION, Malformed
 from minergy.transport.datagram import LARGEST, MOST_VALUES, Reader, Writer, datagram_key
 from minergy.transport.keys import generate
+from minergy.transport.measurement_codec import Codec
 from minergy.transport.neighbours import Peer, Place
-from minergy.transport.wire import Codec
 
 RUN, KEY = 77, bytes(range(32))
 KEYS = pytest.mark.parametrize("key", [None, KEY], ids=["plain", "sealed"])

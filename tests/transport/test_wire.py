@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from minergy.common import packing
 from minergy.transport import control
 from minergy.transport.control import Malformed
-from minergy.transport.wire import Codec
+from minergy.transport.measurement_codec import Codec
 
 RUN = 77
 SENDER = Codec(RUN, sender=4, links={}, width=2, rounds=100)

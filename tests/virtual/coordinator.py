@@ -85,7 +85,7 @@ class _Launcher(Launcher):
         return f"tcp://{self._process.machine.address}:{PORT}"
 
     def listen(self, endpoint):
-        return _Hub(self._process, endpoint)
+        return _ControlServer(self._process, endpoint)
 
     async def start(self, endpoint, observer):
         """The episode starts the nodes."""
@@ -94,7 +94,7 @@ class _Launcher(Launcher):
         """They end by themselves."""
 
 
-class _Hub:
+class _ControlServer:
     def __init__(self, process, endpoint):
         self._process, self.endpoint = process, endpoint
         self._socket = ZeroMQSocket(process.network, process, zmq.ROUTER)

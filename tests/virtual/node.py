@@ -25,27 +25,27 @@ class Node:
         """Its exit status, once it has one."""
         self.endings = []
         self._options = HostOptions(coordinator, [name], insecure=True, wait=20.0)
-        self._dog = watchdog.Watchdog(mmap.mmap(-1, watchdog.BYTES), 0)
+        self._watchdog = watchdog.Watchdog(mmap.mmap(-1, watchdog.BYTES), 0)
         self._told_to_end = False
         self._start(Slot(name, f"node-{network.number()}"))
 
     def end(self):
         """Ctrl-C, between two rounds."""
         self._told_to_end = True
-        if self._termination.line:
+        if self._termination.client:
             self._termination.ask()
         else:
             self.agent.kill()
 
     def _start(self, slot):
         self._slot, self._termination, self._killed_for = slot, Termination(), None
-        self._dog.allow()
+        self._watchdog.allow()
         self.agent = Process(self.machine, f"agent {self.name}", self._live, self._reap)
         self._watch(self.agent, None, 0.0)
 
     def _live(self, process):
         system = VirtualSystem(self.network, process)
-        return live_once(self._options, system, self._slot, self._dog, self._termination)
+        return live_once(self._options, system, self._slot, self._watchdog, self._termination)
 
     def _reap(self, ending):
         code = ending.code if ending else -signal.SIGKILL
@@ -53,7 +53,7 @@ class Node:
         if self._told_to_end or FINAL <= code <= FINAL + 3:
             self.status = 130 if self._told_to_end else code - FINAL
         else:
-            successor = self._slot.successor(self._killed_for or cause_of_exit(code), self._dog)
+            successor = self._slot.successor(self._killed_for or cause_of_exit(code), self._watchdog)
             self.network.world.after(0.05, self._replace, successor)
 
     def _replace(self, slot):
@@ -64,11 +64,11 @@ class Node:
 
     def _watch(self, agent, beats, unfed):
         if agent.alive:
-            unfed = unfed + _WATCH_EVERY if beats == self._dog.beats and not self.machine.asleep else 0.0
-            if 0 < (limit := self._dog.limit(ending=False)) < unfed:
+            unfed = unfed + _WATCH_EVERY if beats == self._watchdog.beats and not self.machine.asleep else 0.0
+            if 0 < (limit := self._watchdog.limit(ending=False)) < unfed:
                 self._killed_for = f"frozen for {limit:g} s"
                 agent.kill()
-            self.network.world.after(_WATCH_EVERY, self._watch, agent, self._dog.beats, unfed)
+            self.network.world.after(_WATCH_EVERY, self._watch, agent, self._watchdog.beats, unfed)
 
 
 class VirtualSystem(System):

@@ -20,7 +20,7 @@ _USUAL_LATENESS = 16  # rounds; a message that is older still is recorded with i
 
 
 @dataclass(frozen=True)
-class _Stretch:
+class _Segment:
     """A batch with a row for each step, and in it an entry for each link."""
 
     first: int
@@ -34,7 +34,7 @@ class _Stretch:
 
 @dataclass
 class _Track:
-    stretches: deque[_Stretch] = field(default_factory=deque)
+    segments: deque[_Segment] = field(default_factory=deque)
     resumption: bytes | None = None
     """The checkpoint at its last row, if its next step does not follow on from a recorded one."""
 
@@ -61,7 +61,7 @@ class Assembler:
         track, degree = self._tracks[agent], self._first_link[agent + 1] - self._first_link[agent]
         if not follows:
             nothing = np.zeros(0)
-            track.stretches.append(_Stretch(batch.stop, batch.stop, batch.table[-1:], nothing, nothing, None))
+            track.segments.append(_Segment(batch.stop, batch.stop, batch.table[-1:], nothing, nothing, None))
             track.resumption = batch.checkpoint
             return
         if track.resumption and batch.steps:
@@ -76,7 +76,7 @@ class Assembler:
             batch.sent.reshape(batch.steps, len(self._places[agent]), self._width),
             (ages, arrived) if len(batch.irregular) else None,
         )
-        track.stretches.append(_Stretch(batch.first, batch.stop, batch.table, sent, used, deliveries))
+        track.segments.append(_Segment(batch.first, batch.stop, batch.table, sent, used, deliveries))
 
     def take(self, stop: int) -> Block:
         """The steps from `committed` up to `stop`. An agent is down in any that it did not report."""
@@ -92,21 +92,21 @@ class Assembler:
         regular = True
         for agent, track in enumerate(self._tracks):
             links = slice(*self._first_link[agent : agent + 2])
-            for stretch in track.stretches:
-                start, end = max(first, stretch.first), min(stop, stretch.stop)
+            for segment in track.segments:
+                start, end = max(first, segment.first), min(stop, segment.stop)
                 if start < end:
                     here, there = (
                         slice(start - first, end - first),
-                        slice(start - stretch.first, end - stretch.first),
+                        slice(start - segment.first, end - segment.first),
                     )
-                    active[here, agent], sent[here, self._places[agent]] = True, stretch.sent[there]
-                    used[here, links] = stretch.used[there]
+                    active[here, agent], sent[here, self._places[agent]] = True, segment.sent[there]
+                    used[here, links] = segment.used[there]
                     ages[here, links], arrived[here, links] = (
-                        (part[there] for part in stretch.deliveries) if stretch.deliveries else (0, 1)
+                        (part[there] for part in segment.deliveries) if segment.deliveries else (0, 1)
                     )
-                    regular &= stretch.deliveries is None
-            while track.stretches and track.stretches[0].stop < stop:
-                track.stretches.popleft()
+                    regular &= segment.deliveries is None
+            while track.segments and track.segments[0].stop < stop:
+                track.segments.popleft()
         orphans = self._orphans(sent, used, ages)
         resumptions = [one for one in self._resumptions if one[0] < stop]
         self._resumptions = [one for one in self._resumptions if one[0] >= stop]
@@ -139,10 +139,10 @@ class Assembler:
         if first == 0:  # round 0 is known even of an agent that never reported
             rows[0, :, 0], rows[0, :, 1] = self._plan.agents.state.T, _first_estimates(self._plan)
         for agent, track in enumerate(self._tracks):
-            for stretch in track.stretches:
-                start, end = max(first, stretch.first), min(first + count, stretch.stop + 1)
+            for segment in track.segments:
+                start, end = max(first, segment.first), min(first + count, segment.stop + 1)
                 if start < end:
-                    part = stretch.rows[start - stretch.first : end - stretch.first]
+                    part = segment.rows[start - segment.first : end - segment.first]
                     rows[start - first : end - first, ..., agent] = part
         return np.moveaxis(rows, 2, 0)
 

@@ -106,7 +106,7 @@ class Report(_Message):
     endpoint: Endpoint
     listeners: dict[int, Count] | None
     silent: list[Count]
-    reticent: bool = False
+    intermittent: bool = False
     halts: Annotated[list[Halt], Field(max_length=MOST_HALTS)] = []
     malformed: Count
     peers: Count

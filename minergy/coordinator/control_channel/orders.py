@@ -7,7 +7,7 @@ from typing import Any
 from minergy.common.plugins import fingerprint
 from minergy.coordinator.batches.collector import Collector
 from minergy.coordinator.control_channel.pacing import Horizon
-from minergy.coordinator.control_channel.run_clock import RunTime
+from minergy.coordinator.control_channel.reference_clock import ReferenceClock
 from minergy.coordinator.members.roster import Member, Phase
 from minergy.model.messages import MessageLayout
 from minergy.scenario.checked import CheckedScenario
@@ -28,7 +28,7 @@ class Orders:
         scenario: CheckedScenario,
         run: int,
         pace: Pace,
-        time: RunTime,
+        time: ReferenceClock,
         horizon: Horizon,
         collector: Collector,
         key: Key | None,
@@ -114,7 +114,7 @@ class Orders:
             "horizon": self._horizon.value,
             "hold": self._horizon.hold,
             "absent": {link: until for link, until in absent.items() if until},
-            "reticent": [link for link, one in senders if one.reticent],
+            "intermittent": [link for link, one in senders if one.intermittent],
             "peers": peers,
             "listeners": sum(member.confirmed.values()),
             "received": member.received,

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 
 from minergy.recording.writing.observer import Observer
-from minergy.transport.coordinator_end import Hub
+from minergy.transport.control_server import ControlServer
 from minergy.transport.keys import Key
 
 
@@ -25,9 +25,9 @@ class Launcher(ABC):
     async def prepare(self) -> str:
         """Check what can be checked before a run's folder is made, and give the endpoint to listen on."""
 
-    def listen(self, endpoint: str) -> Hub:
+    def listen(self, endpoint: str) -> ControlServer:
         """Open the socket that the agents call."""
-        return Hub(endpoint, self.key)
+        return ControlServer(endpoint, self.key)
 
     @abstractmethod
     async def start(self, endpoint: str, observer: Observer) -> None:

@@ -1,12 +1,12 @@
 """When an agent's silence counts against it, and when it is more likely the coordinator's own trouble."""
 
-from minergy.coordinator.control_channel.run_clock import RunTime
+from minergy.coordinator.control_channel.reference_clock import ReferenceClock
 from minergy.coordinator.members.roster import Member
 from minergy.transport.pace import REOPEN_SECONDS, Pace
 
 
-class Silence:
-    def __init__(self, pace: Pace, time: RunTime) -> None:
+class FailureDetector:
+    def __init__(self, pace: Pace, time: ReferenceClock) -> None:
         self._pace, self._time = pace, time
         self._last_word: float | None = None
         self._forgiving_until = 0.0
@@ -21,19 +21,23 @@ class Silence:
             self._forgiving_until = clock + REOPEN_SECONDS + self._pace.timeout
         self._last_word = clock + pause if last is None else max(last, clock + pause)
 
-    def borne_from(self, member: Member) -> float:
+    def timeout_for(self, member: Member) -> float:
         """In seconds. One that is not playing yet may be reading a large plan, or making many connections."""
         if member.stage in ("starting", "stopping"):
             return self._pace.device_timeout
         return self._pace.timeout * (3 if member.process and member.stage == "waiting" else 1)
 
     def in_words(self, member: Member) -> str:
-        key = "patience" if self.borne_from(member) == self._pace.patience > self._pace.timeout else "timeout"
-        return f"silent for {self.borne_from(member):g} s; if it was only busy or cut off, raise faults.{key}"
+        key = (
+            "patience" if self.timeout_for(member) == self._pace.patience > self._pace.timeout else "timeout"
+        )
+        return (
+            f"silent for {self.timeout_for(member):g} s; if it was only busy or cut off, raise faults.{key}"
+        )
 
-    def is_too_long(self, member: Member) -> bool:
+    def has_timed_out(self, member: Member) -> bool:
         clock = self._time.clock
-        if clock <= member.heard + self.borne_from(member):
+        if clock <= member.heard + self.timeout_for(member):
             return False
         # Giving up on all at once would only turn the coordinator's outage into a gap in the run.
         general = self._last_word is None or clock > self._last_word + 1.5 * self._pace.interval

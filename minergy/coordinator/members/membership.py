@@ -8,15 +8,15 @@ from minergy.coordinator.batches.collector import Collector
 from minergy.coordinator.control_channel.messages import Hello, Report
 from minergy.coordinator.control_channel.orders import Orders
 from minergy.coordinator.control_channel.pacing import Horizon
-from minergy.coordinator.control_channel.run_clock import RunTime
+from minergy.coordinator.control_channel.reference_clock import ReferenceClock
 from minergy.coordinator.launch.base import Launcher
-from minergy.coordinator.members.failure_detector import Silence
+from minergy.coordinator.members.failure_detector import FailureDetector
 from minergy.coordinator.members.roster import LINKED, Member, Phase, Refusal, Roster
 from minergy.recording.writing.recorder import Recorder
 from minergy.scenario.checked import CheckedScenario
 from minergy.transport.pace import Pace
 
-_MOST_FRUITLESS_LIVES = 10
+_MOST_FAILED_LIVES = 10
 _LINK_GRACE = 1.0  # in real time, a returning agent waits no longer than this for a link
 
 
@@ -26,7 +26,7 @@ class Membership:
         scenario: CheckedScenario,
         run: int,
         pace: Pace,
-        time: RunTime,
+        time: ReferenceClock,
         recorder: Recorder,
         launcher: Launcher,
         collector: Collector,
@@ -37,7 +37,7 @@ class Membership:
         self.roster = Roster(scenario.graph, random, datagrams=scenario.spec.transport == "udp")
         self.horizon = Horizon(scenario.plan.rounds, pace.window)
         self.orders = Orders(scenario, run, pace, time, self.horizon, collector, launcher.key)
-        self.silence = Silence(pace, time)
+        self.detector = FailureDetector(pace, time)
         self.changed = time.clock
         """When an agent last came or went."""
         self.unsaved: dict[Member, None] = {}
@@ -141,7 +141,7 @@ class Membership:
         """Carry on without it. One that is not known to be dead may still speak again."""
         if dead and member.process:
             self.roster.detach(member)
-            member.endpoint, member.fruitless_lives = None, member.fruitless_lives + 1
+            member.endpoint, member.failed_lives = None, member.failed_lives + 1
             self._announce(member, member.phase)
         if member.phase is Phase.LOST or (
             member.phase is Phase.AWAITED and member.start >= self._plan.rounds
@@ -157,7 +157,7 @@ class Membership:
         self._announce(member, Phase.LOST)
         if not finished:
             self._recorder.fault("lost", agent=member.name, reason=reason, round=now)
-        if not self.started and member.fruitless_lives > _MOST_FRUITLESS_LIVES:
+        if not self.started and member.failed_lives > _MOST_FAILED_LIVES:
             raise RunFailure(f'agent "{member.name}" keeps dying before the start: {reason}')
 
     def update(self) -> None:
@@ -208,7 +208,7 @@ class Membership:
         One that replaces a dead process plays only if the script or `faults.restart` asks for that.
         """
         plan, agent = self._plan, member.index
-        relaunched = self._pace.restart and member.fruitless_lives <= _MOST_FRUITLESS_LIVES
+        relaunched = self._pace.restart and member.failed_lives <= _MOST_FAILED_LIVES
         unasked = hello.died is not None and member.life > 0 and not (relaunched or member.dying)
         if not self.started:
             if unasked and plan.agents.plant.of(agent):  # its device may have been started
@@ -344,5 +344,5 @@ class Membership:
         for member in self.roster.members:
             if member.phase is Phase.AWAITED and (not self.started or due < member.start):
                 member.heard = self._time.clock
-            elif member.phase is not Phase.LOST and self.silence.is_too_long(member):
-                self.lose(member, self.silence.in_words(member), dead=False)
+            elif member.phase is not Phase.LOST and self.detector.has_timed_out(member):
+                self.lose(member, self.detector.in_words(member), dead=False)

@@ -74,7 +74,7 @@ class Member:
     arrival: str | None = None
     """The event to log when it gets to play."""
     life: int = 0
-    fruitless_lives: int = 0
+    failed_lives: int = 0
     """Lives in a row that ended before a step."""
     welcomed: float = 0.0
     first: int = 0
@@ -91,7 +91,7 @@ class Member:
     stage_since: float = 0.0
     ready: bool = False
     position: int = 0
-    reticent: bool = False
+    intermittent: bool = False
     """Whether its law has ever kept silent. Then its listeners cannot tell a dead link from a quiet one."""
     confirmed: dict[int, int] = field(default_factory=dict)
     """The life of each listener whose subscription it has seen."""

@@ -12,7 +12,7 @@ from minergy.transport.pace import DEVICE_SECONDS, REOPEN_SECONDS
 _SPARES_SECONDS = 5.0
 
 
-class WindDown:
+class Shutdown:
     def __init__(self, session: Session, recorder: Recorder, clock: float, *, keeps_spares: bool) -> None:
         self._session, self._recorder, self._keeps_spares = session, recorder, keeps_spares
         self._members = session.members.roster.members
@@ -48,9 +48,9 @@ class WindDown:
         session, pace = self._session, self._session.pace
         if not self._owes(member) or clock > self._began + DEVICE_SECONDS + pace.patience:
             return False
-        borne = session.members.silence.borne_from(member)
+        timeout = session.members.detector.timeout_for(member)
         if pace.autonomous:  # it plays on, and keeps its rounds, until it is reached
-            return clock < max(member.heard, self._began) + max(borne, pace.patience)
+            return clock < max(member.heard, self._began) + max(timeout, pace.patience)
         if session.finished and not (session.error or self._recorder.observer.stop_requested):
-            return clock < member.heard + max(borne, pace.patience) + REOPEN_SECONDS
-        return clock < member.heard + borne
+            return clock < member.heard + max(timeout, pace.patience) + REOPEN_SECONDS
+        return clock < member.heard + timeout

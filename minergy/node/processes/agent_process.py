@@ -14,7 +14,7 @@ from minergy.model.laws.base import Protocol
 from minergy.model.plan import Plan
 from minergy.model.plants.base import Plant
 from minergy.node.connections import Connections
-from minergy.node.control_channel.coordinator_line import CoordinatorLine
+from minergy.node.control_channel.coordinator_client import CoordinatorClient
 from minergy.node.processes.options import FINAL, GAVE_UP, TERMINATED, Ending, HostOptions, Slot
 from minergy.node.processes.scheduling import take_turns_if_crowded
 from minergy.node.processes.watchdog import Watchdog
@@ -34,13 +34,13 @@ class Termination:
     """SIGTERM asks an agent to leave after its round. It breaks into a round that does not end."""
 
     def __init__(self) -> None:
-        self.line: CoordinatorLine | None = None
+        self.client: CoordinatorClient | None = None
         self.requested = self.over = False
 
     def __call__(self, *_: object) -> None:
         if self.over:
             return
-        if self.line is None or (self.requested and self.line.stage == "playing"):
+        if self.client is None or (self.requested and self.client.stage == "playing"):
             signal.signal(signal.SIGTERM, signal.SIG_IGN)
             raise Ending(TERMINATED)
         if not self.requested:
@@ -52,18 +52,18 @@ class Termination:
             again.start()
 
     def ask(self) -> None:
-        assert self.line
+        assert self.client
         self.requested = True
-        self.line.leave("ended by signal 15 (Terminated)", by_choice=True)
+        self.client.leave("ended by signal 15 (Terminated)", by_choice=True)
 
 
-def run_agent(options: HostOptions, slot: Slot, dog: Watchdog) -> int:
+def run_agent(options: HostOptions, slot: Slot, watchdog: Watchdog) -> int:
     """Live once as an agent's own process, and give the exit code."""
     termination = Termination()
     try:
         signal.signal(signal.SIGTERM, termination)
         signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGTERM})
-        ending = live_once(options, System(), slot, dog, termination)
+        ending = live_once(options, System(), slot, watchdog, termination)
     except Ending as raised:  # SIGTERM, before it had sockets
         ending = raised
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
@@ -77,13 +77,13 @@ def live_once(
     options: HostOptions,
     system: System,
     slot: Slot,
-    dog: Watchdog,
+    watchdog: Watchdog,
     termination: Termination,
     program: Program | None = None,
 ) -> Ending:
     sockets = system.sockets(options.key)
     try:
-        return serve(options, Connections(options, system, sockets, slot, program), dog, termination)
+        return serve(options, Connections(options, system, sockets, slot, program), watchdog, termination)
     except Ending as raised:
         return raised
     except SetupError as error:
@@ -95,25 +95,27 @@ def live_once(
         sockets.close()
 
 
-def serve(options: HostOptions, connections: Connections, dog: Watchdog, termination: Termination) -> Ending:
+def serve(
+    options: HostOptions, connections: Connections, watchdog: Watchdog, termination: Termination
+) -> Ending:
     """Returns only if the agent fails or leaves, which the coordinator is told of."""
     welcome = connections.join()
-    plan, dog.run = Plan.unpack(welcome["plan"]), welcome["run"]
+    plan, watchdog.run = Plan.unpack(welcome["plan"]), welcome["run"]
     if program := connections.program:
         plan = program.adopt(plan, welcome["pace"]["patience"])
     try:
         if welcome["transport"] == "udp":
             connections.use_datagrams()
-        loop = (Realtime if plan.realtime else Lockstep)(connections, plan, welcome, dog)
+        loop = (Realtime if plan.realtime else Lockstep)(connections, plan, welcome, watchdog)
     except SetupError:
         connections.channel.farewell("bye")  # so that a corrected node need not wait for its place
         raise
     if not (plan.realtime or plan.agents.plants or program):
         take_turns_if_crowded(len(options.names))
-    line = termination.line = loop.line
+    client = termination.client = loop.client
     try:
         allow_descriptors(len(plan.links.keys) + int(plan.agents.listeners[0]))
-        loop.live(partial(_import_plug_ins, options, plan, welcome["modules"], line))
+        loop.live(partial(_import_plug_ins, options, plan, welcome["modules"], client))
     except Ending as ending:
         if ending.code != TERMINATED:
             raise
@@ -121,19 +123,19 @@ def serve(options: HostOptions, connections: Connections, dog: Watchdog, termina
         name = f'agent "{plan.agents.names[0]}"'
         expected = isinstance(error, PluginError | SetupError | _Missing)
         reason = str(error) if expected else f"internal error\n{traceback.format_exc()}"
-        line.failure = reason if reason.startswith(name) else f"{name}: {reason}"
+        client.failure = reason if reason.startswith(name) else f"{name}: {reason}"
     try:
         loop.hand_over(
-            hurried=lambda: termination.requested or bool(line.failure) or bool(connections.orphaned)
+            hurried=lambda: termination.requested or bool(client.failure) or bool(connections.orphaned)
         )
     except Ending:
-        if not line.failure:
+        if not client.failure:
             raise
-    if line.failure:
+    if client.failure:
         connections.channel.farewell("bye")
-        return Ending(FINAL + 1, "" if connections.is_local else line.failure)  # or it would be shown twice
-    if line.outbox and not connections.is_local:
-        line.warn("has left with rounds that no coordinator took; the recording lacks them")
+        return Ending(FINAL + 1, "" if connections.is_local else client.failure)  # or it would be shown twice
+    if client.outbox and not connections.is_local:
+        client.warn("has left with rounds that no coordinator took; the recording lacks them")
     return Ending(TERMINATED if termination.requested else GAVE_UP)
 
 
@@ -142,7 +144,7 @@ class _Missing(Exception):
 
 
 def _import_plug_ins(
-    options: HostOptions, plan: Plan, modules: dict[str, str], line: CoordinatorLine
+    options: HostOptions, plan: Plan, modules: dict[str, str], client: CoordinatorClient
 ) -> None:
     """`modules` has the fingerprint of each that lies beside the coordinator's scenario."""
     wanted: list[tuple[str, type]] = [] if plan.protocol in BUILT_IN else [(plan.protocol, Protocol)]
@@ -161,4 +163,4 @@ def _import_plug_ins(
         file = getattr(sys.modules.get(name), "__file__", None)
         with contextlib.suppress(OSError):
             if file and fingerprint(Path(file)) != theirs:
-                line.warn(f'runs a module "{name}" that differs from the one that the recording keeps')
+                client.warn(f'runs a module "{name}" that differs from the one that the recording keeps')

@@ -27,7 +27,7 @@ _STDIN = 0
 @dataclass
 class _Child:
     slot: Slot
-    dog: Watchdog
+    watchdog: Watchdog
     beats: float = -1.0
     fed: float = field(default_factory=time.monotonic)
     killed_for: str | None = None
@@ -40,7 +40,7 @@ class Host:
         self._spawner = Spawner(options)
         self._children: dict[int, _Child] = {}
         places = zip(options.names, self._spawner.watchdogs, strict=True)
-        self._waiting = [(Slot(name, os.urandom(8).hex()), dog) for name, dog in places][::-1]
+        self._waiting = [(Slot(name, os.urandom(8).hex()), watchdog) for name, watchdog in places][::-1]
         self._status = 0
         self._ending = self._impatient = False
         self._watched = time.monotonic()
@@ -56,9 +56,9 @@ class Host:
         try:
             while (self._children or self._waiting) and not self._ending:
                 if self._waiting:
-                    slot, dog = self._waiting.pop()
-                    self._children[self._spawner.start(slot, dog)] = _Child(slot, dog)
-                self._mind_the_owner(0 if self._waiting else _POLL_SECONDS)
+                    slot, watchdog = self._waiting.pop()
+                    self._children[self._spawner.start(slot, watchdog)] = _Child(slot, watchdog)
+                self._check_owner(0 if self._waiting else _POLL_SECONDS)
                 self._kill_the_frozen()
                 self._reap()
         except OSError as error:
@@ -74,7 +74,7 @@ class Host:
         self._impatient = self._ending and number == signal.SIGINT
         self._ending, self._status = True, 130
 
-    def _mind_the_owner(self, seconds: float) -> None:
+    def _check_owner(self, seconds: float) -> None:
         if select.select([_STDIN] if self._owned else [], [], [], seconds)[0]:
             self._owned = False
             self._ending |= bool(os.read(_STDIN, 1)) or not self._options.outlives_owner
@@ -85,9 +85,9 @@ class Host:
             return
         stood_still, self._watched = clock > self._watched + _OWN_STALL_SECONDS, clock
         for pid, child in self._children.items():
-            if stood_still or child.beats != child.dog.beats:
-                child.beats, child.fed = child.dog.beats, clock
-            elif 0 < (limit := child.dog.limit(ending=self._ending)) < clock - child.fed:
+            if stood_still or child.beats != child.watchdog.beats:
+                child.beats, child.fed = child.watchdog.beats, clock
+            elif 0 < (limit := child.watchdog.limit(ending=self._ending)) < clock - child.fed:
                 child.killed_for = f"frozen for {limit:g} s"
                 os.kill(pid, signal.SIGKILL)
 
@@ -97,8 +97,8 @@ class Host:
             if FINAL <= code <= FINAL + 3:
                 self._status = max(self._status, code - FINAL)
             elif child:  # the new process tells the coordinator, which decides whether it may play
-                successor = child.slot.successor(child.killed_for or cause_of_exit(code), child.dog)
-                self._waiting.append((successor, child.dog))
+                successor = child.slot.successor(child.killed_for or cause_of_exit(code), child.watchdog)
+                self._waiting.append((successor, child.watchdog))
 
     def _end_children(self) -> None:
         """SIGTERM makes a plant safe. Only a second Ctrl-C cuts short one that shows signs of life."""

@@ -123,7 +123,7 @@ class Slot:
         """The name by which the coordinator knows the present one."""
         return f"{self.token}/{self.attempt}"
 
-    def successor(self, died: str | None, dog: Watchdog) -> Self:
+    def successor(self, died: str | None, watchdog: Watchdog) -> Self:
         return replace(
-            self, attempt=self.attempt + 1, died=died, run=dog.run, wait=dog.successors_wait or None
+            self, attempt=self.attempt + 1, died=died, run=watchdog.run, wait=watchdog.successors_wait or None
         )

@@ -12,10 +12,9 @@ from dataclasses import asdict
 from typing import NoReturn
 
 from minergy.common.standard_streams import make_forgiving
-from minergy.node.processes import watchdog
 from minergy.node.processes.agent_process import run_agent
 from minergy.node.processes.options import FINAL, HostOptions, Slot, python_command
-from minergy.node.processes.watchdog import Watchdog
+from minergy.node.processes.watchdog import BYTES, Watchdog
 
 _STDIN = 0
 _HELD_BACK = {signal.SIGTERM, signal.SIGINT, signal.SIGHUP}  # until the child has its own handlers
@@ -26,27 +25,29 @@ class Spawner:
         self._options = options
         # macOS's resolver and frameworks crash in a process that was forked and not replaced.
         self._shared = tempfile.TemporaryFile() if sys.platform == "darwin" else None  # noqa: SIM115
-        size = watchdog.BYTES * len(options.names)
+        size = BYTES * len(options.names)
         if self._shared:
             self._shared.truncate(size)
             os.set_inheritable(self._shared.fileno(), True)
         memory = mmap.mmap(self._shared.fileno() if self._shared else -1, size)
         self.watchdogs = [Watchdog(memory, place) for place in range(len(options.names))]
 
-    def start(self, slot: Slot, dog: Watchdog) -> int:
+    def start(self, slot: Slot, watchdog: Watchdog) -> int:
         """Give the new process's id."""
-        dog.allow()
+        watchdog.allow()
         if self._shared:
-            return self._spawn(slot, dog, self._shared.fileno())
+            return self._spawn(slot, watchdog, self._shared.fileno())
         signal.pthread_sigmask(signal.SIG_BLOCK, _HELD_BACK)
         try:
-            return os.fork() or _live(self._options, slot, dog)
+            return os.fork() or _live(self._options, slot, watchdog)
         finally:
             signal.pthread_sigmask(signal.SIG_UNBLOCK, _HELD_BACK)
 
-    def _spawn(self, slot: Slot, dog: Watchdog, shared: int) -> int:
+    def _spawn(self, slot: Slot, watchdog: Watchdog, shared: int) -> int:
         with tempfile.TemporaryFile() as orders:  # not in the arguments, where every user could read the key
-            orders.write(self._options.to_line() + json.dumps([asdict(slot), shared, dog.place]).encode())
+            orders.write(
+                self._options.to_line() + json.dumps([asdict(slot), shared, watchdog.place]).encode()
+            )
             orders.seek(0)
             as_input = [(os.POSIX_SPAWN_DUP2, orders.fileno(), _STDIN)]
             command = python_command(__name__)
@@ -55,14 +56,14 @@ class Spawner:
             )
 
 
-def _live(options: HostOptions, slot: Slot, dog: Watchdog) -> NoReturn:
+def _live(options: HostOptions, slot: Slot, watchdog: Watchdog) -> NoReturn:
     code = FINAL + 1
     try:
         for number in (signal.SIGINT, signal.SIGHUP):
             signal.signal(number, signal.SIG_IGN)
         signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT, signal.SIGHUP})
         os.dup2(os.open(os.devnull, os.O_RDONLY), _STDIN)
-        code = run_agent(options, slot, dog)
+        code = run_agent(options, slot, watchdog)
     except SystemExit:  # from a plug-in
         code = 1
     except Exception:

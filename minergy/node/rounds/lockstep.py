@@ -14,8 +14,8 @@ from minergy.node.processes.watchdog import Watchdog
 from minergy.node.rounds.lockstep_round import LockstepRounds, lockstep_rounds
 from minergy.node.rounds.loop import SERVICE_EVERY, Loop
 from minergy.transport.control import Control, Malformed
+from minergy.transport.measurement_codec import Frames
 from minergy.transport.neighbours import NothingReceived, Peer
-from minergy.transport.wire import Frames
 
 Inbox = dict[int, list[float]]
 """One round's messages, by link. An empty one says that its sender keeps silent."""
@@ -23,9 +23,9 @@ _SECONDS_PER_REQUEST = 0.03
 
 
 class Lockstep(Loop):
-    def __init__(self, connections: Connections, plan: Plan, welcome: Control, dog: Watchdog) -> None:
-        super().__init__(connections, plan, welcome, dog)
-        self._window = self.line.pace.window
+    def __init__(self, connections: Connections, plan: Plan, welcome: Control, watchdog: Watchdog) -> None:
+        super().__init__(connections, plan, welcome, watchdog)
+        self._window = self.client.pace.window
         self._inboxes: defaultdict[int, Inbox] = defaultdict(dict)
         self._excused: set[int] = set()
         """The links that this round does not wait for."""
@@ -47,11 +47,11 @@ class Lockstep(Loop):
         self._script: Iterator[tuple[list[int], list[bool]]] = iter(())
 
     def link_timeouts(self) -> tuple[float, float]:
-        return 2 * self.line.pace.timeout, self.line.pace.timeout
+        return 2 * self.client.pace.timeout, self.client.pace.timeout
 
     def may_begin(self) -> bool:
-        self._start = self.line.start
-        return self.now < self.line.horizon
+        self._start = self.client.start
+        return self.now < self.client.horizon
 
     def play(self, agent: Agent, telemetry: Telemetry) -> bool:
         if self.now != self._paused_at:
@@ -67,13 +67,13 @@ class Lockstep(Loop):
         except StopIteration:  # after the last round, or at a row that makes the coordinator end the run
             return False
         self._paused_at = self.now
-        return not self.line.stopping
+        return not self.client.stopping
 
     def _exchange(self, rounds: LockstepRounds, telemetry: Telemetry) -> None:
         publish, receive, monotonic = self.publish, self.connections.neighbours.receive, self.monotonic
         encode, decode, step_on = self.encode, self.codec.decode, rounds.send
         inboxes, window, history, lap = self._inboxes, self._window, self._history, len(self._history)
-        links, degree, pulse = self.links, len(self.links), self.watch.pulse
+        links, degree, heard = self.links, len(self.links), self.monitor.heard
         plain = not (self._model or self.positions)
         always_speaks = not self.may_keep_silent
         own = next(rounds)
@@ -92,9 +92,9 @@ class Lockstep(Loop):
                 except NothingReceived:
                     pass
                 except Malformed:
-                    self.line.malformed += 1
+                    self.client.malformed += 1
                 else:
-                    pulse[link] = True
+                    heard[link] = True
                     if now <= sent <= now + window and link not in (box := inboxes[sent]):
                         box[link] = message
                         # A steady trickle, or a sender far ahead, must not hide that this agent is waiting.
@@ -116,22 +116,22 @@ class Lockstep(Loop):
             self._inboxes[sent].setdefault(link, message)
 
     def service(self) -> None:
-        line, neighbours = self.line, self.connections.neighbours
+        client, neighbours = self.client, self.connections.neighbours
         peers = neighbours.peers
         super().service()
         if peers is not neighbours.peers:
             self._mark_former_lives(peers)
         if self._of_former_lives:
             self._forget_former_lives()
-        if self._orders != (orders := (line.absent, line.horizon, line.start, line.stopping)):
+        if self._orders != (orders := (client.absent, client.horizon, client.start, client.stopping)):
             self._orders, self._review_at = orders, 0
             self._excuse()
         # An agent that waits repeats itself, so that only a link which is really dead is reported silent.
         if self._repeated != self.now or self.monotonic() > self._repeat_due:
-            if self._repeated == self.now and line.stage == "playing":
+            if self._repeated == self.now and client.stage == "playing":
                 for frame in filter(None, map(self._frame_of, (self.now - 1, self.now))):
                     neighbours.send(frame)
-            self._repeated, self._repeat_due = self.now, self.monotonic() + line.pace.timeout / 3
+            self._repeated, self._repeat_due = self.now, self.monotonic() + client.pace.timeout / 3
 
     def _frame_of(self, sent: int) -> Frames | None:
         """The place of round `now` may still hold a frame of the lap before, which listeners pass over."""
@@ -141,18 +141,18 @@ class Lockstep(Loop):
     @property
     def _may_play(self) -> bool:
         """An agent that the coordinator has given up, and the others have left behind, needs a new start."""
-        return not self.line.stopping and self.line.start == self._start
+        return not self.client.stopping and self.client.start == self._start
 
     def _review(self, telemetry: Telemetry) -> bool:
         """Report, wait for the horizon, and find whom to wait for. False if it may not play on."""
-        line, now, batch_rounds = self.line, self.now, self._window // 4
-        if telemetry.steps >= batch_rounds or now >= line.horizon:
+        client, now, batch_rounds = self.client, self.now, self._window // 4
+        if telemetry.steps >= batch_rounds or now >= client.horizon:
             self.report()
             self.service()
-        while now >= line.horizon and self._may_play:
+        while now >= client.horizon and self._may_play:
             self.idle()
         self._excuse()
-        changes = [*self.plan.epochs.tolist(), *line.absent.values(), line.horizon]
+        changes = [*self.plan.epochs.tolist(), *client.absent.values(), client.horizon]
         self._review_at = min([telemetry.first + batch_rounds, *(at for at in changes if at > now)])
         return self._may_play
 
@@ -168,7 +168,7 @@ class Lockstep(Loop):
     def _forget_former_lives(self) -> None:
         """The round in which a new process starts is told some time after its address."""
         for sent, link in list(self._of_former_lives):
-            played_again = sent >= self.line.absent.get(link, 0)
+            played_again = sent >= self.client.absent.get(link, 0)
             if played_again:
                 self._inboxes.get(sent, {}).pop(link, None)
             if played_again or sent < self.now:

@@ -16,15 +16,15 @@ from minergy.model.messages import Message
 from minergy.model.plan import Plan
 from minergy.node.connections import Connections
 from minergy.node.control_channel.clock_sync import RunClock
-from minergy.node.control_channel.coordinator_line import CoordinatorLine
+from minergy.node.control_channel.coordinator_client import CoordinatorClient
 from minergy.node.control_channel.telemetry import LinkCounts, Telemetry
 from minergy.node.processes.options import Ending
 from minergy.node.processes.watchdog import Watchdog
-from minergy.node.rounds.link_watch import LinkWatch
+from minergy.node.rounds.link_monitor import LinkMonitor
 from minergy.node.rounds.positions import Positions
 from minergy.transport.control import Control, Malformed
+from minergy.transport.measurement_codec import Codec
 from minergy.transport.neighbours import NothingReceived, Place
-from minergy.transport.wire import Codec
 
 SERVICE_EVERY = 0.25
 _NEWS_GAP = 0.02  # so that a hundred listeners arriving at once make a few reports
@@ -36,12 +36,12 @@ _DEVICE_GRACE = 5.0  # to get from SIGTERM into the plant's stop, on a machine t
 class Loop(ABC):
     """Waits for the start, plays this life's rounds, makes the plant safe, and hands over its record."""
 
-    def __init__(self, connections: Connections, plan: Plan, welcome: Control, dog: Watchdog) -> None:
-        self.connections, self.plan, self._dog = connections, plan, dog
+    def __init__(self, connections: Connections, plan: Plan, welcome: Control, watchdog: Watchdog) -> None:
+        self.connections, self.plan, self._watchdog = connections, plan, watchdog
         self.system, self.monotonic = connections.system, connections.system.clock.monotonic
         self.stall = plan.stall
         self.clock = RunClock(self.stall)
-        self.line = CoordinatorLine(connections, plan, welcome, self.clock)
+        self.client = CoordinatorClient(connections, plan, welcome, self.clock)
         self.now: int = welcome["start"]
         self.stop = plan.next_round(0, self.now, up=False)
         self.links = range(len(plan.links.senders))
@@ -55,15 +55,15 @@ class Loop(ABC):
             plan.rounds,
             gaps=self.may_keep_silent,
         )
-        self.watch = LinkWatch(connections.neighbours, len(self.links), *self.link_timeouts())
-        self.line.silent = self.watch.silent
+        self.monitor = LinkMonitor(connections.neighbours, len(self.links), *self.link_timeouts())
+        self.client.silent = self.monitor.silent
         self.between_steps = True
         """Whether the law's memory belongs to the last row of the telemetry."""
         self.batch_is_held = False
         """Whether the last report came in the middle of a step, and so left rounds behind."""
-        self.service_due = self._watch_due = 0.0
+        self.service_due = self._monitor_due = 0.0
         # In a large network one round outlasts SERVICE_EVERY, and servicing in each would double its cost.
-        interval = self.line.pace.interval
+        interval = self.client.pace.interval
         self._service_every = max(min(SERVICE_EVERY, interval), interval / 5)
         who = welcome["run"], welcome["agent"], welcome["life"]
         place = Place(
@@ -102,15 +102,15 @@ class Loop(ABC):
                     if program:
                         program.await_loop()
             # A device may be slow, so it opens before the start. A program's first measurement must be fresh.
-            if self.now == 0 and not (self.line.stopping or program):
+            if self.now == 0 and not (self.client.stopping or program):
                 self._wake()
-            self.line.ready = self.line.news = True
+            self.client.ready = self.client.news = True
             while self._await_start():
                 agent = self._agent or self._wake()
-                if self.line.stopping:
+                if self.client.stopping:
                     break
                 self._enter("playing")
-                self.watch.begin(self.monotonic())
+                self.monitor.begin(self.monotonic())
                 recalled = self.play(agent, self.begin(agent))
                 self._pack_batch()
                 self._enter("waiting")
@@ -139,14 +139,14 @@ class Loop(ABC):
         """
         if self._ending:
             raise self._ending
-        line, said, since = self.line, None, self.monotonic()
+        client, said, since = self.client, None, self.monotonic()
         while True:
-            if said is None and (line.leaving or line.failure):
+            if said is None and (client.leaving or client.failure):
                 self.report()
-                said, since = line.serial, self.monotonic()
-            if said and line.echoed >= said and not line.outbox:
+                said, since = client.serial, self.monotonic()
+            if said and client.echoed >= said and not client.outbox:
                 return
-            if said and hurried() and self.monotonic() > max(since, line.answered) + _FAREWELL_SECONDS:
+            if said and hurried() and self.monotonic() > max(since, client.answered) + _FAREWELL_SECONDS:
                 return
             self.idle()
 
@@ -174,21 +174,21 @@ class Loop(ABC):
 
     def report_sooner(self, share: float) -> None:
         """By that share of the interval, which shifts all later reports too."""
-        interval = self.line.pace.interval
-        self.line.reported -= share * interval
-        self.service_due = self._watch_due = self.monotonic() + (1 - share) * interval % self._service_every
+        interval = self.client.pace.interval
+        self.client.reported -= share * interval
+        self.service_due = self._monitor_due = self.monotonic() + (1 - share) * interval % self._service_every
 
     def is_up(self, link: int) -> bool:
         return bool(self.plan.impairments.cuts.sender_up[link, self.plan.epoch(self.now)])
 
     def expects(self, link: int) -> bool:
         """Whether that link's sender plays round `now`, as far as is known."""
-        return self.is_up(link) and self.now >= self.line.absent.get(link, 0)
+        return self.is_up(link) and self.now >= self.client.absent.get(link, 0)
 
     def idle(self) -> None:
         """Between rounds: wait a moment for any socket, and see to all of them."""
         sockets = (*self.connections.neighbours.inlets, self.connections.channel.socket)
-        seconds = _NEWS_GAP if self.line.news else self._service_every
+        seconds = _NEWS_GAP if self.client.news else self._service_every
         self.system.poll([(socket, zmq.POLLIN) for socket in sockets], int(seconds * 1000))
         self.drain()
         self.service()
@@ -206,35 +206,37 @@ class Loop(ABC):
         except NothingReceived:
             pass
         except Malformed:
-            self.line.malformed += 1
+            self.client.malformed += 1
         else:
-            self.watch.pulse[link] = True
+            self.monitor.heard[link] = True
             self.hear(link, sent, stamp, message)
 
     def service(self) -> None:
         """All that is not the round itself. Call it at `service_due`."""
-        line, pace = self.line, self.line.pace
-        self._dog.feed()
-        line.position = self.now
-        line.listen()
+        client, pace = self.client, self.client.pace
+        self._watchdog.feed()
+        client.position = self.now
+        client.listen()
         clock = self.monotonic()
-        if clock >= self._watch_due:
-            self._watch_due = clock + self._service_every
-            if line.stage == "playing":
-                self.watch.look(clock, self.is_up, self.expects, line.reticent_links)
-        self._dog.successors_wait = line.successors_wait
-        if clock >= line.reported + (_NEWS_GAP if line.news else 0.9 * pace.interval):
+        if clock >= self._monitor_due:
+            self._monitor_due = clock + self._service_every
+            if client.stage == "playing":
+                self.monitor.look(clock, self.is_up, self.expects, client.intermittent_links)
+        self._watchdog.successors_wait = client.successors_wait
+        if clock >= client.reported + (_NEWS_GAP if client.news else 0.9 * pace.interval):
             self.report()
-        self.service_due = min(self._watch_due, line.reported + _NEWS_GAP) if line.news else self._watch_due
+        self.service_due = (
+            min(self._monitor_due, client.reported + _NEWS_GAP) if client.news else self._monitor_due
+        )
 
     def report(self) -> None:
-        if self.line.stage == "playing":
+        if self.client.stage == "playing":
             self._pack_batch()
         self.batch_is_held = not self.between_steps
-        self.line.position = self.now
+        self.client.position = self.now
         for warning in self._agent.warnings if self._agent else ():
-            self.line.warn(warning)
-        self.line.report()
+            self.client.warn(warning)
+        self.client.report()
 
     def _encode_with_position(
         self, positions: Positions, encode: Callable[..., Any], now: int, stamp: float, message: Message
@@ -251,14 +253,14 @@ class Loop(ABC):
                     self.counts.add("duplicates", senders.index(sender), count)
             checkpoint = b"" if failed else self._agent.checkpoint()
             batch = {**self.telemetry.take(), "counts": self.counts.take(), "checkpoint": checkpoint}
-            self.line.outbox.add(packing.pack(batch))
+            self.client.outbox.add(packing.pack(batch))
 
     def _await_start(self) -> bool:
         """False if this life has no more rounds."""
-        line = self.line
-        while not line.stopping:
-            if line.start is not None:
-                self.now = min(self.stop, max(self.now, line.start))
+        client = self.client
+        while not client.stopping:
+            if client.start is not None:
+                self.now = min(self.stop, max(self.now, client.start))
                 if self.now == self.stop:
                     return self.stop == 0  # one that the script kills at once still has its first row
                 if self.may_begin():
@@ -268,31 +270,31 @@ class Loop(ABC):
 
     def _wake(self) -> Agent:
         self._agent = Agent(self.plan, self.now, self._checkpoint, self._slow_call)
-        self.line.halts = self._agent.halts
+        self.client.halts = self._agent.halts
         return self._agent
 
     def _enter(self, stage: str) -> None:
-        pace = self.line.pace
-        self.line.stage, self.line.news = stage, True
+        pace = self.client.pace
+        self.client.stage, self.client.news = stage, True
         if stage in ("starting", "stopping"):
-            self._dog.allow(pace.restart * pace.device_timeout, pace.device_timeout)
+            self._watchdog.allow(pace.restart * pace.device_timeout, pace.device_timeout)
         elif self.plan.agents.plants:
-            self._dog.allow(pace.restart * pace.timeout, _DEVICE_GRACE)
+            self._watchdog.allow(pace.restart * pace.timeout, _DEVICE_GRACE)
         else:
-            self._dog.allow(pace.restart * pace.timeout)
+            self._watchdog.allow(pace.restart * pace.timeout)
 
     @contextlib.contextmanager
     def _slow_call(self, stage: str) -> Iterator[None]:
         """The caller's thread is the device's. Meanwhile another has the sockets, and keeps in touch."""
 
         def keep_in_touch() -> None:
-            self._dog.feed()
+            self._watchdog.feed()
             try:
                 if not self._ending:
                     self.drain()
                     self.service()
             except Ending as ending:  # it must wait until the device is safe
-                self._ending, self.line.stopping = ending, True
+                self._ending, self.client.stopping = ending, True
 
         self._enter(stage)
         self.report()

@@ -17,16 +17,16 @@ from minergy.node.control_channel.telemetry import Telemetry
 from minergy.node.processes.watchdog import Watchdog
 from minergy.node.rounds.loop import SERVICE_EVERY, Loop
 from minergy.transport.control import Control
-from minergy.transport.wire import Frames
+from minergy.transport.measurement_codec import Frames
 
 _READABLE = int(POLLIN)
 _GOLDEN_SHARE = 0.618  # its multiples spread evenly over a cycle, however many there are
 
 
 class Realtime(Loop):
-    def __init__(self, connections: Connections, plan: Plan, welcome: Control, dog: Watchdog) -> None:
-        super().__init__(connections, plan, welcome, dog)
-        self._lead = math.ceil(self.line.pace.patience / plan.step) + 1
+    def __init__(self, connections: Connections, plan: Plan, welcome: Control, watchdog: Watchdog) -> None:
+        super().__init__(connections, plan, welcome, watchdog)
+        self._lead = math.ceil(self.client.pace.patience / plan.step) + 1
         """No honest sender is further ahead than this many rounds."""
         # A poll counts whole milliseconds. Only a short step is worth a second wake-up to be exact.
         self._unpolled = 0.001 if plan.step < 0.01 else 0.0
@@ -65,7 +65,7 @@ class Realtime(Loop):
 
     def play(self, agent: Agent, telemetry: Telemetry) -> bool:
         ended = self._time()
-        while self.now < self.stop and not self.line.stopping:
+        while self.now < self.stop and not self.client.stopping:
             now, began, sent = self.now, ended, agent.measure(self.now)
             self.publish(frames := self.encode(now, self._time(), sent))
             if self.batch_is_held:  # the next report may well fall in the same half of a round
@@ -73,10 +73,10 @@ class Realtime(Loop):
             early, self._early = self._early, []
             for arrival in early:
                 self._take(*arrival)
-            if self.may_keep_silent and not self.line.reticent:
-                self._note_reticence(frames)
+            if self.may_keep_silent and not self.client.intermittent:
+                self._note_withheld(frames)
             self._wait_until(self._time_of(now + 0.5))
-            if self.line.stopping:
+            if self.client.stopping:
                 break
             links, messages = self._collect(telemetry)
             self.between_steps = False
@@ -95,14 +95,14 @@ class Realtime(Loop):
         return False
 
     def hear(self, link: int, sent: int, stamp: float, message: list[float]) -> None:
-        if not (message and self.clock.in_use) or self.line.stage in ("stopping", "stopped"):
+        if not (message and self.clock.in_use) or self.client.stage in ("stopping", "stopped"):
             return
-        if not self.line.in_touch:
+        if not self.client.in_touch:
             self.clock.follow(stamp, self.monotonic())
         elif stamp > self._time() + self.stall:  # this machine may have slept; the coordinator will know
-            self.line.news, self.service_due = True, 0.0
+            self.client.news, self.service_due = True, 0.0
         if sent > self.now + self._lead and sent > self._round_due() + self._lead:
-            self.line.malformed += stamp < self._time_of(sent - 1)  # else it is this clock that is behind
+            self.client.malformed += stamp < self._time_of(sent - 1)  # else it is this clock that is behind
             return
         if sent < self.now - 1 and not self.telemetry:  # from before this life
             return
@@ -125,9 +125,9 @@ class Realtime(Loop):
             self.telemetry.add_latency(link, clock - stamp + delay)
         heapq.heappush(self._delayed, (clock + delay, link, sent, message))
 
-    def _note_reticence(self, frames: Frames) -> None:
+    def _note_withheld(self, frames: Frames) -> None:
         if isinstance(frames, dict) and len(frames) < len(self.plan.listener_names):
-            self.line.reticent = self.line.news = True
+            self.client.intermittent = self.client.news = True
             self.service_due = 0.0
 
     def _count(self, link: int, sent: int, latency: float, *, dropped: bool) -> None:
@@ -157,7 +157,7 @@ class Realtime(Loop):
     def _wait_until(self, deadline: float) -> None:
         """Messages and ticks are read as they come, since their times of arrival are measurements."""
         drained = False
-        while (left := deadline - self._time()) > self._unpolled and not self.line.stopping:
+        while (left := deadline - self._time()) > self._unpolled and not self.client.stopping:
             channel = self.connections.channel.socket
             sockets = [(self.connections.neighbours.inlet, _READABLE), (channel, _READABLE)]
             ready = self.system.poll(sockets, math.ceil(1000 * min(left - self._unpolled, SERVICE_EVERY)))
@@ -179,8 +179,8 @@ class Realtime(Loop):
 
     def _time_of(self, now: float) -> float:
         """Every deadline is counted from round 0, so none drifts."""
-        assert self.line.epoch is not None
-        return self.line.epoch + now * self.plan.step
+        assert self.client.epoch is not None
+        return self.client.epoch + now * self.plan.step
 
     def _round_due(self) -> int:
         return math.ceil((self._time() - self._time_of(0)) / self.plan.step)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Container
 from minergy.transport.neighbours import Neighbours
 
 
-class LinkWatch:
+class LinkMonitor:
     def __init__(
         self, neighbours: Neighbours, links: int, silent_after: float, reconnect_after: float
     ) -> None:
@@ -14,7 +14,7 @@ class LinkWatch:
             silent_after,
             reconnect_after,
         )
-        self.pulse = [False] * links
+        self.heard = [False] * links
         """Set when a link delivers anything valid."""
         self.silent: list[int] = []
         self._expected_since = [0.0] * links
@@ -22,22 +22,22 @@ class LinkWatch:
         """When each last delivered, or was last connected."""
 
     def begin(self, clock: float) -> None:
-        self._expected_since, self._tried = [clock] * len(self.pulse), [clock] * len(self.pulse)
+        self._expected_since, self._tried = [clock] * len(self.heard), [clock] * len(self.heard)
 
     def look(
         self,
         clock: float,
         is_up: Callable[[int], bool],
         is_expected: Callable[[int], bool],
-        reticent: Container[int],
+        intermittent: Container[int],
     ) -> None:
         """A sender that is up by the script may be playing, even if the coordinator no longer expects it.
 
-        Silence says nothing about the `reticent` links, whose senders' laws choose when to speak.
+        Silence says nothing about the `intermittent` links, whose senders' laws choose when to speak.
         """
-        for link, delivered in enumerate(self.pulse):
-            if delivered or link in reticent:
-                self.pulse[link] = False
+        for link, delivered in enumerate(self.heard):
+            if delivered or link in intermittent:
+                self.heard[link] = False
                 self._expected_since[link] = self._tried[link] = clock
                 if link in self.silent:
                     self.silent.remove(link)

@@ -14,7 +14,7 @@ _FAREWELL_MS = 300
 _QUEUED = 64  # so that memory stays flat while nobody reads
 
 
-class Channel:
+class ControlSocket:
     def __init__(self, sockets: Sockets, endpoint: str, process: str) -> None:
         """Every message names its `process`, so that it does not matter which connection carries it."""
         self._sockets, self._process = sockets, process

@@ -12,7 +12,7 @@ from minergy.model.plan import Plan
 _TOLERABLE_LEAD = 0.05
 
 
-class RunTime:
+class ReferenceClock:
     def __init__(self, plan: Plan, wall: Callable[[], float]) -> None:
         self._plan, self._wall = plan, wall
         self.clock = 0.0

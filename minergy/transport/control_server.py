@@ -15,7 +15,7 @@ _FAREWELL_MS = 500
 _MOST_AT_ONCE = 500  # so that a flood cannot keep the coordinator from its other work
 
 
-class Hub:
+class ControlServer:
     def __init__(self, endpoint: str, key: Key | None) -> None:
         self._sockets = Sockets(key)
         try:

@@ -19,7 +19,7 @@ from minergy.transport.pace import REOPEN_SECONDS, Pace
 _ROUND_TRIPS_TO_START = 5
 
 
-class CoordinatorLine:
+class CoordinatorClient:
     def __init__(self, connections: Connections, plan: Plan, welcome: Control, clock: RunClock) -> None:
         self._connections, self._plan, self._clock = connections, plan, clock
         self._monotonic = connections.system.clock.monotonic
@@ -32,7 +32,7 @@ class CoordinatorLine:
         self.position: int = welcome["start"]
         """The latest round that this agent may have published."""
         self.silent: list[int] = []
-        self.reticent = False
+        self.intermittent = False
         """Whether its law has withheld a packet in real time."""
         self.halts: list[tuple[int, str | None]] = []
         self.malformed = 0
@@ -48,7 +48,7 @@ class CoordinatorLine:
         """In lock-step, the first round that may not be played yet."""
         self.absent: dict[int, int] = {}
         """For some links, the first round in which their sender is to be waited for again."""
-        self.reticent_links: list[int] = []
+        self.intermittent_links: list[int] = []
         self.told_to_stop = False
         self.stopping = False
         self._peers = self._hold = self._listeners_known = self._confirmed = 0
@@ -119,7 +119,7 @@ class CoordinatorLine:
             endpoint=connections.endpoint,
             listeners=None if sum(listeners.values()) == self._listeners_known else listeners,
             silent=self.silent,
-            reticent=self.reticent,
+            intermittent=self.intermittent,
             halts=[list(halt) for halt in self.halts[-MOST_HALTS:]],
             malformed=self.malformed + (connections.neighbours.unexplained if self.stage == "stopped" else 0),
             peers=self._peers,
@@ -190,7 +190,7 @@ class CoordinatorLine:
         if tick["order"] == "stop":
             self.told_to_stop = self.stopping = True
         self.absent, self.epoch, self.start = tick["absent"], tick["epoch"], tick["start"]
-        self._listeners_known, self.reticent_links = tick["listeners"], tick["reticent"]
+        self._listeners_known, self.intermittent_links = tick["listeners"], tick["intermittent"]
         if tick["hold"] == 0:
             self.horizon = tick["horizon"]
         elif tick["hold"] != self._hold:
