@@ -52,7 +52,7 @@ class ZeroMQLinks(Neighbours):
         # By endpoint, since one sender may have moved to the address that another is still thought to have.
         changed = {peer.endpoint for _, peer in self.peers.items() ^ peers.items()}
         self.peers = dict(peers)
-        for endpoint in changed:
+        for endpoint in sorted(changed):  # so that a seed repeats a virtual episode in any process
             self._renew(endpoint)
 
     def attend(self) -> None:
