@@ -17,11 +17,13 @@ from minergy.coordinator.control_channel.orders import Send
 from minergy.coordinator.control_channel.pacing import pace_of
 from minergy.coordinator.control_channel.reference_clock import ReferenceClock
 from minergy.coordinator.launch.base import Launcher
+from minergy.coordinator.members.member import LastReport, Member
 from minergy.coordinator.members.membership import Membership
-from minergy.coordinator.members.roster import Member, Phase
+from minergy.coordinator.members.phase_transitions import Phase
 from minergy.recording.writing.recorder import Recorder
 from minergy.scenario.checked import CheckedScenario
 from minergy.transport import control
+from minergy.transport.control_messages import DEVICE_STAGES, Echo, Stage
 from minergy.transport.pace import CALL_SECONDS
 
 _QUIET_SECONDS = 0.2
@@ -94,10 +96,8 @@ class Session:
         """Call at `update_due`. It looks at every agent, so the more there are, the less often that is."""
         members, stalled = self.members, clock - self.update_due
         busy = not members.started or self._orders.stopping or clock < members.changed + 1
-        self._updated, self.update_due = (
-            clock,
-            clock + self._shortest_period + (0 if busy else _QUIET_SECONDS),
-        )
+        self._updated = clock
+        self.update_due = clock + self._shortest_period + (0 if busy else _QUIET_SECONDS)
         if stalled > self.pace.interval:  # this process stood still, so the silence is its own
             self._progressed += stalled
             self._start_by += stalled
@@ -158,7 +158,7 @@ class Session:
         self._journal.save("stopping", self._orders.stopping)
         self._journal.commit()
         for member in self._roster.members:
-            member.kept = member.received
+            member.life.kept = member.life.received
 
     def _restore(self) -> None:
         saved = self._journal.saved()
@@ -170,11 +170,11 @@ class Session:
         self._orders.introduced, self._orders.stopping = self.members.started, saved["stopping"]
         for member in self._roster.members:
             if str(member.index) in saved:
-                self._roster.restore(member, saved[str(member.index)])
+                member.restore(saved[str(member.index)], self._time.clock)
+                self._roster.attach(member)
                 life, number = self._collector.last_batches[member.index]
-                member.received = member.kept = number + 1 if life == member.life else 0
-                member.flushed, member.stage_since = member.phase is Phase.STOPPED, self._time.clock
-                self._recorder.counts.malformed[member.index] = member.malformed
+                member.life.received = member.life.kept = number + 1 if life == member.life.number else 0
+                self._recorder.counts.malformed[member.index] = member.life.malformed
 
     def _hurry(self) -> None:
         """An agent is waiting, or soon will be, for what only an update does."""
@@ -193,40 +193,24 @@ class Session:
         self.members.detector.hear(pause)
 
     def _report(self, identity: bytes, report: Report) -> None:
-        member, clock = self._roster.by_process.get(report.process), self._time.clock
         if not self._is_of_this_run(report.run):
             return
-        if member is None:
+        if (member := self._roster.by_process.get(report.process)) is None:
             self.members.turn_away(identity, report.process)
             return
-        if max(report.silent, default=-1) >= len(member.senders):
+        if max(report.silent, default=-1) >= len(member.seat.senders):
             raise control.Malformed("a report that is not of this agent's shape")
         self._hear()
         self._take_batches(member, report)
-        if report.serial <= member.serial:  # a connection that has been replaced has brought it late
+        if report.serial <= member.report.serial:  # a connection that has been replaced has brought it late
             return
-        if report.time is not None and (report.stage == "playing" or self._time.told is None):
+        if report.time is not None and (report.stage is Stage.PLAYING or self._time.told is None):
             self._time.hear(report.time)
-        if report.stage != member.stage:
-            member.stage, member.stage_since = report.stage, clock
-            self.members.unsaved[member] = None
-        batches_sent = report.first_batch + len(report.batches)
-        member.identity, member.serial = identity, report.serial
-        member.heard = member.spoke = clock
-        member.echo = [report.serial, report.clock, batches_sent]
-        member.flushed = member.received >= batches_sent and not report.backlog
-        member.ready, member.position = report.ready, report.position
-        member.peers_known, member.held = report.peers, (report.hold, report.horizon)
-        if report.listeners is not None:
-            member.confirmed = report.listeners
-        # A stopped agent counts the datagrams of lives that it has not been told of, so it must know of all.
-        if report.stage != "stopped" or report.peers == member.peers:
-            self._recorder.counts.malformed[member.index] += max(0, report.malformed - member.malformed)
-            member.malformed = report.malformed
+        self._keep_report(member, identity, report)
         self._orders.tick(member)
         if report.intermittent and not member.intermittent:
             member.intermittent = True
-            self._orders.tick(*member.listeners)
+            self._orders.tick(*member.seat.listeners)
         for warning in report.warnings:
             self._recorder.warn(f'agent "{member.name}" {warning}')
         for now, reason in report.halts:
@@ -236,15 +220,38 @@ class Session:
         self._note_silence(member, report.silent)
         self.members.report(member, report)
 
+    def _keep_report(self, member: Member, identity: bytes, report: Report) -> None:
+        life, last, clock = member.life, member.report, self._time.clock
+        if report.stage is not last.stage:
+            self.members.unsaved[member] = None
+        life.identity, life.spoke, member.heard = identity, clock, clock
+        life.echo = Echo(report.serial, report.clock, report.first_batch + len(report.batches))
+        member.report = LastReport(
+            serial=report.serial,
+            stage=report.stage,
+            stage_since=last.stage_since if report.stage is last.stage else clock,
+            ready=report.ready,
+            position=report.position,
+            flushed=life.received >= life.echo.batches_sent and not report.backlog,
+            confirmed=last.confirmed if report.listeners is None else report.listeners,
+            peers=report.peers,
+            hold=report.hold,
+            horizon=report.horizon,
+        )
+        # A stopped agent counts the datagrams of lives that it has not been told of, so it must know of all.
+        if report.stage is not Stage.STOPPED or report.peers == member.peers:
+            self._recorder.counts.malformed[member.index] += max(0, report.malformed - life.malformed)
+            life.malformed = report.malformed
+
     def _take_batches(self, member: Member, report: Report) -> None:
         collector = self._collector
-        member.received = max(member.received, report.oldest_batch)
+        member.life.received = max(member.life.received, report.oldest_batch)
         for number, body in enumerate(report.batches, report.first_batch):
-            if number != member.received:
+            if number != member.life.received:
                 continue
-            member.received, was_at = number + 1, collector.reached[member.index]
+            member.life.received, was_at = number + 1, collector.reached[member.index]
             try:
-                missing = collector.accept(member.index, member.life, number, body)
+                missing = collector.accept(member.index, member.life.number, number, body)
             except ValueError:
                 self._recorder.counts.malformed_control += 1
                 continue
@@ -253,16 +260,16 @@ class Session:
             elif collector.reached[member.index] > max(was_at, member.start):
                 member.failed_lives, self._progressed = 0, self._time.clock
         if not self._journal.durable:
-            member.kept = member.received
+            member.life.kept = member.life.received
         lead = self.members.horizon.value - collector.reached[member.index]
         if report.batches and not self._plan.realtime and lead < self.pace.window // 2:
             self._hurry()
 
     def _note_silence(self, member: Member, reported: list[int]) -> None:
         first = self._graph.first_link[member.index]
-        known = self._recorder.verdict.silences.down[first : first + len(member.senders)]
+        known = self._recorder.verdict.silences.down[first : first + len(member.seat.senders)]
         for link in sorted(set(np.flatnonzero(known).tolist()) ^ set(reported)):
-            names = [member.senders[link].name, member.name]
+            names = [member.seat.senders[link].name, member.name]
             self._recorder.event(
                 "silent" if link in reported else "heard", link=names, round=self.members.round_due()
             )
@@ -271,9 +278,8 @@ class Session:
         collector, clock, stop = self._collector, self._time.clock, self._recordable()
         worthwhile = stop - collector.committed >= self.pace.window // 4 or stop == self._plan.rounds
         if stop > collector.committed and (worthwhile or clock > self._recorded + _RECORD_EVERY):
-            owed = [
-                max(one.first, collector.reached[one.index]) for one in self._roster.members if one.may_report
-            ]
+            reporting = (one for one in self._roster.members if one.may_report)
+            owed = [max(one.life.first, collector.reached[one.index]) for one in reporting]
             collector.record(stop, owed, _BLOCKS_AT_ONCE)
             self._recorded = self._progressed = clock
             if collector.committed < stop:
@@ -296,20 +302,17 @@ class Session:
 
     def _limit(self, member: Member) -> int:
         at = max(member.start, self._collector.reached[member.index])
-        if member.phase is not Phase.AWAITED and at < member.stop:
+        if member.phase is not Phase.AWAITED and at < member.life.stop:
             return at
         # It has played out its life. Lock-step waits for the next one; real time waits for no one.
-        comeback = member.start if member.phase is Phase.AWAITED else member.back
+        comeback = member.start if member.phase is Phase.AWAITED else member.life.back
         return self._plan.rounds if self._plan.realtime else comeback
 
     def _nobody_left(self) -> bool:
         """Whether agents were lost, and none of the others has rounds to play or to finish."""
-        gone = (
-            member.phase is Phase.LOST
-            or (member.phase is Phase.AWAITED and member.start >= self._plan.rounds)
-            for member in self._roster.members
+        return all(map(self.members.is_absent, self._roster.members)) and bool(
+            self._roster.in_phase(Phase.LOST)
         )
-        return all(gone) and bool(self._roster.in_phase(Phase.LOST))
 
     def _agents_are_gone(self) -> RunFailure:
         if lost := self._recorder.summary["lost_agents"]:
@@ -323,7 +326,7 @@ class Session:
             self.members.lose(self._roster.members[self._graph.index[name]], reason, dead=True)
 
     def _check_wait(self, clock: float) -> None:
-        if any(member.required and member.is_busy("starting", clock) for member in self._roster.members):
+        if any(one.required and one.is_busy(clock, Stage.STARTING) for one in self._roster.members):
             self._start_by = max(self._start_by, clock + self.pace.timeout)
         if clock > self._start_by:
             raise RunFailure(
@@ -335,28 +338,23 @@ class Session:
 
     def _check_progress(self, clock: float) -> None:
         pace, members = self.pace, self._roster.members
-        if any(one.is_busy(stage, clock) for one in members for stage in ("starting", "stopping")):
+        if any(one.is_busy(clock, *DEVICE_STAGES) for one in members):
             self._progressed = clock
         since = clock - max(self._progressed, self.members.changed)
-        if (
-            unheard := clock - max(one.heard for one in members)
-        ) > pace.timeout and clock > self._said + 6 * SAY_WAITING_EVERY:
+        unheard = clock - max(one.heard for one in members)
+        if unheard > pace.timeout and clock > self._said + 6 * SAY_WAITING_EVERY:
             self._said = clock
             self._recorder.observer.note(f"no agent has been heard for {unheard:.0f} s")
         grace = pace.patience if self._launcher.keeps_spares else pace.timeout
         if self._nobody_left():
             # An autonomous agent may be playing yet, and come back.
-            hope = (
-                pace.autonomous and self._time.past_the_end < grace and any(one.may_report for one in members)
-            )
-            if since > grace and not hope:
+            hope = pace.autonomous and self._time.past_the_end < grace
+            if since > grace and not (hope and any(one.may_report for one in members)):
                 raise self._agents_are_gone()
         elif since > pace.patience and not self._plan.realtime:
+            names, graph = self._graph.names, self._graph
             silent = np.flatnonzero(self._recorder.verdict.silences.down)
-            names = self._graph.names
-            links = [
-                f"{names[self._graph.senders[at]]} → {names[self._graph.receivers[at]]}" for at in silent
-            ]
+            links = [f"{names[graph.senders[at]]} → {names[graph.receivers[at]]}" for at in silent]
             cause = f"; nothing arrives on the links {listing(links)}" if links else ""
             raise RunFailure(
                 f"no round was played for {pace.patience:g} s{cause}. Lock-step waits for every link: "

@@ -11,7 +11,7 @@ from minergy.common import packing
 from minergy.common.errors import InputError, RunFailure
 from minergy.coordinator.batches.journal import Journal
 from minergy.coordinator.launch.base import Launcher
-from minergy.coordinator.members.roster import Phase
+from minergy.coordinator.members.phase_transitions import Phase
 from minergy.coordinator.members.shutdown import Shutdown
 from minergy.coordinator.resuming import UnfinishedRun, end_resumability, make_resumable
 from minergy.coordinator.session import Session
@@ -239,11 +239,11 @@ class _Supervisor:
     async def _dismiss(self, status: int) -> None:
         """Whoever speaks is told to exit, until all have said goodbye."""
         server, members = self._server, self._session.members
-        callers = {one.process: one.identity for one in members.roster.members if one.process}
+        callers = {one.life.process: one.life.identity for one in members.roster.members if one.life.process}
         callers |= members.standing_by
         for identity in filter(None, callers.values()):
             server.send(identity, "exit", status=status)
-        awaited = callers.keys() - {one.process for one in members.roster.in_phase(Phase.LOST)}
+        awaited = callers.keys() - {one.life.process for one in members.roster.in_phase(Phase.LOST)}
         # A resumed run may be over before all of its agents have found the new coordinator.
         unheard = not all(callers[process] for process in awaited)
         deadline = self._now() + _DISMISSAL_SECONDS + REOPEN_SECONDS * unheard

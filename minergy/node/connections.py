@@ -2,14 +2,23 @@
 
 import contextlib
 import os
-import sys
 import threading
 
-from minergy.node.processes.options import FINAL, KILLED, REJOIN, Departure, Ending, HostOptions, Slot
+from minergy.node.processes.options import (
+    FINAL,
+    KILLED,
+    REJOIN,
+    Departure,
+    Ending,
+    HostOptions,
+    Slot,
+    tell_user,
+)
 from minergy.node.program import Program
 from minergy.node.system import System
 from minergy.transport.addresses import Address, SetupError
 from minergy.transport.control import Control
+from minergy.transport.control_messages import Welcome
 from minergy.transport.control_socket import ControlSocket
 from minergy.transport.datagram_links import DatagramLinks
 from minergy.transport.neighbours import Neighbours, Peer
@@ -53,7 +62,7 @@ class Connections:
         self.endpoint = self.neighbours.bound
         """Where listeners reach this agent."""
 
-    def join(self) -> Control:
+    def join(self) -> Welcome:
         """Call until the coordinator welcomes this process, and give its welcome."""
         slot, system = self._slot, self.system
         answered, reopened, trusted = self._opened, self._monotonic(), False
@@ -63,23 +72,17 @@ class Connections:
             if now > max(answered, reopened) + REOPEN_SECONDS and self.reconnect():
                 reopened = now
             self.keep_current()
+            who = {"name": slot.name, "token": slot.token, "attempt": slot.attempt}
             where = {"pid": system.pid(), "host": system.host_name(), "endpoint": self.endpoint}
             self.channel.send(
-                "hello",
-                name=slot.name,
-                token=slot.token,
-                attempt=slot.attempt,
-                died=slot.died,
-                run=slot.run,
-                program=self.program is not None,
-                **where,
+                "hello", died=slot.died, run=slot.run, program=bool(self.program), **who, **where
             )
             while (left := now + CALL_SECONDS - self._monotonic()) > 0:
                 self.channel.socket.poll(1 + int(left * 1000))
                 for kind, fields in self.channel.receive():
                     answered, trusted = self._monotonic(), True
                     if kind == "welcome":
-                        return fields
+                        return Welcome.from_wire(fields)
                     self.obey(kind, fields)
             if self._coordinator and not trusted:
                 self._say_waiting()
@@ -108,7 +111,7 @@ class Connections:
         if kind == "rejoin":
             raise Ending(REJOIN)
         if kind == "exit":
-            self.channel.farewell("bye")
+            self.channel.say_bye()
             raise Ending(FINAL + fields["status"])
 
     def reconnect(self) -> bool:
@@ -190,8 +193,7 @@ class Connections:
     def _say_waiting(self) -> None:
         if not self._said_waiting and self._monotonic() > self._opened + _SAY_WAITING_AFTER:
             self._said_waiting = True
-            with contextlib.suppress(OSError):
-                print(f"minergy node: waiting for {self._options.coordinator}", file=sys.stderr)
+            tell_user(f"waiting for {self._options.coordinator}")
 
     def _listening_address(self, coordinator: Address) -> Address:
         options = self._options

@@ -26,10 +26,10 @@ class ControlSocket:
         with contextlib.suppress(zmq.Again):
             self.socket.send(control.encode(kind, process=self._process, **fields), zmq.NOBLOCK)
 
-    def farewell(self, kind: str, **fields: Any) -> None:
+    def say_bye(self) -> None:
         """A last message, which closing waits a moment for."""
         self.socket.linger = _FAREWELL_MS
-        self.send(kind, **fields)
+        self.send("bye")
 
     def receive(self) -> Iterator[tuple[str, Control]]:
         """What has arrived. A coordinator of another version raises OtherVersion."""

@@ -35,7 +35,7 @@ class Codec:
 
         With `gaps`, nil stands for a value that is not sent, and no values for a round's silence.
         """
-        self._gaps = gaps
+        self.gaps = gaps
         self._run, self._sender, self._links, self._width, self._rounds = run, sender, links, width, rounds
         self._largest = _HEADER_BYTES + _BYTES_PER_VALUE * width
         self._pack: Callable[[object], bytes] = Packer().pack
@@ -56,7 +56,7 @@ class Codec:
         for at, listener in enumerate(listeners):
             if (own := values[at * width : (at + 1) * width]) != last:
                 last = own
-                if not (self._gaps and any(map(isnan, own))):
+                if not (self.gaps and any(map(isnan, own))):
                     frame = self.encode(now, stamp, own)
                 else:
                     given = [] if all(map(isnan, own)) else [None if isnan(one) else one for one in own]
@@ -83,7 +83,7 @@ class Codec:
                     and type(values) is list
                     and isfinite(stamp)
                 ):
-                    if self._gaps and (not values or None in values):
+                    if self.gaps and (not values or None in values):
                         return self._links[sender], sent, stamp, self._with_gaps(values)
                     if len(values) == self._width and all(map(isfinite, values)):
                         return self._links[sender], sent, stamp, values

@@ -32,7 +32,7 @@ class Node:
     def end(self):
         """Ctrl-C, between two rounds."""
         self._told_to_end = True
-        if self._termination.client:
+        if self._termination.status:
             self._termination.ask()
         else:
             self.agent.kill()

@@ -1,6 +1,6 @@
 """What agents send, checked field by field. docs/wire-protocol.md explains each."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
@@ -8,6 +8,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 from minergy.common import packing
 from minergy.model.links.link_model import NOTHING
 from minergy.transport.control import LINK_COUNTS, MOST_HALTS
+from minergy.transport.control_messages import Stage
 
 
 def _numbers(cells: object, kind: str) -> np.ndarray:
@@ -94,7 +95,7 @@ class Report(_Message):
     process: Text
     run: Count
     serial: Count
-    stage: Literal["waiting", "starting", "playing", "stopping", "stopped"]
+    stage: Annotated[Stage, Field(strict=False)]
     ready: bool
     position: Count
     leaving: Text | None

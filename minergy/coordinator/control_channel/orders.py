@@ -1,19 +1,22 @@
 """What the coordinator tells its agents. Each message is made when it is sent, from the state then."""
 
 from collections.abc import Callable
-from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 from minergy.common.plugins import fingerprint
 from minergy.coordinator.batches.collector import Collector
 from minergy.coordinator.control_channel.pacing import Horizon
 from minergy.coordinator.control_channel.reference_clock import ReferenceClock
-from minergy.coordinator.members.roster import Member, Phase
+from minergy.coordinator.members.member import Member
+from minergy.coordinator.members.phase_transitions import Phase
 from minergy.model.messages import MessageLayout
 from minergy.scenario.checked import CheckedScenario
 from minergy.scenario.editing.saving import plug_in_files
+from minergy.transport.control_messages import Tick, Welcome
 from minergy.transport.datagram import datagram_key
 from minergy.transport.keys import Key
+from minergy.transport.neighbours import Peer
 from minergy.transport.pace import Pace
 
 Send = Callable[..., None]
@@ -38,16 +41,18 @@ class Orders:
             ".".join(file.relative_to(scenario.folder).with_suffix("").parts).removesuffix(".__init__"): file
             for file in plug_in_files(scenario)
         }
-        self._for_all = {
-            "run": run,
-            "transport": scenario.spec.transport,
-            "pace": asdict(pace),
-            "width": MessageLayout.of(scenario.plan).width,
-            "with_position": scenario.plan.impairments.follow_motion,
-            "by_link": MessageLayout.of(scenario.plan).by_link,
-            "may_keep_silent": MessageLayout.of(scenario.plan).may_keep_silent,
-            "modules": {name: fingerprint(file) for name, file in modules.items()},
-        }
+        layout = MessageLayout.of(scenario.plan)
+        self._welcome_for = partial(
+            Welcome,
+            run=run,
+            transport=scenario.spec.transport,
+            pace=pace,
+            width=layout.width,
+            with_position=scenario.plan.impairments.follow_motion,
+            by_link=layout.by_link,
+            may_keep_silent=layout.may_keep_silent,
+            modules={name: fingerprint(file) for name, file in modules.items()},
+        )
         self._run, self._secret = run, key if scenario.spec.transport == "udp" else None
         self._keys: dict[Member, tuple[int, bytes]] = {}
         self.introduced = False
@@ -69,56 +74,58 @@ class Orders:
 
     def flush(self, send: Send) -> None:
         for member in self._welcomes:
-            if member.identity:
-                send(member.identity, "welcome", **self._welcome(member))
+            if member.life.identity:
+                send(member.life.identity, "welcome", **self._welcome(member).to_wire())
         for identity, kind, fields in self._answers:
             send(identity, kind, **fields)
         for member in self._ticks:
-            if member.identity:
-                send(member.identity, "tick", **self._tick(member))
-                member.echo = None
+            if member.life.identity:
+                send(member.life.identity, "tick", **self._tick(member).to_wire())
+                member.life.echo = None
         self._answers, self._welcomes, self._ticks = [], {}, {}
 
     def _key_of(self, member: Member) -> bytes | None:
-        if not (self._secret and member.hello):
+        life = member.life
+        if not (self._secret and life.hello):
             return None
-        if self._keys.get(member, (0,))[0] != member.life:
-            key = datagram_key(self._secret, self._run, member.index, member.life, member.hello.process)
-            self._keys[member] = member.life, key
+        if self._keys.get(member, (0,))[0] != life.number:
+            key = datagram_key(self._secret, self._run, member.index, life.number, life.hello.process)
+            self._keys[member] = life.number, key
         return self._keys[member][1]
 
-    def _welcome(self, member: Member) -> dict[str, Any]:
-        return {
-            **self._for_all,
-            "agent": member.index,
-            "life": member.life,
-            "key": self._key_of(member),
-            "listeners": [one.index for one in member.listeners],
-            "start": member.first,
-            "checkpoint": self._collector.checkpoints[member.index],
-            "plan": self._plan.only(member.index).pack(),
-        }
+    def _welcome(self, member: Member) -> Welcome:
+        return self._welcome_for(
+            agent=member.index,
+            life=member.life.number,
+            key=self._key_of(member),
+            listeners=[one.index for one in member.seat.listeners],
+            start=member.life.first,
+            checkpoint=self._collector.checkpoints[member.index],
+            plan=self._plan.only(member.index).pack(),
+        )
 
-    def _tick(self, member: Member) -> dict[str, Any]:
-        senders = list(enumerate(member.senders))
-        peers: Any = None
-        if self.introduced and member.peers_known != member.peers:
-            placed = (one for one in member.followed if one.endpoint)
-            where = {one.index: [one.endpoint, one.life, self._key_of(one)] for one in placed}
-            peers = [member.peers, where, {one.index: one.life for one in member.followed}]
+    def _tick(self, member: Member) -> Tick:
+        senders, peers = list(enumerate(member.seat.senders)), None
+        if self.introduced and member.report.peers != member.peers:
+            where = {
+                one.index: Peer(one.life.endpoint, one.life.number, self._key_of(one))
+                for one in member.seat.followed
+                if one.life.endpoint
+            }
+            peers = member.peers, where, {one.index: one.life.number for one in member.seat.followed}
         absent = {link: self._plan.rounds if one.given_up else one.start for link, one in senders}
-        return {
-            "order": "stop" if self.stopping else "die" if member.dying else None,
-            "start": member.start if member.phase in (Phase.RUNNING, Phase.STOPPED) else None,
-            "epoch": self._time.epoch,
-            "horizon": self._horizon.value,
-            "hold": self._horizon.hold,
-            "absent": {link: until for link, until in absent.items() if until},
-            "intermittent": [link for link, one in senders if one.intermittent],
-            "peers": peers,
-            "listeners": sum(member.confirmed.values()),
-            "received": member.received,
-            "kept": member.kept,
-            "echo": member.echo,
-            "time": self._time.told,
-        }
+        return Tick(
+            order="stop" if self.stopping else "die" if member.life.dying else None,
+            start=member.start if member.phase in (Phase.RUNNING, Phase.STOPPED) else None,
+            epoch=self._time.epoch,
+            horizon=self._horizon.value,
+            hold=self._horizon.hold,
+            absent={link: until for link, until in absent.items() if until},
+            intermittent=[link for link, one in senders if one.intermittent],
+            peers=peers,
+            listeners=sum(member.report.confirmed.values()),
+            received=member.life.received,
+            kept=member.life.kept,
+            echo=member.life.echo,
+            time=self._time.told,
+        )

@@ -1,6 +1,7 @@
 """How often agents report, how long silence is borne, and how far lock-step may run ahead."""
 
-from minergy.coordinator.members.roster import Member, Phase
+from minergy.coordinator.members.member import Member
+from minergy.coordinator.members.phase_transitions import Phase
 from minergy.scenario.checked import CheckedScenario
 from minergy.transport.pace import Pace
 
@@ -48,16 +49,16 @@ class Horizon:
         """Once all are held, the first round that nobody has played."""
         members = [member for member in members if not member.given_up]
         running = [member for member in members if member.phase is Phase.RUNNING]
-        if any(member.held[0] != self.hold for member in running):
+        if any(member.report.hold != self.hold for member in running):
             return None
         self.hold, self._announced = 0, -1
-        stopped = [member.stop for member in members if member.phase is Phase.STOPPED]
-        return max([0, *stopped, *(member.held[1] for member in running)])
+        stopped = [member.life.stop for member in members if member.phase is Phase.STOPPED]
+        return max([0, *stopped, *(member.report.horizon for member in running)])
 
     def update(self, members: list[Member], committed: int) -> bool:
         """Move on, and say whether the agents should be told without waiting for their next report."""
         pins = [
-            member.start if member.phase in (Phase.AWAITED, Phase.JOINING) else member.back
+            member.start if member.phase in (Phase.AWAITED, Phase.JOINING) else member.life.back
             for member in members
             if not member.given_up
         ]

@@ -1,7 +1,8 @@
 """When an agent's silence counts against it, and when it is more likely the coordinator's own trouble."""
 
 from minergy.coordinator.control_channel.reference_clock import ReferenceClock
-from minergy.coordinator.members.roster import Member
+from minergy.coordinator.members.member import Member
+from minergy.transport.control_messages import DEVICE_STAGES, Stage
 from minergy.transport.pace import REOPEN_SECONDS, Pace
 
 
@@ -23,17 +24,15 @@ class FailureDetector:
 
     def timeout_for(self, member: Member) -> float:
         """In seconds. One that is not playing yet may be reading a large plan, or making many connections."""
-        if member.stage in ("starting", "stopping"):
+        if member.report.stage in DEVICE_STAGES:
             return self._pace.device_timeout
-        return self._pace.timeout * (3 if member.process and member.stage == "waiting" else 1)
+        setting_up = member.life.process and member.report.stage is Stage.WAITING
+        return self._pace.timeout * (3 if setting_up else 1)
 
     def in_words(self, member: Member) -> str:
-        key = (
-            "patience" if self.timeout_for(member) == self._pace.patience > self._pace.timeout else "timeout"
-        )
-        return (
-            f"silent for {self.timeout_for(member):g} s; if it was only busy or cut off, raise faults.{key}"
-        )
+        seconds = self.timeout_for(member)
+        key = "patience" if seconds == self._pace.patience > self._pace.timeout else "timeout"
+        return f"silent for {seconds:g} s; if it was only busy or cut off, raise faults.{key}"
 
     def has_timed_out(self, member: Member) -> bool:
         clock = self._time.clock

@@ -11,9 +11,12 @@ from minergy.coordinator.control_channel.pacing import Horizon
 from minergy.coordinator.control_channel.reference_clock import ReferenceClock
 from minergy.coordinator.launch.base import Launcher
 from minergy.coordinator.members.failure_detector import FailureDetector
-from minergy.coordinator.members.roster import LINKED, Member, Phase, Refusal, Roster
+from minergy.coordinator.members.member import LastReport, Life, Member
+from minergy.coordinator.members.phase_transitions import LINKED, Phase
+from minergy.coordinator.members.roster import Refusal, Roster
 from minergy.recording.writing.recorder import Recorder
 from minergy.scenario.checked import CheckedScenario
+from minergy.transport.control_messages import FINAL_STAGES, Stage
 from minergy.transport.pace import Pace
 
 _MOST_FAILED_LIVES = 10
@@ -34,7 +37,7 @@ class Membership:
     ) -> None:
         self._plan, self._pace, self._time = scenario.plan, pace, time
         self._recorder, self._launcher, self._collector = recorder, launcher, collector
-        self.roster = Roster(scenario.graph, random, datagrams=scenario.spec.transport == "udp")
+        self.roster = Roster(scenario, random, time.clock, starts_all=launcher.starts_all)
         self.horizon = Horizon(scenario.plan.rounds, pace.window)
         self.orders = Orders(scenario, run, pace, time, self.horizon, collector, launcher.key)
         self.detector = FailureDetector(pace, time)
@@ -43,11 +46,6 @@ class Membership:
         self.unsaved: dict[Member, None] = {}
         self.standing_by: dict[str, bytes] = {}
         self._displaced: set[str | None] = set()
-        optional = set(scenario.spec.faults.optional)
-        for member in self.roster.members:
-            member.optional, member.heard = member.name in optional, time.clock
-            needed = not member.optional and bool(self._plan.agents.up[member.index, 0])
-            member.required = needed or launcher.starts_all
 
     @property
     def started(self) -> bool:
@@ -56,6 +54,11 @@ class Membership:
     def round_due(self) -> int:
         """The round that the run has reached: by the clock in real time, else by the recording."""
         return self._time.round_due() if self._plan.realtime else self._collector.furthest
+
+    def is_absent(self, member: Member) -> bool:
+        """Tell whether it is lost, or is awaited for no round at all."""
+        phase = member.phase
+        return phase is Phase.LOST or (phase is Phase.AWAITED and member.start >= self._plan.rounds)
 
     def hello(self, identity: bytes, hello: Hello) -> None:
         if hello.process in self._displaced:  # it may hold a welcome for the agent that it had
@@ -69,29 +72,10 @@ class Membership:
         except Refusal as refusal:
             self.refuse(identity, str(refusal))
             return
-        if member and member.hello and member.hello.token == hello.token and not member.dying:
-            self.lose(member, hello.died or "left", dead=True)
-        start = self._first_round(member, hello) if member and not self.orders.stopping else self._plan.rounds
-        if (
-            member
-            and member.process
-            and member.stage == "stopping"
-            and self._time.clock < member.heard + self._pace.timeout
-        ):
-            member = None  # the device is still the old process's
-        if member and member.dying:
-            self.roster.detach(member)
-            # Too late for its scripted restart. Said only once, or its calls would pass for progress.
-            if member.start < start == self._plan.rounds and not self.orders.stopping:
-                member.start = start
-                self._enter(member, member.phase)
-        if member and start < self._plan.rounds:
-            self._admit(member, identity, hello, start)
-        elif member and self.started and not self._launcher.keeps_spares:
-            self.orders.answer(identity, "exit", status=0)
+        if member is None:
+            self._stand_by(identity, hello)
         else:
-            self.standing_by[hello.process] = identity
-            self.orders.answer(identity, "standby")
+            self._replace_process(member, identity, hello)
 
     def refuse(self, identity: bytes, reason: str) -> None:
         self.orders.answer(identity, "refused", reason=reason)
@@ -106,7 +90,7 @@ class Membership:
 
     def withdraw(self, process: str) -> None:
         """One that could not even open its sockets has said goodbye."""
-        if (member := self.roster.by_process.get(process)) and not member.serial:
+        if (member := self.roster.by_process.get(process)) and not member.report.serial:
             if self.started:
                 self.lose(member, "its node could not be set up", dead=True)
             else:
@@ -115,8 +99,8 @@ class Membership:
 
     def report(self, member: Member, report: Report) -> None:
         """All that follows from one agent's word. Its batches have been taken."""
-        done = report.stage in ("stopping", "stopped") and member.flushed
-        if member.gone or member.phase is Phase.AWAITED:
+        done = report.stage in FINAL_STAGES and member.report.flushed
+        if member.life.gone or member.phase is Phase.AWAITED:
             return
         if report.leaving and not self.orders.stopping:
             if done:
@@ -124,35 +108,34 @@ class Membership:
             return
         if member.phase is Phase.LOST:
             self._take_back(member)
-        if report.endpoint != member.endpoint:
-            if member.endpoint:
+        if report.endpoint != member.life.endpoint:
+            if member.life.endpoint:
                 self._recorder.event(
                     "moved", agent=member.name, endpoint=report.endpoint, round=self.round_due()
                 )
-            member.endpoint = report.endpoint
+            member.life.endpoint = report.endpoint
             self._announce(member, member.phase)
-        if done and report.stage == "stopped" and member.phase in LINKED:
+        linked = member.phase in LINKED
+        if done and report.stage is Stage.STOPPED and linked:
             self._enter(member, Phase.STOPPED)
-        elif self._plan.realtime and report.stage == "playing" and member.given_up:
+        elif self._plan.realtime and report.stage is Stage.PLAYING and member.given_up and linked:
             member.given_up = False
             self._announce(member, Phase.RUNNING)
 
     def lose(self, member: Member, reason: str, *, dead: bool) -> None:
         """Carry on without it. One that is not known to be dead may still speak again."""
-        if dead and member.process:
+        if dead and member.life.process:
             self.roster.detach(member)
-            member.endpoint, member.failed_lives = None, member.failed_lives + 1
+            member.life.endpoint, member.failed_lives = None, member.failed_lives + 1
             self._announce(member, member.phase)
-        if member.phase is Phase.LOST or (
-            member.phase is Phase.AWAITED and member.start >= self._plan.rounds
-        ):
+        if self.is_absent(member):
             return
         reached = self._collector.reached
         now = reached[member.index]
         # In lock-step it may have run far ahead of listeners that still need its messages.
-        needed_by = [member] if self._plan.realtime else [member, *member.listeners]
+        needed_by = [member] if self._plan.realtime else [member, *member.seat.listeners]
         played = all(reached[one.index] >= self._plan.rounds for one in needed_by)
-        finished = member.stage == "stopped" and (played or self.orders.stopping)
+        finished = member.report.stage is Stage.STOPPED and (played or self.orders.stopping)
         member.given_up = self.started
         self._announce(member, Phase.LOST)
         if not finished:
@@ -167,10 +150,10 @@ class Membership:
             self._start_all()
             return
         for member in self.roster.members:
-            if member.phase is Phase.JOINING and member.ready and member.stage == "waiting":
+            if member.phase is Phase.JOINING and member.report.ready and member.report.stage is Stage.WAITING:
                 self._start_late(member)
             elif member.phase is Phase.STOPPED and self._kill_is_due(member):
-                member.dying, member.start, member.heard = True, member.back, self._time.clock
+                member.life.dying, member.start, member.heard = True, member.life.back, self._time.clock
                 self._enter(member, Phase.AWAITED)
         if not self._plan.realtime:
             self._release_queue()
@@ -178,7 +161,8 @@ class Membership:
                 self.orders.tick(*self.roster.members)
 
     def _enter(self, member: Member, phase: Phase) -> None:
-        member.phase, self.changed = phase, self._time.clock
+        member.enter(phase)
+        self.changed = self._time.clock
         self.unsaved[member] = None
         self.orders.tick(member)
 
@@ -186,19 +170,45 @@ class Membership:
         """A change that its neighbours must know of."""
         self._enter(member, phase)
         if self.orders.introduced:
-            for follower in member.followers:
+            for follower in member.seat.followers:
                 follower.peers += 1
-            self.orders.tick(*member.followers)
+            self.orders.tick(*member.seat.followers)
+
+    def _stand_by(self, identity: bytes, hello: Hello) -> None:
+        self.standing_by[hello.process] = identity
+        self.orders.answer(identity, "standby")
+
+    def _replace_process(self, member: Member, identity: bytes, hello: Hello) -> None:
+        old, rounds = member.life, self._plan.rounds
+        if old.hello and old.hello.token == hello.token and not old.dying:
+            self.lose(member, hello.died or "left", dead=True)
+        start = rounds if self.orders.stopping else self._first_round(member, hello)
+        heard_lately = self._time.clock < member.heard + self._pace.timeout
+        if old.process and member.report.stage is Stage.STOPPING and heard_lately:
+            self._stand_by(identity, hello)  # the device is still the old process's
+            return
+        if old.dying:
+            self.roster.detach(member)
+            # Too late for its scripted restart. Said only once, or its calls would pass for progress.
+            if member.start < start == rounds and not self.orders.stopping:
+                member.start = start
+                self._enter(member, member.phase)
+        if start < rounds:
+            self._admit(member, identity, hello, start)
+        elif self.started and not self._launcher.keeps_spares:
+            self.orders.answer(identity, "exit", status=0)
+        else:
+            self._stand_by(identity, hello)
 
     def _hello_again(self, member: Member, identity: bytes) -> None:
-        if member.serial:  # it was on its way when the welcome came
+        if member.report.serial:  # it was on its way when the welcome came
             return
-        member.identity = identity
-        member.heard = member.spoke = self._time.clock
+        member.life.identity = identity
+        member.heard = member.life.spoke = self._time.clock
         if member.phase is Phase.LOST:
             self._take_back(member)
-        if self._time.clock > member.welcomed + self._pace.timeout / 3:
-            member.welcomed = self._time.clock
+        if self._time.clock > member.life.welcomed + self._pace.timeout / 3:
+            member.life.welcomed = self._time.clock
             self.orders.welcome(member)
         self.orders.answer(identity, "standby")
 
@@ -209,7 +219,7 @@ class Membership:
         """
         plan, agent = self._plan, member.index
         relaunched = self._pace.restart and member.failed_lives <= _MOST_FAILED_LIVES
-        unasked = hello.died is not None and member.life > 0 and not (relaunched or member.dying)
+        unasked = hello.died is not None and member.life.number > 0 and not (relaunched or member.life.dying)
         if not self.started:
             if unasked and plan.agents.plant.of(agent):  # its device may have been started
                 member.required = False
@@ -221,10 +231,21 @@ class Membership:
         return plan.next_round(agent, max(earliest, self._collector.furthest, self.round_due()), up=True)
 
     def _admit(self, member: Member, identity: bytes, hello: Hello, start: int) -> None:
-        if member.process and not self.started and member.hello and member.hello.name is None:
-            self._displaced.add(member.process)
+        old, clock = member.life, self._time.clock
+        if old.process and not self.started and old.hello and old.hello.name is None:
+            self._displaced.add(old.process)
         self.standing_by.pop(hello.process, None)
-        self.roster.attach(member, hello)
+        self.roster.detach(member)
+        life = Life(old.number + 1, hello, hello.process, identity, first=start, welcomed=clock, spoke=clock)
+        life.stop = self._plan.next_round(member.index, start, up=False)
+        life.back = self._plan.next_round(member.index, life.stop, up=True)
+        if not self.roster.datagrams:  # their endpoint comes with a report
+            life.endpoint = hello.endpoint
+        if self.started and member.phase is Phase.LOST:
+            life.arrival = "restarted" if old.number else "entered"
+        member.life, member.report = life, LastReport(stage_since=clock, position=start)
+        member.start, member.heard = start, clock
+        self.roster.attach(member)
         self._recorder.event(
             "joined",
             agent=member.name,
@@ -232,12 +253,6 @@ class Membership:
             host=hello.host,
             **({"program": True} if hello.program else {}),
         )
-        unscripted = self.started and member.phase is Phase.LOST
-        member.arrival = ("restarted" if member.life else "entered") if unscripted else None
-        endpoint = None if self.roster.datagrams else hello.endpoint  # that of datagrams comes with a report
-        member.begin_life(identity, endpoint, start, self._time.clock)
-        member.stop = self._plan.next_round(member.index, start, up=False)
-        member.back = self._plan.next_round(member.index, member.stop, up=True)
         # In real time nobody should count on it while its device is still starting.
         member.given_up |= self.started and self._plan.realtime
         self.orders.welcome(member)
@@ -249,15 +264,15 @@ class Membership:
         self._announce(member, Phase.JOINING)
 
     def _let_go(self, member: Member, reason: str, by_choice: bool) -> None:
-        if by_choice and (member.optional or (member.hello and member.hello.program)):
+        if by_choice and (member.seat.optional or (member.life.hello and member.life.hello.program)):
             now = self._collector.reached[member.index]
             self._recorder.event("left", agent=member.name, reason=reason, round=now)
-            if not member.optional and now < self._plan.rounds:
+            if not member.seat.optional and now < self._plan.rounds:
                 self._recorder.note(f'agent "{member.name}" left in round {now:,}: {reason}')
             member.given_up = self.started
             self._enter(member, Phase.LOST)
         self.lose(member, reason, dead=False)
-        member.gone, member.endpoint = True, None
+        member.life.gone, member.life.endpoint = True, None
         self._announce(member, member.phase)
 
     def _start_all(self) -> None:
@@ -265,18 +280,19 @@ class Membership:
         if not present or any(member.required and member.phase is not Phase.JOINING for member in members):
             return
         if not self.orders.introduced:
-            if any(member.required and not member.endpoint for member in present):
+            if any(member.required and not member.life.endpoint for member in present):
                 return
             self.orders.introduced = True
             self.orders.tick(*members)
             return
         # One that is not required holds up the start for a moment only, and else joins later.
-        lagging = {one for one in present if not one.required and (not one.ready or any(one.unconfirmed()))}
+        spare = (one for one in present if not one.required)
+        lagging = {one for one in spare if not one.report.ready or any(one.unconfirmed())}
         starting = [member for member in present if member not in lagging]
         if (
             not starting
-            or any(self._time.clock < member.welcomed + self._pace.timeout for member in lagging)
-            or not all(member.ready for member in starting)
+            or any(self._time.clock < member.life.welcomed + self._pace.timeout for member in lagging)
+            or not all(member.report.ready for member in starting)
             or any(lagging.isdisjoint(pair) for member in starting for pair in member.unconfirmed())
         ):
             return
@@ -288,22 +304,22 @@ class Membership:
         for member in members:
             if member.phase is not Phase.RUNNING:
                 self._start_without(member)
-        if absent := [member.name for member in members if member.optional and member.given_up]:
+        if absent := [member.name for member in members if member.seat.optional and member.given_up]:
             self._recorder.note(f"the run starts without the optional agents {listing(absent)}")
         self.horizon.update(members, 0)
 
     def _start_without(self, member: Member) -> None:
-        if member.phase is Phase.AWAITED and not member.optional:  # the script has it down
+        if member.phase is Phase.AWAITED and not member.seat.optional:  # the script has it down
             member.start, member.heard = self._plan.next_round(member.index, 0, up=True), self._time.clock
             self._enter(member, Phase.AWAITED)
         # One that is here only for the script to kill it is counted on for its restart.
-        elif member.optional or member.phase is not Phase.JOINING or member.start < member.stop:
-            member.given_up, member.arrival = True, "entered"
+        elif member.seat.optional or member.phase is not Phase.JOINING or member.start < member.life.stop:
+            member.given_up, member.life.arrival = True, "entered"
             self._enter(member, Phase.JOINING if member.phase is Phase.JOINING else Phase.LOST)
 
     def _start_late(self, member: Member) -> None:
-        waited = self._time.clock - max(member.welcomed, member.stage_since)
-        needs_links = member.start < member.stop and not (self._plan.realtime and waited > _LINK_GRACE)
+        waited = self._time.clock - max(member.life.welcomed, member.report.stage_since)
+        needs_links = member.start < member.life.stop and not (self._plan.realtime and waited > _LINK_GRACE)
         if needs_links and any(member.unconfirmed()):
             if waited > self._pace.patience:
                 self._recorder.warn(
@@ -321,22 +337,22 @@ class Membership:
         """In lock-step, those that were given up come in at the first round that nobody has played."""
         if self.horizon.hold and (unplayed := self.horizon.end_hold(self.roster.members)) is not None:
             for member in self.roster.in_phase(Phase.QUEUED):
-                earliest = max(member.start, member.position, unplayed, self._collector.furthest)
-                member.start = min(earliest, member.stop)
-                member.given_up = member.start == member.stop
+                earliest = max(member.start, member.report.position, unplayed, self._collector.furthest)
+                member.start = min(earliest, member.life.stop)
+                member.given_up = member.start == member.life.stop
                 self._let_play(member)
 
     def _let_play(self, member: Member) -> None:
         self._announce(member, Phase.RUNNING)
-        now = max(member.start, self.round_due())
-        if member.arrival and member.hello and now < member.stop:
-            self._recorder.event(member.arrival, agent=member.name, pid=member.hello.pid, round=now)
-        member.arrival = None
+        life, now = member.life, max(member.start, self.round_due())
+        if life.arrival and life.hello and now < life.stop:
+            self._recorder.event(life.arrival, agent=member.name, pid=life.hello.pid, round=now)
+        life.arrival = None
 
     def _kill_is_due(self, member: Member) -> bool:
         """In lock-step it lives until its listeners have used its last message."""
-        return member.stop < self._plan.rounds and (
-            self._plan.realtime or self._collector.furthest >= member.stop
+        return member.life.stop < self._plan.rounds and (
+            self._plan.realtime or self._collector.furthest >= member.life.stop
         )
 
     def _find_silent(self) -> None:

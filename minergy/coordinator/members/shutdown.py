@@ -4,9 +4,10 @@ import contextlib
 
 from minergy.common.errors import RunFailure
 from minergy.common.phrases import listing
-from minergy.coordinator.members.roster import Member
+from minergy.coordinator.members.member import Member
 from minergy.coordinator.session import SAY_WAITING_EVERY, Session
 from minergy.recording.writing.recorder import Recorder
+from minergy.transport.control_messages import DEVICE_STAGES, Stage
 from minergy.transport.pace import DEVICE_SECONDS, REOPEN_SECONDS
 
 _SPARES_SECONDS = 5.0
@@ -26,23 +27,23 @@ class Shutdown:
                 f"waiting for {listing(awaited)} to stop and report; Ctrl-C twice ends the wait"
             )
         # A process is about to call that nothing but a dismissal would end.
-        spares = self._keeps_spares and any(member.dying and member.process for member in self._members)
+        spares = self._keeps_spares and any(one.life.dying and one.life.process for one in self._members)
         return bool(awaited) or (spares and clock < self._began + _SPARES_SECONDS)
 
     def give_up_on_the_rest(self) -> None:
         """So that the others' last rounds are recorded without them."""
         for member in filter(self._owes, self._members):
-            name = f'agent "{member.name}"'
-            if member.stage in ("starting", "stopping"):
-                self._recorder.warn(f"{name} was still {member.stage} its device when the run was closed")
+            name, stage = f'agent "{member.name}"', member.report.stage
+            if stage in DEVICE_STAGES:
+                self._recorder.warn(f"{name} was still {stage} its device when the run was closed")
             elif self._session.pace.autonomous and not self._session.finished:
                 self._recorder.warn(f"{name} did not answer the order to stop, and may play on; end its node")
-            if self._session.members.started and not (member.flushed and member.stage == "stopping"):
+            if self._session.members.started and not (member.report.flushed and stage is Stage.STOPPING):
                 with contextlib.suppress(RunFailure):  # the log may be what cannot be written
                     self._session.members.lose(member, "silent at the end", dead=False)
 
     def _owes(self, member: Member) -> bool:
-        return member.may_report and not (self._session.error and member.stage == "stopped")
+        return member.may_report and not (self._session.error and member.report.stage is Stage.STOPPED)
 
     def _awaits(self, member: Member, clock: float) -> bool:
         session, pace = self._session, self._session.pace

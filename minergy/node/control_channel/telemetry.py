@@ -14,6 +14,10 @@ class Telemetry:
         self.first, self.steps, self.overruns = first, 0, 0
         self._taken = False
         self._row_size = len(row)
+        self.mid_step = False
+        """Whether the law's memory is ahead of the last row."""
+        self.held_back = False
+        """Whether the last report came in the middle of a step, and so left rounds behind."""
         self.rows = array("d", row)
         self.sent, self.messages, self._latencies = (array("d") for _ in range(3))
         self._irregular, self._ages, self._arrived, self._latency_links = (array("i") for _ in range(4))
@@ -54,12 +58,8 @@ class Telemetry:
             "latency_links": self._latency_links,
             "latencies": self._latencies,
         }
-        batch = {
-            "first": self.first,
-            "steps": self.steps,
-            "overruns": self.overruns,
-            "rows": self.rows.tobytes(),
-        }
+        batch: dict[str, Any] = {"first": self.first, "steps": self.steps, "overruns": self.overruns}
+        batch["rows"] = self.rows.tobytes()
         for name, column in columns.items():
             batch[name] = column.tobytes()
             del column[:]

@@ -15,7 +15,18 @@ from minergy.model.plan import Plan
 from minergy.model.plants.base import Plant
 from minergy.node.connections import Connections
 from minergy.node.control_channel.coordinator_client import CoordinatorClient
-from minergy.node.processes.options import FINAL, GAVE_UP, TERMINATED, Ending, HostOptions, Slot
+from minergy.node.control_channel.status import Status
+from minergy.node.lifecycle import Lifecycle
+from minergy.node.processes.options import (
+    FINAL,
+    GAVE_UP,
+    TERMINATED,
+    Departure,
+    Ending,
+    HostOptions,
+    Slot,
+    tell_user,
+)
 from minergy.node.processes.scheduling import take_turns_if_crowded
 from minergy.node.processes.watchdog import Watchdog
 from minergy.node.program import Program
@@ -25,6 +36,7 @@ from minergy.node.rounds.realtime import Realtime
 from minergy.node.system import System
 from minergy.transport.addresses import SetupError
 from minergy.transport.control import OtherVersion
+from minergy.transport.control_messages import Stage
 from minergy.transport.sockets import allow_descriptors
 
 _ROUND_TO_END_SECONDS = 0.5
@@ -34,13 +46,13 @@ class Termination:
     """SIGTERM asks an agent to leave after its round. It breaks into a round that does not end."""
 
     def __init__(self) -> None:
-        self.client: CoordinatorClient | None = None
+        self.status: Status | None = None
         self.requested = self.over = False
 
     def __call__(self, *_: object) -> None:
         if self.over:
             return
-        if self.client is None or (self.requested and self.client.stage == "playing"):
+        if self.status is None or (self.requested and self.status.stage is Stage.PLAYING):
             signal.signal(signal.SIGTERM, signal.SIG_IGN)
             raise Ending(TERMINATED)
         if not self.requested:
@@ -52,9 +64,9 @@ class Termination:
             again.start()
 
     def ask(self) -> None:
-        assert self.client
+        assert self.status
         self.requested = True
-        self.client.leave("ended by signal 15 (Terminated)", by_choice=True)
+        self.status.leave(Departure("ended by signal 15 (Terminated)", by_choice=True))
 
 
 def run_agent(options: HostOptions, slot: Slot, watchdog: Watchdog) -> int:
@@ -68,8 +80,7 @@ def run_agent(options: HostOptions, slot: Slot, watchdog: Watchdog) -> int:
         ending = raised
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     if ending.message:
-        with contextlib.suppress(OSError):
-            print(f"minergy node: {ending.message}", file=sys.stderr)
+        tell_user(ending.message)
     return ending.code
 
 
@@ -100,47 +111,49 @@ def serve(
 ) -> Ending:
     """Returns only if the agent fails or leaves, which the coordinator is told of."""
     welcome = connections.join()
-    plan, watchdog.run = Plan.unpack(welcome["plan"]), welcome["run"]
+    plan, watchdog.run = Plan.unpack(welcome.plan), welcome.run
     if program := connections.program:
-        plan = program.adopt(plan, welcome["pace"]["patience"])
+        plan = program.adopt(plan, welcome.pace.patience)
     try:
-        if welcome["transport"] == "udp":
+        if welcome.transport == "udp":
             connections.use_datagrams()
         loop = (Realtime if plan.realtime else Lockstep)(connections, plan, welcome, watchdog)
     except SetupError:
-        connections.channel.farewell("bye")  # so that a corrected node need not wait for its place
+        connections.channel.say_bye()  # so that a corrected node need not wait for its place
         raise
     if not (plan.realtime or plan.agents.plants or program):
         take_turns_if_crowded(len(options.names))
-    client = termination.client = loop.client
+    lifecycle, client, status = Lifecycle(loop, welcome.checkpoint), loop.client, loop.status
+    termination.status = status
     try:
         allow_descriptors(len(plan.links.keys) + int(plan.agents.listeners[0]))
-        loop.live(partial(_import_plug_ins, options, plan, welcome["modules"], client))
+        lifecycle.live(partial(_import_plug_ins, options, plan, welcome.modules, client))
     except Ending as ending:
         if ending.code != TERMINATED:
             raise
+    except PluginError as error:  # the model has named the agent in it
+        status.failure = str(error)
     except Exception as error:
-        name = f'agent "{plan.agents.names[0]}"'
-        expected = isinstance(error, PluginError | SetupError | _Missing)
+        expected = isinstance(error, SetupError | _CannotImport)
         reason = str(error) if expected else f"internal error\n{traceback.format_exc()}"
-        client.failure = reason if reason.startswith(name) else f"{name}: {reason}"
+        status.failure = f'agent "{plan.agents.names[0]}": {reason}'
     try:
-        loop.hand_over(
-            hurried=lambda: termination.requested or bool(client.failure) or bool(connections.orphaned)
+        lifecycle.hand_over(
+            hurried=lambda: bool(termination.requested or status.failure or connections.orphaned)
         )
     except Ending:
-        if not client.failure:
+        if not status.failure:
             raise
-    if client.failure:
-        connections.channel.farewell("bye")
-        return Ending(FINAL + 1, "" if connections.is_local else client.failure)  # or it would be shown twice
+    if status.failure:
+        connections.channel.say_bye()
+        return Ending(FINAL + 1, "" if connections.is_local else status.failure)  # or it would be shown twice
     if client.outbox and not connections.is_local:
         client.warn("has left with rounds that no coordinator took; the recording lacks them")
     return Ending(TERMINATED if termination.requested else GAVE_UP)
 
 
-class _Missing(Exception):
-    """This machine lacks a plug-in that the coordinator has."""
+class _CannotImport(Exception):
+    """This machine lacks a plug-in that the coordinator has, or its module fails here."""
 
 
 def _import_plug_ins(
@@ -149,7 +162,7 @@ def _import_plug_ins(
     """`modules` has the fingerprint of each that lies beside the coordinator's scenario."""
     wanted: list[tuple[str, type]] = [] if plan.protocol in BUILT_IN else [(plan.protocol, Protocol)]
     if missing := missing_ros_library(plan):
-        raise _Missing(missing)
+        raise _CannotImport(missing)
     if plant := plan.agents.plant.of(0):
         wanted.append((plant["name"], Plant))
     sys.path += [place for place in options.import_path if place not in sys.path]
@@ -158,7 +171,9 @@ def _import_plug_ins(
             offer_folder(Path(options.plug_in_folder or ".").resolve(), reference)
             load_class(reference, base)
         except LookupError as error:
-            raise _Missing(f"{error}; a node looks in the folder that it was started in") from None
+            raise _CannotImport(f"{error}; a node looks in the folder that it was started in") from None
+        except PluginError as error:
+            raise _CannotImport(str(error)) from None
     for name, theirs in modules.items():
         file = getattr(sys.modules.get(name), "__file__", None)
         with contextlib.suppress(OSError):

@@ -1,5 +1,6 @@
 """How agents on one machine find their coordinator, and how their processes end."""
 
+import contextlib
 import json
 import os
 import signal
@@ -36,6 +37,11 @@ def python_command(module: str) -> list[str]:
     """Calls that module's `main`. -P keeps the working folder, with any numpy.py in it, off the path."""
     code = f"import sys; sys.path.append(sys.argv[1]); from {module} import main; main()"
     return [sys.executable, "-P", "-c", code, str(Path(__file__).parents[2])]
+
+
+def tell_user(text: str) -> None:
+    with contextlib.suppress(OSError):
+        print(f"minergy node: {text}", file=sys.stderr)
 
 
 class Ending(BaseException):

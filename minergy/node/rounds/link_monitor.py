@@ -9,11 +9,8 @@ class LinkMonitor:
     def __init__(
         self, neighbours: Neighbours, links: int, silent_after: float, reconnect_after: float
     ) -> None:
-        self._neighbours, self._silent_after, self._reconnect_after = (
-            neighbours,
-            silent_after,
-            reconnect_after,
-        )
+        self._neighbours = neighbours
+        self._silent_after, self._reconnect_after = silent_after, reconnect_after
         self.heard = [False] * links
         """Set when a link delivers anything valid."""
         self.silent: list[int] = []
@@ -24,7 +21,7 @@ class LinkMonitor:
     def begin(self, clock: float) -> None:
         self._expected_since, self._tried = [clock] * len(self.heard), [clock] * len(self.heard)
 
-    def look(
+    def check(
         self,
         clock: float,
         is_up: Callable[[int], bool],

@@ -12,20 +12,21 @@ from minergy.node.connections import Connections
 from minergy.node.control_channel.telemetry import Telemetry
 from minergy.node.processes.watchdog import Watchdog
 from minergy.node.rounds.lockstep_round import LockstepRounds, lockstep_rounds
-from minergy.node.rounds.loop import SERVICE_EVERY, Loop
-from minergy.transport.control import Control, Malformed
-from minergy.transport.measurement_codec import Frames
+from minergy.node.rounds.loop import Loop
+from minergy.node.rounds.publisher import Publisher
+from minergy.node.rounds.retransmission import ResendRequests, SendBuffer
+from minergy.transport.control import Malformed
+from minergy.transport.control_messages import Stage, Welcome
 from minergy.transport.neighbours import NothingReceived, Peer
 
 Inbox = dict[int, list[float]]
 """One round's messages, by link. An empty one says that its sender keeps silent."""
-_SECONDS_PER_REQUEST = 0.03
 
 
 class Lockstep(Loop):
-    def __init__(self, connections: Connections, plan: Plan, welcome: Control, watchdog: Watchdog) -> None:
+    def __init__(self, connections: Connections, plan: Plan, welcome: Welcome, watchdog: Watchdog) -> None:
         super().__init__(connections, plan, welcome, watchdog)
-        self._window = self.client.pace.window
+        self._window = welcome.pace.window
         self._inboxes: defaultdict[int, Inbox] = defaultdict(dict)
         self._excused: set[int] = set()
         """The links that this round does not wait for."""
@@ -33,49 +34,46 @@ class Lockstep(Loop):
         """The round and link of each held message whose sender has since been started again."""
         self._review_at = 0
         """The next round in which more than the usual has to be done."""
-        self._orders: tuple[object, ...] = ()
+        self._reviewed: tuple[object, ...] = ()
         self._start: int | None = None
         """The coordinator's order under which it is playing."""
-        self._history: list[Frames] = [b""] * (self._window + 1)
-        """Its own frames, by round and in a circle. No listener can be further behind."""
-        self._paused_at = self.now
-        self._stuck_at = self._repeated = -1
-        self._repeat_due = self._ask_due = self._ask_after = 0.0
-        self._missing = 0
-        connections.neighbours.history = self._frame_of
+        self._sent, self._requests = SendBuffer(self._window, welcome.pace.timeout / 3), ResendRequests()
+        connections.neighbours.history = lambda sent: self._sent.frame_of(sent, self.now)
         self._model: LinkModel | None = None
-        self._script: Iterator[tuple[list[int], list[bool]]] = iter(())
+        self._script: Iterator[tuple[list[int], list[bool]]] | None = None
+        """What the links offer in each round, where that does not depend on the messages."""
 
     def link_timeouts(self) -> tuple[float, float]:
         return 2 * self.client.pace.timeout, self.client.pace.timeout
 
     def may_begin(self) -> bool:
-        self._start = self.client.start
-        return self.now < self.client.horizon
+        self._start = self.orders.start
+        return self.now < self.orders.horizon
 
     def play(self, agent: Agent, telemetry: Telemetry) -> bool:
-        if self.now != self._paused_at:
-            self._history = [b""] * len(self._history)
+        self._sent.resume_at(self.now)
         if self.plan.impairments.withhold_messages:
             self._model = LinkModel(self.plan)
-            self._script = self._model.rounds(self.now)
+            self._script = None if self.codec.gaps or self.positions else self._model.rounds(self.now)
         for sent in [sent for sent in self._inboxes if sent < self.now]:
             del self._inboxes[sent]
         self._review_at = 0
+        publisher = Publisher(self.connections.neighbours, self.codec, agent, self.positions)
+        rounds = lockstep_rounds(agent, telemetry, range(self.now, self.stop))
         try:
-            self._exchange(lockstep_rounds(agent, telemetry, range(self.now, self.stop)), telemetry)
+            self._exchange(rounds, publisher, telemetry)
         except StopIteration:  # after the last round, or at a row that makes the coordinator end the run
             return False
-        self._paused_at = self.now
-        return not self.client.stopping
+        self._sent.paused_at = self.now
+        return not self.status.stopping
 
-    def _exchange(self, rounds: LockstepRounds, telemetry: Telemetry) -> None:
-        publish, receive, monotonic = self.publish, self.connections.neighbours.receive, self.monotonic
-        encode, decode, step_on = self.encode, self.codec.decode, rounds.send
-        inboxes, window, history, lap = self._inboxes, self._window, self._history, len(self._history)
+    def _exchange(self, rounds: LockstepRounds, publisher: Publisher, telemetry: Telemetry) -> None:
+        publish, receive, monotonic = publisher.publish, self.connections.neighbours.receive, self.monotonic
+        encode, decode, step_on = publisher.encode, self.codec.decode, rounds.send
+        inboxes, window, history, lap = self._inboxes, self._window, self._sent.frames, self._window + 1
         links, degree, heard = self.links, len(self.links), self.monitor.heard
         plain = not (self._model or self.positions)
-        always_speaks = not self.may_keep_silent
+        always_speaks = not self.codec.gaps
         own = next(rounds)
         for now in range(self.now, self.stop):
             self.now = now
@@ -92,7 +90,7 @@ class Lockstep(Loop):
                 except NothingReceived:
                     pass
                 except Malformed:
-                    self.client.malformed += 1
+                    self.status.malformed += 1
                 else:
                     heard[link] = True
                     if now <= sent <= now + window and link not in (box := inboxes[sent]):
@@ -100,7 +98,7 @@ class Lockstep(Loop):
                         # A steady trickle, or a sender far ahead, must not hide that this agent is waiting.
                         if sent <= now + 1 and monotonic() < self.service_due:
                             continue
-                if not self._keep_waiting():
+                if not self._keep_waiting(now):
                     return
             if plain and len(inbox) == degree and (always_speaks or all(inbox.values())):
                 del inboxes[now]
@@ -116,43 +114,35 @@ class Lockstep(Loop):
             self._inboxes[sent].setdefault(link, message)
 
     def service(self) -> None:
-        client, neighbours = self.client, self.connections.neighbours
+        neighbours = self.connections.neighbours
         peers = neighbours.peers
         super().service()
         if peers is not neighbours.peers:
             self._mark_former_lives(peers)
         if self._of_former_lives:
             self._forget_former_lives()
-        if self._orders != (orders := (client.absent, client.horizon, client.start, client.stopping)):
-            self._orders, self._review_at = orders, 0
+        orders = self.orders.absent, self.orders.horizon, self.orders.start, self.status.stopping
+        if self._reviewed != orders:
+            self._reviewed, self._review_at = orders, 0
             self._excuse()
-        # An agent that waits repeats itself, so that only a link which is really dead is reported silent.
-        if self._repeated != self.now or self.monotonic() > self._repeat_due:
-            if self._repeated == self.now and client.stage == "playing":
-                for frame in filter(None, map(self._frame_of, (self.now - 1, self.now))):
-                    neighbours.send(frame)
-            self._repeated, self._repeat_due = self.now, self.monotonic() + client.pace.timeout / 3
-
-    def _frame_of(self, sent: int) -> Frames | None:
-        """The place of round `now` may still hold a frame of the lap before, which listeners pass over."""
-        kept = max(0, self.now - self._window) <= sent <= self.now
-        return self._history[sent % len(self._history)] if kept else None
+        playing = self.status.stage is Stage.PLAYING
+        self._sent.repeat(self.now, self.monotonic, neighbours.send if playing else None)
 
     @property
     def _may_play(self) -> bool:
         """An agent that the coordinator has given up, and the others have left behind, needs a new start."""
-        return not self.client.stopping and self.client.start == self._start
+        return not self.status.stopping and self.orders.start == self._start
 
     def _review(self, telemetry: Telemetry) -> bool:
         """Report, wait for the horizon, and find whom to wait for. False if it may not play on."""
-        client, now, batch_rounds = self.client, self.now, self._window // 4
-        if telemetry.steps >= batch_rounds or now >= client.horizon:
+        now, batch_rounds = self.now, self._window // 4
+        if telemetry.steps >= batch_rounds or now >= self.orders.horizon:
             self.report()
             self.service()
-        while now >= client.horizon and self._may_play:
+        while now >= self.orders.horizon and self._may_play:
             self.idle()
         self._excuse()
-        changes = [*self.plan.epochs.tolist(), *client.absent.values(), client.horizon]
+        changes = [*self.plan.epochs.tolist(), *self.orders.absent.values(), self.orders.horizon]
         self._review_at = min([telemetry.first + batch_rounds, *(at for at in changes if at > now)])
         return self._may_play
 
@@ -168,7 +158,7 @@ class Lockstep(Loop):
     def _forget_former_lives(self) -> None:
         """The round in which a new process starts is told some time after its address."""
         for sent, link in list(self._of_former_lives):
-            played_again = sent >= self.client.absent.get(link, 0)
+            played_again = sent >= self.orders.absent.get(link, 0)
             if played_again:
                 self._inboxes.get(sent, {}).pop(link, None)
             if played_again or sent < self.now:
@@ -177,28 +167,15 @@ class Lockstep(Loop):
     def _excuse(self) -> None:
         self._excused = {link for link in self.links if not self.expects(link)}
 
-    def _keep_waiting(self) -> bool:
+    def _keep_waiting(self, now: int) -> bool:
         """After a receive that may not have helped. False if it may not play on."""
-        clock = self.monotonic()
+        clock, requests = self.monotonic(), self._requests
         if clock >= self.service_due:
             self.service()
-        if self._stuck_at != self.now or clock >= self._ask_due:
-            self._ask_again(clock)
+        if requests.stuck_at != now or clock >= requests.due:
+            missing = set(self.links).difference(self._inboxes[now], self._excused)
+            requests.ask(self.connections.neighbours, now, clock, missing, self._gap)
         return self._may_play
-
-    def _ask_again(self, clock: float) -> None:
-        """Not at once, and the slower the more is missing: on a busy machine, requests make things worse."""
-        neighbours = self.connections.neighbours
-        missing = set(self.links).difference(self._inboxes[self.now], self._excused)
-        if self._stuck_at == self.now:
-            for link in missing:
-                neighbours.ask_again(neighbours.place.senders[link], self.now, self._gap(link))
-        # If asking brought nothing, the senders may be waiting themselves.
-        fruitless = self._stuck_at == self.now and len(missing) >= self._missing
-        longest = max(neighbours.ask_after, SERVICE_EVERY)
-        self._ask_after = min(longest, 1.5 * self._ask_after) if fruitless else neighbours.ask_after
-        self._stuck_at, self._missing = self.now, len(missing)
-        self._ask_due = clock + 0.9 * self._ask_after + _SECONDS_PER_REQUEST * max(0, len(missing) - 2)
 
     def _gap(self, link: int) -> int:
         """How many rounds from now on that link lacks."""
@@ -222,7 +199,7 @@ class Lockstep(Loop):
 
     def _offered(self, now: int, inbox: Inbox) -> tuple[list[int], list[bool]]:
         """Return the age that each link offers, and whether its message of this round escapes loss."""
-        if self._model and not (self.may_keep_silent or self.positions):
+        if self._script:
             return next(self._script)
         spoken = [inbox.get(link) != [] for link in self.links]
         if not self._model:

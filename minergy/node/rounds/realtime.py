@@ -16,7 +16,8 @@ from minergy.node.connections import Connections
 from minergy.node.control_channel.telemetry import Telemetry
 from minergy.node.processes.watchdog import Watchdog
 from minergy.node.rounds.loop import SERVICE_EVERY, Loop
-from minergy.transport.control import Control
+from minergy.node.rounds.publisher import Publisher
+from minergy.transport.control_messages import FINAL_STAGES, Welcome
 from minergy.transport.measurement_codec import Frames
 
 _READABLE = int(POLLIN)
@@ -24,9 +25,11 @@ _GOLDEN_SHARE = 0.618  # its multiples spread evenly over a cycle, however many 
 
 
 class Realtime(Loop):
-    def __init__(self, connections: Connections, plan: Plan, welcome: Control, watchdog: Watchdog) -> None:
+    def __init__(self, connections: Connections, plan: Plan, welcome: Welcome, watchdog: Watchdog) -> None:
         super().__init__(connections, plan, welcome, watchdog)
-        self._lead = math.ceil(self.client.pace.patience / plan.step) + 1
+        self._clock, self._epoch, self._stall = self.client.clock, 0.0, plan.stall
+        self._keepalive, self._in_touch_for = self.client.keepalive, max(1.0, 3 * welcome.pace.interval)
+        self._lead = math.ceil(welcome.pace.patience / plan.step) + 1
         """No honest sender is further ahead than this many rounds."""
         # A poll counts whole milliseconds. Only a short step is worth a second wake-up to be exact.
         self._unpolled = 0.001 if plan.step < 0.01 else 0.0
@@ -44,9 +47,11 @@ class Realtime(Loop):
         return max(1.0, 5 * self.plan.step), max(3.0, 5 * self.plan.step)
 
     def may_begin(self) -> bool:
+        assert self.orders.epoch is not None
+        self._epoch = self.orders.epoch
         if self._time_of(self.now) - self._time() > 2 * SERVICE_EVERY:
             return False
-        self.clock.in_use = True
+        self._clock.in_use = True
         self._wait_until(self._time_of(self.now))
         return True
 
@@ -55,7 +60,7 @@ class Realtime(Loop):
 
         Rushing through the missed rounds would drive a device with stale commands.
         """
-        if self._time() - self._time_of(self.now) > (self.plan.step / 2 if self.now else self.stall):
+        if self._time() - self._time_of(self.now) > (self.plan.step / 2 if self.now else self._stall):
             self.now = min(self.stop, self._round_due())
             self._wait_until(self._time_of(self.now))
         telemetry = super().begin(agent)
@@ -64,45 +69,47 @@ class Realtime(Loop):
         return telemetry
 
     def play(self, agent: Agent, telemetry: Telemetry) -> bool:
+        publisher = Publisher(self.connections.neighbours, self.codec, agent, self.positions)
+        encode, publish, may_keep_silent = publisher.encode, publisher.publish, self.codec.gaps
         ended = self._time()
-        while self.now < self.stop and not self.client.stopping:
+        while self.now < self.stop and not self.status.stopping:
             now, began, sent = self.now, ended, agent.measure(self.now)
-            self.publish(frames := self.encode(now, self._time(), sent))
-            if self.batch_is_held:  # the next report may well fall in the same half of a round
+            publish(frames := encode(now, self._time(), sent))
+            if telemetry.held_back:  # the next report may well fall in the same half of a round
                 self.report()
             early, self._early = self._early, []
             for arrival in early:
                 self._take(*arrival)
-            if self.may_keep_silent and not self.client.intermittent:
+            if may_keep_silent and not self.status.intermittent:
                 self._note_withheld(frames)
             self._wait_until(self._time_of(now + 0.5))
-            if self.client.stopping:
+            if self.status.stopping:
                 break
             links, messages = self._collect(telemetry)
-            self.between_steps = False
+            telemetry.mid_step = True
             agent.advance(now, links, messages)
             telemetry.overruns += self._time() > self._time_of(now + 1)
             self._wait_until(self._time_of(now + 1))
             row = agent.observe()
             telemetry.add(sent, messages, row)
-            self.now, self.between_steps, ended = now + 1, True, self._time()
+            self.now, telemetry.mid_step, ended = now + 1, False, self._time()
             if not math.isfinite(row[0]):  # the coordinator ends the run when it sees this row
                 break
             # A device may be a little slow in every round, and would fall behind the others without end.
-            if ended - min(began, self._time_of(self.now)) > self.stall and self.now < self.stop:
+            if ended - min(began, self._time_of(self.now)) > self._stall and self.now < self.stop:
                 self.report()
                 telemetry, ended = self.begin(agent), self._time()
         return False
 
     def hear(self, link: int, sent: int, stamp: float, message: list[float]) -> None:
-        if not (message and self.clock.in_use) or self.client.stage in ("stopping", "stopped"):
+        if not (message and self._clock.in_use) or self.status.stage in FINAL_STAGES:
             return
-        if not self.client.in_touch:
-            self.clock.follow(stamp, self.monotonic())
-        elif stamp > self._time() + self.stall:  # this machine may have slept; the coordinator will know
-            self.client.news, self.service_due = True, 0.0
+        if self.monotonic() >= self._keepalive.answered + self._in_touch_for:
+            self._clock.follow(stamp, self.monotonic())
+        elif stamp > self._time() + self._stall:  # this machine may have slept; the coordinator will know
+            self.status.urgent, self.service_due = True, 0.0
         if sent > self.now + self._lead and sent > self._round_due() + self._lead:
-            self.client.malformed += stamp < self._time_of(sent - 1)  # else it is this clock that is behind
+            self.status.malformed += stamp < self._time_of(sent - 1)  # else it is this clock that is behind
             return
         if sent < self.now - 1 and not self.telemetry:  # from before this life
             return
@@ -121,13 +128,13 @@ class Realtime(Loop):
         if math.isnan(delay):
             return
         self._arrived[link] += 1
-        if self.telemetry and stamp < clock + self.stall:
+        if self.telemetry and stamp < clock + self._stall:
             self.telemetry.add_latency(link, clock - stamp + delay)
         heapq.heappush(self._delayed, (clock + delay, link, sent, message))
 
     def _note_withheld(self, frames: Frames) -> None:
         if isinstance(frames, dict) and len(frames) < len(self.plan.listener_names):
-            self.client.intermittent = self.client.news = True
+            self.status.intermittent = self.status.urgent = True
             self.service_due = 0.0
 
     def _count(self, link: int, sent: int, latency: float, *, dropped: bool) -> None:
@@ -157,7 +164,7 @@ class Realtime(Loop):
     def _wait_until(self, deadline: float) -> None:
         """Messages and ticks are read as they come, since their times of arrival are measurements."""
         drained = False
-        while (left := deadline - self._time()) > self._unpolled and not self.client.stopping:
+        while (left := deadline - self._time()) > self._unpolled and not self.status.stopping:
             channel = self.connections.channel.socket
             sockets = [(self.connections.neighbours.inlet, _READABLE), (channel, _READABLE)]
             ready = self.system.poll(sockets, math.ceil(1000 * min(left - self._unpolled, SERVICE_EVERY)))
@@ -175,12 +182,11 @@ class Realtime(Loop):
             self.service()
 
     def _time(self) -> float:
-        return self.clock.at(self.monotonic())
+        return self._clock.at(self.monotonic())
 
     def _time_of(self, now: float) -> float:
         """Every deadline is counted from round 0, so none drifts."""
-        assert self.client.epoch is not None
-        return self.client.epoch + now * self.plan.step
+        return self._epoch + now * self.plan.step
 
     def _round_due(self) -> int:
         return math.ceil((self._time() - self._time_of(0)) / self.plan.step)
