@@ -1,1 +1,1 @@
-"""Admits, paces and loses agent processes, wherever they run."""
+"""The coordinator admits and paces agent processes and detects their failures, wherever they run."""

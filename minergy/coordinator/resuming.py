@@ -1,4 +1,4 @@
-"""What an autonomous run leaves in its folder for a later coordinator, and taking the run up from that."""
+"""An autonomous run leaves in its folder what a later coordinator needs to resume it."""
 
 import contextlib
 import json
@@ -29,7 +29,7 @@ Parsed = TypeVar("Parsed")
 
 @dataclass(frozen=True)
 class Ticket:
-    """resume.json."""
+    """A ticket holds the contents of resume.json."""
 
     run: int
     release: str
@@ -45,7 +45,7 @@ class Ticket:
 
 
 def make_resumable(recorder: Recorder, run: int, launcher: Launcher, endpoint: str) -> Journal:
-    """The ticket comes last, so that a folder which has one can be resumed."""
+    """Open a durable journal. The ticket is written last, so a folder that has one can be resumed."""
     folder, place = recorder.folder, recorder.writer.place
     end_resumability(folder)  # of an earlier run, which is finished or has been given up
     with contextlib.ExitStack() as undone, recorder.writing():
@@ -79,7 +79,7 @@ def end_resumability(folder: Path) -> None:
 
 
 class UnfinishedRun:
-    """Checks a folder, and holds it against other coordinators. A refusal leaves it as it is."""
+    """A folder is checked, and locked against other coordinators. A refusal leaves it as it is."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
@@ -89,24 +89,17 @@ class UnfinishedRun:
             self._recording = Recording(folder, locked=True)  # again, as it can change no more
             self._summary = self._recording.stored
             self.ticket = self._checked_ticket()
+            self.backend, self.damage = str(self._summary["backend"]), self._recording.damage
+            """A power cut leaves damage. The journal makes good the rounds, but not the events."""
         except BaseException:
             self._log.close()
             raise
-
-    @property
-    def backend(self) -> str:
-        return str(self._summary["backend"])
-
-    @property
-    def damage(self) -> list[str]:
-        """As a power cut leaves it. The journal makes good the rounds, but not the events."""
-        return self._recording.damage
 
     def close(self) -> None:
         self._log.close()
 
     def reopen(self, clock: Clock) -> tuple[Journal, Reopened]:
-        """The last check, and the first that may write: SQLite undoes what a crash cut short."""
+        """Check and open the journal. Only this check may write: SQLite undoes what a crash cut short."""
         with contextlib.ExitStack() as undone:
             try:
                 journal = Journal(self.folder / files.JOURNAL)

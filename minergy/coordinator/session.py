@@ -1,4 +1,4 @@
-"""One run of agent processes: messages and the time go in, answers and the recording come out."""
+"""A session is one run of agent processes: messages and time go in, answers and the recording come out."""
 
 import contextlib
 import math
@@ -70,7 +70,7 @@ class Session:
 
     @property
     def is_over(self) -> bool:
-        """Or was, when an earlier coordinator was lost."""
+        """Whether the run is over, or was when an earlier coordinator was lost."""
         return self.finished or self.error is not None or self._orders.stopping
 
     def receive(self, identity: bytes, frame: bytes, clock: float) -> None:
@@ -93,7 +93,7 @@ class Session:
                 self._recorder.counts.malformed_control += 1
 
     def update(self, clock: float) -> None:
-        """Call at `update_due`. It looks at every agent, so the more there are, the less often that is."""
+        """Look at every agent. Call it at `update_due`, which is the later the more agents there are."""
         members, stalled = self.members, clock - self.update_due
         busy = not members.started or self._orders.stopping or clock < members.changed + 1
         self._updated = clock
@@ -112,7 +112,7 @@ class Session:
                 self._check_progress(clock) if members.started else self._check_wait(clock)
 
     def answer(self, send: Send, clock: float) -> None:
-        """After receiving or updating. No agent is told what a resumed coordinator would not know."""
+        """Save, and then send. No agent is told what a resumed coordinator would not know."""
         unsaved, journal = self.members.unsaved, self._journal
         with self._at(clock):
             if unsaved:
@@ -177,11 +177,11 @@ class Session:
                 self._recorder.counts.malformed[member.index] = member.life.malformed
 
     def _hurry(self) -> None:
-        """An agent is waiting, or soon will be, for what only an update does."""
+        """Bring the next update forward, since an agent is waiting for it or soon will be."""
         self.update_due = min(self.update_due, max(self._time.clock, self._updated + self._shortest_period))
 
     def _is_of_this_run(self, run: int | None) -> bool:
-        """If not, it gets no answer, so that it goes on waiting for its own coordinator."""
+        """Check a caller's run. One of another gets no answer, and so waits on for its own coordinator."""
         if run not in (None, self.run):
             self._recorder.warn("an agent of another run calls here; that run may need `coordinate --resume`")
         return run in (None, self.run)
@@ -286,7 +286,7 @@ class Session:
                 self._hurry()
 
     def _recordable(self) -> int:
-        """The rounds that every agent which is counted on has either reported or is not going to."""
+        """Count the rounds that every agent which is counted on has either reported or is not going to."""
         reached = self._collector.reached
         if self._nobody_left():
             return max(reached)
@@ -309,7 +309,7 @@ class Session:
         return self._plan.rounds if self._plan.realtime else comeback
 
     def _nobody_left(self) -> bool:
-        """Whether agents were lost, and none of the others has rounds to play or to finish."""
+        """Tell whether agents were lost, and none of the others has rounds to play or to finish."""
         return all(map(self.members.is_absent, self._roster.members)) and bool(
             self._roster.in_phase(Phase.LOST)
         )

@@ -1,4 +1,4 @@
-"""The asyncio shell around a session: its socket, its clock, and its orderly end."""
+"""The supervisor is the asyncio shell around a session: its socket, its clock, and its orderly end."""
 
 import asyncio
 import contextlib
@@ -32,7 +32,7 @@ class LeftUnfinished(RunFailure):
 
 
 def run(launcher: Launcher, job: Job, unfinished: UnfinishedRun | None = None) -> None:
-    """`supervise` from ordinary code. Its own thread keeps it clear of a notebook's event loop."""
+    """Call `supervise` from ordinary code, in a thread that keeps it clear of a notebook's event loop."""
     with ThreadPoolExecutor(1) as thread:
         outcome = thread.submit(lambda: asyncio.run(supervise(launcher, job, unfinished)))
         try:
@@ -146,7 +146,7 @@ class _Supervisor:
 
     @property
     def _is_leaving(self) -> bool:
-        """As if it had died. A user or a failed agent that ends the run still has the others stopped."""
+        """Whether it ends as if it had died. A user or a failed agent still has the others stopped."""
         wanted = self._stopping or self._observer.stop_requested
         return bool(self._unstored) and self._session.error in (None, self._unstored) and not wanted
 
@@ -191,7 +191,7 @@ class _Supervisor:
             raise failure
 
     def _answer(self) -> None:
-        """After a failed write, what this coordinator knows may be neither whole nor saved."""
+        """Answer, unless a write has failed: then what is known here may be neither whole nor saved."""
 
         def send(identity: bytes, kind: str, **fields: Any) -> None:
             if not self._is_leaving:
@@ -200,18 +200,21 @@ class _Supervisor:
         if not self._is_leaving:
             self._session.answer(send, self._now())
 
+    async def _receive(self, seconds: float) -> None:
+        await self._server.wait(seconds)
+        for identity, frame in self._server.receive():
+            self._session.receive(identity, frame, self._now())
+
     async def _serve(self) -> None:
-        server, session = self._server, self._session
-        await server.wait(min(_LONGEST_WAIT, session.update_due - self._now()))
-        for identity, frame in server.receive():
-            session.receive(identity, frame, self._now())
+        session = self._session
+        await self._receive(min(_LONGEST_WAIT, session.update_due - self._now()))
         if self._now() >= session.update_due:
             self._answer()  # an update may be slow, and answers are timed
             session.update(self._now())
         self._answer()
 
     async def _await_contact(self) -> None:
-        """A wrong address must not close a run whose agents are waiting somewhere else."""
+        """Wait for any agent, since a wrong address must not close a run whose agents wait elsewhere."""
         session, deadline = self._session, self._now() + self._launcher.wait
         while not session.contacted and any(one.may_report for one in session.members.roster.members):
             if self._observer.stop_requested or self._now() > deadline:
@@ -219,9 +222,7 @@ class _Supervisor:
                     f"no agent of the run in {self._recorder.folder} has called at {self._server.endpoint}, "
                     "so none was told to stop. The run can still be resumed; check --bind and firewalls"
                 )
-            await self._server.wait(_LONGEST_WAIT)
-            for identity, frame in self._server.receive():
-                session.receive(identity, frame, self._now())
+            await self._receive(_LONGEST_WAIT)
 
     async def _shut_down(self) -> None:
         session, self._stopping = self._session, True
@@ -237,7 +238,7 @@ class _Supervisor:
                 session.record_the_rest(self._now())
 
     async def _dismiss(self, status: int) -> None:
-        """Whoever speaks is told to exit, until all have said goodbye."""
+        """Tell whoever speaks to exit, until all have said goodbye."""
         server, members = self._server, self._session.members
         callers = {one.life.process: one.life.identity for one in members.roster.members if one.life.process}
         callers |= members.standing_by

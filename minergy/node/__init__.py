@@ -1,1 +1,1 @@
-"""One agent's process: its host, its line to the coordinator, and its lock-step or real-time loop."""
+"""A node hosts agents, each of which reports to the coordinator and plays lock-step or real-time rounds."""

@@ -1,4 +1,4 @@
-"""An agent's sockets and addresses, and its first contact with the coordinator."""
+"""An agent opens its sockets, keeps its addresses current, and makes first contact with the coordinator."""
 
 import contextlib
 import os
@@ -38,7 +38,7 @@ class Connections:
         slot: Slot,
         program: Program | None = None,
     ) -> None:
-        """With a `program`, this process is its user's and has no host."""
+        """Open the sockets. With a `program`, this process is its user's and has no host."""
         self._options, self._sockets, self._slot, self.program = options, sockets, slot, program
         self.system, self._monotonic = system, system.clock.monotonic
         self._wait = slot.wait or options.wait
@@ -95,7 +95,7 @@ class Connections:
                 )
 
     def use_datagrams(self) -> None:
-        """Only the welcome tells. ZeroMQ's socket stays, unused, as containers' health checks call it."""
+        """Switch the links to UDP. ZeroMQ's socket stays, unused, as containers' health checks call it."""
         self.neighbours = DatagramLinks(self._listening, self.system.datagram_socket, self.system.clock)
         self.endpoint = self.neighbours.bound
 
@@ -125,7 +125,7 @@ class Connections:
         return True
 
     def keep_current(self) -> None:
-        """Before each message: follow the coordinator's name, and this machine's own address."""
+        """Follow the coordinator's name and this machine's own address. Call it before each message."""
         if not self._coordinator:
             return
         source, before = self.system.source_host(self._coordinator) or self._source, self._source
@@ -138,7 +138,7 @@ class Connections:
         self._locate()
 
     def follow(self, peers: dict[int, Peer]) -> None:
-        """A neighbour with a link-local address is reached by the interface that this node was given."""
+        """Link to these peers; to a link-local one by the interface that this node was given."""
         own = (self._listening, self._advertised, self._coordinator)
         if zone := next((address.zone for address in own if address and address.zone), None):
             peers = {
@@ -156,7 +156,7 @@ class Connections:
         return Departure("its host was killed") if self.system.parent_pid() != self._host else None
 
     def die(self) -> None:
-        """As the script says. A user's program outlives its agent."""
+        """Die as the script says. A user's program outlives its agent."""
         if self.program:
             raise Ending(KILLED)
         self.system.kill_this_process()
@@ -166,7 +166,7 @@ class Connections:
             raise Ending(FINAL + 1)
 
     def _await_coordinator_name(self) -> Address:
-        """It may exist only once its container has started."""
+        """Wait for the name to resolve, as it may only once its container has started."""
         wanted = Address.parse(self._options.coordinator)
         while True:
             try:

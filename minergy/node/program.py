@@ -1,4 +1,4 @@
-"""A user's program in the place of a plant: what passes between its thread and the agent's."""
+"""A user's program takes the place of a plant, and trades values with the agent's thread."""
 
 import threading
 from dataclasses import replace
@@ -58,7 +58,7 @@ class Program:
     # The agent's side.
 
     def adopt(self, plan: Plan, patience: float) -> Plan:
-        """The plan with this program as its plant."""
+        """Return the plan with this program as its plant."""
         plant = {"name": f"{__name__}:ProgramPlant", "parameters": {"program": self}, "hardware": True}
         with self._changed:
             self.plan, self._patience = plan, patience
@@ -66,7 +66,7 @@ class Program:
         return replace(plan, agents=replace(plan.agents, plant=Choice([plant], np.zeros(1, np.int64))))
 
     def await_loop(self) -> None:
-        """The run should not start while the program is still setting itself up."""
+        """Wait for the program's loop, so that the run does not start while it is setting itself up."""
         with self._changed:
             self._wait(lambda: self._looping, DEVICE_SECONDS)
 
@@ -81,7 +81,7 @@ class Program:
             return self._measurement
 
     def answer(self, control: list[float] | None) -> None:
-        """With None, the program is told to stop its device, now or in a round of its own."""
+        """Give the control. None tells the program to stop its device, now or in a round of its own."""
         with self._changed:
             self._owes_a_stop |= self._measurement is None and self._control is not None
             self._measurement, self._control = None, control

@@ -1,4 +1,4 @@
-"""All that an agent asks of its operating system. A simulation of the protocol hands it a virtual one."""
+"""An agent reaches its operating system only through this, so that a simulation can replace it."""
 
 import contextlib
 import os
@@ -40,7 +40,7 @@ class System:
 
     @contextlib.contextmanager
     def repeating(self, call: Callable[[], None], seconds: float) -> Iterator[None]:
-        """Another thread makes that call every so many seconds, until the block ends."""
+        """Have another thread make that call every so many seconds, until the block ends."""
         done = threading.Event()
 
         def repeat() -> None:

@@ -1,1 +1,1 @@
-"""Wire format, sockets and keys. Nothing here knows about consensus."""
+"""The transport holds the wire format, sockets and keys. It knows nothing about consensus."""

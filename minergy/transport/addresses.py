@@ -1,4 +1,4 @@
-"""Addresses as users write them, and as ZeroMQ wants them."""
+"""Addresses are read as users write them, and given as ZeroMQ wants them."""
 
 import ipaddress
 import re
@@ -9,28 +9,25 @@ DEFAULT_PORT = 5577
 
 
 class SetupError(ValueError):
-    """An address, a key or a system limit that cannot be used. The message has the remedy."""
+    """An address, a key or a system limit cannot be used. The message has the remedy."""
 
 
 class Address(NamedTuple):
-    """A host and port. Port 0 lets the system choose."""
+    """An address is a host and a port. Port 0 lets the system choose."""
 
     host: str
     port: int
 
     @classmethod
     def parse(cls, text: str, default_port: int = DEFAULT_PORT) -> Self:
-        """From HOST, HOST:PORT or [IPv6]:PORT, with or without a scheme. The host * is every interface."""
+        """Read HOST, HOST:PORT or [IPv6]:PORT, with or without a scheme. The host * is every interface."""
         host, port = text.strip().removeprefix("tcp://").removeprefix("udp://"), str(default_port)
         if host.count(":") == 1 or "]:" in host:
             host, port = host.rsplit(":", 1)
         host = host.removeprefix("[").removesuffix("]")
         named = re.fullmatch(r"\*|[\w.-]*[^\W\d][\w.-]*", host)
-        if (
-            not (named or cls(host, 0).is_numeric)
-            or not re.fullmatch("[0-9]{1,5}", port)
-            or int(port) > 65535
-        ):
+        has_port = re.fullmatch("[0-9]{1,5}", port) and int(port) <= 65535
+        if not (has_port and (named or cls(host, 0).is_numeric)):
             raise SetupError(f'"{text}" is not an address; write HOST:PORT, such as 127.0.0.1:{DEFAULT_PORT}')
         return cls("0.0.0.0" if host == "*" else host, int(port))
 
@@ -49,7 +46,7 @@ class Address(NamedTuple):
         return socket.AF_INET6 if ":" in self.host else socket.AF_INET
 
     def resolved(self) -> "Address":
-        """With a numeric host, since a slow look-up inside ZeroMQ would block all its sockets."""
+        """Make the host numeric, since a slow look-up inside ZeroMQ would block all its sockets."""
         try:
             found = socket.getaddrinfo(self.host, None, type=socket.SOCK_STREAM)
         except (OSError, UnicodeError) as error:
@@ -63,14 +60,14 @@ class Address(NamedTuple):
         return self.host.partition("%")[2]
 
     def in_zone(self, zone: str) -> "Address":
-        """Only a link-local IPv6 address takes one."""
+        """Set the zone, which only a link-local IPv6 address takes."""
         host = self.host.partition("%")[0]
         takes = zone and ":" in host and ipaddress.ip_address(host).is_link_local
         return Address(f"{host}%{zone}" if takes else host, self.port)
 
     @property
     def for_socket(self) -> tuple[Any, ...]:
-        """Of a numeric address. Given only a host and a port, Python's sockets drop the zone."""
+        """A numeric address as Python's sockets take it. Given only a host and port, they drop the zone."""
         return socket.getaddrinfo(self.host, self.port, type=socket.SOCK_DGRAM)[0][4] if self.zone else self
 
     @property
@@ -83,7 +80,7 @@ class Address(NamedTuple):
 
     @property
     def is_loopback(self) -> bool:
-        """Of a resolved address."""
+        """Whether a resolved address is loopback."""
         return ipaddress.ip_address(self.host).is_loopback
 
     @property
@@ -91,7 +88,7 @@ class Address(NamedTuple):
         return self.is_numeric and ipaddress.ip_address(self.host).is_unspecified
 
     def source_host(self) -> str | None:
-        """This machine's address on the route to a resolved address, if there is a route. Nothing is sent."""
+        """Find this machine's address on the route to a resolved one, if it has a route. Nothing is sent."""
         with self._probe() as probe:
             try:
                 probe.connect(Address(self.host, self.port or DEFAULT_PORT).for_socket)
@@ -110,7 +107,7 @@ class Address(NamedTuple):
         return True
 
     def accepts(self) -> bool:
-        """Whether a program listens there. Its system accepts for it even while it is suspended."""
+        """Tell whether a program listens there. Its system accepts for it even while it is suspended."""
         try:
             socket.create_connection(self, 1.0).close()
         except OSError:

@@ -1,4 +1,4 @@
-"""Messages between an agent and its coordinator. docs/wire-protocol.md lists them."""
+"""An agent and its coordinator frame their messages in one way. docs/wire-protocol.md lists them."""
 
 from typing import Any
 
@@ -13,7 +13,7 @@ LINK_COUNTS = ("lost_by_script", "too_slow", "reordered", "duplicates")
 
 
 class Malformed(ValueError):
-    """A peer's mistake: the message is counted and dropped."""
+    """A peer has made a mistake, and its message is counted and dropped."""
 
 
 class OtherVersion(Malformed):

@@ -1,4 +1,4 @@
-"""The coordinator's end of the control channel."""
+"""The coordinator serves the control channel on one ROUTER socket."""
 
 import asyncio
 import contextlib
@@ -28,7 +28,7 @@ class ControlServer:
         self.endpoint = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
 
     async def wait(self, seconds: float) -> None:
-        """Until a message may have arrived, or for that long.
+        """Wait until a message may have arrived, or for that long.
 
         Only this is asynchronous: a future for each message would cost more than handling it.
         """
@@ -45,7 +45,7 @@ class ControlServer:
             loop.remove_reader(self._socket.fileno())
 
     def receive(self) -> Iterator[tuple[bytes, bytes]]:
-        """The identity and frame of messages that have arrived. One of several frames comes as empty."""
+        """Yield the identity and frame of each message that has come. One of several frames is empty."""
         for _ in range(_MOST_AT_ONCE):
             if not waiting(self._socket):
                 return

@@ -1,4 +1,4 @@
-"""An agent's end of the control channel."""
+"""An agent reaches its coordinator through one DEALER socket."""
 
 import contextlib
 from collections.abc import Iterator
@@ -16,23 +16,23 @@ _QUEUED = 64  # so that memory stays flat while nobody reads
 
 class ControlSocket:
     def __init__(self, sockets: Sockets, endpoint: str, process: str) -> None:
-        """Every message names its `process`, so that it does not matter which connection carries it."""
+        """Connect. Every message names its `process`, so it does not matter which connection carries it."""
         self._sockets, self._process = sockets, process
         self.endpoint = endpoint
         self.socket = self._open()
 
     def send(self, kind: str, **fields: Any) -> None:
-        """Never blocks: every message is repeated, or made up for, by a later one."""
+        """Send without blocking: every message is repeated, or made up for, by a later one."""
         with contextlib.suppress(zmq.Again):
             self.socket.send(control.encode(kind, process=self._process, **fields), zmq.NOBLOCK)
 
     def say_bye(self) -> None:
-        """A last message, which closing waits a moment for."""
+        """Send the last message, which closing waits a moment for."""
         self.socket.linger = _FAREWELL_MS
         self.send("bye")
 
     def receive(self) -> Iterator[tuple[str, Control]]:
-        """What has arrived. A coordinator of another version raises OtherVersion."""
+        """Yield what has arrived. A coordinator of another version raises OtherVersion."""
         while waiting(self.socket):
             try:
                 message = control.decode(self.socket.recv())
@@ -43,7 +43,7 @@ class ControlSocket:
             yield message
 
     def reopen(self, endpoint: str) -> None:
-        """A new connection, for when the old one has gone quiet."""
+        """Make a new connection, for when the old one has gone quiet."""
         self.socket.close()
         self.endpoint = endpoint
         self.socket = self._open()

@@ -1,4 +1,4 @@
-"""One datagram: `[version, run, sender, life, receiver, receiver's life, counter, body]` in msgpack.
+"""A datagram is `[version, run, sender, life, receiver, receiver's life, counter, body]` in msgpack.
 
 With keys the body is sealed by ChaCha20-Poly1305, and all before it is authenticated. A key belongs to one
 life of one sender. The nonce is the receiver and that life's count of datagrams to it, so none can repeat.
@@ -27,7 +27,7 @@ _pack_rest, _unpack_rest = _REST.pack, _REST.unpack_from
 
 
 def datagram_key(coordinator: Key, run: int, agent: int, life: int, process: str) -> bytes:
-    """Derived and not stored, so that a coordinator which resumes the run has it, and no folder does.
+    """Derive a life's key, so that a coordinator which resumes the run has it, and no folder does.
 
     A process's name is random, so not even a copy of the run's folder can give a key out twice.
     """
@@ -54,7 +54,7 @@ def _route(run: int, sender: int, life: int, receiver: int, its_life: int) -> by
 
 
 class Writer:
-    """One life's datagrams to one neighbour. It outlasts that neighbour's lives, as its count must."""
+    """A writer makes one life's datagrams to a neighbour. Its count must outlast that one's lives."""
 
     def __init__(self, place: Place, receiver: int) -> None:
         self._place, self._receiver, self._cipher = place, receiver, _cipher(place.key)
@@ -76,7 +76,7 @@ class Writer:
 
 
 class _Source:
-    """One life of one neighbour."""
+    """A source is one life of one neighbour."""
 
     def __init__(self, agent: int, peer: Peer) -> None:
         self.agent, self.life, self.cipher = agent, peer.life, _cipher(peer.key)
@@ -85,7 +85,7 @@ class _Source:
 
 
 class Reader:
-    """Lets through each datagram of a neighbour to this life, once."""
+    """A reader lets through each datagram of a neighbour to this life, once."""
 
     def __init__(self, place: Place) -> None:
         self._place, self._nonce = place, place.agent.to_bytes(4)
@@ -102,12 +102,11 @@ class Reader:
         if peer.life > self._lives[agent]:
             place, self._lives[agent] = self._place, peer.life
             self._by_route = {route: one for route, one in self._by_route.items() if one.agent != agent}
-            self._by_route[_route(place.run, agent, peer.life, place.agent, place.life)] = _Source(
-                agent, peer
-            )
+            route = _route(place.run, agent, peer.life, place.agent, place.life)
+            self._by_route[route] = _Source(agent, peer)
 
     def read(self, datagram: bytes) -> tuple[int, bytes] | None:
-        """The sender and the body. None for one that is passed over; a wrong one raises Malformed."""
+        """Return the sender and body, or None for one that is passed over. A wrong one raises Malformed."""
         source = self._by_route.get(datagram[:_ROUTE_BYTES])
         if source is None or len(datagram) <= _HEADER_BYTES:
             self._explain(datagram)

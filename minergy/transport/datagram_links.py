@@ -1,4 +1,4 @@
-"""Links over UDP: one socket for all of an agent's neighbours, on which a lost packet stays lost."""
+"""Over UDP one socket serves all of an agent's neighbours, and a lost packet stays lost."""
 
 import struct
 from collections.abc import Callable, Mapping
@@ -25,6 +25,7 @@ class DatagramLinks(Neighbours):
         super().__init__()
         self._listen, self._monotonic, self._socket = listen, clock.monotonic, listen(address)
         self.bound = Address(address.host, self._socket.port).endpoint_for("udp")
+        self.inlet, self.inlets = self._socket.inlet, [self._socket.inlet]
         self.publish, self.receive = self._publish, self._receive
         self._writers: dict[int, Writer] = {}
         self._addresses: dict[int, Any] = {}
@@ -37,10 +38,6 @@ class DatagramLinks(Neighbours):
         self._reader, self._longest_wait = Reader(place), wait
         self._writers = {agent: Writer(place, agent) for agent in {*place.senders, *place.listeners}}
         self._set_wait(wait)
-
-    @property
-    def inlet(self) -> int:
-        return self._socket.inlet
 
     def waiting(self) -> bool:
         return self._socket.waiting()
@@ -57,10 +54,8 @@ class DatagramLinks(Neighbours):
     def attend(self) -> None:
         clock = self._monotonic()
         if clock >= self._probe_due:
-            listeners = (agent for agent in self.place.listeners if agent in self.peers)
-            unconfirmed = [
-                agent for agent in listeners if self.confirmed.get(agent) != self.peers[agent].life
-            ]
+            reachable = (agent for agent, _, _ in self._audience)
+            unconfirmed = [one for one in reachable if self.confirmed.get(one) != self.peers[one].life]
             for agent in unconfirmed:
                 self.send_to(agent, _PROBE)
             self._probe_due = clock + max(_PROBE_EVERY, len(unconfirmed) / _PROBES_PER_SECOND)
@@ -72,7 +67,7 @@ class DatagramLinks(Neighbours):
             self._set_wait(wait)
 
     def send_to(self, agent: int, frame: bytes) -> None:
-        """Always to where the coordinator says that the agent is, whatever address a datagram came from."""
+        """Send to where the coordinator says that the agent is, whatever address a datagram came from."""
         if address := self._addresses.get(agent):
             self._publish(frame, [(agent, self._writers[agent], address)])
 
@@ -85,7 +80,7 @@ class DatagramLinks(Neighbours):
         except SetupError:  # it listens there already, or the address has gone again
             return
         self._socket.close()
-        self._socket = moved
+        self._socket, self.inlet, self.inlets = moved, moved.inlet, [moved.inlet]
         self._set_wait(self.ask_after)
         self._find_addresses()
 

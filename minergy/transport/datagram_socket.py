@@ -1,4 +1,4 @@
-"""An agent's UDP port, as the operating system has it."""
+"""An agent's UDP port is a socket of the operating system."""
 
 import contextlib
 import select
@@ -32,12 +32,12 @@ class DatagramSocket:
         self._spares: dict[int, socket.socket] = {}
 
     def target(self, address: Address) -> Any:
-        """That address as `sendto` takes it."""
+        """Return that address as `sendto` takes it."""
         mapped = self._socket.family == socket.AF_INET6 and address.family == socket.AF_INET
         return (f"::ffff:{address.host}", address.port) if mapped else address.for_socket
 
     def send_aside(self, agent: int, datagram: bytes, target: Any) -> None:
-        """For when the send buffer is full: by a socket that only this neighbour's datagrams can fill.
+        """Send past a full buffer, by a socket that only this neighbour's datagrams can fill.
 
         Those to a dead host stay in the buffer while the system asks for its hardware address.
         """
@@ -50,7 +50,7 @@ class DatagramSocket:
         return bool(self._poll.poll(0))
 
     def set_wait(self, seconds: float) -> None:
-        """For `recv`. In the kernel, since Python's own timeout would add a call to every receive."""
+        """Set the timeout of `recv` in the kernel, since Python's own would add a call to every receive."""
         self._socket.setblocking(seconds > 0)
         option = socket.SOL_SOCKET, socket.SO_RCVTIMEO
         # A 32-bit system may have 64-bit time, so the size of a long does not tell.

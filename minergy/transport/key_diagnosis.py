@@ -1,4 +1,4 @@
-"""Finds out whether keys are why a coordinator is silent. ZeroMQ itself only retries, without a word."""
+"""A probe finds out whether keys are why a coordinator is silent. ZeroMQ only retries, without a word."""
 
 import socket
 
@@ -21,7 +21,7 @@ _OUTCOMES = (
 
 
 def keys_match(sockets: Sockets, coordinator: Address) -> bool:
-    """False while there is no telling, as before the coordinator starts. A mismatch raises SetupError."""
+    """Check the keys; False while there is no telling, as before the start. A mismatch raises SetupError."""
     mechanism = _mechanism(coordinator)
     if mechanism == b"CURVE" and not sockets.protected:
         fault = "needs a key; pass --key with the node.key from its `minergy keygen`"
@@ -39,7 +39,7 @@ def keys_match(sockets: Sockets, coordinator: Address) -> bool:
 
 
 def _mechanism(address: Address) -> bytes | None:
-    """None unless ZeroMQ answers there. A tunnel accepts a connection even if nothing is behind it."""
+    """Ask ZeroMQ for its mechanism, or return None. A tunnel accepts even if nothing is behind it."""
     try:
         with socket.create_connection(address, _SECONDS) as connection, connection.makefile("rb") as answer:
             connection.sendall(_OPENING)

@@ -1,4 +1,4 @@
-"""CURVE keys. A cluster has two pairs: the coordinator's, and one that all its nodes share."""
+"""A cluster has two pairs of CURVE keys: the coordinator's, and one that all its nodes share."""
 
 import hashlib
 import json
@@ -16,7 +16,7 @@ _LARGEST_FILE = 500
 
 @dataclass(frozen=True)
 class Key:
-    """One role's secret, and the public key of the other role, in Z85."""
+    """A key holds one role's secret, and the public key of the other role, in Z85."""
 
     role: str
     secret: str = field(repr=False)
@@ -28,7 +28,7 @@ class Key:
 
     @property
     def fingerprint(self) -> str:
-        """Tells keys apart without giving one away."""
+        """A digest that tells keys apart without giving one away."""
         return hashlib.sha256(self.public.encode()).hexdigest()[:16]
 
     @property
@@ -38,7 +38,7 @@ class Key:
 
 
 def generate() -> tuple[Key, Key]:
-    """The coordinator's key and the nodes' key."""
+    """Make the coordinator's key and the nodes' key."""
     (hub_public, hub_secret), (node_public, node_secret) = zmq.curve_keypair(), zmq.curve_keypair()
     return (
         Key("coordinator", hub_secret.decode(), node_public.decode()),
@@ -62,13 +62,13 @@ def write_keys(folder: Path) -> dict[str, Path]:
 
 
 def write_key(key: Key, path: Path) -> None:
-    """For its owner's eyes only."""
+    """Write a key that only its owner can read."""
     with whole_file(path, overwrite=False, mode=0o600) as file:
         file.write(json.dumps(asdict(key)).encode())
 
 
 def read_key(path: Path, role: str) -> Key:
-    """From a key file, or from a folder that `minergy keygen` filled."""
+    """Read a key from its file, or from a folder that `minergy keygen` filled."""
     file = path / f"{role}.key" if path.is_dir() else path
     try:
         with file.open("rb") as source:

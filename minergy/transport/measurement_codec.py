@@ -1,4 +1,4 @@
-"""The message that goes from neighbour to neighbour: one msgpack array in one frame."""
+"""A measurement goes from neighbour to neighbour as one msgpack array in one frame."""
 
 import struct
 from collections.abc import Callable, Mapping, Sequence
@@ -21,17 +21,17 @@ _pack_single, _unpack_single = _SINGLE.pack, _SINGLE.unpack
 
 
 def _head(run: int, sender: int) -> bytes:
-    """All before the round's value; 0x96 marks an array of six, and 0xCE an integer of four bytes."""
+    """Pack all before the round's value; 0x96 marks an array of six, and 0xCE four bytes."""
     return struct.pack(">BBBIBIB", 0x96, VERSION, 0xCE, run, 0xCE, sender, 0xCE)
 
 
 class Codec:
-    """`[version, run, sender, round, stamp, values]`, as one agent writes it and accepts it."""
+    """A codec writes and checks one agent's `[version, run, sender, round, stamp, values]`."""
 
     def __init__(
         self, run: int, sender: int, links: Mapping[int, int], width: int, rounds: int, *, gaps: bool = False
     ) -> None:
-        """`links` gives the link of each sender that is heard; `width` is the number of values.
+        """Set up for `width` values, and for the senders that `links` maps to their links.
 
         With `gaps`, nil stands for a value that is not sent, and no values for a round's silence.
         """
@@ -50,7 +50,7 @@ class Codec:
     def encode_each(
         self, now: int, stamp: float, values: Sequence[float], listeners: list[int], *, awaited: bool
     ) -> Frames:
-        """From each listener's values in turn, with NaN for a gap. Silence takes a frame if `awaited`."""
+        """Encode each listener's values in turn, with NaN for a gap. Silence takes a frame if `awaited`."""
         frames: dict[int, bytes] = {}
         width, last, frame = self._width, None, b""
         for at, listener in enumerate(listeners):
@@ -67,7 +67,7 @@ class Codec:
         return frame if len(frames) == len(listeners) and len({*frames.values()}) == 1 else frames
 
     def decode(self, frame: bytes) -> tuple[int, int, float, list[float]]:
-        """The link, the round, the stamp and the values. Anything else raises Malformed."""
+        """Return the link, the round, the stamp and the values. Anything else raises Malformed."""
         if len(frame) == _SINGLE_BYTES:
             head, sent, middle, value = _unpack_single(frame)
             if middle == _MIDDLE and head in self._heads and sent < self._rounds and isfinite(value):

@@ -1,4 +1,4 @@
-"""What an agent needs of its links, whichever transport carries them."""
+"""An agent uses its links through one interface, whichever transport carries them."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
@@ -22,7 +22,7 @@ class Peer(NamedTuple):
 
 @dataclass(frozen=True)
 class Place:
-    """An agent's place in a run."""
+    """A place says who an agent is in a run, and who its neighbours are."""
 
     run: int
     agent: int
@@ -42,6 +42,9 @@ class Neighbours(ABC):
     """Sends a measurement to every listener. It never blocks, and what cannot be sent is lost."""
     receive: Callable[[], bytes]
     """A measurement. It raises NothingReceived, at the latest after the wait, or Malformed."""
+    inlet: Any
+    inlets: list[Any]
+    """What to poll for anything, where `inlet` is for measurements alone."""
     ask_after: float
     """Seconds after which a measurement that lock-step is waiting for is worth asking for again."""
 
@@ -56,7 +59,7 @@ class Neighbours(ABC):
         """Gives the frame of a round that a listener asks for again, if there is one."""
 
     def introduce(self, place: Place, wait: float) -> None:
-        """`wait` is the longest that `receive` may take, in seconds."""
+        """Take this agent's place. `wait` is the longest that `receive` may take, in seconds."""
         self.place, self.ask_after = place, wait
 
     def send(self, frames: Frames) -> None:
@@ -68,43 +71,33 @@ class Neighbours(ABC):
 
     @abstractmethod
     def send_to(self, agent: int, frame: bytes) -> None:
-        """As `publish`, but to one neighbour; nothing reaches the others."""
-
-    @property
-    @abstractmethod
-    def inlet(self) -> Any:
-        """What to poll for measurements."""
-
-    @property
-    def inlets(self) -> list[Any]:
-        """What to poll for anything."""
-        return [self.inlet]
+        """Send as `publish` does, but to one neighbour; nothing reaches the others."""
 
     @abstractmethod
     def waiting(self) -> bool:
-        """Whether anything is there for `receive`."""
+        """Tell whether anything is there for `receive`."""
 
     @abstractmethod
     def follow(self, peers: Mapping[int, Peer]) -> None:
-        """Be linked to exactly these."""
+        """Link to exactly these peers."""
 
     @abstractmethod
     def attend(self) -> None:
-        """Call now and then, to confirm links and to answer requests."""
+        """Confirm links and answer requests. Call it now and then."""
 
     @abstractmethod
     def ask_again(self, sender: int, first: int, count: int) -> None:
-        """For that many rounds from `first`."""
+        """Ask a sender to send that many rounds again, from `first`."""
 
     @abstractmethod
     def listen_at(self, endpoint: str) -> None:
-        """For a machine that has lost the address at which it listened."""
+        """Listen at a new endpoint, as this machine has lost the address at which it did."""
 
     def reconnect(self, sender: int) -> None:  # noqa: B027 - only a transport with connections has any
-        """For a link that has gone silent."""
+        """Connect anew to a sender whose link has gone silent."""
 
     def take_duplicates(self) -> dict[int, int]:
-        """How many messages of each sender have come twice, since this was last asked."""
+        """Count each sender's messages that have come twice since the last call."""
         return {}
 
     @property

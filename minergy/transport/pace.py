@@ -1,4 +1,4 @@
-"""The times and sizes that a coordinator and its agents both keep to."""
+"""A coordinator and its agents both keep to these times and sizes."""
 
 from dataclasses import dataclass
 

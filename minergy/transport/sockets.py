@@ -1,4 +1,4 @@
-"""Opens ZeroMQ sockets with the options and the protection that all of them need."""
+"""ZeroMQ sockets are opened here, with the options and the protection that all of them need."""
 
 import contextlib
 import errno
@@ -51,7 +51,7 @@ def allow_descriptors(connections: int) -> None:
 
 
 class Sockets:
-    """One process's context. With a key, every socket is encrypted and every listener checks its callers."""
+    """A process has one context. With a key, every socket is encrypted and listeners check their callers."""
 
     def __init__(self, key: Key | None) -> None:
         self._key = key
@@ -86,7 +86,7 @@ class Sockets:
         return socket
 
     def caller(self, kind: int, largest: int, *, to_coordinator: bool, **options: Any) -> Socket:
-        """A node's socket, ready to connect."""
+        """Open a node's socket, ready to connect."""
         socket = self._open(kind, largest, **options)
         if key := self._key:
             socket.curve_secretkey, socket.curve_publickey = key.secret.encode(), key.public.encode()
@@ -94,11 +94,11 @@ class Sockets:
         return socket
 
     def plain_send(self, socket: Socket) -> Callable[[bytes], object]:
-        """Its `send` without pyzmq's Python wrapper, which adds only options."""
+        """Return its `send` without pyzmq's Python wrapper, which adds only options."""
         return super(zmq.Socket, socket).send
 
     def close(self) -> None:
-        """Each socket's own linger bounds the wait."""
+        """Close all sockets. Each one's own linger bounds the wait."""
         for socket in self._opened:
             socket.close()
         if self._guard:
@@ -120,7 +120,7 @@ def connect(socket: Socket, endpoint: str) -> None:
 
 
 def waiting(socket: Socket) -> bool:
-    """Whether a receive would succeed at once; cheaper than catching its exception."""
+    """Tell whether a receive would succeed at once, which is cheaper than catching its exception."""
     return bool(int(socket.getsockopt(zmq.EVENTS)) & 1)
 
 

@@ -1,4 +1,4 @@
-"""Links over ZeroMQ: one socket that publishes to an agent's listeners, and one that hears its senders."""
+"""Over ZeroMQ one socket publishes to an agent's listeners, and another hears its senders."""
 
 import contextlib
 import struct
@@ -22,31 +22,24 @@ class ZeroMQLinks(Neighbours):
     def __init__(self, sockets: Sockets, endpoint: str) -> None:
         super().__init__()
         self._outlet = sockets.listen(zmq.XPUB, endpoint, _LARGEST_FRAME, xpub_verbose=1)
-        self._inlet = sockets.caller(zmq.SUB, _LARGEST_FRAME, to_coordinator=False)
-        self.publish, self.receive = sockets.plain_send(self._outlet), self._inlet.recv
+        self.inlet: Socket = sockets.caller(zmq.SUB, _LARGEST_FRAME, to_coordinator=False)
+        self.inlets = [self.inlet, self._outlet]
+        self.publish, self.receive = sockets.plain_send(self._outlet), self.inlet.recv
         self.bound = self._outlet.getsockopt_string(zmq.LAST_ENDPOINT)
         self._connected: set[str] = set()
 
     def introduce(self, place: Place, wait: float) -> None:
         """Subscribe to measurements, and then to a badge that tells each sender who is now listening."""
         super().introduce(place, wait)
-        self._inlet.rcvtimeo = int(1000 * wait)
+        self.inlet.rcvtimeo = int(1000 * wait)
         if place.by_link:  # a sender filters by subscription, so no other listener's frame is sent here
             self._address, self.receive = _ADDRESS.pack(b"\xc3", place.agent), self._receive_addressed
-            self._inlet.subscribe(self._address)
-        self._inlet.subscribe(_MEASUREMENT if place.by_link else b"")
-        self._inlet.subscribe(_BADGE.pack(b"\xc1", place.run, place.agent, place.life))
-
-    @property
-    def inlet(self) -> Socket:
-        return self._inlet
-
-    @property
-    def inlets(self) -> list[Socket]:
-        return [self._inlet, self._outlet]
+            self.inlet.subscribe(self._address)
+        self.inlet.subscribe(_MEASUREMENT if place.by_link else b"")
+        self.inlet.subscribe(_BADGE.pack(b"\xc1", place.run, place.agent, place.life))
 
     def waiting(self) -> bool:
-        return waiting(self._inlet)
+        return waiting(self.inlet)
 
     def follow(self, peers: Mapping[int, Peer]) -> None:
         # By endpoint, since one sender may have moved to the address that another is still thought to have.
@@ -76,29 +69,29 @@ class ZeroMQLinks(Neighbours):
         self.publish(_ADDRESS.pack(b"\xc3", agent) + frame)
 
     def ask_again(self, sender: int, first: int, count: int) -> None:
-        """Subscriptions are all that travels towards a sender, so a request is one that is taken back."""
+        """Ask by subscribing and unsubscribing, since only subscriptions travel towards a sender."""
         request = _REQUEST.pack(b"\xc2", self.place.run, sender, first, count)
-        self._inlet.subscribe(request)
-        self._inlet.unsubscribe(request)
+        self.inlet.subscribe(request)
+        self.inlet.unsubscribe(request)
 
     def listen_at(self, endpoint: str) -> None:
         with contextlib.suppress(zmq.ZMQError):  # it has had this address before, and listens there still
             self._outlet.bind(endpoint)
 
     def reconnect(self, sender: int) -> None:
-        """After a partition, TCP may back off for minutes or never notice."""
+        """Connect anew, since after a partition TCP may back off for minutes or never notice."""
         if peer := self.peers.get(sender):
             self._renew(peer.endpoint)
 
     def _receive_addressed(self) -> bytes:
-        return self._inlet.recv().removeprefix(self._address)
+        return self.inlet.recv().removeprefix(self._address)
 
     def _renew(self, endpoint: str) -> None:
         """End the connection to that endpoint, and make a new one if a sender is there."""
         if endpoint in self._connected:
             self._connected.remove(endpoint)
             with contextlib.suppress(zmq.ZMQError):  # ZeroMQ forgets a peer that broke its protocol
-                self._inlet.disconnect(endpoint)
+                self.inlet.disconnect(endpoint)
         if any(peer.endpoint == endpoint for peer in self.peers.values()):
             self._connected.add(endpoint)
-            connect(self._inlet, endpoint)
+            connect(self.inlet, endpoint)

@@ -1,4 +1,4 @@
-"""Puts agents' batches, which may stop and start again at any round, together into whole rounds."""
+"""The assembler joins agents' batches, which may stop and start again at any round, into whole rounds."""
 
 from collections import deque
 from dataclasses import dataclass, field
@@ -21,7 +21,7 @@ _USUAL_LATENESS = 16  # rounds; a message that is older still is recorded with i
 
 @dataclass(frozen=True)
 class _Segment:
-    """A batch with a row for each step, and in it an entry for each link."""
+    """A segment is a batch with a row for each step, and in it an entry for each link."""
 
     first: int
     stop: int
@@ -41,13 +41,14 @@ class _Track:
 
 class Assembler:
     def __init__(self, plan: Plan, graph: Graph, first: int = 0) -> None:
-        self._plan, self._graph, self._width = plan, graph, MessageLayout.of(plan).width
+        layout = MessageLayout.of(plan)
+        self._plan, self._graph, self._width = plan, graph, layout.width
+        by_link, self._may_keep_silent = layout.by_link, layout.may_keep_silent
         self._first_link: list[int] = graph.first_link.tolist()
         self._tracks = [_Track() for _ in range(graph.agents)]
         self._resumptions: list[tuple[int, int, bytes]] = []
         depth = int(whole_rounds(plan.impairments.longest_delay, plan.step).clip(max=plan.rounds))
         depth += _USUAL_LATENESS * plan.realtime
-        by_link = MessageLayout.of(plan).by_link
         self._places = plan.outgoing if by_link else np.arange(graph.agents)[:, None]
         """Where each agent's messages stand among a round's; `_heard` has the place that each link hears."""
         self._heard = np.arange(graph.links) if by_link else graph.senders
@@ -57,7 +58,7 @@ class Assembler:
         """Every step before this round has been handed on."""
 
     def add(self, agent: int, batch: Batch, *, follows: bool) -> None:
-        """An agent's batches come in order. Of one that does not follow on, only the end has a checkpoint."""
+        """Add an agent's next batch. Of one that does not follow on, only the end has a checkpoint."""
         track, degree = self._tracks[agent], self._first_link[agent + 1] - self._first_link[agent]
         if not follows:
             nothing = np.zeros(0)
@@ -72,33 +73,26 @@ class Assembler:
             whole[batch.irregular] = given.reshape(len(batch.irregular), degree)
         used = np.zeros((batch.steps, degree, self._width))
         used[ages != NOTHING] = batch.messages.reshape(-1, self._width)
-        sent, deliveries = (
-            batch.sent.reshape(batch.steps, len(self._places[agent]), self._width),
-            (ages, arrived) if len(batch.irregular) else None,
-        )
+        sent = batch.sent.reshape(batch.steps, len(self._places[agent]), self._width)
+        deliveries = (ages, arrived) if len(batch.irregular) else None
         track.segments.append(_Segment(batch.first, batch.stop, batch.table, sent, used, deliveries))
 
     def take(self, stop: int) -> Block:
-        """The steps from `committed` up to `stop`. An agent is down in any that it did not report."""
+        """Take the steps from `committed` up to `stop`. An agent is down in any that it did not report."""
         first, count, graph = self.committed, stop - self.committed, self._graph
         rows, active = self._rows(count), np.zeros((count, graph.agents), bool)
-        ages, arrived = (
-            np.full((count, graph.links), NOTHING, np.int32),
-            np.zeros((count, graph.links), np.int32),
-        )
-        sent, used = (
-            np.full((count, size, self._width), np.nan) for size in (self._sent.shape[1], graph.links)
-        )
+        ages = np.full((count, graph.links), NOTHING, np.int32)
+        arrived = np.zeros_like(ages)
+        sent = np.full((count, self._sent.shape[1], self._width), np.nan)
+        used = np.full((count, graph.links, self._width), np.nan)
         regular = True
         for agent, track in enumerate(self._tracks):
             links = slice(*self._first_link[agent : agent + 2])
             for segment in track.segments:
                 start, end = max(first, segment.first), min(stop, segment.stop)
                 if start < end:
-                    here, there = (
-                        slice(start - first, end - first),
-                        slice(start - segment.first, end - segment.first),
-                    )
+                    here = slice(start - first, end - first)
+                    there = slice(start - segment.first, end - segment.first)
                     active[here, agent], sent[here, self._places[agent]] = True, segment.sent[there]
                     used[here, links] = segment.used[there]
                     ages[here, links], arrived[here, links] = (
@@ -111,29 +105,21 @@ class Assembler:
         resumptions = [one for one in self._resumptions if one[0] < stop]
         self._resumptions = [one for one in self._resumptions if one[0] >= stop]
         self.committed = stop
-        unsent = None
-        if (
-            MessageLayout.of(self._plan).may_keep_silent
-            and (silent := np.isnan(sent).all(axis=2) & active[:, graph.senders]).any()
-        ):
-            unsent = silent
-        far = None
+        unsent = far = None
+        if self._may_keep_silent:
+            unsent = _if_any(np.isnan(sent).all(axis=2) & active[:, graph.senders])
         if self._plan.has_range:  # from the very positions by which the agents have judged
-            far = while_up(self._plan, out_of_range(self._plan, rows[0]), active)
-            far = far if far.any() else None
-        if regular and active.all() and not orphans and unsent is None and far is None:
-            return Block(Steps(first, count, resumptions=resumptions), rows[0], rows[1])
+            far = _if_any(while_up(self._plan, out_of_range(self._plan, rows[0]), active))
         some = None if active.all() else active
-        return Block(
-            Steps(first, count, some, ages, arrived, orphans, resumptions, unsent, far), rows[0], rows[1]
-        )
+        if regular and some is None and not orphans and unsent is None and far is None:
+            return Block(Steps(first, count, resumptions=resumptions), *rows)
+        return Block(Steps(first, count, some, ages, arrived, orphans, resumptions, unsent, far), *rows)
 
     def last_row(self) -> Block:
-        state, estimate = self._rows(1)
-        return Block(Steps(self.committed, 0), state, estimate)
+        return Block(Steps(self.committed, 0), *self._rows(1))
 
     def _rows(self, count: int) -> Floats:
-        """The states, then the estimates."""
+        """Return the states, and then the estimates."""
         first = self.committed
         rows = np.full((count, self._plan.dimension, 2, self._graph.agents), np.nan)
         if first == 0:  # round 0 is known even of an agent that never reported
@@ -147,7 +133,7 @@ class Assembler:
         return np.moveaxis(rows, 2, 0)
 
     def _orphans(self, sent: Floats, used: Floats, ages: Ages) -> list[tuple[int, int, list[float]]]:
-        """Messages in use that a replay would not come to: from the future, or not what the record sent."""
+        """Find the used messages that a replay would miss: from the future, or not as recorded."""
         history = np.concatenate([self._sent, sent])
         rounds = np.arange(len(self._sent), len(history))[:, None]
         self._sent = history[len(sent) :].copy()
@@ -158,6 +144,10 @@ class Assembler:
         return [
             (self.committed + at, link, used[at, link].tolist()) for at, link in np.argwhere(orphan).tolist()
         ]
+
+
+def _if_any(flags: np.ndarray) -> np.ndarray | None:
+    return flags if flags.any() else None
 
 
 def _first_estimates(plan: Plan) -> Floats:

@@ -1,4 +1,4 @@
-"""Takes in agents' batches and records their rounds, also those that come after the others' were written.
+"""The collector records agents' batches, also those that come after the others' rounds were written.
 
 The recording does not wait for an agent that has been given up. It leaves a bookmark where that agent's
 rounds end, and if more of them come, it goes back there and writes them again from the journal.
@@ -17,13 +17,8 @@ from minergy.transport.control import LINK_COUNTS
 
 class Collector:
     def __init__(self, scenario: CheckedScenario, recorder: Recorder, journal: Journal, window: int) -> None:
-        self._plan, self._graph, self._width = (
-            scenario.plan,
-            scenario.graph,
-            MessageLayout.of(scenario.plan).width,
-        )
+        self._plan, self._graph, self._layout = scenario.plan, scenario.graph, MessageLayout.of(scenario.plan)
         self._recorder, self._journal, self._window = recorder, journal, window
-        self._by_link = MessageLayout.of(scenario.plan).by_link
         agents = range(self._graph.agents)
         self.reached = [0 for _ in agents]
         """The round of each agent's last row."""
@@ -44,15 +39,15 @@ class Collector:
 
     @property
     def committed(self) -> int:
-        """Every step before this round is recorded, with all that has come."""
+        """The round before which every step is recorded, with all that has come."""
         return self._assembler.committed if self._amend_from is None else self._amend_from
 
     def accept(self, agent: int, life: int, number: int, body: bytes) -> int:
-        """Give the number of this life's rounds that are missing before it. A wrong one raises ValueError."""
+        """Store a batch, and count this life's rounds missing before it. A wrong one raises ValueError."""
         batch, reached = Batch.unpack(body), self.reached[agent]
         degree = int(self._graph.first_link[agent + 1] - self._graph.first_link[agent])
-        sends = int(self._plan.agents.listeners[agent]) if self._by_link else 1
-        if not batch.fits(self._plan.dimension, self._width, degree, sends, self._plan.rounds):
+        sends = int(self._plan.agents.listeners[agent]) if self._layout.by_link else 1
+        if not batch.fits(self._plan.dimension, self._layout.width, degree, sends, self._plan.rounds):
             raise ValueError("a batch that is not of this agent's shape")
         same_life = self.last_batches[agent][0] == life
         floor = min(self._bookmarks, default=self._assembler.committed)
@@ -68,7 +63,7 @@ class Collector:
         return batch.stop - reached if same_life and not follows else 0
 
     def record(self, stop: int, owed: list[int], most_blocks: int | None = None) -> None:
-        """Up to round `stop`. `owed` has the first round that each agent may still report."""
+        """Record up to round `stop`. `owed` has the first round that each agent may still report."""
         if self._amend_from is not None:
             first = max(mark for mark in self._bookmarks if mark <= self._amend_from)
             self._recorder.rewind(self._bookmarks[first])
@@ -116,11 +111,11 @@ class Collector:
         if not finite.all():  # its listeners can go no further
             self.last_round = min(self.last_round, batch.first + int(finite.argmin()))
         counts.overruns[agent] += batch.overruns
+        first = int(self._graph.first_link[agent])
         if len(batch.counts):
-            first = int(self._graph.first_link[agent])
             counts.add_arrivals(first, batch.counts.reshape(len(LINK_COUNTS), -1))
         if len(batch.latencies):
-            counts.add_latencies(batch.latency_links + self._graph.first_link[agent], batch.latencies)
+            counts.add_latencies(batch.latency_links + first, batch.latencies)
 
     def _tidy(self, owed: list[int]) -> None:
         committed = self._assembler.committed

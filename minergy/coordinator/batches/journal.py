@@ -1,4 +1,4 @@
-"""Where batches wait until their rounds are final, so that the coordinator's memory stays flat.
+"""The journal holds batches until their rounds are final, so that the coordinator's memory stays flat.
 
 A run that can be resumed keeps it in its folder, with every batch and the roster. Any other has it in a
 temporary file with no name.
@@ -53,14 +53,14 @@ class Journal:
             self._database.execute("INSERT INTO batches VALUES (NULL, ?, ?, ?, ?, ?, ?)", entry)
 
     def of(self, agent: int, from_round: int, after: int) -> Iterator[tuple[int, Entry]]:
-        """That agent's batches that end at or past a round, each with an id that `after` can pass over."""
+        """Yield an agent's batches that end at or past a round, each with an id for `after` to skip."""
         query = "SELECT * FROM batches WHERE agent = ? AND stop >= ? AND id > ? ORDER BY stop, id"
         with self._guarded():
             for identity, *entry in self._database.execute(query, (agent, from_round, after)):
                 yield identity, Entry(*entry)
 
     def forget_before(self, first: int) -> None:
-        """The newest row stays, or SQLite would give out old ids again."""
+        """Delete old batches. The newest row stays, or SQLite would give out old ids again."""
         if not self.durable:
             with self._guarded():
                 newest = "SELECT max(id) FROM batches"
@@ -73,12 +73,11 @@ class Journal:
 
     def saved(self) -> dict[str, Any]:
         with self._guarded():
-            return {
-                key: packing.unpack(value) for key, value in self._database.execute("SELECT * FROM state")
-            }
+            rows = self._database.execute("SELECT * FROM state")
+            return {key: packing.unpack(value) for key, value in rows}
 
     def commit(self) -> None:
-        """Once it returns, a durable journal survives even a power cut."""
+        """Commit, so that a durable journal survives even a power cut."""
         with self._guarded():
             self._database.commit()
 

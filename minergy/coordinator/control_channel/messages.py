@@ -1,4 +1,4 @@
-"""What agents send, checked field by field. docs/wire-protocol.md explains each."""
+"""These models check what agents send, field by field. docs/wire-protocol.md explains each."""
 
 from typing import Annotated
 
@@ -66,7 +66,7 @@ class Batch(_Message):
 
     @property
     def table(self) -> np.ndarray:
-        """Shape (rows, dimension, 2): the state, then the estimate."""
+        """The rows in the shape (rows, dimension, 2): the state, then the estimate."""
         return self.rows.reshape(self.steps + 1, -1, 2)
 
     @classmethod
@@ -74,7 +74,7 @@ class Batch(_Message):
         return cls.model_validate(packing.unpack(body))
 
     def fits(self, dimension: int, width: int, degree: int, sends: int, rounds: int) -> bool:
-        """Whether the arrays have the sizes and ranges of that agent's, which `sends` messages a round."""
+        """Check the arrays' sizes and ranges against those of an agent that `sends` so many a round."""
         used = self.steps * degree - int(np.sum(self.ages == NOTHING))
         return bool(
             len(self.rows) == 2 * dimension * (self.steps + 1)

@@ -1,4 +1,4 @@
-"""What the coordinator tells its agents. Each message is made when it is sent, from the state then."""
+"""The coordinator queues its messages to agents, and makes each from the state when it is sent."""
 
 from collections.abc import Callable
 from functools import partial
@@ -69,7 +69,6 @@ class Orders:
         self._welcomes[member] = None
 
     def tick(self, *members: Member) -> None:
-        """Tell them all that they need to know."""
         self._ticks.update(dict.fromkeys(members))
 
     def flush(self, send: Send) -> None:

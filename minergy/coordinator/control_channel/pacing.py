@@ -1,4 +1,4 @@
-"""How often agents report, how long silence is borne, and how far lock-step may run ahead."""
+"""Pacing sets how often agents report, when they time out, and how far lock-step may run ahead."""
 
 from minergy.coordinator.members.member import Member
 from minergy.coordinator.members.phase_transitions import Phase
@@ -25,7 +25,7 @@ def pace_of(scenario: CheckedScenario) -> Pace:
 
 
 class Horizon:
-    """The first lock-step round that no agent may play yet.
+    """The horizon is the first lock-step round that no agent may play yet.
 
     It runs a window ahead of the recording, so nobody waits for it in the normal course. It halts at the
     first round of an agent that is coming back, until that agent's links are confirmed.
@@ -39,14 +39,14 @@ class Horizon:
         self._holds = self._announced = 0
 
     def begin_hold(self) -> bool:
-        """Whether it is a new one."""
+        """Begin a hold unless one is in force, and tell whether it is new."""
         if self.hold:
             return False
         self.hold = self._holds = self._holds + 1
         return True
 
     def end_hold(self, members: list[Member]) -> int | None:
-        """Once all are held, the first round that nobody has played."""
+        """End the hold once all are held, and return the first round that nobody has played."""
         members = [member for member in members if not member.given_up]
         running = [member for member in members if member.phase is Phase.RUNNING]
         if any(member.report.hold != self.hold for member in running):

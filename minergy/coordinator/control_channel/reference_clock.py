@@ -1,4 +1,4 @@
-"""The run's clock at the coordinator, which agents steer theirs by.
+"""The coordinator keeps the run's reference clock, which agents steer theirs by.
 
 A clock loses time when its machine sleeps, and a new coordinator has none. So where an agent proves to be
 ahead, it is the coordinator that follows.
@@ -29,12 +29,12 @@ class ReferenceClock:
 
     @property
     def told(self) -> float | None:
-        """What agents are told; nothing while one of them is likely to know better."""
+        """The time that agents are told; None while one of them is likely to know better."""
         return None if self._guessed and self.clock < self._learning_until else self.now
 
     @property
     def past_the_end(self) -> float:
-        """In seconds; infinite before the start."""
+        """The seconds since the run's end; infinite before the start."""
         return math.inf if self.epoch is None else self.now - self.epoch - self._plan.rounds * self._plan.step
 
     def round_due(self) -> int:
@@ -43,7 +43,7 @@ class ReferenceClock:
         return min(self._plan.rounds, max(0, math.ceil((self.now - self.epoch) / self._plan.step)))
 
     def hear(self, theirs: float) -> None:
-        """An agent's clock showed this a moment ago."""
+        """Follow an agent whose clock showed `theirs` a moment ago, if that is ahead."""
         lead = theirs - self.now
         if self._guessed or lead > (0.0 if self.clock < self._learning_until else _TOLERABLE_LEAD):
             self._shift, self._guessed = self._shift + lead, False
@@ -52,11 +52,11 @@ class ReferenceClock:
         return [self.epoch, self.now - self._wall()]
 
     def restore(self, saved: list[float]) -> None:
-        """The calendar is only a guess, since this may be another machine."""
+        """Set the clock by the calendar. That is only a guess, since this may be another machine."""
         self.epoch, from_calendar = saved
         self._shift, self._guessed = self._wall() + from_calendar - self.clock, True
 
     def learn_for(self, seconds: float) -> None:
-        """From the first word of an agent on, a coordinator that has only guessed follows them closely."""
+        """Follow the agents closely for that long, if the time has only been guessed."""
         if self._guessed:
             self._learning_until = self.clock + seconds

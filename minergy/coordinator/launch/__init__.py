@@ -1,1 +1,1 @@
-"""Gets agent processes running: here, in containers, on other hosts, or on Dask workers."""
+"""Launchers get agent processes running: here, in containers, on other hosts, or on Dask workers."""

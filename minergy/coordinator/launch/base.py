@@ -1,4 +1,4 @@
-"""What the supervisor needs from whoever starts the agents."""
+"""A launcher gives the supervisor what it needs from whoever starts the agents."""
 
 from abc import ABC, abstractmethod
 
@@ -34,11 +34,10 @@ class Launcher(ABC):
         """Have the agents call the coordinator, which now listens at `endpoint`."""
 
     def losses(self) -> list[tuple[str, str]]:
-        """Name and reason of each agent newly known to be gone with its host. May raise RunFailure."""
+        """Return each agent newly known to be gone with its host, and why. May raise RunFailure."""
         return []
 
-    @abstractmethod
-    async def stop(self) -> None:
+    async def stop(self) -> None:  # noqa: B027 - nodes that users start end by themselves
         """End all that `prepare` and `start` began, within a bounded time. Called even if they failed.
 
         It is not called for agents that are left to wait for another coordinator.

@@ -1,4 +1,4 @@
-"""Where `run` puts its agents."""
+"""`run` chooses here where its agents go."""
 
 from minergy.common.errors import InputError
 from minergy.coordinator.launch.base import Launcher

@@ -1,4 +1,4 @@
-"""Writes a folder from which Compose builds and runs a scenario, given only the installed package."""
+"""This module writes a folder from which Compose builds and runs a scenario, given only the package."""
 
 import hashlib
 import os
@@ -27,7 +27,7 @@ _STAGE = ".minergy-cluster-"
 
 
 def write_cluster(scenario: CheckedScenario, folder: Path, *, overwrite: bool) -> None:
-    """Overwriting keeps what users add to a cluster: its runs, requirements and wheels.
+    """Write a cluster's folder. Overwriting keeps what users add: runs, requirements and wheels.
 
     The parts cannot be replaced at once, but the Compose file can. So that names a whole copy of the new
     cluster, the stage, for as long as the parts are being replaced.
@@ -51,7 +51,7 @@ def write_cluster(scenario: CheckedScenario, folder: Path, *, overwrite: bool) -
 
 
 def missing_plug_ins(scenario: CheckedScenario, folder: Path) -> list[str]:
-    """Those that are installed here rather than kept beside the scenario, so that the image lacks them."""
+    """List the plug-ins that the image lacks, as they are installed here and not beside the scenario."""
     present = {path.stem for path in (folder / "scenario").iterdir() if path.is_dir() or path.suffix == ".py"}
     modules = {name: name.partition(":")[0].partition(".")[0] for name in plug_ins(scenario.draft)}
     return [name for name, module in modules.items() if module not in {"minergy", *present}]
@@ -85,7 +85,7 @@ def _stages_in_use(folder: Path) -> set[Path]:
 
 
 def _write_stage(scenario: CheckedScenario, folder: Path, stage: Path) -> str:
-    """Gives the name of its image."""
+    """Write the stage, and return the name of its image."""
     (stage / "scenario").mkdir(parents=True)
     freeze(scenario, stage / "scenario")
     _write_source(stage / "image")
@@ -115,7 +115,7 @@ def _write_compose_file(scenario: CheckedScenario, folder: Path, image: str, par
 
 
 def _replace_parts(folder: Path, stage: Path) -> None:
-    """By renaming, so that no half of a scenario is there to be read."""
+    """Replace the parts by renaming, so that no half of a scenario is there to be read."""
     (folder / "image").mkdir(exist_ok=True)
     for number, name in enumerate([*_PARTS, *[REQUIREMENTS] * (not (folder / REQUIREMENTS).exists())]):
         _copy(stage / name, stage / "next")
@@ -126,7 +126,7 @@ def _replace_parts(folder: Path, stage: Path) -> None:
 
 
 def _copy(source: Path, copy: Path) -> None:
-    """With hard links, where the file system has them."""
+    """Copy by hard links, where the file system has them."""
     if source.is_dir():
         shutil.copytree(source, copy, copy_function=lambda *paths: _copy(*map(Path, paths)))
         return
@@ -138,7 +138,7 @@ def _copy(source: Path, copy: Path) -> None:
 
 
 def _write_source(folder: Path) -> None:
-    """This very package, as a project that pip can build."""
+    """Write this very package as a project that pip can build."""
     installed = distribution("minergy")
     shutil.copytree(_PACKAGE, folder / "minergy", ignore=shutil.ignore_patterns("__pycache__", "*.key"))
     project = {

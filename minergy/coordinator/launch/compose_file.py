@@ -1,4 +1,4 @@
-"""The text of a Compose file: a coordinator, and one service for each agent."""
+"""A Compose file has a coordinator, and one service for each agent."""
 
 import re
 import unicodedata
@@ -81,7 +81,7 @@ volumes:
 def compose_file(
     names: list[str], *, image: str, context: str, scenario: str, optional: Collection[str] = ()
 ) -> str:
-    """`context` and `scenario` are the folders of the Dockerfile and of the scenario, from the file's own."""
+    """Return the file's text. `context` and `scenario` are folders, relative to the file's own."""
     services = service_names(names)
     needed = [service for name, service in zip(names, services, strict=True) if name not in optional]
     needed = needed or services[:1]
@@ -109,7 +109,7 @@ def compose_file(
 
 
 def service_names(names: list[str]) -> list[str]:
-    """Host names as close to the agents' as can be. No label holds "--", which sets repeated ones apart."""
+    """Make host names as close to the agents' as can be. Only a repeated one holds "--"."""
     services: dict[str, None] = {}
     for index, name in enumerate(names):
         letters = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode().lower()
@@ -119,6 +119,6 @@ def service_names(names: list[str]) -> list[str]:
 
 
 def _literal(text: str) -> str:
-    """A YAML string in ASCII, which no locale misreads and in which Compose substitutes nothing."""
+    """Quote text as ASCII YAML, which no locale misreads and in which Compose substitutes nothing."""
     letters = (one if " " <= one <= "~" and one not in '"\\' else f"\\U{ord(one):08x}" for one in text)
     return '"' + "".join(letters).replace("$", "$$") + '"'

@@ -1,4 +1,4 @@
-"""What a container of a Compose cluster does before it becomes the `minergy` command in its arguments."""
+"""A container of a Compose cluster prepares itself, and becomes the `minergy` command in its arguments."""
 
 import contextlib
 import json
@@ -41,7 +41,7 @@ def prepare_coordinator() -> None:
 
 
 def resuming(command: list[str], runs: Path) -> list[str]:
-    """If this very container left its last run unfinished, the command that takes it up; else `command`.
+    """Return the command that resumes this very container's unfinished run, if any; else `command`.
 
     A container keeps its host name when it is started again, and a new one has another.
     """
@@ -54,7 +54,7 @@ def resuming(command: list[str], runs: Path) -> list[str]:
 
 
 def await_node_key() -> None:
-    """At a cluster's first start. It becomes readable only once it is whole."""
+    """Wait for the key that a cluster's first start makes. It becomes readable only once it is whole."""
     deadline = time.monotonic() + _KEY_SECONDS
     while not os.access(f"{NODE_KEYS}/node.key", os.R_OK):
         if time.monotonic() > deadline:

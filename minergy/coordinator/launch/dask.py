@@ -1,4 +1,4 @@
-"""Agents on the workers of a dask.distributed cluster. Dask only starts them; they talk over ZeroMQ."""
+"""This launcher starts agents on the workers of a dask.distributed cluster. They talk over ZeroMQ."""
 
 import asyncio
 import contextlib
@@ -32,7 +32,7 @@ _LOOPBACK = Address("127.0.0.1", 0)
 
 @dataclass(eq=False)
 class _Share:
-    """The agents of one host on one worker."""
+    """A share holds the agents of one host on one worker."""
 
     worker: str
     names: list[str]
@@ -44,7 +44,7 @@ class DaskLauncher(Launcher):
     agents_can_wait = False
 
     def __init__(self, scenario: CheckedScenario, scheduler: str, bind: str | None = None) -> None:
-        """`bind` is where the coordinator listens; by default its address on the route to the workers."""
+        """Listen at `bind`, or else at this machine's address on the route to the workers."""
         try:
             from distributed import Client
         except ImportError:
@@ -109,7 +109,7 @@ class DaskLauncher(Launcher):
                 await asyncio.wait_for(self._client.close(), _STOP_SECONDS)
 
     async def _find_workers(self) -> dict[str, int]:
-        """The threads of each."""
+        """Connect to the scheduler, and return each worker's number of threads."""
         try:
             self._client = self._connect(
                 self._scheduler, asynchronous=True, set_as_default=False, timeout=_CONNECT_SECONDS
@@ -149,7 +149,7 @@ class DaskLauncher(Launcher):
             self._shares.append(share)
 
     async def _host(self, share: _Share) -> str | None:
-        """Until its host has ended; why, unless its agents were simply done."""
+        """Run a share's host until it ends, and return why, unless its agents were simply done."""
         folder = self._scenario.folder
         try:
             modules = {

@@ -1,4 +1,4 @@
-"""What runs on a Dask worker: it holds a host, whose agents end when the worker does."""
+"""A Dask worker runs these functions to hold a host, whose agents end when the worker does."""
 
 import asyncio
 import os
@@ -15,7 +15,7 @@ _POLL_SECONDS = 0.1
 
 
 async def start_host(ticket: str, options: HostOptions, modules: dict[str, bytes]) -> None:
-    """`modules` are the plug-ins' files, by their path from the scenario."""
+    """Start a host. `modules` are the plug-ins' files, by their path from the scenario."""
     folder = tempfile.TemporaryDirectory(prefix="minergy-")
     for name, content in modules.items():
         Path(folder.name, name).parent.mkdir(parents=True, exist_ok=True)
@@ -26,7 +26,7 @@ async def start_host(ticket: str, options: HostOptions, modules: dict[str, bytes
 
 
 def host_status(ticket: str) -> int | None:
-    """None while it runs. A worker that was restarted at the same address no longer has it."""
+    """Return the exit status, or None while it runs. A restarted worker no longer has the host."""
     return _hosts[ticket][0].status if ticket in _hosts else 1
 
 
@@ -38,7 +38,7 @@ async def stop_host(ticket: str) -> None:
 
 
 async def _tidy_after(host: OwnedHost, folder: "tempfile.TemporaryDirectory[str]") -> None:
-    """Also if the coordinator dies, and so never asks."""
+    """Clean up once the host ends, even if the coordinator dies and so never asks."""
     with folder:
         while host.status is None:
             await asyncio.sleep(_POLL_SECONDS)

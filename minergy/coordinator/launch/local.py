@@ -1,4 +1,4 @@
-"""Agents as processes on this machine, talking through a private folder."""
+"""This launcher runs agents as processes on this machine, talking through a private folder."""
 
 import asyncio
 import shutil

@@ -11,7 +11,7 @@ _DEFAULT_LIMIT = 1024
 
 
 def overflow_warning(graph: Graph) -> str | None:
-    """Two containers that talk, either way, hold an entry for each other. All talk to the coordinator."""
+    """Warn if the table may overflow. Each pair that talks holds two entries, the coordinator's too."""
     pairs = np.unique(np.sort([graph.senders, graph.receivers], axis=0), axis=1).shape[1]
     entries = 2 * (pairs + graph.agents)
     try:

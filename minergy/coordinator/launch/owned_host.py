@@ -1,4 +1,4 @@
-"""Starts and owns a host: the process that forks one machine's agents."""
+"""A run owns its host, the process that forks one machine's agents."""
 
 import contextlib
 import os
@@ -31,7 +31,7 @@ def check_hostable(agents: int, plug_ins: list[str], source: str) -> None:
 
 
 class OwnedHost:
-    """It ends its agents and exits when it is closed. Unless told otherwise, also when this process dies."""
+    """The host ends its agents and exits when closed or, unless told otherwise, when this process dies."""
 
     def __init__(self, options: HostOptions) -> None:
         self._process = subprocess.Popen(
@@ -47,11 +47,11 @@ class OwnedHost:
 
     @property
     def status(self) -> int | None:
-        """None while it runs."""
+        """The exit status; None while it runs."""
         return self._process.poll()
 
     def close(self, impatient: Callable[[], bool] = lambda: False) -> None:
-        """It waits for devices that are stopping, until the caller is `impatient`."""
+        """End the host, and wait for devices that are stopping until the caller is `impatient`."""
         assert self._process.stdin
         self._write(b"end\n")
         with contextlib.suppress(OSError):

@@ -1,4 +1,4 @@
-"""Shares agents out among machines, so that few links cross between them."""
+"""Placement shares agents out among machines, so that few links cross between them."""
 
 import networkx as nx
 
@@ -6,7 +6,7 @@ from minergy.model.graph import Graph
 
 
 def place(graph: Graph, capacities: list[int]) -> list[list[str]]:
-    """The agents of each machine, as many as its share of the capacity."""
+    """Give each machine as many agents as its share of the capacity."""
     network = nx.empty_graph(graph.agents)
     network.add_edges_from(zip(graph.senders.tolist(), graph.receivers.tolist(), strict=True))
     return [[graph.names[agent] for agent in part] for part in _divide(network, capacities)]

@@ -1,4 +1,4 @@
-"""Agents on hosts that users start themselves, with `minergy node`."""
+"""This launcher waits for agents that users start themselves, with `minergy node`."""
 
 from minergy.coordinator.launch.base import Launcher
 from minergy.recording.writing.observer import Observer
@@ -27,6 +27,3 @@ class RemoteLauncher(Launcher):
         observer.note(f"listening on {Address.parse(endpoint)} for {self._agents:,} agents")
         if not (self.key or self._address.is_loopback):
             observer.warn("without keys, anyone who can reach this network can join, read and inject")
-
-    async def stop(self) -> None:
-        """Nodes end by themselves: when dismissed, or once their coordinator has been silent for long."""

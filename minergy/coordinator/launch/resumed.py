@@ -1,4 +1,4 @@
-"""Agents that are playing already, and call the address of the coordinator that they lost."""
+"""This launcher waits for agents that are playing already, and call the coordinator that they lost."""
 
 import socket
 from pathlib import Path
@@ -18,7 +18,7 @@ class ResumedLauncher(Launcher):
     def __init__(
         self, run: UnfinishedRun, bind: str | None, key: Key | None, *, insecure: bool, wait: float
     ) -> None:
-        """Without `bind` it listens where the lost coordinator did."""
+        """Listen at `bind`, or else where the lost coordinator did."""
         ticket, refusal = run.ticket, f"{run.folder}: cannot be resumed"
         self.backend, self.keeps_spares, self.key, self.wait = run.backend, ticket.keeps_spares, key, wait
         if ticket.key != (key and key.fingerprint):
@@ -41,6 +41,3 @@ class ResumedLauncher(Launcher):
 
     async def start(self, endpoint: str, observer: Observer) -> None:
         observer.note(f"listening on {endpoint.removeprefix('tcp://')} for the agents of the resumed run")
-
-    async def stop(self) -> None:
-        """They end when they are dismissed."""

@@ -1,4 +1,4 @@
-"""When an agent's silence counts against it, and when it is more likely the coordinator's own trouble."""
+"""The failure detector times agents out, unless their silence is more likely the coordinator's trouble."""
 
 from minergy.coordinator.control_channel.reference_clock import ReferenceClock
 from minergy.coordinator.members.member import Member
@@ -13,7 +13,7 @@ class FailureDetector:
         self._forgiving_until = 0.0
 
     def hear(self, pause: float) -> None:
-        """A word from anyone, who keeps that `pause` more than a report's before the next.
+        """Record that an agent was heard, whose next message may be `pause` later than a report.
 
         After a general silence, the others get time to call again.
         """
@@ -23,7 +23,7 @@ class FailureDetector:
         self._last_word = clock + pause if last is None else max(last, clock + pause)
 
     def timeout_for(self, member: Member) -> float:
-        """In seconds. One that is not playing yet may be reading a large plan, or making many connections."""
+        """Return its timeout in seconds. Before it plays, it may be reading a large plan or connecting."""
         if member.report.stage in DEVICE_STAGES:
             return self._pace.device_timeout
         setting_up = member.life.process and member.report.stage is Stage.WAITING
@@ -44,7 +44,7 @@ class FailureDetector:
         return not general or self._has_quit(member)
 
     def _has_quit(self, member: Member) -> bool:
-        """Whether an agent that has gone so long without a coordinator would have stopped waiting for one."""
+        """Tell whether an agent so long without a coordinator would have stopped waiting for one."""
         silence = self._time.clock - member.heard
         if self._pace.autonomous:
             return min(silence, self._time.past_the_end) > self._pace.collection

@@ -1,4 +1,4 @@
-"""Admits agents, starts them, kills them on cue, loses them and takes them back."""
+"""Membership admits agents, starts them, kills them on cue, gives them up and takes them back."""
 
 from random import Random
 
@@ -52,7 +52,7 @@ class Membership:
         return self._time.epoch is not None
 
     def round_due(self) -> int:
-        """The round that the run has reached: by the clock in real time, else by the recording."""
+        """Return the round that the run has reached: by the clock in real time, else by the recording."""
         return self._time.round_due() if self._plan.realtime else self._collector.furthest
 
     def is_absent(self, member: Member) -> bool:
@@ -82,14 +82,14 @@ class Membership:
         self._recorder.event("refused", reason=reason)
 
     def turn_away(self, identity: bytes, process: str) -> None:
-        """A process of this run that no longer has a place."""
+        """Answer a process of this run that no longer has a place."""
         if process in self._displaced:
             self.orders.answer(identity, "rejoin")
         else:
             self.orders.answer(identity, "refused", reason="it was given up, and another may have its place")
 
     def withdraw(self, process: str) -> None:
-        """One that could not even open its sockets has said goodbye."""
+        """Drop an agent that has said goodbye because it could not even open its sockets."""
         if (member := self.roster.by_process.get(process)) and not member.report.serial:
             if self.started:
                 self.lose(member, "its node could not be set up", dead=True)
@@ -98,7 +98,7 @@ class Membership:
                 self._enter(member, Phase.LOST)
 
     def report(self, member: Member, report: Report) -> None:
-        """All that follows from one agent's word. Its batches have been taken."""
+        """Act on one agent's report, once its batches have been taken."""
         done = report.stage in FINAL_STAGES and member.report.flushed
         if member.life.gone or member.phase is Phase.AWAITED:
             return
@@ -144,7 +144,7 @@ class Membership:
             raise RunFailure(f'agent "{member.name}" keeps dying before the start: {reason}')
 
     def update(self) -> None:
-        """Everything that follows from time passing, or from several agents' states together."""
+        """Do all that follows from time passing, or from several agents' states together."""
         self._find_silent()
         if not self.started:
             self._start_all()
@@ -167,7 +167,7 @@ class Membership:
         self.orders.tick(member)
 
     def _announce(self, member: Member, phase: Phase) -> None:
-        """A change that its neighbours must know of."""
+        """Enter a phase, and tell the neighbours too."""
         self._enter(member, phase)
         if self.orders.introduced:
             for follower in member.seat.followers:
@@ -213,7 +213,7 @@ class Membership:
         self.orders.answer(identity, "standby")
 
     def _first_round(self, member: Member, hello: Hello) -> int:
-        """The earliest round from which this process may play; the run's end if there is none.
+        """Return the earliest round from which this process may play; the run's end if there is none.
 
         One that replaces a dead process plays only if the script or `faults.restart` asks for that.
         """
@@ -259,7 +259,7 @@ class Membership:
         self._announce(member, Phase.JOINING)
 
     def _take_back(self, member: Member) -> None:
-        """An agent that was only cut off or frozen has spoken again. Its device has run all along."""
+        """Readmit an agent that was only cut off or frozen. Its device has run all along."""
         self._recorder.event("resumed", agent=member.name, round=self.round_due())
         self._announce(member, Phase.JOINING)
 
@@ -334,7 +334,7 @@ class Membership:
             self._let_play(member)
 
     def _release_queue(self) -> None:
-        """In lock-step, those that were given up come in at the first round that nobody has played."""
+        """Let the queued lock-step agents in, at the first round that nobody has played."""
         if self.horizon.hold and (unplayed := self.horizon.end_hold(self.roster.members)) is not None:
             for member in self.roster.in_phase(Phase.QUEUED):
                 earliest = max(member.start, member.report.position, unplayed, self._collector.furthest)
@@ -350,7 +350,7 @@ class Membership:
         life.arrival = None
 
     def _kill_is_due(self, member: Member) -> bool:
-        """In lock-step it lives until its listeners have used its last message."""
+        """Tell whether to kill it now. In lock-step it lives until its last message has been used."""
         return member.life.stop < self._plan.rounds and (
             self._plan.realtime or self._collector.furthest >= member.life.stop
         )

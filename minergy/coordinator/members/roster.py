@@ -1,4 +1,4 @@
-"""Which process plays which agent, and how far each has come."""
+"""The roster decides which process plays which agent."""
 
 from random import Random
 
@@ -10,7 +10,7 @@ from minergy.scenario.checked import CheckedScenario
 
 
 class Refusal(Exception):
-    """Why a node may not join."""
+    """A node may not join, for the reason given."""
 
 
 class Roster:
@@ -37,7 +37,7 @@ class Roster:
         return [member for member in self.members if member.phase in phases]
 
     def claim(self, hello: Hello, clock: float, *, started: bool) -> Member | None:
-        """The agent that this node is to play; None while it is unclear whether its holder lives."""
+        """Find the agent that this node is to play; None while it is unclear whether its holder lives."""
         member = self._by_token.get(hello.token)
         if member and (earlier := member.life.hello) and earlier.token == hello.token:
             return member if hello.attempt > earlier.attempt else None
@@ -75,12 +75,12 @@ class Roster:
             self.by_process[member.life.process] = member
 
     def detach(self, member: Member) -> None:
-        """Its process, if it speaks again, is a stranger."""
+        """Forget the member's process, which is a stranger if it speaks again."""
         self.by_process.pop(member.life.process or "", None)
         member.life.process = member.life.identity = None
 
     def describe_wait(self) -> str:
-        """What keeps the run from starting."""
+        """Say what keeps the run from starting."""
         absent = self.in_phase(Phase.AWAITED, Phase.LOST)
         if missing := [one.name for one in absent if one.required or len(absent) == len(self.members)]:
             return f"{len(missing)} of {len(self.members)} agents: {listing(missing, 10)}"

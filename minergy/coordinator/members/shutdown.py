@@ -1,4 +1,4 @@
-"""Whom a run that is over still waits for: devices that are stopping, and rounds that are on their way."""
+"""A run that is over still waits for devices that are stopping, and for rounds that are on their way."""
 
 import contextlib
 
@@ -31,7 +31,7 @@ class Shutdown:
         return bool(awaited) or (spares and clock < self._began + _SPARES_SECONDS)
 
     def give_up_on_the_rest(self) -> None:
-        """So that the others' last rounds are recorded without them."""
+        """Give up the agents that still owe rounds, so that the others' last ones are recorded."""
         for member in filter(self._owes, self._members):
             name, stage = f'agent "{member.name}"', member.report.stage
             if stage in DEVICE_STAGES:

@@ -1,4 +1,4 @@
-"""The run's time on one machine, steered towards its coordinator's for as long as the run lasts.
+"""An agent steers its copy of the run's clock towards its coordinator's, for as long as the run lasts.
 
     time = local + offset + rate × (local − anchor) + the part of `error` that has been slewed in since
 
@@ -26,7 +26,7 @@ class _Sample(NamedTuple):
 
 class RunClock:
     def __init__(self, leap_above: float) -> None:
-        """A lag of more than `leap_above` seconds is made up at once."""
+        """Make a clock that makes up a lag of more than `leap_above` seconds at once."""
         self._leap_above = leap_above
         self.in_use = False
         """Until rounds are played by it, it is simply set."""
@@ -41,7 +41,7 @@ class RunClock:
         return local + self._offset + self._rate * since + _within(self._error, _SLEW * abs(since))
 
     def round_trip(self, sent: float, theirs: float, received: float) -> None:
-        """The coordinator's clock showed `theirs` at some local time between the other two."""
+        """Take a sample: the coordinator's clock showed `theirs` between the two local times."""
         self.round_trips += 1
         low, high = theirs - received, theirs - sent
         if self._samples and not low - _DISCONTINUITY <= self._expected(received) <= high + _DISCONTINUITY:
@@ -57,7 +57,7 @@ class RunClock:
         self._error = wanted - self._offset
 
     def follow(self, theirs: float, received: float) -> None:
-        """Without the coordinator: a neighbour's clock showed `theirs` some time before `received`."""
+        """Follow a neighbour, for want of a coordinator. Its clock showed `theirs` before `received`."""
         if (lag := theirs - self.at(received)) > 0:
             self._reanchor(received)
             if self._leaps(lag, received):
@@ -66,7 +66,7 @@ class RunClock:
                 self._error = max(self._error, lag)
 
     def _leaps(self, lag: float, local: float) -> bool:
-        """Messages that were held up during a sleep tell the lag bit by bit, so small leaps may follow."""
+        """Tell whether to leap. Messages held up in a sleep tell the lag bit by bit, so more may follow."""
         if lag > self._leap_above:
             self._leaping_until = local + _LEAPING_SECONDS
         return lag > 0 and local < self._leaping_until
@@ -102,5 +102,5 @@ class RunClock:
 
 
 def _within(value: float, bound: float) -> float:
-    """Without `min` and `max`, whose calls would cost more than all else in reading the clock."""
+    """Clip without `min` and `max`, whose calls would cost more than all else in reading the clock."""
     return bound if value > bound else -bound if value < -bound else value

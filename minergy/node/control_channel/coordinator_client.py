@@ -1,4 +1,4 @@
-"""An agent's standing exchange with its coordinator.
+"""An agent sends reports to its coordinator, and takes in ticks.
 
 Both sides send their whole state, in `report` and `tick`, so a lost message needs no special care. Only
 batches add up, and each is sent until it is acknowledged.

@@ -1,4 +1,4 @@
-"""An agent's batches, from when they are made until the coordinator has them safe."""
+"""The outbox holds an agent's batches until the coordinator has them safe."""
 
 import os
 import struct
@@ -47,7 +47,7 @@ class Outbox:
             self._latest = None
 
     def take(self) -> list[bytes]:
-        """Those for one report, from `next` on."""
+        """Take the batches for one report, from `next` on."""
         taken, size = [], 0
         for batch in islice(self._held, self.next - self.oldest, None):
             if size > _REPORT_BYTES:
@@ -80,7 +80,7 @@ class Outbox:
 
 
 class _Spool:
-    """A queue in a file that has no name, and so cannot be left behind."""
+    """The spool is a queue in a file that has no name, and so cannot be left behind."""
 
     def __init__(self) -> None:
         self._file: IO[bytes] | None = None
@@ -90,7 +90,7 @@ class _Spool:
         return self._start < self._end
 
     def put(self, batch: bytes) -> str | None:
-        """Give the reason, if the disk refuses it."""
+        """Append a batch, or return why the disk refuses it."""
         record, written = _LENGTH.pack(len(batch)) + batch, 0
         try:
             self._file = self._file or tempfile.TemporaryFile(dir=_folder())  # noqa: SIM115
@@ -113,5 +113,5 @@ class _Spool:
 
 
 def _folder() -> str | None:
-    """/tmp is often memory itself. None leaves the choice to `tempfile`."""
+    """Choose a folder other than /tmp, which is often memory itself. None leaves it to `tempfile`."""
     return os.environ.get("TMPDIR") or ("/var/tmp" if os.access("/var/tmp", os.W_OK) else None)

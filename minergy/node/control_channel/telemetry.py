@@ -1,4 +1,4 @@
-"""What an agent has done since its last report."""
+"""Telemetry gathers what an agent has done since its last report."""
 
 from array import array
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ from minergy.transport.control import LINK_COUNTS
 
 
 class Telemetry:
-    """Rows of the trace from round `first`, and the deliveries of each step between them."""
+    """It holds the trace's rows from round `first`, and the deliveries of each step between them."""
 
     def __init__(self, first: int, row: list[float]) -> None:
         self.first, self.steps, self.overruns = first, 0, 0
@@ -27,7 +27,7 @@ class Telemetry:
         return self.steps > 0 or not self._taken
 
     def add(self, sent: Sequence[float], messages: Sequence[Sequence[float]], row: list[float]) -> None:
-        """One step: the message that it sent, those that it used, and the row that it led to."""
+        """Add a step: the message that it sent, those that it used, and the row that it led to."""
         self.sent.extend(sent)
         for message in messages:
             self.messages.extend(message)
@@ -35,7 +35,7 @@ class Telemetry:
         self.steps += 1
 
     def add_deliveries(self, ages: list[int], arrived: list[int]) -> None:
-        """Before `add`, for a step in which some link may not have given that very round's message."""
+        """Record, before `add`, a step in which some link may not have given that round's own message."""
         self._irregular.append(self.steps)
         self._ages.fromlist(ages)
         self._arrived.fromlist(arrived)
@@ -45,7 +45,7 @@ class Telemetry:
         self._latencies.append(seconds)
 
     def take(self) -> dict[str, Any]:
-        """The batch for a report. The next one starts from its last row."""
+        """Take the batch for a report. The next one starts from its last row."""
         if self._irregular and self._irregular[-1] == self.steps:  # a plug-in failed in that step
             kept = len(self._ages) - len(self._ages) // len(self._irregular)
             del self._irregular[-1], self._ages[kept:], self._arrived[kept:]
@@ -69,7 +69,7 @@ class Telemetry:
 
 
 class LinkCounts:
-    """Each of LINK_COUNTS for each link. Messages also come before a record begins, and between two."""
+    """LINK_COUNTS are kept apart, as messages also come before a record begins and between two."""
 
     def __init__(self, links: int) -> None:
         self._links = links
@@ -81,7 +81,7 @@ class LinkCounts:
         self._counts[LINK_COUNTS.index(what) * self._links + link] += more
 
     def take(self) -> bytes:
-        """Empty if nothing was counted."""
+        """Take the counts, which are empty if nothing was counted."""
         taken = self._counts.tobytes()
         del self._counts[:]
         return taken

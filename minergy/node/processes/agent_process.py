@@ -1,4 +1,4 @@
-"""One agent's process, from its first call to its exit code."""
+"""An agent's process runs here, from its first call to its exit code."""
 
 import contextlib
 import signal
@@ -109,7 +109,7 @@ def live_once(
 def serve(
     options: HostOptions, connections: Connections, watchdog: Watchdog, termination: Termination
 ) -> Ending:
-    """Returns only if the agent fails or leaves, which the coordinator is told of."""
+    """Join and play. Return only if the agent fails or leaves, which the coordinator is told of."""
     welcome = connections.join()
     plan, watchdog.run = Plan.unpack(welcome.plan), welcome.run
     if program := connections.program:
@@ -159,7 +159,7 @@ class _CannotImport(Exception):
 def _import_plug_ins(
     options: HostOptions, plan: Plan, modules: dict[str, str], client: CoordinatorClient
 ) -> None:
-    """`modules` has the fingerprint of each that lies beside the coordinator's scenario."""
+    """Import the plug-ins, and warn of each whose fingerprint is not the coordinator's in `modules`."""
     wanted: list[tuple[str, type]] = [] if plan.protocol in BUILT_IN else [(plan.protocol, Protocol)]
     if missing := missing_ros_library(plan):
         raise _CannotImport(missing)

@@ -1,4 +1,4 @@
-"""Starts a machine's agents from one small process, replaces those that die, and leaves none behind.
+"""A host is a small process that starts a machine's agents, replaces the dead, and leaves none behind.
 
 It never opens a ZeroMQ context, because a context does not survive a fork.
 """
@@ -14,14 +14,13 @@ from dataclasses import dataclass, field
 
 from minergy.common.standard_streams import make_forgiving
 from minergy.node.processes.options import FINAL, GAVE_UP, REJOIN, TERMINATED, HostOptions, Slot
-from minergy.node.processes.spawning import Spawner
+from minergy.node.processes.spawning import STDIN, Spawner
 from minergy.node.processes.watchdog import Watchdog
 from minergy.transport.pace import DEVICE_SECONDS
 
 _POLL_SECONDS = 0.05
 _WATCH_EVERY = 0.2
 _OWN_STALL_SECONDS = 1.0
-_STDIN = 0
 
 
 @dataclass
@@ -35,7 +34,7 @@ class _Child:
 
 class Host:
     def __init__(self, options: HostOptions, *, owned: bool) -> None:
-        """An owned host ends when anything is written to its standard input, or when that is closed."""
+        """Make a host. An `owned` one ends when its standard input is written to or closed."""
         self._options, self._owned = options, owned
         self._spawner = Spawner(options)
         self._children: dict[int, _Child] = {}
@@ -75,9 +74,9 @@ class Host:
         self._ending, self._status = True, 130
 
     def _check_owner(self, seconds: float) -> None:
-        if select.select([_STDIN] if self._owned else [], [], [], seconds)[0]:
+        if select.select([STDIN] if self._owned else [], [], [], seconds)[0]:
             self._owned = False
-            self._ending |= bool(os.read(_STDIN, 1)) or not self._options.outlives_owner
+            self._ending |= bool(os.read(STDIN, 1)) or not self._options.outlives_owner
 
     def _kill_the_frozen(self) -> None:
         clock = time.monotonic()
@@ -101,7 +100,7 @@ class Host:
                 self._waiting.append((successor, child.watchdog))
 
     def _end_children(self) -> None:
-        """SIGTERM makes a plant safe. Only a second Ctrl-C cuts short one that shows signs of life."""
+        """Send SIGTERM, which makes a plant safe. Only a second Ctrl-C cuts short a live agent."""
         self._ending = True
         self._signal_all(signal.SIGTERM, signal.SIGCONT)
         deadline = time.monotonic() + DEVICE_SECONDS
@@ -138,7 +137,7 @@ def main() -> None:
     make_forgiving()
     received = b""
     while b"\n" not in received:
-        if not (more := os.read(_STDIN, 1 << 20)):
+        if not (more := os.read(STDIN, 1 << 20)):
             return
         received += more
     line, _, told_to_end = received.partition(b"\n")

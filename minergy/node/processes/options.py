@@ -1,4 +1,4 @@
-"""How agents on one machine find their coordinator, and how their processes end."""
+"""These options and exit codes say how a machine's agents find their coordinator, and how they end."""
 
 import contextlib
 import json
@@ -34,7 +34,7 @@ def check_system() -> None:
 
 
 def python_command(module: str) -> list[str]:
-    """Calls that module's `main`. -P keeps the working folder, with any numpy.py in it, off the path."""
+    """Build a command that calls a module's `main`. -P keeps any numpy.py in the folder off the path."""
     code = f"import sys; sys.path.append(sys.argv[1]); from {module} import main; main()"
     return [sys.executable, "-P", "-c", code, str(Path(__file__).parents[2])]
 
@@ -45,7 +45,7 @@ def tell_user(text: str) -> None:
 
 
 class Ending(BaseException):
-    """Ends an agent's process with this exit code. No plug-in's `except Exception` can swallow it."""
+    """An agent's process ends with this exit code. No plug-in's `except Exception` can swallow it."""
 
     def __init__(self, code: int, message: str = "") -> None:
         self.code, self.message = code, message
@@ -112,7 +112,7 @@ class HostOptions:
 
 @dataclass(frozen=True)
 class Slot:
-    """One agent's place on a host, which outlives its processes."""
+    """A slot is one agent's place on a host, which outlives its processes."""
 
     name: str | None
     token: str

@@ -1,4 +1,4 @@
-"""How an agent shares its machine's processors."""
+"""Agents that crowd a machine take turns on its processors."""
 
 import contextlib
 import os
@@ -10,7 +10,7 @@ _CROWDED = 4  # agents for each core
 
 
 def take_turns_if_crowded(agents: int) -> None:
-    """Let a message not interrupt its sender, who would start again on cold caches.
+    """Keep a message from interrupting its sender, who would start again on cold caches.
 
     With few agents, one that is woken would wait behind other programs instead. Pinning agents to cores and
     yielding after each send are both slower.

@@ -1,4 +1,4 @@
-"""Starts one agent's process: by a fork alone where that is safe, else as a new interpreter."""
+"""The spawner starts an agent's process: by a fork alone where that is safe, else as a new interpreter."""
 
 import contextlib
 import json
@@ -16,7 +16,7 @@ from minergy.node.processes.agent_process import run_agent
 from minergy.node.processes.options import FINAL, HostOptions, Slot, python_command
 from minergy.node.processes.watchdog import BYTES, Watchdog
 
-_STDIN = 0
+STDIN = 0
 _HELD_BACK = {signal.SIGTERM, signal.SIGINT, signal.SIGHUP}  # until the child has its own handlers
 
 
@@ -33,7 +33,7 @@ class Spawner:
         self.watchdogs = [Watchdog(memory, place) for place in range(len(options.names))]
 
     def start(self, slot: Slot, watchdog: Watchdog) -> int:
-        """Give the new process's id."""
+        """Start an agent's process, and return its id."""
         watchdog.allow()
         if self._shared:
             return self._spawn(slot, watchdog, self._shared.fileno())
@@ -49,7 +49,7 @@ class Spawner:
                 self._options.to_line() + json.dumps([asdict(slot), shared, watchdog.place]).encode()
             )
             orders.seek(0)
-            as_input = [(os.POSIX_SPAWN_DUP2, orders.fileno(), _STDIN)]
+            as_input = [(os.POSIX_SPAWN_DUP2, orders.fileno(), STDIN)]
             command = python_command(__name__)
             return os.posix_spawn(
                 command[0], command, os.environ, file_actions=as_input, setsigmask=_HELD_BACK
@@ -62,7 +62,7 @@ def _live(options: HostOptions, slot: Slot, watchdog: Watchdog) -> NoReturn:
         for number in (signal.SIGINT, signal.SIGHUP):
             signal.signal(number, signal.SIG_IGN)
         signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT, signal.SIGHUP})
-        os.dup2(os.open(os.devnull, os.O_RDONLY), _STDIN)
+        os.dup2(os.open(os.devnull, os.O_RDONLY), STDIN)
         code = run_agent(options, slot, watchdog)
     except SystemExit:  # from a plug-in
         code = 1
@@ -75,7 +75,7 @@ def _live(options: HostOptions, slot: Slot, watchdog: Watchdog) -> NoReturn:
 
 
 def main() -> None:
-    """What a new interpreter runs."""
+    """Run an agent in a new interpreter."""
     make_forgiving()
     options, rest = sys.stdin.buffer.read().splitlines()
     slot, shared, place = json.loads(rest)

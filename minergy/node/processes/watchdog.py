@@ -1,4 +1,4 @@
-"""Memory that a host shares with each of its agents, to tell a frozen one from one that is only cut off."""
+"""A host shares memory with each of its agents, to tell a frozen one from one that is only cut off."""
 
 import mmap
 
@@ -19,7 +19,7 @@ class Watchdog:
         self._cells[_BEATS] += 1
 
     def allow(self, frozen_after: float = 0.0, grace: float = _GRACE_SECONDS) -> None:
-        """Seconds unfed before the agent is killed: in a run (0 for never), and once the host is ending."""
+        """Set the seconds unfed before a kill: in a run (0 for never), and once the host is ending."""
         self.feed()
         self._cells[_FROZEN_AFTER], self._cells[_GRACE] = frozen_after, grace
 

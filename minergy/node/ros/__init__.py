@@ -1,1 +1,1 @@
-"""The `ros2` plant. It speaks DDS itself, so an agent's host needs no ROS."""
+"""The `ros2` plant speaks DDS itself, so an agent's host needs no ROS."""

@@ -1,4 +1,4 @@
-"""Cyclone DDS's configuration, from the environment variables that ROS 2 itself obeys."""
+"""Cyclone DDS is configured from the environment variables that ROS 2 itself obeys."""
 
 import re
 from collections.abc import Mapping
@@ -25,7 +25,7 @@ def domain_of(given: int | None, environment: Mapping[str, str]) -> int:
 
 
 def kept_to_localhost(environment: Mapping[str, str]) -> str | None:
-    """The setting that says so, if any. Like rcl, it takes a range that it does not know for LOCALHOST."""
+    """Return the setting that says so, if any. As in rcl, an unknown range counts as LOCALHOST."""
     if environment.get("ROS_LOCALHOST_ONLY") == "1":
         return "ROS_LOCALHOST_ONLY=1"
     if (reach := environment.get(_RANGE, "")) == "OFF":
@@ -34,7 +34,7 @@ def kept_to_localhost(environment: Mapping[str, str]) -> str | None:
 
 
 def configuration(environment: Mapping[str, str]) -> str:
-    """CYCLONEDDS_URI comes last, and so has the last word, but it cannot undo ROS_LOCALHOST_ONLY."""
+    """Build the XML. CYCLONEDDS_URI has the last word, but cannot undo ROS_LOCALHOST_ONLY."""
     own, general = environment.get("CYCLONEDDS_URI", ""), ""
     peers = [peer.strip() for peer in environment.get("ROS_STATIC_PEERS", "").split(";") if peer.strip()]
     if only := environment.get("ROS_LOCALHOST_ONLY") == "1":

@@ -1,4 +1,4 @@
-"""ROS 2's message types as DDS sees them. Their names and the order of their fields are the format."""
+"""These are ROS 2's message types as DDS sees them. Their names and order of fields are the format."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""What is known of the `ros2` plant without its library: its name, its topics, and what to install."""
+"""The `ros2` plant's name, its topics and what to install are known without its library."""
 
 import importlib.util
 import re
@@ -15,7 +15,7 @@ _LONGEST_TOPIC = 247
 
 
 def topic_of(parameters: Mapping[str, Any], key: str, agent: str) -> str:
-    """In full. One that ROS 2 does not allow raises ValueError."""
+    """Return the topic's full name. One that ROS 2 does not allow raises ValueError."""
     topic: str = parameters[key]
     if not topic.startswith("/"):
         topic = "/" + "/".join(filter(None, [parameters["namespace"].strip("/"), topic]))
@@ -37,7 +37,7 @@ def uses_ros(plan: Plan) -> bool:
 
 
 def missing_ros_library(plan: Plan) -> str | None:
-    """What to tell the user, if these agents cannot run on this machine."""
+    """Return what to tell the user, if these agents cannot run on this machine."""
     if not uses_ros(plan) or importlib.util.find_spec(LIBRARY):
         return None
     return (

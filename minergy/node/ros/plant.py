@@ -1,4 +1,4 @@
-"""A robot behind ROS 2. A thread of its own watches it, so that a stop does not wait for a round."""
+"""The plant drives a ROS 2 robot. A thread watches it, so that a stop does not wait for a round."""
 
 import contextlib
 import math

@@ -1,4 +1,4 @@
-"""A robot's stream of poses: which of them can be true, and what their stamps say of its clock."""
+"""A robot's poses are checked for whether they can be true, and for what their stamps say of its clock."""
 
 import math
 from collections.abc import Mapping
@@ -16,7 +16,7 @@ _FAR_POSES = 5  # in a row, since one may just be late
 
 
 class Fix(NamedTuple):
-    """One pose, in the robot's own frame."""
+    """A fix is one pose, in the robot's own frame."""
 
     pose: Pose
     stamp: int
@@ -26,7 +26,7 @@ class Fix(NamedTuple):
 
 
 class Poses:
-    """It is handed the time: `now` by the monotonic clock, and `wall` in nanoseconds."""
+    """The caller hands in the time: `now` by the monotonic clock, and `wall` in nanoseconds."""
 
     def __init__(self, parameters: Mapping[str, Any]) -> None:
         self._parameters = parameters
@@ -44,7 +44,7 @@ class Poses:
         return Pose(origin.x + x, origin.y + y, origin.heading + own.heading)
 
     def add(self, pose: Pose, stamp: int, now: float, wall: int) -> None:
-        """A driver that has lost its robot may go on repeating the last pose, with its old stamp."""
+        """Take a pose, unless its stamp is the last one's: a driver that has lost its robot may repeat."""
         if stamp and stamp == self.newest.stamp:
             return
         self.newest = Fix(pose, stamp, now)
@@ -58,12 +58,12 @@ class Poses:
         return 0 if choice == "zero" else wall
 
     def save(self, now: float, wall: int) -> list[Any]:
-        """It begins with the pose, which is all that a simulated robot takes from it."""
+        """Save the state, beginning with the pose, which is all that a simulated robot takes from it."""
         own, stamp, arrived = self._trusted
         return [*self.pose, list(own), stamp, 1e-9 * wall - (now - arrived), self.fault]
 
     def restore(self, saved: list[Any], now: float, wall: int) -> None:
-        """The newest pose must follow from the last one of the agent's earlier life."""
+        """Restore the last pose of the agent's earlier life, from which the newest must follow."""
         own, stamp, arrived, self.fault = saved[3:]
         self._trusted = Fix(Pose(*own), stamp, now - (1e-9 * wall - arrived))
         self._judge_newest()
@@ -99,7 +99,7 @@ class Poses:
         return None
 
     def _compare_clocks(self, ahead: float) -> None:
-        """Nothing tells which of the two clocks the base goes by."""
+        """Warn if the robot's clock is far from this host's. Nothing tells which the base goes by."""
         choice = self._parameters["command_stamp"]
         self._far_poses = self._far_poses + 1 if abs(ahead) > _FAR_CLOCK else 0
         stamped = self._parameters["command_type"] == "TwistStamped" and choice != "zero"

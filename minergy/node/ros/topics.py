@@ -1,4 +1,4 @@
-"""One robot's two topics: poses in, commands out."""
+"""A robot has two topics: poses come in, and commands go out."""
 
 import math
 import os
@@ -53,7 +53,7 @@ class Topics:
         return bool(self._writer.get_publication_matched_status().current_count)
 
     def take_pose(self) -> tuple[Pose, int] | None:
-        """The newest that has not been taken, with its stamp in nanoseconds."""
+        """Take the newest pose that has not been taken, with its stamp in nanoseconds."""
         for message in self._reader.take(1):
             if message.sample_info.valid_data:
                 pose = message.pose if self._types["pose"] == "PoseStamped" else message.pose.pose
@@ -67,21 +67,18 @@ class Topics:
         return None
 
     def send(self, command: Command, stamp: int) -> None:
-        linear, angular = (
-            messages.Vector3(command.forward, command.left, 0.0),
-            messages.Vector3(0.0, 0.0, command.turn),
-        )
-        message: Any = messages.Twist(linear, angular)
+        linear = messages.Vector3(command.forward, command.left, 0.0)
+        message: Any = messages.Twist(linear, messages.Vector3(0.0, 0.0, command.turn))
         if self._types["command"] == "TwistStamped":
             header = messages.Header(messages.Time(*divmod(stamp, 10**9)), "base_link")
             message = messages.TwistStamped(header, message)
         self._writer.write(message)
 
-    def await_acknowledgement(self, seconds: float) -> bool:
-        return bool(self._writer.wait_for_acks(duration(seconds=seconds)))
+    def await_acknowledgement(self, seconds: float) -> None:
+        self._writer.wait_for_acks(duration(seconds=seconds))
 
     def advice(self, end: str) -> str:
-        """What discovery shows of why the "pose" or the "command" topic has nobody on its other side."""
+        """Say what discovery shows of why the "pose" or "command" topic has nobody on its other side."""
         seen = builtin.BuiltinTopicDcpsPublication if end == "pose" else builtin.BuiltinTopicDcpsSubscription
         others = [
             (one.topic_name.removeprefix(_PREFIX), one.type_name.rpartition("::")[2].rstrip("_"))
@@ -103,5 +100,5 @@ class Topics:
         )
 
     def close(self) -> None:
-        """Deleting them tells the other side at once."""
+        """Delete the entities, which tells the other side at once."""
         del self._reader, self._writer, self._participant, self._domain

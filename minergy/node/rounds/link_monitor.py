@@ -1,4 +1,4 @@
-"""Notices links that have gone silent, and connects them anew."""
+"""The link monitor notices links that have gone silent, and connects them anew."""
 
 from collections.abc import Callable, Container
 
@@ -28,7 +28,7 @@ class LinkMonitor:
         is_expected: Callable[[int], bool],
         intermittent: Container[int],
     ) -> None:
-        """A sender that is up by the script may be playing, even if the coordinator no longer expects it.
+        """Update the silent links. A sender that is up by the script may play though it is not expected.
 
         Silence says nothing about the `intermittent` links, whose senders' laws choose when to speak.
         """

@@ -1,4 +1,4 @@
-"""Rounds in which an agent waits for each of its senders, and for no clock."""
+"""In lock-step an agent waits for each of its senders, and for no clock."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -130,7 +130,7 @@ class Lockstep(Loop):
 
     @property
     def _may_play(self) -> bool:
-        """An agent that the coordinator has given up, and the others have left behind, needs a new start."""
+        """Whether it may go on. One that was given up, and left behind, needs a new start."""
         return not self.status.stopping and self.orders.start == self._start
 
     def _review(self, telemetry: Telemetry) -> bool:
@@ -147,7 +147,7 @@ class Lockstep(Loop):
         return self._may_play
 
     def _mark_former_lives(self, former: dict[int, Peer]) -> None:
-        """A sender may have died ahead of this agent, in rounds that its new process plays again."""
+        """Mark the messages of senders that were restarted, whose new process may play them again."""
         neighbours = self.connections.neighbours
         for link, sender in enumerate(neighbours.place.senders):
             if sender in neighbours.peers and (
@@ -156,7 +156,7 @@ class Lockstep(Loop):
                 self._of_former_lives |= {(sent, link) for sent, box in self._inboxes.items() if link in box}
 
     def _forget_former_lives(self) -> None:
-        """The round in which a new process starts is told some time after its address."""
+        """Drop the marked messages that are played again. The new start is told after the new address."""
         for sent, link in list(self._of_former_lives):
             played_again = sent >= self.orders.absent.get(link, 0)
             if played_again:
@@ -168,7 +168,7 @@ class Lockstep(Loop):
         self._excused = {link for link in self.links if not self.expects(link)}
 
     def _keep_waiting(self, now: int) -> bool:
-        """After a receive that may not have helped. False if it may not play on."""
+        """Service and ask again, after a receive that may not have helped. False if it may not play on."""
         clock, requests = self.monotonic(), self._requests
         if clock >= self.service_due:
             self.service()
@@ -178,12 +178,12 @@ class Lockstep(Loop):
         return self._may_play
 
     def _gap(self, link: int) -> int:
-        """How many rounds from now on that link lacks."""
+        """Count the rounds from now on that the link lacks."""
         later = (sent for sent, inbox in self._inboxes.items() if sent > self.now and link in inbox)
         return min(later, default=self.now + self._window) - self.now
 
     def _select(self, now: int, inbox: Inbox, telemetry: Telemetry) -> Inbox:
-        """The messages that the script lets through, of those that really came."""
+        """Select the messages that the script lets through, of those that really came."""
         ages, arriving = self._offered(now, inbox)
         used = {}
         for link, age in enumerate(ages):

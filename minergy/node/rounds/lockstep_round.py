@@ -1,4 +1,4 @@
-"""An agent's side of lock-step: it gives each round's message, is sent what came, steps and records."""
+"""In each lock-step round an agent gives its message, is sent what came, steps and records."""
 
 from collections.abc import Generator, Mapping, Sequence
 from math import isfinite
@@ -32,18 +32,15 @@ def _any_rounds(agent: Agent, telemetry: Telemetry, rounds: range) -> LockstepRo
 
 
 def _scalar_rounds(agent: Agent, telemetry: Telemetry, rounds: range) -> LockstepRounds:
-    """The same for one coordinate under a built-in law that sends its state, without the calls.
+    """Play one coordinate under a built-in law that sends its state, without the general form's calls.
 
     With more agents than cores each round starts on cold caches, and costs by the objects that it touches.
     """
     (coordinate,), (law,) = agent.coordinates, agent.law.instances
     step, names, part = law.step, agent.plan.links.sender_names, coordinate.part
     h, share_measurement, degree = agent.plan.step, agent.plan.share_measurement, len(names)
-    note_sent, note_message, note_row = (
-        telemetry.sent.append,
-        telemetry.messages.append,
-        telemetry.rows.append,
-    )
+    note_sent, note_message = telemetry.sent.append, telemetry.messages.append
+    note_row = telemetry.rows.append
     state, first = coordinate.state, rounds.start
     while first < rounds.stop:
         at = agent.noise_at(first)

@@ -1,4 +1,4 @@
-"""What an agent's life has in common between lock-step and real time."""
+"""Lock-step and real time share how an agent receives, reports and takes orders around its rounds."""
 
 from abc import ABC, abstractmethod
 
@@ -51,19 +51,19 @@ class Loop(ABC):
 
     @abstractmethod
     def link_timeouts(self) -> tuple[float, float]:
-        """Seconds without a message after which a link is reported, and after which it is connected anew."""
+        """Return the seconds of silence after which a link is reported, and is connected anew."""
 
     @abstractmethod
     def may_begin(self) -> bool:
-        """Whether round `now` is at hand, once the coordinator has said start."""
+        """Tell whether round `now` is at hand, once the coordinator has said start."""
 
     @abstractmethod
     def play(self, agent: Agent, telemetry: Telemetry) -> bool:
-        """The rounds from `now` to `stop`, or until told to stop. True if it must wait for a new start."""
+        """Play from `now` to `stop`, or until told to stop. Return True if it must await a new start."""
 
     @abstractmethod
     def hear(self, link: int, sent: int, stamp: float, message: list[float]) -> None:
-        """A valid message has come."""
+        """Take in a valid message."""
 
     def begin(self, agent: Agent) -> Telemetry:
         """Start, or start again, the record at round `now`."""
@@ -72,7 +72,7 @@ class Loop(ABC):
         return self.telemetry
 
     def report_sooner(self, share: float) -> None:
-        """By that share of the interval, which shifts all later reports too."""
+        """Bring the next report forward by that share of the interval, and so all later ones too."""
         interval = self.client.pace.interval
         self.client.reported -= share * interval
         self.service_due = self._monitor_due = self.monotonic() + (1 - share) * interval % self._service_every
@@ -81,11 +81,11 @@ class Loop(ABC):
         return bool(self.plan.impairments.cuts.sender_up[link, self.plan.epoch(self.now)])
 
     def expects(self, link: int) -> bool:
-        """Whether that link's sender plays round `now`, as far as is known."""
+        """Tell whether that link's sender plays round `now`, as far as is known."""
         return self.is_up(link) and self.now >= self.orders.absent.get(link, 0)
 
     def idle(self) -> None:
-        """Between rounds: wait a moment for any socket, and see to all of them."""
+        """Wait a moment for any socket between rounds, and see to all of them."""
         sockets = (*self.connections.neighbours.inlets, self.connections.channel.socket)
         seconds = URGENT_GAP if self.status.urgent else self._service_every
         self.system.poll([(socket, zmq.POLLIN) for socket in sockets], int(seconds * 1000))
@@ -99,7 +99,7 @@ class Loop(ABC):
             self.receive()
 
     def receive(self) -> None:
-        """One message, when something is known to be waiting."""
+        """Receive one message, when something is known to be waiting."""
         try:
             link, sent, stamp, message = self.codec.decode(self.connections.neighbours.receive())
         except NothingReceived:

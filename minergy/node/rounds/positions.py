@@ -8,14 +8,13 @@ _KEPT_ROUNDS = 1024
 
 class Positions:
     def __init__(self, width: int) -> None:
-        """`width` is that of the law's own message."""
-        self._width = width
+        self._width = width  # of the law's own message
         self._places: dict[int, list[float]] = {}
         self.latest = -1
         """The last round in which this agent's own position is known."""
 
     def stamped(self, now: int, place: list[float], values: Sequence[float]) -> list[float]:
-        """`values` is one message, or one for each listener. A silence stays one."""
+        """Append the position to one message, or to one for each listener. A silence stays one."""
         self._places[now], self.latest = place, now
         if len(self._places) > _KEPT_ROUNDS:
             del self._places[next(iter(self._places))]

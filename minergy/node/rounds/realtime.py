@@ -1,4 +1,4 @@
-"""Rounds by the run's clock, in which it waits for no one.
+"""In real time an agent plays by the run's clock, and waits for no one.
 
 Round k is published at k × step, and the law steps half a step later on the newest measurements. That
 leaves half a step for latency, and as much either way for the offset between two agents' clocks.
@@ -27,7 +27,7 @@ _GOLDEN_SHARE = 0.618  # its multiples spread evenly over a cycle, however many 
 class Realtime(Loop):
     def __init__(self, connections: Connections, plan: Plan, welcome: Welcome, watchdog: Watchdog) -> None:
         super().__init__(connections, plan, welcome, watchdog)
-        self._clock, self._epoch, self._stall = self.client.clock, 0.0, plan.stall
+        self._clock, self._stall = self.client.clock, plan.stall
         self._keepalive, self._in_touch_for = self.client.keepalive, max(1.0, 3 * welcome.pace.interval)
         self._lead = math.ceil(welcome.pace.patience / plan.step) + 1
         """No honest sender is further ahead than this many rounds."""
@@ -47,8 +47,6 @@ class Realtime(Loop):
         return max(1.0, 5 * self.plan.step), max(3.0, 5 * self.plan.step)
 
     def may_begin(self) -> bool:
-        assert self.orders.epoch is not None
-        self._epoch = self.orders.epoch
         if self._time_of(self.now) - self._time() > 2 * SERVICE_EVERY:
             return False
         self._clock.in_use = True
@@ -56,7 +54,7 @@ class Realtime(Loop):
         return True
 
     def begin(self, agent: Agent) -> Telemetry:
-        """An agent that comes late joins in where the others are by now.
+        """Start the record. An agent that comes late joins in where the others are by now.
 
         Rushing through the missed rounds would drive a device with stale commands.
         """
@@ -138,7 +136,7 @@ class Realtime(Loop):
             self.service_due = 0.0
 
     def _count(self, link: int, sent: int, latency: float, *, dropped: bool) -> None:
-        """What the real network did, before the script has its turn."""
+        """Count what the real network did, before the script has its turn."""
         if dropped:
             self.counts.add("lost_by_script", link)
         if latency > self.plan.step / 2:
@@ -149,7 +147,7 @@ class Realtime(Loop):
             self._latest[link] = sent
 
     def _collect(self, telemetry: Telemetry) -> tuple[list[int], list[list[float]]]:
-        """The newest message that has fallen due on each link, unless a newer one was used before."""
+        """Take the newest message that has fallen due on each link, unless a newer one was used before."""
         clock, fresh = self._time(), {}
         ages = [NOTHING for _ in self.links]
         while self._delayed and self._delayed[0][0] <= clock:
@@ -162,7 +160,7 @@ class Realtime(Loop):
         return links, [fresh[link] for link in links]
 
     def _wait_until(self, deadline: float) -> None:
-        """Messages and ticks are read as they come, since their times of arrival are measurements."""
+        """Wait, and read messages and ticks as they come, since their times of arrival are measurements."""
         drained = False
         while (left := deadline - self._time()) > self._unpolled and not self.status.stopping:
             channel = self.connections.channel.socket
@@ -185,8 +183,9 @@ class Realtime(Loop):
         return self._clock.at(self.monotonic())
 
     def _time_of(self, now: float) -> float:
-        """Every deadline is counted from round 0, so none drifts."""
-        return self._epoch + now * self.plan.step
+        """Return a round's time. It is counted from round 0, so that no deadline drifts."""
+        assert self.orders.epoch is not None
+        return self.orders.epoch + now * self.plan.step
 
     def _round_due(self) -> int:
         return math.ceil((self._time() - self._time_of(0)) / self.plan.step)
