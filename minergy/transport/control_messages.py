@@ -1,6 +1,6 @@
 """Both ends of the control channel share these types. docs/wire-protocol.md explains each field."""
 
-from dataclasses import asdict
+from dataclasses import asdict, dataclass, field
 from enum import StrEnum
 from typing import Literal, NamedTuple, Self
 
@@ -56,24 +56,27 @@ class Echo(NamedTuple):
     batches_sent: int
 
 
-class Tick(NamedTuple):
-    order: Literal["stop", "die"] | None
-    start: int | None
-    epoch: float | None
-    horizon: int
-    hold: int
-    absent: dict[int, int]
-    intermittent: list[int]
-    peers: tuple[int, dict[int, Peer], dict[int, int]] | None
+@dataclass(frozen=True)
+class Tick:
+    """A tick carries all the orders for one agent. The defaults stand until the first has come."""
+
+    order: Literal["stop", "die"] | None = None
+    start: int | None = None
+    epoch: float | None = None
+    horizon: int = 0
+    hold: int = 0
+    absent: dict[int, int] = field(default_factory=dict)
+    intermittent: list[int] = field(default_factory=list)
+    peers: tuple[int, dict[int, Peer], dict[int, int]] | None = None
     """The table's version, the neighbours that have an endpoint, and the latest life of each."""
-    listeners: int
-    received: int
-    kept: int
-    echo: Echo | None
-    time: float | None
+    listeners: int = 0
+    received: int = 0
+    kept: int = 0
+    echo: Echo | None = None
+    time: float | None = None
 
     def to_wire(self) -> Control:
-        fields = self._asdict() | {"echo": self.echo and list(self.echo)}
+        fields = vars(self) | {"echo": self.echo and list(self.echo)}
         if self.peers:
             version, peers, lives = self.peers
             fields["peers"] = [version, {agent: list(peer) for agent, peer in peers.items()}, lives]
@@ -85,4 +88,5 @@ class Tick(NamedTuple):
         if table:
             version, peers, lives = table
             table = version, {agent: Peer(*peer) for agent, peer in peers.items()}, lives
-        return cls(**fields)._replace(echo=echo and Echo(*echo), peers=table)
+        typed: Control = {**fields, "echo": echo and Echo(*echo), "peers": table}
+        return cls(**typed)

@@ -4,6 +4,8 @@ from collections import Counter
 
 import pytest
 
+from minergy.coordinator.members.member import Member
+from minergy.coordinator.members.phase_transitions import TRANSITIONS, Phase
 from minergy.model.laws import BUILT_IN
 from tests.virtual.checks import Checks
 from tests.virtual.episode import Episode
@@ -40,3 +42,17 @@ def test_a_seed_repeats_its_episode_to_the_last_message(tmp_path, seed):
     first, second = (Episode(drawn(seed), tmp_path / name).play() for name in "ab")
     assert first.world.now == second.world.now
     assert list(first.batches.values()) == list(second.batches.values())
+
+
+def test_episodes_take_the_transitions_in_the_table(tmp_path, monkeypatch):
+    taken, enter = set(), Member.enter
+
+    def watched(member, phase):
+        taken.add((member.phase, phase))
+        enter(member, phase)
+
+    monkeypatch.setattr(Member, "enter", watched)
+    for seed in (1, 3, 11, 13, 22, 32):
+        Episode(drawn(seed), tmp_path / str(seed)).play()
+    rare = {(Phase.QUEUED, Phase.LOST), (Phase.STOPPED, Phase.JOINING)}
+    assert TRANSITIONS.keys() - taken <= rare

@@ -4,11 +4,12 @@ Both sides send their whole state, in `report` and `tick`, so a lost message nee
 batches add up, and each is sent until it is acknowledged.
 """
 
+from dataclasses import replace
+
 from minergy.model.plan import Plan
 from minergy.node.connections import Connections
 from minergy.node.control_channel.clock_sync import RunClock
 from minergy.node.control_channel.keepalive import Keepalive
-from minergy.node.control_channel.last_orders import LastOrders
 from minergy.node.control_channel.outbox import Outbox
 from minergy.node.control_channel.status import Status
 from minergy.node.processes.options import FINAL, Departure, Ending, tell_user
@@ -22,24 +23,25 @@ class CoordinatorClient:
     def __init__(self, connections: Connections, plan: Plan, welcome: Welcome) -> None:
         self._connections, self._plan, self._run, self.pace = connections, plan, welcome.run, welcome.pace
         self._monotonic = connections.system.clock.monotonic
-        self.status, self.orders = Status(welcome.start), LastOrders()
+        self.status, self.orders = Status(welcome.start), Tick()
         self.outbox, self.clock = Outbox(), RunClock(plan.stall)
         self.keepalive = Keepalive(self.pace, self._monotonic())
-        self.reported, self._probed, self._confirmed = 0.0, self.keepalive.answered, 0
+        self.reported, self._probed = 0.0, self.keepalive.answered
+        self._confirmed = self._peers = 0
         self.serial = self.echoed = self._resent_after = 0
         """Reports are numbered; `echoed` is the latest that has been answered."""
 
     @property
     def _seconds_left(self) -> float:
         """The time until the end of a real-time run; negative after it, and 0 if that is not known."""
-        if self.orders.epoch is None or self.orders.stop:
+        if self.orders.epoch is None or self.orders.order == "stop":
             return 0.0
         return self.orders.epoch + self._plan.rounds * self._plan.step - self.clock.at(self._monotonic())
 
     @property
     def successors_wait(self) -> float:
         """The seconds for which a process that replaced this one would have reason to keep calling."""
-        if self.orders.stop:
+        if self.orders.order == "stop":
             return self.pace.timeout
         if self.pace.autonomous and self.orders.epoch is None:
             return self.pace.collection
@@ -81,7 +83,7 @@ class CoordinatorClient:
             intermittent=status.intermittent,
             halts=[list(halt) for halt in status.halts[-MOST_HALTS:]],
             malformed=status.malformed + unexplained,
-            peers=self.orders.peers,
+            peers=self._peers,
             hold=self.orders.hold,
             horizon=self.orders.horizon,
             oldest_batch=outbox.oldest,
@@ -122,7 +124,7 @@ class CoordinatorClient:
                 status.leave(Departure(reason))
             return
         left, stopped = self._seconds_left, status.stage is Stage.STOPPED
-        done = self.orders.stop or (stopped and left < 0)
+        done = self.orders.order == "stop" or (stopped and left < 0)
         if pace.autonomous and (self.outbox or not done):
             silence = min(silence, -left) if left else silence
             if silence < pace.collection:
@@ -144,11 +146,18 @@ class CoordinatorClient:
         if tick.order == "die":
             self._connections.die()
         status, earlier = self.status, self.orders
-        self.orders = earlier.after(tick, status.position)
-        if self.orders.stop:
+        # An order to stop is for good, and a new hold keeps this agent where it is.
+        held_at = earlier.horizon if tick.hold == earlier.hold else min(earlier.horizon, status.position + 1)
+        self.orders = replace(
+            tick,
+            order=earlier.order or tick.order,
+            horizon=held_at if tick.hold else tick.horizon,
+            hold=tick.hold or earlier.hold,
+        )
+        if self.orders.order == "stop":
             status.stopping = True
         if tick.peers:
-            _, peers, self._connections.neighbours.lives = tick.peers
+            self._peers, peers, self._connections.neighbours.lives = tick.peers
             self._connections.follow(peers)
         self.outbox.discard_before(tick.kept)
         if echo := tick.echo:

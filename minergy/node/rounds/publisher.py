@@ -17,10 +17,8 @@ class Publisher:
     def __init__(self, links: Neighbours, codec: Codec, agent: Agent, positions: Positions | None) -> None:
         encode: Callable[[int, float, Message], Any] = codec.encode
         self.publish: Callable[[Any], object] = links.publish
-        if links.place.by_link:
-            encode = partial(
-                codec.encode_each, listeners=links.place.listeners, awaited=not agent.plan.realtime
-            )
+        if (place := links.place).by_link:
+            encode = partial(codec.encode_each, listeners=place.listeners, awaited=not agent.plan.realtime)
             self.publish = links.send
         self.encode = encode
         if positions:
