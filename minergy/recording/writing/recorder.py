@@ -17,12 +17,12 @@ from minergy.recording.files import streams
 from minergy.recording.files.event_log import EventLog
 from minergy.recording.files.latency_log import LatencyLog
 from minergy.recording.files.streams import Rows
-from minergy.recording.summary import SummaryDraft, opening_fields
 from minergy.recording.verdict import diagnosis
 from minergy.recording.verdict.running_verdict import Verdict
 from minergy.recording.writing.folder_writer import FolderWriter
 from minergy.recording.writing.message_counts import MessageCounts
 from minergy.recording.writing.observer import Observer
+from minergy.recording.writing.summary_draft import SummaryDraft, opening_fields
 from minergy.scenario.checked import CheckedScenario
 from minergy.scenario.editing.saving import freeze
 
