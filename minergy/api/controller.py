@@ -46,7 +46,7 @@ class Controller:
     @property
     def estimate(self) -> Any:
         """The law's view of its own state; None before its first measurement."""
-        with self._blaming_the_law():
+        with self._wrapping_law_errors():
             estimates = self._law and [*map(self._law.estimate, range(self._dimension))]
         return float_or_vector(self._part.offset + estimates) if estimates else None
 
@@ -58,7 +58,7 @@ class Controller:
         state = self._state(own)
         if self._layout.may_keep_silent and not self._before_send:
             self._before_send = self.save()
-        with self._blaming_the_law():
+        with self._wrapping_law_errors():
             outgoing = self._started(state).send(self.round, state)
         if not self._layout.is_computed:
             return float_or_vector(measurement(own, self._dimension, self.name))
@@ -76,7 +76,7 @@ class Controller:
         state = self._state(own)
         received = dict(filter(None, (self._message(str(name), given) for name, given in heard.items())))
         links = sorted(received)
-        with self._blaming_the_law():
+        with self._wrapping_law_errors():
             law = self._started(state)
             law.send(self.round, state)
             control = law.respond(state, links, [received[link] for link in links])
@@ -89,7 +89,7 @@ class Controller:
         """Its memory at the beginning of this round, for `restore`."""
         if self._before_send:
             return self._before_send
-        with self._blaming_the_law():
+        with self._wrapping_law_errors():
             memory = {"round": self.round, "first_estimate": self._first_estimate}
             memory |= self._law.save() if self._law else {"laws": None}
             return packing.pack({"format": FORMAT, "of": self._identity, **memory})
@@ -105,7 +105,7 @@ class Controller:
         self._law = self._first_estimate = self._before_send = None
         self.round = memory["round"]
         if memory["laws"] is not None:
-            with self._blaming_the_law():
+            with self._wrapping_law_errors():
                 self._started(memory["first_estimate"]).restore(memory)
 
     @property
@@ -145,7 +145,7 @@ class Controller:
         return (self._links[name], message) if (message := self._layout.usable(parts)) else None
 
     @contextlib.contextmanager
-    def _blaming_the_law(self) -> Iterator[None]:
+    def _wrapping_law_errors(self) -> Iterator[None]:
         try:
             yield
         except Exception as error:

@@ -26,7 +26,7 @@ class Participant:
 
     def __init__(self, options: HostOptions, name: str) -> None:
         self.name, self._program = name, Program()
-        self._trouble: Exception | None = None
+        self._error: Exception | None = None
         self._thread = threading.Thread(target=self._serve, args=(options,), name="minergy", daemon=True)
         self.period, self.dimension = 0.0, 0
 
@@ -34,7 +34,7 @@ class Participant:
         """Wait until a measurement is due. False once the run is over, and RunError if it has failed."""
         if self._program.await_round():
             return True
-        self._raise_trouble()
+        self._raise_error()
         return False
 
     def step(self, own: Any) -> Any:
@@ -48,7 +48,7 @@ class Participant:
         self._thread.start()
         self._program.await_welcome()
         if (plan := self._program.plan) is None:
-            self._raise_trouble()
+            self._raise_error()
             raise RunError(f'agent "{self.name}": the run has no round left for it')
         self.period, self.dimension = plan.step, plan.dimension
 
@@ -57,8 +57,8 @@ class Participant:
         if self._thread.is_alive():
             self._thread.join(_LEAVING_SECONDS)
 
-    def _raise_trouble(self) -> None:
-        trouble, self._trouble = self._trouble, None
+    def _raise_error(self) -> None:
+        trouble, self._error = self._error, None
         if trouble:
             raise trouble
 
@@ -70,13 +70,13 @@ class Participant:
                 ending := live_once(options, system, slot, dog, Termination(), self._program)
             ).code == KILLED:
                 slot = slot.successor("killed by the script", dog)
-            self._trouble = self._trouble_in(ending)
+            self._error = self._error_of(ending)
         except Exception as error:
-            self._trouble = error
+            self._error = error
         finally:
             self._program.end()
 
-    def _trouble_in(self, ending: Ending) -> Exception | None:
+    def _error_of(self, ending: Ending) -> Exception | None:
         departure = self._program.departure
         if ending.code == FINAL or (departure and departure.by_choice):
             return None
@@ -125,4 +125,4 @@ def join(
         raise
     finally:
         participant._leave(reason)
-    participant._raise_trouble()
+    participant._raise_error()

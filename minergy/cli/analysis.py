@@ -11,7 +11,7 @@ import typer
 
 from minergy.cli import options
 from minergy.cli.options import Json, Overwrite, ScenarioFile, Settings
-from minergy.cli.terminal import aside, hasten_the_exit, say_json, say_lines, width_of
+from minergy.cli.terminal import aside, say_json, say_lines, skip_final_gc, width_of
 
 _TABLE, _PLOT = "compare.csv", "compare.png"
 
@@ -117,4 +117,4 @@ def compare(
         say_lines(analysis_text.comparison_lines(variants, width_of(sys.stdout) or 80))
         say_lines([f"  {_TABLE} and {_PLOT} are in {folder}"])
     # A variant may name a `module:Class` of its own. Any other colon costs only a slower exit.
-    hasten_the_exit(had_plug_ins=bool(plug_ins(checked.plan)) or any(":" in option for option in vary))
+    skip_final_gc(had_plug_ins=bool(plug_ins(checked.plan)) or any(":" in option for option in vary))

@@ -66,10 +66,10 @@ def record_and_report(
         if status == "completed" and progress.impatient:  # its devices may not have finished stopping
             status = "interrupted"
         if not no_plot and status != "interrupted":  # Compose says stop once the agents have left
-            _leave_plot(recording)
+            _save_plot(recording)
         if server and not progress.stop_requested:
             watching.keep_serving(server)
-    terminal.hasten_the_exit(had_plug_ins=bool(plug_ins(checked.plan)))
+    terminal.skip_final_gc(had_plug_ins=bool(plug_ins(checked.plan)))
     if status == "completed" and require_convergence and not summary["converged"]:
         raise typer.Exit(terminal.NOT_CONVERGED)
     raise typer.Exit(_STATUSES.get(status, terminal.FAILED))
@@ -85,7 +85,7 @@ def _show(summary: dict[str, Any], folder: Path, as_json: bool) -> None:
         terminal.say(f"  files         {folder}")
 
 
-def _leave_plot(recording: Recording) -> None:
+def _save_plot(recording: Recording) -> None:
     """The run's outcome stands, whatever becomes of its picture."""
     try:
         from minergy.outputs.report import canvas, figures

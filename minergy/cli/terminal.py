@@ -18,7 +18,7 @@ FAILED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 130
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _LABEL = re.compile(r" +(\S.*? {2,})?")
 _SHORT_NAME = re.compile(r'"[^"]{0,24}"')
-_GLUE = "\0"  # for a space where no line may end; printable text has none
+_NO_BREAK_SPACE = "\0"  # for a space where no line may end; printable text has none
 _NARROWEST = 30  # columns
 
 
@@ -56,10 +56,10 @@ def _wrapped(text: str, stream: TextIO) -> str:
         if not width or width < _NARROWEST or len(line) <= width:
             return line
         indent = " " * min(width // 2, len(label[0])) if (label := _LABEL.match(line)) else ""
-        glued = _SHORT_NAME.sub(lambda name: name[0].replace(" ", _GLUE), line)
+        glued = _SHORT_NAME.sub(lambda name: name[0].replace(" ", _NO_BREAK_SPACE), line)
         return textwrap.fill(
             glued, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
-        ).replace(_GLUE, " ")
+        ).replace(_NO_BREAK_SPACE, " ")
 
     return "\n".join(map(wrap, text.split("\n")))
 
@@ -85,7 +85,7 @@ def ending_signals() -> list[signal.Signals]:
     )
 
 
-def hasten_the_exit(*, had_plug_ins: bool) -> None:
+def skip_final_gc(*, had_plug_ins: bool) -> None:
     """Spare it a last collection, unless a plug-in may hold a file that only a collection closes."""
     if not had_plug_ins:
         gc.freeze()

@@ -32,7 +32,7 @@ def watch(
     check_installed()
     from minergy.outputs.live import newest
     from minergy.outputs.live.access import open_access
-    from minergy.outputs.live.priority import give_way
+    from minergy.outputs.live.priority import lower_priority
 
     for number in ending_signals():
         signal.signal(number, signal.default_int_handler)
@@ -49,7 +49,7 @@ def watch(
         aside("warning: whoever has this address can see the run, and it travels as plain text")
     if not (no_browser or access.token):  # a token would show in the list of processes
         _open_browser(access.url)
-    give_way()
+    lower_priority()
     from minergy.outputs.live.server import serve
 
     serve(run, access)

@@ -138,7 +138,7 @@ def _modes(spectrum: dict[str, Any] | None) -> str:
 
 def tuning_lines(tuning: dict[str, Any], asked: float) -> list[str]:
     mark = "" if tuning["source"] == THEORY else f" (by {tuning['source']})"
-    rows = [["before", _merit(tuning["before"], asked)], ["after", _merit(tuning, asked)]]
+    rows = [["before", _objective(tuning["before"], asked)], ["after", _objective(tuning, asked)]]
     if tuning["simulated"]:
         rows.append(["simulated", f"disagreement {_interval(tuning['simulated'])}"])
     rows += [
@@ -157,7 +157,7 @@ def tuning_lines(tuning: dict[str, Any], asked: float) -> list[str]:
     return [f"Disagreement {size} at {reached}.", *_table(rows)]
 
 
-def _merit(merit: dict[str, Any], asked: float) -> str:
+def _objective(merit: dict[str, Any], asked: float) -> str:
     if merit["rate"] is not None and merit["rate"] <= 0:
         return "unstable"
     if merit["rate"] is None:

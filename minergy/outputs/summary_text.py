@@ -168,7 +168,7 @@ def _missing(summary: Summary) -> str:
     return in_words(parts) if parts else ""
 
 
-def _beside_predicted(summary: Summary) -> str:
+def _predicted_and_measured(summary: Summary) -> str:
     """Each predicted figure, with the measured one where a run measures it."""
     predicted = own_figures(summary.get("predicted"))
     if not predicted:
@@ -214,7 +214,7 @@ def summary_lines(summary: Summary) -> list[str]:
         lines["tracking"] = f"error {typical} rms over the second half, and at most {peak}"
     if closest := summary.get("closest_approach"):
         lines["closest"] = f"{length(summary, closest['distance'], 3)}, {approach_in_words(closest)}"
-    if predicted := _beside_predicted(summary):
+    if predicted := _predicted_and_measured(summary):
         lines["predicted"] = predicted
     if gain := (summary.get("predicted") or {}).get("tuning"):
         command = f"minergy tune --rate {number(gain['rate'], 3)}"

@@ -109,7 +109,7 @@ def compute_once(monkeypatch, computed):
     """Two figures stand for all, a line for the page, and three small frames for the film."""
     frames = [Image.new("P", (8, 8), colour) for colour in ("red", "green", "blue")]
     film = SimpleNamespace(frames=lambda playback: frames)
-    monkeypatch.setattr("minergy.outputs.report.animation._Stage", lambda history: film)
+    monkeypatch.setattr("minergy.outputs.report.animation._FrameRenderer", lambda history: film)
     monkeypatch.setattr("minergy.outputs.report.page._page", lambda history: "<p>the page</p>")
     monkeypatch.setattr("minergy.outputs.report.figures.kinds", lambda history: ["states", "network"])
 

@@ -48,7 +48,7 @@ def test_a_stream_that_was_cut_back_is_noticed_whatever_size_it_has_again(tmp_pa
     bookmark = stream.size
     write_rounds(stream, range(3, 6))
     assert len(list(tail.fresh())) == 6
-    stream.cut_back(bookmark)
+    stream.truncate(bookmark)
     write_rounds(stream, range(3, 3 + again), value=1.0)
     with pytest.raises(Rewritten):
         tail.check()
@@ -75,7 +75,7 @@ def test_the_status_in_any_round_is_that_of_the_events_up_to_it(tmp_path):
         expected = NetworkStatus()
         for event in log:
             if event["round"] <= now:
-                expected.meet(event)
+                expected.on_event(event)
         assert tail.status_in(now) == expected
 
 

@@ -156,7 +156,7 @@ def test_a_lasting_split_is_never_agreement(events):
 def test_a_real_link_that_keeps_coming_back_counts(last_outage, outcome):
     judge = Verdict(checked_of(Scenario({"edges": [["a", "b"]], "directed": True}, time={"duration": 10})))
     for now, event in ((10, "silent"), (13, "heard"), (50, "silent"), (52, "heard"), (last_outage, "silent")):
-        judge.meet({"event": event, "link": ["a", "b"], "round": now})
+        judge.on_event({"event": event, "link": ["a", "b"], "round": now})
     judge.convergence.add(np.arange(101), np.zeros((101, 1, 2)))
     assert judge.fields()["outcome"] == outcome
 

@@ -5,11 +5,11 @@ import socket
 import sys
 from pathlib import Path
 
-from minergy.outputs.live.priority import give_way
+from minergy.outputs.live.priority import lower_priority
 
 
 def main(folder: str, descriptor: str) -> None:
-    give_way()
+    lower_priority()
     from minergy.outputs.live.access import TOKEN_VARIABLE, Access
     from minergy.outputs.live.server import serve
 

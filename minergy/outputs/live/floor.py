@@ -11,7 +11,7 @@ import sys
 import threading
 from pathlib import Path
 
-from minergy.outputs.live.priority import take_only_idle_time
+from minergy.outputs.live.priority import use_idle_priority
 
 _SECONDS = 120.0
 _IDLE = "--idle"
@@ -63,5 +63,5 @@ def _print_floor(folder: Path) -> None:
 
 if __name__ == "__main__":
     if _IDLE in sys.argv[2:]:
-        take_only_idle_time()
+        use_idle_priority()
     _print_floor(Path(sys.argv[1]))

@@ -139,7 +139,7 @@ class Follower:
     def _read_on(self, deadline: float) -> None:
         before, self.caught_up = self.playback.last, False
         for event in self.playback.events.fresh():
-            self._meet(event)
+            self._on_event(event)
         offsets = self.scenario.plan.agents.offsets.T
         with contextlib.closing(self.playback.read_on()) as stretches:
             for rows in stretches:
@@ -157,8 +157,8 @@ class Follower:
             self._grew = time.monotonic()
         self._has_caught_up |= self.caught_up
 
-    def _meet(self, event: Event) -> None:
-        self.verdict.meet(event)
+    def _on_event(self, event: Event) -> None:
+        self.verdict.on_event(event)
         if event["event"] == "lost":
             self._lost[event["agent"]] = None
         if event["event"] not in ROUTINE and (now := event.get("round")) is not None:

@@ -13,7 +13,7 @@ from minergy.outputs.live.floor import PredictedFloor
 from minergy.outputs.live.follower import Follower
 from minergy.outputs.live.overview import Overview
 from minergy.outputs.report.layout import positions
-from minergy.outputs.report.thinning import drawable, falls_at_once
+from minergy.outputs.report.thinning import drawable, has_brief_transient
 from minergy.outputs.summary_text import findings, setting_in_words
 from minergy.recording.files.folder import RESUME
 from minergy.recording.reading.network_status import NetworkStatus
@@ -90,7 +90,7 @@ def curves(follower: Follower, coordinate: int, close_to: int | None) -> Part | 
         "agents": overview.shown.tolist(),
         "states": [_packed(column) for column in states[:, min(coordinate, overview.dimensions - 1)].T],
         "dimensions": overview.dimensions,
-        "briefTransient": close_to is None and len(times) > 200 and falls_at_once(times, spread),
+        "briefTransient": close_to is None and len(times) > 200 and has_brief_transient(times, spread),
         "trailRounds": _packed(passed[trailed]),
         "trails": _packed(plane[trailed, :, 2:]),
         "bounds": _packed(np.stack([end.reduce(everywhere, axis=(0, 2)) for end in (np.fmin, np.fmax)], 1)),
@@ -99,7 +99,7 @@ def curves(follower: Follower, coordinate: int, close_to: int | None) -> Part | 
 
 def snapshot(follower: Follower, shown: Snapshot) -> Part:
     graph, used = follower.scenario.graph, np.flatnonzero(shown.links != UNUSED)
-    drawn = _worst_and_others(shown, used)
+    drawn = _sample_links(shown, used)
     links: dict[str, Any] = {
         "senders": graph.senders,
         "receivers": graph.receivers,
@@ -136,14 +136,14 @@ def events(status: NetworkStatus) -> Part:
             "time": "" if first.get("time") is None else f"{number(first['time'], 8)} s",
             "tone": event_text.tone(first["event"]),
             "text": _text(event_text.headline(group), 160),
-            "detail": _text("; ".join(filter(None, [_whom(group), event_text.detail(first)]))),
+            "detail": _text("; ".join(filter(None, [_subjects(group), event_text.detail(first)]))),
         }
         for group in reversed(event_text.alike(event_text.incidents(status.recent)))
     ]
     return {"rows": rows, "listed": len(status.recent), "all": status.incidents}
 
 
-def _whom(group: list[dict[str, Any]]) -> str:
+def _subjects(group: list[dict[str, Any]]) -> str:
     """Those that the headline only counts."""
     links = group[0].get("links", "all")
     several = len(group) > 1 or "groups" in group[0] or (links != "all" and len(links) > 1)
@@ -178,7 +178,7 @@ def _close_up(follower: Follower, whole: Overview, last: int) -> Overview:
     return overview
 
 
-def _worst_and_others(shown: Snapshot, used: Integers) -> Integers:
+def _sample_links(shown: Snapshot, used: Integers) -> Integers:
     """As many as a page can draw: up to half from the worst, and the rest spaced evenly."""
     if len(used) <= _MOST_LINKS:
         return used

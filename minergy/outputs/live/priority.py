@@ -10,7 +10,7 @@ from minergy.node.processes.options import ONE_THREAD
 _NICENESS = 10
 
 
-def give_way() -> None:
+def lower_priority() -> None:
     """Threads and processes that start afterwards do so too."""
     os.environ.update(ONE_THREAD)
     niceness = os.nice(_NICENESS) if hasattr(os, "nice") else 0
@@ -20,8 +20,8 @@ def give_way() -> None:
             Path("/proc/self/autogroup").write_text(str(niceness))
 
 
-def take_only_idle_time() -> None:
-    give_way()
+def use_idle_priority() -> None:
+    lower_priority()
     if sys.platform == "linux":
         with contextlib.suppress(OSError):
             os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))

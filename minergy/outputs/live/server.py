@@ -27,7 +27,7 @@ _HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "no-referrer",
 }
-_LAST_LOOK_SECONDS = 3.0
+_FINAL_POLL_SECONDS = 3.0
 
 
 def serve(folder: Path, access: Access, until: Callable[[], object] | None = None) -> None:
@@ -46,7 +46,7 @@ def serve(folder: Path, access: Access, until: Callable[[], object] | None = Non
 
         def end_after(wait: Callable[[], object]) -> None:
             wait()
-            watcher.showed_the_end.wait(_LAST_LOOK_SECONDS)
+            watcher.showed_the_end.wait(_FINAL_POLL_SECONDS)
             server.should_exit = True
 
         if until:

@@ -18,7 +18,7 @@ from minergy.recording.reading.network_status import MOST_RECENT
 from minergy.recording.reading.tail import Rewritten
 
 _READING_SECONDS = 0.4
-_LOOK_AROUND_EVERY = 0.5
+_RESCAN_SECONDS = 0.5
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Question:
 
 class Watcher:
     def __init__(self, folder: Path) -> None:
-        self._folder, self._turn = folder, threading.Lock()
+        self._folder, self._lock = folder, threading.Lock()
         self._run: tuple[Path, int] | None = None
         self._looked = 0.0
         self._follower: Follower | None = None
@@ -44,7 +44,7 @@ class Watcher:
 
     def answer(self, question: Question) -> dict[str, Any]:
         """Each part that the page lacks; or else a `notice` of why there is nothing to show."""
-        with self._turn:
+        with self._lock:
             try:
                 if follower := self._caught_up():
                     return self._parts(follower, question)
@@ -64,7 +64,7 @@ class Watcher:
         self._floor = None
 
     def _caught_up(self) -> Follower | None:
-        if time.monotonic() > self._looked + _LOOK_AROUND_EVERY:
+        if time.monotonic() > self._looked + _RESCAN_SECONDS:
             self._looked = time.monotonic()
             if (run := newest_run(self._folder)) != self._run:
                 self.close()
@@ -75,10 +75,10 @@ class Watcher:
             self._follower, self._reading = Follower(self._run[0]), secrets.token_hex(4)
         follower = self._follower
         follower.catch_up(_READING_SECONDS)
-        self._mind_the_floor(follower)
+        self._update_floor(follower)
         return follower
 
-    def _mind_the_floor(self, follower: Follower) -> None:
+    def _update_floor(self, follower: Follower) -> None:
         going = follower.is_going
         if self._floor:
             self._floor.poll()

@@ -54,7 +54,7 @@ def write_animation(history: History, path: Path, *, overwrite: bool) -> None:
     try:
         playback.read_all()
         with canvas.styled():
-            frames = _Stage(history).frames(playback)
+            frames = _FrameRenderer(history).frames(playback)
     except Rewritten:
         raise InputError(f"{recording.folder}: its run has just rewritten its trace; try again") from None
     durations = [_FIRST_MS, *[_FRAME_MS] * (len(frames) - 2), _LAST_MS]
@@ -62,7 +62,7 @@ def write_animation(history: History, path: Path, *, overwrite: bool) -> None:
         frames[0].save(file, "GIF", save_all=True, append_images=frames[1:], duration=durations, loop=0)
 
 
-class _Stage:
+class _FrameRenderer:
     """All that stays is drawn once. Each frame starts from a copy of it."""
 
     def __init__(self, history: History) -> None:
@@ -77,7 +77,7 @@ class _Stage:
             panels["T"].legend(*zip(*levels, strict=True), loc="upper right", ncols=2)
         panels["S"].set_xlabel("")
         self._layout = None if history.dimensions > 1 else positions(history.recording.graph)
-        self._frame_the_network()
+        self._set_up_network_axes()
         self._caption = self._figure.text(0.012, 0.975, "", size=11, va="top", wrap=True, animated=True)
         self._canvas.draw()
         self._backdrop = self._canvas.copy_from_bbox(self._figure.bbox)
@@ -100,7 +100,7 @@ class _Stage:
         self._canvas.restore_region(self._backdrop)
         self._draw_network(snapshot)
         if not at_the_end:
-            self._veil(snapshot.round * self._history.recording.step)
+            self._fade_future(snapshot.round * self._history.recording.step)
         words = verdict(self._history.summary) if at_the_end else self._words(snapshot)
         self._caption.set_text(plot_safe(shortened(words, 220)))
         self._figure.draw_artist(self._caption)
@@ -114,7 +114,7 @@ class _Stage:
         times = scale.inverted().transform(np.linspace(start, end, _FRAMES))
         return np.unique(np.clip((times / step).round(), 0, last).astype(np.int64))
 
-    def _frame_the_network(self) -> None:
+    def _set_up_network_axes(self) -> None:
         axes, history = self._network, self._history
         if self._layout is None:
             ways = np.moveaxis(history.waypoints[:, :2], 1, 2).reshape(-1, 2)
@@ -164,7 +164,7 @@ class _Stage:
             axes.draw_artist(artist)
             artist.remove()
 
-    def _veil(self, time: float) -> None:
+    def _fade_future(self, time: float) -> None:
         """Over what is yet to come."""
         for axes in self._charts:
             width, along = axes.get_xlim()[1] - time, axes.get_xaxis_transform()

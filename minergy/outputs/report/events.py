@@ -32,19 +32,19 @@ _MOST_NAMED, _MOST_LINES, _PLACES = 8, 24, 200
 
 def mark_events(panels: list[Axes], recording: Recording) -> Legend:
     """A symbol over the top panel for each event and, while they are few, a line through every panel."""
-    moments: dict[tuple[str, float], list[Event]] = defaultdict(list)
+    by_time: dict[tuple[str, float], list[Event]] = defaultdict(list)
     for event in incidents(recording.events):
         if event.get("time") is not None:
-            moments[event["event"], event["time"]].append(event)
+            by_time[event["event"], event["time"]].append(event)
     series: dict[tuple[str, str], list[float]] = defaultdict(list)
     end = panels[0].get_xlim()[1]  # after a crash, the log can reach further than the trace
-    for (kind, time), events in moments.items():
-        caption = plot_safe(timed_headline(events)) if len(moments) <= _MOST_NAMED else kind
+    for (kind, time), events in by_time.items():
+        caption = plot_safe(timed_headline(events)) if len(by_time) <= _MOST_NAMED else kind
         series[kind, caption].append(min(time, end))
 
     top, entries = panels[0], []
-    kinds = list(dict.fromkeys(kind for kind, _ in moments))
-    crowded = len(moments) > _MOST_LINES
+    kinds = list(dict.fromkeys(kind for kind, _ in by_time))
+    crowded = len(by_time) > _MOST_LINES
     for (kind, caption), times in series.items():
         colour, symbol = _MARKS.get(kind, (MUTED, "o"))
         places = _distinct(top, times)

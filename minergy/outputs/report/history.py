@@ -40,7 +40,7 @@ class History:
             if at == 0:
                 self._begin(rows.state[0])
             self._add(rows)
-            self._follow_agents(rows)
+            self._update_final_values(rows)
 
         rounds, measures = self._measures.thinned()
         self.times: Floats = np.multiply(rounds, recording.step, dtype=np.float64)
@@ -67,17 +67,21 @@ class History:
     @property
     def final_links(self) -> Flags:
         """Those that count at the end: all, but for any that is out of range or goes to the leader."""
-        return self._ranges_over_time[1] if self.summary.get("range") else self._heeded
+        return self._ranges_over_time[1] if self.summary.get("range") else self._non_leader_links
 
     @cached_property
-    def _heeded(self) -> Flags:
+    def _non_leader_links(self) -> Flags:
         return heeded_links(self.recording.graph, self.summary)
 
     @cached_property
     def _ranges_over_time(self) -> tuple[Thinner, Flags]:
-        graph, counts, last = self.recording.graph, Thinner(self._starts, (1,)), self._heeded & False
+        graph, counts, last = (
+            self.recording.graph,
+            Thinner(self._starts, (1,)),
+            self._non_leader_links & False,
+        )
         for steps in self.recording.steps(self.summary["rounds"]):
-            near = could_deliver(steps, graph, self._heeded)
+            near = could_deliver(steps, graph, self._non_leader_links)
             counts.add(np.arange(steps.first, steps.stop), near.sum(axis=1, keepdims=True, dtype=np.float64))
             last = near[-1]
         return counts, last
@@ -109,7 +113,7 @@ class History:
                 self._waypoints.append(rows.state[fresh, : self.dimensions][..., self.shown])
             self._bucket = buckets[-1]
 
-    def _follow_agents(self, rows: Rows) -> None:
+    def _update_final_values(self, rows: Rows) -> None:
         if not np.isnan(rows.state[-1, 0]).any():
             self.final[:], self.final_estimate[:] = rows.state[-1], rows.estimate[-1]
             self.last_round[:] = rows.round[-1]

@@ -12,8 +12,8 @@ from minergy.model.graph import Graph
 
 _DENSE = 0.7  # of the possible links
 _PIVOTS = 24
-_MOST_TIDIED = 1500
-_TIDYING_WORK = 4e7  # pairs of agents, summed over the sweeps
+_MOST_REFINED = 1500
+_REFINING_WORK = 4e7  # pairs of agents, summed over the sweeps
 
 
 def positions(graph: Graph) -> Floats:
@@ -27,32 +27,34 @@ def positions(graph: Graph) -> Floats:
     from scipy.sparse.csgraph import dijkstra
 
     random = np.random.default_rng(0)
-    tidied = graph.agents <= _MOST_TIDIED
-    pivots = np.arange(graph.agents) if tidied else np.linspace(0, graph.agents, _PIVOTS, False, dtype=int)
+    refined = graph.agents <= _MOST_REFINED
+    pivots = np.arange(graph.agents) if refined else np.linspace(0, graph.agents, _PIVOTS, False, dtype=int)
     ends = (graph.senders.astype(np.int32), graph.receivers.astype(np.int32))
     adjacency = csr_array((np.ones(graph.links), ends), shape=(graph.agents, graph.agents))
     hops = dijkstra(adjacency, directed=False, indices=pivots, unweighted=True)
     apart = np.isinf(hops)
     hops[apart] = 1.2 * hops[~apart].max() + 1
     # Agents with the same neighbours would otherwise share a point.
-    places = _scaled(hops[:: max(1, len(hops) // _PIVOTS)]) + random.normal(0, 0.2, (graph.agents, 2))
-    return _tidied(places, hops) if tidied else places
+    places = _classical_scaling(hops[:: max(1, len(hops) // _PIVOTS)]) + random.normal(
+        0, 0.2, (graph.agents, 2)
+    )
+    return _stress_majorisation(places, hops) if refined else places
 
 
-def _scaled(hops: Floats) -> Floats:
+def _classical_scaling(hops: Floats) -> Floats:
     squares = hops**2
     centred = squares - squares.mean(axis=0) - squares.mean(axis=1, keepdims=True) + squares.mean()
     places: Floats = centred.T @ np.linalg.eigh(centred @ centred.T).eigenvectors[:, :-3:-1]
     return places * float(hops.max() / max(np.ptp(places), 1e-9))
 
 
-def _tidied(places: Floats, hops: Floats) -> Floats:
+def _stress_majorisation(places: Floats, hops: Floats) -> Floats:
     """Move each agent to where its distances best match its hop counts, the short ones above all."""
     pull = np.divide(1, hops, out=np.zeros_like(hops), where=hops > 0).astype(np.float32)
     weights = pull**2
     total = weights.sum(axis=1, keepdims=True)
     points = places.astype(np.float32)
-    for _ in range(min(300, int(_TIDYING_WORK / hops.size))):
+    for _ in range(min(300, int(_REFINING_WORK / hops.size))):
         across, up = (axis[:, None] - axis for axis in points.T)
         push = pull / np.sqrt(across * across + up * up + np.float32(1e-6))
         np.fill_diagonal(push, 0)

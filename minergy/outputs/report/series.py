@@ -25,7 +25,7 @@ from minergy.outputs.report.canvas import (
 from minergy.outputs.report.events import mark_events
 from minergy.outputs.report.history import History
 from minergy.outputs.report.palette import draw_agents, name_agents
-from minergy.outputs.report.thinning import falls_at_once
+from minergy.outputs.report.thinning import has_brief_transient
 from minergy.outputs.report.trajectories import paths, shape
 from minergy.outputs.summary_text import verdict
 from minergy.recording.verdict.convergence import least_disagreement
@@ -125,7 +125,7 @@ def _panels(
         panels = list(figure.subplots(count, sharex=True, squeeze=False)[:, 0])
         figure.align_ylabels(panels)
     for axes in given or panels[-1:]:
-        if len(history.times) >= 500 and falls_at_once(history.times, history.spread):
+        if len(history.times) >= 500 and has_brief_transient(history.times, history.spread):
             first_decade = 10 ** np.ceil(np.log10(history.times[1]) + 0.5)
             axes.set_xscale("symlog", linthresh=first_decade, linscale=0.5)
             if own or not given:

@@ -21,7 +21,7 @@ def spanning(state: Floats, count: int) -> Integers:
     return np.sort(np.argsort(state[0])[ranks])
 
 
-def falls_at_once(times: Floats, spread: Floats) -> bool:
+def has_brief_transient(times: Floats, spread: Floats) -> bool:
     """Whether a run does all its settling in its first moments."""
     spread = np.nan_to_num(spread)
     floor = max(2 * float(np.median(spread[times > times[-1] / 2])), 1e-3 * spread[0])

@@ -34,12 +34,12 @@ class GrowingFile:
         self.head_crc32 = zlib.crc32(memoryview(record)[: max(0, SAMPLED - self.size)], self.head_crc32)
         self.size += len(record)
 
-    def cut_back(self, size: int) -> None:
+    def truncate(self, size: int) -> None:
         """To a size that it had between two records."""
         os.truncate(self.path, size)
-        self.go_on_from(size)
+        self.resume_at(size)
 
-    def go_on_from(self, size: int) -> None:
+    def resume_at(self, size: int) -> None:
         """The file holds that many bytes of whole records already."""
         self.size, self.head_crc32 = size, head_crc32(self.path, size)
 

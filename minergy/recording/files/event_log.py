@@ -23,7 +23,7 @@ class EventLog:
         self._file, self._step, self._clock = file, step, clock
         self.earlier = parse_events(file.path.read_bytes()) if file.size else []
         self._opened = clock.monotonic() - max([age, *(event["elapsed"] for event in self.earlier)])
-        self._logged = {_gist(event) for event in self.earlier}
+        self._logged = {_identity(event) for event in self.earlier}
 
     @property
     def elapsed(self) -> float:
@@ -33,10 +33,10 @@ class EventLog:
         """`time` is model time, where there is a round. A resumed run meets again what happens `once`."""
         if "round" in event:
             event = {**event, "time": model_time(event["round"], self._step)}
-        if not (once and _gist(event) in self._logged):
+        if not (once and _identity(event) in self._logged):
             line = json.dumps(as_json({**event, "elapsed": round(self.elapsed, 4)}))
             self._file.append(f"{line}\n".encode())
 
 
-def _gist(event: Event) -> str:
+def _identity(event: Event) -> str:
     return json.dumps({**event, "elapsed": None}, sort_keys=True)

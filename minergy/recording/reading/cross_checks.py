@@ -22,7 +22,7 @@ from minergy.scenario.schema.network import NetworkSpec
 from minergy.scenario.topology.build import build_network
 
 _SCRIPTED = ("killed", "cut", "healed", "partitioned")
-_UNHEARD_OF = 30  # expected losses and delays, of which a sound record cannot show none
+_IMPLAUSIBLE = 30  # expected losses and delays, of which a sound record cannot show none
 
 
 class CrossChecks:
@@ -104,7 +104,7 @@ class CrossChecks:
                 return True
             loss, delay = plan.impairments.loss, plan.impairments.delay.delay
             flaws = loss.loss / np.fmax(loss.burst, 1) + (delay >= plan.step)
-            return bool(gap * flaws.sum() < _UNHEARD_OF)
+            return bool(gap * flaws.sum() < _IMPLAUSIBLE)
         if streams.last_steps(path).stop >= stored["rounds"] or not self._graph:
             return True
         counts = MessageCounts(self._graph, stored)

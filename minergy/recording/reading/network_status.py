@@ -27,7 +27,7 @@ class NetworkStatus:
     joined: set[str] = field(default_factory=set)
     started: bool = False
 
-    def meet(self, event: Event) -> None:
+    def on_event(self, event: Event) -> None:
         kind = event["event"]
         if kind == "joined":
             self.joined.add(event["agent"])
@@ -72,7 +72,7 @@ class EventTail:
 
     def fresh(self) -> Iterator[Event]:
         for end, event in self._events_from(self._position):
-            self.status.meet(event)
+            self.status.on_event(event)
             self._position, self._furthest = end, max(self._furthest, _round_of(event))
             for snapshot in self._snapshots:
                 snapshot.earliest_after = min(snapshot.earliest_after, _round_of(event))
@@ -93,7 +93,7 @@ class EventTail:
             if end > stop:
                 break
             if _round_of(event) <= now:
-                status.meet(event)
+                status.on_event(event)
         return status
 
     def _events_from(self, position: int) -> Iterator[tuple[int, Event]]:

@@ -24,10 +24,10 @@ from minergy.recording.files.streams import Rows
 from minergy.recording.reading.cross_checks import CrossChecks
 from minergy.recording.verdict.from_trace import (
     as_recorded,
-    brought_up_to_date,
     summary_so_far,
+    upgraded,
     verdict_on,
-    with_todays_settings,
+    with_default_settings,
 )
 from minergy.recording.verdict.running_verdict import Verdict, corrected, held_to_theory
 from minergy.recording.writing.message_counts import MessageCounts
@@ -135,8 +135,8 @@ class Recording:
         if not self.finished:
             return self._rebuilt_summary()
         if "outcome" in self.stored:
-            return held_to_theory(corrected(with_todays_settings(self.stored)))
-        summary: dict[str, Any] = as_json(brought_up_to_date(self.stored, self._verdict()))
+            return held_to_theory(corrected(with_default_settings(self.stored)))
+        summary: dict[str, Any] = as_json(upgraded(self.stored, self._verdict()))
         return held_to_theory(summary)
 
     @cached_property

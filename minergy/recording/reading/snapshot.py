@@ -98,12 +98,12 @@ def recent_counts(graph: Graph, summary: dict[str, Any], stretch: list[Steps]) -
         counts.add(steps)
     links = counts.links()
     if stretch and summary["mode"] == "realtime" and stretch[-1].stop < summary["planned_rounds"]:
-        undecided = np.minimum(links["lost"], _on_their_way(stretch, graph.links, summary["step"]))
+        undecided = np.minimum(links["lost"], _in_flight(stretch, graph.links, summary["step"]))
         links |= {name: links[name] - undecided for name in ("sent", "lost")}
     return links
 
 
-def _on_their_way(stretch: list[Steps], links: int, step: float) -> Integers:
+def _in_flight(stretch: list[Steps], links: int, step: float) -> Integers:
     """How many more messages each link may be carrying at the end of the stretch than at its start."""
     ages = np.concatenate(
         [np.zeros((steps.count, links), np.int32) if steps.ages is None else steps.ages for steps in stretch]

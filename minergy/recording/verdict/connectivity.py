@@ -10,7 +10,7 @@ from minergy.model.graph import Graph
 from minergy.model.plan import Plan
 
 _FEWEST_RETURNS = 2
-_PATIENCE = 2  # times a link's longest earlier outage
+_OVERDUE_FACTOR = 2  # times a link's longest earlier outage
 _CROWDED = 1.01
 
 
@@ -33,7 +33,9 @@ class Outages:
     def resting(self, now: int) -> Flags:
         """Those that are down, but have come back again and again, and are not overdue."""
         return (
-            self.down & (self._returns >= _FEWEST_RETURNS) & (now - self._since < _PATIENCE * self._longest)
+            self.down
+            & (self._returns >= _FEWEST_RETURNS)
+            & (now - self._since < _OVERDUE_FACTOR * self._longest)
         )
 
 

@@ -9,7 +9,7 @@ from minergy.model.arrays import Flags, Floats, Integers
 from minergy.recording.verdict.sampled_rounds import Sampler
 
 DEFAULT_TOLERANCE = 0.05  # of the initial spread
-_LEVEL_START = 1e-4  # a default this far below the noise's own means that the agents began as one
+_EQUAL_START = 1e-4  # a default this far below the noise's own means that the agents began as one
 DIVERGENCE = 1e6  # times the scenario's own scale
 
 
@@ -70,7 +70,7 @@ class Convergence:
             kept = beyond[0] + bool(np.isfinite(disagreement[beyond[0]]))
             rounds, spread, disagreement = rounds[:kept], spread[:kept], disagreement[:kept]
         if at_end := len(rounds):
-            self._follow(rounds, spread, disagreement)
+            self._update_settling(rounds, spread, disagreement)
             with np.errstate(over="ignore", invalid="ignore"):
                 self.sampler = self.sampler.extended(rounds, measured, spread, mean)
             self.live = ~np.isnan(state[at_end - 1, 0])
@@ -79,11 +79,11 @@ class Convergence:
 
     def _default_tolerance(self, spread: float, mean: Floats) -> float:
         share = DEFAULT_TOLERANCE * spread
-        if share < _LEVEL_START * self.level_tolerance:
+        if share < _EQUAL_START * self.level_tolerance:
             share = self.level_tolerance
         return float(max(share, 1e-12 * max(1.0, np.abs(mean).max())))  # never below what rounding leaves
 
-    def _follow(self, rounds: Integers, spread: Floats, disagreement: Floats) -> None:
+    def _update_settling(self, rounds: Integers, spread: Floats, disagreement: Floats) -> None:
         outside = np.flatnonzero(~(spread <= (self.tolerance or 0.0)))
         if outside.size:
             self.settled = int(rounds[outside[-1] + 1]) if outside[-1] + 1 < len(rounds) else None

@@ -66,7 +66,7 @@ def verdict_on(
     verdict = Verdict(scenario, had_plug_ins=had_plug_ins)
     verdict.convergence.rounds = last
     for event in events:
-        verdict.meet(event)
+        verdict.on_event(event)
     for rows in trace:
         verdict.add_rows(rows.round, rows.state - scenario.plan.agents.offsets.T)
     return verdict
@@ -75,14 +75,14 @@ def verdict_on(
 def summary_so_far(stored: Summary, verdict: Verdict, lost: Iterable[str], *, going: bool) -> Summary:
     """For a run that has not written its own."""
     return {
-        **held_to_theory({**with_todays_settings(stored), **verdict.fields()}),
+        **held_to_theory({**with_default_settings(stored), **verdict.fields()}),
         "status": "running" if going else "interrupted",
         "lost_agents": list(dict.fromkeys(lost)),
         "warnings": stored["warnings"] if going else verdict.warnings(stored["warnings"]),
     }
 
 
-def brought_up_to_date(stored: Summary, verdict: Verdict) -> Summary:
+def upgraded(stored: Summary, verdict: Verdict) -> Summary:
     """An earlier release's summary, with the fields that it lacks. Of its own, only wrong ones change."""
     convergence = verdict.convergence
     convergence.diverged = stored["status"] == "diverged"
@@ -93,10 +93,10 @@ def brought_up_to_date(stored: Summary, verdict: Verdict) -> Summary:
     fields = verdict.fields(failed=stored["status"] == "failed")
     stands = same_question and fields["converged"] == stored["converged"]
     corrected = () if stands else ("tolerance", "groups", "converged", "settled_at")
-    stored = with_todays_settings(stored)
+    stored = with_default_settings(stored)
     return {**stored, **{key: fields[key] for key in fields if key not in stored or key in corrected}}
 
 
-def with_todays_settings(stored: Summary) -> Summary:
+def with_default_settings(stored: Summary) -> Summary:
     """An earlier release lacked them."""
     return {**stored, **{key: stored.get(key) for key in ("range", "leader", "started_at")}}

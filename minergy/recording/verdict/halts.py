@@ -25,7 +25,7 @@ class Halts:
         details = {"event": "halted", "reason": reason} if reason else {"event": "released"}
         return {**details, "agent": name, "round": now}
 
-    def meet(self, event: dict[str, Any]) -> None:
+    def on_event(self, event: dict[str, Any]) -> None:
         if event["event"] in ("halted", "released"):
             self._known_to[event["agent"]] = event["round"]
             self.reasons.pop(event["agent"], None)

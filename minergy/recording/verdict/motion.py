@@ -95,7 +95,7 @@ class ClosestApproach:
             squares = np.sum([(axis[ones] - axis[others]) ** 2 for axis in axes], axis=0)
             if len(least := np.flatnonzero(squares == np.fmin.reduce(squares))):
                 at = least[np.minimum(ones, others)[least].argmin()]
-                self._offer(
+                self._keep_if_closer(
                     math.sqrt(squares[at]), rounds[ones[at] // agents], ones[at] % agents, others[at] % agents
                 )
         else:
@@ -113,9 +113,9 @@ class ClosestApproach:
         at = int(gaps[:, 1].argmin())
         if math.isfinite(gaps[at, 1]):
             other = nearest[at, int(nearest[at, 1] != at)]  # of two at one point, either may come first
-            self._offer(gaps[at, 1], now, live[at], live[other])
+            self._keep_if_closer(gaps[at, 1], now, live[at], live[other])
 
-    def _offer(self, distance: Any, now: Any, one: Any, other: Any) -> None:
+    def _keep_if_closer(self, distance: Any, now: Any, one: Any, other: Any) -> None:
         """Of equals, the earliest and then the first pair, however the rows were cut into blocks."""
         pair = (int(min(one, other)), int(max(one, other)))
         if (distance, now, pair) < (self.distance, self.round, self.pair):

@@ -88,7 +88,7 @@ def judge(
 
     The spread has stayed within the tolerance from `within_from`. In the rounds `changes`, links changed.
     """
-    found = _by_the_spread(history, tolerance, within_from, changes, given)
+    found = _judge_spread(history, tolerance, within_from, changes, given)
     if given.forget and found.settled is not None and len(_changed_at(history, changes)):
         # Agents that give up a link may move to another value as one. Admm's value never wanders.
         level = found.floor.level(tolerance) if found.floor else tolerance
@@ -97,10 +97,10 @@ def judge(
     return found
 
 
-def _by_the_spread(
+def _judge_spread(
     history: SampledRounds, tolerance: float, within_from: int | None, changes: Sequence[int], given: Criteria
 ) -> Judgement:
-    lasts = within_from is not None and not _is_a_dip(history, tolerance, within_from, changes, given)
+    lasts = within_from is not None and not _is_temporary_dip(history, tolerance, within_from, changes, given)
     plain = Judgement(AGREED, within_from) if lasts else Judgement(SETTLING)
     if len(history) < _FEWEST_SAMPLES:
         return plain
@@ -108,12 +108,12 @@ def _by_the_spread(
         return Judgement(growth)
     if not given.disturbed:
         return plain
-    start, end = _last_upset(history, tolerance, changes, given.forget), history.rounds[-1]
+    start, end = _last_disturbance(history, tolerance, changes, given.forget), history.rounds[-1]
     history = history.since(start)
     windows = [history.since(end - share * (end - start)) for share in _WINDOWS]
     windows = [window for window in windows if len(window) >= _FEWEST_SAMPLES]
     drift = _drift(windows[0]) if windows else None
-    moving = bool(windows) and _peaks_keep_moving(windows[0])
+    moving = bool(windows) and _envelope_has_trend(windows[0])
     for window in windows:
         floor, steady = Floor.of(window.spread, tolerance), not moving and _is_steady(window, given)
         if steady or floor.outcome == AGREED:
@@ -125,11 +125,11 @@ def _by_the_spread(
     return replace(plain, drift=drift)
 
 
-def _is_a_dip(
+def _is_temporary_dip(
     history: SampledRounds, tolerance: float, within_from: int, changes: Sequence[int], given: Criteria
 ) -> bool:
     """Whether it is only lately within the tolerance, and a rise like its last ones would end that."""
-    start, end = _last_upset(history, tolerance, changes, given.forget), history.rounds[-1]
+    start, end = _last_disturbance(history, tolerance, changes, given.forget), history.rounds[-1]
     for_long = within_from <= end - (end - start) / 8 and len(history.since(within_from)) >= _FEWEST_SAMPLES
     if for_long or within_from <= start:
         return False
@@ -166,7 +166,9 @@ def _changed_at(history: SampledRounds, changes: Sequence[int]) -> list[int]:
     return [at for at in places if 0 < at < len(history)]
 
 
-def _last_upset(history: SampledRounds, tolerance: float, changes: Sequence[int], forget: float) -> float:
+def _last_disturbance(
+    history: SampledRounds, tolerance: float, changes: Sequence[int], forget: float
+) -> float:
     """The last round in which links or agents changed while the agents were far apart, or else the first."""
     calm = min(np.median(part.spread) for part in [*history.parts(8), history[-_FEWEST_SAMPLES:]])
     places = _changed_at(history, changes)
@@ -204,7 +206,7 @@ def _repeats(window: SampledRounds) -> bool:
     return bool(spiky or crossings >= _MANY_CROSSINGS or np.ptp(peaks) <= 0.02 * max(peaks))
 
 
-def _peaks_keep_moving(window: SampledRounds) -> bool:
+def _envelope_has_trend(window: SampledRounds) -> bool:
     """An oscillation hides its trend in the scatter, and from any short window, but not from its peaks."""
     steps = np.diff(np.log([part.spread.max() for part in window.parts(8)]))
     one_way = len(steps) == 7 and abs(np.sign(steps).sum()) == 7 and abs(steps.sum()) > 0.1

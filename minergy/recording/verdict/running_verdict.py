@@ -67,11 +67,11 @@ class Verdict:
         """For one who needs only the outcome: in a swarm it is most of the work."""
         self._closest = None
 
-    def meet(self, event: dict[str, Any]) -> None:
+    def on_event(self, event: dict[str, Any]) -> None:
         """Take in what an event of the log says about a real link, a robot or a stall."""
-        self.halts.meet(event)
+        self.halts.on_event(event)
         if self._stalls:
-            self._stalls.meet(event)
+            self._stalls.on_event(event)
         if event["event"] in ("silent", "heard"):
             link = self._graph.find_link(*(self._graph.index[name] for name in event["link"]))
             self.silences.change(event["round"], np.array([link]), down=event["event"] == "silent")
@@ -92,7 +92,7 @@ class Verdict:
         kept = len(spread)
         if self.convergence.diverged:
             steps = steps.before(self.convergence.last)
-        self._follow_motion(rounds[:kept], state[:kept])
+        self._update_motion(rounds[:kept], state[:kept])
         if self._ranges and steps.count:
             beyond = steps.out_of_range
             beyond = np.zeros((steps.count, self._graph.links), bool) if beyond is None else beyond
@@ -102,7 +102,7 @@ class Verdict:
     def add_rows(self, rounds: Integers, state: Floats) -> None:
         """In place of `add`, for some of a run's rows alone. They are NaN for agents that are down."""
         kept = len(self._measure(rounds, state)[0])
-        self._follow_motion(rounds[:kept], state[:kept])
+        self._update_motion(rounds[:kept], state[:kept])
         if self._ranges:
             stepped = int(np.searchsorted(rounds[:kept], max(1, self.convergence.rounds)))
             for at in range(0, stepped, rows := max(1, _LINKS_AT_ONCE // self._graph.links)):
@@ -113,7 +113,7 @@ class Verdict:
     def _measure(self, rounds: Integers, state: Floats) -> tuple[Floats, Floats]:
         return self.convergence.add(rounds, self._stalls.filled(rounds, state) if self._stalls else state)
 
-    def _follow_motion(self, rounds: Integers, state: Floats) -> None:
+    def _update_motion(self, rounds: Integers, state: Floats) -> None:
         if self.tracking and len(rounds):
             self.tracking.add(rounds, state, self.convergence.rounds)
         if self._closest:
@@ -126,7 +126,7 @@ class Verdict:
         """For a run that keeps no log."""
         for halt in halts:
             if event := self.halts.event(*halt):
-                self.meet(event)
+                self.on_event(event)
 
     def copy(self) -> Self:
         """One that can go on from here by itself. Silent links and halted robots stay common to both."""

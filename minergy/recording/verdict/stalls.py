@@ -18,7 +18,7 @@ class Stalls:
         self._skipped: dict[tuple[int, int], int] = {}
         """From an agent and the round in which it stalled to the round in which it went on."""
 
-    def meet(self, event: dict[str, Any]) -> None:
+    def on_event(self, event: dict[str, Any]) -> None:
         if event["event"] == "stalled":
             self._skipped[self._index[event["agent"]], event["round"]] = event["round"] + event["rounds"]
 

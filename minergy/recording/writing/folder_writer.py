@@ -75,18 +75,18 @@ class FolderWriter:
         if not self.replacing:
             self.commit()
 
-    def take_up(self, lock: IO[bytes], rounds: int) -> None:
+    def resume(self, lock: IO[bytes], rounds: int) -> None:
         """A run in real time whose trace reaches that round. Its streams are written again."""
         self._lock, self._stored_rounds, self.durable = lock, rounds, True
         with contextlib.suppress(OSError, ValueError):
             self._stored = manifest.read_progress(self._folder)[1]
-        self.events.go_on_from(self.events.path.read_bytes().rfind(b"\n") + 1)
+        self.events.resume_at(self.events.path.read_bytes().rfind(b"\n") + 1)
         self.latencies = Stream(self._folder / files.LATENCIES)
         self.staging = staging.Staging(self._folder)
         _start_empty(self.staging.path, *self.streams)
         self._reserve()
 
-    def write_again_from(self, sizes: list[int]) -> None:
+    def rewrite_from(self, sizes: list[int]) -> None:
         """The streams are cut back to these, as copies."""
         if not self.staging:
             self.staging = staging.Staging(self._folder)
@@ -94,22 +94,22 @@ class FolderWriter:
                 stream.close()
                 stream.path = shutil.copyfile(stream.path, self.staging.path / stream.path.name)
         for stream, size in zip(self.streams, sizes, strict=True):
-            stream.cut_back(size)
+            stream.truncate(size)
 
-    def give_up_the_rewrite(self) -> bool:
+    def abort_rewrite(self) -> bool:
         """False if it is too late for that."""
         if not self.staging or self.staging.committed:
             return False
         self._leave_staging()
         for stream in self.streams:
-            stream.go_on_from(self._stored[stream.path.name]["bytes"])
+            stream.resume_at(self._stored[stream.path.name]["bytes"])
         return True
 
     def reach(self, last: int) -> None:
         """The streams hold the rounds up to this one."""
         self._rounds = last
         if not self.staging:
-            self._take_stock()
+            self._mark_stored()
             self.note_progress()
         elif last >= max(1, self._stored_rounds) and not self._simulated:
             self.commit()
@@ -126,7 +126,7 @@ class FolderWriter:
         finally:
             if self.staging.committed:
                 self.replacing = False
-                self._take_stock()
+                self._mark_stored()
         self._leave_staging()
 
     def note_progress(self) -> None:
@@ -176,13 +176,13 @@ class FolderWriter:
             reserved.write(b" " * max(0, _RESERVED_BYTES - reserved.tell()))
 
     def _sizes(self) -> Manifest:
-        return _as_they_stand(*self.streams)
+        return _progress_entries(*self.streams)
 
-    def _take_stock(self) -> None:
+    def _mark_stored(self) -> None:
         self._stored_rounds, self._stored = self._rounds, self._sizes()
 
     def _progress_of(self, rounds: int, stored: Manifest) -> bytes:
-        listed = stored | _as_they_stand(self.events)
+        listed = stored | _progress_entries(self.events)
         return json.dumps({"rounds": rounds, "files": listed}).ljust(_PROGRESS_BYTES).encode()
 
     def _close_files(self) -> None:
@@ -206,5 +206,5 @@ def _start_empty(folder: Path, *growing: GrowingFile) -> None:
         file.path.write_bytes(b"")
 
 
-def _as_they_stand(*growing: GrowingFile) -> Manifest:
+def _progress_entries(*growing: GrowingFile) -> Manifest:
     return {file.path.name: {"bytes": file.size, "head_crc32": file.head_crc32} for file in growing}

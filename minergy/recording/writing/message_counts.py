@@ -33,9 +33,9 @@ def sent_in(steps: Steps, senders: Integers) -> Integers:
     return sent
 
 
-def could_deliver(steps: Steps, graph: Graph, heeded: Flags) -> Flags:
+def could_deliver(steps: Steps, graph: Graph, usable: Flags) -> Flags:
     """Shape (count, links): where a link is heeded, in range, and between agents that both stepped."""
-    could = np.tile(heeded, (steps.count, 1))
+    could = np.tile(usable, (steps.count, 1))
     if steps.out_of_range is not None:
         could &= ~steps.out_of_range
     if steps.active is not None:
@@ -52,11 +52,11 @@ class MessageCounts:
     def __init__(self, graph: Graph, summary: dict[str, Any]) -> None:
         """`summary` is the run's, as it is at the start."""
         self._graph, self._step, self._has_range = graph, summary["step"], bool(summary.get("range"))
-        self._heeded = heeded_links(graph, summary)
+        self._non_leader_links = heeded_links(graph, summary)
         self._rounds = 0
         self._stepped = np.zeros(graph.agents, np.int64)
-        self._used, self._arrived, self._stale, self._age, self._longest_gap, self._unattended = np.zeros(
-            (6, graph.links), np.int64
+        self._used, self._arrived, self._stale, self._age, self._longest_gap, self._sent_while_down = (
+            np.zeros((6, graph.links), np.int64)
         )
         self._sent, self._out_of_range = np.zeros((2, graph.links), np.int64)
         self._silence = np.zeros(graph.links, np.int64)
@@ -76,7 +76,7 @@ class MessageCounts:
             sending, listening = steps.active[:, self._graph.senders], steps.active[:, self._graph.receivers]
             sending = sending if steps.unsent is None else sending & ~steps.unsent
             sending = sending if steps.out_of_range is None else sending & ~steps.out_of_range
-            self._unattended += (sending & ~listening).sum(axis=0)
+            self._sent_while_down += (sending & ~listening).sum(axis=0)
         self._sent += sent_in(steps, self._graph.senders)
         if steps.out_of_range is not None:
             self._out_of_range += steps.out_of_range.sum(axis=0)
@@ -97,7 +97,7 @@ class MessageCounts:
         self._used += used
         self._arrived += used if steps.arrived is None else steps.arrived.sum(axis=0)
 
-    def of_steps(self) -> dict[str, Any]:
+    def checkpoint(self) -> dict[str, Any]:
         """A copy of all that `add` has counted, for `restore`."""
         names = (
             "_rounds",
@@ -107,7 +107,7 @@ class MessageCounts:
             "_stale",
             "_age",
             "_longest_gap",
-            "_unattended",
+            "_sent_while_down",
             "_sent",
             "_out_of_range",
             "_silence",
@@ -137,14 +137,14 @@ class MessageCounts:
         counted = dict(zip(LINK_COUNTS, none if self._arrivals is None else self._arrivals, strict=True))
         lost = self.links()["lost"]
         by_script = np.minimum(lost, counted["lost_by_script"])
-        by_network = np.maximum(0, lost - by_script - self._unattended)
+        by_network = np.maximum(0, lost - by_script - self._sent_while_down)
         return {"lost_by_network": by_network, **counted, "lost_by_script": by_script}
 
     def links(self) -> dict[str, Any]:
         """Columns with a row for each link, in the graph's order."""
         arrived = np.maximum(self._arrived, self._used)
         # An agent may send in rounds that the coordinator never hears of.
-        sent = np.maximum(self._sent * self._heeded, arrived)
+        sent = np.maximum(self._sent * self._non_leader_links, arrived)
         unknown = np.full(self._graph.links, np.nan)
         return {
             "sent": sent,

@@ -34,7 +34,7 @@ class Job:
     scenario: CheckedScenario
     folder: Path
     observer: Observer
-    foresee: Callable[[bool], tuple[dict[str, Any] | None, list[str]]]
+    pre_run_check: Callable[[bool], tuple[dict[str, Any] | None, list[str]]]
     """From whether it is played in real time to the summary's `predicted`, and the warnings beforehand."""
     clock: Clock = SYSTEM_CLOCK
     overwrite: bool = False
@@ -92,7 +92,7 @@ class Recorder:
         scenario, writer = job.scenario, self.writer
         simulated = backend in ("simulate", "replay")
         in_real_time = scenario.plan.realtime and not simulated
-        predicted, cautions = job.foresee(in_real_time)
+        predicted, cautions = job.pre_run_check(in_real_time)
         writer.claim(overwrite=job.overwrite, simulated=simulated, in_real_time=in_real_time)
         self.log = EventLog(writer.events, scenario.plan.step, self.clock)
         fields = opening_fields(scenario, backend, predicted, in_real_time=in_real_time)
@@ -114,14 +114,14 @@ class Recorder:
 
     def _reopen(self, reopened: Reopened) -> None:
         self._draft = SummaryDraft(reopened.summary, self._scenario, self.observer)
-        self.writer.take_up(reopened.log, reopened.rounds)
+        self.writer.resume(reopened.log, reopened.rounds)
         self.summary["files"] = self.writer.opening_manifest(self.summary["plug_in_files"])
         self.log = EventLog(self.writer.events, self._plan.step, self.clock, reopened.age)
         for event in self.log.earlier:
             self._draft.blame(event)
             if event["event"] == "started":
                 self._started = event["elapsed"]
-            self._meet(event)
+            self._on_event(event)
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -148,18 +148,18 @@ class Recorder:
             self.fault(**event)
 
     def event(self, event: str, *, once: bool = False, **details: Any) -> None:
-        self._meet({"event": event, **details})
+        self._on_event({"event": event, **details})
         with self.writing():
             self.log.add({"event": event, **details}, once=once)
             self.writer.note_progress()
 
-    def _meet(self, event: dict[str, Any]) -> None:
-        self.verdict.meet(event)
-        self._draft.meet(event)
+    def _on_event(self, event: dict[str, Any]) -> None:
+        self.verdict.on_event(event)
+        self._draft.on_event(event)
 
     def bookmark(self) -> Bookmark:
         sizes = [stream.size for stream in self.writer.streams]
-        return Bookmark(self.verdict.copy(), self.counts.of_steps(), self._unwritten, sizes)
+        return Bookmark(self.verdict.copy(), self.counts.checkpoint(), self._unwritten, sizes)
 
     def rewind(self, bookmark: Bookmark) -> None:
         """Take back the rounds since then, so that they can be added again with more agents in them."""
@@ -167,7 +167,7 @@ class Recorder:
             if not self.writer.staging:
                 self._stored = self.bookmark()
             with self.writing():
-                self.writer.write_again_from(bookmark.sizes)
+                self.writer.rewrite_from(bookmark.sizes)
             self.latency_log.start_again()
             self._restore(bookmark)
 
@@ -248,30 +248,30 @@ class Recorder:
                         self._write_rows(self._unwritten)
                     if not writer.replacing:
                         writer.commit()
-            if self.failure and (resumable or (writer.staging and not self._fall_back())):
+            if self.failure and (resumable or (writer.staging and not self._roll_back())):
                 raise RunFailure(self.failure)
             with contextlib.suppress(RunFailure), self.writing():
                 measured = self.counts.real_network() if self.summary["mode"] == "realtime" else {}
                 writer.write_table(files.LINKS, self.counts.links() | measured)
                 writer.write_table(files.AGENTS, self.counts.agents())
-            self._fail_if_more_is_at_stake(resumable)
+            self._raise_if_unsafe_to_close(resumable)
             played = self._started or self.log.elapsed, self._last_block
             self._draft.conclude(self.verdict, self.counts, writer.place, error or self.failure, played)
             with contextlib.suppress(RunFailure):
                 self.event("ended", round=self.summary["rounds"], status=self.summary["status"])
-            self._fail_if_more_is_at_stake(resumable)
+            self._raise_if_unsafe_to_close(resumable)
             with self.writing():
                 self.summary["files"] = writer.closing_manifest(self.summary["files"])
                 writer.end(self._draft.as_bytes())
 
-    def _fail_if_more_is_at_stake(self, resumable: bool) -> None:
+    def _raise_if_unsafe_to_close(self, resumable: bool) -> None:
         """After a failed write, a summary would end all resuming, or displace a whole earlier run."""
         if self.failure and (resumable or self.writer.replacing):
             raise RunFailure(self.failure)
 
-    def _fall_back(self) -> bool:
+    def _roll_back(self) -> bool:
         """To the streams that a rewrite has left alone, if it has."""
-        if not (self._stored and self.writer.give_up_the_rewrite()):
+        if not (self._stored and self.writer.abort_rewrite()):
             return False
         self._restore(self._stored)
         return True

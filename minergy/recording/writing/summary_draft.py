@@ -75,7 +75,7 @@ class SummaryDraft:
             self.fields["warnings"].append(text)
             self._observer.warn(text)
 
-    def meet(self, event: Event) -> None:
+    def on_event(self, event: Event) -> None:
         if event["event"] == "started":
             self.fields["started_at"] = event.get("started_at")
         for damage in event.get("damage", ()):

@@ -24,7 +24,7 @@ from tests.support import NOISE, children, ring, wait_for
 @pytest.fixture
 def watch(monkeypatch):
     """Makes a function that asks about a folder, until all that it holds has been read."""
-    monkeypatch.setattr(watcher_module, "_LOOK_AROUND_EVERY", 0.0)
+    monkeypatch.setattr(watcher_module, "_RESCAN_SECONDS", 0.0)
     with contextlib.ExitStack() as watchers:
 
         def of(folder):
