@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, cast
 
 import numpy as np
 
@@ -47,27 +47,25 @@ class Result:
     @property
     def summary(self) -> dict[str, Any]:
         """What `--json` prints."""
-        return self._recording.summary
+        return cast(dict[str, Any], self._recording.summary)
 
     @property
     def converged(self) -> bool:
-        return bool(self.summary["converged"])
+        return bool(self._recording.summary["converged"])
 
     @property
     def outcome(self) -> str | None:
         """The verdict in a few fixed words; None for a run that failed."""
-        outcome: str | None = self.summary["outcome"]
-        return outcome
+        return self._recording.summary["outcome"]
 
     @property
     def settling_time(self) -> float | None:
         """Seconds until the spread had come down to the tolerance, or to its noise floor."""
-        seconds: float | None = self.summary["settling_time"]
-        return seconds
+        return self._recording.summary["settling_time"]
 
     @property
     def events(self) -> list[dict[str, Any]]:
-        return self._recording.events
+        return cast(list[dict[str, Any]], self._recording.events)
 
     @property
     def names(self) -> list[str]:
@@ -118,7 +116,7 @@ class Result:
     @cached_property
     def ages(self) -> Floats:
         """Shape (steps, links): the age in rounds of the measurement in use; NaN if there was none."""
-        ages = np.zeros((self.summary["rounds"], self.summary["links"]))
+        ages = np.zeros((self._recording.summary["rounds"], self._recording.summary["links"]))
         for steps in self._recording.steps(len(ages)):
             if steps.ages is not None:
                 ages[steps.first : steps.stop] = np.where(steps.ages == NOTHING, np.nan, steps.ages)
@@ -166,13 +164,13 @@ class Result:
         return values
 
     def __repr__(self) -> str:
-        summary = self.summary
+        summary = self._recording.summary
         verdict = "converged" if self.converged else "not converged"
         size = f"{summary['agents']} agents, {summary['rounds']} rounds"
         return f"<Result: {summary['status']}, {verdict}, {size}>"
 
     def __str__(self) -> str:
-        summary = self.summary
+        summary = self._recording.summary
         warnings = [f"warning: {warning}" for warning in summary["warnings"]]
         error = [f"error: {summary['error']}"] if summary["error"] else []
         return notebook.as_text([*summary_lines(summary), *warnings, *error])

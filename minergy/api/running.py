@@ -65,9 +65,9 @@ def _recorded(checked: CheckedScenario, out: PathLike | None, play: Callable[[Jo
         weakref.finalize(result, shutil.rmtree, folder, ignore_errors=True)
     if observer.stop_requested:
         raise KeyboardInterrupt
-    summary = result.summary
+    summary = result._recording.summary
     if summary["status"] == "failed":
-        raise RunError(summary["error"], result)
+        raise RunError(summary["error"] or "", result)
     for warning in filter(None, [*summary["warnings"], summary["error"]]):
         warnings.warn(warning, RuntimeWarning, stacklevel=3)
     return result

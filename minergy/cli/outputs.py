@@ -54,8 +54,8 @@ def report(
     if animation:
         check_animation(animation, overwrite=overwrite)
     history = History(recording)
-    if history.damage and animation:
-        raise InputError(f"{run}: {history.damage[0]}; copy the folder again, or leave out --animation")
+    if recording.damage and animation:
+        raise InputError(f"{run}: {recording.damage[0]}; copy the folder again, or leave out --animation")
     kinds = drawings.kinds(history)
     saved = {kind: figures / f"{kind}.{extension or 'png'}" for kind in kinds} if figures else {}
     for path in saved.values():

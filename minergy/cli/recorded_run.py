@@ -5,7 +5,7 @@ import signal
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import typer
 
@@ -17,6 +17,7 @@ from minergy.model.laws import plug_ins
 from minergy.outputs.summary_text import summary_lines
 from minergy.recording.files import folder as files
 from minergy.recording.reading.reader import Recording
+from minergy.recording.summary import Summary
 from minergy.recording.writing.observer import stopped_by
 from minergy.recording.writing.recorder import Job
 from minergy.scenario.checked import CheckedScenario
@@ -75,7 +76,7 @@ def record_and_report(
     raise typer.Exit(_STATUSES.get(status, terminal.FAILED))
 
 
-def _show(summary: dict[str, Any], folder: Path, as_json: bool) -> None:
+def _show(summary: Summary, folder: Path, as_json: bool) -> None:
     if summary["error"]:
         terminal.aside(f"error: {summary['error']}")
     if as_json:

@@ -4,16 +4,19 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from minergy.common.phrases import counted, first_few, number, shortened
-from minergy.recording.files.event_log import ROUTINE, Event
+from minergy.recording.event_kinds import Event, EventName, kind_of
 
-_GOOD = ("released", "restarted", "resumed", "entered", "healed", "heard", "reopened")
-_BAD = ("killed", "lost", "halted", "stalled")
-_OF_LINKS = ("cut", "partitioned", "silent")
+# Any other kind is worded from its name and its fields, and coloured by its row in EVENT_KINDS.
+_HEADLINES: dict[EventName, str] = {
+    "refused": "a node was refused",
+    "reopened": "a new coordinator took over",
+}
+_TONES: dict[EventName, str] = {"left": "plain"}
 
 
 def incidents(events: Iterable[Event]) -> list[Event]:
     """In order of time; those from before the start come first."""
-    unusual = [event for event in events if event["event"] not in ROUTINE]
+    unusual = [event for event in events if not kind_of(event).routine]
     return sorted(unusual, key=lambda event: event.get("time") or 0.0)
 
 
@@ -29,11 +32,11 @@ def subject(event: Event) -> str:
     """The agent, links or groups that it befell."""
     if "groups" in event:
         return first_few(["{" + first_few(group) + "}" for group in event["groups"]])
-    if event.get("links") == "all":
+    if (links := event.get("links", [])) == "all":
         return "all links"
     if "link" in event:
         return " → ".join(event["link"])
-    return first_few([f"{one} – {other}" for one, other in event.get("links", [])]) or event.get("agent", "")
+    return first_few([" – ".join(link) for link in links]) or event.get("agent", "")
 
 
 def detail(event: Event) -> str:
@@ -44,26 +47,27 @@ def detail(event: Event) -> str:
 
 def headline(events: list[Event]) -> str:
     """For events of one kind. A name is quoted, lest "4 killed" be read as a count."""
-    first, kind = events[0], str(events[0]["event"])
+    first, kind = events[0], events[0]["event"]
     if "agent" in first:
         return f'agent "{first["agent"]}" {kind}' if len(events) == 1 else f"{len(events):,} agents {kind}"
     if "groups" in first:
         return f"network {kind}"
     if any(event.get("links") == "all" for event in events):
         return f"all links {kind}"
-    if not (
-        links := [link for event in events for link in event.get("links") or [event.get("link")] if link]
-    ):
-        return {"refused": "a node was refused", "reopened": "a new coordinator took over"}.get(kind, kind)
+    links = [link for event in events for link in event.get("links") or [event.get("link", [])] if link]
+    if not links:
+        return _HEADLINES.get(kind, kind)
     if len(links) > 1:
         return f"{counted(len(links), 'link')} {kind}"
-    (one, other), way = links[0], "→" if "link" in first else "–"
-    return f'link "{one}" {way} "{other}" {kind}'
+    return f'link "{links[0][0]}" {"→" if "link" in first else "–"} "{links[0][1]}" {kind}'
 
 
 def timed_headline(events: list[Event]) -> str:
     return f"{shortened(headline(events), 48)} at {number(events[0]['time'])} s"
 
 
-def tone(kind: str) -> str:
-    return "good" if kind in _GOOD else "bad" if kind in _BAD else "link" if kind in _OF_LINKS else "plain"
+def tone(event: Event) -> str:
+    """Return the class by which the live page colours an event."""
+    kind = kind_of(event)
+    trouble = "link" if kind.concerns in ("link", "network") else "bad"
+    return _TONES.get(event["event"], {None: "plain", "ends": "good"}.get(kind.trouble, trouble))

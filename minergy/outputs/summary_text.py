@@ -5,10 +5,10 @@ from typing import Any
 
 from minergy.analysis.theory.perfect_links import own_figures
 from minergy.common.phrases import counted, in_words, listing, number, without_residue
+from minergy.recording.summary import ApproachFields, FloorFields, Summary
 from minergy.recording.verdict.convergence import least_disagreement
 from minergy.recording.verdict.outcome import AGREED, AT_FLOOR, DIVERGED, SPLIT
 
-Summary = dict[str, Any]
 LEFT = ("no agent is left", "one agent is left, with no one to agree with")
 """Of a split network, by the number of its groups."""
 _BY_NETWORK = {"lost_by_network": "lost", "reordered": "reordered", "duplicates": "duplicated"}
@@ -62,7 +62,7 @@ def length(summary: Summary, value: Any, digits: int = 4) -> str:
     return number(without_residue(value, summary.get("resolution")), digits)
 
 
-def _place(summary: Summary, mean: list[float | None]) -> str:
+def _place(summary: Summary, mean: list[float]) -> str:
     """With the digits that the tolerance needs, as where the states are clocks."""
     ratio = max((abs(part) for part in mean if part), default=0.0) / (summary["tolerance"] or math.inf)
     return length(summary, mean, max(6, math.ceil(math.log10(min(max(1.0, ratio), 1e14))) + 1))
@@ -72,7 +72,7 @@ def disagreement_in_words(summary: Summary, value: float | None) -> str:
     return number(without_residue(value, least_disagreement(summary.get("resolution"), summary["agents"])))
 
 
-def floor_in_words(floor: dict[str, float], tolerance: float) -> str:
+def floor_in_words(floor: FloorFields, tolerance: float | None) -> str:
     share = floor["within"]
     how_often = "never" if share < 0.005 else "always" if share == 1 else f"{int(100 * share)}% of the time"
     return (
@@ -81,7 +81,7 @@ def floor_in_words(floor: dict[str, float], tolerance: float) -> str:
     )
 
 
-def approach_in_words(closest: dict[str, Any]) -> str:
+def approach_in_words(closest: ApproachFields) -> str:
     one, other = closest["agents"]
     return f'between "{one}" and "{other}" at {number(closest["time"], 6)} s'
 
@@ -92,7 +92,7 @@ def _outcome(summary: Summary, ended: str) -> str:
     spread = f"the spread is {apart} against a tolerance of {number(tolerance, 3)}"
     if outcome in (AGREED, AT_FLOOR):
         when = f"after {number(summary['settling_time'], 6)} s"
-        value = _place(summary, summary["settled_mean"] if _has_moved(summary) else summary["final"]["mean"])
+        value = _place(summary, _mean_before_moving(summary) or summary["final"]["mean"])
         how = spread
         if floor and without_residue(floor["spread"], summary.get("resolution")):
             how = floor_in_words(floor, tolerance)
@@ -112,16 +112,13 @@ def _outcome(summary: Summary, ended: str) -> str:
     return f"{outcome} at {ended}: {spread}"
 
 
-def _has_moved(summary: Summary) -> bool:
-    """Whether the value at the end is no longer the one that the agents met at."""
-    if summary["settled_mean"] is None:
-        return False
-    moved = max(
-        abs(then - now) for then, now in zip(summary["settled_mean"], summary["final"]["mean"], strict=True)
-    )
-    return bool(
-        summary["drift"] or moved > max(summary["tolerance"], (summary["floor"] or {}).get("high", 0))
-    )
+def _mean_before_moving(summary: Summary) -> list[float] | None:
+    """Return the value that the agents settled on, if they have since left it."""
+    if (settled := summary["settled_mean"]) is None:
+        return None
+    moved = max(abs(then - now) for then, now in zip(settled, summary["final"]["mean"], strict=True))
+    noise = max(summary["tolerance"] or 0.0, summary["floor"]["high"] if summary["floor"] else 0.0)
+    return settled if summary["drift"] or moved > noise else None
 
 
 def _following(summary: Summary) -> str:
@@ -137,11 +134,11 @@ def _movement(summary: Summary) -> str:
     final = _place(summary, summary["final"]["mean"])
     if summary["drift"]:
         return f"the value drifts by {number(summary['drift'], 3)} per second, and has reached {final}"
-    return f"the value has since moved to {final}" if _has_moved(summary) else ""
+    return f"the value has since moved to {final}" if _mean_before_moving(summary) else ""
 
 
 def _missing(summary: Summary) -> str:
-    down, lost = (dict.fromkeys(summary[key]) for key in ("down_agents", "lost_agents"))
+    down, lost = dict.fromkeys(summary["down_agents"]), dict.fromkeys(summary["lost_agents"])
     halted = summary.get("halted_at_the_end", [])
     going = summary["status"] == "running"
     past = ("was", "were")

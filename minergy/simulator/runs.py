@@ -13,6 +13,7 @@ from minergy.common.plugins import PluginError, offer_folder
 from minergy.model.plan import Plan
 from minergy.model.plants.stand_ins import stand_ins_in_words
 from minergy.recording.blocks import Block
+from minergy.recording.event_kinds import is_scripted, kind_of
 from minergy.recording.files import folder as files
 from minergy.recording.reading.reader import Recording
 from minergy.recording.verdict.from_trace import as_recorded
@@ -24,7 +25,6 @@ from minergy.simulator.neighbour_search import with_links_in_reach
 from minergy.simulator.replay_check import TraceCheck
 
 NO_CLOCK = "a simulation has no clock: it runs this real-time scenario in lock-step"
-_UNSCRIPTED = ("lost", "resumed", "stalled", "silent", "heard", "entered", "left")
 
 
 def simulate(job: Job) -> None:
@@ -90,15 +90,15 @@ class Replay:
     def run(self, job: Job) -> None:
         """`job` is for this replay's `scenario`."""
         recorder = Recorder(job, "replay")
-        recorder.summary.update(lost_agents=self._recording.summary["lost_agents"])
+        recorder.summary["lost_agents"] = self._recording.summary["lost_agents"]
         if programs := [event["agent"] for event in self._recording.events if event.get("program")]:
             recorder.warn(
                 f"users' programs played {listing(list(dict.fromkeys(programs)))}; the replay follows "
                 "the run only if they started and moved as the scenario says"
             )
         for event in self._recording.events:
-            if event["event"] in _UNSCRIPTED or (event["event"] == "restarted" and "pid" in event):
-                recorder.event(**{key: value for key, value in event.items() if key != "elapsed"})
+            if kind_of(event).replayed and not is_scripted(event):
+                recorder.event(**event)
         deliveries = self._recording.steps(self._rounds)
         if not self._unchanged:  # values that the recorded law produced mean nothing under another
             deliveries = (replace(steps, orphans=[], resumptions=[]) for steps in deliveries)

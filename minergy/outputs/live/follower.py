@@ -4,17 +4,16 @@ import contextlib
 import math
 import time
 from pathlib import Path
-from typing import Any
 
 from minergy.common.errors import InputError
-from minergy.common.escaping import as_json
 from minergy.outputs import event_text
 from minergy.outputs.live.overview import Overview
+from minergy.recording.event_kinds import Event, kind_of
 from minergy.recording.files import folder as files
-from minergy.recording.files.event_log import ROUTINE, Event
 from minergy.recording.reading.playback import Playback
 from minergy.recording.reading.reader import Recording
 from minergy.recording.reading.tail import Rewritten
+from minergy.recording.summary import Summary
 from minergy.recording.verdict.from_trace import as_recorded, summary_so_far
 from minergy.recording.verdict.running_verdict import Verdict
 from minergy.scenario.checked import SCENARIO_FILE
@@ -61,15 +60,15 @@ class Follower:
         self._start_again()
 
     @property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> Summary:
         """The fields of the summary that are known from the start."""
         return self._recording.stored
 
     @property
     def status(self) -> str:
         """The summary's; or, for a run that has written none, `waiting`, `running` or `crashed`."""
-        if (stored := self.settings["status"]) != "running":
-            return str(stored)
+        if self._recording.finished:
+            return self.settings["status"]
         if self._locked or (not self._ever_locked and time.monotonic() < self._grew + _TRUSTED_SECONDS):
             return "running" if self.playback.events.status.started else "waiting"
         return "crashed"
@@ -97,31 +96,28 @@ class Follower:
             self._start_again()
             self._read_on(time.monotonic() + seconds)
 
-    def summary(self) -> dict[str, Any] | None:
-        """The run's own, or else its verdict so far. None before the first row."""
-        if self.settings["status"] != "running":
+    def summary(self) -> Summary | None:
+        """Return the run's summary, or else its verdict so far. None before the first row."""
+        if self._recording.finished:
             return self._recording.summary
-        if self.playback.last < 0:
-            return None
-        summary: dict[str, Any] = as_json(
-            summary_so_far(self.settings, self.verdict, self._lost, going=self.is_going)
+        return (
+            None
+            if self.playback.last < 0
+            else summary_so_far(self.settings, self.verdict, going=self.is_going)
         )
-        return summary
 
     def _start_again(self) -> None:
         self.playback = Playback(self._recording, self.scenario)
-        self.verdict = Verdict(self.scenario, had_plug_ins=self.had_plug_ins)
-        self.verdict.skip_closest_approach()
+        self.verdict = Verdict(self.scenario, had_plug_ins=self.had_plug_ins, approach=False)
         self.overview: Overview | None = None
         self.marks: dict[tuple[str, int], int] = {}
         """The round of an event, by its tone and its stretch of rounds."""
         self._mark_width = 1
-        self._lost: dict[str, None] = {}
         self.caught_up = self._has_caught_up = False
         self.readings += 1
 
     def _read_status(self) -> None:
-        if self.settings["status"] != "running":
+        if self._recording.finished:
             return
         # The lock first: a run that ends well writes its summary before it lets go.
         self._locked = files.is_growing(self.folder)
@@ -133,7 +129,7 @@ class Follower:
         if self._locked or seen != self._seen:  # a crashed run is checked only once
             self._recording = self.playback.recording = Recording(self.folder)
         self._seen = [] if self._locked else seen
-        if self.settings["status"] != "running" and self._lost:
+        if self._recording.finished and self.verdict.lost:
             raise Rewritten  # it may have been, in a stretch too far back for the tail to notice
 
     def _read_on(self, deadline: float) -> None:
@@ -147,7 +143,7 @@ class Follower:
                     self.overview.add(rows)
                 else:
                     self.overview = Overview(rows)
-                if self.settings["status"] == "running" and not self.verdict.convergence.diverged:
+                if not (self._recording.finished or self.verdict.convergence.diverged):
                     self.verdict.add_rows(rows.round, rows.state - offsets)
                 if time.monotonic() > deadline:
                     break
@@ -159,10 +155,8 @@ class Follower:
 
     def _on_event(self, event: Event) -> None:
         self.verdict.on_event(event)
-        if event["event"] == "lost":
-            self._lost[event["agent"]] = None
-        if event["event"] not in ROUTINE and (now := event.get("round")) is not None:
-            self.marks.setdefault((event_text.tone(event["event"]), now // self._mark_width), now)
+        if not kind_of(event).routine and (now := event.get("round")) is not None:
+            self.marks.setdefault((event_text.tone(event), now // self._mark_width), now)
             while len(self.marks) > _MOST_MARKS:
                 self._mark_width *= 2
                 self.marks = {(tone, at // self._mark_width): at for (tone, _), at in self.marks.items()}

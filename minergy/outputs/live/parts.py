@@ -15,9 +15,11 @@ from minergy.outputs.live.overview import Overview
 from minergy.outputs.report.layout import positions
 from minergy.outputs.report.thinning import drawable, has_brief_transient
 from minergy.outputs.summary_text import findings, setting_in_words
+from minergy.recording.event_kinds import Event
 from minergy.recording.files.folder import RESUME
 from minergy.recording.reading.network_status import NetworkStatus
 from minergy.recording.reading.snapshot import AGENT_CONDITIONS, LINK_CONDITIONS, UNUSED, WORKING, Snapshot
+from minergy.recording.summary import Summary
 from minergy.recording.verdict.outcome import AGREED, DIVERGED, SPLIT
 
 Part = dict[str, Any]
@@ -80,7 +82,7 @@ def curves(follower: Follower, coordinate: int, close_to: int | None) -> Part | 
         return None
     overview = whole if close_to is None else _close_up(follower, whole, close_to)
     (rounds, spread), states = overview.spread(), overview.states()
-    times = rounds * follower.settings["step"]
+    times = np.multiply(rounds, follower.settings["step"], dtype=np.float64)
     passed, plane = whole.spread()[0], whole.states()[:, :2]
     everywhere = plane[..., :2]
     trailed = np.unique(np.linspace(0, len(passed) - 1, _TRAIL_ROWS * (whole.dimensions > 1), dtype=np.int64))
@@ -134,7 +136,7 @@ def events(status: NetworkStatus) -> Part:
         {
             "round": (first := group[0]).get("round"),
             "time": "" if first.get("time") is None else f"{number(first['time'], 8)} s",
-            "tone": event_text.tone(first["event"]),
+            "tone": event_text.tone(first),
             "text": _text(event_text.headline(group), 160),
             "detail": _text("; ".join(filter(None, [_subjects(group), event_text.detail(first)]))),
         }
@@ -143,7 +145,7 @@ def events(status: NetworkStatus) -> Part:
     return {"rows": rows, "listed": len(status.recent), "all": status.incidents}
 
 
-def _subjects(group: list[dict[str, Any]]) -> str:
+def _subjects(group: list[Event]) -> str:
     """Those that the headline only counts."""
     links = group[0].get("links", "all")
     several = len(group) > 1 or "groups" in group[0] or (links != "all" and len(links) > 1)
@@ -155,7 +157,7 @@ def _is_reading(follower: Follower) -> bool:
     return not follower.caught_up and follower.settings["status"] == "running"
 
 
-def _verdict(follower: Follower, summary: dict[str, Any] | None) -> str:
+def _verdict(follower: Follower, summary: Summary | None) -> str:
     if _is_reading(follower):
         return "Reading the recording. The verdict comes once its newest round is reached."
     if summary:

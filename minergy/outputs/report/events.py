@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from minergy.common.escaping import plot_safe
 from minergy.outputs.event_text import incidents, timed_headline
 from minergy.outputs.report.canvas import GREEN, MUTED, RED, Legend
-from minergy.recording.files.event_log import Event
+from minergy.recording.event_kinds import Event, EventName
 from minergy.recording.reading.reader import Recording
 
-_MARKS = {
+_MARKS: dict[EventName, tuple[str, str]] = {
     "killed": (RED, "v"),
     "lost": (RED, "X"),
     "stalled": ("#8347ad", "s"),
@@ -32,11 +32,11 @@ _MOST_NAMED, _MOST_LINES, _PLACES = 8, 24, 200
 
 def mark_events(panels: list[Axes], recording: Recording) -> Legend:
     """A symbol over the top panel for each event and, while they are few, a line through every panel."""
-    by_time: dict[tuple[str, float], list[Event]] = defaultdict(list)
+    by_time: dict[tuple[EventName, float], list[Event]] = defaultdict(list)
     for event in incidents(recording.events):
         if event.get("time") is not None:
             by_time[event["event"], event["time"]].append(event)
-    series: dict[tuple[str, str], list[float]] = defaultdict(list)
+    series: dict[tuple[EventName, str], list[float]] = defaultdict(list)
     end = panels[0].get_xlim()[1]  # after a crash, the log can reach further than the trace
     for (kind, time), events in by_time.items():
         caption = plot_safe(timed_headline(events)) if len(by_time) <= _MOST_NAMED else kind

@@ -9,6 +9,7 @@ from minergy.outputs.report.thinning import MOST_DIMENSIONS, Thinner, bucket_sta
 from minergy.recording.files.streams import Rows
 from minergy.recording.reading.reader import Recording
 from minergy.recording.verdict.motion import tracking_errors
+from minergy.recording.verdict.target import leader_of
 from minergy.recording.writing.message_counts import could_deliver, heeded_links
 
 _MOST_CURVES = 100
@@ -36,6 +37,7 @@ class History:
         self._waypoints: list[Floats] = [np.zeros((0, *curves))]
         self._bucket = -1
         self._tracking = Thinner(self._starts, (2,))
+        self.leader = leader_of(recording.graph, self.summary) if self.summary["leader"] else None
         for at, rows in enumerate(recording.rows(even_if_cut=True)):
             if at == 0:
                 self._begin(rows.state[0])
@@ -53,10 +55,6 @@ class History:
         self.live = self.last_round == self.summary["rounds"]
         self.tracking = drawable(self._tracking.thinned()[1])
         """The followers' root mean square error and their largest, if there is a leader."""
-
-    @property
-    def damage(self) -> list[str]:
-        return self.recording.damage
 
     @property
     def in_range(self) -> tuple[Floats, Floats]:
@@ -98,9 +96,9 @@ class History:
 
     def _add(self, rows: Rows) -> None:
         self._measures.add(rows.round, np.column_stack([rows.spread, rows.disagreement]))
-        if leader := self.summary.get("leader"):
-            state, leader = rows.state - self.recording.offsets, self.recording.graph.index[leader]
-            self._tracking.add(rows.round, np.column_stack(tracking_errors(state, leader, self.counted)))
+        if self.leader is not None:
+            errors = tracking_errors(rows.state - self.recording.offsets, self.leader, self.counted)
+            self._tracking.add(rows.round, np.column_stack(errors))
         for name, thinner in self._curves.items():
             values = getattr(rows, name)[:, : self.dimensions]
             thinner.add(rows.round, values[..., self.shown] if self.sampled else values)

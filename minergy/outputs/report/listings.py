@@ -93,7 +93,7 @@ def incidents(recording: Recording) -> Listing:
     caption = ", ".join(f"{count:,} {kind}" for kind, count in kinds.items()) + "."
     if len(shown) < len(together):
         caption += " These are the first; events.jsonl has them all."
-    words = {
+    words: dict[str, list[str]] = {
         "time (s)": [number(events[0].get("time"), 8) for events in shown],
         "event": [events[0]["event"] for events in shown],
         "of": [shortened(first_few(events, word=event_text.subject), 2 * _LONGEST_NAME) for events in shown],

@@ -18,6 +18,7 @@ from minergy.outputs.report.link_quality import link_quality
 from minergy.outputs.summary_text import approach_in_words, disagreement_in_words, setting_in_words, verdict
 from minergy.recording.files.folder import OFFSETS, REPORT
 from minergy.recording.files.output_files import check_output, output_file
+from minergy.recording.summary import Summary
 
 _FIGURE_BYTES = {canvas.WIDTH: 480_000, canvas.NARROW_WIDTH: 220_000}  # so that a page stays under 5 MB
 _RESOLUTIONS = (170, 110, 70, 40)
@@ -57,7 +58,7 @@ def _page(history: History) -> str:
         setting=setting_in_words(summary),
         verdict=verdict(summary),
         facts=_facts(summary, predicted),
-        warnings=_first([*dict.fromkeys([*history.damage, *summary["warnings"]])]),
+        warnings=_first([*dict.fromkeys([*recording.damage, *summary["warnings"]])]),
         notes=_first(summary["notes"]),
         predicted=predicted,
         prediction_notes=_first(predicted.get("notes") or []),
@@ -76,7 +77,7 @@ def _page(history: History) -> str:
     )
 
 
-def _facts(summary: dict[str, Any], predicted: dict[str, Any]) -> list[tuple[str, str, str]]:
+def _facts(summary: Summary, predicted: dict[str, Any]) -> list[tuple[str, str, str]]:
     """A title, a value and a remark for each box under the verdict."""
 
     length, squares = partial(summary_text.length, summary), partial(disagreement_in_words, summary)

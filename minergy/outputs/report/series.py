@@ -52,7 +52,7 @@ def convergence(history: History, given: list[Axes]) -> Drawn:
     if (tolerance := history.summary["tolerance"]) and below.get_yscale() == "log":
         _include(below, tolerance)
         entries.append((below.axhline(tolerance, color=MUTED, linestyle="--", linewidth=1), "tolerance"))
-        entries += _draw_settling(below, history)
+        entries += _draw_settling(below, history, tolerance)
     return {**drawn, below: entries + mark_events(panels, history.recording)}
 
 
@@ -176,11 +176,11 @@ def _draw_logarithm(
     return axes.plot(history.times, values, color=BLUE if own else None, linewidth=1.3)[0]
 
 
-def _draw_settling(axes: Axes, history: History) -> Legend:
+def _draw_settling(axes: Axes, history: History, tolerance: float) -> Legend:
     summary, entries = history.summary, []
     if (settled := summary["settling_time"]) is None:
         return []
-    level = summary["tolerance"]
+    level = tolerance
     if floor := summary["floor"]:
         level = Floor(**floor).level(level)
         line = axes.plot([settled, history.times[-1]], [floor["spread"]] * 2, color=INK, linestyle=":")[0]

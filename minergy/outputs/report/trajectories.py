@@ -48,8 +48,8 @@ def shape(history: History, axes: Axes) -> Legend:
     graph, many = history.recording.graph, len(history.live) > MOST_NAMED
     # Agents that are down or ignored may be anywhere, and should not drag the places with them.
     anchors = history.live & history.counted
-    if leader := history.summary.get("leader"):
-        anchors = np.arange(graph.agents) == graph.index[leader]
+    if history.leader is not None:
+        anchors = np.arange(graph.agents) == history.leader
     if not anchors.any():
         return []
     places = offsets + (ends - offsets)[:, anchors].mean(axis=1, keepdims=True)

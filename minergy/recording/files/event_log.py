@@ -1,15 +1,12 @@
 """events.jsonl: one line for each thing that happens, written at once."""
 
 import json
-from typing import Any
 
 from minergy.common.clock import Clock
 from minergy.common.escaping import as_json
+from minergy.recording.event_kinds import Event
 from minergy.recording.files.appending import GrowingFile
 from minergy.recording.verdict.convergence import model_time
-
-Event = dict[str, Any]
-ROUTINE = ("joined", "started", "ended")
 
 
 def parse_events(text: bytes) -> list[Event]:

@@ -14,6 +14,7 @@ from minergy.recording.blocks import Steps, every_step
 from minergy.recording.files.appending import GrowingFile
 from minergy.recording.files.folder import FORMAT
 from minergy.recording.files.manifest import UNREADABLE, damaged
+from minergy.recording.summary import Summary
 
 _METADATA = {"minergy_format": str(FORMAT)}
 _STRETCH = 256
@@ -169,7 +170,7 @@ def step_columns(steps: Steps) -> dict[str, Any]:
     return columns
 
 
-def read_steps(path: Path, summary: dict[str, Any], stop: int, size: int = 0) -> Iterator[Steps]:
+def read_steps(path: Path, summary: Summary, stop: int, size: int = 0) -> Iterator[Steps]:
     """Every step before round `stop`; `size` is as for `read_batches`."""
     longest = max(1, min(_STRETCH, 2**20 // (summary["agents"] * summary["dimension"])))
     return every_step(map(steps_of, read_batches(path, size)), 0, stop, longest)

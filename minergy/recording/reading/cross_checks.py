@@ -10,18 +10,19 @@ import numpy as np
 
 from minergy.model.graph import Graph
 from minergy.model.plan import Plan
+from minergy.recording.event_kinds import Event, is_scripted
 from minergy.recording.files import folder as files
 from minergy.recording.files import streams
-from minergy.recording.files.event_log import Event, parse_events
+from minergy.recording.files.event_log import parse_events
 from minergy.recording.files.manifest import CUT, MISSING, UNREADABLE
-from minergy.recording.verdict.from_trace import Summary, as_recorded
+from minergy.recording.summary import Summary
+from minergy.recording.verdict.from_trace import as_recorded
 from minergy.recording.writing.message_counts import MessageCounts
 from minergy.scenario.checked import SCENARIO_FILE
 from minergy.scenario.editing.saving import GRAPH_FILE
 from minergy.scenario.schema.network import NetworkSpec
 from minergy.scenario.topology.build import build_network
 
-_SCRIPTED = ("killed", "cut", "healed", "partitioned")
 _IMPLAUSIBLE = 30  # expected losses and delays, of which a sound record cannot show none
 
 
@@ -75,7 +76,7 @@ class CrossChecks:
         counted = stored.get("messages", {}) if stored["backend"] == "simulate" else {}
         plain_graph = self._graph and not self._graph.attributes
         marks = {
-            ("events",): any(event["event"] in _SCRIPTED for event in self._events),
+            ("events",): any(map(is_scripted, self._events)),
             ("formation",): (self._folder / files.OFFSETS).exists(),
             ("leader",): stored.get("leader"),
             ("links", "override", "events"): plain_graph and (counted.get("lost") or counted.get("stale")),
@@ -107,9 +108,7 @@ class CrossChecks:
             return bool(gap * flaws.sum() < _IMPLAUSIBLE)
         if streams.last_steps(path).stop >= stored["rounds"] or not self._graph:
             return True
-        counts = MessageCounts(self._graph, stored)
-        for steps in streams.read_steps(path, stored, stored["rounds"]):
-            counts.add(steps)
+        counts = MessageCounts(self._graph, stored, streams.read_steps(path, stored, stored["rounds"]))
         found, said = counts.messages(), stored["messages"]
         torn = self._closed and streams.is_torn(path)
         return not torn and found["used"] <= said["used"] and found["stale"] >= said["stale"]

@@ -7,13 +7,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from minergy.recording.files.event_log import ROUTINE, Event
+from minergy.recording.event_kinds import Event, Subject, kind_of
 
 MOST_RECENT = 100
 _MOST_SNAPSHOTS = 32
 _FIRST_SPACING = 1000  # events
-_TROUBLES = ("killed", "lost", "left", "silent", "halted")
-_RECOVERIES = ("restarted", "resumed", "entered", "heard", "released")
 
 
 @dataclass
@@ -28,23 +26,24 @@ class NetworkStatus:
     started: bool = False
 
     def on_event(self, event: Event) -> None:
-        kind = event["event"]
-        if kind == "joined":
+        kind = kind_of(event)
+        if event["event"] == "joined":
             self.joined.add(event["agent"])
-        self.started |= kind == "started"
-        if kind not in ROUTINE:
+        self.started |= event["event"] == "started"
+        if not kind.routine:
             self.recent.append(event)
             self.incidents += 1
-        if kind in _TROUBLES or kind in _RECOVERIES:
-            part = "motion" if kind in ("halted", "released") else "agent"
-            subject = ("link", *event["link"]) if "link" in event else (part, event["agent"])
+        if kind.trouble in ("begins", "ends") and kind.concerns in ("agent", "motion", "link"):
+            subject = (kind.concerns, *(event["link"] if kind.concerns == "link" else [event["agent"]]))
             # A scripted event is logged only once its round is recorded, so it may come after a later one.
             if _round_of(event) >= _round_of(self.latest.get(subject, event)):
                 self.latest[subject] = event
 
-    def troubles(self, part: str) -> list[Event]:
-        """Those that last, of every `agent`, `motion` or `link`."""
-        return [one for key, one in self.latest.items() if key[0] == part and one["event"] in _TROUBLES]
+    def troubles(self, part: Subject) -> list[Event]:
+        """Return the troubles that last, of every agent, motion or link."""
+        return [
+            one for key, one in self.latest.items() if key[0] == part and kind_of(one).trouble == "begins"
+        ]
 
     def copy(self) -> "NetworkStatus":
         return NetworkStatus(

@@ -17,18 +17,14 @@ from minergy.common.escaping import as_json
 from minergy.model.arrays import Floats
 from minergy.model.graph import Graph
 from minergy.recording.blocks import Steps
+from minergy.recording.event_kinds import Event
 from minergy.recording.files import folder as files
 from minergy.recording.files import manifest, staging, streams
 from minergy.recording.files.event_log import parse_events
 from minergy.recording.files.streams import Rows
 from minergy.recording.reading.cross_checks import CrossChecks
-from minergy.recording.verdict.from_trace import (
-    as_recorded,
-    summary_so_far,
-    upgraded,
-    verdict_on,
-    with_default_settings,
-)
+from minergy.recording.summary import Summary
+from minergy.recording.verdict.from_trace import as_recorded, summary_so_far, upgraded, with_default_settings
 from minergy.recording.verdict.running_verdict import Verdict, corrected, held_to_theory
 from minergy.recording.writing.message_counts import MessageCounts
 from minergy.scenario.checked import SCENARIO_FILE
@@ -55,7 +51,7 @@ class Recording:
             self._faults = self._check()
             if self.finished or not self._faults:
                 break
-        self.step: float = self.stored["step"]
+        self.step = self.stored["step"]
 
     def _check(self) -> dict[str, str]:
         """What is wrong, by the file's name."""
@@ -109,7 +105,7 @@ class Recording:
     def last_round(self) -> int:
         """Nothing later is read, so that all answers agree while the run goes on."""
         if self.finished:
-            return int(self.stored["rounds"])
+            return self.stored["rounds"]
         for name in self._listed.keys() & {files.TRACE, files.DELIVERIES}:
             if self._was_dead and _ends_early(self.folder / name, self._listed[name]["bytes"]):
                 self._faults.setdefault(name, manifest.CUT)
@@ -131,16 +127,15 @@ class Recording:
         return (self.folder / SCENARIO_FILE).read_text("utf-8")
 
     @cached_property
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> Summary:
         if not self.finished:
             return self._rebuilt_summary()
         if "outcome" in self.stored:
             return held_to_theory(corrected(with_default_settings(self.stored)))
-        summary: dict[str, Any] = as_json(upgraded(self.stored, self._verdict()))
-        return held_to_theory(summary)
+        return held_to_theory(as_json(upgraded(self.stored, self._verdict())))
 
     @cached_property
-    def events(self) -> list[dict[str, Any]]:
+    def events(self) -> list[Event]:
         self.require(files.EVENTS)
         if self._faults.get(files.EVENTS) == manifest.MISSING:
             return []
@@ -152,11 +147,11 @@ class Recording:
     @cached_property
     def links(self) -> dict[str, Any]:
         """The columns of `MessageCounts.links`, in the graph's order."""
-        return self._counts(files.LINKS) or self.recount(self.last_round).links()
+        return self._counts(files.LINKS) or self._recount().links()
 
     @cached_property
     def agents(self) -> dict[str, Any]:
-        return self._counts(files.AGENTS) or self.recount(self.last_round).agents()
+        return self._counts(files.AGENTS) or self._recount().agents()
 
     def _counts(self, name: str) -> dict[str, Any]:
         """Nothing, unless the run has ended and had room for them."""
@@ -194,29 +189,33 @@ class Recording:
         known = (self.finished or self._was_dead) and name in self._listed and not self.is_damaged(name)
         return self._listed[name]["bytes"] if known else 0
 
-    def recount(self, stop: int) -> MessageCounts:
-        counts = MessageCounts(self.graph, self.stored)
-        for steps in self.steps(stop):
-            counts.add(steps)
-        return counts
+    def _recount(self) -> MessageCounts:
+        return MessageCounts(self.graph, self.stored, self.steps(self.last_round))
 
-    def _rebuilt_summary(self) -> dict[str, Any]:
-        """For a run that has not written its own. It rests on the rounds that the trace keeps."""
-        started = [{}, *(event for event in self.events if event["event"] == "started")][-1]
-        lost = [event["agent"] for event in self.events if event["event"] == "lost"]
-        found = summary_so_far(self.stored, self._verdict(), lost, going=files.is_growing(self.folder))
-        found.update(
-            started_at=started.get("started_at"),
-            warnings=[*self.damage, *found["warnings"]],
-            messages=self.recount(self.last_round).messages(),
-            timing={"launch_seconds": started.get("elapsed"), "rounds_per_second": None},
-        )
-        summary: dict[str, Any] = as_json(found)
-        return summary
+    def _rebuilt_summary(self) -> Summary:
+        """Build the summary of a run that wrote none, from the rounds that the trace keeps."""
+        starts = [event for event in self.events if event["event"] == "started"]
+        found = summary_so_far(self.stored, self._verdict(), going=files.is_growing(self.folder))
+        return {
+            **found,
+            "started_at": starts[-1].get("started_at") if starts else None,
+            "warnings": [*self.damage, *found["warnings"]],
+            "messages": self._recount().messages(),
+            "timing": {
+                "launch_seconds": starts[-1].get("elapsed") if starts else None,
+                "rounds_per_second": None,
+            },
+        }
 
     def _verdict(self) -> Verdict:
-        scenario = as_recorded(self.folder, self.scenario_text)
-        return verdict_on(*scenario, self.events, self.rows(), self.last_round)
+        scenario, had_plug_ins = as_recorded(self.folder, self.scenario_text)
+        verdict = Verdict(scenario, had_plug_ins=had_plug_ins)
+        verdict.convergence.rounds = self.last_round
+        for event in self.events:
+            verdict.on_event(event)
+        for rows in self.rows():
+            verdict.add_rows(rows.round, rows.state - scenario.plan.agents.offsets.T)
+        return verdict
 
 
 def _ends_early(path: Path, size: int) -> bool:
@@ -226,9 +225,9 @@ def _ends_early(path: Path, size: int) -> bool:
     return streams.whole_bytes(path) < size
 
 
-def _read_summary(folder: Path) -> dict[str, Any]:
+def _read_summary(folder: Path) -> Summary:
     try:
-        stored: dict[str, Any] = json.loads((folder / files.SUMMARY).read_bytes())
+        stored: Summary = json.loads((folder / files.SUMMARY).read_bytes())
         version = stored["format"]
         if version == files.FORMAT and not stored.keys() >= _KNOWN_AT_THE_START:
             raise KeyError

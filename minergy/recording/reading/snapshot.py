@@ -12,11 +12,16 @@ from minergy.model.graph import Graph
 from minergy.model.links.link_model import NOTHING
 from minergy.model.links.range import out_of_range
 from minergy.recording.blocks import Steps
+from minergy.recording.event_kinds import EVENT_KINDS, kind_of
 from minergy.recording.reading.network_status import NetworkStatus
+from minergy.recording.summary import Summary
 from minergy.recording.writing.message_counts import MessageCounts
 from minergy.scenario.checked import CheckedScenario
 
-AGENT_CONDITIONS = ("up", "halted", "awaited", "down", "killed", "lost", "left")
+_ABSENCES = [
+    name for name, kind in EVENT_KINDS.items() if kind.concerns == "agent" and kind.trouble == "begins"
+]
+AGENT_CONDITIONS = ("up", "halted", "awaited", "down", *_ABSENCES)
 LINK_CONDITIONS = ("working", "cut", "silent", "idle", "unused")
 UP, HALTED, AWAITED, DOWN = range(4)
 WORKING, CUT, SILENT, IDLE, UNUSED = range(5)
@@ -69,8 +74,9 @@ def agent_conditions(
     reasons = {}
     for event in (*status.troubles("motion"), *status.troubles("agent")):
         agent = graph.index[event["agent"]]
-        if event["event"] != "halted" or conditions[agent] == UP:
-            conditions[agent] = AGENT_CONDITIONS.index(event["event"])
+        halted = kind_of(event).concerns == "motion"
+        if not halted or conditions[agent] == UP:
+            conditions[agent] = HALTED if halted else AGENT_CONDITIONS.index(event["event"])
             reasons[agent] = str(event.get("reason") or "")
     return conditions, reasons
 
@@ -91,12 +97,9 @@ def link_conditions(
     return conditions
 
 
-def recent_counts(graph: Graph, summary: dict[str, Any], stretch: list[Steps]) -> dict[str, Any]:
+def recent_counts(graph: Graph, summary: Summary, stretch: list[Steps]) -> dict[str, Any]:
     """The links' columns over a stretch of rounds. A message that may yet arrive is neither sent nor lost."""
-    counts = MessageCounts(graph, summary)
-    for steps in stretch:
-        counts.add(steps)
-    links = counts.links()
+    links = MessageCounts(graph, summary, stretch).links()
     if stretch and summary["mode"] == "realtime" and stretch[-1].stop < summary["planned_rounds"]:
         undecided = np.minimum(links["lost"], _in_flight(stretch, graph.links, summary["step"]))
         links |= {name: links[name] - undecided for name in ("sent", "lost")}

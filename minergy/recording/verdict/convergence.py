@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from minergy.model.arrays import Flags, Floats, Integers
+from minergy.recording.summary import VerdictFields
 from minergy.recording.verdict.sampled_rounds import Sampler
 
 DEFAULT_TOLERANCE = 0.05  # of the initial spread
@@ -45,17 +46,12 @@ class Convergence:
     settled: int | None = None
     """The round from which the spread has stayed within the tolerance."""
     live: Flags | None = None
-    _final: tuple[float, float, list[float]] = (np.nan, np.nan, [])
+    spread: float = np.nan
+    """Of the last round, like `disagreement` and `mean`."""
+    disagreement: float = np.nan
+    mean: list[float] = field(default_factory=list)
     _steady_sum: float = 0.0
     _steady_count: int = 0
-
-    @property
-    def spread(self) -> float:
-        return self._final[0]
-
-    @property
-    def mean(self) -> list[float]:
-        return self._final[2]
 
     def add(self, rounds: Integers, state: Floats) -> tuple[Floats, Floats]:
         """The spread and disagreement of the rows that count: all, or those up to a divergence."""
@@ -74,7 +70,8 @@ class Convergence:
             with np.errstate(over="ignore", invalid="ignore"):
                 self.sampler = self.sampler.extended(rounds, measured, spread, mean)
             self.live = ~np.isnan(state[at_end - 1, 0])
-            self._final = (float(spread[-1]), float(disagreement[-1]), mean[at_end - 1].tolist())
+            self.spread, self.disagreement = float(spread[-1]), float(disagreement[-1])
+            self.mean = mean[at_end - 1].tolist()
         return spread, disagreement
 
     def _default_tolerance(self, spread: float, mean: Floats) -> float:
@@ -94,13 +91,11 @@ class Convergence:
         self._steady_count += len(steady)
         self.last = int(rounds[-1])
 
-    def fields(self) -> dict[str, Any]:
-        """The summary's measurements."""
-        spread, disagreement, mean = self._final
+    def fields(self) -> VerdictFields:
         return {
             "rounds": max(0, self.last),
             "tolerance": self.tolerance,
-            "final": {"mean": mean, "spread": spread, "disagreement": disagreement},
+            "final": {"mean": self.mean, "spread": self.spread, "disagreement": self.disagreement},
             "steady": {"disagreement": self._steady_sum / self._steady_count if self._steady_count else None},
         }
 

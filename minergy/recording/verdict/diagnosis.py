@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from minergy.model.laws import declared, plug_ins
 from minergy.model.links.range import out_of_range
 from minergy.model.plan import Plan
 from minergy.node.ros.names import is_ros
+from minergy.recording.summary import Summary
 from minergy.recording.verdict.connectivity import groups_of, scripted_groups
 from minergy.recording.verdict.motion import ClosestApproach
 from minergy.recording.verdict.target import target_of
@@ -104,9 +104,7 @@ def divergence_cause(plan: Plan) -> str:
     return declared(plan.protocol).divergence_cause(plan)
 
 
-def realtime_warnings(
-    summary: dict[str, Any], transport: str, graph: Graph, counts: MessageCounts
-) -> Iterator[str]:
+def realtime_warnings(summary: Summary, transport: str, graph: Graph, counts: MessageCounts) -> Iterator[str]:
     step, overran, agents = summary["step"], summary["realtime"]["overrun_share"], counts.agents()
     slow = agents["overruns"] > _TOLERABLE_LATENESS * agents["steps"]
     if slow.any() and not slow.all():

@@ -1,25 +1,24 @@
 """What only the trace can tell: of a run that ended early, one that crashed, or an earlier release's."""
 
 import math
-from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 import numpy as np
 
 from minergy.common.errors import InputError
+from minergy.common.escaping import as_json
 from minergy.model.laws import BUILT_IN
 from minergy.readers.toml import parse_toml
 from minergy.recording.files.folder import TRACE
-from minergy.recording.files.streams import Rows, read_rows
+from minergy.recording.files.streams import read_rows
+from minergy.recording.summary import Summary
 from minergy.recording.verdict.convergence import in_second_half
 from minergy.recording.verdict.running_verdict import Verdict, held_to_theory
 from minergy.recording.verdict.target import target_of
 from minergy.scenario.checked import SCENARIO_FILE, CheckedScenario
 from minergy.scenario.editing.dotted_keys import file_references
 from minergy.scenario.editing.saving import GRAPH_FILE
-
-Summary = dict[str, Any]
 
 
 def second_half(folder: Path, scenario: CheckedScenario, last: int) -> Summary:
@@ -55,31 +54,13 @@ def as_recorded(folder: Path, scenario_text: str) -> tuple[CheckedScenario, bool
     return CheckedScenario(tables, folder, source), had_plug_ins
 
 
-def verdict_on(
-    scenario: CheckedScenario,
-    had_plug_ins: bool,
-    events: list[dict[str, Any]],
-    trace: Iterable[Rows],
-    last: int,
-) -> Verdict:
-    """From the rounds that the trace keeps, of a run that got to round `last`."""
-    verdict = Verdict(scenario, had_plug_ins=had_plug_ins)
-    verdict.convergence.rounds = last
-    for event in events:
-        verdict.on_event(event)
-    for rows in trace:
-        verdict.add_rows(rows.round, rows.state - scenario.plan.agents.offsets.T)
-    return verdict
-
-
-def summary_so_far(stored: Summary, verdict: Verdict, lost: Iterable[str], *, going: bool) -> Summary:
-    """For a run that has not written its own."""
-    return {
-        **held_to_theory({**with_default_settings(stored), **verdict.fields()}),
-        "status": "running" if going else "interrupted",
-        "lost_agents": list(dict.fromkeys(lost)),
-        "warnings": stored["warnings"] if going else verdict.warnings(stored["warnings"]),
-    }
+def summary_so_far(stored: Summary, verdict: Verdict, *, going: bool) -> Summary:
+    """Build a summary, as JSON holds it, for a run that has not written its own."""
+    found = held_to_theory({**with_default_settings(stored), **verdict.fields()})
+    found["status"], found["lost_agents"] = "running" if going else "interrupted", list(verdict.lost)
+    if not going:
+        found["warnings"] = verdict.warnings(stored["warnings"])
+    return cast(Summary, as_json(found))
 
 
 def upgraded(stored: Summary, verdict: Verdict) -> Summary:
@@ -89,14 +70,17 @@ def upgraded(stored: Summary, verdict: Verdict) -> Summary:
     same_tolerance = math.isclose(stored["tolerance"] or 0.0, convergence.tolerance or 0.0, rel_tol=1e-3)
     same_question = same_tolerance and len(verdict.groups()) == stored["groups"]
     if same_question:  # the run itself saw every round, which a thinned trace does not hold
-        convergence.settled = round(stored["settled_at"] / stored["step"]) if stored["converged"] else None
+        convergence.settled = (
+            round((stored["settled_at"] or 0) / stored["step"]) if stored["converged"] else None
+        )
     fields = verdict.fields(failed=stored["status"] == "failed")
     stands = same_question and fields["converged"] == stored["converged"]
     corrected = () if stands else ("tolerance", "groups", "converged", "settled_at")
     stored = with_default_settings(stored)
-    return {**stored, **{key: fields[key] for key in fields if key not in stored or key in corrected}}
+    new = {key: value for key, value in fields.items() if key not in stored or key in corrected}
+    return cast(Summary, {**stored, **new})
 
 
 def with_default_settings(stored: Summary) -> Summary:
     """An earlier release lacked them."""
-    return {**stored, **{key: stored.get(key) for key in ("range", "leader", "started_at")}}
+    return cast(Summary, {**stored, **{key: stored.get(key) for key in ("range", "leader", "started_at")}})

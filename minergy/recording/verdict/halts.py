@@ -1,34 +1,34 @@
 """Which robots are being commanded zero, from what their plants say."""
 
-from typing import Any
-
-from minergy.model.plants.robot import FOR_GOOD
+from minergy.recording.event_kinds import Event, is_permanent_halt, kind_of
 
 
 class Halts:
     def __init__(self, names: list[str]) -> None:
         self._names = names
-        self.reasons: dict[str, str] = {}
-        """Of those that stand still now."""
+        self.current: dict[str, Event] = {}
+        """The halt of each robot that stands still now."""
         self.ever: dict[str, None] = {}
         self._known_to: dict[str, int] = {}
 
     @property
-    def for_good(self) -> list[str]:
-        return [name for name, reason in self.reasons.items() if reason.endswith(FOR_GOOD)]
+    def permanent(self) -> list[str]:
+        return [name for name, halt in self.current.items() if is_permanent_halt(halt)]
 
-    def event(self, now: int, agent: int, reason: str | None) -> dict[str, Any] | None:
+    def event(self, now: int, agent: int, reason: str | None) -> Event | None:
         """For the log, if it is news. Reports repeat themselves."""
         name = self._names[agent]
-        if now <= self._known_to.get(name, -1) or reason == self.reasons.get(name):
+        before = self.current[name]["reason"] if name in self.current else None
+        if now <= self._known_to.get(name, -1) or reason == before:
             return None
-        details = {"event": "halted", "reason": reason} if reason else {"event": "released"}
-        return {**details, "agent": name, "round": now}
+        if reason:
+            return {"event": "halted", "reason": reason, "agent": name, "round": now}
+        return {"event": "released", "agent": name, "round": now}
 
-    def on_event(self, event: dict[str, Any]) -> None:
-        if event["event"] in ("halted", "released"):
+    def on_event(self, event: Event) -> None:
+        if kind_of(event).concerns == "motion":
             self._known_to[event["agent"]] = event["round"]
-            self.reasons.pop(event["agent"], None)
+            self.current.pop(event["agent"], None)
             if "reason" in event:
-                self.reasons[event["agent"]] = event["reason"]
+                self.current[event["agent"]] = event
                 self.ever[event["agent"]] = None

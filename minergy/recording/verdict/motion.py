@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from minergy.model.arrays import Flags, Floats, Integers
+from minergy.recording.summary import ApproachFields, TrackingFields
 from minergy.recording.verdict.convergence import in_second_half, model_time
 
 _AGENTS_AT_ONCE = 2**15
@@ -46,7 +47,7 @@ class Tracking:
         self._squares += float(np.sum(typical[late] ** 2))
         self._rows += int(late.sum())
 
-    def fields(self) -> dict[str, float]:
+    def fields(self) -> TrackingFields:
         rms = math.sqrt(self._squares / self._rows) if self._rows else math.nan
         return {"rms": rms, "peak": self._peak, "final": self.final}
 
@@ -69,7 +70,7 @@ class ClosestApproach:
                 if self.distance:
                     self._sweep(rounds[at : at + most], places[at : at + most])
 
-    def fields(self, names: list[str], step: float) -> dict[str, Any] | None:
+    def fields(self, names: list[str], step: float) -> ApproachFields | None:
         if math.isinf(self.distance):
             return None
         agents = [names[agent] for agent in self.pair]

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Iterable
 from dataclasses import asdict
-from typing import Any, Self
+from typing import Self, cast
 
 import numpy as np
 
@@ -12,7 +12,9 @@ from minergy.model.laws import plug_ins
 from minergy.model.links.range import out_of_range
 from minergy.model.plan import Plan
 from minergy.recording.blocks import Block, Steps
+from minergy.recording.event_kinds import Event, kind_of
 from minergy.recording.files.streams import Rows
+from minergy.recording.summary import FloorFields, Summary, VerdictFields
 from minergy.recording.verdict.connectivity import (
     Outages,
     RangeWatch,
@@ -36,12 +38,17 @@ _LINKS_AT_ONCE = 2**20
 
 
 class Verdict:
-    def __init__(self, scenario: CheckedScenario, *, had_plug_ins: bool = False) -> None:
-        """`had_plug_ins` says that they were taken out of the scenario."""
-        self._graph, self._plan, self._counted = scenario.graph, scenario.plan, scenario.counted
-        self.criteria = criteria_of(self._plan, had_plug_ins)
-        errors = self._plan.agents.estimate - self._plan.agents.state
-        plan, target = self._plan, target_of(self._plan)
+    def __init__(
+        self, scenario: CheckedScenario, *, had_plug_ins: bool = False, approach: bool = True
+    ) -> None:
+        """Prepare to judge a run. `had_plug_ins` says that they were taken out of the scenario.
+
+        Without `approach` the closest approach is not measured: in a swarm it is most of the work.
+        """
+        plan = self._plan = scenario.plan
+        self._graph, self._counted = scenario.graph, scenario.counted
+        self.criteria, target = criteria_of(plan, had_plug_ins), target_of(plan)
+        errors = plan.agents.estimate - plan.agents.state
         lag = target.speed  # a second's worth
         self.convergence = Convergence(
             self._plan.rounds,
@@ -57,24 +64,26 @@ class Verdict:
         if target.destination:
             self._changes.add(int(min(plan.rounds + 1, target.rests_from)))
         self.halts = Halts(scenario.graph.names)
+        self.lost: dict[str, None] = {}
+        """The agents that were ever lost, in order."""
         self._stalls = Stalls(plan, scenario.graph.index) if plan.realtime else None
         self._ranges = RangeWatch(scenario.graph.links) if plan.has_range else None
         self.tracking = target.tracking(self._counted)
         bodies = plan.agents.offsets.any() or plan.has_range or plan.is_steered or plug_ins(plan)
-        self._closest = ClosestApproach() if plan.dimension in (2, 3) and (bodies or had_plug_ins) else None
+        approach = approach and plan.dimension in (2, 3) and bool(bodies or had_plug_ins)
+        self._closest = ClosestApproach() if approach else None
 
-    def skip_closest_approach(self) -> None:
-        """For one who needs only the outcome: in a swarm it is most of the work."""
-        self._closest = None
-
-    def on_event(self, event: dict[str, Any]) -> None:
+    def on_event(self, event: Event) -> None:
         """Take in what an event of the log says about a real link, a robot or a stall."""
         self.halts.on_event(event)
         if self._stalls:
             self._stalls.on_event(event)
-        if event["event"] in ("silent", "heard"):
+        kind = kind_of(event)
+        if kind.blames == "lost_agents":
+            self.lost[event["agent"]] = None
+        if kind.concerns == "link" and kind.trouble in ("begins", "ends"):
             link = self._graph.find_link(*(self._graph.index[name] for name in event["link"]))
-            self.silences.change(event["round"], np.array([link]), down=event["event"] == "silent")
+            self.silences.change(event["round"], np.array([link]), down=kind.trouble == "begins")
             self._changes.add(event["round"])
 
     def add(self, block: Block) -> tuple[Steps, Rows]:
@@ -153,28 +162,25 @@ class Verdict:
         working = self._working()
         if self._ranges:
             working &= ~self._ranges.down | self._ranges.resting(self.convergence.last)
-        if self.halts.reasons:  # whatever such a robot hears, it cannot follow
-            working &= ~np.isin(
-                self._graph.receivers, [self._graph.index[name] for name in self.halts.reasons]
-            )
+        graph = self._graph
+        if self.halts.current:  # whatever such a robot hears, it cannot follow
+            working &= ~np.isin(graph.receivers, [graph.index[name] for name in self.halts.current])
             # To come to where one was last known to be is not to agree with it.
-            working &= ~np.isin(
-                self._graph.senders, [self._graph.index[name] for name in self.halts.for_good]
-            )
-        return groups_of(self._graph, working, self.live, self._counted)
+            working &= ~np.isin(graph.senders, [graph.index[name] for name in self.halts.permanent])
+        return groups_of(graph, working, self.live, self._counted)
 
     def warnings(self, so_far: list[str]) -> list[str]:
         """Those that stand once the run is over."""
         return warnings_at_the_end(so_far, self._graph, self.groups())
 
-    def fields(self, *, failed: bool = False) -> dict[str, Any]:
+    def fields(self, *, failed: bool = False) -> VerdictFields:
         groups, graph, live = len(self.groups()), self._graph, self.live
         dead = ~(self._working() | self._plan.into_leader) & live[graph.senders] & live[graph.receivers]
         if self._ranges:
             dead &= ~self._ranges.down
         judged = self._outcome_fields(groups, failed)
         # Where a robot is that gives no pose, nobody knows.
-        still_halted = [name for name in self.halts.reasons if live[graph.index[name]]]
+        still_halted = [name for name in self.halts.current if live[graph.index[name]]]
         halted = any(self._counted[graph.index[name]] for name in still_halted)
         moved = self.convergence.last > 0  # else the positions may be the scenario's, and not the robots'
         settled = None if halted or judged["outcome"] in (SPLIT, DIVERGED, None) else self.convergence.settled
@@ -198,7 +204,7 @@ class Verdict:
             else None,
         }
 
-    def _outcome_fields(self, groups: int, failed: bool) -> dict[str, Any]:
+    def _outcome_fields(self, groups: int, failed: bool) -> VerdictFields:
         convergence, step = self.convergence, self._plan.step
         history = convergence.sampler.history()
         found = Judgement(DIVERGED if convergence.diverged else SPLIT)
@@ -212,7 +218,7 @@ class Verdict:
             "outcome": None if failed else found.outcome,
             "settling_time": None if settled is None else model_time(settled, step),
             "settled_mean": None if settled is None else history.since(settled).mean[0].tolist(),
-            "floor": found.floor and asdict(found.floor),
+            "floor": cast(FloorFields, asdict(found.floor)) if found.floor else None,
             "drift": None if found.drift is None else (found.drift / step).tolist(),
         }
 
@@ -227,25 +233,26 @@ class Verdict:
         return lasting_links(self._plan, now) & (~self.silences.down | self.silences.resting(now))
 
 
-def corrected(stored: dict[str, Any]) -> dict[str, Any]:
+_UNSETTLED: VerdictFields = {"settling_time": None, "settled_mean": None, "floor": None}
+
+
+def corrected(stored: Summary) -> Summary:
     """An earlier release's summary may call a lone survivor agreed, or a noise floor converged."""
     down, ignored = set(stored["down_agents"]), set(stored["ignored_agents"])
     named = [*down | ignored, *[None] * (stored["agents"] - len(down | ignored))]
     live, counted = (np.array([name not in names for name in named]) for names in (down, ignored))
     if stored["outcome"] not in (DIVERGED, None) and is_alone(live, counted):
-        unknown = dict.fromkeys(("settled_at", "settling_time", "settled_mean", "floor", "drift"))
-        stored = {**stored, **unknown, "outcome": SPLIT}
+        stored = {**stored, **_UNSETTLED, "settled_at": None, "drift": None, "outcome": SPLIT}
     return {**stored, "converged": stored["converged"] and stored["outcome"] == AGREED}
 
 
-def held_to_theory(summary: dict[str, Any]) -> dict[str, Any]:
+def held_to_theory(summary: Summary) -> Summary:
     """Take back an `agreed` that exact theory says cannot last: noise can hide a slow instability."""
     predicted = summary.get("predicted") or {}
     unstable = predicted.get("exact") and predicted["stable"] is False
     if not (unstable and summary["outcome"] == AGREED and summary["final"]["spread"]):
         return summary
-    unknown = dict.fromkeys(("settling_time", "settled_mean", "floor"))
-    return {**summary, **unknown, "outcome": SETTLING, "converged": False}
+    return {**summary, **_UNSETTLED, "outcome": SETTLING, "converged": False}
 
 
 def tolerance_of(scenario: CheckedScenario) -> float:

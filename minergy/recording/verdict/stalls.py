@@ -1,11 +1,10 @@
 """Keeps a stalled agent in the verdict. It has no rows, but it is alive, and it may disagree."""
 
-from typing import Any
-
 import numpy as np
 
 from minergy.model.arrays import Floats, Integers
 from minergy.model.plan import Plan
+from minergy.recording.event_kinds import Event
 
 
 class Stalls:
@@ -18,7 +17,7 @@ class Stalls:
         self._skipped: dict[tuple[int, int], int] = {}
         """From an agent and the round in which it stalled to the round in which it went on."""
 
-    def on_event(self, event: dict[str, Any]) -> None:
+    def on_event(self, event: Event) -> None:
         if event["event"] == "stalled":
             self._skipped[self._index[event["agent"]], event["round"]] = event["round"] + event["rounds"]
 

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from minergy.model.arrays import Flags, Floats
+from minergy.model.graph import Graph
 from minergy.model.omission import Omission
 from minergy.model.plan import Plan
+from minergy.recording.summary import Summary
 from minergy.recording.verdict.motion import Tracking
 from minergy.scenario.resolution.robots import planned_route
 
@@ -40,6 +42,11 @@ class Target:
 
     def tracking(self, counted: Flags) -> Tracking | None:
         return None if self.agent is None else Tracking(self.agent, counted)
+
+
+def leader_of(graph: Graph, summary: Summary) -> int | None:
+    """Return the target's `agent` from a recording, which is read without resolving its scenario."""
+    return graph.index[leader] if (leader := summary.get("leader")) else None
 
 
 def target_of(plan: Plan) -> Target:

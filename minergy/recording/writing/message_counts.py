@@ -2,7 +2,8 @@
 
 import copy
 import functools
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, cast
 
 import numpy as np
 
@@ -10,17 +11,23 @@ from minergy.model.arrays import Flags, Floats, Integers
 from minergy.model.graph import Graph
 from minergy.model.links.link_model import NOTHING
 from minergy.recording.blocks import Steps
+from minergy.recording.summary import MessageFields, RealtimeFields, Summary
+from minergy.recording.verdict.target import leader_of
 from minergy.transport.control import LINK_COUNTS
 
 # Latencies fall into bins 2.3% wide from 1 µs to 1000 s, so that percentiles take flat memory.
 _BINS_PER_DECADE, _LEAST_POWER, _DECADES = 100, -6, 9
 _BINS = _BINS_PER_DECADE * _DECADES
+_COUNTED_FROM_STEPS = (
+    *("_rounds", "_stepped", "_sent", "_out_of_range", "_sent_while_down"),
+    *("_used", "_arrived", "_stale", "_age", "_longest_gap", "_silence"),
+)
 
 
-def heeded_links(graph: Graph, summary: dict[str, Any]) -> Flags:
+def heeded_links(graph: Graph, summary: Summary) -> Flags:
     """All but those into the run's leader."""
-    heeded: Flags = graph.receivers != (graph.index[summary["leader"]] if summary.get("leader") else -1)
-    return heeded
+    leader = leader_of(graph, summary)
+    return np.not_equal(graph.receivers, -1 if leader is None else leader)
 
 
 def sent_in(steps: Steps, senders: Integers) -> Integers:
@@ -49,8 +56,8 @@ class MessageCounts:
     None counts as sent on a link that is out of range, or that goes to the leader.
     """
 
-    def __init__(self, graph: Graph, summary: dict[str, Any]) -> None:
-        """`summary` is the run's, as it is at the start."""
+    def __init__(self, graph: Graph, summary: Summary, steps: Iterable[Steps] = ()) -> None:
+        """Begin by counting `steps`. Of `summary`, only what is known at the start is read."""
         self._graph, self._step, self._has_range = graph, summary["step"], bool(summary.get("range"))
         self._non_leader_links = heeded_links(graph, summary)
         self._rounds = 0
@@ -66,6 +73,8 @@ class MessageCounts:
         self.malformed = np.zeros(graph.agents, np.int64)
         self.malformed_control = 0
         self._arrivals: Integers | None = None
+        for stretch in steps:
+            self.add(stretch)
 
     def add(self, steps: Steps) -> None:
         if not steps.count:
@@ -99,20 +108,7 @@ class MessageCounts:
 
     def checkpoint(self) -> dict[str, Any]:
         """A copy of all that `add` has counted, for `restore`."""
-        names = (
-            "_rounds",
-            "_stepped",
-            "_used",
-            "_arrived",
-            "_stale",
-            "_age",
-            "_longest_gap",
-            "_sent_while_down",
-            "_sent",
-            "_out_of_range",
-            "_silence",
-        )
-        return {name: copy.copy(getattr(self, name)) for name in names}
+        return {name: copy.copy(getattr(self, name)) for name in _COUNTED_FROM_STEPS}
 
     def restore(self, counted: dict[str, Any]) -> None:
         vars(self).update(copy.deepcopy(counted))
@@ -169,16 +165,19 @@ class MessageCounts:
             "malformed": self.malformed,
         }
 
-    def messages(self) -> dict[str, int]:
+    def messages(self) -> MessageFields:
         links = self.links()
         totals = {name: int(links[name].sum()) for name in ("sent", "used", "lost", "late", "stale")}
         if self._has_range:
             graph = self._graph
             unlisted = graph.partial * (graph.agents - 1 - np.diff(graph.first_link))
             totals["out_of_range"] = int(self._out_of_range.sum() + unlisted @ self._stepped)
-        return {**totals, "malformed": int(self.malformed.sum()) + self.malformed_control}
+        return cast(
+            MessageFields, {**totals, "malformed": int(self.malformed.sum()) + self.malformed_control}
+        )
 
-    def realtime(self) -> dict[str, Any]:
+    def realtime(self) -> RealtimeFields:
+        totals = {name: int(column.sum()) for name, column in self.real_network().items()}
         overruns = int(self.overruns.sum())
         pooled = np.zeros((1, _BINS), np.int64) if self._latencies is None else self._latencies.sum(0)[None]
         return {
@@ -186,7 +185,7 @@ class MessageCounts:
             "overrun_share": min(1.0, overruns / max(1, int(self._stepped.sum()))),
             "latency_median": float(_percentile(pooled, 0.5)[0]),
             "latency_p99": float(_percentile(pooled, 0.99)[0]),
-            **{name: int(column.sum()) for name, column in self.real_network().items()},
+            **cast(RealtimeFields, totals),
         }
 
 

@@ -7,16 +7,18 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, Unpack
 
 from minergy.common.clock import SYSTEM_CLOCK, Clock
 from minergy.common.errors import RunFailure
 from minergy.recording.blocks import Block, Steps
+from minergy.recording.event_kinds import Event, EventDetails, EventName, kind_of
 from minergy.recording.files import folder as files
 from minergy.recording.files import streams
 from minergy.recording.files.event_log import EventLog
 from minergy.recording.files.latency_log import LatencyLog
 from minergy.recording.files.streams import Rows
+from minergy.recording.summary import Summary
 from minergy.recording.verdict import diagnosis
 from minergy.recording.verdict.running_verdict import Verdict
 from minergy.recording.writing.folder_writer import FolderWriter
@@ -45,7 +47,7 @@ class Reopened:
     """What a lost coordinator left of a run."""
 
     log: IO[bytes]
-    summary: dict[str, Any]
+    summary: Summary
     age: float
     """Seconds since the run was opened."""
     rounds: int
@@ -124,7 +126,7 @@ class Recorder:
             self._on_event(event)
 
     @property
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> Summary:
         return self._draft.fields
 
     @property
@@ -137,23 +139,25 @@ class Recorder:
     def warn(self, text: str) -> None:
         self._draft.warn(text)
 
-    def fault(self, event: str, **details: Any) -> None:
-        """Log that an agent is `lost`, `stalled` or `halted`, and name it in the summary."""
-        self.event(event, **details, once=event == "stalled")
-        self._draft.blame({"event": event, **details})
+    def fault(self, event: EventName, **details: Unpack[EventDetails]) -> None:
+        """Log an event, and name its agent in the summary if its kind blames one."""
+        fault: Event = {"event": event, **details}
+        # A resumed run finds passing trouble again in the journal.
+        self.event(**fault, once=kind_of(fault).trouble == "passes")
+        self._draft.blame(fault)
 
     def halt(self, now: int, agent: int, reason: str | None) -> None:
         """What a robot says: why it is commanded zero from that round on, or None if it is not."""
         if event := self.verdict.halts.event(now, agent, reason):
             self.fault(**event)
 
-    def event(self, event: str, *, once: bool = False, **details: Any) -> None:
+    def event(self, event: EventName, *, once: bool = False, **details: Unpack[EventDetails]) -> None:
         self._on_event({"event": event, **details})
         with self.writing():
             self.log.add({"event": event, **details}, once=once)
             self.writer.note_progress()
 
-    def _on_event(self, event: dict[str, Any]) -> None:
+    def _on_event(self, event: Event) -> None:
         self.verdict.on_event(event)
         self._draft.on_event(event)
 

@@ -10,11 +10,11 @@ import numpy as np
 
 from minergy.common.escaping import as_json
 from minergy.model.messages import MessageLayout
-from minergy.model.plants.robot import FOR_GOOD
-from minergy.recording.files.event_log import Event
+from minergy.recording.event_kinds import Event, is_permanent_halt, kind_of
 from minergy.recording.files.folder import FORMAT
+from minergy.recording.summary import Summary
 from minergy.recording.verdict import diagnosis
-from minergy.recording.verdict.from_trace import Summary, second_half
+from minergy.recording.verdict.from_trace import second_half
 from minergy.recording.verdict.running_verdict import Verdict, held_to_theory
 from minergy.recording.writing.message_counts import MessageCounts
 from minergy.recording.writing.observer import Observer
@@ -48,7 +48,7 @@ def opening_fields(
         "planned_rounds": scenario.plan.rounds,
         "tolerance": scenario.spec.convergence.tolerance,
         "range": float(np.nanmax(scenario.plan.impairments.range.range)) if scenario.plan.has_range else None,
-        "leader": scenario.spec.leader and scenario.spec.leader.agent,
+        "leader": scenario.spec.leader.agent if scenario.spec.leader else None,
         "predicted": predicted,
         "lost_agents": [],
         "stalled_agents": [],
@@ -89,12 +89,12 @@ class SummaryDraft:
 
     def blame(self, event: Event) -> None:
         """Name the agent, if the event says that it is lost, stalled or halted."""
-        if event["event"] not in _FAULTS:
+        if not (field := kind_of(event).blames):
             return
-        blamed = self.fields[f"{event['event']}_agents"]
+        blamed = self.fields[field]
         if first := event["agent"] not in blamed:
             blamed.append(event["agent"])
-        if (first and len(blamed) <= _MOST_BLAMED) or event.get("reason", "").endswith(FOR_GOOD):
+        if (first and len(blamed) <= _MOST_BLAMED) or is_permanent_halt(event):
             self.warn(_FAULTS[event["event"]].format_map(event))
 
     def conclude(
@@ -110,16 +110,15 @@ class SummaryDraft:
         whole = convergence.last == plan.rounds
         status = "failed" if error else "completed" if whole else "interrupted"
         if convergence.diverged:
-            status, error = (
-                "diverged",
-                f"the run diverged; likely cause: {diagnosis.divergence_cause(plan)}",
-            )
-        fields.update(verdict.fields(failed=status == "failed"), status=status, error=error)
-        fields.update(held_to_theory(fields))
+            status, error = "diverged", f"the run diverged; likely cause: {diagnosis.divergence_cause(plan)}"
+        judged = verdict.fields(failed=status == "failed")
+        fields.update(held_to_theory({**fields, **judged, "status": status, "error": error}))
         if not whole:
             fields.update(second_half(folder, self._scenario, convergence.last))
         elif verdict.tracking and verdict.tracking.leader_at is not None:
-            for note in diagnosis.unfinished_route(plan, verdict.tracking.leader_at, fields["tolerance"]):
+            for note in diagnosis.unfinished_route(
+                plan, verdict.tracking.leader_at, fields["tolerance"] or 0.0
+            ):
                 self.note(note)
         began, ended = played
         fields["messages"] = counts.messages()
