@@ -1,17 +1,134 @@
 """A run's summary in words."""
 
 import math
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 from minergy.analysis.theory.perfect_links import own_figures
-from minergy.common.phrases import counted, in_words, listing, number, without_residue
-from minergy.recording.summary import ApproachFields, FloorFields, Summary
+from minergy.common.escaping import visible
+from minergy.common.phrases import counted, in_words, listing, number, shortened, without_residue
+from minergy.recording.summary import FloorFields, RealtimeFields, Summary
 from minergy.recording.verdict.convergence import least_disagreement
 from minergy.recording.verdict.outcome import AGREED, AT_FLOOR, DIVERGED, SPLIT
 
 LEFT = ("no agent is left", "one agent is left, with no one to agree with")
 """Of a split network, by the number of its groups."""
-_BY_NETWORK = {"lost_by_network": "lost", "reordered": "reordered", "duplicates": "duplicated"}
+
+
+class Line(NamedTuple):
+    """The terminal and a notebook show a fact as a labelled line."""
+
+    label: str
+    text: str
+
+
+class Box(NamedTuple):
+    """The report shows a fact as a box under the verdict."""
+
+    title: str
+    value: str
+    remark: str
+
+
+def summary_lines(summary: Summary) -> list[str]:
+    lines = [f"  {fact.label:<14}{fact.text}" for fact in _facts(summary) if isinstance(fact, Line)]
+    return [verdict(summary), *lines]
+
+
+def summary_boxes(summary: Summary) -> list[Box]:
+    return [fact for fact in _facts(summary) if isinstance(fact, Box)]
+
+
+def _facts(summary: Summary) -> Iterator[Line | Box]:
+    """List every fact that is shown beside the verdict, in each form that it has."""
+    predicted, final, rounds = own_figures(summary.get("predicted")), summary["final"], summary["rounds"]
+
+    def expected(key: str, word: Callable[[Summary, Any], str]) -> str:
+        return "" if predicted.get(key) is None else f"predicted {word(summary, predicted[key])}"
+
+    yield Line("network", f"{summary['agents']:,} agents, {summary['links']:,} links, {summary['protocol']}")
+    settled = summary["settling_time"]
+    yield Box("Settling time", "-" if settled is None else f"{number(settled)} s", summary["outcome"] or "")
+    mean = _length(summary, final["mean"] or None)
+    yield Box("Final mean", mean, expected("consensus", _length))
+    floor, tolerance = summary["floor"], f"tolerance {number(summary['tolerance'], 3)}"
+    yield Box(
+        "Noise floor" if floor else "Final spread", _length(summary, (floor or final)["spread"], 3), tolerance
+    )
+
+    rate, realtime = summary["timing"]["rounds_per_second"], summary.get("realtime")
+    pace = f"{rate:,.0f} per second" if rate else ""
+    yield Line("rounds", f"{rounds:,} of {summary['step']:g} s" + (pace and f", {pace}"))
+    steady = _squares(summary, summary["steady"]["disagreement"])
+    if rounds:  # else its figure is only that of the initial states
+        yield Line("disagreement", f"{steady} over the second half")
+    yield Box("Steady disagreement", steady, expected("disagreement", _squares))
+    pace, planned = (
+        f"{realtime['overrun_share']:.1%} overran" if realtime else pace,
+        summary["planned_rounds"],
+    )
+    yield Box("Rounds", f"{rounds:,}", pace if rounds == planned else f"of {planned:,} planned")
+
+    messages = summary["messages"]
+    sent, lost, late = messages["sent"], messages["lost"], messages["late"]
+    counts = f"{sent:,} sent, {messages['used']:,} used, {lost:,} lost, {late:,} late"
+    if messages["malformed"]:
+        counts += f", {messages['malformed']:,} malformed"
+    if "out_of_range" in messages:
+        counts += f"; {messages['out_of_range']:,} more were out of range"
+    yield Line("messages", counts)
+    share = f"{number(100 * lost / max(1, sent), 3)}%"
+    yield Box("Messages lost", share, f"of {sent:,}" + (f"; {late:,} late" if late else ""))
+
+    if error := summary.get("tracking_error"):
+        rms, peak = _length(summary, error["rms"], 3), _length(summary, error["peak"], 3)
+        if error["rms"] is not None:
+            yield Line("tracking", f"error {rms} rms over the second half, and at most {peak}")
+        yield Box("Tracking error", rms, f"at most {peak}")
+    if closest := summary.get("closest_approach"):
+        (one, other), distance = closest["agents"], _length(summary, closest["distance"], 3)
+        where = f'between "{one}" and "{other}" at {number(closest["time"], 6)} s'
+        yield Line("closest", f"{distance}, {where}")
+        yield Box("Closest approach", distance, shortened(visible(where), 120))
+    if predicted:
+        yield Line("predicted", _predicted_and_measured(summary, predicted, mean, steady))
+    if gain := (summary.get("predicted") or {}).get("tuning"):
+        command = f"minergy tune --rate {number(gain['rate'], 3)}"
+        yield Line(
+            "tuning", f"`{command}` would leave about 1/{gain['factor']:,.0f} of this disagreement, or less"
+        )
+    if realtime:
+        yield from _realtime_facts(realtime, sent)
+
+
+def _realtime_facts(realtime: RealtimeFields, sent: int) -> Iterator[Line | Box]:
+    timing = f"{realtime['overruns']:,} overruns ({realtime['overrun_share']:.2%})"
+    if realtime["latency_median"] is not None and realtime["latency_p99"] is not None:
+        median, tail = number(1000 * realtime["latency_median"], 3), number(1000 * realtime["latency_p99"], 3)
+        timing += f"; latency {median} ms median, {tail} ms at the 99th percentile"
+        yield Box("Median latency", f"{median} ms", f"99% within {tail} ms")
+    yield Line("real time", timing)
+    faults = realtime.get("lost_by_network", 0), realtime.get("reordered", 0), realtime.get("duplicates", 0)
+    if any(faults):
+        named = zip(faults, ("lost", "reordered", "duplicated"), strict=True)
+        yield Line(
+            "real links", ", ".join(f"{count:,} {word} ({count / max(1, sent):.1%})" for count, word in named)
+        )
+
+
+def _predicted_and_measured(summary: Summary, predicted: dict[str, Any], mean: str, steady: str) -> str:
+    """Word each predicted figure beside the measured one. An earlier release's prediction may lack some."""
+    parts = [{None: "stability not known", True: "stable", False: "unstable"}[predicted.get("stable")]]
+    if predicted.get("rate") is not None:
+        parts.append(f"rate {number(predicted['rate'], 3)} per second")
+    for title, key, measured, word in (
+        ("agreed value", "consensus", mean, _length),
+        ("disagreement", "disagreement", steady, _squares),
+    ):
+        if predicted.get(key) is not None:
+            beside = f" (measured {measured})" if summary["rounds"] else ""
+            parts.append(f"{title} {word(summary, predicted[key])}{beside}")
+    return f"\n{'':16}".join([", ".join(parts[:2]), *parts[2:], *(predicted.get("notes") or ())])
 
 
 def verdict(summary: Summary) -> str:
@@ -57,7 +174,7 @@ def _at_the_end(summary: Summary) -> str:
     return "at present" if summary["status"] == "running" else "at the end"
 
 
-def length(summary: Summary, value: Any, digits: int = 4) -> str:
+def _length(summary: Summary, value: Any, digits: int = 4) -> str:
     """A state, or a distance between states. What only rounding has left is shown as 0."""
     return number(without_residue(value, summary.get("resolution")), digits)
 
@@ -65,10 +182,10 @@ def length(summary: Summary, value: Any, digits: int = 4) -> str:
 def _place(summary: Summary, mean: list[float]) -> str:
     """With the digits that the tolerance needs, as where the states are clocks."""
     ratio = max((abs(part) for part in mean if part), default=0.0) / (summary["tolerance"] or math.inf)
-    return length(summary, mean, max(6, math.ceil(math.log10(min(max(1.0, ratio), 1e14))) + 1))
+    return _length(summary, mean, max(6, math.ceil(math.log10(min(max(1.0, ratio), 1e14))) + 1))
 
 
-def disagreement_in_words(summary: Summary, value: float | None) -> str:
+def _squares(summary: Summary, value: float | None) -> str:
     return number(without_residue(value, least_disagreement(summary.get("resolution"), summary["agents"])))
 
 
@@ -81,14 +198,9 @@ def floor_in_words(floor: FloorFields, tolerance: float | None) -> str:
     )
 
 
-def approach_in_words(closest: ApproachFields) -> str:
-    one, other = closest["agents"]
-    return f'between "{one}" and "{other}" at {number(closest["time"], 6)} s'
-
-
 def _outcome(summary: Summary, ended: str) -> str:
     outcome, floor, tolerance = summary["outcome"], summary["floor"], summary["tolerance"]
-    apart = length(summary, summary["final"]["spread"], 3)
+    apart = _length(summary, summary["final"]["spread"], 3)
     spread = f"the spread is {apart} against a tolerance of {number(tolerance, 3)}"
     if outcome in (AGREED, AT_FLOOR):
         when = f"after {number(summary['settling_time'], 6)} s"
@@ -107,7 +219,7 @@ def _outcome(summary: Summary, ended: str) -> str:
         groups = summary["groups"]
         return f"split into {groups:,} groups, which cannot agree" if groups > 1 else f"split: {LEFT[groups]}"
     if outcome == DIVERGED:
-        mean = length(summary, summary["final"]["mean"], 3)
+        mean = _length(summary, summary["final"]["mean"], 3)
         return f"diverged: at {ended} the states are running away; their mean is {mean}, and {spread}"
     return f"{outcome} at {ended}: {spread}"
 
@@ -126,7 +238,7 @@ def _following(summary: Summary) -> str:
         return ""
     if (error := summary["tracking_error"]["final"]) is None:
         return f'nobody follows the leader "{leader}" {_at_the_end(summary)}'
-    apart = f"at most {length(summary, error, 3)} from their places"
+    apart = f"at most {_length(summary, error, 3)} from their places"
     return f'{_at_the_end(summary)}, the followers of "{leader}" are {apart}'
 
 
@@ -163,69 +275,3 @@ def _missing(summary: Summary) -> str:
     if dead := summary["dead_links"]:
         parts.append(f"{counted(dead, 'link')} {'is' if dead == 1 else 'are'} dead")
     return in_words(parts) if parts else ""
-
-
-def _predicted_and_measured(summary: Summary) -> str:
-    """Each predicted figure, with the measured one where a run measures it."""
-    predicted = own_figures(summary.get("predicted"))
-    if not predicted:
-        return ""
-    parts = [
-        "stability not known"
-        if predicted["stable"] is None
-        else "stable"
-        if predicted["stable"]
-        else "unstable"
-    ]
-    if predicted["rate"] is not None:
-        parts.append(f"rate {number(predicted['rate'], 3)} per second")
-    for title, key, measured, word in (
-        ("agreed value", "consensus", summary["final"]["mean"] or None, length),
-        ("disagreement", "disagreement", summary["steady"]["disagreement"], disagreement_in_words),
-    ):
-        if predicted[key] is not None:
-            beside = f" (measured {word(summary, measured)})" if summary["rounds"] else ""
-            parts.append(f"{title} {word(summary, predicted[key])}{beside}")
-    return f"\n{'':16}".join([", ".join(parts[:2]), *parts[2:], *predicted["notes"]])
-
-
-def summary_lines(summary: Summary) -> list[str]:
-    """The verdict, then a few labelled lines."""
-    messages, rate = summary["messages"], summary["timing"]["rounds_per_second"]
-    steady = disagreement_in_words(summary, summary["steady"]["disagreement"])
-    lines = {
-        "network": f"{summary['agents']:,} agents, {summary['links']:,} links, {summary['protocol']}",
-        "rounds": f"{summary['rounds']:,} of {summary['step']:g} s"
-        + (f", {rate:,.0f} per second" if rate else ""),
-        "disagreement": f"{steady} over the second half",
-        "messages": ", ".join(f"{messages[name]:,} {name}" for name in ("sent", "used", "lost", "late")),
-    }
-    if not summary["rounds"]:  # its figure is only that of the initial states
-        del lines["disagreement"]
-    if messages["malformed"]:
-        lines["messages"] += f", {messages['malformed']:,} malformed"
-    if "out_of_range" in messages:
-        lines["messages"] += f"; {messages['out_of_range']:,} more were out of range"
-    if (error := summary.get("tracking_error")) and error["rms"] is not None:
-        typical, peak = (length(summary, error[key], 3) for key in ("rms", "peak"))
-        lines["tracking"] = f"error {typical} rms over the second half, and at most {peak}"
-    if closest := summary.get("closest_approach"):
-        lines["closest"] = f"{length(summary, closest['distance'], 3)}, {approach_in_words(closest)}"
-    if predicted := _predicted_and_measured(summary):
-        lines["predicted"] = predicted
-    if gain := (summary.get("predicted") or {}).get("tuning"):
-        command = f"minergy tune --rate {number(gain['rate'], 3)}"
-        lines["tuning"] = (
-            f"`{command}` would leave about 1/{gain['factor']:,.0f} of this disagreement, or less"
-        )
-    if realtime := summary.get("realtime"):
-        lines["real time"] = f"{realtime['overruns']:,} overruns ({realtime['overrun_share']:.2%})"
-        if realtime["latency_median"] is not None:
-            median, tail = (number(1000 * realtime[name], 3) for name in ("latency_median", "latency_p99"))
-            lines["real time"] += f"; latency {median} ms median, {tail} ms at the 99th percentile"
-        if any(realtime.get(name) for name in _BY_NETWORK):
-            lines["real links"] = ", ".join(
-                f"{realtime[name]:,} {word} ({realtime[name] / max(1, messages['sent']):.1%})"
-                for name, word in _BY_NETWORK.items()
-            )
-    return [verdict(summary), *(f"  {label:<14}{text}" for label, text in lines.items())]

@@ -1,24 +1,20 @@
 """Fills in the report: one HTML page that needs no script, no network and no other file."""
 
-from collections.abc import Callable
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
-from typing import Any
 
 import jinja2
 from markupsafe import Markup
 
 from minergy.analysis.theory.perfect_links import own_figures
 from minergy.common.escaping import visible
-from minergy.common.phrases import number, shortened
-from minergy.outputs import summary_text
+from minergy.common.phrases import shortened
 from minergy.outputs.report import canvas, figures, listings
 from minergy.outputs.report.history import History
 from minergy.outputs.report.link_quality import link_quality
-from minergy.outputs.summary_text import approach_in_words, disagreement_in_words, setting_in_words, verdict
+from minergy.outputs.summary_text import setting_in_words, summary_boxes, verdict
 from minergy.recording.files.folder import OFFSETS, REPORT
 from minergy.recording.files.output_files import check_output, output_file
-from minergy.recording.summary import Summary
 
 _FIGURE_BYTES = {canvas.WIDTH: 480_000, canvas.NARROW_WIDTH: 220_000}  # so that a page stays under 5 MB
 _RESOLUTIONS = (170, 110, 70, 40)
@@ -57,7 +53,7 @@ def _page(history: History) -> str:
         summary=summary,
         setting=setting_in_words(summary),
         verdict=verdict(summary),
-        facts=_facts(summary, predicted),
+        facts=summary_boxes(summary),
         warnings=_first([*dict.fromkeys([*recording.damage, *summary["warnings"]])]),
         notes=_first(summary["notes"]),
         predicted=predicted,
@@ -75,50 +71,6 @@ def _page(history: History) -> str:
         incidents=listings.incidents(recording),
         scenario=_abridged(recording.scenario_text),
     )
-
-
-def _facts(summary: Summary, predicted: dict[str, Any]) -> list[tuple[str, str, str]]:
-    """A title, a value and a remark for each box under the verdict."""
-
-    length, squares = partial(summary_text.length, summary), partial(disagreement_in_words, summary)
-
-    def expected(key: str, word: Callable[[Any], str]) -> str:
-        return "" if predicted.get(key) is None else f"predicted {word(predicted[key])}"
-
-    final, messages, rate = summary["final"], summary["messages"], summary["timing"]["rounds_per_second"]
-    whole = summary["rounds"] == summary["planned_rounds"]
-    pace = f"{rate:,.0f} per second" if rate else ""
-    if realtime := summary.get("realtime"):
-        pace = f"{realtime['overrun_share']:.1%} overran"
-    floor, tolerance = summary["floor"], f"tolerance {number(summary['tolerance'], 3)}"
-    settled = summary["settling_time"]
-    facts = [
-        ("Settling time", "-" if settled is None else f"{number(settled)} s", summary["outcome"] or ""),
-        ("Final mean", length(final["mean"] or None), expected("consensus", length)),
-        ("Noise floor", length(floor["spread"], 3), tolerance)
-        if floor
-        else ("Final spread", length(final["spread"], 3), tolerance),
-        (
-            "Steady disagreement",
-            squares(summary["steady"]["disagreement"]),
-            expected("disagreement", squares),
-        ),
-        ("Rounds", f"{summary['rounds']:,}", pace if whole else f"of {summary['planned_rounds']:,} planned"),
-        (
-            "Messages lost",
-            f"{number(100 * messages['lost'] / max(1, messages['sent']), 3)}%",
-            f"of {messages['sent']:,}" + (f"; {messages['late']:,} late" if messages["late"] else ""),
-        ),
-    ]
-    if error := summary.get("tracking_error"):
-        facts.append(("Tracking error", length(error["rms"], 3), f"at most {length(error['peak'], 3)}"))
-    if closest := summary.get("closest_approach"):
-        where = shortened(visible(approach_in_words(closest)), 120)
-        facts.append(("Closest approach", length(closest["distance"], 3), where))
-    if realtime and realtime["latency_median"] is not None:
-        median, tail = (number(1000 * realtime[key], 3) for key in ("latency_median", "latency_p99"))
-        facts.append(("Median latency", f"{median} ms", f"99% within {tail} ms"))
-    return facts
 
 
 def _svg(history: History, kind: str, width: float) -> Markup:
