@@ -12,7 +12,7 @@ from minergy.common.phrases import counted
 from minergy.outputs import notebook
 from minergy.outputs.analysis_text import comparison_lines
 from minergy.outputs.export.comparison import named_columns
-from minergy.outputs.export.frames import data_frame
+from minergy.outputs.export.tables import data_frame
 from minergy.scenario.checked import CheckedScenario
 
 if TYPE_CHECKING:

@@ -13,7 +13,6 @@ from minergy.model.arrays import Floats, Integers
 from minergy.model.links.link_model import NOTHING
 from minergy.outputs import notebook
 from minergy.outputs.export import tables, writers
-from minergy.outputs.export.frames import data_frame
 from minergy.outputs.report.history import History
 from minergy.outputs.summary_text import summary_lines
 from minergy.recording.reading.reader import Recording
@@ -144,7 +143,7 @@ class Result:
 
     def to_dataframe(self, table: TableName = "trace") -> "DataFrame":
         """The table that `export` writes, as a pandas DataFrame."""
-        return data_frame(tables.named_columns(self._recording, table))
+        return tables.data_frame(tables.named_columns(self._recording, table))
 
     @cached_property
     def _history(self) -> History:

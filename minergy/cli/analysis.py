@@ -11,7 +11,8 @@ import typer
 
 from minergy.cli import options
 from minergy.cli.options import Json, Overwrite, ScenarioFile, Settings
-from minergy.cli.terminal import aside, say_json, say_lines, skip_final_gc, width_of
+from minergy.cli.terminal import aside, say_json, say_lines, say_remarks, skip_final_gc, width_of
+from minergy.common.errors import InputError
 
 _TABLE, _PLOT = "compare.csv", "compare.png"
 
@@ -23,8 +24,7 @@ def predict(scenario: ScenarioFile, settings: Settings = None, as_json: Json = F
 
     with contextlib.redirect_stdout(sys.stderr):  # plug-ins may print
         result = prediction.predict(options.load(scenario, settings)).to_dict()
-    for warning in result["warnings"]:
-        aside(f"warning: {warning}")
+    say_remarks(warnings=result["warnings"])
     if as_json:
         say_json(result)
     else:
@@ -41,24 +41,16 @@ def tune(
 ) -> None:
     """Write the scenario with the least disagreement at a given decay rate."""
     from minergy.analysis.tuning import tuner
-    from minergy.common.errors import InputError
     from minergy.outputs import analysis_text
     from minergy.recording.files.output_files import check_output
-    from minergy.scenario.editing.saving import save
 
     if out.suffix.lower() != ".toml" or out.is_dir():
         raise InputError(f"{out}: a scenario is a file whose name ends in .toml; name one")
     check_output(out, overwrite=overwrite)
     with contextlib.redirect_stdout(sys.stderr):
         result = tuner.tune(options.load(scenario, settings), rate)
-    try:
-        save(result.scenario, out)
-    except OSError as error:
-        raise InputError(f"{out}: cannot be written ({error.strerror}); name another file") from None
-    for note in result.notes:
-        aside(f"note: {note}")
-    for warning in result.warnings:
-        aside(f"warning: {warning}")
+    options.save(result.scenario, out)
+    say_remarks(result.notes, result.warnings)
     fields = {**result.to_dict(), "file": str(out)}
     if as_json:
         say_json(fields)

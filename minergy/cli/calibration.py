@@ -5,18 +5,14 @@ import re
 import sys
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from minergy.cli import options
 from minergy.cli.options import Json, Overwrite
-from minergy.cli.terminal import aside, say, say_json, say_lines
-
-if TYPE_CHECKING:
-    from minergy.analysis.calibration.findings import Findings
-    from minergy.readers.sensor_log import LogOptions
-    from minergy.scenario.checked import CheckedScenario
+from minergy.cli.terminal import say, say_json, say_lines, say_remarks
+from minergy.common.errors import InputError
 
 _FILE = "calibrated.toml"
 _ASKS_FOR_A_TABLE_KEY = re.compile(r"\b(set|with) (sheet|encoding|delimiter|decimal|header|columns)\b")
@@ -52,86 +48,51 @@ def calibrate(
     as_json: Json = False,
 ) -> None:
     """Measure [noise] from a sensor's log, or [links] from a run."""
-    from minergy.analysis.calibration.sources import table_keys
+    from minergy.analysis.calibration import sources
     from minergy.common.whole_file import together
     from minergy.outputs import calibration_text
     from minergy.readers.numbers import parse_number
     from minergy.readers.sensor_log import LogOptions
     from minergy.recording.files.folder import new_folder
+    from minergy.recording.files.output_files import check_output, output_file
 
     if out:
-        _check_places(out, overwrite=overwrite, no_plot=no_plot)
+        if out.suffix.lower() != ".toml":
+            raise InputError(f"{out}: --out is a file whose name ends in .toml; name one")
+        for file in [out] if no_plot else [out, out.with_suffix(".png")]:
+            check_output(file, overwrite=overwrite)
     number = None if truth is None else parse_number(truth)
-    keys = table_keys(options.changes_of(table))
+    keys = sources.table_keys(options.changes_of(table))
+    log_options = LogOptions(column, time, time_unit, period, truth if number is None else number, keys)
     with contextlib.redirect_stdout(sys.stderr):  # plug-ins may print
         scenario = options.load(into, None) if into else None
-        found = _found(
-            source, LogOptions(column, time, time_unit, period, truth if number is None else number, keys)
-        )
+        try:
+            found = sources.calibrate(source, log_options)
+        except InputError as error:
+            if _ASKS_FOR_A_TABLE_KEY.search(str(error)):  # the table reader speaks of a scenario's keys
+                raise InputError(f"{error} (here: --table KEY=VALUE)") from None
+            raise
         if scenario:
             from minergy.analysis.calibration.merging import merged
 
             scenario, warnings = merged(scenario, found)
             found = replace(found, warnings=found.warnings + warnings)
-    for kind, remarks in (("note", found.notes), ("warning", found.warnings)):
-        for remark in remarks:
-            aside(f"{kind}: {remark}")
+    say_remarks(found.notes, found.warnings)
     file = out or new_folder(f"{source.resolve().stem}-calibrate") / _FILE
     picture = None if no_plot else file.with_suffix(".png")
     with together():
-        _write(found, scenario, file, picture, overwrite=overwrite)
+        if scenario:
+            options.save(scenario, file)
+        else:
+            with output_file(file, overwrite=overwrite) as opened:
+                opened.write(calibration_text.as_toml(found.tables).encode())
+        if picture:
+            from minergy.outputs.report import calibration, canvas
+
+            canvas.save(calibration.draw(found), picture, overwrite=overwrite, dpi=canvas.SCREEN_DPI)
     if as_json:
         say_json({**found.to_dict(), "file": str(file), "picture": picture and str(picture)})
     else:
         files = f"  files         {file}" + (f", {picture}" if picture else "")
         say_lines(calibration_text.lines(found))
         say("\n".join([files, "", calibration_text.as_toml(found.tables).rstrip()]))
-
-
-def _check_places(out: Path, *, overwrite: bool, no_plot: bool) -> None:
-    from minergy.common.errors import InputError
-    from minergy.recording.files.output_files import check_output
-
-    if out.suffix.lower() != ".toml":
-        raise InputError(f"{out}: --out is a file whose name ends in .toml; name one")
-    for file in (out, *[out.with_suffix(".png")] * (not no_plot)):
-        check_output(file, overwrite=overwrite)
-
-
-def _found(source: Path, log_options: "LogOptions") -> "Findings":
-    from minergy.analysis.calibration import sources
-    from minergy.common.errors import InputError
-
-    try:
-        return sources.calibrate(source, log_options)
-    except InputError as error:
-        if _ASKS_FOR_A_TABLE_KEY.search(str(error)):  # the table reader speaks of a scenario's keys
-            raise InputError(f"{error} (here: --table KEY=VALUE)") from None
-        raise
-
-
-def _write(
-    found: "Findings",
-    scenario: "CheckedScenario | None",
-    file: Path,
-    picture: Path | None,
-    *,
-    overwrite: bool,
-) -> None:
-    from minergy.common.errors import InputError
-    from minergy.outputs.calibration_text import as_toml
-    from minergy.recording.files.output_files import output_file
-    from minergy.scenario.editing.saving import save
-
-    if scenario:
-        try:
-            save(scenario, file)
-        except OSError as error:
-            raise InputError(f"{file}: cannot be written ({error.strerror}); name another file") from None
-    else:
-        with output_file(file, overwrite=overwrite) as opened:
-            opened.write(as_toml(found.tables).encode())
-    if picture:
-        from minergy.outputs.report import calibration, canvas
-
-        canvas.save(calibration.draw(found), picture, overwrite=overwrite, dpi=canvas.SCREEN_DPI)

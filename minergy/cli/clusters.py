@@ -12,6 +12,7 @@ import typer
 from minergy.cli import options
 from minergy.cli.options import Json, Live, NoPlot, Out, Overwrite, RequireConvergence, ScenarioFile, Settings
 from minergy.cli.terminal import aside, say, say_json
+from minergy.common.errors import InputError
 
 _WAIT = 300.0
 _BIND = "127.0.0.1:5577"
@@ -51,7 +52,6 @@ def coordinate(
     live: Live = False,
 ) -> None:
     """Supervise and record agents that you start with `minergy node`."""
-    from minergy.common.errors import InputError
     from minergy.node.processes.options import check_system
 
     check_system()
@@ -68,16 +68,13 @@ def coordinate(
 
     secret = read_key(key, "coordinator") if key else None
     if resume:
-        run = UnfinishedRun(resume)
-        play = partial(
-            supervisor.run, ResumedLauncher(run, bind, secret, insecure=insecure, wait=wait), unfinished=run
-        )
-        checked = options.load(resume, None)
+        run, out = UnfinishedRun(resume), resume
+        launcher = ResumedLauncher(run, bind, secret, insecure=insecure, wait=wait)
+        checked, play = options.load(resume, None), partial(supervisor.run, launcher, unfinished=run)
     elif scenario:
         checked = options.load(scenario, settings)
-        play = partial(
-            supervisor.run, RemoteLauncher(checked, bind or _BIND, secret, insecure=insecure, wait=wait)
-        )
+        remote = RemoteLauncher(checked, bind or _BIND, secret, insecure=insecure, wait=wait)
+        play = partial(supervisor.run, remote)
     else:
         raise InputError("name a SCENARIO to run, or a run to take up with --resume RUN")
     _ = checked.plan  # it can take a while, and may still be interrupted
@@ -85,15 +82,7 @@ def coordinate(
     # one must not replace the run's exit status.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     record_and_report(
-        checked,
-        play,
-        resume or out,
-        overwrite,
-        as_json,
-        require_convergence,
-        no_plot,
-        resumed=bool(resume),
-        live=live,
+        checked, play, out, overwrite, as_json, require_convergence, no_plot, resumed=bool(resume), live=live
     )
 
 

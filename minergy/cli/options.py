@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from minergy.cli.terminal import aside
+from minergy.common.errors import InputError
 
 if TYPE_CHECKING:
     from minergy.recording.reading.reader import Recording
@@ -43,6 +44,15 @@ def load(scenario: Path, settings: list[str] | None) -> "CheckedScenario":
     from minergy.analysis.pre_run import preparation
 
     return preparation.load(scenario, changes_of(settings))
+
+
+def save(scenario: "CheckedScenario", file: Path) -> None:
+    from minergy.scenario.editing import saving
+
+    try:
+        saving.save(scenario, file)
+    except OSError as error:
+        raise InputError(f"{file}: cannot be written ({error.strerror}); name another file") from None
 
 
 def open_run(run: Path) -> "Recording":

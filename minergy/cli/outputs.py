@@ -1,18 +1,15 @@
 """The commands that write files for people and for other tools."""
 
 import json
-import signal
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from minergy.cli.options import Json, RunFolder, open_run
-from minergy.cli.terminal import ending_signals, say, say_json
-
-if TYPE_CHECKING:
-    from minergy.recording.reading.reader import Recording
+from minergy.cli.terminal import interrupt_on_ending_signals, say, say_json
+from minergy.common.errors import InputError
 
 Replace = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")]
 TableName = StrEnum("TableName", ["trace", "links", "agents"])
@@ -38,11 +35,10 @@ def report(
     as_json: Json = False,
 ) -> None:
     """Write a run's report: one HTML page that works offline."""
-    from minergy.common.errors import InputError
-
     if extension and not figures:
         raise InputError("--format: is for saved figures; name their folder with --figures DIR")
-    recording = _open(run)
+    interrupt_on_ending_signals()
+    recording = open_run(run)
     from minergy.common.whole_file import together
     from minergy.outputs.report import canvas
     from minergy.outputs.report import figures as drawings
@@ -89,7 +85,8 @@ def export(
     from minergy.outputs.export import writers
     from minergy.outputs.export.tables import table_of
 
-    chosen = table_of(_open(run), table)
+    interrupt_on_ending_signals()
+    chosen = table_of(open_run(run), table)
     rows = writers.export(chosen, file, overwrite=overwrite)
     if as_json:
         say_json({"file": str(file), "table": table, "rows": rows, "columns": chosen.header()})
@@ -102,9 +99,3 @@ def schema() -> None:
     from minergy.outputs.export.editor_schema import scenario_schema
 
     print(json.dumps(scenario_schema(), indent=2))
-
-
-def _open(run: Path) -> "Recording":
-    for number in ending_signals():
-        signal.signal(number, signal.default_int_handler)  # so that a half-written file is removed
-    return open_run(run)

@@ -17,7 +17,6 @@ from minergy.model.laws import plug_ins
 from minergy.outputs.summary_text import summary_lines
 from minergy.recording.files import folder as files
 from minergy.recording.reading.reader import Recording
-from minergy.recording.summary import Summary
 from minergy.recording.writing.observer import stopped_by
 from minergy.recording.writing.recorder import Job
 from minergy.scenario.checked import CheckedScenario
@@ -48,10 +47,7 @@ def record_and_report(
         progress = Progress()
         with stopped_by(progress, signal.SIGINT, *terminal.ending_signals()):
             try:
-                with (
-                    contextlib.redirect_stdout(sys.stderr),
-                    contextlib.closing(progress),
-                ):  # plug-ins may print
+                with contextlib.redirect_stdout(sys.stderr), contextlib.closing(progress):  # plug-ins print
                     play(preparation.job(checked, folder, progress, overwrite=overwrite))
             except RunFailure as failure:
                 terminal.aside(f"error: {failure}")
@@ -62,7 +58,13 @@ def record_and_report(
                     folder.rmdir()
             recording = Recording(folder)
             summary = recording.summary
-            _show(summary, folder, as_json)
+            if summary["error"]:
+                terminal.aside(f"error: {summary['error']}")
+            if as_json:
+                terminal.say_json({**summary, "folder": str(folder)})
+            else:
+                terminal.say_lines(summary_lines(summary))
+                terminal.say(f"  files         {folder}")
         status = summary["status"]
         if status == "completed" and progress.impatient:  # its devices may not have finished stopping
             status = "interrupted"
@@ -74,16 +76,6 @@ def record_and_report(
     if status == "completed" and require_convergence and not summary["converged"]:
         raise typer.Exit(terminal.NOT_CONVERGED)
     raise typer.Exit(_STATUSES.get(status, terminal.FAILED))
-
-
-def _show(summary: Summary, folder: Path, as_json: bool) -> None:
-    if summary["error"]:
-        terminal.aside(f"error: {summary['error']}")
-    if as_json:
-        terminal.say_json({**summary, "folder": str(folder)})
-    else:
-        terminal.say_lines(summary_lines(summary))
-        terminal.say(f"  files         {folder}")
 
 
 def _save_plot(recording: Recording) -> None:

@@ -7,17 +7,7 @@ from typing import Annotated
 import typer
 
 from minergy.cli import options
-from minergy.cli.options import (
-    Json,
-    Live,
-    NoPlot,
-    Out,
-    Overwrite,
-    RequireConvergence,
-    RunFolder,
-    ScenarioFile,
-    Settings,
-)
+from minergy.cli.options import Json, Live, NoPlot, Out, Overwrite, RequireConvergence, ScenarioFile, Settings
 from minergy.cli.terminal import aside
 
 _DEMO = Path("demo.toml")
@@ -97,7 +87,7 @@ def simulate(
 
 
 def replay(
-    run: RunFolder,
+    run: options.RunFolder,
     settings: Settings = None,
     out: Out = None,
     overwrite: Overwrite = False,

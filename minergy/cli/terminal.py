@@ -9,10 +9,13 @@ import re
 import signal
 import sys
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, TextIO
 
 import typer
+
+from minergy.common.errors import InputError, RunFailure
+from minergy.common.escaping import as_json
 
 FAILED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 130
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -69,20 +72,27 @@ def aside(text: str) -> None:
         print(_wrapped(printable(text), sys.stderr), file=sys.stderr, flush=True)
 
 
+def say_remarks(notes: Iterable[str] = (), warnings: Iterable[str] = ()) -> None:
+    for line in (*(f"note: {note}" for note in notes), *(f"warning: {warning}" for warning in warnings)):
+        aside(line)
+
+
 def say_json(value: Any) -> None:
-    from minergy.common.escaping import as_json
 
     print(json.dumps(as_json(value)), flush=True)
 
 
 def ending_signals() -> list[signal.Signals]:
     """SIGTERM, and that of a closed terminal unless the command was started under nohup."""
-    hang_up = getattr(signal, "SIGHUP", None)
-    return (
-        [signal.SIGTERM, hang_up]
-        if hang_up and signal.getsignal(hang_up) != signal.SIG_IGN
-        else [signal.SIGTERM]
-    )
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        return [signal.SIGTERM, signal.SIGHUP]
+    return [signal.SIGTERM]
+
+
+def interrupt_on_ending_signals() -> None:
+    """Treat them like Ctrl-C, so that a half-written file is removed and a server closes."""
+    for number in ending_signals():
+        signal.signal(number, signal.default_int_handler)
 
 
 def skip_final_gc(*, had_plug_ins: bool) -> None:
@@ -103,7 +113,6 @@ def reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
         except (typer.Exit, BrokenPipeError):
             raise
         except Exception as error:
-            from minergy.common.errors import InputError, RunFailure
             from minergy.common.installation import missing_library
             from minergy.common.plugins import PluginError
             from minergy.transport.addresses import SetupError

@@ -3,7 +3,6 @@
 import contextlib
 import importlib.util
 import os
-import signal
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -12,7 +11,8 @@ from typing import Annotated
 
 import typer
 
-from minergy.cli.terminal import aside, ending_signals, say
+from minergy.cli.terminal import aside, interrupt_on_ending_signals, say
+from minergy.common.errors import InputError
 
 _LIBRARIES = ("plotly", "starlette", "uvicorn")
 _ENDING_SECONDS = 8.0
@@ -34,8 +34,7 @@ def watch(
     from minergy.outputs.live.access import open_access
     from minergy.outputs.live.priority import lower_priority
 
-    for number in ending_signals():
-        signal.signal(number, signal.default_int_handler)
+    interrupt_on_ending_signals()
     newest.await_folder(run)
     if not (found := newest.newest_run(run)):
         aside(f"note: {run} holds no run yet; the page shows one as soon as it begins")
@@ -56,7 +55,6 @@ def watch(
 
 
 def check_installed() -> None:
-    from minergy.common.errors import InputError
     from minergy.common.installation import how_to_add
 
     if missing := [name for name in _LIBRARIES if not importlib.util.find_spec(name)]:
@@ -72,15 +70,9 @@ def page_beside(folder: Path) -> Iterator["subprocess.Popen[bytes]"]:
 
     access = open_access(folder, None)
     with access.listener as listener:
+        arguments = str(folder.resolve()), str(listener.fileno())
         server = subprocess.Popen(
-            [
-                sys.executable,
-                "-P",
-                "-m",
-                "minergy.outputs.live",
-                str(folder.resolve()),
-                str(listener.fileno()),
-            ],
+            [sys.executable, "-P", "-m", "minergy.outputs.live", *arguments],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             pass_fds=[listener.fileno()],

@@ -50,11 +50,8 @@ def prediction_lines(prediction: dict[str, Any]) -> list[str]:
             rows.append([title, f"{number(mean)}{margin_in_words(ends)} (by {SIMULATION})"])
     rows += [[title, show(prediction)] for title, show in _DETAILS.items()]
     # Beside figures for links that are not perfect, the paper's would be a second, wrong answer.
-    if (
-        (paper := prediction["continuous"])
-        and prediction["exact"]
-        and (prediction["spectrum"] or {}).get("decaying") is not None
-    ):
+    paper, modes = prediction["continuous"], prediction["spectrum"] or {}
+    if paper and prediction["exact"] and modes.get("decaying") is not None:
         cells = {title: number(paper[key], 6) for key, title in _FIGURES.items()}
         cells |= {title: show(paper) for title, show in _DETAILS.items()}
         rows = [["", "discrete", "continuous"], *([*row, cells.get(row[0], "-")] for row in rows)]
@@ -149,11 +146,8 @@ def tuning_lines(tuning: dict[str, Any], asked: float) -> list[str]:
     reached = f"a decay rate of {number(tuning['rate'])} per second{mark}"
     if tuning["disagreement"] is None:
         return [f"Tuned to {reached}; its disagreement could not be found.", *_table(rows)]
-    size = (
-        _interval(tuning["interval"])
-        if tuning["source"] == SAMPLING and tuning["interval"]
-        else number(tuning["disagreement"])
-    )
+    sampled = tuning["source"] == SAMPLING and tuning["interval"]
+    size = _interval(tuning["interval"]) if sampled else number(tuning["disagreement"])
     return [f"Disagreement {size} at {reached}.", *_table(rows)]
 
 

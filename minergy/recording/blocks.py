@@ -45,11 +45,7 @@ class Steps:
         return Steps(
             first,
             count,
-            active=None if self.active is None else self.active[kept],
-            ages=None if self.ages is None else self.ages[kept],
-            arrived=None if self.arrived is None else self.arrived[kept],
-            unsent=None if self.unsent is None else self.unsent[kept],
-            out_of_range=None if self.out_of_range is None else self.out_of_range[kept],
+            **{name: rows[kept] for name, rows in vars(self).items() if isinstance(rows, np.ndarray)},
             orphans=[orphan for orphan in self.orphans if first <= orphan[0] < stop],
             resumptions=[resumption for resumption in self.resumptions if first <= resumption[0] < stop],
         )

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from minergy.common.errors import InputError
 from minergy.common.phrases import suggest
 from minergy.recording.files.streams import Rows
 from minergy.recording.reading.reader import Recording
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 Columns = dict[str, Any]
 
@@ -43,6 +46,18 @@ def named_columns(recording: Recording, which: str) -> Columns:
     table = table_of(recording, which)
     names, columns = np.array(table.names, object), _joined(list(table.chunks()))
     return {key: names[values] if key in NAME_COLUMNS else values for key, values in columns.items()}
+
+
+def data_frame(columns: Columns) -> "DataFrame":
+    """Build a pandas DataFrame. Minergy does not depend on pandas."""
+    try:
+        import pandas
+    except ModuleNotFoundError as error:
+        if error.name != "pandas":
+            raise
+        message = "to_dataframe needs pandas; run pip install pandas"
+        raise ModuleNotFoundError(message, name="pandas") from None
+    return pandas.DataFrame(columns)
 
 
 def _links(recording: Recording) -> Iterator[Columns]:

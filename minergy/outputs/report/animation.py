@@ -72,7 +72,7 @@ class _FrameRenderer:
         panels = self._figure.subplot_mosaic("NS;NT", width_ratios=[5, 6])
         self._network, self._charts = panels["N"], [panels["S"], panels["T"]]
         drawn = series.convergence(history, self._charts)
-        levels = [entry for entry in drawn[panels["T"]] if entry[1] in ("tolerance", "noise floor")]
+        levels = [entry for entry in drawn[panels["T"]] if entry[1] in series.LEVELS]
         if levels:
             panels["T"].legend(*zip(*levels, strict=True), loc="upper right", ncols=2)
         panels["S"].set_xlabel("")
@@ -120,12 +120,9 @@ class _FrameRenderer:
             ways = np.moveaxis(history.waypoints[:, :2], 1, 2).reshape(-1, 2)
             start = drawable(history.initial[:2]).T
             places = np.vstack([start, ways, drawable(history.final[:2]).T])
-            reach = _MOST_ZOOM * np.nanmax(np.abs(start), initial=1.0)
-            places = (
-                places[np.abs(places).max(axis=1) < reach]
-                if history.summary["outcome"] == DIVERGED
-                else places
-            )
+            if history.summary["outcome"] == DIVERGED:
+                reach = _MOST_ZOOM * np.nanmax(np.abs(start), initial=1.0)
+                places = places[np.abs(places).max(axis=1) < reach]
             axes.set(xlabel="state [0]", ylabel="state [1]")
         else:
             places = self._layout

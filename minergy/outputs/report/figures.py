@@ -1,6 +1,7 @@
 """A run's figures by name."""
 
 from collections.abc import Callable
+from functools import partial
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -15,8 +16,8 @@ from minergy.outputs.report.trajectories import paths
 # Each draws into the Axes that it is given, or into a new figure if there are none.
 _DRAWINGS: dict[str, Callable[[History, list[Axes]], canvas.Drawn]] = {
     "convergence": series.convergence,
-    "states": series.states,
-    "estimates": series.estimates,
+    "states": partial(series.each_dimension, name="state"),
+    "estimates": partial(series.each_dimension, name="estimate"),
     "disagreement": series.disagreement,
     "paths": paths,
     "network": network,
@@ -32,8 +33,11 @@ _NEEDS = {
 
 def kinds(history: History) -> list[str]:
     """The figures that this run has."""
-    summary = history.summary
-    has = {"paths": history.dimensions > 1, "tracking": summary.get("leader"), "range": summary.get("range")}
+    has = {
+        "paths": history.dimensions > 1,
+        "tracking": history.leader is not None,
+        "range": history.has_range,
+    }
     return [kind for kind in _DRAWINGS if has.get(kind, True)]
 
 
@@ -58,5 +62,5 @@ def draw(history: History, kind: str, ax: object = None, *, width: float = canva
 
 def _most_panels(history: History, kind: str) -> int:
     if kind in ("states", "estimates"):
-        return int(history.dimensions)
+        return history.dimensions
     return 2 if kind in ("convergence", "network") else 1

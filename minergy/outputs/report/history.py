@@ -22,7 +22,7 @@ class History:
         self.recording, self.summary = recording, recording.summary
         agents, dimension = self.summary["agents"], self.summary["dimension"]
         self.dimensions = min(dimension, MOST_DIMENSIONS)
-        self.sampled: bool = agents > _MOST_CURVES
+        self.sampled, self.has_range = agents > _MOST_CURVES, bool(self.summary["range"])
         self.shown: Integers = np.arange(min(agents, _MOST_CURVES))
         """The agents that have curves: all, or a sample that spans the initial states."""
         self.initial, self.final, self.final_estimate = np.full((3, dimension, agents), np.nan)
@@ -40,7 +40,8 @@ class History:
         self.leader = leader_of(recording.graph, self.summary) if self.summary["leader"] else None
         for at, rows in enumerate(recording.rows(even_if_cut=True)):
             if at == 0:
-                self._begin(rows.state[0])
+                self.initial = rows.state[0].copy()
+                self.shown = spanning(self.initial, _MOST_CURVES) if self.sampled else self.shown
             self._add(rows)
             self._update_final_values(rows)
 
@@ -65,7 +66,7 @@ class History:
     @property
     def final_links(self) -> Flags:
         """Those that count at the end: all, but for any that is out of range or goes to the leader."""
-        return self._ranges_over_time[1] if self.summary.get("range") else self._non_leader_links
+        return self._ranges_over_time[1] if self.has_range else self._non_leader_links
 
     @cached_property
     def _non_leader_links(self) -> Flags:
@@ -88,11 +89,6 @@ class History:
     def counted(self) -> Flags:
         ignored = set(self.summary["ignored_agents"])
         return np.array([name not in ignored for name in self.recording.graph.names])
-
-    def _begin(self, state: Floats) -> None:
-        self.initial = state.copy()
-        if self.sampled:
-            self.shown = spanning(state, _MOST_CURVES)
 
     def _add(self, rows: Rows) -> None:
         self._measures.add(rows.round, np.column_stack([rows.spread, rows.disagreement]))

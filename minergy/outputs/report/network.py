@@ -11,17 +11,8 @@ from matplotlib.lines import Line2D
 from minergy.common.phrases import counted
 from minergy.model.arrays import Flags, Floats
 from minergy.model.graph import Graph
-from minergy.outputs.report.canvas import (
-    INK,
-    MUTED,
-    RED,
-    Drawn,
-    Legend,
-    is_narrow,
-    label,
-    new_figure,
-    scale_equally,
-)
+from minergy.outputs.report import canvas
+from minergy.outputs.report.canvas import INK, MUTED, RED, Drawn, Legend
 from minergy.outputs.report.history import History
 from minergy.outputs.report.layout import positions
 from minergy.outputs.report.link_quality import link_quality
@@ -48,7 +39,7 @@ def network(history: History, given: list[Axes]) -> Drawn:
     if len(given) == len(measures):  # a user who gives two Axes gets both
         drawn, zero = measures, ""
     for axes, (title, unit, values, colours) in zip(panels, drawn or measures[:1], strict=False):
-        scale_equally(axes)
+        canvas.scale_equally(axes)
         axes.set_axis_off()
         axes.margins(0.11 if graph.agents <= _MOST_LABELS else 0.02)
         worst = float(np.fmax.reduce(values, initial=0.0))
@@ -61,7 +52,7 @@ def network(history: History, given: list[Axes]) -> Drawn:
             axes.set_title(f"{title} (no {zero} was recorded)" if zero else title)
             side = "bottom" if axes.get_position(original=True).width < 0.5 else "right"
             axes.figure.colorbar(links, ax=axes, location=side, shrink=0.7, aspect=25, pad=0.02, label=unit)
-        elif history.summary.get("range"):
+        elif history.has_range:
             axes.set_title(f"{counted(graph.links, 'link')} in range at the end, with no {zero}", wrap=True)
         else:
             axes.set_title(f"No {zero} was recorded" if graph.links else "No links")
@@ -85,7 +76,7 @@ def only_links(graph: Graph, shown: Flags) -> Graph:
 def _places(history: History) -> Floats:
     """Under a range, agents stand where they ended."""
     ends = drawable(history.final[:2]).T
-    if history.summary.get("range") and history.dimensions > 1 and np.isfinite(ends).all():
+    if history.has_range and history.dimensions > 1 and np.isfinite(ends).all():
         return ends
     return positions(history.recording.graph)
 
@@ -94,9 +85,11 @@ def _panels(places: Floats, count: int) -> list[Axes]:
     """Side by side, unless the network is wide."""
     width, height = np.ptp(places, axis=0)
     shape = min(1.0, height / width) if width else float(height > 0)
-    stacked = count == 1 or shape < 0.5 or is_narrow()
+    stacked = count == 1 or shape < 0.5 or canvas.is_narrow()
     tallest = 3.6 if len(places) <= MOST_NAMED else 5.6
-    figure = new_figure(count * float(np.clip(8 * shape, 2, tallest)) if stacked else 1.3 + 3.7 * shape)
+    figure = canvas.new_figure(
+        count * float(np.clip(8 * shape, 2, tallest)) if stacked else 1.3 + 3.7 * shape
+    )
     grid = figure.subplots(*((count, 1) if stacked else (1, count)), squeeze=False)
     return list(grid.flat)
 
@@ -173,7 +166,7 @@ def draw_agents_at(axes: Axes, history: History, places: Floats, up: Flags, crow
             beside = unlabelled & (np.abs(places - place).max(axis=1) < crowded)
             unlabelled &= ~beside
             axes.annotate(
-                label(name) + (f" and {beside.sum()} more" if beside.any() else ""),
+                canvas.label(name) + (f" and {beside.sum()} more" if beside.any() else ""),
                 place,
                 (0, np.sqrt(size) / 2 + 2.5),
                 textcoords="offset points",

@@ -11,17 +11,7 @@ from minergy.analysis.theory.perfect_links import own_figures
 from minergy.common.escaping import plot_safe
 from minergy.common.phrases import number
 from minergy.model.arrays import Floats
-from minergy.outputs.report.canvas import (
-    BLUE,
-    FAINT,
-    GREEN,
-    INK,
-    MUTED,
-    Drawn,
-    Legend,
-    new_figure,
-    remark,
-)
+from minergy.outputs.report.canvas import BLUE, FAINT, GREEN, INK, MUTED, Drawn, Legend, new_figure, remark
 from minergy.outputs.report.events import mark_events
 from minergy.outputs.report.history import History
 from minergy.outputs.report.palette import draw_agents, name_agents
@@ -31,6 +21,7 @@ from minergy.outputs.summary_text import verdict
 from minergy.recording.verdict.convergence import least_disagreement
 from minergy.recording.verdict.outcome import Floor
 
+LEVELS = TOLERANCE, NOISE_FLOOR = "tolerance", "noise floor"  # the legend's labels for horizontal lines
 _TINY = 1e-280  # matplotlib takes smaller limits for zero
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -51,17 +42,9 @@ def convergence(history: History, given: list[Axes]) -> Drawn:
     entries: Legend = [(measured, "spread")] if given else []
     if (tolerance := history.summary["tolerance"]) and below.get_yscale() == "log":
         _include(below, tolerance)
-        entries.append((below.axhline(tolerance, color=MUTED, linestyle="--", linewidth=1), "tolerance"))
+        entries.append((below.axhline(tolerance, color=MUTED, linestyle="--", linewidth=1), TOLERANCE))
         entries += _draw_settling(below, history, tolerance)
     return {**drawn, below: entries + mark_events(panels, history.recording)}
-
-
-def states(history: History, given: list[Axes]) -> Drawn:
-    return _each_dimension(history, given, "state")
-
-
-def estimates(history: History, given: list[Axes]) -> Drawn:
-    return _each_dimension(history, given, "estimate")
 
 
 def disagreement(history: History, given: list[Axes]) -> Drawn:
@@ -109,7 +92,7 @@ def _formation(history: History) -> tuple[Drawn, Axes]:
     return {**paths(history, [panels["P"]]), panels["S"]: shape(history, panels["S"])}, panels["T"]
 
 
-def _each_dimension(history: History, given: list[Axes], name: str) -> Drawn:
+def each_dimension(history: History, given: list[Axes], name: str) -> Drawn:
     panels = _panels(history, given, history.dimensions, 3.2 if history.dimensions == 1 else 2.1)
     entries = [_draw_values(axes, history, name, dimension) for dimension, axes in enumerate(panels)]
     return {panels[0]: entries[0] + mark_events(panels, history.recording)}
@@ -145,9 +128,8 @@ def _draw_values(axes: Axes, history: History, name: str, dimension: int) -> Leg
     entries = name_agents(history, lines)
     if history.sampled:
         low, high = history.ranges[name][:, :, dimension].T
-        entries.append(
-            (axes.fill_between(history.times, low, high, color=FAINT, linewidth=0), "range of all")
-        )
+        band = axes.fill_between(history.times, low, high, color=FAINT, linewidth=0)
+        entries.append((band, "range of all"))
     return entries
 
 
@@ -184,7 +166,7 @@ def _draw_settling(axes: Axes, history: History, tolerance: float) -> Legend:
     if floor := summary["floor"]:
         level = Floor(**floor).level(level)
         line = axes.plot([settled, history.times[-1]], [floor["spread"]] * 2, color=INK, linestyle=":")[0]
-        entries.append((line, "noise floor"))
+        entries.append((line, NOISE_FLOOR))
     return [*entries, (axes.plot(settled, level, "o", color=GREEN, clip_on=False)[0], "settled")]
 
 

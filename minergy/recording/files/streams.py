@@ -145,16 +145,14 @@ def rows_of(batch: Any, agents: int) -> Rows:
 
 def step_columns(steps: Steps) -> dict[str, Any]:
     """One row for the whole stretch. An empty list stands for None."""
-    orphan_rounds, orphan_links, messages = (
-        zip(*steps.orphans, strict=True) if steps.orphans else ((), (), ())
-    )
+    stray_rounds, stray_links, messages = zip(*steps.orphans, strict=True) if steps.orphans else ((), (), ())
     rounds, agents, checkpoints = zip(*steps.resumptions, strict=True) if steps.resumptions else ((), (), ())
     lists = {
         "active": (steps.active, np.bool_),
         "age": (steps.ages, np.int32),
         "arrived": (steps.arrived, np.int32),
-        "stray_round": (orphan_rounds, np.int64),
-        "stray_link": (orphan_links, np.int64),
+        "stray_round": (stray_rounds, np.int64),
+        "stray_link": (stray_links, np.int64),
         "stray_message": (messages, np.float64),
         "resumed_round": (rounds, np.int64),
         "resumed_agent": (agents, np.int64),

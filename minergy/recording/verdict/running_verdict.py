@@ -15,14 +15,8 @@ from minergy.recording.blocks import Block, Steps
 from minergy.recording.event_kinds import Event, kind_of
 from minergy.recording.files.streams import Rows
 from minergy.recording.summary import FloorFields, Summary, VerdictFields
-from minergy.recording.verdict.connectivity import (
-    Outages,
-    RangeWatch,
-    groups_of,
-    is_alone,
-    lasting_links,
-    scripted_groups,
-)
+from minergy.recording.verdict import connectivity
+from minergy.recording.verdict.connectivity import Outages, RangeWatch, groups_of, is_alone, lasting_links
 from minergy.recording.verdict.convergence import DEFAULT_TOLERANCE, Convergence, model_time
 from minergy.recording.verdict.criteria import criteria_of, natural_scale, resolution_of
 from minergy.recording.verdict.diagnosis import warnings_at_the_end
@@ -51,9 +45,9 @@ class Verdict:
         errors = plan.agents.estimate - plan.agents.state
         lag = target.speed  # a second's worth
         self.convergence = Convergence(
-            self._plan.rounds,
+            plan.rounds,
             scenario.spec.convergence.tolerance,
-            natural_scale(self._plan),
+            natural_scale(plan),
             max(_NOISE_WIDTH * self.criteria.noise, DEFAULT_TOLERANCE * np.abs(errors).max(), lag),
             None if self._counted.all() else self._counted,
         )
@@ -178,19 +172,31 @@ class Verdict:
         dead = ~(self._working() | self._plan.into_leader) & live[graph.senders] & live[graph.receivers]
         if self._ranges:
             dead &= ~self._ranges.down
-        judged = self._outcome_fields(groups, failed)
+        convergence, step, history = self.convergence, self._plan.step, self.convergence.sampler.history()
+        found = Judgement(DIVERGED if convergence.diverged else SPLIT)
+        if groups == 1 and not (convergence.diverged or failed or is_alone(live, self._counted)):
+            changes = sorted(self._changes.union(self._ranges.changes if self._ranges else ()))
+            with np.errstate(all="ignore"):
+                found = judge(
+                    history, convergence.tolerance or 0.0, convergence.settled, changes, self.criteria
+                )
+        outcome = None if failed else found.outcome
         # Where a robot is that gives no pose, nobody knows.
         still_halted = [name for name in self.halts.current if live[graph.index[name]]]
         halted = any(self._counted[graph.index[name]] for name in still_halted)
-        moved = self.convergence.last > 0  # else the positions may be the scenario's, and not the robots'
-        settled = None if halted or judged["outcome"] in (SPLIT, DIVERGED, None) else self.convergence.settled
+        moved = convergence.last > 0  # else the positions may be the scenario's, and not the robots'
+        within_from = None if halted or outcome in (SPLIT, DIVERGED, None) else convergence.settled
         return {
-            **self.convergence.fields(),
-            "converged": judged["outcome"] == AGREED and settled is not None,
-            "settled_at": None if settled is None else model_time(settled, self._plan.step),
-            **judged,
+            **convergence.fields(),
+            "converged": outcome == AGREED and within_from is not None,
+            "settled_at": None if within_from is None else model_time(within_from, step),
+            "outcome": outcome,
+            "settling_time": None if found.settled is None else model_time(found.settled, step),
+            "settled_mean": None if found.settled is None else history.since(found.settled).mean[0].tolist(),
+            "floor": cast(FloorFields, asdict(found.floor)) if found.floor else None,
+            "drift": None if found.drift is None else (found.drift / step).tolist(),
             "resolution": resolution_of(
-                self._plan, self.convergence.tolerance, self.criteria.noise, self.convergence.mean
+                self._plan, convergence.tolerance, self.criteria.noise, convergence.mean
             ),
             "groups": groups,
             "dead_links": int(dead.sum()),
@@ -199,27 +205,7 @@ class Verdict:
             "halted_agents": list(self.halts.ever),
             "halted_at_the_end": still_halted,
             "tracking_error": self.tracking.fields() if self.tracking and moved else None,
-            "closest_approach": self._closest.fields(graph.names, self._plan.step)
-            if self._closest and moved
-            else None,
-        }
-
-    def _outcome_fields(self, groups: int, failed: bool) -> VerdictFields:
-        convergence, step = self.convergence, self._plan.step
-        history = convergence.sampler.history()
-        found = Judgement(DIVERGED if convergence.diverged else SPLIT)
-        if groups == 1 and not (convergence.diverged or failed or is_alone(self.live, self._counted)):
-            tolerance = convergence.tolerance or 0.0
-            changes = sorted(self._changes.union(self._ranges.changes if self._ranges else ()))
-            with np.errstate(all="ignore"):
-                found = judge(history, tolerance, convergence.settled, changes, self.criteria)
-        settled = found.settled
-        return {
-            "outcome": None if failed else found.outcome,
-            "settling_time": None if settled is None else model_time(settled, step),
-            "settled_mean": None if settled is None else history.since(settled).mean[0].tolist(),
-            "floor": cast(FloorFields, asdict(found.floor)) if found.floor else None,
-            "drift": None if found.drift is None else (found.drift / step).tolist(),
+            "closest_approach": self._closest.fields(graph.names, step) if self._closest and moved else None,
         }
 
     @property
@@ -264,4 +250,4 @@ def tolerance_of(scenario: CheckedScenario) -> float:
 
 def groups_at_the_end(scenario: CheckedScenario, plan: Plan) -> int:
     """As the script of `plan`, which is the scenario's or a variant of it, leaves them."""
-    return len(scripted_groups(plan, scenario.graph, scenario.counted))
+    return len(connectivity.scripted_groups(plan, scenario.graph, scenario.counted))

@@ -119,7 +119,8 @@ class FolderWriter:
         if not self.staging:
             return
         if (self.place / files.NEXT_SUMMARY).exists():  # the run goes on
-            (self.staging.path / files.PROGRESS).write_bytes(self._progress_of(self._rounds, self._sizes()))
+            progress = self._progress_of(self._rounds, _progress_entries(*self.streams))
+            (self.staging.path / files.PROGRESS).write_bytes(progress)
         self._close_files()
         try:
             self.staging.commit(synced=self.replacing or self.place == self._folder)
@@ -175,11 +176,8 @@ class FolderWriter:
         with (self.place / files.NEXT_SUMMARY).open("ab") as reserved:
             reserved.write(b" " * max(0, _RESERVED_BYTES - reserved.tell()))
 
-    def _sizes(self) -> Manifest:
-        return _progress_entries(*self.streams)
-
     def _mark_stored(self) -> None:
-        self._stored_rounds, self._stored = self._rounds, self._sizes()
+        self._stored_rounds, self._stored = self._rounds, _progress_entries(*self.streams)
 
     def _progress_of(self, rounds: int, stored: Manifest) -> bytes:
         listed = stored | _progress_entries(self.events)

@@ -4,7 +4,7 @@ import contextlib
 import os
 from collections import deque
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from typing import IO, Any, Unpack
@@ -101,10 +101,7 @@ class Recorder:
         self._draft = SummaryDraft(fields, scenario, self.observer)
         for note in dict.fromkeys([*scenario.notes, *diagnosis.range_notes(scenario)]):
             self.note(note)
-        for warning in [
-            *diagnosis.network_warnings(scenario.plan, scenario.graph, scenario.counted),
-            *cautions,
-        ]:
+        for warning in diagnosis.network_warnings(scenario.plan, scenario.graph, scenario.counted) + cautions:
             self.warn(warning)
         freeze(scenario, writer.place)
         modules = [path.relative_to(writer.place).as_posix() for path in writer.place.rglob("*.py")]
@@ -152,9 +149,10 @@ class Recorder:
             self.fault(**event)
 
     def event(self, event: EventName, *, once: bool = False, **details: Unpack[EventDetails]) -> None:
-        self._on_event({"event": event, **details})
+        logged: Event = {"event": event, **details}
+        self._on_event(logged)
         with self.writing():
-            self.log.add({"event": event, **details}, once=once)
+            self.log.add(logged, once=once)
             self.writer.note_progress()
 
     def _on_event(self, event: Event) -> None:
@@ -231,9 +229,7 @@ class Recorder:
     def _write_rows(self, rows: Rows) -> None:
         if len(rows.round):
             if (offsets := self._plan.agents.offsets.T).any():
-                rows = Rows(
-                    rows.round, rows.spread, rows.disagreement, rows.state + offsets, rows.estimate + offsets
-                )
+                rows = replace(rows, state=rows.state + offsets, estimate=rows.estimate + offsets)
             self.writer.trace.write(rows.columns())
 
     def finish(self, error: str | None = None, *, resumable: bool = False) -> None:

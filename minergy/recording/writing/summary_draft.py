@@ -136,22 +136,15 @@ class SummaryDraft:
 
     def _closing_warnings(self, verdict: Verdict, counts: MessageCounts) -> Iterator[str]:
         fields, plan, spec = self.fields, self._scenario.plan, self._scenario.spec
-        if (
-            MessageLayout.of(plan).may_keep_silent
-            and fields["links"]
-            and fields["rounds"]
-            and not fields["messages"]["sent"]
-        ):
+        sent_nothing = fields["links"] and fields["rounds"] and not fields["messages"]["sent"]
+        if sent_nothing and MessageLayout.of(plan).may_keep_silent:
             yield "the law sent no message at all; see that its send returns one"
         standing = verdict.warnings(fields["warnings"])
         fields["warnings"] = [warning for warning in fields["warnings"] if warning in standing]
         yield from standing
         if fields["mode"] == "realtime":
             yield from diagnosis.realtime_warnings(fields, spec.transport, self._scenario.graph, counts)
-            explained = {
-                *fields["lost_agents"],
-                *fields["stalled_agents"],
-                *spec.faults.optional,
-                *self._departed,
-            }
+            explained = self._departed.union(
+                fields["lost_agents"], fields["stalled_agents"], spec.faults.optional
+            )
             yield from diagnosis.late_returns(plan, fields["rounds"], counts.agents()["missed"], explained)
