@@ -1,1 +1,1 @@
-"""What `import minergy` offers."""
+"""These modules define what `import minergy` offers."""

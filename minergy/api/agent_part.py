@@ -1,4 +1,4 @@
-"""One agent's part of a scenario, as a file that the small install can read."""
+"""One agent's part of a scenario is saved as a file that the small install can read."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,7 +23,7 @@ class AgentPart:
     offset: Floats
     neighbour_offsets: Floats
     estimate: Floats | None
-    """From the offset; None where the first measurement is to serve."""
+    """The first estimate, from the offset; None where the first measurement is to serve."""
 
     @classmethod
     def of(cls, plan: Plan, name: str) -> Self:
@@ -39,7 +39,7 @@ class AgentPart:
 
     @classmethod
     def read(cls, path: Path) -> Self | None:
-        """None if the file is something else."""
+        """Read a saved part, or return None if the file is something else."""
         try:
             with path.open("rb") as file:
                 body = file.read() if file.read(len(_MARK)) == _MARK else None

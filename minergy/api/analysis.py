@@ -1,4 +1,4 @@
-"""Predicting, tuning and comparing from Python."""
+"""These functions predict, tune and compare from Python."""
 
 import re
 import warnings
@@ -19,12 +19,12 @@ _FLAG = re.compile(r"(?<!\S)--(vary|seeds|rate|dask)\b")
 
 
 def predict(scenario: Scenario | PathLike) -> Prediction:
-    """What the scenario will do, without running it. The attributes are the fields of `predict --json`."""
+    """Predict a scenario without running it. The result's attributes are the fields of `predict --json`."""
     return Prediction(**vars(prediction.predict(checked_of(scenario))))
 
 
 def tune(scenario: Scenario | PathLike, rate: float) -> Scenario:
-    """The scenario with the parameters that leave the least disagreement at `rate` per second or faster.
+    """Return the scenario tuned for the least disagreement at `rate` per second or faster.
 
     A rate that cannot be reached raises InputError, which names the best that can.
     """

@@ -1,4 +1,4 @@
-"""Calibrating from Python."""
+"""This module calibrates noise and links from Python."""
 
 import warnings
 from collections.abc import Mapping
@@ -18,16 +18,16 @@ if TYPE_CHECKING:
 
 
 class Calibration(Findings):
-    """What a log or a run tells. The attributes are the fields of `calibrate --json`."""
+    """A calibration holds what a log or a run tells. Its attributes are the fields of `calibrate --json`."""
 
     def into(self, scenario: Scenario | PathLike) -> Scenario:
-        """That scenario with the measured noise or links in the place of its own."""
+        """Return that scenario with the measured noise or links in the place of its own."""
         result, doubts = merged(checked_of(scenario), self)
         _warn(doubts)
         return scenario_of(result)
 
     def plot(self) -> "Figure":
-        """The fit, as a new matplotlib figure."""
+        """Draw the fit in a new matplotlib figure."""
         from minergy.outputs.report.calibration import draw
 
         return draw(self)

@@ -1,4 +1,4 @@
-"""A comparison's outcome, as plain data, a table and a figure."""
+"""A comparison gives its outcome as plain data, a table and a figure."""
 
 from collections.abc import Callable, Iterable
 from functools import partial
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 
 class Comparison:
-    """Variants of a scenario, side by side on the same noise."""
+    """A comparison holds variants of a scenario that ran on the same noise."""
 
     def __init__(self, variants: list[comparison.Variant], notes: Iterable[str]) -> None:
         self._variants, self.notes = variants, list(notes)
@@ -33,17 +33,17 @@ class Comparison:
         return [as_json(one.to_dict()) for one in self._variants]
 
     def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints, but for the folder."""
+        """Return what `--json` prints, but for the folder."""
         return {"variants": self.variants, "notes": list(self.notes)}
 
     def to_dataframe(self) -> "DataFrame":
-        """compare.csv as a pandas DataFrame."""
+        """Return compare.csv as a pandas DataFrame."""
         return data_frame(named_columns(self._variants))
 
     def plot(self, ax: "Axes | Iterable[Axes] | None" = None) -> "Figure":
-        """compare.png as a new matplotlib figure.
+        """Draw compare.png in a new matplotlib figure, or in `ax`.
 
-        With `ax`, the figure of that Axes, which gets the curves; further Axes get a measure each.
+        The first Axes gets the curves, and further Axes get a measure each.
         """
         from minergy.outputs.report.comparison import draw
 
@@ -71,10 +71,7 @@ def run_variants(
     tell: Callable[[str], None] = lambda note: None,
     on_cores: Callable[..., list[Outcome]] = workers.on_cores,
 ) -> tuple[list[comparison.Variant], dict[str, bool]]:
-    """For the command and the function alike. With each note comes whether it is a warning.
-
-    `tell` hears each note once, as it comes.
-    """
+    """Return the variants, and whether each note is a warning. `tell` hears each note once, as it comes."""
     notes: dict[str, bool] = {}
 
     def note(text: str, warning: bool = False) -> None:

@@ -1,4 +1,4 @@
-"""One agent's law as a plain object, for a loop and a radio of the caller's own."""
+"""A controller runs one agent's law inside the caller's own loop, over the caller's own radio."""
 
 import contextlib
 import os
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 
 class Controller:
-    """It has no socket and no clock, and adds no noise. Every `period` seconds: `send`, then `step`.
+    """A controller has no socket or clock, and adds no noise. Every `period` seconds: `send`, then `step`.
 
     `scenario` may also be the file that `Scenario.save_part` wrote, and then `name` may be left out.
     A measurement or a control is a float, or an array for a vector state.
@@ -51,7 +51,7 @@ class Controller:
         return float_or_vector(self._part.offset + estimates) if estimates else None
 
     def send(self, own: Any) -> Any:
-        """This round's message; None for silence, or a dict if each listener gets its own.
+        """Return this round's message: None for silence, or a dict if each listener gets its own.
 
         Under a law without messages of its own it is `own`. Asked again in one round, it is the same.
         """
@@ -67,7 +67,7 @@ class Controller:
         return self._for_caller(outgoing)
 
     def step(self, own: Any, heard: Mapping[Any, Any]) -> Any:
-        """The control `u` in `x += period * u`. `heard` maps neighbours' names to what their `send` gave.
+        """Return the control `u` in `x += period * u`. `heard` maps neighbours' names to their messages.
 
         Leave out a neighbour from which nothing came. None, or a value that is not finite, counts as that.
         """
@@ -86,7 +86,7 @@ class Controller:
         return float_or_vector(control)
 
     def save(self) -> bytes:
-        """Its memory at the beginning of this round, for `restore`."""
+        """Return the law's memory at the beginning of this round, for `restore`."""
         if self._before_send:
             return self._before_send
         with self._wrapping_law_errors():

@@ -1,4 +1,4 @@
-"""Playing one agent of a coordinated run from inside the caller's own loop."""
+"""`join` plays one agent of a coordinated run from inside the caller's own loop."""
 
 import contextlib
 import mmap
@@ -22,7 +22,7 @@ _LEAVING_SECONDS = 10.0
 
 
 class Participant:
-    """One agent of a run. A thread keeps its links and its clock, and the caller is its plant."""
+    """A participant is one agent of a run. A thread keeps its links and clock; the caller is its plant."""
 
     def __init__(self, options: HostOptions, name: str) -> None:
         self.name, self._program = name, Program()

@@ -1,4 +1,4 @@
-"""A prediction that shows as `minergy predict` prints it."""
+"""A prediction shows itself as `minergy predict` prints it."""
 
 from minergy.analysis import prediction
 from minergy.outputs import notebook
@@ -6,7 +6,7 @@ from minergy.outputs.analysis_text import prediction_lines
 
 
 class Prediction(prediction.Prediction):
-    """What a scenario will do. The attributes are the fields of `predict --json`."""
+    """A prediction says what a scenario will do. Its attributes are the fields of `predict --json`."""
 
     def __eq__(self, other: object) -> bool:
         # A dataclass equals only its own class, and stored pickles hold the base class.

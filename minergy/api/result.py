@@ -1,4 +1,4 @@
-"""A run's recording, as arrays, figures and files."""
+"""A result gives a run's recording as arrays, figures and files."""
 
 import warnings
 from collections.abc import Iterable
@@ -37,7 +37,7 @@ def opened(folder: Path) -> Recording:
 
 
 class Result:
-    """What a run left in its folder. Each array is read when it is first used."""
+    """A result reads what a run left in its folder. Each array is read when it is first used."""
 
     def __init__(self, folder: PathLike) -> None:
         self.folder = Path(folder).absolute()
@@ -122,9 +122,9 @@ class Result:
         return ages
 
     def plot(self, kind: FigureKind = "convergence", ax: "Axes | Iterable[Axes] | None" = None) -> "Figure":
-        """A new matplotlib figure, to show in a notebook, change, or save with its `savefig`.
+        """Draw a new matplotlib figure, to show in a notebook, change, or save with its `savefig`.
 
-        With `ax`, the figure of that Axes, which gets the main panel; several Axes get a panel each.
+        With `ax`, draw the main panel there and return its figure; several Axes get a panel each.
         """
         from minergy.outputs.report import figures
 
@@ -142,7 +142,7 @@ class Result:
         return Path(path)
 
     def to_dataframe(self, table: TableName = "trace") -> "DataFrame":
-        """The table that `export` writes, as a pandas DataFrame."""
+        """Return the table that `export` writes, as a pandas DataFrame."""
         return tables.data_frame(tables.named_columns(self._recording, table))
 
     @cached_property
@@ -154,7 +154,7 @@ class Result:
         return self._gather(name, (stored["dimension"], stored["agents"])).transpose(0, 2, 1)
 
     def _gather(self, name: str, shape: tuple[int, ...]) -> Floats:
-        """As many rows as `rounds` has, even if the run has written more since."""
+        """Read as many rows as `rounds` has, even if the run has written more since."""
         values, at = np.full((len(self.rounds), *shape), np.nan), 0
         for rows in self._recording.rows():
             part = getattr(rows, name)[: len(values) - at]

@@ -1,4 +1,4 @@
-"""Running a scenario from Python."""
+"""These functions run a scenario from Python."""
 
 import shutil
 import signal
@@ -35,7 +35,7 @@ def run(scenario: Scenario | PathLike, out: PathLike | None = None, *, dask: str
 
 
 def simulate(scenario: Scenario | PathLike, out: PathLike | None = None) -> Result:
-    """The same run as `run` gives in lock-step, in this process."""
+    """Compute, in this process, the same run as `run` gives in lock-step."""
     return _recorded(checked_of(scenario), out, runs.simulate)
 
 

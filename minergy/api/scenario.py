@@ -1,4 +1,4 @@
-"""Scenarios from Python values and from files."""
+"""A scenario is built from Python values or loaded from a file."""
 
 import os
 import warnings
@@ -19,7 +19,7 @@ from minergy.scenario.schema.network import names_its_source
 
 
 class Scenario:
-    """A checked scenario. It never changes; `set` gives another.
+    """A scenario is checked when it is built. It never changes; `set` gives another.
 
     `network` is a networkx graph, an adjacency matrix or Laplacian (numpy, scipy or pandas), a DataFrame of
     edges, the path of a graph file, or the `[network]` table. In that table, `data` may give any of these
@@ -68,11 +68,11 @@ class Scenario:
         return list(dict.fromkeys(self._checked.notes))
 
     def set(self, changes: Mapping[str, Any]) -> "Scenario":
-        """A copy with dotted keys changed, as by `--set`: `{"time.step": 0.1}`. None removes a key."""
+        """Return a copy with dotted keys changed, as by `--set`: `{"time.step": 0.1}`. None removes a key."""
         return scenario_of(self._checked.changed(changes))
 
     def to_dict(self) -> dict[str, Any]:
-        """Its tables as they were given. A network that is a Python object is not among them."""
+        """Return its tables as they were given. A network that is a Python object is not among them."""
         tables: dict[str, Any] = plain(self._checked.tables)
         return tables
 
@@ -106,7 +106,7 @@ def scenario_of(checked: CheckedScenario) -> Scenario:
 
 
 def checked_of(scenario: Scenario | PathLike) -> CheckedScenario:
-    """Every function that takes a scenario also takes what makes one."""
+    """Unwrap a scenario, or build one from a path or a network."""
     if isinstance(scenario, str | os.PathLike):
         return preparation.load(scenario)
     return (scenario if isinstance(scenario, Scenario) else Scenario(scenario))._checked

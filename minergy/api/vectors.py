@@ -1,4 +1,4 @@
-"""A caller's floats and vectors, in and out."""
+"""These functions convert a caller's floats and vectors to arrays and back."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -11,7 +11,7 @@ from minergy.model.arrays import Floats
 
 
 def as_array(given: Any, shape: tuple[int, ...]) -> Floats | None:
-    """None unless it is numbers in that shape. Axes of length one may be left out."""
+    """Convert numbers of that shape, or else return None. Axes of length one may be left out."""
     try:
         values = np.asarray(given)
     except (ValueError, TypeError):

@@ -1,4 +1,4 @@
-"""The `minergy` command. Each command imports what it needs when it runs, so that --help is quick."""
+"""This is the `minergy` command. Each command imports what it needs when it runs, so that --help is quick."""
 
 import gc
 

@@ -1,4 +1,4 @@
-"""The commands that look at a scenario without recording a run."""
+"""These commands look at a scenario without recording a run."""
 
 import contextlib
 import sys

@@ -1,4 +1,4 @@
-"""The command that measures a scenario's noise and links."""
+"""This command measures a scenario's noise and links."""
 
 import contextlib
 import re

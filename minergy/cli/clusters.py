@@ -1,4 +1,4 @@
-"""The commands that spread a run over containers and hosts."""
+"""These commands spread a run over containers and hosts."""
 
 import os
 import shlex

@@ -1,4 +1,4 @@
-"""The command that says what a graph file holds."""
+"""This command says what a graph file holds."""
 
 from minergy.cli import options
 from minergy.cli.options import Json, ScenarioFile, Settings

@@ -1,4 +1,4 @@
-"""The commands that write files for people and for other tools."""
+"""These commands write files for people and for other tools."""
 
 import json
 from enum import StrEnum

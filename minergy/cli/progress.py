@@ -1,4 +1,4 @@
-"""A run's notes, warnings and progress, as it goes."""
+"""This observer prints a run's notes, warnings and progress as it goes."""
 
 import sys
 import time
@@ -11,7 +11,7 @@ _LOG_EVERY = 10.0
 
 
 class Progress(Observer):
-    """A moving bar in a terminal; in a log, a line now and then."""
+    """Progress shows as a moving bar in a terminal, and as a line now and then in a log."""
 
     def __init__(self) -> None:
         self._bar: Any = None

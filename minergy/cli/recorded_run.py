@@ -1,4 +1,4 @@
-"""What every command that makes a recording does around it: folder, signals, summary and exit status."""
+"""Every command that records a run gets its folder, signals, summary and exit status here."""
 
 import contextlib
 import signal
@@ -36,7 +36,7 @@ def record_and_report(
     resumed: bool = False,
     live: bool = False,
 ) -> NoReturn:
-    """`play` records the run in a folder: `out`, or a new one in runs/."""
+    """Let `play` record the run in `out` or in a new folder in runs/, print its summary, and exit."""
     _ = checked.plan  # any fault in the scenario shows before a folder is touched
     if live:
         watching.check_installed()
@@ -47,7 +47,8 @@ def record_and_report(
         progress = Progress()
         with stopped_by(progress, signal.SIGINT, *terminal.ending_signals()):
             try:
-                with contextlib.redirect_stdout(sys.stderr), contextlib.closing(progress):  # plug-ins print
+                # Plug-ins may print.
+                with contextlib.redirect_stdout(sys.stderr), contextlib.closing(progress):
                     play(preparation.job(checked, folder, progress, overwrite=overwrite))
             except RunFailure as failure:
                 terminal.aside(f"error: {failure}")
@@ -79,7 +80,7 @@ def record_and_report(
 
 
 def _save_plot(recording: Recording) -> None:
-    """The run's outcome stands, whatever becomes of its picture."""
+    """Save convergence.png, or only warn: the run's outcome stands without it."""
     try:
         from minergy.outputs.report import canvas, figures
         from minergy.outputs.report.history import History

@@ -1,4 +1,4 @@
-"""The commands that run a scenario on this machine."""
+"""These commands run a scenario on this machine."""
 
 from functools import partial
 from pathlib import Path

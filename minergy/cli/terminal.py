@@ -1,4 +1,4 @@
-"""Printing: results to standard output, all else to standard error, and users' text as text."""
+"""Results go to standard output and all else to standard error. Users' text is never obeyed."""
 
 import contextlib
 import functools
@@ -26,7 +26,7 @@ _NARROWEST = 30  # columns
 
 
 def printable(text: str) -> str:
-    """An escape sequence in a name is shown, not obeyed; so is a letter that the terminal lacks."""
+    """Spell out control characters, and letters that the terminal lacks."""
     encoding = sys.stdout.encoding or "utf-8"
     shown = _CONTROL_CHARACTERS.sub(lambda found: repr(found[0])[1:-1], text)
     return shown.encode(encoding, "backslashreplace").decode(encoding)
@@ -37,12 +37,12 @@ def say(text: str) -> None:
 
 
 def say_lines(lines: list[str]) -> None:
-    """Sentences and labelled lines, which a terminal gets wrapped."""
+    """Print sentences and labelled lines, wrapped if they go to a terminal."""
     print(_wrapped(printable("\n".join(lines)), sys.stdout), flush=True)
 
 
 def width_of(stream: TextIO) -> int | None:
-    """None for a file or a pipe, whose reader may expect whole lines, unless COLUMNS is set."""
+    """Return COLUMNS or the terminal's width; else None, as a pipe's reader may expect whole lines."""
     with contextlib.suppress(KeyError, ValueError):
         if (columns := int(os.environ["COLUMNS"])) > 0:
             return columns
@@ -52,7 +52,7 @@ def width_of(stream: TextIO) -> int | None:
 
 
 def _wrapped(text: str, stream: TextIO) -> str:
-    """Between words only, so that a path or a name stays whole. A labelled line goes on under its text."""
+    """Wrap between words, so that a path or a name stays whole. A labelled line goes on under its text."""
     width = width_of(stream)
 
     def wrap(line: str) -> str:
@@ -83,20 +83,20 @@ def say_json(value: Any) -> None:
 
 
 def ending_signals() -> list[signal.Signals]:
-    """SIGTERM, and that of a closed terminal unless the command was started under nohup."""
+    """Return SIGTERM, and SIGHUP unless the command was started under nohup."""
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
         return [signal.SIGTERM, signal.SIGHUP]
     return [signal.SIGTERM]
 
 
 def interrupt_on_ending_signals() -> None:
-    """Treat them like Ctrl-C, so that a half-written file is removed and a server closes."""
+    """Treat the ending signals like Ctrl-C, so that a half-written file is removed and a server closes."""
     for number in ending_signals():
         signal.signal(number, signal.default_int_handler)
 
 
 def skip_final_gc(*, had_plug_ins: bool) -> None:
-    """Spare it a last collection, unless a plug-in may hold a file that only a collection closes."""
+    """Skip the garbage collection at exit, unless a plug-in may hold a file that only a collection closes."""
     if not had_plug_ins:
         gc.freeze()
 

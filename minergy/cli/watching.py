@@ -1,4 +1,4 @@
-"""The live page: as a command of its own, and beside a run under --live."""
+"""The live page is served by a command of its own, or beside a run under --live."""
 
 import contextlib
 import importlib.util
@@ -65,7 +65,7 @@ def check_installed() -> None:
 
 @contextlib.contextmanager
 def page_beside(folder: Path) -> Iterator["subprocess.Popen[bytes]"]:
-    """Its server is a process of its own, which ends when its standard input closes."""
+    """Serve the page from a process of its own, which ends when its standard input closes."""
     from minergy.outputs.live.access import open_access
 
     access = open_access(folder, None)
@@ -93,7 +93,7 @@ def page_beside(folder: Path) -> Iterator["subprocess.Popen[bytes]"]:
 
 
 def keep_serving(server: "subprocess.Popen[bytes]") -> None:
-    """After the run, for a user at a terminal. A script gets its exit status without delay."""
+    """Serve on after the run for a user at a terminal. A script gets its exit status without delay."""
     if sys.stdin and sys.stdin.isatty() and sys.stderr.isatty() and server.poll() is None:
         with contextlib.suppress(KeyboardInterrupt):
             aside("The page is still served, to play the run back. Ctrl-C ends it.")
@@ -101,7 +101,8 @@ def keep_serving(server: "subprocess.Popen[bytes]") -> None:
 
 
 def _open_browser(url: str) -> None:
-    """From another process, as a browser may print, or block. One for text would take over the terminal."""
+    """Open it from another process, as a browser may print or block."""
+    # Without a display there is only a text browser, which would take over the terminal.
     if sys.platform != "linux" or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER"))):
         nowhere = subprocess.DEVNULL
         command = [sys.executable, "-P", "-m", "webbrowser", "-t", url]

@@ -1,1 +1,1 @@
-"""What people and other tools get: text for the terminal, figures, the report and exported tables."""
+"""These modules make what people and other tools get: text, figures, the report, the live page and tables."""

@@ -1,4 +1,4 @@
-"""Predictions and comparisons in words."""
+"""This module words predictions, tunings and comparisons."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -35,7 +35,7 @@ _DETAILS: dict[str, Callable[[dict[str, Any]], str]] = {
 
 
 def prediction_lines(prediction: dict[str, Any]) -> list[str]:
-    """A verdict, the figures that exist, and the notes."""
+    """Word a verdict, the figures that exist, and the notes."""
     resolution = prediction["resolution"] or 0.0
     prediction = _without_residues(own_figures(prediction), resolution)
     rows = [[title, _figure(prediction, key)] for key, title in _FIGURES.items()]
@@ -162,7 +162,7 @@ def _objective(merit: dict[str, Any], asked: float) -> str:
 
 
 def comparison_lines(variants: list[Variant], width: int = 80) -> list[str]:
-    """A row for each variant if that fits the `width`; else a column for each, as many abreast as fit."""
+    """Lay out a row for each variant if that fits `width`; else a column for each, as many abreast as fit."""
     rows = [[*variants[0].settings, *TITLES.values(), "runs"]]
     for variant in variants:
         figures = [_measure(variant, key) for key in TITLES]

@@ -1,4 +1,4 @@
-"""A calibration in words, and as the TOML that a scenario takes."""
+"""This module words a calibration, and writes it as the TOML that a scenario takes."""
 
 from typing import Any
 
@@ -18,7 +18,7 @@ def lines(found: Findings) -> list[str]:
 
 
 def as_toml(tables: Tables) -> str:
-    """Laid out as in the manual, with a line for each key or source of noise."""
+    """Lay tables out as in the manual, with a line for each key or source of noise."""
     sections = []
     for name, content in tables.items():
         heading = f"[[{name}]]" if isinstance(content, list) else f"[{name}]"

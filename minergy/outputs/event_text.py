@@ -1,4 +1,4 @@
-"""The faults and recoveries of a run, in words."""
+"""This module words the faults and recoveries of a run."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -15,13 +15,13 @@ _TONES: dict[EventName, str] = {"left": "plain"}
 
 
 def incidents(events: Iterable[Event]) -> list[Event]:
-    """In order of time; those from before the start come first."""
+    """Sort the events that are not routine by time; those from before the start come first."""
     unusual = [event for event in events if not kind_of(event).routine]
     return sorted(unusual, key=lambda event: event.get("time") or 0.0)
 
 
 def alike(events: Iterable[Event]) -> list[list[Event]]:
-    """Gathers those of one kind, time and detail."""
+    """Group the events of one kind, time and detail."""
     together: dict[tuple[float | None, str, str], list[Event]] = defaultdict(list)
     for event in events:
         together[event.get("time"), event["event"], detail(event)].append(event)
@@ -29,7 +29,7 @@ def alike(events: Iterable[Event]) -> list[list[Event]]:
 
 
 def subject(event: Event) -> str:
-    """The agent, links or groups that it befell."""
+    """Name the agent, links or groups that an event concerns."""
     if "groups" in event:
         return first_few(["{" + first_few(group) + "}" for group in event["groups"]])
     if (links := event.get("links", [])) == "all":
@@ -46,7 +46,7 @@ def detail(event: Event) -> str:
 
 
 def headline(events: list[Event]) -> str:
-    """For events of one kind. A name is quoted, lest "4 killed" be read as a count."""
+    """Word events of one kind. A name is quoted, lest "4 killed" be read as a count."""
     first, kind = events[0], events[0]["event"]
     if "agent" in first:
         return f'agent "{first["agent"]}" {kind}' if len(events) == 1 else f"{len(events):,} agents {kind}"

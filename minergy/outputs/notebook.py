@@ -1,4 +1,4 @@
-"""Methods by which a notebook shows an object as its `str`.
+"""A notebook shows an object as its `str` through these methods.
 
 A class names them in its own body, since IPython prefers a `__repr__` there to any that it inherits.
 """
@@ -11,12 +11,12 @@ from minergy.common.escaping import visible
 
 
 def as_text(lines: list[str]) -> str:
-    """As the terminal shows them: control characters are spelt out."""
+    """Join lines as the terminal shows them, with control characters spelt out."""
     return "\n".join(map(visible, "\n".join(lines).split("\n")))
 
 
 def repr_html(self: object) -> str:
-    """Sentences wrap, and the indented tables scroll. `pre` also keeps MathJax away from dollar signs."""
+    """Let sentences wrap and indented tables scroll. `pre` also keeps MathJax away from dollar signs."""
     blocks = []
     for is_table, lines in groupby(str(self).split("\n"), lambda line: line.startswith(" ")):
         style = "white-space: pre; overflow-x: auto" if is_table else "white-space: pre-wrap"
@@ -26,6 +26,6 @@ def repr_html(self: object) -> str:
 
 
 def repr_pretty(self: object, printer: Any, _cycle: bool) -> None:
-    """Within a list or a dictionary, a summary for each item would be too much."""
+    """Print the `str`, or only the `repr` within a list or a dictionary."""
     nested = len(getattr(printer, "stack", ())) > 1
     printer.text(repr(self) if nested else str(self))

@@ -1,4 +1,4 @@
-"""A run's summary in words."""
+"""This module words a run's summary for the terminal, the report and the live page."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -12,7 +12,7 @@ from minergy.recording.verdict.convergence import least_disagreement
 from minergy.recording.verdict.outcome import AGREED, AT_FLOOR, DIVERGED, SPLIT
 
 LEFT = ("no agent is left", "one agent is left, with no one to agree with")
-"""Of a split network, by the number of its groups."""
+"""The words for a split network, by the number of its groups."""
 
 
 class Line(NamedTuple):
@@ -132,13 +132,13 @@ def _predicted_and_measured(summary: Summary, predicted: dict[str, Any], mean: s
 
 
 def verdict(summary: Summary) -> str:
-    """The headline: the outcome, then what became of the value, and who was missing."""
+    """Word the headline: the outcome, then what became of the value, and who was missing."""
     cut_short = {"running": "Still running", "interrupted": "Interrupted"}.get(summary["status"])
     return f"{cut_short} at {_ended(summary)}. {findings(summary)}" if cut_short else findings(summary)
 
 
 def findings(summary: Summary) -> str:
-    """The verdict, for where the run's status shows beside it."""
+    """Word the verdict without the run's status, for where that shows beside it."""
     if summary["status"] in ("diverged", "failed"):
         sentences = [f"{summary['status']} after {_ended(summary)}"]
     else:
@@ -154,7 +154,7 @@ def findings(summary: Summary) -> str:
 
 
 def setting_in_words(summary: Summary) -> str:
-    """What was run, and how."""
+    """Say what was run, and how."""
     backends = {"simulate": "simulated", "replay": "replayed", "processes": "run as processes"}
     parts = [
         counted(summary["agents"], "agent"),
@@ -175,12 +175,12 @@ def _at_the_end(summary: Summary) -> str:
 
 
 def _length(summary: Summary, value: Any, digits: int = 4) -> str:
-    """A state, or a distance between states. What only rounding has left is shown as 0."""
+    """Format a state or a distance. What only rounding has left is shown as 0."""
     return number(without_residue(value, summary.get("resolution")), digits)
 
 
 def _place(summary: Summary, mean: list[float]) -> str:
-    """With the digits that the tolerance needs, as where the states are clocks."""
+    """Format a mean with the digits that the tolerance needs, as where the states are clocks."""
     ratio = max((abs(part) for part in mean if part), default=0.0) / (summary["tolerance"] or math.inf)
     return _length(summary, mean, max(6, math.ceil(math.log10(min(max(1.0, ratio), 1e14))) + 1))
 

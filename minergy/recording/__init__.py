@@ -1,1 +1,1 @@
-"""A run's folder: writing it, judging the run, and reading it back."""
+"""These modules write a run's folder, judge the run, and read it back."""

@@ -1,4 +1,4 @@
-"""What a back end hands to the recorder, a stretch of rounds at a time."""
+"""A back end hands the recorder one block of rounds at a time."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -12,7 +12,7 @@ from minergy.model.links.link_model import Ages
 
 @dataclass(frozen=True)
 class Steps:
-    """Who stepped in `count` rounds from `first`, and on which measurements."""
+    """Steps say who stepped in `count` rounds from `first`, and on which measurements."""
 
     first: int
     count: int
@@ -52,7 +52,7 @@ class Steps:
 
 
 def every_step(stored: Iterable[Steps], first: int, stop: int, longest: int) -> Iterator[Steps]:
-    """From round `first` up to `stop`. A recording leaves out stretches in which nothing went amiss."""
+    """Yield all steps from `first` up to `stop`, with the flawless stretches that a recording leaves out."""
 
     def flawless(start: int, end: int) -> Iterator[Steps]:
         return (Steps(at, min(longest, end - at)) for at in range(start, end, longest))
@@ -70,7 +70,7 @@ def every_step(stored: Iterable[Steps], first: int, stop: int, longest: int) -> 
 
 @dataclass(frozen=True)
 class Block:
-    """Steps, with the row that each starts from. A run ends on a block of one row and no step."""
+    """A block has steps, and the row that each starts from. A run ends on one with a row and no step."""
 
     steps: Steps
     state: Floats

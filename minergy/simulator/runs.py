@@ -1,4 +1,4 @@
-"""Simulations with a recording, without one, and on the deliveries of an earlier run."""
+"""These functions record a simulation of a scenario, or of an earlier run's deliveries."""
 
 from collections.abc import Generator, Mapping
 from contextlib import closing, suppress
@@ -42,7 +42,7 @@ def simulate(job: Job) -> None:
 
 
 class Replay:
-    """An earlier run's deliveries, under its own scenario or with `changes`."""
+    """A replay simulates an earlier run's deliveries, under its own scenario or with `changes`."""
 
     def __init__(self, recording: Recording, changes: Mapping[str, Any]) -> None:
         replay_changes.check_keys(changes)
@@ -88,7 +88,7 @@ class Replay:
             return scenario.changed({"time.duration": self._rounds * self._recording.step}).plan
 
     def run(self, job: Job) -> None:
-        """`job` is for this replay's `scenario`."""
+        """Record the replay. `job` must be for its `scenario`."""
         recorder = Recorder(job, "replay")
         recorder.summary["lost_agents"] = self._recording.summary["lost_agents"]
         if programs := [event["agent"] for event in self._recording.events if event.get("program")]:

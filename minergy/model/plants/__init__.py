@@ -1,1 +1,1 @@
-"""What stands behind an agent, when it is not the ideal integrator."""
+"""A plant stands behind an agent that is not the ideal integrator."""

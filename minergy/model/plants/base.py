@@ -1,11 +1,11 @@
-"""What a plant is: the class that users derive from."""
+"""Users derive their plants from this class."""
 
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
 
 class Plant:
-    """A real device, or another simulator. Values are floats for a scalar state, else lists of floats."""
+    """A plant is a real device or another simulator. Values are floats for a scalar state, else lists."""
 
     defaults: ClassVar[Mapping[str, Any]] = {}
     """The keys that `[plant]` may set, for all agents or for one."""
@@ -24,7 +24,7 @@ class Plant:
         """Open the device."""
 
     def sense(self) -> Any:
-        """The state now. It is recorded, and the scenario's sensor noise is added on its way to the law."""
+        """Return the state now. It is recorded, and the scenario's sensor noise is added for the law."""
         raise TypeError(f"{type(self).__name__} needs a method sense(self)")
 
     def actuate(self, control: Any) -> None:
@@ -32,11 +32,11 @@ class Plant:
         raise TypeError(f"{type(self).__name__} needs a method actuate(self, control)")
 
     def stop(self) -> None:
-        """Make the device safe. Called on every exit but an unscripted SIGKILL."""
+        """Make the device safe. It is called on every exit but an unscripted SIGKILL."""
 
     def save(self) -> Any:
-        """Plain data that `restore` gets after a restart."""
+        """Return plain data for `restore` to get after a restart."""
         return None
 
     def restore(self, saved: Any) -> None:
-        """Take up what `save` gave. Called after `start`."""
+        """Take up what `save` gave. It is called after `start`."""

@@ -1,4 +1,4 @@
-"""How a robot in the plane turns a wanted velocity into a command, and what that command does."""
+"""A drive turns a planar robot's wanted velocity into a command, and says what that command does."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -14,7 +14,7 @@ class Pose(NamedTuple):
 
 
 class Command(NamedTuple):
-    """In the robot's own frame."""
+    """A command is given in the robot's own frame."""
 
     forward: float = 0.0
     left: float = 0.0
@@ -46,19 +46,19 @@ class Drive:
         return Pose(point[0] - ahead[0], point[1] - ahead[1], heading)
 
     def command(self, heading: float, velocity: Sequence[float]) -> Command:
-        """At a limit the whole command is scaled down, so that the point keeps its direction."""
+        """Convert a velocity. At a limit all of it is scaled down, so that the point keeps its direction."""
         forward, left = rotated(velocity[0], velocity[1], -heading)
         left, turn = (0.0, left / self._lookahead) if self._lookahead else (left, 0.0)
         excess = _MARGIN * max(math.hypot(forward, left) / self._max_speed, abs(turn) / self._max_turn_rate)
         return Command(*(part / max(1.0, excess) for part in (forward, left, turn)))
 
     def velocity(self, heading: float, command: Command) -> list[float]:
-        """Of the point."""
+        """Return the velocity that a command gives the point."""
         return [*rotated(command.forward, command.left + self._lookahead * command.turn, heading)]
 
 
 def moved(pose: Pose, command: Command, seconds: float) -> Pose:
-    """Along the exact arc."""
+    """Integrate a constant command along its exact arc."""
     half = command.turn * seconds / 2
     chord = seconds * (math.sin(half) / half if half else 1.0)
     across, up = rotated(command.forward * chord, command.left * chord, pose.heading + half)

@@ -1,4 +1,4 @@
-"""Whether a real device moves when it is commanded to."""
+"""This check finds a real device that does not move when it is commanded to."""
 
 import math
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ _ROUNDING = 1e-6
 
 
 class ResponseCheck:
-    """Compares what was commanded with what was sensed, over one stretch of rounds after another.
+    """The check compares what was commanded with what was sensed, over one stretch of rounds after another.
 
     Only a steady command counts, and none that is small beside the largest so far: near agreement it may lie
     in the device's dead band. A robot's limits are known. Another device may be far slower than its command,
@@ -30,7 +30,7 @@ class ResponseCheck:
         self._played, self._commanded_path, self._path = 0, 0.0, 0.0
 
     def add(self, state: Sequence[float], rates: Sequence[float]) -> None:
-        """A round's sensed state, and the command that followed."""
+        """Record a round's sensed state, and the command that followed."""
         if self._played:
             self._path += math.dist(state, self._last)
         if self._played == self._rounds:

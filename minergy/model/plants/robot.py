@@ -1,4 +1,4 @@
-"""What the built-in plants share, and the one that is simulated."""
+"""The built-in plants share this base class, and one of them is simulated."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ from minergy.model.plants.base import Plant
 from minergy.model.plants.drive import Command, Drive, Pose, moved
 
 FOR_GOOD = ", so it is halted for good"
-"""Ends the reason for a halt after which nobody knows where the robot is."""
+"""The end of the reason for a halt after which nobody knows where the robot is."""
 
 
 class DeviceFault(Exception):
@@ -14,11 +14,11 @@ class DeviceFault(Exception):
 
 
 class Robot(Plant):
-    """It tells the law what it can do of a control, and stands still when it has a reason to."""
+    """A robot tells the law what it can do of a control, and stands still when it has a reason to."""
 
     pose: Pose
     warning: str | None = None
-    """For the summary, after the agent's name."""
+    """A warning for the summary, to follow the agent's name."""
 
     def start(self) -> None:
         self.drive = Drive(self.parameters)
@@ -29,7 +29,7 @@ class Robot(Plant):
         return self.drive.point(self.pose)
 
     def attainable(self, control: list[float]) -> list[float]:
-        """Called once in a round, before `actuate`."""
+        """Return the part of a control that the robot can follow. Call it once a round, before `actuate`."""
         self.halted = self.reason_to_halt()
         return self.drive.velocity(self.pose.heading, self.command_for(control))
 

@@ -1,4 +1,4 @@
-"""What a simulation puts in the place of real devices."""
+"""A simulation puts stand-ins in the place of real devices."""
 
 from dataclasses import replace
 
@@ -7,7 +7,7 @@ from minergy.model.plan import Plan
 
 
 def without_hardware(plan: Plan) -> Plan:
-    """A built-in plant names its stand-in. For any other it is the ideal integrator."""
+    """Replace each real device by the stand-in that it names, or else by the ideal integrator."""
     plants = plan.agents.plant
     simulated = [plant.get("stand_in") if plant and plant["hardware"] else plant for plant in plants.values]
     return replace(plan, agents=replace(plan.agents, plant=Choice(simulated, plants.index)))

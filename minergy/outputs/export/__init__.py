@@ -1,1 +1,1 @@
-"""Files for other tools: tables of a run, and the scenario's schema."""
+"""These modules write files for other tools: a run's tables, and the scenario's schema."""

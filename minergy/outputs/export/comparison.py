@@ -1,4 +1,4 @@
-"""A comparison as a table: a row for each variant."""
+"""A comparison is exported as a table with a row for each variant."""
 
 import csv
 import io
@@ -23,7 +23,7 @@ Column = tuple[str, list[Any]]
 
 
 def write_table(variants: list[Variant], path: Path, *, overwrite: bool) -> None:
-    """A figure that does not exist is an empty cell."""
+    """Write CSV, with an empty cell for a figure that does not exist."""
     settings = [
         [spreadsheet_safe(as_text(cell)) for cell in (key, *values)] for key, values in _settings(variants)
     ]
@@ -33,7 +33,7 @@ def write_table(variants: list[Variant], path: Path, *, overwrite: bool) -> None
 
 
 def named_columns(variants: list[Variant]) -> Columns:
-    """A figure that does not exist is NaN. A setting that is a list or a table is text, to group by."""
+    """Return the columns, with NaN for a missing figure, and lists and tables as text to group by."""
     settings = {
         key: [as_text(value) if isinstance(value, list | dict) else value for value in values]
         for key, values in _settings(variants)
@@ -49,7 +49,7 @@ def _settings(variants: list[Variant]) -> list[Column]:
 
 
 def _results(variants: list[Variant]) -> list[Column]:
-    """`diverged` comes twice: among the counts, and among the outcomes."""
+    """Return the measured columns. `diverged` comes twice: among the counts, and among the outcomes."""
     measured = [one.measured for one in variants]
     tuned = dict.fromkeys(key for one in variants for key in one.tuned or ())
 

@@ -1,4 +1,4 @@
-"""The scenario's JSON Schema, for editors."""
+"""This module builds the scenario's JSON Schema, for editors."""
 
 from typing import Any
 

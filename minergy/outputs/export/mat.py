@@ -1,4 +1,4 @@
-"""MATLAB's version 5 file, as far as a table needs it.
+"""This module writes MATLAB's version 5 file, as far as a table needs it.
 
 scipy's savemat holds each array in memory twice, and stores text in a way that Octave cuts short at
 any letter outside ASCII.
@@ -19,7 +19,7 @@ _CELL_CLASS, _CHAR_CLASS, _DOUBLE_CLASS = 1, 4, 6
 
 
 def write_mat(table: Table, file: BinaryIO) -> int:
-    """A column of doubles for each of the table's, and `names`, which the name columns index from 1."""
+    """Write each column as doubles, and `names`, which the name columns index from 1."""
     cells = b"".join(map(_text, table.names))
     file.write(_HEADER + _array_start("names", _CELL_CLASS, (len(table.names), 1), len(cells)) + cells)
     rows = sum(table.lengths())
@@ -32,7 +32,7 @@ def write_mat(table: Table, file: BinaryIO) -> int:
 
 
 def _text(text: str) -> bytes:
-    """UTF-16, as MATLAB writes, unless a letter takes two units: readers disagree on how to count those."""
+    """Encode as UTF-16 like MATLAB, unless a letter takes two units: readers count those differently."""
     kind, encoding = (_UTF32, "utf-32-le") if max(text, default="") > "\uffff" else (_UTF16, "utf-16-le")
     letters = _element(kind, text.encode(encoding, "replace"))
     return _array_start("", _CHAR_CLASS, (1, len(text)), len(letters)) + letters

@@ -1,4 +1,4 @@
-"""A run's three tables as columns, a chunk of rows at a time."""
+"""A run's three tables are read as columns, a chunk of rows at a time."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -42,7 +42,7 @@ def table_of(recording: Recording, which: str) -> Table:
 
 
 def named_columns(recording: Recording, which: str) -> Columns:
-    """A table, whole, with names in place of their places."""
+    """Read a whole table, with names in place of their indices."""
     table = table_of(recording, which)
     names, columns = np.array(table.names, object), _joined(list(table.chunks()))
     return {key: names[values] if key in NAME_COLUMNS else values for key, values in columns.items()}
@@ -84,7 +84,7 @@ def _trace(recording: Recording) -> Iterator[Columns]:
 
 
 def _long(rows: Rows, step: float) -> Columns:
-    """A row for each round, then agent that is up, then dimension."""
+    """Reshape to a row for each round, then agent that is up, then dimension."""
     state, estimate = rows.state.transpose(0, 2, 1), rows.estimate.transpose(0, 2, 1)
     up = ~np.isnan(state)
     row, agent, dimension = np.nonzero(up)

@@ -1,4 +1,4 @@
-"""Writes a table as CSV, Parquet, NPZ or MAT. Each writer gives the number of rows."""
+"""Each writer saves a table as CSV, Parquet, NPZ or MAT, and returns the number of rows."""
 
 import itertools
 import zipfile
@@ -71,7 +71,7 @@ def _stream(batches: Iterator[Any], writer_for: Callable[[Any], Any]) -> int:
 
 
 def _npz(table: Table, file: BinaryIO) -> int:
-    """numpy.savez needs whole arrays, so each member is written here in pieces, with a pass of its own."""
+    """Write each member in pieces, with a pass of its own, since numpy.savez needs whole arrays."""
     rows, names = sum(table.lengths()), np.array(table.names, str)
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         for key, sample in next(table.chunks()).items():

@@ -1,1 +1,1 @@
-"""The page that follows a run's folder, and its server."""
+"""The live page follows a run's folder through this server."""

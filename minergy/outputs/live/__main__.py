@@ -1,4 +1,4 @@
-"""The server under --live, for a FOLDER and a listening DESCRIPTOR. It ends once its input closes."""
+"""This server runs under --live, for a FOLDER and a listening DESCRIPTOR. It ends once its input closes."""
 
 import os
 import socket

@@ -1,4 +1,4 @@
-"""Where the page listens, and whom it answers."""
+"""This module decides where the page listens, and whom it answers."""
 
 import contextlib
 import hmac
@@ -23,7 +23,7 @@ _ATTEMPTS = 20
 class Access:
     listener: socket.socket
     host: str
-    """As the user named it."""
+    """The host as the user named it."""
     token: str | None = None
 
     @property
@@ -38,7 +38,7 @@ class Access:
         return f"http://{Address(host, self.address.port)}/{f'{self.token}/' if self.token else ''}"
 
     def knows(self, host_header: str) -> bool:
-        """A stranger's site can point its own name here, but has no token. Any port may be a tunnel's."""
+        """Check the Host header against DNS rebinding, unless there is a token. A tunnel may use any port."""
         if self.token:
             return True
         try:
@@ -48,7 +48,7 @@ class Access:
         return asked.host in {"localhost", self.host.lower()} or (asked.is_numeric and asked.is_loopback)
 
     def admitted(self, path: str) -> str | None:
-        """The path after the token, if that is right. A cookie would be sent to other ports too."""
+        """Return the path after the token, if that is right. A cookie would be sent to other ports too."""
         if not self.token:
             return path
         for part in re.finditer("[^/]+", path):  # a proxy may leave its prefix in front
@@ -58,7 +58,7 @@ class Access:
 
 
 def open_access(folder: Path, bind: str | None) -> Access:
-    """The port follows from the folder, so that an open page finds a server that is started again."""
+    """Listen on a port that follows from the folder, so that an open page finds a restarted server."""
     own_port = _FIRST_PORT + zlib.crc32(os.fsencode(folder.resolve())) % _PORTS
     asked = Address.parse(bind or "127.0.0.1", own_port)
     resolved = asked.resolved()

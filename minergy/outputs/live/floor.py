@@ -1,4 +1,4 @@
-"""The floor that `minergy predict` gives for a run's scenario, worked out beside the page.
+"""A process beside the page predicts the noise floor of a run's scenario.
 
 Under loss that takes seconds of simulation. In a process of its own it holds up no answer, and can be ended.
 """
@@ -20,7 +20,7 @@ MOST_AGENTS = 300
 
 class PredictedFloor:
     def __init__(self, folder: Path, *, beside_a_run: bool) -> None:
-        """One beside a run gets only idle time, which may not be enough."""
+        """Start the prediction. Beside a run it gets only idle time, which may not be enough."""
         self.beside_a_run = beside_a_run
         command = [sys.executable, "-P", "-m", __name__, str(folder.resolve()), *[_IDLE] * beside_a_run]
         self._process = subprocess.Popen(

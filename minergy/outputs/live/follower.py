@@ -1,4 +1,4 @@
-"""Keeps up with one run: its status, its verdict so far, its curves and its events."""
+"""A follower keeps up with one run: its status, its verdict so far, its curves and its events."""
 
 import contextlib
 import math
@@ -66,7 +66,7 @@ class Follower:
 
     @property
     def status(self) -> str:
-        """The summary's; or, for a run that has written none, `waiting`, `running` or `crashed`."""
+        """The summary's status; or, for a run that has written none, `waiting`, `running` or `crashed`."""
         if self._recording.finished:
             return self.settings["status"]
         if self._locked or (not self._ever_locked and time.monotonic() < self._grew + _TRUSTED_SECONDS):
@@ -79,7 +79,7 @@ class Follower:
 
     @property
     def quiet_seconds(self) -> float:
-        """For which no new round has been seen."""
+        """The time since a new round was last seen."""
         return time.monotonic() - max(self._grew, self._began)
 
     @property

@@ -1,4 +1,4 @@
-"""The number by which other machines reach this one. A phone seldom knows its name."""
+"""This module finds the IP address at which others reach this machine. A phone seldom knows its name."""
 
 import contextlib
 import ipaddress
@@ -11,7 +11,7 @@ _SIOCGIFADDR = 0x8915 if sys.platform == "linux" else 0xC0206921
 
 
 def own_address(family: socket.AddressFamily) -> str:
-    """That of the default route's interface, or else of any other. Loopback if there is none."""
+    """Return the address of the default route's interface, or else of any other, or else loopback."""
     routes = sorted(_table("route")[1:], key=lambda route: (int(route[7], 16), int(route[6])))  # mask, metric
     names = [route[0] for route in routes] or [name for _, name in socket.if_nameindex()]
     if family == socket.AF_INET6:

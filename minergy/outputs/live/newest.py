@@ -1,4 +1,4 @@
-"""Which run a folder stands for: its own, or the newest of those inside it."""
+"""A folder stands for its own run, or for the newest of those inside it."""
 
 import contextlib
 import time
@@ -12,7 +12,7 @@ _GRACE = 5.0  # seconds, for a run that was started at the same time
 
 
 def begun_at(folder: Path) -> int | None:
-    """When the run in that folder began, by a file that it writes once; None if there is none yet."""
+    """Return when the folder's run began, by a file that it writes once; None if there is no run yet."""
     if not holds_a_run(folder):
         return None
     with contextlib.suppress(OSError):
@@ -21,7 +21,7 @@ def begun_at(folder: Path) -> int | None:
 
 
 def newest_run(folder: Path) -> tuple[Path, int] | None:
-    """With its `begun_at`."""
+    """Return the run's folder and its `begun_at`."""
     if (begun := begun_at(folder)) is not None:
         return folder, begun
     with contextlib.suppress(OSError):

@@ -1,4 +1,4 @@
-"""The curves of a run whose length is not known yet, in memory that does not grow."""
+"""An overview holds the curves of a run whose length is not known yet, in memory that does not grow."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ _BUCKETS_PER_OCTAVE = 8
 
 
 def nested_starts(first: int, last: int) -> Integers:
-    """Fine at the start, for a logarithmic axis. A longer run only ever joins buckets, and splits none."""
+    """Return buckets that are fine at the start, for a logarithmic axis. A longer run only joins them."""
     width = 2 ** int((last - first) // _EVEN_BUCKETS).bit_length()
     octaves = 2 ** np.arange(width.bit_length())[:, None]
     early = octaves * np.arange(2 * _BUCKETS_PER_OCTAVE)
@@ -21,10 +21,9 @@ def nested_starts(first: int, last: int) -> Integers:
 
 
 class Overview:
-    """The spread, the range of all agents, and the states of those that are `shown`."""
+    """An overview has the spread, the range of all agents, and the states of those that are `shown`."""
 
     def __init__(self, rows: Rows, shown: Integers | None = None) -> None:
-        """From its first rows."""
         _, dimension, agents = rows.state.shape
         if shown is None:
             shown = np.arange(agents) if agents <= _MOST_CURVES else spanning(rows.state[0], _SAMPLED_CURVES)
@@ -42,10 +41,9 @@ class Overview:
         self._states.thinned()
 
     def spread(self) -> tuple[Integers, Floats]:
-        """With the rounds that it stands at."""
         rounds, spread = self._spread.thinned()
         return rounds, drawable(spread)
 
     def states(self) -> Floats:
-        """Shape (rounds, dimension, columns): the least of all agents, the greatest, then those shown."""
+        """Return (rounds, dimension, columns): the least of all agents, the greatest, then those shown."""
         return drawable(self._states.thinned()[1])

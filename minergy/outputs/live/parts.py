@@ -1,4 +1,4 @@
-"""What the page is sent of a run, in parts that change at different rates. Arrays travel as base64."""
+"""The page is sent a run in parts that change at different rates. Arrays travel as base64."""
 
 import base64
 from typing import Any
@@ -30,7 +30,7 @@ _CLOSE_ROWS, _CLOSE_VALUES = 500, 2**20
 
 
 def network(follower: Follower) -> Part:
-    """All that never changes."""
+    """Build the part that never changes."""
     graph, settings, scenario = follower.scenario.graph, follower.settings, follower.scenario
     return {
         "name": _text(settings["name"]),
@@ -50,7 +50,7 @@ def network(follower: Follower) -> Part:
 
 
 def progress(follower: Follower, floor: PredictedFloor | None) -> Part:
-    """The status and the verdict."""
+    """Build the status and the verdict."""
     status, summary, settings = follower.status, follower.summary(), follower.settings
     outcome = summary["outcome"] if summary else None
     bad = status in ("crashed", "failed") or outcome in (DIVERGED, SPLIT)
@@ -77,7 +77,7 @@ def progress(follower: Follower, floor: PredictedFloor | None) -> Part:
 
 
 def curves(follower: Follower, coordinate: int, close_to: int | None) -> Part | None:
-    """Of the whole run, or of the rounds that lead up to `close_to`."""
+    """Build the curves of the whole run, or of the rounds that lead up to `close_to`."""
     if not (whole := follower.overview):
         return None
     overview = whole if close_to is None else _close_up(follower, whole, close_to)
@@ -131,7 +131,7 @@ def snapshot(follower: Follower, shown: Snapshot) -> Part:
 
 
 def events(status: NetworkStatus) -> Part:
-    """The latest first."""
+    """List the recent incidents, the latest first."""
     rows = [
         {
             "round": (first := group[0]).get("round"),
@@ -146,14 +146,14 @@ def events(status: NetworkStatus) -> Part:
 
 
 def _subjects(group: list[Event]) -> str:
-    """Those that the headline only counts."""
+    """Name the agents or links that the headline only counts."""
     links = group[0].get("links", "all")
     several = len(group) > 1 or "groups" in group[0] or (links != "all" and len(links) > 1)
     return first_few(group, word=event_text.subject) if several else ""
 
 
 def _is_reading(follower: Follower) -> bool:
-    """Whether the verdict has to wait for the rest of the trace."""
+    """Tell whether the verdict has to wait for the rest of the trace."""
     return not follower.caught_up and follower.settings["status"] == "running"
 
 
@@ -181,7 +181,7 @@ def _close_up(follower: Follower, whole: Overview, last: int) -> Overview:
 
 
 def _sample_links(shown: Snapshot, used: Integers) -> Integers:
-    """As many as a page can draw: up to half from the worst, and the rest spaced evenly."""
+    """Pick as many links as a page can draw: up to half from the worst, and the rest spaced evenly."""
     if len(used) <= _MOST_LINKS:
         return used
     trouble = np.nan_to_num(shown.loss[used]) + (shown.links[used] != WORKING)

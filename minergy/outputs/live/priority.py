@@ -11,7 +11,7 @@ _NICENESS = 10
 
 
 def lower_priority() -> None:
-    """Threads and processes that start afterwards do so too."""
+    """Lower this process's priority, and so that of the threads and processes that it starts afterwards."""
     os.environ.update(ONE_THREAD)
     niceness = os.nice(_NICENESS) if hasattr(os, "nice") else 0
     # Linux shares processors out by session first, and agents have their own. A user's shell is left alone.

@@ -1,4 +1,4 @@
-"""Serves the page's own few files, and answers about the run. No address leads to any other file."""
+"""The server gives out the page's own few files, and answers about the run. No address leads elsewhere."""
 
 import contextlib
 import importlib.util
@@ -31,7 +31,7 @@ _FINAL_POLL_SECONDS = 3.0
 
 
 def serve(folder: Path, access: Access, until: Callable[[], object] | None = None) -> None:
-    """Until a signal comes; or until `until` returns, and an open page has had time to see the end."""
+    """Serve until a signal comes; or until `until` returns, and an open page has had time to see the end."""
     with contextlib.closing(Watcher(folder)) as watcher:
         config = uvicorn.Config(
             _application(watcher, access),
@@ -100,7 +100,7 @@ def _question(asked: QueryParams) -> Question:
 
 
 def _charts() -> Path:
-    """The library as its makers ship it. Their Python is not needed, and is slow to import."""
+    """Find plotly.js in its makers' package. Their Python is not needed, and is slow to import."""
     package = importlib.util.find_spec("plotly")
     if not (package and package.origin):
         raise ModuleNotFoundError(name="plotly")

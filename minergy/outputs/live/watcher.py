@@ -1,4 +1,4 @@
-"""Answers the page's questions. It reads only when asked, so a page that nobody sees costs nothing."""
+"""A watcher answers the page's questions. It reads only when asked, so an unseen page costs nothing."""
 
 import secrets
 import threading
@@ -43,7 +43,7 @@ class Watcher:
         self.showed_the_end = threading.Event()
 
     def answer(self, question: Question) -> dict[str, Any]:
-        """Each part that the page lacks; or else a `notice` of why there is nothing to show."""
+        """Return each part that the page lacks, or else a `notice` of why there is nothing to show."""
         with self._lock:
             try:
                 if follower := self._caught_up():
@@ -125,6 +125,6 @@ class Watcher:
 
 
 def _has_floor(follower: Follower) -> bool:
-    """Whether one can be predicted soon, and without a plug-in."""
+    """Tell whether a noise floor can be predicted soon, and without a plug-in."""
     affordable = follower.scenario.graph.agents <= floor.MOST_AGENTS
     return affordable and follower.verdict.criteria.disturbed and not follower.had_plug_ins

@@ -1,1 +1,1 @@
-"""The report page and the figures of a recorded run."""
+"""These modules draw a recorded run's figures and write its report."""

@@ -1,4 +1,4 @@
-"""A run as an animated GIF for slides: the network, beside the states and the spread as they unfold."""
+"""An animated GIF for slides shows the network beside the states and the spread as they unfold."""
 
 from pathlib import Path
 from typing import Any, cast
@@ -63,7 +63,7 @@ def write_animation(history: History, path: Path, *, overwrite: bool) -> None:
 
 
 class _FrameRenderer:
-    """All that stays is drawn once. Each frame starts from a copy of it."""
+    """The renderer draws the background once, and starts each frame from a copy of it."""
 
     def __init__(self, history: History) -> None:
         self._history, self._figure = history, Figure(_INCHES, _DPI)
@@ -83,7 +83,7 @@ class _FrameRenderer:
         self._backdrop = self._canvas.copy_from_bbox(self._figure.bbox)
 
     def frames(self, playback: Playback) -> list[Image.Image]:
-        """All in one palette, so that nothing flickers, and the file holds only what changes."""
+        """Render all frames in one palette, so that nothing flickers and the file holds only what changes."""
         rounds = self._rounds().tolist()
         samples = [self._frame(playback, now) for now in (rounds[0], rounds[len(rounds) // 2], rounds[-1])]
         palette = Image.fromarray(np.vstack(samples)).quantize(255, Image.Quantize.MAXCOVERAGE)
@@ -107,7 +107,7 @@ class _FrameRenderer:
         return np.array(self._canvas.buffer_rgba())[..., :3]
 
     def _rounds(self) -> Integers:
-        """Evenly along the time axis, which may be logarithmic."""
+        """Space the frames evenly along the time axis, which may be logarithmic."""
         scale, last = self._charts[0].xaxis.get_transform(), self._history.summary["rounds"]
         step = self._history.recording.step
         start, end = scale.transform(np.array([0, last * step]))
@@ -162,7 +162,6 @@ class _FrameRenderer:
             artist.remove()
 
     def _fade_future(self, time: float) -> None:
-        """Over what is yet to come."""
         for axes in self._charts:
             width, along = axes.get_xlim()[1] - time, axes.get_xaxis_transform()
             veil = Rectangle((time, 0), width, 1.04, transform=along, color="white", alpha=0.85)

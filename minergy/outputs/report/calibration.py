@@ -1,4 +1,4 @@
-"""A calibration's fit beside what it was fitted to."""
+"""This figure shows a calibration's fit beside what it was fitted to."""
 
 from matplotlib.figure import Figure
 

@@ -1,4 +1,4 @@
-"""The look that every figure shares, and turning one into a file. pyplot is never involved."""
+"""Every figure gets its look here, and is turned into a file. pyplot is never involved."""
 
 import io
 import warnings
@@ -47,7 +47,7 @@ _STYLE: dict[str, Any] = {
 
 
 class NotebookFigure(Figure):
-    """A notebook shows a plain Figure only after pyplot has been set up."""
+    """A notebook shows this figure at once, and a plain one only after pyplot has been set up."""
 
     def _repr_png_(self) -> bytes:
         return rendered(self, "png", dpi=100)
@@ -55,7 +55,7 @@ class NotebookFigure(Figure):
 
 @contextmanager
 def styled(overrides: dict[str, Any] | None = None) -> Iterator[None]:
-    """A user's matplotlibrc, which may send text through TeX, has no say inside."""
+    """Apply our style in place of a user's matplotlibrc, which may send text through TeX."""
     installed = {font.name for font in fontManager.ttflist}
     fonts = ["DejaVu Sans", *(name for name in _WIDER_FONTS if name in installed), "sans-serif"]
     style = {**_STYLE, "font.family": fonts, **(overrides or {})}
@@ -65,7 +65,7 @@ def styled(overrides: dict[str, Any] | None = None) -> Iterator[None]:
 
 
 def is_narrow() -> bool:
-    """Whether the figure that is being drawn is for a phone."""
+    """Tell whether the figure that is being drawn is for a phone."""
     return bool(matplotlib.rcParams["figure.figsize"][0] == NARROW_WIDTH)
 
 
@@ -75,7 +75,7 @@ def new_figure(height: float) -> Figure:
 
 
 def rendered(figure: Figure, extension: str, *, dpi: int, live_text: bool = False) -> bytes:
-    """With `live_text`, an SVG leaves its letters to the browser, which has fonts for every script."""
+    """Render a figure. With `live_text`, an SVG leaves letters to the browser, which has every font."""
     content = io.BytesIO()
     unsigned = dict.fromkeys(("Creator", "Date", "Format", "Type")) if extension == "svg" else None
     # Two SVGs in one page must share no id, as that of a hidden one would be found first.
@@ -86,7 +86,7 @@ def rendered(figure: Figure, extension: str, *, dpi: int, live_text: bool = Fals
 
 
 def save(figure: Figure, path: Path, *, overwrite: bool, dpi: int = 300) -> None:
-    """In the format that the extension names."""
+    """Save a figure in the format that the extension names."""
     content = rendered(figure, path.suffix[1:], dpi=dpi)
     with output_file(path, overwrite=overwrite) as file:
         file.write(content)
@@ -97,7 +97,7 @@ def label(name: str) -> str:
 
 
 def add_legend(figure: Figure, entries: Legend) -> None:
-    """Under the figure, in as many columns as fit."""
+    """Add a legend under the figure, in as many columns as fit."""
     if not entries:
         return
     handles, labels = zip(*entries, strict=True)
@@ -115,7 +115,7 @@ def add_legend(figure: Figure, entries: Legend) -> None:
 
 
 def scale_equally(axes: Axes) -> None:
-    """matplotlib cannot adjust limits that are shared both ways, so there the box gives way."""
+    """Give both axes one scale. matplotlib cannot adjust limits shared both ways, so there the box adapts."""
     groups = (axes.get_shared_x_axes(), axes.get_shared_y_axes())
     shared = all(len(group.get_siblings(axes)) > 1 for group in groups)
     axes.set_aspect("equal", adjustable="box" if shared else "datalim")

@@ -1,4 +1,4 @@
-"""A comparison as a picture."""
+"""This figure shows a comparison."""
 
 from pathlib import Path
 from typing import Any
@@ -25,7 +25,7 @@ def save_picture(variants: list[Variant], path: Path, *, overwrite: bool) -> Non
 
 
 def draw(variants: list[Variant], ax: object = None) -> Figure:
-    """The mean disagreement over time, then measures with their intervals: in a new figure, or in `ax`."""
+    """Draw the mean disagreement over time, then measures with their intervals, in a new figure or `ax`."""
     if ax is None:
         return _new_picture(variants)
     curves, *panels = user_axes.axes_of(ax, 1 + len(MEASURES), "a comparison")
@@ -80,7 +80,7 @@ def _draw_measures(panels: list[Axes], variants: list[Variant]) -> None:
 
 
 def _draw_intervals(panel: Any, variants: list[Variant], name: str) -> None:
-    """A mean that leaves out some runs is hollow, and says how many it rests on."""
+    """Draw each variant's interval. A mean that leaves out runs is hollow, and says how many it rests on."""
     intervals, beside = [variant.shown(name) for variant in variants], panel.get_yaxis_transform()
     for at, (variant, interval) in enumerate(zip(variants, intervals, strict=True)):
         partial, basis = variant.counts[name] < variant.measured["runs"], f"{variant.basis(name)} runs"

@@ -1,4 +1,4 @@
-"""The faults and recoveries of a run, as marks on a time axis."""
+"""A run's faults and recoveries are marked on a time axis."""
 
 from collections import defaultdict
 
@@ -31,7 +31,7 @@ _MOST_NAMED, _MOST_LINES, _PLACES = 8, 24, 200
 
 
 def mark_events(panels: list[Axes], recording: Recording) -> Legend:
-    """A symbol over the top panel for each event and, while they are few, a line through every panel."""
+    """Draw a symbol over the top panel for each event and, while they are few, a line through every panel."""
     by_time: dict[tuple[EventName, float], list[Event]] = defaultdict(list)
     for event in incidents(recording.events):
         if event.get("time") is not None:
@@ -65,7 +65,7 @@ def mark_events(panels: list[Axes], recording: Recording) -> Legend:
 
 
 def _distinct(axes: Axes, times: list[float]) -> list[float]:
-    """One of those that would be drawn on top of each other."""
+    """Keep one of the times that would be drawn on top of each other."""
     scale = axes.xaxis.get_transform()
     along = scale.transform(np.array([*times, axes.get_xlim()[1]]))
     _, first = np.unique((along[:-1] / along[-1] * _PLACES).round(), return_index=True)

@@ -1,4 +1,4 @@
-"""A run's figures by name."""
+"""This module draws a run's figures by name."""
 
 from collections.abc import Callable
 from functools import partial
@@ -32,7 +32,7 @@ _NEEDS = {
 
 
 def kinds(history: History) -> list[str]:
-    """The figures that this run has."""
+    """List the figures that this run has."""
     has = {
         "paths": history.dimensions > 1,
         "tracking": history.leader is not None,
@@ -42,7 +42,7 @@ def kinds(history: History) -> list[str]:
 
 
 def draw(history: History, kind: str, ax: object = None, *, width: float = canvas.WIDTH) -> Figure:
-    """A new figure, or that of `ax`: a user's Axes, or several."""
+    """Draw into a new figure, or into `ax`: a user's Axes, or several."""
     if kind not in _DRAWINGS:
         raise InputError(f'unknown figure "{kind}"; {suggest(str(kind), kinds(history))}')
     if kind not in kinds(history):

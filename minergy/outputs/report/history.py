@@ -1,4 +1,4 @@
-"""One pass over a run's trace, keeping what its figures and tables show."""
+"""One pass over a run's trace keeps what its figures and tables show."""
 
 from functools import cached_property
 
@@ -65,7 +65,7 @@ class History:
 
     @property
     def final_links(self) -> Flags:
-        """Those that count at the end: all, but for any that is out of range or goes to the leader."""
+        """The links that count at the end: all but those that are out of range or go to the leader."""
         return self._ranges_over_time[1] if self.has_range else self._non_leader_links
 
     @cached_property

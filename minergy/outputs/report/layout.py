@@ -1,4 +1,4 @@
-"""Where to draw each agent of a graph that does not say.
+"""This module places the agents of a graph that has no positions.
 
 networkx's layouts take seconds for a thousand agents and minutes beyond. Here classical scaling on the
 hop counts to a few pivots, which is linear in the graph, places every agent, and stress majorisation then
@@ -17,7 +17,7 @@ _REFINING_WORK = 4e7  # pairs of agents, summed over the sweeps
 
 
 def positions(graph: Graph) -> Floats:
-    """Shape (agents, 2), the same each time."""
+    """Return places shaped (agents, 2), the same each time."""
     if graph.positions is not None and np.ptp(graph.positions, axis=0).any():
         return graph.positions
     if graph.agents < 3 or graph.links > _DENSE * graph.agents * (graph.agents - 1):

@@ -1,4 +1,4 @@
-"""The panels of a run's calibration."""
+"""These panels show the calibration of a run's links."""
 
 import numpy as np
 from matplotlib.axes import Axes

@@ -1,4 +1,4 @@
-"""Each link's loss and latency, as the report shows them."""
+"""The report shows each link's loss and latency in these units."""
 
 from dataclasses import dataclass
 

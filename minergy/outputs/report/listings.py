@@ -1,4 +1,4 @@
-"""The report's tables. Each is cut to a size that a page can hold, keeping the rows that matter most."""
+"""Each of the report's tables is cut to a size that a page can hold, keeping the rows that matter most."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -111,6 +111,6 @@ def _counts(values: Any) -> list[str]:
 
 
 def _values(values: Any, digits: int, resolution: float | None = None) -> list[str]:
-    """A cell for each number or vector."""
+    """Format a cell for each number or vector."""
     known = (None if np.isnan(value).all() else value.tolist() for value in values)
     return [number(without_residue(value, resolution), digits) for value in known]

@@ -1,4 +1,4 @@
-"""The network, drawn once with each link's loss and once with its latency."""
+"""The network is drawn once with each link's loss and once with its latency."""
 
 from dataclasses import replace
 
@@ -69,12 +69,12 @@ def network(history: History, given: list[Axes]) -> Drawn:
 
 
 def only_links(graph: Graph, shown: Flags) -> Graph:
-    """For drawing alone."""
+    """Drop the other links' ends. The result is fit only for drawing."""
     return replace(graph, senders=graph.senders[shown], receivers=graph.receivers[shown])
 
 
 def _places(history: History) -> Floats:
-    """Under a range, agents stand where they ended."""
+    """Place the agents where they ended if there is a range, and else by the graph."""
     ends = drawable(history.final[:2]).T
     if history.has_range and history.dimensions > 1 and np.isfinite(ends).all():
         return ends
@@ -82,7 +82,7 @@ def _places(history: History) -> Floats:
 
 
 def _panels(places: Floats, count: int) -> list[Axes]:
-    """Side by side, unless the network is wide."""
+    """Make panels side by side, unless the network is wide."""
     width, height = np.ptp(places, axis=0)
     shape = min(1.0, height / width) if width else float(height > 0)
     stacked = count == 1 or shape < 0.5 or canvas.is_narrow()
@@ -102,7 +102,7 @@ def draw_links(
     colours: LinearSegmentedColormap,
     scale: Normalize,
 ) -> LineCollection:
-    """Where two agents hear each other, each link is the half of the line at its receiver."""
+    """Draw the links. Where two agents hear each other, each link is the half of the line at its receiver."""
     drawn = np.argsort(values, kind="stable")  # the worst go on top
     if graph.links > _MOST_LINKS:
         drawn = drawn[np.linspace(0, graph.links - 1, _MOST_LINKS).round().astype(np.int64)]
@@ -144,7 +144,7 @@ def draw_links(
 
 
 def draw_agents_at(axes: Axes, history: History, places: Floats, up: Flags, crowded: float = 0.0) -> None:
-    """Agents that are closer than `crowded` share a label."""
+    """Draw the agents. Those that are closer than `crowded` share a label."""
     graph = history.recording.graph
     size = float(np.clip(1300 / graph.agents, 0.3, 90))
     x, y = places.T

@@ -1,4 +1,4 @@
-"""Fills in the report: one HTML page that needs no script, no network and no other file."""
+"""The report is one HTML page that needs no script, no network and no other file."""
 
 from functools import cache
 from pathlib import Path
@@ -23,7 +23,7 @@ _MOST_REMARKS = 40
 
 
 def write_page(history: History, path: Path | None, *, overwrite: bool) -> Path:
-    """Without a path, the page is the run's own, which is always replaced."""
+    """Write the report. Without a path it is the run's own, which is always replaced."""
     if path is None:
         path, overwrite = history.recording.folder / REPORT, True
     check_output(path, overwrite=overwrite)
@@ -74,7 +74,7 @@ def _page(history: History) -> str:
 
 
 def _svg(history: History, kind: str, width: float) -> Markup:
-    """Dense curves are bitmaps inside the SVG, and get coarser if noise makes them too large."""
+    """Render a figure. Dense curves are bitmaps inside it, and get coarser if noise makes them too large."""
     figure = figures.draw(history, kind, width=width)
     for dpi in _RESOLUTIONS:
         if len(content := canvas.rendered(figure, "svg", dpi=dpi, live_text=True)) <= _FIGURE_BYTES[width]:
@@ -90,7 +90,7 @@ def _first(remarks: list[str]) -> list[str]:
 
 
 def _abridged(scenario: str) -> str:
-    """Long lists of values give way, so that the tables after them still show."""
+    """Shorten long lists of values, so that the tables after them still show."""
     blocks = []
     for block in scenario.split("\n\n"):
         lines = block.split("\n")

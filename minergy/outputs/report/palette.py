@@ -1,4 +1,4 @@
-"""One colour for each agent, the same in every figure."""
+"""Each agent has one colour, the same in every figure."""
 
 import numpy as np
 from matplotlib import colormaps
@@ -14,7 +14,7 @@ _MOST_VECTOR_POINTS = 25_000
 
 
 def agent_colours(history: History) -> Floats:
-    """RGBA rows: distinct hues while a legend can name them, else a ramp along the initial state."""
+    """Return RGBA rows: distinct hues while a legend can name them, else a ramp along the initial state."""
     agents = history.summary["agents"]
     if agents <= MOST_NAMED:
         dark_then_light = np.r_[0:20:2, 1:20:2]
@@ -24,7 +24,7 @@ def agent_colours(history: History) -> Floats:
 
 
 def draw_agents(axes: Axes, history: History, across: Floats, up: Floats) -> list[Line2D]:
-    """A line for each shown agent, which is a column of `up`."""
+    """Draw a line for each shown agent, which is a column of `up`."""
     few = len(history.shown) <= MOST_NAMED
     heavy = up.size > _MOST_VECTOR_POINTS / history.dimensions
     width, alpha = (1.3, 1.0) if few else (0.7, 0.8)

@@ -1,4 +1,4 @@
-"""The panels of a sensor's calibration."""
+"""These panels show a sensor's calibration."""
 
 import numpy as np
 from matplotlib.axes import Axes

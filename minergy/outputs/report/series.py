@@ -1,4 +1,4 @@
-"""The figures that have time along the bottom."""
+"""These figures have time along the bottom."""
 
 from typing import Any
 
@@ -27,7 +27,7 @@ _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def convergence(history: History, given: list[Axes]) -> Drawn:
-    """One Axes gets the spread, which no other figure shows."""
+    """Draw the states over the spread. A single Axes gets the spread, which no other figure shows."""
     drawn: Drawn = {}
     if not given and history.dimensions > 1 and history.recording.offsets.any():
         drawn, below = _formation(history)
@@ -85,7 +85,7 @@ def links_in_range(history: History, given: list[Axes]) -> Drawn:
 
 
 def _formation(history: History) -> tuple[Drawn, Axes]:
-    """The paths beside the shape, over an Axes that is left for the spread."""
+    """Draw the paths beside the shape, over an Axes that is left for the spread."""
     panels = new_figure(6.6).subplot_mosaic("PS;TT", height_ratios=[3, 2])
     panels["P"].set_title("Paths")
     panels["S"].set_title("Shape at the end")
@@ -101,7 +101,7 @@ def each_dimension(history: History, given: list[Axes], name: str) -> Drawn:
 def _panels(
     history: History, given: list[Axes], count: int, height: float, *, own: bool = False
 ) -> list[Axes]:
-    """Those given, or `count` in a new figure, with time along the bottom. Given ones may be our `own`."""
+    """Put time along the given panels, which may be our `own`, or along `count` in a new figure."""
     panels = given
     if not given:
         figure = new_figure(count * height)
@@ -136,7 +136,7 @@ def _draw_values(axes: Axes, history: History, name: str, dimension: int) -> Leg
 def _draw_logarithm(
     axes: Axes, history: History, values: Floats, name: str, least: float, *, own: bool
 ) -> Line2D:
-    """Axes that are not our `own` keep their style of ticks, and give the line their next colour.
+    """Plot on a logarithmic axis. Axes that are not our `own` keep their ticks and their colour cycle.
 
     Below `least` only rounding is left, and the curve leaves the axes.
     """
@@ -199,7 +199,7 @@ def _include(axes: Axes, level: float) -> None:
 
 
 def _tick(value: float, _position: int) -> str:
-    """Powers of ten as plain text, which needs neither the slow mathematics parser nor its fonts."""
+    """Write powers of ten as plain text, which needs neither the slow mathematics parser nor its fonts."""
     if value <= 0 or 1e-3 <= value <= 1e4:
         return f"{value:g}"
     mantissa, power = f"{value:.0e}".split("e")

@@ -1,4 +1,4 @@
-"""Shortens series of any length to what a figure can show, in flat memory."""
+"""A series of any length is decimated to what a figure can show, in flat memory."""
 
 import numpy as np
 
@@ -16,20 +16,19 @@ def drawable(values: Floats) -> Floats:
 
 
 def spanning(state: Floats, count: int) -> Integers:
-    """That many agents, spread evenly over the ranks of their first coordinate."""
+    """Pick `count` agents, spread evenly over the ranks of their first coordinate."""
     ranks = np.linspace(0, state.shape[1] - 1, count).round().astype(np.int64)
     return np.sort(np.argsort(state[0])[ranks])
 
 
 def has_brief_transient(times: Floats, spread: Floats) -> bool:
-    """Whether a run does all its settling in its first moments."""
     spread = np.nan_to_num(spread)
     floor = max(2 * float(np.median(spread[times > times[-1] / 2])), 1e-3 * spread[0])
     return bool(spread[0] > 2 * floor and times[np.argmax(spread <= floor)] < _BRIEF_TRANSIENT * times[-1])
 
 
 def bucket_starts(last: int) -> Integers:
-    """About a bucket to a pixel, on a linear or a logarithmic time axis. Both ends have their own."""
+    """Return about a bucket to a pixel, on a linear or a logarithmic axis. Both ends have their own."""
     if last <= 2 * (_EVEN_BUCKETS + _EARLY_BUCKETS):
         return np.arange(last + 1)
     starts = np.concatenate([np.linspace(0, last, _EVEN_BUCKETS), np.geomspace(1, last, _EARLY_BUCKETS)])
@@ -37,17 +36,17 @@ def bucket_starts(last: int) -> Integers:
 
 
 class Thinner:
-    """Keeps each series' lowest and highest value in each bucket of rounds, so that no spike is lost."""
+    """A thinner keeps each series' extremes in each bucket of rounds, so that no spike is lost."""
 
     def __init__(self, starts: Integers, shape: tuple[int, ...]) -> None:
         self.starts = starts
-        """They may be replaced by coarser ones."""
+        """The buckets' first rounds, which may be replaced by coarser ones."""
         self._rounds: list[Integers] = [np.zeros(0, np.int64)]
         self._values: list[Floats] = [np.zeros((0, *shape))]
         self._waiting = 0
 
     def add(self, rounds: Integers, values: Floats) -> None:
-        """`values` has a row for each round. It is copied, as a view would keep a whole batch alive."""
+        """Add a row for each round. They are copied, as a view would keep a whole batch alive."""
         self._rounds.append(rounds.copy())
         self._values.append(values.copy())
         self._waiting += values.size
@@ -55,7 +54,7 @@ class Thinner:
             self.thinned()
 
     def thinned(self) -> tuple[Integers, Floats]:
-        """The extremes stand at their bucket's first and last round, in the order of its trend."""
+        """Return the extremes at their bucket's first and last round, in the order of its trend."""
         rounds, values = np.concatenate(self._rounds), np.concatenate(self._values)
         if len(rounds):
             first = np.flatnonzero(np.diff(np.searchsorted(self.starts, rounds, "right"), prepend=-1))

@@ -1,4 +1,4 @@
-"""The way that each agent took across the plane, and the shape that they end in."""
+"""These figures show each agent's path across the plane, and the shape that they end in."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -40,7 +40,7 @@ def paths(history: History, given: list[Axes]) -> Drawn:
 
 
 def shape(history: History, axes: Axes) -> Legend:
-    """Where a formation's agents end, against the places that their offsets give them."""
+    """Draw where a formation's agents end, against the places that their offsets give them."""
     axes.set(xlabel="state [0]", ylabel="state [1]")
     axes.margins(0.12)
     scale_equally(axes)

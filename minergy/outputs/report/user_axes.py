@@ -1,4 +1,4 @@
-"""Drawing into a user's Axes, in the user's style and beside what they already hold."""
+"""A figure is drawn into a user's Axes in the user's style, beside what they already hold."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -18,7 +18,7 @@ _LEGEND_ROWS = 8
 
 
 def axes_of(ax: object, most: int, what: str) -> list[Axes]:
-    """From the argument `ax`, for a figure `what` of at most `most` panels."""
+    """Check the argument `ax` for the figure `what`, which has at most `most` panels."""
     ax = ax.flat if isinstance(ax, np.ndarray) else ax
     given: list[Any] = list(ax) if isinstance(ax, Iterable) else [ax]
     if not given or not all(isinstance(one, Axes) and one.name == "rectilinear" for one in given):
@@ -37,7 +37,7 @@ def figure_of(axes: Axes) -> Figure:
 
 @contextmanager
 def drawing_into(panels: list[Axes]) -> Iterator[None]:
-    """Names stay text, and limits that are set inside still take in what was drawn before."""
+    """Keep names away from TeX, and widen limits that are set inside to take in what was drawn before."""
     earlier = [
         (axes, name, getattr(axes, f"get_{name}lim")())
         for axes in panels
@@ -55,7 +55,7 @@ def drawing_into(panels: list[Axes]) -> Iterator[None]:
 
 
 def add_legend(axes: Axes, entries: Legend, title: str | None = None) -> None:
-    """Inside the Axes, after the entries that it has."""
+    """Add a legend inside the Axes, after the entries that it has."""
     if not entries:
         return
     earlier: Iterable[tuple[Any, str]] = zip(*axes.get_legend_handles_labels(), strict=True)

@@ -1,4 +1,4 @@
-"""A file that grows by whole records."""
+"""A growing file is written one whole record at a time."""
 
 import os
 import zlib
@@ -9,7 +9,7 @@ from minergy.recording.files.manifest import SAMPLED, head_crc32
 
 
 class GrowingFile:
-    """Unbuffered, so that a reader or a crash finds all but the last record whole.
+    """The file is unbuffered, so that a reader or a crash finds all but the last record whole.
 
     It is opened when it is needed. While it is closed, the file may be moved and `path` set anew.
     """
@@ -35,12 +35,12 @@ class GrowingFile:
         self.size += len(record)
 
     def truncate(self, size: int) -> None:
-        """To a size that it had between two records."""
+        """Cut the file back to a size that it had between two records."""
         os.truncate(self.path, size)
         self.resume_at(size)
 
     def resume_at(self, size: int) -> None:
-        """The file holds that many bytes of whole records already."""
+        """Go on after the `size` bytes of whole records that the file holds already."""
         self.size, self.head_crc32 = size, head_crc32(self.path, size)
 
     def close(self) -> None:

@@ -1,4 +1,4 @@
-"""events.jsonl: one line for each thing that happens, written at once."""
+"""events.jsonl has one line for each event, written at once."""
 
 import json
 
@@ -10,13 +10,13 @@ from minergy.recording.verdict.convergence import model_time
 
 
 def parse_events(text: bytes) -> list[Event]:
-    """The whole lines; a crash may have torn the last."""
+    """Parse the whole lines; a crash may have torn the last."""
     return [json.loads(line) for line in text.split(b"\n")[:-1]]
 
 
 class EventLog:
     def __init__(self, file: GrowingFile, step: float, clock: Clock, age: float = 0.0) -> None:
-        """It goes on after whatever `file` holds. `age` is the seconds since the run was opened."""
+        """Go on after whatever `file` holds. `age` is the seconds since the run was opened."""
         self._file, self._step, self._clock = file, step, clock
         self.earlier = parse_events(file.path.read_bytes()) if file.size else []
         self._opened = clock.monotonic() - max([age, *(event["elapsed"] for event in self.earlier)])
@@ -27,7 +27,7 @@ class EventLog:
         return self._clock.monotonic() - self._opened
 
     def add(self, event: Event, *, once: bool = False) -> None:
-        """`time` is model time, where there is a round. A resumed run meets again what happens `once`."""
+        """Append an event with its model `time`. With `once`, skip one that was logged before a resume."""
         if "round" in event:
             event = {**event, "time": model_time(event["round"], self._step)}
         if not (once and _identity(event) in self._logged):

@@ -1,4 +1,4 @@
-"""The files of a run's folder, and claiming one without harming another run."""
+"""This module names the files of a run's folder, and claims a folder without harming another run."""
 
 import contextlib
 import itertools
@@ -81,7 +81,7 @@ def check_usable(folder: Path, *, overwrite: bool) -> bool:
 
 
 def holds_a_run(folder: Path) -> bool:
-    """Even one that has lost a file, or whose files are still being moved in."""
+    """Tell whether a run is there, even one that has lost a file or whose files are being moved in."""
     try:
         marks = sum((folder / name).exists() for name in (SUMMARY, EVENTS, TRACE))
         return marks > 1 or (folder / COMMITTED).is_dir()
@@ -90,7 +90,7 @@ def holds_a_run(folder: Path) -> bool:
 
 
 def check_not_recorded(path: Path) -> None:
-    """For an output, which must not take the place of a run's file even with --overwrite."""
+    """Refuse an output that would take the place of a run's file, even with --overwrite."""
     place = path.resolve()
     for folder in filter(holds_a_run, place.parents):  # a plug-in may lie in a package
         if place.relative_to(folder) in _own_names(folder) - {Path(PLOT), Path(REPORT)}:
@@ -102,13 +102,13 @@ def how_to_resume(folder: Path) -> str:
 
 
 def entries(folder: Path) -> list[Path]:
-    """All that it holds, but for what is staged. Each folder comes before its contents."""
+    """List all that a folder holds, but for what is staged. Each folder comes before its contents."""
     found = (path.relative_to(folder) for path in folder.rglob("*"))
     return sorted(path for path in found if path.parts[0] not in (STAGED, COMMITTED))
 
 
 def of_the_run(folder: Path) -> list[Path]:
-    """The entries that its run wrote, or Python on its behalf."""
+    """List the entries that the folder's run wrote, or Python on its behalf."""
     ours = _own_names(folder)
     return [
         path for path in entries(folder) if path in ours or "__pycache__" in path.parts or path.match(DRAFTS)
@@ -168,7 +168,7 @@ def lock(file: IO[bytes] | int) -> bool:
 
 
 def _try_lock(file: IO[bytes] | int, *, exclusive: bool) -> bool:
-    """False only if another holds the lock; a system without locks has no holders."""
+    """Lock the file, and return False only if another holds it. A system without locks has no holders."""
     try:
         flock(file, exclusive=exclusive)
     except OSError as error:

@@ -1,4 +1,4 @@
-"""latencies.arrows: each link's latency on the clock, as it changes in the course of a real-time run."""
+"""latencies.arrows holds each link's latency on the clock, as it changes in a real-time run."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ _SECONDS_APART = 0.5
 
 
 class LatencyLog:
-    """Gathers latencies until a row of their means is due."""
+    """The log gathers latencies until a row of their means is due."""
 
     def __init__(self, links: int, step: float, every: int) -> None:
         self._totals, self._counts = np.zeros((2, links))
@@ -24,7 +24,7 @@ class LatencyLog:
         np.add.at(self._counts, links, 1)
 
     def row(self, now: int) -> dict[str, Any] | None:
-        """The columns to write once round `now` is recorded, if any are due."""
+        """Return the columns to write once round `now` is recorded, if any are due."""
         if now < self._due or not len(self._counts):
             return None
         means = (self._totals / np.where(self._counts, self._counts, np.nan)).astype(np.float32)

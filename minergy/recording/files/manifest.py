@@ -1,4 +1,4 @@
-"""What a recording says that it holds, and whether it does.
+"""A manifest says what a recording should hold, and this module checks that it does.
 
 The summary's `files` gives each file's size and checksum. While a run lasts, progress.json gives the size
 of each that grows, and the checksum of its beginning.
@@ -20,7 +20,7 @@ SAMPLED = 2**20  # bytes at either end, so that a long run opens and closes at o
 
 
 def entry(path: Path, size: int | None = None) -> dict[str, int]:
-    """Of the whole file, or of its first `size` bytes."""
+    """Return the size and checksum of the whole file, or of its first `size` bytes."""
     if path.suffix in _TEXT:  # a copy may have another system's line ends
         text = path.read_bytes().replace(b"\r\n", b"\n")[:size]
         return {"bytes": len(text) if size is None else size, "crc32": zlib.crc32(text)}
@@ -32,13 +32,13 @@ def entry(path: Path, size: int | None = None) -> dict[str, int]:
 
 
 def head_crc32(path: Path, size: int) -> int:
-    """For a growing file, whose writer can keep this up as it goes."""
+    """Return the checksum of a file's beginning, which the writer of a growing file can keep up."""
     with path.open("rb") as file:
         return zlib.crc32(file.read(min(size, SAMPLED)))
 
 
 def read_progress(folder: Path) -> tuple[int, Manifest]:
-    """The last round that is whole in every stream, and the sizes. It raises OSError or ValueError."""
+    """Read the last round that is whole in every stream, and the sizes. Raise OSError or ValueError."""
     try:
         progress = json.loads((folder / files.PROGRESS).read_bytes())
         keys = "bytes", "head_crc32"
@@ -49,7 +49,6 @@ def read_progress(folder: Path) -> tuple[int, Manifest]:
 
 
 def faults(folder: Path, listed: Manifest) -> dict[str, str]:
-    """What is wrong, by the file's name."""
     return {name: fault for name, expected in listed.items() if (fault := _fault(folder / name, expected))}
 
 

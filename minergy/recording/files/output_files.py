@@ -1,4 +1,4 @@
-"""Opens the files that commands write for users, and keeps them off every recording."""
+"""Commands open their output files here, which keeps them off every recording."""
 
 from contextlib import AbstractContextManager
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Replaces several files of a run's folder as one step.
+"""Staging replaces several files of a run's folder as one step.
 
 They are written into a folder inside it, and renaming that folder commits them. They are then moved to
 their places. If that is cut short, whoever next opens the run completes it.
@@ -18,7 +18,7 @@ from minergy.recording.files import folder as files
 
 class Staging:
     def __init__(self, folder: Path) -> None:
-        """Whatever a killed writer had staged is dropped."""
+        """Lock the staging folder, and drop whatever a killed writer had staged."""
         self._folder, self.path, self.committed = folder, folder / files.STAGED, False
         self.path.mkdir(parents=True, exist_ok=True)
         self._lock = _hold(self.path, f"{folder}: another run is starting here; name another folder")
@@ -26,7 +26,7 @@ class Staging:
             shutil.rmtree(left) if left.is_dir() else left.unlink()
 
     def commit(self, *, synced: bool) -> None:
-        """Unless it is `synced`, a power cut may empty the files."""
+        """Move the staged files in. Unless they are `synced`, a power cut may empty them."""
         if synced:
             sync(*self.path.rglob("*"), self.path)
         self.path.rename(self._folder / files.COMMITTED)
@@ -81,7 +81,7 @@ def _move_in(folder: Path) -> None:
 
 
 def _hold(folder: Path, refusal: str) -> contextlib.ExitStack:
-    """The lock follows the folder when it is renamed."""
+    """Lock a folder. The lock follows it when it is renamed."""
     with contextlib.ExitStack() as held:
         if sys.platform != "win32":
             descriptor = os.open(folder, os.O_RDONLY | os.O_NOFOLLOW)

@@ -1,4 +1,4 @@
-"""The Arrow streams of a run's folder. docs/recording.md describes their columns."""
+"""This module writes and reads a run's Arrow streams. docs/recording.md describes their columns."""
 
 import contextlib
 from collections.abc import Iterator
@@ -21,7 +21,7 @@ _STRETCH = 256
 
 
 class Stream(GrowingFile):
-    """It has no end-of-stream mark, which is optional."""
+    """A stream is written without the end-of-stream mark, which is optional."""
 
     def __init__(self, path: Path, *, compressed: bool = False) -> None:
         super().__init__(path)
@@ -35,7 +35,7 @@ class Stream(GrowingFile):
 
 
 def read_batches(path: Path, size: int = 0) -> Iterator[Any]:
-    """The whole batches. The first `size` bytes must be such; a crash may have torn what follows them."""
+    """Yield the whole batches. The first `size` bytes must be such; a crash may have torn the rest."""
     reached = 0
     with contextlib.suppress(pa.ArrowException, OSError), pa.OSFile(str(path)) as file:
         for batch in pa.ipc.open_stream(file):
@@ -51,7 +51,7 @@ def last_round(trace: Path) -> int:
 
 
 def last_steps(deliveries: Path) -> range:
-    """The rounds of its last row."""
+    """Return the rounds of the file's last row."""
     if (batch := _ending(deliveries)[0]) is None:
         return range(0)
     first = batch["first"][0].as_py()
@@ -67,7 +67,7 @@ def is_torn(path: Path) -> bool:
 
 
 def _ending(path: Path) -> tuple[Any, int]:
-    """The last whole batch, or None, and where it ends. No other is decoded."""
+    """Return the last whole batch, or None, and where it ends. No other is decoded."""
     last, reached = None, 0
     with contextlib.suppress(pa.ArrowException, OSError, EOFError), pa.OSFile(str(path)) as file:
         schema = pa.ipc.read_schema(pa.ipc.read_message(file))
@@ -79,21 +79,21 @@ def _ending(path: Path) -> tuple[Any, int]:
 
 
 def column(values: Any) -> Any:
-    """A flat Arrow array over numpy's memory. pyarrow's own conversion would import pandas first."""
+    """Wrap numpy's memory as a flat Arrow array. pyarrow's own conversion would import pandas first."""
     flat = np.ascontiguousarray(values).reshape(-1)
     cells = np.packbits(flat, bitorder="little") if flat.dtype == bool else flat
     return pa.Array.from_buffers(pa.from_numpy_dtype(flat.dtype), len(flat), [None, pa.py_buffer(cells)])
 
 
 def cells(array: Any) -> Any:
-    """The inverse of `column`."""
+    """Convert an Arrow array back to numpy."""
     if pa.types.is_boolean(array.type):
         return cells(array.cast(pa.uint8())).astype(bool)
     return np.from_dlpack(array)
 
 
 def write_table(path: Path, columns: dict[str, Any]) -> int:
-    """Gives its size."""
+    """Write one batch, and return the file's size."""
     with contextlib.closing(Stream(path)) as stream:
         stream.write({name: column(values) for name, values in columns.items()})
     return stream.size
@@ -105,7 +105,7 @@ def read_table(path: Path) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Rows:
-    """A stretch of the trace. `state` and `estimate` are (rounds, dimension, agents), NaN while down."""
+    """Rows are part of the trace. `state` and `estimate` are (rounds, dimension, agents), NaN if down."""
 
     round: Integers
     spread: Floats
@@ -130,7 +130,7 @@ class Rows:
 
 
 def read_rows(path: Path, agents: int, last: int, size: int = 0) -> Iterator[Rows]:
-    """Up to round `last`; `size` is as for `read_batches`."""
+    """Yield the rows up to round `last`; `size` is as for `read_batches`."""
     for rows in (rows_of(batch, agents) for batch in read_batches(path, size)):
         if rows.round[0] > last:
             break
@@ -144,7 +144,7 @@ def rows_of(batch: Any, agents: int) -> Rows:
 
 
 def step_columns(steps: Steps) -> dict[str, Any]:
-    """One row for the whole stretch. An empty list stands for None."""
+    """Pack a whole stretch into one row. An empty list stands for None."""
     stray_rounds, stray_links, messages = zip(*steps.orphans, strict=True) if steps.orphans else ((), (), ())
     rounds, agents, checkpoints = zip(*steps.resumptions, strict=True) if steps.resumptions else ((), (), ())
     lists = {
@@ -169,7 +169,7 @@ def step_columns(steps: Steps) -> dict[str, Any]:
 
 
 def read_steps(path: Path, summary: Summary, stop: int, size: int = 0) -> Iterator[Steps]:
-    """Every step before round `stop`; `size` is as for `read_batches`."""
+    """Yield every step before round `stop`; `size` is as for `read_batches`."""
     longest = max(1, min(_STRETCH, 2**20 // (summary["agents"] * summary["dimension"])))
     return every_step(map(steps_of, read_batches(path, size)), 0, stop, longest)
 

@@ -1,4 +1,4 @@
-"""Finds damage in a recording that has no manifest, by what its files say of one another."""
+"""Cross-checks find damage in a recording that has no manifest, by what its files say of one another."""
 
 import contextlib
 import tomllib
@@ -37,7 +37,7 @@ class CrossChecks:
         self._graph: Graph | None = None
 
     def faults(self) -> dict[str, str]:
-        """What is wrong, by the file's name."""
+        """Return what is wrong, by the file's name."""
         checks: dict[str, Callable[[], bool]] = {
             GRAPH_FILE: self._graph_is_whole,
             files.EVENTS: self._events_are_whole,
@@ -70,7 +70,7 @@ class CrossChecks:
         return "ended" in kinds if self._closed else "started" in kinds or not self._last
 
     def _scenario_is_whole(self) -> bool:
-        """What it lacks at its end shows only where that has left a mark."""
+        """Check the tables against the marks that they left on the run. Nothing else shows a lost end."""
         text, stored = (self._folder / SCENARIO_FILE).read_text("utf-8"), self._stored
         tables = self._tables = tomllib.loads(text)
         counted = stored.get("messages", {}) if stored["backend"] == "simulate" else {}
@@ -93,7 +93,7 @@ class CrossChecks:
         return bool(self._last + (0 if self._closed else every - 1) >= self._stored["rounds"])
 
     def _deliveries_are_whole(self) -> bool:
-        """A step that the file lacks reads as flawless."""
+        """Check the deliveries against the run's counts, as a step that they lack reads as flawless."""
         path, stored = self._folder / files.DELIVERIES, self._stored
         if stored["status"] == "running":
             gap = self._last - streams.last_steps(path).stop

@@ -1,4 +1,4 @@
-"""Follows events.jsonl as it grows, and tells how agents and links stood by it in any round."""
+"""This module follows events.jsonl as it grows, and tells how agents and links stood in any round."""
 
 import contextlib
 import json
@@ -16,7 +16,7 @@ _FIRST_SPACING = 1000  # events
 
 @dataclass
 class NetworkStatus:
-    """What the events so far amount to."""
+    """A status sums up the events so far."""
 
     latest: dict[tuple[str, ...], Event] = field(default_factory=dict)
     """The last trouble or recovery of each agent, each robot's motion and each link."""
@@ -61,7 +61,7 @@ class _Snapshot:
 
 
 class EventTail:
-    """It keeps a few snapshots in place of the events, and reads the log again from one of them."""
+    """The tail keeps a few snapshots in place of the events, and reads the log again from one of them."""
 
     def __init__(self, path: Path) -> None:
         self._path, self._position, self._furthest = path, 0, -1
@@ -96,7 +96,7 @@ class EventTail:
         return status
 
     def _events_from(self, position: int) -> Iterator[tuple[int, Event]]:
-        """The whole lines, each with where it ends."""
+        """Yield the whole lines, each with where it ends."""
         with contextlib.suppress(FileNotFoundError), self._path.open("rb") as log:
             log.seek(position)
             for line in log:

@@ -1,4 +1,4 @@
-"""A recording that can be followed as it grows, and looked at in any of its rounds. It runs no plug-in."""
+"""A playback follows a recording as it grows, and shows any of its rounds. It runs no plug-in."""
 
 import contextlib
 from collections import deque
@@ -27,9 +27,9 @@ _MOST_DEPARTURES = 2000
 
 class Playback:
     def __init__(self, recording: Recording, scenario: CheckedScenario) -> None:
-        """`scenario` is the run's, `as_recorded`."""
+        """Open a recording with its scenario `as_recorded`."""
         self.recording = recording
-        """One who follows a run opens it again until it has ended."""
+        """The recording, which a follower opens again until the run has ended."""
         self._scenario, self._graph = scenario, scenario.graph
         self._trace, self._deliveries, self._latencies = (
             Tail(recording.folder / name) for name in (files.TRACE, files.DELIVERIES, files.LATENCIES)
@@ -51,7 +51,7 @@ class Playback:
         return self._trace.share_read
 
     def read_on(self) -> Generator[Rows, None, None]:
-        """The rows that are new. It raises Rewritten. Close it if you leave it early."""
+        """Yield the rows that are new, or raise Rewritten. Close it if you leave it early."""
         for tail in (self._trace, self._deliveries, self._latencies):
             tail.check()
         waiting: list[Rows] = []  # real time writes a few rows at a time, and each call on them costs alike
@@ -65,12 +65,12 @@ class Playback:
             yield self._take(waiting)
 
     def read_all(self) -> None:
-        """For one who needs only moments. It raises Rewritten."""
+        """Read to the end, for a caller who needs only snapshots. It may raise Rewritten."""
         for reading in (self.events.fresh(), self.read_on()):
             deque(reading, maxlen=0)
 
     def rows(self, first: int, last: int) -> Iterator[Rows]:
-        """Those from round `first` to round `last`."""
+        """Yield the rows from round `first` to round `last`, both included."""
         for batch in self._trace.since(first):
             if first_round(batch) > last:
                 break
@@ -79,7 +79,7 @@ class Playback:
                 yield rows
 
     def snapshot(self, now: int | None = None) -> Snapshot:
-        """At the last row that is no later than `now`; or at the newest, with the events beyond it too."""
+        """Show the last row that is no later than `now`; or the newest, with the events beyond it too."""
         row, graph = self._row(now), self._graph
         at = int(row.round[0])
         status = self.events.status if now is None else self.events.status_in(at)
@@ -146,7 +146,7 @@ class Playback:
         return places
 
     def _clocked_latency(self, now: int) -> Floats | None:
-        """From the row that covers round `now`, or else from the last."""
+        """Read the latencies from the row that covers round `now`, or else from the last."""
         found = None
         for found in self._latencies.since(now):
             if first_round(found) >= now:

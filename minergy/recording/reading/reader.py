@@ -1,4 +1,4 @@
-"""Reads a run's folder: finished, still growing, or left by a crash. It runs no plug-in.
+"""A recording reads a run's folder: finished, still growing, or left by a crash. It runs no plug-in.
 
 Every command reads through it. Whatever rests on a damaged file is refused, except that an unfinished run is
 read as far as it is whole.
@@ -38,7 +38,7 @@ _GROWING = (files.TRACE, files.DELIVERIES, files.LATENCIES, files.EVENTS, files.
 
 class Recording:
     def __init__(self, folder: Path, *, locked: bool = False) -> None:
-        """`locked` says that the caller holds the run's lock, so that it is no sign of a live writer."""
+        """Open a folder. `locked` says that the caller holds its lock, so that shows no live writer."""
         self.folder = folder
         for _ in range(3):  # a live run may replace a file between two looks
             staging.complete(folder)
@@ -54,7 +54,7 @@ class Recording:
         self.step = self.stored["step"]
 
     def _check(self) -> dict[str, str]:
-        """What is wrong, by the file's name."""
+        """Return what is wrong, by the file's name."""
         folder, listed = self.folder, self._listed
         if not (listed if self.finished else listed.pop(files.PROGRESS, None)):
             listed.clear()
@@ -75,7 +75,7 @@ class Recording:
 
     @cached_property
     def damage(self) -> list[str]:
-        """All of it, in words."""
+        """All damage, in words."""
         last = self.last_round  # which may come upon more
         found = {name: manifest.in_words(name, fault) for name, fault in self._faults.items()}
         if self._faults.get(files.TRACE) in (manifest.CUT, manifest.MISSING) and self._reached:
@@ -97,15 +97,16 @@ class Recording:
                 raise manifest.damaged(self.folder, name, fault)
 
     def require_scenario(self) -> list[str]:
-        """With all that it takes to run it. It says which of those files have been edited."""
+        """Require all the files that it takes to run the scenario, and say which have been edited."""
         self.require(*(names := (SCENARIO_FILE, GRAPH_FILE, *self.stored.get("plug_in_files", ()))))
         return [manifest.in_words(name, self._faults[name]) for name in names if name in self._faults]
 
     @cached_property
     def last_round(self) -> int:
-        """Nothing later is read, so that all answers agree while the run goes on."""
+        """The last round that is read, so that all answers agree while the run goes on."""
         if self.finished:
             return self.stored["rounds"]
+        # This finds more damage. It reads both streams through, which is too slow for every opening.
         for name in self._listed.keys() & {files.TRACE, files.DELIVERIES}:
             if self._was_dead and _ends_early(self.folder / name, self._listed[name]["bytes"]):
                 self._faults.setdefault(name, manifest.CUT)
@@ -154,7 +155,7 @@ class Recording:
         return self._counts(files.AGENTS) or self._recount().agents()
 
     def _counts(self, name: str) -> dict[str, Any]:
-        """Nothing, unless the run has ended and had room for them."""
+        """Read a table of counts. It is empty unless the run has ended and had room for it."""
         self.require(name)
         written = self.finished and (name in self._listed or not self._listed)
         return streams.read_table(self.folder / name) if written else {}
@@ -168,24 +169,24 @@ class Recording:
         return np.reshape(stored["offset"], shape) if stored else np.zeros(shape)
 
     def require_trace(self, *, even_if_cut: bool) -> None:
-        """`even_if_cut` is for one who shows `damage` beside the rows that are left."""
+        """Require the trace. `even_if_cut` is for a caller who shows `damage` beside what is left."""
         if not (even_if_cut and self._faults.get(files.TRACE) in (manifest.CUT, manifest.MISSING)):
             self.require(files.TRACE)
 
     def rows(self, *, even_if_cut: bool = False) -> Iterator[Rows]:
-        """The trace, a stretch at a time."""
+        """Yield the trace, a stretch at a time."""
         self.require_trace(even_if_cut=even_if_cut)
         path = self.folder / files.TRACE
         return streams.read_rows(path, self.stored["agents"], self.last_round, self._size(files.TRACE))
 
     def steps(self, stop: int) -> Iterator[Steps]:
-        """Every step before round `stop`."""
+        """Yield every step before round `stop`."""
         self.require(files.DELIVERIES)
         path = self.folder / files.DELIVERIES
         return streams.read_steps(path, self.stored, stop, self._size(files.DELIVERIES))
 
     def _size(self, name: str) -> int:
-        """How much of a stream must be readable. A live run may replace it at any time."""
+        """Return how much of a stream must be readable. A live run may replace it at any time."""
         known = (self.finished or self._was_dead) and name in self._listed and not self.is_damaged(name)
         return self._listed[name]["bytes"] if known else 0
 
@@ -219,7 +220,7 @@ class Recording:
 
 
 def _ends_early(path: Path, size: int) -> bool:
-    """A power cut may leave a file its size, with zeros for its end."""
+    """Tell whether a file's records end before `size`. A power cut may leave zeros for its end."""
     if path.name == files.EVENTS:
         return not path.read_bytes()[:size].endswith(b"\n")
     return streams.whole_bytes(path) < size

@@ -1,4 +1,4 @@
-"""A run in one of its rounds: where each agent is, and how each link has lately delivered."""
+"""A snapshot shows one round of a run: where each agent is, and how each link has lately delivered."""
 
 import math
 from dataclasses import dataclass
@@ -65,7 +65,7 @@ class Snapshot:
 def agent_conditions(
     graph: Graph, state: Floats | None, status: NetworkStatus
 ) -> tuple[Conditions, dict[int, str]]:
-    """With the reasons. There is no `state` before the first row."""
+    """Return each agent's condition, and the reasons. There is no `state` before the first row."""
     if state is None:
         there = [status.started or name in status.joined for name in graph.names]
         conditions = np.where(there, UP, AWAITED).astype(np.uint8)
@@ -98,7 +98,7 @@ def link_conditions(
 
 
 def recent_counts(graph: Graph, summary: Summary, stretch: list[Steps]) -> dict[str, Any]:
-    """The links' columns over a stretch of rounds. A message that may yet arrive is neither sent nor lost."""
+    """Count each link's messages over a stretch. One that may yet arrive is neither sent nor lost."""
     links = MessageCounts(graph, summary, stretch).links()
     if stretch and summary["mode"] == "realtime" and stretch[-1].stop < summary["planned_rounds"]:
         undecided = np.minimum(links["lost"], _in_flight(stretch, graph.links, summary["step"]))
@@ -107,7 +107,7 @@ def recent_counts(graph: Graph, summary: Summary, stretch: list[Steps]) -> dict[
 
 
 def _in_flight(stretch: list[Steps], links: int, step: float) -> Integers:
-    """How many more messages each link may be carrying at the end of the stretch than at its start."""
+    """Estimate how many more messages each link carries at the end of the stretch than at its start."""
     ages = np.concatenate(
         [np.zeros((steps.count, links), np.int32) if steps.ages is None else steps.ages for steps in stretch]
     )

@@ -1,4 +1,4 @@
-"""Follows a stream as it grows, and finds any round in it again, in memory that does not grow."""
+"""A tail follows a stream as it grows, and finds any round in it again, in memory that does not grow."""
 
 import bisect
 import contextlib
@@ -17,7 +17,7 @@ class Rewritten(Exception):
 
 
 def first_round(batch: Any) -> int:
-    """Every stream that grows has its rounds in its first column."""
+    """Return a batch's first round. Every stream that grows has its rounds in its first column."""
     return int(batch.column(0)[0].as_py())
 
 
@@ -37,14 +37,14 @@ class Tail:
         return self._position / max(1, self._position, self._size())
 
     def check(self) -> None:
-        """Raises Rewritten. The size alone cannot tell, as a file that was cut back may have grown again."""
+        """Raise Rewritten if the file was. Its size cannot tell, as it may have been cut and grown again."""
         before, self._inode = self._inode, self._path.stat().st_ino if self._size() else 0
         replaced = before not in (0, self._inode)
         if self._position and (replaced or self._bytes_before(self._position) != self._ending):
             raise Rewritten
 
     def fresh(self) -> Generator[Any, None, None]:
-        """The whole batches that are new. Close it if you leave it early."""
+        """Yield the whole batches that are new. Close it if you leave it early."""
         before = self._position
         try:
             for start, end, batch in self._batches_from(before):
@@ -64,7 +64,7 @@ class Tail:
                 pass
 
     def since(self, now: int) -> Iterator[Any]:
-        """The batches taken in so far, from one that begins no later than round `now`, if any does."""
+        """Yield the batches taken in so far, from one that begins no later than round `now`, if any does."""
         if self._marks:
             at = max(0, bisect.bisect_right(self._marks, now, key=lambda mark: mark[0]) - 1)
             for _, end, batch in self._batches_from(self._marks[at][1]):
@@ -80,7 +80,7 @@ class Tail:
             self._marks, self._spacing = self._marks[::2], 2 * self._spacing
 
     def _batches_from(self, position: int) -> Iterator[tuple[int, int, Any]]:
-        """Each with its start and its end. One that is still being written is left for later."""
+        """Yield each batch with its start and its end. One that is still being written is left for later."""
         if self._size() <= position:
             return
         with contextlib.suppress(pa.ArrowInvalid, OSError, EOFError), pa.OSFile(str(self._path)) as file:

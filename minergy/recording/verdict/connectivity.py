@@ -1,4 +1,4 @@
-"""Which links are dead, as against resting between their turns, and which groups that leaves."""
+"""This module tells dead links from intermittent ones, and finds the groups that they leave."""
 
 import copy
 from typing import Self
@@ -15,7 +15,7 @@ _CROWDED = 1.01
 
 
 class Outages:
-    """Each link's outages so far. Tell it of changes in order."""
+    """This class keeps each link's outages so far. Tell it of changes in order."""
 
     def __init__(self, links: int) -> None:
         self.down = np.zeros(links, bool)
@@ -31,7 +31,7 @@ class Outages:
             self._returns[links] += 1
 
     def resting(self, now: int) -> Flags:
-        """Those that are down, but have come back again and again, and are not overdue."""
+        """Return the links that are down, but have come back again and again, and are not overdue."""
         return (
             self.down
             & (self._returns >= _FEWEST_RETURNS)
@@ -40,7 +40,7 @@ class Outages:
 
 
 class RangeWatch(Outages):
-    """Outages by distance. The time before two agents first meet is none."""
+    """This class keeps the outages by distance. The time before two agents first meet is none."""
 
     def __init__(self, links: int) -> None:
         super().__init__(links)
@@ -49,7 +49,7 @@ class RangeWatch(Outages):
         """Rounds in which links came or went; of those close together, the last."""
 
     def add(self, rounds: Integers, beyond: Flags, known: Flags | None) -> None:
-        """Rows of flags over the links. Nothing is `known` of one while either end is down."""
+        """Add rows of flags over the links. Nothing is `known` of one while either end is down."""
         news = np.any(beyond[1:] != beyond[:-1], axis=1)
         if known is not None:
             news |= np.any(known[1:] != known[:-1], axis=1)
@@ -72,7 +72,7 @@ class RangeWatch(Outages):
 
 
 def lasting_links(plan: Plan, now: int) -> Flags:
-    """Those that the script lets work in that round, or that only wait for their turn."""
+    """Return the links that the script lets work in that round, or that only wait for their turn."""
     outages = Outages(len(plan.links.keys))
     for epoch in range(plan.epoch(now) + 1):
         intact = plan.impairments.cuts.intact[:, epoch]
@@ -82,12 +82,12 @@ def lasting_links(plan: Plan, now: int) -> Flags:
 
 
 def is_alone(live: Flags, counted: Flags) -> bool:
-    """Whether agents that are down have left one with nobody to agree with."""
+    """Tell whether agents that are down have left one with nobody to agree with."""
     return bool(live.sum() < min(2, len(live)) or (live & counted).sum() < min(2, counted.sum()))
 
 
 def groups_of(graph: Graph, working: Flags, live: Flags, counted: Flags) -> list[Integers]:
-    """Agents that are not `counted` make no group of their own, but may be what joins the others."""
+    """Return the groups. Agents that are not `counted` make none of their own, but may join the others."""
     groups = graph.groups(working, live & counted)
     if len(groups) < 2 or counted.all():
         return groups
@@ -99,5 +99,5 @@ def groups_of(graph: Graph, working: Flags, live: Flags, counted: Flags) -> list
 
 
 def scripted_groups(plan: Plan, graph: Graph, counted: Flags) -> list[Integers]:
-    """As the script leaves them at the end."""
+    """Return the groups as the script leaves them at the end."""
     return groups_of(graph, lasting_links(plan, plan.rounds - 1), plan.agents.up[:, -1], counted)

@@ -1,4 +1,4 @@
-"""The spread and disagreement of each round, and when they settled or diverged."""
+"""This module measures each round's spread and disagreement, and when they settled or diverged."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,7 +15,7 @@ DIVERGENCE = 1e6  # times the scenario's own scale
 
 
 def measure(state: Floats) -> tuple[Floats, Floats, Floats]:
-    """Spread, disagreement and mean of rows shaped (rounds, dimension, agents), with NaN for agents down."""
+    """Return the spread, disagreement and mean of rows (rounds, dimension, agents), which are NaN if down."""
     spread = (np.fmax.reduce(state, axis=2) - np.fmin.reduce(state, axis=2)).max(axis=1)
     mean = state.mean(axis=2)
     if not np.isnan(mean).any():
@@ -30,7 +30,7 @@ def measure(state: Floats) -> tuple[Floats, Floats, Floats]:
 
 @dataclass
 class Convergence:
-    """Give it rows in order. Its memory hardly grows with the run."""
+    """This class takes rows in order. Its memory hardly grows with the run."""
 
     rounds: int
     tolerance: float | None
@@ -47,14 +47,14 @@ class Convergence:
     """The round from which the spread has stayed within the tolerance."""
     live: Flags | None = None
     spread: float = np.nan
-    """Of the last round, like `disagreement` and `mean`."""
+    """The spread in the last round, like `disagreement` and `mean`."""
     disagreement: float = np.nan
     mean: list[float] = field(default_factory=list)
     _steady_sum: float = 0.0
     _steady_count: int = 0
 
     def add(self, rounds: Integers, state: Floats) -> tuple[Floats, Floats]:
-        """The spread and disagreement of the rows that count: all, or those up to a divergence."""
+        """Return the spread and disagreement of the rows that count: all, or those up to a divergence."""
         measured = state if self.counted is None else state[:, :, self.counted]
         with np.errstate(over="ignore", invalid="ignore"):
             spread, disagreement, mean = measure(measured)
@@ -101,7 +101,7 @@ class Convergence:
 
 
 def least_disagreement(resolution: float | None, agents: int) -> float:
-    """The one that rounding alone can leave."""
+    """Return the disagreement that rounding alone can leave."""
     return agents * (resolution or 0.0) * (resolution or 0.0)
 
 
@@ -110,5 +110,5 @@ def in_second_half(rounds: Integers, last: int) -> Flags:
 
 
 def model_time(now: Any, step: float) -> float:
-    """Without the rounding error that makes 3 × 0.1 unreadable."""
+    """Convert a round to seconds, without the rounding error that makes 3 × 0.1 unreadable."""
     return float(f"{now * step:.15g}")

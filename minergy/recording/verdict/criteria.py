@@ -1,4 +1,4 @@
-"""What a plan says, before any round, about how its run is to be judged."""
+"""A plan says, before any round, how its run is to be judged."""
 
 from typing import Any
 
@@ -44,7 +44,7 @@ def natural_scale(plan: Plan) -> float:
 
 
 def resolution_of(plan: Plan, tolerance: float | None, noise: float, mean: Any = ()) -> float:
-    """The distance between states that rounding alone can leave. It hides no tolerance and no noise."""
+    """Return the distance that rounding alone can leave between states. It hides no tolerance or noise."""
     start = plan.agents.state
     largest = np.abs(np.append(start + plan.agents.offsets, np.nan_to_num(mean))).max()
     residue = max(_RESIDUE * np.ptp(start, axis=0).max(), _LAST_BITS * np.spacing(largest))

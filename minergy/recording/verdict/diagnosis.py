@@ -1,4 +1,4 @@
-"""Why a network cannot agree, why one diverged, and what spoilt a real-time run, in words."""
+"""This module words why a network cannot agree, why one diverged, and what spoilt a real-time run."""
 
 import math
 from collections.abc import Iterator
@@ -53,7 +53,7 @@ def network_warnings(plan: Plan, graph: Graph, counted: Flags) -> list[str]:
 
 
 def warnings_at_the_end(warnings: list[str], graph: Graph, groups: list[Integers]) -> list[str]:
-    """The one on groups names these. What was foreseen at the start goes if the run turned out otherwise."""
+    """Name the final groups, and drop a warning about groups if the run turned out otherwise."""
     described = describe_groups(graph, groups)
     kept = [one for one in warnings if not one.startswith(_CANNOT_AGREE) or one == _CANNOT_AGREE + described]
     untold = len(groups) > 1 and not any(one.endswith(described) for one in kept)
@@ -61,7 +61,7 @@ def warnings_at_the_end(warnings: list[str], graph: Graph, groups: list[Integers
 
 
 def groups_in_range(scenario: CheckedScenario, state: Floats) -> list[Integers]:
-    """With all agents at that state, shaped (dimension, agents), and no link cut."""
+    """Return the groups with all agents at that state, shaped (dimension, agents), and no link cut."""
     plan, everyone = scenario.plan, np.ones(scenario.graph.agents, bool)
     return groups_of(
         scenario.graph, plan.impairments.working(~out_of_range(plan, state)), everyone, scenario.counted
@@ -86,7 +86,7 @@ def unfinished_route(plan: Plan, leader_at: Floats, tolerance: float) -> Iterato
 
 
 def shared_starts(plan: Plan, state: Floats) -> Iterator[str]:
-    """Two real robots cannot be in one place, but their wheel odometry says so."""
+    """Warn of two real robots that start in one place, as their wheel odometry would have it."""
     robots = [agent for plant, rows in plan.agents.plant if is_ros(plant) for agent in rows]
     closest = ClosestApproach()
     closest.add(np.zeros(1, np.int64), (state + plan.agents.offsets.T)[None, :, robots])
@@ -132,7 +132,7 @@ def realtime_warnings(summary: Summary, transport: str, graph: Graph, counts: Me
 
 
 def late_returns(plan: Plan, rounds: int, missed: Integers, explained: set[str]) -> Iterator[str]:
-    """The log has a script's restarts as they were planned. Real time does not wait for them."""
+    """Warn of agents that came back late. The log has restarts as planned, and real time does not wait."""
     lengths = np.diff(np.minimum([*plan.epochs, rounds], rounds))
     unplanned = missed - ~plan.agents.up @ lengths
     for agent in np.flatnonzero(unplanned * plan.step > plan.stall)[:_MOST_NAMED]:

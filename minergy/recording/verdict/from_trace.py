@@ -1,4 +1,4 @@
-"""What only the trace can tell: of a run that ended early, one that crashed, or an earlier release's."""
+"""The trace completes the summary of a run that ended early, one that crashed, or an earlier release's."""
 
 import math
 from pathlib import Path
@@ -22,7 +22,7 @@ from minergy.scenario.editing.saving import GRAPH_FILE
 
 
 def second_half(folder: Path, scenario: CheckedScenario, last: int) -> Summary:
-    """The summary's figures over it, for a run that ended early, in round `last`."""
+    """Measure the second half of a run that ended early, in round `last`."""
     agents, total, count = scenario.plan.agents, 0.0, 0
     tracking = target_of(scenario.plan).tracking(scenario.counted)
     for rows in read_rows(folder / TRACE, scenario.graph.agents, last):
@@ -37,7 +37,7 @@ def second_half(folder: Path, scenario: CheckedScenario, last: int) -> Summary:
 
 
 def as_recorded(folder: Path, scenario_text: str) -> tuple[CheckedScenario, bool]:
-    """A run's scenario without its plug-ins, and whether it had any. No file but the run's own is read."""
+    """Load a run's scenario without plug-ins, and say if it had any. No file but the run's own is read."""
     source = str(folder / SCENARIO_FILE)
     tables = parse_toml(scenario_text, source)
     foreign_law = tables["protocol"]["name"] not in BUILT_IN
@@ -64,7 +64,7 @@ def summary_so_far(stored: Summary, verdict: Verdict, *, going: bool) -> Summary
 
 
 def upgraded(stored: Summary, verdict: Verdict) -> Summary:
-    """An earlier release's summary, with the fields that it lacks. Of its own, only wrong ones change."""
+    """Add the fields that an earlier release's summary lacks. Of its own, only wrong ones change."""
     convergence = verdict.convergence
     convergence.diverged = stored["status"] == "diverged"
     same_tolerance = math.isclose(stored["tolerance"] or 0.0, convergence.tolerance or 0.0, rel_tol=1e-3)
@@ -82,5 +82,5 @@ def upgraded(stored: Summary, verdict: Verdict) -> Summary:
 
 
 def with_default_settings(stored: Summary) -> Summary:
-    """An earlier release lacked them."""
+    """Add, as None, the settings that an earlier release lacked."""
     return cast(Summary, {**stored, **{key: stored.get(key) for key in ("range", "leader", "started_at")}})

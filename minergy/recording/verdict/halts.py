@@ -1,4 +1,4 @@
-"""Which robots are being commanded zero, from what their plants say."""
+"""This module tracks which robots are being commanded zero, from what their plants say."""
 
 from minergy.recording.event_kinds import Event, is_permanent_halt, kind_of
 
@@ -16,7 +16,7 @@ class Halts:
         return [name for name, halt in self.current.items() if is_permanent_halt(halt)]
 
     def event(self, now: int, agent: int, reason: str | None) -> Event | None:
-        """For the log, if it is news. Reports repeat themselves."""
+        """Return the event to log for a report, or None if that only repeats what is known."""
         name = self._names[agent]
         before = self.current[name]["reason"] if name in self.current else None
         if now <= self._known_to.get(name, -1) or reason == before:

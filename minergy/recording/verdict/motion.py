@@ -1,4 +1,4 @@
-"""What matters of agents that move in space: how close they come, and how well they follow a leader."""
+"""This module measures how close agents come in space, and how well they follow a leader."""
 
 import math
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ _SLANT = np.array([math.cos(1), math.sin(1)])  # along which no grid lines up
 
 
 def tracking_errors(state: Floats, leader: int, counted: Flags) -> tuple[Floats, Floats]:
-    """The followers' root mean square and largest distance from their places, for each row.
+    """Return the followers' root mean square and largest distance from their places, for each row.
 
     `state` is (rows, dimension, agents), from the offsets. NaN where the leader or every follower is down.
     """
@@ -29,7 +29,7 @@ def tracking_errors(state: Floats, leader: int, counted: Flags) -> tuple[Floats,
 
 @dataclass
 class Tracking:
-    """Give it rows in order."""
+    """This class sums up the tracking error over rows that come in order."""
 
     leader: int
     counted: Flags
@@ -54,14 +54,14 @@ class Tracking:
 
 @dataclass
 class ClosestApproach:
-    """Give it rows in order."""
+    """This class finds the closest pair of agents over rows that come in order."""
 
     distance: float = math.inf
     pair: tuple[int, int] = (0, 0)
     round: int = 0
 
     def add(self, rounds: Integers, places: Floats) -> None:
-        """`places` is (rows, dimension, agents), with NaN for agents that are down."""
+        """Add `places` shaped (rows, dimension, agents), with NaN for agents that are down."""
         if places.shape[2] < 2:
             return
         most = max(1, _AGENTS_AT_ONCE // places.shape[2])
@@ -77,7 +77,7 @@ class ClosestApproach:
         return {"distance": self.distance, "agents": agents, "time": model_time(self.round, step)}
 
     def _sweep(self, rounds: Integers, places: Floats) -> None:
-        """Sorted along one slanted line, few agents are as near to the next as the closest pair so far."""
+        """Sweep along one slanted line, on which few agents are as near as the closest pair so far."""
         agents = places.shape[2]
         along = _SLANT[0] * places[:, 0] + _SLANT[1] * places[:, 1]
         order = np.argsort(along, axis=1)
@@ -117,7 +117,7 @@ class ClosestApproach:
             self._keep_if_closer(gaps[at, 1], now, live[at], live[other])
 
     def _keep_if_closer(self, distance: Any, now: Any, one: Any, other: Any) -> None:
-        """Of equals, the earliest and then the first pair, however the rows were cut into blocks."""
+        """Keep the closer pair. Ties go to the earliest and then the first, whatever the blocks were."""
         pair = (int(min(one, other)), int(max(one, other)))
         if (distance, now, pair) < (self.distance, self.round, self.pair):
             self.distance, self.round, self.pair = float(distance), int(now), pair

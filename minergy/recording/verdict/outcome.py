@@ -1,4 +1,4 @@
-"""Tells a run's transient from its noise floor. docs/verdict.md gives the rules in words."""
+"""This module tells a run's transient from its noise floor. docs/verdict.md gives the rules in words."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -18,7 +18,7 @@ OUTCOMES = (AGREED, AT_FLOOR, SETTLING, SPLIT, DIVERGED)
 AGREED_SHARE = 0.95  # of the time, within the tolerance
 _FLOOR_MARGIN = 1.1
 _FEWEST_SAMPLES = 20
-_WINDOWS = (1 / 2, 1 / 4, 1 / 8)  # of the time since the last upset
+_WINDOWS = (1 / 2, 1 / 4, 1 / 8)  # of the time since the last disturbance
 _FAR_ABOVE_NOISE = 30  # times its typical size
 _MANY_CROSSINGS = 40
 _SURE_DRIFT = 5.0  # standard errors
@@ -26,7 +26,7 @@ _SURE_DRIFT = 5.0  # standard errors
 
 @dataclass(frozen=True)
 class Floor:
-    """The spread that noise leaves."""
+    """A floor is the spread that noise leaves."""
 
     spread: float
     """Its median."""
@@ -47,22 +47,22 @@ class Floor:
         return AGREED if self.within >= AGREED_SHARE else AT_FLOOR
 
     def level(self, tolerance: float) -> float:
-        """The spread at which the transient is over."""
+        """Return the spread at which the transient is over."""
         return max(tolerance, _FLOOR_MARGIN * self.high)
 
 
 @dataclass(frozen=True)
 class Criteria:
-    """What the scenario allows, which a spread alone cannot show."""
+    """Criteria say what the scenario allows, which a spread alone cannot show."""
 
     noise: float
-    """Its typical size."""
+    """The noise's typical size."""
     disturbed: bool
     """Whether noise or a plug-in may keep agents apart."""
     may_hold_offsets: bool
     """Whether they may stay apart in one fixed pattern, as under a bias."""
     gain_decay: float
-    """Per round."""
+    """The gain's decay, per round."""
     forget: float = 0.0
     """Rounds after which admm gives up a silent link, so that a change upsets the agents again."""
     travel: float = 0.0
@@ -78,13 +78,13 @@ class Judgement:
     """The round in which the transient was over."""
     floor: Floor | None = None
     drift: Floats | None = None
-    """Of the mean, per round."""
+    """The mean's drift, per round."""
 
 
 def judge(
     history: SampledRounds, tolerance: float, within_from: int | None, changes: Sequence[int], given: Criteria
 ) -> Judgement:
-    """For a network of one group that has not overflowed.
+    """Judge a network of one group that has not overflowed.
 
     The spread has stayed within the tolerance from `within_from`. In the rounds `changes`, links changed.
     """
@@ -128,7 +128,7 @@ def _judge_spread(
 def _is_temporary_dip(
     history: SampledRounds, tolerance: float, within_from: int, changes: Sequence[int], given: Criteria
 ) -> bool:
-    """Whether it is only lately within the tolerance, and a rise like its last ones would end that."""
+    """Tell whether the spread is only lately within the tolerance, and its usual rise would end that."""
     start, end = _last_disturbance(history, tolerance, changes, given.forget), history.rounds[-1]
     for_long = within_from <= end - (end - start) / 8 and len(history.since(within_from)) >= _FEWEST_SAMPLES
     if for_long or within_from <= start:
@@ -139,7 +139,7 @@ def _is_temporary_dip(
 
 
 def _growth(history: SampledRounds, given: Criteria, *, apart: bool) -> str | None:
-    """The outcome, if something grows without pause, and faster than a bias could make it.
+    """Return the outcome if something grows without pause, and faster than a bias could make it.
 
     Under delay, agents may also swing ever wider together. Agents with mass may speed up together.
     """
@@ -160,7 +160,7 @@ def _growth(history: SampledRounds, given: Criteria, *, apart: bool) -> str | No
 
 
 def _changed_at(history: SampledRounds, changes: Sequence[int]) -> list[int]:
-    """The samples at which links or agents changed."""
+    """Return the samples at which links or agents changed."""
     by_agents = np.flatnonzero(np.diff(history.live)) + 1
     places = {*np.searchsorted(history.rounds, changes).tolist(), *by_agents.tolist()}
     return [at for at in places if 0 < at < len(history)]
@@ -169,7 +169,7 @@ def _changed_at(history: SampledRounds, changes: Sequence[int]) -> list[int]:
 def _last_disturbance(
     history: SampledRounds, tolerance: float, changes: Sequence[int], forget: float
 ) -> float:
-    """The last round in which links or agents changed while the agents were far apart, or else the first."""
+    """Return the last round in which links or agents changed with the agents far apart, or else the first."""
     calm = min(np.median(part.spread) for part in [*history.parts(8), history[-_FEWEST_SAMPLES:]])
     places = _changed_at(history, changes)
     for now in history.rounds[places] if forget else ():
@@ -199,7 +199,7 @@ def _is_steady(window: SampledRounds, given: Criteria) -> bool:
 
 
 def _repeats(window: SampledRounds) -> bool:
-    """A few swings that noise cannot explain are ringing, unless they are alike, or are spikes."""
+    """Tell a lasting oscillation from ringing: its swings are many, or alike, or are spikes."""
     peaks = [part.spread.max() for part in window.parts(3)]
     crossings = np.count_nonzero(np.diff(window.spread > np.median(window.spread)))
     spiky = max(peaks) > 10 * np.median(window.spread)
@@ -207,7 +207,7 @@ def _repeats(window: SampledRounds) -> bool:
 
 
 def _envelope_has_trend(window: SampledRounds) -> bool:
-    """An oscillation hides its trend in the scatter, and from any short window, but not from its peaks."""
+    """Look for a trend in the peaks, since an oscillation hides it in the scatter and in short windows."""
     steps = np.diff(np.log([part.spread.max() for part in window.parts(8)]))
     one_way = len(steps) == 7 and abs(np.sign(steps).sum()) == 7 and abs(steps.sum()) > 0.1
     return bool(one_way and abs(steps[-2:].sum()) > abs(steps[:2].sum()) / 2)
@@ -228,7 +228,7 @@ def _has_trend(window: SampledRounds) -> bool:
 
 
 def _settling_round(history: SampledRounds, level: float, beyond_noise: float) -> int:
-    """From where the spread is mostly under `level`, and no longer rings above `beyond_noise`."""
+    """Find from where the spread is mostly under `level`, and no longer rings above `beyond_noise`."""
     rounds, spread = history.rounds, history.spread
     # Each sample above counts for a later time and each below against, so no lone dip or spike decides.
     at = int(np.argmax(np.append(0.0, np.cumsum(np.where(spread[:-1] > level, 1.0, -1.0)))))
@@ -241,7 +241,7 @@ def _settling_round(history: SampledRounds, level: float, beyond_noise: float) -
 
 
 def _drift(window: SampledRounds) -> Floats | None:
-    """Where the mean keeps moving one way, by more than a random walk would and more than the spread."""
+    """Return the mean's speed if it keeps moving one way, by more than a random walk and the spread."""
     moves = np.diff(window.mean, axis=0)
     moves[np.diff(window.live) != 0] = 0.0  # an agent that comes or goes moves the mean, and no one else
     firsts = np.arange(16) * len(moves) // 16

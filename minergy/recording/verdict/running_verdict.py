@@ -1,4 +1,4 @@
-"""Follows a run block by block to its verdict. It writes nothing, so it also serves runs kept in memory."""
+"""A verdict follows a run block by block. It writes nothing, so it also serves runs kept in memory."""
 
 import copy
 from collections.abc import Iterable
@@ -53,7 +53,7 @@ class Verdict:
         )
         self._was_active = np.ones(scenario.graph.agents, bool)
         self.silences = Outages(scenario.graph.links)
-        """Of the links that a real network is not delivering on."""
+        """The outages of the links that a real network is not delivering on."""
         self._changes = set(self._plan.epochs.tolist())
         if target.destination:
             self._changes.add(int(min(plan.rounds + 1, target.rests_from)))
@@ -68,7 +68,7 @@ class Verdict:
         self._closest = ClosestApproach() if approach else None
 
     def on_event(self, event: Event) -> None:
-        """Take in what an event of the log says about a real link, a robot or a stall."""
+        """Take in what an event says about a real link, a robot, a stall or a lost agent."""
         self.halts.on_event(event)
         if self._stalls:
             self._stalls.on_event(event)
@@ -81,7 +81,7 @@ class Verdict:
             self._changes.add(event["round"])
 
     def add(self, block: Block) -> tuple[Steps, Rows]:
-        """The block's steps and rows, cut short at a divergence. Rows are NaN for agents that are down."""
+        """Return the block's steps and rows, cut short at a divergence. Agents that are down are NaN."""
         steps, state, estimate = block.steps, block.state, block.estimate
         absent = self._absent(steps, len(state))
         broken = ~np.isfinite(state) if absent is None else ~(np.isfinite(state) | absent)
@@ -103,7 +103,7 @@ class Verdict:
         return steps, Rows(rounds[:kept], spread, disagreement, state[:kept], estimate[:kept])
 
     def add_rows(self, rounds: Integers, state: Floats) -> None:
-        """In place of `add`, for some of a run's rows alone. They are NaN for agents that are down."""
+        """Add some of a run's rows alone, in place of `add`. They are NaN for agents that are down."""
         kept = len(self._measure(rounds, state)[0])
         self._update_motion(rounds[:kept], state[:kept])
         if self._ranges:
@@ -126,13 +126,13 @@ class Verdict:
         return None if up is None or up.all() else up[:, self._graph.senders] & up[:, self._graph.receivers]
 
     def meet_halts(self, halts: Iterable[tuple[int, int, str | None]]) -> None:
-        """For a run that keeps no log."""
+        """Take in the halts of a run that keeps no log."""
         for halt in halts:
             if event := self.halts.event(*halt):
                 self.on_event(event)
 
     def copy(self) -> Self:
-        """One that can go on from here by itself. Silent links and halted robots stay common to both."""
+        """Return a verdict that can go on by itself. What events have said stays common to both."""
         other = copy.copy(self)
         other.convergence, other.tracking = copy.copy(self.convergence), copy.copy(self.tracking)
         other._closest, other._ranges = copy.copy(self._closest), self._ranges and self._ranges.copy()
@@ -140,7 +140,7 @@ class Verdict:
         return other
 
     def _absent(self, steps: Steps, rows: int) -> Flags | None:
-        """An agent has a row in a round if it steps from it or has just stepped to it."""
+        """Flag the agents that have no row in a round: they neither step from it nor have stepped to it."""
         before = self._was_active
         if steps.count == 0:
             return None if before.all() else ~before[None, None]
@@ -152,7 +152,7 @@ class Verdict:
         return ~present[:rows, None]
 
     def groups(self) -> list[Integers]:
-        """Those of the network as it is in the last round."""
+        """Return the groups of the network as it is in the last round."""
         working = self._working()
         if self._ranges:
             working &= ~self._ranges.down | self._ranges.resting(self.convergence.last)
@@ -164,7 +164,7 @@ class Verdict:
         return groups_of(graph, working, self.live, self._counted)
 
     def warnings(self, so_far: list[str]) -> list[str]:
-        """Those that stand once the run is over."""
+        """Return the warnings that stand once the run is over."""
         return warnings_at_the_end(so_far, self._graph, self.groups())
 
     def fields(self, *, failed: bool = False) -> VerdictFields:
@@ -210,7 +210,7 @@ class Verdict:
 
     @property
     def live(self) -> Flags:
-        """In the last round."""
+        """The agents that are up in the last round."""
         live = self.convergence.live
         return np.ones(self._graph.agents, bool) if live is None else live
 
@@ -223,7 +223,7 @@ _UNSETTLED: VerdictFields = {"settling_time": None, "settled_mean": None, "floor
 
 
 def corrected(stored: Summary) -> Summary:
-    """An earlier release's summary may call a lone survivor agreed, or a noise floor converged."""
+    """Correct an earlier release, which may call a lone survivor agreed, or a noise floor converged."""
     down, ignored = set(stored["down_agents"]), set(stored["ignored_agents"])
     named = [*down | ignored, *[None] * (stored["agents"] - len(down | ignored))]
     live, counted = (np.array([name not in names for name in named]) for names in (down, ignored))
@@ -242,12 +242,12 @@ def held_to_theory(summary: Summary) -> Summary:
 
 
 def tolerance_of(scenario: CheckedScenario) -> float:
-    """The one that a run would be judged by."""
+    """Return the tolerance that a run would be judged by."""
     convergence = Verdict(scenario).convergence
     convergence.add(np.zeros(1, np.int64), scenario.plan.agents.state.T[None])
     return convergence.tolerance or 0.0
 
 
 def groups_at_the_end(scenario: CheckedScenario, plan: Plan) -> int:
-    """As the script of `plan`, which is the scenario's or a variant of it, leaves them."""
+    """Count the groups that the script of `plan`, which is the scenario's or a variant of it, leaves."""
     return len(connectivity.scripted_groups(plan, scenario.graph, scenario.counted))

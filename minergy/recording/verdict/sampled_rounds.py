@@ -1,4 +1,4 @@
-"""The history of a run, from a sample of its rounds that grows only with the logarithm of its length."""
+"""A run's history is a sample of its rounds that grows only with the logarithm of its length."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,7 +14,7 @@ _MOST_PIECES = 64
 
 @dataclass(frozen=True)
 class SampledRounds:
-    """A row for each round of the sample."""
+    """The table has a row for each round of the sample."""
 
     table: Floats
 
@@ -34,7 +34,7 @@ class SampledRounds:
 
     @property
     def live(self) -> Floats:
-        """How many agents."""
+        """The number of agents that are up."""
         return self.table[:, 2]
 
     @property
@@ -50,20 +50,20 @@ class SampledRounds:
         return self[int(np.searchsorted(self.rounds, first)) :]
 
     def parts(self, count: int) -> list["SampledRounds"]:
-        """Stretches of equal time, leaving out any that is empty."""
+        """Split into stretches of equal time, leaving out any that is empty."""
         cuts = np.searchsorted(self.rounds, np.linspace(self.rounds[0], self.rounds[-1], count + 1)[1:-1])
         return [SampledRounds(part) for part in np.split(self.table, cuts) if len(part)]
 
 
 def sampled(rounds: Integers, after: int = -1) -> Integers:
-    """The places in `rounds` that the sample keeps. They are uneven, so that no oscillation hides between."""
+    """Return the places in `rounds` to keep. They are uneven, so that no oscillation hides between them."""
     cells = np.floor(_DENSITY * np.log1p(np.append(after, rounds) / _DENSITY) + 0.5)
     return np.flatnonzero(np.diff(cells))
 
 
 @dataclass(frozen=True)
 class Sampler:
-    """Never changed in place, so that an earlier one serves to take rounds back."""
+    """A sampler never changes in place, so that an earlier one serves to take rounds back."""
 
     pieces: tuple[Floats, ...] = ()
     newest: Floats | None = None
@@ -85,7 +85,7 @@ class Sampler:
         return replace(self, pieces=pieces, newest=table[-1:])
 
     def history(self) -> SampledRounds:
-        """Without the rounds in which no agent was up."""
+        """Return the sample, without the rounds in which no agent was up."""
         if self.newest is None:
             return SampledRounds(np.zeros((0, 3 + _BUCKETS)))
         table = np.concatenate([*self.pieces, self.newest])

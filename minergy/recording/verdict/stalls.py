@@ -1,4 +1,4 @@
-"""Keeps a stalled agent in the verdict. It has no rows, but it is alive, and it may disagree."""
+"""A stalled agent stays in the verdict. It has no rows, but it is alive, and it may disagree."""
 
 import numpy as np
 
@@ -22,7 +22,7 @@ class Stalls:
             self._skipped[self._index[event["agent"]], event["round"]] = event["round"] + event["rounds"]
 
     def filled(self, rounds: Integers, state: Floats) -> Floats:
-        """These rows, which follow those given before, with each stalled agent at its last state."""
+        """Hold each stalled agent at its last state in these rows, which follow those given before."""
         if not len(rounds):
             return state
         absent = np.isnan(state[:, 0])

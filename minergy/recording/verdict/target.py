@@ -16,18 +16,18 @@ from minergy.scenario.resolution.robots import planned_route
 
 @dataclass(frozen=True)
 class Target:
-    """The defaults are those of the initial average, which stands still."""
+    """A target's defaults are those of the initial average, which stands still."""
 
     initial: Floats
     agent: int | None = None
     """The one whose state it is."""
     speed: float = 0.0
     lap_seconds: float = 0.0
-    """Until it has been everywhere that it will go; 0 if it never has."""
+    """The time until it has been everywhere that it will go; 0 if it never has."""
     travel: float = 0.0
     """How far it goes."""
     rests_from: float = 0.0
-    """A round; infinite if it never does."""
+    """The round from which it stands still; infinite if it never does."""
     destination: list[float] | None = None
     omission: Omission | None = None
 

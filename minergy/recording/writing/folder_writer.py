@@ -1,4 +1,4 @@
-"""A run's files while they are written. Nothing stored goes until what replaces it is whole on disk."""
+"""This module writes a run's files. Nothing stored goes until what replaces it is whole on disk."""
 
 import contextlib
 import json
@@ -21,7 +21,7 @@ _PROGRESS_BYTES = 448  # always as many, so that it is written in place
 
 
 class FolderWriter:
-    """What replaces something is staged first.
+    """The writer first stages whatever replaces something.
 
     A simulation is staged until it is whole. A run of agents, which must be watched and resumed, is staged
     until its first round. Rewritten streams are staged until they reach as far as before.
@@ -56,7 +56,7 @@ class FolderWriter:
         return [one for one in (self.trace, self.deliveries, self.latencies) if one]
 
     def claim(self, *, overwrite: bool, simulated: bool, in_real_time: bool) -> None:
-        """For a new run, whose first files then go into `place`."""
+        """Claim the folder for a new run, whose first files then go into `place`."""
         folder, self._simulated = self._folder, simulated
         try:
             staging.complete(folder)
@@ -76,7 +76,7 @@ class FolderWriter:
             self.commit()
 
     def resume(self, lock: IO[bytes], rounds: int) -> None:
-        """A run in real time whose trace reaches that round. Its streams are written again."""
+        """Resume a real-time run whose trace reaches that round. Its streams are written again."""
         self._lock, self._stored_rounds, self.durable = lock, rounds, True
         with contextlib.suppress(OSError, ValueError):
             self._stored = manifest.read_progress(self._folder)[1]
@@ -87,7 +87,7 @@ class FolderWriter:
         self._reserve()
 
     def rewrite_from(self, sizes: list[int]) -> None:
-        """The streams are cut back to these, as copies."""
+        """Stage copies of the streams, cut back to these sizes."""
         if not self.staging:
             self.staging = staging.Staging(self._folder)
             for stream in self.streams:
@@ -97,7 +97,7 @@ class FolderWriter:
             stream.truncate(size)
 
     def abort_rewrite(self) -> bool:
-        """False if it is too late for that."""
+        """Go back to the stored streams, or return False if it is too late for that."""
         if not self.staging or self.staging.committed:
             return False
         self._leave_staging()
@@ -106,7 +106,7 @@ class FolderWriter:
         return True
 
     def reach(self, last: int) -> None:
-        """The streams hold the rounds up to this one."""
+        """Record that the streams hold the rounds up to `last`."""
         self._rounds = last
         if not self.staging:
             self._mark_stored()
@@ -115,7 +115,7 @@ class FolderWriter:
             self.commit()
 
     def commit(self) -> None:
-        """Give whatever is staged its place."""
+        """Move whatever is staged to its place."""
         if not self.staging:
             return
         if (self.place / files.NEXT_SUMMARY).exists():  # the run goes on
@@ -131,7 +131,7 @@ class FolderWriter:
         self._leave_staging()
 
     def note_progress(self) -> None:
-        """After the writes that it speaks of, so that a crash leaves no less than it says."""
+        """Write progress.json. Call it after the writes that it lists, so that a crash leaves no less."""
         if self.place == self._folder:
             if not self._progress:
                 (path := self._folder / files.PROGRESS).touch()

@@ -1,4 +1,4 @@
-"""Counts what became of each link's messages, and how each agent kept time."""
+"""This module counts what became of each link's messages, and how each agent kept time."""
 
 import copy
 import functools
@@ -25,13 +25,13 @@ _COUNTED_FROM_STEPS = (
 
 
 def heeded_links(graph: Graph, summary: Summary) -> Flags:
-    """All but those into the run's leader."""
+    """Flag all links but those into the run's leader."""
     leader = leader_of(graph, summary)
     return np.not_equal(graph.receivers, -1 if leader is None else leader)
 
 
 def sent_in(steps: Steps, senders: Integers) -> Integers:
-    """For each link: the rounds in which its sender stepped, spoke and was in range."""
+    """Count, for each link, the rounds in which its sender stepped, spoke and was in range."""
     sent: Integers = (
         np.full(len(senders), steps.count) if steps.active is None else steps.active.sum(0)[senders]
     )
@@ -41,7 +41,7 @@ def sent_in(steps: Steps, senders: Integers) -> Integers:
 
 
 def could_deliver(steps: Steps, graph: Graph, usable: Flags) -> Flags:
-    """Shape (count, links): where a link is heeded, in range, and between agents that both stepped."""
+    """Flag, as (count, links), where a link is usable, in range, and between agents that both stepped."""
     could = np.tile(usable, (steps.count, 1))
     if steps.out_of_range is not None:
         could &= ~steps.out_of_range
@@ -107,7 +107,7 @@ class MessageCounts:
         self._arrived += used if steps.arrived is None else steps.arrived.sum(axis=0)
 
     def checkpoint(self) -> dict[str, Any]:
-        """A copy of all that `add` has counted, for `restore`."""
+        """Copy all that `add` has counted, for `restore`."""
         return {name: copy.copy(getattr(self, name)) for name in _COUNTED_FROM_STEPS}
 
     def restore(self, counted: dict[str, Any]) -> None:
@@ -122,13 +122,13 @@ class MessageCounts:
         )
 
     def add_arrivals(self, first_link: int, counts: Integers) -> None:
-        """A row for each of LINK_COUNTS, for one agent's links."""
+        """Add a row for each of LINK_COUNTS, for one agent's links."""
         if self._arrivals is None:
             self._arrivals = np.zeros((len(LINK_COUNTS), self._graph.links), np.int64)
         self._arrivals[:, first_link : first_link + counts.shape[1]] += counts
 
     def real_network(self) -> dict[str, Integers]:
-        """More columns for each link, which only a run in real time measures."""
+        """Return the further columns for each link, which only a run in real time measures."""
         none = np.zeros((len(LINK_COUNTS), self._graph.links), np.int64)
         counted = dict(zip(LINK_COUNTS, none if self._arrivals is None else self._arrivals, strict=True))
         lost = self.links()["lost"]
@@ -137,7 +137,7 @@ class MessageCounts:
         return {"lost_by_network": by_network, **counted, "lost_by_script": by_script}
 
     def links(self) -> dict[str, Any]:
-        """Columns with a row for each link, in the graph's order."""
+        """Return columns with a row for each link, in the graph's order."""
         arrived = np.maximum(self._arrived, self._used)
         # An agent may send in rounds that the coordinator never hears of.
         sent = np.maximum(self._sent * self._non_leader_links, arrived)

@@ -1,4 +1,4 @@
-"""How a run speaks to whoever started it."""
+"""A run speaks to whoever started it through an observer."""
 
 import signal
 import threading
@@ -7,20 +7,20 @@ from contextlib import contextmanager
 
 
 class Observer:
-    """Hears what happens, and may ask the run to end early. This one keeps quiet."""
+    """An observer hears what happens, and may ask the run to end early. This one keeps quiet."""
 
     stop_requested = False
     impatient = False
     """Set by a second Ctrl-C: then nothing more is waited for, not even a device that is stopping."""
 
     def note(self, text: str) -> None:
-        """Something that is good to know."""
+        """Hear something that is good to know."""
 
     def warn(self, text: str) -> None:
-        """Something that may spoil the result."""
+        """Hear of something that may spoil the result."""
 
     def progress(self, now: int, rounds: int, spread: float) -> None:
-        """The rounds up to `now` are recorded."""
+        """Hear that the rounds up to `now` are recorded."""
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""Writes a run's folder as the run goes."""
+"""The recorder writes a run's folder as the run goes."""
 
 import contextlib
 import os
@@ -31,20 +31,20 @@ from minergy.scenario.editing.saving import freeze
 
 @dataclass(frozen=True)
 class Job:
-    """All that a back end is handed to make a recording."""
+    """A job is all that a back end is handed to make a recording."""
 
     scenario: CheckedScenario
     folder: Path
     observer: Observer
     pre_run_check: Callable[[bool], tuple[dict[str, Any] | None, list[str]]]
-    """From whether it is played in real time to the summary's `predicted`, and the warnings beforehand."""
+    """A function from whether the run is in real time to the summary's `predicted` and the first warnings."""
     clock: Clock = SYSTEM_CLOCK
     overwrite: bool = False
 
 
 @dataclass(frozen=True)
 class Reopened:
-    """What a lost coordinator left of a run."""
+    """This is what a lost coordinator left of a run."""
 
     log: IO[bytes]
     summary: Summary
@@ -56,7 +56,7 @@ class Reopened:
 
 @dataclass(frozen=True)
 class Bookmark:
-    """The recording as it stood before some round."""
+    """A bookmark holds the recording as it stood before some round."""
 
     verdict: Verdict
     counted: dict[str, Any]
@@ -68,7 +68,7 @@ class Recorder:
     """Every back end reports here. A write that fails raises RunFailure."""
 
     def __init__(self, job: Job, backend: str, reopened: Reopened | None = None) -> None:
-        """A run that is `reopened` keeps its events, and has all its rounds added again."""
+        """Open the folder. A run that is `reopened` keeps its events, and has all its rounds added again."""
         scenario, folder, observer = job.scenario, job.folder, job.observer
         self._scenario, self._plan, self.folder, self.observer = scenario, scenario.plan, folder, observer
         self.clock, self.verdict = job.clock, Verdict(scenario)
@@ -144,7 +144,7 @@ class Recorder:
         self._draft.blame(fault)
 
     def halt(self, now: int, agent: int, reason: str | None) -> None:
-        """What a robot says: why it is commanded zero from that round on, or None if it is not."""
+        """Record why a robot is commanded zero from that round on, or with None that it is not."""
         if event := self.verdict.halts.event(now, agent, reason):
             self.fault(**event)
 
@@ -182,7 +182,7 @@ class Recorder:
         self.writer.close()
 
     def start(self, lead: float = 0.0) -> None:
-        """Round 0 begins, `lead` seconds from now."""
+        """Record that round 0 begins `lead` seconds from now."""
         self._started = self.log.elapsed + lead
         wall = datetime.fromtimestamp(self.clock.wall() + lead).astimezone()
         self.event("started", round=0, started_at=wall.isoformat(timespec="microseconds"))
@@ -265,12 +265,12 @@ class Recorder:
                 writer.end(self._draft.as_bytes())
 
     def _raise_if_unsafe_to_close(self, resumable: bool) -> None:
-        """After a failed write, a summary would end all resuming, or displace a whole earlier run."""
+        """Raise after a failed write if a summary would end all resuming, or displace a whole earlier run."""
         if self.failure and (resumable or self.writer.replacing):
             raise RunFailure(self.failure)
 
     def _roll_back(self) -> bool:
-        """To the streams that a rewrite has left alone, if it has."""
+        """Go back to the streams that a rewrite has left alone, if it has."""
         if not (self._stored and self.writer.abort_rewrite()):
             return False
         self._restore(self._stored)
@@ -278,7 +278,7 @@ class Recorder:
 
     @contextlib.contextmanager
     def writing(self) -> Iterator[None]:
-        """Around anything that writes into the folder."""
+        """Turn an OSError from writing into the folder into a RunFailure."""
         try:
             yield
         except OSError as error:

@@ -1,4 +1,4 @@
-"""What a run's summary says: at the start, as agents come and fail, and at the end."""
+"""A run's summary is filled in at the start, as agents come and fail, and at the end."""
 
 import json
 from collections.abc import Iterator
@@ -60,7 +60,7 @@ def opening_fields(
 
 
 class SummaryDraft:
-    """The observer hears each note and warning as it goes into `fields`."""
+    """A draft tells the observer of each note and warning as it goes into `fields`."""
 
     def __init__(self, fields: Summary, scenario: CheckedScenario, observer: Observer) -> None:
         self.fields, self._scenario, self._observer = fields, scenario, observer
@@ -105,7 +105,7 @@ class SummaryDraft:
         error: str | None,
         played: tuple[float, float],
     ) -> None:
-        """The trace in `folder` is closed. `played` has when the rounds began and ended, by the run's log."""
+        """Add the closing fields from the closed trace. `played` has when the rounds began and ended."""
         convergence, fields, plan = verdict.convergence, self.fields, self._scenario.plan
         whole = convergence.last == plan.rounds
         status = "failed" if error else "completed" if whole else "interrupted"
