@@ -108,9 +108,9 @@ def _run_warnings(
         notes.append(
             "the written delay is below the latency, since real time allows each message half a step"
         )
-    if (summary.get("realtime") or {}).get("overrun_share", 0) > 0.01:
+    if (realtime := summary.get("realtime")) and realtime["overrun_share"] > 0.01:
         warnings.append("the agents overran their step, which passes for delay; run with a longer one")
-    if links.delay_fit.jitter and links.loss_fit.loss and (summary.get("realtime") or {}).get("reordered"):
+    if links.delay_fit.jitter and links.loss_fit.loss and realtime and realtime.get("reordered"):
         warnings.append("the network reordered messages, which blurs the length of bursts")
     return warnings
 

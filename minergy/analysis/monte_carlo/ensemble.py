@@ -189,7 +189,7 @@ def simulate_copies(
 
     with np.errstate(all="ignore"):
         _run(_batches(without_hardware(plan), copies), verdicts, take)
-    fields = [verdict.fields() for verdict in verdicts]
+    fields = [dict(verdict.fields()) for verdict in verdicts]
     return Ensemble(rounds, spread, disagreement, mean, offsets / max(1, summed), fields, overflowed)
 
 

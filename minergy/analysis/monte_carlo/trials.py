@@ -97,9 +97,8 @@ def run_trial(trial: Trial) -> list[Outcome]:
             kept = rows.round % every == 0
             curves[at, rows.round[kept] // every] = rows.disagreement[kept]
 
-        verdicts = [
-            held_to_theory({**one, "predicted": trial.predicted}) for one in simulate_seeds(scenarios, watch)
-        ]
+        verdicts: list[Any] = simulate_seeds(scenarios, watch)
+        verdicts = [held_to_theory(one | {"predicted": trial.predicted}) for one in verdicts]
     times = np.arange(curves.shape[1], dtype=np.float64) * (every * plan.step)
     return [
         Outcome(
