@@ -10,6 +10,7 @@ import typer.main
 import minergy
 from minergy.cli import app
 from minergy.coordinator.control_channel.messages import Hello, Report
+from minergy.transport.control_messages import Tick, Welcome
 from minergy.transport.pace import Pace
 from tests.rigs.hosts import ending
 from tests.rigs.manual import blocks, run_commands, succeed, text
@@ -43,7 +44,7 @@ def test_the_examples_on_real_networks(here):
 
 
 def test_the_wire_protocols_page_names_every_field_that_is_sent():
-    orders = re.findall(r'^ +"(\w+)": ', text("minergy/coordinator/control_channel/orders.py"), re.MULTILINE)
+    orders = [*Tick.__annotations__, *Welcome.__annotations__]
     fields = {*Hello.model_fields, *Report.model_fields, *Pace.__annotations__, *orders}
     assert {"horizon", "checkpoint"} < fields
     assert fields - words_in_code("docs/wire-protocol.md") == set()

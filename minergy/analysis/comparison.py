@@ -15,6 +15,7 @@ from minergy.analysis.monte_carlo.trials import MEASURES, Outcome, summarise
 from minergy.analysis.pre_run.cautions import cautions, sized_per_sample, step_cautions
 from minergy.analysis.tuning import tuner
 from minergy.common import limits
+from minergy.common.cautions import Caution
 from minergy.common.errors import InputError
 from minergy.model.arrays import Floats
 from minergy.recording.verdict.convergence import least_disagreement
@@ -95,21 +96,25 @@ def compare(
     rate: float | None,
     run: Callable[[list[CheckedScenario], int], list[Outcome]],
     note: Callable[[str], None],
-    warn: Callable[[str], None],
+    warn: Callable[[Caution], None],
+    dashes: str = "--",
 ) -> list[Variant]:
     """Run every combination of the varied values, each tuned to `rate` if there is one.
 
     `note` hears what was inferred, and `warn` what casts doubt on the figures.
+    Options' names begin with `dashes`.
     """
     count = math.prod(map(len, varied.values()))
-    limits.refuse_above(_MOST_VARIANTS, count, "variants", "--vary")
-    limits.refuse_above(_MOST_RUNS, count * seeds, "simulations", "--seeds")
+    limits.refuse_above(_MOST_VARIANTS, count, "variants", f"{dashes}vary")
+    limits.refuse_above(_MOST_RUNS, count * seeds, "simulations", f"{dashes}seeds")
     settings = [dict(zip(varied, values, strict=True)) for values in itertools.product(*varied.values())]
     scenarios = [scenario.changed(one) for one in settings]
     tuned: list[dict[str, float] | None] = [None] * count
     if rate is not None:
         if overwritten := [key for key in varied if key in _TUNED]:
-            raise InputError(f"--vary {overwritten[0]}: --rate chooses this key itself; drop one of the two")
+            raise InputError(
+                f"{dashes}vary {overwritten[0]}: {dashes}rate chooses this key itself; drop one of the two"
+            )
         for at, one in enumerate(scenarios):
             scenarios[at], tuned[at] = _tuned(one, rate, warn)
     scenarios = _on_one_clock(scenarios, note, warn)
@@ -129,35 +134,35 @@ def compare(
 
 
 def _tuned(
-    scenario: CheckedScenario, rate: float, warn: Callable[[str], None]
+    scenario: CheckedScenario, rate: float, warn: Callable[[Caution], None]
 ) -> tuple[CheckedScenario, dict[str, float] | None]:
     if scenario.draft.protocol not in TUNABLE:
-        warn(f"{scenario.draft.protocol} cannot be tuned, and runs as it is")
+        warn(Caution("not tunable", law=scenario.draft.protocol))
         return scenario, None
     result = tuner.tune(scenario, rate)
-    for text in [*result.notes, *result.warnings]:
-        warn(text)
+    for caution in [*(Caution("tuning note", note=note) for note in result.notes), *result.warnings]:
+        warn(caution)
     return result.scenario, result.parameters
 
 
 def _on_one_clock(
-    scenarios: list[CheckedScenario], note: Callable[[str], None], warn: Callable[[str], None]
+    scenarios: list[CheckedScenario], note: Callable[[str], None], warn: Callable[[Caution], None]
 ) -> list[CheckedScenario]:
     """Fill in an open step or duration alike for all, since noise is drawn by round."""
     step = min(one.spec.time.step or one.plan.step for one in scenarios)
     chosen = [not one.spec.time.step for one in scenarios]
     scenarios = [one if one.spec.time.step else one.changed({"time.step": step}) for one in scenarios]
     for one, was_open in zip(scenarios, chosen, strict=True):
-        for text in [*cautions(one, one.plan), *(step_cautions(one.plan) if was_open else ())]:
-            warn(text)
+        for caution in [*cautions(one, one.plan), *(step_cautions(one.plan) if was_open else ())]:
+            warn(caution)
     duration = max(one.plan.step * one.plan.rounds for one in scenarios)
     if any(one.spec.time.duration is None for one in scenarios) and duration > step * _MOST_SHARED_ROUNDS:
         duration = step * _MOST_SHARED_ROUNDS
-        warn(f"the default length stops at {duration:g} s; set time.duration for longer runs")
+        warn(Caution("length capped", seconds=duration))
     for text in (text for one in scenarios for text in one.notes):
         note(text)
     if len({one.plan.step for one in scenarios}) > 1:
-        warn("variants with different steps cannot share their noise")
+        warn(Caution("steps differ"))
         if keys := sized_per_sample(scenarios[0].plan):
-            warn(f"the size of {keys} is per sample, so a shorter step has less of it; give an intensity")
+            warn(Caution("sized per sample", keys=keys))
     return [one if one.spec.time.duration else one.changed({"time.duration": duration}) for one in scenarios]

@@ -15,6 +15,7 @@ from minergy.analysis.theory.linear_theory import Theory
 from minergy.analysis.theory.omissions import nouns, omissions, spoilt_by
 from minergy.analysis.theory.perfect_links import marked, with_perfect_links
 from minergy.analysis.theory.simplified_plans import follows_its_motion
+from minergy.common.cautions import Words
 from minergy.common.phrases import counted, in_words, listing, number
 from minergy.model.laws.link_timeout import timeout_rounds, without_timeout
 from minergy.model.noise.kinds import HEAVY_TAIL
@@ -59,11 +60,12 @@ class Prediction(Figures):
     resolution: float | None = None
 
 
-def predict(scenario: CheckedScenario) -> Prediction:
+def predict(scenario: CheckedScenario, words: Words) -> Prediction:
     scenario.check_listed("predict")
     with np.errstate(all="ignore"):
         predictor = _Predictor(scenario)
-        return predictor.completed(predictor.prediction())
+        found = predictor.completed(predictor.prediction())
+        return replace(found, warnings=[*map(words, cautions(scenario, scenario.plan.as_played()))])
 
 
 class _Predictor:
@@ -113,7 +115,6 @@ class _Predictor:
                 name: source for name, source in self._sources.items() if self._figures[name] is not None
             },
             intervals={name: ends for name, ends in self._intervals.items() if ends},
-            warnings=cautions(self._scenario, plan),
             lower_bound=lower_bound(plan, self._scenario.counted),
             resolution=resolution_of(plan, self._tolerance, typical_size(plan)),
         )

@@ -1,6 +1,5 @@
 """These functions predict, tune and compare from Python."""
 
-import re
 import warnings
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -12,15 +11,14 @@ from minergy.api.comparison import Comparison, run_variants
 from minergy.api.prediction import Prediction
 from minergy.api.scenario import Scenario, checked_of, scenario_of
 from minergy.common.errors import InputError
+from minergy.outputs.warning_text import words
 from minergy.scenario.checked import PathLike
 from minergy.scenario.editing.dotted_keys import plain
-
-_FLAG = re.compile(r"(?<!\S)--(vary|seeds|rate|dask)\b")
 
 
 def predict(scenario: Scenario | PathLike) -> Prediction:
     """Predict a scenario without running it. The result's attributes are the fields of `predict --json`."""
-    return Prediction(**vars(prediction.predict(checked_of(scenario))))
+    return Prediction(**vars(prediction.predict(checked_of(scenario), words)))
 
 
 def tune(scenario: Scenario | PathLike, rate: float) -> Scenario:
@@ -29,7 +27,7 @@ def tune(scenario: Scenario | PathLike, rate: float) -> Scenario:
     A rate that cannot be reached raises InputError, which names the best that can.
     """
     result = tuner.tune(checked_of(scenario), rate)
-    for note in [*result.notes, *result.warnings]:
+    for note in [*result.notes, *map(words, result.warnings)]:
         warnings.warn(note, RuntimeWarning, stacklevel=2)
     return scenario_of(result.scenario)
 
@@ -54,11 +52,7 @@ def compare(
         tuner.check_rate(rate)
     if not isinstance(dask, str | None):
         raise InputError("dask: should be a scheduler's address, such as client.scheduler.address")
-    checked = checked_of(scenario)
-    try:
-        variants, notes = run_variants(checked, varied, seeds, rate, jobs, dask)
-    except InputError as error:  # the command's flags are arguments here
-        raise InputError(_FLAG.sub(r"\1", str(error))) from None
+    variants, notes = run_variants(checked_of(scenario), varied, seeds, rate, jobs, dask, dashes="")
     for warning in filter(notes.get, notes):
         warnings.warn(warning, RuntimeWarning, stacklevel=2)
     return Comparison(variants, notes)

@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING, Any
 from minergy.analysis import comparison
 from minergy.analysis.monte_carlo import workers
 from minergy.analysis.monte_carlo.trials import Outcome
+from minergy.common.cautions import Caution
 from minergy.common.escaping import as_json
 from minergy.common.phrases import counted
 from minergy.outputs import notebook
 from minergy.outputs.analysis_text import comparison_lines
 from minergy.outputs.export.comparison import named_columns
 from minergy.outputs.export.tables import data_frame
+from minergy.outputs.warning_text import words
 from minergy.scenario.checked import CheckedScenario
 
 if TYPE_CHECKING:
@@ -70,6 +72,7 @@ def run_variants(
     dask: str | None,
     tell: Callable[[str], None] = lambda note: None,
     on_cores: Callable[..., list[Outcome]] = workers.on_cores,
+    dashes: str = "--",
 ) -> tuple[list[comparison.Variant], dict[str, bool]]:
     """Return the variants, and whether each note is a warning. `tell` hears each note once, as it comes."""
     notes: dict[str, bool] = {}
@@ -79,5 +82,10 @@ def run_variants(
             notes[text] = warning
             tell(text)
 
-    run = partial(workers.on_dask, address=dask) if dask else partial(on_cores, jobs=jobs)
-    return comparison.compare(scenario, varied, seeds, rate, run, note, partial(note, warning=True)), notes
+    def warn(caution: Caution) -> None:
+        note(words(caution), warning=True)
+
+    run = (
+        partial(workers.on_dask, address=dask, flag=f"{dashes}dask") if dask else partial(on_cores, jobs=jobs)
+    )
+    return comparison.compare(scenario, varied, seeds, rate, run, note, warn, dashes), notes

@@ -63,13 +63,16 @@ class Participant:
             raise trouble
 
     def _serve(self, options: HostOptions) -> None:
-        slot, dog = Slot(self.name, os.urandom(8).hex()), watchdog.Watchdog(mmap.mmap(-1, watchdog.BYTES), 0)
+        slot, guard = (
+            Slot(self.name, os.urandom(8).hex()),
+            watchdog.Watchdog(mmap.mmap(-1, watchdog.BYTES), 0),
+        )
         system = System()
         try:
             while (
-                ending := live_once(options, system, slot, dog, Termination(), self._program)
+                ending := live_once(options, system, slot, guard, Termination(), self._program)
             ).code == KILLED:
-                slot = slot.successor("killed by the script", dog)
+                slot = slot.successor("killed by the script", guard)
             self._error = self._error_of(ending)
         except Exception as error:
             self._error = error

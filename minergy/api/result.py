@@ -15,6 +15,7 @@ from minergy.outputs import notebook
 from minergy.outputs.export import tables, writers
 from minergy.outputs.report.history import History
 from minergy.outputs.summary_text import summary_lines
+from minergy.outputs.warning_text import words
 from minergy.recording.reading.reader import Recording
 from minergy.scenario.checked import PathLike
 
@@ -30,7 +31,7 @@ TableName = Literal["trace", "links", "agents"]
 
 
 def opened(folder: Path) -> Recording:
-    recording = Recording(folder)
+    recording = Recording(folder, words)
     for damage in recording.damage:
         warnings.warn(f"{folder}: {damage}", RuntimeWarning, stacklevel=4)
     return recording

@@ -16,6 +16,7 @@ from minergy.api.scenario import Scenario, checked_of
 from minergy.common.errors import RunError, RunFailure
 from minergy.coordinator import supervisor
 from minergy.coordinator.launch.choice import choose_launcher
+from minergy.outputs.warning_text import words
 from minergy.recording.files.folder import holds_a_run
 from minergy.recording.writing.observer import Observer, stopped_by
 from minergy.recording.writing.recorder import Job
@@ -53,7 +54,7 @@ def _recorded(checked: CheckedScenario, out: PathLike | None, play: Callable[[Jo
     observer = Observer()
     try:
         with stopped_by(observer, signal.SIGINT):
-            play(preparation.job(checked, folder, observer))
+            play(preparation.job(checked, folder, observer, words))
         result = Result(folder)
     except BaseException as error:
         if out is None and not isinstance(error, supervisor.LeftUnfinished):

@@ -9,7 +9,7 @@ from typing import Any
 from minergy.analysis.pre_run import preparation
 from minergy.api.agent_part import AgentPart
 from minergy.common.errors import InputError
-from minergy.readers.graphs.matrix import WHICH_WAY
+from minergy.readers.graphs.matrix import WHICH_WAY, AssumedDirection
 from minergy.readers.graphs.objects import given_network, is_network_object
 from minergy.recording.files.folder import check_not_recorded
 from minergy.scenario.checked import CheckedScenario, PathLike
@@ -45,7 +45,7 @@ class Scenario:
         )
         for note in self._checked.graph.notes if given else ():
             # A program sees no notes, and the other convention reverses every link.
-            if WHICH_WAY in note:
+            if isinstance(note, AssumedDirection):
                 how = f'give that key as in Scenario({{"data": matrix, "{WHICH_WAY}": ...}})'
                 warnings.warn(f"{note}; {how}", RuntimeWarning, stacklevel=2)
 

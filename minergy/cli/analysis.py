@@ -13,6 +13,7 @@ from minergy.cli import options
 from minergy.cli.options import Json, Overwrite, ScenarioFile, Settings
 from minergy.cli.terminal import aside, say_json, say_lines, say_remarks, skip_final_gc, width_of
 from minergy.common.errors import InputError
+from minergy.outputs.warning_text import words
 
 _TABLE, _PLOT = "compare.csv", "compare.png"
 
@@ -23,7 +24,7 @@ def predict(scenario: ScenarioFile, settings: Settings = None, as_json: Json = F
     from minergy.outputs import analysis_text
 
     with contextlib.redirect_stdout(sys.stderr):  # plug-ins may print
-        result = prediction.predict(options.load(scenario, settings)).to_dict()
+        result = prediction.predict(options.load(scenario, settings), words).to_dict()
     say_remarks(warnings=result["warnings"])
     if as_json:
         say_json(result)
@@ -50,8 +51,8 @@ def tune(
     with contextlib.redirect_stdout(sys.stderr):
         result = tuner.tune(options.load(scenario, settings), rate)
     options.save(result.scenario, out)
-    say_remarks(result.notes, result.warnings)
-    fields = {**result.to_dict(), "file": str(out)}
+    say_remarks(result.notes, warnings := [*map(words, result.warnings)])
+    fields = {**result.to_dict(), "warnings": warnings, "file": str(out)}
     if as_json:
         say_json(fields)
     else:

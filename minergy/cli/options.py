@@ -7,6 +7,7 @@ import typer
 
 from minergy.cli.terminal import aside
 from minergy.common.errors import InputError
+from minergy.outputs.warning_text import words
 
 if TYPE_CHECKING:
     from minergy.recording.reading.reader import Recording
@@ -58,7 +59,7 @@ def save(scenario: "CheckedScenario", file: Path) -> None:
 def open_run(run: Path) -> "Recording":
     from minergy.recording.reading.reader import Recording
 
-    recording = Recording(run)
+    recording = Recording(run, words)
     for damage in recording.damage:
         aside(f"warning: {run}: {damage}")
     return recording

@@ -5,6 +5,8 @@ import time
 from typing import Any
 
 from minergy.cli.terminal import aside
+from minergy.common.cautions import Caution
+from minergy.outputs.warning_text import words
 from minergy.recording.writing.observer import Observer
 
 _LOG_EVERY = 10.0
@@ -20,8 +22,8 @@ class Progress(Observer):
     def note(self, text: str) -> None:
         aside(f"note: {text}")
 
-    def warn(self, text: str) -> None:
-        aside(f"warning: {text}")
+    def warn(self, caution: Caution) -> None:
+        aside(f"warning: {words(caution)}")
 
     def progress(self, now: int, rounds: int, spread: float) -> None:
         status = f"round {now:,} of {rounds:,}, spread {spread:.3g}"

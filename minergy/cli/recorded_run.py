@@ -15,6 +15,7 @@ from minergy.cli.progress import Progress
 from minergy.common.errors import InputError, RunFailure
 from minergy.model.laws import plug_ins
 from minergy.outputs.summary_text import summary_lines
+from minergy.outputs.warning_text import words
 from minergy.recording.files import folder as files
 from minergy.recording.reading.reader import Recording
 from minergy.recording.writing.observer import stopped_by
@@ -49,7 +50,7 @@ def record_and_report(
             try:
                 # Plug-ins may print.
                 with contextlib.redirect_stdout(sys.stderr), contextlib.closing(progress):
-                    play(preparation.job(checked, folder, progress, overwrite=overwrite))
+                    play(preparation.job(checked, folder, progress, words, overwrite=overwrite))
             except RunFailure as failure:
                 terminal.aside(f"error: {failure}")
                 stopped = progress.stop_requested
@@ -57,7 +58,7 @@ def record_and_report(
             finally:
                 if not out and not any(folder.iterdir()):
                     folder.rmdir()
-            recording = Recording(folder)
+            recording = Recording(folder, words)
             summary = recording.summary
             if summary["error"]:
                 terminal.aside(f"error: {summary['error']}")

@@ -8,6 +8,7 @@ from random import Random
 import numpy as np
 from pydantic import ValidationError
 
+from minergy.common.cautions import Caution
 from minergy.common.errors import RunFailure
 from minergy.common.phrases import listing
 from minergy.coordinator.batches.collector import Collector
@@ -183,7 +184,7 @@ class Session:
     def _is_of_this_run(self, run: int | None) -> bool:
         """Check a caller's run. One of another gets no answer, and so waits on for its own coordinator."""
         if run not in (None, self.run):
-            self._recorder.warn("an agent of another run calls here; that run may need `coordinate --resume`")
+            self._recorder.warn(Caution("another run"))
         return run in (None, self.run)
 
     def _hear(self, pause: float = 0.0) -> None:
@@ -212,7 +213,7 @@ class Session:
             member.intermittent = True
             self._orders.tick(*member.seat.listeners)
         for warning in report.warnings:
-            self._recorder.warn(f'agent "{member.name}" {warning}')
+            self._recorder.warn(Caution("from agent", agent=member.name, text=warning))
         for now, reason in report.halts:
             self._recorder.halt(now, member.index, reason)
         if report.failure:

@@ -3,8 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
+from minergy.common.event_kinds import Event, EventName, kind_of
 from minergy.common.phrases import counted, first_few, number, shortened
-from minergy.recording.event_kinds import Event, EventName, kind_of
 
 # Any other kind is worded from its name and its fields, and coloured by its row in EVENT_KINDS.
 _HEADLINES: dict[EventName, str] = {

@@ -11,6 +11,7 @@ import numpy as np
 
 from minergy.common import limits
 from minergy.common.errors import InputError
+from minergy.common.event_kinds import Event
 from minergy.model.graph import Graph
 from minergy.model.laws import declared
 from minergy.model.messages import MessageLayout
@@ -23,7 +24,7 @@ from minergy.scenario.editing.inlining import inline_files
 from minergy.scenario.editing.law_change import with_changes
 from minergy.scenario.resolution.draft_plan import draft_plan
 from minergy.scenario.resolution.lookup import find_agents
-from minergy.scenario.resolution.scripted_events import Event, with_events
+from minergy.scenario.resolution.scripted_events import with_events
 from minergy.scenario.resolution.timing import Settling, with_timing
 from minergy.scenario.schema.network import names_its_source
 from minergy.scenario.schema.validation import validate

@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from minergy.common import limits
+from minergy.common.cautions import Caution
 from minergy.common.errors import InputError, RunFailure
-from minergy.common.phrases import listing
+from minergy.common.event_kinds import is_scripted, kind_of
 from minergy.common.plugins import PluginError, offer_folder
 from minergy.model.plan import Plan
 from minergy.model.plants.stand_ins import stand_ins_in_words
 from minergy.recording.blocks import Block
-from minergy.recording.event_kinds import is_scripted, kind_of
 from minergy.recording.files import folder as files
 from minergy.recording.reading.reader import Recording
 from minergy.recording.verdict.from_trace import as_recorded
@@ -92,10 +92,7 @@ class Replay:
         recorder = Recorder(job, "replay")
         recorder.summary["lost_agents"] = self._recording.summary["lost_agents"]
         if programs := [event["agent"] for event in self._recording.events if event.get("program")]:
-            recorder.warn(
-                f"users' programs played {listing(list(dict.fromkeys(programs)))}; the replay follows "
-                "the run only if they started and moved as the scenario says"
-            )
+            recorder.warn(Caution("programs played", agents=list(dict.fromkeys(programs))))
         for event in self._recording.events:
             if kind_of(event).replayed and not is_scripted(event):
                 recorder.event(**event)
@@ -106,7 +103,7 @@ class Replay:
         drove_hardware = plan.agents.has_hardware and summary["backend"] not in ("simulate", "replay")
         check = TraceCheck(self._recording, plan, has_stand_ins=drove_hardware or bool(programs))
         if self._unchanged and self._recording.is_damaged(files.TRACE):
-            recorder.warn(f"the replay cannot check itself in the rounds that the run's {files.TRACE} lacks")
+            recorder.warn(Caution("replay unchecked", file=files.TRACE))
         run = blocks(plan, deliveries, self._depth)
         _record(self.scenario, recorder, run, check if self._unchanged else None)
 
@@ -135,7 +132,7 @@ def _record(
     finally:
         if check and check.difference:
             if error or recorder.diverged or check.has_stand_ins:
-                recorder.warn(check.difference)
+                recorder.warn(Caution("replay differs", difference=check.difference))
             else:
                 error = check.difference
         recorder.finish(error)

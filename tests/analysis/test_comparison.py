@@ -123,5 +123,5 @@ def test_dask_gives_the_same_outcomes():
     scheduler = {"cls": distributed.Scheduler, "options": local}
     worker = {"cls": distributed.Worker, "options": {**local, "nthreads": 1}}
     with distributed.SpecCluster({"worker": worker}, scheduler) as cluster:
-        outcomes = workers.on_dask(scenarios, 3, cluster.scheduler_address)
+        outcomes = workers.on_dask(scenarios, 3, cluster.scheduler_address, "--dask")
     assert [one.disagreement for one in outcomes] == [one.disagreement for one in IN_PROCESS(scenarios, 3)]

@@ -23,6 +23,7 @@ from minergy.analysis import prediction
 from minergy.analysis.monte_carlo import trials
 from minergy.api.scenario import checked_of
 from minergy.outputs.export import comparison as comparison_table
+from minergy.outputs.warning_text import words
 from minergy.recording.files import folder as files
 from tests.cli.in_process import command, command_json
 from tests.support import NOISE, ROOT, ring, write_scenario
@@ -269,7 +270,7 @@ def test_runs_that_went_wrong_and_old_ones_show(here, planar, monkeypatch):
 
 def test_a_prediction_shows_the_commands_summary_and_stays_a_dataclass(here):
     file = write_scenario(here, TABLES)
-    predicted, bare = minergy.predict(file), prediction.predict(checked_of(file))
+    predicted, bare = minergy.predict(file), prediction.predict(checked_of(file), words)
     assert shown(predicted) + "\n" == command("predict", file).stdout
     assert (
         predicted == bare == pickle.loads(pickle.dumps(predicted)) != dataclasses.replace(predicted, rate=0)

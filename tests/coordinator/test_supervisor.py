@@ -23,6 +23,7 @@ from minergy.node.processes import agent_process
 from minergy.node.processes.options import Ending, HostOptions, Slot
 from minergy.node.processes.watchdog import Watchdog
 from minergy.node.system import System
+from minergy.outputs.warning_text import words
 from minergy.recording.writing.observer import Observer
 from minergy.transport import control
 from minergy.transport.sockets import Sockets
@@ -84,7 +85,7 @@ def babble(send, frame):
 async def supervised(scenario, folder, stand_in=None, observer=None):
     checked = scenario._checked
     launcher = AllButOne(checked, stand_in) if stand_in else LocalLauncher(checked)
-    await asyncio.wait_for(supervise(launcher, job(checked, folder, observer or Observer())), 120)
+    await asyncio.wait_for(supervise(launcher, job(checked, folder, observer or Observer(), words)), 120)
     return minergy.open_run(folder)
 
 
@@ -187,7 +188,7 @@ async def test_the_coordinator_gives_up_on_an_agent_that_never_comes(tmp_path):
     checked = Scenario(**ring(3, 50))._checked
     launcher = AllButOne(checked, lambda endpoint: None)
     launcher.wait = 1.0
-    await supervise(launcher, job(checked, tmp_path, Observer()))
+    await supervise(launcher, job(checked, tmp_path, Observer(), words))
     summary = minergy.open_run(tmp_path).summary
     assert summary["status"] == "failed"
     assert "gave up after 1 s" in summary["error"]

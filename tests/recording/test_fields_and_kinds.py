@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import get_args
 
 import minergy
+from minergy.common.event_kinds import EVENT_KINDS, Event, EventName, kind_of
 from minergy.outputs.event_text import headline, tone
-from minergy.recording.event_kinds import EVENT_KINDS, Event, EventName, kind_of
 from minergy.recording.summary import Summary
 from tests.support import NOISE, ring
 

@@ -10,6 +10,7 @@ from minergy.common.errors import InputError, RunFailure
 from minergy.coordinator.launch.base import Launcher
 from minergy.coordinator.resuming import UnfinishedRun
 from minergy.coordinator.supervisor import supervise
+from minergy.outputs.warning_text import words
 from minergy.recording.writing.observer import Observer
 from minergy.recording.writing.recorder import Job
 from minergy.transport import control
@@ -23,7 +24,7 @@ PORT = 5577
 
 def job(scenario, folder, observer=None, **more):
     """Without a prediction, which would take longer than the run."""
-    return Job(scenario, folder, observer or Observer(), lambda _: (None, []), **more)
+    return Job(scenario, folder, observer or Observer(), words, lambda _: (None, []), **more)
 
 
 class Disk:

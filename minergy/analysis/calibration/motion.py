@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from minergy.common.cautions import Caution
 from minergy.model.arrays import Floats
 from minergy.model.noise.streams import noise_by_role
 from minergy.model.plan import Plan
@@ -12,16 +13,13 @@ _MOST_SEARCHED = 2**16
 _FEWEST_RETURNS = 12
 
 
-def moving_log_warnings(plan: Plan) -> list[str]:
+def moving_log_warnings(plan: Plan) -> list[Caution]:
     """Return one warning for each role of noise that plays back a log of motion."""
     warnings = []
     for role, choice in noise_by_role(plan).items():
         logs = (one.readings for sources, _ in choice for one in sources if one.readings is not None)
         if any(map(_moves, logs)):
-            warnings.append(
-                f"noise.{role}: the recorded readings move, and their motion is played back as noise; "
-                "record the sensor at rest, or let `minergy calibrate LOG` tell the noise from the motion"
-            )
+            warnings.append(Caution("moving log", role=role))
     return warnings
 
 

@@ -12,6 +12,7 @@ from minergy.analysis.noise_floor.noise_moments import Noise, disturbance_of, no
 from minergy.analysis.theory import consensus_value
 from minergy.analysis.theory.simplified_plans import mean_links, unimpaired
 from minergy.analysis.tuning.search_space import Space
+from minergy.common.cautions import Caution
 from minergy.linear import spectrum
 from minergy.linear.system import System
 from minergy.model.arrays import Complexes, Floats
@@ -63,7 +64,7 @@ class LawTheory:
     def noise_omissions(self) -> Iterable[Omission]:
         return ()
 
-    def cautions(self, scenario: CheckedScenario) -> Iterable[str]:
+    def cautions(self, scenario: CheckedScenario) -> Iterable[Caution]:
         return ()
 
     def has_spikes(self) -> bool:

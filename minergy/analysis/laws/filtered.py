@@ -11,7 +11,7 @@ from minergy.analysis.laws.filtered_cascade import Cascade
 from minergy.analysis.laws.filtered_floor import CascadeFloor
 from minergy.analysis.noise_floor.methods import NoiseFloor
 from minergy.analysis.tuning.search_space import Parameters, Space
-from minergy.common.phrases import number
+from minergy.common.cautions import Caution
 from minergy.linear.mixing import shares
 from minergy.linear.system import System
 from minergy.model.arrays import Complexes, Floats
@@ -114,23 +114,17 @@ class FilteredTheory(LinearLaw):
 class AdmmTheory(FilteredTheory):
     admm = True
 
-    def cautions(self, scenario: CheckedScenario) -> Iterator[str]:
+    def cautions(self, scenario: CheckedScenario) -> Iterator[Caution]:
         plan = self.plan
         if scenario.graph.links and not plan.agents.parameters.column("leak").any():
             yield from self._growth_cautions(len(scenario.graph.groups()))
-        forget = f"protocol.forget = {timeout_rounds(plan) * plan.step:g} s"
+        seconds = timeout_rounds(plan) * plan.step
         if times_out_in_gaps(plan):
-            yield (
-                f"{forget} is shorter than some gaps that the loss will leave. {plan.protocol} then gives up "
-                "living links, and the agents never quite agree; raise it, or leave it to the rule"
-            )
+            yield Caution("timeout too short", law=plan.protocol, seconds=seconds)
         elif last_change(plan) >= plan.rounds and "forget" not in scenario.spec.protocol.model_fields_set:
-            yield (
-                f"the run ends before {plan.protocol} gives up its dead links, after {forget}, so its value "
-                "is not yet the average of the agents that remain; lengthen the run, or set protocol.forget"
-            )
+            yield Caution("timeout too long", law=plan.protocol, seconds=seconds)
 
-    def _growth_cautions(self, groups: int) -> Iterator[str]:
+    def _growth_cautions(self, groups: int) -> Iterator[Caution]:
         """Warn of link errors that add up around cycles, where no reference feels or damps them."""
         plan, links = self.plan, len(self.plan.links.keys)
         cycles = links // 2 - len(plan.agents.keys) + groups
@@ -140,9 +134,4 @@ class AdmmTheory(FilteredTheory):
         grown = alpha * math.sqrt(cycles / links * (rounds * variance + rounds**2 * lopsided))
         natural = math.sqrt(max(plan.agents.state.var(axis=0).max(), variance, float(np.mean(bias**2))))
         if grown > _MOST_GROWTH * natural:
-            yield (
-                "in a run this long, link errors add up around the network's cycles, and the messages of "
-                f"{plan.protocol} grow to about {number(grown, 2)} where the states and the noise are of "
-                f"size {number(natural, 2)}. The agents jump when such a link is given up; protocol.leak = "
-                "0.01 bounds the growth, but leaves them slightly apart"
-            )
+            yield Caution("messages grow", law=plan.protocol, grown=grown, natural=natural)

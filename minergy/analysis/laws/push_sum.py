@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from minergy.analysis.laws.base import Agreement, LinearLaw
+from minergy.common.cautions import Caution
 from minergy.linear.system import System
 from minergy.model.arrays import Floats
 from minergy.model.noise.size import sources_in_use
@@ -33,10 +34,6 @@ class PushSumTheory(LinearLaw):
         noisy = links.distortions or any(role == "link" for role, _ in sources_in_use(self.plan))
         return bool(noisy) and links.withhold_messages
 
-    def cautions(self, scenario: CheckedScenario) -> Iterator[str]:
+    def cautions(self, scenario: CheckedScenario) -> Iterator[Caution]:
         if self.has_spikes():
-            yield (
-                "push-sum divides by weights that shrink while messages are missing, so link noise or "
-                "quantisation can throw a state far outside the initial range; on such links use "
-                "minimum-energy or metropolis"
-            )
+            yield Caution("small weights", law=self.plan.protocol)

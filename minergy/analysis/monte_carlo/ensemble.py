@@ -7,7 +7,6 @@ sample of the rounds, and so affords hundreds.
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -21,6 +20,7 @@ from minergy.model.plan import Plan
 from minergy.model.plants.stand_ins import without_hardware
 from minergy.recording.blocks import Block
 from minergy.recording.files.streams import Rows
+from minergy.recording.summary import VerdictFields
 from minergy.recording.verdict.convergence import DIVERGENCE, measure
 from minergy.recording.verdict.running_verdict import Verdict, tolerance_of
 from minergy.recording.verdict.sampled_rounds import sampled
@@ -38,6 +38,11 @@ _KEPT_VALUES = 2e6
 _CACHED_VALUES = 12_000  # in a round; with more, numpy's calls no longer count
 
 
+class SeedRun(VerdictFields):
+    diverged: bool
+    sent: int
+
+
 @dataclass(frozen=True)
 class Ensemble:
     """An ensemble has a row for each of some rounds, and a column for each copy. NaN follows a stop."""
@@ -48,7 +53,7 @@ class Ensemble:
     mean: Floats
     offsets: Floats
     """Each agent's deviation, on average over the copies and the last quarter of the run."""
-    verdicts: list[dict[str, Any]]
+    verdicts: list[VerdictFields]
     overflowed: bool
 
     @property
@@ -114,8 +119,8 @@ def _run(
 
 def simulate_seeds(
     scenarios: Sequence[CheckedScenario], watch: Callable[[int, Rows], None] = lambda at, rows: None
-) -> list[dict[str, Any]]:
-    """Return each one's verdict, `diverged`, and the messages `sent`. `watch` sees its place and rows."""
+) -> list[SeedRun]:
+    """Simulate scenarios that differ only in their seed. `watch` sees each one's place and rows."""
     scenarios = [with_links_in_reach(one) for one in scenarios]
     plans, verdicts, sent = [one.plan for one in scenarios], [*map(Verdict, scenarios)], [0] * len(scenarios)
     senders, heeded = plans[0].links.senders, ~plans[0].into_leader
@@ -189,7 +194,7 @@ def simulate_copies(
 
     with np.errstate(all="ignore"):
         _run(_batches(without_hardware(plan), copies), verdicts, take)
-    fields = [dict(verdict.fields()) for verdict in verdicts]
+    fields = [verdict.fields() for verdict in verdicts]
     return Ensemble(rounds, spread, disagreement, mean, offsets / max(1, summed), fields, overflowed)
 
 

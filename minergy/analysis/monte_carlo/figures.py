@@ -216,9 +216,10 @@ def _take_motion(found: MonteCarlo, scenario: CheckedScenario, ensemble: Ensembl
     if ensemble.rounds[-1] < scenario.plan.rounds:
         return
     found.groups = _commonest(verdict["groups"] for verdict in ensemble.verdicts)
-    for name, part in (("tracking_error", "rms"), ("closest_approach", "distance")):
-        if figures := [verdict[name][part] for verdict in ensemble.verdicts if verdict[name]]:
-            found.simulated[name] = interval(figures)
+    if errors := [error["rms"] for one in ensemble.verdicts if (error := one["tracking_error"])]:
+        found.simulated["tracking_error"] = interval(errors)
+    if gaps := [gap["distance"] for one in ensemble.verdicts if (gap := one["closest_approach"])]:
+        found.simulated["closest_approach"] = interval(gaps)
     found.halted = list(dict.fromkeys(name for one in ensemble.verdicts for name in one["halted_agents"]))
     settled = all(verdict["outcome"] in (AGREED, AT_FLOOR) for verdict in ensemble.verdicts)
     if settled and target_of(scenario.plan).rests_from <= scenario.plan.rounds:
@@ -233,7 +234,8 @@ def _take_floor(
     if any(verdict["groups"] != 1 for verdict in ensemble.verdicts):
         return
     if follows_its_motion(plan) and not _is_steady_by_halfway(ensemble, plan):
-        if all(floors := [verdict["floor"] for verdict in ensemble.verdicts]):
+        floors: list[Any] = [verdict["floor"] for verdict in ensemble.verdicts]
+        if all(floors):
             found.figures["floor"] = {key: float(np.mean([one[key] for one in floors])) for key in floors[0]}
         return
     found.figures |= {"disagreement": 0.0, "offset": 0.0, "floor": None}

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from minergy.analysis.monte_carlo.ensemble import most_seeds_at_once, simulate_s
 from minergy.model.arrays import Floats
 from minergy.model.graph import Graph
 from minergy.recording.files.streams import Rows
+from minergy.recording.summary import Summary, VerdictFields
 from minergy.recording.verdict.outcome import DIVERGED, OUTCOMES
 from minergy.recording.verdict.running_verdict import held_to_theory
 from minergy.recording.verdict.target import target_of
@@ -41,7 +42,7 @@ class Trial:
 
 @dataclass(frozen=True)
 class Measured:
-    outcome: str
+    outcome: str | None
     converged: bool
     diverged: bool
     disagreement: float | None
@@ -50,7 +51,7 @@ class Measured:
     """The distance of the final mean from the average of the initial states."""
 
     @classmethod
-    def of(cls, verdict: dict[str, Any], scenario: CheckedScenario) -> "Measured":
+    def of(cls, verdict: VerdictFields, scenario: CheckedScenario) -> "Measured":
         if verdict["outcome"] == DIVERGED:
             return cls(DIVERGED, False, True, None, None, None)
         error = target_of(scenario.plan).error(np.array(verdict["final"]["mean"]), scenario.counted)
@@ -97,18 +98,19 @@ def run_trial(trial: Trial) -> list[Outcome]:
             kept = rows.round % every == 0
             curves[at, rows.round[kept] // every] = rows.disagreement[kept]
 
-        verdicts: list[Any] = simulate_seeds(scenarios, watch)
-        verdicts = [held_to_theory(one | {"predicted": trial.predicted}) for one in verdicts]
+        runs = simulate_seeds(scenarios, watch)
     times = np.arange(curves.shape[1], dtype=np.float64) * (every * plan.step)
     return [
         Outcome(
-            **vars(Measured.of(verdict, scenario)),
-            messages=verdict["sent"],
-            resolution=verdict["resolution"],
+            **vars(
+                Measured.of(held_to_theory(cast(Summary, run) | {"predicted": trial.predicted}), scenario)
+            ),
+            messages=run["sent"],
+            resolution=run["resolution"],
             times=times,
             curve=curve,
         )
-        for scenario, verdict, curve in zip(scenarios, verdicts, curves, strict=True)
+        for scenario, run, curve in zip(scenarios, runs, curves, strict=True)
     ]
 
 

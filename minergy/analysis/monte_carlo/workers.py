@@ -128,22 +128,22 @@ def _end_with(lifeline: Any, inherited: Any) -> None:
     threading.Thread(target=wait, daemon=True).start()
 
 
-def on_dask(scenarios: list[CheckedScenario], seeds: int, address: str) -> list[Outcome]:
+def on_dask(scenarios: list[CheckedScenario], seeds: int, address: str, flag: str) -> list[Outcome]:
     """Do as `on_cores`, on Dask. Minergy, and any plug-in, must be importable on the workers."""
     if name := _known_only_here(scenarios):
         raise InputError(
-            f'--dask: its workers cannot import "{name}" from a script or a notebook; '
+            f'{flag}: its workers cannot import "{name}" from a script or a notebook; '
             "move the class to a module of its own"
         )
     try:
         import distributed
     except ImportError:
-        raise InputError(f"--dask: Dask is not installed; {how_to_add('dask')}") from None
+        raise InputError(f"{flag}: Dask is not installed; {how_to_add('dask')}") from None
     dask: Any = distributed
     try:
         client = dask.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(f"--dask {address}: no scheduler answers ({error}); check the address") from None
+        raise InputError(f"{flag} {address}: no scheduler answers ({error}); check the address") from None
     with client:
         trials = _trials(scenarios, seeds, max(1, sum(client.nthreads().values())))
         futures = client.map(run_trial, trials, pure=False)

@@ -5,7 +5,7 @@ import numpy as np
 from minergy.analysis.calibration.motion import moving_log_warnings
 from minergy.analysis.laws import theory_of
 from minergy.analysis.pre_run.robot_cautions import robot_cautions
-from minergy.common.phrases import in_words, number
+from minergy.common.cautions import Caution
 from minergy.model.links.delay import whole_rounds
 from minergy.model.noise.size import sources_in_use
 from minergy.model.plan import Plan
@@ -15,7 +15,7 @@ from minergy.scenario.resolution.timing import DEFAULT_STEP
 _MOST_ROUNDING = 1.5
 
 
-def cautions(scenario: CheckedScenario, played: Plan) -> list[str]:
+def cautions(scenario: CheckedScenario, played: Plan) -> list[Caution]:
     """List them all. `played` is the scenario's plan with its delays as the back end will play them."""
     plan = scenario.plan
     chosen = step_cautions(plan) if scenario.spec.time.step is None else []
@@ -28,52 +28,39 @@ def cautions(scenario: CheckedScenario, played: Plan) -> list[str]:
     ]
 
 
-def sized_per_sample(plan: Plan) -> str:
+def sized_per_sample(plan: Plan) -> list[str]:
     """Name the keys of the noise whose intensity depends on the step."""
     keys = [f"noise.{role}" for role, source in sources_in_use(plan) if source.is_sized_per_sample]
-    return in_words(list(dict.fromkeys(keys))) if keys else ""
+    return list(dict.fromkeys(keys))
 
 
-def step_cautions(plan: Plan) -> list[str]:
+def step_cautions(plan: Plan) -> list[Caution]:
     """Warn of a step that the user did not give. They may count on the documented default alone."""
     if plan.step == DEFAULT_STEP or not (keys := sized_per_sample(plan)):
         return []
     return [
-        f"time.step was chosen as {plan.step:g} s, not the usual {DEFAULT_STEP:g} s. The size of {keys} is "
-        f"per sample, so that gives it {number(plan.step / DEFAULT_STEP, 3)} times the intensity; "
-        "set time.step to your sampling period, or give an intensity in place of std"
+        Caution("step chosen", step=plan.step, usual=DEFAULT_STEP, keys=keys, factor=plan.step / DEFAULT_STEP)
     ]
 
 
-def _delay_cautions(plan: Plan, played: Plan) -> list[str]:
+def _delay_cautions(plan: Plan, played: Plan) -> list[Caution]:
     """Warn of a step that stretches a delay. Jitter and traces count by their mean."""
     if not plan.impairments.longest_delay:
         return []
     links, spots = plan.impairments, (np.arange(32) + 0.5) / 16 - 1
     asked, got = np.zeros((2, len(plan.links.keys)))
+    settings = np.column_stack([links.delay.delay, played.impairments.delay.delay, links.delay.jitter])
     for trace, rows in links.trace.trace:
         traced = np.zeros(1) if trace is None else trace[~np.isnan(trace)]
         if len(traced):
-            kinds, index = np.unique(
-                np.column_stack([links.delay.delay, played.impairments.delay.delay, links.delay.jitter])[
-                    rows
-                ],
-                axis=0,
-                return_inverse=True,
-            )
+            kinds, index = np.unique(settings[rows], axis=0, return_inverse=True)
             samples = np.quantile(traced, (spots + 1) / 2) + kinds[:, 2:] * spots
             asked[rows] = np.maximum(0, kinds[:, :1] + samples).mean(axis=1)[index.ravel()]
-            got[rows] = (
-                whole_rounds(np.maximum(0, kinds[:, 1:2] + samples), plan.step).mean(axis=1)[index.ravel()]
-                * plan.step
-            )
+            rounds = whole_rounds(np.maximum(0, kinds[:, 1:2] + samples), plan.step)
+            got[rows] = rounds.mean(axis=1)[index.ravel()] * plan.step
     stretched = np.flatnonzero((got > _MOST_ROUNDING * asked * (1 + 1e-9)) & ~links.loss.total)
     if not stretched.size:
         return []
     worst = stretched[np.argmin(asked[stretched])]
-    short = number(asked[worst], 3)
-    others = f", and stretches those of {len(stretched):,} links in all" if np.ptp(asked[stretched]) else ""
-    return [
-        f"the step of {plan.step:g} s rounds a delay of {short} s up to {number(got[worst], 3)} s{others}; "
-        f"set time.step = {short} or less, or leave so short a delay out"
-    ]
+    others = f"{len(stretched):,}" if np.ptp(asked[stretched]) else None
+    return [Caution("delay stretched", step=plan.step, asked=asked[worst], played=got[worst], links=others)]

@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from minergy.common.cautions import Caution, Words
 from minergy.model.plan import Plan
 from minergy.recording.files.folder import holds_a_run
 from minergy.recording.writing.observer import Observer
@@ -41,13 +42,17 @@ def check_if_a_run(path: Path) -> list[str]:
     return Recording(path).require_scenario()
 
 
-def job(scenario: CheckedScenario, folder: Path, observer: Observer, *, overwrite: bool = False) -> "Job":
+def job(
+    scenario: CheckedScenario, folder: Path, observer: Observer, words: Words, *, overwrite: bool = False
+) -> "Job":
     from minergy.recording.writing.recorder import Job
 
-    return Job(scenario, folder, observer, partial(_foresee, scenario), overwrite=overwrite)
+    return Job(scenario, folder, observer, words, partial(_check_before_run, scenario), overwrite=overwrite)
 
 
-def _foresee(scenario: CheckedScenario, in_real_time: bool) -> tuple[dict[str, Any] | None, list[str]]:
+def _check_before_run(
+    scenario: CheckedScenario, in_real_time: bool
+) -> tuple[dict[str, Any] | None, list[Caution]]:
     from minergy.analysis.pre_run.cautions import cautions
     from minergy.analysis.pre_run.stability_check import completed, pre_run_check
     from minergy.analysis.tuning.quick_search import tuning_gain

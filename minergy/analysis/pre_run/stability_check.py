@@ -13,6 +13,7 @@ from minergy.analysis.theory.linear_theory import Theory
 from minergy.analysis.theory.omissions import nouns, omissions, spoilt_by
 from minergy.analysis.theory.perfect_links import marked, with_perfect_links
 from minergy.analysis.theory.simplified_plans import follows_its_motion
+from minergy.common.cautions import Caution
 from minergy.linear import spectrum
 from minergy.linear.system import System
 from minergy.model.omission import Omission
@@ -27,7 +28,7 @@ _START_WORK = 6e6
 _KEYS = ("stable", "rate", "consensus", "disagreement", "drift", "wander")
 
 
-def pre_run_check(plan: Plan, *, ignoring: bool = False) -> tuple[dict[str, Any] | None, list[str]]:
+def pre_run_check(plan: Plan, *, ignoring: bool = False) -> tuple[dict[str, Any] | None, list[Caution]]:
     """Return a summary's `predicted`, or None for a law without theory, and any warning of instability."""
     if plan.protocol not in THEORIES:
         return None, []
@@ -59,9 +60,8 @@ def pre_run_check(plan: Plan, *, ignoring: bool = False) -> tuple[dict[str, Any]
     predicted = {**figures, "exact": not (left_out or spoilt), "notes": notes}
     if plan.agents.all_have_speed_limit:
         predicted["speed_limited"] = True
-    return predicted, [] if sure or found.stable is not False else [
-        _instability(plan, found, "rate" in spoilt)
-    ]
+    unstable = found.stable is False and not sure
+    return predicted, [_instability(plan, found, "rate" in spoilt)] if unstable else []
 
 
 def check_if_in_doubt(scenario: CheckedScenario) -> dict[str, Any] | None:
@@ -111,9 +111,7 @@ def _stability_alone(system: System) -> Figures:
     return Figures(stable=False, rate=rate) if rate * system.step * rounds < -5 else Figures()
 
 
-def _instability(plan: Plan, found: Figures, roughly: bool) -> str:
-    growth = f", growing at {-found.rate:.3g} per second" if found.rate and not roughly else ""
-    left_out = nouns(omissions(plan) or [Omission("ignored agents")])
-    how = f" by a theory that leaves out {left_out}" if roughly else ""
-    how += ", so its agents will chatter at their speed limit" * plan.agents.all_have_speed_limit
-    return f"the scenario is predicted unstable{growth}{how}; likely cause: {divergence_cause(plan)}"
+def _instability(plan: Plan, found: Figures, roughly: bool) -> Caution:
+    left_out = roughly and nouns(omissions(plan) or [Omission("ignored agents")])
+    growth, limited = not roughly and -(found.rate or 0.0), plan.agents.all_have_speed_limit
+    return Caution("unstable", rate=growth, left_out=left_out, limited=limited, cause=divergence_cause(plan))

@@ -19,6 +19,7 @@ from minergy.analysis.tuning.objective import (
 )
 from minergy.analysis.tuning.search_space import Parameters
 from minergy.analysis.tuning.strategy import Strategy
+from minergy.common.cautions import Caution
 from minergy.common.errors import InputError
 from minergy.common.phrases import number, rounded_down
 from minergy.model.laws import declared
@@ -46,7 +47,7 @@ class Tuning:
     check: Objective
     """The result, simulated."""
     notes: list[str]
-    warnings: list[str]
+    warnings: list[Caution]
 
     def to_dict(self) -> dict[str, Any]:
         before, after = (
@@ -61,7 +62,6 @@ class Tuning:
             "simulated": self.check.interval,
             "step": self.scenario.plan.step,
             "notes": self.notes,
-            "warnings": self.warnings,
         }
 
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from typing import Any
 
+from minergy.common.cautions import Caution
 from minergy.common.errors import InputError, RunFailure
-from minergy.common.phrases import listing
 from minergy.coordinator.launch import dask_worker
 from minergy.coordinator.launch.base import Launcher
 from minergy.coordinator.launch.owned_host import check_hostable
@@ -87,9 +87,7 @@ class DaskLauncher(Launcher):
         self._options = replace(self._options, coordinator=str(seen_at), wait=self.wait)
         observer.note(f"{self._scenario.graph.agents:,} agents on {len(self._shares):,} Dask workers")
         if self.key and self._scenario.autonomous:
-            observer.warn(
-                "this run's keys exist only in memory, so it cannot be resumed if this process is lost"
-            )
+            observer.warn(Caution("keys in memory"))
         self._tasks = [asyncio.create_task(self._keep(share, observer)) for share in self._shares]
 
     def losses(self) -> list[tuple[str, str]]:
@@ -138,7 +136,7 @@ class DaskLauncher(Launcher):
         """Start a share's host, report its loss, and move it to another worker if the scenario asks."""
         failed = set()
         while reason := await self._host(share):
-            observer.warn(f"{reason}, and with it the agents {listing(share.names)}")
+            observer.warn(Caution("worker lost", reason=reason, agents=share.names))
             self._losses += [(name, reason) for name in share.names]
             self._shares.remove(share)
             failed.add(share.worker)

@@ -1,5 +1,6 @@
 """This launcher waits for agents that users start themselves, with `minergy node`."""
 
+from minergy.common.cautions import Caution
 from minergy.coordinator.launch.base import Launcher
 from minergy.recording.writing.observer import Observer
 from minergy.scenario.checked import CheckedScenario
@@ -26,4 +27,4 @@ class RemoteLauncher(Launcher):
     async def start(self, endpoint: str, observer: Observer) -> None:
         observer.note(f"listening on {Address.parse(endpoint)} for {self._agents:,} agents")
         if not (self.key or self._address.is_loopback):
-            observer.warn("without keys, anyone who can reach this network can join, read and inject")
+            observer.warn(Caution("no keys"))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 from minergy.coordinator.control_channel.messages import Hello
 from minergy.coordinator.members.phase_transitions import LINKED, TRANSITIONS, IllegalTransition, Phase
@@ -44,7 +44,7 @@ class Life:
     stop: int = 0
     back: int = 0
     """The round of the scripted restart that follows `stop`, else the end of the run."""
-    arrival: str | None = None
+    arrival: Literal["restarted", "entered"] | None = None
     """The event to log when it gets to play."""
     gone: bool = False
     """Whether it has said that it is leaving."""

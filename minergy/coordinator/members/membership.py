@@ -2,7 +2,9 @@
 
 from random import Random
 
+from minergy.common.cautions import Caution
 from minergy.common.errors import RunFailure
+from minergy.common.event_kinds import EventDetails
 from minergy.common.phrases import listing
 from minergy.coordinator.batches.collector import Collector
 from minergy.coordinator.control_channel.messages import Hello, Report
@@ -246,13 +248,10 @@ class Membership:
         member.life, member.report = life, LastReport(stage_since=clock, position=start)
         member.start, member.heard = start, clock
         self.roster.attach(member)
-        self._recorder.event(
-            "joined",
-            agent=member.name,
-            pid=hello.pid,
-            host=hello.host,
-            **({"program": True} if hello.program else {}),
-        )
+        joined: EventDetails = {"agent": member.name, "pid": hello.pid, "host": hello.host}
+        if hello.program:
+            joined["program"] = True
+        self._recorder.event("joined", **joined)
         # In real time nobody should count on it while its device is still starting.
         member.given_up |= self.started and self._plan.realtime
         self.orders.welcome(member)
@@ -322,10 +321,7 @@ class Membership:
         needs_links = member.start < member.life.stop and not (self._plan.realtime and waited > _LINK_GRACE)
         if needs_links and any(member.unconfirmed()):
             if waited > self._pace.patience:
-                self._recorder.warn(
-                    f'agent "{member.name}" cannot join while some of its links do not connect; '
-                    "check firewalls, --bind and --advertise"
-                )
+                self._recorder.warn(Caution("links do not connect", agent=member.name))
         elif member.given_up and not self._plan.realtime:
             self._enter(member, Phase.QUEUED)
             if self.horizon.begin_hold():

@@ -2,6 +2,7 @@
 
 import contextlib
 
+from minergy.common.cautions import Caution
 from minergy.common.errors import RunFailure
 from minergy.common.phrases import listing
 from minergy.coordinator.members.member import Member
@@ -33,11 +34,11 @@ class Shutdown:
     def give_up_on_the_rest(self) -> None:
         """Give up the agents that still owe rounds, so that the others' last ones are recorded."""
         for member in filter(self._owes, self._members):
-            name, stage = f'agent "{member.name}"', member.report.stage
+            stage = member.report.stage
             if stage in DEVICE_STAGES:
-                self._recorder.warn(f"{name} was still {stage} its device when the run was closed")
+                self._recorder.warn(Caution("device busy", agent=member.name, stage=stage))
             elif self._session.pace.autonomous and not self._session.finished:
-                self._recorder.warn(f"{name} did not answer the order to stop, and may play on; end its node")
+                self._recorder.warn(Caution("stop unanswered", agent=member.name))
             if self._session.members.started and not (member.report.flushed and stage is Stage.STOPPING):
                 with contextlib.suppress(RunFailure):  # the log may be what cannot be written
                     self._session.members.lose(member, "silent at the end", dead=False)

@@ -12,6 +12,7 @@ import threading
 from pathlib import Path
 
 from minergy.outputs.live.priority import use_idle_priority
+from minergy.outputs.warning_text import words
 
 _SECONDS = 120.0
 _IDLE = "--idle"
@@ -57,7 +58,7 @@ def _print_floor(folder: Path) -> None:
     from minergy.recording.verdict.from_trace import as_recorded
 
     scenario, had_plug_ins = as_recorded(folder, Recording(folder).scenario_text)
-    floor = None if had_plug_ins else predict(scenario).to_dict()["floor"]
+    floor = None if had_plug_ins else predict(scenario, words).to_dict()["floor"]
     print(json.dumps(floor and floor["spread"]))
 
 

@@ -6,9 +6,10 @@ import time
 from pathlib import Path
 
 from minergy.common.errors import InputError
+from minergy.common.event_kinds import Event, kind_of
 from minergy.outputs import event_text
 from minergy.outputs.live.overview import Overview
-from minergy.recording.event_kinds import Event, kind_of
+from minergy.outputs.warning_text import words
 from minergy.recording.files import folder as files
 from minergy.recording.reading.playback import Playback
 from minergy.recording.reading.reader import Recording
@@ -49,7 +50,7 @@ def _check_contained(folder: Path) -> None:
 class Follower:
     def __init__(self, folder: Path) -> None:
         _check_contained(folder)
-        self.folder, self._recording = folder, Recording(folder)
+        self.folder, self._recording = folder, Recording(folder, words)
         self.scenario, self.had_plug_ins = as_recorded(folder, self._recording.scenario_text)
         self._recording.require(files.EVENTS)
         self._locked = self._ever_locked = False
@@ -103,7 +104,7 @@ class Follower:
         return (
             None
             if self.playback.last < 0
-            else summary_so_far(self.settings, self.verdict, going=self.is_going)
+            else summary_so_far(self.settings, self.verdict, words, going=self.is_going)
         )
 
     def _start_again(self) -> None:
@@ -127,7 +128,7 @@ class Follower:
             with contextlib.suppress(FileNotFoundError):
                 seen.append(((stat := (self.folder / name).stat()).st_size, stat.st_mtime_ns))
         if self._locked or seen != self._seen:  # a crashed run is checked only once
-            self._recording = self.playback.recording = Recording(self.folder)
+            self._recording = self.playback.recording = Recording(self.folder, words)
         self._seen = [] if self._locked else seen
         if self._recording.finished and self.verdict.lost:
             raise Rewritten  # it may have been, in a stretch too far back for the tail to notice

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from minergy.common.escaping import visible
+from minergy.common.event_kinds import Event
 from minergy.common.phrases import first_few, number, shortened
 from minergy.model.arrays import Integers
 from minergy.outputs import event_text
@@ -15,7 +16,6 @@ from minergy.outputs.live.overview import Overview
 from minergy.outputs.report.layout import positions
 from minergy.outputs.report.thinning import drawable, has_brief_transient
 from minergy.outputs.summary_text import findings, setting_in_words
-from minergy.recording.event_kinds import Event
 from minergy.recording.files.folder import RESUME
 from minergy.recording.reading.network_status import NetworkStatus
 from minergy.recording.reading.snapshot import AGENT_CONDITIONS, LINK_CONDITIONS, UNUSED, WORKING, Snapshot

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from minergy.common.escaping import plot_safe
+from minergy.common.event_kinds import Event, EventName
 from minergy.outputs.event_text import incidents, timed_headline
 from minergy.outputs.report.canvas import GREEN, MUTED, RED, Legend
-from minergy.recording.event_kinds import Event, EventName
 from minergy.recording.reading.reader import Recording
 
 _MARKS: dict[EventName, tuple[str, str]] = {

@@ -16,6 +16,10 @@ WHICH_WAY = "row_hears_column"
 _WAYS = {True: "row i hears column j", False: "row i sends to column j"}
 
 
+class AssumedDirection(str):
+    """This note says which way the links were taken to go, where the scenario does not."""
+
+
 def matrix_draft(matrix: Entries, names: list[str], where: str, spec: GraphKeys) -> Draft:
     """List a matrix's edges. Unless `spec` says, a Laplacian is as in ẋ = −Lx, and else the row sends."""
     _refuse_non_finite(matrix, where)
@@ -48,7 +52,8 @@ def matrix_draft(matrix: Entries, names: list[str], where: str, spec: GraphKeys)
     else:
         doubt = _WAYS[hears]
     if spec.directed is not False:
-        notes.append(f"read as directed, because the matrix is not symmetric: {doubt}")
+        note = f"read as directed, because the matrix is not symmetric: {doubt}"
+        notes.append(AssumedDirection(note) if spec.row_hears_column is None else note)
     senders, receivers = (matrix.columns, matrix.rows) if hears else (matrix.rows, matrix.columns)
     return Draft(names, senders, receivers, True, attributes={"weight": Numbers(matrix.values)}, notes=notes)
 

@@ -4,7 +4,7 @@ import json
 
 from minergy.common.clock import Clock
 from minergy.common.escaping import as_json
-from minergy.recording.event_kinds import Event
+from minergy.common.event_kinds import Event
 from minergy.recording.files.appending import GrowingFile
 from minergy.recording.verdict.convergence import model_time
 

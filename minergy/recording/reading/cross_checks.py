@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from minergy.common.event_kinds import Event, is_scripted
 from minergy.model.graph import Graph
 from minergy.model.plan import Plan
-from minergy.recording.event_kinds import Event, is_scripted
 from minergy.recording.files import folder as files
 from minergy.recording.files import streams
 from minergy.recording.files.event_log import parse_events

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from minergy.recording.event_kinds import Event, Subject, kind_of
+from minergy.common.event_kinds import Event, Subject, kind_of
 
 MOST_RECENT = 100
 _MOST_SNAPSHOTS = 32

@@ -12,12 +12,13 @@ from typing import Any
 
 import numpy as np
 
+from minergy.common.cautions import Words
 from minergy.common.errors import InputError
 from minergy.common.escaping import as_json
+from minergy.common.event_kinds import Event
 from minergy.model.arrays import Floats
 from minergy.model.graph import Graph
 from minergy.recording.blocks import Steps
-from minergy.recording.event_kinds import Event
 from minergy.recording.files import folder as files
 from minergy.recording.files import manifest, staging, streams
 from minergy.recording.files.event_log import parse_events
@@ -37,9 +38,12 @@ _GROWING = (files.TRACE, files.DELIVERIES, files.LATENCIES, files.EVENTS, files.
 
 
 class Recording:
-    def __init__(self, folder: Path, *, locked: bool = False) -> None:
-        """Open a folder. `locked` says that the caller holds its lock, so that shows no live writer."""
-        self.folder = folder
+    def __init__(self, folder: Path, words: Words = repr, *, locked: bool = False) -> None:
+        """Open a folder. `locked` says that the caller holds its lock, so that shows no live writer.
+
+        `words` is for a caller who shows the warnings, to which a run that crashed may add one.
+        """
+        self.folder, self._words = folder, words
         for _ in range(3):  # a live run may replace a file between two looks
             staging.complete(folder)
             self._was_dead = locked or not files.is_growing(folder)
@@ -196,7 +200,7 @@ class Recording:
     def _rebuilt_summary(self) -> Summary:
         """Build the summary of a run that wrote none, from the rounds that the trace keeps."""
         starts = [event for event in self.events if event["event"] == "started"]
-        found = summary_so_far(self.stored, self._verdict(), going=files.is_growing(self.folder))
+        found = summary_so_far(self.stored, self._verdict(), self._words, going=files.is_growing(self.folder))
         return {
             **found,
             "started_at": starts[-1].get("started_at") if starts else None,

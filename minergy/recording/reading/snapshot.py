@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from minergy.common.event_kinds import EVENT_KINDS, kind_of
 from minergy.model.arrays import Floats, Integers
 from minergy.model.graph import Graph
 from minergy.model.links.link_model import NOTHING
 from minergy.model.links.range import out_of_range
 from minergy.recording.blocks import Steps
-from minergy.recording.event_kinds import EVENT_KINDS, kind_of
 from minergy.recording.reading.network_status import NetworkStatus
 from minergy.recording.summary import Summary
 from minergy.recording.writing.message_counts import MessageCounts

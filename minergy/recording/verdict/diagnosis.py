@@ -1,10 +1,11 @@
-"""This module words why a network cannot agree, why one diverged, and what spoilt a real-time run."""
+"""This module finds why a network cannot agree, why one diverged, and what spoilt a real-time run."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from minergy.common.cautions import Caution, Words
 from minergy.common.phrases import first_few, listing, number
 from minergy.model.arrays import Flags, Floats, Integers
 from minergy.model.graph import Graph
@@ -19,7 +20,6 @@ from minergy.recording.verdict.target import target_of
 from minergy.recording.writing.message_counts import MessageCounts
 from minergy.scenario.checked import CheckedScenario
 
-_CANNOT_AGREE = "the network cannot agree: it has "
 _MOST_NAMED = 20
 _SAME_PLACE = 0.02  # metres
 _TOLERABLE_OVERRUNS = 0.01
@@ -31,33 +31,32 @@ def describe_groups(graph: Graph, groups: list[Integers]) -> str:
     return f"{len(groups):,} groups that hear no one outside themselves: {shown}"
 
 
-def network_warnings(plan: Plan, graph: Graph, counted: Flags) -> list[str]:
-    everyone = np.ones(graph.agents, bool)
-    groups = groups_of(graph, plan.impairments.working(plan.impairments.cuts.intact[:, 0]), everyone, counted)
+def network_warnings(plan: Plan, graph: Graph, counted: Flags) -> Iterator[Caution]:
+    intact = plan.impairments.cuts.intact[:, 0]
+    groups = groups_of(graph, plan.impairments.working(intact), np.ones(graph.agents, bool), counted)
+    followed = len(groups) == 1 and len(groups[0]) < counted.sum()
     if len(groups) > 1 and len(lasting := scripted_groups(plan, graph, counted)) > 1:
-        return [_CANNOT_AGREE + describe_groups(graph, lasting)] * bool(
-            plan.impairments.cuts.intact[:, 0].all()
-        )
-    if counted.sum() == 1 < graph.agents:
-        return ["convergence.ignore leaves one agent to judge, so the spread is 0 whatever the others do"]
-    if (
-        declared(plan.protocol).needs_strong_connection
-        and len(groups) == 1
-        and len(groups[0]) < counted.sum()
-    ):
-        return [
-            f"{plan.protocol} finds the average only if every agent can reach every other, "
-            "and here some cannot"
-        ]
-    return []
+        if intact.all():
+            yield Caution("cannot agree", groups=describe_groups(graph, lasting))
+    elif counted.sum() == 1 < graph.agents:
+        yield Caution("one agent judged")
+    elif followed and declared(plan.protocol).needs_strong_connection:
+        yield Caution("not strongly connected", law=plan.protocol)
 
 
-def warnings_at_the_end(warnings: list[str], graph: Graph, groups: list[Integers]) -> list[str]:
-    """Name the final groups, and drop a warning about groups if the run turned out otherwise."""
+def final_warnings(
+    stored: list[str], foreseen: Iterable[Caution], graph: Graph, groups: list[Integers], words: Words
+) -> tuple[list[str], list[Caution]]:
+    """Drop a warning about groups that turned out wrong, and give one on the final groups if none stands."""
     described = describe_groups(graph, groups)
-    kept = [one for one in warnings if not one.startswith(_CANNOT_AGREE) or one == _CANNOT_AGREE + described]
-    untold = len(groups) > 1 and not any(one.endswith(described) for one in kept)
-    return kept + [f"the network ended split into {described}"] * untold
+    wrong = [
+        words(one) for one in foreseen if one.code == "cannot agree" and one.facts["groups"] != described
+    ]
+    kept = [text for text in stored if text not in wrong]
+    told = [
+        Caution(code, groups=described) for code in ("ended split", "cannot agree", "formation out of range")
+    ]
+    return kept, told[:1] if len(groups) > 1 and not any(words(one) in kept for one in told) else []
 
 
 def groups_in_range(scenario: CheckedScenario, state: Floats) -> list[Integers]:
@@ -85,17 +84,13 @@ def unfinished_route(plan: Plan, leader_at: Floats, tolerance: float) -> Iterato
         yield f"the leader ends {number(left, 3)} from its last waypoint"
 
 
-def shared_starts(plan: Plan, state: Floats) -> Iterator[str]:
+def shared_starts(plan: Plan, state: Floats) -> Iterator[Caution]:
     """Warn of two real robots that start in one place, as their wheel odometry would have it."""
     robots = [agent for plant, rows in plan.agents.plant if is_ros(plant) for agent in rows]
     closest = ClosestApproach()
     closest.add(np.zeros(1, np.int64), (state + plan.agents.offsets.T)[None, :, robots])
     if closest.distance < _SAME_PLACE:
-        names = listing([plan.agents.names[robots[at]] for at in closest.pair])
-        yield (
-            f"the robots {names} report the same starting position, so their poses are not in one frame, and "
-            "nothing that this run says of positions holds; give each its plant.origin"
-        )
+        yield Caution("shared start", agents=[plan.agents.names[robots[at]] for at in closest.pair])
 
 
 def divergence_cause(plan: Plan) -> str:
@@ -104,40 +99,30 @@ def divergence_cause(plan: Plan) -> str:
     return declared(plan.protocol).divergence_cause(plan)
 
 
-def realtime_warnings(summary: Summary, transport: str, graph: Graph, counts: MessageCounts) -> Iterator[str]:
+def realtime_warnings(
+    summary: Summary, transport: str, graph: Graph, counts: MessageCounts
+) -> Iterator[Caution]:
     step, overran, agents = summary["step"], summary["realtime"]["overrun_share"], counts.agents()
+    rounds = summary["rounds"]
     slow = agents["overruns"] > _TOLERABLE_LATENESS * agents["steps"]
     if slow.any() and not slow.all():
         for agent in np.flatnonzero(slow)[:_MOST_NAMED]:
-            yield (
-                f'agent "{graph.names[agent]}" could not hold a step of {step:g} s: it played '
-                f"{agents['steps'][agent]:,} of {summary['rounds']:,} rounds, and overran "
-                f"{agents['overruns'][agent]:,}; its device or its machine is too slow, so lengthen time.step"
-            )
+            name, played, late = graph.names[agent], agents["steps"][agent], agents["overruns"][agent]
+            yield Caution("agent overran", agent=name, step=step, played=played, rounds=rounds, overruns=late)
     elif overran > _TOLERABLE_OVERRUNS:
-        yield (
-            f"the machine could not hold a step of {step:g} s: {overran:.1%} of the agents' "
-            "rounds overran; lengthen time.step or run fewer agents on it"
-        )
+        yield Caution("machine overran", step=step, share=overran)
     # What TCP holds back for long enough is thrown away with its connection, so that counts as late too.
     # What a slow agent reads late says nothing of the network.
     real, prompt = counts.real_network(), ~slow[graph.receivers]
     late = (real["too_slow"] + real["lost_by_network"]) @ prompt / max(1, counts.links()["sent"] @ prompt)
     if transport == "zeromq" and late - overran > _TOLERABLE_LATENESS:
-        yield (
-            f"{late:.0%} of the measurements came too late for their round, or never. If the network loses "
-            'packets, this run has measured how TCP backs off: set transport = "udp". If it is only slow, '
-            "lengthen time.step"
-        )
+        yield Caution("late over TCP", share=late)
 
 
-def late_returns(plan: Plan, rounds: int, missed: Integers, explained: set[str]) -> Iterator[str]:
+def late_returns(plan: Plan, rounds: int, missed: Integers, explained: set[str]) -> Iterator[Caution]:
     """Warn of agents that came back late. The log has restarts as planned, and real time does not wait."""
     lengths = np.diff(np.minimum([*plan.epochs, rounds], rounds))
     unplanned = missed - ~plan.agents.up @ lengths
     for agent in np.flatnonzero(unplanned * plan.step > plan.stall)[:_MOST_NAMED]:
         if (name := plan.agents.names[agent]) not in explained:
-            yield (
-                f'agent "{name}" missed {unplanned[agent]:,} rounds in which the script has it up: '
-                "its device was slow to stop or start, or no coordinator was there to start it"
-            )
+            yield Caution("late return", agent=name, rounds=unplanned[agent])

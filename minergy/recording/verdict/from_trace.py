@@ -6,6 +6,7 @@ from typing import cast
 
 import numpy as np
 
+from minergy.common.cautions import Words
 from minergy.common.errors import InputError
 from minergy.common.escaping import as_json
 from minergy.model.laws import BUILT_IN
@@ -54,12 +55,13 @@ def as_recorded(folder: Path, scenario_text: str) -> tuple[CheckedScenario, bool
     return CheckedScenario(tables, folder, source), had_plug_ins
 
 
-def summary_so_far(stored: Summary, verdict: Verdict, *, going: bool) -> Summary:
+def summary_so_far(stored: Summary, verdict: Verdict, words: Words, *, going: bool) -> Summary:
     """Build a summary, as JSON holds it, for a run that has not written its own."""
     found = held_to_theory({**with_default_settings(stored), **verdict.fields()})
     found["status"], found["lost_agents"] = "running" if going else "interrupted", list(verdict.lost)
     if not going:
-        found["warnings"] = verdict.warnings(stored["warnings"])
+        kept, closing = verdict.warnings(stored["warnings"], words)
+        found["warnings"] = [*kept, *map(words, closing)]
     return cast(Summary, as_json(found))
 
 

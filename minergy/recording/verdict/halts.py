@@ -1,6 +1,15 @@
 """This module tracks which robots are being commanded zero, from what their plants say."""
 
-from minergy.recording.event_kinds import Event, is_permanent_halt, kind_of
+from minergy.common.event_kinds import Event, kind_of
+from minergy.model.plants.robot import FOR_GOOD
+
+
+def is_permanent_halt(event: Event) -> bool:
+    """Tell whether a robot is halted for good.
+
+    An agent's report and a stored event have only the reason's text, so it is matched here and nowhere else.
+    """
+    return event.get("reason", "").endswith(FOR_GOOD)
 
 
 class Halts:

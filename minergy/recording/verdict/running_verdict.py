@@ -7,19 +7,20 @@ from typing import Self, cast
 
 import numpy as np
 
+from minergy.common.cautions import Caution, Words
+from minergy.common.event_kinds import Event, kind_of
 from minergy.model.arrays import Flags, Floats, Integers
 from minergy.model.laws import plug_ins
 from minergy.model.links.range import out_of_range
 from minergy.model.plan import Plan
 from minergy.recording.blocks import Block, Steps
-from minergy.recording.event_kinds import Event, kind_of
 from minergy.recording.files.streams import Rows
 from minergy.recording.summary import FloorFields, Summary, VerdictFields
 from minergy.recording.verdict import connectivity
 from minergy.recording.verdict.connectivity import Outages, RangeWatch, groups_of, is_alone, lasting_links
 from minergy.recording.verdict.convergence import DEFAULT_TOLERANCE, Convergence, model_time
 from minergy.recording.verdict.criteria import criteria_of, natural_scale, resolution_of
-from minergy.recording.verdict.diagnosis import warnings_at_the_end
+from minergy.recording.verdict.diagnosis import final_warnings, network_warnings
 from minergy.recording.verdict.halts import Halts
 from minergy.recording.verdict.motion import ClosestApproach
 from minergy.recording.verdict.outcome import AGREED, DIVERGED, SETTLING, SPLIT, Judgement, judge
@@ -163,9 +164,10 @@ class Verdict:
             working &= ~np.isin(graph.senders, [graph.index[name] for name in self.halts.permanent])
         return groups_of(graph, working, self.live, self._counted)
 
-    def warnings(self, so_far: list[str]) -> list[str]:
+    def warnings(self, so_far: list[str], words: Words) -> tuple[list[str], list[Caution]]:
         """Return the warnings that stand once the run is over."""
-        return warnings_at_the_end(so_far, self._graph, self.groups())
+        foreseen = network_warnings(self._plan, self._graph, self._counted)
+        return final_warnings(so_far, foreseen, self._graph, self.groups(), words)
 
     def fields(self, *, failed: bool = False) -> VerdictFields:
         groups, graph, live = len(self.groups()), self._graph, self.live

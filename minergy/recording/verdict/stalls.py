@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from minergy.common.event_kinds import Event
 from minergy.model.arrays import Floats, Integers
 from minergy.model.plan import Plan
-from minergy.recording.event_kinds import Event
 
 
 class Stalls:

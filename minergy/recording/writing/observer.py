@@ -5,6 +5,8 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from minergy.common.cautions import Caution
+
 
 class Observer:
     """An observer hears what happens, and may ask the run to end early. This one keeps quiet."""
@@ -16,7 +18,7 @@ class Observer:
     def note(self, text: str) -> None:
         """Hear something that is good to know."""
 
-    def warn(self, text: str) -> None:
+    def warn(self, caution: Caution) -> None:
         """Hear of something that may spoil the result."""
 
     def progress(self, now: int, rounds: int, spread: float) -> None:

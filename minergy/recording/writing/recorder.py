@@ -9,10 +9,11 @@ from datetime import datetime
 from pathlib import Path
 from typing import IO, Any, Unpack
 
+from minergy.common.cautions import Caution, Words
 from minergy.common.clock import SYSTEM_CLOCK, Clock
 from minergy.common.errors import RunFailure
+from minergy.common.event_kinds import Event, EventDetails, EventName, kind_of
 from minergy.recording.blocks import Block, Steps
-from minergy.recording.event_kinds import Event, EventDetails, EventName, kind_of
 from minergy.recording.files import folder as files
 from minergy.recording.files import streams
 from minergy.recording.files.event_log import EventLog
@@ -36,7 +37,8 @@ class Job:
     scenario: CheckedScenario
     folder: Path
     observer: Observer
-    pre_run_check: Callable[[bool], tuple[dict[str, Any] | None, list[str]]]
+    words: Words
+    pre_run_check: Callable[[bool], tuple[dict[str, Any] | None, list[Caution]]]
     """A function from whether the run is in real time to the summary's `predicted` and the first warnings."""
     clock: Clock = SYSTEM_CLOCK
     overwrite: bool = False
@@ -72,6 +74,7 @@ class Recorder:
         scenario, folder, observer = job.scenario, job.folder, job.observer
         self._scenario, self._plan, self.folder, self.observer = scenario, scenario.plan, folder, observer
         self.clock, self.verdict = job.clock, Verdict(scenario)
+        self._words = job.words
         self._script = deque(scenario.events)
         self._started: float | None = None
         self._last_block = 0.0
@@ -98,10 +101,13 @@ class Recorder:
         writer.claim(overwrite=job.overwrite, simulated=simulated, in_real_time=in_real_time)
         self.log = EventLog(writer.events, scenario.plan.step, self.clock)
         fields = opening_fields(scenario, backend, predicted, in_real_time=in_real_time)
-        self._draft = SummaryDraft(fields, scenario, self.observer)
+        self._draft = SummaryDraft(fields, scenario, self.observer, self._words)
         for note in dict.fromkeys([*scenario.notes, *diagnosis.range_notes(scenario)]):
             self.note(note)
-        for warning in diagnosis.network_warnings(scenario.plan, scenario.graph, scenario.counted) + cautions:
+        for warning in [
+            *diagnosis.network_warnings(scenario.plan, scenario.graph, scenario.counted),
+            *cautions,
+        ]:
             self.warn(warning)
         freeze(scenario, writer.place)
         modules = [path.relative_to(writer.place).as_posix() for path in writer.place.rglob("*.py")]
@@ -112,7 +118,7 @@ class Recorder:
         writer.begin(self._draft.as_bytes())
 
     def _reopen(self, reopened: Reopened) -> None:
-        self._draft = SummaryDraft(reopened.summary, self._scenario, self.observer)
+        self._draft = SummaryDraft(reopened.summary, self._scenario, self.observer, self._words)
         self.writer.resume(reopened.log, reopened.rounds)
         self.summary["files"] = self.writer.opening_manifest(self.summary["plug_in_files"])
         self.log = EventLog(self.writer.events, self._plan.step, self.clock, reopened.age)
@@ -133,8 +139,8 @@ class Recorder:
     def note(self, text: str) -> None:
         self._draft.note(text)
 
-    def warn(self, text: str) -> None:
-        self._draft.warn(text)
+    def warn(self, caution: Caution) -> None:
+        self._draft.warn(caution)
 
     def fault(self, event: EventName, **details: Unpack[EventDetails]) -> None:
         """Log an event, and name its agent in the summary if its kind blames one."""

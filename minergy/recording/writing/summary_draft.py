@@ -8,13 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from minergy.common.cautions import Caution, Words
 from minergy.common.escaping import as_json
+from minergy.common.event_kinds import Event, kind_of
 from minergy.model.messages import MessageLayout
-from minergy.recording.event_kinds import Event, is_permanent_halt, kind_of
 from minergy.recording.files.folder import FORMAT
 from minergy.recording.summary import Summary
 from minergy.recording.verdict import diagnosis
 from minergy.recording.verdict.from_trace import second_half
+from minergy.recording.verdict.halts import is_permanent_halt
 from minergy.recording.verdict.running_verdict import Verdict, held_to_theory
 from minergy.recording.writing.message_counts import MessageCounts
 from minergy.recording.writing.observer import Observer
@@ -22,11 +24,6 @@ from minergy.scenario.checked import CheckedScenario
 
 _MOST_BLAMED = 20
 _PROGRAM = "a user's program plays an agent, and the prediction knows nothing of how that starts or moves"
-_FAULTS = {
-    "lost": 'agent "{agent}" was lost: {reason}',
-    "stalled": 'agent "{agent}" stalled in round {round:,}, and missed the next {rounds:,}',
-    "halted": 'agent "{agent}" was commanded zero: {reason}',
-}
 
 
 def opening_fields(
@@ -62,24 +59,24 @@ def opening_fields(
 class SummaryDraft:
     """A draft tells the observer of each note and warning as it goes into `fields`."""
 
-    def __init__(self, fields: Summary, scenario: CheckedScenario, observer: Observer) -> None:
-        self.fields, self._scenario, self._observer = fields, scenario, observer
+    def __init__(self, fields: Summary, scenario: CheckedScenario, observer: Observer, words: Words) -> None:
+        self.fields, self._scenario, self._observer, self._words = fields, scenario, observer, words
         self._departed: set[str] = set()
 
     def note(self, text: str) -> None:
         self.fields["notes"].append(text)
         self._observer.note(text)
 
-    def warn(self, text: str) -> None:
-        if text not in self.fields["warnings"]:
+    def warn(self, caution: Caution) -> None:
+        if (text := self._words(caution)) not in self.fields["warnings"]:
             self.fields["warnings"].append(text)
-            self._observer.warn(text)
+            self._observer.warn(caution)
 
     def on_event(self, event: Event) -> None:
         if event["event"] == "started":
             self.fields["started_at"] = event.get("started_at")
         for damage in event.get("damage", ()):
-            self.warn(f"when the run was resumed, {damage}")
+            self.warn(Caution("resumed with damage", damage=damage))
         if event["event"] == "left":
             self._departed.add(event["agent"])
         if event.get("program") and (predicted := self.fields["predicted"]):
@@ -95,7 +92,7 @@ class SummaryDraft:
         if first := event["agent"] not in blamed:
             blamed.append(event["agent"])
         if (first and len(blamed) <= _MOST_BLAMED) or is_permanent_halt(event):
-            self.warn(_FAULTS[event["event"]].format_map(event))
+            self.warn(Caution(event["event"], **event))
 
     def conclude(
         self,
@@ -134,14 +131,13 @@ class SummaryDraft:
     def as_bytes(self) -> bytes:
         return json.dumps(as_json(self.fields), indent=2).encode() + b"\n"
 
-    def _closing_warnings(self, verdict: Verdict, counts: MessageCounts) -> Iterator[str]:
+    def _closing_warnings(self, verdict: Verdict, counts: MessageCounts) -> Iterator[Caution]:
         fields, plan, spec = self.fields, self._scenario.plan, self._scenario.spec
         sent_nothing = fields["links"] and fields["rounds"] and not fields["messages"]["sent"]
         if sent_nothing and MessageLayout.of(plan).may_keep_silent:
-            yield "the law sent no message at all; see that its send returns one"
-        standing = verdict.warnings(fields["warnings"])
-        fields["warnings"] = [warning for warning in fields["warnings"] if warning in standing]
-        yield from standing
+            yield Caution("nothing sent")
+        fields["warnings"], closing = verdict.warnings(fields["warnings"], self._words)
+        yield from closing
         if fields["mode"] == "realtime":
             yield from diagnosis.realtime_warnings(fields, spec.transport, self._scenario.graph, counts)
             explained = self._departed.union(

@@ -8,6 +8,7 @@ import numpy as np
 
 from minergy.common import limits
 from minergy.common.errors import InputError
+from minergy.common.event_kinds import Event
 from minergy.model.arrays import Flags
 from minergy.model.graph import Graph
 from minergy.model.links.cuts import Cuts
@@ -15,8 +16,6 @@ from minergy.model.links.delay import whole_rounds
 from minergy.model.plan import Plan
 from minergy.scenario.resolution.lookup import find_agents, find_link
 from minergy.scenario.schema.tables import EventSpec
-
-Event = dict[str, Any]
 
 
 def with_events(

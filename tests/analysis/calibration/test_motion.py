@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 
 from minergy.analysis.calibration.motion import moving_log_warnings
+from minergy.outputs.warning_text import words
 from tests.analysis.calibration.logs import coloured, plan_of, readings, spikes, white
 
 
 def warnings_for(values):
-    return moving_log_warnings(plan_of({"sensor": {"kind": "recorded", "values": values}}))
+    return [*map(words, moving_log_warnings(plan_of({"sensor": {"kind": "recorded", "values": values}})))]
 
 
 @pytest.mark.parametrize(

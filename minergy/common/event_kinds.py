@@ -1,11 +1,10 @@
 """An event of a run's log has these fields, and one table says what each kind of event means.
 
-A new kind needs its name and its row here, and its wording in outputs/event_text.py.
+A new kind needs its name and its row here, and its wording in outputs/event_text.py. One that blames an
+agent also needs a warning of its name in outputs/warning_text.py.
 """
 
 from typing import Literal, NamedTuple, TypedDict
-
-from minergy.model.plants.robot import FOR_GOOD
 
 EventName = Literal[
     "joined", "refused", "started", "ended", "reopened", "moved",
@@ -87,11 +86,3 @@ def kind_of(event: Event) -> EventKind:
 def is_scripted(event: Event) -> bool:
     """Tell whether the script caused an event. An unscripted restart names its new process."""
     return kind_of(event).scripted and "pid" not in event
-
-
-def is_permanent_halt(event: Event) -> bool:
-    """Tell whether a robot is halted for good.
-
-    An agent's report and a stored event have only the reason's text, so it is matched here and nowhere else.
-    """
-    return event.get("reason", "").endswith(FOR_GOOD)
