@@ -131,3 +131,14 @@ def test_the_verdicts_example(here):
 def test_the_robots_example(here):
     (here / "wedge.toml").write_text(blocks("docs/robots.md", "toml")[0])
     assert minergy.simulate("wedge.toml").converged
+
+
+def test_the_developers_pages_name_only_what_exists_and_draw_every_folder():
+    package, pages = ROOT / "minergy", text("docs/architecture.md") + text("CONTRIBUTING.md")
+    named = re.findall(r"`(\w+/[\w/]*(?:\.py)?)`", pages)
+    assert len(named) > 40
+    assert [one for one in named if not ((ROOT / one).exists() or any(package.glob(f"**/{one}")))] == []
+    drawn = set(re.findall(r"(\w+)/", blocks("docs/architecture.md", "text")[-1]))
+    assert {
+        path.parent.name for depth in ("*", "*/*") for path in package.glob(f"{depth}/__init__.py")
+    } == drawn

@@ -151,14 +151,16 @@ def tuning_lines(tuning: dict[str, Any], asked: float) -> list[str]:
     return [f"Disagreement {size} at {reached}.", *_table(rows)]
 
 
-def _objective(merit: dict[str, Any], asked: float) -> str:
-    if merit["rate"] is not None and merit["rate"] <= 0:
+def _objective(objective: dict[str, Any], asked: float) -> str:
+    if objective["rate"] is not None and objective["rate"] <= 0:
         return "unstable"
-    if merit["rate"] is None:
+    if objective["rate"] is None:
         return "no decay rate could be found"
-    slow = ", which is too slow" if is_slower(merit["rate"], asked) else ""
-    size = "" if merit["disagreement"] is None else f"disagreement {number(merit['disagreement'])} at "
-    return f"{size}a rate of {number(merit['rate'])}{slow}"
+    slow = ", which is too slow" if is_slower(objective["rate"], asked) else ""
+    size = (
+        "" if objective["disagreement"] is None else f"disagreement {number(objective['disagreement'])} at "
+    )
+    return f"{size}a rate of {number(objective['rate'])}{slow}"
 
 
 def comparison_lines(variants: list[Variant], width: int = 80) -> list[str]:
