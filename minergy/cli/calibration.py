@@ -1,7 +1,6 @@
 """This command measures a scenario's noise and links."""
 
 import contextlib
-import re
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -12,10 +11,9 @@ import typer
 from minergy.cli import options
 from minergy.cli.options import Json, Overwrite
 from minergy.cli.terminal import say, say_json, say_lines, say_remarks
-from minergy.common.errors import InputError
+from minergy.common.errors import InputError, TableKeyNeeded
 
 _FILE = "calibrated.toml"
-_ASKS_FOR_A_TABLE_KEY = re.compile(r"\b(set|with) (sheet|encoding|delimiter|decimal|header|columns)\b")
 
 
 def calibrate(
@@ -68,10 +66,8 @@ def calibrate(
         scenario = options.load(into, None) if into else None
         try:
             found = sources.calibrate(source, log_options)
-        except InputError as error:
-            if _ASKS_FOR_A_TABLE_KEY.search(str(error)):  # the table reader speaks of a scenario's keys
-                raise InputError(f"{error} (here: --table KEY=VALUE)") from None
-            raise
+        except TableKeyNeeded as error:  # the table reader speaks of a scenario's keys
+            raise InputError(f"{error} (here: --table KEY=VALUE)") from None
         if scenario:
             from minergy.analysis.calibration.merging import merged
 

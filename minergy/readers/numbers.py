@@ -37,17 +37,18 @@ class Numbers:
     """The message for the first cell that says it has no value, such as NaN or n/a."""
     unit: str | None = None
     """For an attribute of links: the unit that the values are in, such as "ms" or "%"."""
+    error: type[InputError] = InputError
 
     def checked(self, remedy: str) -> Floats:
         """Return the values, with NaN only where the cell is empty. Refuse any other text."""
         if problem := self.fault or self.marker:
-            raise InputError(f"{problem}; {remedy}")
+            raise self.error(f"{problem}; {remedy}")
         return self.values
 
     def with_gaps(self, remedy: str) -> Floats:
         """Return the values, with NaN also where the cell says that it has none."""
         if self.fault:
-            raise InputError(f"{self.fault}; {remedy}")
+            raise self.error(f"{self.fault}; {remedy}")
         return self.values
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from minergy.common import limits
-from minergy.common.errors import InputError
+from minergy.common.errors import InputError, TableKeyNeeded
 from minergy.common.phrases import suggest
 from minergy.readers.column_names import BRACKETED, matches, name_key
 from minergy.readers.numbers import Numbers, decimal_mark, is_number, is_numbering, read_numbers
@@ -69,7 +69,7 @@ class Table:
     def named(self, name: str) -> int:
         """Find the column that the user asks for, and refuse a name that fits none or several."""
         if self.header is None:
-            raise InputError(f'{self.where}: no header has "{name}"; name the columns with columns')
+            raise TableKeyNeeded(f'{self.where}: no header has "{name}"; name the columns with columns')
         found = matches(name, self.header)
         if len(found) == 1:
             return found[0]
@@ -78,7 +78,7 @@ class Table:
         raise InputError(f'{self.where}: {cause} named "{name}"; {remedy}')
 
     def ambiguous_comma_error(self) -> InputError:
-        return InputError(
+        return TableKeyNeeded(
             f'{self.place(0)}: "{",".join(self.rows[0])}" could be one number or two; '
             'set decimal = "," for one, or delimiter = "," for two'
         )
@@ -97,7 +97,7 @@ class Table:
             row = next(row for row, cell in enumerate(cells) if _THOUSANDS.fullmatch(cell))
             doubt = f'"{cells[row]}" could have decimals or thousands (set decimal = "," or ".")'
             values = read_numbers(cells, ".", str).values
-            return Numbers(values, fault=f"{self.place(row, column)}: {doubt}")
+            return Numbers(values, fault=f"{self.place(row, column)}: {doubt}", error=TableKeyNeeded)
         return read_numbers(cells, decimal, lambda row: self.place(row, column))
 
     def _decimal_of(self, cells: list[str]) -> str | None:
@@ -143,7 +143,7 @@ def read_table(
 
     layout = find_layout(sheet, keys.header, score_with_asked, names)
     if not layout.body:
-        raise InputError(f"{where}: the file has a header but no data; add rows, or set header = false")
+        raise TableKeyNeeded(f"{where}: the file has a header but no data; add rows, or set header = false")
     header = _header(layout, sheet.delimiter, where)
     width = _width(layout, header, sheet.delimiter, where)
     first = layout.body[0].line
@@ -204,7 +204,7 @@ def _width(layout: Layout, header: list[str] | None, delimiter: str, where: str)
             SPACES: "put quotes around names that have spaces, or set delimiter",
             ",": "put quotes around names and numbers that have commas, or set delimiter",
         }.get(delimiter, "give every column a heading, or set delimiter")
-        raise InputError(
+        raise TableKeyNeeded(
             f"{where}, line {widest.line}: the row has {len(widest.cells)} cells but the header on line "
             f"{layout.header.line} has {len(header)}; {remedy}"
         )
@@ -217,7 +217,7 @@ def _with_columns(table: Table, columns: list[str]) -> Table:
         picked = [table.named(name) for name in columns]
         header = [table.title(column) for column in picked]
     elif len(columns) > table.width:
-        raise InputError(
+        raise TableKeyNeeded(
             f"{table.place(0)}: columns has {len(columns)} names but the table has {table.width}; "
             "remove a name, or set delimiter"
         )

@@ -8,7 +8,7 @@ from decimal import Decimal
 from typing import Any
 
 from minergy.common import limits
-from minergy.common.errors import InputError
+from minergy.common.errors import InputError, TableKeyNeeded
 from minergy.common.phrases import listing, suggest
 from minergy.readers.column_names import sole_match
 from minergy.readers.files import ZIP_MARK, unzip
@@ -71,7 +71,7 @@ def _chosen_sheet(sheets: list[Any], asked: str | None, where: str) -> Any:
         if any(cell.value is not None for row in _rows(sheet, where) for cell in row)
     ]
     if len(filled) > 1:
-        raise InputError(
+        raise TableKeyNeeded(
             f"{where}: the workbook has several sheets; set sheet to one of {listing(filled, 12)}"
         )
     return by_title[filled[0]] if filled else sheets[0]

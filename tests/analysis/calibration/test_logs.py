@@ -7,6 +7,7 @@ import pytest
 
 import minergy
 from tests.analysis.calibration.logs import PERIOD, readings, white, write_log
+from tests.cli.in_process import command
 
 ROWS = np.arange(600)
 MOVING, AT_REST = readings(600, [white(0.1)], 0.3), readings(600, [white(0.1)])
@@ -85,3 +86,19 @@ def test_ping_is_pointed_to_a_trace(tmp_path):
     (tmp_path / "ping.log").write_text("64 bytes from ::1: icmp_seq=1 ttl=64 time=4.2 ms\n")
     with pytest.raises(minergy.InputError, match=r"--set links\.trace="):
         minergy.calibrate(tmp_path / "ping.log")
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "hinted"),
+    [
+        ("t,range\n", [], True),
+        ("t range\n" + "1 2 3\n" * 9, [], True),
+        ("t (s)\trange\n" + "".join(f"{at}\t1,{at:03}\n" for at in range(9)), ["--column", "range"], True),
+        ("1.5\n2.5\n" * 9, ["--column", "range"], True),
+        ("t,range\n" + "1,2\n" * 9, ["--column", "set delimiter"], False),
+    ],
+)
+def test_the_command_says_where_a_tables_keys_go_only_if_one_is_the_remedy(here, text, options, hinted):
+    (here / "log.csv").write_text(text)
+    refusal = " ".join(command("calibrate", "log.csv", *options, status=2).stderr.split())
+    assert refusal.endswith("(here: --table KEY=VALUE)") == hinted
