@@ -138,7 +138,7 @@ class _Predictor:
         perfect = theory.stability() if names <= {"spectrum", "rate"} else theory.discrete(self._tolerance)
         if found.stable is not None and perfect.stable != found.stable:
             names = {"spectrum"} if found.spectrum is None else set()
-        return Prediction(**marked(vars(found), vars(perfect), names))
+        return Prediction(**marked(plan, vars(found), vars(perfect), names))
 
     def _simulated_check(self) -> dict[str, Any] | None:
         """Simulate the scenario's own length, where theory covers a delay or noise that is not white."""

@@ -131,7 +131,8 @@ class UnfinishedRun:
             files.EVENTS, lambda text: [(one["event"], float(one["elapsed"])) for one in parse_events(text)]
         )
         if (ticket.release, ticket.wire_protocol) != (version("minergy"), control.VERSION):
-            self._refuse(f"another release ({ticket.release}) started it; resume it with that one")
+            other = f"{ticket.release}, with wire protocol {ticket.wire_protocol}"
+            self._refuse(f"another release ({other}) started it; resume it with that one")
         for name, now in _fingerprints(folder).items():
             if ticket.fingerprints.get(name) != now:
                 self._refuse(f"it is damaged: {name} is not the one that the run began with")

@@ -133,7 +133,7 @@ class AgentLaw:
         for law, *controls in zip(self.instances, *map(self._for_instances, (asked, applied)), strict=True):
             law.note_applied(*controls)
             if isinstance(law, Law):
-                law.lead(self.route is not None)
+                law.note_leading(self.route is not None)
         return applied
 
     def estimate(self, coordinate: int) -> float:

@@ -114,6 +114,12 @@ class Plan:
         return self.impairments.range.active
 
     @property
+    def is_impaired(self) -> bool:
+        """Whether the script ever keeps a message from its round, or takes an agent down."""
+        drops = any(one.drops and one.active for one in self.impairments)
+        return drops or self.impairments.longest_delay > 0 or not self.agents.up.all()
+
+    @property
     def has_events(self) -> bool:
         return len(self.epochs) > 1 or not (self.impairments.cuts.intact.all() and self.agents.up.all())
 

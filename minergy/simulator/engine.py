@@ -27,7 +27,7 @@ def block_length(plan: Plan) -> int:
 def scripted_blocks(plan: Plan, longest: int | None = None) -> Generator[Block, None, None]:
     """Yield the scenario's whole run, in lock-step. It does not stop at a divergence: its reader does."""
     longest = longest or block_length(plan)
-    model = LinkModel(plan) if plan.impairments.withhold_messages else None
+    model = LinkModel(plan) if plan.is_impaired else None
     depth = model.depth if model else 1
     if MessageLayout.of(plan).may_keep_silent or plan.impairments.follow_motion:
         # What overtakes what depends on what gets on its way.

@@ -174,7 +174,7 @@ class Vectorised(Dynamics):
             route.move_on([float(part[leader]) for part in applied])
         for law, *controls in zip(self.laws, asked, applied, strict=True):
             law.note_applied(*controls)
-            law.lead(self._leading)
+            law.note_leading(self._leading)
         return applied
 
     def _resume(self, agent: int, saved: dict[str, Any]) -> None:

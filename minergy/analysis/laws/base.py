@@ -1,5 +1,6 @@
 """A law's theory gives its linear system, agreed value, noise floor, tuning space and cautions."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
@@ -80,7 +81,7 @@ class LawTheory:
         )
 
 
-class LinearLaw(LawTheory):
+class LinearLaw(LawTheory, ABC):
     """A law with linear theory gives its own `system`. By default the rest follows from that."""
 
     order: ClassVar[int] = 1
@@ -89,6 +90,9 @@ class LinearLaw(LawTheory):
     has_floor: ClassVar[bool] = True
     space: ClassVar[type[Space] | None] = None
     """What tuning searches; None if it has nothing to tune."""
+
+    @abstractmethod
+    def system(self, delivery: Floats) -> System: ...
 
     @cached_property
     def mean_system(self) -> System:

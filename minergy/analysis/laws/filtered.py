@@ -105,7 +105,7 @@ class FilteredTheory(LinearLaw):
     def omissions(self) -> Iterator[Omission]:
         """Report where `Cascade` takes one `alpha`, `leak` or delay for several, or drops a link."""
         given, links = self.plan.agents.parameters, self.plan.impairments
-        delays = whole_rounds(links.delay.delay, self.plan.step)[~links.loss.total]
+        delays = whole_rounds(links.fixed_delays, self.plan.step)[~links.loss.total]
         uneven = any(len(np.unique(one)) > 1 for one in (given.column("alpha"), given.column("leak"), delays))
         if uneven or (self.admm and links.loss.total.any()):
             yield Omission("the differences between links", averages_out=True, may_destabilise=False)

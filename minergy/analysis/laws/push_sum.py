@@ -30,9 +30,8 @@ class PushSumTheory(LinearLaw):
             yield Omission("noise under push-sum", NOISE, may_destabilise=False)
 
     def has_spikes(self) -> bool:
-        links = self.plan.impairments
-        noisy = links.distortions or any(role == "link" for role, _ in sources_in_use(self.plan))
-        return bool(noisy) and links.withhold_messages
+        noisy = any(role == "link" for role, _ in sources_in_use(self.plan))
+        return bool(noisy or self.plan.impairments.distortions) and self.plan.is_impaired
 
     def cautions(self, scenario: CheckedScenario) -> Iterator[Caution]:
         if self.has_spikes():

@@ -87,7 +87,8 @@ def _without_noise(plan: Plan) -> Plan:
     nudge = _NUDGE * size * (nudge - nudge.mean(axis=0))
     estimate = consensus_value.first_estimates(plan, noise_of(plan))
     agents = replace(plan.agents, state=state + nudge, estimate=estimate + nudge)
-    links = plan.impairments.without(*plan.impairments.distortions)
+    # A bounded error is noise. Any other distortion may decide whether the network is stable.
+    links = plan.impairments.without(*(one for one in plan.impairments if np.any(one.error_width())))
     return with_noise(
         replace(plan, agents=agents, impairments=links, first_estimate="given"), lambda sources: []
     )

@@ -87,7 +87,7 @@ def completed(predicted: dict[str, Any], plan: Plan) -> dict[str, Any]:
             elif "stable" in missing:
                 perfect = _stability_alone(law.mean_system)
     contradicts = predicted["stable"] not in (None, perfect.stable)
-    return marked(predicted, perfect.to_dict(), () if contradicts else missing)
+    return marked(plan, predicted, perfect.to_dict(), () if contradicts else missing)
 
 
 def _is_quick(law: LinearLaw) -> bool:

@@ -5,6 +5,8 @@ from typing import Any
 
 from minergy.analysis.theory.simplified_plans import unimpaired
 from minergy.common.phrases import in_words
+from minergy.model.noise.size import sources_in_use
+from minergy.model.omission import NOISE, VALUE
 from minergy.model.plan import Plan
 
 PERFECT = "perfect links"
@@ -17,8 +19,12 @@ def with_perfect_links(plan: Plan) -> Plan:
     return unimpaired(plan).with_dead_links(plan.impairments.loss.total)
 
 
-def marked(figures: dict[str, Any], perfect: dict[str, Any], names: Collection[str]) -> dict[str, Any]:
+def marked(
+    plan: Plan, figures: dict[str, Any], perfect: dict[str, Any], names: Collection[str]
+) -> dict[str, Any]:
     """Add those `names` from `perfect`, with a source and a note that say so."""
+    if not all(source.has_spectrum for _, source in sources_in_use(plan)):  # no links make those known
+        names = set(names) - NOISE - VALUE
     taken = {name: value for name, value in perfect.items() if name in names and value is not None}
     sources = figures.get("sources", {}) | dict.fromkeys(taken, PERFECT)
     return {**figures, **taken, "sources": sources, "notes": [*figures["notes"], *_note(list(taken))]}

@@ -63,7 +63,7 @@ class Law(Protocol):
         """Name the likeliest cause for users."""
         return f"{plan.protocol} is unstable with these parameters at this step"
 
-    def lead(self, leading: Any) -> None:
+    def note_leading(self, leading: Any) -> None:
         """Follow `note_applied`, with whether this agent is the leader."""
 
 

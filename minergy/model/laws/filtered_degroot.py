@@ -28,6 +28,6 @@ class FilteredDeGroot(Filtered):
         target = (1 - leak) * weighted / choose(weight > 0, weight, 1.0) + leak * self.origin
         return choose(weight > 0, reference + alpha * (target - reference), reference)
 
-    def lead(self, leading: Any) -> None:
+    def note_leading(self, leading: Any) -> None:
         """Put a leader's reference wherever its route has taken it."""
         self.reference = choose(leading, self.estimate, self.reference)

@@ -32,6 +32,9 @@ class Impairment(Table, ABC):
     """Each field's value on a link without it."""
     drops: ClassVar[bool] = True
     delays: ClassVar[bool] = True
+    """Set both to False if it only distorts, so that a replay may change it."""
+    stationary: ClassVar[bool] = False
+    """Whether a short simulation shows all that it does. If not, `predict` simulates the whole run."""
     distorts: ClassVar[bool] = False
     """Whether it changes the measurement in a message that has arrived."""
     follows_motion: ClassVar[bool] = False
@@ -39,7 +42,9 @@ class Impairment(Table, ABC):
 
     @classmethod
     def from_keys(cls, keys: Keys) -> Self:
-        return cls(**{name: keys(name) for name in cls.perfect})
+        """Take each field from the key of its name; where that is left out, from `perfect`."""
+        given = {name: keys(name) for name in cls.perfect}
+        return cls(**{name: np.where(np.isnan(own), cls.perfect[name], own) for name, own in given.items()})
 
     @property
     @abstractmethod
@@ -76,6 +81,10 @@ class Impairment(Table, ABC):
     def mean(self) -> tuple[PerLink, PerLink]:
         """Return the share of messages that it lets through, and the mean delay that it adds."""
         return 1.0, 0.0
+
+    def fixed_delay(self) -> PerLink:
+        """Return the seconds that theory takes it to add to every message."""
+        return self.mean()[1]
 
     def longest_delay(self) -> PerLink:
         """Return the most seconds that it adds."""

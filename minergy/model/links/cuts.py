@@ -21,6 +21,8 @@ class Cuts(Impairment):
     sender_up: Flags
     receiver_up: Flags
 
+    delays, stationary = False, True  # simulations go on past the last event
+
     @classmethod
     def from_keys(cls, keys: Keys) -> Self:
         """Start without any: events are resolved once the step is known."""

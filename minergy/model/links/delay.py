@@ -26,7 +26,7 @@ class Delay(Impairment):
     jitter: Floats
 
     perfect: ClassVar[Mapping[str, float]] = {"delay": 0.0, "jitter": 0.0}
-    drops = False
+    drops, stationary = False, True
 
     @property
     def active(self) -> bool:
@@ -50,11 +50,17 @@ class Delay(Impairment):
     def mean(self) -> tuple[PerLink, PerLink]:
         return 1.0, self.delay + self.jitter / 2
 
+    def fixed_delay(self) -> PerLink:
+        return self.delay
+
     def longest_delay(self) -> PerLink:
         return self.delay + self.jitter
 
     def omission(self, plan: "Plan") -> Omission | None:
         """Report jitter. Theory is exact for a delay that is always the same number of rounds."""
-        ends = (whole_rounds(np.maximum(0, self.delay + way * self.jitter), plan.step) for way in (-1, 1))
+        others = plan.impairments.without(self).fixed_delays
+        ends = (
+            whole_rounds(np.maximum(0, self.delay + way * self.jitter) + others, plan.step) for way in (-1, 1)
+        )
         varies = np.any(np.not_equal(*ends) & ~plan.impairments.loss.total)
         return Omission("jitter", averages_out=True, may_destabilise=False) if varies else None

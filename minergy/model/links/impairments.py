@@ -21,9 +21,9 @@ from minergy.model.links.trace import Trace
 class Impairments(Table):
     """A plan's impairments are applied in this order."""
 
-    range: Range
     loss: Loss
     delay: Delay
+    range: Range
     trace: Trace
     quantum: Quantum
     cuts: Cuts
@@ -47,11 +47,6 @@ class Impairments(Table):
         return replace(self, delay=replace(self.delay, delay=seconds))
 
     @property
-    def withhold_messages(self) -> bool:
-        """Whether any message is kept from its round."""
-        return any(one.active and one.drops for one in self) or self.longest_delay > 0
-
-    @property
     def follow_motion(self) -> bool:
         return any(one.follows_motion and one.active for one in self)
 
@@ -62,6 +57,10 @@ class Impairments(Table):
     @property
     def error_width(self) -> Floats:
         return np.asarray(sum(one.error_width() for one in self))
+
+    @property
+    def fixed_delays(self) -> Floats:
+        return np.asarray(sum(one.fixed_delay() for one in self))
 
     @property
     def longest_delays(self) -> Floats:

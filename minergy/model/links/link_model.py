@@ -32,8 +32,10 @@ class LinkModel:
         self._plan, self._links = plan, len(plan.links.keys)
         self._stages = [stage for one in plan.impairments if one.active and (stage := one.stage(plan))]
         self._reach = Reach(plan) if plan.has_range else None
-        longest = whole_rounds(plan.impairments.longest_delay, plan.step)
-        self.depth = int(longest.clip(max=plan.rounds)) + 1
+        self._may_delay = any(one.active and one.delays for one in plan.impairments)
+        longest = plan.impairments.longest_delay
+        self._longest = longest + 1e-9 * (longest + plan.step)
+        self.depth = int(whole_rounds(longest, plan.step).clip(max=plan.rounds)) + 1
         """How many rounds of messages, the current one included, can be asked for."""
         self._newest = np.full(self._links, -1, np.int32)
         self._ahead: list[Floats] = []
@@ -46,6 +48,9 @@ class LinkModel:
         delays = np.zeros((count, self._links))
         for stage in self._stages:
             stage(start, delays)
+        # Lock-step keeps no message for longer, so such a delay would do nothing.
+        if self._may_delay and np.fmax.reduce(delays, axis=None, initial=0.0) > self._longest:
+            raise RuntimeError("an impairment delays a message by more than its longest_delay")
         return delays
 
     def block(self, start: int, count: int) -> tuple[Ages, Flags]:

@@ -24,6 +24,7 @@ class Loss(Impairment):
     """The mean length in rounds; NaN for independent losses."""
 
     perfect: ClassVar[Mapping[str, float]] = {"loss": 0.0, "burst": np.nan}
+    delays, stationary = False, True
 
     @classmethod
     def from_keys(cls, keys: Keys) -> Self:

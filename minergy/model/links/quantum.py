@@ -20,7 +20,7 @@ class Quantum(Impairment):
 
     perfect: ClassVar[Mapping[str, float]] = {"quantum": 0.0}
     drops = delays = False
-    distorts = True
+    distorts = stationary = True
 
     @property
     def active(self) -> bool:

@@ -27,6 +27,7 @@ class Range(Impairment):
 
     perfect: ClassVar[Mapping[str, float]] = {"range": np.nan, "reliable_range": np.nan}
     follows_motion = True
+    delays = False
 
     @property
     def active(self) -> bool:

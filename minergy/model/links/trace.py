@@ -21,6 +21,8 @@ class Trace(Impairment):
     trace: Choice
     """None, or delays in seconds with NaN for a loss."""
 
+    stationary = True
+
     @classmethod
     def from_keys(cls, keys: Keys) -> Self:
         return cls(keys("trace"))
@@ -45,6 +47,9 @@ class Trace(Impairment):
     def mean(self) -> tuple[PerLink, PerLink]:
         share = self._each(lambda trace: len(_arrived(trace)) / len(trace), 1.0)
         return share, self._each(lambda trace: _arrived(trace).sum() / max(1, len(_arrived(trace))), 0.0)
+
+    def fixed_delay(self) -> PerLink:
+        return 0.0
 
     def longest_delay(self) -> PerLink:
         return self._each(lambda trace: _arrived(trace).max(initial=0.0), 0.0)

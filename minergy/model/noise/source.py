@@ -43,6 +43,10 @@ class Source(ABC):
         return True
 
     @property
+    def has_spectrum(self) -> bool:
+        return isinstance(self, White | Constant | Correlated | Periodic)
+
+    @property
     def readings(self) -> Floats | None:
         """The sensor's log that it plays back."""
         return None
@@ -68,8 +72,11 @@ class Source(ABC):
         return 0.0
 
     def omission(self, step: float) -> Omission | None:
-        known = isinstance(self, White | Constant | Correlated | Periodic)
-        return None if known else Omission(f"{self.kind} noise", NOISE | VALUE, may_destabilise=False)
+        return (
+            None
+            if self.has_spectrum
+            else Omission(f"{self.kind} noise", NOISE | VALUE, may_destabilise=False)
+        )
 
 
 class White(Source):

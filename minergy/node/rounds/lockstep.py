@@ -52,7 +52,7 @@ class Lockstep(Loop):
 
     def play(self, agent: Agent, telemetry: Telemetry) -> bool:
         self._sent.resume_at(self.now)
-        if self.plan.impairments.withhold_messages:
+        if self.plan.is_impaired:
             self._model = LinkModel(self.plan)
             self._script = None if self.codec.gaps or self.positions else self._model.rounds(self.now)
         for sent in [sent for sent in self._inboxes if sent < self.now]:
