@@ -57,6 +57,7 @@ RING = '[network]\ngraph = "ring"\nagents = 4\n'
             'noise.link.bond: unknown key; did you mean "bound"?',
         ),
         ("[noise]\nsensor = 0.5", "noise.sensor: a noise source is a table with a kind"),
+        ("[noise]\nsensor = { kind = [1] }", "noise.sensor: a noise source is a table with a kind"),
         ("[links]\nloss = 10", "links.loss: should be less than or equal to 1, not 10"),
         ('[links]\ndelay = "latency"', 'no numeric attribute "latency"'),
         ("[links]\ndelay = 1e9\n[time]\nstep = 1\nduration = 1e9", "messages in flight is above the limit"),

@@ -99,7 +99,7 @@ def _kind(source: Any) -> str | None:
     kind = source.get("kind") if isinstance(source, dict) else None
     if kind == "recorded" and "values" in source:
         return "[values]"
-    return f"[{kind}]" if kind in KINDS else None
+    return f"[{kind}]" if isinstance(kind, str) and kind in KINDS else None
 
 
 def explain_kind(source: Any) -> str:

@@ -45,7 +45,7 @@ def test_most_random_walks_get_one():
 def test_an_override_of_a_links_noise_is_seen():
     moving = {"link": ["0", "1"], "noise": {"link": {"kind": "recorded", "values": np.arange(100.0)}}}
     (warning,) = moving_log_warnings(plan_of({}, override=[moving]))
-    assert warning.startswith("noise.link: ")
+    assert words(warning).startswith("noise.link: ")
 
 
 def test_it_loads_no_heavy_library():
