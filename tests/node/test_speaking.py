@@ -8,6 +8,7 @@ from pytest import approx
 
 import minergy
 from minergy import InputError, RunError, Scenario
+from minergy.transport.control import VERSION
 from tests.rigs.datagram_relay import DatagramRelay
 from tests.rigs.hosts import ending, free_port
 from tests.rigs.relay import Relay
@@ -168,7 +169,7 @@ def test_the_event_triggered_example_by_the_packets_that_pass(hosts, transport):
         passed = sum(datagram[39] == 0x96 for relay in relays for datagram in relay.seen)
         assert sum(len(relay.seen) for relay in relays) < 12 * 500 / 10, "with the probes of the start"
     else:
-        passed = sum(relay.seen.count(b"\x96\x02\xce") for relay in relays)
+        passed = sum(relay.seen.count(bytes([0x96, VERSION, 0xCE])) for relay in relays)
     assert passed == summary["messages"]["sent"]
 
 
