@@ -21,7 +21,7 @@ _STRIDE = np.uint64(0x9E3779B97F4A7C15)
 _FORGOTTEN = 40  # time constants
 _ANGLES = 4096
 _ANGLE = (np.arange(_ANGLES) + 0.5) * (2 * np.pi / _ANGLES)
-_COSINES, _SINES = np.cos(_ANGLE), np.sin(_ANGLE)
+COSINES, SINES = np.cos(_ANGLE), np.sin(_ANGLE)
 _CACHED = 16384  # values worked on at a time, so that the passes over them stay in the CPU's cache
 
 
@@ -64,8 +64,8 @@ def gaussian(keys: Keys, start: int, count: int, std: float = 1.0) -> Floats:
         np.log(radius, out=radius)
         radius *= -2.0 * std * std
         np.sqrt(radius, out=radius)
-        np.multiply(radius, _COSINES.take(angle, mode="clip"), out=draws[:, 0, at : at + width])
-        np.multiply(radius, _SINES.take(angle, mode="clip"), out=draws[:, 1, at : at + width])
+        np.multiply(radius, COSINES.take(angle, mode="clip"), out=draws[:, 0, at : at + width])
+        np.multiply(radius, SINES.take(angle, mode="clip"), out=draws[:, 1, at : at + width])
     return draws.reshape(2 * pairs, len(keys))[skip : skip + count]
 
 

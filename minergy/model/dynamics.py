@@ -25,6 +25,10 @@ class Coordinate:
     process_noise: Any
 
 
+def first_estimate(plan: Plan, state: Number, sensor_noise: Number, given: Number) -> Number:
+    return {"state": state, "measurement": state + sensor_noise, "given": given}[plan.first_estimate]
+
+
 class Dynamics:
     """Agents sense and integrate in discrete time. With step h, and for each coordinate:
 
@@ -47,12 +51,8 @@ class Dynamics:
         for at, coordinate in enumerate(self.coordinates):
             coordinate.index, coordinate.state = at, state[at]
             coordinate.part = self.layout.place(at)
-            estimates = {
-                "state": coordinate.state,
-                "measurement": coordinate.state + coordinate.sensor_noise[0],
-                "given": self._series(plan.agents.estimate.T)[at],
-            }
-            self.first_estimates.append(estimates[plan.first_estimate])
+            given = self._series(plan.agents.estimate.T)[at]
+            self.first_estimates.append(first_estimate(plan, state[at], coordinate.sensor_noise[0], given))
 
     def sense(self, now: int) -> list[Number]:
         """Measure, and give what is shared of each coordinate."""

@@ -11,8 +11,14 @@ from minergy.model.laws.base import Number, choose
 
 def limited(control: Sequence[Number], max_speed: Number) -> list[Number]:
     """Scale the vector down to that length if it is longer."""
-    excess = sum(part * part for part in control) ** 0.5 / max_speed
-    return [part / choose(excess > 1, excess, 1.0) for part in control]
+    factor = excess(sum(part * part for part in control), max_speed)
+    return [part / factor for part in control]
+
+
+def excess(squared: Number, max_speed: Number) -> Number:
+    """Return how many times too long a vector with that squared length is, or else 1."""
+    ratio = squared**0.5 / max_speed
+    return choose(ratio > 1, ratio, 1.0)
 
 
 class Route:

@@ -115,3 +115,4 @@ class Summary(VerdictFields, total=False):
     started_at: str | None
     range: float | None
     leader: str | None
+    engine: str  # only in a simulation or a replay

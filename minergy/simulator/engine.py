@@ -1,120 +1,112 @@
-"""The engine steps the whole network through scripted or recorded deliveries."""
+"""An engine steps the whole network through scripted or recorded deliveries: the compiled one, or numpy."""
 
-from collections import defaultdict
+import logging
+import multiprocessing
+import os
 from collections.abc import Generator, Iterable, Iterator
-from dataclasses import replace
+from contextlib import closing, suppress
 
 import numpy as np
 
-from minergy.common.plugins import PluginError
-from minergy.model.arrays import Floats
+from minergy.common.errors import InputError
+from minergy.common.machine import cores
 from minergy.model.laws import plug_ins
-from minergy.model.links.link_model import NOTHING, Ages, LinkModel
-from minergy.model.messages import MessageLayout
 from minergy.model.plan import Plan
 from minergy.model.plants.stand_ins import without_hardware
 from minergy.recording.blocks import Block, Steps
-from minergy.simulator.one_by_one import OneByOne
-from minergy.simulator.round_by_round import RoundByRound
-from minergy.simulator.vectorised import Vectorised
+from minergy.simulator import numpy_engine
+from minergy.simulator.compiled import library
+from minergy.simulator.compiled.network import Kernel, Network
+from minergy.simulator.compiled.self_check import agrees_with_numpy
+from minergy.simulator.compiled.source import Source
+from minergy.simulator.compiled.threads import one_ahead
+from minergy.simulator.cost import copies_work
+from minergy.tracer.program import TraceError, opts_in, trace
+
+COMPILED, NUMPY = "compiled", "numpy"
+_LONG_JOB = 1e8  # in links × rounds: a second or two of numpy
+_slow_work = 0.0
+"""What numpy has done in this process that the kernel could have."""
 
 
 def block_length(plan: Plan) -> int:
+    """Return the rounds that are played at a time. Both engines share it, as sums round by it."""
     values = plan.agents.state.size + len(plan.links.keys)
-    return max(1, min(1024, 2 ** (14 if plug_ins(plan) else 19) // values))
+    return max(1, min(2**10, 2**14 // values) if plug_ins(plan) else min(2**14, 2**19 // values))
 
 
-def scripted_blocks(plan: Plan, longest: int | None = None) -> Generator[Block, None, None]:
-    """Yield the scenario's whole run, in lock-step. It does not stop at a divergence: its reader does."""
-    longest = longest or block_length(plan)
-    model = LinkModel(plan) if plan.is_impaired else None
-    depth = model.depth if model else 1
-    if MessageLayout.of(plan).may_keep_silent or plan.impairments.follow_motion:
-        # What overtakes what depends on what gets on its way.
-        return blocks(plan, _scripted_steps(plan, longest, None), depth, model)
-    return blocks(plan, _scripted_steps(plan, longest, model), depth)
+def scripted_blocks(plan: Plan) -> Generator[Block, None, None]:
+    return Engine(plan).scripted()
 
 
-def _scripted_steps(plan: Plan, longest: int, model: LinkModel | None) -> Iterator[Steps]:
+class Engine:
+    """An engine is chosen for one plan. Choosing it may build the kernel."""
+
+    def __init__(self, plan: Plan, *, threads: int | None = None, single: bool = False) -> None:
+        """Use at most `threads` cores, or all. With `single` a compiled law computes in single precision."""
+        self._plan = plan = without_hardware(plan)
+        self._threads = threads or cores()
+        self._kernel: Kernel | None = None
+        self.remedy: str | None = None
+        """What keeps the compiled engine from running, if the user can mend it."""
+        if _only_numpy() or plan.agents.plants:
+            return
+        if not opts_in(plan.protocol):
+            self.remedy = f"it needs {plan.protocol} to be plain arithmetic, and to say `traceable = True`"
+            return
+        try:
+            with suppress(TraceError):  # a warning before the run tells of it
+                source = Source(trace(plan), single=single)
+                built = library.load(source.text, lambda new: agrees_with_numpy(plan, Kernel(source, new)))
+                self._kernel = Kernel(source, built)
+        except library.Unavailable as error:
+            self.remedy = str(error)
+
+    @property
+    def name(self) -> str:
+        return COMPILED if self._kernel else NUMPY
+
+    def scripted(self, longest: int | None = None) -> Generator[Block, None, None]:
+        """Yield the scenario's whole run, in lock-step. It does not stop at a divergence: its reader does."""
+        longest = longest or block_length(self._plan)
+        if self._kernel and plug_ins(self._plan):  # their blocks are short only since Python is slow
+            longest *= 16
+        return self._blocks(_scripted_steps(self._plan, longest), None)
+
+    def recorded(self, deliveries: Iterable[Steps], depth: int) -> Generator[Block, None, None]:
+        """Run on `deliveries`, whose ages are all below `depth`."""
+        return self._blocks(deliveries, depth)
+
+    def count_rounds(self, rounds: int) -> None:
+        """Once they make a long job, say how to have it done faster. A worker leaves that to its parent."""
+        global _slow_work
+        if self.remedy and _slow_work <= _LONG_JOB and not multiprocessing.parent_process():
+            _slow_work += rounds * copies_work(self._plan)[0]
+            if _slow_work > _LONG_JOB:
+                advice = f"the compiled engine would be many times faster, but {self.remedy}"
+                logging.getLogger("minergy").warning(advice)
+
+    def _blocks(self, steps: Iterable[Steps], depth: int | None) -> Generator[Block, None, None]:
+        if not self._kernel:
+            return self._by_numpy(steps, depth)
+        blocks = Network(self._plan, self._kernel, depth).blocks(steps, self._threads)
+        return one_ahead(blocks) if self._threads > 1 else blocks
+
+    def _by_numpy(self, steps: Iterable[Steps], depth: int | None) -> Generator[Block, None, None]:
+        with closing(numpy_engine.blocks(self._plan, steps, depth)) as blocks:
+            for block in blocks:
+                self.count_rounds(block.steps.count)
+                yield block
+
+
+def _only_numpy() -> bool:
+    if (asked := os.environ.get("MINERGY_ENGINE") or COMPILED) not in (COMPILED, NUMPY):
+        raise InputError(f'MINERGY_ENGINE: should be "{NUMPY}" or "{COMPILED}", not "{asked}"')
+    return asked == NUMPY
+
+
+def _scripted_steps(plan: Plan, longest: int) -> Iterator[Steps]:
     for first in range(0, plan.rounds, longest):
-        count = min(longest, plan.rounds - first)
-        steps = Steps(first, count)
-        if not plan.agents.up.all():
-            active = plan.agents.up.T[plan.epoch(np.arange(first, first + count))]
-            steps = replace(steps, active=None if active.all() else active)
-        if model:
-            ages, arriving = model.block(first, count)
-            steps = replace(steps, ages=ages, arrived=arriving.astype(np.int32) if model.depth > 1 else None)
-        yield steps
-
-
-def blocks(
-    plan: Plan, deliveries: Iterable[Steps], depth: int, model: LinkModel | None = None
-) -> Generator[Block, None, None]:
-    """Run on `deliveries`, whose ages are all below `depth`. A link `model` gives them round by round."""
-    plan = without_hardware(plan)
-    network = OneByOne(plan) if plug_ins(plan) else Vectorised(plan)
-    post = _MessageHistory(plan, depth)
-    shape = plan.agents.state.T.shape
-    stop, active = 0, None
-    by_round = MessageLayout.of(plan).may_keep_silent or (model and plan.impairments.follow_motion)
-    try:
-        for steps in deliveries:
-            state, estimate = np.zeros((2, steps.count, *shape))
-            orphans: dict[int, dict[int, list[float]]] = defaultdict(dict)
-            resumed: dict[int, dict[int, bytes]] = defaultdict(dict)
-            for now, link, message in steps.orphans:
-                orphans[now][link] = message
-            for now, agent, checkpoint in steps.resumptions:
-                resumed[now][agent] = checkpoint
-            live = RoundByRound(plan, steps, model) if by_round else None
-            try:
-                with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-                    for at, now in enumerate(range(steps.first, steps.stop)):
-                        active = None if steps.active is None else steps.active[at]
-                        ages = None if steps.ages is None else steps.ages[at]
-                        network.begin(now, active, resumed.get(now, {}), state[at], estimate[at])
-                        sent = network.measure(now)
-                        ages = live.offered(at, sent, state[at]) if live else ages
-                        received = post.deliver(now, sent, ages, orphans.get(now, {}))
-                        ages = live.used(at, received) if live else ages
-                        network.advance(now, active, received, None if ages is None else ages != NOTHING)
-            except PluginError:
-                if at:  # the rounds before it are kept, and may show that the run had diverged
-                    yield Block((live.steps() if live else steps).before(now), state[:at], estimate[:at])
-                raise
-            stop = steps.stop
-            yield Block(live.steps() if live else steps, state, estimate, network.take_halts())
-        state, estimate = np.zeros((2, 1, *shape))
-        network.begin(stop, active, {}, state[0], estimate[0])
-        yield Block(Steps(stop, 0), state, estimate)
-    finally:
-        network.stop()
-
-
-class _MessageHistory:
-    """This keeps the last `depth` rounds of messages, and hands each link the one of its age."""
-
-    def __init__(self, plan: Plan, depth: int) -> None:
-        self._places = (
-            np.arange(len(plan.links.keys)) if MessageLayout.of(plan).by_link else plan.links.senders
-        )
-        self._depth = depth
-        self._history: Floats | None = None
-
-    def deliver(
-        self, now: int, sent: list[Floats], ages: Ages | None, orphans: dict[int, list[float]]
-    ) -> list[Floats]:
-        places = self._places
-        if self._depth > 1:
-            if self._history is None:
-                self._history = np.zeros((len(sent), self._depth, len(sent[0])))
-            self._history[:, now % self._depth] = sent
-            rounds = now if ages is None else now - np.maximum(ages, 0).astype(np.int64)
-            places = rounds % self._depth * len(sent[0]) + places
-            sent = list(self._history)
-        received = [part.take(places, mode="clip") for part in sent]
-        for link, message in orphans.items():
-            for part, value in zip(received, message, strict=True):
-                part[link] = value
-        return received
+        count, up = min(longest, plan.rounds - first), plan.agents.up
+        active = None if up.all() else up.T[plan.epoch(np.arange(first, first + count))]
+        yield Steps(first, count, None if active is None or active.all() else active)

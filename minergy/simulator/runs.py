@@ -20,7 +20,7 @@ from minergy.recording.verdict.from_trace import as_recorded
 from minergy.recording.writing.recorder import Job, Recorder
 from minergy.scenario.checked import CheckedScenario, load_scenario
 from minergy.simulator import replay_changes
-from minergy.simulator.engine import blocks, scripted_blocks
+from minergy.simulator.engine import Engine
 from minergy.simulator.neighbour_search import with_links_in_reach
 from minergy.simulator.replay_check import TraceCheck
 
@@ -35,10 +35,11 @@ def simulate(job: Job) -> None:
     if job.scenario.graph.partial:
         job.observer.note("finding the links that come within range")
     scenario = with_links_in_reach(job.scenario, tend)
-    recorder = Recorder(replace(job, scenario=scenario), "simulate")
+    engine = Engine(scenario.plan)
+    recorder = Recorder(replace(job, scenario=scenario), "simulate", engine=engine.name)
     if scenario.plan.realtime:
         recorder.note(NO_CLOCK)
-    _record(scenario, recorder, scripted_blocks(scenario.plan))
+    _record(scenario, recorder, engine.scripted())
 
 
 class Replay:
@@ -89,7 +90,8 @@ class Replay:
 
     def run(self, job: Job) -> None:
         """Record the replay. `job` must be for its `scenario`."""
-        recorder = Recorder(job, "replay")
+        engine = Engine(self.scenario.plan)
+        recorder = Recorder(job, "replay", engine=engine.name)
         recorder.summary["lost_agents"] = self._recording.summary["lost_agents"]
         if programs := [event["agent"] for event in self._recording.events if event.get("program")]:
             recorder.warn(Caution("programs played", agents=list(dict.fromkeys(programs))))
@@ -104,7 +106,7 @@ class Replay:
         check = TraceCheck(self._recording, plan, has_stand_ins=drove_hardware or bool(programs))
         if self._unchanged and self._recording.is_damaged(files.TRACE):
             recorder.warn(Caution("replay unchecked", file=files.TRACE))
-        run = blocks(plan, deliveries, self._depth)
+        run = engine.recorded(deliveries, self._depth)
         _record(self.scenario, recorder, run, check if self._unchanged else None)
 
 

@@ -11,7 +11,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from minergy.analysis.noise_floor.periodic_noise import longest_period, shifted_copies
-from minergy.analysis.theory.figures import round_work
 from minergy.model import draws
 from minergy.model.arrays import Floats, Integers
 from minergy.model.draws import Keys
@@ -27,11 +26,11 @@ from minergy.recording.verdict.sampled_rounds import sampled
 from minergy.recording.writing.message_counts import sent_in
 from minergy.scenario.checked import CheckedScenario
 from minergy.simulator.copies import apart, side_by_side
-from minergy.simulator.engine import block_length, scripted_blocks
+from minergy.simulator.cost import copies_work, values_of
+from minergy.simulator.engine import Engine, block_length
 from minergy.simulator.neighbour_search import with_links_in_reach
 
 JUDGED = 16  # copies that also get a verdict of their own
-_PLUG_IN_WORK = 500  # an agent that is stepped by itself, counted in links
 _MOST_IN_TURN = 8
 _MOST_IN_FLIGHT = 2e7
 _KEPT_VALUES = 2e6
@@ -61,30 +60,18 @@ class Ensemble:
         return int(self.spread.shape[1])
 
 
-def _round_work(plan: Plan) -> tuple[int, int]:
-    """Return the cost of a round for the first copy, and for each further one."""
-    if plug_ins(without_hardware(plan)):
-        each = round_work(plan) + _PLUG_IN_WORK * plan.agents.state.size
-        return each, each
-    return round_work(plan), _values(plan)
-
-
-def _values(plan: Plan) -> int:
-    return (len(plan.agents.keys) + len(plan.links.keys)) * plan.dimension
-
-
 def _in_flight(plan: Plan, rounds: int) -> float:
-    return _round_work(plan)[1] * (1 + min(rounds, plan.impairments.longest_delay / plan.step))
+    return copies_work(plan)[1] * (1 + min(rounds, plan.impairments.longest_delay / plan.step))
 
 
 def work_of(plan: Plan, rounds: int, copies: int) -> int:
-    alone, size = _round_work(plan)
+    alone, size = copies_work(plan)
     return rounds * (alone + (copies - 1) * size)
 
 
 def affordable(plan: Plan, work: float, rounds: float, most: int) -> tuple[int, int]:
     """Return the rounds and the copies that `work` pays for. Length comes first."""
-    alone, size = _round_work(plan)
+    alone, size = copies_work(plan)
     if size == alone:
         most = min(most, _MOST_IN_TURN)
     rounds = int(max(1, min(rounds, work // alone)))
@@ -97,7 +84,7 @@ def most_seeds_at_once(scenario: CheckedScenario) -> int:
     if plug_ins(plan := scenario.plan) or scenario.graph.partial:
         return 1
     return max(
-        1, int(min(_CACHED_VALUES / _values(plan), _MOST_IN_FLIGHT / 10 / _in_flight(plan, plan.rounds)))
+        1, int(min(_CACHED_VALUES / values_of(plan), _MOST_IN_FLIGHT / 10 / _in_flight(plan, plan.rounds)))
     )
 
 
@@ -106,10 +93,11 @@ def _run(
     verdicts: list[Verdict],
     take: Callable[[slice, Block], bool],
     longest: int | None = None,
+    threads: int | None = None,
 ) -> None:
     """Run each batch, which holds some of the copies, until `take` has had enough of its blocks."""
     for copies, batch in batches:
-        with closing(scripted_blocks(batch, longest)) as run:
+        with closing(Engine(batch, threads=threads).scripted(longest)) as run:
             for block in run:
                 for verdict in verdicts[copies][:1]:  # robots are plug-ins, so a batch with any is one copy
                     verdict.meet_halts(block.halts)
@@ -118,7 +106,9 @@ def _run(
 
 
 def simulate_seeds(
-    scenarios: Sequence[CheckedScenario], watch: Callable[[int, Rows], None] = lambda at, rows: None
+    scenarios: Sequence[CheckedScenario],
+    watch: Callable[[int, Rows], None] = lambda at, rows: None,
+    threads: int | None = None,
 ) -> list[SeedRun]:
     """Simulate scenarios that differ only in their seed. `watch` sees each one's place and rows."""
     scenarios = [with_links_in_reach(one) for one in scenarios]
@@ -134,7 +124,7 @@ def simulate_seeds(
         return all(verdict.convergence.diverged for verdict in verdicts)
 
     # In the blocks of a single run, so that not even rounding depends on who shares the arrays.
-    _run([(slice(None), side_by_side(plans))], verdicts, take, block_length(plans[0]))
+    _run([(slice(None), side_by_side(plans))], verdicts, take, block_length(plans[0]), threads)
     return [
         {**verdict.fields(), "diverged": verdict.convergence.diverged, "sent": count}
         for verdict, count in zip(verdicts, sent, strict=True)

@@ -10,8 +10,6 @@ from minergy.model.arrays import Flags, Floats
 from minergy.model.plan import Plan
 from minergy.recording.verdict.target import target_of
 
-_ROUND_OVERHEAD = 3_000  # a simulated round costs as much as this many more links
-
 
 @dataclass(frozen=True)
 class Figures:
@@ -34,11 +32,6 @@ class Figures:
         """Return plain data, as `--json` prints it."""
         fields: dict[str, Any] = as_json(asdict(self))
         return fields
-
-
-def round_work(plan: Plan) -> int:
-    """Return the cost of simulating a round, counted in links."""
-    return (len(plan.agents.keys) + len(plan.links.keys) + _ROUND_OVERHEAD) * plan.dimension
 
 
 def error_of(value: Floats, plan: Plan, counted: Flags | slice = slice(None)) -> float:

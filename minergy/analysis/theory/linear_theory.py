@@ -11,12 +11,13 @@ from minergy.analysis.noise_floor.lyapunov import Deviation, deviation_of
 from minergy.analysis.noise_floor.noise_moments import disturbance_of
 from minergy.analysis.noise_floor.periodic_noise import longest_period
 from minergy.analysis.theory import consensus_value
-from minergy.analysis.theory.figures import Figures, error_of, round_work
+from minergy.analysis.theory.figures import Figures, error_of
 from minergy.linear import spectrum
 from minergy.linear.system import System
 from minergy.model.plan import Plan
 from minergy.recording.verdict.convergence import Convergence, model_time
 from minergy.recording.verdict.outcome import Floor
+from minergy.simulator.cost import round_work
 from minergy.simulator.engine import scripted_blocks
 
 _MODES_SHOWN = 5

@@ -12,7 +12,7 @@ from minergy.model.draws import RoundDraws
 Number = Any
 """A float, or an array of coordinates under `whole_vectors`.
 
-The simulator passes the built-in laws an array over all agents instead.
+The simulator passes the built-in laws an array over all agents instead, and the tracer a symbolic value.
 """
 
 
@@ -55,7 +55,9 @@ class AgentInfo:
 
     def on_links(self, per_agent: Number) -> Floats:
         """Repeat a quantity of the agent for each of its links."""
-        return np.full(len(self.weights), per_agent)
+        repeated = np.empty(len(self.weights))  # np.full takes three times as long
+        repeated[:] = per_agent
+        return repeated
 
     def prepare(self, per_link: Floats) -> Any:
         """Put coefficients in the form that `Heard.weigh` and `Heard.hold` are quickest with."""
@@ -124,8 +126,8 @@ class Heard(Mapping[str, Number]):
     def by_link(self, missing: Floats) -> tuple[Floats, Flags]:
         """Return each link's measurement, or else its entry of `missing`; and where one came."""
         values, came = missing.copy(), np.zeros(len(missing), bool)
-        links = list(self._links)
-        values[links], came[links] = self._values, True
+        for link, value in zip(self._links, self._values, strict=True):
+            values[link], came[link] = value, True
         return values, came
 
     def _place(self, name: str) -> int:
@@ -136,10 +138,10 @@ class Heard(Mapping[str, Number]):
 
 
 def choose(condition: Any, if_true: Number, if_false: Number) -> Number:
-    """Return `a if condition else b`, for floats and arrays alike."""
-    if isinstance(condition, np.ndarray):
-        return np.where(condition, if_true, if_false)
-    return if_true if condition else if_false
+    """Return `a if condition else b`, for floats, arrays and the tracer's values alike."""
+    if condition is True or condition is False or isinstance(condition, np.bool_):
+        return if_true if condition else if_false
+    return np.where(condition, if_true, if_false)
 
 
 class Protocol:
@@ -159,6 +161,8 @@ class Protocol:
     """Whether one instance serves all coordinates, with an array wherever there would be a float."""
     memory: ClassVar[tuple[str, ...] | None] = None
     """The attributes that survive a restart; by default, all that hold plain data or arrays."""
+    traceable: ClassVar[bool] = False
+    """Whether a plug-in's arithmetic may be turned into C, as every built-in law's is."""
 
     def __init__(self, agent: AgentInfo, estimate: Number) -> None:
         self.agent = agent

@@ -7,7 +7,7 @@ import numpy as np
 
 from minergy.common.errors import InputError
 from minergy.model.arrays import Floats
-from minergy.model.laws.base import Heard, Number
+from minergy.model.laws.base import Heard, Number, choose
 from minergy.model.laws.filtered import Filtered
 from minergy.model.plan import Plan
 
@@ -51,7 +51,7 @@ class FilteredAdmm(Filtered):
     def start(self) -> None:
         super().start()
         agent, given = self.agent, self.agent.parameters
-        self.offers, self.silence = np.zeros((2, len(agent.weights)))  # v, and rounds since a message
+        self.offers = self.silence = agent.on_links(0.0)  # v, and rounds since a message
         self.alpha, self.kept = agent.on_links(given["alpha"]), agent.on_links(1 - given["leak"])
         self.patience = np.round(agent.on_links(given["forget"]) / agent.step, 6)
         pull = agent.on_links(given["c"]) * agent.weights
@@ -64,10 +64,7 @@ class FilteredAdmm(Filtered):
     def agree(self, reference: Number, heard: Heard) -> Number:
         agent = self.agent
         messages, came = heard.by_link(missing=agent.on_links(reference))
-        if came.all():  # the usual round needs no choice by link
-            self.silence, alpha = np.zeros(len(came)), self.alpha
-        else:
-            self.silence = np.where(came, 0.0, self.silence + 1)
-            alpha = (came | (self.silence > self.patience)) * self.alpha
+        self.silence = choose(came, 0.0, self.silence + 1)
+        alpha = (came | (self.silence > self.patience)) * self.alpha
         self.offers = self.offers + alpha * (messages - agent.on_links(self.origin) - self.offers)
         return self.origin + agent.total(self.share * self.offers)

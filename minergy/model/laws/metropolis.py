@@ -27,6 +27,6 @@ class Metropolis(Laplacian):
 
     def link_weights(self) -> Floats:
         agent = self.agent
-        degree = agent.on_links(agent.total(np.ones(len(agent.weights))))
+        degree = agent.on_links(agent.total(agent.on_links(1.0)))
         share: Floats = 1 / (1 + np.maximum(degree, agent.neighbour_degrees))
         return share / agent.step

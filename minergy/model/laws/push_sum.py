@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from minergy.model.laws.base import Heard, Number, choose
 from minergy.model.laws.declarations import Law
 from minergy.model.plan import Plan
@@ -36,8 +34,8 @@ class PushSum(Law):
         self.share = 1 / (1 + agent.listeners)
         self.mass, self.weight = self.estimate, zero + 1
         self.mass_given = self.weight_given = self.mass_taken = self.weight_taken = zero
-        self.masses_seen = agent.prepare(np.zeros(len(agent.weights)))
-        self.weights_seen = agent.prepare(np.zeros(len(agent.weights)))
+        self.masses_seen = agent.prepare(agent.on_links(0.0))
+        self.weights_seen = agent.prepare(agent.on_links(0.0))
 
     def send(self, shared: Number) -> Sequence[Number]:
         return self.mass_given + self.share * self.mass, self.weight_given + self.share * self.weight

@@ -65,12 +65,17 @@ class Loss(Impairment):
 
         return apply
 
-    def _bursts(self, keys: draws.Keys) -> draws.Blocks:
-        loss = chance = self.loss
+    def chances(self) -> tuple[Floats, Floats]:
+        """Return the chance of a loss after a loss, and after a delivery."""
+        loss = self.loss
+        if np.isnan(self.burst).all():
+            return loss, loss
         with np.errstate(divide="ignore", invalid="ignore"):
             recovery = np.where(np.isnan(self.burst), 1 - loss, np.minimum(1 / self.burst, 1 / loss - 1))
-            after_delivery = np.where(loss < 1, loss * recovery / (1 - loss), 1.0)
-        after_loss = 1 - recovery
+            return 1 - recovery, np.where(loss < 1, loss * recovery / (1 - loss), 1.0)
+
+    def _bursts(self, keys: draws.Keys) -> draws.Blocks:
+        chance, (after_loss, after_delivery) = self.loss, self.chances()
 
         def losses(start: int, count: int) -> Floats:
             nonlocal chance

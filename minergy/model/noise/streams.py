@@ -1,5 +1,6 @@
 """A plan's noise is drawn a block of rounds at a time, and is the same whoever asks and whenever."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,8 @@ def source_keys(plan: Plan, role: str, place: int, rows: Integers) -> Keys:
 class Noise:
     """This adds up the sources that each agent, or each link, has in one role."""
 
-    def __init__(self, plan: Plan, role: str) -> None:
+    def __init__(self, plan: Plan, role: str, left_out: Sequence[int] = ()) -> None:
+        """`left_out` has the place of a source to skip in each of the column's lists."""
         sources = noise_by_role(plan)[role]
         self._shape = (plan.dimension, len(sources.index))
         self._parts: list[tuple[Any, Blocks]] = [
@@ -37,6 +39,7 @@ class Noise:
             )
             for chosen, rows in sources
             for place, source in enumerate(chosen)
+            if not (left_out and place == left_out[sources.index[rows[0]]])
         ]
 
     def block(self, start: int, count: int) -> Floats:

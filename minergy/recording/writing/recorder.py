@@ -69,7 +69,9 @@ class Bookmark:
 class Recorder:
     """Every back end reports here. A write that fails raises RunFailure."""
 
-    def __init__(self, job: Job, backend: str, reopened: Reopened | None = None) -> None:
+    def __init__(
+        self, job: Job, backend: str, reopened: Reopened | None = None, *, engine: str | None = None
+    ) -> None:
         """Open the folder. A run that is `reopened` keeps its events, and has all its rounds added again."""
         scenario, folder, observer = job.scenario, job.folder, job.observer
         self._scenario, self._plan, self.folder, self.observer = scenario, scenario.plan, folder, observer
@@ -86,14 +88,14 @@ class Recorder:
         self.writer = FolderWriter(folder)
         try:
             with self.writing():
-                self._reopen(reopened) if reopened else self._open(job, backend)
+                self._reopen(reopened) if reopened else self._open(job, backend, engine)
         except BaseException:
             self.abandon()
             raise
         self.counts = MessageCounts(scenario.graph, self.summary)
         self.latency_log = LatencyLog(scenario.graph.links, self._plan.step, scenario.spec.record.every)
 
-    def _open(self, job: Job, backend: str) -> None:
+    def _open(self, job: Job, backend: str, engine: str | None) -> None:
         scenario, writer = job.scenario, self.writer
         simulated = backend in ("simulate", "replay")
         in_real_time = scenario.plan.realtime and not simulated
@@ -101,6 +103,8 @@ class Recorder:
         writer.claim(overwrite=job.overwrite, simulated=simulated, in_real_time=in_real_time)
         self.log = EventLog(writer.events, scenario.plan.step, self.clock)
         fields = opening_fields(scenario, backend, predicted, in_real_time=in_real_time)
+        if engine:
+            fields["engine"] = engine
         self._draft = SummaryDraft(fields, scenario, self.observer, self._words)
         for note in dict.fromkeys([*scenario.notes, *diagnosis.range_notes(scenario)]):
             self.note(note)

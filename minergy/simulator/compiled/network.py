@@ -1,0 +1,165 @@
+"""This module holds a network's arrays for the kernel, and has it play block after block."""
+
+import ctypes
+from collections.abc import Generator, Iterable
+from contextlib import closing
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from minergy.common import packing
+from minergy.model.arrays import Floats
+from minergy.model.dynamics import first_estimate
+from minergy.model.links.range import while_up
+from minergy.model.noise.streams import Noise
+from minergy.model.plan import Plan
+from minergy.model.steering import Route, limited
+from minergy.recording.blocks import Block, Steps
+from minergy.simulator.compiled.inputs import LinkInputs, NoiseInputs
+from minergy.simulator.compiled.source import Run, Source
+from minergy.simulator.compiled.threads import Team
+from minergy.tracer.values import Value
+
+_SHARED_BY_COORDINATES = ("came", "squared", "leading")
+
+
+@dataclass(frozen=True)
+class Kernel:
+    source: Source
+    library: ctypes.CDLL
+
+
+class Network:
+    def __init__(self, plan: Plan, kernel: Kernel, depth: int | None) -> None:
+        """Prepare for recorded deliveries whose ages are below `depth`, or with None for the script's."""
+        self._plan, self._kernel, program, links = plan, kernel, kernel.source.program, plan.links
+        self._noise = NoiseInputs(plan)
+        self._links = LinkInputs(plan) if depth is None and plan.is_impaired else None
+        depth = self._links.depth if self._links else depth or 1
+        self._agents, self._link_count = len(plan.agents.keys), len(links.keys)
+        self._columns = {value: self._column(value) for value in kernel.source.columns}
+        self._named = {name: self._columns[value] for name, value in kernel.source.named.items()}
+        self._memory = {name: self._columns[value] for name, value in program.memory.items()}
+        self._state, self._up = np.array(plan.agents.state.T, np.float64, order="C"), np.ones(self._agents)
+        self._routes = {agent: Route(plan.agents.route.of(agent), plan.step) for agent in plan.agents.leaders}
+        self._lead = ctypes.CFUNCTYPE(None, ctypes.c_int32)(self._steer_leader)
+        self._failure: BaseException | None = None
+        sources = links.senders
+        if program.sends_by_link:
+            sources = np.where((back := links.reverse()) < 0, np.arange(self._link_count), back)
+        row = self._link_count if program.sends_by_link else self._agents
+        if depth * row >= 2**31:  # the kernel counts their places in 32 bits
+            raise MemoryError("too many messages are in flight; shorten the delays")
+        self._run = Run()
+        self._run.set(
+            agents=self._agents,
+            links=self._link_count,
+            dimension=plan.dimension,
+            depth=depth,
+            share_measurement=plan.share_measurement,
+            is_steered=plan.is_steered,
+            step=plan.step,
+            first_link=np.searchsorted(links.receivers, np.arange(self._agents + 1)),
+            senders=links.senders,
+            receivers=links.receivers,
+            sources=sources,
+            places=np.zeros(self._link_count, np.int32),
+            variables=[
+                [one[at % len(one)].ctypes.data for one in self._columns.values()]
+                for at in range(plan.dimension)
+            ],
+            state=self._state,
+            sent=np.zeros((plan.dimension, program.width, depth, row)),
+            up=self._up,
+            leaders=[*sorted(self._routes), self._agents],
+            lead=ctypes.cast(self._lead, ctypes.c_void_p).value,
+            **self._noise.fields,
+            **(self._links.fields if self._links else {}),
+        )
+        error = Noise(plan, "sensor").block(0, 1)[0]
+        self._named["own"][:] = first_estimate(plan, self._state, error, plan.agents.estimate.T)
+        self._named["leading"][0, list(self._routes)] = 1
+        kernel.library.start(ctypes.c_void_p(self._run.address))
+
+    def _column(self, value: Value) -> Any:
+        """Return a row for each coordinate, or one for all."""
+        real = np.float32 if self._kernel.source.single else np.float64
+        if value.known is not None:
+            return np.array(value.known, real, order="C").reshape(1, -1)
+        rows = 1 if value.name in _SHARED_BY_COORDINATES else self._plan.dimension
+        return np.zeros((rows, self._link_count if value.by_link else self._agents), real)
+
+    def blocks(self, deliveries: Iterable[Steps], threads: int) -> Generator[Block, None, None]:
+        stop = 0
+        with closing(Team(self._plan, self._kernel.library, self._run.address, threads)) as team:
+            for steps in deliveries:
+                with np.errstate(all="ignore"):
+                    block = self._play(steps, team)
+                stop = steps.stop
+                yield block
+        yield Block(Steps(stop, 0), self._state[None], self._memory["estimate"][None].astype(np.float64))
+
+    def _play(self, steps: Steps, team: Team) -> Block:
+        state, estimate = np.empty((2, steps.count, *self._state.shape))
+        rows = {"states": state, "estimates": estimate, "active": steps.active, **self._noise.of(steps)}
+        if self._links:
+            steps = self._links.with_room(steps)
+        rows |= self._links.of(steps) if self._links else {"given_ages": steps.ages}
+        if steps.active is None:
+            self._up[:] = 1
+        if steps.ages is None:
+            self._named["came"][:] = 1
+        for first, stop in pairwise(self._interruptions(steps)):
+            some, own = slice(first - steps.first, stop - steps.first), steps.between(first, stop)
+            for _, agent, checkpoint in own.resumptions:
+                self._resume(agent, packing.unpack(checkpoint))
+            self._run.set(
+                first=first,
+                rounds=stop - first,
+                orphans=self._orphans(own),
+                **{name: None if cells is None else cells[some] for name, cells in rows.items()},
+                **(self._links.from_round(first) if self._links else {}),
+            )
+            team.play(stop - first)
+            if self._failure:
+                raise self._failure
+        if self._links and (beyond := steps.out_of_range) is not None:
+            beyond = beyond if steps.active is None else while_up(self._plan, beyond, steps.active)
+            steps = replace(steps, out_of_range=beyond if beyond.any() else None)
+        return Block(steps, state, estimate)
+
+    def _interruptions(self, steps: Steps) -> list[int]:
+        """List the rounds before which Python has something to do, with the first and the end."""
+        epochs = self._plan.epochs
+        rounds = {steps.first, steps.stop, *epochs[(steps.first < epochs) & (epochs < steps.stop)].tolist()}
+        rounds.update(now + after for now, *_ in steps.orphans for after in (0, 1))
+        return sorted(rounds.union(now for now, *_ in steps.resumptions))
+
+    def _orphans(self, steps: Steps) -> Floats | None:
+        if not steps.orphans:
+            return None
+        messages = np.full((len(steps.orphans[0][2]), self._link_count), np.nan)
+        for _, link, message in steps.orphans:
+            messages[:, link] = message
+        return messages
+
+    def _resume(self, agent: int, saved: dict[str, Any]) -> None:
+        if agent in self._routes:
+            self._routes[agent].restore(saved.get("route"))
+        self._state[:, agent] = saved["state"]
+        own_links = slice(*np.searchsorted(self._plan.links.receivers, [agent, agent + 1]))
+        for name, variable in self._kernel.source.program.memory.items():
+            for row, memory in zip(self._memory[name], saved["laws"], strict=True):
+                if name in memory:
+                    row[own_links if variable.by_link else agent] = memory[name]
+
+    def _steer_leader(self, agent: int) -> None:
+        """The kernel calls this in each round, since a route is no mere arithmetic."""
+        try:
+            route = self._routes[agent]
+            self._named["wanted"][:, agent] = wanted = route.control(self._named["own"][:, agent].tolist())
+            route.move_on(limited(wanted, float(self._plan.agents.max_speed[agent])))
+        except BaseException as error:  # ctypes would only print it
+            self._failure = error

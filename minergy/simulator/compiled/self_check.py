@@ -1,0 +1,46 @@
+"""A new build must play a few rounds as numpy does, before it is trusted."""
+
+from contextlib import closing, suppress
+from dataclasses import replace
+
+import numpy as np
+
+from minergy.common.plugins import PluginError
+from minergy.model.noise.kinds import white_noise
+from minergy.model.noise.size import with_noise
+from minergy.model.plan import Plan
+from minergy.recording.blocks import Block, Steps
+from minergy.simulator import numpy_engine
+from minergy.simulator.compiled.network import Kernel, Network
+
+_ROUNDS = 8
+
+
+def agrees_with_numpy(plan: Plan, kernel: Kernel) -> bool:
+    """Try it on the plan's network and law, with noise, bursts of loss and jitter, and with no events."""
+    given, ones = plan.impairments, np.ones(len(plan.links.keys))
+    given = replace(
+        given.without(given.cuts, given.trace),
+        loss=replace(given.loss, loss=np.maximum(given.loss.loss, 0.2), burst=2 * ones),
+        delay=replace(given.delay, delay=0 * ones, jitter=2 * plan.step * ones),
+    )
+    plan = with_noise(plan, lambda _: [white_noise(plan.step)])
+    plan, steps = (
+        replace(plan, impairments=given, rounds=_ROUNDS, epochs=plan.epochs[:1]),
+        [Steps(0, _ROUNDS)],
+    )
+    ours, _ = Network(plan, kernel, None).blocks(steps, 1)
+    with suppress(PluginError), closing(numpy_engine.blocks(plan, steps, None)) as blocks:
+        theirs = next(blocks)
+        return _are_close(ours, theirs, 1e-2 if kernel.source.single else 1e-9)
+    return False
+
+
+def _are_close(ours: Block, theirs: Block, share: float) -> bool:
+    """Compare them row by row, and only while they are far from overflow."""
+    if theirs.steps.count < _ROUNDS or not np.array_equal(ours.steps.ages, theirs.steps.ages):  # type: ignore
+        return False
+    got, wanted = (np.hstack([one.state, one.estimate]).reshape(_ROUNDS, -1) for one in (ours, theirs))
+    sizes = np.maximum.accumulate(np.abs(wanted).max(axis=1))
+    rows = sizes < 1e30
+    return bool(np.all(np.abs(got[rows] - wanted[rows]) <= share * sizes[rows, None]))

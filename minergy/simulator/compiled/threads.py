@@ -1,0 +1,78 @@
+"""The kernel's work is shared among the cores. ctypes lets go of the interpreter, so threads will do."""
+
+import ctypes
+from collections.abc import Callable, Generator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from itertools import pairwise
+from typing import TypeVar
+
+import numpy as np
+
+from minergy.model.arrays import Integers
+from minergy.model.plan import Plan
+
+Item = TypeVar("Item")
+_IN_CACHE = 1_500  # agents and links that play a whole block before the next do
+_WORTH_A_THREAD = 60_000  # agents and links, times rounds: waking one costs a tenth of that
+
+
+class Team:
+    """Parts that no link joins, such as copies, play whole blocks apart. Others meet twice in a round."""
+
+    def __init__(self, plan: Plan, library: ctypes.CDLL, run: int, threads: int) -> None:
+        self._library, self._run = library, ctypes.c_void_p(run)
+        agents, links = len(plan.agents.keys), plan.links
+        self._work = np.arange(agents + 1) + np.searchsorted(links.receivers, np.arange(agents + 1))
+        self._work *= plan.dimension
+        """Before each agent."""
+        ends = np.minimum(links.senders, links.receivers), np.maximum(links.senders, links.receivers)
+        crossing = np.cumsum(
+            np.bincount(ends[0] + 1, minlength=agents + 1) - np.bincount(ends[1] + 1, minlength=agents + 1)
+        )
+        self._cuts = self._even(np.flatnonzero(crossing == 0), 1 + self._work[-1] // _IN_CACHE)
+        self._threads = threads
+        self._pool = ThreadPoolExecutor(max(1, threads - 1), "minergy")
+        self._shares = self._even(np.arange(agents + 1), self._worth(1))
+        largest = np.diff(self._work[self._cuts]).max()
+        self._meet = largest > 1.5 * self._work[-1] / (len(self._shares) - 1)
+
+    def play(self, rounds: int) -> None:
+        library, whole = self._library, ctypes.c_int64
+        if not self._meet:
+            cuts, address = self._cuts, self._cuts.ctypes.data
+            self._each(
+                lambda lo, hi: library.play(self._run, ctypes.c_void_p(address + 8 * lo), whole(hi - lo)),
+                np.searchsorted(cuts, self._even(cuts, self._worth(rounds))),
+            )
+            return
+        for at in range(rounds):
+            for half in (library.send_round, library.step_round):
+                self._each(lambda lo, hi: half(self._run, whole(at), whole(lo), whole(hi)), self._shares)  # noqa: B023
+
+    def close(self) -> None:
+        self._pool.shutdown()
+
+    def _worth(self, rounds: int) -> int:
+        return int(max(1, min(self._threads, rounds * self._work[-1] // _WORTH_A_THREAD)))
+
+    def _even(self, cuts: Integers, parts: int) -> Integers:
+        """Choose the cuts that come nearest to making that many equal parts."""
+        chosen = np.searchsorted(self._work[cuts], np.linspace(0, self._work[-1], parts + 1))
+        return np.ascontiguousarray(cuts[np.flatnonzero(np.bincount(chosen))], np.int64)
+
+    def _each(self, work: Callable[[int, int], object], ends: Integers) -> None:
+        own, *others = pairwise(ends.tolist())
+        begun = [self._pool.submit(work, *share) for share in others]
+        work(*own)
+        for one in begun:
+            one.result()
+
+
+def one_ahead(items: Generator[Item, None, None]) -> Generator[Item, None, None]:
+    """Work out the next item on another core while the caller has this one."""
+    with closing(items), ThreadPoolExecutor(1, "minergy") as pool:
+        coming = pool.submit(next, items, None)
+        while (item := coming.result()) is not None:
+            coming = pool.submit(next, items, None)
+            yield item

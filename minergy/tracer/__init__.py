@@ -1,0 +1,1 @@
+"""The tracer runs a law's own lines on symbolic values, and writes their arithmetic as C."""
