@@ -1,6 +1,7 @@
 """This is the `minergy` command. Each command imports what it needs when it runs, so that --help is quick."""
 
 import gc
+import os
 
 import typer
 
@@ -59,4 +60,8 @@ def main() -> None:
     make_forgiving()
     # Full collections find nothing while libraries load, and would slow every command.
     gc.set_threshold(*gc.get_threshold()[:2], 100)
+    # OpenBLAS's threads would spin for a tenth of a second after each call, on the simulator's cores.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")
+    # Arrow's own allocator begins by clearing huge pages, for as long as a short simulation takes.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     app(prog_name="minergy")

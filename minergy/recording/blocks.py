@@ -2,12 +2,40 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from minergy.model.arrays import Flags, Floats
-from minergy.model.links.link_model import Ages
+from minergy.model.arrays import Flags, Floats, Integers
+from minergy.model.links.link_model import NOTHING, Ages
+
+
+class Tally(NamedTuple):
+    """A tally sums up the ages of a stretch of rounds for each link. A gap is rounds with no measurement."""
+
+    used: Integers
+    stale: Integers
+    age: Integers
+    first_gap: Integers
+    longest_gap: Integers
+    last_gap: Integers
+
+    @classmethod
+    def of(cls, ages: Ages) -> Self:
+        silent, narrow, reach = ages == NOTHING, np.min_scalar_type(len(ages)), 1
+        gaps = silent.astype(narrow)  # each pass looks twice as far back for where they began
+        while reach < len(ages) and (longer := gaps[reach:] == reach).any():
+            gaps[reach:] += longer * gaps[:-reach]
+            reach *= 2
+        return cls(
+            len(ages) - silent.sum(axis=0, dtype=narrow),
+            (ages > 0).sum(axis=0, dtype=narrow),
+            np.maximum(ages, 0).sum(axis=0),
+            np.logical_and.accumulate(silent[:reach]).sum(axis=0),
+            gaps.max(axis=0),
+            gaps[-1],
+        )
 
 
 @dataclass(frozen=True)
@@ -30,6 +58,8 @@ class Steps:
     """Like `ages`: where a sender that stepped kept silent; None if none did."""
     out_of_range: Flags | None = None
     """Like `ages`: where a sender that stepped had its receiver too far away, or down; None if none were."""
+    tally: Tally | None = None
+    """That of `ages`, if the back end has counted as it went."""
 
     @property
     def stop(self) -> int:

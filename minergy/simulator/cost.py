@@ -22,3 +22,8 @@ def copies_work(plan: Plan) -> tuple[int, int]:
         each = round_work(plan) + _PLUG_IN_WORK * plan.agents.state.size
         return each, each
     return round_work(plan), values_of(plan)
+
+
+def work_of(plan: Plan, rounds: int, copies: int) -> int:
+    alone, size = copies_work(plan)
+    return rounds * (alone + (copies - 1) * size)

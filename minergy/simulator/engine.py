@@ -19,8 +19,8 @@ from minergy.simulator.compiled import library
 from minergy.simulator.compiled.network import Kernel, Network
 from minergy.simulator.compiled.self_check import agrees_with_numpy
 from minergy.simulator.compiled.source import Source
-from minergy.simulator.compiled.threads import one_ahead
-from minergy.simulator.cost import copies_work
+from minergy.simulator.compiled.threads import Item, ahead
+from minergy.simulator.cost import work_of
 from minergy.tracer.program import TraceError, opts_in, trace
 
 COMPILED, NUMPY = "compiled", "numpy"
@@ -66,31 +66,41 @@ class Engine:
     def name(self) -> str:
         return COMPILED if self._kernel else NUMPY
 
-    def scripted(self, longest: int | None = None) -> Generator[Block, None, None]:
-        """Yield the scenario's whole run, in lock-step. It does not stop at a divergence: its reader does."""
+    def scripted(self, longest: int | None = None, *, tallied: bool = False) -> Generator[Block, None, None]:
+        """Yield the scenario's whole run, in lock-step. It does not stop at a divergence: its reader does.
+
+        Ask for it `tallied` if it is to be recorded.
+        """
         longest = longest or block_length(self._plan)
         if self._kernel and plug_ins(self._plan):  # their blocks are short only since Python is slow
             longest *= 16
-        return self._blocks(_scripted_steps(self._plan, longest), None)
+        return self._blocks(_scripted_steps(self._plan, longest), None, tallied)
 
     def recorded(self, deliveries: Iterable[Steps], depth: int) -> Generator[Block, None, None]:
         """Run on `deliveries`, whose ages are all below `depth`."""
         return self._blocks(deliveries, depth)
 
-    def count_rounds(self, rounds: int) -> None:
+    def count_rounds(self, rounds: int, copies: int = 1) -> None:
         """Once they make a long job, say how to have it done faster. A worker leaves that to its parent."""
         global _slow_work
         if self.remedy and _slow_work <= _LONG_JOB and not multiprocessing.parent_process():
-            _slow_work += rounds * copies_work(self._plan)[0]
+            _slow_work += work_of(self._plan, rounds, copies)
             if _slow_work > _LONG_JOB:
                 advice = f"the compiled engine would be many times faster, but {self.remedy}"
                 logging.getLogger("minergy").warning(advice)
 
-    def _blocks(self, steps: Iterable[Steps], depth: int | None) -> Generator[Block, None, None]:
+    def ahead(self, items: Generator[Item, None, None]) -> Generator[Item, None, None]:
+        """Have another core work on them, if one may. A plug-in's Python stays in the caller's thread."""
+        return ahead(items) if self._kernel and self._threads > 1 else items
+
+    def _blocks(
+        self, steps: Iterable[Steps], depth: int | None, tallied: bool = False
+    ) -> Generator[Block, None, None]:
         if not self._kernel:
             return self._by_numpy(steps, depth)
-        blocks = Network(self._plan, self._kernel, depth).blocks(steps, self._threads)
-        return one_ahead(blocks) if self._threads > 1 else blocks
+        return self.ahead(
+            Network(self._plan, self._kernel, depth).blocks(steps, self._threads, tallied=tallied)
+        )
 
     def _by_numpy(self, steps: Iterable[Steps], depth: int | None) -> Generator[Block, None, None]:
         with closing(numpy_engine.blocks(self._plan, steps, depth)) as blocks:

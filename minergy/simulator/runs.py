@@ -39,7 +39,7 @@ def simulate(job: Job) -> None:
     recorder = Recorder(replace(job, scenario=scenario), "simulate", engine=engine.name)
     if scenario.plan.realtime:
         recorder.note(NO_CLOCK)
-    _record(scenario, recorder, engine.scripted())
+    _record(scenario, recorder, engine, engine.scripted(tallied=True))
 
 
 class Replay:
@@ -107,12 +107,13 @@ class Replay:
         if self._unchanged and self._recording.is_damaged(files.TRACE):
             recorder.warn(Caution("replay unchecked", file=files.TRACE))
         run = engine.recorded(deliveries, self._depth)
-        _record(self.scenario, recorder, run, check if self._unchanged else None)
+        _record(self.scenario, recorder, engine, run, check if self._unchanged else None)
 
 
 def _record(
     scenario: CheckedScenario,
     recorder: Recorder,
+    engine: Engine,
     run: Generator[Block, None, None],
     check: TraceCheck | None = None,
 ) -> None:
@@ -121,9 +122,10 @@ def _record(
     error: str | None = "an internal error stopped the run"
     try:
         recorder.start()
-        with closing(run):
-            for block in run:
-                recorder.add(block)
+        # Compressing the deliveries takes as long as playing them, so it gets a core of its own.
+        with closing(run), closing(engine.ahead((one, recorder.packed(one.steps)) for one in run)) as blocks:
+            for block, deliveries in blocks:
+                recorder.add(block, deliveries)
                 if check:
                     check.add(block)
                 if recorder.diverged or recorder.observer.stop_requested:

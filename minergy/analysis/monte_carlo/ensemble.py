@@ -64,11 +64,6 @@ def _in_flight(plan: Plan, rounds: int) -> float:
     return copies_work(plan)[1] * (1 + min(rounds, plan.impairments.longest_delay / plan.step))
 
 
-def work_of(plan: Plan, rounds: int, copies: int) -> int:
-    alone, size = copies_work(plan)
-    return rounds * (alone + (copies - 1) * size)
-
-
 def affordable(plan: Plan, work: float, rounds: float, most: int) -> tuple[int, int]:
     """Return the rounds and the copies that `work` pays for. Length comes first."""
     alone, size = copies_work(plan)

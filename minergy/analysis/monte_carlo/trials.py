@@ -84,7 +84,7 @@ def trials_of(scenario: CheckedScenario, count: int, workers: int = 1) -> list[T
     ]
 
 
-def run_trial(trial: Trial) -> list[Outcome]:
+def run_trial(trial: Trial, threads: int = 1) -> list[Outcome]:
     with contextlib.redirect_stdout(sys.stderr):  # plug-ins may print
         scenarios = [
             CheckedScenario({**trial.tables, "seed": seed}, trial.folder, trial.source, trial.graph)
@@ -98,7 +98,7 @@ def run_trial(trial: Trial) -> list[Outcome]:
             kept = rows.round % every == 0
             curves[at, rows.round[kept] // every] = rows.disagreement[kept]
 
-        runs = simulate_seeds(scenarios, watch)
+        runs = simulate_seeds(scenarios, watch, threads)
     times = np.arange(curves.shape[1], dtype=np.float64) * (every * plan.step)
     return [
         Outcome(

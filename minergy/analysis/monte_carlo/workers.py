@@ -22,6 +22,7 @@ from minergy.common.installation import how_to_add
 from minergy.common.machine import cores
 from minergy.model.laws import plug_ins
 from minergy.scenario.checked import CheckedScenario
+from minergy.simulator.engine import Engine
 
 _CONNECT_SECONDS = 10
 _WORKERLESS_SECONDS = 60
@@ -58,10 +59,13 @@ def on_cores(
     `forking` spares them loading the libraries again. It is for the command: a user's threads may hold locks.
     `meanwhile` is called if other processes work, once they have begun.
     """
-    trials = _trials(scenarios, seeds, jobs or cores())
-    count = min(jobs or cores(), len(trials))
+    jobs = jobs or cores()
+    trials = _trials(scenarios, seeds, jobs)
+    count = min(jobs, len(trials))
     if count == 1 or multiprocessing.current_process().daemon or _known_only_here(scenarios):
-        return _joined(map(run_trial, trials))
+        return _joined(run_trial(trial, jobs) for trial in trials)
+    for one in scenarios:  # so that the kernel is built once, and its lack is told once
+        Engine(one.plan).count_rounds(one.plan.rounds, seeds)
     forking = forking and sys.platform == "linux" and not any(plug_ins(one.plan) for one in scenarios)
     context = multiprocessing.get_context("fork") if forking else _Context()
     lifeline, held_end = context.Pipe(duplex=False)
@@ -69,7 +73,7 @@ def on_cores(
     with lifeline, ProcessPoolExecutor(count, context, _end_with, ends) as pool, held_end:
         try:
             with _ctrl_c_deferred() if forking else nullcontext():
-                futures = [pool.submit(run_trial, trial) for trial in trials]
+                futures = [pool.submit(run_trial, trial, jobs // count) for trial in trials]
             meanwhile()
             outcomes = [future.result() for future in futures]
         except BrokenProcessPool:

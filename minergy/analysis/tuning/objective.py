@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from minergy.analysis.laws import linear_law
 from minergy.analysis.monte_carlo.confidence_intervals import Interval, interval
-from minergy.analysis.monte_carlo.ensemble import affordable, work_of
+from minergy.analysis.monte_carlo.ensemble import affordable
 from minergy.analysis.monte_carlo.figures import (
     MOST_COPIES,
     decay_of,
@@ -23,6 +23,7 @@ from minergy.model.noise.size import sources_in_use, with_noise
 from minergy.model.noise.source import White
 from minergy.model.plan import Plan
 from minergy.scenario.checked import CheckedScenario
+from minergy.simulator.cost import work_of
 
 _QUICK_TONES = 200
 _QUICK_COPIES = 32

@@ -18,20 +18,31 @@ from minergy.recording.summary import Summary
 
 _METADATA = {"minergy_format": str(FORMAT)}
 _STRETCH = 256
+Packed = tuple[Any, Any]
+"""The bytes of a schema, and of one batch."""
 
 
 class Stream(GrowingFile):
     """A stream is written without the end-of-stream mark, which is optional."""
 
-    def __init__(self, path: Path, *, compressed: bool = False) -> None:
+    def __init__(self, path: Path, compression: str | None = None) -> None:
         super().__init__(path)
-        self._options = pa.ipc.IpcWriteOptions(compression="zstd" if compressed else None, use_threads=False)
+        self._options = pa.ipc.IpcWriteOptions(compression=compression, use_threads=False)
 
     def write(self, columns: dict[str, Any]) -> None:
+        self.write_packed(self.packed(columns))
+
+    def packed(self, columns: dict[str, Any]) -> Packed:
         batch = pa.RecordBatch.from_arrays(list(columns.values()), list(columns), metadata=_METADATA)
+        schema = batch.schema.serialize()
+        if not self._options.compression:
+            return schema, batch.serialize()
         sink = pa.BufferOutputStream()
         pa.ipc.new_stream(sink, batch.schema, options=self._options).write_batch(batch)
-        self.append(sink.getvalue()[batch.schema.serialize().size if self.size else 0 :])
+        return schema, sink.getvalue()[schema.size :]
+
+    def write_packed(self, packed: Packed) -> None:
+        self.append(packed[1] if self.size else b"".join(packed))
 
 
 def read_batches(path: Path, size: int = 0) -> Iterator[Any]:

@@ -11,11 +11,14 @@ from minergy.recording.verdict.sampled_rounds import Sampler
 
 DEFAULT_TOLERANCE = 0.05  # of the initial spread
 _EQUAL_START = 1e-4  # a default this far below the noise's own means that the agents began as one
+_SHORT_ROW = 64
 DIVERGENCE = 1e6  # times the scenario's own scale
 
 
 def measure(state: Floats) -> tuple[Floats, Floats, Floats]:
     """Return the spread, disagreement and mean of rows (rounds, dimension, agents), which are NaN if down."""
+    if state.shape[2] < min(_SHORT_ROW, len(state)):  # numpy's inner loop should then run over the rounds
+        state = np.ascontiguousarray(state.T).T
     spread = (np.fmax.reduce(state, axis=2) - np.fmin.reduce(state, axis=2)).max(axis=1)
     mean = state.mean(axis=2)
     if not np.isnan(mean).any():

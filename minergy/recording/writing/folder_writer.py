@@ -37,7 +37,7 @@ class FolderWriter:
         """Whether the run has a journal, which goes once the recording is on disk."""
         self.events = GrowingFile(folder / files.EVENTS)
         self.trace = Stream(folder / files.TRACE)
-        self.deliveries = Stream(folder / files.DELIVERIES, compressed=True)
+        self.deliveries = Stream(folder / files.DELIVERIES, "zstd")
         self.latencies: Stream | None = None
         self._lock: IO[bytes] | None = None
         self._progress: IO[bytes] | None = None
@@ -65,6 +65,8 @@ class FolderWriter:
             self.replacing = files.check_usable(folder, overwrite=overwrite)  # another may have been quicker
         except OSError as error:
             raise InputError(f"{folder}: cannot be written ({error.strerror}); name another folder") from None
+        if simulated:  # zstd packs three times as tightly, but takes longer than the rounds do
+            self.deliveries = Stream(folder / files.DELIVERIES, "lz4")
         self.latencies = Stream(folder / files.LATENCIES) if in_real_time else None
         _start_empty(self.staging.path, self.events, *self.streams)
         self._lock = files.reclaim(self.place)

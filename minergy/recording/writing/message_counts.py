@@ -9,8 +9,7 @@ import numpy as np
 
 from minergy.model.arrays import Flags, Floats, Integers
 from minergy.model.graph import Graph
-from minergy.model.links.link_model import NOTHING
-from minergy.recording.blocks import Steps
+from minergy.recording.blocks import Steps, Tally
 from minergy.recording.summary import MessageFields, RealtimeFields, Summary
 from minergy.recording.verdict.target import leader_of
 from minergy.transport.control import LINK_COUNTS
@@ -93,16 +92,12 @@ class MessageCounts:
         if steps.ages is None:
             self._silence[:] = 0
         else:
-            heard = steps.ages != NOTHING
-            used = heard.sum(axis=0)
-            self._stale += (steps.ages > 0).sum(axis=0)
-            self._age += np.maximum(steps.ages, 0).sum(axis=0)
-            rounds = np.arange(1, steps.count + 1, dtype=np.int32)[:, None]
-            gaps = rounds - np.maximum.accumulate(
-                np.where(heard, rounds, -self._silence.astype(np.int32)), axis=0
-            )
-            self._silence[:] = gaps[-1]
-            np.maximum(self._longest_gap, gaps.max(axis=0), out=self._longest_gap)
+            tally = steps.tally or Tally.of(steps.ages)
+            used, carried = tally.used, np.where(tally.first_gap, self._silence + tally.first_gap, 0)
+            self._stale += tally.stale
+            self._age += tally.age
+            np.maximum(self._longest_gap, np.maximum(carried, tally.longest_gap), out=self._longest_gap)
+            self._silence[:] = np.where(used, tally.last_gap, carried)
         self._used += used
         self._arrived += used if steps.arrived is None else steps.arrived.sum(axis=0)
 

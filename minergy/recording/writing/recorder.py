@@ -18,7 +18,7 @@ from minergy.recording.files import folder as files
 from minergy.recording.files import streams
 from minergy.recording.files.event_log import EventLog
 from minergy.recording.files.latency_log import LatencyLog
-from minergy.recording.files.streams import Rows
+from minergy.recording.files.streams import Packed, Rows
 from minergy.recording.summary import Summary
 from minergy.recording.verdict import diagnosis
 from minergy.recording.verdict.running_verdict import Verdict
@@ -200,13 +200,20 @@ class Recorder:
             with self.writing():
                 self.writer.commit()
 
-    def add(self, block: Block) -> None:
+    def packed(self, steps: Steps) -> Packed | None:
+        """Return the deliveries to store, unless they are flawless. Any thread may call it."""
+        if steps.count and (steps.ages is not None or steps.active is not None or steps.resumptions):
+            return self.writer.deliveries.packed(streams.step_columns(steps))
+        return None
+
+    def add(self, block: Block, deliveries: Packed | None = None) -> None:
+        """Record a block, whose `deliveries` may have been packed beforehand."""
         if self.failure:
             return
         before = self.verdict.copy()
         steps, rows = self.verdict.add(block)
         try:
-            self._write_block(steps, rows)
+            self._write_block(steps, rows, deliveries if steps is block.steps else None)
         except RunFailure:
             self.verdict = before  # the summary speaks only of what the trace holds
             raise
@@ -224,11 +231,11 @@ class Recorder:
             self.writer.reach(convergence.last)
         self.observer.progress(convergence.last, self._plan.rounds, convergence.spread)
 
-    def _write_block(self, steps: Steps, rows: Rows) -> None:
+    def _write_block(self, steps: Steps, rows: Rows, deliveries: Packed | None) -> None:
         with self.writing():
             # Deliveries go first, so that whatever a crash leaves of the trace can be replayed.
-            if steps.count and (steps.ages is not None or steps.active is not None or steps.resumptions):
-                self.writer.deliveries.write(streams.step_columns(steps))
+            if deliveries := deliveries or self.packed(steps):
+                self.writer.deliveries.write_packed(deliveries)
             if self.writer.latencies and steps.count and (row := self.latency_log.row(steps.stop)):
                 self.writer.latencies.write(row)
             if len(rows.round):

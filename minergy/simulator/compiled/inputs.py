@@ -20,7 +20,7 @@ class NoiseInputs:
     """A stream's first white Gaussian source is the kernel's."""
 
     def __init__(self, plan: Plan) -> None:
-        self.fields: Fields = {"cosines": draws.COSINES, "sines": draws.SINES}
+        self.fields: Fields = {"circle": np.column_stack([draws.COSINES, draws.SINES])}
         self._rest: dict[str, Noise] = {}
         for role, column in noise_by_role(plan).items():
             streams = len(column.index)

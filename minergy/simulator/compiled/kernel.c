@@ -23,6 +23,7 @@
 
 #define STRIDE 0x9E3779B97F4A7C15ull
 #define NOTHING INT32_MIN
+#define BATCH 256
 
 typedef REAL real;
 
@@ -36,7 +37,7 @@ typedef struct {
     double *state;                                /* dimension, agents */
     double *sent;                                 /* dimension, WIDTH, depth, agents or links */
     double *up;                                   /* agents */
-    double *cosines, *sines;
+    double *circle;                               /* ANGLES, 2: a cosine and a sine */
 
     uint64_t *sensor_keys, *process_keys, *link_keys; /* dimension, agents or links */
     double *sensor_std, *process_std, *link_std;      /* agents or links */
@@ -59,6 +60,7 @@ typedef struct {
 
     uint8_t *active;                              /* rounds, agents */
     int32_t *given_ages, *ages, *arrived;         /* rounds, links */
+    int32_t *tally;                               /* 6, links: as the Tally in recording/blocks.py */
     uint8_t *beyond;                              /* rounds, links */
     double *states, *estimates;                   /* rounds, dimension, agents */
 } Run;
@@ -104,6 +106,22 @@ static inline double logarithm(double x) {
     return e * 0.6931471805599453 + (2 * s + s * z * (low + high * z4));
 }
 
+/* Box-Muller, in three short loops: a processor overlaps their turns better than those of one long loop. */
+static void gaussians(const double *circle, const uint64_t *keys, const double *std, int64_t at, int64_t count,
+                      double *even, double *odd) {
+    double values[BATCH];
+    int32_t angles[BATCH];
+    EACH(i, 0, count) {
+        const uint64_t w = word(keys[i], at);
+        values[i] = unit(w), angles[i] = 2 * (w & (ANGLES - 1));
+    }
+    EACH(i, 0, count) values[i] = logarithm(values[i]);
+    EACH(i, 0, count) {
+        const double radius = sqrt(values[i] * (-2 * std[i] * std[i]));
+        even[i] = radius * circle[angles[i]], odd[i] = radius * circle[angles[i] + 1];
+    }
+}
+
 /* Give one coordinate's noise in this round. A word serves an even round and the next. */
 static const double *noise(const Run *run, const uint64_t *keys, const double *std, double *pair, const double *rest,
                            int64_t streams, int64_t c, int64_t at, int64_t from, int64_t to) {
@@ -111,15 +129,9 @@ static const double *noise(const Run *run, const uint64_t *keys, const double *s
     double *even = pair + 2 * c * streams, *odd = even + streams, *drawn = now & 1 ? odd : even;
     if (rest) rest += (at * run->dimension + c) * streams;
     if (!keys) return rest ? rest : even;
-    if (!(now & 1)) {
-        const double *cosines = run->cosines, *sines = run->sines;
-        keys += c * streams;
-        EACH(i, from, to) {
-            const uint64_t w = word(keys[i], now / 2);
-            const double radius = sqrt(logarithm(unit(w)) * (-2 * std[i] * std[i]));
-            even[i] = radius * cosines[w & (ANGLES - 1)];
-            odd[i] = radius * sines[w & (ANGLES - 1)];
-        }
+    for (int64_t i = from; i < to && !(now & 1); i += BATCH) {
+        const int64_t count = to - i < BATCH ? to - i : BATCH;
+        gaussians(run->circle, keys + c * streams + i, std + i, now / 2, count, even + i, odd + i);
     }
     if (rest) {
         EACH(i, from, to) drawn[i] += rest[i];
@@ -226,6 +238,21 @@ static void offer(const Run *run, int64_t at, int64_t from, int64_t to) {
     }
 }
 
+static void count(const Run *run, const int32_t *ages, int64_t from, int64_t to) {
+    const int64_t links = run->links;
+    int32_t *used = run->tally, *stale = used + links, *age = stale + links, *first_gap = age + links;
+    int32_t *longest_gap = first_gap + links, *last_gap = longest_gap + links;
+    EACH(l, from, to) {
+        const int32_t silent = ages[l] == NOTHING, so_far = used[l] + !silent, gap = (last_gap[l] + 1) & -silent;
+        const int32_t longest = longest_gap[l];
+        used[l] = so_far, first_gap[l] += so_far == 0;
+        last_gap[l] = gap, longest_gap[l] = gap > longest ? gap : longest;
+    }
+    if (run->depth > 1) {
+        EACH(l, from, to) stale[l] += ages[l] > 0, age[l] += ages[l] > 0 ? ages[l] : 0;
+    }
+}
+
 /* Hand each link the message of its age, with the link's noise. */
 static void deliver(const Run *run, const int32_t *ages, int64_t at, int64_t from, int64_t to) {
     const int32_t depth = run->depth, slot = (run->first + at) % depth, *places = run->sources;
@@ -316,6 +343,7 @@ void step_round(const Run *run, int64_t at, int64_t lo, int64_t hi) {
         impair(run, at, from, to);
         if (run->beyond) apply_range(run, at, from, to);
         offer(run, at, from, to);
+        if (run->tally) count(run, ages + at * run->links, from, to);
     }
     deliver(run, ages ? ages + at * run->links : 0, at, from, to);
     for (int64_t c = 0; c < run->dimension; c++) law_step(run, c, now, lo, hi);

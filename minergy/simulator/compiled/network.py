@@ -16,7 +16,7 @@ from minergy.model.links.range import while_up
 from minergy.model.noise.streams import Noise
 from minergy.model.plan import Plan
 from minergy.model.steering import Route, limited
-from minergy.recording.blocks import Block, Steps
+from minergy.recording.blocks import Block, Steps, Tally
 from minergy.simulator.compiled.inputs import LinkInputs, NoiseInputs
 from minergy.simulator.compiled.source import Run, Source
 from minergy.simulator.compiled.threads import Team
@@ -91,21 +91,27 @@ class Network:
         rows = 1 if value.name in _SHARED_BY_COORDINATES else self._plan.dimension
         return np.zeros((rows, self._link_count if value.by_link else self._agents), real)
 
-    def blocks(self, deliveries: Iterable[Steps], threads: int) -> Generator[Block, None, None]:
+    def blocks(
+        self, deliveries: Iterable[Steps], threads: int, *, tallied: bool = False
+    ) -> Generator[Block, None, None]:
         stop = 0
         with closing(Team(self._plan, self._kernel.library, self._run.address, threads)) as team:
             for steps in deliveries:
                 with np.errstate(all="ignore"):
-                    block = self._play(steps, team)
+                    block = self._play(steps, team, tallied)
                 stop = steps.stop
                 yield block
         yield Block(Steps(stop, 0), self._state[None], self._memory["estimate"][None].astype(np.float64))
 
-    def _play(self, steps: Steps, team: Team) -> Block:
+    def _play(self, steps: Steps, team: Team, tallied: bool) -> Block:
         state, estimate = np.empty((2, steps.count, *self._state.shape))
         rows = {"states": state, "estimates": estimate, "active": steps.active, **self._noise.of(steps)}
         if self._links:
             steps = self._links.with_room(steps)
+            self._run.set(tally=None)
+            if tallied and steps.count * self._links.depth < 2**31:
+                self._run.set(tally=(tally := np.zeros((len(Tally._fields), self._link_count), np.int32)))
+                steps = replace(steps, tally=Tally(*tally))
         rows |= self._links.of(steps) if self._links else {"given_ages": steps.ages}
         if steps.active is None:
             self._up[:] = 1

@@ -1,6 +1,7 @@
 """The kernel's work is shared among the cores. ctypes lets go of the interpreter, so threads will do."""
 
 import ctypes
+from collections import deque
 from collections.abc import Callable, Generator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -13,6 +14,7 @@ from minergy.model.arrays import Integers
 from minergy.model.plan import Plan
 
 Item = TypeVar("Item")
+_AHEAD = 2  # so that the thread never waits to be woken
 _IN_CACHE = 1_500  # agents and links that play a whole block before the next do
 _WORTH_A_THREAD = 60_000  # agents and links, times rounds: waking one costs a tenth of that
 
@@ -69,10 +71,13 @@ class Team:
             one.result()
 
 
-def one_ahead(items: Generator[Item, None, None]) -> Generator[Item, None, None]:
-    """Work out the next item on another core while the caller has this one."""
+def ahead(items: Generator[Item, None, None]) -> Generator[Item, None, None]:
+    """Work out the next items on another core while the caller has this one."""
     with closing(items), ThreadPoolExecutor(1, "minergy") as pool:
-        coming = pool.submit(next, items, None)
-        while (item := coming.result()) is not None:
-            coming = pool.submit(next, items, None)
-            yield item
+        coming = deque(pool.submit(next, items, None) for _ in range(_AHEAD))
+        try:
+            while (item := coming.popleft().result()) is not None:
+                coming.append(pool.submit(next, items, None))
+                yield item
+        finally:
+            pool.shutdown(cancel_futures=True)
