@@ -66,15 +66,17 @@ class Engine:
     def name(self) -> str:
         return COMPILED if self._kernel else NUMPY
 
-    def scripted(self, longest: int | None = None, *, tallied: bool = False) -> Generator[Block, None, None]:
+    def scripted(
+        self, longest: int | None = None, *, to_record: bool = False
+    ) -> Generator[Block, None, None]:
         """Yield the scenario's whole run, in lock-step. It does not stop at a divergence: its reader does.
 
-        Ask for it `tallied` if it is to be recorded.
+        Only if it is `to_record` are its steps sure to have their ages.
         """
         longest = longest or block_length(self._plan)
         if self._kernel and plug_ins(self._plan):  # their blocks are short only since Python is slow
             longest *= 16
-        return self._blocks(_scripted_steps(self._plan, longest), None, tallied)
+        return self._blocks(_scripted_steps(self._plan, longest), None, to_record)
 
     def recorded(self, deliveries: Iterable[Steps], depth: int) -> Generator[Block, None, None]:
         """Run on `deliveries`, whose ages are all below `depth`."""
@@ -94,12 +96,12 @@ class Engine:
         return ahead(items) if self._kernel and self._threads > 1 else items
 
     def _blocks(
-        self, steps: Iterable[Steps], depth: int | None, tallied: bool = False
+        self, steps: Iterable[Steps], depth: int | None, to_record: bool = False
     ) -> Generator[Block, None, None]:
         if not self._kernel:
             return self._by_numpy(steps, depth)
         return self.ahead(
-            Network(self._plan, self._kernel, depth).blocks(steps, self._threads, tallied=tallied)
+            Network(self._plan, self._kernel, depth).blocks(steps, self._threads, recorded=to_record)
         )
 
     def _by_numpy(self, steps: Iterable[Steps], depth: int | None) -> Generator[Block, None, None]:

@@ -39,7 +39,7 @@ def simulate(job: Job) -> None:
     recorder = Recorder(replace(job, scenario=scenario), "simulate", engine=engine.name)
     if scenario.plan.realtime:
         recorder.note(NO_CLOCK)
-    _record(scenario, recorder, engine, engine.scripted(tallied=True))
+    _record(scenario, recorder, engine, engine.scripted(to_record=True))
 
 
 class Replay:

@@ -33,6 +33,7 @@ from minergy.simulator.neighbour_search import with_links_in_reach
 JUDGED = 16  # copies that also get a verdict of their own
 _MOST_IN_TURN = 8
 _MOST_IN_FLIGHT = 2e7
+_LONGEST_BLOCK = 1024
 _KEPT_VALUES = 2e6
 _CACHED_VALUES = 12_000  # in a round; with more, numpy's calls no longer count
 
@@ -118,8 +119,14 @@ def simulate_seeds(
                 sent[at] += int(sent_in(steps, senders)[heeded].sum())
         return all(verdict.convergence.diverged for verdict in verdicts)
 
-    # In the blocks of a single run, so that not even rounding depends on who shares the arrays.
-    _run([(slice(None), side_by_side(plans))], verdicts, take, block_length(plans[0]), threads)
+    # The blocks go by a single run, so that not even rounding depends on who shares the arrays.
+    _run(
+        [(slice(None), side_by_side(plans))],
+        verdicts,
+        take,
+        min(_LONGEST_BLOCK, block_length(plans[0])),
+        threads,
+    )
     return [
         {**verdict.fields(), "diverged": verdict.convergence.diverged, "sent": count}
         for verdict, count in zip(verdicts, sent, strict=True)

@@ -65,6 +65,7 @@ class LinkInputs:
             **vars(delay),
             "in_flight": np.zeros(links),
             "due": np.full((self.depth + 1, links), -1, np.int32),
+            "own_ages": np.zeros(links, np.int32),
             "newest": np.full(links, -1, np.int32),
         }
         if plan.has_range:
@@ -77,13 +78,13 @@ class LinkInputs:
                 "offsets": plan.agents.offsets.T,
             }
 
-    def with_room(self, steps: Steps) -> Steps:
+    def with_room(self, steps: Steps, *, recorded: bool) -> Steps:
         """Return the steps with the arrays that the kernel is to fill."""
         shape = (steps.count, len(self._plan.links.keys))
         return replace(
             steps,
-            ages=np.empty(shape, np.int32),
-            arrived=np.empty(shape, np.int32) if self.depth > 1 else None,
+            ages=np.empty(shape, np.int32) if recorded else None,
+            arrived=np.empty(shape, np.int32) if recorded and self.depth > 1 else None,
             out_of_range=np.empty(shape, bool) if self._plan.has_range else None,
         )
 

@@ -50,7 +50,7 @@ typedef struct {
     double *offsets;                              /* dimension, agents */
     double slack;
     int32_t *due;                                 /* depth + 1, links */
-    int32_t *newest, *places;                     /* links */
+    int32_t *newest, *places, *own_ages;          /* links */
     uint8_t *open, *receiver_up;                  /* links: in this epoch; the latter only as it begins */
     double *delays;                               /* rounds, links: from numpy, in place of all but range */
     double *orphans;                              /* dimension, WIDTH, links: NaN for none */
@@ -59,7 +59,7 @@ typedef struct {
     uint64_t lead;                                /* the address of what steers one */
 
     uint8_t *active;                              /* rounds, agents */
-    int32_t *given_ages, *ages, *arrived;         /* rounds, links */
+    int32_t *ages, *arrived;                      /* rounds, links: given in a replay, else filled if wanted */
     int32_t *tally;                               /* 6, links: as the Tally in recording/blocks.py */
     uint8_t *beyond;                              /* rounds, links */
     double *states, *estimates;                   /* rounds, dimension, agents */
@@ -208,16 +208,15 @@ static void apply_range(const Run *run, int64_t at, int64_t from, int64_t to) {
 }
 
 /* A link offers the newest message that falls due in this round, unless one has overtaken it. */
-static void offer(const Run *run, int64_t at, int64_t from, int64_t to) {
+static void offer(const Run *run, int32_t *ages, int64_t at, int64_t from, int64_t to) {
     const int32_t now = run->first + at, depth = run->depth, slot = now % depth;
     const int64_t links = run->links;
     const double *in_flight = run->in_flight, step = run->step;
-    int32_t *ages = run->ages + at * links;
     if (depth == 1) {
         EACH(l, from, to) ages[l] = in_flight[l] == in_flight[l] ? 0 : NOTHING;
         return;
     }
-    int32_t *due = run->due, *newest = run->newest, *slots = run->places, *arrived = run->arrived + at * links;
+    int32_t *due = run->due, *newest = run->newest, *slots = run->places;
     if (run->receiver_up && at == 0) { /* what was on its way to an agent dies with it */
         for (int64_t l = from; l < to; l++)
             for (int32_t row = 0; row < depth && !run->receiver_up[l]; row++) due[row * links + l] = -1;
@@ -227,7 +226,10 @@ static void offer(const Run *run, int64_t at, int64_t from, int64_t to) {
         const int32_t wait = (int32_t)(rounds < depth ? rounds : depth);
         /* What never comes goes to a spare row, so that the next loop needs no branch. */
         slots[l] = wait == depth ? depth : slot + wait - (slot + wait < depth ? 0 : depth);
-        arrived[l] = in_flight[l] == in_flight[l];
+    }
+    if (run->arrived) {
+        int32_t *arrived = run->arrived + at * links;
+        EACH(l, from, to) arrived[l] = in_flight[l] == in_flight[l];
     }
     for (int64_t l = from; l < to; l++) due[slots[l] * links + l] = now;
     const int32_t *offered = due + slot * links;
@@ -338,14 +340,14 @@ static void steer(const Run *run, int64_t now, int64_t lo, int64_t hi) {
 
 void step_round(const Run *run, int64_t at, int64_t lo, int64_t hi) {
     const int64_t now = run->first + at, from = run->first_link[lo], to = run->first_link[hi];
-    const int32_t *ages = run->ages ? run->ages : run->given_ages;
-    if (run->ages) {
+    int32_t *ages = run->ages ? run->ages + at * run->links : run->own_ages;
+    if (run->in_flight) {
         impair(run, at, from, to);
         if (run->beyond) apply_range(run, at, from, to);
-        offer(run, at, from, to);
-        if (run->tally) count(run, ages + at * run->links, from, to);
+        offer(run, ages, at, from, to);
+        if (run->tally) count(run, ages, from, to);
     }
-    deliver(run, ages ? ages + at * run->links : 0, at, from, to);
+    deliver(run, ages, at, from, to);
     for (int64_t c = 0; c < run->dimension; c++) law_step(run, c, now, lo, hi);
     if (run->is_steered) steer(run, now, lo, hi);
     for (int64_t c = 0; c < run->dimension; c++) {

@@ -92,30 +92,30 @@ class Network:
         return np.zeros((rows, self._link_count if value.by_link else self._agents), real)
 
     def blocks(
-        self, deliveries: Iterable[Steps], threads: int, *, tallied: bool = False
+        self, deliveries: Iterable[Steps], threads: int, *, recorded: bool = False
     ) -> Generator[Block, None, None]:
         stop = 0
         with closing(Team(self._plan, self._kernel.library, self._run.address, threads)) as team:
             for steps in deliveries:
                 with np.errstate(all="ignore"):
-                    block = self._play(steps, team, tallied)
+                    block = self._play(steps, team, recorded)
                 stop = steps.stop
                 yield block
         yield Block(Steps(stop, 0), self._state[None], self._memory["estimate"][None].astype(np.float64))
 
-    def _play(self, steps: Steps, team: Team, tallied: bool) -> Block:
+    def _play(self, steps: Steps, team: Team, recorded: bool) -> Block:
         state, estimate = np.empty((2, steps.count, *self._state.shape))
         rows = {"states": state, "estimates": estimate, "active": steps.active, **self._noise.of(steps)}
         if self._links:
-            steps = self._links.with_room(steps)
+            steps = self._links.with_room(steps, recorded=recorded)
             self._run.set(tally=None)
-            if tallied and steps.count * self._links.depth < 2**31:
+            if recorded and steps.count * self._links.depth < 2**31:
                 self._run.set(tally=(tally := np.zeros((len(Tally._fields), self._link_count), np.int32)))
                 steps = replace(steps, tally=Tally(*tally))
-        rows |= self._links.of(steps) if self._links else {"given_ages": steps.ages}
+        rows |= self._links.of(steps) if self._links else {"ages": steps.ages}
         if steps.active is None:
             self._up[:] = 1
-        if steps.ages is None:
+        if steps.ages is None and not self._links:
             self._named["came"][:] = 1
         for first, stop in pairwise(self._interruptions(steps)):
             some, own = slice(first - steps.first, stop - steps.first), steps.between(first, stop)

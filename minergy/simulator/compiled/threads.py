@@ -23,21 +23,14 @@ class Team:
     """Parts that no link joins, such as copies, play whole blocks apart. Others meet twice in a round."""
 
     def __init__(self, plan: Plan, library: ctypes.CDLL, run: int, threads: int) -> None:
-        self._library, self._run = library, ctypes.c_void_p(run)
-        agents, links = len(plan.agents.keys), plan.links
-        self._work = np.arange(agents + 1) + np.searchsorted(links.receivers, np.arange(agents + 1))
-        self._work *= plan.dimension
-        """Before each agent."""
-        ends = np.minimum(links.senders, links.receivers), np.maximum(links.senders, links.receivers)
-        crossing = np.cumsum(
-            np.bincount(ends[0] + 1, minlength=agents + 1) - np.bincount(ends[1] + 1, minlength=agents + 1)
-        )
-        self._cuts = self._even(np.flatnonzero(crossing == 0), 1 + self._work[-1] // _IN_CACHE)
-        self._threads = threads
+        self._library, self._run, self._threads = library, ctypes.c_void_p(run), threads
+        places = np.arange(len(plan.agents.keys) + 1)
+        self._work = (places + np.searchsorted(plan.links.receivers, places)) * plan.dimension
+        """How much comes before each agent."""
+        self._cuts = self._even(_free_cuts(plan), threads * (1 + self._work[-1] // threads // _IN_CACHE))
+        self._shares = self._even(places, self._worth(1))
+        self._meet = np.diff(self._work[self._cuts]).max() > 1.5 * np.diff(self._work[self._shares]).max()
         self._pool = ThreadPoolExecutor(max(1, threads - 1), "minergy")
-        self._shares = self._even(np.arange(agents + 1), self._worth(1))
-        largest = np.diff(self._work[self._cuts]).max()
-        self._meet = largest > 1.5 * self._work[-1] / (len(self._shares) - 1)
 
     def play(self, rounds: int) -> None:
         library, whole = self._library, ctypes.c_int64
@@ -69,6 +62,13 @@ class Team:
         work(*own)
         for one in begun:
             one.result()
+
+
+def _free_cuts(plan: Plan) -> Integers:
+    """Return the places between agents that no link crosses, with both ends."""
+    ends, places = (plan.links.senders, plan.links.receivers), len(plan.agents.keys) + 1
+    begun, ended = (np.bincount(pick(*ends) + 1, minlength=places) for pick in (np.minimum, np.maximum))
+    return np.flatnonzero(np.cumsum(begun - ended) == 0)
 
 
 def ahead(items: Generator[Item, None, None]) -> Generator[Item, None, None]:

@@ -38,7 +38,7 @@ def test_the_random_scenarios_have_every_noise_and_impairment():
 def played(plan, longest=None, **options):
     engine = Engine(plan, **options)
     assert engine.name == "compiled"
-    blocks = list(engine.scripted(longest))
+    blocks = list(engine.scripted(longest, to_record=True))
     ages = [block.steps.ages for block in blocks if block.steps.ages is not None]
     return np.concatenate([block.state for block in blocks]), np.concatenate(ages or [[]])
 
