@@ -7,6 +7,7 @@ to a round for many streams at once, and their output may change between release
 import hashlib
 import math
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,32 +52,32 @@ def uniform(keys: Keys, start: int, count: int) -> Floats:
     return _unit(_bits(keys, start, count))
 
 
-def gaussian(keys: Keys, start: int, count: int, std: float = 1.0) -> Floats:
+def gaussian(keys: Keys, start: int, count: int, std: Any = 1.0) -> Floats:
     """Draw normals shaped (count, streams). Box-Muller turns one word into rounds 2m and 2m + 1."""
     first, skip = divmod(start, 2)
     pairs = (skip + count + 1) // 2
     draws = np.empty((pairs, 2, len(keys)))
-    width = max(1, _CACHED // pairs)
+    width, scale = max(1, _CACHED // pairs), -2.0 * std * std
     for at in range(0, len(keys), width):
         bits = _bits(keys[at : at + width], first, pairs)
         angle = (bits & np.uint64(_ANGLES - 1)).view(np.int64)
         radius = _unit(bits)
         np.log(radius, out=radius)
-        radius *= -2.0 * std * std
+        radius *= scale[at : at + width] if np.ndim(scale) else scale
         np.sqrt(radius, out=radius)
         np.multiply(radius, COSINES.take(angle, mode="clip"), out=draws[:, 0, at : at + width])
         np.multiply(radius, SINES.take(angle, mode="clip"), out=draws[:, 1, at : at + width])
     return draws.reshape(2 * pairs, len(keys))[skip : skip + count]
 
 
-def entries(series: Floats, keys: Keys) -> Integers:
-    """Return the place at which each stream enters a recorded series."""
-    return (keys % np.uint64(len(series))).astype(np.int64)
+def entries(length: Integers | int, keys: Keys) -> Integers:
+    """Return the place at which each stream enters a recorded series of that length."""
+    return (keys % np.asarray(length, np.uint64)).astype(np.int64)
 
 
-def looped(series: Floats, first: Integers, start: int, count: int) -> Floats:
-    """Play a recorded series in a loop, for streams that enter it at the places `first`."""
-    return series[(np.arange(start, start + count)[:, None] + first) % len(series)]
+def looped(length: Integers | int, first: Integers, start: int, count: int) -> Integers:
+    """Return the places in a series that plays in a loop, for streams that enter it at `first`."""
+    return (np.arange(start, start + count)[:, None] + first) % length
 
 
 def in_sequence(block: Blocks, persistence: float) -> Blocks:

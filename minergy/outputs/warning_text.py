@@ -33,6 +33,7 @@ WARNINGS = {
     "timeout too long": "the run ends before {law} gives up its dead links, after protocol.forget = "
     "{seconds:g} s, so its value is not yet the average of the agents that remain; lengthen the run, or set "
     "protocol.forget",
+    "not traced": "{law} cannot be compiled, so it is simulated in Python: {reason}",
     "leader limited": "the leader's speed limit holds it to {speed:#}, and not {asked:#}",
     "leader too fast": "the leader's route goes at {speed:#}, which is above the speed limit of "
     "{agents:list}; slow it down, or they fall behind",

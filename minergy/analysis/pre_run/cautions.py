@@ -6,11 +6,13 @@ from minergy.analysis.calibration.motion import moving_log_warnings
 from minergy.analysis.laws import theory_of
 from minergy.analysis.pre_run.robot_cautions import robot_cautions
 from minergy.common.cautions import Caution
+from minergy.model.laws import plug_ins
 from minergy.model.links.delay import whole_rounds
 from minergy.model.noise.size import sources_in_use
 from minergy.model.plan import Plan
 from minergy.scenario.checked import CheckedScenario
 from minergy.scenario.resolution.timing import DEFAULT_STEP
+from minergy.tracer.program import TraceError, opts_in, trace
 
 _MOST_ROUNDING = 1.5
 
@@ -25,7 +27,17 @@ def cautions(scenario: CheckedScenario, played: Plan) -> list[Caution]:
         *theory_of(plan).cautions(scenario),
         *moving_log_warnings(plan),
         *robot_cautions(scenario),
+        *_tracing_cautions(plan),
     ]
+
+
+def _tracing_cautions(plan: Plan) -> list[Caution]:
+    try:
+        if plan.protocol in plug_ins(plan) and opts_in(plan.protocol):
+            trace(plan)
+    except TraceError as error:
+        return [Caution("not traced", law=plan.protocol, reason=str(error))]
+    return []
 
 
 def sized_per_sample(plan: Plan) -> list[str]:

@@ -35,12 +35,18 @@ class Trace(Impairment):
         return type(self)(Choice([None], 0 * self.trace.index))
 
     def stage(self, plan: "Plan") -> Stage:
-        keys = plan.streams(plan.links, "trace")
-        played = [(one, rows, draws.entries(one, keys[rows])) for one, rows in self.trace if one is not None]
+        """Lay the traces end to end, so that one call plays them all. A link without any gets a zero."""
+        traces = [np.zeros(1) if one is None else one for one in self.trace.values]
+        sizes = np.array([*map(len, traces)])
+        whole, firsts, lengths = (
+            np.concatenate(traces),
+            (sizes.cumsum() - sizes)[self.trace.index],
+            sizes[self.trace.index],
+        )
+        entries = draws.entries(lengths, plan.streams(plan.links, "trace"))
 
         def apply(start: int, delays: Floats) -> None:
-            for trace, rows, entries in played:
-                delays[:, rows] += draws.looped(trace, entries, start, len(delays))
+            delays += whole[firsts + draws.looped(lengths, entries, start, len(delays))]
 
         return apply
 

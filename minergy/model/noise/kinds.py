@@ -23,6 +23,7 @@ class Gaussian(White):
     intensity: float | None = None
 
     kind = "gaussian"
+    broadcasts = True
     is_white_gaussian = True
 
     @property
@@ -34,7 +35,7 @@ class Gaussian(White):
         return math.sqrt((self.intensity or 0.0) / step) if self.std is None else self.std
 
     def draw(self, keys: Keys, step: float) -> Blocks:
-        std = self.amplitude_at(step)
+        std = self.std if self.intensity is None else np.sqrt(self.intensity / step)
         return lambda start, count: draws.gaussian(keys, start, count, std)
 
     def size(self, step: float) -> Size:
@@ -47,6 +48,7 @@ class Uniform(White):
     bound: float
 
     kind = "uniform"
+    broadcasts = True
 
     def draw(self, keys: Keys, step: float) -> Blocks:
         return lambda start, count: (2 * draws.uniform(keys, start, count) - 1) * self.bound
@@ -60,10 +62,11 @@ class Bias(Constant):
     value: float
 
     kind = "bias"
+    broadcasts = True
     is_sized_per_sample = False
 
     def draw(self, keys: Keys, step: float) -> Blocks:
-        return lambda start, count: np.full((count, len(keys)), float(self.value))
+        return lambda start, count: np.full((count, len(keys)), self.value, np.float64)
 
     def size(self, step: float) -> Size:
         return Size(self.value, 0.0, abs(self.value))
@@ -77,6 +80,7 @@ class Sine(Periodic):
     """Radians, for all streams or for each; or "random"."""
 
     kind = "sine"
+    broadcasts = True
     is_sized_per_sample = False
 
     def draw(self, keys: Keys, step: float) -> Blocks:
@@ -128,11 +132,12 @@ class Coloured(Correlated):
     tau: float
 
     kind = "coloured"
+    broadcasts = True
     is_sized_per_sample = False
 
     def draw(self, keys: Keys, step: float) -> Blocks:
-        memory = math.exp(-step / self.tau)
-        renewal = math.sqrt(1 - memory**2)
+        memory = np.vectorize(math.exp)(-step / self.tau)  # numpy's own may round otherwise
+        renewal = np.sqrt(1 - memory**2)
         last = np.zeros(len(keys))
 
         def block(start: int, count: int) -> Floats:
@@ -145,7 +150,7 @@ class Coloured(Correlated):
             last = last.copy()
             return rows
 
-        return draws.in_sequence(block, memory)
+        return draws.in_sequence(block, float(memory.max()))
 
     def size(self, step: float) -> Size:
         return Size(0.0, self.std * self.std, math.inf if self.std else 0.0)
@@ -178,6 +183,7 @@ class Outliers(White):
     tail: float
 
     kind = "outliers"
+    broadcasts = True
     has_spikes = True
 
     def draw(self, keys: Keys, step: float) -> Blocks:
@@ -225,7 +231,7 @@ class Recorded(Periodic):
 
     def draw(self, keys: Keys, step: float) -> Blocks:
         entries = self.starts(keys)
-        return lambda start, count: draws.looped(self.values, entries, start, count)
+        return lambda start, count: self.values[draws.looped(len(self.values), entries, start, count)]
 
     def size(self, step: float) -> Size:
         mean, bound = float(self.values.mean()), float(abs(self.values).max())
@@ -248,7 +254,7 @@ class Recorded(Periodic):
         return 2 * np.pi * (lines + 1) / count, sizes
 
     def starts(self, keys: Keys) -> Any:
-        return draws.entries(self.values, keys) if self.entries is None else self.entries
+        return draws.entries(len(self.values), keys) if self.entries is None else self.entries
 
     def phases(self, starts: Any, angles: Floats) -> Floats:
         return np.asarray(starts * angles)

@@ -26,6 +26,9 @@ class Source(ABC):
     has_spikes: ClassVar[bool] = False
     """Whether the spread passes a level far more often than under Gaussian noise of its variance."""
 
+    broadcasts: ClassVar[bool] = False
+    """Whether `draw` also works with an array, of a value for each stream, in any field that is a float."""
+
     @classmethod
     def from_keys(cls, **keys: Any) -> Self:
         return cls(**keys)
@@ -36,6 +39,13 @@ class Source(ABC):
 
     @abstractmethod
     def size(self, step: float) -> Size: ...
+
+    @property
+    def family(self) -> object:
+        """What sources have in common that can be drawn together."""
+        given = [float if isinstance(one, float) else one for one in vars(self).values()]
+        plain = all(isinstance(one, type | str | None) for one in given)
+        return (self.kind, *given) if self.broadcasts and plain else id(self)
 
     @property
     def is_sized_per_sample(self) -> bool:

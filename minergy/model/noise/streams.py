@@ -1,6 +1,8 @@
 """A plan's noise is drawn a block of rounds at a time, and is the same whoever asks and whenever."""
 
+from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +10,7 @@ import numpy as np
 from minergy.model.arrays import Floats, Integers
 from minergy.model.draws import Blocks, Keys
 from minergy.model.noise.kinds import NoiseColumn
+from minergy.model.noise.source import Source
 from minergy.model.plan import Plan
 
 
@@ -30,17 +33,19 @@ class Noise:
 
     def __init__(self, plan: Plan, role: str, left_out: Sequence[int] = ()) -> None:
         """`left_out` has the place of a source to skip in each of the column's lists."""
-        sources = noise_by_role(plan)[role]
-        self._shape = (plan.dimension, len(sources.index))
-        self._parts: list[tuple[Any, Blocks]] = [
-            (
-                slice(None) if len(rows) == len(sources.index) else rows,
-                source.draw(source_keys(plan, role, place, rows), plan.step),
-            )
-            for chosen, rows in sources
-            for place, source in enumerate(chosen)
-            if not (left_out and place == left_out[sources.index[rows[0]]])
-        ]
+        column = noise_by_role(plan)[role]
+        self._shape = (plan.dimension, len(column.index))
+        alike: dict[tuple[int, object], list[tuple[Source, Integers]]] = defaultdict(list)
+        for sources, rows in column:
+            for place, source in enumerate(sources):
+                if not (left_out and place == left_out[column.index[rows[0]]]):
+                    alike[place, source.family].append((source, rows))
+        self._parts: list[tuple[Any, Blocks]] = []
+        # Thousands of overrides then cost one draw in a block, and not one each.
+        for (place, _), members in sorted(alike.items(), key=lambda item: item[0][0]):
+            source, rows = _joined(members, plan.dimension)
+            where = slice(None) if len(rows) == len(column.index) else rows
+            self._parts.append((where, source.draw(source_keys(plan, role, place, rows), plan.step)))
 
     def block(self, start: int, count: int) -> Floats:
         """Return an array shaped (rounds, dimension, agents or links). Ask for rounds in rising order."""
@@ -54,3 +59,19 @@ class Noise:
                 total = np.zeros((count, *self._shape))
             total[:, :, where] += part
         return np.broadcast_to(0.0, (count, *self._shape)) if total is None else total
+
+
+def _joined(members: list[tuple[Source, Integers]], dimension: int) -> tuple[Source, Integers]:
+    """Make one source of a family's, with an array in each field that differs; and give all their rows."""
+    if len(members) == 1:
+        return members[0]
+    sources, rows = zip(*members, strict=True)
+    order = np.argsort(np.concatenate(rows))
+    chosen = np.tile(np.repeat(np.arange(len(rows)), [*map(len, rows)])[order], dimension)
+    columns = {name: [vars(one)[name] for one in sources] for name in vars(sources[0])}
+    differing = {
+        name: np.array(column)[chosen]
+        for name, column in columns.items()
+        if isinstance(column[0], float) and len(set(column)) > 1
+    }
+    return replace(sources[0], **differing), np.concatenate(rows)[order]

@@ -64,9 +64,8 @@ class Overrides:
 
     def plants(self) -> Choice:
         choice = self._layered(False, {"name": None}, lambda layer: given_keys(layer.plant))
-        plants = [
-            self._plant(given) if at in choice.index else None for at, given in enumerate(choice.values)
-        ]
+        used = set(choice.index.tolist())
+        plants = [self._plant(given) if at in used else None for at, given in enumerate(choice.values)]
         return Choice(plants, choice.index)
 
     def link_key(self, name: str) -> Floats | Choice:
