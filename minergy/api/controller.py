@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from minergy.api.agent_part import FORMAT, AgentPart, unpack_versioned
-from minergy.api.vectors import as_array, float_or_vector, measurement
+from minergy.api.vectors import as_array, as_message, float_or_vector, measurement
 from minergy.common import packing
 from minergy.common.errors import InputError
 from minergy.common.installation import missing_library
@@ -123,8 +123,7 @@ class Controller:
         return self._law
 
     def _for_caller(self, message: Message) -> Any:
-        parts = tuple(map(float_or_vector, self._layout.split(message)))
-        return parts if len(parts) > 1 else parts[0]
+        return as_message(self._layout.split(message))
 
     def _message(self, name: str, given: Any) -> tuple[int, Message] | None:
         if name not in self._links:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from minergy.api.vectors import float_or_vector, measurement
+from minergy.api.vectors import as_message, float_or_vector, measurement
 from minergy.common.errors import InputError, RunError
 from minergy.node.processes import watchdog
 from minergy.node.processes.agent_process import Termination, live_once
@@ -29,6 +29,14 @@ class Participant:
         self._error: Exception | None = None
         self._thread = threading.Thread(target=self._serve, args=(options,), name="minergy", daemon=True)
         self.period, self.dimension = 0.0, 0
+        self._stepped = False
+
+    @property
+    def heard(self) -> dict[str, Any]:
+        """The messages that the latest `step` used, as `Controller.step` takes them."""
+        if not (self._stepped and (agent := self._program.agent)):
+            return {}
+        return {agent.plan.links.sender_names[link]: as_message(rows) for link, rows in agent.heard().items()}
 
     def next_round(self) -> bool:
         """Wait until a measurement is due. False once the run is over, and RunError if it has failed."""
@@ -42,7 +50,9 @@ class Participant:
         values = measurement(own, self.dimension, self.name).tolist()
         if not self.next_round():
             raise RunError(f'agent "{self.name}": the run is over; step only while next_round() is true')
-        return float_or_vector(self._program.exchange(values) or [0.0] * self.dimension)
+        control = self._program.exchange(values)
+        self._stepped = control is not None
+        return float_or_vector(control or [0.0] * self.dimension)
 
     def _enter(self) -> None:
         self._thread.start()

@@ -32,3 +32,9 @@ def measurement(given: Any, dimension: int, agent: str) -> Floats:
 
 def float_or_vector(values: Sequence[float] | Floats) -> Any:
     return float(values[0]) if len(values) == 1 else np.array(values)
+
+
+def as_message(rows: Floats) -> Any:
+    """Return the value, or a tuple of it and the extras."""
+    parts = tuple(map(float_or_vector, rows))
+    return parts if len(parts) > 1 else parts[0]

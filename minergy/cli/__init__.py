@@ -5,7 +5,7 @@ import os
 
 import typer
 
-from minergy.cli import analysis, calibration, clusters, graph, outputs, running, watching
+from minergy.cli import analysis, calibration, clusters, generation, graph, outputs, running, watching
 from minergy.cli.terminal import reporting_errors
 from minergy.common.standard_streams import make_forgiving
 
@@ -25,6 +25,7 @@ for command in (
     analysis.tune,
     analysis.compare,
     running.replay,
+    generation.generate,
     graph.graph,
     watching.watch,
     outputs.report,

@@ -45,6 +45,9 @@ class Agent(Dynamics):
         self._plant: Plant | None = None
         self.halts: list[tuple[int, str | None]] = []
         """A robot's first round, and each in which it was halted or released, with why it stood still."""
+        self.control: list[float] = []
+        """The latest, before any process noise."""
+        self._taken: tuple[Sequence[int], list[list[float]], Sequence[Message]] = (), [], ()
         saved: Checkpoint | None = packing.unpack(checkpoint) if checkpoint else None
         try:
             state = saved["state"] if saved else plan.agents.state[0].tolist()
@@ -68,6 +71,18 @@ class Agent(Dynamics):
     def place(self) -> list[float]:
         """Where it truly is, or where its plant has sensed it."""
         return [one.state + offset for one, offset in zip(self.coordinates, self._offsets, strict=True)]
+
+    def heard(self) -> dict[int, Floats]:
+        """Return by link the rows of each message in the latest step, as a device would have them."""
+        (links, values, messages), offsets = self._taken, self.plan.sender_offsets
+        found = {
+            link: self.layout.split(message).copy() for link, message in zip(links, messages, strict=True)
+        }
+        for at, (link, rows) in enumerate(found.items()):
+            rows[0] = [one[at] for one in values]
+            if offsets is not None and not self.layout.is_computed:
+                rows += offsets[link]
+        return found
 
     def measure(self, now: int) -> Message:
         """Measure, and give this round's message; if the law sends by link, each listener's in turn."""
@@ -99,6 +114,7 @@ class Agent(Dynamics):
                     self.halts.append((now, self._robot.halted))
             elif self.law.is_steered:
                 controls = self.law.steer(own, controls)
+            self.control, self._taken = controls, (links, heard, messages)
             for coordinate in self.coordinates:
                 rate = controls[coordinate.index] + coordinate.process_noise[at]
                 if self._plant:

@@ -102,6 +102,8 @@ class Plan:
     impairments: Impairments
     listener_names: Sequence[str] = ()
     """In the plan of one agent, in the agents' order."""
+    sender_offsets: Floats | None = None
+    """In the plan of one agent, its neighbours' places in the formation."""
     seeds: Sequence[int] = ()
     """In a plan of copies side by side, the seed of each."""
 
@@ -170,7 +172,11 @@ class Plan:
         links = replace(self.links[start:stop], receivers=np.zeros(stop - start, np.int64))
         listeners = [self.agents.names[one] for one in self.links.receivers[self.outgoing[agent]]]
         own, impairments = self.agents[agent : agent + 1], self.impairments[start:stop]
-        return replace(self, agents=own, links=links, impairments=impairments, listener_names=listeners)
+        around: dict[str, Any] = {
+            "listener_names": listeners,
+            "sender_offsets": self.agents.offsets[links.senders],
+        }
+        return replace(self, agents=own, links=links, impairments=impairments, **around)
 
     def as_played(self) -> "Plan":
         """Return the lock-step plan with the same ages: in real time a message has half a step to arrive."""

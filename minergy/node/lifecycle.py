@@ -79,6 +79,8 @@ class Lifecycle:
     def _start_agent(self) -> Agent:
         loop = self._loop
         loop.agent = Agent(loop.plan, loop.now, self._checkpoint, lambda stage: self._slow_call(Stage(stage)))
+        if program := loop.connections.program:
+            program.agent = loop.agent
         loop.status.halts = loop.agent.halts
         return loop.agent
 

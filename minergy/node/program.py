@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from minergy.model.agent import Agent
 from minergy.model.columns import Choice
 from minergy.model.plan import Plan
 from minergy.model.plants.base import Plant
@@ -19,6 +20,7 @@ class Program:
     def __init__(self) -> None:
         self._changed = threading.Condition()
         self.plan: Plan | None = None
+        self.agent: Agent | None = None
         self.departure: Departure | None = None
         self._patience = DEVICE_SECONDS
         self._looping = self._asked = self._over = self._owes_a_stop = False

@@ -34,6 +34,12 @@ WARNINGS = {
     "{seconds:g} s, so its value is not yet the average of the agents that remain; lengthen the run, or set "
     "protocol.forget",
     "not traced": "{law} cannot be compiled, so it is simulated in Python: {reason}",
+    "true state shared": "the scenario's agents send their true states, which no device knows; set "
+    'noise.share = "measurement", and predict and tune with that',
+    "single unchecked": "single precision was not checked, which needs the compiled engine; a law whose "
+    "sums grow, or states far from zero, can lose all their digits",
+    "single drifts": "after about {seconds:#} s, single precision has moved a state by more than {bound:#2}; "
+    "for a longer run, leave out --single, keep the states near zero, or choose a law whose sums do not grow",
     "leader limited": "the leader's speed limit holds it to {speed:#}, and not {asked:#}",
     "leader too fast": "the leader's route goes at {speed:#}, which is above the speed limit of "
     "{agents:list}; slow it down, or they fall behind",

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -72,10 +72,11 @@ class Steps:
         first = min(max(first, self.first), self.stop)
         count = max(0, min(stop, self.stop) - first)
         kept = slice(first - self.first, first - self.first + count)
+        cut: Any = {name: rows[kept] for name, rows in vars(self).items() if isinstance(rows, np.ndarray)}
         return Steps(
             first,
             count,
-            **{name: rows[kept] for name, rows in vars(self).items() if isinstance(rows, np.ndarray)},
+            **cut,
             orphans=[orphan for orphan in self.orphans if first <= orphan[0] < stop],
             resumptions=[resumption for resumption in self.resumptions if first <= resumption[0] < stop],
         )

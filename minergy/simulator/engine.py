@@ -88,8 +88,8 @@ class Engine:
         if self.remedy and _slow_work <= _LONG_JOB and not multiprocessing.parent_process():
             _slow_work += work_of(self._plan, rounds, copies)
             if _slow_work > _LONG_JOB:
-                advice = f"the compiled engine would be many times faster, but {self.remedy}"
-                logging.getLogger("minergy").warning(advice)
+                note = "note: the compiled engine would be many times faster, but %s"
+                logging.getLogger("minergy").warning(note, self.remedy)
 
     def ahead(self, items: Generator[Item, None, None]) -> Generator[Item, None, None]:
         """Have another core work on them, if one may. A plug-in's Python stays in the caller's thread."""

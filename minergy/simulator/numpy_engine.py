@@ -18,15 +18,17 @@ from minergy.simulator.round_by_round import RoundByRound
 from minergy.simulator.vectorised import Vectorised
 
 
-def blocks(plan: Plan, deliveries: Iterable[Steps], depth: int | None) -> Generator[Block, None, None]:
+def blocks(
+    plan: Plan, deliveries: Iterable[Steps], depth: int | None, network: OneByOne | None = None
+) -> Generator[Block, None, None]:
     """Run on `deliveries`, whose ages are all below `depth`; with None, the script gives the ages."""
     if depth is not None or not plan.is_impaired:
-        return _played(plan, deliveries, depth or 1)
+        return _played(plan, network, deliveries, depth or 1)
     model = LinkModel(plan)
     if MessageLayout.of(plan).may_keep_silent or plan.impairments.follow_motion:
         # What overtakes what depends on what gets on its way.
-        return _played(plan, deliveries, model.depth, model)
-    return _played(plan, _with_ages(deliveries, model), model.depth)
+        return _played(plan, network, deliveries, model.depth, model)
+    return _played(plan, network, _with_ages(deliveries, model), model.depth)
 
 
 def _with_ages(deliveries: Iterable[Steps], model: LinkModel) -> Iterator[Steps]:
@@ -36,10 +38,14 @@ def _with_ages(deliveries: Iterable[Steps], model: LinkModel) -> Iterator[Steps]
 
 
 def _played(
-    plan: Plan, deliveries: Iterable[Steps], depth: int, model: LinkModel | None = None
+    plan: Plan,
+    given: OneByOne | None,
+    deliveries: Iterable[Steps],
+    depth: int,
+    model: LinkModel | None = None,
 ) -> Generator[Block, None, None]:
     """Play the rounds. A link `model` gives their ages one by one."""
-    network = OneByOne(plan) if plug_ins(plan) else Vectorised(plan)
+    network = given or (OneByOne(plan) if plug_ins(plan) else Vectorised(plan))
     post = _MessageHistory(plan, depth)
     shape = plan.agents.state.T.shape
     stop, active = 0, None

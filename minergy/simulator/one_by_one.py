@@ -18,7 +18,8 @@ class OneByOne:
         count = len(plan.agents.names)
         self._plans = [plan.only(index) for index in range(count)]
         self._spans = list(pairwise(np.searchsorted(plan.links.receivers, np.arange(count + 1)).tolist()))
-        self._up: dict[int, Agent] = {}
+        self.agents: dict[int, Agent] = {}
+        """Those that are up."""
         self._saved: dict[int, bytes] = {}
         self._width, self._by_link = MessageLayout.of(plan).width, MessageLayout.of(plan).by_link
         sends = plan.agents.listeners.tolist() if self._by_link else [1] * count
@@ -34,16 +35,16 @@ class OneByOne:
             if index in resumed:
                 self._put_down(index)
                 self._saved[index] = resumed[index]
-            if index not in self._up and (stepping or now == 0):
-                self._up[index] = Agent(plan, now, self._saved.pop(index, None))
-            if index in self._up:
-                row = self._up[index].observe()
+            if index not in self.agents and (stepping or now == 0):
+                self.agents[index] = Agent(plan, now, self._saved.pop(index, None))
+            if index in self.agents:
+                row = self.agents[index].observe()
                 state[:, index], estimate[:, index] = row[::2], row[1::2]
                 if not stepping:
                     self._put_down(index)
 
     def measure(self, now: int) -> list[Floats]:
-        for index, agent in self._up.items():
+        for index, agent in self.agents.items():
             self._latest[index] = agent.measure(now)
         messages = np.fromiter(chain.from_iterable(self._latest), np.float64).reshape(-1, self._width)
         return list((messages[self._link_order] if self._by_link else messages).T)
@@ -52,7 +53,7 @@ class OneByOne:
         self, now: int, active: Flags | None, received: list[Floats], delivered: Flags | None
     ) -> None:
         messages = np.transpose(received).tolist()
-        for index, agent in self._up.items():
+        for index, agent in self.agents.items():
             start, stop = self._spans[index]
             links = (
                 range(stop - start) if delivered is None else np.flatnonzero(delivered[start:stop]).tolist()
@@ -68,10 +69,10 @@ class OneByOne:
 
     def stop(self) -> None:
         with contextlib.ExitStack() as stopping:  # one plant's fault must not leave the others running
-            for agent in self._up.values():
+            for agent in self.agents.values():
                 stopping.callback(agent.stop)
 
     def _put_down(self, index: int) -> None:
-        if agent := self._up.pop(index, None):
+        if agent := self.agents.pop(index, None):
             self._saved[index] = agent.checkpoint()
             agent.stop()

@@ -4,13 +4,13 @@ import traceback
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from minergy.common import packing
 from minergy.model.laws import BUILT_IN, find_law
-from minergy.model.laws.base import Protocol
+from minergy.model.laws.base import AgentInfo, Protocol
 from minergy.model.laws.declarations import Law
 from minergy.model.plan import Plan
 from minergy.model.steering import excess
@@ -116,8 +116,8 @@ class _Tracer:
         self._memory: dict[str, Value] = {}
         if self._class.whole_vectors:
             raise Untraceable("a law with whole_vectors is not traced")
-        self._agent: Any = SymbolicAgent(plan, self._class, self._shape)
-        self._law = self._class(self._agent, self._variable("own"))
+        self._agent = SymbolicAgent(plan, self._class, self._shape)
+        self._law = self._class(cast(AgentInfo, self._agent), self._variable("own"))
         self._agent.round = self._variable("now")
         self._attributes = dict(vars(self._law))
         self._started = self._contents()

@@ -104,11 +104,11 @@ class SymbolicHeard:
     def hold(self, held: Any, part: int) -> Value:
         if not isinstance(held, Prepared):
             raise Untraceable("heard.hold needs what agent.prepare gave")
-        held.value = np.where(self._came, self._parts[part], held.value)  # type: ignore
+        held.value = np.where(self._came, self._parts[part], held.value)
         return _by_link(held.value).sum()
 
     def by_link(self, missing: Any) -> tuple[Any, Value]:
-        return np.where(self._came, self._parts[0], _by_link(missing)), self._came  # type: ignore
+        return np.where(self._came, self._parts[0], _by_link(missing)), self._came
 
     __len__ = __iter__ = __getitem__ = __contains__ = __getattr__ = refusing(
         "it takes the neighbours one by one; use heard.weigh or heard.by_link"

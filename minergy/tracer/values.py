@@ -122,6 +122,8 @@ class Value:
     __pow__, __rpow__ = _operator(np.power), _operator(np.power, reflected=True)
     __mod__, __rmod__ = _operator(np.remainder), _operator(np.remainder, reflected=True)
     __isub__, __imul__, __itruediv__ = _in_place(np.subtract), _in_place(np.multiply), _in_place(np.divide)
+    __floordiv__, __rfloordiv__ = _operator(np.floor_divide), _operator(np.floor_divide, reflected=True)
+    __pos__, __ifloordiv__ = copy, _in_place(np.floor_divide)
     __ipow__, __imod__ = _in_place(np.power), _in_place(np.remainder)
     __iand__, __ior__ = _in_place(np.bitwise_and), _in_place(np.bitwise_or)
     __and__ = __rand__ = _operator(np.bitwise_and)
@@ -225,6 +227,7 @@ _COMPOSED: dict[Any, Callable[..., Any]] = {
     np.maximum: lambda one, other: np.where((one > other) | (one != one), one, other),
     np.minimum: lambda one, other: np.where((one < other) | (one != one), one, other),
     np.remainder: _remainder,
+    np.floor_divide: lambda value, divisor: np.rint((value - value % divisor) / divisor),
 }
 _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.where: lambda condition, one, other: apply(np.where, condition, one, other),

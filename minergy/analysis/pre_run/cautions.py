@@ -12,7 +12,7 @@ from minergy.model.noise.size import sources_in_use
 from minergy.model.plan import Plan
 from minergy.scenario.checked import CheckedScenario
 from minergy.scenario.resolution.timing import DEFAULT_STEP
-from minergy.tracer.program import TraceError, opts_in, trace
+from minergy.tracer import program
 
 _MOST_ROUNDING = 1.5
 
@@ -33,9 +33,9 @@ def cautions(scenario: CheckedScenario, played: Plan) -> list[Caution]:
 
 def _tracing_cautions(plan: Plan) -> list[Caution]:
     try:
-        if plan.protocol in plug_ins(plan) and opts_in(plan.protocol):
-            trace(plan)
-    except TraceError as error:
+        if plan.protocol in plug_ins(plan) and program.opts_in(plan.protocol):
+            program.trace(plan)
+    except program.TraceError as error:
         return [Caution("not traced", law=plan.protocol, reason=str(error))]
     return []
 

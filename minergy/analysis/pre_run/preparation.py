@@ -47,10 +47,10 @@ def job(
 ) -> "Job":
     from minergy.recording.writing.recorder import Job
 
-    return Job(scenario, folder, observer, words, partial(_check_before_run, scenario), overwrite=overwrite)
+    return Job(scenario, folder, observer, words, partial(check_before_run, scenario), overwrite=overwrite)
 
 
-def _check_before_run(
+def check_before_run(
     scenario: CheckedScenario, in_real_time: bool
 ) -> tuple[dict[str, Any] | None, list[Caution]]:
     from minergy.analysis.pre_run.cautions import cautions

@@ -122,6 +122,15 @@ static void gaussians(const double *circle, const uint64_t *keys, const double *
     }
 }
 
+/* A new build is first tried by another process, which it may crash. */
+double probe(void) {
+    static uint64_t keys[BATCH];
+    static double circle[2 * ANGLES], std[BATCH], even[BATCH], odd[BATCH];
+    for (int i = 0; i < BATCH; i++) keys[i] = i, std[i] = circle[i] = 1;
+    gaussians(circle, keys, std, 0, BATCH, even, odd);
+    return even[0] + odd[1];
+}
+
 /* Give one coordinate's noise in this round. A word serves an even round and the next. */
 static const double *noise(const Run *run, const uint64_t *keys, const double *std, double *pair, const double *rest,
                            int64_t streams, int64_t c, int64_t at, int64_t from, int64_t to) {

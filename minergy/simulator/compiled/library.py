@@ -8,6 +8,7 @@ import shlex
 import shutil
 import signal
 import subprocess
+import sys
 import tempfile
 from collections.abc import Callable
 from contextlib import suppress
@@ -127,15 +128,14 @@ def _built(
         )
         if not any(_succeeds(command, scratch) for command in commands):
             raise Unavailable(f"{compiler[0]} cannot compile it; {_ANOTHER}")
-        try:
+        probe = [sys.executable, "-I", "-S", "-c", f"import ctypes; ctypes.CDLL('./{draft.name}').probe()"]
+        library = None
+        if _succeeds(probe, scratch):
             content = draft.read_bytes()
             draft.write_bytes(content + _seal(path, content))
             draft.chmod(0o700)
             library = ctypes.CDLL(str(draft))
-            works = is_right(library)
-        except (OSError, AttributeError):
-            works = False
-        if not works:
+        if not (library and is_right(library)):
             raise Unavailable(f"what {compiler[0]} made of the law does not give numpy's results; {_ANOTHER}")
         with suppress(OSError):  # it serves this process all the same
             draft.replace(path)
@@ -153,7 +153,7 @@ def _succeeds(command: list[str], folder: str) -> bool:
     try:
         return process.wait(COMPILER_SECONDS) == 0
     except subprocess.TimeoutExpired:
-        raise Unavailable(f"{command[0]} took over {COMPILER_SECONDS} s to compile it; {_ANOTHER}") from None
+        raise Unavailable(f"{command[0]} took over {COMPILER_SECONDS} s; {_ANOTHER}") from None
     finally:
         if process.poll() is None:
             os.killpg(process.pid, signal.SIGKILL)  # with the passes that it has started

@@ -32,7 +32,7 @@ def agrees_with_numpy(plan: Plan, kernel: Kernel) -> bool:
     ours, _ = Network(plan, kernel, None).blocks(steps, 1, recorded=True)
     with suppress(PluginError), closing(numpy_engine.blocks(plan, steps, None)) as blocks:
         theirs = next(blocks)
-        return _are_close(ours, theirs, 1e-2 if kernel.source.single else 1e-9)
+        return _are_close(ours, theirs, 1e-2 if kernel.source.single else 1e-11)
     return False
 
 

@@ -12,7 +12,7 @@ from minergy.model.noise.kinds import KINDS
 from minergy.simulator.compiled import threads
 from minergy.simulator.copies import side_by_side
 from minergy.simulator.engine import Engine
-from tests.rigs.engines import assert_same_result, on_both_engines, needs_compiler
+from tests.rigs.engines import assert_same_result, needs_compiler, on_both_engines
 from tests.rigs.random_scenarios import SOURCES, random_tables
 from tests.support import NOISE, assert_same_trace, ring
 
