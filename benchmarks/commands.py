@@ -8,7 +8,16 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from benchmarks.measuring import DEADLINE, MINERGY, Tables, first_release, interleaved, scenario, show
+from benchmarks.measuring import (
+    DEADLINE,
+    FIRST_RELEASE,
+    MINERGY,
+    Tables,
+    interleaved,
+    release,
+    scenario,
+    show,
+)
 from tests.support import write_scenario
 
 
@@ -27,7 +36,7 @@ def help_text() -> None:
     show("minergy --help", ours, "import numpy", numpy, "ms")
 
 
-def _seconds(program: Sequence[str], command: str, tables: Tables, *options: str) -> float:
+def seconds_for(program: Sequence[str], command: str, tables: Tables, options: Sequence[str] = ()) -> float:
     with tempfile.TemporaryDirectory() as scratch:
         out = {"predict": [], "tune": ["--out", f"{scratch}/tuned.toml"]}.get(
             command, ["--out", f"{scratch}/out"]
@@ -37,22 +46,21 @@ def _seconds(program: Sequence[str], command: str, tables: Tables, *options: str
 
 def compare() -> None:
     tables = scenario("karate", 34, 10_000, 0.01) | {"network": {"graph": "karate"}}
-    ours = partial(
-        _seconds, [MINERGY], "compare", tables, "--vary", "protocol.gain=1,2", "--seeds", "50", "--jobs"
-    )
+    options = ["--vary", "protocol.gain=1,2", "--seeds", "50", "--jobs"]
+    ours = (partial(seconds_for, [MINERGY], "compare", tables, [*options, jobs]) for jobs in "12")
     script = partial(
         _milliseconds, sys.executable, "-m", "benchmarks.by_hand", "50", "10000", "0.01", "1", "2"
     )
-    one, two, by_hand = interleaved(partial(ours, "1"), partial(ours, "2"), script)
+    one, two, by_hand = interleaved(*ours, script)
     for jobs, taken in (("one job", one), ("two jobs", two)):
         show(f"compare, karate, 2 × 50 × 10,000 rounds, {jobs}", taken, "by hand", by_hand / 1000, "s")
 
 
 def _tuning_beside(agents: int, other: str) -> None:
-    command = partial(_seconds, [MINERGY])
+    command = partial(seconds_for, [MINERGY])
     tables = scenario("small-world", agents, 10_000, 0.01)
     tuning, beside = interleaved(
-        partial(command, "tune", tables, "--rate", "0.2"), partial(command, other, tables)
+        partial(command, "tune", tables, ["--rate", "0.2"]), partial(command, other, tables)
     )
     show(f"tune, small world of {agents:,}", tuning, other, beside, "s")
 
@@ -66,11 +74,11 @@ def tune_large() -> None:
 
 
 def predict() -> None:
-    with first_release() as released:
+    with release(FIRST_RELEASE) as released:
         for graph in ("random", "ring"):
             tables = scenario(graph, 1000, 10_000)
             ours, before = interleaved(
-                *(partial(_seconds, one, "predict", tables) for one in ([MINERGY], released))
+                *(partial(seconds_for, one, "predict", tables) for one in ([MINERGY], released))
             )
             show(f"predict, {graph} of 1,000", ours, "the first release", before, "s")
 

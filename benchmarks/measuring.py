@@ -20,7 +20,7 @@ import tomli_w
 
 MINERGY = str(Path(sys.executable).with_name("minergy"))
 REPEATS = int(os.environ.get("REPEATS", "3"))
-FIRST_RELEASE = "057c122"
+FIRST_RELEASE, SECOND_RELEASE = "057c122", "d72e1cd"
 DEADLINE = 1800.0
 NOISE = {
     "process": {"kind": "gaussian", "intensity": 0.01},
@@ -57,10 +57,10 @@ def scenario(graph: str, agents: int, rounds: int, step: float = 0.1, mode: str 
 
 
 @contextmanager
-def first_release() -> Iterator[list[str]]:
+def release(commit: str) -> Iterator[list[str]]:
     """Its command, from the repository's history, on the libraries of today's."""
     with tempfile.TemporaryDirectory() as scratch:
-        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE, "minergy"], timeout=DEADLINE)
+        archive = subprocess.check_output(["git", "archive", commit, "minergy"], timeout=DEADLINE)
         subprocess.run(["tar", "-x", "-C", scratch], input=archive, check=True, timeout=DEADLINE)
         compileall.compile_dir(scratch, quiet=1)
         yield ["env", f"PYTHONPATH={scratch}", MINERGY]

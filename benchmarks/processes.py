@@ -10,10 +10,11 @@ from functools import partial
 
 from benchmarks.measuring import (
     DEADLINE,
-    first_release,
+    FIRST_RELEASE,
     interleaved,
     memory_of,
     rate_of,
+    release,
     scenario,
     seconds_of,
     show,
@@ -42,7 +43,7 @@ def _bare(graph: str, agents: int, rounds: int, transport: str) -> float:
 
 def _against_bare(graph: str, agents: int, rounds: int) -> None:
     tables, work = scenario(graph, agents, rounds), f"{graph} of {agents:,}"
-    with first_release() as released:
+    with release(FIRST_RELEASE) as released:
         on_zeromq, on_udp, bare_zeromq, bare_udp, before = interleaved(
             *(partial(rate_of, "run", tables | {"transport": one}) for one in TRANSPORTS),
             *(partial(_bare, graph, agents, rounds, one) for one in TRANSPORTS),

@@ -12,6 +12,8 @@ from minergy.cli import app
 from minergy.coordinator.control_channel.messages import Hello, Report
 from minergy.transport.control_messages import Tick, Welcome
 from minergy.transport.pace import Pace
+from tests.rigs.engines import needs_compiler
+from tests.rigs.generated import STRICT
 from tests.rigs.hosts import ending
 from tests.rigs.manual import blocks, run_commands, succeed, text
 from tests.support import ROOT, cli, ring
@@ -80,6 +82,25 @@ def test_the_examples_of_a_loop_of_ones_own(hosts):
     place = succeed(sys.executable, "-c", joining.replace("127.0.0.1:5577", hosts.address))
     assert ending(coordinator)["converged"]
     assert minergy.open_run(hosts.run).states[-1, 0, 0] == float(place)
+
+
+@needs_compiler
+def test_the_engines_example(here):
+    (here / "soft_law.py").write_text(blocks("docs/engines.md", "python")[0])
+    result = minergy.simulate(minergy.Scenario(**ring(4, 300, protocol={"name": "soft_law:Soft"})))
+    assert result.converged and result.summary["engine"] == "compiled"
+
+
+@needs_compiler
+def test_the_microcontrollers_example(here):
+    page = "docs/microcontrollers.md"
+    (here / "swarm.toml").write_text(blocks(page, "toml")[0])
+    assert "12 bytes" in run_commands(page)[-1]
+    assert succeed("sh", "-c", blocks(page, "text")[0]).startswith("passed")
+    drivers = "void read_position(float *), broadcast(float *), set_velocity(float *);\n"
+    drivers += "int receive(int *, float *);\n"
+    (here / "device.c").write_text(drivers + blocks(page, "c")[0])
+    succeed("cc", *STRICT, "-Ilaw", "-c", "device.c")
 
 
 def test_every_scenario_key_is_in_the_reference():

@@ -54,6 +54,7 @@ def test_the_demo_runs_from_an_installed_copy(tmp_path, source):
     with watching("runs", program=[environment / "bin/minergy"], cwd=work, env=clean) as server:
         files = ["plotly.min.js", *(file.name for file in (ROOT / "minergy/outputs/live/page").iterdir())]
         assert {fetch(server.url, f"/{name}").status for name in files} == {200}
+    call(environment / "bin/minergy", "generate", "demo.toml", "--out", "c", cwd=work, env=clean)
     (work / "script.py").write_text(
         "import minergy\nprint(minergy.__file__, minergy.run('demo.toml').converged)"
     )

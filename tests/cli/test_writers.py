@@ -73,6 +73,7 @@ WRITERS = [
         )
         for into in ("--no-plot", "--into {scenario}")
     ),
+    cli("generate {scenario} --out c"),
     cli("keygen", "minergy.transport.keys.generate", replaces=False),
     Writer("Scenario.save", lambda given: given.plugged.save("saved.toml")),
     Writer("Scenario.save_part", lambda given: given.plugged.save_part("0", "0.part")),

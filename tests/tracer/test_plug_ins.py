@@ -39,7 +39,8 @@ def plug_in(folder, body, start="pass", head="traceable = True"):
     """The first line of `body` is line 10."""
     name = f"untraced{next(_modules)}"
     top = "import math, random\nimport numpy as np\nimport minergy\nSEEN = []\n"
-    lines = f"class Law(minergy.Protocol):\n  {head}\n  def start(self):\n    {start}\n  def step(self, own, heard):\n"
+    lines = f"class Law(minergy.Protocol):\n  {head}\n  def start(self):\n    {start}\n"
+    lines += "  def step(self, own, heard):\n"
     (folder / f"{name}.py").write_text(top + lines + textwrap.indent(body, "    ") + "\n    return -own\n")
     return write_scenario(folder, ring(3, 20, protocol={"name": f"{name}:Law"})), name
 

@@ -56,7 +56,8 @@ def board(folder):
             answer = b""
             while len(answer) < 4 * count:
                 assert select.select([qemu.stdout], [], [], 60)[0], "the board does not answer"
-                assert (part := os.read(qemu.stdout.fileno(), 4 * count - len(answer))), "the board is gone"
+                part = os.read(qemu.stdout.fileno(), 4 * count - len(answer))
+                assert part, "the board is gone"
                 answer += part
             return np.frombuffer(answer, "<f4").astype(float)
 
@@ -95,10 +96,7 @@ def test_it_plays_one_agent_of_a_lossy_run(hosts, tmp_path, law):
             if heard:
                 sent = sent[next(iter(heard))] if isinstance(sent, dict) else sent
                 np.testing.assert_allclose(answer[:width], np.ravel(sent, "F"), rtol=0, atol=1e-4)
-            np.testing.assert_allclose(
-                agent.period * answer[width:], agent.period * control, rtol=0, atol=1e-4
-            )
-            print(np.abs(answer[width:] - control).max())
+            np.testing.assert_allclose(answer[width:], control, rtol=0, atol=1e-4)
             place = place + agent.period * answer[width:]
         assert not agent.step(place).any() and not agent.heard and not agent.next_round()
     assert ending(coordinator)["messages"]["lost"] > 0.2 * 8 * rounds
@@ -113,9 +111,9 @@ def test_for_eight_neighbours_it_fits_4_kb_and_a_crazyflie_packet(tmp_path, law)
     generate(tmp_path, tables | {"initial": {"state": SPACE}, "formation": {"offsets": SPACE}}, single=True)
     (tmp_path / "packet.c").write_text(
         '#include "minergy_law.h"\n'
-        "typedef char fits[MINERGY_NEIGHBOURS == 8 && MINERGY_MESSAGE * sizeof(minergy_real) <= 60 ? 1 : -1];\n"
+        "typedef char eight[MINERGY_NEIGHBOURS == 8 ? 1 : -1];\n"
+        "typedef char fits[MINERGY_MESSAGE * sizeof(minergy_real) <= 60 ? 1 : -1];\n"
     )
     build(tmp_path, *STRICT, "-Wdouble-promotion", "minergy_law.c", "packet.c", "-e", "minergy_step", "-lm")
     code, data, *_ = quietly("arm-none-eabi-size", "a.out", folder=tmp_path).splitlines()[1].split()
-    print(law, code, data)
     assert int(code) + int(data) < 4000

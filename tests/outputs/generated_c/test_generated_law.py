@@ -112,7 +112,8 @@ def test_names_stay_text(here):
     assert cli_json("generate", '*"??)\\.toml', "--out", "c")["names"] == names
     (here / "c" / "names.c").write_text(
         '#include <stdio.h>\n#include "minergy_law.h"\nconst char *names[] = MINERGY_NAMES;\n'
-        'int main(void) { for (int i = 0; i < MINERGY_AGENTS; i++) printf("%s|", names[i]); puts(MINERGY_SCENARIO); }\n'
+        'int main(void) { for (int i = 0; i < MINERGY_AGENTS; i++) printf("%s|", names[i]);\n'
+        "puts(MINERGY_SCENARIO); }\n"
     )
     assert built_and_run(here / "c", "names.c").split("|") == [*names, '*"??)\\\n']
 
