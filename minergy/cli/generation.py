@@ -76,5 +76,5 @@ def _cautions(scenario: "CheckedScenario", single: bool, precision: "Precision |
     if single and not precision:
         found.append(Caution("single unchecked"))
     elif precision and not precision.holds:
-        found.append(Caution("single drifts", seconds=precision.rounds * plan.step, **vars(precision)))
+        found.append(Caution("single drifts", seconds=precision.rounds * plan.step, bound=precision.bound))
     return found

@@ -24,13 +24,14 @@ from minergy.simulator.cost import work_of
 from minergy.tracer.program import TraceError, opts_in, trace
 
 COMPILED, NUMPY = "compiled", "numpy"
+_FIRST_BLOCKS = 1024  # rounds
 _LONG_JOB = 1e8  # in links × rounds: a second or two of numpy
 _slow_work = 0.0
 """What numpy has done in this process that the kernel could have."""
 
 
 def block_length(plan: Plan) -> int:
-    """Return the rounds that are played at a time. Both engines share it, as sums round by it."""
+    """Return the most rounds that are played at a time. Both engines share it, as sums round by it."""
     values = plan.agents.state.size + len(plan.links.keys)
     return max(1, min(2**10, 2**14 // values) if plug_ins(plan) else min(2**14, 2**19 // values))
 
@@ -118,7 +119,9 @@ def _only_numpy() -> bool:
 
 
 def _scripted_steps(plan: Plan, longest: int) -> Iterator[Steps]:
-    for first in range(0, plan.rounds, longest):
-        count, up = min(longest, plan.rounds - first), plan.agents.up
+    """Let the blocks grow with the run, so that a crash or a full disk costs only its last part."""
+    first, up = 0, plan.agents.up
+    while count := min(longest, max(_FIRST_BLOCKS, first // 2), plan.rounds - first):
         active = None if up.all() else up.T[plan.epoch(np.arange(first, first + count))]
         yield Steps(first, count, None if active is None or active.all() else active)
+        first += count

@@ -162,7 +162,7 @@ def same(first, second):
 def nothing_slow(monkeypatch):
     """The page gets numbers in place of pictures, nothing is predicted, and batches are short."""
     monkeypatch.setattr(page, "_svg", lambda history, *_: str(history.curves["state"].tolist()))
-    monkeypatch.setattr("minergy.analysis.pre_run.preparation._check_before_run", lambda *_: (None, []))
+    monkeypatch.setattr("minergy.analysis.pre_run.preparation.check_before_run", lambda *_: (None, []))
     monkeypatch.setattr("minergy.simulator.engine.block_length", lambda _: 25)
     monkeypatch.setattr(watcher, "_has_floor", lambda _: False)
     monkeypatch.setattr(watcher, "_READING_SECONDS", 60)

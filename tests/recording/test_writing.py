@@ -42,7 +42,7 @@ def left_in(folder):
 @pytest.fixture
 def out(here, monkeypatch):
     """Beside it are `old`, a run with other files than the new one has, and the new one's scenario."""
-    monkeypatch.setattr("minergy.analysis.pre_run.preparation._check_before_run", lambda *_: (None, []))
+    monkeypatch.setattr("minergy.analysis.pre_run.preparation.check_before_run", lambda *_: (None, []))
     monkeypatch.setattr("minergy.simulator.engine.block_length", lambda _: 10)
     old = ring(2, 5, seed=1, protocol=write_plug_in(here), formation={"offsets": [0, 1]})
     minergy.simulate(write_scenario(here, old, "old.toml"), here / "old")

@@ -194,6 +194,7 @@ CASES = {
     "tune-delay": partial(_tuned, noise=NOISE, links={"delay": 0.1}),
     "compare": _compared,
     "calibrate": _calibrated,
+    "generate": lambda: command_json("generate", _file(), "--out=c", "--single"),
 }
 
 

@@ -16,6 +16,7 @@ from tests.support import ring
 SAMPLES = [json.loads(file.read_bytes()) for file in sorted(Path(__file__).with_name("samples").iterdir())]
 # Wrong results that were corrected. This one was the floor without the coloured noise.
 CORRECTED = {"coloured": {"predict.continuous.disagreement:number"}}
+UNRELEASED = {"generate"}
 BOUNDED = {"link": {"kind": "uniform", "bound": 0.1}}
 
 
@@ -30,7 +31,7 @@ def broken(before, today):
 
 @pytest.mark.parametrize("case", CASES)
 def test_every_released_field_still_has_a_value_of_its_type(here, case):
-    assert released(case), "no release has a sample of this case"
+    assert released(case) or case in UNRELEASED, "no release has a sample of this case"
     assert broken(released(case), fields_in(case)) == sorted(CORRECTED.get(case, ()))
 
 
@@ -51,7 +52,9 @@ def test_every_command_with_json_and_every_stored_case_is_played():
     source, commands = Path(fields.__file__).read_text(), typer.main.get_command(app).commands
     with_json = [name for name, one in commands.items() if any("--json" in it.opts for it in one.params)]
     assert with_json and [name for name in with_json if f'"{name}"' not in source] == []
-    assert {case for sample in SAMPLES for cases in sample for case in cases.split()} == set(CASES)
+    assert {case for sample in SAMPLES for cases in sample for case in cases.split()} == set(
+        CASES
+    ) - UNRELEASED
 
 
 @pytest.mark.parametrize("links", [{"loss": 0.2}, {"delay": 0.1}])

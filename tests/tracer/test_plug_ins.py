@@ -1,7 +1,9 @@
 """A plug-in that opts in is compiled to the same results, or is told what stopped that."""
 
 import itertools
+import shutil
 import textwrap
+from pathlib import Path
 
 import pytest
 
@@ -25,9 +27,10 @@ def test_it_equals_the_plug_in_in_python(law):
         assert_same_result(*on_both_engines(minergy.simulate, minergy.Scenario(**tables)))
 
 
-def test_its_agents_restart_as_the_kernel_has_it():
+def test_its_agents_restart_as_the_kernel_has_it(here):
+    shutil.copy(Path(__file__).with_name("laws.py"), here / "traced_laws.py")
     events = [{"at": 2, "kill": ["1"]}, {"at": 4, "restart": ["1"]}]
-    tables = ring(3, 70, protocol={"name": "tests.tracer.laws:Momentum"}, noise=NOISE, events=events)
+    tables = ring(3, 70, protocol={"name": "traced_laws:Momentum"}, noise=NOISE, events=events)
     scenario = minergy.Scenario(**tables, links={"loss": 0.2})
     run = minergy.run(scenario)
     for other in (minergy.simulate(scenario), minergy.replay(run.folder)):

@@ -109,7 +109,8 @@ def test_losing_every_agent_fails_the_run(play, mode):
 
 @MODES
 @pytest.mark.parametrize("every", [1, 7])
-def test_rounds_that_were_played_while_given_up_are_recorded_on_return(play, mode, every):
+def test_rounds_that_were_played_while_given_up_are_recorded_on_return(play, mode, every, monkeypatch):
+    monkeypatch.setenv("MINERGY_ENGINE", "numpy")  # whose draws are the agents' own, to the last bit
     cut = Fault(2, "cut", 2, 6, 0.0)
     run = play(mode, 14, cut, tables={"record": {"every": every}})
     assert logged(run, "lost", agent="2") and logged(run, "resumed", agent="2")

@@ -35,7 +35,7 @@ class Search:
         """The best, or else the fastest."""
         return (self.best or self.fastest).point
 
-    def thorough_search(self, *, to_the_end: bool = True) -> None:
+    def thorough_search(self) -> None:
         starts = sorted(self._space.starts, key=self.cost)
         if self.best is None:
             for _ in range(2):
@@ -45,8 +45,7 @@ class Search:
             self.nelder_mead(self.best.point, 0.15, tries=80)
         elif self.best is not None:
             _, point = min((self.nelder_mead(start, 0.4) for start in starts[:2]), key=lambda end: end[0])
-            if to_the_end:
-                self.nelder_mead(point, 0.1, precision=1e-5)
+            self.nelder_mead(point, 0.1, precision=1e-5)
 
     def quick_search(self) -> None:
         """Search in about half the tries, for a network on which each is dear."""

@@ -53,7 +53,7 @@ class Strategy:
     def by_theory(self) -> Search:
         rough = Search(self._space, self._rough, self._rate)
         if self._is_small:
-            rough.thorough_search(to_the_end=not self.left_out)  # else it is only where simulation starts
+            rough.thorough_search()
         else:
             rough.quick_search()
         if not self.is_probed:
