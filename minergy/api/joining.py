@@ -32,10 +32,10 @@ class Participant:
         self._stepped = False
 
     @property
-    def heard(self) -> dict[str, Any]:
-        """The messages that the latest `step` used, as `Controller.step` takes them."""
+    def heard(self) -> dict[str, Any] | None:
+        """What the latest `step` used, as `Controller.step` takes it; None if that only said to stop."""
         if not (self._stepped and (agent := self._program.agent)):
-            return {}
+            return None
         return {agent.plan.links.sender_names[link]: as_message(rows) for link, rows in agent.heard().items()}
 
     def next_round(self) -> bool:

@@ -5,6 +5,7 @@ import multiprocessing
 import os
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing, suppress
+from functools import cache
 
 import numpy as np
 
@@ -17,11 +18,10 @@ from minergy.recording.blocks import Block, Steps
 from minergy.simulator import numpy_engine
 from minergy.simulator.compiled import library
 from minergy.simulator.compiled.network import Kernel, Network
-from minergy.simulator.compiled.self_check import agrees_with_numpy
-from minergy.simulator.compiled.source import Source
+from minergy.simulator.compiled.self_check import DIFFERS, checked_kernel
 from minergy.simulator.compiled.threads import Item, ahead
 from minergy.simulator.cost import work_of
-from minergy.tracer.program import TraceError, opts_in, trace
+from minergy.tracer.program import TraceError, opts_in
 
 COMPILED, NUMPY = "compiled", "numpy"
 _FIRST_BLOCKS = 1024  # rounds
@@ -57,11 +57,12 @@ class Engine:
             return
         try:
             with suppress(TraceError):  # a warning before the run tells of it
-                source = Source(trace(plan), single=single)
-                built = library.load(source.text, lambda new: agrees_with_numpy(plan, Kernel(source, new)))
-                self._kernel = Kernel(source, built)
+                self._kernel = checked_kernel(plan, single=single)
         except library.Unavailable as error:
-            self.remedy = str(error)
+            if isinstance(error, library.Mismatch) and plug_ins(plan):
+                _warn_once(f"warning: {plan.protocol} {DIFFERS}, so it is simulated in Python")
+            else:
+                self.remedy = str(error)
 
     @property
     def name(self) -> str:
@@ -84,13 +85,12 @@ class Engine:
         return self._blocks(deliveries, depth)
 
     def count_rounds(self, rounds: int, copies: int = 1) -> None:
-        """Once they make a long job, say how to have it done faster. A worker leaves that to its parent."""
+        """Once they make a long job, say how to have it done faster."""
         global _slow_work
-        if self.remedy and _slow_work <= _LONG_JOB and not multiprocessing.parent_process():
+        if self.remedy and _slow_work <= _LONG_JOB:
             _slow_work += work_of(self._plan, rounds, copies)
             if _slow_work > _LONG_JOB:
-                note = "note: the compiled engine would be many times faster, but %s"
-                logging.getLogger("minergy").warning(note, self.remedy)
+                _warn_once(f"note: the compiled engine would be many times faster, but {self.remedy}")
 
     def ahead(self, items: Generator[Item, None, None]) -> Generator[Item, None, None]:
         """Have another core work on them, if one may. A plug-in's Python stays in the caller's thread."""
@@ -110,6 +110,13 @@ class Engine:
             for block in blocks:
                 self.count_rounds(block.steps.count)
                 yield block
+
+
+@cache
+def _warn_once(text: str) -> None:
+    """Leave it to the parent in a worker."""
+    if not multiprocessing.parent_process():
+        logging.getLogger("minergy").warning(text)
 
 
 def _only_numpy() -> bool:

@@ -14,6 +14,7 @@ from minergy.model.laws.base import AgentInfo, Protocol
 from minergy.model.laws.declarations import Law
 from minergy.model.plan import Plan
 from minergy.model.steering import excess
+from minergy.tracer.blind_spots import outside_state, refuse_type_tests
 from minergy.tracer.surroundings import Addressed, Prepared, SymbolicAgent, SymbolicHeard
 from minergy.tracer.values import Shape, Untraceable, Value, as_value, constant, is_number
 
@@ -72,11 +73,15 @@ def trace(plan: Plan, *, with_links: bool = True) -> Program:
     """Trace the plan's law, and `with_links` what its links do to a measurement."""
     try:
         with np.errstate(all="ignore"):
-            program = _Tracer(plan, with_links).program()
-            if plan.protocol not in BUILT_IN and _text(program) != _text(_Tracer(plan, with_links).program()):
-                raise Untraceable(
-                    "it computes something else each time, as from a clock or a global variable"
-                )
+            if plan.protocol in BUILT_IN:
+                return _Tracer(plan, with_links).program()
+            refuse_type_tests(law := find_law(plan.protocol))
+            before = outside_state(law)
+            program, again = (_Tracer(plan, with_links).program() for _ in range(2))
+            for name in (name for name, held in outside_state(law).items() if held != before.get(name)):
+                raise Untraceable(f"{name} changes, and belongs to the class or its module; keep it in self")
+            if _text(program) != _text(again):
+                raise Untraceable("it computes something else each time, as from a clock or random numbers")
             return program
     except (Untraceable, Exception) as error:
         reason = str(error) if isinstance(error, Untraceable) else f"{type(error).__name__}: {error}"

@@ -108,7 +108,7 @@ class SymbolicHeard:
         return _by_link(held.value).sum()
 
     def by_link(self, missing: Any) -> tuple[Any, Value]:
-        return np.where(self._came, self._parts[0], _by_link(missing)), self._came
+        return np.where(self._came, self._parts[0], missing), self._came
 
     __len__ = __iter__ = __getitem__ = __contains__ = __getattr__ = refusing(
         "it takes the neighbours one by one; use heard.weigh or heard.by_link"

@@ -10,6 +10,7 @@ import numpy as np
 from minergy.model.arrays import Floats, Integers
 
 TOTAL = "total"
+_ONLY_SUMS = "; over the links there is only the sum, agent.total"
 _DEEPEST = 200  # operations in a row; the code that writes them out recurses
 _COMPARISONS = {
     np.less: "<",
@@ -90,12 +91,12 @@ class Value:
 
     def __array_ufunc__(self, function: Any, method: str, *operands: Any, **options: Any) -> Any:
         if method != "__call__" or options or function.signature or function.nout > 1:
-            raise Untraceable(f"this use of numpy's {function.__name__} has no form in C")
+            raise Untraceable(f"this use of numpy's {function.__name__} has no form in C{_ONLY_SUMS}")
         return apply(function, *operands)
 
     def __array_function__(self, function: Any, types: Any, operands: Any, options: Any) -> Any:
-        if function not in _FUNCTIONS:
-            raise Untraceable(f"numpy's {function.__name__} has no form in C")
+        if function not in _FUNCTIONS or not set(options) <= {"decimals", "a_min", "a_max"}:
+            raise Untraceable(f"this use of numpy's {function.__name__} has no form in C{_ONLY_SUMS}")
         return _FUNCTIONS[function](*operands, **options)
 
     def sum(self) -> "Value":
@@ -112,7 +113,7 @@ class Value:
     def __getattr__(self, name: str) -> NoReturn:
         if name.startswith("__"):
             raise AttributeError(name)
-        raise Untraceable(f".{name} has no form in C")
+        raise Untraceable(f".{name} has no form in C{_ONLY_SUMS}")
 
     __hash__ = object.__hash__
     __add__, __radd__, __iadd__ = _operator(np.add), _operator(np.add, reflected=True), _in_place(np.add)
@@ -123,6 +124,7 @@ class Value:
     __mod__, __rmod__ = _operator(np.remainder), _operator(np.remainder, reflected=True)
     __isub__, __imul__, __itruediv__ = _in_place(np.subtract), _in_place(np.multiply), _in_place(np.divide)
     __floordiv__, __rfloordiv__ = _operator(np.floor_divide), _operator(np.floor_divide, reflected=True)
+    __matmul__ = __rmatmul__ = _operator(np.matmul)
     __pos__, __ifloordiv__ = copy, _in_place(np.floor_divide)
     __ipow__, __imod__ = _in_place(np.power), _in_place(np.remainder)
     __iand__, __ior__ = _in_place(np.bitwise_and), _in_place(np.bitwise_or)
@@ -133,7 +135,7 @@ class Value:
     __gt__, __ge__, __ne__ = _operator(np.greater), _operator(np.greater_equal), _operator(np.not_equal)
     __bool__ = refusing("a branch depends on a value; use np.where, np.minimum or np.maximum")
     __float__ = __int__ = __index__ = __round__ = __array__ = refusing(
-        "it needs a value as a plain number or array; use numpy's functions on the value itself"
+        "it needs a value as a plain number or array; use numpy's functions, as np.tanh or np.round"
     )
     __len__ = __iter__ = __getitem__ = __setitem__ = refusing(
         "it counts or picks links; compute on all of them at once, with agent.on_links and agent.total"

@@ -62,6 +62,7 @@ def plug_in(folder, body, start="pass", head="traceable = True"):
         ("own = own * self.agent.weights.max()", ".max has no form in C"),
         ("own = own + self.agent.random.normal()", "agent.random has no form"),
         ("own = own * (self.agent.name == '0')", "agent.name has no form"),
+        ("own = self.agent.weights @ self.agent.weights", "agent.total"),
         ("own = np.sinh(own / 100)", "sinh has no form"),
         ("own = divmod(own, 2)[1]", "unsupported operand"),
         ("own = 1.0 * ~(own > 0)", "truth values"),
@@ -93,7 +94,11 @@ def test_it_is_told_which_line_stopped_it(here, line, reason):
         ("self.k += 1", "self.k = 0", "memory = ('estimate',)", "`memory` must name it"),
         ("self.k += 1", "self.k = 0", "__slots__ = ('k',)", "__slots__"),
         ("own = own * random.random()", "pass", "", "something else each time"),
-        ("SEEN.append(1); own = own / len(SEEN)", "pass", "", "something else each time"),
+        ("SEEN.append(1); own = own * (len(SEEN) > 99)", "pass", "", "SEEN changes"),
+        ("self.past.append(1)", "pass", "past = []", "past changes"),
+        ("own = own * next(self.gains, 0)", "pass", "gains = iter([1] * 40)", "gains changes"),
+        ("own = own * ((own > 0) is True)", "pass", "", "line 10: `isinstance`, `type` and `is`"),
+        ("own = own * isinstance(own, float)", "pass", "", "line 10: `isinstance`"),
         ("pass", "pass", "whole_vectors = True", "whole_vectors"),
         ("pass", "pass", "send = lambda self, shared: None", "in every round"),
     ],
@@ -104,9 +109,19 @@ def test_what_it_keeps_out_of_sight_is_not_taken_for_a_constant(here, body, star
         assert minergy.simulate(minergy.load(file)).summary["engine"] == "numpy"
 
 
-def test_one_that_tells_symbols_from_numbers_fails_the_check_of_its_build(here):
-    file, _ = plug_in(here, "own = own * 0.37 * own if not isinstance(own, float) else own")
-    assert minergy.simulate(minergy.load(file)).summary["engine"] == "numpy"
+def test_one_that_the_tracer_misreads_is_found_out_even_if_its_kernel_is_cached(here, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(here / "cache"))
+    for factor, engine in [("np.float32(0.1)", "numpy"), ("0.1", "compiled"), ("np.float32(0.1)", "numpy")]:
+        file, _ = plug_in(here, f"own = own * {factor}")
+        done = cli("simulate", file, "--no-plot", "--json")
+        assert f'"engine": "{engine}"' in done.stdout
+        assert done.stderr.count("other results compiled") == (engine == "numpy")
+    assert "other results compiled" in cli("generate", file, "--out", "c", status=2).stderr
+
+
+def test_whole_numbers_for_what_is_missing_do_not_cut_off_the_measurements(here):
+    file, _ = plug_in(here, "own -= heard.by_link(0 * self.agent.neighbour_degrees)[0].sum() / 2")
+    assert_same_result(*on_both_engines(minergy.simulate, minergy.load(file)))
 
 
 def test_one_that_does_not_opt_in_never_sees_a_symbol(here):

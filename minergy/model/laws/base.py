@@ -123,9 +123,11 @@ class Heard(Mapping[str, Number]):
             total += value
         return total
 
-    def by_link(self, missing: Floats) -> tuple[Floats, Flags]:
-        """Return each link's measurement, or else its entry of `missing`; and where one came."""
-        values, came = missing.copy(), np.zeros(len(missing), bool)
+    def by_link(self, missing: Number) -> tuple[Floats, Flags]:
+        """Return each link's measurement, or else `missing` or its entry there; and where one came."""
+        by_link, count = type(missing) is np.ndarray and missing.ndim, len(self._names)
+        values = missing.astype(np.float64) if by_link else np.full(count, missing, np.float64)
+        came = np.zeros(count, bool)
         for link, value in zip(self._links, self._values, strict=True):
             values[link], came[link] = value, True
         return values, came

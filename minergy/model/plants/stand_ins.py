@@ -13,6 +13,10 @@ def without_hardware(plan: Plan) -> Plan:
     return replace(plan, agents=replace(plan.agents, plant=Choice(simulated, plants.index)))
 
 
+def without_plants(plan: Plan) -> Plan:
+    return replace(plan, agents=replace(plan.agents, plant=Choice([None], 0 * plan.agents.plant.index)))
+
+
 def simulates_plants(plan: Plan) -> bool:
     return bool(without_hardware(plan).agents.plants)
 

@@ -9,12 +9,16 @@ import numpy as np
 
 from minergy.common import limits
 from minergy.common.errors import InputError
+from minergy.model.laws import BUILT_IN
 from minergy.model.messages import MessageLayout
+from minergy.model.plants.stand_ins import without_plants
 from minergy.outputs.generated_c import literals
 from minergy.outputs.generated_c.one_agent import OneAgent, Table
 from minergy.outputs.generated_c.played_rounds import played_rounds
 from minergy.scenario.checked import CheckedScenario
 from minergy.scenario.resolution.robots import is_robot
+from minergy.simulator.compiled.library import Mismatch, Unavailable
+from minergy.simulator.compiled.self_check import DIFFERS, checked_kernel
 from minergy.tracer.program import Program, TraceError, opts_in, trace
 
 NAMES = ("minergy_law.h", "minergy_law.c", "minergy_test.c")
@@ -57,9 +61,16 @@ def _program(scenario: CheckedScenario) -> Program:
     if not opts_in(plan.protocol):
         refuse(f"protocol.name: {plan.protocol} does not say `traceable = True`; add that to its class")
     try:
-        return trace(plan, with_links=False)
+        program = trace(plan, with_links=False)
+        if plan.protocol not in BUILT_IN:
+            checked_kernel(without_plants(plan))
     except TraceError as error:
         refuse(f"protocol.name: {plan.protocol} cannot be written as C: {error}")
+    except Mismatch:
+        refuse(f"protocol.name: {plan.protocol} {DIFFERS}")
+    except Unavailable:  # the generated test would show it
+        pass
+    return program
 
 
 def _facts(scenario: CheckedScenario, program: Program, single: bool) -> dict[str, Any]:

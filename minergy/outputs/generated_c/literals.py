@@ -30,7 +30,7 @@ def number(given: float, *, single: bool) -> str:
         return repr(float(given))
     with np.errstate(over="ignore"):
         if not np.isfinite(narrow := np.float32(given)):
-            raise InputError(f"--single: a float cannot hold {given:g}; change the units, or leave it out")
+            raise InputError("--single: a float cannot hold the scenario's largest numbers; change the units")
     return f"{narrow!s}f"
 
 

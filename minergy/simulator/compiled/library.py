@@ -23,12 +23,16 @@ _FLAGS = (
 )
 _FOR_THIS_PROCESSOR = (("-march=native", "-mprefer-vector-width=512"), ("-mcpu=native",), ())
 _SEAL_BYTES = 32
-_loaded: dict[str, "ctypes.CDLL | str"] = {}
+_loaded: dict[str, "ctypes.CDLL | Unavailable"] = {}
 """By key: the library, or why there is none."""
 
 
 class Unavailable(Exception):
     """The message says what to do to get the compiled engine."""
+
+
+class Mismatch(Unavailable):
+    """What was built does not give numpy's results."""
 
 
 def load(source: str, is_right: Callable[[ctypes.CDLL], bool]) -> ctypes.CDLL:
@@ -43,11 +47,12 @@ def load(source: str, is_right: Callable[[ctypes.CDLL], bool]) -> ctypes.CDLL:
             _check_private(folder)
             _loaded[str(path)] = _cached(path) or _built(path, source, compiler, is_right)
         except Unavailable as error:
-            _loaded[str(path)] = str(error)
+            _loaded[str(path)] = error.with_traceback(None)
         except OSError as error:
-            _loaded[str(path)] = f"{folder} cannot hold it ({error.strerror or error}); {_ELSEWHERE}"
-    if isinstance(library := _loaded[str(path)], str):
-        raise Unavailable(library)
+            reason = error.strerror or error
+            _loaded[str(path)] = Unavailable(f"{folder} cannot hold it ({reason}); {_ELSEWHERE}")
+    if isinstance(library := _loaded[str(path)], Unavailable):
+        raise type(library)(str(library))
     return library
 
 
@@ -129,14 +134,13 @@ def _built(
         if not any(_succeeds(command, scratch) for command in commands):
             raise Unavailable(f"{compiler[0]} cannot compile it; {_ANOTHER}")
         probe = [sys.executable, "-I", "-S", "-c", f"import ctypes; ctypes.CDLL('./{draft.name}').probe()"]
-        library = None
-        if _succeeds(probe, scratch):
-            content = draft.read_bytes()
-            draft.write_bytes(content + _seal(path, content))
-            draft.chmod(0o700)
-            library = ctypes.CDLL(str(draft))
-        if not (library and is_right(library)):
-            raise Unavailable(f"what {compiler[0]} made of the law does not give numpy's results; {_ANOTHER}")
+        if not _succeeds(probe, scratch):
+            raise Unavailable(f"what {compiler[0]} made of it does not run; {_ANOTHER}")
+        content = draft.read_bytes()
+        draft.write_bytes(content + _seal(path, content))
+        draft.chmod(0o700)
+        if not is_right(library := ctypes.CDLL(str(draft))):
+            raise Mismatch(f"what {compiler[0]} made of it does not give numpy's results; {_ANOTHER}")
         with suppress(OSError):  # it serves this process all the same
             draft.replace(path)
         return library

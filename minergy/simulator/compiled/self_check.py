@@ -1,4 +1,4 @@
-"""A new build must play a few rounds as numpy does, before it is trusted."""
+"""A new build, and any plug-in, must play a few rounds as numpy does before it is trusted."""
 
 from contextlib import closing, suppress
 from dataclasses import replace
@@ -6,17 +6,35 @@ from dataclasses import replace
 import numpy as np
 
 from minergy.common.plugins import PluginError
+from minergy.model.laws import find_law, plug_ins
 from minergy.model.noise.kinds import white_noise
 from minergy.model.noise.size import with_noise
 from minergy.model.plan import Plan
 from minergy.recording.blocks import Block, Steps
 from minergy.simulator import numpy_engine
+from minergy.simulator.compiled import library
 from minergy.simulator.compiled.network import Kernel, Network
+from minergy.simulator.compiled.source import Source
+from minergy.tracer.program import trace
 
+DIFFERS = "gives other results compiled than in Python, as it would if it computed in integers or float32"
 _ROUNDS = 8
+_trusted: set[tuple[type, str]] = set()
 
 
-def agrees_with_numpy(plan: Plan, kernel: Kernel) -> bool:
+def checked_kernel(plan: Plan, *, single: bool = False) -> Kernel:
+    """Trace the plan's law, and load or build its kernel. It raises TraceError or Unavailable."""
+    source = Source(trace(plan), single=single)
+    built = library.load(source.text, lambda new: _agrees_with_numpy(plan, Kernel(source, new)))
+    # Another law may have built it, and the tracer may have misread this one.
+    if plug_ins(plan) and (key := (find_law(plan.protocol), source.text)) not in _trusted:
+        if not _agrees_with_numpy(plan, Kernel(source, built)):
+            raise library.Mismatch(DIFFERS)
+        _trusted.add(key)
+    return Kernel(source, built)
+
+
+def _agrees_with_numpy(plan: Plan, kernel: Kernel) -> bool:
     """Try it on the plan's network and law, with noise, bursts of loss and jitter, and with no events."""
     given, ones = plan.impairments, np.ones(len(plan.links.keys))
     given = replace(

@@ -98,7 +98,7 @@ def test_it_plays_one_agent_of_a_lossy_run(hosts, tmp_path, law):
                 np.testing.assert_allclose(answer[:width], np.ravel(sent, "F"), rtol=0, atol=1e-4)
             np.testing.assert_allclose(answer[width:], control, rtol=0, atol=1e-4)
             place = place + agent.period * answer[width:]
-        assert not agent.step(place).any() and not agent.heard and not agent.next_round()
+        assert not agent.step(place).any() and agent.heard is None and not agent.next_round()
     assert ending(coordinator)["messages"]["lost"] > 0.2 * 8 * rounds
     np.testing.assert_allclose(minergy.open_run(hosts.run).states, simulated.states, rtol=0, atol=1e-4)
 
