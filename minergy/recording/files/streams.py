@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -174,9 +175,18 @@ def step_columns(steps: Steps) -> dict[str, Any]:
     }
     columns = {"first": column(np.int64(steps.first)), "count": column(np.int64(steps.count))}
     for name, (values, kind) in lists.items():
-        flat = column(np.asarray(() if values is None else values, kind))
-        columns[name] = pa.LargeListArray.from_arrays(column(np.array([0, len(flat)], np.int64)), flat)
+        columns[name] = _no_list(kind) if values is None or not len(values) else _one_list(values, kind)
     return columns
+
+
+def _one_list(values: Any, kind: Any) -> Any:
+    flat = column(np.asarray(values, kind))
+    return pa.LargeListArray.from_arrays(column(np.array([0, len(flat)], np.int64)), flat)
+
+
+@cache
+def _no_list(kind: Any) -> Any:
+    return _one_list((), kind)
 
 
 def read_steps(path: Path, summary: Summary, stop: int, size: int = 0) -> Iterator[Steps]:

@@ -94,6 +94,8 @@ class Network:
     def blocks(
         self, deliveries: Iterable[Steps], threads: int, *, recorded: bool = False
     ) -> Generator[Block, None, None]:
+        # Once glibc has freed so large a piece, it reuses smaller ones. Else each block gets fresh pages.
+        np.empty(30 * 2**20, np.uint8)
         stop = 0
         with closing(Team(self._plan, self._kernel.library, self._run.address, threads)) as team:
             for steps in deliveries:
