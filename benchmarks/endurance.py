@@ -4,7 +4,6 @@ import os
 import random
 import signal
 import time
-from functools import partial
 
 import numpy as np
 import psutil
@@ -29,10 +28,9 @@ def flat() -> None:
         "simulate, lossy ring of 100": ("simulate", lambda rounds: scenario("ring", 100, rounds) | lossy),
     }
     for name, (command, tables) in cases.items():
-        short, long = interleaved(
-            *(partial(memory_of, command, tables(rounds)) for rounds in (10_000, 100_000)), repeats=1
-        )
-        show(f"memory at 100,000 rounds: {name}", long["all"], "10,000 rounds", short["all"], "MB")
+        few = 100_000 if command == "simulate" else 10_000  # or it is over between two looks
+        short, long = (memory_of(command, tables(rounds))["all"] for rounds in (few, 10 * few))
+        show(f"memory at {10 * few:,} rounds: {name}", long, f"{few:,} rounds", short, "MB")
 
 
 def realtime() -> None:

@@ -1,5 +1,7 @@
 """Noise as a run feels it: an agent that hears no one integrates its process noise and nothing else."""
 
+import random
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -9,8 +11,10 @@ from scipy import stats
 
 import minergy
 from minergy import Scenario
+from minergy.api.scenario import checked_of
 from minergy.model import draws
 from minergy.model.noise.streams import Noise
+from tests.rigs.random_scenarios import SOURCES
 from tests.support import NOISE, ring
 
 pytestmark = pytest.mark.filterwarnings("ignore:the network cannot agree")
@@ -130,3 +134,18 @@ def test_a_draw_does_not_depend_on_who_asks_or_when(start, count, agent):
     own = plan.only(agent)
     part = Noise(own, "link").block(start, count)
     np.testing.assert_allclose(part, whole[start:, :, 2 * agent : 2 * agent + 2], rtol=0, atol=1e-12)
+
+
+@pytest.mark.parametrize("kind", sorted(set(SOURCES) - {"recorded"}))
+def test_overrides_of_one_kind_are_drawn_together_and_as_each_agent_draws_alone(kind):
+    chooser = random.Random(1)
+    each = [
+        {"agent": str(at), "noise": {"link": [{"kind": kind, **SOURCES[kind](chooser)}, NOISE["link"]]}}
+        for at in chooser.sample(range(40), 30)
+    ]
+    tables = ring(40, 9, initial={"state": {"uniform": [0, 1], "dimension": 2}}, override=each)
+    plan = checked_of(minergy.Scenario(**tables)).plan
+    together = Noise(plan, "link")
+    alone = [Noise(plan.only(at), "link").block(0, 9) for at in range(40)]
+    np.testing.assert_allclose(together.block(0, 9), np.concatenate(alone, axis=2), rtol=1e-14, atol=0)
+    assert len(together._parts) <= 3

@@ -88,3 +88,23 @@ def test_a_run_of_processes_equals_it_and_is_replayed_by_it():
     for other in (simulated, replayed):
         assert_same_trace(run, other)
         np.testing.assert_array_equal(run.ages, other.ages)
+
+
+def numbers(found):
+    if isinstance(found, dict | list):
+        return [
+            one for part in (found.values() if isinstance(found, dict) else found) for one in numbers(part)
+        ]
+    return [found] if isinstance(found, int | float) else []
+
+
+@pytest.mark.parametrize(
+    ("function", "options"),
+    [(minergy.predict, {}), (minergy.compare, {"vary": {"protocol.gain": [1, 2]}, "seeds": 5, "jobs": 1})],
+)
+def test_what_is_built_on_many_runs_is_the_same(function, options):
+    tables = ring(5, 300, noise=NOISE, links={"loss": 0.2, "burst": 2, "jitter": 0.1})
+    compiled, by_numpy = (
+        numbers(one.to_dict()) for one in on_both_engines(function, minergy.Scenario(**tables), **options)
+    )
+    assert len(compiled) > 20 and compiled == pytest.approx(by_numpy, rel=1e-4)
