@@ -96,6 +96,7 @@ class TestInstalled:
             "compare": [file, "--vary=protocol.gain=1,2"],
             "export": [here, "trace.csv"],
             "compose": [file, "--out=cluster"],
+            "generate": [file, "--out=c"],
         }
         for command in typer.main.get_command(app).commands.keys() - {"node", "keygen"}:
             said = shell(small / "minergy", command, *needs.get(command, [file]), status=2)
