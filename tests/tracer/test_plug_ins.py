@@ -75,7 +75,7 @@ def test_it_is_told_which_line_stopped_it(here, line, reason):
     file, name = plug_in(here, line)
     with pytest.warns(RuntimeWarning, match="cannot be compiled") as heard:
         assert minergy.simulate(minergy.load(file)).summary["engine"] == "numpy"
-    (told,) = (str(one.message) for one in heard)
+    (told,) = (str(one.message) for one in heard if one.category is RuntimeWarning)
     assert f"{name}.py, line 10, `{line.splitlines()[0]}`: " in told and reason in told
 
 
