@@ -32,7 +32,7 @@ class AgentPart:
             raise InputError(f'the scenario has no agent "{name}"; {suggest(name, names)}')
         own = plan.only(names.index(name))
         estimate = own.agents.estimate[0] if plan.first_estimate == "given" else None
-        return cls(LawSetup.of(own), own.agents.offsets[0], plan.agents.offsets[own.links.senders], estimate)
+        return cls(LawSetup.of(own), own.agents.offsets[0], own.sender_offsets, estimate)
 
     def pack(self) -> bytes:
         return _MARK + packing.pack({**vars(self), "format": FORMAT, "law": vars(self.law)})

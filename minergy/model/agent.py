@@ -74,14 +74,14 @@ class Agent(Dynamics):
 
     def heard(self) -> dict[int, Floats]:
         """Return by link the rows of each message in the latest step, as a device would have them."""
-        (links, values, messages), offsets = self._taken, self.plan.sender_offsets
+        links, values, messages = self._taken
         found = {
             link: self.layout.split(message).copy() for link, message in zip(links, messages, strict=True)
         }
         for at, (link, rows) in enumerate(found.items()):
             rows[0] = [one[at] for one in values]
-            if offsets is not None and not self.layout.is_computed:
-                rows += offsets[link]
+            if not self.layout.is_computed:
+                rows += self.plan.sender_offsets[link]
         return found
 
     def measure(self, now: int) -> Message:

@@ -1,7 +1,7 @@
 """A plan holds all that is needed to run every agent in the simulator, or one in a process."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -102,7 +102,7 @@ class Plan:
     impairments: Impairments
     listener_names: Sequence[str] = ()
     """In the plan of one agent, in the agents' order."""
-    sender_offsets: Floats | None = None
+    sender_offsets: Floats = field(default_factory=lambda: np.zeros((0, 0)))
     """In the plan of one agent, its neighbours' places in the formation."""
     seeds: Sequence[int] = ()
     """In a plan of copies side by side, the seed of each."""
@@ -168,15 +168,18 @@ class Plan:
 
     def only(self, agent: int) -> "Plan":
         """Return the part that one agent may know."""
-        start, stop = np.searchsorted(self.links.receivers, [agent, agent + 1])
+        start, stop = self.first_link[agent : agent + 2]
         links = replace(self.links[start:stop], receivers=np.zeros(stop - start, np.int64))
         listeners = [self.agents.names[one] for one in self.links.receivers[self.outgoing[agent]]]
         own, impairments = self.agents[agent : agent + 1], self.impairments[start:stop]
-        around: dict[str, Any] = {
-            "listener_names": listeners,
-            "sender_offsets": self.agents.offsets[links.senders],
-        }
-        return replace(self, agents=own, links=links, impairments=impairments, **around)
+        return replace(
+            self,
+            agents=own,
+            links=links,
+            impairments=impairments,
+            listener_names=listeners,
+            sender_offsets=self.agents.offsets[links.senders],
+        )
 
     def as_played(self) -> "Plan":
         """Return the lock-step plan with the same ages: in real time a message has half a step to arrive."""
@@ -201,6 +204,11 @@ class Plan:
     def quoted_ends(self, link: int | np.intp) -> tuple[str, str]:
         """Return the names of a link's sender and receiver, for a message."""
         return f'"{self.links.sender_names[link]}"', f'"{self.agents.names[self.links.receivers[link]]}"'
+
+    @cached_property
+    def first_link(self) -> Integers:
+        """Agent `i` hears the links from `first_link[i]` up to `first_link[i + 1]`."""
+        return np.searchsorted(self.links.receivers, np.arange(len(self.agents.keys) + 1))
 
     @cached_property
     def outgoing(self) -> list[Integers]:

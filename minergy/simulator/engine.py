@@ -102,7 +102,7 @@ class Engine:
         if not self._kernel:
             return self._by_numpy(steps, depth)
         return self.ahead(
-            Network(self._plan, self._kernel, depth).blocks(steps, self._threads, recorded=to_record)
+            Network(self._plan, self._kernel, depth).blocks(steps, self._threads, to_record=to_record)
         )
 
     def _by_numpy(self, steps: Iterable[Steps], depth: int | None) -> Generator[Block, None, None]:

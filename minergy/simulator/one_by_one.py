@@ -17,7 +17,7 @@ class OneByOne:
     def __init__(self, plan: Plan) -> None:
         count = len(plan.agents.names)
         self._plans = [plan.only(index) for index in range(count)]
-        self._spans = list(pairwise(np.searchsorted(plan.links.receivers, np.arange(count + 1)).tolist()))
+        self._spans = list(pairwise(plan.first_link.tolist()))
         self.agents: dict[int, Agent] = {}
         """Those that are up."""
         self._saved: dict[int, bytes] = {}

@@ -15,9 +15,13 @@ def _own_classes(law: type) -> list[type]:
     return [one for one in law.__mro__[:-1] if not one.__module__.startswith(("minergy.", "abc"))]
 
 
+def _own_code(law: type) -> Iterator[CodeType]:
+    attributes = (one for base in _own_classes(law) for one in vars(base).values())
+    return _with_inner(one.__code__ for one in attributes if isinstance(one, FunctionType))
+
+
 def refuse_type_tests(law: type) -> None:
-    methods = (one for base in _own_classes(law) for one in vars(base).values())
-    for code in _with_inner(one.__code__ for one in methods if isinstance(one, FunctionType)):
+    for code in _own_code(law):
         for one, after in pairwise(dis.get_instructions(code)):
             asks_type = one.opname == "LOAD_GLOBAL" and one.argval in ("isinstance", "type")
             if asks_type or (isinstance(one.argval, bool) and after.opname == "IS_OP"):
@@ -36,8 +40,7 @@ def outside_state(law: type) -> dict[str, Any]:
     """Return the variables of the law's classes and their modules, in a form that shows a change."""
     classes = _own_classes(law)
     spaces = [*map(vars, classes), *(vars(sys.modules.get(one.__module__, one)) for one in classes)]
-    methods = (one for base in classes for one in vars(base).values() if isinstance(one, FunctionType))
-    used = {name for code in _with_inner(one.__code__ for one in methods) for name in code.co_names}
+    used = {name for code in _own_code(law) for name in code.co_names}
     return {name: _shown(space[name]) for space in reversed(spaces) for name in used if name in space}
 
 

@@ -6,7 +6,7 @@ from minergy.analysis.calibration.motion import moving_log_warnings
 from minergy.analysis.laws import theory_of
 from minergy.analysis.pre_run.robot_cautions import robot_cautions
 from minergy.common.cautions import Caution
-from minergy.model.laws import plug_ins
+from minergy.model.laws import BUILT_IN
 from minergy.model.links.delay import whole_rounds
 from minergy.model.noise.size import sources_in_use
 from minergy.model.plan import Plan
@@ -33,7 +33,7 @@ def cautions(scenario: CheckedScenario, played: Plan) -> list[Caution]:
 
 def _tracing_cautions(plan: Plan) -> list[Caution]:
     try:
-        if plan.protocol in plug_ins(plan) and program.opts_in(plan.protocol):
+        if plan.protocol not in BUILT_IN and program.opts_in(plan.protocol):
             program.trace(plan)
     except program.TraceError as error:
         return [Caution("not traced", law=plan.protocol, reason=str(error))]

@@ -31,7 +31,7 @@ class LinkModel:
     def __init__(self, plan: Plan) -> None:
         self._plan, self._links = plan, len(plan.links.keys)
         self._stages = [stage for one in plan.impairments if one.active and (stage := one.stage(plan))]
-        self._reach = Reach(plan) if plan.has_range else None
+        self.reach = Reach(plan) if plan.has_range else None
         self._may_delay = any(one.active and one.delays for one in plan.impairments)
         longest = plan.impairments.longest_delay
         self._longest = longest + 1e-9 * (longest + plan.step)
@@ -71,9 +71,9 @@ class LinkModel:
     def round(self, now: int, sent: Flags, squared: Floats | None) -> tuple[Ages, Flags, Flags | None]:
         """Do as `block` for one round, from the links' squared lengths; and say which are out of range."""
         beyond = None
-        if self._reach:
-            beyond = self._reach.beyond(squared)
-            sent = sent & ~(beyond | self._reach.fades(now, squared))
+        if self.reach:
+            beyond = self.reach.beyond(squared)
+            sent = sent & ~(beyond | self.reach.fades(now, squared))
         if not self._ahead:
             self._ahead = list(self.delays(now, self._plan.block_rounds)[::-1])
         ages, arriving = self._offer(now, self._ahead.pop()[None], sent)
@@ -86,10 +86,10 @@ class LinkModel:
 
     def message(self, link: int, sent: int, squared: float) -> float | None:
         """Return one message's delay in real time: NaN if it is lost, and None if it is out of range."""
-        if self._reach:
-            if self._reach.beyond(squared, row := slice(link, link + 1))[0]:
+        if self.reach:
+            if self.reach.beyond(squared, row := slice(link, link + 1))[0]:
                 return None
-            if self._reach.fades(sent, squared, row)[0]:
+            if self.reach.fades(sent, squared, row)[0]:
                 return math.nan
         while sent >= self._recent_stop:
             self._draw_more()

@@ -66,23 +66,23 @@ class Reach:
 
     def __init__(self, plan: "Plan") -> None:
         self._plan, self._given = plan, plan.impairments.range
-        self._longest = (SLACK * self._given.range) ** 2
-        self._keys = plan.streams(plan.links, "distance") if self._given.is_random else None
+        self.longest_squared = (SLACK * self._given.range) ** 2
+        self.keys = plan.streams(plan.links, "distance") if self._given.is_random else None
         self._drawn, self._bearable = 0, np.zeros((0, 0))
         """From that round on, the squared length beyond which each link loses its message."""
 
     def beyond(self, squared: Any, links: slice = slice(None)) -> Flags:
         """Tell from the squares of their lengths which of those links are out of range."""
-        beyond: Flags = squared > self._longest[links]
+        beyond: Flags = squared > self.longest_squared[links]
         return beyond
 
     def fades(self, now: int, squared: Any, links: slice = slice(None)) -> Flags:
         """Tell whether the distance costs each of them that round's message."""
-        if self._keys is None:
-            return np.zeros(len(self._longest[links]), bool)
+        if self.keys is None:
+            return np.zeros(len(self.longest_squared[links]), bool)
         if not 0 <= now - self._drawn < len(self._bearable):
             reliable, longest = self._given.reliable_range, self._given.range
-            shares = draws.uniform(self._keys, now, self._plan.block_rounds)
+            shares = draws.uniform(self.keys, now, self._plan.block_rounds)
             self._drawn, self._bearable = now, (SLACK * (reliable + shares * (longest - reliable))) ** 2
         faded: Flags = squared > self._bearable[now - self._drawn, links]
         return faded

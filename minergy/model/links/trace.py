@@ -38,11 +38,8 @@ class Trace(Impairment):
         """Lay the traces end to end, so that one call plays them all. A link without any gets a zero."""
         traces = [np.zeros(1) if one is None else one for one in self.trace.values]
         sizes = np.array([*map(len, traces)])
-        whole, firsts, lengths = (
-            np.concatenate(traces),
-            (sizes.cumsum() - sizes)[self.trace.index],
-            sizes[self.trace.index],
-        )
+        whole, lengths = np.concatenate(traces), sizes[self.trace.index]
+        firsts = (sizes.cumsum() - sizes)[self.trace.index]
         entries = draws.entries(lengths, plan.streams(plan.links, "trace"))
 
         def apply(start: int, delays: Floats) -> None:

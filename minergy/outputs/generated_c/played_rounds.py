@@ -74,7 +74,7 @@ class Played:
 def played_rounds(plan: Plan) -> Played:
     """Follow some agents through the first rounds, with no events, and sharing what a device can."""
     plan = replace(without_events(without_hardware(plan)), share_measurement=True)
-    degrees = np.bincount(plan.links.receivers, minlength=len(plan.agents.keys))
+    degrees = np.diff(plan.first_link)
     spaced = np.linspace(0, len(degrees) - 1, _MOST_AGENTS - 1).round().astype(int)
     chosen = (
         {int(degrees.argmax()), *spaced.tolist()} if len(degrees) > _MOST_AGENTS else set(range(len(degrees)))

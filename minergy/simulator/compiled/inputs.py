@@ -51,8 +51,8 @@ class LinkInputs:
     def __init__(self, plan: Plan) -> None:
         self._plan, self._model, given = plan, LinkModel(plan), plan.impairments
         self.depth, links = self._model.depth, len(plan.links.keys)
-        loss, delay, reach = given.loss, given.delay, given.range
-        others = given.without(loss, delay, reach, given.cuts)
+        loss, delay = given.loss, given.delay
+        others = given.without(loss, delay, given.range, given.cuts)
         self._by_numpy = any(one.active and (one.drops or one.delays) for one in others)
         self._open = given.cuts.open.T.copy() if given.cuts.active else None
         after_loss, after_delivery = loss.chances()
@@ -68,23 +68,23 @@ class LinkInputs:
             "own_ages": np.zeros(links, np.int32),
             "newest": np.full(links, -1, np.int32),
         }
-        if plan.has_range:
+        if reach := self._model.reach:
             self.fields |= {
-                **vars(reach),
-                "distance_keys": plan.streams(plan.links, "distance") if reach.is_random else None,
-                "longest_squared": (SLACK * reach.range) ** 2,
+                **vars(given.range),
+                "distance_keys": reach.keys,
+                "longest_squared": reach.longest_squared,
                 "slack": SLACK,
                 "squared": np.zeros(links),
                 "offsets": plan.agents.offsets.T,
             }
 
-    def with_room(self, steps: Steps, *, recorded: bool) -> Steps:
+    def with_room(self, steps: Steps, *, to_record: bool) -> Steps:
         """Return the steps with the arrays that the kernel is to fill."""
         shape = (steps.count, len(self._plan.links.keys))
         return replace(
             steps,
-            ages=np.empty(shape, np.int32) if recorded else None,
-            arrived=np.empty(shape, np.int32) if recorded and self.depth > 1 else None,
+            ages=np.empty(shape, np.int32) if to_record else None,
+            arrived=np.empty(shape, np.int32) if to_record and self.depth > 1 else None,
             out_of_range=np.empty(shape, bool) if self._plan.has_range else None,
         )
 

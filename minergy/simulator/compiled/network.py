@@ -61,7 +61,7 @@ class Network:
             share_measurement=plan.share_measurement,
             is_steered=plan.is_steered,
             step=plan.step,
-            first_link=np.searchsorted(links.receivers, np.arange(self._agents + 1)),
+            first_link=plan.first_link,
             senders=links.senders,
             receivers=links.receivers,
             sources=sources,
@@ -92,7 +92,7 @@ class Network:
         return np.zeros((rows, self._link_count if value.by_link else self._agents), real)
 
     def blocks(
-        self, deliveries: Iterable[Steps], threads: int, *, recorded: bool = False
+        self, deliveries: Iterable[Steps], threads: int, *, to_record: bool = False
     ) -> Generator[Block, None, None]:
         # Once glibc has freed so large a piece, it reuses smaller ones. Else each block gets fresh pages.
         np.empty(30 * 2**20, np.uint8)
@@ -100,18 +100,18 @@ class Network:
         with closing(Team(self._plan, self._kernel.library, self._run.address, threads)) as team:
             for steps in deliveries:
                 with np.errstate(all="ignore"):
-                    block = self._play(steps, team, recorded)
+                    block = self._play(steps, team, to_record)
                 stop = steps.stop
                 yield block
         yield Block(Steps(stop, 0), self._state[None], self._memory["estimate"][None].astype(np.float64))
 
-    def _play(self, steps: Steps, team: Team, recorded: bool) -> Block:
+    def _play(self, steps: Steps, team: Team, to_record: bool) -> Block:
         state, estimate = np.empty((2, steps.count, *self._state.shape))
         rows = {"states": state, "estimates": estimate, "active": steps.active, **self._noise.of(steps)}
         if self._links:
-            steps = self._links.with_room(steps, recorded=recorded)
+            steps = self._links.with_room(steps, to_record=to_record)
             self._run.set(tally=None)
-            if recorded and steps.count * self._links.depth < 2**31:
+            if to_record and steps.count * self._links.depth < 2**31:
                 self._run.set(tally=(tally := np.zeros((len(Tally._fields), self._link_count), np.int32)))
                 steps = replace(steps, tally=Tally(*tally))
         rows |= self._links.of(steps) if self._links else {"ages": steps.ages}
@@ -157,7 +157,7 @@ class Network:
         if agent in self._routes:
             self._routes[agent].restore(saved.get("route"))
         self._state[:, agent] = saved["state"]
-        own_links = slice(*np.searchsorted(self._plan.links.receivers, [agent, agent + 1]))
+        own_links = slice(*self._plan.first_link[agent : agent + 2])
         for name, variable in self._kernel.source.program.memory.items():
             for row, memory in zip(self._memory[name], saved["laws"], strict=True):
                 if name in memory:

@@ -2,6 +2,7 @@
 
 from contextlib import closing, suppress
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -25,10 +26,11 @@ _trusted: set[tuple[type, str]] = set()
 def checked_kernel(plan: Plan, *, single: bool = False) -> Kernel:
     """Trace the plan's law, and load or build its kernel. It raises TraceError or Unavailable."""
     source = Source(trace(plan), single=single)
-    built = library.load(source.text, lambda new: _agrees_with_numpy(plan, Kernel(source, new)))
+    agrees = cache(lambda built: _agrees_with_numpy(plan, Kernel(source, built)))
+    built = library.load(source.text, agrees)
     # Another law may have built it, and the tracer may have misread this one.
     if plug_ins(plan) and (key := (find_law(plan.protocol), source.text)) not in _trusted:
-        if not _agrees_with_numpy(plan, Kernel(source, built)):
+        if not agrees(built):
             raise library.Mismatch(DIFFERS)
         _trusted.add(key)
     return Kernel(source, built)
@@ -43,11 +45,9 @@ def _agrees_with_numpy(plan: Plan, kernel: Kernel) -> bool:
         delay=replace(given.delay, delay=0 * ones, jitter=2 * plan.step * ones),
     )
     plan = with_noise(plan, lambda _: [white_noise(plan.step)])
-    plan, steps = (
-        replace(plan, impairments=given, rounds=_ROUNDS, epochs=plan.epochs[:1]),
-        [Steps(0, _ROUNDS)],
-    )
-    ours, _ = Network(plan, kernel, None).blocks(steps, 1, recorded=True)
+    plan = replace(plan, impairments=given, rounds=_ROUNDS, epochs=plan.epochs[:1])
+    steps = [Steps(0, _ROUNDS)]
+    ours, _ = Network(plan, kernel, None).blocks(steps, 1, to_record=True)
     with suppress(PluginError), closing(numpy_engine.blocks(plan, steps, None)) as blocks:
         theirs = next(blocks)
         return _are_close(ours, theirs, 1e-2 if kernel.source.single else 1e-11)

@@ -25,7 +25,7 @@ class Team:
     def __init__(self, plan: Plan, library: ctypes.CDLL, run: int, threads: int) -> None:
         self._library, self._run, self._threads = library, ctypes.c_void_p(run), threads
         places = np.arange(len(plan.agents.keys) + 1)
-        self._work = (places + np.searchsorted(plan.links.receivers, places)) * plan.dimension
+        self._work = (places + plan.first_link) * plan.dimension
         """How much comes before each agent."""
         self._cuts = self._even(_free_cuts(plan), threads * (1 + self._work[-1] // threads // _IN_CACHE))
         self._shares = self._even(places, self._worth(1))
