@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from minergy.analysis.laws import THEORIES, TUNABLE
-from minergy.analysis.monte_carlo.confidence_intervals import Interval, numbers
 from minergy.analysis.monte_carlo.trials import MEASURES, Outcome, summarise
 from minergy.analysis.pre_run.cautions import cautions, sized_per_sample, step_cautions
 from minergy.analysis.tuning import tuner
@@ -18,11 +17,12 @@ from minergy.common import limits
 from minergy.common.cautions import Caution
 from minergy.common.errors import InputError
 from minergy.model.arrays import Floats
+from minergy.recording.verdict.confidence_intervals import Interval, numbers
 from minergy.recording.verdict.convergence import least_disagreement
 from minergy.scenario.checked import CheckedScenario
 from minergy.scenario.editing.dotted_keys import parse_value
 from minergy.scenario.resolution.timing import MOST_DEFAULT_ROUNDS
-from minergy.simulator.runs import NO_CLOCK
+from minergy.simulator.runs import no_clock_note
 
 _MOST_VARIANTS = 200
 _MOST_RUNS = 100_000
@@ -118,8 +118,9 @@ def compare(
         for at, one in enumerate(scenarios):
             scenarios[at], tuned[at] = _tuned(one, rate, warn)
     scenarios = _on_one_clock(scenarios, note, warn)
-    if any(one.plan.realtime for one in scenarios):
-        note(NO_CLOCK)
+    for one in scenarios:
+        if one.plan.realtime:
+            note(no_clock_note(one))
     outcomes = run(scenarios, seeds)
     variants = []
     for at, one in enumerate(scenarios):
@@ -153,7 +154,7 @@ def _on_one_clock(
     chosen = [not one.spec.time.step for one in scenarios]
     scenarios = [one if one.spec.time.step else one.changed({"time.step": step}) for one in scenarios]
     for one, was_open in zip(scenarios, chosen, strict=True):
-        for caution in [*cautions(one, one.plan), *(step_cautions(one.plan) if was_open else ())]:
+        for caution in [*cautions(one, one.simulated_plan), *(step_cautions(one.plan) if was_open else ())]:
             warn(caution)
     duration = max(one.plan.step * one.plan.rounds for one in scenarios)
     if any(one.spec.time.duration is None for one in scenarios) and duration > step * _MOST_SHARED_ROUNDS:

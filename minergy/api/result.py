@@ -3,12 +3,14 @@
 import warnings
 from collections.abc import Iterable
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, cast
 
 import numpy as np
 
 from minergy.api.scenario import Scenario, load
+from minergy.common.errors import InputError
 from minergy.model.arrays import Floats, Integers
 from minergy.model.links.link_model import NOTHING
 from minergy.outputs import notebook
@@ -27,7 +29,7 @@ if TYPE_CHECKING:
 FigureKind = Literal[
     "convergence", "states", "estimates", "disagreement", "paths", "network", "tracking", "range"
 ]
-TableName = Literal["trace", "links", "agents"]
+TableName = Literal["trace", "wide", "links", "agents"]
 
 
 def opened(folder: Path) -> Recording:
@@ -94,6 +96,15 @@ class Result:
     def estimates(self) -> Floats:
         """Like `states`."""
         return self._per_agent("estimate")
+
+    @cached_property
+    def controls(self) -> Floats:
+        """Like `states`: what is applied from each round to the next. It needs `record.control`."""
+        if any(rows.control is None for rows in islice(self._recording.rows(), 1)):
+            raise InputError(
+                f"{self.folder}: the control was not recorded; run or replay it with record.control = true"
+            )
+        return self._per_agent("control")
 
     @cached_property
     def spread(self) -> Floats:

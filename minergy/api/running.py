@@ -16,6 +16,7 @@ from minergy.api.scenario import Scenario, checked_of
 from minergy.common.errors import RunError, RunFailure
 from minergy.coordinator import supervisor
 from minergy.coordinator.launch.choice import choose_launcher
+from minergy.outputs.summary_text import missed_requirements
 from minergy.outputs.warning_text import words
 from minergy.recording.files.folder import holds_a_run
 from minergy.recording.writing.observer import Observer, stopped_by
@@ -69,6 +70,6 @@ def _recorded(checked: CheckedScenario, out: PathLike | None, play: Callable[[Jo
     summary = result._recording.summary
     if summary["status"] == "failed":
         raise RunError(summary["error"] or "", result)
-    for warning in filter(None, [*summary["warnings"], summary["error"]]):
+    for warning in filter(None, [*summary["warnings"], summary["error"], *missed_requirements(summary)]):
         warnings.warn(warning, RuntimeWarning, stacklevel=3)
     return result

@@ -12,7 +12,7 @@ from minergy.cli.terminal import interrupt_on_ending_signals, say, say_json
 from minergy.common.errors import InputError
 
 Replace = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")]
-TableName = StrEnum("TableName", ["trace", "links", "agents"])
+TableName = StrEnum("TableName", ["trace", "wide", "links", "agents"])
 FigureFormat = StrEnum("FigureFormat", ["png", "svg", "pdf"])
 
 
@@ -75,7 +75,8 @@ def export(
     run: RunFolder,
     file: Annotated[Path, typer.Argument(metavar="FILE", help="Ending in .csv, .parquet, .npz or .mat.")],
     table: Annotated[
-        TableName, typer.Option("--table", help="The states, or the statistics of each link or agent.")
+        TableName,
+        typer.Option("--table", help="The states, long or with a column for each agent; or statistics."),
     ] = TableName.trace,
     overwrite: Replace = False,
     as_json: Json = False,

@@ -14,7 +14,7 @@ from minergy.cli import terminal, watching
 from minergy.cli.progress import Progress
 from minergy.common.errors import InputError, RunFailure
 from minergy.model.laws import plug_ins
-from minergy.outputs.summary_text import summary_lines
+from minergy.outputs.summary_text import missed_requirements, summary_lines
 from minergy.outputs.warning_text import words
 from minergy.recording.files import folder as files
 from minergy.recording.reading.reader import Recording
@@ -62,7 +62,9 @@ def record_and_report(
             summary = recording.summary
             if summary["error"]:
                 terminal.aside(f"error: {summary['error']}")
+            missed = missed_requirements(summary)
             if as_json:
+                terminal.say_remarks(warnings=missed)
                 terminal.say_json({**summary, "folder": str(folder)})
             else:
                 terminal.say_lines(summary_lines(summary))
@@ -75,8 +77,9 @@ def record_and_report(
         if server and not progress.stop_requested:
             watching.keep_serving(server)
     terminal.skip_final_gc(had_plug_ins=bool(plug_ins(checked.plan)))
-    if status == "completed" and require_convergence and not summary["converged"]:
-        raise typer.Exit(terminal.NOT_CONVERGED)
+    unconverged = status == "completed" and require_convergence and not summary["converged"]
+    if unconverged or (missed and status != "interrupted"):
+        raise typer.Exit(terminal.MISSED)
     raise typer.Exit(_STATUSES.get(status, terminal.FAILED))
 
 

@@ -17,7 +17,7 @@ import typer
 from minergy.common.errors import InputError, RunFailure
 from minergy.common.escaping import as_json
 
-FAILED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 130
+FAILED, BAD_INPUT, MISSED, INTERRUPTED = 1, 2, 3, 130
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _LABEL = re.compile(r" +(\S.*? {2,})?")
 _SHORT_NAME = re.compile(r'"[^"]{0,24}"')

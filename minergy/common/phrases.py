@@ -65,3 +65,10 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 def shortened(text: str, most: int) -> str:
     """Cut a long text in the middle, as long names often differ only at one end."""
     return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
+
+
+def margin_in_words(ends: list[float] | None) -> str:
+    if ends and ends[0] == 0 < ends[1]:  # cut off at zero, so no longer even
+        return f" (0 to {number(ends[1], 2)})"
+    margin = ends and (ends[1] - ends[0]) / 2
+    return f" ± {float(number(margin, 2)):g}" if ends and margin and margin > 1e-9 * abs(ends[1]) else ""

@@ -106,6 +106,7 @@ class Plan:
     """In the plan of one agent, its neighbours' places in the formation."""
     seeds: Sequence[int] = ()
     """In a plan of copies side by side, the seed of each."""
+    record_control: bool = False
 
     @property
     def dimension(self) -> int:
@@ -124,6 +125,12 @@ class Plan:
     @property
     def has_events(self) -> bool:
         return len(self.epochs) > 1 or not (self.impairments.cuts.intact.all() and self.agents.up.all())
+
+    @property
+    def takes_turns(self) -> bool:
+        """Whether the script keeps switching some link or agent off and on."""
+        scripts = self.impairments.cuts.intact, self.agents.up
+        return any(np.diff(flags, axis=1).sum(axis=1).max(initial=0) >= 4 for flags in scripts)
 
     @property
     def into_leader(self) -> Flags:

@@ -7,7 +7,7 @@ from minergy.analysis.comparison import Variant, as_text
 from minergy.analysis.prediction import SAMPLING, SIMULATION, THEORY
 from minergy.analysis.theory.perfect_links import own_figures
 from minergy.analysis.tuning.tuner import is_slower
-from minergy.common.phrases import in_words, number, without_residue
+from minergy.common.phrases import in_words, margin_in_words, number, without_residue
 from minergy.outputs.summary_text import LEFT, floor_in_words
 from minergy.recording.verdict.outcome import AGREED, AT_FLOOR, SETTLING, SPLIT
 
@@ -77,13 +77,6 @@ def _figure(prediction: dict[str, Any], key: str) -> str:
     if isinstance(value, list):
         ends = max(filter(None, ends or ()), key=lambda pair: pair[1] - pair[0], default=None)
     return f"{number(value)}{margin_in_words(ends)}{_mark(prediction, key)}"
-
-
-def margin_in_words(ends: list[float] | None) -> str:
-    if ends and ends[0] == 0 < ends[1]:  # cut off at zero, so no longer even
-        return f" (0 to {number(ends[1], 2)})"
-    margin = ends and (ends[1] - ends[0]) / 2
-    return f" ± {float(number(margin, 2)):g}" if ends and margin and margin > 1e-9 * abs(ends[1]) else ""
 
 
 def _mark(prediction: dict[str, Any], *keys: str) -> str:

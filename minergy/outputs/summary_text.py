@@ -1,18 +1,34 @@
 """This module words a run's summary for the terminal, the report and the live page."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
+from minergy.analysis.theory.figures import MEAN_SQUARE
 from minergy.analysis.theory.perfect_links import own_figures
 from minergy.common.escaping import visible
-from minergy.common.phrases import counted, in_words, listing, number, shortened, without_residue
-from minergy.recording.summary import FloorFields, RealtimeFields, Summary
+from minergy.common.phrases import (
+    counted,
+    in_words,
+    listing,
+    margin_in_words,
+    number,
+    shortened,
+    without_residue,
+)
+from minergy.recording.summary import FloorFields, RealtimeFields, Requirement, Summary
 from minergy.recording.verdict.convergence import least_disagreement
+from minergy.recording.verdict.details import OFFSET, OSCILLATION, RUNAWAY, TOO_SHORT
 from minergy.recording.verdict.outcome import AGREED, AT_FLOOR, DIVERGED, SPLIT
 
 LEFT = ("no agent is left", "one agent is left, with no one to agree with")
 """The words for a split network, by the number of its groups."""
+_DETAILS = {
+    OFFSET: "held apart by a steady offset",
+    OSCILLATION: "in an undamped swing",
+    RUNAWAY: "running away",
+    TOO_SHORT: "too short to tell",
+}
 
 
 class Line(NamedTuple):
@@ -48,7 +64,7 @@ def _facts(summary: Summary) -> Iterator[Line | Box]:
 
     yield Line("network", f"{summary['agents']:,} agents, {summary['links']:,} links, {summary['protocol']}")
     settled = summary["settling_time"]
-    yield Box("Settling time", "-" if settled is None else f"{number(settled)} s", summary["outcome"] or "")
+    yield Box("Settling time", "-" if settled is None else f"{number(settled)} s", outcome_in_words(summary))
     mean = _length(summary, final["mean"] or None)
     yield Box("Final mean", mean, expected("consensus", _length))
     floor, tolerance = summary["floor"], f"tolerance {number(summary['tolerance'], 3)}"
@@ -59,10 +75,11 @@ def _facts(summary: Summary) -> Iterator[Line | Box]:
     rate, realtime = summary["timing"]["rounds_per_second"], summary.get("realtime")
     pace = f"{rate:,.0f} per second" if rate else ""
     yield Line("rounds", f"{rounds:,} of {summary['step']:g} s" + (pace and f", {pace}"))
-    steady = _squares(summary, summary["steady"]["disagreement"])
+    steady, window = _steady(summary)
     if rounds:  # else its figure is only that of the initial states
-        yield Line("disagreement", f"{steady} over the second half")
-    yield Box("Steady disagreement", steady, expected("disagreement", _squares))
+        yield Line("disagreement", f"{steady} {window}")
+    remarks = filter(None, [window, expected("disagreement", _squares)])
+    yield Box("Steady disagreement" if _is_steady(summary) else "Disagreement", steady, "; ".join(remarks))
     pace, planned = (
         f"{realtime['overrun_share']:.1%} overran" if realtime else pace,
         summary["planned_rounds"],
@@ -71,9 +88,8 @@ def _facts(summary: Summary) -> Iterator[Line | Box]:
 
     messages = summary["messages"]
     sent, lost, late = messages["sent"], messages["lost"], messages["late"]
-    counts = f"{sent:,} sent, {messages['used']:,} used, {lost:,} lost, {late:,} late"
-    if messages["malformed"]:
-        counts += f", {messages['malformed']:,} malformed"
+    fates = {"used": messages["used"], "lost": lost, "late": late, "malformed": messages["malformed"]}
+    counts = ", ".join([f"{sent:,} sent", *(f"{count:,} {word}" for word, count in fates.items() if count)])
     if "out_of_range" in messages:
         counts += f"; {messages['out_of_range']:,} more were out of range"
     yield Line("messages", counts)
@@ -90,8 +106,8 @@ def _facts(summary: Summary) -> Iterator[Line | Box]:
         where = f'between "{one}" and "{other}" at {number(closest["time"], 6)} s'
         yield Line("closest", f"{distance}, {where}")
         yield Box("Closest approach", distance, shortened(visible(where), 120))
-    if predicted:
-        yield Line("predicted", _predicted_and_measured(summary, predicted, mean, steady))
+    if predicted and (both := _predicted_and_measured(summary, predicted, mean, steady)):
+        yield Line("predicted", both)
     if gain := (summary.get("predicted") or {}).get("tuning"):
         command = f"minergy tune --rate {number(gain['rate'], 3)}"
         yield Line(
@@ -99,6 +115,23 @@ def _facts(summary: Summary) -> Iterator[Line | Box]:
         )
     if realtime:
         yield from _realtime_facts(realtime, sent)
+    for requirement in summary.get("requirements") or ():
+        text = requirement_in_words(requirement, summary["outcome"])
+        yield Line("requirement", text)
+        yield Box("Requirement", "met" if requirement["met"] else "missed", text)
+
+
+def missed_requirements(summary: Summary) -> list[str]:
+    missed = (one for one in summary.get("requirements") or () if not one["met"])
+    return [requirement_in_words(one, summary["outcome"]) for one in missed]
+
+
+def requirement_in_words(one: Requirement, outcome: str | None) -> str:
+    unit, asked = " s" * (one["key"] == "agreed_by"), f"require.{one['key']} = {one['required']:g}"
+    if one["measured"] is None:
+        return f'{asked} is missed: the run has no such figure, and its outcome is "{outcome}"'
+    how = "met" if one["met"] else f"missed by {number(one['by'], 3)}{unit}"
+    return f"{asked} is {how}, at {number(one['measured'], 6)}{unit}"
 
 
 def _realtime_facts(realtime: RealtimeFields, sent: int) -> Iterator[Line | Box]:
@@ -118,9 +151,10 @@ def _realtime_facts(realtime: RealtimeFields, sent: int) -> Iterator[Line | Box]
 
 def _predicted_and_measured(summary: Summary, predicted: dict[str, Any], mean: str, steady: str) -> str:
     """Word each predicted figure beside the measured one. An earlier release's prediction may lack some."""
-    parts = [{None: "stability not known", True: "stable", False: "unstable"}[predicted.get("stable")]]
-    if predicted.get("rate") is not None:
-        parts.append(f"rate {number(predicted['rate'], 3)} per second")
+    stability = {None: "", True: "stable", False: "unstable"}[predicted.get("stable")]
+    rate = "" if predicted.get("rate") is None else f"rate {number(predicted['rate'], 3)} per second"
+    parts = [", ".join(filter(None, [stability, rate])) + " in mean square" * _in_mean_square(predicted)]
+    steady = steady if _is_steady(summary) else f"{steady}, but not steady"
     for title, key, measured, word in (
         ("agreed value", "consensus", mean, _length),
         ("disagreement", "disagreement", steady, _squares),
@@ -128,7 +162,29 @@ def _predicted_and_measured(summary: Summary, predicted: dict[str, Any], mean: s
         if predicted.get(key) is not None:
             beside = f" (measured {measured})" if summary["rounds"] else ""
             parts.append(f"{title} {word(summary, predicted[key])}{beside}")
-    return f"\n{'':16}".join([", ".join(parts[:2]), *parts[2:], *(predicted.get("notes") or ())])
+    # The notes qualify figures. Without any they would stand on every lossy run.
+    notes = predicted.get("notes") or () if len(parts) > 1 else ()
+    return f"\n{'':16}".join(filter(None, [*parts, *notes]))
+
+
+def _in_mean_square(predicted: dict[str, Any]) -> bool:
+    return predicted.get("sense") == MEAN_SQUARE
+
+
+def _is_steady(summary: Summary) -> bool:
+    """Tell whether its disagreement is stationary. An earlier release's summary does not say."""
+    return summary["steady"].get("since", 0.0) is not None
+
+
+def _steady(summary: Summary) -> tuple[str, str]:
+    """Word the mean disagreement, and the time that it is taken over."""
+    steady = summary["steady"]
+    size, since = _squares(summary, steady["disagreement"]), steady.get("since")
+    if since is None or size == "0":
+        return size, "over the second half" + ("" if _is_steady(summary) or size == "0" else ", not steady")
+    if (low := steady["low"]) is None or (high := steady["high"]) is None:
+        return size, f"from {number(since, 4)} s on, which is too short to say how sure that is"
+    return f"{size}{margin_in_words([low, high])}", f"from {number(since, 4)} s on"
 
 
 def verdict(summary: Summary) -> str:
@@ -148,6 +204,8 @@ def findings(summary: Summary) -> str:
             sentences.append(
                 "it is predicted to be unstable, so that only the speed limit holds it"
                 if predicted.get("speed_limited")
+                else "it is predicted to be unstable in mean square, so rare bursts grow without bound"
+                if _in_mean_square(predicted)
                 else "it is predicted to be unstable, and to diverge in a longer run"
             )
     return " ".join(f"{text[0].upper()}{text[1:]}." for text in [*sentences, _missing(summary)] if text)
@@ -198,10 +256,21 @@ def floor_in_words(floor: FloorFields, tolerance: float | None) -> str:
     )
 
 
+def outcome_in_words(judged: Mapping[str, Any]) -> str:
+    """Name the outcome of a summary or a prediction by its detail, where that says more."""
+    return _DETAILS.get(judged.get("detail") or "", judged["outcome"] or "")
+
+
 def _outcome(summary: Summary, ended: str) -> str:
     outcome, floor, tolerance = summary["outcome"], summary["floor"], summary["tolerance"]
     apart = _length(summary, summary["final"]["spread"], 3)
     spread = f"the spread is {apart} against a tolerance of {number(tolerance, 3)}"
+    if (detail := summary.get("detail")) == RUNAWAY:
+        mean = _length(summary, summary["final"]["mean"], 3)
+        return f"running away at {ended}: the states' mean is {mean}, and {spread}"
+    if detail == TOO_SHORT:
+        return f"too short to tell at {ended}: {spread}, but so slow a disturbance may yet take it further"
+    outcome_words = outcome_in_words(summary)
     if outcome in (AGREED, AT_FLOOR):
         when = f"after {number(summary['settling_time'], 6)} s"
         value = _place(summary, _mean_before_moving(summary) or summary["final"]["mean"])
@@ -209,11 +278,11 @@ def _outcome(summary: Summary, ended: str) -> str:
         if floor and without_residue(floor["spread"], summary.get("resolution")):
             how = floor_in_words(floor, tolerance)
         if summary.get("leader"):  # the value is wherever it goes
-            return f"{outcome} {when}; {how}"
+            return f"{outcome_words} {when}; {how}"
         return (
             f"agreed {when} on {value}; {how}"
             if outcome == AGREED
-            else f"{outcome} {when}, near {value}: {how}"
+            else f"{outcome_words} {when}, near {value}: {how}"
         )
     if outcome == SPLIT:
         groups = summary["groups"]
@@ -221,7 +290,7 @@ def _outcome(summary: Summary, ended: str) -> str:
     if outcome == DIVERGED:
         mean = _length(summary, summary["final"]["mean"], 3)
         return f"diverged: at {ended} the states are running away; their mean is {mean}, and {spread}"
-    return f"{outcome} at {ended}: {spread}"
+    return f"{outcome_words} at {ended}: {spread}"
 
 
 def _mean_before_moving(summary: Summary) -> list[float] | None:

@@ -33,6 +33,9 @@ WARNINGS = {
     "timeout too long": "the run ends before {law} gives up its dead links, after protocol.forget = "
     "{seconds:g} s, so its value is not yet the average of the agents that remain; lengthen the run, or set "
     "protocol.forget",
+    "trace by round": "links.trace moves on by an entry in every round, whether or not a message is sent. If "
+    "{law} speaks only in every so many rounds, a link meets only those entries, and may lose far more or "
+    "less than the trace does; links.loss and links.delay have no such pattern",
     "not traced": "{law} cannot be compiled, so it is simulated in Python: {reason}",
     "true state shared": "the scenario's agents send their true states, which no device knows; set "
     'noise.share = "measurement", and predict and tune with that',

@@ -109,3 +109,5 @@ class Block:
     estimate: Floats
     halts: list[tuple[int, int, str | None]] = field(default_factory=list)
     """Round, agent and reason, where a simulated robot was halted; with no reason, where it may move."""
+    control: Floats | None = None
+    """Like `state`: what each step applied, before any process noise. None unless the plan records it."""

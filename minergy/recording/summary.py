@@ -17,6 +17,9 @@ class FinalFields(TypedDict):
 
 class SteadyFields(TypedDict):
     disagreement: float | None
+    since: float | None  # newer, like those below
+    low: float | None
+    high: float | None
 
 
 class FloorFields(TypedDict):
@@ -65,6 +68,15 @@ class RealtimeFields(TypedDict):
     duplicates: int
 
 
+class Requirement(TypedDict):
+    key: str
+    required: float
+    measured: float | None
+    met: bool
+    by: float | None
+    """How far it is missed."""
+
+
 class VerdictFields(TypedDict, total=False):
     rounds: int
     tolerance: float | None
@@ -82,6 +94,7 @@ class VerdictFields(TypedDict, total=False):
     down_agents: list[str]
     ignored_agents: list[str]
     resolution: float  # newer, like those below
+    detail: str | None
     halted_agents: list[str]
     halted_at_the_end: list[str]
     tracking_error: TrackingFields | None
@@ -115,4 +128,5 @@ class Summary(VerdictFields, total=False):
     started_at: str | None
     range: float | None
     leader: str | None
+    requirements: list[Requirement] | None  # None unless the run has played to its end
     engine: str  # only in a simulation or a replay

@@ -92,6 +92,11 @@ class CheckedScenario:
         return self._timed[0]
 
     @property
+    def simulated_plan(self) -> Plan:
+        """The plan with its delays as a simulation plays them."""
+        return self.plan.as_played() if self.spec.time.simulated == "realtime" else self.plan
+
+    @property
     def events(self) -> list[Event]:
         """The scripted events, in order, as the log shows them."""
         return self._timed[1]

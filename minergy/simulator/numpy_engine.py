@@ -53,6 +53,7 @@ def _played(
     try:
         for steps in deliveries:
             state, estimate = np.zeros((2, steps.count, *shape))
+            control = np.zeros_like(state) if plan.record_control else None
             orphans: dict[int, dict[int, list[float]]] = defaultdict(dict)
             resumed: dict[int, dict[int, bytes]] = defaultdict(dict)
             for now, link, message in steps.orphans:
@@ -71,12 +72,15 @@ def _played(
                         received = post.deliver(now, sent, ages, orphans.get(now, {}))
                         ages = live.used(at, received) if live else ages
                         network.advance(now, active, received, None if ages is None else ages != NOTHING)
+                        if control is not None:
+                            network.copy_control(control[at])
             except PluginError:
                 if at:  # the rounds before it are kept, and may show that the run had diverged
-                    yield Block((live.steps() if live else steps).before(now), state[:at], estimate[:at])
+                    played = (live.steps() if live else steps).before(now)
+                    yield Block(played, state[:at], estimate[:at], control=control)
                 raise
             stop = steps.stop
-            yield Block(live.steps() if live else steps, state, estimate, network.take_halts())
+            yield Block(live.steps() if live else steps, state, estimate, network.take_halts(), control)
         state, estimate = np.zeros((2, 1, *shape))
         network.begin(stop, active, {}, state[0], estimate[0])
         yield Block(Steps(stop, 0), state, estimate)

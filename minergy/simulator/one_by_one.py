@@ -62,6 +62,10 @@ class OneByOne:
             if agent.halts and agent.halts[-1][0] == now:
                 self._halts.append((now, index, agent.halts[-1][1]))
 
+    def copy_control(self, control: Floats) -> None:
+        for index, agent in self.agents.items():
+            control[:, index] = agent.control
+
     def take_halts(self) -> list[tuple[int, int, str | None]]:
         """Return the round, agent and reason of each halt since the last call."""
         halts, self._halts = self._halts, []

@@ -36,4 +36,5 @@ def is_same_plan(first: Plan, second: Plan) -> bool:
     tables = ("agents", "links", "impairments")
     if any(any(getattr(first, name).differences(getattr(second, name))) for name in tables):
         return False
-    return pack(first.pack() | dict.fromkeys(tables)) == pack(second.pack() | dict.fromkeys(tables))
+    left_out = dict.fromkeys([*tables, "record_control"])
+    return pack(first.pack() | left_out) == pack(second.pack() | left_out)

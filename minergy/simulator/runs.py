@@ -24,7 +24,18 @@ from minergy.simulator.engine import Engine
 from minergy.simulator.neighbour_search import with_links_in_reach
 from minergy.simulator.replay_check import TraceCheck
 
-NO_CLOCK = "a simulation has no clock: it runs this real-time scenario in lock-step"
+
+def no_clock_note(scenario: CheckedScenario) -> str:
+    """Say how a real-time scenario is simulated."""
+    note = "a simulation has no clock: it runs this real-time scenario in lock-step"
+    if not scenario.plan.impairments.longest_delay:
+        return note
+    if scenario.spec.time.simulated == "realtime":
+        return f"{note}, with the delays as real time plays them"
+    return (
+        f"{note}, which rounds each delay up to whole rounds; "
+        'time.simulated = "realtime" plays them as real time does'
+    )
 
 
 def simulate(job: Job) -> None:
@@ -35,10 +46,10 @@ def simulate(job: Job) -> None:
     if job.scenario.graph.partial:
         job.observer.note("finding the links that come within range")
     scenario = with_links_in_reach(job.scenario, tend)
-    engine = Engine(scenario.plan)
+    engine = Engine(scenario.simulated_plan)
     recorder = Recorder(replace(job, scenario=scenario), "simulate", engine=engine.name)
     if scenario.plan.realtime:
-        recorder.note(NO_CLOCK)
+        recorder.note(no_clock_note(scenario))
     _record(scenario, recorder, engine, engine.scripted(to_record=True))
 
 

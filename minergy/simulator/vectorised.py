@@ -115,6 +115,7 @@ class Vectorised(Dynamics):
         self._routes = {agent: Route(agents.route.of(agent), plan.step) for agent in agents.leaders}
         self._leading = np.isin(np.arange(len(agents.keys)), agents.leaders)
         self._is_steered = plan.is_steered
+        self._controls: list[Floats] = []
 
     def begin(
         self, now: int, active: Flags | None, resumed: dict[int, bytes], state: Floats, estimate: Floats
@@ -146,6 +147,7 @@ class Vectorised(Dynamics):
             controls.append(law.step(coordinate.own, heard))
         if self._is_steered:
             controls = self._steer(controls, active)
+        self._controls = controls
         for coordinate, law, control, before in zip(
             self.coordinates, self.laws, controls, memories, strict=True
         ):
@@ -154,6 +156,10 @@ class Vectorised(Dynamics):
                     setattr(law, name, np.where(self._rows(name, active), getattr(law, name), kept))
             moved = coordinate.state + self._step * (control + coordinate.process_noise[at])
             coordinate.state = moved if active is None else np.where(active, moved, coordinate.state)
+
+    def copy_control(self, control: Floats) -> None:
+        """Fill in what the latest step applied."""
+        control[:] = self._controls
 
     def take_halts(self) -> list[tuple[int, int, str | None]]:
         """Return none, since only a robot is ever halted."""

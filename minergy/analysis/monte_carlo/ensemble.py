@@ -108,7 +108,11 @@ def simulate_seeds(
 ) -> list[SeedRun]:
     """Simulate scenarios that differ only in their seed. `watch` sees each one's place and rows."""
     scenarios = [with_links_in_reach(one) for one in scenarios]
-    plans, verdicts, sent = [one.plan for one in scenarios], [*map(Verdict, scenarios)], [0] * len(scenarios)
+    plans, verdicts, sent = (
+        [one.simulated_plan for one in scenarios],
+        [*map(Verdict, scenarios)],
+        [0] * len(scenarios),
+    )
     senders, heeded = plans[0].links.senders, ~plans[0].into_leader
 
     def take(copies: slice, block: Block) -> bool:

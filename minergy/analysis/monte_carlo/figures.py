@@ -10,7 +10,6 @@ import numpy as np
 from scipy.special import chdtri
 
 from minergy.analysis.laws import theory_of
-from minergy.analysis.monte_carlo.confidence_intervals import Interval, interval
 from minergy.analysis.monte_carlo.ensemble import JUDGED, Ensemble, affordable, simulate_copies
 from minergy.analysis.monte_carlo.noise_free_decay import Decay, noise_free_decay
 from minergy.analysis.monte_carlo.trials import Measured, summarise
@@ -23,6 +22,7 @@ from minergy.model.laws import plug_ins
 from minergy.model.laws.link_timeout import last_change, never_quite_agrees
 from minergy.model.noise.size import typical_size
 from minergy.model.plan import Plan
+from minergy.recording.verdict.confidence_intervals import Interval, interval
 from minergy.recording.verdict.convergence import measure
 from minergy.recording.verdict.criteria import criteria_of
 from minergy.recording.verdict.outcome import AGREED, AT_FLOOR, Floor

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from minergy.analysis.monte_carlo.confidence_intervals import Interval, interval
 from minergy.analysis.monte_carlo.ensemble import affordable, simulate_copies
 from minergy.analysis.noise_floor.noise_moments import noise_of
 from minergy.analysis.theory import consensus_value
@@ -14,6 +13,7 @@ from minergy.model.arrays import Floats, Integers
 from minergy.model.laws.link_timeout import last_change
 from minergy.model.noise.size import with_noise
 from minergy.model.plan import Plan
+from minergy.recording.verdict.confidence_intervals import Interval, interval
 from minergy.scenario.checked import CheckedScenario
 from minergy.scenario.resolution.robots import top_speeds
 

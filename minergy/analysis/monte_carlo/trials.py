@@ -11,12 +11,12 @@ from typing import Any, cast
 
 import numpy as np
 
-from minergy.analysis.monte_carlo.confidence_intervals import interval
 from minergy.analysis.monte_carlo.ensemble import most_seeds_at_once, simulate_seeds
 from minergy.model.arrays import Floats
 from minergy.model.graph import Graph
 from minergy.recording.files.streams import Rows
 from minergy.recording.summary import Summary, VerdictFields
+from minergy.recording.verdict.confidence_intervals import interval
 from minergy.recording.verdict.outcome import DIVERGED, OUTCOMES
 from minergy.recording.verdict.running_verdict import held_to_theory
 from minergy.recording.verdict.target import target_of

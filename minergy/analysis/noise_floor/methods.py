@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from minergy.analysis.monte_carlo.confidence_intervals import Interval, interval
 from minergy.analysis.noise_floor.frequency_response import Network, Response
 from minergy.analysis.noise_floor.lyapunov import Deviation, deviation_of
 from minergy.analysis.noise_floor.noise_moments import Noise, disturbance_of
@@ -17,6 +16,7 @@ from minergy.linear.system import System
 from minergy.model.arrays import Complexes, Floats
 from minergy.model.noise.size import all_white_or_constant
 from minergy.model.plan import Plan
+from minergy.recording.verdict.confidence_intervals import Interval, interval
 
 _PRECISION = 1e-4
 _INTEGRAL_WORK = 2e9  # frequencies × (agents³ + overhead)

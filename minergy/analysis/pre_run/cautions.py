@@ -8,6 +8,7 @@ from minergy.analysis.pre_run.robot_cautions import robot_cautions
 from minergy.common.cautions import Caution
 from minergy.model.laws import BUILT_IN
 from minergy.model.links.delay import whole_rounds
+from minergy.model.messages import MessageLayout
 from minergy.model.noise.size import sources_in_use
 from minergy.model.plan import Plan
 from minergy.scenario.checked import CheckedScenario
@@ -28,6 +29,7 @@ def cautions(scenario: CheckedScenario, played: Plan) -> list[Caution]:
         *moving_log_warnings(plan),
         *robot_cautions(scenario),
         *_tracing_cautions(plan),
+        *_link_trace_cautions(plan),
     ]
 
 
@@ -38,6 +40,11 @@ def _tracing_cautions(plan: Plan) -> list[Caution]:
     except program.TraceError as error:
         return [Caution("not traced", law=plan.protocol, reason=str(error))]
     return []
+
+
+def _link_trace_cautions(plan: Plan) -> list[Caution]:
+    skips = plan.impairments.trace.active and MessageLayout.of(plan).may_keep_silent
+    return [Caution("trace by round", law=plan.protocol)] if skips else []
 
 
 def sized_per_sample(plan: Plan) -> list[str]:

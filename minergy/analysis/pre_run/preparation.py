@@ -19,10 +19,11 @@ if TYPE_CHECKING:
     from minergy.recording.writing.recorder import Job
 
 
-def settling(plan: Plan, most: int) -> float:
-    from minergy.analysis.pre_run.run_length import rounds_to_settle
+def settling(plan: Plan, most: int) -> tuple[float, float]:
+    from minergy.analysis.pre_run.run_length import rounds_to_observe, rounds_to_settle
 
-    return rounds_to_settle(plan, most)
+    rounds = rounds_to_settle(plan, most)
+    return rounds, rounds_to_observe(plan, rounds)
 
 
 def load(path: PathLike, changes: Mapping[str, Any] | None = None) -> CheckedScenario:
@@ -59,7 +60,7 @@ def check_before_run(
 
     if scenario.graph.partial:
         return None, cautions(scenario, scenario.plan)
-    played = replace(scenario.plan, realtime=in_real_time).as_played()
+    played = scenario.plan.as_played() if in_real_time else replace(scenario.simulated_plan, realtime=False)
     predicted, warnings = pre_run_check(played, ignoring=not scenario.counted.all())
     if predicted:
         predicted["tuning"] = tuning_gain(scenario, played) if predicted["stable"] else None

@@ -1,21 +1,26 @@
 """A run's default length is what it needs to show its outcome."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from minergy.analysis.laws import theory_of
-from minergy.analysis.theory.simplified_plans import mean_links
+from minergy.analysis.theory.simplified_plans import follows_its_motion, has_decaying_gain, mean_links
 from minergy.linear import spectrum
+from minergy.linear.mixing import network_of
 from minergy.linear.system import System
 from minergy.model.arrays import Floats
 from minergy.model.laws import declared
 from minergy.model.laws.link_timeout import last_change
 from minergy.model.links.range import out_of_range
+from minergy.model.noise.size import typical_size
 from minergy.model.plan import Plan
 from minergy.recording.verdict.convergence import DIVERGENCE
+from minergy.recording.verdict.criteria import correlation_time, leaves_a_floor
+from minergy.recording.verdict.details import CORRELATION_TIMES
 from minergy.recording.verdict.target import target_of
 from minergy.scenario.resolution.robots import top_speeds
 
@@ -39,8 +44,43 @@ def rounds_to_settle(plan: Plan, most: int) -> float:
     return travel / plan.step + max(_rounds_to_decay(one, most) for one in in_range)
 
 
+def rounds_to_observe(plan: Plan, settling: float) -> float:
+    """Count the rounds whose second half shows a floor, for a plan that takes `settling` rounds to settle."""
+    if not leaves_a_floor(plan) or has_decaying_gain(plan) or not len(plan.links.keys):
+        return 0.0
+    if follows_its_motion(plan):
+        return 2 * CORRELATION_TIMES * correlation_time(plan)
+    depth = depth_of(plan)
+    time_constant = settling / (TIME_CONSTANTS + depth)
+    # Down a chain, each agent repeats the noise of the one before.
+    correlation = max(correlation_time(plan), time_constant * (1 + depth / 4))
+    return 2 * max(transient_rounds(plan, time_constant), CORRELATION_TIMES * correlation)
+
+
+def transient_rounds(plan: Plan, time_constant: float) -> float:
+    """Count the rounds until what is left of the initial spread is far under the floor."""
+    floor = typical_size(plan) / math.sqrt(min(1e12, max(1.0, time_constant)))
+    spread, depth = float(np.ptp(plan.agents.state, axis=0).max()), depth_of(plan)
+    decay = 2 + math.log(np.clip(spread / floor, math.e, 1e15) if floor else 1e3)
+    # Stages in a row take a time with a gamma distribution. A long outage holds up the mean square.
+    return (
+        time_constant * (depth + math.sqrt(2 * depth * decay) + decay) + 2 * decay * plan.impairments.outage
+    )
+
+
+def depth_of(plan: Plan) -> float:
+    return _depth(network_of(plan, mean_links(plan)[0]))
+
+
+def _cautious_links(plan: Plan) -> tuple[Floats, Floats]:
+    """Count half of any jitter as delay. The default step goes by this, so it is part of a run's trace."""
+    delay = plan.impairments.delay
+    cautious = replace(delay, delay=delay.delay + delay.jitter / 2, jitter=0 * delay.jitter)
+    return mean_links(replace(plan, impairments=replace(plan.impairments, delay=cautious)))
+
+
 def _rounds_to_decay(plan: Plan, most: int) -> float:
-    law, (delivery, delay) = theory_of(plan), mean_links(plan)
+    law, (delivery, delay) = theory_of(plan), _cautious_links(plan)
     if not law.has_state_space:
         return _rounds_by_modes(plan, most)
     if not delivery.any():
@@ -66,7 +106,7 @@ def _rounds_to_decay(plan: Plan, most: int) -> float:
 
 def _rounds_by_modes(plan: Plan, most: int) -> float:
     """Do so for a cascade, whose stages may all decay at one rate and then take half as long again."""
-    law, (delivery, delay) = theory_of(plan), mean_links(plan)
+    law, (delivery, delay) = theory_of(plan), _cautious_links(plan)
     system = law.system(delivery)
     try:
         rate = spectrum.slowest_rate(system, law.modes(system))

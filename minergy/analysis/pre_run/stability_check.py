@@ -66,7 +66,7 @@ def pre_run_check(plan: Plan, *, ignoring: bool = False) -> tuple[dict[str, Any]
 
 def check_if_in_doubt(scenario: CheckedScenario) -> dict[str, Any] | None:
     """Give a simulation's `predicted`, only where theory might show for certain that it is unstable."""
-    plan = replace(scenario.plan, realtime=False).as_played()
+    plan = replace(scenario.simulated_plan, realtime=False)
     if plan.protocol not in THEORIES or scenario.graph.partial or len(plan.links.keys) > _MOST_LINKS:
         return None
     with np.errstate(all="ignore"):

@@ -6,7 +6,6 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from minergy.analysis.laws import linear_law
-from minergy.analysis.monte_carlo.confidence_intervals import Interval
 from minergy.analysis.noise_floor.lyapunov import Deviation, deviation_of
 from minergy.analysis.noise_floor.noise_moments import disturbance_of
 from minergy.analysis.noise_floor.periodic_noise import longest_period
@@ -15,6 +14,7 @@ from minergy.analysis.theory.figures import Figures, error_of
 from minergy.linear import spectrum
 from minergy.linear.system import System
 from minergy.model.plan import Plan
+from minergy.recording.verdict.confidence_intervals import Interval
 from minergy.recording.verdict.convergence import Convergence, model_time
 from minergy.recording.verdict.outcome import Floor
 from minergy.simulator.cost import round_work

@@ -65,7 +65,5 @@ def has_decaying_gain(plan: Plan) -> bool:
 
 def has_its_own_length(plan: Plan) -> bool:
     """Tell whether it has no steady state, for a decaying gain, its motion, or links that keep changing."""
-    scripts = plan.impairments.cuts.intact, plan.agents.up
-    switches = max(np.diff(flags, axis=1).sum(axis=1).max(initial=0) for flags in scripts)
-    changing = switches >= 4 or any(one.active and not one.stationary for one in plan.impairments)
-    return has_decaying_gain(plan) or follows_its_motion(plan) or bool(changing)
+    changing = plan.takes_turns or any(one.active and not one.stationary for one in plan.impairments)
+    return has_decaying_gain(plan) or follows_its_motion(plan) or changing

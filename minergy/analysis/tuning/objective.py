@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from minergy.analysis.laws import linear_law
-from minergy.analysis.monte_carlo.confidence_intervals import Interval, interval
 from minergy.analysis.monte_carlo.ensemble import affordable
 from minergy.analysis.monte_carlo.figures import (
     MOST_COPIES,
@@ -22,6 +21,7 @@ from minergy.model.noise.kinds import white_noise
 from minergy.model.noise.size import sources_in_use, with_noise
 from minergy.model.noise.source import White
 from minergy.model.plan import Plan
+from minergy.recording.verdict.confidence_intervals import Interval, interval
 from minergy.scenario.checked import CheckedScenario
 from minergy.simulator.cost import work_of
 

@@ -30,6 +30,7 @@ class _Segment:
     used: Floats
     deliveries: tuple[Ages, Ages] | None
     """Ages and arrivals; None if every link gave each round's own message."""
+    controls: Floats | None = None
 
 
 @dataclass
@@ -74,8 +75,11 @@ class Assembler:
         used = np.zeros((batch.steps, degree, self._width))
         used[ages != NOTHING] = batch.messages.reshape(-1, self._width)
         sent = batch.sent.reshape(batch.steps, len(self._places[agent]), self._width)
+        controls = batch.controls.reshape(batch.steps, -1) if len(batch.controls) else None
         deliveries = (ages, arrived) if len(batch.irregular) else None
-        track.segments.append(_Segment(batch.first, batch.stop, batch.table, sent, used, deliveries))
+        track.segments.append(
+            _Segment(batch.first, batch.stop, batch.table, sent, used, deliveries, controls)
+        )
 
     def take(self, stop: int) -> Block:
         """Take the steps from `committed` up to `stop`. An agent is down in any that it did not report."""
@@ -85,6 +89,7 @@ class Assembler:
         arrived = np.zeros_like(ages)
         sent = np.full((count, self._sent.shape[1], self._width), np.nan)
         used = np.full((count, graph.links, self._width), np.nan)
+        control = np.full(rows[0].shape, np.nan) if self._plan.record_control else None
         regular = True
         for agent, track in enumerate(self._tracks):
             links = slice(*self._first_link[agent : agent + 2])
@@ -98,6 +103,8 @@ class Assembler:
                     ages[here, links], arrived[here, links] = (
                         (part[there] for part in segment.deliveries) if segment.deliveries else (0, 1)
                     )
+                    if control is not None and segment.controls is not None:
+                        control[here, :, agent] = segment.controls[there]
                     regular &= segment.deliveries is None
             while track.segments and track.segments[0].stop < stop:
                 track.segments.popleft()
@@ -112,8 +119,10 @@ class Assembler:
             far = _if_any(while_up(self._plan, out_of_range(self._plan, rows[0]), active))
         some = None if active.all() else active
         if regular and some is None and not orphans and unsent is None and far is None:
-            return Block(Steps(first, count, resumptions=resumptions), *rows)
-        return Block(Steps(first, count, some, ages, arrived, orphans, resumptions, unsent, far), *rows)
+            steps = Steps(first, count, resumptions=resumptions)
+        else:
+            steps = Steps(first, count, some, ages, arrived, orphans, resumptions, unsent, far)
+        return Block(steps, rows[0], rows[1], control=control)
 
     def last_row(self) -> Block:
         return Block(Steps(self.committed, 0), *self._rows(1))

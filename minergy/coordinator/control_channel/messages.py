@@ -51,6 +51,7 @@ class Batch(_Message):
     rows: Doubles
     sent: Doubles
     messages: Doubles
+    controls: Doubles
     irregular: Words
     ages: Words
     arrived: Words
@@ -78,6 +79,7 @@ class Batch(_Message):
         used = self.steps * degree - int(np.sum(self.ages == NOTHING))
         return bool(
             len(self.rows) == 2 * dimension * (self.steps + 1)
+            and len(self.controls) in (0, dimension * self.steps)
             and self.stop <= rounds
             and len(self.ages) == len(self.arrived) == len(self.irregular) * degree
             and len(self.sent) == self.steps * sends * width

@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from minergy.model.arrays import Floats
+from minergy.model.arrays import Flags, Floats
 from minergy.model.laws.base import Number, Protocol
 from minergy.model.plan import Plan
 
@@ -47,6 +47,13 @@ class Law(Protocol):
     def gain_decay(cls, plan: Plan) -> Floats:
         """Return for each agent the `d` of a gain that is divided by `1 + d t`."""
         return np.zeros(1)
+
+    @classmethod
+    def heeded_links(cls, plan: Plan) -> Flags:
+        """Return the links whose messages can move their receiver: all but those into a gain of 0."""
+        if "gain" not in cls.defaults:
+            return np.ones(len(plan.links.keys), bool)
+        return np.asarray(plan.agents.parameters.column("gain")[plan.links.receivers] != 0)
 
     @classmethod
     def leaks(cls, plan: Plan) -> bool:

@@ -90,6 +90,10 @@ class Impairment(Table, ABC):
         """Return the most seconds that it adds."""
         return 0.0
 
+    def outage(self) -> float:
+        """Return the rounds that its outages typically last, on the link where they are longest."""
+        return 0.0
+
     def error_width(self) -> PerLink:
         """Return the width of the interval over which its errors in a measurement are spread."""
         return 0.0

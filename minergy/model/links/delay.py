@@ -48,7 +48,10 @@ class Delay(Impairment):
         return apply
 
     def mean(self) -> tuple[PerLink, PerLink]:
-        return 1.0, self.delay + self.jitter / 2
+        """Allow for the jitter that is cut off at zero."""
+        longest = np.maximum(0.0, self.delay + self.jitter)
+        cut_off = np.square(longest) / (4 * np.where(self.jitter > 0, self.jitter, 1.0))
+        return 1.0, np.where(self.jitter > self.delay, cut_off, self.delay)
 
     def fixed_delay(self) -> PerLink:
         return self.delay

@@ -71,6 +71,11 @@ class Impairments(Table):
         """In seconds, over all links."""
         return float(self.longest_delays.max(initial=0.0))
 
+    @property
+    def outage(self) -> float:
+        """In rounds, over all links."""
+        return max(one.outage() for one in self)
+
     def mean(self) -> tuple[Floats, Floats]:
         """Return the share of messages that each link delivers after the last event, and their delay."""
         delivery, delay = np.ones(len(self.loss.loss)), np.zeros(len(self.loss.loss))

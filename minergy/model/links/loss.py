@@ -91,5 +91,8 @@ class Loss(Impairment):
     def mean(self) -> tuple[PerLink, PerLink]:
         return 1 - self.loss, 0.0
 
+    def outage(self) -> float:
+        return float(self.mean_gap[self.partial & ~np.isnan(self.burst)].max(initial=0.0))
+
     def omission(self, plan: "Plan") -> Omission | None:
         return Omission("loss", averages_out=True, may_destabilise=False) if self.partial.any() else None

@@ -59,9 +59,12 @@ class Trace(Impairment):
 
     def longest_gap(self) -> Floats:
         """Return the most messages in a row that each link loses."""
-        return self._each(
-            lambda one: np.diff(np.flatnonzero(~np.isnan(np.tile(one, 2)))).max(initial=1) - 1, 0
-        )
+        return self._each(lambda trace: _gaps(trace).max(initial=0), 0)
+
+    def outage(self) -> float:
+        """Weigh each gap by its length, so that many short ones do not hide a long one."""
+        lengths = self._each(lambda trace: np.sum((gaps := _gaps(trace)) ** 2) / max(1, 2 * gaps.sum()), 0)
+        return float(lengths.max(initial=0.0))
 
     def omission(self, plan: "Plan") -> Omission | None:
         return Omission("the link trace", averages_out=True, may_destabilise=False) if self.active else None
@@ -69,6 +72,11 @@ class Trace(Impairment):
     def _each(self, measure: Callable[[Floats], Any], untraced: float) -> Floats:
         values = [untraced if trace is None else measure(trace) for trace in self.trace.values]
         return np.array(values, np.float64)[self.trace.index]
+
+
+def _gaps(trace: Floats) -> Floats:
+    """Return the losses between each two arrivals, over two laps."""
+    return np.diff(np.flatnonzero(~np.isnan(np.tile(trace, 2)))) - 1.0
 
 
 def _arrived(trace: Floats) -> Floats:

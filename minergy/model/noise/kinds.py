@@ -100,6 +100,9 @@ class Sine(Periodic):
         angle = self._angle(step)
         return 0.0 if self.has_constant_part(step) else 2 * math.pi / min(angle, 2 * math.pi - angle)
 
+    def correlation_time(self, step: float) -> float:
+        return self.time_scale(step) / 20  # one period shows it all
+
     def omission(self, step: float) -> Omission | None:
         in_time = abs(math.sin(self._angle(step))) < 1e-9
         return Omission("a sine in time with the rounds", NOISE, may_destabilise=False) if in_time else None
@@ -239,6 +242,14 @@ class Recorded(Periodic):
 
     def period(self, step: float) -> float:
         return len(self.values)
+
+    def correlation_time(self, step: float) -> float:
+        """Measure it by how much less the means of long stretches vary than single values do."""
+        length = len(self.values) // 20
+        if not (length and np.ptp(self.values)):
+            return 0.0
+        means = self.values[: 20 * length].reshape(20, length).mean(axis=1)
+        return float(length * means.var() / self.values.var() / 2)
 
     def lines(self, step: float, most: int) -> tuple[Floats, Complexes]:
         count = len(self.values)

@@ -81,6 +81,10 @@ class Source(ABC):
         """Return the rounds over which it swings or stays correlated; 0 if it does neither."""
         return 0.0
 
+    def correlation_time(self, step: float) -> float:
+        """Return the rounds over which its samples stay alike. Twenty of them show all that it does."""
+        return self.time_scale(step)
+
     def omission(self, step: float) -> Omission | None:
         return (
             None

@@ -10,7 +10,7 @@ from minergy.transport.control import LINK_COUNTS
 class Telemetry:
     """It holds the trace's rows from round `first`, and the deliveries of each step between them."""
 
-    def __init__(self, first: int, row: list[float]) -> None:
+    def __init__(self, first: int, row: list[float], *, record_control: bool = False) -> None:
         self.first, self.steps, self.overruns = first, 0, 0
         self._taken = False
         self._row_size = len(row)
@@ -19,15 +19,24 @@ class Telemetry:
         self.held_back = False
         """Whether the last report came in the middle of a step, and so left rounds behind."""
         self.rows = array("d", row)
-        self.sent, self.messages, self._latencies = (array("d") for _ in range(3))
+        self._record_control = record_control
+        self.sent, self.messages, self._controls, self._latencies = (array("d") for _ in range(4))
         self._irregular, self._ages, self._arrived, self._latency_links = (array("i") for _ in range(4))
 
     @property
     def unsent(self) -> bool:
         return self.steps > 0 or not self._taken
 
-    def add(self, sent: Sequence[float], messages: Sequence[Sequence[float]], row: list[float]) -> None:
-        """Add a step: the message that it sent, those that it used, and the row that it led to."""
+    def add(
+        self,
+        sent: Sequence[float],
+        messages: Sequence[Sequence[float]],
+        control: list[float],
+        row: list[float],
+    ) -> None:
+        """Add a step: the message that it sent, those that it used, its control and the row that followed."""
+        if self._record_control:
+            self._controls.fromlist(control)
         self.sent.extend(sent)
         for message in messages:
             self.messages.extend(message)
@@ -52,6 +61,7 @@ class Telemetry:
         columns: dict[str, array[Any]] = {
             "sent": self.sent,
             "messages": self.messages,
+            "controls": self._controls,
             "irregular": self._irregular,
             "ages": self._ages,
             "arrived": self._arrived,

@@ -16,7 +16,8 @@ LockstepRounds = Generator[Message, tuple[Sequence[int], Mapping[int, Message]],
 def lockstep_rounds(agent: Agent, telemetry: Telemetry, rounds: range) -> LockstepRounds:
     plan = agent.plan
     special = plug_ins(plan) or plan.impairments.distortions or agent.layout.is_computed or plan.is_steered
-    return (_scalar_rounds if plan.dimension == 1 and not special else _any_rounds)(agent, telemetry, rounds)
+    scalar = plan.dimension == 1 and not (special or plan.record_control)
+    return (_scalar_rounds if scalar else _any_rounds)(agent, telemetry, rounds)
 
 
 def _any_rounds(agent: Agent, telemetry: Telemetry, rounds: range) -> LockstepRounds:
@@ -26,7 +27,7 @@ def _any_rounds(agent: Agent, telemetry: Telemetry, rounds: range) -> LockstepRo
         messages = [inbox[link] for link in links]
         agent.advance(now, links, messages)
         row = agent.observe()
-        telemetry.add(sent, messages, row)
+        telemetry.add(sent, messages, agent.control, row)
         if not isfinite(row[0]):
             return
 

@@ -67,7 +67,7 @@ class Loop(ABC):
 
     def begin(self, agent: Agent) -> Telemetry:
         """Start, or start again, the record at round `now`."""
-        self.telemetry = Telemetry(self.now, agent.observe())
+        self.telemetry = Telemetry(self.now, agent.observe(), record_control=self.plan.record_control)
         self.report()
         return self.telemetry
 

@@ -89,7 +89,7 @@ class Realtime(Loop):
             telemetry.overruns += self._time() > self._time_of(now + 1)
             self._wait_until(self._time_of(now + 1))
             row = agent.observe()
-            telemetry.add(sent, messages, row)
+            telemetry.add(sent, messages, agent.control, row)
             self.now, telemetry.mid_step, ended = now + 1, False, self._time()
             if not math.isfinite(row[0]):  # the coordinator ends the run when it sees this row
                 break

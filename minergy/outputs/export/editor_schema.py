@@ -12,7 +12,7 @@ from minergy.scenario.schema.tables import FilteredParameters, ScenarioSpec, Spe
 
 _EXACTLY_ONE = {
     "NetworkSpec": ("graph", "edges", "file"),
-    "OverrideSpec": ("agent", "link"),
+    "OverrideSpec": ("agent", "sender", "link"),
     "LeaderSpec": ("velocity", "waypoints"),
     "Gaussian": ("std", "intensity"),
 }

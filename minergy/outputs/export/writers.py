@@ -1,5 +1,7 @@
 """Each writer saves a table as CSV, Parquet, NPZ or MAT, and returns the number of rows."""
 
+import csv
+import io
 import itertools
 import zipfile
 from collections.abc import Callable, Iterator
@@ -14,6 +16,7 @@ from minergy.common.escaping import spreadsheet_safe
 from minergy.outputs.export import mat
 from minergy.outputs.export.tables import NAME_COLUMNS, Table
 from minergy.recording.files.output_files import output_file
+from minergy.recording.files.streams import PER_AGENT
 
 _PIECE_BYTES = 2**24
 
@@ -21,6 +24,10 @@ _PIECE_BYTES = 2**24
 def export(table: Table, path: Path, *, overwrite: bool) -> int:
     if (write := _WRITERS.get(path.suffix.lower())) is None:
         raise InputError(f"{path}: the extension chooses the format; end it in one of {', '.join(_WRITERS)}")
+    if table.titled_by_users and write not in (_csv, _parquet):
+        raise InputError(
+            f"{path}: an agent's name is no variable's; export the wide table as .csv or .parquet"
+        )
     if write is mat.write_mat and any(rows > mat.MOST_ROWS for rows in itertools.accumulate(table.lengths())):
         raise InputError(
             f"{path}: a MAT file holds at most {mat.MOST_ROWS:,} rows, and this table has more; "
@@ -34,7 +41,8 @@ def _csv(table: Table, file: BinaryIO) -> int:
     from pyarrow.csv import CSVWriter, WriteOptions
 
     def writer(schema: Any) -> Any:
-        file.write(",".join(schema.names).encode() + b"\n")  # pyarrow would quote each name
+        csv.writer(header := io.StringIO()).writerow(schema.names)  # pyarrow would quote each name
+        file.write(header.getvalue().removesuffix("\r\n").encode() + b"\n")
         return CSVWriter(file, schema, write_options=WriteOptions(include_header=False))
 
     return _stream(_batches(table, [spreadsheet_safe(name) for name in table.names]), writer)
@@ -45,7 +53,7 @@ def _parquet(table: Table, file: BinaryIO) -> int:
 
     def writer(schema: Any) -> Any:
         # Seeking repeats among states, which have none, would only cost time and space.
-        repeating = [key for key in schema.names if key not in ("state", "estimate")]
+        repeating = [key for key in schema.names if key.partition("_")[0] not in PER_AGENT]
         return ParquetWriter(file, schema, use_dictionary=repeating)
 
     return _stream(_batches(table, table.names), writer)

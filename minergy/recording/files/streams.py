@@ -19,6 +19,8 @@ from minergy.recording.summary import Summary
 
 _METADATA = {"minergy_format": str(FORMAT)}
 _STRETCH = 256
+PER_AGENT = ("state", "estimate", "control")
+"""The trace's columns that have a value for each agent and coordinate."""
 Packed = tuple[Any, Any]
 """The bytes of a schema, and of one batch."""
 
@@ -124,20 +126,28 @@ class Rows:
     disagreement: Floats
     state: Floats
     estimate: Floats
+    control: Floats | None = None
+    """Like those, if it is recorded: what is applied from that round to the next."""
+
+    @property
+    def arrays(self) -> dict[str, Any]:
+        return {name: values for name, values in vars(self).items() if values is not None}
 
     def __getitem__(self, which: Any) -> "Rows":
-        return Rows(**{name: values[which] for name, values in vars(self).items()})
+        return Rows(**{name: values[which] for name, values in self.arrays.items()})
 
     @staticmethod
     def joined(parts: list["Rows"]) -> "Rows":
-        return Rows(**{name: np.concatenate([vars(part)[name] for part in parts]) for name in vars(parts[0])})
+        return Rows(
+            **{name: np.concatenate([vars(part)[name] for part in parts]) for name in parts[0].arrays}
+        )
 
     def columns(self) -> dict[str, Any]:
         return {
             name: column(values)
             if values.ndim == 1
             else pa.FixedSizeListArray.from_arrays(column(values), values[0].size)
-            for name, values in vars(self).items()
+            for name, values in self.arrays.items()
         }
 
 
@@ -151,7 +161,8 @@ def read_rows(path: Path, agents: int, last: int, size: int = 0) -> Iterator[Row
 
 def rows_of(batch: Any, agents: int) -> Rows:
     flat = {name: cells(batch[name]) for name in ("round", "spread", "disagreement")}
-    wide = {name: cells(batch[name].values).reshape(len(batch), -1, agents) for name in ("state", "estimate")}
+    names = (name for name in PER_AGENT if name in batch.schema.names)
+    wide = {name: cells(batch[name].values).reshape(len(batch), -1, agents) for name in names}
     return Rows(**flat, **wide)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from minergy.model.arrays import Flags, Integers
 from minergy.model.graph import Graph
+from minergy.model.laws import declared
 from minergy.model.plan import Plan
 
 _FEWEST_RETURNS = 2
@@ -86,8 +87,9 @@ def is_alone(live: Flags, counted: Flags) -> bool:
     return bool(live.sum() < min(2, len(live)) or (live & counted).sum() < min(2, counted.sum()))
 
 
-def groups_of(graph: Graph, working: Flags, live: Flags, counted: Flags) -> list[Integers]:
+def groups_of(plan: Plan, graph: Graph, working: Flags, live: Flags, counted: Flags) -> list[Integers]:
     """Return the groups. Agents that are not `counted` make none of their own, but may join the others."""
+    working = working & declared(plan.protocol).heeded_links(plan)
     groups = graph.groups(working, live & counted)
     if len(groups) < 2 or counted.all():
         return groups
@@ -100,4 +102,4 @@ def groups_of(graph: Graph, working: Flags, live: Flags, counted: Flags) -> list
 
 def scripted_groups(plan: Plan, graph: Graph, counted: Flags) -> list[Integers]:
     """Return the groups as the script leaves them at the end."""
-    return groups_of(graph, lasting_links(plan, plan.rounds - 1), plan.agents.up[:, -1], counted)
+    return groups_of(plan, graph, lasting_links(plan, plan.rounds - 1), plan.agents.up[:, -1], counted)

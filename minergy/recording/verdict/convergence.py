@@ -8,6 +8,7 @@ import numpy as np
 from minergy.model.arrays import Flags, Floats, Integers
 from minergy.recording.summary import VerdictFields
 from minergy.recording.verdict.sampled_rounds import Sampler
+from minergy.recording.verdict.steady_state import SecondHalf, in_second_half
 
 DEFAULT_TOLERANCE = 0.05  # of the initial spread
 _EQUAL_START = 1e-4  # a default this far below the noise's own means that the agents began as one
@@ -53,8 +54,8 @@ class Convergence:
     """The spread in the last round, like `disagreement` and `mean`."""
     disagreement: float = np.nan
     mean: list[float] = field(default_factory=list)
-    _steady_sum: float = 0.0
-    _steady_count: int = 0
+    second_half: SecondHalf | None = None
+    """Of the disagreement."""
 
     def add(self, rounds: Integers, state: Floats) -> tuple[Floats, Floats]:
         """Return the spread and disagreement of the rows that count: all, or those up to a divergence."""
@@ -89,9 +90,9 @@ class Convergence:
             self.settled = int(rounds[outside[-1] + 1]) if outside[-1] + 1 < len(rounds) else None
         elif self.settled is None:
             self.settled = int(rounds[0])
-        steady = disagreement[in_second_half(rounds, self.rounds) & ~np.isnan(disagreement)]
-        self._steady_sum += float(steady.sum())
-        self._steady_count += len(steady)
+        if in_second_half(rounds[-1], self.rounds):
+            more = SecondHalf.of(self.rounds, rounds, disagreement[:, None])
+            self.second_half = self.second_half + more if self.second_half else more
         self.last = int(rounds[-1])
 
     def fields(self) -> VerdictFields:
@@ -99,17 +100,12 @@ class Convergence:
             "rounds": max(0, self.last),
             "tolerance": self.tolerance,
             "final": {"mean": self.mean, "spread": self.spread, "disagreement": self.disagreement},
-            "steady": {"disagreement": self._steady_sum / self._steady_count if self._steady_count else None},
         }
 
 
 def least_disagreement(resolution: float | None, agents: int) -> float:
     """Return the disagreement that rounding alone can leave."""
     return agents * (resolution or 0.0) * (resolution or 0.0)
-
-
-def in_second_half(rounds: Integers, last: int) -> Flags:
-    return rounds >= (last + 1) // 2
 
 
 def model_time(now: Any, step: float) -> float:

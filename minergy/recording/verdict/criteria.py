@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from minergy.model.laws import declared, plug_ins
-from minergy.model.laws.link_timeout import never_quite_agrees, timeout_rounds
+from minergy.model.laws.link_timeout import last_change, never_quite_agrees, timeout_rounds
 from minergy.model.noise.size import sources_in_use, typical_size
 from minergy.model.plan import Plan
 from minergy.recording.verdict.outcome import Criteria
@@ -18,18 +18,39 @@ _LAST_BITS = 8
 def criteria_of(plan: Plan, had_plug_ins: bool = False) -> Criteria:
     law, target, noise = declared(plan.protocol), target_of(plan), typical_size(plan)
     sources = [source for _, source in sources_in_use(plan)]
-    unknown = had_plug_ins or bool(plug_ins(plan)) or not law.reaches_agreement
+    unknown = (
+        had_plug_ins or bool(plug_ins(plan)) or not (law.reaches_agreement and law.heeded_links(plan).all())
+    )
     biased = any(one.has_constant_part(plan.step) for one in sources) or bool(plan.impairments.distortions)
     trailing = target.rests_from >= plan.rounds
+    correlation = correlation_time(plan)
+    slow = [
+        one.amplitude_at(plan.step) for one in sources if one.correlation_time(plan.step) > correlation / 4
+    ]
     return Criteria(
         noise,
-        disturbed=unknown or trailing or never_quite_agrees(plan) or noise > 0 or biased,
+        disturbed=unknown or trailing or leaves_a_floor(plan) or biased,
         may_hold_offsets=unknown or trailing or law.leaks(plan) or biased,
         gain_decay=plan.step * float(law.gain_decay(plan).min()),
         forget=timeout_rounds(plan),
         travel=target.travel,
         slowest_noise=max((one.time_scale(plan.step) for one in sources), default=0.0),
+        correlation=correlation,
+        slow_noise=noise if plan.impairments.outage else max(slow, default=0.0),
+        changed=0 if plan.takes_turns else last_change(plan),
+        has_plants=had_plug_ins or bool(plan.agents.plants),
     )
+
+
+def correlation_time(plan: Plan) -> float:
+    """Return the most rounds over which a disturbance stays alike. An outage is one only under noise."""
+    times = [source.correlation_time(plan.step) for _, source in sources_in_use(plan)]
+    return max([*times, plan.impairments.outage]) if times else 0.0
+
+
+def leaves_a_floor(plan: Plan) -> bool:
+    """Tell whether something is known to keep the agents apart for ever."""
+    return typical_size(plan) > 0 or never_quite_agrees(plan)
 
 
 def natural_scale(plan: Plan) -> float:

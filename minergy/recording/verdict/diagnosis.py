@@ -33,7 +33,7 @@ def describe_groups(graph: Graph, groups: list[Integers]) -> str:
 
 def network_warnings(plan: Plan, graph: Graph, counted: Flags) -> Iterator[Caution]:
     intact = plan.impairments.cuts.intact[:, 0]
-    groups = groups_of(graph, plan.impairments.working(intact), np.ones(graph.agents, bool), counted)
+    groups = groups_of(plan, graph, plan.impairments.working(intact), np.ones(graph.agents, bool), counted)
     followed = len(groups) == 1 and len(groups[0]) < counted.sum()
     if len(groups) > 1 and len(lasting := scripted_groups(plan, graph, counted)) > 1:
         if intact.all():
@@ -63,7 +63,7 @@ def groups_in_range(scenario: CheckedScenario, state: Floats) -> list[Integers]:
     """Return the groups with all agents at that state, shaped (dimension, agents), and no link cut."""
     plan, everyone = scenario.plan, np.ones(scenario.graph.agents, bool)
     return groups_of(
-        scenario.graph, plan.impairments.working(~out_of_range(plan, state)), everyone, scenario.counted
+        plan, scenario.graph, plan.impairments.working(~out_of_range(plan, state)), everyone, scenario.counted
     )
 
 

@@ -4,8 +4,6 @@ import math
 from pathlib import Path
 from typing import cast
 
-import numpy as np
-
 from minergy.common.cautions import Words
 from minergy.common.errors import InputError
 from minergy.common.escaping import as_json
@@ -14,25 +12,25 @@ from minergy.readers.toml import parse_toml
 from minergy.recording.files.folder import TRACE
 from minergy.recording.files.streams import read_rows
 from minergy.recording.summary import Summary
-from minergy.recording.verdict.convergence import in_second_half
 from minergy.recording.verdict.running_verdict import Verdict, held_to_theory
+from minergy.recording.verdict.steady_state import SecondHalf
 from minergy.recording.verdict.target import target_of
 from minergy.scenario.checked import SCENARIO_FILE, CheckedScenario
 from minergy.scenario.editing.dotted_keys import file_references
 from minergy.scenario.editing.saving import GRAPH_FILE
 
 
-def second_half(folder: Path, scenario: CheckedScenario, last: int) -> Summary:
-    """Measure the second half of a run that ended early, in round `last`."""
-    agents, total, count = scenario.plan.agents, 0.0, 0
+def second_half(folder: Path, scenario: CheckedScenario, verdict: Verdict) -> Summary:
+    """Measure the second half of a run that ended early."""
+    agents, last, series = scenario.plan.agents, verdict.convergence.last, None
     tracking = target_of(scenario.plan).tracking(scenario.counted)
     for rows in read_rows(folder / TRACE, scenario.graph.agents, last):
-        steady = rows.disagreement[in_second_half(rows.round, last)]
-        total, count = total + float(np.nansum(steady)), count + int(np.sum(~np.isnan(steady)))
+        more = SecondHalf.of(last, rows.round, rows.disagreement[:, None])
+        series = series + more if series else more
         if tracking:
             tracking.add(rows.round, rows.state - agents.offsets.T, last)
     return {
-        "steady": {"disagreement": total / count if count else None},
+        "steady": verdict.steady(series),
         "tracking_error": tracking.fields() if tracking and last > 0 else None,
     }
 
@@ -85,4 +83,7 @@ def upgraded(stored: Summary, verdict: Verdict) -> Summary:
 
 def with_default_settings(stored: Summary) -> Summary:
     """Add, as None, the settings that an earlier release lacked."""
-    return cast(Summary, {**stored, **{key: stored.get(key) for key in ("range", "leader", "started_at")}})
+    return cast(
+        Summary,
+        {**stored, **{key: stored.get(key) for key in ("range", "leader", "started_at", "requirements")}},
+    )

@@ -8,7 +8,8 @@ import numpy as np
 
 from minergy.model.arrays import Flags, Floats, Integers
 from minergy.recording.summary import ApproachFields, TrackingFields
-from minergy.recording.verdict.convergence import in_second_half, model_time
+from minergy.recording.verdict.convergence import model_time
+from minergy.recording.verdict.steady_state import in_second_half
 
 _AGENTS_AT_ONCE = 2**15
 _FEW, _MANY = 4, 200  # places in the order, and agents, beyond which a tree may be quicker

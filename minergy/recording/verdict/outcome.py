@@ -17,9 +17,9 @@ OUTCOMES = (AGREED, AT_FLOOR, SETTLING, SPLIT, DIVERGED)
 
 AGREED_SHARE = 0.95  # of the time, within the tolerance
 _FLOOR_MARGIN = 1.1
-_FEWEST_SAMPLES = 20
+FEWEST_SAMPLES = 20
 _WINDOWS = (1 / 2, 1 / 4, 1 / 8)  # of the time since the last disturbance
-_FAR_ABOVE_NOISE = 30  # times its typical size
+FAR_ABOVE_NOISE = 30  # times its typical size
 _MANY_CROSSINGS = 40
 _SURE_DRIFT = 5.0  # standard errors
 
@@ -69,6 +69,13 @@ class Criteria:
     """How far a leader goes. The states may move as far, or as far apart, without any instability."""
     slowest_noise: float = 0.0
     """The longest period or time constant of any noise, in rounds."""
+    correlation: float = 0.0
+    """The most rounds over which a disturbance stays alike."""
+    slow_noise: float = 0.0
+    """The size of that disturbance."""
+    changed: int = 0
+    """The round from which the script leaves the network as it is."""
+    has_plants: bool = False
 
 
 @dataclass(frozen=True)
@@ -79,6 +86,7 @@ class Judgement:
     floor: Floor | None = None
     drift: Floats | None = None
     """The mean's drift, per round."""
+    detail: str | None = None
 
 
 def judge(
@@ -102,7 +110,7 @@ def _judge_spread(
 ) -> Judgement:
     lasts = within_from is not None and not _is_temporary_dip(history, tolerance, within_from, changes, given)
     plain = Judgement(AGREED, within_from) if lasts else Judgement(SETTLING)
-    if len(history) < _FEWEST_SAMPLES:
+    if len(history) < FEWEST_SAMPLES:
         return plain
     if growth := _growth(history, given, apart=within_from is None):
         return Judgement(growth)
@@ -111,7 +119,7 @@ def _judge_spread(
     start, end = _last_disturbance(history, tolerance, changes, given.forget), history.rounds[-1]
     history = history.since(start)
     windows = [history.since(end - share * (end - start)) for share in _WINDOWS]
-    windows = [window for window in windows if len(window) >= _FEWEST_SAMPLES]
+    windows = [window for window in windows if len(window) >= FEWEST_SAMPLES]
     drift = _drift(windows[0]) if windows else None
     moving = bool(windows) and _envelope_has_trend(windows[0])
     for window in windows:
@@ -130,7 +138,7 @@ def _is_temporary_dip(
 ) -> bool:
     """Tell whether the spread is only lately within the tolerance, and its usual rise would end that."""
     start, end = _last_disturbance(history, tolerance, changes, given.forget), history.rounds[-1]
-    for_long = within_from <= end - (end - start) / 8 and len(history.since(within_from)) >= _FEWEST_SAMPLES
+    for_long = within_from <= end - (end - start) / 8 and len(history.since(within_from)) >= FEWEST_SAMPLES
     if for_long or within_from <= start:
         return False
     # Under slow noise the last rise may lie before the second half.
@@ -170,7 +178,7 @@ def _last_disturbance(
     history: SampledRounds, tolerance: float, changes: Sequence[int], forget: float
 ) -> float:
     """Return the last round in which links or agents changed with the agents far apart, or else the first."""
-    calm = min(np.median(part.spread) for part in [*history.parts(8), history[-_FEWEST_SAMPLES:]])
+    calm = min(np.median(part.spread) for part in [*history.parts(8), history[-FEWEST_SAMPLES:]])
     places = _changed_at(history, changes)
     for now in history.rounds[places] if forget else ():
         first, last = np.searchsorted(history.rounds, [now + forget / 2, now + 2 * forget])
@@ -190,11 +198,10 @@ def _is_steady(window: SampledRounds, given: Criteria) -> bool:
     if np.median(spread[: max(2, count // 10)]) > 1.25 * spread[count // 2 :].max():
         return False  # it begins in the transient
     # Noise makes agents change places. A mode too slow to show in the spread keeps them in order.
-    pattern = window.pattern / spread.max()
-    if not given.may_hold_offsets and np.sum(pattern.mean(axis=0) ** 2) > 0.9 * np.sum(pattern**2) / count:
+    if not given.may_hold_offsets and window.keeps_its_pattern:
         return False
     return not _has_trend(window) and (
-        float(np.median(spread)) < _FAR_ABOVE_NOISE * given.noise or _repeats(window)
+        float(np.median(spread)) < FAR_ABOVE_NOISE * given.noise or _repeats(window)
     )
 
 

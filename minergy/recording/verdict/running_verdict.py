@@ -15,16 +15,18 @@ from minergy.model.links.range import out_of_range
 from minergy.model.plan import Plan
 from minergy.recording.blocks import Block, Steps
 from minergy.recording.files.streams import Rows
-from minergy.recording.summary import FloorFields, Summary, VerdictFields
+from minergy.recording.summary import FloorFields, SteadyFields, Summary, VerdictFields
 from minergy.recording.verdict import connectivity
 from minergy.recording.verdict.connectivity import Outages, RangeWatch, groups_of, is_alone, lasting_links
 from minergy.recording.verdict.convergence import DEFAULT_TOLERANCE, Convergence, model_time
 from minergy.recording.verdict.criteria import criteria_of, natural_scale, resolution_of
+from minergy.recording.verdict.details import with_detail
 from minergy.recording.verdict.diagnosis import final_warnings, network_warnings
 from minergy.recording.verdict.halts import Halts
 from minergy.recording.verdict.motion import ClosestApproach
 from minergy.recording.verdict.outcome import AGREED, DIVERGED, SETTLING, SPLIT, Judgement, judge
 from minergy.recording.verdict.stalls import Stalls
+from minergy.recording.verdict.steady_state import SecondHalf, estimate
 from minergy.recording.verdict.target import target_of
 from minergy.scenario.checked import CheckedScenario
 
@@ -96,12 +98,18 @@ class Verdict:
         kept = len(spread)
         if self.convergence.diverged:
             steps = steps.before(self.convergence.last)
+        control = None
+        if self._plan.record_control:
+            control = np.full(state[:kept].shape, np.nan)
+            if block.control is not None:
+                stepped = True if steps.active is None else steps.active[:, None]
+                control[: steps.count] = np.where(stepped, block.control[: steps.count], np.nan)
         self._update_motion(rounds[:kept], state[:kept])
         if self._ranges and steps.count:
             beyond = steps.out_of_range
             beyond = np.zeros((steps.count, self._graph.links), bool) if beyond is None else beyond
             self._ranges.add(np.arange(steps.first, steps.stop), beyond, self._both_up(steps.active))
-        return steps, Rows(rounds[:kept], spread, disagreement, state[:kept], estimate[:kept])
+        return steps, Rows(rounds[:kept], spread, disagreement, state[:kept], estimate[:kept], control)
 
     def add_rows(self, rounds: Integers, state: Floats) -> None:
         """Add some of a run's rows alone, in place of `add`. They are NaN for agents that are down."""
@@ -162,7 +170,7 @@ class Verdict:
             working &= ~np.isin(graph.receivers, [graph.index[name] for name in self.halts.current])
             # To come to where one was last known to be is not to agree with it.
             working &= ~np.isin(graph.senders, [graph.index[name] for name in self.halts.permanent])
-        return groups_of(graph, working, self.live, self._counted)
+        return groups_of(self._plan, graph, working, self.live, self._counted)
 
     def warnings(self, so_far: list[str], words: Words) -> tuple[list[str], list[Caution]]:
         """Return the warnings that stand once the run is over."""
@@ -178,10 +186,10 @@ class Verdict:
         found = Judgement(DIVERGED if convergence.diverged else SPLIT)
         if groups == 1 and not (convergence.diverged or failed or is_alone(live, self._counted)):
             changes = sorted(self._changes.union(self._ranges.changes if self._ranges else ()))
+            tolerance = convergence.tolerance or 0.0
             with np.errstate(all="ignore"):
-                found = judge(
-                    history, convergence.tolerance or 0.0, convergence.settled, changes, self.criteria
-                )
+                found = judge(history, tolerance, convergence.settled, changes, self.criteria)
+                found = with_detail(found, history, tolerance, self.criteria)
         outcome = None if failed else found.outcome
         # Where a robot is that gives no pose, nobody knows.
         still_halted = [name for name in self.halts.current if live[graph.index[name]]]
@@ -190,6 +198,8 @@ class Verdict:
         within_from = None if halted or outcome in (SPLIT, DIVERGED, None) else convergence.settled
         return {
             **convergence.fields(),
+            "steady": self.steady(convergence.second_half),
+            "detail": None if failed else found.detail,
             "converged": outcome == AGREED and within_from is not None,
             "settled_at": None if within_from is None else model_time(within_from, step),
             "outcome": outcome,
@@ -210,6 +220,15 @@ class Verdict:
             "closest_approach": self._closest.fields(graph.names, step) if self._closest and moved else None,
         }
 
+    def steady(self, series: SecondHalf | None) -> SteadyFields:
+        """Estimate the stationary disagreement from that second half."""
+        if not series:
+            return {"disagreement": None, "since": None, "low": None, "high": None}
+        found = estimate(series, self.criteria.changed, self.criteria.correlation)
+        since = None if found.start is None else model_time(found.start, self._plan.step)
+        mean, low, high = found.interval.values()
+        return {"disagreement": mean, "since": since, "low": low, "high": high}
+
     @property
     def live(self) -> Flags:
         """The agents that are up in the last round."""
@@ -221,7 +240,7 @@ class Verdict:
         return lasting_links(self._plan, now) & (~self.silences.down | self.silences.resting(now))
 
 
-_UNSETTLED: VerdictFields = {"settling_time": None, "settled_mean": None, "floor": None}
+_UNSETTLED: VerdictFields = {"settling_time": None, "settled_mean": None, "floor": None, "detail": None}
 
 
 def corrected(stored: Summary) -> Summary:

@@ -46,6 +46,12 @@ class SampledRounds:
     def mean(self) -> Floats:
         return self.table[:, 3 + _BUCKETS :]
 
+    @property
+    def keeps_its_pattern(self) -> bool:
+        """Whether the agents stay in their places around the mean."""
+        pattern = self.pattern / self.spread.max()
+        return bool(np.sum(pattern.mean(axis=0) ** 2) > 0.9 * np.sum(pattern**2) / len(self))
+
     def since(self, first: float) -> "SampledRounds":
         return self[int(np.searchsorted(self.rounds, first)) :]
 

@@ -17,6 +17,7 @@ from minergy.recording.summary import Summary
 from minergy.recording.verdict import diagnosis
 from minergy.recording.verdict.from_trace import second_half
 from minergy.recording.verdict.halts import is_permanent_halt
+from minergy.recording.verdict.requirements import requirements
 from minergy.recording.verdict.running_verdict import Verdict, held_to_theory
 from minergy.recording.writing.message_counts import MessageCounts
 from minergy.recording.writing.observer import Observer
@@ -47,6 +48,7 @@ def opening_fields(
         "range": float(np.nanmax(scenario.plan.impairments.range.range)) if scenario.plan.has_range else None,
         "leader": scenario.spec.leader.agent if scenario.spec.leader else None,
         "predicted": predicted,
+        "requirements": None,
         "lost_agents": [],
         "stalled_agents": [],
         "halted_agents": [],
@@ -111,12 +113,14 @@ class SummaryDraft:
         judged = verdict.fields(failed=status == "failed")
         fields.update(held_to_theory({**fields, **judged, "status": status, "error": error}))
         if not whole:
-            fields.update(second_half(folder, self._scenario, convergence.last))
+            fields.update(second_half(folder, self._scenario, verdict))
         elif verdict.tracking and verdict.tracking.leader_at is not None:
             for note in diagnosis.unfinished_route(
                 plan, verdict.tracking.leader_at, fields["tolerance"] or 0.0
             ):
                 self.note(note)
+        if status in ("completed", "diverged"):
+            fields["requirements"] = requirements(self._scenario, fields)
         began, ended = played
         fields["messages"] = counts.messages()
         fields["timing"] = {

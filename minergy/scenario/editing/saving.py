@@ -58,12 +58,13 @@ def freeze(scenario: CheckedScenario, folder: Path) -> None:
     law = BUILT_IN.get(plan.protocol)
     defaults = {**law.defaults, **law.link_defaults} if law else {}
     defaults = {key: value for key, value in defaults.items() if key != "Xi" and value is not None}
+    time = {"step": plan.step, "duration": plan.step * plan.rounds, "mode": scenario.spec.time.mode}
     tables = {
         "format": FORMAT,
         "seed": plan.seed,
         **given,
         "network": {"file": GRAPH_FILE},
-        "time": {"step": plan.step, "duration": plan.step * plan.rounds, "mode": scenario.spec.time.mode},
+        "time": {**given.get("time", {}), **time},
         "protocol": {"name": plan.protocol, **defaults, **given.get("protocol", {})},
     }
     files = {folder / GRAPH_FILE: _graph(scenario), folder / SCENARIO_FILE: _toml(tables)}

@@ -63,6 +63,7 @@ def draft_plan(spec: ScenarioSpec, graph: Graph, folder: Path, notes: list[str])
         agents=agents,
         links=links,
         impairments=Impairments.from_keys(settings.link_key),
+        record_control=spec.record.control,
     )
     notes += [note for impairment in plan.impairments for note in impairment.check(plan)]
     return with_leader(with_robots(plan), spec.leader, graph)

@@ -134,8 +134,12 @@ class Overrides:
         """Return the agents and the links that an override reaches."""
         if override.link:
             return np.zeros(0, np.int64), np.array([find_link(self._graph, override.link, f"{key}.link")])
-        names = [override.agent] if isinstance(override.agent, str) else override.agent or []
-        agents, first = find_agents(self._graph, names, f"{key}.agent"), self._graph.first_link
+        role = "sender" if override.agent is None else "agent"
+        names = getattr(override, role)
+        agents = find_agents(self._graph, [names] if isinstance(names, str) else names, f"{key}.{role}")
+        if role == "sender":
+            return agents[:0], np.flatnonzero(np.isin(self._graph.senders, agents))
+        first = self._graph.first_link
         return agents, np.concatenate([np.arange(first[agent], first[agent + 1]) for agent in agents])
 
     def _find_law(self, name: str) -> type[Protocol]:

@@ -17,8 +17,11 @@ from minergy.scenario.resolution.robots import is_robot
 from minergy.scenario.resolution.scripted_events import with_events
 from minergy.scenario.schema.tables import ScenarioSpec
 
-Settling = Callable[[Plan, int], float]
-"""A function that gives the rounds that a plan needs to settle; above the given number, only roughly."""
+Settling = Callable[[Plan, int], tuple[float, float]]
+"""A function that gives the rounds that a plan needs to settle, and to show its floor.
+
+Above the given number it gives them only roughly.
+"""
 DEFAULT_STEP = 0.1
 LONG_STEP = 1.0
 FEWEST_DEFAULT_ROUNDS = 100
@@ -83,16 +86,16 @@ def _with_default_length(
     free = free and not (plan.realtime or spec.events or moving)
     most = min(cap, _MOST_SHORT_ROUNDS) if free else cap
     measured = cap >= _LEAST_MEASURED_CAP
-    needed = settling(scripted, most) if measured else math.inf
+    needed, observed = settling(scripted, most) if measured else (math.inf, 0.0)
     if free and needed > most:
         plan = replace(plan, step=LONG_STEP)
-        needed = settling(plan, cap) if measured else math.inf
+        needed, observed = settling(plan, cap) if measured else (math.inf, 0.0)
     if needed > cap:
         notes.append(
             f"the default length stops at {cap:,} rounds, which may be too few for this network to settle; "
             "set time.duration for a longer run"
         )
-    rounds = int(scripted.epochs[-1]) + max(FEWEST_DEFAULT_ROUNDS, min(cap, needed))
+    rounds = int(scripted.epochs[-1]) + max(FEWEST_DEFAULT_ROUNDS, min(cap, max(needed, observed)))
     return replace(plan, rounds=int(_two_digits(rounds, math.ceil)))
 
 

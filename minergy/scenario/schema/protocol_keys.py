@@ -43,7 +43,7 @@ def check_protocol_keys(spec: ScenarioSpec, law: type[Protocol], notes: list[str
             elif key not in taken and (prefix or key != "name"):
                 known = dict.fromkeys([*taken, "max_speed", *([] if prefix else ["name"])])
                 raise InputError(f"{prefix}protocol.{key}: unknown key; {suggest(key, known)}")
-        if isinstance(layer, OverrideSpec) and layer.link:
+        if isinstance(layer, OverrideSpec) and layer.agent is None:
             _refuse_keys_of_agents(layer, law, prefix)
     if unused:  # no error, so that one file serves to compare laws
         notes.append(f"{name} does not use the protocol keys {listing(list(dict.fromkeys(unused)))}")

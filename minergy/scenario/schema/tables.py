@@ -80,6 +80,8 @@ class TimeSpec(Section):
     """Model seconds; by default it follows from the network's decay rate."""
     mode: Literal["lockstep", "realtime"] = "lockstep"
     """Wait for every neighbour in each round, or step on the clock."""
+    simulated: Literal["lockstep", "realtime"] = "lockstep"
+    """How a simulation plays a real-time scenario's delays: rounded up, or with half a step to arrive."""
 
 
 _Parameter = Annotated[float, Field(gt=0, le=1e100)]
@@ -100,8 +102,8 @@ class ProtocolParameters(Section):
     """Size of the process disturbance that the filter allows for. Default 1."""
     Xi: _Parameter | None = None
     """Confidence in the first estimate. Without it the filter's gain is constant."""
-    gain: _Parameter | None = None
-    """Factor on the control. Default 1."""
+    gain: Annotated[float, Field(ge=0, le=1e100)] | None = None
+    """Factor on the control; with 0 an agent follows no one. Default 1."""
     decay: NonNegative | None = None
     """For laplacian and metropolis: the gain is divided by 1 + decay × time. Default 0."""
 
@@ -227,9 +229,11 @@ class ConvergenceSpec(Section):
 
 
 class OverrideSpec(Section):
-    """Settings of their own for some agents and the links that they hear, or for one link."""
+    """Settings of their own for some agents and the links that they hear, or for some links."""
 
     agent: Name | Names | None = None
+    sender: Name | Names | None = None
+    """The links that these agents send on."""
     link: Pair | None = None
     """From and to: one direction."""
     protocol: ProtocolParameters = ProtocolParameters()
@@ -239,8 +243,8 @@ class OverrideSpec(Section):
 
     @model_validator(mode="after")
     def _one_target(self) -> Self:
-        if (self.agent is None) == (self.link is None):
-            raise ValueError('give exactly one of agent = "a" and link = ["a", "b"]')
+        if [self.agent, self.sender, self.link].count(None) != 2:
+            raise ValueError('give exactly one of agent = "a", sender = "a" and link = ["a", "b"]')
         return self
 
 
@@ -287,6 +291,21 @@ class RecordSpec(Section):
 
     every: Annotated[int, Field(ge=1, le=limits.ROUNDS)] = 1
     """Keep each round that is a multiple of this, and the last. The summary still uses them all."""
+    control: bool = False
+    """Also keep the control u that each agent applies."""
+
+
+class RequireSpec(Section):
+    """What a run must reach. A command exits with 3 if it does not."""
+
+    agreed_by: NonNegative | None = None
+    """The outcome is "agreed", with a settling time of at most this many seconds."""
+    error: NonNegative | None = None
+    """The most that the final mean is from the initial average; with a leader, the rms tracking error."""
+    alive: Annotated[int, Field(ge=0)] | None = None
+    """The fewest agents that are live at the end."""
+    share: Annotated[float, Field(gt=0, le=1)] = 1.0
+    """Under compare, the share of each variant's seeds that must meet the others."""
 
 
 class ScenarioSpec(Section):
@@ -312,6 +331,7 @@ class ScenarioSpec(Section):
     events: list[EventSpec] = Field(default_factory=list)
     faults: FaultsSpec = FaultsSpec()
     record: RecordSpec = RecordSpec()
+    require: RequireSpec = RequireSpec()
 
     @field_validator("format")
     @classmethod

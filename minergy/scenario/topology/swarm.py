@@ -36,8 +36,8 @@ def _unmet_need(spec: ScenarioSpec) -> str | None:
         return "needs links.range"
     if spec.protocol.name not in _LAWS:
         return f"needs {' or '.join(_LAWS)}"
-    if any(pairs) or any(override.link for override in spec.override):
-        return "allows no override or event for a single link"
+    if any(pairs) or any(override.agent is None for override in spec.override):
+        return "allows no override or event for a single link, or for a sender's"
     return None
 
 

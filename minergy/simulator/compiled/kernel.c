@@ -62,7 +62,7 @@ typedef struct {
     int32_t *ages, *arrived;                      /* rounds, links: given in a replay, else filled if wanted */
     int32_t *tally;                               /* 6, links: as the Tally in recording/blocks.py */
     uint8_t *beyond;                              /* rounds, links */
-    double *states, *estimates;                   /* rounds, dimension, agents */
+    double *states, *estimates, *controls;        /* rounds, dimension, agents */
 } Run;
 
 #define COLUMN(variable) ((real *)(uintptr_t)run->variables[c * VARIABLES + (variable)])
@@ -366,6 +366,10 @@ void step_round(const Run *run, int64_t at, int64_t lo, int64_t hi) {
         EACH(i, lo, hi) {
             const double x = state[i], moved = x + step * (control[i] + push[i]);
             state[i] = up[i] != 0 ? moved : x;
+        }
+        if (run->controls) {
+            double *controls = run->controls + (at * run->dimension + c) * run->agents;
+            EACH(i, lo, hi) controls[i] = control[i];
         }
     }
 }

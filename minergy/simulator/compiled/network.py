@@ -107,7 +107,9 @@ class Network:
 
     def _play(self, steps: Steps, team: Team, to_record: bool) -> Block:
         state, estimate = np.empty((2, steps.count, *self._state.shape))
-        rows = {"states": state, "estimates": estimate, "active": steps.active, **self._noise.of(steps)}
+        control = np.empty_like(state) if self._plan.record_control else None
+        rows = {"states": state, "estimates": estimate, "controls": control, "active": steps.active}
+        rows |= self._noise.of(steps)
         if self._links:
             steps = self._links.with_room(steps, to_record=to_record)
             self._run.set(tally=None)
@@ -136,7 +138,7 @@ class Network:
         if self._links and (beyond := steps.out_of_range) is not None:
             beyond = beyond if steps.active is None else while_up(self._plan, beyond, steps.active)
             steps = replace(steps, out_of_range=beyond if beyond.any() else None)
-        return Block(steps, state, estimate)
+        return Block(steps, state, estimate, control=control)
 
     def _interruptions(self, steps: Steps) -> list[int]:
         """List the rounds before which Python has something to do, with the first and the end."""

@@ -1,10 +1,9 @@
-"""A Monte Carlo mean comes with its 95% confidence interval."""
+"""A mean of independent samples comes with its 95% confidence interval."""
 
 import math
 from collections.abc import Iterable
 
 import numpy as np
-from scipy.special import stdtrit
 
 Interval = dict[str, float | None]
 
@@ -19,5 +18,7 @@ def interval(samples: Iterable[float | None]) -> Interval:
     mean = float(values.mean()) if len(values) else None
     if mean is None or len(values) < 2:
         return {"mean": mean, "low": None, "high": None}
+    from scipy.special import stdtrit  # slow to load, and most readers of a run need none
+
     margin = float(stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / math.sqrt(len(values)))
     return {"mean": mean, "low": mean - margin, "high": mean + margin}
