@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from minergy.analysis.laws import THEORIES, theory_of
+from minergy.analysis.laws import THEORIES, has_theory, linear_law, theory_of
+from minergy.analysis.laws.linear_plug_in import identified
 from minergy.analysis.monte_carlo.ensemble import affordable, simulate_copies
 from minergy.analysis.monte_carlo.figures import MonteCarlo, monte_carlo, summary_of
 from minergy.analysis.noise_floor.lower_bound import lower_bound
 from minergy.analysis.pre_run.cautions import cautions
-from minergy.analysis.theory.figures import Figures
+from minergy.analysis.progress import Interrupted
+from minergy.analysis.theory.figures import MEAN_LINKS, MEAN_SQUARE, TYPICAL_RUN, Figures
 from minergy.analysis.theory.linear_theory import Theory
 from minergy.analysis.theory.omissions import nouns, omissions, spoilt_by
 from minergy.analysis.theory.perfect_links import marked, with_perfect_links
@@ -25,14 +27,16 @@ from minergy.model.plan import Plan
 from minergy.model.plants.stand_ins import stand_ins_in_words
 from minergy.recording.verdict.connectivity import is_alone
 from minergy.recording.verdict.criteria import resolution_of
+from minergy.recording.verdict.details import NOISE, OFFSET
 from minergy.recording.verdict.diagnosis import divergence_cause
-from minergy.recording.verdict.outcome import AGREED, DIVERGED, SPLIT, Floor
+from minergy.recording.verdict.outcome import AGREED, AT_FLOOR, DIVERGED, SPLIT, Floor
 from minergy.recording.verdict.running_verdict import groups_at_the_end, tolerance_of
 from minergy.scenario.checked import CheckedScenario
 
 SIMULATION_WORK = 4e8  # in links × rounds: several seconds
 THEORY, SAMPLING, SIMULATION, APPROXIMATION = "theory", "sampling", "simulation", "approximation"
 _CHECKING_COPIES = 8
+_WITH_INTERVALS = ("rate", "settling_time", "consensus", "error", "disagreement", "drift", "wander")
 _WIDE = 0.25  # of the figure, either way
 
 
@@ -58,14 +62,23 @@ class Prediction(Figures):
     lower_bound: float | None = None
     """On the disagreement, under any law."""
     resolution: float | None = None
+    detail: str | None = None
+    """What holds the agents at a floor, as in a run's summary."""
+    sense: str | None = None
+    """On random links, in which sense `stable` and `rate` hold."""
+    method: str = ""
+    """Those notes that only say how the figures were found."""
 
 
 def predict(scenario: CheckedScenario, words: Words) -> Prediction:
     scenario.check_listed("predict")
     with np.errstate(all="ignore"):
         predictor = _Predictor(scenario)
-        found = predictor.completed(predictor.prediction())
-        return replace(found, warnings=[*map(words, cautions(scenario, scenario.plan.as_played()))])
+        warnings = [*map(words, cautions(scenario, scenario.plan.as_played()))]
+        try:
+            return replace(predictor.completed(predictor.prediction()), warnings=warnings)
+        except KeyboardInterrupt:
+            raise Interrupted(replace(predictor.so_far(), warnings=warnings)) from None
 
 
 class _Predictor:
@@ -77,44 +90,69 @@ class _Predictor:
             and timeout_rounds(self._plan) >= self._plan.rounds
         ):
             self._plan = without_timeout(self._plan)
+        self._as_given, self._plan = self._plan, identified(self._plan)
         self._tolerance, self._groups = tolerance_of(scenario), groups_at_the_end(scenario, self._plan)
         self._left_out = omissions(self._plan, ignoring=not scenario.counted.all())
         self._notes: list[str] = []
+        self._method: list[str] = []
+        self._simulated, self._wanted = MonteCarlo(), spoilt_by(self._left_out)
         self._figures: dict[str, Any] = {}
         self._sources: dict[str, str] = {}
         self._intervals: dict[str, Any] = {}
 
     def prediction(self) -> Prediction:
-        plan, wanted = self._plan, spoilt_by(self._left_out)
-        if "rate" not in wanted:
-            wanted |= self._by_theory(EVERYTHING - wanted, THEORY)
-        found = None
-        if self._left_out or wanted:
-            found = monte_carlo(self._scenario, plan, self._tolerance, SIMULATION_WORK)
-            self._groups = self._groups if found.groups is None else found.groups
-            self._by_simulation(found, wanted)
-        figures = Figures(**self._figures)
+        if self._is_probed:
+            self._notes.append(f"{self._as_given.protocol} was probed and found linear, so theory applies")
+        if "rate" not in self._wanted:
+            self._wanted |= self._by_theory(EVERYTHING - self._wanted, THEORY)
+        if not (self._left_out or self._wanted):
+            return replace(
+                self._from_figures(None), simulated=self._simulated_check(), continuous=self._continuous()
+            )
+        found = self._simulated
+        monte_carlo(found, self._scenario, self._plan, self._tolerance, SIMULATION_WORK)
+        self._groups = self._groups if found.groups is None else found.groups
+        self._take(found)
+        self._complete_and_qualify(found)
+        return replace(self._from_figures(found), simulated=found.simulated, continuous=self._continuous())
+
+    def so_far(self) -> Prediction:
+        if self._simulated.decay:
+            self._take(self._simulated)
+        self._notes.append("it was interrupted, so some figures are missing")
+        return self._from_figures(None)
+
+    @property
+    def _is_probed(self) -> bool:
+        return self._plan is not self._as_given
+
+    def _from_figures(self, found: MonteCarlo | None) -> Prediction:
+        plan, figures = self._plan, Figures(**self._figures)
         if figures.stable is False:
-            self._notes.append(f"likely cause of the instability: {divergence_cause(plan)}")
+            self._notes.append(f"likely cause of the instability: {divergence_cause(self._as_given)}")
             if plan.agents.all_have_speed_limit:
                 self._notes.append("the agents cannot diverge, and will chatter at their speed limit")
         if (figures.settling_time or 0) > (duration := plan.rounds * plan.step):
             remedy = f"lengthen time.duration, at a time.step of {plan.step:g}"
             self._notes.append(f"a run of {number(duration)} s ends before it has settled; {remedy}")
         whole = self._sources.get("disagreement", THEORY) == THEORY
+        outcome, intervals = self._outcome(figures, found), self._intervals
+        if self._is_probed:  # a plug-in's figures have intervals, though theory leaves them no width
+            intervals = {name: _no_width(self._figures.get(name)) for name in _WITH_INTERVALS} | intervals
         return Prediction(
             **vars(figures),
             groups=self._groups,
-            continuous=self._continuous(),
             exact=whole and not self._left_out and APPROXIMATION not in self._sources.values(),
-            simulated=found.simulated if found else self._simulated_check(),
-            notes=list(dict.fromkeys([*self._scenario.notes, *self._notes])),
-            outcome=self._outcome(figures, found),
+            notes=list(dict.fromkeys([*self._scenario.notes, *self._method, *self._notes])),
+            method="; ".join(self._method),
+            outcome=outcome,
+            detail=self._detail(figures) if outcome == AT_FLOOR else None,
+            sense=self._sense(),
             tolerance=self._tolerance,
             sources={
                 name: source for name, source in self._sources.items() if self._figures[name] is not None
             },
-            intervals={name: ends for name, ends in self._intervals.items() if ends},
+            intervals={name: ends for name, ends in intervals.items() if ends},
             lower_bound=lower_bound(plan, self._scenario.counted),
             resolution=resolution_of(plan, self._tolerance, typical_size(plan)),
         )
@@ -141,9 +179,9 @@ class _Predictor:
         return Prediction(**marked(plan, vars(found), vars(perfect), names))
 
     def _simulated_check(self) -> dict[str, Any] | None:
-        """Simulate the scenario's own length, where theory covers a delay or noise that is not white."""
+        """Simulate the scenario's own length, where theory covers a plug-in, delay or coloured noise."""
         plan = self._plan
-        if not plan.impairments.longest_delay and all_white_or_constant(plan):
+        if not (plan.impairments.longest_delay or self._is_probed) and all_white_or_constant(plan):
             return None
         rounds, copies = affordable(plan, SIMULATION_WORK / 4, plan.rounds, _CHECKING_COPIES)
         return summary_of(
@@ -165,26 +203,32 @@ class _Predictor:
         missing = frozenset(
             name for name in ("consensus", "error", "disagreement", "offset") if getattr(found, name) is None
         )
+        if self._is_probed and "consensus" in missing:
+            missing |= {"drift", "wander"}
         # Theory knows the variance of spikes, but not how often they take the spread past a level.
         spiky = any(source.has_spikes for _, source in sources_in_use(self._plan))
         if spiky:
             self._sources |= dict.fromkeys(SPREAD & names, APPROXIMATION)
         return missing | theory.rough | (SPREAD if spiky or found.disagreement is None else frozenset())
 
-    def _by_simulation(self, found: MonteCarlo, wanted: frozenset[str]) -> None:
-        plan = self._plan
+    def _take(self, found: MonteCarlo) -> None:
         if self._figures.get("stable") is False:
-            wanted = frozenset()
+            self._wanted = frozenset()
         elif not found.figures["stable"]:
-            self._figures, self._sources, wanted = {}, {}, frozenset({"stable", "rate"})
-        for name in wanted & set(found.figures):
+            self._figures, self._sources, self._wanted = {}, {}, frozenset({"stable", "rate"})
+        for name in self._wanted & set(found.figures):
             self._figures[name], self._sources[name] = found.figures[name], SIMULATION
             self._intervals[name] = found.intervals.get(name)
+        if found.decay and found.decay.in_mean_square:
+            self._sources |= {"stable": THEORY, "rate": THEORY}
+
+    def _complete_and_qualify(self, found: MonteCarlo) -> None:
+        plan, wanted = self._plan, self._wanted
         if spoiling := [one for one in self._left_out if one.spoils]:
-            self._notes.append(f"the theory leaves out {nouns(spoiling)}")
+            self._method.append(f"the theory leaves out {nouns(spoiling)}")
         if SIMULATION in self._sources.values():
             runs, rounds = counted(found.copies, "run"), counted(found.simulated["rounds"], "round")
-            self._notes.append(f"the simulation took {runs} of {rounds}; ± gives a 95% confidence interval")
+            self._method.append(f"the simulation took {runs} of {rounds}; ± gives a 95% confidence interval")
         if self._figures.get("stable") and self._groups == 1:
             self._fill_in(wanted - set(self._figures) - {"bound", "spectrum"}, found)
         if HEAVY_TAIL in self._left_out and self._figures.pop("disagreement", None):
@@ -194,8 +238,14 @@ class _Predictor:
                 "outliers with a tail of 2 or less leave no finite disagreement; go by the floor"
             )
         ends = self._intervals.get("disagreement")
-        if ends and (ends[1] > (1 + _WIDE) * self._figures["disagreement"] or theory_of(plan).has_spikes()):
+        spiky = theory_of(plan).has_spikes() or (found.decay and found.decay.spiky)
+        if ends and (ends[1] > (1 + _WIDE) * self._figures["disagreement"] or spiky):
             self._notes.append("the disagreement is uncertain: rare spikes or slow swings make up much of it")
+        if self._sense() == MEAN_SQUARE and not self._figures["stable"] and not found.simulated["diverged"]:
+            self._notes.append("a typical run may look calm, but its rare bursts grow without bound")
+        in_doubt = self._sense() == TYPICAL_RUN and has_theory(plan) and not linear_law(plan).surely_stable
+        if in_doubt and self._figures["stable"]:
+            self._notes.append("a typical run is stable, but rare bursts may still make the mean square grow")
         if plan.realtime:
             self._notes.append(
                 "in real time the figures hold if the network's own latency is under half a step"
@@ -229,6 +279,19 @@ class _Predictor:
         notes = [] if self._left_out else self._notes
         return Theory(with_perfect_links(plan), notes, SIMULATION_WORK).continuous(self._tolerance)
 
+    def _sense(self) -> str | None:
+        decay = self._simulated.decay
+        if not (decay and any(one.is_random for one in self._plan.impairments)):
+            return None
+        by_source = {SIMULATION: TYPICAL_RUN, APPROXIMATION: MEAN_LINKS}
+        source = self._sources.get("rate") or self._sources.get("stable", THEORY)
+        return MEAN_SQUARE if decay.in_mean_square else by_source.get(source)
+
+    def _detail(self, figures: Figures) -> str:
+        if figures.floor and (figures.offset or 0) > 0.9 * figures.floor["spread"]:
+            return OFFSET
+        return self._simulated.detail or NOISE
+
     def _outcome(self, figures: Figures, found: MonteCarlo | None) -> str | None:
         if figures.stable is False:
             return None if self._plan.agents.all_have_speed_limit else DIVERGED
@@ -239,6 +302,16 @@ class _Predictor:
         if figures.floor:
             return Floor(**figures.floor).outcome
         return AGREED if figures.stable and figures.disagreement == 0 else None
+
+
+def _no_width(figure: Any) -> Any:
+    return (
+        [*map(_no_width, figure)]
+        if isinstance(figure, list)
+        else None
+        if figure is None
+        else [figure, figure]
+    )
 
 
 def _of_this_length(found: MonteCarlo, plan: Plan) -> str:

@@ -1,4 +1,4 @@
-"""This module escapes values so that a spreadsheet, a figure or JSON does not misread them."""
+"""This module escapes values so that a spreadsheet, a figure, LaTeX or JSON does not misread them."""
 
 import math
 import re
@@ -8,6 +8,17 @@ _FORMULA_START = ("=", "+", "-", "@")
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 # No font draws these, and XML, so SVG, forbids most of them.
 _UNDRAWABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+
+_LATEX = {
+    **{letter: f"\\{letter}" for letter in "#$%&_{}"},
+    **{letter: f"{{{letter}}}" for letter in "[*"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+}
 
 
 def spreadsheet_safe(text: str) -> str:
@@ -28,6 +39,11 @@ def plot_safe(text: str) -> str:
     leaves out those that start with an underscore.
     """
     return visible(text).replace("$", r"\$")
+
+
+def latex_safe(text: str) -> str:
+    """Escape ``text`` so that LaTeX sets it as it is, also at the start of a table's row."""
+    return "".join(_LATEX.get(letter, letter) for letter in visible(text))
 
 
 def visible(text: str) -> str:

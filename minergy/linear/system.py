@@ -99,16 +99,24 @@ class System:
         return np.concatenate([np.tile(each, self.order), np.repeat(each, self.history)])
 
     @cached_property
+    def heard_rows(self) -> Integers:
+        """The row of `lifted` that holds what each link delivers in this round."""
+        if self.delays is None:
+            return self.senders
+        return np.where(self.delays > 0, self._newest[self.senders] + self.delays - 1, self.senders)
+
+    @property
+    def _newest(self) -> Integers:
+        return np.asarray(self.size + np.cumsum(self.history) - self.history)
+
+    @cached_property
     def lifted(self) -> Sparse:
         """`F` for a `z` that goes on with each agent's `history`, newest first."""
         if self.delays is None:
             return self.matrix
-        size, newest = self.lifted_size, self.size + np.cumsum(self.history) - self.history
+        size, newest = self.lifted_size, self._newest
         late, each = np.flatnonzero(self.delays), sparse.eye_array(size, format="csr")
-        senders = self.senders[late]
-        exchanged = self.inputs["link"][:, late] @ (
-            each[newest[senders] + self.delays[late] - 1] - each[senders]
-        )
+        exchanged = self.inputs["link"][:, late] @ (each[self.heard_rows[late]] - each[self.senders[late]])
         before = np.arange(self.size - 1, size - 1)
         before[newest[self.history > 0] - self.size] = np.flatnonzero(self.history)
         shifted = (each[before] - each[self.size :]) / self.step

@@ -3,12 +3,14 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from minergy.analysis.comparison import Variant, as_text
+import numpy as np
+
 from minergy.analysis.prediction import SAMPLING, SIMULATION, THEORY
+from minergy.analysis.theory.figures import MEAN_LINKS, MEAN_SQUARE, TYPICAL_RUN
 from minergy.analysis.theory.perfect_links import own_figures
 from minergy.analysis.tuning.tuner import is_slower
 from minergy.common.phrases import in_words, margin_in_words, number, without_residue
-from minergy.outputs.summary_text import LEFT, floor_in_words
+from minergy.outputs.summary_text import LEFT, floor_in_words, outcome_in_words
 from minergy.recording.verdict.outcome import AGREED, AT_FLOOR, SETTLING, SPLIT
 
 TITLES = {
@@ -27,6 +29,7 @@ _FIGURES = {
     "offset": "offset by bias",
     "wander": "wander (variance per s)",
 }
+_SENSES = {MEAN_SQUARE: " in mean square", TYPICAL_RUN: " in a typical run", MEAN_LINKS: " on mean links"}
 _MOTION = {"tracking_error": "tracking error (rms)", "closest_approach": "closest approach"}
 _DETAILS: dict[str, Callable[[dict[str, Any]], str]] = {
     "bound on the distance": lambda figures: number((figures["bound"] or {}).get("distance")),
@@ -34,8 +37,8 @@ _DETAILS: dict[str, Callable[[dict[str, Any]], str]] = {
 }
 
 
-def prediction_lines(prediction: dict[str, Any]) -> list[str]:
-    """Word a verdict, the figures that exist, and the notes."""
+def prediction_lines(prediction: dict[str, Any], *, continuous: bool = False) -> list[str]:
+    """Word a verdict, the figures that exist and are not zero, and the notes."""
     resolution = prediction["resolution"] or 0.0
     prediction = _without_residues(own_figures(prediction), resolution)
     rows = [[title, _figure(prediction, key)] for key, title in _FIGURES.items()]
@@ -51,12 +54,21 @@ def prediction_lines(prediction: dict[str, Any]) -> list[str]:
     rows += [[title, show(prediction)] for title, show in _DETAILS.items()]
     # Beside figures for links that are not perfect, the paper's would be a second, wrong answer.
     paper, modes = prediction["continuous"], prediction["spectrum"] or {}
-    if paper and prediction["exact"] and modes.get("decaying") is not None:
+    notes = [note for note in prediction["notes"] if note not in prediction["method"]]
+    if continuous and not (paper and prediction["exact"] and modes.get("decaying") is not None):
+        notes.append("there are no figures in continuous time for this law on these links")
+    elif continuous:
         cells = {title: number(paper[key], 6) for key, title in _FIGURES.items()}
         cells |= {title: show(paper) for title, show in _DETAILS.items()}
         rows = [["", "discrete", "continuous"], *([*row, cells.get(row[0], "-")] for row in rows)]
-    rows = [row for row in rows if set(row[1:]) != {"-"}]
-    return [_verdict(prediction), *_table(rows), *(f"note: {note}" for note in prediction["notes"])]
+    zeros = {
+        title
+        for key, title in _FIGURES.items()
+        if key != "consensus"
+        and not any(np.any(one[key]) for one in (prediction, continuous and paper) if one)
+    }
+    rows = [row for row in rows if set(row[1:]) != {"-"} and row[0] not in zeros]
+    return [_verdict(prediction), *aligned(rows), *(f"note: {note}" for note in notes)]
 
 
 def _without_residues(figures: dict[str, Any], resolution: float) -> dict[str, Any]:
@@ -72,11 +84,14 @@ def _without_residues(figures: dict[str, Any], resolution: float) -> dict[str, A
 
 def _figure(prediction: dict[str, Any], key: str) -> str:
     value, ends = prediction[key], prediction["intervals"].get(key)
-    if value is None or prediction["sources"][key] == THEORY:
-        return number(value, 6)
+    if value is None:
+        return number(value)
+    sense = _SENSES.get(prediction["sense"], "") if key == "rate" else ""
+    if prediction["sources"][key] == THEORY:
+        return f"{number(value, 6)}{sense}"
     if isinstance(value, list):
         ends = max(filter(None, ends or ()), key=lambda pair: pair[1] - pair[0], default=None)
-    return f"{number(value)}{margin_in_words(ends)}{_mark(prediction, key)}"
+    return f"{number(value)}{margin_in_words(ends)}{sense}{_mark(prediction, key)}"
 
 
 def _mark(prediction: dict[str, Any], *keys: str) -> str:
@@ -91,7 +106,8 @@ def _verdict(prediction: dict[str, Any]) -> str:
         return "Stability could not be decided."
     if not prediction["stable"]:
         growth = f": a disturbance grows at {number(-rate, 3)} per second" if rate else ""
-        return f"Unstable{growth}{_mark(prediction, 'stable', 'rate')}."
+        growth = ": a disturbance never dies out" if rate == 0 else growth
+        return f"Unstable{_SENSES.get(prediction['sense'], '')}{growth}{_mark(prediction, 'stable', 'rate')}."
     if prediction["outcome"] == SPLIT and prediction["groups"] < 2:
         return f"Split: {LEFT[prediction['groups']]}."
     if prediction["groups"] != 1:
@@ -99,7 +115,9 @@ def _verdict(prediction: dict[str, Any]) -> str:
     digits = 6 if prediction["sources"].get("consensus") == THEORY else 3
     when = "" if prediction["settling_time"] is None else f" after {number(prediction['settling_time'], 3)} s"
     if prediction["outcome"] == AT_FLOOR:
-        verdict = f"Stable, but {AT_FLOOR}{when}" + (f", near {number(value, digits)}" if value else "")
+        verdict = f"Stable, but {outcome_in_words(prediction)}{when}" + (
+            f", near {number(value, digits)}" if value else ""
+        )
     elif prediction["outcome"] == AGREED:
         verdict = "Stable: the agents agree" + (f" on {number(value, digits)}" if value else "") + when
     else:
@@ -129,26 +147,33 @@ def _modes(spectrum: dict[str, Any] | None) -> str:
 def tuning_lines(tuning: dict[str, Any], asked: float) -> list[str]:
     mark = "" if tuning["source"] == THEORY else f" (by {tuning['source']})"
     rows = [["before", _objective(tuning["before"], asked)], ["after", _objective(tuning, asked)]]
-    if tuning["simulated"]:
-        rows.append(["simulated", f"disagreement {_interval(tuning['simulated'])}"])
+    if margin := tuning["margin"]:
+        rows.append(
+            ["margin", f"still stable with {' or '.join(tuning['margin_of'])} {margin:.0%} higher or lower"]
+        )
+    if tuning["simulated"] and tuning["simulated"]["high"] is not None:
+        rows.append(["simulated", f"disagreement {interval_in_words(tuning['simulated'])}"])
     rows += [
         ["parameters", settings_in_words(tuning["parameters"])],
         ["step", f"{tuning['step']:g} s, for all these figures"],
         ["file", tuning["file"]],
     ]
     reached = f"a decay rate of {number(tuning['rate'])} per second{mark}"
+    if tuning["rate"] is None:
+        return [f"Disagreement {number(tuning['disagreement'])}{mark}.", *aligned(rows)]
     if tuning["disagreement"] is None:
-        return [f"Tuned to {reached}; its disagreement could not be found.", *_table(rows)]
+        return [f"Tuned to {reached}; its disagreement could not be found.", *aligned(rows)]
     sampled = tuning["source"] == SAMPLING and tuning["interval"]
-    size = _interval(tuning["interval"]) if sampled else number(tuning["disagreement"])
-    return [f"Disagreement {size} at {reached}.", *_table(rows)]
+    size = interval_in_words(tuning["interval"]) if sampled else number(tuning["disagreement"])
+    return [f"Disagreement {size} at {reached}.", *aligned(rows)]
 
 
 def _objective(objective: dict[str, Any], asked: float) -> str:
     if objective["rate"] is not None and objective["rate"] <= 0:
         return "unstable"
     if objective["rate"] is None:
-        return "no decay rate could be found"
+        size = objective["disagreement"]
+        return "no decay rate could be found" if size is None else f"disagreement {number(size)}"
     slow = ", which is too slow" if is_slower(objective["rate"], asked) else ""
     size = (
         "" if objective["disagreement"] is None else f"disagreement {number(objective['disagreement'])} at "
@@ -156,54 +181,17 @@ def _objective(objective: dict[str, Any], asked: float) -> str:
     return f"{size}a rate of {number(objective['rate'])}{slow}"
 
 
-def comparison_lines(variants: list[Variant], width: int = 80) -> list[str]:
-    """Lay out a row for each variant if that fits `width`; else a column for each, as many abreast as fit."""
-    rows = [[*variants[0].settings, *TITLES.values(), "runs"]]
-    for variant in variants:
-        figures = [_measure(variant, key) for key in TITLES]
-        rows.append([*map(as_text, variant.settings.values()), *figures, _counts(variant.measured)])
-    lines = _table(rows)
-    if max(map(len, lines)) > width:
-        lines = _in_columns(rows[0], rows[1:], width)
-    tuned = [f"  {one.label} is tuned to {settings_in_words(one.tuned)}" for one in variants if one.tuned]
-    return ["Means over the seeds, with 95% confidence intervals:", *lines, *tuned]
-
-
-def _measure(variant: Variant, key: str) -> str:
-    partial = 0 < variant.counts[key] < variant.measured["runs"]
-    return _interval(variant.shown(key), whole=key == "messages") + f" ({variant.basis(key)})" * partial
-
-
-def _in_columns(titles: list[str], variants: list[list[str]], width: int) -> list[str]:
-    def turned(some: list[list[str]]) -> list[str]:
-        return _table(list(zip(titles, *some, strict=True)))
-
-    blocks: list[list[list[str]]] = [[]]
-    for variant in variants:
-        if blocks[-1] and max(map(len, turned([*blocks[-1], variant]))) > width:
-            blocks.append([])
-        blocks[-1].append(variant)
-    return [line for block in blocks for line in ("", *turned(block))][1:]
-
-
 def settings_in_words(parameters: dict[str, float]) -> str:
     return ", ".join(f"{key} = {value:g}" for key, value in parameters.items())
 
 
-def _counts(measured: dict[str, Any]) -> str:
-    words = {AT_FLOOR: "at a floor"}
-    return ", ".join(
-        f"{count:,} {words.get(word, word)}" for word, count in measured["outcomes"].items() if count
-    )
-
-
-def _interval(interval: dict[str, Any], *, whole: bool = False) -> str:
+def interval_in_words(interval: dict[str, Any], *, whole: bool = False) -> str:
     ends = None if interval["high"] is None else [interval["low"], interval["high"]]
     mean = interval["mean"]
     shown = f"{mean:,.0f}" if mean is not None and 1e3 <= mean < 1e12 and whole else number(mean)
     return f"{shown}{margin_in_words(ends)}"
 
 
-def _table(rows: Sequence[Sequence[str]]) -> list[str]:
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  " + "   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]

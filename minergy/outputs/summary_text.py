@@ -198,7 +198,9 @@ def findings(summary: Summary) -> str:
     if summary["status"] in ("diverged", "failed"):
         sentences = [f"{summary['status']} after {_ended(summary)}"]
     else:
-        sentences = [_outcome(summary, _ended(summary)), _following(summary) or _movement(summary)]
+        sentences = [_outcome(summary, _ended(summary))]
+        if summary.get("detail") != RUNAWAY:
+            sentences.append(_following(summary) or _movement(summary))
         predicted = own_figures(summary.get("predicted"))
         if predicted.get("stable") is False and summary["outcome"] != DIVERGED:
             sentences.append(

@@ -9,9 +9,10 @@ from minergy.common.phrases import in_words, listing, number
 WARNINGS = {
     # Before a run
     "unstable": "the scenario is predicted "
-    "unstable{rate:?, growing at %.3g per second}{left_out:? by a theory that leaves out %s}"
-    "{limited:?, so its agents will chatter at their speed limit}; "
-    "likely cause: {cause}",
+    "unstable{sense:? in %s}{rate:?, growing at %.3g per second}"
+    "{limited:?, so its agents will chatter at their speed limit}; likely cause: {cause}",
+    "maybe unstable": "the scenario may be unstable, by a theory that leaves out {left_out}"
+    "{limited:?, and its agents would then chatter at their speed limit}; likely cause: {cause}",
     "step chosen": "time.step was chosen as {step:g} s, not the usual {usual:g} s. The size of {keys:and} "
     "is per sample, so that gives it {factor:#3} times the intensity; set time.step to your sampling "
     "period, or give an intensity in place of std",
@@ -90,8 +91,18 @@ WARNINGS = {
     "started and moved as the scenario says",
     "replay unchecked": "the replay cannot check itself in the rounds that the run's {file} lacks",
     "replay differs": "{difference}",
+    # Of a tuning
+    "end of range": "the best value found for {keys:and} is at an end of its range, so a better one may lie "
+    "beyond",
+    "no margin": "the result has no margin: a change of {least:.0%} in a parameter makes it unstable; ask "
+    "for a lower rate, or shorten time.step",
     # Of a comparison
     "not tunable": "{law} cannot be tuned, and runs as it is",
+    "of variant": "{variant}: {caution:words}",
+    "not steady": "{variant}: the runs are too short for a steady disagreement, so its figure holds some of "
+    "the transient; lengthen time.duration",
+    "diverges later": "some runs diverge if they go on for {seconds:g} s, and the disagreement omits them",
+    "interrupted": "it was interrupted after {done:,} of {runs:,} runs",
     "tuning note": "{note}",
     "length capped": "the default length stops at {seconds:g} s; set time.duration for longer runs",
     "steps differ": "variants with different steps cannot share their noise",
@@ -101,7 +112,7 @@ WARNINGS = {
 
 
 class _Phrases(Formatter):
-    """This adds the formats `#` with digits for a number, `list`, `and`, and `?` for an optional clause."""
+    """This adds the formats `#` with digits for a number, `list`, `and`, `words`, and `?` for a clause."""
 
     def format_field(self, value: Any, format_spec: str) -> str:
         kind, rest = format_spec[:1], format_spec[1:]
@@ -109,7 +120,7 @@ class _Phrases(Formatter):
             return "" if not value else rest % value if "%" in rest else rest
         if kind == "#":
             return number(value, int(rest)) if rest else number(value)
-        joined = {"list": listing, "and": in_words}.get(format_spec)
+        joined: Any = {"list": listing, "and": in_words, "words": words}.get(format_spec)
         return joined(value) if joined else format(value, format_spec)
 
 

@@ -1,8 +1,9 @@
-"""This table gives each built-in law its theory. Any other law goes by the general route, simulation."""
+"""This table gives each built-in law its theory. A plug-in gets one by probing, or is simulated."""
 
 from minergy.analysis.laws.base import LawTheory, LinearLaw
 from minergy.analysis.laws.filtered import AdmmTheory, FilteredTheory
 from minergy.analysis.laws.laplacian import LaplacianTheory, MetropolisTheory
+from minergy.analysis.laws.linear_plug_in import ProbedPlan, ProbedTheory
 from minergy.analysis.laws.minimum_energy import MinimumEnergyTheory
 from minergy.analysis.laws.push_sum import PushSumTheory
 from minergy.model.plan import Plan
@@ -18,10 +19,14 @@ THEORIES: dict[str, type[LinearLaw]] = {
 TUNABLE = [name for name, theory in THEORIES.items() if theory.space]
 
 
+def has_theory(plan: Plan) -> bool:
+    return plan.protocol in THEORIES or isinstance(plan, ProbedPlan)
+
+
 def theory_of(plan: Plan) -> LawTheory:
-    return THEORIES.get(plan.protocol, LawTheory)(plan)
+    return linear_law(plan) if has_theory(plan) else LawTheory(plan)
 
 
 def linear_law(plan: Plan) -> LinearLaw:
-    """Return the theory of a law that is known to be in the table."""
-    return THEORIES[plan.protocol](plan)
+    """Return the theory of a law that is known to have one."""
+    return THEORIES.get(plan.protocol, ProbedTheory)(plan)

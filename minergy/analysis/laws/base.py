@@ -41,6 +41,8 @@ class LawTheory:
 
     has_state_space: ClassVar[bool] = True
     """Whether `system` is the whole law. If not, it has only the right groups, delays and stability."""
+    is_memoryless: ClassVar[bool] = False
+    """Whether each message that arrives adds its own pull to the control, and nothing else counts."""
     bias_moves_value: ClassVar[bool] = False
     """Whether a constant disturbance moves the agreed value once, which noise-free runs cannot show."""
 
@@ -101,6 +103,11 @@ class LinearLaw(LawTheory, ABC):
         system = self.system(delivery)
         delays = whole_rounds(delay, self.plan.step) * (system.pull > 0)
         return replace(system, delays=delays) if delays.any() else system
+
+    @property
+    def surely_stable(self) -> bool:
+        """Whether it is stable whichever messages arrive, and however late."""
+        return self.system(np.ceil(mean_links(self.plan)[0])).surely_stable
 
     @cached_property
     def noise(self) -> Noise:

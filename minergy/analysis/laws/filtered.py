@@ -35,6 +35,7 @@ class RuleSpace(Space):
     """
 
     starts_near = True
+    gains = ("alpha",)
     keys = ("rate", "filter_rate", "Q", "alpha", "tracking", "c")
     left_to_rule = ("R", *keys)
 
@@ -51,6 +52,9 @@ class RuleSpace(Space):
             first.append(math.log10(ruled["c"].mean()))
             self.limits.append((first[2] - 2, first[2] + 2))
         self.starts = [np.array([one, *first[1:]]) for one in np.linspace(alpha, self.limits[0][1], 4)]
+
+    def around(self, parameters: Parameters, margin: float) -> list[Parameters]:
+        return [one | {"alpha": min(one["alpha"], _MOST_ALPHA)} for one in super().around(parameters, margin)]
 
     def plan(self, parameters: Parameters) -> Plan:
         given = super().plan(parameters)

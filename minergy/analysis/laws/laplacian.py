@@ -9,6 +9,7 @@ from minergy.analysis.laws.base import LinearLaw
 from minergy.analysis.tuning.search_space import Parameters, Space
 from minergy.linear.system import System
 from minergy.model.arrays import Floats
+from minergy.model.columns import Choice
 from minergy.model.plan import Plan
 from minergy.scenario.checked import CheckedScenario
 
@@ -32,7 +33,7 @@ class GainSpace(Space):
 
 
 class LaplacianTheory(LinearLaw):
-    has_continuous_form = True
+    has_continuous_form = is_memoryless = True
     space = GainSpace
 
     def system(self, delivery: Floats) -> System:
@@ -41,3 +42,14 @@ class LaplacianTheory(LinearLaw):
 
 class MetropolisTheory(LaplacianTheory):
     has_continuous_form = False
+
+
+def as_laplacian(plan: Plan, pull: Floats) -> Plan | None:
+    """Return the plan under the built-in law with that pull on each link; None if no such law has it."""
+    agents, links = plan.agents, plan.links
+    moves = np.bincount(links.receivers, pull != 0, len(agents.keys)) > 0
+    if np.any(pull[moves[links.receivers]] <= 0):
+        return None
+    parameters = Choice([{"gain": gain, "decay": 0.0} for gain in (0.0, 1.0)], moves.astype(np.int64))
+    links = replace(links, weights=np.where(pull > 0, pull, 1.0), parameters=Choice([{}], 0 * links.senders))
+    return replace(plan, protocol="laplacian", agents=replace(agents, parameters=parameters), links=links)

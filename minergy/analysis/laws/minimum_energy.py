@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from minergy.analysis.laws.base import LinearLaw
-from minergy.analysis.tuning.search_space import Parameters, Space
+from minergy.analysis.tuning.search_space import COST_OF_A_DECADE, Parameters, Space
 from minergy.linear.mixing import network_of
 from minergy.linear.system import Filter, System
 from minergy.model.arrays import Floats
@@ -43,6 +43,9 @@ class FilterSpace(Space):
     @property
     def regions(self) -> list[list[Floats]]:
         return [[np.array(point) for point in some] for some in (_CORNER_STARTS, _QUICK_FILTER_STARTS)]
+
+    def penalty(self, point: Floats) -> float:
+        return COST_OF_A_DECADE * float(np.maximum(np.abs(point) - 1, 0).sum())
 
     def _parameters(self, factors: Floats) -> Parameters:
         given = self._scenario.spec.protocol

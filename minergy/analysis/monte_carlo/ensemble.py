@@ -10,7 +10,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from minergy.analysis import progress
 from minergy.analysis.noise_floor.periodic_noise import longest_period, shifted_copies
+from minergy.common.phrases import counted
 from minergy.model import draws
 from minergy.model.arrays import Floats, Integers
 from minergy.model.draws import Keys
@@ -23,6 +25,7 @@ from minergy.recording.summary import VerdictFields
 from minergy.recording.verdict.convergence import DIVERGENCE, measure
 from minergy.recording.verdict.running_verdict import Verdict, tolerance_of
 from minergy.recording.verdict.sampled_rounds import sampled
+from minergy.recording.verdict.steady_state import SecondHalf
 from minergy.recording.writing.message_counts import sent_in
 from minergy.scenario.checked import CheckedScenario
 from minergy.simulator.copies import apart, side_by_side
@@ -41,6 +44,7 @@ _CACHED_VALUES = 12_000  # in a round; with more, numpy's calls no longer count
 class SeedRun(VerdictFields):
     diverged: bool
     sent: int
+    second_half: SecondHalf | None
 
 
 @dataclass(frozen=True)
@@ -132,7 +136,12 @@ def simulate_seeds(
         threads,
     )
     return [
-        {**verdict.fields(), "diverged": verdict.convergence.diverged, "sent": count}
+        {
+            **verdict.fields(),
+            "diverged": verdict.convergence.diverged,
+            "sent": count,
+            "second_half": verdict.convergence.second_half,
+        }
         for verdict, count in zip(verdicts, sent, strict=True)
     ]
 
@@ -162,6 +171,7 @@ def simulate_copies(
     kept: list[Floats] = []
 
     def take(columns: slice, block: Block) -> bool:
+        advance(block.steps.count * (columns.stop - columns.start))
         start, stop = np.searchsorted(rounds, [block.steps.first, block.steps.first + len(block.state)])
         if start == stop:
             return False
@@ -177,9 +187,9 @@ def simulate_copies(
 
     def add(rows: slice, columns: slice, state: Floats) -> None:
         nonlocal offsets, summed, overflowed
-        counted = state[..., scenario.counted]
-        found = measure(counted.reshape(-1, *counted.shape[2:]))
-        late = (counted - found[2].reshape(*counted.shape[:3], 1))[rounds[rows] >= 0.75 * plan.rounds]
+        own = state[..., scenario.counted]
+        found = measure(own.reshape(-1, *own.shape[2:]))
+        late = (own - found[2].reshape(*own.shape[:3], 1))[rounds[rows] >= 0.75 * plan.rounds]
         offsets, summed = offsets + late.sum(axis=(0, 1)), summed + late.shape[0] * late.shape[1]
         for whole, part in zip((spread, disagreement, mean), found, strict=True):
             whole[rows, columns] = part.reshape(*state.shape[:2], *part.shape[1:])
@@ -188,7 +198,8 @@ def simulate_copies(
             if not verdict.convergence.diverged:
                 verdict.add_rows(rounds[rows], state[:, at])
 
-    with np.errstate(all="ignore"):
+    doing = f"simulating {counted(copies, 'run')} of {counted(plan.rounds, 'round')}"
+    with np.errstate(all="ignore"), progress.stage(doing, copies * plan.rounds) as advance:
         _run(_batches(without_hardware(plan), copies), verdicts, take)
     fields = [verdict.fields() for verdict in verdicts]
     return Ensemble(rounds, spread, disagreement, mean, offsets / max(1, summed), fields, overflowed)

@@ -14,26 +14,29 @@ from minergy.analysis.monte_carlo.ensemble import JUDGED, Ensemble, affordable, 
 from minergy.analysis.monte_carlo.noise_free_decay import Decay, noise_free_decay
 from minergy.analysis.monte_carlo.trials import Measured, summarise
 from minergy.analysis.noise_floor.periodic_noise import longest_period
-from minergy.analysis.pre_run.run_length import TIME_CONSTANTS, rounds_to_settle
+from minergy.analysis.pre_run.run_length import TIME_CONSTANTS, rounds_to_settle, transient_rounds
 from minergy.analysis.theory.figures import error_of
+from minergy.analysis.theory.mean_square import mean_square_rate
 from minergy.analysis.theory.simplified_plans import follows_its_motion, has_decaying_gain, has_its_own_length
 from minergy.model.arrays import Floats
 from minergy.model.laws import plug_ins
-from minergy.model.laws.link_timeout import last_change, never_quite_agrees
-from minergy.model.noise.size import typical_size
+from minergy.model.laws.link_timeout import last_change
 from minergy.model.plan import Plan
 from minergy.recording.verdict.confidence_intervals import Interval, interval
 from minergy.recording.verdict.convergence import measure
-from minergy.recording.verdict.criteria import criteria_of
+from minergy.recording.verdict.criteria import correlation_time, criteria_of, leaves_a_floor
 from minergy.recording.verdict.outcome import AGREED, AT_FLOOR, Floor
 from minergy.recording.verdict.running_verdict import groups_at_the_end
+from minergy.recording.verdict.steady_state import Estimate, SecondHalf, estimate
 from minergy.recording.verdict.target import target_of
 from minergy.scenario.checked import CheckedScenario
+from minergy.simulator.cost import work_of
 
 MOST_COPIES = 256
 _FEWEST_ROUNDS = 400
 _TIME_CONSTANTS = 20
-_STRETCHES = 5
+_PRECISION = 0.04
+_CORRELATION_TIMES = 4  # in each copy, whose number makes up for so few
 _MOST_PROBED_ROUNDS = 30_000
 
 
@@ -46,6 +49,8 @@ class MonteCarlo:
     simulated: dict[str, Any] = field(default_factory=dict)
     """As `compare` sums up the copies that were judged one by one."""
     copies: int = 0
+    decay: Decay | None = None
+    detail: str | None = None
     outcome: str | None = None
     """Only where the scenario's own length is part of the question."""
     groups: int | None = None
@@ -63,21 +68,29 @@ class MonteCarlo:
 
 
 def decay_of(scenario: CheckedScenario, plan: Plan, work: float) -> Decay:
+    """Find stability and rate: in mean square where theory has them, and else for a typical run."""
     most = math.inf
     if has_its_own_length(plan):
         most = plan.rounds
     elif _is_split(scenario, plan):
         most = 5 * plan.rounds
-    return noise_free_decay(scenario, plan, work / 2, most)
+    typical = noise_free_decay(scenario, plan, work / 2, most)
+    if (rate := mean_square_rate(plan, ignoring=not scenario.counted.all())) is None:
+        return typical
+    spiky = rate < 0.5 * ((typical.rate and typical.rate["mean"]) or 0.0)
+    exact: Interval = {"mean": rate, "low": rate, "high": rate}
+    return replace(typical, stable=rate > 0, rate=exact, in_mean_square=True, spiky=spiky)
 
 
 def _is_split(scenario: CheckedScenario, plan: Plan) -> bool:
     return groups_at_the_end(scenario, plan) != 1
 
 
-def monte_carlo(scenario: CheckedScenario, plan: Plan, tolerance: float, work: float) -> MonteCarlo:
-    found = MonteCarlo()
-    decay = decay_of(scenario, plan, work)
+def monte_carlo(
+    found: MonteCarlo, scenario: CheckedScenario, plan: Plan, tolerance: float, work: float
+) -> None:
+    """Fill in `found`, which so keeps what is known if this is interrupted."""
+    decay = found.decay = decay_of(scenario, plan, work)
     found.figures["stable"] = decay.stable
     if has_decaying_gain(plan):
         found.figures["rate"] = None
@@ -85,10 +98,11 @@ def monte_carlo(scenario: CheckedScenario, plan: Plan, tolerance: float, work: f
         found.take("rate", decay.rate)
     ensemble, steady = run_to_steady(scenario, plan, decay, work)
     found.simulated, found.copies = summary_of(ensemble, scenario), ensemble.copies
-    if ensemble.overflowed:
-        found.figures["stable"] = False
+    if ensemble.overflowed and decay.stable and not decay.in_mean_square:
+        found.figures |= {"stable": False, "rate": None}
+        found.intervals.clear()
     if not found.figures["stable"]:
-        return found
+        return
     if follows_its_motion(plan):
         _take_motion(found, scenario, ensemble)
     elif decay.values is not None and not plan.impairments.distortions:
@@ -98,12 +112,12 @@ def monte_carlo(scenario: CheckedScenario, plan: Plan, tolerance: float, work: f
     if np.mean(settled) >= (0.75 if steady else 1):
         found.take("settling_time", found.simulated["settling_time"])
     if steady:
+        found.detail = _commonest(verdict["detail"] for verdict in ensemble.verdicts)
         _take_floor(found, scenario, plan, ensemble, tolerance)
         if has_its_own_length(plan):
             found.outcome = _commonest(outcomes)
             if found.outcome not in (AGREED, AT_FLOOR):
                 found.figures["floor"] = None
-    return found
 
 
 def summary_of(ensemble: Ensemble, scenario: CheckedScenario) -> dict[str, Any]:
@@ -118,12 +132,15 @@ def run_to_steady(
     work: float,
     judged: int = JUDGED,
     most: int = MOST_COPIES,
+    precision: float = _PRECISION,
 ) -> tuple[Ensemble, bool]:
-    """Simulate longer and longer until the transient is over, and tell whether `work` was enough."""
-    noisy, start = typical_size(plan) > 0 or never_quite_agrees(plan), last_change(plan)
+    """Simulate ever longer until the estimate has that precision, and tell whether it is steady."""
+    noisy, start = leaves_a_floor(plan), last_change(plan)
     wanted = float(plan.rounds)
     if not (fixed := has_its_own_length(plan) or _is_split(scenario, plan)):
-        wanted = decay.rounds if not (noisy and decay.stable) else start + steady_rounds(plan, decay)
+        # Late rounds are sampled thinly, so what follows a late event needs some length of its own.
+        after = max(steady_rounds(plan, decay), start / 4) if noisy and decay.stable else None
+        wanted = decay.rounds if after is None else start + after
     longest = start + 8 * (wanted - start)
     while True:
         rounds, copies = affordable(plan, work, wanted, most if noisy and decay.stable else JUDGED)
@@ -136,21 +153,20 @@ def run_to_steady(
             return ensemble, rounds == plan.rounds
         if not noisy:
             return ensemble, decay.values is not None or (bool(plug_ins(plan)) and not decay.unfinished)
-        if _is_residue(ensemble) or (rounds >= wanted / 2 and _is_level(ensemble, plan)):
+        if _is_residue(ensemble):
             return ensemble, True
-        if rounds < int(wanted) or wanted > longest:
-            return ensemble, False
+        found = steady_disagreement(ensemble, plan)
+        steady = rounds >= wanted / 2 and found.start is not None
+        spent = work_of(plan, rounds, copies) > work / 2
+        if (steady and (found.is_within(precision) or spent)) or rounds < int(wanted) or wanted > longest:
+            return ensemble, steady
         wanted = start + 3 * (wanted - start)
 
 
-def steady_disagreement(ensemble: Ensemble, plan: Plan) -> Interval:
-    """Estimate the steady disagreement. With too few copies, stretches of time stand in for them."""
-    rows = _window(ensemble, plan)
-    values, weights = ensemble.disagreement[rows], np.gradient(ensemble.rounds * 1.0)[rows]
-    count = min(len(values), math.ceil(_STRETCHES / ensemble.copies))
-    stretches = zip(np.array_split(values, count), np.array_split(weights, count), strict=True)
-    found = interval(np.concatenate([np.average(some, 0, weight) for some, weight in stretches]).tolist())
-    return found if found["low"] is None else {**found, "low": max(0.0, found["low"])}
+def steady_disagreement(ensemble: Ensemble, plan: Plan) -> Estimate:
+    rounds = ensemble.rounds - _start(plan)
+    series = SecondHalf.of(int(rounds[-1]), rounds, ensemble.disagreement, np.gradient(rounds * 1.0))
+    return estimate(series, correlation=correlation_time(plan))
 
 
 def steady_rounds(plan: Plan, decay: Decay) -> float:
@@ -164,13 +180,20 @@ def steady_rounds(plan: Plan, decay: Decay) -> float:
     return max(
         _FEWEST_ROUNDS,
         _TIME_CONSTANTS * constant + 4 * plan.impairments.longest_delay / plan.step,
+        2 * transient_rounds(plan, constant),
+        2 * _CORRELATION_TIMES * correlation_time(plan),
         2 * period,
     )
 
 
+def _start(plan: Plan) -> int:
+    return 0 if has_its_own_length(plan) else last_change(plan)
+
+
 def _window(ensemble: Ensemble, plan: Plan) -> slice:
-    start = 0 if has_its_own_length(plan) else last_change(plan)
-    return slice(int(np.searchsorted(ensemble.rounds, (start + ensemble.rounds[-1]) / 2)), None)
+    """Return the rows that the steady disagreement is taken over."""
+    since = steady_disagreement(ensemble, plan).start or (ensemble.rounds[-1] - _start(plan)) / 2
+    return slice(int(np.searchsorted(ensemble.rounds, _start(plan) + since)), None)
 
 
 def _is_residue(ensemble: Ensemble) -> bool:
@@ -178,19 +201,6 @@ def _is_residue(ensemble: Ensemble) -> bool:
     late = ensemble.rounds >= 0.75 * ensemble.rounds[-1]
     scale = max(ensemble.spread[0].max(), np.abs(ensemble.mean[late]).max())
     return bool(np.quantile(ensemble.spread[late], 0.999) <= 1e-9 * scale)
-
-
-def _is_level(ensemble: Ensemble, plan: Plan) -> bool:
-    """Tell whether the disagreement is the same early and late in the window, within its scatter."""
-    window = ensemble.disagreement[_window(ensemble, plan)]
-    if len(window) < 2 * _STRETCHES:
-        return False
-    parts = np.log(np.maximum([part.mean(axis=0) for part in np.array_split(window, 2 * _STRETCHES)], 1e-300))
-    change = (parts[:3] - parts[-3:]).mean(axis=0)
-    doubt = (
-        change.std() / math.sqrt(len(change)) if len(change) >= _STRETCHES else np.diff(parts, axis=0).std()
-    )
-    return bool(abs(change.mean()) < 0.03 + 3 * doubt)
 
 
 def _take_value(found: MonteCarlo, scenario: CheckedScenario, values: Floats) -> None:
@@ -244,7 +254,7 @@ def _take_floor(
             found.figures |= {"drift": [0.0] * plan.dimension, "wander": 0.0}
         return
     if not _is_residue(ensemble):
-        found.simulated["disagreement"] = steady_disagreement(ensemble, plan)
+        found.simulated["disagreement"] = steady_disagreement(ensemble, plan).interval
         found.take("disagreement", found.simulated["disagreement"])
         found.figures["floor"] = asdict(Floor.of(spread.ravel(), tolerance))
         if target_of(plan).is_followed:  # the lag behind it is no bias

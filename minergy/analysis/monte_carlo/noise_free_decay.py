@@ -34,6 +34,12 @@ class Decay:
     """Whether the spread was still falling at the end."""
     rounds: int
     copies: int
+    mean_rate: float | None = None
+    """That of an exponential which is as soon near agreement, for a law that has no rate of its own."""
+    in_mean_square: bool = False
+    """Whether theory has given `stable` and `rate`. Simulation gives those of a typical run."""
+    spiky: bool = False
+    """Whether rare runs decay so much more slowly than typical ones that they make up the mean square."""
 
 
 def noise_free_decay(
@@ -76,7 +82,22 @@ def noise_free_decay(
         change < 0 and not together,
         int(ensemble.rounds[last[0].max()]),
         copies,
+        _mean_rate(ensemble.rounds, ensemble.spread, plan.step)
+        if np.ptp(plan.agents.state, axis=0).any()
+        else None,
     )
+
+
+def _mean_rate(rounds: Integers, spread: Floats, step: float) -> float | None:
+    """Go by when the spread stays under `_NEAR` of its first size; or by its last, if that never happens."""
+    worst = np.fmax.reduce(spread, axis=1)
+    rounds, worst = rounds[~np.isnan(worst)], worst[~np.isnan(worst)]
+    if len(worst) < 2 or not worst[0]:
+        return None
+    near = np.flatnonzero(worst > _NEAR * worst[0])[-1] + 1
+    if near < len(worst):
+        return float(-math.log(_NEAR) / (rounds[near] * step))
+    return max(0.0, float(math.log(worst[0] / worst[-1]) / (rounds[-1] * step))) or None
 
 
 def _without_noise(plan: Plan) -> Plan:

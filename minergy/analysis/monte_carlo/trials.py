@@ -3,7 +3,7 @@
 import contextlib
 import math
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -15,13 +15,16 @@ from minergy.analysis.monte_carlo.ensemble import most_seeds_at_once, simulate_s
 from minergy.model.arrays import Floats
 from minergy.model.graph import Graph
 from minergy.recording.files.streams import Rows
-from minergy.recording.summary import Summary, VerdictFields
+from minergy.recording.summary import Requirement, Summary, VerdictFields
 from minergy.recording.verdict.confidence_intervals import interval
 from minergy.recording.verdict.outcome import DIVERGED, OUTCOMES
+from minergy.recording.verdict.requirements import requirements
 from minergy.recording.verdict.running_verdict import held_to_theory
+from minergy.recording.verdict.steady_state import SecondHalf
 from minergy.recording.verdict.target import target_of
 from minergy.scenario.checked import CheckedScenario
 from minergy.scenario.editing.dotted_keys import Tables, changed
+from minergy.simulator.cost import copies_work
 
 MEASURES = ("disagreement", "settling_time", "error", "messages")
 _CURVE_POINTS = 400
@@ -38,6 +41,14 @@ class Trial:
     seeds: list[int]
     predicted: dict[str, Any] | None
     """As a run would have it, unless the scenario is surely stable."""
+    work: int
+    """Of each seed, as `simulator.cost` counts it."""
+
+    def scenarios(self) -> list[CheckedScenario]:
+        return [
+            CheckedScenario({**self.tables, "seed": seed}, self.folder, self.source, self.graph)
+            for seed in self.seeds
+        ]
 
 
 @dataclass(frozen=True)
@@ -63,54 +74,60 @@ class Measured:
 class Outcome(Measured):
     messages: int
     """How many were sent."""
+    seed: int
+    requirements: list[Requirement]
+    second_half: SecondHalf | None
     resolution: float
     times: Floats
     curve: Floats
     """The disagreement at `times`; NaN after a divergence."""
 
 
-def trials_of(scenario: CheckedScenario, count: int, workers: int = 1) -> list[Trial]:
+def trials_of(
+    scenario: CheckedScenario, predicted: dict[str, Any] | None, count: int, workers: int = 1
+) -> list[Trial]:
     """Share the scenario's seed and those that follow it evenly among `workers`. The network stays."""
-    from minergy.analysis.pre_run.stability_check import check_if_in_doubt  # workers need not load scipy
-
-    plan, predicted = scenario.plan, check_if_in_doubt(scenario)
+    plan = scenario.plan
     tables = changed(scenario.inlined, {"time.step": plan.step, "time.duration": plan.step * plan.rounds})
     seeds = [(plan.seed + at) % 2**63 for at in range(count)]
     shares = min(count, workers * math.ceil(count / most_seeds_at_once(scenario) / workers))
     ends = pairwise(share * count // shares for share in range(shares + 1))
+    work = plan.rounds * copies_work(plan)[1]
     return [
-        Trial(tables, scenario.folder, scenario.source, scenario.graph, seeds[a:b], predicted)
+        Trial(tables, scenario.folder, scenario.source, scenario.graph, seeds[a:b], predicted, work)
         for a, b in ends
     ]
 
 
-def run_trial(trial: Trial, threads: int = 1) -> list[Outcome]:
+def run_trial(
+    trial: Trial, threads: int = 1, advance: Callable[[float], None] = lambda work: None
+) -> list[Outcome]:
     with contextlib.redirect_stdout(sys.stderr):  # plug-ins may print
-        scenarios = [
-            CheckedScenario({**trial.tables, "seed": seed}, trial.folder, trial.source, trial.graph)
-            for seed in trial.seeds
-        ]
+        scenarios = trial.scenarios()
         plan = scenarios[0].plan
         every = math.ceil(plan.rounds / _CURVE_POINTS)
         curves = np.full((len(scenarios), plan.rounds // every + 1), np.nan)
 
         def watch(at: int, rows: Rows) -> None:
+            advance(trial.work * len(rows.round) / plan.rounds)
             kept = rows.round % every == 0
             curves[at, rows.round[kept] // every] = rows.disagreement[kept]
 
         runs = simulate_seeds(scenarios, watch, threads)
     times = np.arange(curves.shape[1], dtype=np.float64) * (every * plan.step)
+    judged = [held_to_theory(cast(Summary, run) | {"predicted": trial.predicted}) for run in runs]
     return [
         Outcome(
-            **vars(
-                Measured.of(held_to_theory(cast(Summary, run) | {"predicted": trial.predicted}), scenario)
-            ),
+            **vars(Measured.of(verdict, scenario)),
             messages=run["sent"],
+            seed=scenario.plan.seed,
+            requirements=requirements(scenario, verdict),
+            second_half=run["second_half"],
             resolution=run["resolution"],
             times=times,
             curve=curve,
         )
-        for scenario, run, curve in zip(scenarios, runs, curves, strict=True)
+        for scenario, run, verdict, curve in zip(scenarios, runs, judged, curves, strict=True)
     ]
 
 

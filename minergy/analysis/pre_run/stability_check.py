@@ -8,8 +8,9 @@ import numpy as np
 from minergy.analysis.laws import THEORIES, linear_law
 from minergy.analysis.laws.base import LinearLaw
 from minergy.analysis.noise_floor.methods import QUICK_SIZE
-from minergy.analysis.theory.figures import Figures
+from minergy.analysis.theory.figures import MEAN_SQUARE, Figures
 from minergy.analysis.theory.linear_theory import Theory
+from minergy.analysis.theory.mean_square import mean_square_rate
 from minergy.analysis.theory.omissions import nouns, omissions, spoilt_by
 from minergy.analysis.theory.perfect_links import marked, with_perfect_links
 from minergy.analysis.theory.simplified_plans import follows_its_motion
@@ -25,6 +26,7 @@ _MOST_LINKS = 1_000_000
 _MOST_PROBED_LINKS = 100_000
 _PROBE_WORK = 1e7  # rounds × (links + overhead)
 _START_WORK = 6e6
+_QUICK_ENTRIES = 100**2  # of a second moment
 _KEYS = ("stable", "rate", "consensus", "disagreement", "drift", "wander")
 
 
@@ -33,13 +35,13 @@ def pre_run_check(plan: Plan, *, ignoring: bool = False) -> tuple[dict[str, Any]
     if plan.protocol not in THEORIES:
         return None, []
     left_out, notes = omissions(plan, ignoring=ignoring), list[str]()
-    found, spoilt, sure = Figures(), spoilt_by(left_out), False
+    found, spoilt, sure, sense = Figures(), spoilt_by(left_out), False, None
     with np.errstate(all="ignore"):
         if len(plan.links.keys) > _MOST_LINKS:
             notes.append("the network is too large to check before a run; use `minergy predict`")
         else:
             system = (law := linear_law(plan)).mean_system
-            sure = system.surely_stable and not any(one.may_destabilise for one in left_out)
+            sure = law.surely_stable and not any(one.may_destabilise for one in left_out)
             if _is_quick(law):
                 theory = Theory(plan, [] if "rate" in spoilt else notes, _START_WORK)
                 found = theory.stability() if "rate" in spoilt else theory.discrete()
@@ -49,6 +51,10 @@ def pre_run_check(plan: Plan, *, ignoring: bool = False) -> tuple[dict[str, Any]
                 notes.append(
                     "at this size or delay it is checked only for stability; `minergy predict` gives more"
                 )
+            rate = None if sure else mean_square_rate(plan, ignoring=ignoring, most_entries=_QUICK_ENTRIES)
+            if rate is not None:
+                found, sense = Figures(stable=rate > 0, rate=rate), MEAN_SQUARE
+                spoilt -= {"stable", "rate"}
     if left_out:
         more = "; `minergy predict` simulates the figures that are missing here" if spoilt else ""
         notes.insert(0, f"the prediction leaves out {nouns(left_out)}{more}")
@@ -57,22 +63,22 @@ def pre_run_check(plan: Plan, *, ignoring: bool = False) -> tuple[dict[str, Any]
     }
     if sure:
         figures["stable"] = True
-    predicted = {**figures, "exact": not (left_out or spoilt), "notes": notes}
+    predicted = {**figures, "exact": not (left_out or spoilt), "sense": sense, "notes": notes}
     if plan.agents.all_have_speed_limit:
         predicted["speed_limited"] = True
     unstable = found.stable is False and not sure
-    return predicted, [_instability(plan, found, "rate" in spoilt)] if unstable else []
+    return predicted, [_instability(plan, found, sense, "rate" in spoilt)] if unstable else []
 
 
-def check_if_in_doubt(scenario: CheckedScenario) -> dict[str, Any] | None:
-    """Give a simulation's `predicted`, only where theory might show for certain that it is unstable."""
+def check_if_in_doubt(scenario: CheckedScenario) -> tuple[dict[str, Any] | None, list[Caution]]:
+    """Do as `pre_run_check` for a simulation, but only where theory might show that it is unstable."""
     plan = replace(scenario.simulated_plan, realtime=False)
     if plan.protocol not in THEORIES or scenario.graph.partial or len(plan.links.keys) > _MOST_LINKS:
-        return None
+        return None, []
     with np.errstate(all="ignore"):
-        if omissions(plan, ignoring=not scenario.counted.all()) or linear_law(plan).mean_system.surely_stable:
-            return None
-    return pre_run_check(plan)[0]
+        if linear_law(plan).surely_stable:
+            return None, []
+    return pre_run_check(plan, ignoring=not scenario.counted.all())
 
 
 def completed(predicted: dict[str, Any], plan: Plan) -> dict[str, Any]:
@@ -111,7 +117,8 @@ def _stability_alone(system: System) -> Figures:
     return Figures(stable=False, rate=rate) if rate * system.step * rounds < -5 else Figures()
 
 
-def _instability(plan: Plan, found: Figures, roughly: bool) -> Caution:
+def _instability(plan: Plan, found: Figures, sense: str | None, roughly: bool) -> Caution:
     left_out = roughly and nouns(omissions(plan) or [Omission("ignored agents")])
-    growth, limited = not roughly and -(found.rate or 0.0), plan.agents.all_have_speed_limit
-    return Caution("unstable", rate=growth, left_out=left_out, limited=limited, cause=divergence_cause(plan))
+    growth, limited = -(found.rate or 0.0), plan.agents.all_have_speed_limit
+    facts = {"rate": growth, "sense": sense, "limited": limited, "cause": divergence_cause(plan)}
+    return Caution("maybe unstable", left_out=left_out, **facts) if roughly else Caution("unstable", **facts)

@@ -11,13 +11,14 @@ from minergy.analysis.noise_floor.noise_moments import disturbance_of
 from minergy.analysis.noise_floor.periodic_noise import longest_period
 from minergy.analysis.theory import consensus_value
 from minergy.analysis.theory.figures import Figures, error_of
+from minergy.analysis.theory.simplified_plans import unimpaired
 from minergy.linear import spectrum
 from minergy.linear.system import System
 from minergy.model.plan import Plan
 from minergy.recording.verdict.confidence_intervals import Interval
 from minergy.recording.verdict.convergence import Convergence, model_time
 from minergy.recording.verdict.outcome import Floor
-from minergy.simulator.cost import round_work
+from minergy.simulator.cost import copies_work
 from minergy.simulator.engine import scripted_blocks
 
 _MODES_SHOWN = 5
@@ -28,7 +29,7 @@ class Theory:
 
     def __init__(self, plan: Plan, notes: list[str], work: float) -> None:
         """Let each noise-free simulation, to the filters' steady gain or to settling, cost `work`."""
-        self._plan, self._notes, self._affordable = plan, notes, int(work // round_work(plan))
+        self._plan, self._notes, self._affordable = plan, notes, int(work // copies_work(unimpaired(plan))[0])
         self._law = law = linear_law(plan)
         self._noise, self._estimate, self.system = law.noise, law.first_estimates, law.mean_system
         self.rough: set[str] = set()

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from minergy.analysis.laws import THEORIES, theory_of
+from minergy.analysis.laws import has_theory, theory_of
 from minergy.analysis.theory.simplified_plans import has_decaying_gain
 from minergy.common.phrases import in_words
 from minergy.model.laws import BUILT_IN
@@ -29,7 +29,7 @@ def omissions(plan: Plan, *, ignoring: bool = False) -> list[Omission]:
     law, name = theory_of(plan), plan.protocol
     of_noise = filter(None, {source.omission(plan.step) for _, source in sources_in_use(plan)})
     found = [
-        name not in THEORIES and Omission(f"the law {name}" if name in BUILT_IN else "the plug-in law"),
+        not has_theory(plan) and Omission(f"the law {name}" if name in BUILT_IN else "the plug-in law"),
         simulates_plants(plan) and _PLANT,
         *(one.omission(plan) for one in plan.impairments if one.follows_motion),
         target_of(plan).omission,

@@ -8,12 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from minergy.analysis.tuning.objective import Evaluator, Objective
-from minergy.analysis.tuning.search_space import Space
+from minergy.analysis.tuning.search_space import Parameters, Space
+from minergy.common.errors import InputError
+from minergy.common.plugins import PluginError
 from minergy.model.arrays import Floats
 
 _SHORTFALL_COST = 30.0  # in ln disagreement, for each share of the rate that is missing
 _JUST_ABOVE = 1.001  # gradients approach the rate from either side
 _HOPELESS = 700.0  # above the logarithm of any disagreement
+
+
+Allowed = Callable[[Parameters], bool]
 
 
 class Found(NamedTuple):
@@ -24,8 +29,17 @@ class Found(NamedTuple):
 class Search:
     """A search keeps the best point that is fast enough. It stops trying once `work` is used up."""
 
-    def __init__(self, space: Space, evaluate: Evaluator, rate: float, work: float = math.inf) -> None:
+    def __init__(
+        self,
+        space: Space,
+        evaluate: Evaluator,
+        rate: float,
+        work: float = math.inf,
+        allowed: Allowed = lambda parameters: True,
+    ) -> None:
+        """`allowed` is asked only of a point that would be the best so far, as it may be dear."""
         self._space, self._evaluate, self._rate, self._work = space, evaluate, rate, work
+        self.allowed, self._least = allowed, math.inf
         self._tried: dict[tuple[float, ...], Objective] = {}
         self.best: Found | None = None
         self.fastest = Found(space.starts[0], Objective(-math.inf))
@@ -62,7 +76,8 @@ class Search:
         from scipy import optimize
 
         def margin(point: Floats) -> float:
-            return math.asinh(10 * ((self.objective(point).rate or 0.0) / self._rate / _JUST_ABOVE - 1)) / 10
+            rate = self.objective(point).rate or 0.0
+            return math.asinh(10 * (rate / self._rate / _JUST_ABOVE - 1) if self._rate else rate) / 10
 
         end = optimize.minimize(
             lambda point: min(self._size(point), 50 + self._size(start)),
@@ -86,7 +101,9 @@ class Search:
         """Search without gradients, since the rate has a corner wherever two modes cross."""
         from scipy import optimize  # slow to load, and most runs never search
 
-        simplex = np.vstack([start, start + stride * np.eye(len(start))])
+        lowest, highest = np.transpose(self._space.limits)
+        strides = np.sign(stride) * np.minimum(abs(stride), (highest - lowest) / 3)
+        simplex = np.vstack([start, start + np.diag(strides)])
         # Some directions among several are flat; on a line, two ends may be level with the best between them.
         width = math.inf if len(start) > 1 else precision / 10
         end = optimize.minimize(
@@ -100,31 +117,35 @@ class Search:
 
     def cost(self, point: Floats) -> float:
         objective = self.objective(point)
-        shortfall = max(0.0, 1 - ((objective.rate or 0.0) - objective.rate_margin) / self._rate)
+        missing = self._rate - (objective.rate or 0.0) + objective.rate_margin
+        shortfall = max(0.0, missing / self._rate) if self._rate else 0.0
         return self._size(point) + _SHORTFALL_COST * shortfall
 
     def objective(self, point: Floats) -> Objective:
         parameters = self._space.parameters(point)
         if (key := tuple(parameters.values())) in self._tried or self._work <= 0:
             return self._tried.get(key, Objective(None))
-        objective = self._tried[key] = self._evaluate(self._space.plan(parameters))
+        try:
+            objective = self._evaluate(self._space.candidate(parameters))
+        except (InputError, PluginError):  # the scenario or the law refuses these values
+            objective = Objective(None)
         self._work -= objective.work
         if objective.rate is not None and objective.reaches(self.fastest.objective.rate or 0.0):
             self.fastest = Found(
                 point.copy(), replace(objective, rate=objective.rate - objective.rate_margin, rate_margin=0.0)
             )
-        least = self.best.objective.disagreement if self.best else None
-        if (
-            objective.reaches(self._rate)
-            and objective.disagreement is not None
-            and (least is None or objective.disagreement < least)
-        ):
-            self.best = Found(point.copy(), objective)
-        return objective
+        self._tried[key] = objective
+        if objective.reaches(self._rate) and (size := self._size(point)) < min(self._least, _HOPELESS):
+            if self.allowed(parameters):
+                self.best, self._least = Found(point.copy(), objective), size
+            else:
+                self._tried[key] = replace(objective, disagreement=None)
+        return self._tried[key]
 
     def _size(self, point: Floats) -> float:
-        found = self.objective(point).disagreement
-        return _HOPELESS if found is None else math.log(min(max(found, 1e-300), 1e300))
+        if (found := self.objective(point).disagreement) is None:
+            return _HOPELESS
+        return math.log(min(max(found, 1e-300), 1e300)) + self._space.penalty(point)
 
     def _slowness(self, point: Floats) -> float:
         """Return about −ln rate, but also for a rate below zero."""

@@ -10,6 +10,7 @@ from minergy.analysis.theory.omissions import omissions
 from minergy.analysis.theory.simplified_plans import mean_links
 from minergy.analysis.tuning.objective import by_theory
 from minergy.analysis.tuning.optimisers import Search
+from minergy.analysis.tuning.search_space import Candidate
 from minergy.model.laws import BUILT_IN
 from minergy.model.links.delay import whole_rounds
 from minergy.model.noise.size import all_white_or_constant, sources_in_use
@@ -33,7 +34,7 @@ def tuning_gain(scenario: CheckedScenario, plan: Plan) -> dict[str, float] | Non
     evaluate = partial(by_theory, quickly=True)
     try:
         with np.errstate(all="ignore"):
-            given = evaluate(plan)
+            given = evaluate(Candidate(scenario, plan))
             if not (given.rate and given.disagreement):
                 return None
             space = linear_law(plan).space_for(scenario, given.rate)

@@ -1,36 +1,32 @@
-"""The tuner searches by theory, goes on by simulation where that omits something, and checks the result."""
+"""The tuner picks a space and a strategy, keeps a margin to instability, and checks the result."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, NoReturn
 
 import numpy as np
 
-from minergy.analysis.laws import TUNABLE, linear_law
-from minergy.analysis.pre_run.cautions import cautions, step_cautions
-from minergy.analysis.prediction import (
-    APPROXIMATION,
-    SIMULATION,
-)
-from minergy.analysis.theory.omissions import nouns, omissions
-from minergy.analysis.theory.simplified_plans import has_decaying_gain, unsteered, without_events
-from minergy.analysis.tuning.objective import (
-    Objective,
-)
-from minergy.analysis.tuning.search_space import Parameters
-from minergy.analysis.tuning.strategy import Strategy
+from minergy.analysis.pre_run.cautions import cautions, sized_per_sample, step_cautions
+from minergy.analysis.prediction import APPROXIMATION, SIMULATION
+from minergy.analysis.progress import Interrupted
+from minergy.analysis.theory.omissions import nouns
+from minergy.analysis.theory.simplified_plans import has_decaying_gain
+from minergy.analysis.tuning.key_space import KeySpace, Ranges, given_value
+from minergy.analysis.tuning.objective import Objective, by_simulation
+from minergy.analysis.tuning.optimisers import Search
+from minergy.analysis.tuning.problem import Problem, check_tunable, problem_of
+from minergy.analysis.tuning.search_space import Candidate, Parameters, dotted
+from minergy.analysis.tuning.strategy import ByTheory
 from minergy.common.cautions import Caution
 from minergy.common.errors import InputError
 from minergy.common.phrases import number, rounded_down
-from minergy.model.laws import declared
-from minergy.model.noise.kinds import HEAVY_TAIL, white_noise
-from minergy.model.noise.size import typical_size, with_noise
-from minergy.model.plan import Plan
-from minergy.recording.verdict.running_verdict import groups_at_the_end
+from minergy.common.plugins import PluginError
+from minergy.model.laws import BUILT_IN, declared
 from minergy.scenario.checked import CheckedScenario
 from minergy.scenario.resolution.timing import DEFAULT_STEP
 
-_MOST_AGENTS = 100_000
+_MARGINS = (0.2, 0.1, 0.05, 0.02)
 _ROUNDS_PER_TIME_CONSTANT = 100
 _TOLERATED_GAP = 0.1  # between theory and simulation, beyond the interval
 _UNCONFIRMED = "the network is too slow or too large to confirm the result by simulation"
@@ -47,7 +43,9 @@ class Tuning:
     check: Objective
     """The result, simulated."""
     notes: list[str]
-    warnings: list[Caution]
+    warnings: list[Caution] = field(default_factory=list)
+    margin: dict[str, float] = field(default_factory=dict)
+    """For some parameters, a share by which each may be off, either way, without instability."""
 
     def to_dict(self) -> dict[str, Any]:
         before, after = (
@@ -60,6 +58,8 @@ class Tuning:
             "source": self.source,
             "interval": self.after.interval,
             "simulated": self.check.interval,
+            "margin": min(self.margin.values(), default=None),
+            "margin_of": list(self.margin),
             "step": self.scenario.plan.step,
             "notes": self.notes,
         }
@@ -80,114 +80,148 @@ def tuning_step(rate: float) -> float:
     return min(DEFAULT_STEP, 10.0 ** math.floor(math.log10(1 / (rate * _ROUNDS_PER_TIME_CONSTANT)) + 1e-9))
 
 
-def tune(scenario: CheckedScenario, rate: float) -> Tuning:
-    check_rate(rate)
-    _check_tunable(scenario)
+def tune(
+    scenario: CheckedScenario, rate: float | None, ranges: Ranges | None = None, dashes: str = "--"
+) -> Tuning:
+    """Search `ranges`, or else the law's own parameters. Options' names begin with `dashes`."""
+    ranges = ranges or {}
+    if rate is not None:
+        check_rate(rate)
+    elif not ranges and scenario.draft.protocol in BUILT_IN:
+        raise InputError(
+            f"{dashes}rate: give the least decay rate per second, or name keys with {dashes}search"
+        )
+    check_tunable(scenario, ranges, f"{dashes}search")
     warnings = []
     if scenario.spec.time.step is None:
-        scenario = scenario.changed({"time.step": tuning_step(rate)})
-        warnings = step_cautions(scenario.plan)
+        scenario = scenario.changed({"time.step": tuning_step(rate) if rate else scenario.plan.step})
+        warnings = [] if "time.step" in ranges else step_cautions(scenario.plan)
+    if "time.step" in ranges and (keys := sized_per_sample(scenario.plan)):
+        warnings.append(Caution("sized per sample", keys=keys))
     try:
         with np.errstate(all="ignore"):
-            result = _Tuner(scenario, rate).result()
+            result = _Tuner(problem_of(scenario, rate or 0.0, ranges)).result()
     except np.linalg.LinAlgError:
         raise InputError(
             f"{scenario.source}: its numbers are too extreme to tune; rescale the weights"
         ) from None
-    return replace(result, warnings=[*warnings, *cautions(result.scenario, result.scenario.plan.as_played())])
-
-
-def _check_tunable(scenario: CheckedScenario) -> None:
-    law, agents = scenario.draft.protocol, scenario.graph.agents
-    problem = None
-    if law not in TUNABLE:
-        problem = f'protocol.name: "{law}" cannot be tuned; choose {", ".join(TUNABLE[:-1])} or {TUNABLE[-1]}'
-    elif scenario.draft.has_range:
-        problem = (
-            "links.range: a network that follows the motion has no one rate to tune for; "
-            "tune without it, on the links that stay in range, or compare gains"
-        )
-    elif not 2 <= agents <= _MOST_AGENTS:
-        problem = (
-            f"tuning needs 2 to {_MOST_AGENTS:,} agents, not {agents:,}; tune another network of its kind"
-        )
-    elif (groups := len(scenario.graph.groups(~scenario.draft.impairments.loss.total))) > 1:
-        problem = f"the network has {groups:,} groups, which no parameters make agree; connect them"
-    if problem:
-        raise InputError(f"{scenario.source}: {problem}")
+    warnings += [*result.warnings, *cautions(result.scenario, result.scenario.plan.as_played())]
+    return replace(result, warnings=warnings)
 
 
 class _Tuner:
-    def __init__(self, scenario: CheckedScenario, rate: float) -> None:
-        self._given, self._rate, self._notes = scenario, rate, list[str]()
-        self._given_plan = _plan_to_tune_for(scenario, self._notes)
-        if scenario.spec.protocol.decay:
-            scenario = scenario.changed({"protocol.decay": None})
-            self._notes.append("protocol.decay is removed, since a decaying gain has no decay rate")
-        if space := linear_law(scenario.draft).space:
-            scenario = scenario.changed({f"protocol.{key}": None for key in space.left_to_rule})
-        self._scenario = scenario
-        self._space = linear_law(_plan_to_tune_for(scenario, [])).space_for(scenario, rate)
-        self._strategy = Strategy(scenario, self._space, rate)
+    def __init__(self, problem: Problem) -> None:
+        self._given, self._space, self._strategy = problem.given, problem.space, problem.strategy
+        self._rate, self._notes = problem.strategy.rate, problem.notes
+        self._stable: dict[tuple[float, ...], bool] = {}
 
     def result(self) -> Tuning:
         strategy = self._strategy
-        if not strategy.can_search:
-            return self._by_the_rule()
-        rough = strategy.by_theory()
-        search = (strategy.by_simulation(rough.point) if strategy.left_out else None) or rough
-        source = (
-            SIMULATION if search is not rough else APPROXIMATION if strategy.left_out else strategy.source
-        )
-        evaluate = strategy.simulated if source == SIMULATION else strategy.exact
-        before = Objective(None) if has_decaying_gain(self._given_plan) else evaluate(self._given_plan)
-        parameters = self._space.parameters(search.point)
-        after = search.best.objective if search.best else Objective(None)
-        if search.best and (source == SIMULATION or not strategy.is_probed):  # it was judged quickly
-            in_full = evaluate(self._space.plan(parameters))
-            after = after if in_full.disagreement is None else in_full
-        tuned = self._with(parameters)
-        if self._is_no_worse(before, after):
-            given = {
-                **self._given_plan.links.parameters.values[0],
-                **self._given_plan.agents.parameters.values[0],
-            }
-            given |= self._given.spec.protocol.model_dump(exclude_none=True)
-            tuned, parameters, after = (
-                self._given,
-                {key: given[key] for key in parameters},
-                before,
-            )
+        if isinstance(strategy, ByTheory) and not strategy.can_search:
+            return self._by_the_rule(strategy)
+        try:
+            return self._judged(self._search())
+        except KeyboardInterrupt:
+            if not (best := strategy.latest and strategy.latest.best):
+                raise
+            parameters, unknown = self._space.parameters(best.point), Objective(None)
+            notes = [*self._notes, "it was interrupted: these are the best parameters so far, unconfirmed"]
+            found = parameters, unknown, best.objective, APPROXIMATION, unknown, notes
+            raise Interrupted(Tuning(self._space.applied(parameters), *found)) from None
+
+    def _search(self) -> Search:
+        """Search freely. If that ends near instability, search again for the widest margin to be had."""
+        free = self._strategy.search(lambda parameters: True)
+        if not free.best:
+            return free
+        source = self._strategy.source
+        for margin in _MARGINS:
+            if self._keeps(margin, self._space.parameters(free.point)):
+                break
+            if (careful := self._strategy.search(partial(self._keeps, margin))).best:
+                return careful
+        self._strategy.source = source
+        return free
+
+    def _keeps(self, margin: float, parameters: Parameters) -> bool:
+        return all(map(self._is_stable, self._space.around(parameters, margin)))
+
+    def _is_stable(self, parameters: Parameters) -> bool:
+        if (key := tuple(parameters.values())) not in self._stable:
+            try:
+                self._stable[key] = self._strategy.is_stable(self._space.candidate(parameters))
+            except InputError:  # no scenario can have such a value
+                self._stable[key] = True
+            except PluginError:
+                self._stable[key] = False
+        return self._stable[key]
+
+    def _margin(self, parameters: Parameters) -> float:
+        return next((margin for margin in _MARGINS if self._keeps(margin, parameters)), 0.0)
+
+    def _judged(self, search: Search) -> Tuning:
+        strategy, space, given = self._strategy, self._space, self._given
+        decays = isinstance(strategy, ByTheory) and has_decaying_gain(given.plan)
+        before = Objective(None) if decays else strategy.in_full(given)
+        parameters, after = space.parameters(search.point), Objective(None)
+        if search.best:
+            after = strategy.in_full(space.candidate(parameters))
+            if after.disagreement is None:
+                after = search.best.objective
+                self._notes += ["fresh seeds do not confirm the result"] * (strategy.source == SIMULATION)
+        own = self._given_values(parameters)
+        margin = self._margin(parameters) if search.best else 0.0
+        warnings = []
+        if own and self._is_no_worse(before, after) and (kept := self._margin(own)) >= margin:
+            tuned, parameters, after, margin = given.scenario, own, before, kept
             self._notes.append(
-                "the given parameters are kept, as none were found that do better at this rate"
+                "the given parameters are kept, as none were found that do better"
+                + " at this rate" * bool(self._rate)
             )
         elif search.best is None:
             self._refuse(search.fastest.objective.rate or 0.0)
-        check = after if source == SIMULATION else self._checked(self._space.plan(parameters), after, source)
+        else:
+            tuned = space.applied(parameters)
+        if isinstance(space, KeySpace) and (keys := space.at_an_end(parameters)):
+            warnings.append(Caution("end of range", keys=keys))
+        if not after.steady:
+            self._notes.append("the disagreement is not steady in so short a run; lengthen time.duration")
+        if after.rate is not None and after.rate + after.rate_margin < (1 - _TOLERATED_GAP / 2) * self._rate:
+            self._notes.append(f"on fresh seeds the rate is only {number(after.rate)} per second")
+        check = after
+        if isinstance(strategy, ByTheory) and strategy.source != SIMULATION:
+            check = self._checked(strategy, space.candidate(parameters), after)
         if any(override.protocol.model_fields_set for override in tuned.spec.override):
             self._notes.append("parameters that an override sets are kept as they are")
-        return Tuning(tuned, parameters, before, after, source, check, self._notes, [])
+        warnings += [Caution("no margin", least=_MARGINS[-1])] * (not margin)
+        stated = dict.fromkeys(space.gains, margin)
+        return Tuning(tuned, parameters, before, after, strategy.source, check, self._notes, warnings, stated)
+
+    def _given_values(self, keys: Parameters) -> Parameters | None:
+        """Return the values that the scenario came with, if the result may keep them."""
+        scenario, plan = self._given
+        ruled = {**plan.links.parameters.values[0], **plan.agents.parameters.values[0]}
+        own: dict[str, Any] = {key: given_value(scenario, dotted(key)) for key in keys}
+        own = {key: ruled.get(key) if value is None else value for key, value in own.items()}
+        return own if None not in own.values() and self._space.holds(own) else None
 
     def _is_no_worse(self, before: Objective, after: Objective) -> bool:
         """Tell whether the given parameters will do. A gain within a simulation's doubt is none."""
         if before.disagreement is None or is_slower(before.rate or 0.0, self._rate):
             return False
-        given = self._given.spec.protocol
+        given = self._given.scenario.spec.protocol
         if declared(given.name).design_rule and given.model_fields_set == {"name"}:
             return False  # the file should state its rate
         surely_under = (after.interval or {}).get("high") or after.disagreement
-        return surely_under is None or before.disagreement <= surely_under
+        return surely_under is None or before.disagreement <= max(surely_under, after.disagreement or 0.0)
 
-    def _with(self, parameters: Parameters) -> CheckedScenario:
-        return self._scenario.changed({f"protocol.{key}": value for key, value in parameters.items()})
-
-    def _by_the_rule(self) -> Tuning:
+    def _by_the_rule(self, strategy: ByTheory) -> Tuning:
         """Take the rule's parameters, with a larger `alpha` if loss or delay calls for one."""
-        strategy, fastest = self._strategy, -math.inf
+        fastest = -math.inf
         for point in self._space.starts:
-            plan = self._space.plan(parameters := self._space.parameters(point))
-            if (found := strategy.exact(plan)).reaches(self._rate):
-                check = strategy.simulated(plan, checking=True)
+            candidate = self._space.candidate(parameters := self._space.parameters(point))
+            if (found := strategy.exact(candidate)).reaches(self._rate):
+                check = by_simulation(candidate, checking=True)
                 if (
                     not strategy.left_out
                     or check.rate is None
@@ -205,13 +239,17 @@ class _Tuner:
             self._notes.append(
                 f"the rate is approximate: theory cannot treat {nouns(strategy.left_out)} exactly"
             )
-        before, after = strategy.exact(self._given_plan), replace(check, rate=found.rate)
-        return Tuning(self._with(parameters), parameters, before, after, SIMULATION, check, self._notes, [])
+        before, after = strategy.exact(self._given), replace(check, rate=found.rate)
+        tuned, margin = (
+            self._space.applied(parameters),
+            dict.fromkeys(self._space.gains, self._margin(parameters)),
+        )
+        return Tuning(tuned, parameters, before, after, SIMULATION, check, self._notes, [], margin)
 
-    def _checked(self, plan: Plan, expected: Objective, source: str) -> Objective:
-        check = self._strategy.simulated(plan, checking=True)
-        if source == APPROXIMATION:
-            left_out = nouns(self._strategy.left_out)
+    def _checked(self, strategy: ByTheory, candidate: Candidate, expected: Objective) -> Objective:
+        check = by_simulation(candidate, checking=True)
+        if strategy.source == APPROXIMATION:
+            left_out = nouns(strategy.left_out)
             self._notes.append(f"the figures are approximate: theory cannot treat {left_out} exactly")
         if check.interval is None or expected.disagreement is None:
             self._notes.append(_UNCONFIRMED)
@@ -225,41 +263,22 @@ class _Tuner:
         return check
 
     def _refuse(self, fastest: float) -> NoReturn:
-        draft = self._scenario.draft
+        source, draft = self._given.scenario.source, self._given.scenario.draft
+        keys = isinstance(self._space, KeySpace)
+        where = "within the ranges searched" if keys else f"at a step of {draft.step:g} s"
         if fastest == -math.inf:
-            raise InputError(
-                f"{self._scenario.source}: no decay rate could be found for this network at a step of "
-                f"{draft.step:g} s; compare some gains by simulation, or tune a smaller network of its kind"
+            remedy = (
+                "leave out the rate, or shorten time.duration" if keys else "compare some gains by simulation"
             )
+            raise InputError(
+                f"{source}: no decay rate could be found for this network {where}; "
+                f"{remedy}, or tune a smaller network of its kind"
+            )
+        if not self._rate:
+            raise InputError(f"{source}: nothing {where} is stable and settles; search other ranges")
         reached = f"is {rounded_down(fastest):g} per second" if fastest > 0 else "is not stable"
         raise InputError(
-            f"{self._scenario.source}: {draft.protocol} cannot reach a rate of {self._rate:g} on this "
-            f"network at a step of {draft.step:g} s; the best reachable {reached}. "
-            "Ask for less, or shorten time.step"
+            f"{source}: {draft.protocol} cannot reach a rate of {self._rate:g} on this "
+            f"network {where}; the best reachable {reached}. "
+            f"Ask for less, {'search other ranges, ' * keys}or shorten time.step"
         )
-
-
-def _plan_to_tune_for(scenario: CheckedScenario, notes: list[str]) -> Plan:
-    plan = scenario.plan.as_played()
-    if plan.is_steered:
-        plan = unsteered(plan)
-        notes.append(
-            "it is tuned for the end of the decay: without a speed limit, and with any leader at rest"
-        )
-    if groups_at_the_end(scenario, plan) != 1:
-        plan = without_events(plan)
-        notes.append("the events leave the network split, so it is tuned as it is without them")
-    if not typical_size(plan):
-        notes.append("the scenario has no noise, so it is tuned for all three noises at intensity 1")
-        return with_noise(plan, lambda sources: [white_noise(1.0)])
-    if HEAVY_TAIL in omissions(plan):
-        notes.append(
-            "outliers with a tail of 2 or less leave no finite disagreement, so it is tuned for a tail of 3"
-        )
-        return with_noise(
-            plan,
-            lambda sources: [
-                one.with_light_tail() if one.omission(plan.step) is HEAVY_TAIL else one for one in sources
-            ],
-        )
-    return plan

@@ -2,14 +2,17 @@
 
 import csv
 import io
+import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from minergy.analysis.comparison import Variant, as_text
-from minergy.analysis.monte_carlo.trials import MEASURES
-from minergy.common.escaping import spreadsheet_safe
+from minergy.analysis.comparison.variant import Variant
+from minergy.analysis.comparison.varied import as_text
+from minergy.common.escaping import latex_safe, spreadsheet_safe
+from minergy.outputs.comparison_text import table_of_means
 from minergy.outputs.export.tables import Columns
 from minergy.recording.files.output_files import output_file
 from minergy.recording.verdict.outcome import OUTCOMES
@@ -27,9 +30,38 @@ def write_table(variants: list[Variant], path: Path, *, overwrite: bool) -> None
     settings = [
         [spreadsheet_safe(as_text(cell)) for cell in (key, *values)] for key, values in _settings(variants)
     ]
-    results = [[name, *values] for name, values in _results(variants)]
+    results = [[spreadsheet_safe(name), *values] for name, values in _results(variants)]
     with output_file(path, overwrite=overwrite) as file, io.TextIOWrapper(file, "utf-8", newline="") as text:
         csv.writer(text).writerows(zip(*settings, *results, strict=True))
+
+
+def write_latex(variants: list[Variant], path: Path, *, overwrite: bool) -> None:
+    """Write the means as a `tabular`, for a document that uses the package booktabs."""
+    keys = len(variants[0].settings)
+    titles, *rows = (row[:-1] for row in table_of_means(variants))
+    lines = [
+        rf"\begin{{tabular}}{{{'l' * keys}{'r' * (len(titles) - keys)}}}",
+        r"\toprule",
+        _latex_row(map(latex_safe, titles)),
+        r"\midrule",
+        *(_latex_row([*map(latex_safe, row[:keys]), *map(_latex_figure, row[keys:])]) for row in rows),
+        r"\bottomrule",
+        r"\end{tabular}",
+    ]
+    with output_file(path, overwrite=overwrite) as file:
+        file.write("".join(f"{line}\n" for line in lines).encode())
+
+
+def _latex_row(cells: Iterable[str]) -> str:
+    return " & ".join(cells) + r" \\"
+
+
+def _latex_figure(text: str) -> str:
+    figure, bracket, remarks = text.partition(" (")
+    if figure == "-":
+        return "--"
+    figure = re.sub(r"e\+?(-?)0*(\d+)", r" \\cdot 10^{\1\2}", figure.replace("±", r"\pm").replace(",", "{,}"))
+    return f"${figure}${bracket}{remarks}"
 
 
 def named_columns(variants: list[Variant]) -> Columns:
@@ -56,10 +88,24 @@ def _results(variants: list[Variant]) -> list[Column]:
     def figures(name: str) -> list[Column]:
         return [(name + suffix, [one[name][end] for one in measured]) for end, suffix in _ENDS.items()]
 
+    def differences(name: str) -> list[Column]:
+        each = [(one.differences or {}).get(name, {}) for one in variants]
+        return [
+            (f"{name}_difference{suffix}", [one.get(end) for one in each]) for end, suffix in _ENDS.items()
+        ]
+
+    names = list(variants[0].values)
     return [
         *((name, [one[name] for one in measured]) for name in _COUNTS),
         *(column for name in _LEADING for column in figures(name)),
         *((f"tuned_{key}", [(one.tuned or {}).get(key) for one in variants]) for key in tuned),
         *((word, [one["outcomes"][word] for one in measured]) for word in OUTCOMES),
-        *(column for name in MEASURES if name not in _LEADING for column in figures(name)),
+        *(column for name in names if name not in _LEADING for column in figures(name)),
+        ("steady", [int(not one.is_unsteady) for one in variants]),
+        *(column for name in names for column in differences(name) if any(one.baseline for one in variants)),
+        *(
+            [("share_met", [one.share_met for one in variants])]
+            if any(one.requirements for one in variants)
+            else []
+        ),
     ]

@@ -19,9 +19,10 @@ from minergy.outputs.report.thinning import has_brief_transient
 from minergy.outputs.report.trajectories import paths, shape
 from minergy.outputs.summary_text import verdict
 from minergy.recording.verdict.convergence import least_disagreement
+from minergy.recording.verdict.details import NOISE
 from minergy.recording.verdict.outcome import Floor
 
-LEVELS = TOLERANCE, NOISE_FLOOR = "tolerance", "noise floor"  # the legend's labels for horizontal lines
+LEVELS = TOLERANCE, NOISE_FLOOR, _LEFT = "tolerance", "noise floor", "median spread"  # of horizontal lines
 _TINY = 1e-280  # matplotlib takes smaller limits for zero
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -166,7 +167,7 @@ def _draw_settling(axes: Axes, history: History, tolerance: float) -> Legend:
     if floor := summary["floor"]:
         level = Floor(**floor).level(level)
         line = axes.plot([settled, history.times[-1]], [floor["spread"]] * 2, color=INK, linestyle=":")[0]
-        entries.append((line, NOISE_FLOOR))
+        entries.append((line, NOISE_FLOOR if summary.get("detail") in (None, NOISE) else _LEFT))
     return [*entries, (axes.plot(settled, level, "o", color=GREEN, clip_on=False)[0], "settled")]
 
 

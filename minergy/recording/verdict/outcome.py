@@ -161,7 +161,11 @@ def _growth(history: SampledRounds, given: Criteria, *, apart: bool) -> str | No
 
     spreads = [part.spread.max() for part in parts]
     swings = [np.abs(part.mean - history.mean[0]).max() for part in parts]
-    if grows(swings, 10, put_in) or (apart and grows(spreads, 2.2, put_in)):
+    # A random walk may by chance get ten times as far, but it gets no faster.
+    moves = [np.ptp(part.mean, axis=0).max() for part in parts]
+    if (grows(swings, 10, put_in) and moves[-1] > 4 * max(moves[:2])) or (
+        apart and grows(spreads, 2.2, put_in)
+    ):
         return DIVERGED
     # Chance, or a leader that draws away, can make it grow a little.
     return SETTLING if grows(spreads, 2.2 if given.disturbed or given.travel else 1.1, rounding) else None

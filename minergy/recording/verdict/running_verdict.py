@@ -20,7 +20,7 @@ from minergy.recording.verdict import connectivity
 from minergy.recording.verdict.connectivity import Outages, RangeWatch, groups_of, is_alone, lasting_links
 from minergy.recording.verdict.convergence import DEFAULT_TOLERANCE, Convergence, model_time
 from minergy.recording.verdict.criteria import criteria_of, natural_scale, resolution_of
-from minergy.recording.verdict.details import with_detail
+from minergy.recording.verdict.details import NOISE, with_detail
 from minergy.recording.verdict.diagnosis import final_warnings, network_warnings
 from minergy.recording.verdict.halts import Halts
 from minergy.recording.verdict.motion import ClosestApproach
@@ -254,10 +254,11 @@ def corrected(stored: Summary) -> Summary:
 
 
 def held_to_theory(summary: Summary) -> Summary:
-    """Take back an `agreed` that exact theory says cannot last: noise can hide a slow instability."""
+    """Take back an agreement or a floor that exact theory says cannot last: noise can hide a slow growth."""
     predicted = summary.get("predicted") or {}
     unstable = predicted.get("exact") and predicted["stable"] is False
-    if not (unstable and summary["outcome"] == AGREED and summary["final"]["spread"]):
+    settled = summary["outcome"] == AGREED or summary.get("detail") == NOISE
+    if not (unstable and settled and summary["final"]["spread"]):
         return summary
     return {**summary, **_UNSETTLED, "outcome": SETTLING, "converged": False}
 

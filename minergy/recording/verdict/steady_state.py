@@ -14,8 +14,6 @@ import numpy as np
 from minergy.model.arrays import Flags, Floats, Integers
 from minergy.recording.verdict.confidence_intervals import Interval, interval
 
-PRECISION = 0.1
-"""An estimate is enough once its interval reaches no further than this share of it."""
 _BINS, _PARTS = 128, 16
 _CUTS = 8  # the transient may end after any but the last two of so many stretches
 _FEWEST_BATCHES = 4
@@ -36,13 +34,17 @@ class SecondHalf:
     counts: Floats
 
     @classmethod
-    def of(cls, last: int, rounds: Integers, values: Floats) -> Self:
-        """Take the values of some rounds, with a column for each run. NaN is no value."""
+    def of(cls, last: int, rounds: Integers, values: Floats, strides: Floats | float = 1.0) -> Self:
+        """Take a row of values for each round, which stands for `strides` of them. NaN is no value."""
         half, runs, late = (last + 1) // 2, values.shape[1], in_second_half(rounds, last)
         bins = np.minimum((rounds[late] - half) * _BINS // (last + 1 - half), _BINS - 1)
         known = ~np.isnan(values[late])
         cells = (bins[:, None] * runs + np.arange(runs))[known]
-        sums, counts = (np.bincount(cells, one, _BINS * runs) * 1.0 for one in (values[late][known], None))
+        weights = np.broadcast_to(np.reshape(strides, (-1, 1)), values.shape)[late][known]
+        sums, counts = (
+            np.bincount(cells, one, _BINS * runs).astype(np.float64)
+            for one in (weights * values[late][known], weights)
+        )
         return cls(last, sums.reshape(_BINS, runs), counts.reshape(_BINS, runs))
 
     @classmethod
@@ -76,10 +78,10 @@ class Estimate:
     start: int | None
     """The first round that counts. None if no steady state shows; the figures are then the second half's."""
 
-    @property
-    def is_enough(self) -> bool:
+    def is_within(self, precision: float) -> bool:
+        """Tell whether it is steady, and its interval reaches no further than that share of it."""
         mean, high = self.interval["mean"] or 0.0, self.interval["high"]
-        return self.start is not None and high is not None and high <= (1 + PRECISION) * mean
+        return self.start is not None and high is not None and high <= (1 + precision) * mean
 
 
 def estimate(series: SecondHalf, changed: int = 0, correlation: float = 0.0) -> Estimate:

@@ -1,5 +1,6 @@
 """This module makes a scenario's plain nested tables from Python values, and changes them by dotted keys."""
 
+import math
 import os
 import tomllib
 from collections.abc import Iterator, Mapping
@@ -36,6 +37,19 @@ def parse_value(text: str) -> Any:
     except (ValueError, RecursionError):
         return text
     return parsed["value"] if len(parsed) == 1 else text
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < math.inf
+
+
+def numbers_in(text: str) -> list[float]:
+    """Parse numbers that colons set apart, as in "0:1:.25"; none if any part is something else."""
+    try:
+        found = [int(part) if part.strip(" +-").isdecimal() else float(part) for part in text.split(":")]
+    except ValueError:
+        return []
+    return found if all(abs(one) < 1e300 for one in found) else []
 
 
 def parse_setting(setting: str) -> tuple[str, Any]:

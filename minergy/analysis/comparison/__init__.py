@@ -1,0 +1,1 @@
+"""A comparison runs variants of a scenario on the same noise."""

@@ -1,0 +1,156 @@
+"""A plug-in that probing shows to be linear gets a theory.
+
+One without memory becomes the built-in law with its weights. Any other is put together as a state space.
+"""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from minergy.analysis.laws.base import Agreement, LinearLaw
+from minergy.analysis.laws.laplacian import as_laplacian
+from minergy.analysis.laws.probing import HEARD, OWN, SHARED, AgentModel, NotLinear, probe
+from minergy.analysis.noise_floor.frequency_response import DENSE_AGENTS
+from minergy.analysis.noise_floor.methods import NoiseFloor
+from minergy.linear.state_space import StateSpace
+from minergy.linear.system import System
+from minergy.model.arrays import Complexes, Floats, Integers
+from minergy.model.laws import BUILT_IN
+from minergy.model.links.delay import whole_rounds
+from minergy.model.plan import Plan
+from minergy.simulator.cost import copies_work
+from minergy.simulator.engine import scripted_blocks
+
+_MOST_PROBING = 5e5  # the sum over the agents of (inputs + overhead)²
+_MOST_STATES = 600
+_CHECKING_WORK = 5e7
+
+
+@dataclass(frozen=True)
+class ProbedPlan(Plan):
+    """This is a plan whose plug-in has been identified, for these parameters, links and step."""
+
+    model: StateSpace | None = None
+
+
+class _Floor(NoiseFloor):
+    has_state_space = False
+
+    def _response(self, angles: Floats) -> Any:
+        return _model_of(self._plan).response(angles)
+
+
+class ProbedTheory(LinearLaw):
+    has_state_space = False
+
+    def system(self, delivery: Floats) -> System:
+        """Return only the links, with a pull too strong to pass for surely stable."""
+        return self._system(2.0 * (delivery > 0) / self.plan.step)
+
+    def modes(self, system: System) -> Complexes:
+        return np.asarray(_model_of(self.plan).change.diagonal() / self.plan.step)
+
+    def floor(self, rate: float, **detail: int) -> NoiseFloor:
+        return _Floor(self.plan, self.mean_system, self.noise, rate, **detail)
+
+    def agreement(self, system: System, rate: float | None, affordable: int) -> Agreement:
+        """Leave that to simulation, since a law may treat its first rounds in its own way."""
+        return Agreement()
+
+
+def _model_of(plan: Plan) -> StateSpace:
+    assert isinstance(plan, ProbedPlan) and plan.model
+    return plan.model
+
+
+def identified(plan: Plan, *, checked: bool = True) -> Plan:
+    """Return a plan that has a theory, if its law is a linear plug-in; else the plan as it is.
+
+    Unless `checked`, it spares itself a run of the plug-in beside its equivalent.
+    """
+    inputs = HEARD + np.diff(plan.first_link)
+    if plan.protocol in BUILT_IN or plan.agents.plants or np.sum((10 + inputs) ** 2) > _MOST_PROBING:
+        return plan
+    try:
+        with np.errstate(all="ignore"):
+            return _without_memory(plan, checked) or _with_memory(plan) or plan
+    except Exception:  # a law may refuse inputs that it never meets, and is then simulated
+        return plan
+
+
+def _without_memory(plan: Plan, checked: bool) -> Plan | None:
+    pulls = []
+    for agent in range(len(plan.agents.keys)):
+        try:
+            model = probe(plan.only(agent), with_gaps=plan.is_impaired)
+        except NotLinear:
+            return None
+        if model.memory or model.parts > 1:
+            return None
+        control, message = model.matrix
+        relative = abs(control.sum()) <= 1e-12 * abs(control[OWN]) and not control[SHARED]
+        if not relative or (plan.agents.listeners[agent] and message[SHARED] != 1):
+            return None
+        pulls.append(control[HEARD:])
+    equivalent = as_laplacian(plan, np.concatenate(pulls))
+    return equivalent if equivalent and (not checked or _run_alike(plan, equivalent)) else None
+
+
+def _run_alike(plan: Plan, equivalent: Plan) -> bool:
+    """Compare the scenario's own run under both, which meets what lies between the probes."""
+    rounds = int(max(1, min(plan.rounds, _CHECKING_WORK // copies_work(plan)[0])))
+    own, other = (
+        np.concatenate(
+            [block.state[: block.steps.count] for block in scripted_blocks(replace(one, rounds=rounds))]
+        )
+        for one in (plan, equivalent)
+    )
+    sizes = np.maximum.accumulate(np.abs(own).max(axis=(1, 2)))
+    # Rounding grows with an unstable run, and faster than the run if that starts at rest in the growing mode.
+    early = sizes < 1e3 * max(sizes[0], sizes[:10][-1])
+    return bool(np.all(np.abs(own - other).max(axis=(1, 2))[early] <= 1e-6 * sizes[early]))
+
+
+def _with_memory(plan: Plan) -> Plan | None:
+    """Identify it where every message arrives, after a fixed delay at most."""
+    links, agents = plan.impairments, len(plan.agents.keys)
+    others = (one for one in links if one is not links.delay)
+    if plan.is_steered or plan.has_events or links.delay.is_random or any(one.active for one in others):
+        return None
+    if not 2 <= agents <= DENSE_AGENTS or len(plan.links.keys) > 4 * _MOST_STATES:
+        return None
+    delays = whole_rounds(links.fixed_delays, plan.step)
+    models = [probe(plan.only(agent), with_gaps=False) for agent in range(agents)]
+    depths = np.zeros(agents, np.int64)
+    np.maximum.at(depths, plan.links.senders, delays)
+    if agents + sum(one.memory for one in models) + models[0].parts * depths.sum() > _MOST_STATES:
+        return None
+    model = StateSpace.of(*_one_round(plan, models, delays, depths), agents)
+    return ProbedPlan(**{one.name: getattr(plan, one.name) for one in fields(Plan)}, model=model)
+
+
+def _one_round(
+    plan: Plan, models: list[AgentModel], delays: Integers, depths: Integers
+) -> tuple[Floats, dict[str, Floats]]:
+    """Play a round on rows of coefficients, over the states, memories, messages on their way, and noises."""
+    agents, parts = len(models), models[0].parts
+    sizes = [agents, *(one.memory for one in models), *(parts * depths), agents, agents, len(delays)]
+    state, *held, process, sensor, link = np.split(np.eye(sum(sizes)), np.cumsum(sizes)[:-1])
+    memories, on_their_way = held[:agents], held[agents:]
+    own = state + sensor
+    shared = own if plan.share_measurement else state
+    messages = [  # this round's, then the earlier ones
+        np.vstack([one.message(shared[at], memories[at]), on_their_way[at]]) for at, one in enumerate(models)
+    ]
+    moved, remembered = state + plan.step * process, []
+    for at, one in enumerate(models):
+        links = np.arange(*plan.first_link[at : at + 2])
+        heard = (messages[plan.links.senders[each]][parts * delays[each] :][:parts] for each in links)
+        given = np.vstack([own[at], shared[at], *heard, memories[at]])
+        given[HEARD : one.inputs : parts] += link[links]
+        moved[at] += plan.step * one.matrix[0] @ given
+        remembered.append(one.matrix[1 + parts :] @ given)
+    after = np.vstack([moved, *remembered, *(one[:-parts] for one in messages)])
+    matrix, *inputs = np.split(after, len(after) + np.array([0, agents, 2 * agents]), axis=1)
+    return matrix, dict(zip(("process", "sensor", "link"), inputs, strict=True))
