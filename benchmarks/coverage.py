@@ -49,13 +49,13 @@ def long_runs(scenario: minergy.Scenario, rounds: int) -> tuple[float, np.ndarra
     def watch(at: int, rows: Any) -> None:
         late = rows.round > rounds / 20
         sizes.append(rows.disagreement[late])
-        spreads.append(rows.spread[late][::20])
+        spreads.append(rows.spread[late][::100])
 
     simulate_seeds(runs, watch)
     return float(np.concatenate(sizes).mean()), np.concatenate(spreads)
 
 
-def check(seed: int, long_rounds: int = 400_000) -> dict[str, Any]:
+def check(seed: int, long_rounds: int = 1_600_000) -> dict[str, Any]:
     """Tell whether each interval holds the truth, and how many runs are wrongly called agreed."""
     scenario = minergy.Scenario(**random_scenario(seed))
     truth, spreads = long_runs(scenario, long_rounds)

@@ -13,7 +13,8 @@ from pytest import approx
 from scipy import stats
 
 from minergy import InputError, Scenario
-from minergy.analysis import comparison
+from minergy.analysis.comparison.runner import Runner
+from minergy.analysis.comparison.varied import parse_varied
 from minergy.analysis.monte_carlo import workers
 from minergy.api.scenario import checked_of
 from minergy.outputs.export.comparison import write_table
@@ -26,7 +27,7 @@ IN_PROCESS = partial(workers.on_cores, jobs=1)
 
 
 def compared(tables, varied, seeds=2, rate=None, run=IN_PROCESS):
-    return comparison.compare(checked_of(Scenario(**tables)), varied, seeds, rate, run, print, print)
+    return Runner(run, print, print).compare(checked_of(Scenario(**tables)), varied, seeds, rate)
 
 
 def test_the_command_gives_what_single_simulations_give(here):
@@ -78,13 +79,13 @@ def test_divergence_is_counted_and_users_text_stays_text(here):
     [("1,2.5", [1, 2.5]), ("ring, star", ["ring", "star"]), ("[1,2],{a=1,b=2}", [[1, 2], {"a": 1, "b": 2}])],
 )
 def test_values_are_split_at_outer_commas(text, values):
-    assert comparison.parse_varied([f"key={text}"]) == {"key": values}
+    assert parse_varied([f"key={text}"]) == {"key": values}
 
 
 @pytest.mark.parametrize("options", [["key"], ["key="], ["=1"], ["key=a,,b"], ["a=1", "a=2"], ["seed=1,2"]])
 def test_bad_variations(options):
     with pytest.raises(InputError, match="--vary"):
-        comparison.parse_varied(options)
+        parse_varied(options)
 
 
 def test_tuning_may_not_undo_a_variation():

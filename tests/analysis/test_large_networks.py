@@ -13,6 +13,7 @@ from minergy.analysis.laws import linear_law
 from minergy.analysis.noise_floor import lyapunov
 from minergy.analysis.noise_floor.noise_moments import disturbance_of, noise_of
 from minergy.analysis.tuning import objective, strategy, tuner
+from minergy.analysis.tuning.search_space import Candidate
 from minergy.api.scenario import checked_of
 from minergy.linear import spectrum
 from tests.analysis.cases import simulated, white
@@ -90,8 +91,8 @@ def test_both_forms_give_one_bound_offset_and_settling_time(monkeypatch, law):
 def test_the_reduced_model_finds_the_rate_and_on_average_the_disagreement(network, step, law):
     plan = checked_of(scenario_on(network, step, protocol=law)).plan
     rate, disagreement = by_scipy(plan)
-    assert objective.by_reduced_model(plan, rate).rate == approx(rate, rel=0.003)
-    sampled = objective.by_sampling(plan, rate)
+    assert objective.by_reduced_model(Candidate(None, plan), rate).rate == approx(rate, rel=0.003)
+    sampled = objective.by_sampling(Candidate(None, plan), rate)
     margin = sampled.interval["high"] - sampled.disagreement
     assert sampled.disagreement == approx(disagreement, abs=2 * margin + 0.003 * disagreement)
     assert margin < 0.3 * disagreement
@@ -101,7 +102,9 @@ def test_the_reduced_model_sees_a_step_that_is_too_long():
     plan = checked_of(
         scenario_on({"graph": "ring", "agents": 300}, 0.1, protocol={"name": "laplacian", "gain": 6})
     ).plan
-    assert objective.by_reduced_model(plan, 1e-3).rate == approx(-np.log(1.4) / 0.1, rel=0.02)
+    assert objective.by_reduced_model(Candidate(None, plan), 1e-3).rate == approx(
+        -np.log(1.4) / 0.1, rel=0.02
+    )
 
 
 @pytest.mark.parametrize("noise", [NOISE, white(sensor=1), white(link=1, process=1)])

@@ -61,7 +61,7 @@ WRITERS = [
     cli(
         "compare {scenario} --vary protocol.gain=1,2 --seeds 2 --jobs 1 --out .",
         PICTURE,
-        "minergy.api.comparison.run_variants",
+        "minergy.api.comparison.compared",
         "minergy.outputs.report.comparison.draw",
     ),
     *(
@@ -78,6 +78,7 @@ WRITERS = [
     Writer("Scenario.save", lambda given: given.plugged.save("saved.toml")),
     Writer("Scenario.save_part", lambda given: given.plugged.save_part("0", "0.part")),
     Writer("Result.export", lambda given: given.result.export("links.csv", "links", overwrite=True)),
+    Writer("Comparison.export", lambda given: given.comparison.export("table.tex", overwrite=True)),
     Writer("Result.report", lambda given: given.result.report("page.html", overwrite=True)),
 ]
 TESTED_BELOW = {"compose", "demo"}
@@ -95,6 +96,7 @@ def given(tmp_path_factory):
         scenario=write_scenario(folder, tables),
         plugged=minergy.load(write_scenario(folder, ring(3, 5, protocol=write_plug_in(folder)), "law.toml")),
         result=minergy.simulate(minergy.Scenario(**tables), folder / "run"),
+        comparison=minergy.compare(minergy.Scenario(**tables), seeds=2, jobs=1),
         run=folder / "run",
         log=write_log(folder, readings(300, [white(0.3)], 0.5)),
     )

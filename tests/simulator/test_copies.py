@@ -75,7 +75,7 @@ def test_a_seed_that_diverges_leaves_the_others_alone():
 @pytest.mark.parametrize("workers", [2, 3, 9])
 def test_the_figures_do_not_depend_on_how_seeds_are_shared_out(workers):
     scenario = checked_of(minergy.Scenario(**ring(5, 1500, noise=NOISE, links={"loss": 0.1})))
-    (whole,), shares = trials_of(scenario, 5), trials_of(scenario, 5, workers)
+    (whole,), shares = trials_of(scenario, None, 5), trials_of(scenario, None, 5, workers)
     assert len(shares) == min(5, workers)
     assert [one.disagreement for share in shares for one in run_trial(share)] == [
         one.disagreement for one in run_trial(whole)

@@ -76,7 +76,7 @@ class Runner:
             for at, (one, outcomes) in enumerate(zip(scenarios, batch.outcomes, strict=True)):
                 if outcomes := _by_seed(one, outcomes):
                     given = settings[at], tuned[at], one.plan.step, one.plan.rounds, one.graph.agents
-                    floor = steady.get(at) or _steady(one, outcomes)
+                    floor = steady.get(at) or _steady(one, outcomes, sequential=False)
                     found.append(Variant(*given, outcomes, floor, one.spec.require.share, own[at]))
                     if found[-1].is_unsteady and _has_a_floor(one):
                         self.warn(Caution("not steady", variant=found[-1].label))
@@ -178,12 +178,14 @@ def _has_a_floor(scenario: CheckedScenario) -> bool:
     return leaves_a_floor(plan) and whole and not has_its_own_length(plan)
 
 
-def _steady(scenario: CheckedScenario, outcomes: list[Outcome]) -> Steady | None:
+def _steady(scenario: CheckedScenario, outcomes: list[Outcome], *, sequential: bool = True) -> Steady | None:
     halves = {one.seed: one.second_half for one in outcomes if one.second_half and not one.diverged}
     if not halves:
         return None
     given = criteria_of(scenario.plan)
-    found = estimate(SecondHalf.side_by_side([*halves.values()]), given.changed, given.correlation)
+    found = estimate(
+        SecondHalf.side_by_side([*halves.values()]), given.changed, given.correlation, sequential=sequential
+    )
     return Steady(found, list(halves), scenario.plan.rounds)
 
 

@@ -166,7 +166,7 @@ def run_to_steady(
 def steady_disagreement(ensemble: Ensemble, plan: Plan) -> Estimate:
     rounds = ensemble.rounds - _start(plan)
     series = SecondHalf.of(int(rounds[-1]), rounds, ensemble.disagreement, np.gradient(rounds * 1.0))
-    return estimate(series, correlation=correlation_time(plan))
+    return estimate(series, correlation=correlation_time(plan), sequential=not has_its_own_length(plan))
 
 
 def steady_rounds(plan: Plan, decay: Decay) -> float:

@@ -17,6 +17,7 @@ from minergy.recording.verdict.confidence_intervals import Interval, interval
 _BINS, _PARTS = 128, 16
 _CUTS = 8  # the transient may end after any but the last two of so many stretches
 _FEWEST_BATCHES = 4
+_LEFT_OF_TRANSIENT = 0.01  # of the mean, which the test for a level cannot see
 _BATCH_LENGTH = 3  # integrated autocorrelation times
 
 
@@ -84,10 +85,13 @@ class Estimate:
         return self.start is not None and high is not None and high <= (1 + precision) * mean
 
 
-def estimate(series: SecondHalf, changed: int = 0, correlation: float = 0.0) -> Estimate:
+def estimate(
+    series: SecondHalf, changed: int = 0, correlation: float = 0.0, *, sequential: bool = False
+) -> Estimate:
     """Estimate the mean after the round in which the network last `changed`.
 
     `correlation` is the rounds over which a disturbance is known to stay alike, which a short run hides.
+    A `sequential` estimate is one that decides whether to run on.
     """
     whole = np.flatnonzero(series.counts.all(axis=1))
     with np.errstate(all="ignore"):
@@ -101,6 +105,8 @@ def estimate(series: SecondHalf, changed: int = 0, correlation: float = 0.0) -> 
         in_time, between_runs = _scatter(series.means(bins, _PARTS))
         if in_time > 3 * between_runs:  # one run, or runs that all swing alike, as under a sine
             found = _by_batch_means(series, bins, correlation * len(bins) / length, found)
+        if sequential and found["high"] is not None:
+            found = _allowing_for_the_stop(series, bins, found)
     return Estimate(_not_negative(found), each, int(series.starts[bins[0]]))
 
 
@@ -148,7 +154,24 @@ def _by_batch_means(series: SecondHalf, bins: Integers, correlation: float, foun
     if count < _FEWEST_BATCHES:
         return found
     batches, mean = interval(series.means(bins, count).mean(axis=1).tolist()), found["mean"] or 0.0
-    margin = max((one["high"] or 0.0) - (one["mean"] or 0.0) for one in (batches, found))
+    return _around(mean, max(map(_margin, (found, batches))))
+
+
+def _allowing_for_the_stop(series: SecondHalf, bins: Integers, found: Interval) -> Interval:
+    """Widen it, as stopping once it is narrow favours runs that are alike by chance, and ends early.
+
+    The runs' quarters give a second opinion on the scatter, and the transient may have left a little.
+    """
+    mean, quarters = found["mean"] or 0.0, interval(series.means(bins, _FEWEST_BATCHES).ravel().tolist())
+    margin = max(map(_margin, (found, quarters)))
+    return _around(mean, margin + min(_LEFT_OF_TRANSIENT * mean, margin / 2))
+
+
+def _margin(found: Interval) -> float:
+    return 0.0 if found["high"] is None else found["high"] - (found["mean"] or 0.0)
+
+
+def _around(mean: float, margin: float) -> Interval:
     return {"mean": mean, "low": mean - margin, "high": mean + margin}
 
 
