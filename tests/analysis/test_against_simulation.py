@@ -141,7 +141,7 @@ def test_estimates_include_the_loss():
     """Two agents' gap shrinks by a tenth for each of their two messages that arrives."""
     tables = {"protocol": {"name": "laplacian"}, "links": {"loss": 0.7}, "initial": {"state": [0, 1]}}
     predicted = predict(Scenario({"graph": "path", "agents": 2}, **tables))
-    assert predicted.rate == approx(-(0.42 * np.log(0.9) + 0.09 * np.log(0.8)) / 0.1, rel=0.05)
+    assert predicted.rate == approx(-np.log(0.49 + 0.42 * 0.9**2 + 0.09 * 0.8**2) / 0.2, rel=1e-9)
     low, high = predicted.intervals["consensus"][0]
     assert 0.4 < low < 0.5 < high < 0.6
 

@@ -179,5 +179,5 @@ def test_tuning_counts_a_recorded_log_like_noise_of_its_size():
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(7))
 def test_random_scenarios(seed):
-    """Seed 5 is an exception that docs/performance.md lists: at the edge of stability, its floor bursts."""
-    assert set(exceptions(random_scenario(seed), 40_000)) == ({"settling time"} if seed == 5 else set())
+    """Seed 5 is an exception that docs/performance.md lists: at the edge of stability, it bursts."""
+    assert set(exceptions(random_scenario(seed), 40_000)) == ({"outcome"} if seed == 5 else set())

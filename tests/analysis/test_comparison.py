@@ -69,7 +69,7 @@ def test_divergence_is_counted_and_users_text_stays_text(here):
     assert variants[0].measured["diverged"] == 1 and variants[0].measured["disagreement"]["mean"] is None
     write_table(variants, here / "table.csv", overwrite=False)
     with matplotlib.rc_context({"text.usetex": True}):  # a user's setting must not send names through TeX
-        save_picture(variants, here / "plot.png", overwrite=False)
+        save_picture(variants, here / "plot.png", None, overwrite=False)
     assert (here / "plot.png").read_bytes().startswith(b"\x89PNG")
     assert (here / "table.csv").read_text().splitlines()[1].startswith("'=1+1,")
 
@@ -119,10 +119,12 @@ def test_a_ctrl_c_during_a_fork_is_not_lost(here):
 
 def test_dask_gives_the_same_outcomes():
     distributed = pytest.importorskip("distributed")
-    scenarios = [checked_of(Scenario(**TABLES))]
+    there, here = (workers.Batch([checked_of(Scenario(**TABLES))], [None], 3) for _ in range(2))
     local = {"host": "127.0.0.1", "port": 0, "dashboard": False, "dashboard_address": "127.0.0.1:0"}
     scheduler = {"cls": distributed.Scheduler, "options": local}
     worker = {"cls": distributed.Worker, "options": {**local, "nthreads": 1}}
     with distributed.SpecCluster({"worker": worker}, scheduler) as cluster:
-        outcomes = workers.on_dask(scenarios, 3, cluster.scheduler_address, "--dask")
-    assert [one.disagreement for one in outcomes] == [one.disagreement for one in IN_PROCESS(scenarios, 3)]
+        workers.on_dask(there, cluster.scheduler_address, "--dask")
+    IN_PROCESS(here)
+    remote, own = ({one.seed: one.disagreement for one in batch.outcomes[0]} for batch in (there, here))
+    assert remote == own and len(own) == 3

@@ -139,7 +139,7 @@ def test_what_the_reduced_model_leaves_out_still_reaches_the_rate(monkeypatch, m
     monkeypatch.setattr(strategy, "_MOST_EXACT", 10)
     for module in (objective, prediction):
         monkeypatch.setattr(module, "SIMULATION_WORK", 4e7)
-    monkeypatch.setattr(strategy, "_SEARCH_WORK", 1e8)
+    monkeypatch.setattr(strategy, "SEARCH_WORK", 1e8)
     monkeypatch.setattr(strategy, "_MOST_THOROUGH", 10)
     scenario = scenario_on(
         {"graph": "scale-free", "agents": 30}, **{"protocol": {"name": "laplacian", "gain": 0.1}, **more}

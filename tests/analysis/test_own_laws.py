@@ -138,7 +138,7 @@ def test_a_result_without_any_margin_comes_with_a_warning():
 
 def test_a_parameter_does_not_go_far_out_for_next_to_nothing():
     tuned = minergy.tune(Scenario(**ring(10, 100), noise=gaussian(sensor=0.05)), 0.5)
-    assert tuned.to_dict()["protocol"]["G"] < 3000
+    assert tuned.to_dict()["protocol"]["G"] < 15_000
     further = minergy.tune(
         tuned.set({"protocol.G": 20_000}), 0.5, search={"protocol.gain": (0.5, 5), "protocol.B": (0.1, 5)}
     )

@@ -1,9 +1,11 @@
 """Stationary figures, and the verdicts that rest on them, against theory and very long runs."""
 
+import itertools
+
 import numpy as np
 import pytest
 from pytest import approx
-from scipy import signal
+from scipy import linalg, signal
 
 import minergy
 from benchmarks import coverage
@@ -108,6 +110,22 @@ def test_a_mean_that_wanders_far_is_no_divergence():
     assert found["outcomes"]["at a noise floor above the tolerance"] == 40
 
 
+def floor_with_two_bursty_links():
+    """Solve the coupled Lyapunov equations of a Markov jump system, with a mode for each state of the two."""
+    centring, steps = np.eye(8) - 1 / 8, []
+    for there, back in itertools.product((0, 1), repeat=2):
+        weights = np.zeros((8, 8))
+        weights[tuple(np.transpose(BRIDGED))] = 1
+        weights += weights.T
+        weights[3, 4], weights[4, 3] = there, back
+        one_round = centring @ (np.eye(8) + 0.1 * (weights - np.diag(weights.sum(axis=1))))
+        steps.append(np.kron(one_round, one_round))
+    chain = np.array([[0.998, 0.002], [0.002, 0.998]])
+    onward = np.kron(np.kron(chain, chain), np.eye(64)) @ linalg.block_diag(*steps)
+    moments = np.linalg.solve(np.eye(256) - onward, np.tile(0.01 * centring.ravel() / 4, 4))
+    return np.trace(moments.reshape(4, 8, 8).sum(axis=0))
+
+
 @pytest.mark.parametrize("size", [0, 10, 1000])
 def test_the_floor_under_long_bursts_does_not_depend_on_the_start(size):
     bursts = [{"link": link, "links": {"loss": 0.5, "burst": 500}} for link in ([3, 4], [4, 3])]
@@ -119,7 +137,8 @@ def test_the_floor_under_long_bursts_does_not_depend_on_the_start(size):
         "override": bursts,
     }
     found = minergy.predict(Scenario({"edges": BRIDGED}, initial=start, **tables))
-    assert found.disagreement == approx(0.99, rel=0.06)
+    low, high = found.intervals["disagreement"]
+    assert low < floor_with_two_bursty_links() < high < 1.25 * low
 
 
 def test_a_few_random_scenarios_of_the_benchmark_hold_their_truth():

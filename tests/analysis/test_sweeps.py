@@ -114,8 +114,8 @@ def interrupted_at(share, words):
 @pytest.mark.parametrize(
     ("line", "share", "words", "shown"),
     [
-        ("compare --vary protocol.gain=1,2 --jobs 1", 0.6, "simulating", "1   "),
-        ("tune --rate 0.3 --out tuned.toml", 0.3, "searching", "parameters"),
+        ("compare --vary protocol.gain=1,2 --jobs 1", 0.6, "simulating", "disagreement"),
+        ("tune --rate 0.3 --out tuned.toml", 0.1, "searching by simulation", "parameters"),
         ("predict", 0.5, "256 runs", "decay rate"),
     ],
 )

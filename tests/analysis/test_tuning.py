@@ -101,8 +101,9 @@ def test_given_parameters_that_the_search_cannot_beat_are_kept(here, monkeypatch
 def test_the_command_prints_before_and_after(here):
     file = write_scenario(here, ring(4, 10, protocol={"name": "laplacian", "gain": 9}, noise=white(link=1)))
     lines = command("tune", file, "--rate", 1, "--out", "t.toml").stdout.splitlines()
-    assert [line.split()[:2] for line in lines[1:4]] == [
+    assert [line.split()[:2] for line in lines[1:5]] == [
         ["before", "unstable"],
         ["after", "disagreement"],
+        ["margin", "still"],
         ["simulated", "disagreement"],
     ]

@@ -20,9 +20,7 @@ from matplotlib.figure import Figure
 import minergy
 from minergy import InputError, Scenario
 from minergy.analysis import prediction
-from minergy.analysis.monte_carlo import trials
 from minergy.api.scenario import checked_of
-from minergy.outputs.export import comparison as comparison_table
 from minergy.outputs.warning_text import words
 from minergy.recording.files import folder as files
 from tests.cli.in_process import command, command_json
@@ -154,14 +152,13 @@ def test_a_comparisons_frame_has_numbers_where_figures_are_missing():
     assert np.isnan(frame["disagreement"]).all()
 
 
-def test_a_further_measure_goes_at_the_end(compared, monkeypatch):
-    before = list(compared.to_dataframe())
-    monkeypatch.setattr(comparison_table, "MEASURES", (*trials.MEASURES, "more"))
-    variants = [
-        dataclasses.replace(one, measured={**one.measured, "more": one.measured["error"]})
-        for one in compared._variants
-    ]
-    assert list(comparison_table.named_columns(variants)) == [*before, "more", "more_low", "more_high"]
+def test_further_columns_go_after_the_released_ones():
+    scenario = Scenario(**ring(3, 5))
+    columns = list(
+        minergy.compare(scenario, seeds=2, measures={"more": lambda run: 1}, jobs=1).to_dataframe()
+    )
+    assert columns[:4] == ["runs", "converged", "diverged", "disagreement"]
+    assert columns[columns.index("messages_high") + 1 :] == ["more", "more_low", "more_high", "steady"]
 
 
 @pytest.mark.parametrize("table", ["trace", "links", "agents"])
@@ -207,7 +204,9 @@ def test_which_panel_goes_where(planar, compared):
     curves, measure = drawn(2, compared.plot)
     assert legend_of(curves) == ["0.0, 1", "0.0, 2", "0.2, 1", "0.2, 2"]
     means = [one["disagreement"]["mean"] for one in compared.variants]
-    assert [bar.lines[0].get_xdata()[0] for bar in measure.containers] == means
+    assert [
+        mean for line in measure.lines if line.get_linestyle() != "None" for mean in line.get_ydata()
+    ] == means
     assert compared.plot()._repr_png_().startswith(b"\x89PNG")
 
 

@@ -70,10 +70,7 @@ def test_small_states_and_small_noise_are_no_residue(here):
     )
     faint = ring(3, 3000, noise={"link": {"kind": "gaussian", "std": 1e-12}}, protocol={"name": "laplacian"})
     arguments = "simulate", write_scenario(here, faint), "--no-plot"
-    assert (
-        f"{command_json(*arguments)['steady']['disagreement']:.4g} over the second half"
-        in command(*arguments).stdout
-    )
+    assert f"{command_json(*arguments)['steady']['disagreement']:.4g} ± " in command(*arguments).stdout
 
 
 def test_an_agreed_value_has_the_digits_that_its_tolerance_needs(here):

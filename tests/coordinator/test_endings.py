@@ -46,9 +46,9 @@ def assert_partial_recording(file):
     result = minergy.open_run("out")
     summary = result.summary
     assert summary["rounds"] == result.rounds[-1] >= 20
-    assert summary["steady"]["disagreement"] == pytest.approx(
-        result.disagreement[len(result.rounds) // 2 :].mean()
-    )
+    first = round((summary["steady"]["since"] or 0) / summary["step"]) or len(result.rounds) // 2
+    assert first >= len(result.rounds) // 2
+    assert summary["steady"]["disagreement"] == pytest.approx(result.disagreement[first:].mean())
     assert_same_trace(minergy.replay(result), result)
     if summary["mode"] == "lockstep":
         whole = minergy.simulate(minergy.load(file, {"time.duration": summary["rounds"] * 0.02}))

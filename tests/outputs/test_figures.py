@@ -141,7 +141,12 @@ def test_a_comparison_shows_how_few_runs_a_mean_rests_on():
     comparison = minergy.compare(scenario, {"links.loss": [0, 0.75, 0.99]}, seeds=8, jobs=1)
     none_lost, some, nearly_all = (variant["outcomes"]["agreed"] for variant in comparison.variants)
     assert (none_lost, nearly_all) == (8, 0) and 0 < some < 8
-    (panel,) = [axes for axes in comparison.plot().axes if axes.get_xlabel().startswith("settling")]
+    line, hollow = comparison.plot(measure="settling_time").axes[0].lines
+    assert np.isnan(line.get_ydata()[2]) and list(hollow.get_xdata()) == [0.75]
+    tables = [{"loss": loss} for loss in (0, 0.75, 0.99)]
+    (panel,) = (
+        minergy.compare(scenario, {"links": tables}, seeds=8, jobs=1).plot(measure="settling_time").axes
+    )
     assert [text.get_text() for text in panel.texts] == [f"{some} of 8 runs", "0 of 8 runs"]
     assert f"({some} of 8)" in str(comparison)
 

@@ -30,9 +30,7 @@ def test_the_codes_in_the_source_are_those_in_the_table():
 
 def test_a_clause_without_its_fact_is_left_out():
     def unstable(**facts):
-        return words(
-            Caution("unstable", **{"rate": 0.0, "left_out": False, "limited": False} | facts, cause="c")
-        )
+        return words(Caution("unstable", **{"rate": 0.0, "sense": None, "limited": False} | facts, cause="c"))
 
     assert unstable() == "the scenario is predicted unstable; likely cause: c"
     assert unstable(rate=1.2345, limited=True) == (

@@ -20,6 +20,7 @@ from tests.support import NOISE, ring
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 NEW_FIELDS = (
+    "detail",
     "outcome",
     "resolution",
     "settling_time",
@@ -208,7 +209,11 @@ def test_the_sample_hardly_grows_and_does_not_depend_on_the_blocks():
 def test_a_stored_recording_gets_the_verdict_and_keeps_its_own_fields():
     stored = json.loads((FORMAT_1 / "run/summary.json").read_text("utf-8"))
     summary = minergy.open_run(FORMAT_1 / "run").summary
-    assert stored.items() <= summary.items() and set(summary) - set(stored) == {*NEW_FIELDS, "started_at"}
+    assert stored.items() <= summary.items() and set(summary) - set(stored) == {
+        *NEW_FIELDS,
+        "started_at",
+        "requirements",
+    }
     assert summary["outcome"] == SETTLING
 
 

@@ -3,8 +3,9 @@
 from minergy.analysis.laws.base import LawTheory, LinearLaw
 from minergy.analysis.laws.filtered import AdmmTheory, FilteredTheory
 from minergy.analysis.laws.laplacian import LaplacianTheory, MetropolisTheory
-from minergy.analysis.laws.linear_plug_in import ProbedPlan, ProbedTheory
+from minergy.analysis.laws.laplacian import with_pull as with_pull
 from minergy.analysis.laws.minimum_energy import MinimumEnergyTheory
+from minergy.analysis.laws.probed import ProbedPlan, ProbedTheory
 from minergy.analysis.laws.push_sum import PushSumTheory
 from minergy.model.plan import Plan
 

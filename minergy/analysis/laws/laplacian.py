@@ -44,7 +44,7 @@ class MetropolisTheory(LaplacianTheory):
     has_continuous_form = False
 
 
-def as_laplacian(plan: Plan, pull: Floats) -> Plan | None:
+def with_pull(plan: Plan, pull: Floats) -> Plan | None:
     """Return the plan under the built-in law with that pull on each link; None if no such law has it."""
     agents, links = plan.agents, plan.links
     moves = np.bincount(links.receivers, pull != 0, len(agents.keys)) > 0

@@ -3,19 +3,16 @@
 One without memory becomes the built-in law with its weights. Any other is put together as a state space.
 """
 
-from dataclasses import dataclass, fields, replace
-from typing import Any
+from dataclasses import fields, replace
 
 import numpy as np
 
-from minergy.analysis.laws.base import Agreement, LinearLaw
-from minergy.analysis.laws.laplacian import as_laplacian
+from minergy.analysis.laws import with_pull
+from minergy.analysis.laws.probed import ProbedPlan
 from minergy.analysis.laws.probing import HEARD, OWN, SHARED, AgentModel, NotLinear, probe
 from minergy.analysis.noise_floor.frequency_response import DENSE_AGENTS
-from minergy.analysis.noise_floor.methods import NoiseFloor
 from minergy.linear.state_space import StateSpace
-from minergy.linear.system import System
-from minergy.model.arrays import Complexes, Floats, Integers
+from minergy.model.arrays import Floats, Integers
 from minergy.model.laws import BUILT_IN
 from minergy.model.links.delay import whole_rounds
 from minergy.model.plan import Plan
@@ -25,43 +22,6 @@ from minergy.simulator.engine import scripted_blocks
 _MOST_PROBING = 5e5  # the sum over the agents of (inputs + overhead)²
 _MOST_STATES = 600
 _CHECKING_WORK = 5e7
-
-
-@dataclass(frozen=True)
-class ProbedPlan(Plan):
-    """This is a plan whose plug-in has been identified, for these parameters, links and step."""
-
-    model: StateSpace | None = None
-
-
-class _Floor(NoiseFloor):
-    has_state_space = False
-
-    def _response(self, angles: Floats) -> Any:
-        return _model_of(self._plan).response(angles)
-
-
-class ProbedTheory(LinearLaw):
-    has_state_space = False
-
-    def system(self, delivery: Floats) -> System:
-        """Return only the links, with a pull too strong to pass for surely stable."""
-        return self._system(2.0 * (delivery > 0) / self.plan.step)
-
-    def modes(self, system: System) -> Complexes:
-        return np.asarray(_model_of(self.plan).change.diagonal() / self.plan.step)
-
-    def floor(self, rate: float, **detail: int) -> NoiseFloor:
-        return _Floor(self.plan, self.mean_system, self.noise, rate, **detail)
-
-    def agreement(self, system: System, rate: float | None, affordable: int) -> Agreement:
-        """Leave that to simulation, since a law may treat its first rounds in its own way."""
-        return Agreement()
-
-
-def _model_of(plan: Plan) -> StateSpace:
-    assert isinstance(plan, ProbedPlan) and plan.model
-    return plan.model
 
 
 def identified(plan: Plan, *, checked: bool = True) -> Plan:
@@ -93,7 +53,7 @@ def _without_memory(plan: Plan, checked: bool) -> Plan | None:
         if not relative or (plan.agents.listeners[agent] and message[SHARED] != 1):
             return None
         pulls.append(control[HEARD:])
-    equivalent = as_laplacian(plan, np.concatenate(pulls))
+    equivalent = with_pull(plan, np.concatenate(pulls))
     return equivalent if equivalent and (not checked or _run_alike(plan, equivalent)) else None
 
 

@@ -118,7 +118,8 @@ def _stability_alone(system: System) -> Figures:
 
 
 def _instability(plan: Plan, found: Figures, sense: str | None, roughly: bool) -> Caution:
-    left_out = roughly and nouns(omissions(plan) or [Omission("ignored agents")])
-    growth, limited = -(found.rate or 0.0), plan.agents.all_have_speed_limit
-    facts = {"rate": growth, "sense": sense, "limited": limited, "cause": divergence_cause(plan)}
-    return Caution("maybe unstable", left_out=left_out, **facts) if roughly else Caution("unstable", **facts)
+    limited, cause = plan.agents.all_have_speed_limit, divergence_cause(plan)
+    if roughly:
+        left_out = nouns(omissions(plan) or [Omission("ignored agents")])
+        return Caution("maybe unstable", left_out=left_out, limited=limited, cause=cause)
+    return Caution("unstable", rate=-(found.rate or 0.0), sense=sense, limited=limited, cause=cause)

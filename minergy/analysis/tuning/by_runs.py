@@ -9,10 +9,10 @@ from minergy.analysis.monte_carlo.ensemble import affordable, simulate_copies
 from minergy.analysis.monte_carlo.figures import steady_disagreement
 from minergy.analysis.monte_carlo.noise_free_decay import noise_free_decay
 from minergy.analysis.prediction import SIMULATION, SIMULATION_WORK
-from minergy.analysis.tuning.objective import Objective
+from minergy.analysis.tuning.objective import Objective, on_fresh_seeds
 from minergy.analysis.tuning.optimisers import Allowed, Search
 from minergy.analysis.tuning.search_space import Candidate, Space
-from minergy.analysis.tuning.strategy import SEARCH_WORK, Strategy, on_fresh_seeds
+from minergy.analysis.tuning.strategy import SEARCH_WORK, Strategy
 from minergy.common.errors import InputError
 from minergy.common.phrases import number
 from minergy.model.noise.size import typical_size
@@ -54,7 +54,9 @@ class ByRuns(Strategy):
         return search
 
     def in_full(self, candidate: Candidate) -> Objective:
-        return self._evaluate(on_fresh_seeds(candidate), SIMULATION_WORK, _FULL_COPIES)
+        return self._evaluate(
+            candidate._replace(plan=on_fresh_seeds(candidate.plan)), SIMULATION_WORK, _FULL_COPIES
+        )
 
     def is_stable(self, candidate: Candidate) -> bool:
         return (self._decay(candidate, 1).rate or 0.0) >= 0

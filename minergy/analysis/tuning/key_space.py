@@ -185,19 +185,18 @@ class KeySpace(Space):
         low, high = self._ranges[key]
         given = given_value(self._scenario, dotted(key))
         near = min(max(low if given is None else given, low), high)
-        refusal: Exception | None = None
-        for whole, values in (
-            (False, (near, (low + high) / 2, high)),
-            (True, (round(near), math.floor(high))),
-        ):
-            for value in values if whole else map(float, values):
-                try:
-                    plan = without_hardware(self.applied({key: value}).plan)
-                    for _ in scripted_blocks(replace(plan, rounds=min(plan.rounds, _TRIED_ROUNDS))):
-                        pass
-                except (InputError, PluginError) as error:
-                    refusal = refusal or error
-                else:
-                    return whole
-        assert refusal
-        raise refusal
+        fractions = [
+            one for one in (near * (1 - 1e-4), near * (1 + 1e-4), (low + high) / 2.0001) if low < one < high
+        ]
+        whole = [one for one in (round(near), math.ceil(low), math.floor(high)) if low <= one <= high]
+        refusals = []
+        for value in [*fractions, *whole] or [near]:
+            try:
+                plan = without_hardware(self.applied({key: value}).plan)
+                for _ in scripted_blocks(replace(plan, rounds=min(plan.rounds, _TRIED_ROUNDS))):
+                    pass
+            except (InputError, PluginError) as error:
+                refusals.append(error)
+            else:
+                return bool(fractions) and value not in fractions
+        raise refusals[0]

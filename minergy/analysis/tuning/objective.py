@@ -28,6 +28,7 @@ from minergy.model.plan import Plan
 from minergy.recording.verdict.confidence_intervals import Interval, interval
 from minergy.simulator.cost import work_of
 
+_FAR_SEEDS = 1_000_003
 _QUICK_TONES = 200
 _QUICK_COPIES = 32
 _MOST_PATTERNS = 64
@@ -122,10 +123,15 @@ def _reduced_model(plan: Plan, near: float) -> ReducedModel:
     return ReducedModel(system, disturbance_of(system, noise_of(plan)).factor, near)
 
 
+def on_fresh_seeds(plan: Plan) -> Plan:
+    return replace(plan, seed=(plan.seed + _FAR_SEEDS) % 2**63)
+
+
 def by_simulation(candidate: Candidate, *, needed: float | None = None, checking: bool = False) -> Objective:
     """Evaluate it with common random numbers: each call meets the same noise and losses.
 
-    With a `needed` rate it is quick, and gives up below it. `checking` a figure takes fewer copies.
+    With a `needed` rate it is quick, and gives up below it. Without, the disagreement is that on fresh seeds,
+    and `checking` a figure takes fewer copies.
     """
     scenario, plan = candidate
     decay = decay_of(scenario, plan, SIMULATION_WORK)
@@ -137,7 +143,7 @@ def by_simulation(candidate: Candidate, *, needed: float | None = None, checking
     quick = needed is not None
     if not decay.stable or (needed and not found.reaches(needed)):
         return found
-    copies = _QUICK_COPIES if quick else MOST_COPIES
+    copies, plan = (_QUICK_COPIES, plan) if quick else (MOST_COPIES, on_fresh_seeds(plan))
     if checking:
         copies = affordable(plan, SIMULATION_WORK / 8, steady_rounds(plan, decay), copies)[1]
     work, precision = SIMULATION_WORK / (3 if quick else 1), 1.0 if quick or checking else 0.1

@@ -14,7 +14,7 @@ from minergy.scenario.resolution.overrides import Overrides
 
 Parameters = dict[str, float]
 """By the law's own name for each key, and by the dotted name for any other."""
-COST_OF_A_DECADE = 0.02  # in ln disagreement
+COST_OF_A_DECADE = 0.015  # in ln disagreement
 
 
 class Candidate(NamedTuple):

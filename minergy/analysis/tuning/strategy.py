@@ -4,7 +4,6 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -32,7 +31,6 @@ from minergy.scenario.checked import CheckedScenario
 
 _MOST_THOROUGH = 60  # agents
 _MOST_EXACT = 1_000  # entries of z; a try by theory costs their cube
-_FAR_SEEDS = 1_000_003
 _MOST_RESTARTS = 9
 SEARCH_WORK = 5 * SIMULATION_WORK
 _CORRECTIONS = 5
@@ -73,10 +71,6 @@ class Strategy(ABC):
 
             self.latest = Search(self._space, counted, self.rate, work, allowed)
             yield self.latest
-
-
-def on_fresh_seeds(candidate: Candidate) -> Candidate:
-    return candidate._replace(plan=replace(candidate.plan, seed=(candidate.plan.seed + _FAR_SEEDS) % 2**63))
 
 
 class ByTheory(Strategy):
@@ -120,12 +114,10 @@ class ByTheory(Strategy):
         return search
 
     def in_full(self, candidate: Candidate) -> Objective:
-        return (
-            by_simulation(on_fresh_seeds(candidate)) if self.source == SIMULATION else self.exact(candidate)
-        )
+        return by_simulation(candidate) if self.source == SIMULATION else self.exact(candidate)
 
     def _by_theory(self, allowed: Allowed) -> Search:
-        tries = len(self._space.starts) + (150 if self._is_small else 60) * len(self._space.limits)
+        tries = len(self._space.starts) + (90 if self._is_small else 60) * len(self._space.limits)
         with self._searching(THEORY, tries, self._rough, allowed) as rough:
             if self._is_small:
                 rough.thorough_search()
