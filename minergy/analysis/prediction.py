@@ -246,6 +246,10 @@ class _Predictor:
         in_doubt = self._sense() == TYPICAL_RUN and has_theory(plan) and not linear_law(plan).surely_stable
         if in_doubt and self._figures["stable"]:
             self._notes.append("a typical run is stable, but rare bursts may still make the mean square grow")
+        if found.decay and (spread := found.decay.limit_cycle):
+            self._notes.append(
+                f"even without noise it ends in an oscillation, with a spread of {number(spread, 3)}"
+            )
         if plan.realtime:
             self._notes.append(
                 "in real time the figures hold if the network's own latency is under half a step"

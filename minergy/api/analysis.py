@@ -1,5 +1,6 @@
 """These functions predict, tune and compare from Python."""
 
+import re
 import warnings
 from collections.abc import Callable, Collection, Mapping
 from functools import partial
@@ -85,7 +86,9 @@ def _measures(given: Any) -> dict[str, Callable[[Result], Any]]:
     ):
         raise InputError("measures: should map names to functions, each from a result to a number")
     for name in given:
-        if not name or "." in name or name in TAKEN_NAMES:
+        column_of = re.sub("(_difference)?(_low|_high)?$", "", name, count=1)
+        taken = {*TAKEN_NAMES, *given} - ({name} - TAKEN_NAMES)
+        if not name or "." in name or column_of in taken or name.startswith("tuned_"):
             raise InputError(
                 f'measures: "{name}" could be taken for one of the comparison\'s own fields; rename it'
             )

@@ -67,6 +67,16 @@ def prediction_lines(prediction: dict[str, Any], *, continuous: bool = False) ->
         if key != "consensus"
         and not any(np.any(one[key]) for one in (prediction, continuous and paper) if one)
     }
+    # What sampling alone leaves is as good as zero.
+    zeros |= (
+        {_FIGURES["drift"]} if prediction["intervals"].get("drift") and not _drifts(prediction) else set()
+    )
+    if (
+        prediction["sources"].get("offset") == SIMULATION
+        and floor
+        and prediction["offset"] < floor["spread"] / 4
+    ):
+        zeros.add(_FIGURES["offset"])
     rows = [row for row in rows if set(row[1:]) != {"-"} and row[0] not in zeros]
     return [_verdict(prediction), *aligned(rows), *(f"note: {note}" for note in notes)]
 
@@ -131,10 +141,11 @@ def _verdict(prediction: dict[str, Any]) -> str:
 
 
 def _drifts(prediction: dict[str, Any]) -> bool:
+    """Tell whether it is twice its interval's reach from zero, which a wandering mean hardly ever is."""
     drift = prediction["drift"] or []
     ends = prediction["intervals"].get("drift") or [None] * len(drift)
     return any(
-        speed and not (pair and pair[0] < 0 < pair[1]) for speed, pair in zip(drift, ends, strict=True)
+        abs(speed) > (pair[1] - pair[0] if pair else 0) for speed, pair in zip(drift, ends, strict=True)
     )
 
 

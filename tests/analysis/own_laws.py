@@ -107,3 +107,41 @@ class Pushed(Laplacian):
 class Bounded(Laplacian):
     def step(self, own, heard):
         return self.agent.parameters["gain"] * sum(math.tanh(value - own) for value in heard.values())
+
+
+class Stubborn(Laplacian):
+    """The law of Friedkin and Johnsen."""
+
+    def start(self):
+        self.first = self.estimate
+
+    def step(self, own, heard):
+        return self.pull(own, heard) + 0.2 * (self.first - own)
+
+
+class StubbornInAClosure(Laplacian):
+    def start(self):
+        first = self.estimate
+        self.back = lambda own: 0.2 * (first - own)
+
+    def step(self, own, heard):
+        return self.pull(own, heard) + self.back(own)
+
+
+class SlowInABand(Laplacian):
+    def pull(self, own, heard):
+        return super().pull(own, heard) * (0.05 if 4 < own < 5.5 else 1)
+
+
+class LowPassSlowInABand(LowPass, SlowInABand):
+    pass
+
+
+class Clipped(Laplacian):
+    def step(self, own, heard):
+        return max(-2.0, min(2.0, self.pull(own, heard)))
+
+
+class Signs(Laplacian):
+    def step(self, own, heard):
+        return self.agent.parameters["gain"] * np.sign(self.pull(own, heard))

@@ -85,6 +85,9 @@ def test_the_rate_of_a_filtered_laplacian_is_the_root_of_its_polynomial():
     ("name", "changes"),
     [
         *((name, {}) for name in ("Saturated", "DeadZone", "Counts", "Random", "Pushed", "Pauses")),
+        *((name, {"initial.state": [3, 5, 6]}) for name in ("SlowInABand", "LowPassSlowInABand")),
+        ("Stubborn", {"initial.state": 0.0}),
+        ("StubbornInAClosure", {}),
         ("ByCoordinate", PLANE),
         ("MeanOfThoseHeard", {"links.loss": 0.2}),
         ("LowPass", {"links.loss": 0.2}),
@@ -129,6 +132,37 @@ def test_tune_keeps_a_margin_to_instability_and_states_it(here):
         "tune", "scenario.toml", "--rate", 2.7, "--set", "protocol.gain=10.5", "--out", "t.toml"
     )
     assert tight["margin"] == 0.1 and tight["parameters"]["gain"] == approx(limit / 1.1, rel=0.005)
+
+
+def test_a_law_that_saturates_is_unstable_where_it_oscillates(here):
+    tables = ring(6, 400, protocol={"name": f"{own_laws.__name__}:Clipped"}, noise=gaussian(process=1.0))
+    file, limit = write_scenario(here, tables), 2 / (0.1 * 4)
+    said = command_json("tune", file, "--out", "tuned.toml")
+    assert said["margin"] == 0.2 and limit / 2 < said["parameters"]["gain"] < limit / 1.2
+    tight = command_json("tune", file, "--search", "protocol.gain=4.4:8", "--out", "tight.toml")
+    assert 0 < tight["margin"] < 0.2 and tight["parameters"]["gain"] * (1 + tight["margin"]) < limit
+    calm, swinging = (command("predict", file, "--set", f"protocol.gain={one}").stdout for one in (4, 8))
+    assert "ends in an oscillation" in swinging and not any(map(calm.count, ("oscillat", "offset", "drift")))
+
+
+def test_a_law_that_always_chatters_still_has_a_margin(here):
+    tables = ring(4, 200, protocol={"name": f"{own_laws.__name__}:Signs"}, noise=gaussian(process=1.0))
+    assert command_json("tune", write_scenario(here, tables), "--out", "tuned.toml")["margin"] == 0.2
+
+
+def test_a_plug_in_under_loss_gets_its_rate_from_more_than_two_runs():
+    found = minergy.predict(under(own_laws.Clipped, {"links.loss": 0.3, "protocol.gain": 2.0}))
+    linear = minergy.predict(BASE.set({"links.loss": 0.3, "protocol.gain": 2.0}))
+    assert np.ptp(found.intervals["rate"]) < 0.2 * found.rate and found.rate == approx(linear.rate, rel=0.1)
+
+
+@pytest.mark.parametrize("law", ["laplacian", own_laws.Laplacian])
+def test_agents_that_never_move_are_no_optimum(law):
+    scenario = Scenario(**ring(6, 400), protocol={"name": law}, noise=gaussian(sensor=0.2))
+    tuned = minergy.tune(scenario, 0.5, search={"protocol.gain": (0, 2)})
+    assert tuned.to_dict()["protocol"]["gain"] == approx(-np.expm1(-0.05) / 0.1, rel=0.01)
+    with pytest.raises(InputError, match="agents that hardly move"):
+        minergy.tune(scenario, search={"protocol.gain": (0, 2)})
 
 
 def test_a_result_without_any_margin_comes_with_a_warning():

@@ -110,6 +110,32 @@ def test_a_mean_that_wanders_far_is_no_divergence():
     assert found["outcomes"]["at a noise floor above the tolerance"] == 40
 
 
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize(
+    ("role", "duration", "seed"),
+    [("process", 400, 17), ("sensor", 150, 9), ("link", 1000, 61), ("link", 2100, 118)],
+)
+def test_slow_noise_that_rises_all_through_a_run_is_no_divergence(role, duration, seed):
+    scenario = Scenario(
+        network={"graph": "ring", "agents": 6},
+        time={"step": 0.1, "duration": duration},
+        protocol={"name": "laplacian"},
+        noise={role: {"kind": "coloured", "std": 3, "tau": 200}},
+    )
+    (found,) = minergy.compare(scenario.set({"seed": 0}), seeds=seed + 1, jobs=1).variants
+    assert not found["diverged"]
+    unstable = scenario.set({"protocol.gain": 5 + 4 / duration})  # too slowly to overflow
+    assert minergy.simulate(unstable).outcome == "diverged"
+
+
+def test_jitter_does_not_shorten_a_released_default_length():
+    links = {"delay": 0.024, "jitter": 0.098}
+    scenario = Scenario(
+        {"graph": "star", "agents": 6}, time={"step": 0.05}, protocol={"name": "filtered-admm"}, links=links
+    )
+    assert minergy.simulate(scenario).rounds[-1] == 280
+
+
 def floor_with_two_bursty_links():
     """Solve the coupled Lyapunov equations of a Markov jump system, with a mode for each state of the two."""
     centring, steps = np.eye(8) - 1 / 8, []

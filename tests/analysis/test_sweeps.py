@@ -68,7 +68,14 @@ def test_differences_are_paired_by_seed_and_own_measures_see_each_run():
 
 
 @pytest.mark.parametrize(
-    "measures", [{"error": abs}, {"a.b": abs}, {"x": 1}, [abs], {"x": lambda run: run.spread}]
+    "measures",
+    [
+        *({name: id} for name in ("error", "a.b", "error_low", "messages_difference_high", "tuned_gain")),
+        {"x": id, "x_low": id},
+        {"x": 1},
+        [abs],
+        {"x": lambda run: run.spread},
+    ],
 )
 def test_a_measure_that_is_none_is_refused(measures):
     with pytest.raises(InputError, match="measures: "):
@@ -85,6 +92,18 @@ def test_one_command_draws_a_column_wide_figure_of_three_laws_and_a_plug_in(here
     drawing = (here / "out/compare.svg").read_text()
     assert ElementTree.fromstring(drawing).tag.endswith("svg") and all(law in drawing for law in laws)
     assert len(list(csv.DictReader((here / "out/compare.csv").open()))) == 12
+
+
+def test_a_variant_that_diverges_stays_in_the_figure():
+    scenario = Scenario(network={"graph": "ring", "agents": 4}, time={"step": 0.1}, noise=NOISE)
+    with pytest.warns(RuntimeWarning, match="unstable"):
+        found = minergy.compare(
+            scenario.set({"protocol.name": "laplacian"}), {"protocol.gain": [1, 3, 6, 9]}, seeds=3, jobs=1
+        )
+    (axes,) = (figure := found.plot(measure="disagreement")).axes
+    assert [list(line.get_xdata()) for line in axes.lines if line.get_marker() == "x"] == [[6, 9]]
+    assert axes.get_xlim()[1] > 9 and figure.legends[0].texts[0].get_text() == "diverged"
+    assert not any("diverge if" in note for note in found.notes), found.notes
 
 
 def test_the_latex_table_keeps_text_as_text(here):

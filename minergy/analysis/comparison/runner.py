@@ -135,6 +135,7 @@ class Runner:
         """Lengthen those variants until each floor is precise. Pairs gain from being equally long."""
         scenarios = {at: first.scenarios[at] for at in places}
         steady |= {at: _steady(one, _by_seed(one, first.outcomes[at])) for at, one in scenarios.items()}
+        places = [at for at in places if steady[at]]
 
         def affords(some: list[int]) -> bool:
             plans = (scenarios[at].plan for at in some)
@@ -153,9 +154,7 @@ class Runner:
             self.run(batch := Batch([scenarios[at] for at in chosen], [None] * len(chosen), first.seeds))
             for at, one, outcomes in zip(chosen, batch.scenarios, batch.outcomes, strict=True):
                 steady[at] = _steady(one, _by_seed(one, outcomes))
-                if steady[at] is None or sum(run.diverged for run in outcomes) > sum(
-                    run.diverged for run in first.outcomes[at]
-                ):
+                if sum(run.diverged for run in outcomes) > sum(run.diverged for run in first.outcomes[at]):
                     self.warn(Caution("diverges later", seconds=one.plan.rounds * one.plan.step))
 
     def _measure(self, batch: Batch, own: list[dict[str, Values]]) -> None:

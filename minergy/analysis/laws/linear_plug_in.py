@@ -9,12 +9,13 @@ import numpy as np
 
 from minergy.analysis.laws import with_pull
 from minergy.analysis.laws.probed import ProbedPlan
-from minergy.analysis.laws.probing import HEARD, OWN, SHARED, AgentModel, NotLinear, probe
+from minergy.analysis.laws.probing import HEARD, OWN, SHARED, WARM_UP, AgentModel, NotLinear, probe
 from minergy.analysis.noise_floor.frequency_response import DENSE_AGENTS
 from minergy.linear.state_space import StateSpace
 from minergy.model.arrays import Floats, Integers
 from minergy.model.laws import BUILT_IN
 from minergy.model.links.delay import whole_rounds
+from minergy.model.noise.size import with_noise
 from minergy.model.plan import Plan
 from minergy.simulator.cost import copies_work
 from minergy.simulator.engine import scripted_blocks
@@ -27,14 +28,14 @@ _CHECKING_WORK = 5e7
 def identified(plan: Plan, *, checked: bool = True) -> Plan:
     """Return a plan that has a theory, if its law is a linear plug-in; else the plan as it is.
 
-    Unless `checked`, it spares itself a run of the plug-in beside its equivalent.
+    Unless `checked`, it spares itself the scenario's own run, which meets what lies between the probes.
     """
     inputs = HEARD + np.diff(plan.first_link)
     if plan.protocol in BUILT_IN or plan.agents.plants or np.sum((10 + inputs) ** 2) > _MOST_PROBING:
         return plan
     try:
         with np.errstate(all="ignore"):
-            return _without_memory(plan, checked) or _with_memory(plan) or plan
+            return _without_memory(plan, checked) or _with_memory(plan, checked) or plan
     except Exception:  # a law may refuse inputs that it never meets, and is then simulated
         return plan
 
@@ -54,25 +55,45 @@ def _without_memory(plan: Plan, checked: bool) -> Plan | None:
             return None
         pulls.append(control[HEARD:])
     equivalent = with_pull(plan, np.concatenate(pulls))
-    return equivalent if equivalent and (not checked or _run_alike(plan, equivalent)) else None
+    if equivalent and checked:
+        _check_beside(plan, equivalent)
+    return equivalent
 
 
-def _run_alike(plan: Plan, equivalent: Plan) -> bool:
-    """Compare the scenario's own run under both, which meets what lies between the probes."""
-    rounds = int(max(1, min(plan.rounds, _CHECKING_WORK // copies_work(plan)[0])))
-    own, other = (
-        np.concatenate(
-            [block.state[: block.steps.count] for block in scripted_blocks(replace(one, rounds=rounds))]
-        )
-        for one in (plan, equivalent)
-    )
-    sizes = np.maximum.accumulate(np.abs(own).max(axis=(1, 2)))
+def _own_run(plan: Plan, fewest: int = 1) -> tuple[Floats, Floats]:
+    """Return its states in each round, and the error that rounding may leave in them."""
+    rounds = int(max(fewest, min(plan.rounds, _CHECKING_WORK // copies_work(plan)[0])))
+    blocks = scripted_blocks(replace(plan, rounds=rounds))
+    states = np.concatenate([block.state[: block.steps.count] for block in blocks])
+    sizes = np.maximum.accumulate(np.abs(states).max(axis=(1, 2)))
     # Rounding grows with an unstable run, and faster than the run if that starts at rest in the growing mode.
-    early = sizes < 1e3 * max(sizes[0], sizes[:10][-1])
-    return bool(np.all(np.abs(own - other).max(axis=(1, 2))[early] <= 1e-6 * sizes[early]))
+    early = sizes <= 1e3 * sizes[: max(10, fewest)][-1]
+    return states[early], 1e-6 * sizes[early, None, None]
 
 
-def _with_memory(plan: Plan) -> Plan | None:
+def _check_beside(plan: Plan, equivalent: Plan) -> None:
+    states, leeway = _own_run(plan)
+    others, _ = _own_run(replace(equivalent, rounds=len(states)), len(states))
+    if not np.all(np.abs(states - others) <= leeway):
+        raise NotLinear
+
+
+def _check_against(plan: Plan, matrix: Floats, first: int) -> None:
+    """Check that some start takes `matrix` through the states of a noise-free run, from round `first` on."""
+    agents = len(plan.agents.keys)
+    count = 30 + 4 * len(matrix) // agents
+    states, leeway = _own_run(with_noise(plan, lambda sources: []), first + count)
+    stride = (len(states) - first) // count
+    ahead, seen = np.linalg.matrix_power(matrix, stride), [np.eye(agents, len(matrix))]
+    while len(seen) < count:
+        seen.append(seen[-1] @ ahead)
+    rows = first + stride * np.arange(count)
+    model, found = np.vstack(seen), states[rows].transpose(0, 2, 1).reshape(count * agents, -1)
+    if not np.abs(model @ np.linalg.lstsq(model, found)[0] - found).max() <= leeway[rows].max():
+        raise NotLinear
+
+
+def _with_memory(plan: Plan, checked: bool) -> Plan | None:
     """Identify it where every message arrives, after a fixed delay at most."""
     links, agents = plan.impairments, len(plan.agents.keys)
     others = (one for one in links if one is not links.delay)
@@ -86,7 +107,10 @@ def _with_memory(plan: Plan) -> Plan | None:
     np.maximum.at(depths, plan.links.senders, delays)
     if agents + sum(one.memory for one in models) + models[0].parts * depths.sum() > _MOST_STATES:
         return None
-    model = StateSpace.of(*_one_round(plan, models, delays, depths), agents)
+    matrix, inputs = _one_round(plan, models, delays, depths)
+    model = StateSpace.of(matrix, inputs, agents)
+    if checked:
+        _check_against(plan, matrix, WARM_UP + max(one.memory for one in models) + int(depths.max()))
     return ProbedPlan(**{one.name: getattr(plan, one.name) for one in fields(Plan)}, model=model)
 
 

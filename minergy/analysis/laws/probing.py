@@ -15,7 +15,7 @@ from minergy.model.agent_law import LawSetup, start_law
 from minergy.model.arrays import Flags, Floats
 from minergy.model.plan import Plan
 
-_WARM_UP = 3  # rounds, and as many more as the law remembers numbers
+WARM_UP = 3  # rounds, and as many more as the law remembers numbers
 _MOST_MEMORY = 200
 _SCALES = np.repeat([1e-9, 1e-3, 1.0, 1e3, 1e9], 6)
 _ROUNDING = 1e-10
@@ -53,9 +53,9 @@ def probe(plan: Plan, *, with_gaps: bool) -> AgentModel:
     Raises NotLinear, or whatever the law makes of such inputs.
     """
     setup, random = LawSetup.of(plan), np.random.default_rng(0)
-    model = _model(_Law(setup, plan.dimension), _Law(setup, plan.dimension), random)
+    model = _model(_Law(setup, plan.dimension), _Law(setup, plan.dimension, random.normal()), random)
     law, memory = _Law(setup, plan.dimension), np.zeros((model.memory, plan.dimension))
-    law.rest(_WARM_UP if model.memory else 0)
+    law.rest(WARM_UP if model.memory else 0)
     # Uneven strides, so that they meet every phase of a schedule.
     rounds = np.cumsum(random.integers(1, 3 + 2 * plan.rounds // len(_SCALES), len(_SCALES)))
     for now, scale in zip([0, *rounds[1:-1], _LAST_ROUND], _SCALES, strict=True):
@@ -73,7 +73,7 @@ def probe(plan: Plan, *, with_gaps: bool) -> AgentModel:
 
 def _model(law: "_Law", twin: "_Law", random: np.random.Generator) -> AgentModel:
     """Move the twin's first coordinate to see what is memory. Then push each number of `law` in turn."""
-    law.rest(_WARM_UP)
+    law.rest(WARM_UP)
     before = law.numbers()
     if len(before) > _MOST_MEMORY + 4 * law.inputs:
         raise NotLinear
@@ -104,8 +104,10 @@ def _without_idle_memory(matrix: Floats, inputs: int, parts: int) -> AgentModel:
 class _Law:
     """This runs one agent's law on inputs with a column for each coordinate."""
 
-    def __init__(self, setup: LawSetup, dimension: int) -> None:
-        self._law, self.dimension, self.round = start_law(setup, [0.0] * dimension), dimension, 0
+    def __init__(self, setup: LawSetup, dimension: int, estimate: float = 0.0) -> None:
+        """`estimate` is the first coordinate's at the start, which a law may remember."""
+        self._law = start_law(setup, [estimate] + [0.0] * (dimension - 1))
+        self.dimension, self.round = dimension, 0
         self.links, self.parts, self._listeners = (
             len(setup.neighbours),
             self._law.layout.parts,

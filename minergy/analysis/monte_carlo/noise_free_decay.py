@@ -5,15 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from minergy.analysis.monte_carlo.ensemble import affordable, simulate_copies
+from minergy.analysis.monte_carlo.ensemble import Ensemble, affordable, simulate_copies
 from minergy.analysis.noise_floor.noise_moments import noise_of
 from minergy.analysis.theory import consensus_value
 from minergy.analysis.theory.simplified_plans import leader_at_rest
 from minergy.model.arrays import Floats, Integers
+from minergy.model.laws import plug_ins
 from minergy.model.laws.link_timeout import last_change
 from minergy.model.noise.size import with_noise
 from minergy.model.plan import Plan
 from minergy.recording.verdict.confidence_intervals import Interval, interval
+from minergy.recording.verdict.convergence import measure
 from minergy.scenario.checked import CheckedScenario
 from minergy.scenario.resolution.robots import top_speeds
 
@@ -21,6 +23,7 @@ _DECAYED = 1e-10  # of the initial spread
 _NUDGE = 1e-6
 _NEAR = 0.05  # of the initial spread
 _PARTS = 8
+_FEWEST_COPIES = 4
 
 
 @dataclass(frozen=True)
@@ -40,15 +43,17 @@ class Decay:
     """Whether theory has given `stable` and `rate`. Simulation gives those of a typical run."""
     spiky: bool = False
     """Whether rare runs decay so much more slowly than typical ones that they make up the mean square."""
+    limit_cycle: float = 0.0
+    """The spread of an oscillation in which a plug-in ends."""
 
 
 def noise_free_decay(
-    scenario: CheckedScenario, plan: Plan, work: float, most_rounds: float, copies: int = 48
+    scenario: CheckedScenario, plan: Plan, work: float, most_rounds: float, most_copies: int = 48
 ) -> Decay:
     """Simulate until nothing is left, the states overflow, or `work` or `most_rounds` is used up."""
     random = any(one.is_random for one in plan.impairments)
     rounds, _ = affordable(plan, work / 2, most_rounds, 1)
-    _, copies = affordable(plan, work, rounds, copies if random else 1)
+    _, copies = affordable(plan, work, rounds, most_copies := most_copies if random else 1)
     twin = replace(_without_noise(leader_at_rest(plan)), rounds=rounds)
     state = twin.agents.state[scenario.counted]
     least = max(_DECAYED * np.ptp(state, axis=0).max(), 1e-12 * np.abs(state).max())
@@ -61,6 +66,10 @@ def noise_free_decay(
         until=lambda now, unrest: now > settles_from and unrest < least,
     )
     last = np.maximum(0, np.sum(~np.isnan(ensemble.mean[:, :, 0]), axis=0) - 1), np.arange(copies)
+    ended = int(ensemble.rounds[last[0].max()])
+    enough = min(most_rounds, 2 * max(ended, 100))
+    if copies < _FEWEST_COPIES and affordable(plan, work / 2, enough, most_copies)[1] > 2 * copies:
+        return noise_free_decay(scenario, plan, work / 2, enough, most_copies)  # length was not needed
     # Under delay, agents that have come together may still swing as one.
     speed = (
         np.abs(np.diff(ensemble.mean, axis=0, prepend=np.nan)).max(axis=2)
@@ -80,12 +89,19 @@ def noise_free_decay(
         rate if shown else None,
         values,
         change < 0 and not together,
-        int(ensemble.rounds[last[0].max()]),
+        ended,
         copies,
         _mean_rate(ensemble.rounds, ensemble.spread, plan.step)
         if np.ptp(plan.agents.state, axis=0).any()
         else None,
+        limit_cycle=_limit_cycle(ensemble) if plug_ins(plan) and not (growing or together or change) else 0.0,
     )
+
+
+def _limit_cycle(ensemble: Ensemble) -> float:
+    """Return the late spread, unless the agents just stay apart: their mean places then show as much."""
+    spread = float(np.median(ensemble.spread[ensemble.rounds >= 0.75 * ensemble.rounds[-1]]))
+    return spread if measure(ensemble.offsets[None])[0][0] < spread / 2 else 0.0
 
 
 def _mean_rate(rounds: Integers, spread: Floats, step: float) -> float | None:

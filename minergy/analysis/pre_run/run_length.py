@@ -72,15 +72,15 @@ def depth_of(plan: Plan) -> float:
     return _depth(network_of(plan, mean_links(plan)[0]))
 
 
-def _cautious_links(plan: Plan) -> tuple[Floats, Floats]:
+def _cautious(plan: Plan) -> Plan:
     """Count half of any jitter as delay. The default step goes by this, so it is part of a run's trace."""
     delay = plan.impairments.delay
     cautious = replace(delay, delay=delay.delay + delay.jitter / 2, jitter=0 * delay.jitter)
-    return mean_links(replace(plan, impairments=replace(plan.impairments, delay=cautious)))
+    return replace(plan, impairments=replace(plan.impairments, delay=cautious))
 
 
 def _rounds_to_decay(plan: Plan, most: int) -> float:
-    law, (delivery, delay) = theory_of(plan), _cautious_links(plan)
+    law, (delivery, delay) = theory_of(_cautious(plan)), mean_links(_cautious(plan))
     if not law.has_state_space:
         return _rounds_by_modes(plan, most)
     if not delivery.any():
@@ -106,7 +106,7 @@ def _rounds_to_decay(plan: Plan, most: int) -> float:
 
 def _rounds_by_modes(plan: Plan, most: int) -> float:
     """Do so for a cascade, whose stages may all decay at one rate and then take half as long again."""
-    law, (delivery, delay) = theory_of(plan), _cautious_links(plan)
+    law, (delivery, delay) = theory_of(_cautious(plan)), mean_links(_cautious(plan))
     system = law.system(delivery)
     try:
         rate = spectrum.slowest_rate(system, law.modes(system))

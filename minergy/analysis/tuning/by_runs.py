@@ -1,13 +1,14 @@
 """A law without a theory is tuned on runs of one length, which all meet the same noise and losses."""
 
+from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from minergy.analysis.monte_carlo.ensemble import affordable, simulate_copies
 from minergy.analysis.monte_carlo.figures import steady_disagreement
-from minergy.analysis.monte_carlo.noise_free_decay import noise_free_decay
+from minergy.analysis.monte_carlo.noise_free_decay import Decay, noise_free_decay
 from minergy.analysis.prediction import SIMULATION, SIMULATION_WORK
 from minergy.analysis.tuning.objective import Objective, on_fresh_seeds
 from minergy.analysis.tuning.optimisers import Allowed, Search
@@ -15,6 +16,7 @@ from minergy.analysis.tuning.search_space import Candidate, Space
 from minergy.analysis.tuning.strategy import SEARCH_WORK, Strategy
 from minergy.common.errors import InputError
 from minergy.common.phrases import number
+from minergy.common.plugins import PluginError
 from minergy.model.noise.size import typical_size
 from minergy.recording.verdict.confidence_intervals import interval
 from minergy.simulator.cost import work_of
@@ -43,7 +45,7 @@ class ByRuns(Strategy):
                 f"{number(self.seconds)} s would take too long; shorten time.duration, "
                 "ask for a higher rate, or take fewer agents"
             )
-        if rate and self._decay(given, 1).rate is None:
+        if rate and self._rated(given, self._without_noise(given, 1)).rate is None:
             self.rate = 0.0
 
     def search(self, allowed: Allowed) -> Search:
@@ -59,13 +61,29 @@ class ByRuns(Strategy):
         )
 
     def is_stable(self, candidate: Candidate) -> bool:
-        return (self._decay(candidate, 1).rate or 0.0) >= 0
+        """A law that saturates does not diverge where it is unstable, but oscillates."""
+        decay = self._without_noise(candidate, 1)
+        return (self._rated(candidate, decay).rate or 0.0) >= 0 and (
+            not decay.limit_cycle or self._always_chatters
+        )
+
+    @cached_property
+    def _always_chatters(self) -> bool:
+        """Whether it never comes to rest whatever its parameters, like a law of signs."""
+        for point in self._space.starts:
+            with suppress(InputError, PluginError):
+                decay = self._without_noise(self._space.candidate(self._space.parameters(point)), 1)
+                if decay.values is not None:
+                    return False
+        return True
 
     def _rounds(self, candidate: Candidate) -> int:
         return max(1, round(self.seconds / candidate.plan.step))
 
-    def _decay(self, candidate: Candidate, copies: int) -> Objective:
-        decay = noise_free_decay(*candidate, 4 * SIMULATION_WORK, self._rounds(candidate), copies)
+    def _without_noise(self, candidate: Candidate, copies: int) -> Decay:
+        return noise_free_decay(*candidate, 4 * SIMULATION_WORK, self._rounds(candidate), copies)
+
+    def _rated(self, candidate: Candidate, decay: Decay) -> Objective:
         fitted = decay.rate and decay.rate["mean"]
         if decay.stable:
             return Objective(fitted or decay.mean_rate)
@@ -80,7 +98,7 @@ class ByRuns(Strategy):
         copies = max(2, affordable(plan, work, plan.rounds, most)[1])
         if self.whole_run and not plan.is_impaired:  # only the law's own random numbers may differ
             copies = most // _QUICK_COPIES
-        found = self._decay(candidate, copies)
+        found = self._rated(candidate, self._without_noise(candidate, copies))
         if (found.rate or 0.0) < needed:
             return found
         ensemble = simulate_copies(scenario, plan, copies, judged=0)

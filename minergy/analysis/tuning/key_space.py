@@ -19,6 +19,7 @@ from minergy.model.arrays import Floats
 from minergy.model.laws import find_law
 from minergy.model.plan import Plan
 from minergy.model.plants.stand_ins import without_hardware
+from minergy.recording.verdict.running_verdict import groups_at_the_end
 from minergy.scenario.checked import CheckedScenario
 from minergy.scenario.editing.dotted_keys import is_number, numbers_in
 from minergy.simulator.engine import scripted_blocks
@@ -106,7 +107,7 @@ class KeySpace(Space):
         from scipy.stats import qmc  # slow to load
 
         super().__init__(scenario, scenario.plan, rate)
-        self._plan_of, self._probing = plan_of, True
+        self._plan_of, self._by_theory = plan_of, True
         self._ranges = {key.removeprefix("protocol."): ends for key, ends in ranges.items()}
         self.keys = tuple(self._ranges)
         self._whole = {key for key in self.keys if self._must_be_whole(key)}
@@ -129,7 +130,7 @@ class KeySpace(Space):
     def as_it_runs(self) -> Self:
         """Return the space with each plan as the scenario has it, and no plug-in probed."""
         other = copy.copy(self)
-        other._plan_of, other._probing = lambda scenario: scenario.plan.as_played(), False
+        other._plan_of, other._by_theory = lambda scenario: scenario.plan.as_played(), False
         return other
 
     @cached_property
@@ -156,7 +157,9 @@ class KeySpace(Space):
 
     def candidate(self, parameters: Parameters) -> Candidate:
         plan = self._plan_of(scenario := self.applied(parameters))
-        return Candidate(scenario, identified(plan, checked=False) if self._probing else plan)
+        if self._by_theory and groups_at_the_end(scenario, plan := identified(plan, checked=False)) != 1:
+            raise InputError(f"{scenario.source}: with these values the network is split")
+        return Candidate(scenario, plan)
 
     def plan(self, parameters: Parameters) -> Plan:
         return self.candidate(parameters).plan

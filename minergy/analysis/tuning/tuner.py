@@ -28,6 +28,7 @@ from minergy.scenario.resolution.timing import DEFAULT_STEP
 
 _MARGINS = (0.2, 0.1, 0.05, 0.02)
 _ROUNDS_PER_TIME_CONSTANT = 100
+_HARDLY_MOVING = 1000  # times slower than with the given parameters
 _TOLERATED_GAP = 0.1  # between theory and simulation, beyond the interval
 _UNCONFIRMED = "the network is too slow or too large to confirm the result by simulation"
 
@@ -180,6 +181,11 @@ class _Tuner:
             )
         elif search.best is None:
             self._refuse(search.fastest.objective.rate or 0.0)
+        elif margin and not self._rate and (after.rate or math.inf) < (before.rate or 0.0) / _HARDLY_MOVING:
+            raise InputError(
+                f"{given.scenario.source}: the least disagreement is that of agents that hardly move, "
+                f"at a rate of {number(after.rate)} per second; ask for a rate"
+            )
         else:
             tuned = space.applied(parameters)
         if isinstance(space, KeySpace) and (keys := space.at_an_end(parameters)):

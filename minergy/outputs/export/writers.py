@@ -26,7 +26,7 @@ def export(table: Table, path: Path, *, overwrite: bool) -> int:
         raise InputError(f"{path}: the extension chooses the format; end it in one of {', '.join(_WRITERS)}")
     if table.titled_by_users and write not in (_csv, _parquet):
         raise InputError(
-            f"{path}: an agent's name is no variable's; export the wide table as .csv or .parquet"
+            f"{path}: only a .csv or .parquet file takes agents' names as columns, so export to one"
         )
     if write is mat.write_mat and any(rows > mat.MOST_ROWS for rows in itertools.accumulate(table.lengths())):
         raise InputError(

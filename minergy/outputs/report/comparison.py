@@ -135,4 +135,6 @@ def _draw_intervals(panel: Any, variants: list[Variant], name: str) -> None:
         panel.set_xticks([])
     elif 0 < 100 * min(means) < max(means):
         panel.set_xscale("log")
+    else:  # the labels leave little room
+        panel.locator_params("x", nbins=3)
     panel.grid(False, axis="y")

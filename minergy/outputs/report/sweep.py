@@ -35,7 +35,7 @@ def draw(axes: Axes, variants: list[Variant], key: str, measure: str) -> canvas.
     for one in sorted(variants, key=lambda one: one.settings[key]):
         lines.setdefault(_label(one, key), []).append(one)
     entries: canvas.Legend = []
-    doubts = False
+    doubts, lost = False, 0
     for (label, own), colour, mark, dash in zip(
         lines.items(), *map(cycle, (_COLOURS, _MARKS, _DASHES)), strict=False
     ):
@@ -48,10 +48,16 @@ def draw(axes: Axes, variants: list[Variant], key: str, measure: str) -> canvas.
         if doubtful.any():
             axes.plot(across[doubtful], mean[doubtful], linestyle="", markerfacecolor="white", **style)
             doubts = True
+        if gone := [one.settings[key] for one in own if all(run.diverged for run in one.outcomes)]:
+            heights, at_the_top = [0.96 - 0.05 * lost] * len(gone), axes.get_xaxis_transform()
+            axes.plot(gone, heights, "x", color=colour, markersize=4, transform=at_the_top)
+            lost += 1
         entries += [(line, plot_safe(shortened(label, 40)))] * bool(label)
     places = [one.settings[key] for one in variants]
     means = [mean for one in variants if (mean := one.shown(measure)["mean"]) is not None]
     axes.set(xlabel=plot_safe(_KEYS.get(key, key)), ylabel=plot_safe(title_of(measure)))
+    axes.update_datalim([(place, 0) for place in places], updatey=False)  # also where no run has the measure
+    axes.autoscale_view()
     gaps = np.diff(np.unique(places))
     if 0 < _WIDE * min(places) < max(places) and gaps.max() > 2 * gaps.min():
         axes.set_xscale("log")
@@ -66,6 +72,10 @@ def draw(axes: Axes, variants: list[Variant], key: str, measure: str) -> canvas.
             [], [], color=canvas.MUTED, marker="o", markersize=3.5, markerfacecolor="white", linestyle=""
         )
         entries.append((hollow, "not steady, or not all runs"))
+    if lost:
+        entries.append(
+            (Line2D([], [], color=canvas.MUTED, marker="x", markersize=4, linestyle=""), "diverged")
+        )
     return entries
 
 

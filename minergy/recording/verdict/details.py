@@ -14,6 +14,7 @@ from minergy.recording.verdict.outcome import (
     SETTLING,
     Criteria,
     Judgement,
+    outgrows_the_noise,
 )
 from minergy.recording.verdict.sampled_rounds import SampledRounds
 
@@ -30,7 +31,7 @@ def with_detail(found: Judgement, history: SampledRounds, tolerance: float, give
     if found.drift is not None and not given.travel and (speeds := _rising_speeds(history)):
         # A mass, or a slow push, can speed the agents up without any instability.
         pushed = given.has_plants or given.slowest_noise > history.rounds[-1] / 10
-        if not pushed and _is_exponential(speeds):
+        if not pushed and _is_exponential(speeds) and outgrows_the_noise(history, given):
             return Judgement(DIVERGED)
         return replace(found, detail=RUNAWAY)
     if found.outcome == AGREED and _may_be_luck(

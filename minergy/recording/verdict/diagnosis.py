@@ -95,7 +95,9 @@ def shared_starts(plan: Plan, state: Floats) -> Iterator[Caution]:
 
 def divergence_cause(plan: Plan) -> str:
     if any(not name.startswith("minergy.") for name in plug_ins(plan)):
-        return "the plug-in is unstable at this step, or returned a value that is not finite"
+        return (
+            "the plug-in is unstable with these parameters and step, or returned a value that is not finite"
+        )
     return declared(plan.protocol).divergence_cause(plan)
 
 

@@ -163,12 +163,20 @@ def _growth(history: SampledRounds, given: Criteria, *, apart: bool) -> str | No
     swings = [np.abs(part.mean - history.mean[0]).max() for part in parts]
     # A random walk may by chance get ten times as far, but it gets no faster.
     moves = [np.ptp(part.mean, axis=0).max() for part in parts]
-    if (grows(swings, 10, put_in) and moves[-1] > 4 * max(moves[:2])) or (
-        apart and grows(spreads, 2.2, put_in)
-    ):
+    together = grows(swings, 10, put_in) and moves[-1] > 4 * max(moves[:2])
+    if (together or (apart and grows(spreads, 2.2, put_in))) and outgrows_the_noise(history, given):
         return DIVERGED
     # Chance, or a leader that draws away, can make it grow a little.
     return SETTLING if grows(spreads, 2.2 if given.disturbed or given.travel else 1.1, rounding) else None
+
+
+def outgrows_the_noise(history: SampledRounds, given: Criteria) -> bool:
+    """Tell whether it grew by more than slow noise, which may itself rise all through a run, can explain."""
+    if not given.slow_noise or 100 * given.correlation < history.rounds[-1]:
+        return True
+    parts = history.since(history.rounds[-1] / 4).parts(9)
+    sizes = np.array([(part.spread.max(), np.ptp(part.mean, axis=0).max()) for part in parts])
+    return bool(np.any(sizes[-1] > FAR_ABOVE_NOISE * sizes[:3].max(axis=0)))
 
 
 def _changed_at(history: SampledRounds, changes: Sequence[int]) -> list[int]:
