@@ -86,9 +86,9 @@ def _measures(given: Any) -> dict[str, Callable[[Result], Any]]:
     ):
         raise InputError("measures: should map names to functions, each from a result to a number")
     for name in given:
-        column_of = re.sub("(_difference)?(_low|_high)?$", "", name, count=1)
-        taken = {*TAKEN_NAMES, *given} - ({name} - TAKEN_NAMES)
-        if not name or "." in name or column_of in taken or name.startswith("tuned_"):
+        stem = re.sub("(_difference)?(_low|_high)?$", "", name, count=1)  # each measure gets such columns
+        taken = stem in TAKEN_NAMES or (stem != name and stem in given) or name.startswith("tuned_")
+        if not name or "." in name or taken:
             raise InputError(
                 f'measures: "{name}" could be taken for one of the comparison\'s own fields; rename it'
             )

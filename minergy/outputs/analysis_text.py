@@ -68,9 +68,8 @@ def prediction_lines(prediction: dict[str, Any], *, continuous: bool = False) ->
         and not any(np.any(one[key]) for one in (prediction, continuous and paper) if one)
     }
     # What sampling alone leaves is as good as zero.
-    zeros |= (
-        {_FIGURES["drift"]} if prediction["intervals"].get("drift") and not _drifts(prediction) else set()
-    )
+    if prediction["intervals"].get("drift") and not _drifts(prediction):
+        zeros.add(_FIGURES["drift"])
     if (
         prediction["sources"].get("offset") == SIMULATION
         and floor

@@ -60,11 +60,14 @@ def _without_memory(plan: Plan, checked: bool) -> Plan | None:
     return equivalent
 
 
+def _states(plan: Plan, rounds: int) -> Floats:
+    blocks = scripted_blocks(replace(plan, rounds=rounds))
+    return np.concatenate([block.state[: block.steps.count] for block in blocks])
+
+
 def _own_run(plan: Plan, fewest: int = 1) -> tuple[Floats, Floats]:
     """Return its states in each round, and the error that rounding may leave in them."""
-    rounds = int(max(fewest, min(plan.rounds, _CHECKING_WORK // copies_work(plan)[0])))
-    blocks = scripted_blocks(replace(plan, rounds=rounds))
-    states = np.concatenate([block.state[: block.steps.count] for block in blocks])
+    states = _states(plan, int(max(fewest, min(plan.rounds, _CHECKING_WORK // copies_work(plan)[0]))))
     sizes = np.maximum.accumulate(np.abs(states).max(axis=(1, 2)))
     # Rounding grows with an unstable run, and faster than the run if that starts at rest in the growing mode.
     early = sizes <= 1e3 * sizes[: max(10, fewest)][-1]
@@ -73,8 +76,7 @@ def _own_run(plan: Plan, fewest: int = 1) -> tuple[Floats, Floats]:
 
 def _check_beside(plan: Plan, equivalent: Plan) -> None:
     states, leeway = _own_run(plan)
-    others, _ = _own_run(replace(equivalent, rounds=len(states)), len(states))
-    if not np.all(np.abs(states - others) <= leeway):
+    if not np.all(np.abs(states - _states(equivalent, len(states))) <= leeway):
         raise NotLinear
 
 

@@ -14,7 +14,7 @@ from minergy.analysis import progress
 from minergy.analysis.noise_floor.periodic_noise import longest_period, shifted_copies
 from minergy.common.phrases import counted
 from minergy.model import draws
-from minergy.model.arrays import Floats, Integers
+from minergy.model.arrays import Flags, Floats, Integers
 from minergy.model.draws import Keys
 from minergy.model.laws import plug_ins
 from minergy.model.plan import Plan
@@ -63,6 +63,10 @@ class Ensemble:
     @property
     def copies(self) -> int:
         return int(self.spread.shape[1])
+
+    @property
+    def last_quarter(self) -> Flags:
+        return self.rounds >= 0.75 * int(self.rounds[-1])
 
 
 def _in_flight(plan: Plan, rounds: int) -> float:

@@ -198,7 +198,7 @@ def _window(ensemble: Ensemble, plan: Plan) -> slice:
 
 def _is_residue(ensemble: Ensemble) -> bool:
     """Tell whether rounding is all that is left of the spread, as under a bias that all agents share."""
-    late = ensemble.rounds >= 0.75 * ensemble.rounds[-1]
+    late = ensemble.last_quarter
     scale = max(ensemble.spread[0].max(), np.abs(ensemble.mean[late]).max())
     return bool(np.quantile(ensemble.spread[late], 0.999) <= 1e-9 * scale)
 

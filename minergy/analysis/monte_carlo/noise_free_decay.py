@@ -51,9 +51,10 @@ def noise_free_decay(
     scenario: CheckedScenario, plan: Plan, work: float, most_rounds: float, most_copies: int = 48
 ) -> Decay:
     """Simulate until nothing is left, the states overflow, or `work` or `most_rounds` is used up."""
-    random = any(one.is_random for one in plan.impairments)
+    if not any(one.is_random for one in plan.impairments):
+        most_copies = 1
     rounds, _ = affordable(plan, work / 2, most_rounds, 1)
-    _, copies = affordable(plan, work, rounds, most_copies := most_copies if random else 1)
+    _, copies = affordable(plan, work, rounds, most_copies)
     twin = replace(_without_noise(leader_at_rest(plan)), rounds=rounds)
     state = twin.agents.state[scenario.counted]
     least = max(_DECAYED * np.ptp(state, axis=0).max(), 1e-12 * np.abs(state).max())
@@ -100,7 +101,7 @@ def noise_free_decay(
 
 def _limit_cycle(ensemble: Ensemble) -> float:
     """Return the late spread, unless the agents just stay apart: their mean places then show as much."""
-    spread = float(np.median(ensemble.spread[ensemble.rounds >= 0.75 * ensemble.rounds[-1]]))
+    spread = float(np.median(ensemble.spread[ensemble.last_quarter]))
     return spread if measure(ensemble.offsets[None])[0][0] < spread / 2 else 0.0
 
 

@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from minergy.analysis.laws import theory_of
+from minergy.analysis.laws.base import LawTheory
 from minergy.analysis.theory.simplified_plans import follows_its_motion, has_decaying_gain, mean_links
 from minergy.linear import spectrum
 from minergy.linear.mixing import network_of
@@ -80,9 +81,10 @@ def _cautious(plan: Plan) -> Plan:
 
 
 def _rounds_to_decay(plan: Plan, most: int) -> float:
-    law, (delivery, delay) = theory_of(_cautious(plan)), mean_links(_cautious(plan))
+    law = theory_of(_cautious(plan))
+    delivery, delay = mean_links(law.plan)
     if not law.has_state_space:
-        return _rounds_by_modes(plan, most)
+        return _rounds_by_modes(plan, law, delivery, delay, most)
     if not delivery.any():
         return 0.0
     with np.errstate(all="ignore"):
@@ -104,9 +106,8 @@ def _rounds_to_decay(plan: Plan, most: int) -> float:
     return float(seconds / plan.step)
 
 
-def _rounds_by_modes(plan: Plan, most: int) -> float:
+def _rounds_by_modes(plan: Plan, law: LawTheory, delivery: Floats, delay: Floats, most: int) -> float:
     """Do so for a cascade, whose stages may all decay at one rate and then take half as long again."""
-    law, (delivery, delay) = theory_of(_cautious(plan)), mean_links(_cautious(plan))
     system = law.system(delivery)
     try:
         rate = spectrum.slowest_rate(system, law.modes(system))

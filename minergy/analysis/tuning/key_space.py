@@ -157,8 +157,10 @@ class KeySpace(Space):
 
     def candidate(self, parameters: Parameters) -> Candidate:
         plan = self._plan_of(scenario := self.applied(parameters))
-        if self._by_theory and groups_at_the_end(scenario, plan := identified(plan, checked=False)) != 1:
-            raise InputError(f"{scenario.source}: with these values the network is split")
+        if self._by_theory:
+            plan = identified(plan, checked=False)
+            if groups_at_the_end(scenario, plan) != 1:
+                raise InputError(f"{scenario.source}: with these values the network is split")
         return Candidate(scenario, plan)
 
     def plan(self, parameters: Parameters) -> Plan:

@@ -68,15 +68,16 @@ def draw(axes: Axes, variants: list[Variant], key: str, measure: str) -> canvas.
     elif 0 < _WIDE * min(means) < max(means):
         axes.set_yscale("log")
     if doubts:
-        hollow = Line2D(
-            [], [], color=canvas.MUTED, marker="o", markersize=3.5, markerfacecolor="white", linestyle=""
-        )
-        entries.append((hollow, "not steady, or not all runs"))
+        entries.append((_legend_mark("o", 3.5), "not steady, or not all runs"))
     if lost:
-        entries.append(
-            (Line2D([], [], color=canvas.MUTED, marker="x", markersize=4, linestyle=""), "diverged")
-        )
+        entries.append((_legend_mark("x", 4), "diverged"))
     return entries
+
+
+def _legend_mark(marker: str, size: float) -> Line2D:
+    return Line2D(
+        [], [], color=canvas.MUTED, marker=marker, markersize=size, markerfacecolor="white", linestyle=""
+    )
 
 
 def _label(variant: Variant, key: str) -> str:
