@@ -7,6 +7,8 @@ import psutil
 import pytest
 from hypothesis import HealthCheck, settings
 
+from minergy.common.errors import InputError
+from minergy.readers import remedies
 from tests.rigs.compose import missing_for_docker
 from tests.rigs.hosts import Hosts
 from tests.rigs.images import built_image
@@ -114,3 +116,24 @@ def image(docker):
     """Its layers also save every other build most of its time."""
     with built_image() as name:
         yield name
+
+
+@pytest.fixture(autouse=True)
+def remedies_are_applied(monkeypatch, request):
+    """Fails a test that meets a reader's refusal with a key to set, and does not go on to read the file."""
+    unsettled, tried = [], remedies.tried
+
+    def watched(read, wanted, wording=remedies.as_keys):
+        offers = []
+        try:
+            found = tried(read, wanted, lambda *offer: offers.append(offer) or wording(*offer))
+        except InputError as error:
+            unsettled.extend([str(error)] * bool(offers))
+            raise
+        unsettled.clear()
+        return found
+
+    if "damaged" not in request.node.originalname:  # random damage leaves no true value to check
+        monkeypatch.setattr(remedies, "tried", watched)
+    yield
+    assert not unsettled, "apply the remedy, and check the result"

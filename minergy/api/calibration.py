@@ -42,12 +42,15 @@ def calibrate(
     period: float | None = None,
     truth: float | str | None = None,
     table: Mapping[str, Any] | None = None,
+    select: str | int | None = None,
+    date_order: str | None = None,
 ) -> Calibration:
     """Measure noise from a sensor's log, or links from a run. The keywords are the command's options.
 
     A source that cannot tell raises InputError, and each doubt about a figure is a RuntimeWarning.
     """
-    options = LogOptions(column, time, time_unit, period, truth, sources.table_keys(table or {}))
+    keys, chosen = sources.table_keys(table or {}), None if select is None else str(select)
+    options = LogOptions(column, time, time_unit, period, truth, keys, chosen, date_order)
     found = sources.calibrate(source.folder if isinstance(source, Result) else Path(source), options)
     _warn(found.warnings)
     return Calibration(**vars(found))

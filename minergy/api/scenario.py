@@ -8,6 +8,7 @@ from typing import Any
 
 from minergy.analysis.pre_run import preparation
 from minergy.api.agent_part import AgentPart
+from minergy.common.cautions import Doubt
 from minergy.common.errors import InputError
 from minergy.readers.graphs.matrix import WHICH_WAY, AssumedDirection
 from minergy.readers.graphs.objects import given_network, is_network_object
@@ -48,6 +49,8 @@ class Scenario:
             if isinstance(note, AssumedDirection):
                 how = f'give that key as in Scenario({{"data": matrix, "{WHICH_WAY}": ...}})'
                 warnings.warn(f"{note}; {how}", RuntimeWarning, stacklevel=2)
+            elif isinstance(note, Doubt):
+                warnings.warn(note, RuntimeWarning, stacklevel=2)
 
     @property
     def names(self) -> list[str]:

@@ -11,7 +11,7 @@ import typer
 from minergy.cli import options
 from minergy.cli.options import Json, Overwrite
 from minergy.cli.terminal import say, say_json, say_lines, say_remarks
-from minergy.common.errors import InputError, TableKeyNeeded
+from minergy.common.errors import InputError
 
 _FILE = "calibrated.toml"
 
@@ -21,7 +21,13 @@ def calibrate(
     column: Annotated[str | None, typer.Option(metavar="NAME", help="The log's column of readings.")] = None,
     time: Annotated[str | None, typer.Option(metavar="NAME", help="Its column of times.")] = None,
     time_unit: Annotated[
-        str | None, typer.Option(metavar="UNIT", help="Their unit: s, ms, us or ns.")
+        str | None, typer.Option(metavar="UNIT", help="Their unit: ns, us, ms, s, min, h, d or hhmmss.")
+    ] = None,
+    date_order: Annotated[
+        str | None, typer.Option(metavar="ORDER", help="The order in their dates: dmy, mdy or ymd.")
+    ] = None,
+    select: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The mote or sensor to read, in a log of several.")
     ] = None,
     period: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="The time between rows, in place of a column.")
@@ -61,13 +67,12 @@ def calibrate(
             check_output(file, overwrite=overwrite)
     number = None if truth is None else parse_number(truth)
     keys = sources.table_keys(options.changes_of(table))
-    log_options = LogOptions(column, time, time_unit, period, truth if number is None else number, keys)
+    log_options = LogOptions(
+        column, time, time_unit, period, truth if number is None else number, keys, select, date_order
+    )
     with contextlib.redirect_stdout(sys.stderr):  # plug-ins may print
         scenario = options.load(into, None) if into else None
-        try:
-            found = sources.calibrate(source, log_options)
-        except TableKeyNeeded as error:  # the table reader speaks of a scenario's keys
-            raise InputError(f"{error} (here: --table KEY=VALUE)") from None
+        found = sources.calibrate(source, log_options)
         if scenario:
             from minergy.analysis.calibration.merging import merged
 

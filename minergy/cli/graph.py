@@ -2,7 +2,8 @@
 
 from minergy.cli import options
 from minergy.cli.options import Json, ScenarioFile, Settings
-from minergy.cli.terminal import say_json, say_lines
+from minergy.cli.terminal import say_json, say_lines, say_remarks
+from minergy.common.cautions import doubts_among
 
 
 def graph(file: ScenarioFile, settings: Settings = None, as_json: Json = False) -> None:
@@ -15,6 +16,8 @@ def graph(file: ScenarioFile, settings: Settings = None, as_json: Json = False) 
     check_if_a_run(file)
     network = load_graph(file, options.changes_of(settings))
     groups = network.groups()
+    doubts = doubts_among(network.notes)
+    say_remarks(warnings=doubts)
     if as_json:
         say_json(
             {
@@ -25,6 +28,7 @@ def graph(file: ScenarioFile, settings: Settings = None, as_json: Json = False) 
                 "groups": len(groups),
                 "attributes": list(network.attributes),
                 "notes": network.notes,
+                "warnings": doubts,
             }
         )
         return
@@ -38,4 +42,10 @@ def graph(file: ScenarioFile, settings: Settings = None, as_json: Json = False) 
     if network.attributes:
         lines.append(f"  attributes  {listing(list(network.attributes), 10)}")
     agreement = "1, so it can agree" if len(groups) == 1 else describe_groups(network, groups)
-    say_lines([*lines, f"  groups      {agreement}", *(f"  note        {note}" for note in network.notes)])
+    say_lines(
+        [
+            *lines,
+            f"  groups      {agreement}",
+            *(f"  note        {note}" for note in network.notes if note not in doubts),
+        ]
+    )

@@ -14,6 +14,7 @@ from typing import Any, TextIO
 
 import typer
 
+from minergy.common.cautions import doubts_among
 from minergy.common.errors import InputError, RunFailure
 from minergy.common.escaping import as_json
 
@@ -73,7 +74,12 @@ def aside(text: str) -> None:
 
 
 def say_remarks(notes: Iterable[str] = (), warnings: Iterable[str] = ()) -> None:
-    for line in (*(f"note: {note}" for note in notes), *(f"warning: {warning}" for warning in warnings)):
+    notes = list(notes)
+    warnings = dict.fromkeys([*doubts_among(notes), *warnings])
+    for line in (
+        *(f"note: {note}" for note in notes if note not in warnings),
+        *(f"warning: {one}" for one in warnings),
+    ):
         aside(line)
 
 

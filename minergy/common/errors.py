@@ -7,10 +7,6 @@ class InputError(ValueError):
     """The input is bad. The message names the file, the key or line, and the remedy."""
 
 
-class TableKeyNeeded(InputError):
-    """A table is ambiguous, and the remedy is a key such as `delimiter`."""
-
-
 class RunFailure(RuntimeError):
     """A run cannot go on, through no fault in its input."""
 

@@ -8,6 +8,7 @@ from minergy.common.phrases import in_words, listing, number
 
 WARNINGS = {
     # Before a run
+    "file in doubt": "{note}",
     "unstable": "the scenario is predicted "
     "unstable{sense:? in %s}{rate:?, growing at %.3g per second}"
     "{limited:?, so its agents will chatter at their speed limit}; likely cause: {cause}",

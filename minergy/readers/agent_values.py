@@ -11,10 +11,11 @@ from minergy.common.phrases import counted, listing, suggest
 from minergy.model.arrays import Floats
 from minergy.readers.column_names import name_key
 from minergy.readers.numbers import is_numbering, parse_number
+from minergy.readers.remedies import Keys, Refusal, Remedy
 from minergy.readers.tables.cells import plain_spaces
 from minergy.readers.tables.schema import TableFile
-from minergy.readers.tables.source import open_table
-from minergy.readers.tables.table import Table, read_table
+from minergy.readers.tables.source import read_log
+from minergy.readers.tables.table import Table
 
 _AGENT = re.compile(r"(agent|node|vertex|robot|sensor|mote|drone|bus)(name|id)?|name|id|label")
 _VALUE = re.compile(r"(initial)?(state|value|estimate)\d*|initial|[xyz]\d*")
@@ -22,32 +23,36 @@ _VALUE = re.compile(r"(initial)?(state|value|estimate)\d*|initial|[xyz]\d*")
 
 def read_agent_values(spec: TableFile, folder: Path, names: list[str]) -> tuple[Floats, list[str]]:
     """Read values of shape (agents, dimension), by agent name or bare in agent order, with notes."""
-    text, spec, notes = open_table(folder / spec.file, spec)
     index = {plain_spaces(name).strip(): number for number, name in enumerate(names)}
 
     def score(cells: list[str]) -> int:
         keys = [name_key(cell) for cell in cells if cell and cell not in index]
         return sum(bool(_AGENT.fullmatch(key) or _VALUE.fullmatch(key)) for key in keys)
 
+    def values(table: Table, trial: Keys) -> Floats:
+        return _values(table, index, names, chosen=trial.get("columns", spec.columns) is not None)
+
     words = {name for name in index if parse_number(name) is None}
-    table = read_table(text, str(folder / spec.file), spec, score, one_column=True, names=words)
+    return read_log(folder / spec.file, spec, score, values, 'the header "agent,state"', names=words)
+
+
+def _values(table: Table, index: dict[str, int], names: list[str], chosen: bool) -> Floats:
     named = _agent_column(table, index)
-    columns = _value_columns(table, named, chosen=spec.columns is not None)
+    columns = _value_columns(table, named, chosen)
     in_one_row = named is None and len(table.rows) == 1 and len(columns) == len(names)
     limits.refuse_above(limits.DIMENSION, 1 if in_one_row else len(columns), "columns of values", table.where)
     values = np.column_stack([_complete(table, column) for column in columns])
+    table.note_taken(columns, "values")
     if named is not None:
-        values = values[_rows_by_agent(table, named, index, names)]
-    elif table.commas_may_be_decimal:
-        raise table.ambiguous_comma_error()
-    elif in_one_row:
-        values = values.T
-    elif len(values) != len(names):
+        table.note_taken([named], "agents")
+        return values[_rows_by_agent(table, named, index, names)]
+    table.refuse_ambiguous_commas()
+    if not in_one_row and len(values) != len(names):
         raise InputError(
             f"{table.where}: {counted(len(values), 'row')} of values for {counted(len(names), 'agent')}; "
             'give one row for each agent, or name them in a column "agent"'
         )
-    return values, notes + table.notes
+    return values.T if in_one_row else values
 
 
 def _agent_column(table: Table, index: dict[str, int]) -> int | None:
@@ -67,15 +72,13 @@ def _agent_column(table: Table, index: dict[str, int]) -> int | None:
         return None
     first = table.cells(0)
     if 2 * known(0) > len(first) and len(first) > 1:
-        if not header:
-            table.notes.append(
-                'read column 1 as the names of the agents; columns = ["x", "y"] makes it values'
-            )
         return 0
     if is_numbering(first) and len(first) > 2 and not header:
-        raise InputError(
-            f"{table.place(0)}: column 1 counts the rows, but these are not the agents' names; "
-            'set columns = ["", "state"] to skip it, or columns = ["x", "y"] to keep it as values'
+        axes = [f"x{column}" for column in range(1, table.width + 1)]
+        raise Refusal(
+            f"{table.place(0)}: column 1 counts the rows, but these are not the agents' names",
+            Remedy({"columns": ["", *axes[:-1]]}, "it is only a count"),
+            Remedy({"columns": axes}, "it holds values"),
         )
     return None
 
@@ -97,12 +100,10 @@ def _value_columns(table: Table, named: int | None, chosen: bool) -> list[int]:
         columns = whole[:1] or numeric or others
         if set(columns) <= values:
             columns.sort(key=lambda column: (len(keys[column]), keys[column]))
-        elif len(columns) > 1:
-            table.notes.append(f"read {listing([table.title(column) for column in columns])} as dimensions")
     if not columns:
-        raise InputError(f"{table.place(0)}: there is no column of values; add one, or set delimiter")
-    if skipped := [table.title(column) for column in sorted({*others} - {*columns})]:
-        table.notes.append(f"skipped {listing(skipped)}; columns picks the ones to read")
+        raise Refusal(
+            f"{table.place(0)}: there is no column of values", *table.other_delimiters(), edit="add one"
+        )
     return columns
 
 

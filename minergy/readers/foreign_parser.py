@@ -7,11 +7,10 @@ from contextlib import contextmanager
 from minergy.common.errors import InputError
 
 DAMAGED = "fetch or save it again"
-_MISTAKEN = "correct it, or set format if it is another kind of file"
 
 
 @contextmanager
-def parsing(kind: str, where: str, remedy: str = _MISTAKEN) -> Iterator[None]:
+def parsing(kind: str, where: str, remedy: str = "correct it") -> Iterator[None]:
     """Turn a parser's exception into an `InputError`, as a damaged file may raise nearly any type."""
     try:
         with warnings.catch_warnings(action="ignore"):

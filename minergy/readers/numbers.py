@@ -8,12 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from minergy.common.errors import InputError
 from minergy.model.arrays import Floats
+from minergy.readers.remedies import Refusal, Remedy
 
 _NO_VALUE = frozenset({"na", "n/a", "#n/a", "nan", "-nan", "null", "none", "-", "--", "–", "—", "?"})
 _NO_VALUE |= {"lost", "dropped", "timeout", "timed out"}
-_FAILED = re.compile(r"(?i:[-+]?inf(inity)?)|#[A-Z/0]+[!?]")
+SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")
+_FAILED = re.compile(rf"(?i:[-+]?inf(inity)?)|{SPREADSHEET_ERROR.pattern}")
 TRUTHS = dict.fromkeys(("true", "wahr", "vrai", "verdadero", "verdadeiro", "vero", "истина"), 1.0)
 TRUTHS |= dict.fromkeys(("false", "falsch", "faux", "falso", "ложь"), 0.0)
 """The words for true and false, as programs and spreadsheets write them."""
@@ -37,18 +38,19 @@ class Numbers:
     """The message for the first cell that says it has no value, such as NaN or n/a."""
     unit: str | None = None
     """For an attribute of links: the unit that the values are in, such as "ms" or "%"."""
-    error: type[InputError] = InputError
+    remedies: tuple[Remedy, ...] = ()
+    """The keys that may mend the fault."""
 
-    def checked(self, remedy: str) -> Floats:
+    def checked(self, edit: str, *remedies: Remedy) -> Floats:
         """Return the values, with NaN only where the cell is empty. Refuse any other text."""
-        if problem := self.fault or self.marker:
-            raise self.error(f"{problem}; {remedy}")
-        return self.values
+        if self.marker and not self.fault:
+            raise Refusal(self.marker, *remedies, edit=edit)
+        return self.with_gaps(edit, *remedies)
 
-    def with_gaps(self, remedy: str) -> Floats:
+    def with_gaps(self, edit: str, *remedies: Remedy) -> Floats:
         """Return the values, with NaN also where the cell says that it has none."""
         if self.fault:
-            raise self.error(f"{self.fault}; {remedy}")
+            raise Refusal(self.fault, *(self.remedies or remedies), edit="" if self.remedies else edit)
         return self.values
 
 

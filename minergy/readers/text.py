@@ -7,6 +7,7 @@ from pathlib import Path
 
 from minergy.common.errors import InputError
 from minergy.readers.files import NPY_MARK, ZIP_MARK, read_bytes
+from minergy.readers.remedies import Refusal, Remedy
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
 _MARKS = {
@@ -33,7 +34,8 @@ _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _STRAY_BYTES = re.compile("[\udc80-\udcff]+")
 _WESTERN_SIGNS = "€…‘’“”•–—\xa0§©«®°±²µ·»×"
 _FENCED = re.compile(r"(\s*)```[\w-]* *(\n.*\n)```\s*", re.DOTALL)
-_REMEDY = 'save the file as UTF-8, or name its code page, such as encoding = "cp1251"'
+_CODE_PAGE = Remedy({"encoding": "latin-1"}, asks="its code page, such as cp1251")
+_AS_UTF8 = "save the file as UTF-8"
 
 
 def read_text(path: Path, encoding: str | None = None) -> tuple[str, list[str]]:
@@ -108,9 +110,11 @@ def _decode_as(data: bytes, encoding: str, path: Path) -> str:
     except UnicodeDecodeError as error:
         before = _unix_lines(data[: error.start].decode(encoding, "ignore"))
         line = line_at(before, len(before))
-        raise InputError(f"{path}, line {line}: the text is not valid {encoding}; {_REMEDY}") from None
+        raise Refusal(
+            f"{path}, line {line}: the text is not valid {encoding}", _CODE_PAGE, edit=_AS_UTF8
+        ) from None
     except (LookupError, ValueError):
-        raise InputError(f'{path}: unknown encoding "{encoding}"; {_REMEDY}') from None
+        raise InputError(f'{path}: unknown encoding "{encoding}"; {_AS_UTF8}') from None
 
 
 def _decode_unknown(data: bytes, path: Path, notes: list[str]) -> str:
@@ -122,10 +126,8 @@ def _decode_unknown(data: bytes, path: Path, notes: list[str]) -> str:
         letters = raw.decode("cp1252", "replace")
         before, after = text[stray.start() - 1 : stray.start()], text[stray.end() : stray.end() + 1]
         if not _looks_western(before, letters, after):
-            raise InputError(
-                f"{path}, line {line_at(text, stray.start())}: the bytes {raw[:8].hex(' ')} are not UTF-8, "
-                f"and their code page cannot be told; {_REMEDY}"
-            )
+            cause = f"line {line_at(text, stray.start())}: the bytes {raw[:8].hex(' ')} are not UTF-8"
+            raise Refusal(f"{path}, {cause}", _CODE_PAGE, edit=_AS_UTF8)
         if not notes:
             notes.append(
                 f'read as Windows-1252, which gives "{letters}" on line {line_at(text, stray.start())}; '

@@ -10,26 +10,34 @@ from minergy.readers.column_names import BRACKETED, name_words
 from minergy.readers.numbers import TRUTHS, Numbers
 
 PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
-PER_CENT, PER_MILLE = "%", "‰"
-_PER_WHOLE = {PER_CENT: 100.0, PER_MILLE: 1000.0}
+SECONDS_IN = {"min": 60.0, "h": 3600.0, "d": 86_400.0}
+PER_CENT = "%"
+PER_WHOLE = {PER_CENT: 1e2, "‰": 1e3, "ppm": 1e6, "ppb": 1e9}
+_SHARE_WORDS = {"percent": PER_CENT, "pct": PER_CENT, "permille": "‰", "ppm": "ppm", "ppb": "ppb"}
 _UNIT_WORDS = {
     "s": ("s", "sec", "secs", "second", "seconds"),
     "ms": ("ms", "msec", "millis", "millisecond", "milliseconds"),
     "us": ("us", "μs", "usec", "micros", "microsecond", "microseconds"),
-    "ns": ("ns", "nsec", "nanosecond", "nanoseconds"),
+    "ns": ("ns", "nsec", "nsecs", "nanos", "nanosec", "nanosecond", "nanoseconds"),
+    "min": ("min", "mins", "minute", "minutes"),
+    "h": ("h", "hr", "hrs", "hour", "hours"),
+    "d": ("d", "day", "days"),
 }
 _UNITS = {word: unit for unit, words in _UNIT_WORDS.items() for word in words}
 _OTHER_UNITS = {"min", "minutes", "h", "hours", "rounds", "steps", "samples", "slots", "cycles", "km"}
+_OTHER_UNITS |= {"db", "dbm", "kw", "mw", "packets", "pkts", "count"}
 _WITH_UNIT = re.compile(r"([-+−]?[\d.,]{1,40}(?:[eE][-+]?\d+)?) *([^\W\d_]{1,12})")
 
 
-def time_unit(word: str) -> str | None:
-    return _UNITS.get(word.casefold())
+def time_unit(word: str, long: bool = False) -> str | None:
+    """Return a unit of time. Minutes and above count only if `long`, as `rtt_min` is a minimum."""
+    unit = _UNITS.get(word.casefold())
+    return unit if long or unit in PER_SECOND else None
 
 
-def unit_of(title: str) -> str | None:
+def unit_of(title: str, long: bool = False) -> str | None:
     """Return the unit of time that ends a column's name, as in `delay(ms)` or `rtt_us`."""
-    return time_unit((name_words(title) or [""])[-1])
+    return time_unit((name_words(title) or [""])[-1], long)
 
 
 def split_unit(cell: str) -> tuple[str, str | None]:
@@ -47,10 +55,12 @@ def read_quantity(
     if all(cell.casefold() in TRUTHS for cell in filter(None, cells)):
         cells = [cell and str(TRUTHS[cell.casefold()]) for cell in cells]
     numbers = read(cells)
-    if PER_CENT in title or {"percent", "pct"} & {*name_words(title)}:
-        return _as_shares(numbers, cells, PER_CENT, place)
-    if PER_MILLE in title:
-        return _as_shares(numbers, cells, PER_MILLE, place)
+    shares = [
+        *(sign for sign in "%‰" if sign in title),
+        *filter(None, map(_SHARE_WORDS.get, name_words(title))),
+    ]
+    if shares:
+        return _as_shares(numbers, cells, shares[0], place)
     if not numbers.fault:
         other = next((word for word in BRACKETED.findall(title) if word.casefold() in _OTHER_UNITS), None)
         return replace(numbers, unit=stated or other)
@@ -87,8 +97,10 @@ def _unit_within(title: str) -> str | None:
     return None
 
 
+def units_for(quality: str) -> dict[str, float]:
+    """Return what divides each unit into seconds for a delay, or into a share for a loss or delivery."""
+    return PER_SECOND if quality == "delay" else PER_WHOLE
+
+
 def divisor(quality: str, unit: str | None) -> float:
-    """Return what divides `unit` into seconds for a delay, or into a share for a loss or delivery."""
-    if quality == "delay":
-        return PER_SECOND.get(unit or "s", 1.0)
-    return _PER_WHOLE.get(unit or "", 1.0)
+    return units_for(quality).get(unit or "", 1.0)

@@ -41,9 +41,9 @@ def read(save):
 def trace(save):
     """The delays in milliseconds, None for a lost message, of a file with this content."""
 
-    def load(content: str | bytes, column=None, unit=None, notes=None, **keys):
+    def load(content: str | bytes, column=None, unit=None, notes=None, select=None, **keys):
         path = save(content)
-        delays, said = read_delays(TableFile(file=path.name, **keys), path.parent, column, unit)
+        delays, said = read_delays(TableFile(file=path.name, **keys), path.parent, column, unit, select)
         if notes is not None:
             notes += said
         return [None if math.isnan(delay) else round(1000 * delay, 6) for delay in delays]

@@ -3,8 +3,11 @@
 import re
 import tomllib
 
+import pytest
+
 import minergy
 from minergy.api.scenario import checked_of
+from minergy.common.cautions import doubts_among
 
 
 def graph_of(data, **keys):
@@ -22,7 +25,24 @@ def both_ways(edges: dict[tuple[str, str], float]) -> dict[tuple[str, str], floa
 
 
 def first_remedy(message: str) -> dict:
-    """The first key that a message or note sets, as a user would copy it."""
-    setting = re.search(r'\b\w+ = (?:\[.*?\]|"[^"]*"|true|false)', message)
-    assert setting, message
-    return tomllib.loads(setting[0])
+    """The first key that a message or note sets or removes, as a user would copy it."""
+    value = r'\[.*?\]|"(?:[^"\\]|\\.)*"|true|false'
+    found = re.search(rf"\bset (\w+)(?: = | to one of )({value})|[;,] remove (\w+)", message)
+    assert found, message
+    return {found[3]: None} if found[3] else tomllib.loads(f"{found[1]} = {found[2]}")
+
+
+def refusal_of(read, *arguments, match=None, **keys) -> str:
+    with pytest.raises(minergy.InputError, match=match) as error:
+        read(*arguments, **keys)
+    return str(error.value)
+
+
+def remedied(read, *arguments, match=None, **keys):
+    """What a reader gives once the first remedy of its refusal is applied."""
+    return read(*arguments, **keys | first_remedy(refusal_of(read, *arguments, match=match, **keys)))
+
+
+def warning_of(notes) -> str:
+    (warning,) = doubts_among(notes)
+    return warning

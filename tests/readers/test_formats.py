@@ -5,7 +5,7 @@ import json
 import pytest
 
 from minergy.common.errors import InputError
-from tests.readers.links import both_ways, links_of
+from tests.readers.links import both_ways, links_of, remedied
 
 # In each file: two agents labelled "007", a doubled edge, a self-loop and an isolated agent.
 QUIRKY = {
@@ -132,12 +132,10 @@ REFUSED = {
     "oblong": ("%%MatrixMarket matrix coordinate real general\n2 3 1\n1 2 1\n", "square"),
     "short": ("%%MatrixMarket matrix coordinate real general\n2 2 2\n1 2 1\n", "not valid Matrix Market"),
     "comma": ("%%MatrixMarket matrix coordinate real general\n2 2 1\n1 2 1,5\n", "line 3"),
-    "negative": ("%%MatrixMarket matrix coordinate real general\n2 2 1\n1 2 -1\n", "weight = false"),
     "cut XML": ("<graphml>\n<graph>\n<node", "line 3: not valid XML"),
     "cut GML": ("graph [ node [ id 1 ", "not valid GML"),
     "cut DOT": ("graph { a -- b } c -- ", "not valid DOT"),
     "cut JSON": ('{"nodes":\n[', "line 2: not valid JSON"),
-    "NaN": ("graph [ node [ id 1 ] node [ id 2 ] edge [ source 1 target 2 weight NAN ] ]", "not a finite"),
     "unknown vertex": ("*Vertices 2\n*Edges\n1 3\n", 'line 3: "3" is no vertex'),
     "unknown node": ('{"nodes": ["ann", "bo"], "links": [["ann", "boo"]]}', 'did you mean "bo"'),
     "repeated id": ('<graphml><graph><node id="a"/><node id="a"/></graph></graphml>', "two nodes"),
@@ -155,10 +153,15 @@ def test_bad_files_get_a_message(read, case):
 
 
 def test_a_table_key_on_another_format_is_refused(read):
-    with pytest.raises(InputError, match="delimiter is for tables"):
-        read(QUIRKY["gml"], delimiter=";")
+    graph = remedied(read, QUIRKY["gml"], delimiter=";", match="delimiter has no effect on a gml file")
+    assert links_of(graph) == both_ways({("007", "007 (2)"): 2.5, ("007 (2)", "São Paulo"): 1})
 
 
 def test_a_format_that_only_looks_like_an_edge_list_is_refused(read):
-    with pytest.raises(InputError, match="adjlist files are not read"):
-        read("0 1 2\n1 2\n", "graph.adjlist")
+    graph = remedied(read, "0 1\n1 2\n", "graph.adjlist", match="no format.*adjlist")
+    assert links_of(graph) == both_ways({("0", "1"): 1, ("1", "2"): 1})
+
+
+def test_a_weight_that_is_no_number_can_be_ignored(read):
+    text = "graph [ node [ id 1 ] node [ id 2 ] edge [ source 1 target 2 weight NAN ] ]"
+    assert links_of(remedied(read, text, match="not a finite")) == both_ways({("1", "2"): 1})

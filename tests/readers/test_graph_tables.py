@@ -140,7 +140,15 @@ def test_doubts_are_noted(read, text, note):
         ("id,one,other,km\n1,a,b,5\n2,b,c,6\n", "columns", {"columns": ["one", "other"]}, 4),
         ("a,b,1\nb,c,-1\n", "line 2.*weight = false", {"weight": False}, 4),
         ("a,b,NaN\nb,c,1\n", "line 1.*weight = false", {"weight": False}, 4),
-        ("a:b\nb:c\n", "line 1.*delimiter", {"delimiter": ":"}, 4),
+        ("a:b\nb:c\n", 'line 1.*delimiter = ":"', {"delimiter": ":"}, 4),
+        ("from;to;weight\na;b;1,5\nb;c;2.5\n", "line 3.*does not fit.*weight = false", {"weight": False}, 4),
+        ("from,to\n", "no data.*header = false", {"header": False}, 2),
+        (
+            "0,1,0,0,1\n1,0,1,0,0\n0,1,0,1,0\n0,0,1,0,1\n",
+            "must be square.*columns",
+            {"columns": ["source", "target", "weight"]},
+            1,
+        ),
     ],
 )
 def test_the_message_names_the_key_that_settles_it(read, text, message, keys, links):
@@ -156,13 +164,10 @@ def test_the_message_names_the_key_that_settles_it(read, text, message, keys, li
         ("a b\nNew York b\nb c\n", "line 2"),
         ('from,to\n"a,b\nb,c\n', "line 2: a quote is never closed"),
         ("from,to,weight\na,b,1\nb,,2\nc,a,1\n", "line 3: the edge lacks"),
-        ("from;to;weight\na;b;1,5\nb;c;2.5\n", "line 3.*does not fit"),
         ("from,to,loss\na,b,0.1\nb,c,high\n", "line 3.*correct the loss"),
-        ("from,to\n", "no data"),
-        ("0,1,0,0,1\n1,0,1,0,0\n0,1,0,1,0\n0,0,1,0,1\n", "must be square"),
-        ("a,b,c,node\n0,1,2,a\n1,0,1,b\n2,1,0,c\n", "like a matrix with its labels last"),
-        ("node,a,b,c\nunit,km,km,km\na,0,1,2\nb,1,0,1\nc,2,1,0\n", "like a matrix, but for line 2"),
-        (",a,b,c,note\na,0,1,2,hub\nb,1,0,1,\nc,2,1,0,leaf\n", 'like a matrix, but for the column "note"'),
+        ("a,b,c,node\n0,1,2,a\n1,0,1,b\n2,1,0,c\n", "like a matrix.*put its labels first"),
+        ("node,a,b,c\nunit,km,km,km\na,0,1,2\nb,1,0,1\nc,2,1,0\n", "like a matrix with more in it"),
+        (",a,b,c,note\na,0,1,2,hub\nb,1,0,1,\nc,2,1,0,leaf\n", "like a matrix with more in it"),
     ],
 )
 def test_bad_tables_get_a_message(read, text, message):

@@ -16,7 +16,7 @@ import scipy.sparse
 
 from minergy.common import limits
 from minergy.common.errors import InputError
-from tests.readers.links import both_ways, first_remedy, links_of
+from tests.readers.links import both_ways, first_remedy, links_of, remedied
 from tests.readers.writers import saved
 from tests.support import ROOT
 
@@ -71,9 +71,7 @@ def test_matrix_market_follows_the_same_rules(read):
 
 def test_a_pinned_laplacian_gives_its_links_without_weights(read):
     pinned = saved(np.save, [[1, 0, 0], [-2, 2, 0], [0, -1, 2]])
-    with pytest.raises(InputError, match="signs of a Laplacian") as error:
-        read(pinned)
-    graph = read(pinned, **first_remedy(str(error.value).partition("or set")[2]))
+    graph = remedied(read, pinned, match="signs of a Laplacian")
     assert links_of(graph) == {("0", "1"): 1, ("1", "2"): 1}
 
 
@@ -87,7 +85,7 @@ def test_a_pinned_laplacian_gives_its_links_without_weights(read):
     ],
 )
 def test_a_choice_of_arrays_is_left_to_the_user(read, content):
-    with pytest.raises(InputError, match=r'set variable to one of .*"A" \(3 × 3\)'):
+    with pytest.raises(InputError, match=r'"A" \(3 × 3\).*set variable to one of .*"A"'):
         read(content)
     assert links_of(read(content, variable="A")) == PATH_LINKS
     with pytest.raises(InputError, match='did you mean "A"'):
@@ -124,6 +122,7 @@ def mat_with_shape(value, rows, columns):
     return data[:160] + struct.pack("=ii", rows, columns) + data[168:]
 
 
+ONE_WAY = {("0", "1"): 1, ("1", "2"): 1}
 REFUSED = {
     "ellipsis": (str(np.eye(40)), "part of it left out"),
     "sparse ellipsis": (str(scipy.sparse.eye_array(60).tocsr()), "part of it left out"),
@@ -135,15 +134,12 @@ REFUSED = {
     "symbol": ("A = [0 w; w 0];", '"w" in row 1 is no number'),
     "difference": ("A = [0 3 - 1; 1 0];", '"-" in row 1 is no number'),
     "ragged": ("[[0, 1, 0, 0], [1, 0, 1], [0, 1, 0, 1], [0, 0, 1, 0]]", "row 2 has 3 entries"),
-    "oblong": (saved(np.save, np.ones((4, 5))), "must be square"),
     "cube": (saved(np.save, np.ones((2, 2, 2))), "two dimensions"),
     "complex": (saved(np.save, PATH * 1j), "real numbers"),
     "text": (saved(np.save, [["a", "b"], ["b", "c"]]), "real numbers"),
     "infinite": (saved(np.save, np.where(PATH, PATH, np.inf)), "row 1, column 1 holds inf"),
     "NaN as text": ("nan 1 nan\n1 nan 1\nnan 1 nan\n", "write 0 where there is no link"),
     "infinite as text": ("0 1 Inf\n1 0 2\nInf 2 0\n", "write 0 where there is no link"),
-    "pinned": ("1 0 0\n-1 1 0\n0 -1 1\n", "row 1 sums to 1"),
-    "negative": (saved(np.save, -PATH), "is negative"),
     "empty": (saved(np.save, np.ones((0, 0))), "empty"),
     "pickle": (pickle.dumps(PATH), "a pickle"),
     "claims too much": (claiming((10**6, 10**6)), "above the limit"),
@@ -176,8 +172,21 @@ def test_bad_matrices_get_a_message(read, case):
     ],
 )
 def test_a_key_with_no_effect_is_refused(read, content, keys):
-    with pytest.raises(InputError, match=f"{next(iter(keys))} has no effect"):
-        read(content, **keys)
+    graph = remedied(read, content, **keys, match=f"{next(iter(keys))} has no effect")
+    assert links_of(graph) == (PATH_LINKS if isinstance(content, bytes) else both_ways({("a", "b"): 1}))
+
+
+@pytest.mark.parametrize(
+    ("content", "message", "links"),
+    [
+        (saved(np.save, [[0, 1, 7, 7, 7], [1, 2, 7, 7, 7]]), "must be square", both_ways(ONE_WAY)),
+        ("1 0 0\n-1 1 0\n0 -1 1\n", "row 1 sums to 1", ONE_WAY),
+        (saved(np.save, -PATH), "is negative", both_ways(ONE_WAY)),
+        ("%%MatrixMarket matrix coordinate real general\n2 2 1\n1 2 -1\n", "is negative", {("1", "2"): 1}),
+    ],
+)
+def test_a_key_settles_a_doubtful_matrix(read, content, message, links):
+    assert links_of(remedied(read, content, match=message)) == links
 
 
 class Touches:

@@ -9,7 +9,7 @@ import scipy.sparse
 
 import minergy
 from minergy.api.scenario import checked_of
-from tests.readers.links import both_ways, graph_of, links_of
+from tests.readers.links import both_ways, graph_of, links_of, remedied
 
 PATH = np.array([[0, 1, 0], [1, 0, 2], [0, 2, 0]])
 EDGES = pd.DataFrame({"source": ["0", "1"], "target": ["1", "2"], "weight": [1, 2]})
@@ -54,6 +54,14 @@ def test_a_frame_takes_the_keys_of_a_table():
     assert graph_of(places.set_axis([11, 12, 13]), range=5).names == ["11", "12", "13"]
     with pytest.raises(minergy.InputError, match="the DataFrame: this is a table of positions"):
         minergy.Scenario(places)
+    assert graph_of(places, range=8).links == 4
+
+
+def test_an_oblong_array_may_hold_edges():
+    rows = np.array([[0, 1, 7, 7, 7], [1, 2, 7, 7, 7]])
+    assert links_of(remedied(graph_of, rows, match="must be square")) == both_ways(
+        {("0", "1"): 1, ("1", "2"): 1}
+    )
 
 
 def test_the_leader_leads_where_the_row_hears():
@@ -82,7 +90,6 @@ def test_a_scenario_keeps_its_own_copy_and_saves_it(here):
     ("network", "message"),
     [
         (np.ones(3), "two dimensions"),
-        (np.ones((4, 5)), "must be square"),
         (np.broadcast_to(1.0, (10**5, 10**5)), "above the limit"),
         (scipy.sparse.coo_array((10**9, 10**9)), "above the limit"),
         ([[0, 1], [1, 0]], "numpy.array"),

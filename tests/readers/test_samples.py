@@ -1,6 +1,7 @@
 """Files that are easy to misread, through the public interface."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 
 import minergy
 from minergy.api.scenario import checked_of
-from tests.readers.links import both_ways, first_remedy, links_of
+from tests.readers.links import both_ways, first_remedy, links_of, remedied, warning_of
 from tests.support import cli
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -85,42 +86,40 @@ def test_the_note_on_a_chain_names_the_key_that_turns_it_round():
 @pytest.mark.parametrize(
     ("file", "keys", "understood", "agents", "links"),
     [
-        ("contacts-tij.dat", {}, '"20" to "101" with weight 102', 4, 8),
+        ("contacts-tij.dat", {}, '"20" to "101"', 4, 8),
         ("names-with-commas.txt", {}, '"Ashby" to "+AA1 Brill"', 4, 8),
         ("link-a-b.csv", {}, '"0" to "1"', 4, 12),
-        ("latlon-no-header.csv", {"range": 500}, "name 501, x 48.100000", 4, 4),
-        ("case3.m", {"variable": "mpc.branch"}, "2 rows and 4 columns", 3, 4),
+        ("latlon-no-header.csv", {"range": 500}, "degrees", 4, 4),
     ],
 )
 def test_the_first_remedy_gives_the_right_network(file, keys, understood, agents, links):
-    message = refusal(file, **keys)
-    assert understood in message
-    graph = load(file, **keys, **first_remedy(message)).graph
+    warning = warning_of(load(file, **keys).notes)
+    assert understood in warning
+    graph = load(file, **keys, **first_remedy(warning)).graph
     assert (graph.agents, graph.links) == (agents, links)
 
 
-def test_a_list_of_nodes_is_named_by_its_lines(read):
-    assert "delete lines 1 to 5" in refusal("nodes-then-edges.txt")
-    graph = read("\n".join((SAMPLES / "nodes-then-edges.txt").read_text().splitlines()[5:]))
-    assert (graph.agents, graph.links) == (4, 6)
+def test_a_case_of_matpower_needs_its_variable_and_then_its_columns():
+    assert re.search('set variable to one of .*"mpc.branch"', refusal("case3.m"))
+    graph = remedied(load, "case3.m", variable="mpc.branch", match="2 rows and 4 columns").graph
+    assert links_of(graph) == both_ways({("1", "2"): 1, ("2", "3"): 1})
 
 
 @pytest.mark.parametrize(
     ("file", "cause"),
     [
+        ("nodes-then-edges.txt", "line 1 counts a list of nodes and one of edges"),
         ("matrix-header-only.csv", "a header with nothing below it"),
         ("roads.tntp", "TNTP"),
-        ("case3.m", 'set variable to one of .*"mpc.branch"'),
-        ("positions-x_location.txt", "positions; set range"),
         ("ping-win-ru.log", "output of ping"),
     ],
 )
 def test_a_refusal_names_the_cause(file, cause):
-    with pytest.raises(minergy.InputError, match=cause):
-        load(file)
+    assert cause in refusal(file)
 
 
 def test_positions_under_longer_names():
+    assert "positions; set range" in refusal("positions-x_location.txt")
     graph = load("positions-x_location.txt", range=3.5).graph
     assert links_of(graph).keys() == both_ways({("1", "2"): 1, ("2", "3"): 1}).keys()
 

@@ -41,7 +41,7 @@ def test_a_code_fence_is_skipped_and_lines_keep_their_numbers(save):
 @pytest.mark.parametrize(("word", "encoding"), [("Москва", "cp1251"), ("北京市", "gbk"), ("Łódź", "cp1250")])
 def test_other_code_pages_need_the_key(save, word, encoding):
     path = save(f"a,b\nb,{word}\n".encode(encoding))
-    with pytest.raises(InputError, match=r"line 2.*encoding ="):
+    with pytest.raises(InputError, match=r"line 2.*not UTF-8"):
         read_text(path)
     assert word in read_text(path, encoding)[0]
 

@@ -3,6 +3,7 @@
 import pytest
 
 from minergy.common.errors import InputError
+from tests.readers.links import remedied
 from tests.readers.writers import fping, reply, unix_ping, windows_ping
 
 TIMES = [11, None, 13, 14, 12]
@@ -20,6 +21,7 @@ def table(header, *columns):
         table("latency_ms,status", [11, 1000, 13, 14, 12], ["ok", "timeout", "ok", "ok", "ok"]),
         table("Ping,Latency (ms)", range(5), [11, "", 13, 14, 12]),
         table("delay,unit", [11, "", 0.013, 14, 12], ["ms", "ms", "s", "ms", "ms"]),
+        table("seq,rtt_ms", range(256, 1536, 256), [11, "", 13, 14, 12]),
         table("icmp.seq,icmp.resptime", [1, 1, 2, 3, 3, 4, 5], ["", 11, "", "", 13, 14, 12]),
         "# ping: 5 packets transmitted, 4 received\ndelay_ms\n11\nlost\n13\n14\n12\n",
         'delay_ms\n11\n""\n13\n14\n12\n',
@@ -66,7 +68,7 @@ def test_duplicates_that_ping_marks_are_skipped(trace):
         ("time_ms\n10\n20\n30\n40\n50\n", "rises as a clock does"),
         (table("rtt_ms,loss", [11, 12], [0, 20]), 'took no loss from "loss"'),
         (table("fcnt,rtt_ms", [1, 2, 5], [11, 12, 11]), 'the gaps in "fcnt"'),
-        (table("seq,value", [1, 2], [11, 12]), 'if "value" holds them, set column'),
+        (table("seq,value", [1, 2], [11, 12]), 'left out "value"'),
     ],
 )
 def test_doubts_are_noted(trace, text, note):
@@ -81,18 +83,20 @@ CLOCKS = table("seq,sent,received", [1, 2, 4, 5], [0.1, 0.2, 0.4, 0.5], [0.12, "
 @pytest.mark.parametrize(
     ("text", "message", "keys", "expected"),
     [
-        (fping([1, 2], "a") + fping(TIMES, "b"), 'set column to one of "a", "b"', {"column": "b"}, TIMES),
-        (CLOCKS, 'as clocks do.*column = "seq"', {"column": "seq"}, [0, None, None, 0, 0]),
+        (fping([1, 2], "a") + fping(TIMES, "b"), 'set select to one of "a", "b"', {"select": "b"}, TIMES),
+        (fping([1, 2], "a") + fping(TIMES, "b"), "2 sources", {"column": "b"}, TIMES),
+        ("delay\n20\n", 'line 2.*set unit to one of "s", "ms"', {"unit": "ms"}, [20]),
+        (
+            table("host,seq,rtt_ms", "abab", [1, 1, 3, 2], [5, 6, 7, 8]),
+            '"host" names 2',
+            {"select": "a"},
+            [5, None, 7],
+        ),
+        (CLOCKS, 'column = "seq".*two clocks', {"column": "seq"}, [0, None, None, 0, 0]),
         (
             table("seq,elapsed", [1, 3, 4, 5], [11, 13, 14, 12]),
             'set column to one of "elapsed"',
             {"column": "elapsed", "unit": "ms"},
-            TIMES,
-        ),
-        (
-            table("seq,rtt_ms", range(256, 1536, 256), [11, "", 13, 14, 12]),
-            "steps of 256.*columns",
-            {"columns": ["rtt_ms"]},
             TIMES,
         ),
     ],
@@ -111,13 +115,11 @@ def test_the_message_names_the_key_that_settles_it(trace, text, message, keys, e
             "without -q",
         ),
         ("16 bytes from 192.0.2.1: icmp_seq=1 ttl=64\n", "the reply has no time"),
-        (table("delay_ms,count", [10, 20, 500], [900, 90, 10]), "looks like statistics"),
-        (table("percentile,latency_ms", [50, 90, 99], [9, 20, 80]), "looks like statistics"),
         (reply(1, 5) * 9, "8 of 9 sequence numbers repeat"),
-        (table("host,seq,rtt_ms", "ababab", [1, 1, 2, 2, 3, 3], [5] * 6), "mixes several senders"),
+        (table("seq,rtt_ms", [1, 1, 2, 2, 3, 3], [5] * 6), "mixes several senders"),
         ("HOST: lab  Loss%   Snt   Last\n  1.|-- gateway  0.0%  10  0.4\n", "hops of a route"),
         ('{"seq": 1, "rtt": 12}\n{"seq": 2, "rtt": 13}\n', "JSON, where a table is needed"),
-        ("Probing 192.0.2.7:80/tcp - No response - time=2000.1ms\n" * 3, "no names"),
+        ("Probing 192.0.2.7:80/tcp - No response - time=2000.1ms\n" * 3, "no format"),
     ],
 )
 def test_what_is_no_trace_gets_a_message(trace, text, message):
@@ -171,15 +173,25 @@ def test_a_bare_column_takes_its_unit_from_the_key(trace):
 @pytest.mark.parametrize(
     ("text", "unit", "message"),
     [
-        ("delay\n20\n", None, "line 2.*set unit"),
-        ("delay (ms)\n20\n", "s", "remove unit"),
-        ("up delay,down delay\n1,2\n", "ms", "set column"),
         ("delay\n5\n-3\n", "ms", "line 3.*negative"),
         ("seq\n1\n2.5\n", None, "line 3.*whole"),
         ("seq\n1\n1000000000000\n", None, "above the limit"),
-        (reply(1, 5), "s", "no effect on ping"),
     ],
 )
 def test_bad_traces_get_a_message(trace, text, unit, message):
     with pytest.raises(InputError, match=message):
         trace(text, unit=unit)
+
+
+@pytest.mark.parametrize(
+    ("text", "unit", "message", "expected"),
+    [
+        ("delay (ms)\n20\n", "s", "remove unit", [20]),
+        ("up delay,down delay\n1,2\n", "ms", "set column", [1]),
+        (reply(1, 5), "s", "no effect on ping", [5]),
+        (table("delay_ms,count", [10, 20, 500], [900, 90, 10]), None, "like statistics", [10, 20, 500]),
+        (table("percentile,latency_ms", [50, 90, 99], [9, 20, 80]), None, "like statistics", [9, 20, 80]),
+    ],
+)
+def test_the_first_remedy_gives_the_delays(trace, text, unit, message, expected):
+    assert remedied(trace, text, unit=unit, match=message) == expected

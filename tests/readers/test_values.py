@@ -6,6 +6,7 @@ from minergy.common.errors import InputError
 from minergy.readers.agent_values import read_agent_values
 from minergy.readers.recorded_noise import read_series
 from minergy.readers.tables.schema import TableFile
+from tests.readers.links import refusal_of, remedied
 
 NAMES = ["007", "São Paulo", "Max"]
 
@@ -60,8 +61,6 @@ def test_columns_picks_from_the_header(load):
         ("007,NaN\nSão Paulo,2\nMax,3\n", "line 1.*not a finite number"),
         ("agent,state\n007,\nSão Paulo,2\nMax,3\n", "line 2.*empty"),
         ("1\n2\n", "2 rows of values for 3 agents"),
-        ("1,5\n7,25\n3,5\n", "line 1.*decimal"),
-        ("1 0.5\n2 0.5\n3 0.5\n", "counts the rows"),
     ],
 )
 def test_bad_initial_states_get_a_message(load, text, message):
@@ -85,7 +84,6 @@ def test_forms_of_one_series(load, text, column):
 @pytest.mark.parametrize(
     ("text", "column", "message"),
     [
-        ("a,b\n1,2\n3,4\n", None, 'set column to one of "a", "b"'),
         ("a,range\n1,2\n3,4\n", "rang", 'did you mean "range"'),
         ("error\n#DIV/0!\n1\n2\n", None, "line 2"),
         ("1\ninf\n2\n", None, "line 2"),
@@ -94,3 +92,19 @@ def test_forms_of_one_series(load, text, column):
 def test_bad_series_get_a_message(load, text, column, message):
     with pytest.raises(InputError, match=message):
         load(read_series, text, column)
+
+
+@pytest.mark.parametrize(
+    ("text", "message", "values"),
+    [
+        ("1,5\n7,25\n3,5\n", "line 1.*decimal", [1.5, 7.25, 3.5]),
+        ("1 0.5\n2 0.5\n3 0.7\n", "counts the rows", [0.5, 0.5, 0.7]),
+    ],
+)
+def test_a_key_settles_doubtful_states(load, text, message, values):
+    assert remedied(load, read_agent_values, text, NAMES, match=message) == [[value] for value in values]
+
+
+def test_a_choice_of_series_is_left_to_the_user(load):
+    refusal_of(load, read_series, "a,b\n1,2\n3,4\n", None, match='set column to one of "a", "b"')
+    assert load(read_series, "a,b\n1,2\n3,4\n", "b") == [2, 4]

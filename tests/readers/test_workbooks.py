@@ -11,7 +11,7 @@ import minergy
 from minergy.api.scenario import checked_of
 from minergy.common import limits
 from minergy.common.errors import InputError
-from tests.readers.links import both_ways, links_of
+from tests.readers.links import both_ways, links_of, remedied
 from tests.readers.writers import workbook
 
 EDGES = [["source", "target", "weight"], ["007", "São Paulo", 1.234], [7, "007", 1234]]
@@ -44,7 +44,7 @@ def test_a_wrong_size_in_the_sheet_cuts_off_nothing(read):
 
 def test_a_choice_of_sheets_is_left_to_the_user(read):
     content = workbook(Nodes=[["name"], ["007"]], Edges=EDGES, Empty=[])
-    with pytest.raises(InputError, match=r'set sheet to one of "Nodes", "Edges"$'):
+    with pytest.raises(InputError, match=r'set sheet to one of "Edges"$'):
         read(content)
     assert links_of(read(content, sheet="edges")) == LINKS
     with pytest.raises(InputError, match='did you mean "Edges"'):
@@ -52,8 +52,10 @@ def test_a_choice_of_sheets_is_left_to_the_user(read):
 
 
 def test_a_message_gives_the_row(read):
-    with pytest.raises(InputError, match="line 5, weight"):
-        read(workbook(Edges=[["Two\nlines"], [], *EDGES[:2], ["a", "b", "#DIV/0!"], EDGES[2]]))
+    content = workbook(Edges=[["Two\nlines"], [], *EDGES[:2], ["a", "b", "#DIV/0!"], EDGES[2]])
+    assert links_of(remedied(read, content, match="line 5, weight")) == dict.fromkeys(
+        [*LINKS, ("a", "b"), ("b", "a")], 1
+    )
 
 
 def test_numbers_keep_their_value_beside_text_with_decimal_commas(read):

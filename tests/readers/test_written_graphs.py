@@ -1,13 +1,13 @@
-"""Random graphs, written in many ways, are read right or refused with a remedy that reads them right."""
+"""Random graphs, written in many ways, are read right, or doubted with a remedy that reads them right."""
 
 import random
-from collections import Counter
 from functools import partial
 
 import networkx as nx
 import numpy as np
 import pytest
 
+from minergy.common.cautions import doubts_among
 from minergy.common.errors import InputError
 from tests.readers.links import both_ways, first_remedy, links_of
 from tests.readers.writers import MATRIX_WRITERS, workbook
@@ -90,7 +90,7 @@ def random_edges(draw, trees):
     return [(name(a), name(b)) for a, b in edges]
 
 
-def outcome(read, draw, leading, trees):
+def is_doubted(read, draw, leading, trees):
     edges, weights = random_edges(draw, trees), draw.choice(list(WEIGHTS))
     rows = [[*leading(at, len(edges), draw), *edge, *WEIGHTS[weights](draw)] for at, edge in enumerate(edges)]
     ends = len(leading(0, 1, draw))
@@ -104,30 +104,32 @@ def outcome(read, draw, leading, trees):
         else "".join(delimiter.join(map(str, row)) + "\n" for row in rows)
     )
     try:
-        result, graph = "read", read(content)
+        graph = read(content)
+        said = " ".join(doubts_among(graph.notes))
     except InputError as error:
-        # Where both readings are offered, one of them is the user's.
-        offered = str(error).partition("if that reading is right")[2] if not ends else str(error)
-        result, graph = "refused", read(content, **first_remedy(offered))
-    assert links_of(graph) == expected, (result, rows)
-    return result
+        assert ends, content
+        said = str(error)
+    if said and ends:
+        graph = read(content, **first_remedy(said.partition(f"the ends are columns {ends + 1}")[2]))
+    assert links_of(graph) == expected, (said, rows)
+    return bool(said)
 
 
 @pytest.mark.parametrize("leading", LEADING)
-def test_a_leading_column_is_never_taken_for_an_end(read, leading):
+def test_a_leading_column_is_not_taken_for_an_end_in_silence(read, leading):
     draw = random.Random(leading)
-    assert Counter(outcome(read, draw, LEADING[leading], trees=False) for _ in range(60)) == {"refused": 60}
+    assert all(is_doubted(read, draw, LEADING[leading], trees=False) for _ in range(60))
 
 
 @pytest.mark.parametrize("leading", ["clock", "seconds", "date", "tag", "id", "index and clock"])
 def test_nor_is_it_in_a_tree_unless_it_could_number_the_agents(read, leading):
     draw = random.Random(leading)
-    assert Counter(outcome(read, draw, LEADING[leading], trees=True) for _ in range(60)) == {"refused": 60}
+    assert all(is_doubted(read, draw, LEADING[leading], trees=True) for _ in range(60))
 
 
-def test_a_plain_list_of_edges_is_seldom_doubted(read):
+def test_a_plain_list_of_edges_is_never_refused_and_seldom_doubted(read):
     draw = random.Random(0)
-    assert Counter(outcome(read, draw, lambda *_: [], trees=True) for _ in range(600))["refused"] <= 6
+    assert sum(is_doubted(read, draw, lambda *_: [], trees=True) for _ in range(600)) <= 6
 
 
 @pytest.mark.parametrize("name", [str, "cell{}".format])

@@ -49,7 +49,8 @@ def test_ping_of_unix_reads_back(trace, language):
     draw = random.Random(language)
     for _ in range(60):
         calls = [random_times(draw) for _ in range(draw.randint(1, 3))]
-        text = "".join(unix_ping(language, times, ipv6=draw.random() < 0.3) for times in calls)
+        ipv6 = draw.random() < 0.3
+        text = "".join(unix_ping(language, times, ipv6) for times in calls)
         text = stamped(text, draw.choice(STAMPS))
         assert trace(text) == [time for times in calls for time in times], text
 

@@ -9,9 +9,10 @@ from minergy.common.phrases import counted
 from minergy.model.arrays import Floats
 from minergy.readers.sensor_log import SensorLog
 
-_FEWEST_READINGS = 50
+_FEWEST_READINGS = 30
+_FEW_READINGS = 50
 _MOST_READINGS = 100_000
-_MOST_MISSING = 1 / 3
+_MOST_MISSING = 1 / 2  # readings at random times seem to miss about 40%
 _FEWEST_OTHERS = 0.02  # share of readings that differ from the usual one
 
 
@@ -31,7 +32,7 @@ class Samples:
 
 
 def usable_samples(log: SensorLog, notes: list[str], warnings: list[str]) -> Samples:
-    clock = np.arange(len(log.readings), dtype=np.float64) if log.seconds is None else log.seconds
+    clock = np.arange(len(log.readings), dtype=np.float64) if log.times is None else log.times.elapsed
     complete = ~np.isnan(log.readings + clock + (0.0 if log.truth is None else log.truth))
     rows = np.flatnonzero(complete)[:_MOST_READINGS]
     if len(rows) < _FEWEST_READINGS:
@@ -40,6 +41,8 @@ def usable_samples(log: SensorLog, notes: list[str], warnings: list[str]) -> Sam
             f'{log.where}: is too short, with {counted(len(rows), "reading")} of "{log.title}"{among}; '
             f"record at least {_FEWEST_READINGS}, and better some thousands"
         )
+    if len(rows) < _FEW_READINGS:
+        warnings.append(f"{len(rows)} readings show little of motion or correlation; record some thousands")
     if len(rows) < complete.sum():
         notes.append(f"used the first {len(rows):,} of the {int(complete.sum()):,} readings")
     period = float(np.median(np.diff(clock[~np.isnan(clock)])))
@@ -71,10 +74,12 @@ def usable_samples(log: SensorLog, notes: list[str], warnings: list[str]) -> Sam
             "most readings repeat the one before: the sensor is slower than the log, or its "
             "last digit is coarser than its noise, and the figures describe the log rather than the sensor"
         )
-    if log.seconds is None:
-        notes.append("the log has no times, which only white noise at rest can do without")
+    timed = log.times is not None and log.times.in_seconds
+    if not timed:
+        lack = "the log has no times" if log.times is None else "cannot tell the unit of the times"
+        notes.append(f"{lack}, which only white noise at rest can do without")
     truth = None if log.truth is None else log.truth[rows]
-    return Samples(times, None if log.seconds is None else period, readings, truth)
+    return Samples(times, period if timed else None, readings, truth)
 
 
 def _wraps(readings: Floats) -> bool:

@@ -11,6 +11,7 @@ from minergy.analysis.calibration.outliers import FEWEST_FOR_A_TAIL
 from minergy.analysis.calibration.sampling import Samples, usable_samples
 from minergy.analysis.calibration.series_fit import NoNoise, SeriesFit, fit_series
 from minergy.analysis.calibration.time_scales import worst_misfit
+from minergy.common.cautions import doubts_among
 from minergy.common.errors import InputError
 from minergy.common.phrases import counted, in_words
 from minergy.model.arrays import Floats
@@ -35,15 +36,14 @@ class SensorEvidence:
 
 
 def calibrate_sensor(log: SensorLog) -> Findings:
-    notes = list(log.notes)
-    warnings: list[str] = []
+    notes, warnings = list(log.notes), doubts_among(log.notes)
     samples = usable_samples(log, notes, warnings)
     fit, motion = _fits(log, samples, warnings)
     if samples.period is None and (motion or fit.model.parts != {"white"}):
-        raise InputError(
-            f"{log.where}: the readings move or are correlated in time, and the log has no column of times; "
-            "pass --period SECONDS, or name the column with --time"
-        )
+        lack = "the log has no column of times; pass --period SECONDS"
+        if log.times:
+            lack = "the log does not tell the unit of its times; pass --time-unit, such as s or ms"
+        raise InputError(f"{log.where}: the readings move or are correlated in time, and {lack}")
     period = samples.period or 1.0
     variance, parameters = fit.variance("white") + fit.variance("coloured"), fit.model.parameters
     figures: dict[str, Any] = {

@@ -7,6 +7,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from minergy.analysis.calibration.findings import Findings
+from minergy.analysis.calibration.sampling import usable_samples
 from minergy.common.errors import InputError
 from minergy.common.phrases import suggest
 from minergy.readers.sensor_log import LogOptions, read_sensor_log
@@ -27,7 +28,7 @@ def calibrate(source: Path, options: LogOptions) -> Findings:
         raise InputError(
             f"{source}: is a scenario; name a sensor's log or a run's folder, and this after --into"
         )
-    log = read_sensor_log(source, options)
+    log = read_sensor_log(source, options, lambda log: usable_samples(log, [], []))
     from minergy.analysis.calibration.sensor import calibrate_sensor
 
     return calibrate_sensor(log)

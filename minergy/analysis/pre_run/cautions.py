@@ -7,7 +7,7 @@ import numpy as np
 from minergy.analysis.calibration.motion import moving_log_warnings
 from minergy.analysis.laws import theory_of
 from minergy.analysis.pre_run.robot_cautions import robot_cautions
-from minergy.common.cautions import Caution
+from minergy.common.cautions import Caution, doubts_among
 from minergy.model.laws import BUILT_IN
 from minergy.model.links.delay import whole_rounds
 from minergy.model.links.radio import channel_of
@@ -26,6 +26,7 @@ def cautions(scenario: CheckedScenario, played: Plan) -> list[Caution]:
     plan = scenario.plan
     chosen = step_cautions(plan) if scenario.spec.time.step is None else []
     return [
+        *(Caution("file in doubt", note=note) for note in doubts_among(scenario.notes)),
         *_delay_cautions(plan, played),
         *chosen,
         *theory_of(plan).cautions(scenario),

@@ -42,6 +42,8 @@ class FilteredAdmm(Filtered):
             raise InputError(
                 f"protocol.name: {plan.protocol} needs two-way links with one weight both ways, but "
                 f"{' → '.join(plan.quoted_ends(link))} {fault}; use filtered-degroot, which takes any network"
+                + ", or keep only such links with network.two_way_only"
+                * bool(one_way[link])
             )
 
     @classmethod

@@ -5,7 +5,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from minergy.common import limits
+from minergy.common.cautions import Doubt
 from minergy.common.errors import InputError
+from minergy.common.phrases import counted
 from minergy.readers.foreign_parser import parsing
 from minergy.readers.graphs.draft import Draft, refuse_size
 from minergy.readers.graphs.records import Edge, draft_from_records
@@ -19,6 +21,8 @@ _TOKEN = re.compile(
     rf"{QUOTED}|//[^\n]*+|^#[^\n]*+|/\*.*?(?:\*/|\Z)|[{{}}]|[\w.]++", re.DOTALL | re.MULTILINE
 )
 _NAME = re.compile(rf"{QUOTED}|<.*>|[^:]*", re.DOTALL)
+
+_DRAWING = {"color", "penwidth", "style", "constraint", "minlen", "arrowhead", "pos"}
 
 Part = Mapping[str, Any]
 
@@ -43,8 +47,15 @@ def read_dot(text: str, where: str) -> Draft:
     edges = visitor.edges
     if top.get("strict"):
         edges = list({(frozenset(edge[:2]) if edge.two_way else edge[:2]): edge for edge in edges}.values())
-    notes = [f"read the first of {len(graphs)} graphs"] if len(graphs) > 1 else []
-    return draft_from_records(visitor.nodes, edges, visitor.directed, where, format_notes=notes)
+    notes: list[str] = [f"read the first of {len(graphs)} graphs"] if len(graphs) > 1 else []
+    shown = [edge for edge in edges if "invis" not in edge.attributes.get("style", "")]
+    if len(shown) < len(edges):
+        notes.append(Doubt(f"left out {counted(len(edges) - len(shown), 'invisible edge')}"))
+    draft = draft_from_records(visitor.nodes, shown, visitor.directed, where, format_notes=notes)
+    # To Graphviz a weight of zero only frees an edge's length, but networkx writes true weights there.
+    if "weight" in draft.attributes and (draft.attributes["weight"].values == 0).any():
+        draft.layout_weights = any(_DRAWING.intersection(edge.attributes) for edge in shown)
+    return draft
 
 
 def _refuse_slow(text: str, where: str) -> None:
@@ -109,4 +120,6 @@ class _Visitor:
     def _connect(self, sources: list[str], targets: list[str], attributes: dict[str, str]) -> None:
         refuse_size(0, len(self.edges) + len(sources) * len(targets), self.where)
         two_way = not self.directed or attributes.get("dir") in ("both", "none")
+        if self.directed and attributes.get("dir") == "back":
+            sources, targets = targets, sources
         self.edges += [Edge(source, target, attributes, two_way) for source in sources for target in targets]

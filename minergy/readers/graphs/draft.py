@@ -30,6 +30,12 @@ class Draft:
     lines: Sequence[int] | None = None
     """For a table, the line of each edge."""
     notes: list[str] = field(default_factory=list)
+    taken: str = ""
+    """For a table, the note on its ends; `finishing.py` adds the weight's column."""
+    weight_column: str = ""
+    """What to call the weight's column in that note, where it has no heading."""
+    layout_weights: bool | None = None
+    """Where `weight` may only guide a drawing: whether that is likely."""
 
 
 def refuse_size(agents: float, links: float, where: str) -> None:

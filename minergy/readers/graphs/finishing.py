@@ -1,72 +1,47 @@
 """Every draft becomes a `Graph` here, whatever its source."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from minergy.common import limits
 from minergy.common.errors import InputError
 from minergy.common.phrases import counted, listing, on_lines, suggest
-from minergy.model.arrays import Flags, Floats, Integers
+from minergy.model.arrays import Flags, Floats
 from minergy.model.graph import Graph
 from minergy.readers.column_names import sole_match
 from minergy.readers.graphs.draft import Draft, refuse_half_characters, refuse_size
+from minergy.readers.graphs.links import Links
 from minergy.readers.graphs.qualities import Qualities
+from minergy.readers.graphs.schema import GraphKeys
 from minergy.readers.graphs.unused_columns import check_unused
+from minergy.readers.numbers import SPREADSHEET_ERROR
+from minergy.readers.remedies import Refusal, Remedy, doubt
+from minergy.readers.units import divisor
 
-_WEIGHT_REMEDY = "correct it, or set weight = false to ignore the weights"
-
-
-@dataclass(frozen=True)
-class _Links:
-    senders: Integers
-    receivers: Integers
-    weights: Floats
-    attributes: dict[str, Floats]
-
-    def take(self, which: NDArray[Any]) -> Self:
-        attributes = {name: values[which] for name, values in self.attributes.items()}
-        return type(self)(self.senders[which], self.receivers[which], self.weights[which], attributes)
-
-    def mirrored(self, which: Flags) -> Self:
-        """Return these links, and the reverse of those chosen."""
-        both = self.take(np.concatenate([np.arange(len(which)), np.flatnonzero(which)]))
-        both.senders[len(which) :], both.receivers[len(which) :] = self.receivers[which], self.senders[which]
-        return both
-
-    def merged(self, add_weights: bool) -> Self:
-        """Sort the links, and merge parallel ones into one that has the mean of their attributes."""
-        keys = self.receivers * limits.AGENTS + self.senders
-        order = np.argsort(keys, kind="stable")
-        starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
-        if len(starts) == len(order):
-            return self.take(order)
-
-        def mean(values: Floats) -> Floats:
-            ordered = values[order]
-            with np.errstate(invalid="ignore"):
-                counts = np.add.reduceat(np.isfinite(ordered), starts, dtype=np.float64)
-                shares = np.nan_to_num(ordered) / np.repeat(counts, np.diff(starts, append=len(order)))
-            return np.asarray(np.add.reduceat(shares, starts))
-
-        with np.errstate(over="ignore"):
-            weights = np.add.reduceat(self.weights[order], starts) if add_weights else mean(self.weights)
-        attributes = {name: mean(values) for name, values in self.attributes.items()}
-        return replace(self.take(order[starts]), weights=weights, attributes=attributes)
+_UNWEIGHTED = Remedy({"weight": False}, "the weights do not matter")
 
 
-def finish(
-    draft: Draft, where: str, directed: bool | None, weight: str | bool | None, qualities: Qualities
-) -> Graph:
-    """Apply the user's `directed` and `weight`, then drop, mirror, merge and sort."""
+def finish(draft: Draft, where: str, spec: GraphKeys, qualities: Qualities) -> Graph:
+    """Apply the user's `directed`, `two_way_only` and `weight`, then drop, mirror, merge and sort."""
+    directed, weight = spec.directed, spec.weight
     if not draft.names:
         raise InputError(f"{where}: the network has no agents; list at least one node or edge")
     refuse_size(len(draft.names), len(draft.sources), where)
     refuse_half_characters([*draft.names, *draft.attributes], where)
+    for name in filter(SPREADSHEET_ERROR.fullmatch, draft.names):
+        raise InputError(
+            f'{where}: "{name}" is a spreadsheet\'s error, and names no agent; correct its formula'
+        )
     notes = list(draft.notes)
+    if weight is None and draft.layout_weights:
+        text = "ignored the attribute weight, which guides the drawing here"
+        notes.append(doubt(text, Remedy({"weight": "weight"}, "it weighs the links, and a zero is no link")))
+        weight = False
+    elif weight is None and draft.layout_weights is not None:
+        notes.append(
+            doubt("took a weight of zero for no link", Remedy({"weight": False}, "it guides a drawing"))
+        )
     weight_name = _weight_name(draft, weight, where)
     qualities = qualities.among(draft.attributes)
     unweighted = weight is None and not {weight_name, qualities.delivery} & {*draft.attributes}
@@ -77,14 +52,19 @@ def finish(
     if directed is None:
         directed = draft.directed
     if directed is None:
-        directed = _differs_by_direction(links.take(proper), qualities, draft.names, notes)
+        directed = bool(spec.two_way_only) or _differs_by_direction(
+            links.take(proper), qualities, draft.names, notes
+        )
+    two_way = np.full(len(links.senders), draft.directed is False and not directed)
+    if draft.two_way is not None:
+        two_way |= draft.two_way
     kept = _kept_links(draft, links, proper, qualities.delivery, notes)
+    if spec.two_way_only or not directed:
+        kept = _both_ways(draft, links, kept, two_way, qualities, bool(spec.two_way_only), notes)
+    two_way = two_way[kept]
     links = links.take(kept)
     links.weights[np.isnan(links.weights)] = 1.0
 
-    two_way = np.full(len(links.senders), draft.directed is False and not directed)
-    if draft.two_way is not None:
-        two_way |= draft.two_way[kept]
     refuse_size(0, len(two_way) + int(two_way.sum()), where)
     links = _merge_parallel(links, two_way, weight_name is not None, notes)
     if not directed and draft.directed is not False:
@@ -92,6 +72,9 @@ def finish(
     refuse_size(0, len(links.senders), where)
     if not np.isfinite(links.weights).all():
         raise InputError(f"{where}: the weights of parallel edges add up to infinity; scale them down")
+    if draft.taken:
+        column = draft.weight_column or f'"{weight_name}"'
+        notes.append(draft.taken + f", with {column} as the weight" * (weight_name is not None))
     positions = _complete_positions(draft.positions, links)
     return Graph(
         draft.names,
@@ -115,39 +98,39 @@ def _weight_name(draft: Draft, weight: str | bool | None, where: str) -> str | N
         return wanted if wanted in alike else next(iter(alike), None)
     if isinstance(weight, str) and (title := sole_match(wanted, list(draft.attributes))):
         return title
-    remedy = suggest(wanted, draft.attributes) if draft.attributes else "they have none, so remove weight"
-    raise InputError(f'{where}: the edges have no attribute "{wanted}" to use as weight; {remedy}')
+    cause = f'{where}: the edges have no attribute "{wanted}" to use as weight'
+    if draft.attributes:
+        raise InputError(f"{cause}; {suggest(wanted, draft.attributes)}")
+    raise Refusal(cause, Remedy({"weight": None}))
 
 
 def _listed_links(
     draft: Draft, weight_name: str | None, qualities: Qualities, where: str, notes: list[str]
-) -> _Links:
+) -> Links:
     weights = np.ones(len(draft.sources))
     if weight_name is not None:
-        weights = draft.attributes[weight_name].checked(_WEIGHT_REMEDY)
+        weights = draft.attributes[weight_name].checked("correct it", _UNWEIGHTED)
     for edge in np.flatnonzero((weights < 0) & (draft.sources != draft.targets))[:1]:
         line = "" if draft.lines is None else f", line {draft.lines[edge]}"
         ends = f'"{draft.names[draft.sources[edge]]}" to "{draft.names[draft.targets[edge]]}"'
-        raise InputError(
-            f"{where}{line}: the weight {weights[edge]:g} from {ends} is negative; {_WEIGHT_REMEDY}"
-        )
+        cause = f"{where}{line}: the weight {weights[edge]:g} from {ends} is negative"
+        raise Refusal(cause, _UNWEIGHTED, edit="correct it")
     attributes = {}
     for name, numbers in draft.attributes.items():
         some = bool(np.isfinite(numbers.values).any())
         if name in qualities and numbers.fault:
             if some:
-                raise InputError(f"{numbers.fault}; correct the {name}, or leave it empty")
+                numbers.with_gaps(f"correct the {name}, or leave it empty")
             notes.append(f'ignored the attribute "{name}", which holds no plain numbers')
         if some and not numbers.fault and name.casefold() != "weight":
             attributes[name] = numbers.values
-    return _Links(draft.sources, draft.targets, weights, attributes)
+    return Links(draft.sources, draft.targets, weights, attributes)
 
 
-def _asymmetries(links: _Links) -> Iterator[tuple[str, int, int]]:
+def _asymmetries(links: Links) -> Iterator[tuple[str, int, int]]:
     """Yield each attribute, the weight first, that differs between a pair's directions, with one pair."""
     links = links.merged(add_weights=False)
-    keys = links.receivers * limits.AGENTS + links.senders
-    opposite = links.senders * limits.AGENTS + links.receivers
+    keys, opposite = links.keys, links.opposite_keys
     back = np.minimum(np.searchsorted(keys, opposite), len(keys) - 1)
     for name, values in {"weight": links.weights, **links.attributes}.items():
         differs = (keys[back] == opposite) & (abs(values - values[back]) > 1e-9 * abs(values))
@@ -155,7 +138,7 @@ def _asymmetries(links: _Links) -> Iterator[tuple[str, int, int]]:
             yield name, links.receivers[link], links.senders[link]
 
 
-def _differs_by_direction(links: _Links, qualities: Qualities, names: list[str], notes: list[str]) -> bool:
+def _differs_by_direction(links: Links, qualities: Qualities, names: list[str], notes: list[str]) -> bool:
     compared = {name: values for name, values in links.attributes.items() if name in qualities}
     for _, one, other in _asymmetries(replace(links, attributes=compared)):
         notes.append(
@@ -166,7 +149,7 @@ def _differs_by_direction(links: _Links, qualities: Qualities, names: list[str],
     return False
 
 
-def _kept_links(draft: Draft, links: _Links, proper: Flags, delivery: str, notes: list[str]) -> Flags:
+def _kept_links(draft: Draft, links: Links, proper: Flags, delivery: str, notes: list[str]) -> Flags:
     def note(text: str, which: Flags, noun: str) -> None:
         if which.any():
             lines = [draft.lines[edge] for edge in np.flatnonzero(which)[:4]] if draft.lines else []
@@ -181,6 +164,8 @@ def _kept_links(draft: Draft, links: _Links, proper: Flags, delivery: str, notes
         if values is None:
             continue
         zero = kept & (values == 0)
+        if name == delivery:  # among several measurements of a link, a zero counts in their mean
+            zero &= ~np.isin(links.keys, links.keys[kept & (values > 0)])
         note(f"dropped {{}} with a {name} of zero", zero, "edge")
         kept &= ~zero
         # A table that spells out its absent links is a survey of pairs, so a blank there is unmeasured.
@@ -191,7 +176,44 @@ def _kept_links(draft: Draft, links: _Links, proper: Flags, delivery: str, notes
     return kept
 
 
-def _merge_parallel(links: _Links, two_way: Flags, weighted: bool, notes: list[str]) -> _Links:
+def _both_ways(
+    draft: Draft,
+    links: Links,
+    kept: Flags,
+    two_way: Flags,
+    qualities: Qualities,
+    listed: bool,
+    notes: list[str],
+) -> Flags:
+    """Drop the pairs that are dead one way, since a mean would revive them. If `listed`, unlisted is dead."""
+    live, measured = kept.copy(), np.zeros(len(kept), bool)
+    for name, dead in ((qualities.delivery, 0.0), (qualities.others[0], 1.0)):
+        if name in links.attributes:
+            is_dead = links.attributes[name] / divisor("loss", draft.attributes[name].unit) == dead
+            live, measured = live & ~is_dead, measured | is_dead
+    if not (listed or measured.any()):
+        return kept
+    keys, opposite = links.keys, links.opposite_keys
+    working = np.append(keys[live], opposite[live & two_way])
+    ahead, back = np.isin(keys, working), np.isin(opposite, working)
+    if listed:
+        dropped = kept & ~(ahead & back)
+        notes.append(
+            f"dropped {counted(int(dropped.sum()), 'edge')} with no working link back, for two_way_only"
+        )
+    elif (
+        dropped := kept
+        & (ahead != back)
+        & (np.isin(keys, keys[measured]) | np.isin(opposite, keys[measured]))
+    ).any():
+        edge = int(dropped.argmax())
+        pair = listing([draft.names[links.senders[edge]], draft.names[links.receivers[edge]]])
+        text = f"dropped each pair that was measured as dead one way, such as {pair}"
+        notes.append(doubt(text, Remedy({"directed": True}, "the other way should stay")))
+    return kept & ~dropped
+
+
+def _merge_parallel(links: Links, two_way: Flags, weighted: bool, notes: list[str]) -> Links:
     listed = links.mirrored(two_way)
     merged = listed.merged(add_weights=weighted)
     if extra := len(listed.senders) - len(merged.senders):
@@ -200,7 +222,7 @@ def _merge_parallel(links: _Links, two_way: Flags, weighted: bool, notes: list[s
     return merged if weighted else replace(merged, weights=np.ones(len(merged.senders)))
 
 
-def _merge_opposite(links: _Links, draft: Draft, notes: list[str]) -> _Links:
+def _merge_opposite(links: Links, draft: Draft, notes: list[str]) -> Links:
     listed = links.mirrored(np.ones(len(links.senders), bool))
     merged = listed.merged(add_weights=False)
     if pairs := (len(listed.senders) - len(merged.senders)) // 2:
@@ -211,7 +233,7 @@ def _merge_opposite(links: _Links, draft: Draft, notes: list[str]) -> _Links:
     return merged
 
 
-def _complete_positions(positions: Floats | None, links: _Links) -> Floats | None:
+def _complete_positions(positions: Floats | None, links: Links) -> Floats | None:
     """Place the few agents that a map often leaves out near their neighbours."""
     if positions is None:
         return None

@@ -21,11 +21,12 @@ from minergy.readers.graphs.schema import GraphKeys
 from minergy.readers.graphs.stored import draft_from_graph, read_stored
 from minergy.readers.graphs.tables.kinds import TABLE_FORMATS, read_graph_table
 from minergy.readers.graphs.xml_graph import read_gexf, read_graphml
+from minergy.readers.remedies import Remedy, UnknownFormat
 from minergy.readers.tables.other_kinds import NO_TABLE_BELOW
 from minergy.readers.tables.source import open_table, refuse_keys
 from minergy.readers.tables.workbook import is_workbook
 
-_READERS: dict[str, Callable[[str, str], Draft]] = {
+_READERS: dict[str, Callable[[str, str], Draft | Graph]] = {
     "graphml": read_graphml,
     "gexf": read_gexf,
     "gml": read_gml,
@@ -49,7 +50,7 @@ _EXTENSIONS = {name: name for name in ("graphml", "gml", "gexf", "mtx", "dot", "
 }
 # Text formats that would pass for an edge list, but mean something else.
 _UNSUPPORTED = ("adjlist", "dl", "gdf", "graph6", "g6", "lgl", "metis", "sif", "tgf")
-_TABLE_KEYS = ("delimiter", "decimal", "header", "columns", "range")
+_IDLE_KEYS = ("delimiter", "decimal", "header", "columns", "range", "variable")
 
 
 def read_graph(path: Path, spec: GraphKeys, qualities: Qualities) -> Graph:
@@ -64,10 +65,10 @@ def read_graph(path: Path, spec: GraphKeys, qualities: Qualities) -> Graph:
             raise InputError(f"{where}: the file is empty; save the graph again")
         found = read_graph_table(text, where, spec) if is_workbook(data) else _read_text(text, path, spec)
     if isinstance(found, Graph):
-        if spec.directed is None and spec.weight is None:
+        if spec.directed is None and spec.weight is None and not spec.two_way_only:
             return found
         found = draft_from_graph(found)
-    return finish(replace(found, notes=notes + found.notes), where, spec.directed, spec.weight, qualities)
+    return finish(replace(found, notes=notes + found.notes), where, spec, qualities)
 
 
 def _read_text(text: str, path: Path, spec: GraphKeys) -> Draft | Graph:
@@ -77,17 +78,18 @@ def _read_text(text: str, path: Path, spec: GraphKeys) -> Draft | Graph:
     may_be_array = is_table or (kind == "json" and (for_arrays or not is_edge_list(text)))
     if may_be_array and (variables := typed_variables(text, where, spec)):
         return read_variables(variables, where, spec)
-    if is_table:
+    if kind is None or is_table:
         return read_graph_table(text, where, spec)
-    for key in _TABLE_KEYS:
-        if getattr(spec, key) is not None:
-            raise InputError(f"{where}: {key} is for tables and has no effect on a {kind} file; remove it")
-    refuse_keys(spec, ["variable"], f"a {kind} file", where)
     if kind == "mtx":
+        refuse_keys(spec, _IDLE_KEYS, "a mtx file", where)
         return read_matrix_market(text, where, spec)
-    refuse_keys(spec, ["row_hears_column"], f"a {kind} file that holds no matrix", where)
-    if kind in _READERS:
-        return _READERS[kind](text, where)
+    # The file comes first, as a key is not to blame if the format is unknown.
+    found = _READERS.get(kind, _read_json)(text, where)
+    refuse_keys(spec, [*_IDLE_KEYS, "row_hears_column"], f"a {kind} file", where)
+    return found
+
+
+def _read_json(text: str, where: str) -> Draft | Graph:
     document = parse_json(text, where)
     return read_stored(document, where) if is_stored(document) else read_node_link(document, where)
 
@@ -99,8 +101,7 @@ def _detect(text: str, path: Path) -> str | None:
             return kind
     extension = Path(path.name.lower().removesuffix(".gz")).suffix[1:]
     if extension in _UNSUPPORTED:
-        raise InputError(
-            f"{path}: .{extension} files are not read; save the graph as GraphML, "
-            'or set format = "edges" if this is an edge list'
+        raise UnknownFormat(
+            str(path), f"a .{extension} file", Remedy({"format": "edges"}, "it is a list of edges")
         )
     return _EXTENSIONS.get(extension)

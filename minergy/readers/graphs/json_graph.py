@@ -16,10 +16,10 @@ from minergy.readers.graphs.draft import Draft
 from minergy.readers.graphs.matrix import is_plainly_a_matrix
 from minergy.readers.graphs.records import Edge, draft_from_records
 from minergy.readers.nesting import QUOTED, refuse_deep_brackets
+from minergy.readers.remedies import UnknownFormat
 
 _END_KEYS = (("source", "target"), ("from", "to"), ("src", "dst"), ("Source", "Target"))
 _SHORT_LISTS = re.compile(r"\s*+\[(?:\s*+\[[^][,]*+(?:,[^][,]*+){1,2}+\]\s*+,?+)*+\s*+\]\s*+")
-_SHAPE = 'write {"nodes": [{"id": "a"}, ...], "links": [{"source": "a", "target": "b"}, ...]}'
 
 Record = dict[str, Any]
 
@@ -69,7 +69,7 @@ def read_node_link(document: Any, where: str) -> Draft:
         links = list(links.values())
     has_links = "links" in graph or "edges" in graph
     if not (has_links and isinstance(listed, list) and isinstance(links, list)):
-        raise InputError(f'{where}: found no list of "links" or "edges"; {_SHAPE}')
+        raise UnknownFormat(where, 'JSON with no list of "links" or "edges"')
     directed = _declared_direction(graph, where)
     edges = [_edge(link, number, directed, where) for number, link in enumerate(links, 1)]
     if directed is None and any("directed" in edge.attributes for edge in edges):
@@ -143,7 +143,9 @@ def _edge(link: Any, number: int, directed: bool | None, where: str) -> Edge:
     ends = [record.pop(key) for key in _end_keys(record) or ()]
     ends = [_identifier(end) if isinstance(end, dict) else end for end in ends]
     if not ends or None in ends:
-        raise InputError(f"{where}: link number {number} has no source or no target; {_SHAPE}")
+        if number == 1:
+            raise UnknownFormat(where, 'JSON whose links have no plain "source" and "target"')
+        raise InputError(f"{where}: link number {number} has no source or no target; add it")
     one_way = record.get("directed", directed) and not record.get("undirected")
     return Edge(ends[0], ends[1], record, not one_way)
 

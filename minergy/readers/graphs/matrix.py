@@ -11,6 +11,7 @@ from minergy.readers.graphs.schema import GraphKeys
 from minergy.readers.matrices.entries import Entries, entries_of
 from minergy.readers.matrices.laplacian import laplacian_sign, zero_sums
 from minergy.readers.numbers import Numbers
+from minergy.readers.remedies import Refusal, Remedy, doubt
 
 WHICH_WAY = "row_hears_column"
 _WAYS = {True: "row i hears column j", False: "row i sends to column j"}
@@ -20,17 +21,21 @@ class AssumedDirection(str):
     """This note says which way the links were taken to go, where the scenario does not."""
 
 
-def matrix_draft(matrix: Entries, names: list[str], where: str, spec: GraphKeys) -> Draft:
+def matrix_draft(matrix: Entries, names: list[str], where: str, spec: GraphKeys, bare: bool = False) -> Draft:
     """List a matrix's edges. Unless `spec` says, a Laplacian is as in ẋ = −Lx, and else the row sends."""
     _refuse_non_finite(matrix, where)
-    notes = []
+    notes: list[str] = []
+    if bare and spec.format is None and len(names) in (2, 3) and _could_be_edges(matrix.dense(where)):
+        notes.append(doubt("read the rows as a matrix", Remedy({"format": "edges"}, "each is an edge")))
     sign, sums = laplacian_sign(matrix), zero_sums(matrix)
     if sign == 1 and sums is None and spec.weight is not False:
         totals = np.bincount(matrix.rows, matrix.values)
         row = int(abs(totals).argmax())
-        raise InputError(
+        raise Refusal(
             f"{where}: the matrix has the signs of a Laplacian, but row {row + 1} sums to {totals[row]:.3g}, "
-            "as in a pinned or normalised one; make it 0, or set weight = false to give each link weight 1"
+            "as in a pinned or normalised one",
+            Remedy({"weight": False}, "each link may have weight 1"),
+            edit="make it 0",
         )
     laplacian = sign == 1 or sums is not None
     if laplacian:
@@ -48,14 +53,22 @@ def matrix_draft(matrix: Entries, names: list[str], where: str, spec: GraphKeys)
         hears = laplacian and sums != "columns"
         usual = "as in ẋ = −Lx" if hears else "as its columns sum to zero" if laplacian else "as in networkx"
         other = _WAYS[not hears] + ("" if hears else ", as in control texts")
-        doubt = f"{_WAYS[hears]}, {usual}; if {other}, set {WHICH_WAY} = {str(not hears).lower()}"
+        way = f"{_WAYS[hears]}, {usual}; if {other}, set {WHICH_WAY} = {str(not hears).lower()}"
     else:
-        doubt = _WAYS[hears]
+        way = _WAYS[hears]
     if spec.directed is not False:
-        note = f"read as directed, because the matrix is not symmetric: {doubt}"
+        note = f"read as directed, because the matrix is not symmetric: {way}"
         notes.append(AssumedDirection(note) if spec.row_hears_column is None else note)
     senders, receivers = (matrix.columns, matrix.rows) if hears else (matrix.rows, matrix.columns)
     return Draft(names, senders, receivers, True, attributes={"weight": Numbers(matrix.values)}, notes=notes)
+
+
+def _could_be_edges(square: Floats) -> bool:
+    loops = (square[:, 0] == square[:, 1]).any()
+    odd = not is_plainly_a_matrix(square) or not (
+        loops or np.array_equal(square, square.T) or square.min() < 0
+    )
+    return odd and not (square[:, :2] % 1).any()
 
 
 def is_plainly_a_matrix(square: Floats) -> bool:

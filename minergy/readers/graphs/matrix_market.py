@@ -22,6 +22,8 @@ def read_matrix_market(text: str, where: str, spec: GraphKeys) -> Draft:
     # Some collections write the banner with one percent sign, or comments among the entries.
     banner, _, body = text.lstrip().partition("\n")
     banner = re.sub(r"(?i)^%+\s*MatrixMarket", "%%MatrixMarket", banner)
+    # Fortran writes a D for the exponent, and a plus sign that scipy does not take.
+    body = re.sub(r"(?<!\S)\+(?=[\d.])", "", re.sub(r"(?<=[\d.])[dD](?=[-+]?\d)", "e", body))
     data = "\n".join(
         [banner, *("" if line.startswith("%") else line for line in map(str.strip, body.split("\n"))), ""]
     )

@@ -53,7 +53,10 @@ def given_network(value: Any) -> GivenNetwork:
 
 def _read_networkx(draft: Draft, where: str, spec: GraphKeys) -> Draft:
     refuse_keys(
-        spec, [key for key in GraphKeys.model_fields if key not in ("directed", "weight")], "it", where
+        spec,
+        [key for key in GraphKeys.model_fields if key not in ("directed", "two_way_only", "weight")],
+        "it",
+        where,
     )
     return draft
 

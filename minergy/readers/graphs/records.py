@@ -17,7 +17,7 @@ from minergy.readers.units import read_quantity
 Attributes = Mapping[Any, Any]
 
 _SERIAL_ID = re.compile(r"(?:n|v|node)?-?\d+(?:\.0)?(?:::n\d+)*", re.IGNORECASE)
-_BOOKKEEPING = ("id", "key", "id_key")
+_BOOKKEEPING = ("id", "key", "id_key", "networkx_key")
 _COORDINATES = (("longitude", "latitude"), ("lon", "lat"), ("long", "lat"), ("lng", "lat"), ("x", "y"))
 _NESTED_POSITIONS = ("pos", "position", "viz", "graphics", "coordinates")
 

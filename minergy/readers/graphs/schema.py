@@ -22,6 +22,8 @@ class GraphKeys(TableKeys):
 
     directed: bool | None = None
     """Whether an edge carries messages one way only. Default: what the file declares, else false."""
+    two_way_only: bool | None = None
+    """Whether to keep only the pairs that have a working link each way, as filtered-admm needs."""
     weight: str | bool | None = None
     """The attribute or column that weighs the links; false ignores weights. Default: "weight", if present."""
 

@@ -4,9 +4,9 @@ from collections.abc import Container
 
 import numpy as np
 
-from minergy.common.errors import InputError
 from minergy.readers.column_names import name_key
 from minergy.readers.graphs.draft import Draft
+from minergy.readers.remedies import Refusal, Remedy, doubt
 
 _SAYS_LINKED = {"connected", "linked", "link", "edge", "adjacent", "adjacency", "exists", "haslink", "isedge"}
 _WEIGHTS = {"w", "wt", "weights", "value", "gewicht", "poids", "peso"}
@@ -19,13 +19,11 @@ def check_unused(draft: Draft, used: Container[str], where: str, notes: list[str
         key, values = name_key(title), numbers.values[~np.isnan(numbers.values)]
         if title in used or numbers.fault or key in ("directed", "undirected") or not values.any():
             continue
-        remedy = f'set weight = "{title}"'
+        as_weight = Remedy({"weight": title}, "those pairs have no link")
         if not values.all() and (key in _SAYS_LINKED or lists_all_pairs):
-            raise InputError(
-                f'{where}: "{title}" is zero or false in some rows, which may be pairs with no link; '
-                f"{remedy} to leave them out, or weight = false to link them all"
-            )
+            cause = f'{where}: "{title}" is zero or false in some rows'
+            raise Refusal(cause, as_weight, Remedy({"weight": False}, "they all have one"))
         if {*np.unique(values)} == {0, 1}:
-            notes.append(f'linked the rows where "{title}" is zero or false too; {remedy} to leave them out')
+            notes.append(doubt(f'linked the rows where "{title}" is zero or false too', as_weight))
         elif key in _WEIGHTS:
-            notes.append(f'gave every link weight 1; to use "{title}", {remedy}')
+            notes.append(doubt("gave every link weight 1", as_weight._replace(when=f'"{title}" weighs them')))

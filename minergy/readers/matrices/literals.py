@@ -21,11 +21,12 @@ _CALLS = re.compile(
     r"(?:(?:\w+\.)*(?:(?:as)?array|[mM]atrix|mat|tensor|(?:cs[rc]|coo)_\w+|sparse|full|logical|double|single|u?int\d+)\(\s*)*"
 )
 _CLOSING = re.compile(r"(?:,\s*(?:(?:dtype *= *)?[\w.'\"]+|shape=\([\d, ]*\))|[\s),;])*")
+_GRAPH_CALL = re.compile(r"(?<=[=(])[ \t]*+(?:(?:di)?graph|(?:nx|networkx)\.\w++)\([^;\n]*+")
 _AS_BRACKETS = str.maketrans("()", "[]")
 _SCALAR_TYPE = re.compile(r"\bnp\.(?:\w+\(([^()]*+)\)|(True|False)_)")
 
 
-def literal_variables(text: str, where: str) -> dict[str, Variable]:
+def literal_variables(text: str, where: str, asked: str | None) -> dict[str, Variable]:
     """Return the matrices that a text has in brackets, if any."""
     if "[" not in text:
         return {}
@@ -45,7 +46,14 @@ def literal_variables(text: str, where: str) -> dict[str, Variable]:
             place = f'{where}, "{name}"' if name else where
             load = partial(entries_of_rows, rows, place) if plain else partial(_refuse_computed, place)
             variables[name] = Variable((len(rows), len(rows[0])), load)
-    return variables if any(min(one.shape) > 1 for one in variables.values()) else {}
+    matrices = [name for name, one in variables.items() if min(one.shape) > 1]
+    made = _GRAPH_CALL.search(code)
+    # A script that builds its graph from none of its matrices has them for something else, such as a plant.
+    if made and assigned and asked is None and not {*matrices} & {*re.findall(r"[\w.]+", made[0])}:
+        raise InputError(
+            f"{where}: the graph is computed, by `{made[0][:60].strip()}`, and no code is run; {SAVE_IT}"
+        )
+    return variables if matrices else {}
 
 
 def _rows(body: str) -> list[list[str]]:

@@ -7,6 +7,8 @@ from minergy.common.errors import InputError
 from minergy.common.phrases import first_few, suggest
 from minergy.readers.matrices.entries import Entries
 from minergy.readers.matrices.laplacian import zero_sums
+from minergy.readers.matrices.typed_rows import SAVE_IT
+from minergy.readers.remedies import Refusal, Remedy, one_of
 
 
 class Variable(NamedTuple):
@@ -14,35 +16,49 @@ class Variable(NamedTuple):
     load: Callable[[], Entries]
 
 
-def choose(variables: Mapping[str, Variable], asked: str | None, where: str, notes: list[str]) -> Entries:
+def choose(variables: Mapping[str, Variable], asked: str | None, where: str, notes: list[str]) -> str:
     if asked is not None:
         if asked not in variables:
             named = [name for name in variables if name]
-            remedy = suggest(asked, named) if named else "remove variable"
-            raise InputError(f'{where}: the file has no matrix named "{asked}"; {remedy}')
-        return variables[asked].load()
+            cause = f'{where}: the file has no matrix named "{asked}"'
+            raise (
+                InputError(f"{cause}; {suggest(asked, named)}")
+                if named
+                else Refusal(cause, Remedy({"variable": None}))
+            )
+        return asked
     if not variables:
         raise InputError(f"{where}: the file holds no array of numbers; save the adjacency matrix alone")
     if len(variables) == 1:
-        ((name, only),) = variables.items()
+        (name,) = variables
         notes += [f'read "{name}", the only array in the file'] if name else []
-        return only.load()
+        return name
     matrices = {name: one for name, one in variables.items() if len(one.shape) == 2 and min(one.shape) > 1}
     square = [name for name, one in matrices.items() if one.shape[0] == one.shape[1]]
-    if len(square) == 1 and _like_a_network(entries := matrices[square[0]].load(), square[0], variables):
-        notes.append(f'read "{square[0]}", the only square matrix in the file; variable picks another')
-        return entries
+    alone = len(square) == 1 and not _is_plant(square[0], variables)
+    if alone and _like_a_network(matrices[square[0]].load()):
+        notes.append(f'read "{square[0]}", the only square matrix in the file')
+        return square[0]
     shown = [
         f'"{name}" ({" × ".join(map(str, one.shape)) or 1})' for name, one in (matrices or variables).items()
     ]
-    raise InputError(
-        f"{where}: cannot tell which array holds the network; set variable to one of {first_few(shown, 12)}"
+    # Any square of numbers would read, a plant's A beside its B too.
+    offered = (
+        name for name in matrices if not _is_plant(name, variables) or _like_a_network(matrices[name].load())
+    )
+    raise Refusal(
+        f"{where}: cannot tell which of {first_few(shown, 12)} holds the network",
+        *one_of("variable", offered),
+        edit=SAVE_IT,
     )
 
 
-def _like_a_network(matrix: Entries, name: str, others: Mapping[str, Variable]) -> bool:
-    """Tell a network's matrix from a table that is square by chance, and from a plant's A beside its B."""
-    plant = name == "A" and "B" in others and others["B"].shape[:1] == matrix.shape[:1]
-    if plant or matrix.shape[0] < 3:
+def _is_plant(name: str, others: Mapping[str, Variable]) -> bool:
+    return name == "A" and "B" in others and others["B"].shape[:1] == others["A"].shape[:1]
+
+
+def _like_a_network(matrix: Entries) -> bool:
+    """Tell a network's matrix from a table that is square by chance."""
+    if matrix.shape[0] < 3 or not matrix.is_square:
         return False
     return not matrix.diagonal.any() or matrix.is_symmetric or zero_sums(matrix) is not None

@@ -5,8 +5,8 @@ import re
 from collections import Counter
 from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice, pairwise
-from typing import NamedTuple
+from itertools import pairwise
+from typing import NamedTuple, TypeVar
 
 from minergy.common import limits
 from minergy.common.errors import InputError
@@ -43,6 +43,17 @@ class Sheet:
     delimiter: str
     commas_may_be_decimal: bool
     """Whether every line, such as `1,5`, could as well be one number."""
+    text: list[str]
+    """The lines as they were written."""
+
+
+Item = TypeVar("Item")
+
+
+def sample_of(items: Sequence[Item]) -> list[Item]:
+    """Take the first lines and others from all over, so that no preamble outweighs the data."""
+    rest = items[_SAMPLE // 4 :]
+    return [*items[: _SAMPLE // 4], *rest[:: -(len(rest) // _SAMPLE + 1)][::-1]]
 
 
 def plain_spaces(text: str) -> str:
@@ -59,7 +70,7 @@ def split_sheet(text: str, where: str, keys: TableKeys, one_column: bool, names:
     declared = _DECLARED.fullmatch(lines[0][1].strip(" ")) if lines else None
     lines = lines[1:] if declared else lines
     marked = [(number, line) for number, line in lines if line.lstrip().startswith(_COMMENT)]
-    sample = list(islice((line for _, line in lines if not line.lstrip().startswith(_COMMENT)), _SAMPLE))
+    sample = sample_of([line for _, line in lines if not line.lstrip().startswith(_COMMENT)])
     sample = [line[:20_000] for line in sample or [line for _, line in marked[:_SAMPLE]]]
 
     if _has_spaced_units(sample, one_column):
@@ -79,7 +90,7 @@ def split_sheet(text: str, where: str, keys: TableKeys, one_column: bool, names:
     for number, line in lines:
         if number not in blanked:
             kept[number - 1] = line
-    return Sheet(list(_rows(kept, delimiter, where)), comments, delimiter, doubtful)
+    return Sheet(list(_rows(kept, delimiter, where)), comments, delimiter, doubtful, kept)
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
@@ -177,7 +188,10 @@ def _detect(sample: list[str], decimal: str | None, one_column: bool) -> str:
         # Titles above the table do not speak for spaces.
         rival = sum(number >= agreeing[best][0] for number in spaced)
         weak = best == "," or (best == "\t" and any(map(_SPACED_NUMBERS.fullmatch, sample)))
-        if rival + weak <= count and len(spaced) <= 4 * count:
+        if best == "\t" and _spaces_stand_for_tabs(sample, agreeing[best]):
+            return SPACES
+        at_the_end = count > 2 and agreeing[best][-1] == len(sample) - 1
+        if rival + weak <= count and (len(spaced) <= 4 * count or (at_the_end and not rival)):
             lone = sum(len(split_line(line, best)) == 1 for line in sample)
             return ONE_COLUMN if one_column and best != "," and lone > 2 * count else best
     aligned = _agreeing(sample, ALIGNED)
@@ -185,6 +199,14 @@ def _detect(sample: list[str], decimal: str | None, one_column: bool) -> str:
         return ALIGNED
     single = [len(line.split()) == 1 for line in unmarked]
     return ONE_COLUMN if one_column and single and single[-1] and sum(single) >= len(spaced) else SPACES
+
+
+def _spaces_stand_for_tabs(sample: list[str], tabbed: list[int]) -> bool:
+    """Tell whether lines with no tab share a name with those that have them, none of which needs its tabs."""
+    rows = [sample[number].strip().split("\t") for number in tabbed]
+    names = {cell for row in rows for cell in row}
+    spaced = (words for line in sample if "\t" not in line and len(words := line.split()) == len(rows[0]))
+    return all(len(name.split()) == 1 for name in names) and any(map(names.intersection, spaced))
 
 
 def _reconsider_commas(sample: list[str], decimal: str | None) -> tuple[str, bool]:
@@ -195,7 +217,7 @@ def _reconsider_commas(sample: list[str], decimal: str | None) -> tuple[str, boo
     titles = [line for line in sample if not re.match(r"\s*[-+−]?\d", line)]
     if not split or len(split) + len(whole) < len(numeric) or any("," in line for line in titles):
         return ",", False
-    starts = [line.partition(",")[0] for line in split]
+    starts = [line.partition(",")[0] for line in split[: _SAMPLE // 8]]
     counting = len(starts) > 1 and all(a.isdigit() and b == str(int(a[:18]) + 1) for a, b in pairwise(starts))
     if decimal == "," or whole or (titles and not counting):
         return ONE_COLUMN, False

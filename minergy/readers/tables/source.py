@@ -1,12 +1,17 @@
 """This module opens a table, whether it is text or a sheet of a workbook."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Container, Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
-from minergy.common.errors import InputError
+from minergy.readers import remedies
 from minergy.readers.files import read_bytes
+from minergy.readers.remedies import Found, Refusal, Remedy, Wording, as_keys, with_keys
+from minergy.readers.tables.layout import HeaderScore
+from minergy.readers.tables.other_kinds import only_tables
 from minergy.readers.tables.schema import TableKeys
+from minergy.readers.tables.table import Table, read_table
 from minergy.readers.tables.values import DELIMITER
 from minergy.readers.tables.workbook import is_workbook, sheet_text
 from minergy.readers.text import decode
@@ -14,9 +19,8 @@ from minergy.readers.text import decode
 Keys = TypeVar("Keys", bound=TableKeys)
 
 
-def open_table(path: Path, keys: Keys, data: bytes | None = None) -> tuple[str, Keys, list[str]]:
-    """Return the text, the keys to read it with, and notes. `data` is the file's content, if already read."""
-    data = read_bytes(path) if data is None else data
+def open_table(path: Path, keys: Keys, data: bytes) -> tuple[str, Keys, list[str]]:
+    """Return the text, the keys to read it with, and notes."""
     if is_workbook(data):
         refuse_keys(keys, ("encoding", "delimiter"), "a workbook", str(path))
         text, _ = decode(sheet_text(data, str(path), keys).encode(errors="replace"), path, "utf-8")
@@ -24,6 +28,30 @@ def open_table(path: Path, keys: Keys, data: bytes | None = None) -> tuple[str, 
     text, notes = decode(data, path, keys.encoding)
     refuse_keys(keys, ("sheet",), "a text file", str(path))
     return text, keys, notes
+
+
+def read_log(
+    path: Path,
+    keys: TableKeys,
+    score: HeaderScore,
+    interpret: Callable[[Table, remedies.Keys], Found],
+    wanted: str,
+    wording: Wording = as_keys,
+    names: Container[str] = (),
+) -> tuple[Found, list[str]]:
+    """Read a table that may have one column. `interpret` also gets the keys of a remedy on trial."""
+    data, parsed = read_bytes(path), dict[str, Table]()
+
+    def read(trial: remedies.Keys) -> tuple[Found, list[str]]:
+        text, changed, notes = open_table(path, with_keys(keys, trial), data)
+        with only_tables(text, str(path), changed):
+            if (name := repr(changed)) not in parsed:  # most trials leave the table as it is
+                parsed.clear()
+                parsed[name] = read_table(text, str(path), changed, score, one_column=True, names=names)
+            table = replace(parsed[name], notes=notes + parsed[name].notes)
+            return interpret(table, trial), table.notes
+
+    return remedies.tried(read, wanted, wording)
 
 
 def for_values(keys: Keys) -> Keys:
@@ -34,4 +62,4 @@ def for_values(keys: Keys) -> Keys:
 def refuse_keys(keys: TableKeys, idle: Iterable[str], kind: str, where: str) -> None:
     for key in idle:
         if getattr(keys, key) is not None:
-            raise InputError(f"{where}: {key} has no effect on {kind}; remove it")
+            raise Refusal(f"{where}: {key} has no effect on {kind}", Remedy({key: None}))

@@ -1,18 +1,19 @@
 """This module reads every table: edges, matrices, positions, initial states, traces and recorded noise."""
 
 import re
-from collections.abc import Callable, Container, Iterable
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from minergy.common import limits
-from minergy.common.errors import InputError, TableKeyNeeded
-from minergy.common.phrases import suggest
+from minergy.common.errors import InputError
+from minergy.common.phrases import first_few, suggest
 from minergy.readers.column_names import BRACKETED, matches, name_key
 from minergy.readers.numbers import Numbers, decimal_mark, is_number, is_numbering, read_numbers
-from minergy.readers.tables.cells import ONE_COLUMN, SPACES, Row, split_sheet
-from minergy.readers.tables.layout import HeaderScore, Layout, find_layout
-from minergy.readers.tables.other_kinds import refuse_other_kinds
+from minergy.readers.remedies import Refusal, Remedy, as_toml
+from minergy.readers.tables.cells import ALIGNED, ONE_COLUMN, SPACES, Row, Sheet, split_line, split_sheet
+from minergy.readers.tables.layout import HeaderScore, Layout, find_layout, has_row_names, words_of
+from minergy.readers.tables.profile import STAMP
 from minergy.readers.tables.schema import TableKeys
 from minergy.readers.units import PER_CENT, time_unit, unit_of
 
@@ -29,6 +30,7 @@ class Table:
     delimiter: str
     decimal: str | None
     """The decimal mark, if the user chose one."""
+    text: str
     commas_may_be_decimal: bool = False
     comments: list[str] = field(default_factory=list)
     """The comments and titles above the data."""
@@ -42,6 +44,15 @@ class Table:
 
     def with_first_row_as_header(self) -> "Table":
         return replace(self, header=self.rows[0], rows=self.rows[1:], lines=self.lines[1:])
+
+    def with_rows(self, kept: Sequence[int]) -> "Table":
+        return replace(self, rows=[self.rows[row] for row in kept], lines=[self.lines[row] for row in kept])
+
+    def note_taken(self, columns: Sequence[int], what: str) -> None:
+        self.notes.append(f"took the {what} from {first_few(columns, 6, self.quoted)}")
+
+    def quoted(self, column: int) -> str:
+        return f'"{self.title(column)}"' if self.header and self.header[column] else self.title(column)
 
     def cells(self, column: int) -> list[str]:
         return [row[column] for row in self.rows]
@@ -69,7 +80,7 @@ class Table:
     def named(self, name: str) -> int:
         """Find the column that the user asks for, and refuse a name that fits none or several."""
         if self.header is None:
-            raise TableKeyNeeded(f'{self.where}: no header has "{name}"; name the columns with columns')
+            raise self.unnamed_error(name, f'no header has "{name}"')
         found = matches(name, self.header)
         if len(found) == 1:
             return found[0]
@@ -77,11 +88,28 @@ class Table:
         cause = "several columns are" if found else "no column is"
         raise InputError(f'{self.where}: {cause} named "{name}"; {remedy}')
 
-    def ambiguous_comma_error(self) -> InputError:
-        return TableKeyNeeded(
-            f'{self.place(0)}: "{",".join(self.rows[0])}" could be one number or two; '
-            'set decimal = "," for one, or delimiter = "," for two'
-        )
+    def refuse_ambiguous_commas(self) -> None:
+        if self.commas_may_be_decimal:
+            cause = f'{self.place(0)}: "{",".join(self.rows[0])}" could be one number or two'
+            raise Refusal(
+                cause, Remedy({"decimal": ","}, "it is one"), Remedy({"delimiter": ","}, "it is two")
+            )
+
+    def unnamed_error(self, name: str, cause: str, others: Mapping[int, str] = {}) -> InputError:
+        """Ask which column is `name`. `others` names those that seem to be something else, or skips them."""
+        remedies = []
+        filled = [n for n in range(min(self.width, 30)) if any(map(is_number, self.cells(n)))]
+        for column in [n for n in filled if n not in others] or filled:
+            names = {**others, column: name}
+            columns = [names.get(at, "") for at in range(max(names) + 1)]
+            remedies.append(Remedy({"columns": columns}, f'column {column + 1} is "{name}"'))
+        return Refusal(f"{self.place(0)}: {cause}", *remedies, edit="" if remedies else "add a header")
+
+    def other_delimiters(self) -> list[Remedy]:
+        """Propose each other sign that stands in the first and in the last row."""
+        signs = set("\t;|, :>~/-") - {self.delimiter}
+        shared = signs.intersection("".join(self.rows[0]), "".join(self.rows[-1]))
+        return [Remedy({"delimiter": sign}, f"{as_toml(sign)} parts the columns") for sign in sorted(shared)]
 
     def is_numeric(self, column: int) -> bool:
         """Tell whether at least half of what the column holds is numbers."""
@@ -95,9 +123,9 @@ class Table:
         decimal = self.decimal or self._decimal_of(cells)
         if decimal is None:
             row = next(row for row, cell in enumerate(cells) if _THOUSANDS.fullmatch(cell))
-            doubt = f'"{cells[row]}" could have decimals or thousands (set decimal = "," or ".")'
-            values = read_numbers(cells, ".", str).values
-            return Numbers(values, fault=f"{self.place(row, column)}: {doubt}", error=TableKeyNeeded)
+            fault = f'{self.place(row, column)}: "{cells[row]}" could have decimals or thousands'
+            marks = (Remedy({"decimal": mark}, f'"{mark}" is the decimal mark') for mark in ",.")
+            return Numbers(read_numbers(cells, ".", str).values, fault, remedies=tuple(marks))
         return read_numbers(cells, decimal, lambda row: self.place(row, column))
 
     def _decimal_of(self, cells: list[str]) -> str | None:
@@ -129,7 +157,6 @@ def read_table(
 
     `trim` tidies the table before the user's `columns` are applied.
     """
-    refuse_other_kinds(text, where)
     sheet = split_sheet(text, where, keys, one_column, names)
     if not sheet.rows:
         raise InputError(f"{where}: the file has no data; save it again")
@@ -141,10 +168,11 @@ def read_table(
     def score_with_asked(cells: list[str]) -> int:
         return score(cells) + (len(asked) if asked and asked <= set(map(name_key, cells)) else 0)
 
-    layout = find_layout(sheet, keys.header, score_with_asked, names)
+    layout = find_layout(sheet, keys.header, score_with_asked, names, where)
     if not layout.body:
-        raise TableKeyNeeded(f"{where}: the file has a header but no data; add rows, or set header = false")
-    header = _header(layout, sheet.delimiter, where)
+        as_data = Remedy({"header": False}, "that row is data")
+        raise Refusal(f"{where}: the file has a header but no data", as_data, edit="add rows")
+    header = _header(layout, sheet, keys, where)
     width = _width(layout, header, sheet.delimiter, where)
     first = layout.body[0].line
     table = Table(
@@ -154,6 +182,7 @@ def read_table(
         [row.line for row in layout.body],
         sheet.delimiter,
         keys.decimal,
+        text,
         sheet.commas_may_be_decimal,
         [" ".join(row.cells) for row in [*sheet.comments, *sheet.rows[:50]] if row.line < first],
         layout.notes,
@@ -162,25 +191,37 @@ def read_table(
     return table if keys.columns is None else _with_columns(table, keys.columns)
 
 
-def _header(layout: Layout, delimiter: str, where: str) -> list[str] | None:
+def _header(layout: Layout, sheet: Sheet, keys: TableKeys, where: str) -> list[str] | None:
     if layout.header is None:
         return None
-    header: list[str] = []
-    for cell in layout.header.cells:
-        if delimiter == SPACES and header and BRACKETED.fullmatch(cell):
-            header[-1] += f" {cell}"
-        else:
-            header.append(cell)
+    header = list(layout.header.cells)
+    if sheet.delimiter == SPACES:
+        header = _spaced_header(layout, words_of(header), sheet.text[layout.header.line - 1])
     # R and pandas give the column of row names no heading, not even an empty one.
     labels = [row.cells[0] for row in layout.body]
-    if all(len(row.cells) == len(header) + 1 for row in layout.body):
-        numbered = is_numbering(labels) and (delimiter != "," or len(labels) > 2)
-        if numbered or sorted(labels) == sorted(header):
+    widths = {len(row.cells) for row in layout.body}
+    if widths == {len(header) + 1}:
+        numbered = is_numbering(labels) and (sheet.delimiter != "," or len(labels) > 2)
+        if numbered or sorted(labels) == sorted(header) or has_row_names(sheet, layout.body):
             header.insert(0, "")
+    if sheet.delimiter == SPACES and widths == {len(keys.columns or [])} != {len(header)}:
+        return None  # the user has named every column
     for column, unit in enumerate(layout.units[: len(header)]):
         if unit.strip("-–()[]"):
             header[column] = _with_unit(header[column], unit.strip("()[]"), where)
     return header
+
+
+def _spaced_header(layout: Layout, words: list[str], line: str) -> list[str]:
+    """Fit the header to the rows, where a heading, or a date with its time, has a space in it."""
+    cells = max((row.cells for row in layout.body), key=len)
+    by_width = {len(header): header for header in (split_line(line, ALIGNED), words)}
+    for at in range(len(cells) - 1) if len(cells) not in by_width and len(cells) - 1 in by_width else ():
+        if STAMP.match(cells[at]) and STAMP.match(cells[at + 1]):
+            for _, row in layout.body:
+                row[at : at + 2] = [" ".join(row[at : at + 2])]
+            break
+    return by_width.get(len(cells), words)
 
 
 def _with_unit(title: str, unit: str, where: str) -> str:
@@ -200,13 +241,13 @@ def _width(layout: Layout, header: list[str] | None, delimiter: str, where: str)
         return width
     # With spaces, a heading of two words would shift every later column.
     if len(header) < width or (delimiter == SPACES and len(widest.cells) < width):
-        remedy = {
-            SPACES: "put quotes around names that have spaces, or set delimiter",
-            ",": "put quotes around names and numbers that have commas, or set delimiter",
-        }.get(delimiter, "give every column a heading, or set delimiter")
-        raise TableKeyNeeded(
+        edit = {
+            SPACES: "put quotes around names that have spaces",
+            ",": "put quotes around names and numbers that have commas",
+        }.get(delimiter, "give every column a heading")
+        raise InputError(
             f"{where}, line {widest.line}: the row has {len(widest.cells)} cells but the header on line "
-            f"{layout.header.line} has {len(header)}; {remedy}"
+            f"{layout.header.line} has {len(header)}; {edit}"
         )
     return width
 
@@ -217,9 +258,10 @@ def _with_columns(table: Table, columns: list[str]) -> Table:
         picked = [table.named(name) for name in columns]
         header = [table.title(column) for column in picked]
     elif len(columns) > table.width:
-        raise TableKeyNeeded(
-            f"{table.place(0)}: columns has {len(columns)} names but the table has {table.width}; "
-            "remove a name, or set delimiter"
+        raise Refusal(
+            f"{table.place(0)}: columns has {len(columns)} names but the table has {table.width}",
+            *table.other_delimiters(),
+            edit="remove a name",
         )
     else:
         picked = [column for column, name in enumerate(columns) if name.strip()]

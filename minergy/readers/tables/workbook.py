@@ -8,18 +8,21 @@ from decimal import Decimal
 from typing import Any
 
 from minergy.common import limits
-from minergy.common.errors import InputError, TableKeyNeeded
-from minergy.common.phrases import listing, suggest
+from minergy.common.errors import InputError
+from minergy.common.phrases import suggest
 from minergy.readers.column_names import sole_match
 from minergy.readers.files import ZIP_MARK, unzip
 from minergy.readers.foreign_parser import DAMAGED, parsing
+from minergy.readers.remedies import Refusal, one_of
 from minergy.readers.tables.schema import TableKeys
 from minergy.readers.tables.values import as_text
-from minergy.readers.units import time_unit
+from minergy.readers.units import PER_CENT, PER_WHOLE, SECONDS_IN, time_unit
 
 _MAIN_PART = "xl/workbook.xml"
 _MOST_ROWS = 2**20  # as in every spreadsheet
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
+# Quoted text, an escaped letter, a colour or padding, and a code.
+_FORMAT_PART = re.compile(r'"([^"]*)"|\\(.)|\[[^]]*\]|[_*].|(.)')
 
 
 def is_workbook(data: bytes) -> bool:
@@ -71,9 +74,7 @@ def _chosen_sheet(sheets: list[Any], asked: str | None, where: str) -> Any:
         if any(cell.value is not None for row in _rows(sheet, where) for cell in row)
     ]
     if len(filled) > 1:
-        raise TableKeyNeeded(
-            f"{where}: the workbook has several sheets; set sheet to one of {listing(filled, 12)}"
-        )
+        raise Refusal(f"{where}: the workbook has several sheets", *one_of("sheet", filled))
     return by_title[filled[0]] if filled else sheets[0]
 
 
@@ -98,9 +99,19 @@ def _value(cell: Any, decimal: str | None) -> Any:
     """Return the value with the unit that its format shows. 90% is stored as 0.9: do not divide again."""
     if type(cell.value) not in (int, float) or cell.number_format == "General":
         return cell.value
-    number, shown = Decimal(repr(cell.value)), cell.number_format or ""
-    if "%" in re.sub(r'"[^"]*"|\\.', "", shown):
-        return f"{number.scaleb(2):.15f}%".replace(".", decimal or ".")
-    if (unit := re.search(r'" ?(\w+)"$', shown)) and time_unit(unit[1]):
-        return f"{number:.15f} {unit[1]}".replace(".", decimal or ".")
-    return cell.value
+    parts = _FORMAT_PART.findall(cell.number_format or "")
+    parts = parts[: parts.index(("", "", ";"))] if ("", "", ";") in parts else parts
+    codes = "".join(code for *_, code in parts).replace("General", "0")
+    unit = ("".join(quoted + escaped for quoted, escaped, _ in parts) + re.sub("[^‰]", "", codes)).strip()
+    number = Decimal(repr(cell.value))
+    if "%" in codes:
+        number, unit = number.scaleb(2), PER_CENT
+    if thousands := re.search(r"[0#?](,+)(?![0#?,])", codes):
+        number = number.scaleb(-3 * len(thousands[1]))
+    if unit in PER_WHOLE:
+        number, unit = 100 * number / int(PER_WHOLE[unit]), PER_CENT
+    elif (known := time_unit(unit, long=True)) is None:
+        return cell.value
+    elif known in SECONDS_IN:
+        number, unit = number * int(SECONDS_IN[known]), "s"
+    return f"{number:.15f}{' ' * (unit != PER_CENT)}{unit}".replace(".", decimal or ".")

@@ -1,13 +1,11 @@
 """This module finds the columns of a trace's table that hold the delays and the sequence numbers."""
 
-import json
 import re
 
 import numpy as np
 
-from minergy.common.errors import InputError
-from minergy.common.phrases import listing
 from minergy.readers.column_names import name_key, name_words
+from minergy.readers.remedies import Refusal, Remedy, one_of
 from minergy.readers.tables.table import Table
 from minergy.readers.units import unit_of
 
@@ -33,47 +31,39 @@ def delay_column(table: Table, sequence: int | None) -> int | None:
     """Find the column of delays; None where the table tells only which messages arrived."""
     others = [column for column in range(table.width) if column != sequence]
     named = [column for column in others if _is_delay(table.title(column))]
-    counters = [
-        column
-        for column in named
-        if "ping" in name_key(table.title(column)) and is_clock(table, column, True)
-    ]
-    named = [column for column in named if column not in counters] or named
-    if len(named) == 1:
-        return named[0]
-    if table.width == 1 and others:
-        return 0
+    # A column "Ping" may count the requests.
+    named = [
+        n for n in named if not ("ping" in name_key(table.title(n)) and is_clock(table, n, True))
+    ] or named
+    if len(named) == 1 or (table.width == 1 and others):
+        return (named or others)[0]
     if table.header is None:
-        doubt = ', or set decimal = "," if these are decimal commas' if table.commas_may_be_decimal else ""
-        raise InputError(f"{table.place(0)}: the columns have no names; {_columns_remedy(table)}{doubt}")
-    candidates = named or [column for column in others if table.is_numeric(column)]
-    if sequence is not None and not named:
-        candidates = [column for column in candidates if _holds_times(table, column)]
-    clocks = [column for column in candidates if not named and is_clock(table, column, len(candidates) > 1)]
-    alone = "" if sequence is None else f'; column = "{table.title(sequence)}" plays the losses alone'
-    if len(clocks) == len(candidates) > 1:
-        raise InputError(
-            f"{table.where}: {listing([table.title(column) for column in clocks])} only rise, as clocks do; "
-            f'add a column "delay" of their difference{alone}'
-        )
-    if sequence is not None and clocks == candidates:
+        table.refuse_ambiguous_commas()
+        raise table.unnamed_error("delay", "the columns have no names", _other_than_delays(table))
+    found = named or [
+        n for n in others if table.is_numeric(n) and (sequence is None or _holds_times(table, n))
+    ]
+    offered = [column for column in found if named or not is_clock(table, column, len(found) > 1)]
+    if sequence is not None and not offered and len(found) < 2:
         return None
-    offered = [column for column in candidates if column not in clocks] or candidates or others
-    titles = listing([table.header[column] for column in offered if table.header[column]], 12)
-    raise InputError(
-        f"{table.where}: cannot tell which column holds the delays; set column to one of {titles}{alone}"
+    raise Refusal(
+        f"{table.where}: cannot tell which column holds the delays",
+        *one_of("column", map(table.title, offered)),
+        *[Remedy({"column": table.title(sequence or 0)}, "the losses alone will do")]
+        * (sequence is not None),
+        edit="" if offered else 'add a column "delay", as the difference of two clocks',
     )
 
 
-def refuse_statistics(table: Table) -> None:
+def refuse_statistics(table: Table, delays: int) -> None:
     """Refuse a histogram or a list of percentiles, which has a delay in each row but no message."""
     column = table.find(["percentile", "quantile", "cdf", "count"])
     if column is None or not table.is_numeric(column) or len({*table.cells(column)}) == 1:
         return
     if name_key(table.title(column)) != "count" or not is_clock(table, column, however_short=True):
-        raise InputError(
-            f'{table.where}: with "{table.title(column)}" this looks like statistics, not one row for '
-            "each message; if it is that, set column to the one that holds the delays"
+        raise Refusal(
+            f'{table.where}: with "{table.title(column)}" this looks like statistics',
+            Remedy({"column": table.title(delays)}, "it has one row for each message"),
         )
 
 
@@ -103,18 +93,12 @@ def _holds_times(table: Table, column: int) -> bool:
     return bool(unit_of(title) or _TIME.search(name_key(title))) and not {*table.cells(column)} <= {"0", "1"}
 
 
-def _columns_remedy(table: Table) -> str:
-    """Suggest `columns`. A clock is never the sequence number, as nearly every message would seem lost."""
-    names = [""] * min(table.width, 30)
-    for column in range(len(names)):
+def _other_than_delays(table: Table) -> dict[int, str]:
+    """Find clocks and constants. A clock is never the sequence number, as most messages would seem lost."""
+    names: dict[int, str] = {}
+    for column in range(min(table.width, 30)):
         values = table.numbers(column).values
-        if np.isnan(values).all() or (len(values) > 1 and len({*table.cells(column)}) == 1):
-            continue
         counts = not (values % 1).any() and values[0] < _LONGEST_DELAY and 1 in np.diff(values)
-        if not is_clock(table, column, however_short=True):
-            names[column] = "delay"
-        elif counts and "seq" not in names:
-            names[column] = "seq"
-    if names.count("delay") != 1:
-        return 'set columns, with "delay" for the delays, "seq" for a count of messages and "" for the rest'
-    return f"if column {names.index('delay') + 1} holds the delays, set columns = {json.dumps(names)}"
+        if is_clock(table, column, however_short=True) or (len(values) > 1 and (values == values[0]).all()):
+            names[column] = "seq" if counts and "seq" not in names.values() else ""
+    return names

@@ -6,6 +6,8 @@ from minergy.common.errors import InputError
 from minergy.common.phrases import listing
 from minergy.model.arrays import Floats
 from minergy.readers.column_names import name_key
+from minergy.readers.remedies import Refusal, Remedy, doubt, one_of
+from minergy.readers.sources import doubt_pooling, one_source
 from minergy.readers.tables.table import Table
 from minergy.readers.traces.columns import delay_column, is_clock, refuse_statistics, sequence_column
 from minergy.readers.traces.losses import marked_as_lost, note_gaps, says_lost, sequence_numbers
@@ -16,28 +18,31 @@ from minergy.readers.units import PER_SECOND, split_unit, unit_of
 _KNOWN_UNITS = {"icmpresptime": "ms", "icmpv6resptime": "ms", "tcpanalysisackrtt": "s"}
 
 
-def delays_from_table(table: Table, column: str | None, unit: str | None) -> Floats:
+def delays_from_table(table: Table, column: str | None, unit: str | None, select: str | None) -> Floats:
     """Return the delay in seconds of each message sent, NaN for a lost one."""
     sequence = sequence_column(table)
-    if column is None and sequence is None:
-        refuse_statistics(table)
     chosen = delay_column(table, sequence) if column is None else table.named(column)
+    if column is None and sequence is None and chosen is not None:
+        refuse_statistics(table, chosen)
+    table = one_source(table, select, chosen, [sequence])
     if chosen is None or chosen == sequence:
         delays = np.zeros(len(table.rows))
         others = [table.title(at) for at in range(table.width) if at != sequence and table.is_numeric(at)]
-        table.notes.append(
-            "found sequence numbers but no delays, so messages that arrive take no time"
-            + (f"; if {listing(others)} holds them, set column" if others and column is None else "")
-        )
+        text = "found sequence numbers but no delays, so messages that arrive take no time"
+        table.notes.append(f"{text}; left out {listing(others)}" if others and column is None else text)
     else:
         delays = _seconds(table, chosen, unit)
+        table.note_taken([chosen], "delays")
         if column is None and is_clock(table, chosen):
-            table.notes.append(f"played {table.title(chosen)} as delays, although it rises as a clock does")
+            table.notes.append(
+                doubt(f"played {table.title(chosen)} as delays, although it rises as a clock does")
+            )
     delays[marked_as_lost(table, (chosen, sequence))] = np.nan
-    if sequence is None:
+    if select is None:
+        doubt_pooling(table, delays, [chosen, sequence])
+    if sequence is None or (numbers := sequence_numbers(table, sequence)) is None:
         note_gaps(table, chosen)
         return delays
-    numbers = sequence_numbers(table, sequence)
     refuse_repeats(numbers, delays.tolist(), table.where)
     return spread_by_sequence(numbers, delays.tolist(), table.where, table.notes)
 
@@ -56,8 +61,8 @@ def _seconds(table: Table, column: int, given: str | None) -> Floats:
     title = table.title(column)
     stated = unit_of(title) or (None if given else _KNOWN_UNITS.get(name_key(title)))
     if given and stated and given != stated:
-        raise InputError(f'{table.where}: "{title}" is in {stated} but unit = "{given}"; remove unit')
+        raise Refusal(f'{table.where}: "{title}" is in {stated}, not {given}', Remedy({"unit": None}))
     scales = np.array([PER_SECOND.get(own or given or stated or "", np.nan) for own in own_units])
     for row in np.flatnonzero(np.isnan(scales) & ~np.isnan(values))[:1]:
-        raise InputError(f'{table.place(row, column)}: the delay has no unit; set unit = "s", "ms" or "us"')
+        raise Refusal(f"{table.place(row, column)}: the delay has no unit", *one_of("unit", PER_SECOND))
     return np.asarray(values / scales, np.float64)

@@ -3,12 +3,8 @@
 import math
 import re
 from collections import defaultdict
+from dataclasses import replace
 
-import numpy as np
-
-from minergy.common.errors import InputError
-from minergy.common.phrases import listing, suggest
-from minergy.model.arrays import Floats
 from minergy.readers.traces.ping_calls import NUMBER, Call, Totals, seconds
 
 _HOST = r"(?:^|\s)([^\s:]\S*+|::\S*+) +: "
@@ -27,13 +23,13 @@ def is_fping(lines: list[str]) -> bool:
     )
 
 
-def read_fping(lines: list[str], where: str, host: str | None, notes: list[str]) -> Floats:
+def read_fping(
+    lines: list[str],
+) -> list[Call]:
     hosts: defaultdict[str, list[Call]] = defaultdict(lambda: [Call(first=0)])
     for at, line in enumerate(lines, 1):
         if request := _REQUEST.search(line):
-            call = hosts[request[1]][-1]
-            call.numbers.append(int(request[2]))
-            call.delays.append(seconds(request[3]) if request[3] else math.nan)
+            hosts[request[1]][-1].add(int(request[2]), seconds(request[3]) if request[3] else math.nan)
         elif totals := _TOTALS.search(line):
             hosts[totals[1]][-1].totals = Totals(at, int(totals[2]), int(totals[3]))
             hosts[totals[1]].append(Call(first=0))
@@ -44,15 +40,7 @@ def read_fping(lines: list[str], where: str, host: str | None, notes: list[str])
                 call.numbers = list(range(len(words)))
                 call.delays = [math.nan if word == "-" else seconds(word) for word in words]
             hosts[times[1]].append(Call(first=0))
-    if not hosts:
-        return np.zeros(0)
-    if host is None and len(hosts) > 1:
-        raise InputError(
-            f"{where}: fping tried several hosts; set column to one of {listing(list(hosts), 12)}"
-        )
-    if host is not None and host not in hosts:
-        raise InputError(f'{where}: fping tried no host "{host}"; {suggest(host, hosts)}')
-    calls = hosts[host or next(iter(hosts))]
-    if calls[0].totals is None and min(calls[0].numbers) > _LEADING_LOSSES:
-        calls[0].first = None  # the output may be the tail of an endless run
-    return np.concatenate([call.spread(where, notes) for call in calls])
+    for first, *_ in hosts.values():
+        if first.totals is None and min(first.numbers) > _LEADING_LOSSES:
+            first.first = None  # the output may be the tail of an endless run
+    return [replace(call, host=host) for host, calls in hosts.items() for call in calls]

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from minergy.common.cautions import Doubt
 from minergy.common.errors import InputError
 from minergy.common.phrases import counted, on_lines
 from minergy.model.arrays import Flags
@@ -51,17 +52,19 @@ def marked_as_lost(table: Table, taken: tuple[int | None, ...]) -> Flags:
     return lost
 
 
-def sequence_numbers(table: Table, column: int) -> list[int]:
+def sequence_numbers(table: Table, column: int) -> list[int] | None:
+    """Read the count of messages; None where it rises in even or long strides, as bytes and clocks do."""
     numbers = table.numbers(column).checked("give each row a whole sequence number")
     for row in np.flatnonzero(~((numbers >= 0) & (numbers < 2**53) & (numbers % 1 == 0)))[:1]:
         raise InputError(f"{table.place(row, column)}: give each row a whole sequence number, zero or above")
     steps = np.diff(np.unique(numbers)).astype(np.int64)
-    # Bytes and clocks rise in even or long strides.
     if len(steps) >= FEWEST_STEPS and (np.gcd.reduce(steps) > 2 or steps.min() >= 20):
-        raise InputError(
-            f'{table.where}: "{table.title(column)}" rises in steps of {steps.min()} or more, so it may not '
-            "count the messages; number them one by one, or leave it out with columns"
+        stride = f"{table.quoted(column)} rises in steps of {steps.min()} or more"
+        table.notes.append(
+            Doubt(f"{stride}, so no loss was taken from its gaps; number the messages one by one")
         )
+        return None
+    table.note_taken([column], "sequence numbers")
     return [int(number) for number in numbers]
 
 
@@ -76,9 +79,9 @@ def note_gaps(table: Table, delays: int | None) -> None:
                 )
 
 
-def with_empty_cells(table: Table, text: str) -> Table:
+def with_empty_cells(table: Table) -> Table:
     """Restore the empty cells of a one-column table: lines with only "", which other tables skip."""
-    lines = text.split("\n")
+    lines = table.text.split("\n")
     first, last = table.lines[0], table.lines[-1]
     if table.width > 1 or len(split_line(lines[first - 1], table.delimiter)) > 1:
         return table

@@ -3,8 +3,11 @@
 import re
 from pathlib import Path
 
+import numpy as np
+
 from minergy.common.errors import InputError
 from minergy.model.arrays import Floats
+from minergy.readers.sources import ALL, chosen_source
 from minergy.readers.text import decode
 from minergy.readers.traces.fping import is_fping, read_fping
 from minergy.readers.traces.unix_ping import is_unix_ping, read_unix_ping
@@ -32,18 +35,22 @@ def ping_text(data: bytes, path: Path, encoding: str | None) -> str | None:
     return None
 
 
-def read_ping(text: str, where: str, host: str | None, notes: list[str]) -> Floats:
-    """Read each request's round trip in seconds, NaN where no reply came. `host` picks one of fping's."""
+def read_ping(text: str, where: str, select: str | None, notes: list[str]) -> Floats:
+    """Read each request's round trip in seconds to one host, NaN where no reply came."""
     start = _lines(text[:_START])
     if is_fping(start):
-        delays = read_fping(_lines(text, None), where, host, notes)
-    elif host is not None:
-        raise InputError(f"{where}: column is for tables and has no effect on ping output; remove it")
+        calls = read_fping(_lines(text, None))
+    elif is_windows_ping(start):
+        calls = read_windows_ping(_lines(text), where, notes)
     else:
-        delays = (read_windows_ping if is_windows_ping(start) else read_unix_ping)(_lines(text), where, notes)
-    if not len(delays):
+        calls = read_unix_ping(_lines(text), where)
+    calls = [call for call in calls if call.numbers or (call.totals and call.totals.sent)]
+    if not calls:
         raise InputError(f"{where}: the ping output has no replies and no time-outs; record it again")
-    return delays
+    hosts = list(dict.fromkeys(host for call in calls for host in call.hosts() if host))
+    host = chosen_source(hosts, select, where, "the ping output has")
+    chosen = [call.of_host(host) for call in calls if host == ALL or {host, ""} & {*call.hosts()}]
+    return np.concatenate([call.spread(where, notes) for call in chosen])
 
 
 def _lines(text: str, longest: int | None = _LONGEST_LINE) -> list[str]:

@@ -2,43 +2,48 @@
 
 from pathlib import Path
 
-from minergy.common.errors import InputError
-from minergy.common.phrases import suggest
 from minergy.model.arrays import Floats
+from minergy.readers import remedies
 from minergy.readers.column_names import has_column
 from minergy.readers.files import read_bytes
 from minergy.readers.playback import describe_trace
-from minergy.readers.tables.schema import TableFile
-from minergy.readers.tables.source import open_table
-from minergy.readers.tables.table import read_table
+from minergy.readers.remedies import Keys, Refusal, Remedy, with_keys
+from minergy.readers.tables.schema import TableFile, TableKeys
+from minergy.readers.tables.source import read_log, refuse_keys
+from minergy.readers.tables.table import Table
 from minergy.readers.traces.columns import is_trace_column
 from minergy.readers.traces.delays import delays_from_table
 from minergy.readers.traces.losses import with_empty_cells
 from minergy.readers.traces.ping import ping_text, read_ping
-from minergy.readers.units import PER_SECOND
+
+_WANTED = 'the header "seq,delay (ms)" and one message in each row'
 
 
 def read_delays(
-    spec: TableFile, folder: Path, column: str | None, unit: str | None
+    spec: TableFile, folder: Path, column: str | None, unit: str | None, select: str | None = None
 ) -> tuple[Floats, list[str]]:
     """Read the unscaled delay in seconds of each message sent, NaN for a lost one, with notes."""
-    path = folder / spec.file
-    data, where = read_bytes(path), str(path)
-    if unit is not None and unit not in PER_SECOND:
-        raise InputError(f'{where}: unknown unit "{unit}"; {suggest(unit, PER_SECOND)}')
+    path, given = folder / spec.file, {"column": column, "unit": unit, "select": select}
+    text = ping_text(read_bytes(path), path, spec.encoding)
+
+    def of_ping(trial: Keys) -> tuple[Floats, list[str]]:
+        asked, notes = {**given, **trial}, list[str]()
+        refuse_keys(
+            with_keys(spec, trial), sorted({*TableKeys.model_fields} - {"encoding"}), "ping output", str(path)
+        )
+        if asked["unit"] not in (None, "ms"):
+            raise Refusal(f"{path}: unit has no effect on ping output", Remedy({"unit": None}))
+        return read_ping(text or "", str(path), asked["select"] or asked["column"], notes), notes
+
+    def of_table(table: Table, trial: Keys) -> Floats:
+        return delays_from_table(
+            with_empty_cells(table), **{key: trial.get(key, given[key]) for key in given}
+        )
 
     def score(cells: list[str]) -> int:
         return has_column(cells, column) + sum(map(is_trace_column, cells))
 
-    notes: list[str] = []
-    if (text := ping_text(data, path, spec.encoding)) is not None:
-        for key, value in {"unit": None if unit == "ms" else unit, **dict(spec)}.items():
-            if value is not None and key not in ("file", "encoding"):
-                raise InputError(f"{where}: {key} is for tables and has no effect on ping output; remove it")
-        delays = read_ping(text, where, column, notes)
-    else:
-        text, spec, notes = open_table(path, spec, data)
-        table = with_empty_cells(read_table(text, where, spec, score, one_column=True), text)
-        delays = delays_from_table(table, column, unit)
-        notes += table.notes
+    delays, notes = (
+        remedies.tried(of_ping, _WANTED) if text else read_log(path, spec, score, of_table, _WANTED)
+    )
     return delays, [*notes, describe_trace(spec.file, delays)]

@@ -3,11 +3,8 @@
 import math
 import re
 
-import numpy as np
-
 from minergy.common.errors import InputError
-from minergy.model.arrays import Floats
-from minergy.readers.traces.ping_calls import NUMBER, Call, Totals, seconds
+from minergy.readers.traces.ping_calls import NUMBER, Call, Totals, address_in, seconds
 from minergy.readers.units import time_unit
 
 _ENGLISH = re.compile(r"icmp_[sr]eq ?[= ]\d|\bseq=\d+ (?:ttl=|.*\b(?:rtt|time)=)|^PING6?[ (]")
@@ -27,7 +24,7 @@ def is_unix_ping(lines: list[str]) -> bool:
     return any(_ENGLISH.search(line) or _REPLY.search(line) or _ENGLISH_TOTALS.search(line) for line in lines)
 
 
-def read_unix_ping(lines: list[str], where: str, notes: list[str]) -> Floats:
+def read_unix_ping(lines: list[str], where: str) -> list[Call]:
     sequence = _sequence_field(lines)
     calls = [Call()]
     for at, line in enumerate(lines):
@@ -35,18 +32,17 @@ def read_unix_ping(lines: list[str], where: str, notes: list[str]) -> Floats:
             delay = _round_trip(line)
             if math.isnan(delay) and _UNTIMED.search(line):
                 raise InputError(f"{where}, line {at + 1}: the reply has no time; ping with -s 16 or more")
-            calls[-1].numbers.append(int(number[1]))
-            calls[-1].delays.append(delay)
+            calls[-1].add(int(number[1]), delay, address_in(line))
             calls[-1].has_duplicates |= line.endswith("!)")
-        elif _BANNER.search(line):
+        elif _BANNER.search(line) and not _TOTALS_HEADING.search(line):
             # Linux counts from 1, the others from 0; Linux words its IPv6 banner as they do.
             from_zero = "PING6" in line or re.search(r"\): \d+ data bytes", line)
-            calls.append(Call(first=0 if from_zero else 1))
+            calls.append(Call(first=0 if from_zero else 1, host=address_in(line.rpartition("-->")[2])))
         elif totals := _totals(line, at + 1, any(map(_TOTALS_HEADING.search, lines[max(0, at - 2) : at]))):
             calls[-1].totals = totals
             calls[-1].has_duplicates |= "+" in line
             calls.append(Call())
-    return np.concatenate([call.spread(where, notes) for call in calls])
+    return calls
 
 
 def _sequence_field(lines: list[str]) -> re.Pattern[str]:

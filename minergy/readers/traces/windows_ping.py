@@ -5,11 +5,8 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from minergy.common.phrases import counted, on_lines
-from minergy.model.arrays import Floats
-from minergy.readers.traces.ping_calls import NUMBER, Totals, mismatch, seconds
+from minergy.readers.traces.ping_calls import NUMBER, Call, Totals, address_in, mismatch, seconds
 
 _TIME = rf"([=<]) ?({NUMBER})"
 _IPV6 = r"(?:::|(?::[\da-f]{1,4}){4})"
@@ -31,7 +28,7 @@ _ADDRESS = re.compile(rf"\d+\.\d+\.\d+\.\d+|{_IPV6}")
 class _Block:
     """A block holds the lines between one heading and the next. Each heading ends with a colon."""
 
-    after_banner: bool = False
+    banner: str = ""
     delays: dict[int, float] = field(default_factory=dict)
     """The delays by line, counted from 0."""
     totals: Totals | None = None
@@ -45,23 +42,29 @@ def is_windows_ping(lines: list[str]) -> bool:
     )
 
 
-def read_windows_ping(lines: list[str], where: str, notes: list[str]) -> Floats:
-    delays: list[float] = []
+def read_windows_ping(lines: list[str], where: str, notes: list[str]) -> list[Call]:
+    calls = [Call(first=0)]
     call: dict[int, float] = {}
     unchecked: dict[int, float] = {}
     doubtful: list[int] = []
     for block in _blocks(lines):
         if block.delays and _is_output(block, lines):
-            if block.after_banner:
+            if block.banner:
                 doubtful += _losses(unchecked)
                 call, unchecked = {}, {}
+                calls.append(Call(first=0, host=address_in(block.banner)))
             call |= block.delays
             unchecked |= block.delays
-            delays += block.delays.values()
+            for at, delay in block.delays.items():
+                replier = "" if math.isnan(delay) else address_in(lines[at])
+                if replier and calls[-1].replier not in ("", replier):  # Windows shows one reply to a request
+                    calls.append(Call(first=0))
+                calls[-1].add(len(calls[-1].numbers), delay, replier)
         if totals := block.totals:
             # Ctrl-Break prints the totals so far, and goes on.
             covered = call if totals.sent > len(unchecked) + 1 or totals.sent == len(call) else unchecked
-            delays += [math.nan] * _unprinted(totals, covered, lines, where)
+            for _ in range(_unprinted(totals, covered, lines, where)):
+                calls[-1].add(len(calls[-1].numbers), math.nan)
             unchecked = {}
     if doubtful := [*doubtful, *_losses(unchecked)]:
         places = on_lines([at + 1 for at in doubtful])
@@ -71,7 +74,7 @@ def read_windows_ping(lines: list[str], where: str, notes: list[str]) -> Floats:
         )
     if any(reply and reply[1] == "<" for reply in map(_reply, lines)):
         notes.append('took each time such as "<1ms" as its bound')
-    return np.array(delays, np.float64)
+    return calls
 
 
 def _blocks(lines: list[str]) -> Iterator[_Block]:
@@ -87,8 +90,8 @@ def _blocks(lines: list[str]) -> Iterator[_Block]:
             # The heading of the totals belongs to the requests above it.
             if not any(_totals(below, 0) for below in [*filter(None, lines[at + 1 : at + 3])][:1]):
                 yield block
-                block = _Block(after_banner=re.search(r"\d", line) is not None)
-        elif _is_loss(line, among_requests=block.after_banner or bool(block.delays)):
+                block = _Block(line if re.search(r"\d", line) else "")
+        elif _is_loss(line, among_requests=bool(block.banner or block.delays)):
             block.delays[at] = math.nan
     yield block
 
@@ -97,7 +100,7 @@ def _is_output(block: _Block, lines: list[str]) -> bool:
     """Tell ping's output from the other text that may stand before and between the calls."""
     replied = len(_losses(block.delays)) < len(block.delays)
     english = any(_ENGLISH_LOSS.search(lines[at]) for at in block.delays)
-    return replied or english or block.after_banner or block.totals is not None
+    return replied or english or bool(block.banner) or block.totals is not None
 
 
 def _reply(line: str) -> re.Match[str] | None:

@@ -9,7 +9,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import IO, Any, Protocol, Unpack
 
-from minergy.common.cautions import Caution, Words
+from minergy.common.cautions import Caution, Doubt, Words
 from minergy.common.clock import SYSTEM_CLOCK, Clock
 from minergy.common.errors import RunFailure
 from minergy.common.event_kinds import Event, EventDetails, EventName, kind_of
@@ -127,7 +127,8 @@ class Recorder:
             fields["real_links"] = True
         self._draft = SummaryDraft(fields, scenario, self.observer, self._words)
         for note in dict.fromkeys([*scenario.notes, *diagnosis.range_notes(scenario)]):
-            self.note(note)
+            if not isinstance(note, Doubt):  # it is among the cautions
+                self.note(note)
         for warning in [
             *diagnosis.network_warnings(scenario.plan, scenario.graph, scenario.counted),
             *cautions,

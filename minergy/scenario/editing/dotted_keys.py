@@ -67,6 +67,8 @@ def changed(tables: Tables, changes: Mapping[str, Any]) -> Tables:
         holder: Any = result
         for part in path:
             place = _place(holder, part, key)
+            if place == "trace" and path[0] in ("links", "override") and isinstance(holder.get(place), str):
+                holder[place] = {"file": holder[place]}
             holder = holder.setdefault(place, {}) if isinstance(holder, dict) else holder[place]
         place = _place(holder, last, key)
         if value is not None:

@@ -43,10 +43,11 @@ def _read(key: str, reference: Tables, folder: Path, names: list[str]) -> tuple[
 
     table = TableFile(**{name: value for name, value in reference.items() if name in TableFile.model_fields})
     kept = {name: reference[name] for name in ("kind", "subtract", "scale") if name in reference}
+    select = None if reference.get("select") is None else str(reference["select"])
     if key.endswith(".trace"):
-        delays, notes = read_delays(table, folder, reference.get("column"), reference.get("unit"))
+        delays, notes = read_delays(table, folder, reference.get("column"), reference.get("unit"), select)
         return {**kept, "delays": delays}, notes
     if "kind" in reference:
-        series, notes = read_series(table, folder, reference.get("column"))
+        series, notes = read_series(table, folder, reference.get("column"), select)
         return {**kept, "values": series}, notes
     return read_agent_values(table, folder, names)

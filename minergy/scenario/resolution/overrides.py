@@ -17,9 +17,9 @@ from minergy.model.laws.base import Protocol
 from minergy.model.noise.kinds import KINDS, NoiseColumn
 from minergy.model.noise.source import Source
 from minergy.model.plants.base import Plant
-from minergy.readers.column_names import name_words, sole_match
+from minergy.readers.column_names import BRACKETED, name_words, sole_match
 from minergy.readers.schema_fields import given_keys
-from minergy.readers.units import PER_SECOND, divisor
+from minergy.readers.units import divisor, units_for
 from minergy.scenario.resolution.lookup import find_agents, find_link
 from minergy.scenario.resolution.robots import built_in_plant
 from minergy.scenario.schema.protocol_keys import check_protocol_keys
@@ -96,8 +96,9 @@ class Overrides:
             remedy = suggest(asked, attributes) if attributes else "give a number"
             raise InputError(f'{key}: the network\'s links have no numeric attribute "{asked}"; {remedy}')
         unit = self._graph.units.get(name)
-        if quality == "delay" and unit not in (None, *PER_SECOND):
-            raise InputError(f'{key}: the attribute "{name}" is in {unit}; give it in s, ms, us or ns')
+        if unit not in (None, *units_for(quality)):
+            known = ", ".join(units_for(quality))
+            raise InputError(f'{key}: the attribute "{name}" is in {unit}; give it in one of {known}')
         scale = divisor(quality, unit)
         values = np.nan_to_num(attributes[name] / scale, nan=neutral)
         if (wrong := values[(values < 0) | (values > most)]).size:
@@ -105,9 +106,10 @@ class Overrides:
                 f'{key}: the attribute "{name}" holds {wrong[0]:g}, outside 0 to {most:g}; '
                 f"rescale it, or set {key} to a number"
             )
-        read_as = (
-            f", in {unit}" if scale != 1 else ", taken as seconds" if quality == "delay" and not unit else ""
+        bare = (
+            ", taken as seconds" if quality == "delay" else ", taken as shares" * bool(BRACKETED.search(name))
         )
+        read_as = f", in {unit}" if scale != 1 else "" if unit else bare
         self._notes.append(f'{key} comes from the network\'s attribute "{name}"{read_as}')
         return values
 

@@ -24,7 +24,7 @@ _GENERATOR_KEYS = {
 }
 _SOURCE_KEYS = {
     "graph": {"agents", "directed"},
-    "edges": {"names", "directed", "weight"},
+    "edges": {"names", "directed", "two_way_only", "weight"},
     "file": set(GraphKeys.model_fields),
 }
 

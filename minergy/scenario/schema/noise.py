@@ -6,7 +6,7 @@ from pydantic import Discriminator, Field, Tag, model_validator
 
 from minergy.common.phrases import suggest
 from minergy.model.noise.kinds import KINDS
-from minergy.readers.schema_fields import NonNegative, Positive, Probability, Section
+from minergy.readers.schema_fields import Name, NonNegative, Positive, Probability, Section
 from minergy.readers.tables.schema import TableFile
 
 
@@ -85,6 +85,8 @@ class RecordedFile(_Playback, TableFile):
 
     column: str | None = None
     """The column that holds the readings."""
+    select: Name | None = None
+    """The mote or sensor to play, in a log of several."""
 
 
 class RecordedValues(_Playback):

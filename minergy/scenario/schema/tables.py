@@ -162,7 +162,9 @@ class TraceFile(TableFile):
 
     column: str | None = None
     """The column that holds the delays."""
-    unit: Literal["s", "ms", "us"] | None = None
+    select: Name | None = None
+    """The host to play, in a log of several."""
+    unit: Literal["s", "ms", "us", "ns"] | None = None
     """Their unit, where the header does not say."""
     scale: Positive = 1.0
     """Factor on the delays: 0.5 turns round trips into one way."""

@@ -5,15 +5,19 @@ from pathlib import Path
 import numpy as np
 
 from minergy.model.graph import Graph
+from minergy.readers import remedies
 from minergy.readers.graphs.draft import Draft, index_ends
 from minergy.readers.graphs.finishing import finish
 from minergy.readers.graphs.formats import read_graph
 from minergy.readers.graphs.objects import GivenNetwork
 from minergy.readers.graphs.qualities import AS_NAMED, LINK_QUALITIES, Qualities
 from minergy.readers.numbers import Numbers
+from minergy.readers.remedies import Keys, with_keys
 from minergy.scenario.schema.network import Edge, NetworkSpec
 from minergy.scenario.schema.tables import LinksSpec, ScenarioSpec
 from minergy.scenario.topology.generators import WHERE, generate
+
+_TABLE = 'the header "source,target" and one edge in each row, or "name,x,y" and one agent in each'
 
 
 def build_network(
@@ -24,12 +28,19 @@ def build_network(
     given: GivenNetwork | None = None,
 ) -> Graph:
     """Build the graph, or raise `InputError`. Paths are relative to `folder`; `given` replaces the file."""
-    if given is not None:
-        return finish(given.read(spec), given.where, spec.directed, spec.weight, qualities)
-    if spec.file is not None:
-        return read_graph(folder / spec.file, spec, qualities)
-    draft = generate(spec, seed) if spec.edges is None else _inline(spec.edges, spec.names or [])
-    return finish(draft, WHERE, spec.directed, spec.weight, qualities)
+
+    def read(keys: Keys) -> tuple[Graph, list[str]]:
+        changed = with_keys(spec, keys)
+        if given is not None:
+            graph = finish(given.read(changed), given.where, changed, qualities)
+        elif spec.file is not None:
+            graph = read_graph(folder / spec.file, changed, qualities)
+        else:
+            draft = generate(spec, seed) if spec.edges is None else _inline(spec.edges, spec.names or [])
+            graph = finish(draft, WHERE, changed, qualities)
+        return graph, graph.notes
+
+    return remedies.tried(read, _TABLE)[0]
 
 
 def qualities_of(spec: ScenarioSpec) -> Qualities:

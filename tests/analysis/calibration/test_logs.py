@@ -7,7 +7,6 @@ import pytest
 
 import minergy
 from tests.analysis.calibration.logs import PERIOD, readings, white, write_log
-from tests.cli.in_process import command
 
 ROWS = np.arange(600)
 MOVING, AT_REST = readings(600, [white(0.1)], 0.3), readings(600, [white(0.1)])
@@ -25,6 +24,10 @@ def plain(tmp_path_factory):
         ("t", PERIOD * ROWS, {}, "to be in seconds"),
         ("timestamp", 1_723_714_442_000 + 50 * ROWS, {}, "Unix time in ms"),
         ("stamp", 1_723_714_442 * 10**9 + 50_000_000 * ROWS, {}, "Unix time in ns"),
+        ("time (min)", PERIOD * ROWS / 60, {}, None),
+        ("t_h", PERIOD * ROWS / 3600, {}, None),
+        ("time", PERIOD * ROWS / 86_400, {"time_unit": "d"}, None),
+        ("time (s)", ROWS // 20, {}, "spaced out 570 rows"),
         ("tick", 50_000 * ROWS, {"time": "tick", "time_unit": "us"}, None),
         ("time", ROWS // 20, {"period": PERIOD}, None),
         ("sample", ROWS, {"period": PERIOD}, None),
@@ -46,11 +49,14 @@ def test_every_form_of_time_gives_the_same_intensity(tmp_path, plain, title, tim
     assert note is None or any(note in said for said in found.notes)
 
 
-def test_only_white_noise_at_rest_does_without_times(tmp_path):
+def test_only_white_noise_at_rest_does_without_times(tmp_path, plain):
     found = minergy.calibrate(write_log(tmp_path, AT_REST, ROWS, "sample,range"))
     assert (found.period, found.sensor_std) == (None, pytest.approx(0.1, rel=0.1))
     with pytest.raises(minergy.InputError, match="pass --period"):
         minergy.calibrate(write_log(tmp_path, MOVING, ROWS, "sample,range"))
+    assert minergy.calibrate(tmp_path / "log.csv", period=PERIOD).process_intensity == pytest.approx(
+        plain.process_intensity
+    )
 
 
 @pytest.mark.parametrize(
@@ -63,11 +69,6 @@ def test_only_white_noise_at_rest_does_without_times(tmp_path):
         ((0.1 * ROWS,), {}, "shows no noise"),
         ((np.where(ROWS % 5 < 3, np.nan, AT_REST),), {}, "full of gaps: 60%"),
         ((AT_REST, PERIOD * ROWS + 100 * (ROWS > 300)), {}, "full of gaps"),
-        ((AT_REST, ROWS % 300 / 2), {}, "line 302, time .s.: the time does not rise"),
-        ((AT_REST, 50 * ROWS, "time,range"), {}, "cannot tell the unit"),
-        ((AT_REST, ROWS / 7, "time (min),range"), {}, "cannot tell the unit"),
-        ((AT_REST,), {"time_unit": "ms"}, "is in s, not ms"),
-        ((AT_REST, None, "t,x,y", [MOVING]), {}, 'pass --column with one of "x", "y"'),
         ((np.full(600, np.nan),), {}, "no column of numbers"),
         ((AT_REST, None, "t,delay (ms)"), {}, "links.trace"),
         ((AT_REST,), {"column": "rnage"}, 'did you mean "range"'),
@@ -82,23 +83,18 @@ def test_a_log_that_cannot_tell_is_refused(tmp_path, log, options, message):
         minergy.calibrate(write_log(tmp_path, *log), **options)
 
 
+def test_times_of_no_known_unit_serve_only_white_noise_at_rest(tmp_path, plain):
+    found = minergy.calibrate(write_log(tmp_path, AT_REST, 50 * ROWS, "time,range"))
+    assert (found.period, found.sensor_std) == (None, pytest.approx(0.1, rel=0.1))
+    moving = write_log(tmp_path, MOVING, 50 * ROWS, "time,range")
+    with pytest.raises(minergy.InputError, match="pass --time-unit"):
+        minergy.calibrate(moving)
+    assert minergy.calibrate(moving, time_unit="ms").process_intensity == pytest.approx(
+        plain.process_intensity
+    )
+
+
 def test_ping_is_pointed_to_a_trace(tmp_path):
     (tmp_path / "ping.log").write_text("64 bytes from ::1: icmp_seq=1 ttl=64 time=4.2 ms\n")
     with pytest.raises(minergy.InputError, match=r"--set links\.trace="):
         minergy.calibrate(tmp_path / "ping.log")
-
-
-@pytest.mark.parametrize(
-    ("text", "options", "hinted"),
-    [
-        ("t,range\n", [], True),
-        ("t range\n" + "1 2 3\n" * 9, [], True),
-        ("t (s)\trange\n" + "".join(f"{at}\t1,{at:03}\n" for at in range(9)), ["--column", "range"], True),
-        ("1.5\n2.5\n" * 9, ["--column", "range"], True),
-        ("t,range\n" + "1,2\n" * 9, ["--column", "set delimiter"], False),
-    ],
-)
-def test_the_command_says_where_a_tables_keys_go_only_if_one_is_the_remedy(here, text, options, hinted):
-    (here / "log.csv").write_text(text)
-    refusal = " ".join(command("calibrate", "log.csv", *options, status=2).stderr.split())
-    assert refusal.endswith("(here: --table KEY=VALUE)") == hinted

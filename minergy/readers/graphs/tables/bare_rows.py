@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from minergy.common.errors import InputError
+from minergy.readers.remedies import Remedy, UnknownFormat, doubt
 from minergy.readers.tables.schema import TableKeys
 from minergy.readers.tables.table import Table
 
@@ -13,34 +13,31 @@ _ARROWS = {"->": True, "-->": True, "→": True, "=>": True, "-": False, "--": F
 def without_decoration(table: Table, keys: TableKeys) -> Table:
     if table.header is not None:
         return table
-    table = _without_counts(table, settled=keys.header is not None or keys.columns is not None)
+    table = _without_counts(table, no_header=keys.header is False)
     if keys.columns is None:  # else the user has counted these columns too
         table = _without_dimacs_tags(_without_arrows(table))
     return _without_brackets(table)
 
 
-def _without_counts(table: Table, settled: bool) -> Table:
+def _without_counts(table: Table, no_header: bool) -> Table:
     """Drop a first line that gives the number of nodes, of edges, or both, as many files have."""
     first, rest = [cell for cell in table.rows[0] if cell], table.rows[1:]
-    if len(rest) < 3 or len(first) > 2:
-        return table
-    if len(first) == 2 and first[1] != str(len(rest)):
-        return table
-    names = {name for row in rest for name in row[:2]}
-    if first[0] != str(len(names)) and first != [str(len(rest))]:
+    if len(rest) < 3 or len(first) > 2 or not all(cell.isdecimal() and len(cell) < 10 for cell in first):
         return table
     narrower = len(first) < table.width and all(row[len(first)] for row in rest)
+    if narrower and len(first) == 2 and sum(map(int, first)) == len(rest) != int(first[1]):
+        raise UnknownFormat(table.where, f"line {table.lines[0]} counts a list of nodes and one of edges")
+    names, edges = {name for row in rest for name in row[:2]}, str(len(rest))
+    if (no_header and not narrower) or first not in ([str(len(names)), edges], [str(len(names))], [edges]):
+        return table
+    line = f"line {table.lines[0]}"
     # Where nodes count from 1, "5 4" may as well be an edge.
     if not narrower and first[0] in names and first[:1] != first[1:]:
-        matters = not any({*first} == {*row[:2]} for row in rest)
-        if len(first) == 2 and first[0] == str(len(names)) and matters and not settled:
-            raise InputError(
-                f'{table.place(0)}: "{" ".join(first)}" may be an edge, but there are just so many nodes and '
-                "edges below it; set header = true if it counts them, or header = false if it is an edge"
-            )
-        table.notes.append(f"read line {table.lines[0]} as an edge; set header = true if it holds counts")
+        text = f"read {line} as an edge, although it also counts the nodes or edges"
+        table.notes.append(doubt(text, Remedy({"header": True}, "it holds counts")))
         return table
-    table.notes.append(f"skipped line {table.lines[0]}, which counts the nodes or edges")
+    text = f"skipped {line}, which counts the nodes or edges"
+    table.notes.append(text if narrower else doubt(text, Remedy({"header": False}, "it is an edge")))
     return replace(table, rows=rest, lines=table.lines[1:])
 
 

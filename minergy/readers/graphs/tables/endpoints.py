@@ -17,22 +17,9 @@ _ROLES = (
     ({"von", "quelle"}, {"nach", "ziel"}),
     ({"origen", "origem"}, {"destino"}),
 )
-_NOUNS = {
-    "node",
-    "vertex",
-    "agent",
-    "bus",
-    "id",
-    "name",
-    "label",
-    "station",
-    "city",
-    "airport",
-    "router",
-    "end",
-}
+_NOUNS = {"node", "vertex", "agent", "bus", "id", "name", "label", "station", "city", "airport", "router"}
 _NOUNS |= {"endpoint", "site", "mote", "host", "user", "person", "character", "gene", "protein", "v", "n"}
-_NOUNS |= {"robot", "uav", "drone", "vehicle", "sensor", "device", "peer"}
+_NOUNS |= {"robot", "uav", "drone", "vehicle", "sensor", "device", "peer", "end"}
 _RELATIONS = {"neighbor", "neighbour", "neighbors", "neighbours", "leader", "follower", "other", "partner"}
 _COUNTERS = (("1", "2"), ("a", "b"), ("0", "1"), ("i", "j"), ("u", "v"))
 _MEASURES = {"time", "date", "year", "timestamp", "x", "y", "lat", "lon", "latitude", "longitude", "port"}
@@ -78,3 +65,12 @@ def _remainders(titles: list[list[str]], role: set[str]) -> dict[tuple[str, ...]
         if role.intersection(words):
             columns.setdefault(tuple(word for word in words if word not in role), column)
     return columns
+
+
+def second_sends(first: str, second: str) -> bool:
+    """Tell whether one heading alone turns the ends round, as in `node,heard_from` or `listener,node`."""
+    senders, receivers = (
+        set().union(*(role[end] for role in _ROLES[:3])) - {"f", "t", "to"} for end in (0, 1)
+    )
+    heard = {*name_words(second)} & {*senders, "hears", "heard", "listens", "follows", "talker"}
+    return bool(heard or {*name_words(first)} & {*receivers, "listener"}) and "by" not in name_words(second)

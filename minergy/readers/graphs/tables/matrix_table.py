@@ -3,15 +3,15 @@
 import numpy as np
 
 from minergy.common.errors import InputError
-from minergy.common.phrases import first_few
 from minergy.readers.column_names import name_key
 from minergy.readers.graphs.draft import Draft
 from minergy.readers.graphs.matrix import is_plainly_a_matrix, matrix_draft
 from minergy.readers.graphs.records import distinct
 from minergy.readers.graphs.schema import GraphKeys
-from minergy.readers.graphs.tables.guesses.reading import edge_columns_setting
+from minergy.readers.graphs.tables.edge_checks import as_edges
 from minergy.readers.matrices.entries import Entries
 from minergy.readers.numbers import counts_from, is_failed_number, is_number, is_numbering, parse_number
+from minergy.readers.remedies import Refusal, Remedy
 from minergy.readers.tables.cells import SPACES
 from minergy.readers.tables.table import Table
 
@@ -42,11 +42,8 @@ def read_matrix(table: Table, spec: GraphKeys) -> Draft:
     size = len(table.rows)
     labelled = _has_row_labels(table)
     if table.width - labelled != size:
-        raise InputError(
-            f"{table.place(0)}: a matrix must be square, but this has {size} rows and "
-            f"{table.width - labelled} columns; correct it, "
-            f"or if each row is an edge, set {edge_columns_setting(table)}"
-        )
+        cause = f"a matrix must be square, but this has {size} rows and {table.width - labelled} columns"
+        raise Refusal(f"{table.place(0)}: {cause}", *as_edges(table), edit="correct it")
     if table.header is None and not labelled and spec.header is None:
         _refuse_numbers_as_labels(table)
     columns = list(range(labelled, table.width))
@@ -56,14 +53,8 @@ def read_matrix(table: Table, spec: GraphKeys) -> Draft:
         columns = [table.named(name) for name in names] if len(set(names)) == size else columns
     elif labelled and above is not None and above != names:
         if set(above) & set(names):
-            odd = next(
-                name
-                for name in [*names, *above]
-                if (name in names) != (name in above) or names.count(name) > 1
-            )
-            raise InputError(
-                f'{table.where}: "{odd}" is not both one row and one column; make the labels agree'
-            )
+            odd = next(name for name in [*names, *above] if names.count(name) != above.count(name))
+            raise InputError(f'{table.where}: "{odd}" is not both one row and one column; make them agree')
         table.notes.append("named the agents after the rows, as the columns have other labels")
     if not all(names):
         raise InputError(f"{table.where}: row or column {names.index('') + 1} has no label; add it")
@@ -77,7 +68,9 @@ def read_matrix(table: Table, spec: GraphKeys) -> Draft:
         values.append(weights[sources[-1]])
     targets = np.repeat(np.arange(size), [len(heard) for heard in sources])
     entries = Entries((size, size), np.concatenate(sources), targets, np.concatenate(values))
-    return matrix_draft(entries, distinct(names, table.notes), table.where, spec)
+    return matrix_draft(
+        entries, distinct(names, table.notes), table.where, spec, bare=not (labelled or above)
+    )
 
 
 def _refuse_numbers_as_labels(table: Table) -> None:
@@ -90,31 +83,25 @@ def _refuse_numbers_as_labels(table: Table) -> None:
     counting = len(above) > 2 and above == beside and counts_from(1, above)
     # The distances along a line count up in the same way, and in every other row too.
     if titled or (counting and table.rows[1][2:] != above[:-1]):
-        raise InputError(
-            f"{table.place(0)}: the first row and column look like labels; if they are, set header = true, "
-            "and give every agent both a row and a column; if they are entries, set header = false"
+        raise Refusal(
+            f"{table.place(0)}: the first row and column look like labels",
+            Remedy({"header": True}, "they are"),
+            Remedy({"header": False}, "they are entries"),
+            edit="give every agent both a row and a column",
         )
 
 
 def refuse_matrix_with_extras(table: Table) -> None:
     """Refuse a labelled matrix with a row of units or a column of notes, which would pass for edges."""
-    last = table.cells(table.width - 1)
-    if table.header and 2 < len(last) == table.width - 1 and sorted(last) == sorted(table.header[:-1]):
-        raise InputError(f"{table.where}: this looks like a matrix with its labels last; put them first")
-    above = (table.header or table.rows[0])[1:]
-    beside = table.cells(0)[table.header is None :]
-    shared = {label for label in {*above} & {*beside} if label and not is_number(label)}
-    entries = [column for column, label in enumerate(above, 1) if label in shared]
-    if len(shared) < 3 or not all(map(table.is_numeric, entries)):
-        return
-    lines = table.lines[table.header is None :]
-    extras = [f'the column "{label}"' for label in above if label not in shared]
-    extras += [f"line {line}" for line, label in zip(lines, beside, strict=True) if label not in shared]
-    if extras:
-        raise InputError(
-            f"{table.where}: this looks like a matrix, but for {first_few(extras)}; "
-            "keep one row and one column for each agent, and nothing else"
-        )
+    above = {label for label in table.header or table.rows[0] if label and not is_number(label)}
+    for side in (0, table.width - 1):
+        shared = above.intersection(table.cells(side)[table.header is None :])
+        entries = [column for column, label in enumerate(table.header or table.rows[0]) if label in shared]
+        if len(shared) > 2 and all(table.is_numeric(column) for column in entries if column != side):
+            raise InputError(
+                f"{table.where}: this looks like a matrix with more in it; put its labels first, and keep "
+                "one row and one column for each agent, and nothing else"
+            )
 
 
 def _same_labels_both_ways(table: Table) -> bool:
@@ -141,11 +128,7 @@ def _has_row_labels(table: Table) -> bool:
 
 def _numbered_columns_as_header(table: Table) -> Table:
     """Take the 0, 1, 2, ... that pandas writes above a matrix as its header, and not as one more row."""
-    if (
-        table.header is not None
-        or not is_numbering(table.rows[0])
-        or not 3 < len(table.rows) == table.width + 1
-    ):
+    if table.header or not is_numbering(table.rows[0]) or not 3 < len(table.rows) == table.width + 1:
         return table
     if table.width < 5 and any(parse_number(row[number]) for number, row in enumerate(table.rows[1:])):
         return table
@@ -169,7 +152,5 @@ def _small_square_is_matrix(table: Table, labelled: bool) -> bool:
         return False
     if not (np.logical_and(whole, sound).any() or (size == 3 and whole[0])):
         return True
-    raise InputError(
-        f"{table.place(0)}: these rows could be a matrix or edges; "
-        f'set format = "matrix", or {edge_columns_setting(table)}'
-    )
+    as_matrix = Remedy({"format": "matrix"}, "they are a matrix")
+    raise Refusal(f"{table.place(0)}: these rows could be a matrix or edges", as_matrix, *as_edges(table))

@@ -1,14 +1,17 @@
 """This module reads a table of positions, in which agents within range hear each other."""
 
-import json
+import re
+from collections.abc import Iterator
 
 import numpy as np
 
 from minergy.common.errors import InputError
+from minergy.common.phrases import in_words
 from minergy.model.arrays import Floats, Integers
 from minergy.readers.column_names import BRACKETED, name_key, name_words
 from minergy.readers.graphs.draft import Draft, refuse_size
 from minergy.readers.graphs.records import distinct
+from minergy.readers.remedies import Refusal, Remedy, doubt
 from minergy.readers.tables.table import Table
 
 _EARTH_RADIUS = 6_371_008.8
@@ -16,20 +19,9 @@ _LONGITUDE, _LATITUDE = ("longitude", "lon", "long", "lng"), ("latitude", "lat")
 _AXES = [[axis, f"pos{axis}", f"{axis}pos", f"{axis}coord", f"{axis}m", f"utm{axis}"] for axis in "xyz"]
 _PLANE = ([*_AXES[0], "easting"], [*_AXES[1], "northing"], _AXES[2])
 # Words that may stand beside the name of an axis, as in x_location or gps_lat.
-_FILLER_WORDS = {
-    "location",
-    "loc",
-    "position",
-    "pos",
-    "coordinate",
-    "coord",
-    "centroid",
-    "gps",
-    "geo",
-    "node",
-    "station",
-}
-_FILLER_WORDS |= {"deg", "degrees", "dd", "dec", "decimal"}
+_FILLER = re.compile(
+    r"loc(ation)?|pos(ition)?|coord(inate)?|centroid|gps|geo|node|station|deg(rees)?|dd|dec(imal)?"
+)
 _NAMES = ("agent", "name", "node", "label", "id", "nodeid", "mote", "moteid", "sensor", "sensorid", "station")
 
 
@@ -44,7 +36,7 @@ def coordinate_columns(header: list[str]) -> list[int] | None:
 
 
 def _axis(title: str) -> str:
-    return "".join(word for word in name_words(BRACKETED.sub("", title)) if word not in _FILLER_WORDS)
+    return "".join(word for word in name_words(BRACKETED.sub("", title)) if not _FILLER.fullmatch(word))
 
 
 def read_positions(table: Table, reach: float) -> Draft:
@@ -62,23 +54,21 @@ def read_positions(table: Table, reach: float) -> Draft:
         raise InputError(f"{table.place(names.index(''))}: the agent has no name; add it")
     notes: list[str] = []
     space = points
-    if not coordinate_columns(table.header or []):
-        _check_guess(table, named, columns, points, reach)
     if _axis(table.title(columns[0])) in _LONGITUDE:
         space = _on_globe(points, table)
         reach = 2 * _EARTH_RADIUS * np.sin(min(reach / _EARTH_RADIUS, np.pi) / 2)
         notes.append("took range as metres along the Earth's surface")
+    else:
+        notes += _doubts(table, named, columns, points, reach)
     height = table.find(["z", "alt", "altitude", "height", "elevation", "depth"])
     if height is not None and height not in columns:
         notes.append(f'measured range without "{table.title(height)}"; only a z beside x and y counts')
     sources, targets = pairs_within(space, reach, table.where)
-    if len(points) > 1 and reach >= (extent := _extent(space)):
-        notes.append(
-            f"range exceeds the whole extent of the positions, {extent:.4g}, so every agent hears every "
-            "other; check that both are in one unit"
-        )
-    elif len(points) > 1 and not len(sources):
+    if len(points) > 1 and not len(sources):
         notes.append("no two agents are within range; check that it is in the unit of the positions")
+    table.note_taken(columns, "positions")
+    if named is not None:
+        table.note_taken([named], "agents")
     two_way = np.ones(len(sources), bool)
     return Draft(
         distinct(names, notes), sources, targets, False, two_way, positions=points[:, :2], notes=notes
@@ -115,39 +105,34 @@ def _columns(table: Table) -> tuple[int | None, list[int]]:
     has_names = not table.is_numeric(0) or (all(map(str.isdigit, first)) and _all_differ(table, 0))
     has_names &= table.width > 2
     if table.width - has_names not in (2, 3):
-        raise InputError(
-            f"{table.place(0)}: cannot tell which columns hold the position; "
-            'name them, such as columns = ["name", "x", "y"]'
-        )
+        in_order = Remedy({"columns": ["name", "x", "y"]}, "each row starts with name, x and y")
+        cause = f"{table.place(0)}: cannot tell which columns hold the position"
+        raise Refusal(cause, in_order, edit='head them "x" and "y"')
     return 0 if has_names else None, list(range(has_names, table.width))
 
 
-def _check_guess(table: Table, named: int | None, columns: list[int], points: Floats, reach: float) -> None:
-    """Note how columns that no header calls coordinates were read, or refuse an unlikely reading."""
-    before = [] if named is None else ["name"]
-    guess = [*before, *"xyz"[: len(columns)]]
-    fractions = np.asarray((points % 1).any(axis=0))
-    sign = None
-    if len(points) > 3 and (np.diff(points[:, 0]) == 1).all() and not fractions[0] and fractions[1:].all():
-        sign, other = "x only counts the rows", [*([""] * len(before)), "name", *"xy"[: len(columns) - 1]]
-    elif reach >= 10 * _extent(points) and fractions[:2].all() and (abs(points[:, :2]) <= 180).all():
-        in_order = (abs(points[:, 0]) <= 90).all()
-        sign = "range is many times their whole extent, as it would if they were degrees"
-        other = [*before, *(("latitude", "longitude") if in_order else ("longitude", "latitude"))]
-    if sign is None:
-        table.notes.append(f"read the columns as {', '.join(guess)}; columns names them")
-        return
-    shown = "; ".join(", ".join(map("{} {}".format, guess, row)) for row in table.rows[:2])
-    otherwise = f"set columns = {json.dumps(other)}, or " if other[-1] != "x" else ""
-    raise InputError(
-        f"{table.place(0)}: these may not be positions in a plane, because {sign}. The first rows would be "
-        f"{shown}; {otherwise}if that reading is right, set columns = {json.dumps(guess)}"
-    )
+def _doubts(
+    table: Table, named: int | None, columns: list[int], points: Floats, reach: float
+) -> Iterator[str]:
+    """Yield what speaks against these columns as x and y in the unit of the range."""
 
+    def renamed(*axes: str) -> Remedy:
+        names = {named: "name" * ("name" not in axes)} | dict(zip(columns, axes, strict=False))
+        listed = [names.get(column, "") for column in range(max(filter(None, names)) + 1)]
+        return Remedy({"columns": listed}, f"they are {in_words([*axes])}")
 
-def _extent(points: Floats) -> float:
-    """Return the diagonal of the points' bounding box."""
-    return float(np.linalg.norm(np.ptp(points, axis=0)))
+    fractions, extent = np.ravel((points % 1).any(axis=0)), float(np.linalg.norm(np.ptp(points, axis=0)))
+    counts = len(points) > 3 and (np.diff(points[:, 0]) == 1).all() and np.all(fractions[1:])
+    if counts and not coordinate_columns(table.header or []):
+        yield doubt("the first of the coordinates only counts the rows", renamed("name", "x", "y"))
+    text = f"range exceeds the whole extent of the positions, {extent:.4g}, so every agent hears every other"
+    if 0 < 3 * extent <= reach and np.any(fractions) and (abs(points[:, :2]) <= 180).all():
+        orders = [renamed("longitude", "latitude"), renamed("latitude", "longitude")]
+        yield doubt(
+            f"{text}, as if they were degrees and range were metres", *orders[:: 1 if table.header else -1]
+        )
+    elif len(points) > 1 and extent <= reach:
+        yield f"{text}; check that both are in one unit"
 
 
 def _all_differ(table: Table, column: int) -> bool:

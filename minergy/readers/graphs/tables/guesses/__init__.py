@@ -1,1 +1,0 @@
-"""These modules check against a table itself that the two columns taken for its edges' ends are those."""

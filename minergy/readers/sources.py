@@ -1,0 +1,113 @@
+"""This module keeps apart the hosts, motes or sensors that share one log."""
+
+from collections.abc import Collection, Iterable, Sequence
+
+import numpy as np
+
+from minergy.common.errors import InputError
+from minergy.common.phrases import counted, listing, suggest
+from minergy.model.arrays import Floats
+from minergy.readers.column_names import name_key, name_words
+from minergy.readers.remedies import Refusal, Remedy, doubt, one_of
+from minergy.readers.tables.table import Table
+
+ALL = "*"
+_DEVICES = {
+    "host",
+    "mote",
+    "node",
+    "sensor",
+    "device",
+    "dev",
+    "agent",
+    "robot",
+    "station",
+    "anchor",
+    "beacon",
+}
+_DEVICES |= {"tag", "sender", "receiver", "src", "dst", "peer", "server", "client", "gateway", "link", "id"}
+# With numbers below them, these headings may as well stand for a setpoint or a state.
+_IF_WORDS = {"source", "target", "destination", "dest", "from", "to", "ip", "address", "addr", "mac", "eui"}
+_IF_WORDS |= {"name", "topic", "variable", "remote"}
+_SUFFIXES = ("id", "name", "no", "nr", "number")
+
+
+def chosen_source(names: Sequence[str], select: str | None, where: str, named_by: str) -> str:
+    """Return the one of these sources to read, or `ALL`. `named_by` starts the question."""
+    if select is None and len(names) > 1:
+        cause = f"{where}: {named_by} {counted(len(names), 'source')}, whose figures must not be pooled"
+        raise Refusal(cause, *one_of("select", names))
+    for name in names if select not in (None, ALL) else ():
+        if select in (name, name.removesuffix(".0"), name.partition("%")[0]):
+            return name
+    if select not in (None, ALL):
+        raise InputError(f'{where}: no source is named "{select}"; {suggest(select or "", names)}')
+    return ALL
+
+
+def source_columns(table: Table, columns: Iterable[int], filled: int | None = None) -> list[int]:
+    """Find the columns that are headed as sources and name several, in the rows that have a value."""
+    found = []
+    for column in columns:
+        words = {_stem(word) for word in name_words(table.title(column)) if word not in _SUFFIXES} or {"id"}
+        if not (table.header and table.header[column] and words <= _DEVICES | _IF_WORDS):
+            continue
+        names = {row[column] for row in table.rows if filled is None or row[filled]} - {""}
+        numeric, repeated = table.is_numeric(column), 2 * len(names) <= len(table.rows)
+        if numeric and ((table.numbers(column).values % 1 > 0).any() or words.isdisjoint(_DEVICES)):
+            continue
+        if len(names) > 1 and (repeated or not (numeric or words == {"id"})):
+            found.append(column)
+    return found
+
+
+def _stem(word: str) -> str:
+    return next((word.removesuffix(end) for end in _SUFFIXES if word.endswith(end)), word)
+
+
+def one_source(
+    table: Table, select: str | None, values: int | None, taken: Collection[int | None] = ()
+) -> Table:
+    """Keep the rows of one source. `select` is its name, or conditions such as `room=lab,floor=2`."""
+    conditions = [part.partition("=") for part in select.split(",")] if select and "=" in select else []
+    for title, _, name in conditions:
+        table = _rows_of(table, [table.named(title)], name.strip())
+    others = (column for column in range(table.width) if column != values and column not in taken)
+    columns = [] if select == ALL else source_columns(table, others, values)
+    if conditions and columns:
+        title, names = table.title(columns[0]), dict.fromkeys(table.cells(columns[0]))
+        cause = f'{table.where}: "{title}" still names several sources'
+        raise Refusal(cause, *one_of("select", (f"{select},{title}={name}" for name in names)))
+    if columns:
+        return _rows_of(table, columns, select)
+    if not conditions and select not in (None, ALL) and not any(select in row for row in table.rows[:50]):
+        raise Refusal(f'{table.where}: found no column of sources with "{select}"', Remedy({"select": None}))
+    return table
+
+
+def _rows_of(table: Table, columns: list[int], select: str | None) -> Table:
+    labels = ["/".join(row[column] for column in columns) for row in table.rows]
+    titles = listing([table.title(column) for column in columns])
+    names = [name for name in dict.fromkeys(labels) if name.strip("/")]
+    name = chosen_source(names, select, table.where, f"{titles} name{'s' * (len(columns) == 1)}")
+    kept = [row for row, label in enumerate(labels) if name in (label, ALL)]
+    table.notes.append(f'kept the {counted(len(kept), "row")} in which {titles} is "{name}"')
+    if nameless := sum(not label.strip("/") for label in labels):
+        table.notes.append(doubt(f"skipped {counted(nameless, 'row')} with no {titles}"))
+    return table.with_rows(kept)
+
+
+def doubt_pooling(table: Table, values: Floats, taken: Collection[int | None]) -> None:
+    """Warn where a column of another name sorts the values into series that are each far steadier."""
+    rows = np.flatnonzero(abs(values) < 1e100)[:5000]
+    for column in range(min(len(table.header or []), 50) if len(rows) > 9 else 0):
+        names, groups = np.unique([table.rows[row][column][:100] for row in rows], return_inverse=True)
+        if column in taken or not 1 < len(names) <= len(rows) / 5 or not name_key(table.title(column)):
+            continue
+        order = np.argsort(groups, kind="stable")
+        within = np.diff(values[rows][order])[np.diff(groups[order]) == 0]
+        if 0 < np.mean(within**2) < np.mean(np.diff(values[rows]) ** 2) / 3:
+            choices = one_of("select", (f"{table.title(column)}={name}" for name in names))
+            text = f"pooled the rows, although their values differ by {table.quoted(column)}"
+            table.notes.append(doubt(text, *choices))
+            return

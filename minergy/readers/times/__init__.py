@@ -1,0 +1,1 @@
+"""These modules read the times of a log's rows."""
