@@ -142,7 +142,7 @@ def _sign(ends: Ends) -> str | None:
 def _later_ends(ends: Ends) -> list[Remedy]:
     """Find the later pairs of columns that would serve, where a time, a count or a tag may stand first."""
     table, found = ends.table, []
-    if ends.of_one_kind and len(ends.names) > len(ends.pairs) and len({one for one, _ in ends.pairs}) == 1:
+    if ends.numbers == len(ends.names) > len(ends.pairs) and len({one for one, _ in ends.pairs}) == 1:
         return []  # a star, which shares no names
     chain = all(one[1] == following[0] for one, following in pairwise(ends.pairs[:-1]))
     counts = is_numbering([one for one, _ in ends.pairs]) and not chain
