@@ -63,9 +63,7 @@ def _agent_column(table: Table, index: dict[str, int]) -> int | None:
     titled = [column for column, title in enumerate(header) if _AGENT.fullmatch(name_key(title))]
     if titled:
         return max(titled, key=known)
-    texts = [
-        column for column in range(table.width) if not table.is_numeric(column) and any(table.cells(column))
-    ]
+    texts = [n for n in range(table.width) if not table.is_numeric(n) and any(table.cells(n))]
     if texts and (known(best := max(texts, key=known)) or best == 0):
         return best
     if table.width == 1 or (header and _VALUE.fullmatch(name_key(header[0]))):
@@ -89,11 +87,7 @@ def _value_columns(table: Table, named: int | None, chosen: bool) -> list[int]:
     if table.header is not None and not chosen:
         keys = {column: name_key(table.header[column]) for column in others}
         values = {column for column in others if _VALUE.fullmatch(keys[column])}
-        numeric = [
-            column
-            for column in others
-            if column in values or (table.is_numeric(column) and keys[column] not in ("", "index"))
-        ]
+        numeric = [n for n in others if n in values or (table.is_numeric(n) and keys[n] not in ("", "index"))]
         numeric = [column for column in numeric if not _AGENT.fullmatch(keys[column])]
         # Other numbers beside a plain "state" describe the agent; beside x and y they are dimensions.
         whole = [column for column in others if keys[column] in ("state", "value", "initial", "initialstate")]
@@ -101,9 +95,7 @@ def _value_columns(table: Table, named: int | None, chosen: bool) -> list[int]:
         if set(columns) <= values:
             columns.sort(key=lambda column: (len(keys[column]), keys[column]))
     if not columns:
-        raise Refusal(
-            f"{table.place(0)}: there is no column of values", *table.other_delimiters(), edit="add one"
-        )
+        raise Refusal(f"{table.place(0)}: there are no values", *table.other_delimiters(), edit="add them")
     return columns
 
 

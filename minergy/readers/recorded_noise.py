@@ -68,8 +68,6 @@ def _only_readings(table: Table, taken: Collection[int | None]) -> int:
     if not found:
         raise InputError(f"{table.where}: has no column of numbers that could be readings; add one")
     if len(found) > 1:
-        raise Refusal(
-            f"{table.where}: cannot tell which column holds the readings",
-            *one_of("column", map(table.title, found)),
-        )
+        choices = one_of("column", map(table.title, found))
+        raise Refusal(f"{table.where}: cannot tell which column holds the readings", *choices)
     return found[0]

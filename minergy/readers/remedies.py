@@ -60,13 +60,9 @@ def with_keys(model: Model, keys: Keys) -> Model:
 
 
 def as_keys(key: str, value: Any, asks: str) -> str:
-    return (
-        f"remove {key}"
-        if value is None
-        else f"set {key} to {asks}"
-        if asks
-        else f"set {key} = {as_toml(value)}"
-    )
+    if value is None:
+        return f"remove {key}"
+    return f"set {key} to {asks}" if asks else f"set {key} = {as_toml(value)}"
 
 
 def tried(read: Read[Found], wanted: str, wording: Wording = as_keys) -> tuple[Found, list[str]]:
@@ -76,9 +72,8 @@ def tried(read: Read[Found], wanted: str, wording: Wording = as_keys) -> tuple[F
     except Refusal as refusal:
         faults: list[str] = []
         offers = _offers((one for one in refusal.remedies if _reads(read, one.keys, faults)), wording)
-        edit = (
-            f"make a CSV table of it, with {wanted}" if isinstance(refusal, UnknownFormat) else refusal.edit
-        )
+        unknown = isinstance(refusal, UnknownFormat)
+        edit = f"make a CSV table of it, with {wanted}" if unknown else refusal.edit
         if edit:
             offers.append("otherwise " * bool(offers) + edit)
         # If no key helps, the file has a second fault, which is the one to mend.
@@ -105,12 +100,10 @@ def _reads(read: Read[Found], keys: Keys, faults: list[str], doubts: int = 0) ->
 
 def _offers(working: Iterable[Remedy], wording: Wording) -> list[str]:
     offers = []
-    for (key, when, asks), group in groupby(
-        islice(working, _MOST_OFFERED), lambda one: (next(iter(one.keys)), *one[1:])
-    ):
+    groups = groupby(islice(working, _MOST_OFFERED), lambda one: (next(iter(one.keys)), one.when, one.asks))
+    for (key, when, asks), group in groups:
         values = [one.keys[key] for one in group]
-        action = wording(
-            key, values[0], f"one of {', '.join(map(as_toml, values))}" if asks == "one of" else asks
-        )
+        choices = f" {', '.join(map(as_toml, values))}" if asks == "one of" else ""
+        action = wording(key, values[0], asks + choices)
         offers.append(f"if {when}, {action}" if when else action)
     return offers

@@ -55,19 +55,13 @@ class SensorLog:
 
 
 def _as_options(key: str, value: Any, asks: str) -> str:
-    option, text = (
-        f"--{key.replace('_', '-')}",
-        value if isinstance(value, str) and value.strip() else as_toml(value),
-    )
-    if key in TableKeys.model_fields:
-        option, text = "--table", key if value is None else f"{key}={text}"
+    option = f"--table {key}=" if key in TableKeys.model_fields else f"--{key.replace('_', '-')} "
+    if value is None:
+        return f"leave out {option[:-1]}"
     if asks:
-        option += f" {key}=NAME" * (option == "--table")
-        return f"pass {option} {'' if asks.isupper() else 'with '}{asks}"
+        return f"pass {option}{'NAME ' * option.endswith('=')}{'' if asks.isupper() else 'with '}{asks}"
     return (
-        f"leave out {option} {text}".removesuffix(" null")
-        if value is None
-        else f"pass {option} {shlex.quote(text)}"
+        f"pass {option}{shlex.quote(value if isinstance(value, str) and value.strip() else as_toml(value))}"
     )
 
 
@@ -76,20 +70,15 @@ def read_sensor_log(path: Path, options: LogOptions, check: Callable[[SensorLog]
     _check(options)
     if ping_text(read_bytes(path), path, options.table.encoding) is not None:
         raise InputError(f"{path}: is the output of ping; {_PLAY_IT_BACK}, as in --set links.trace={path}")
-    asked = {
-        name_key(name) for name in (options.column, options.time, options.truth) if isinstance(name, str)
-    }
+    asked = {name_key(one) for one in (options.column, options.time, options.truth) if isinstance(one, str)}
 
     def score(cells: list[str]) -> int:
         # A lone column holds readings, whatever a title above it says of time.
         return sum(name_key(cell) in asked or (is_time(cell) and len(cells) > 1) for cell in cells)
 
     def checked(table: Table, trial: Keys) -> SensorLog:
-        check(
-            log := _log_of(
-                table, replace(options, **{key: trial[key] for key in trial.keys() & vars(options)})
-            )
-        )
+        log = _log_of(table, replace(options, **{key: trial[key] for key in trial if key in vars(options)}))
+        check(log)
         return log
 
     return read_log(path, options.table, score, checked, WANTED, _as_options)[0]
@@ -100,10 +89,8 @@ def _check(options: LogOptions) -> None:
         raise InputError(f"--period: should be a number of seconds above 0, not {options.period:g}")
     if options.period is not None and (options.time or options.time_unit):
         raise InputError("--period: takes the place of a column of times; leave out --time and --time-unit")
-    for name, value, known in (
-        ("time-unit", options.time_unit, TIME_UNITS),
-        ("date-order", options.date_order, ORDERS),
-    ):
+    for name, known in (("time-unit", TIME_UNITS), ("date-order", ORDERS)):
+        value = getattr(options, name.replace("-", "_"))
         if value is not None and value not in known:
             raise InputError(f'--{name}: "{value}" is unknown; {suggest(value, known)}')
     if not isinstance(options.truth, str | None) and not math.isfinite(options.truth):

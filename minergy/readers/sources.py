@@ -1,5 +1,6 @@
 """This module keeps apart the hosts, motes or sensors that share one log."""
 
+import re
 from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
@@ -12,24 +13,13 @@ from minergy.readers.remedies import Refusal, Remedy, doubt, one_of
 from minergy.readers.tables.table import Table
 
 ALL = "*"
-_DEVICES = {
-    "host",
-    "mote",
-    "node",
-    "sensor",
-    "device",
-    "dev",
-    "agent",
-    "robot",
-    "station",
-    "anchor",
-    "beacon",
-}
-_DEVICES |= {"tag", "sender", "receiver", "src", "dst", "peer", "server", "client", "gateway", "link", "id"}
+_DEVICE = re.compile(
+    r"host|mote|node|sensor|dev(ice)?|agent|robot|station|anchor|beacon|tag|sender|receiver|src|dst|peer|"
+    r"server|client|gateway|link|id"
+)
 # With numbers below them, these headings may as well stand for a setpoint or a state.
-_IF_WORDS = {"source", "target", "destination", "dest", "from", "to", "ip", "address", "addr", "mac", "eui"}
-_IF_WORDS |= {"name", "topic", "variable", "remote"}
-_SUFFIXES = ("id", "name", "no", "nr", "number")
+_IF_WORDS = re.compile(r"source|target|dest(ination)?|from|to|ip|addr(ess)?|mac|eui|topic|variable|remote")
+_SUFFIX = re.compile(r"(id|name|no|nr|number)$")
 
 
 def chosen_source(names: Sequence[str], select: str | None, where: str, named_by: str) -> str:
@@ -48,21 +38,17 @@ def chosen_source(names: Sequence[str], select: str | None, where: str, named_by
 def source_columns(table: Table, columns: Iterable[int], filled: int | None = None) -> list[int]:
     """Find the columns that are headed as sources and name several, in the rows that have a value."""
     found = []
-    for column in columns:
-        words = {_stem(word) for word in name_words(table.title(column)) if word not in _SUFFIXES} or {"id"}
-        if not (table.header and table.header[column] and words <= _DEVICES | _IF_WORDS):
+    for column in (column for column in columns if table.header and table.header[column]):
+        words = {_SUFFIX.sub("", word) for word in name_words(table.title(column))} - {""} or {"id"}
+        if not all(_DEVICE.fullmatch(word) or _IF_WORDS.fullmatch(word) for word in words):
             continue
         names = {row[column] for row in table.rows if filled is None or row[filled]} - {""}
         numeric, repeated = table.is_numeric(column), 2 * len(names) <= len(table.rows)
-        if numeric and ((table.numbers(column).values % 1 > 0).any() or words.isdisjoint(_DEVICES)):
+        if numeric and ((table.numbers(column).values % 1 > 0).any() or not any(map(_DEVICE.match, words))):
             continue
         if len(names) > 1 and (repeated or not (numeric or words == {"id"})):
             found.append(column)
     return found
-
-
-def _stem(word: str) -> str:
-    return next((word.removesuffix(end) for end in _SUFFIXES if word.endswith(end)), word)
 
 
 def one_source(

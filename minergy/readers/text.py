@@ -33,6 +33,7 @@ _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding=["']([\w.-]+)""")
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _STRAY_BYTES = re.compile("[\udc80-\udcff]+")
 _WESTERN_SIGNS = "€…‘’“”•–—\xa0§©«®°±²µ·»×"
+_COLOURS = re.compile(r"\x1b\[[\d;]{0,20}m")
 _FENCED = re.compile(r"(\s*)```[\w-]* *(\n.*\n)```\s*", re.DOTALL)
 _CODE_PAGE = Remedy({"encoding": "latin-1"}, asks="its code page, such as cp1251")
 _AS_UTF8 = "save the file as UTF-8"
@@ -53,6 +54,7 @@ def decode(data: bytes, path: Path, encoding: str | None) -> tuple[str, list[str
     text = _decode_as(data, encoding, path) if encoding else _decode_unknown(data, path, notes)
     # Joined files leave byte-order marks inside, fixed-width exports NULs, and DOS an end mark.
     text = _unix_lines(text).replace("\ufeff", "").replace("\0", "").rstrip("\x1a")
+    text = _COLOURS.sub("", text)
     if fenced := _FENCED.fullmatch(text):
         text = fenced[1] + fenced[2]
         notes.append("skipped the code fence around the text")
@@ -110,9 +112,8 @@ def _decode_as(data: bytes, encoding: str, path: Path) -> str:
     except UnicodeDecodeError as error:
         before = _unix_lines(data[: error.start].decode(encoding, "ignore"))
         line = line_at(before, len(before))
-        raise Refusal(
-            f"{path}, line {line}: the text is not valid {encoding}", _CODE_PAGE, edit=_AS_UTF8
-        ) from None
+        cause = f"{path}, line {line}: the text is not valid {encoding}"
+        raise Refusal(cause, _CODE_PAGE, edit=_AS_UTF8) from None
     except (LookupError, ValueError):
         raise InputError(f'{path}: unknown encoding "{encoding}"; {_AS_UTF8}') from None
 

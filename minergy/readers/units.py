@@ -13,7 +13,7 @@ PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 SECONDS_IN = {"min": 60.0, "h": 3600.0, "d": 86_400.0}
 PER_CENT = "%"
 PER_WHOLE = {PER_CENT: 1e2, "‰": 1e3, "ppm": 1e6, "ppb": 1e9}
-_SHARE_WORDS = {"percent": PER_CENT, "pct": PER_CENT, "permille": "‰", "ppm": "ppm", "ppb": "ppb"}
+_SHARE_WORDS = {"percent": PER_CENT, "pct": PER_CENT, "permille": "‰"} | {unit: unit for unit in PER_WHOLE}
 _UNIT_WORDS = {
     "s": ("s", "sec", "secs", "second", "seconds"),
     "ms": ("ms", "msec", "millis", "millisecond", "milliseconds"),
@@ -55,10 +55,7 @@ def read_quantity(
     if all(cell.casefold() in TRUTHS for cell in filter(None, cells)):
         cells = [cell and str(TRUTHS[cell.casefold()]) for cell in cells]
     numbers = read(cells)
-    shares = [
-        *(sign for sign in "%‰" if sign in title),
-        *filter(None, map(_SHARE_WORDS.get, name_words(title))),
-    ]
+    shares = [_SHARE_WORDS[word] for word in [*title, *name_words(title)] if word in _SHARE_WORDS]
     if shares:
         return _as_shares(numbers, cells, shares[0], place)
     if not numbers.fault:

@@ -12,7 +12,7 @@ from tests.readers.links import both_ways, first_remedy, links_of, refusal_of, r
     [
         ("0: 1\n1: 2\n2: 0\n", 'no format.*"0:" is a piece of code'),
         ("A -> B, C\nB -> C\n", "no format"),
-        ("1 5 1 9\n2 7 2 9\n1 2\n", "line 3: the row has 2 cells where others have 4"),
+        ("1 5 1 9\n2 7 2 9\n1 2\n", "line 3: the row has 2 cells, and others 4"),
         ("0 1 2 3\n1 2\n2 3 4\n3 4 5 6 7\n", "no format.*differ in their number of cells"),
     ],
 )

@@ -178,7 +178,7 @@ def test_the_first_option_of_a_refusal_gives_the_true_figures(here, save, text, 
     assert re.search(cause, message)
     verb, offer = re.search(r"(pass|leave out) (--[^;]*)", message).groups()
     for placeholder, typed in (("with one of ", ""), ('", "', '" "'), ("SECONDS", "2"), ("NAME", "cp1251")):
-        offer = offer if offer.startswith("--table 'columns") else offer.replace(placeholder, typed)
+        offer = offer if offer.startswith("--table columns") else offer.replace(placeholder, typed)
     remedy = [] if verb == "leave out" else [*options, *shlex.split(offer)[:2]]
     found = command_json(*arguments, *remedy)
     assert found["sensor_std"] == pytest.approx(np.std(VALUES, ddof=1), rel=0.01)

@@ -30,18 +30,14 @@ def finish(draft: Draft, where: str, spec: GraphKeys, qualities: Qualities) -> G
     refuse_size(len(draft.names), len(draft.sources), where)
     refuse_half_characters([*draft.names, *draft.attributes], where)
     for name in filter(SPREADSHEET_ERROR.fullmatch, draft.names):
-        raise InputError(
-            f'{where}: "{name}" is a spreadsheet\'s error, and names no agent; correct its formula'
-        )
+        raise InputError(f'{where}: "{name}" is a spreadsheet\'s error, and no agent; correct its formula')
     notes = list(draft.notes)
     if weight is None and draft.layout_weights:
         text = "ignored the attribute weight, which guides the drawing here"
         notes.append(doubt(text, Remedy({"weight": "weight"}, "it weighs the links, and a zero is no link")))
         weight = False
     elif weight is None and draft.layout_weights is not None:
-        notes.append(
-            doubt("took a weight of zero for no link", Remedy({"weight": False}, "it guides a drawing"))
-        )
+        notes.append(doubt("took a weight of zero for no link", _UNWEIGHTED))
     weight_name = _weight_name(draft, weight, where)
     qualities = qualities.among(draft.attributes)
     unweighted = weight is None and not {weight_name, qualities.delivery} & {*draft.attributes}
@@ -52,15 +48,16 @@ def finish(draft: Draft, where: str, spec: GraphKeys, qualities: Qualities) -> G
     if directed is None:
         directed = draft.directed
     if directed is None:
-        directed = bool(spec.two_way_only) or _differs_by_direction(
-            links.take(proper), qualities, draft.names, notes
-        )
+        directed = spec.two_way_only or _differs_by_direction(links.take(proper), qualities, draft, notes)
     two_way = np.full(len(links.senders), draft.directed is False and not directed)
     if draft.two_way is not None:
         two_way |= draft.two_way
     kept = _kept_links(draft, links, proper, qualities.delivery, notes)
-    if spec.two_way_only or not directed:
-        kept = _both_ways(draft, links, kept, two_way, qualities, bool(spec.two_way_only), notes)
+    dead = _dead(draft, links, qualities)
+    if spec.two_way_only or (dead.any() and not directed):
+        working = np.append(links.keys[kept & ~dead], links.opposite_keys[kept & ~dead & two_way])
+        one_way = kept & ~(np.isin(links.keys, working) & np.isin(links.opposite_keys, working))
+        kept &= ~_dropped_one_way(links, one_way, None if spec.two_way_only else dead, notes)
     two_way = two_way[kept]
     links = links.take(kept)
     links.weights[np.isnan(links.weights)] = 1.0
@@ -76,17 +73,9 @@ def finish(draft: Draft, where: str, spec: GraphKeys, qualities: Qualities) -> G
         column = draft.weight_column or f'"{weight_name}"'
         notes.append(draft.taken + f", with {column} as the weight" * (weight_name is not None))
     positions = _complete_positions(draft.positions, links)
-    return Graph(
-        draft.names,
-        links.senders,
-        links.receivers,
-        links.weights,
-        directed,
-        links.attributes,
-        positions,
-        notes,
-        {name: unit for name in links.attributes if (unit := draft.attributes[name].unit)},
-    )
+    units = {name: unit for name in links.attributes if (unit := draft.attributes[name].unit)}
+    ends = links.senders, links.receivers
+    return Graph(draft.names, *ends, links.weights, directed, links.attributes, positions, notes, units)
 
 
 def _weight_name(draft: Draft, weight: str | bool | None, where: str) -> str | None:
@@ -138,12 +127,12 @@ def _asymmetries(links: Links) -> Iterator[tuple[str, int, int]]:
             yield name, links.receivers[link], links.senders[link]
 
 
-def _differs_by_direction(links: Links, qualities: Qualities, names: list[str], notes: list[str]) -> bool:
+def _differs_by_direction(links: Links, qualities: Qualities, draft: Draft, notes: list[str]) -> bool:
     compared = {name: values for name, values in links.attributes.items() if name in qualities}
     for _, one, other in _asymmetries(replace(links, attributes=compared)):
         notes.append(
-            f'read as directed, because "{names[one]}" and "{names[other]}" are listed both ways with '
-            "different values; directed = false takes their mean"
+            f'read as directed, because "{draft.names[one]}" and "{draft.names[other]}" are listed both ways '
+            "with different values; directed = false takes their mean"
         )
         return True
     return False
@@ -152,11 +141,9 @@ def _differs_by_direction(links: Links, qualities: Qualities, names: list[str], 
 def _kept_links(draft: Draft, links: Links, proper: Flags, delivery: str, notes: list[str]) -> Flags:
     def note(text: str, which: Flags, noun: str) -> None:
         if which.any():
+            count = counted(int(which.sum()), noun)
             lines = [draft.lines[edge] for edge in np.flatnonzero(which)[:4]] if draft.lines else []
-            notes.append(
-                text.replace("{}", counted(int(which.sum()), noun), 1)
-                + (f" ({on_lines(lines)})" if lines else "")
-            )
+            notes.append(text.replace("{}", count, 1) + f" ({on_lines(lines)})" * bool(lines))
 
     note("dropped {}", ~proper, "self-loop")
     kept = proper.copy()
@@ -176,41 +163,26 @@ def _kept_links(draft: Draft, links: Links, proper: Flags, delivery: str, notes:
     return kept
 
 
-def _both_ways(
-    draft: Draft,
-    links: Links,
-    kept: Flags,
-    two_way: Flags,
-    qualities: Qualities,
-    listed: bool,
-    notes: list[str],
-) -> Flags:
-    """Drop the pairs that are dead one way, since a mean would revive them. If `listed`, unlisted is dead."""
-    live, measured = kept.copy(), np.zeros(len(kept), bool)
-    for name, dead in ((qualities.delivery, 0.0), (qualities.others[0], 1.0)):
+def _dead(draft: Draft, links: Links, qualities: Qualities) -> Flags:
+    """Flag the directions in which no measurement delivered anything."""
+    live = np.ones(len(links.keys), bool)
+    for name, nothing in ((qualities.delivery, 0.0), (qualities.others[0], 1.0)):
         if name in links.attributes:
-            is_dead = links.attributes[name] / divisor("loss", draft.attributes[name].unit) == dead
-            live, measured = live & ~is_dead, measured | is_dead
-    if not (listed or measured.any()):
-        return kept
-    keys, opposite = links.keys, links.opposite_keys
-    working = np.append(keys[live], opposite[live & two_way])
-    ahead, back = np.isin(keys, working), np.isin(opposite, working)
-    if listed:
-        dropped = kept & ~(ahead & back)
-        notes.append(
-            f"dropped {counted(int(dropped.sum()), 'edge')} with no working link back, for two_way_only"
-        )
-    elif (
-        dropped := kept
-        & (ahead != back)
-        & (np.isin(keys, keys[measured]) | np.isin(opposite, keys[measured]))
-    ).any():
-        edge = int(dropped.argmax())
-        pair = listing([draft.names[links.senders[edge]], draft.names[links.receivers[edge]]])
-        text = f"dropped each pair that was measured as dead one way, such as {pair}"
-        notes.append(doubt(text, Remedy({"directed": True}, "the other way should stay")))
-    return kept & ~dropped
+            live &= links.attributes[name] != nothing * divisor("loss", draft.attributes[name].unit)
+    return ~live if live.all() else ~np.isin(links.keys, links.keys[live])
+
+
+def _dropped_one_way(links: Links, one_way: Flags, dead: Flags | None, notes: list[str]) -> Flags:
+    """Pick all these edges, or with `dead` only those that a mean of two directions would revive."""
+    if dead is None:
+        notes.append(f"dropped {counted(int(one_way.sum()), 'edge')} with no working link back")
+        return one_way
+    dead_keys, live_keys = links.keys[dead], links.keys[~dead]
+    mixed = np.where(dead, np.isin(links.opposite_keys, live_keys), np.isin(links.opposite_keys, dead_keys))
+    if (one_way & mixed).any():
+        keep = Remedy({"directed": True}, "the other way should stay")
+        notes.append(doubt("dropped each pair that was measured as dead one way", keep))
+    return one_way & mixed
 
 
 def _merge_parallel(links: Links, two_way: Flags, weighted: bool, notes: list[str]) -> Links:

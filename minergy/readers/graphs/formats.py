@@ -43,11 +43,8 @@ _OPENINGS = {
     "dot": _COMMENTS + r'(?:strict\s+)?(?:di)?graph\b\s*+(?:"[^"]*+"|[\w.]++)?\s*+\{',
     "gml": _COMMENTS + r'(?:\w++[ \t]++(?:"[^"]*+"|[\d.]++)\s++){0,9}graph\s*+\[',
 }
-_EXTENSIONS = {name: name for name in ("graphml", "gml", "gexf", "mtx", "dot", "json")} | {
-    "gv": "dot",
-    "paj": "pajek",
-    "xml": "graphml",
-}
+_EXTENSIONS = {name: name for name in ("graphml", "gml", "gexf", "mtx", "dot", "json")}
+_EXTENSIONS |= {"gv": "dot", "paj": "pajek", "xml": "graphml"}
 # Text formats that would pass for an edge list, but mean something else.
 _UNSUPPORTED = ("adjlist", "dl", "gdf", "graph6", "g6", "lgl", "metis", "sif", "tgf")
 _IDLE_KEYS = ("delimiter", "decimal", "header", "columns", "range", "variable")
@@ -101,7 +98,5 @@ def _detect(text: str, path: Path) -> str | None:
             return kind
     extension = Path(path.name.lower().removesuffix(".gz")).suffix[1:]
     if extension in _UNSUPPORTED:
-        raise UnknownFormat(
-            str(path), f"a .{extension} file", Remedy({"format": "edges"}, "it is a list of edges")
-        )
+        raise UnknownFormat(str(path), f".{extension}", Remedy({"format": "edges"}, "it is a list of edges"))
     return _EXTENSIONS.get(extension)

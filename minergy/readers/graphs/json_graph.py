@@ -133,8 +133,7 @@ def _identifier(record: Record) -> Any:
 def _edge(link: Any, number: int, directed: bool | None, where: str) -> Edge:
     if isinstance(link, list) and len(link) in (2, 3):
         extra = link[2] if len(link) == 3 else {}
-        link = {
-            **(extra if isinstance(extra, dict) else {"weight": extra}),
+        link = (extra if isinstance(extra, dict) else {"weight": extra}) | {
             "source": link[0],
             "target": link[1],
         }

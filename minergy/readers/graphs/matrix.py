@@ -65,10 +65,8 @@ def matrix_draft(matrix: Entries, names: list[str], where: str, spec: GraphKeys,
 
 def _could_be_edges(square: Floats) -> bool:
     loops = (square[:, 0] == square[:, 1]).any()
-    odd = not is_plainly_a_matrix(square) or not (
-        loops or np.array_equal(square, square.T) or square.min() < 0
-    )
-    return odd and not (square[:, :2] % 1).any()
+    odd = not (loops or np.array_equal(square, square.T) or square.min() < 0)
+    return (odd or not is_plainly_a_matrix(square)) and not (square[:, :2] % 1).any()
 
 
 def is_plainly_a_matrix(square: Floats) -> bool:

@@ -52,12 +52,7 @@ def given_network(value: Any) -> GivenNetwork:
 
 
 def _read_networkx(draft: Draft, where: str, spec: GraphKeys) -> Draft:
-    refuse_keys(
-        spec,
-        [key for key in GraphKeys.model_fields if key not in ("directed", "two_way_only", "weight")],
-        "it",
-        where,
-    )
+    refuse_keys(spec, sorted({*GraphKeys.model_fields} - {"directed", "two_way_only", "weight"}), "it", where)
     return draft
 
 

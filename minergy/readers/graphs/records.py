@@ -59,9 +59,7 @@ def draft_from_records(
 
 def edges_of(graph: Any, two_way: bool) -> list[Edge]:
     """List the edges of a networkx graph."""
-    return [
-        Edge(source, target, attributes, two_way) for source, target, attributes in graph.edges(data=True)
-    ]
+    return [Edge(source, target, data, two_way) for source, target, data in graph.edges(data=True)]
 
 
 def distinct(names: Iterable[str], notes: list[str]) -> list[str]:

@@ -38,17 +38,11 @@ def read_stored(document: dict[str, Any], where: str) -> Graph:
     for key, ends in (("senders", senders), ("receivers", receivers)):
         require(((ends >= 0) & (ends < len(names))).all(), key, "positions in names")
     keys = receivers * len(names) + senders
-    require(
-        (np.diff(keys) > 0).all() and (senders != receivers).all(),
-        "receivers",
-        "sorted, with no loop or repeat",
-    )
+    in_order = (np.diff(keys) > 0).all() and (senders != receivers).all()
+    require(in_order, "receivers", "sorted, with no loop or repeat")
     if not document["directed"]:
-        require(
-            np.array_equal(np.sort(senders * len(names) + receivers), keys),
-            "directed",
-            "true for one-way links",
-        )
+        mirrored = np.sort(senders * len(names) + receivers)
+        require(np.array_equal(mirrored, keys), "directed", "true for one-way links")
     weights = array("weights", document.get("weights"), (links,), "if")
     require((np.isfinite(weights) & (weights > 0)).all(), "weights", "positive and finite")
 

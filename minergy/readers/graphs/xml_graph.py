@@ -41,9 +41,8 @@ def read_graphml(text: str, where: str) -> Draft:
     edges = []
     for number, (part, edge) in enumerate(listed, 1):
         one_way = edge.get("directed", str(part.get("edgedefault") == "directed")).lower() in ("true", "1")
-        edges.append(
-            Edge(*_ends(edge, number, where), _defaults(of_edges) | values(edge, of_edges), not one_way)
-        )
+        attributes = _defaults(of_edges) | values(edge, of_edges)
+        edges.append(Edge(*_ends(edge, number, where), attributes, not one_way))
     nodes = {
         name: {"label": node.findtext("data//NodeLabel"), **_place(node, "data//Geometry")}
         | values(node, of_nodes)
@@ -54,13 +53,8 @@ def read_graphml(text: str, where: str) -> Draft:
 
 def read_gexf(text: str, where: str) -> Draft:
     _, graph, notes = _document(text, "gexf", where)
-    groups = [(group.get("class") == "edge", group) for group in graph.findall("attributes")]
-    of_nodes, of_edges = (
-        _declared(
-            (one for kind, group in groups if kind == wanted for one in group.findall("attribute")), "title"
-        )
-        for wanted in (False, True)
-    )
+    of_nodes = _declared(graph.findall("attributes[@class='node']/attribute"), "title")
+    of_edges = _declared(graph.findall("attributes[@class='edge']/attribute"), "title")
 
     def values(element: Element, keys: Declared, own: tuple[str, ...]) -> dict[str, Any]:
         data = element.findall("attvalues/attvalue")
@@ -71,9 +65,8 @@ def read_gexf(text: str, where: str) -> Draft:
     edges = []
     for number, edge in enumerate(graph.iter("edge"), 1):
         attributes = _defaults(of_edges) | values(edge, of_edges, ("weight", "label"))
-        edges.append(
-            Edge(*_ends(edge, number, where), attributes, edge.get("type", default_type) != "directed")
-        )
+        two_way = edge.get("type", default_type) != "directed"
+        edges.append(Edge(*_ends(edge, number, where), attributes, two_way))
     nodes = {
         name: values(node, of_nodes, ("label",)) | _place(node, "position")
         for name, node in _agents(graph, "nodes", edges, where, notes).items()

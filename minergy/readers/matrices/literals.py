@@ -50,9 +50,7 @@ def literal_variables(text: str, where: str, asked: str | None) -> dict[str, Var
     made = _GRAPH_CALL.search(code)
     # A script that builds its graph from none of its matrices has them for something else, such as a plant.
     if made and assigned and asked is None and not {*matrices} & {*re.findall(r"[\w.]+", made[0])}:
-        raise InputError(
-            f"{where}: the graph is computed, by `{made[0][:60].strip()}`, and no code is run; {SAVE_IT}"
-        )
+        raise InputError(f"{where}: the graph is computed, by `{made[0].strip()[:60]}`; {SAVE_IT}")
     return variables if matrices else {}
 
 

@@ -19,13 +19,9 @@ class Variable(NamedTuple):
 def choose(variables: Mapping[str, Variable], asked: str | None, where: str, notes: list[str]) -> str:
     if asked is not None:
         if asked not in variables:
-            named = [name for name in variables if name]
-            cause = f'{where}: the file has no matrix named "{asked}"'
-            raise (
-                InputError(f"{cause}; {suggest(asked, named)}")
-                if named
-                else Refusal(cause, Remedy({"variable": None}))
-            )
+            if "" in variables:
+                raise Refusal(f"{where}: variable has no effect on a lone array", Remedy({"variable": None}))
+            raise InputError(f'{where}: no matrix is named "{asked}"; {suggest(asked, variables)}')
         return asked
     if not variables:
         raise InputError(f"{where}: the file holds no array of numbers; save the adjacency matrix alone")
@@ -43,14 +39,9 @@ def choose(variables: Mapping[str, Variable], asked: str | None, where: str, not
         f'"{name}" ({" × ".join(map(str, one.shape)) or 1})' for name, one in (matrices or variables).items()
     ]
     # Any square of numbers would read, a plant's A beside its B too.
-    offered = (
-        name for name in matrices if not _is_plant(name, variables) or _like_a_network(matrices[name].load())
-    )
-    raise Refusal(
-        f"{where}: cannot tell which of {first_few(shown, 12)} holds the network",
-        *one_of("variable", offered),
-        edit=SAVE_IT,
-    )
+    offered = (n for n in matrices if not _is_plant(n, variables) or _like_a_network(matrices[n].load()))
+    cause = f"{where}: cannot tell which of {first_few(shown, 12)} holds the network"
+    raise Refusal(cause, *one_of("variable", offered), edit=SAVE_IT)
 
 
 def _is_plant(name: str, others: Mapping[str, Variable]) -> bool:

@@ -51,11 +51,8 @@ def find_layout(
         start = at + 1
     elif header is None:
         layout.header = _comment_header(sheet, profile, score, rows[start].line)
-    if (
-        layout.header
-        and start < len(rows) - 1
-        and _is_units(rows[start].cells, profile, score(layout.header.cells))
-    ):
+    known = score(layout.header.cells) if layout.header else 0
+    if layout.header and start < len(rows) - 1 and _is_units(rows[start].cells, profile, known):
         layout.units, start = rows[start].cells, start + 1
     stop = _summary_start(rows, start, profile)
     layout.body = rows[start:stop]
@@ -69,18 +66,15 @@ def find_layout(
     }
     layout.notes = [f"skipped {on_lines(lines)} {why}" for why, lines in skipped.items() if lines]
     for line, cells in above if header is None else ():
+        # A line with another delimiter comes as one cell.
         words = re.split(r"[\s,;|]+", cells[0]) if len(cells) == 1 < profile.width else cells
-        if profile.is_surely_data(words) and not score(words):
-            cause = (
-                "has another delimiter than the rows below" if words != cells else "stands above the header"
-            )
-            raise InputError(
-                f"{where}, line {line}: this could be data, but {cause}; correct it, or delete it"
-            )
-        if words != cells and not profile.numeric and len(words) == profile.width and not layout.header:
-            layout.notes += [doubt(f"took line {line} for a title, as it has no delimiter")] * (
-                not score(words)
-            )
+        if len(words) != profile.width or score(words):
+            continue
+        if profile.is_surely_data(words):
+            cause = "stands above the header" if words == cells else "has another delimiter"
+            raise InputError(f"{where}, line {line}: this could be data, but {cause}; correct or delete it")
+        if not (profile.numeric or layout.header):
+            layout.notes.append(doubt(f"took line {line} for a title, as it has no delimiter"))
     return layout
 
 
@@ -126,15 +120,13 @@ def _header_row(rows: list[Row], profile: Profile, score: HeaderScore, sheet: Sh
         if profile.is_data(cells) and points <= known:
             # A setting such as "Rate,100" may stand above a header of unknown names; a row of data may not.
             data += profile.fits(cells) or not profile.numeric or len(cells) == 1
-            if (
-                known
-                or data > _EDGE_ROWS
-                or (len(cells) == profile.width and any(map(profile.is_name, cells[:2])))
-            ):
+            has_agents = len(cells) == profile.width and any(map(profile.is_name, cells[:2]))
+            if known or has_agents or data > _EDGE_ROWS:
                 break
-        elif (points and not known and (at is None or data)) or (
-            fits(cells) and not has_stamp(cells) and (points or not data) and (points >= known or not firm)
-        ):
+            continue
+        first_known = points and not known and (at is None or data)
+        nearer = fits(cells) and not has_stamp(cells) and (points or not data)
+        if first_known or (nearer and (points >= known or not firm)):
             # Below plain known names, a row of words is a faulty row. Below a title it is the header.
             plain = points > 1 or all(len(BRACKETED.sub("", cell).split()) < 2 for cell in cells)
             at, known = number, points

@@ -55,9 +55,8 @@ class Profile:
             cell for row in sample_of(self.rows) if row.cells != cells for cell in row.cells[:_NAME_COLUMNS]
         }
         numbered = (cell for cell in cells[:_NAME_COLUMNS] if cell[-1:].isdigit() and not is_number(cell))
-        return any(self.is_name(cell) and len(cell) <= 5 for cell in cells[:2]) or not others.isdisjoint(
-            numbered
-        )
+        short_name = any(self.is_name(cell) and len(cell) <= 5 for cell in cells[:2])
+        return short_name or not others.isdisjoint(numbered)
 
     def has_numbers(self, cells: list[str]) -> bool:
         return any(_is_quantity(cells[column]) for column in self.numeric if column < len(cells))

@@ -91,9 +91,8 @@ class Table:
     def refuse_ambiguous_commas(self) -> None:
         if self.commas_may_be_decimal:
             cause = f'{self.place(0)}: "{",".join(self.rows[0])}" could be one number or two'
-            raise Refusal(
-                cause, Remedy({"decimal": ","}, "it is one"), Remedy({"delimiter": ","}, "it is two")
-            )
+            one, two = Remedy({"decimal": ","}, "it is one"), Remedy({"delimiter": ","}, "it is two")
+            raise Refusal(cause, one, two)
 
     def unnamed_error(self, name: str, cause: str, others: Mapping[int, str] = {}) -> InputError:
         """Ask which column is `name`. `others` names those that seem to be something else, or skips them."""
@@ -258,11 +257,8 @@ def _with_columns(table: Table, columns: list[str]) -> Table:
         picked = [table.named(name) for name in columns]
         header = [table.title(column) for column in picked]
     elif len(columns) > table.width:
-        raise Refusal(
-            f"{table.place(0)}: columns has {len(columns)} names but the table has {table.width}",
-            *table.other_delimiters(),
-            edit="remove a name",
-        )
+        cause = f"{table.place(0)}: columns has {len(columns)} names but the table has {table.width}"
+        raise Refusal(cause, *table.other_delimiters(), edit="remove a name")
     else:
         picked = [column for column, name in enumerate(columns) if name.strip()]
         header = [columns[column].strip() for column in picked]

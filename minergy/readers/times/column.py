@@ -30,17 +30,14 @@ def is_time(title: str) -> bool:
 
 def time_columns(table: Table, asked: str | None) -> list[list[int]]:
     """List the log's clocks. One may have two columns: a date and a time, or seconds and their fraction."""
-    row, parts = (
-        table.rows[len(table.rows) // 2],
-        [n + 1 for n in range(table.width - 1) if _has_fraction(table, n)],
-    )
+    row = table.rows[len(table.rows) // 2]
+    parts = [n + 1 for n in range(table.width - 1) if _has_fraction(table, n)]
     stamped = sorted((n for n, cell in enumerate(row) if STAMP.match(cell)), key=lambda n: ":" in row[n])
     named = [n for n in range(table.width) if (is_time(table.title(n)) or n + 1 in parts) and n not in parts]
     if not asked and [":" in row[column] for column in stamped] == [False, True]:
         return [stamped, *([column] for column in named if column not in stamped)]
-    return [
-        [n, n + 1] if n + 1 in parts else [n] for n in ([table.named(asked)] if asked else named or stamped)
-    ]
+    firsts = [table.named(asked)] if asked else named or stamped
+    return [[column, column + 1] if column + 1 in parts else [column] for column in firsts]
 
 
 def _has_fraction(table: Table, column: int) -> bool:
@@ -49,9 +46,8 @@ def _has_fraction(table: Table, column: int) -> bool:
     per_second = PER_SECOND.get(unit_of(part) or "", 1)
     if unit_of(whole) != "s" or per_second == 1 or name_words(whole)[:-1] != name_words(part)[:-1]:
         return False
-    return not (
-        (table.numbers(column).values % 1 > 0) | (table.numbers(column + 1).values >= per_second)
-    ).any()
+    seconds, fraction = table.numbers(column).values, table.numbers(column + 1).values
+    return not ((seconds % 1 > 0) | (fraction >= per_second)).any()
 
 
 def read_times(table: Table, clocks: list[list[int]], unit: str | None, order: str | None) -> Times:
@@ -66,7 +62,7 @@ def read_times(table: Table, clocks: list[list[int]], unit: str | None, order: s
         stamps = in_seconds(stamps, known or "s")
         for part in beside:
             stamps += (
-                table.numbers(part).with_gaps("correct it") / PER_SECOND[unit_of(table.title(part)) or ""]
+                table.numbers(part).with_gaps("correct it") / PER_SECOND[str(unit_of(table.title(part)))]
             )
     else:
         cells = [" ".join(row[at] for at in (column, *beside)).strip() for row in table.rows]

@@ -65,9 +65,8 @@ def _are_clock_digits(stamps: Floats) -> bool:
     if not ((stamps >= 0) & (stamps < 240_000) & (stamps % 100 < 60) & (stamps // 100 % 100 < 60)).all():
         return False
     plain, read = (abs(np.diff(values)) for values in (stamps, in_seconds(stamps, DIGITS)))
-    return bool(
-        np.sum(read > 1.5 * np.median(read[read > 0])) < np.sum(plain > 1.5 * np.median(plain[plain > 0]))
-    )
+    before, after = (np.sum(steps > 1.5 * np.median(steps[steps > 0])) for steps in (plain, read))
+    return bool(after < before)
 
 
 def _are_whole_seconds(days: Floats) -> bool:

@@ -83,10 +83,8 @@ def _instants(cells: Sequence[str], order: str) -> Floats:
                 raise
             # dateutil is slow, so it sees each minute once.
             clock = _SECONDS.search(cell)
-            found, seconds = (
-                minute(_SECONDS.sub(r"\1:00", cell)),
-                float(f"{clock[2]}.{clock[3] or 0}") if clock else 0,
-            )
+            found = minute(_SECONDS.sub(r"\1:00", cell))
+            seconds = float(f"{clock[2]}.{clock[3] or 0}") if clock else 0
         return found.replace(tzinfo=found.tzinfo or UTC).timestamp() + seconds
 
     times = np.full(len(cells), np.nan)

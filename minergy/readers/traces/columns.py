@@ -32,27 +32,23 @@ def delay_column(table: Table, sequence: int | None) -> int | None:
     others = [column for column in range(table.width) if column != sequence]
     named = [column for column in others if _is_delay(table.title(column))]
     # A column "Ping" may count the requests.
-    named = [
-        n for n in named if not ("ping" in name_key(table.title(n)) and is_clock(table, n, True))
-    ] or named
+    counters = [n for n in named if "ping" in name_key(table.title(n)) and is_clock(table, n, True)]
+    named = [column for column in named if column not in counters] or named
     if len(named) == 1 or (table.width == 1 and others):
         return (named or others)[0]
     if table.header is None:
         table.refuse_ambiguous_commas()
         raise table.unnamed_error("delay", "the columns have no names", _other_than_delays(table))
-    found = named or [
-        n for n in others if table.is_numeric(n) and (sequence is None or _holds_times(table, n))
-    ]
+    numeric = [column for column in others if table.is_numeric(column)]
+    found = named or [column for column in numeric if sequence is None or _holds_times(table, column)]
     offered = [column for column in found if named or not is_clock(table, column, len(found) > 1)]
     if sequence is not None and not offered and len(found) < 2:
         return None
-    raise Refusal(
-        f"{table.where}: cannot tell which column holds the delays",
-        *one_of("column", map(table.title, offered)),
-        *[Remedy({"column": table.title(sequence or 0)}, "the losses alone will do")]
-        * (sequence is not None),
-        edit="" if offered else 'add a column "delay", as the difference of two clocks',
-    )
+    choices = one_of("column", map(table.title, offered))
+    if sequence is not None:
+        choices.append(Remedy({"column": table.title(sequence)}, "the losses alone will do"))
+    edit = "" if offered else 'add a column "delay", as the difference of two clocks'
+    raise Refusal(f"{table.where}: cannot tell which column holds the delays", *choices, edit=edit)
 
 
 def refuse_statistics(table: Table, delays: int) -> None:
@@ -61,10 +57,8 @@ def refuse_statistics(table: Table, delays: int) -> None:
     if column is None or not table.is_numeric(column) or len({*table.cells(column)}) == 1:
         return
     if name_key(table.title(column)) != "count" or not is_clock(table, column, however_short=True):
-        raise Refusal(
-            f'{table.where}: with "{table.title(column)}" this looks like statistics',
-            Remedy({"column": table.title(delays)}, "it has one row for each message"),
-        )
+        as_it_is = Remedy({"column": table.title(delays)}, "it has one row for each message")
+        raise Refusal(f"{table.where}: with {table.quoted(column)} this looks like statistics", as_it_is)
 
 
 def is_clock(table: Table, column: int, however_short: bool = False) -> bool:

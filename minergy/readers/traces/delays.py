@@ -34,9 +34,7 @@ def delays_from_table(table: Table, column: str | None, unit: str | None, select
         delays = _seconds(table, chosen, unit)
         table.note_taken([chosen], "delays")
         if column is None and is_clock(table, chosen):
-            table.notes.append(
-                doubt(f"played {table.title(chosen)} as delays, although it rises as a clock does")
-            )
+            table.notes.append(doubt(f"played {table.quoted(chosen)}, although it rises as a clock does"))
     delays[marked_as_lost(table, (chosen, sequence))] = np.nan
     if select is None:
         doubt_pooling(table, delays, [chosen, sequence])

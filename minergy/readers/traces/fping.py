@@ -23,9 +23,7 @@ def is_fping(lines: list[str]) -> bool:
     )
 
 
-def read_fping(
-    lines: list[str],
-) -> list[Call]:
+def read_fping(lines: list[str]) -> list[Call]:
     hosts: defaultdict[str, list[Call]] = defaultdict(lambda: [Call(first=0)])
     for at, line in enumerate(lines, 1):
         if request := _REQUEST.search(line):

@@ -60,9 +60,7 @@ def sequence_numbers(table: Table, column: int) -> list[int] | None:
     steps = np.diff(np.unique(numbers)).astype(np.int64)
     if len(steps) >= FEWEST_STEPS and (np.gcd.reduce(steps) > 2 or steps.min() >= 20):
         stride = f"{table.quoted(column)} rises in steps of {steps.min()} or more"
-        table.notes.append(
-            Doubt(f"{stride}, so no loss was taken from its gaps; number the messages one by one")
-        )
+        table.notes.append(Doubt(f"{stride}, so its gaps are no losses; number the messages one by one"))
         return None
     table.note_taken([column], "sequence numbers")
     return [int(number) for number in numbers]
@@ -74,9 +72,7 @@ def note_gaps(table: Table, delays: int | None) -> None:
         if column != delays and _COUNTER.search(name_key(title)):
             steps = np.diff(table.numbers(column).values)
             if len(steps) and steps.min() == 1 < steps.max():
-                table.notes.append(
-                    f'took no loss from the gaps in "{title}"; if it counts messages, head it "seq"'
-                )
+                table.notes.append(f'took no loss from the gaps in "{title}"; head it "seq" to do so')
 
 
 def with_empty_cells(table: Table) -> Table:

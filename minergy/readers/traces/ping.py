@@ -1,6 +1,5 @@
 """This module knows ping's and fping's output by digits and signs, which no language or code page changes."""
 
-import re
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +12,6 @@ from minergy.readers.traces.fping import is_fping, read_fping
 from minergy.readers.traces.unix_ping import is_unix_ping, read_unix_ping
 from minergy.readers.traces.windows_ping import is_windows_ping, read_windows_ping
 
-_COLOURS = re.compile(r"\x1b\[[\d;]{0,20}m")
 _START = 20_000
 _LONGEST_LINE = 400  # keeps searches quick; only `fping -C` writes longer ones
 
@@ -54,4 +52,4 @@ def read_ping(text: str, where: str, select: str | None, notes: list[str]) -> Fl
 
 
 def _lines(text: str, longest: int | None = _LONGEST_LINE) -> list[str]:
-    return [line.replace("\xa0", " ").strip(" \t")[:longest] for line in _COLOURS.sub("", text).split("\n")]
+    return [line.replace("\xa0", " ").strip(" \t")[:longest] for line in text.split("\n")]

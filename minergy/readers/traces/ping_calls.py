@@ -55,13 +55,8 @@ class Call:
         """Take one host's part of a call that several answer. The totals count a reply from any of them."""
         if len(self.hosts()) == 1 or host == ALL:
             return self
-        delays = [
-            delay if replier == host else math.nan
-            for delay, replier in zip(self.delays, self.repliers, strict=True)
-        ]
-        answered = len(
-            {number for number, replier in zip(self.numbers, self.repliers, strict=True) if replier == host}
-        )
+        own = np.array(self.repliers) == host
+        delays, answered = np.where(own, self.delays, np.nan).tolist(), len({*np.array(self.numbers)[own]})
         return replace(self, delays=delays, totals=self.totals and self.totals._replace(received=answered))
 
     def spread(self, where: str, notes: list[str]) -> Floats:

@@ -16,7 +16,7 @@ from minergy.readers.traces.delays import delays_from_table
 from minergy.readers.traces.losses import with_empty_cells
 from minergy.readers.traces.ping import ping_text, read_ping
 
-_WANTED = 'the header "seq,delay (ms)" and one message in each row'
+_TABLE = 'the header "seq,delay (ms)" and one message in each row'
 
 
 def read_delays(
@@ -28,22 +28,17 @@ def read_delays(
 
     def of_ping(trial: Keys) -> tuple[Floats, list[str]]:
         asked, notes = {**given, **trial}, list[str]()
-        refuse_keys(
-            with_keys(spec, trial), sorted({*TableKeys.model_fields} - {"encoding"}), "ping output", str(path)
-        )
+        idle = sorted({*TableKeys.model_fields} - {"encoding"})
+        refuse_keys(with_keys(spec, trial), idle, "ping output", str(path))
         if asked["unit"] not in (None, "ms"):
             raise Refusal(f"{path}: unit has no effect on ping output", Remedy({"unit": None}))
         return read_ping(text or "", str(path), asked["select"] or asked["column"], notes), notes
 
     def of_table(table: Table, trial: Keys) -> Floats:
-        return delays_from_table(
-            with_empty_cells(table), **{key: trial.get(key, given[key]) for key in given}
-        )
+        return delays_from_table(with_empty_cells(table), *(trial.get(key, given[key]) for key in given))
 
     def score(cells: list[str]) -> int:
         return has_column(cells, column) + sum(map(is_trace_column, cells))
 
-    delays, notes = (
-        remedies.tried(of_ping, _WANTED) if text else read_log(path, spec, score, of_table, _WANTED)
-    )
+    delays, notes = remedies.tried(of_ping, _TABLE) if text else read_log(path, spec, score, of_table, _TABLE)
     return delays, [*notes, describe_trace(spec.file, delays)]

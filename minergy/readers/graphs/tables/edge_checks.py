@@ -10,12 +10,14 @@ import numpy as np
 from minergy.common.cautions import Doubt
 from minergy.common.phrases import shortened
 from minergy.model.graph import components
+from minergy.readers.column_names import name_key
 from minergy.readers.graphs.draft import index_ends
 from minergy.readers.numbers import is_number, is_numbering, parse_number
 from minergy.readers.remedies import Refusal, Remedy, UnknownFormat, doubt
 from minergy.readers.tables.table import Table
 
 AS_POSITIONS = Remedy({"range": 1e-9}, "these are positions", "how far an agent hears")
+AS_HEADER = Remedy({"header": True}, "it is a header or a count")
 _CODE = re.compile(r"[:;,=]$|^[<>=]|\w=|:[-+]?\d*\.\d")
 _COLUMNS = 7  # how far to the right the ends are looked for
 _ROWS = 50_000  # enough to show a pattern
@@ -29,7 +31,7 @@ class Ends:
         self.rows = [number for number, row in enumerate(table.rows[:_ROWS]) if row[source] and row[target]]
         self.pairs = [(table.rows[row][source], table.rows[row][target]) for row in self.rows]
         first, second = ({pair[end] for pair in self.pairs} for end in (0, 1))
-        self.names = sorted(first | second)
+        self.names, self.sources = sorted(first | second), len(first)
         self.shared = len(first & second) / max(1, len(self.names))
         """The share of all names that stand at both ends."""
         self.loops = sum(one == other for one, other in self.pairs)
@@ -41,10 +43,8 @@ class Ends:
     def are_apart(self) -> bool:
         """Tell whether no name stands at both ends, and the edges are not even a star or the like."""
         one, other = index_ends((name for pair in self.pairs for name in pair), {})
-        return (
-            not self.shared
-            and len(components(len(self.names), np.append(one, other), np.append(other, one))[1]) > 1
-        )
+        _, parts = components(len(self.names), np.append(one, other), np.append(other, one))
+        return not self.shared and len(parts) > 1
 
 
 def columns_for(table: Table, source: int, when: str) -> Remedy:
@@ -86,80 +86,58 @@ def refuse_ragged(table: Table, rows: list[int], blank_weights: bool) -> None:
             raise UnknownFormat(table.where, "its lines differ in their number of cells")
         odd = next(row for row in rows if widths[row] != usual)
         edit = "keep one edge in each row, with quotes around names with spaces and numbers with commas"
-        raise Refusal(
-            f"{table.place(odd)}: the row has {widths[odd]} cells where others have {usual}", edit=edit
-        )
+        raise Refusal(f"{table.place(odd)}: the row has {widths[odd]} cells, and others {usual}", edit=edit)
 
 
 def doubts(ends: Ends, stated: bool) -> Iterator[Doubt]:
     """Yield what speaks against this reading. `stated` says that a header names the ends."""
-    table, later = ends.table, [] if stated else _later_ends(ends)
-    if (
-        not stated
-        and len(ends.pairs) > 1
-        and (sign := _sign(ends) or "later columns fit as well" * bool(later))
-    ):
-        shown = ", ".join(f"{_quoted(one)} to {_quoted(other)}" for one, other in ends.pairs[:3])
-        others = [*later, *[AS_POSITIONS] * (not ends.shared), *table.other_delimiters()]
+    table, pairs = ends.table, ends.pairs
+    later, sign = ([], None) if stated or len(pairs) < 2 else (_later_ends(ends), _sign(ends))
+    if sign or later:
+        shown = ", ".join(f"{_quoted(one)} to {_quoted(other)}" for one, other in pairs[:3])
+        others = [*later, *([] if ends.shared else [AS_POSITIONS]), *table.other_delimiters()]
         as_read = columns_for(table, ends.source, "this reading is right")
-        yield doubt(f"read as edges {shown}, although {sign}", *others, as_read)
+        yield doubt(f"read as edges {shown}, although {sign or 'later columns fit too'}", *others, as_read)
         return
-    uses = Counter(name for pair in ends.pairs for name in pair)
-    alone = [
-        row for row, pair in zip(ends.rows, ends.pairs, strict=True) if uses[pair[0]] == uses[pair[1]] == 1
-    ]
-    for row in alone if 2 * len(alone) < min(len(ends.rows), 5) and len(table.rows) <= _ROWS else ():
-        as_header = [Remedy({"header": True}, "it is a header or a count")] * (
-            table.header is None and not row
-        )
-        yield doubt(
-            f"read line {table.lines[row]} as an edge, although its names are nowhere else", *as_header
-        )
+    uses = Counter(name for pair in pairs for name in pair)
+    alone = [row for row, (a, b) in zip(ends.rows, pairs, strict=True) if uses[a] == uses[b] == 1]
+    for row in alone if 2 * len(alone) < min(len(pairs), 5) and len(table.rows) <= _ROWS else ():
+        text = f"read line {table.lines[row]} as an edge, although its names are nowhere else"
+        yield doubt(text) if row or table.header else doubt(text, AS_HEADER)
 
 
 def _sign(ends: Ends) -> str | None:
-    table, sources = ends.table, {one for one, _ in ends.pairs}
-    lists = [[*filter(None, row)] for row in table.rows[:_ROWS]]
-    further = [row[2:] for row in lists] * (
-        not table.header and all(len({*row}) == len(row) for row in lists)
-    )
     if ends.are_apart():
         return "the two ends share no names"
     if 4 * ends.loops > len(ends.pairs) > 2 or ends.measured:
         return "loops, fractions or negative numbers are more like a matrix or positions"
-    if table.header is None and len(ends.names) > ends.numbers > 1:
+    if ends.table.header:
+        return None
+    if len(ends.names) > ends.numbers > 1:
         return "some names are numbers and others are not, as with a list of nodes above the edges"
-    named = {*ends.names}.issuperset(cells := set().union(*further))
-    if (
-        len(sources) == len(ends.pairs)
-        and len(cells) > 1
-        and (named or (cells & {*ends.names} and not all(further)))
-    ):
+    lists = [[*filter(None, row)] for row in ends.table.rows[:_ROWS]]
+    further, ragged = {cell for row in lists for cell in row[2:]}, min(map(len, lists)) < 3
+    distinct = ends.sources == len(ends.pairs) and all(len({*row}) == len(row) for row in lists)
+    if distinct and len(further) > 1 and len(further.intersection(ends.names)) >= (ragged or len(further)):
         return "each row could be an agent and all of its neighbours"
     return None
 
 
 def _later_ends(ends: Ends) -> list[Remedy]:
     """Find the later pairs of columns that would serve, where a time, a count or a tag may stand first."""
-    table, found = ends.table, []
-    if ends.numbers == len(ends.names) > len(ends.pairs) and len({one for one, _ in ends.pairs}) == 1:
-        return []  # a star, which shares no names
-    chain = all(one[1] == following[0] for one, following in pairwise(ends.pairs[:-1]))
-    counts = is_numbering([one for one, _ in ends.pairs]) and not chain
-    sound = (
-        ends.of_one_kind
-        and ends.shared
-        and not counts
-        and len({*ends.pairs}) > 0.95 * len(ends.pairs) + ends.loops
-    )
-    for source in range(ends.source + 1, min(table.width, _COLUMNS) - 1 if len(ends.rows) > 2 else 0):
-        later = Ends(table, source, source + 1)
-        weights = {other for _, other in later.pairs} == {"1"} or table.title(
-            source + 1
-        ).casefold() == "weight"
+    table, pairs, found = ends.table, ends.pairs, []
+    is_star = ends.sources == 1 and ends.numbers == len(ends.names) > len(pairs)
+    is_path = all(one[1] == following[0] for one, following in pairwise(pairs[:-1]))
+    counts_rows = is_numbering([one for one, _ in pairs]) and not is_path
+    seldom_repeats = len({*pairs}) > 0.95 * len(pairs) + ends.loops
+    sound = ends.of_one_kind and ends.shared and seldom_repeats and not counts_rows
+    for at in range(ends.source + 1, min(table.width, _COLUMNS) - 1 if len(pairs) > 2 and not is_star else 0):
+        if name_key(table.title(at + 1)) == "weight" or {*table.cells(at + 1)} == {"1"}:
+            continue
+        later = Ends(table, at, at + 1)
         fits = later.of_one_kind and len(later.names) > 2 and later.loops <= len(later.pairs) // 20
-        if fits and not weights and (later.shared > ends.shared or not sound) and not later.are_apart():
-            found.append((later.shared < ends.shared, source))
+        if fits and (later.shared > ends.shared or not sound) and not later.are_apart():
+            found.append((later.shared < ends.shared, at))
     return [columns_for(table, at, f"the ends are columns {at + 1} and {at + 2}") for _, at in sorted(found)]
 
 

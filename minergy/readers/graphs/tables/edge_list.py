@@ -1,6 +1,7 @@
 """This module reads a table with one edge in each row."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
@@ -13,21 +14,10 @@ from minergy.readers.column_names import name_key, name_words
 from minergy.readers.graphs.draft import Draft
 from minergy.readers.graphs.qualities import LINK_QUALITIES
 from minergy.readers.graphs.schema import GraphKeys
-from minergy.readers.graphs.tables.edge_checks import (
-    Ends,
-    columns_for,
-    doubts,
-    refuse_misshapen,
-    refuse_ragged,
-)
-from minergy.readers.graphs.tables.endpoints import (
-    endpoint_columns,
-    is_agent_heading,
-    is_endpoint,
-    second_sends,
-)
+from minergy.readers.graphs.tables import edge_checks as checks
+from minergy.readers.graphs.tables import endpoints
 from minergy.readers.numbers import Numbers, counts_from, is_number
-from minergy.readers.remedies import Refusal, Remedy, doubt
+from minergy.readers.remedies import Refusal, doubt
 from minergy.readers.tables.cells import SPACES
 from minergy.readers.tables.table import Table
 from minergy.readers.units import divisor, read_quantity, unit_of
@@ -44,7 +34,7 @@ _NO_AGENTS = {"weight", "id", "index", "", "time", "timestamp", "starttime", "en
 def read_edges(table: Table, spec: GraphKeys) -> Draft:
     if table.width < 2:
         raise Refusal(
-            f"{table.place(0)}: an edge needs two agents", *table.other_delimiters(), edit="add the second"
+            f"{table.place(0)}: an edge needs two agents", *table.other_delimiters(), edit="add one"
         )
     if table.width > 2 and table.header == ["", *map(str, range(table.width - 1))]:
         # pandas numbers the rows, and the columns that have no name.
@@ -58,7 +48,9 @@ def read_edges(table: Table, spec: GraphKeys) -> Draft:
     sources, targets = numbers[::2], numbers[1::2]
     edges = (sources >= 0) & (targets >= 0)
     _check_lone_names(table, np.flatnonzero(~edges).tolist(), source, index)
-    if not endpoint_columns(table.header or []) and second_sends(table.title(0), table.title(1)):
+    if not endpoints.endpoint_columns(table.header or []) and endpoints.second_sends(
+        table.title(0), table.title(1)
+    ):
         source, target, sources, targets = target, source, targets, sources
 
     draft = Draft(list(index), sources[edges], targets[edges], lines=np.array(table.lines)[edges].tolist())
@@ -69,45 +61,39 @@ def read_edges(table: Table, spec: GraphKeys) -> Draft:
         draft.attributes[name] = replace(column, values=column.values[edges])
     _declare_direction(draft, table, edges.tolist())
     if twins := _twins(index):
-        draft.notes.append(f"kept {listing(twins)} apart as typed; spell them alike if they are one agent")
+        draft.notes.append(doubt(f"kept {listing(twins)} apart; spell them alike if they are one agent"))
     elif spelt_out := next(filter(_WHOLE_AS_FLOAT.fullmatch, index), None):
-        draft.notes.append(
-            f'kept names such as "{spelt_out}" as typed; for plain ones, save whole numbers, as with fmt="%d"'
-        )
+        draft.notes.append(f'kept names such as "{spelt_out}" as typed; fmt="%d" saves plain ones')
     numbered = table.width > 2 and counts_from(0, table.rows[0]) and 0 not in draft.targets
     if numbered and not table.header and spec.header is None and 0 not in draft.sources[1:]:
-        as_header = Remedy({"header": True}, "it numbers the columns, as pandas does")
-        draft.notes.append(doubt(f"read line {table.lines[0]} as an edge", as_header))
+        draft.notes.append(doubt(f"read line {table.lines[0]} as an edge", checks.AS_HEADER))
     return draft
 
 
 def _ends(table: Table, spec: GraphKeys) -> tuple[int, int]:
     header = table.header or []
-    found = endpoint_columns(header)
+    found = endpoints.endpoint_columns(header)
     source, target = found or (0, 1)
     if spec.columns is not None:
         return source, target
-    if not found and ({*map(name_key, header[:2])} & _NO_AGENTS or any(map(is_endpoint, header[2:]))):
-        starts = [
-            at
-            for at in range(min(table.width, 30) - 1)
-            if not {*map(name_key, header[at : at + 2])} & _NO_AGENTS
-        ]
+    if not found and (
+        {*map(name_key, header[:2])} & _NO_AGENTS or any(map(endpoints.is_endpoint, header[2:]))
+    ):
+        free = [name_key(title) not in _NO_AGENTS for title in header[:30]]
+        starts = [at for at in range(len(free) - 1) if free[at] and free[at + 1]]
         raise Refusal(
             f"{table.where}: cannot tell which of {listing(header, 12)} are the ends of an edge",
-            *(columns_for(table, at, f"they are {listing(header[at : at + 2])}") for at in starts[:3]),
+            *(checks.columns_for(table, at, f"they are {listing(header[at : at + 2])}") for at in starts[:3]),
             edit='head them "source" and "target"',
         )
-    ends, stated = (
-        Ends(table, source, target),
-        bool(found) and all(is_endpoint(header[n]) for n in found or ()),
-    )
+    ends = checks.Ends(table, source, target)
+    stated = found is not None and all(endpoints.is_endpoint(header[column]) for column in found)
     if not header and table.width > 3:
         rows = [number for number, row in enumerate(table.rows) if row[0] and row[1]]
-        refuse_ragged(table, rows, blank_weights=spec.format is not None)
+        checks.refuse_ragged(table, rows, blank_weights=spec.format is not None)
     if not stated and spec.format is None:
-        refuse_misshapen(ends)
-    table.notes.extend(doubts(ends, stated))
+        checks.refuse_misshapen(ends)
+    table.notes.extend(checks.doubts(ends, stated))
     return source, target
 
 
@@ -124,9 +110,8 @@ def _check_lone_names(table: Table, rows: list[int], source: int, names: dict[st
     if rows:
         lines = on_lines([table.lines[row] for row in rows[:4]])
         text = f"read {counted(len(rows), 'lone name')} as an agent, with no edge ({lines})"
-        table.notes.append(
-            doubt(text) if any(len(table.rows[row][source].split()) > 2 for row in rows) else text
-        )
+        has_prose = any(len(table.rows[row][source].split()) > 2 for row in rows)
+        table.notes.append(doubt(text) if has_prose else text)
 
 
 def _attributes(table: Table, ends: tuple[int, int], weight: str | bool | None) -> dict[str, Numbers]:
@@ -138,21 +123,15 @@ def _attributes(table: Table, ends: tuple[int, int], weight: str | bool | None) 
             table.notes.append(f"skipped the columns after the first {2 + weighted}")
         if weighted and labels and weight is not False and any(table.cells(2)):
             row = next(row for row, cell in enumerate(table.cells(2)) if cell)
-            raise InputError(
-                f"{table.place(row)}: the row has a third word; put quotes around names with spaces"
-            )
+            raise InputError(f"{table.place(row)}: the row has a third word; quote names that have spaces")
         return {"weight": table.numbers(2)} if weighted else {}
     attributes: dict[str, Numbers] = {}
     for column, title in enumerate(table.header):
         key = name_key(title)
         if column in ends or key in ("", "id"):
             continue
-        numbers = read_quantity(
-            title,
-            table.cells_with_units(column),
-            partial(table.numbers, column),
-            partial(table.place, column=column),
-        )
+        read, place = partial(table.numbers, column), partial(table.place, column=column)
+        numbers = read_quantity(title, table.cells_with_units(column), read, place)
         if unit_of(title) and name_words(title)[:-1] == ["delay"]:
             attributes[title] = numbers
             key = "delay"
@@ -194,13 +173,17 @@ def _twins(names: Iterable[str]) -> list[str]:
     """Find two names such as 1 and 1.0, or Bravo and BRAVO, which may have been one."""
     spellings: dict[str, str] = {}
     for name in names:
-        if (earlier := spellings.setdefault(re.sub(r"(?<=\d)\.0+$", "", name.casefold()), name)) != name:
+        key = re.sub(r"\.0*$", "", unicodedata.normalize("NFKC", name).casefold())
+        if (earlier := spellings.setdefault(key, name)) != name:
             return [earlier, name]
     return []
 
 
 def _first_row_is_a_header(table: Table) -> bool:
     titles = table.rows[0][:2]
-    if len(table.rows) < 2 or sum(map(is_agent_heading, titles)) + second_sends(*titles) < 2:
+    if (
+        len(table.rows) < 2
+        or sum(map(endpoints.is_agent_heading, titles)) + endpoints.second_sends(*titles) < 2
+    ):
         return False
     return not any(name in titles for row in table.rows[1:] for name in row[:2])

@@ -69,8 +69,6 @@ def _remainders(titles: list[list[str]], role: set[str]) -> dict[tuple[str, ...]
 
 def second_sends(first: str, second: str) -> bool:
     """Tell whether one heading alone turns the ends round, as in `node,heard_from` or `listener,node`."""
-    senders, receivers = (
-        set().union(*(role[end] for role in _ROLES[:3])) - {"f", "t", "to"} for end in (0, 1)
-    )
+    senders, receivers = {"source", "src", "from", "sender", "tx"}, {"target", "dst", "receiver", "rx"}
     heard = {*name_words(second)} & {*senders, "hears", "heard", "listens", "follows", "talker"}
     return bool(heard or {*name_words(first)} & {*receivers, "listener"}) and "by" not in name_words(second)

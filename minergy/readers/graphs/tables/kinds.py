@@ -26,11 +26,7 @@ _TRUTH = re.compile(rf"\b(?:{'|'.join(TRUTHS)})\b", re.IGNORECASE)
 
 def read_graph_table(text: str, where: str, spec: GraphKeys) -> Draft:
     if spec.range is not None and spec.format not in (None, "positions"):
-        raise Refusal(
-            f'{where}: range has no effect with format = "{spec.format}"',
-            Remedy({"format": None}),
-            Remedy({"range": None}),
-        )
+        raise Refusal(f'{where}: range has no effect with format = "{spec.format}"', Remedy({"format": None}))
     refuse_keys(spec, ["variable"], "a table", where)
     if is_ping(text):
         raise InputError(f"{where}: this is the output of ping, and no network; give it as links.trace")
@@ -46,20 +42,14 @@ def _read_table(text: str, where: str, spec: GraphKeys) -> Draft:
         return 2 * (endpoint_columns(cells) is not None) + (coordinate_columns(cells) is not None)
 
     table = read_table(
-        _truths_as_numbers(text),
-        where,
-        spec,
-        score,
-        trim=partial(without_decoration, keys=spec),
+        _truths_as_numbers(text), where, spec, score, trim=partial(without_decoration, keys=spec)
     )
     header = table.header or []
     has_ends = endpoint_columns(header) is not None
     has_roles = endpoint_columns(header, numbered=False) is not None
     if spec.range is not None:
         if has_ends and coordinate_columns(header) is None:
-            raise Refusal(
-                f"{where}: range is for a table of positions, and this one has edges", Remedy({"range": None})
-            )
+            raise Refusal(f"{where}: range has no effect on a list of edges", Remedy({"range": None}))
         refuse_keys(spec, ["row_hears_column"], "a table of positions", where)
         draft = read_positions(table, spec.range)
     elif (

@@ -68,9 +68,8 @@ def read_matrix(table: Table, spec: GraphKeys) -> Draft:
         values.append(weights[sources[-1]])
     targets = np.repeat(np.arange(size), [len(heard) for heard in sources])
     entries = Entries((size, size), np.concatenate(sources), targets, np.concatenate(values))
-    return matrix_draft(
-        entries, distinct(names, table.notes), table.where, spec, bare=not (labelled or above)
-    )
+    names = distinct(names, table.notes)
+    return matrix_draft(entries, names, table.where, spec, bare=not (labelled or above))
 
 
 def _refuse_numbers_as_labels(table: Table) -> None:

@@ -42,13 +42,9 @@ def _axis(title: str) -> str:
 def read_positions(table: Table, reach: float) -> Draft:
     refuse_size(len(table.rows), 0, table.where)
     named, columns = _columns(table)
-    points = np.column_stack(
-        [table.numbers(column).checked("give every agent a position") for column in columns]
-    )
+    points = np.column_stack([table.numbers(n).checked("give every agent a position") for n in columns])
     for row in np.flatnonzero(~(abs(points) < 1e100).all(axis=1))[:1]:
-        raise InputError(
-            f"{table.place(row)}: a coordinate is missing or far too large; give every agent a position"
-        )
+        raise InputError(f"{table.place(row)}: a coordinate is missing or far too large; correct it")
     names = list(map(str, range(len(points)))) if named is None else table.cells(named)
     if not all(names):
         raise InputError(f"{table.place(names.index(''))}: the agent has no name; add it")
@@ -128,9 +124,8 @@ def _doubts(
     text = f"range exceeds the whole extent of the positions, {extent:.4g}, so every agent hears every other"
     if 0 < 3 * extent <= reach and np.any(fractions) and (abs(points[:, :2]) <= 180).all():
         orders = [renamed("longitude", "latitude"), renamed("latitude", "longitude")]
-        yield doubt(
-            f"{text}, as if they were degrees and range were metres", *orders[:: 1 if table.header else -1]
-        )
+        orders = orders if table.header else orders[::-1]
+        yield doubt(f"{text}, as if they were degrees and range were metres", *orders)
     elif len(points) > 1 and extent <= reach:
         yield f"{text}; check that both are in one unit"
 
@@ -147,7 +142,5 @@ def _on_globe(degrees: Floats, table: Table) -> Floats:
         )
     longitude, latitude = np.radians(degrees).T
     ring = np.cos(latitude)
-    directions: Floats = np.column_stack(
-        [ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)]
-    )
+    directions: Floats = np.c_[ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)]
     return _EARTH_RADIUS * directions
