@@ -11,7 +11,7 @@ from minergy.common.phrases import counted, listing, suggest
 from minergy.model.arrays import Floats
 from minergy.readers.column_names import name_key
 from minergy.readers.numbers import is_numbering, parse_number
-from minergy.readers.remedies import Keys, Refusal, Remedy
+from minergy.readers.remedies import AS_HEADER, Keys, Refusal, Remedy
 from minergy.readers.tables.cells import plain_spaces
 from minergy.readers.tables.schema import TableFile
 from minergy.readers.tables.source import read_log
@@ -48,10 +48,9 @@ def _values(table: Table, index: dict[str, int], names: list[str], chosen: bool)
         return values[_rows_by_agent(table, named, index, names)]
     table.refuse_ambiguous_commas()
     if not in_one_row and len(values) != len(names):
-        raise InputError(
-            f"{table.where}: {counted(len(values), 'row')} of values for {counted(len(names), 'agent')}; "
-            'give one row for each agent, or name them in a column "agent"'
-        )
+        cause = f"{table.where}: {counted(len(values), 'row')} of values for {counted(len(names), 'agent')}"
+        as_header = AS_HEADER._replace(when="the first row is a header")
+        raise Refusal(cause, as_header, edit='give one row for each agent, or name them in a column "agent"')
     return values.T if in_one_row else values
 
 

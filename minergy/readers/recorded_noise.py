@@ -12,7 +12,7 @@ from minergy.model.arrays import Floats
 from minergy.readers.column_names import has_column, name_key
 from minergy.readers.playback import describe_readings
 from minergy.readers.remedies import Keys, Refusal, one_of
-from minergy.readers.sources import doubt_pooling, one_source, source_columns
+from minergy.readers.sources import conditions_in, doubt_pooling, one_source, source_columns
 from minergy.readers.tables.schema import TableFile
 from minergy.readers.tables.source import read_log
 from minergy.readers.tables.table import Table
@@ -45,7 +45,9 @@ def readings_of(
     table: Table, name: str | None, select: str | None, taken: Collection[int | None] = ()
 ) -> tuple[Table, int, Floats]:
     """Return one source's rows, the column of its readings, and these. `taken` columns hold other things."""
-    column = _only_readings(table, taken) if name is None else table.named(name)
+    column = (
+        _only_readings(table, [*taken, *conditions_in(table, select)]) if name is None else table.named(name)
+    )
     table = one_source(table, select, column, taken)
     table.note_taken([column], "readings")
     values = table.numbers(column).with_gaps("correct it, or empty the cell")
@@ -58,7 +60,7 @@ def _only_readings(table: Table, taken: Collection[int | None]) -> int:
     table.refuse_ambiguous_commas()
     others = [column for column in range(table.width) if column not in taken]
     found = [column for column in others if table.width == 1 or table.is_numeric(column)]
-    if table.header is None and len(found) > 1:
+    if table.header is None and len(found) == table.width == 2:
         rising = [column for column in found if (np.diff(table.numbers(column).values) > 0).all()]
         raise table.unnamed_error("reading", "the columns have no names", dict.fromkeys(rising[:1], "time"))
     named = [n for n, title in enumerate(table.header or []) if _COUNTER.fullmatch(name_key(title))]

@@ -32,6 +32,9 @@ class Remedy(NamedTuple):
     """What to call a value that only the user knows. The one in `keys` then serves the trial alone."""
 
 
+AS_HEADER = Remedy({"header": True}, "it is a header or a count")
+
+
 class Refusal(InputError):
     """A key may settle this error. `edit` says what to change in the file instead."""
 

@@ -8,7 +8,7 @@ import numpy as np
 from minergy.common.errors import InputError
 from minergy.common.phrases import counted, listing, suggest
 from minergy.model.arrays import Floats
-from minergy.readers.column_names import name_key, name_words
+from minergy.readers.column_names import name_words
 from minergy.readers.remedies import Refusal, Remedy, doubt, one_of
 from minergy.readers.tables.table import Table
 
@@ -27,12 +27,18 @@ def chosen_source(names: Sequence[str], select: str | None, where: str, named_by
     if select is None and len(names) > 1:
         cause = f"{where}: {named_by} {counted(len(names), 'source')}, whose figures must not be pooled"
         raise Refusal(cause, *one_of("select", names))
-    for name in names if select not in (None, ALL) else ():
-        if select in (name, name.removesuffix(".0"), name.partition("%")[0]):
-            return name
-    if select not in (None, ALL):
-        raise InputError(f'{where}: no source is named "{select}"; {suggest(select or "", names)}')
-    return ALL
+    if select is None or select == ALL:
+        return ALL
+    for name in (
+        name for name in names if {select, select.partition("%")[0]} & {name, name.removesuffix(".0")}
+    ):
+        return name
+    raise InputError(f'{where}: no source is named "{select}"; {suggest(select, names)}')
+
+
+def conditions_in(table: Table, select: str | None) -> dict[int, str]:
+    parts = [part.partition("=") for part in select.split(",")] if select and "=" in select else []
+    return {table.named(title): name.strip() for title, _, name in parts}
 
 
 def source_columns(table: Table, columns: Iterable[int], filled: int | None = None) -> list[int]:
@@ -55,9 +61,9 @@ def one_source(
     table: Table, select: str | None, values: int | None, taken: Collection[int | None] = ()
 ) -> Table:
     """Keep the rows of one source. `select` is its name, or conditions such as `room=lab,floor=2`."""
-    conditions = [part.partition("=") for part in select.split(",")] if select and "=" in select else []
-    for title, _, name in conditions:
-        table = _rows_of(table, [table.named(title)], name.strip())
+    conditions = conditions_in(table, select)
+    for column, name in conditions.items():
+        table = _rows_of(table, [column], name)
     others = (column for column in range(table.width) if column != values and column not in taken)
     columns = [] if select == ALL else source_columns(table, others, values)
     if conditions and columns:
@@ -84,16 +90,19 @@ def _rows_of(table: Table, columns: list[int], select: str | None) -> Table:
 
 
 def doubt_pooling(table: Table, values: Floats, taken: Collection[int | None]) -> None:
-    """Warn where a column of another name sorts the values into series that are each far steadier."""
+    """Warn of another column whose few labels take turns, or sort the values into steadier series."""
     rows = np.flatnonzero(abs(values) < 1e100)[:5000]
-    for column in range(min(len(table.header or []), 50) if len(rows) > 9 else 0):
+    for column in range(min(table.width, 50) if len(rows) > 9 else 0):
         names, groups = np.unique([table.rows[row][column][:100] for row in rows], return_inverse=True)
-        if column in taken or not 1 < len(names) <= len(rows) / 5 or not name_key(table.title(column)):
+        if column in taken or not 1 < len(names) <= len(rows) / 5:
             continue
         order = np.argsort(groups, kind="stable")
         within = np.diff(values[rows][order])[np.diff(groups[order]) == 0]
-        if 0 < np.mean(within**2) < np.mean(np.diff(values[rows]) ** 2) / 3:
+        steadier = 0 < np.mean(within**2) < np.mean(np.diff(values[rows]) ** 2) / 3
+        in_turn = np.mean(groups[len(names) :] == groups[: -len(names)]) > 0.8
+        if steadier or (np.mean(np.diff(groups) != 0) > 0.25 and (in_turn or not table.is_numeric(column))):
             choices = one_of("select", (f"{table.title(column)}={name}" for name in names))
-            text = f"pooled the rows, although their values differ by {table.quoted(column)}"
-            table.notes.append(doubt(text, *choices))
+            table.notes.append(
+                doubt(f"pooled the rows, although they differ in {table.quoted(column)}", *choices)
+            )
             return

@@ -10,10 +10,11 @@ from minergy.readers.column_names import BRACKETED, name_words
 from minergy.readers.numbers import TRUTHS, Numbers
 
 PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
-SECONDS_IN = {"min": 60.0, "h": 3600.0, "d": 86_400.0}
+PER_TIME = PER_SECOND | {"min": 1 / 60, "h": 1 / 3600, "d": 1 / 86_400}
 PER_CENT = "%"
 PER_WHOLE = {PER_CENT: 1e2, "‰": 1e3, "ppm": 1e6, "ppb": 1e9}
-_SHARE_WORDS = {"percent": PER_CENT, "pct": PER_CENT, "permille": "‰"} | {unit: unit for unit in PER_WHOLE}
+PER_UNIT = PER_TIME | PER_WHOLE
+SHARE_WORDS = {"percent": PER_CENT, "pct": PER_CENT, "permille": "‰"} | {unit: unit for unit in PER_WHOLE}
 _UNIT_WORDS = {
     "s": ("s", "sec", "secs", "second", "seconds"),
     "ms": ("ms", "msec", "millis", "millisecond", "milliseconds"),
@@ -41,9 +42,9 @@ def unit_of(title: str, long: bool = False) -> str | None:
 
 
 def split_unit(cell: str) -> tuple[str, str | None]:
-    """Split `250 ms` into its number and its unit of time, and leave any other cell as it is."""
+    """Split `250 ms` or `9 ppm` into its number and its unit, and leave any other cell as it is."""
     parts = _WITH_UNIT.fullmatch(cell) if cell[-1:].isalpha() else None
-    unit = time_unit(parts[2]) if parts else None
+    unit = (time_unit(parts[2], long=True) or SHARE_WORDS.get(parts[2])) if parts else None
     return (parts[1], unit) if parts and unit else (cell, None)
 
 
@@ -51,33 +52,26 @@ def read_quantity(
     title: str, cells: list[str], read: Callable[[list[str]], Numbers], place: Callable[[int], str]
 ) -> Numbers:
     """Read an attribute's values and unit. Where cells have their own, the title's is not applied again."""
-    stated = unit_of(title) or _unit_within(title)
+    shares = [SHARE_WORDS[word] for word in [*title, *name_words(title)] if word in SHARE_WORDS]
+    stated = shares[0] if shares else unit_of(title) or _unit_within(title)
     if all(cell.casefold() in TRUTHS for cell in filter(None, cells)):
         cells = [cell and str(TRUTHS[cell.casefold()]) for cell in cells]
     numbers = read(cells)
-    shares = [_SHARE_WORDS[word] for word in [*title, *name_words(title)] if word in _SHARE_WORDS]
-    if shares:
-        return _as_shares(numbers, cells, shares[0], place)
-    if not numbers.fault:
+    if shares and PER_CENT in "".join(cells):
+        # A bare 0.5 beside 5% may be 0.5%, or an unformatted 50%.
+        for row in np.flatnonzero((abs(numbers.values) > 0) & [PER_CENT not in cell for cell in cells])[:1]:
+            return replace(numbers, fault=numbers.fault or _lacks_unit(cells[row], place(row)))
+        return numbers
+    bare, units = zip(*map(split_unit, cells), strict=True) if numbers.fault else ((), ())
+    if not any(units):
         other = next((word for word in BRACKETED.findall(title) if word.casefold() in _OTHER_UNITS), None)
         return replace(numbers, unit=stated or other)
-    bare, units = zip(*map(split_unit, cells), strict=True)
-    if not any(units):
-        return replace(numbers, unit=stated)
-    numbers, common = read(list(bare)), stated or "s"
+    numbers, own = read(list(bare)), next(filter(None, units))
     for row in np.flatnonzero(~np.isnan(numbers.values) & [not (unit or stated) for unit in units])[:1]:
         return replace(numbers, fault=_lacks_unit(cells[row], place(row)))
-    scales = np.array([PER_SECOND[unit or common] for unit in units]) / PER_SECOND[common]
+    common = stated or (own if own in PER_WHOLE else "s")
+    scales = np.array([PER_UNIT[unit or common] for unit in units]) / PER_UNIT[common]
     return replace(numbers, values=numbers.values / scales, unit=common)
-
-
-def _as_shares(numbers: Numbers, cells: list[str], stated: str, place: Callable[[int], str]) -> Numbers:
-    """Give shares their unit. A bare 0.5 beside 5% is a fault: it may be 0.5%, or an unformatted 50%."""
-    if PER_CENT not in "".join(cells):
-        return replace(numbers, unit=stated)
-    for row in np.flatnonzero((abs(numbers.values) > 0) & [PER_CENT not in cell for cell in cells])[:1]:
-        return replace(numbers, fault=numbers.fault or _lacks_unit(cells[row], place(row)))
-    return numbers
 
 
 def _lacks_unit(cell: str, place: str) -> str:
@@ -94,10 +88,6 @@ def _unit_within(title: str) -> str | None:
     return None
 
 
-def units_for(quality: str) -> dict[str, float]:
-    """Return what divides each unit into seconds for a delay, or into a share for a loss or delivery."""
-    return PER_SECOND if quality == "delay" else PER_WHOLE
-
-
 def divisor(quality: str, unit: str | None) -> float:
-    return units_for(quality).get(unit or "", 1.0)
+    """Return what divides `unit` into seconds for a delay, or into a share for a loss or delivery."""
+    return (PER_SECOND if quality == "delay" else PER_WHOLE).get(unit or "", 1.0)

@@ -154,6 +154,20 @@ def test_a_zero_counts_among_the_measurements_of_a_link():
     assert deliveries("survey.csv", directed=True) == {("a", "b"): 0.4, ("b", "a"): 0.6}
 
 
+def test_a_link_that_was_not_measured(read):
+    text = "tx,rx,delivery\n1,2,.9\n2,1,.8\n2,3,.9\n3,2,NA\n"
+    assert "1 edge with no delivery" in warning_of(read(text).notes)
+    assert links_of(read(text, two_way_only=True)) == both_ways({("1", "2"): 1})
+
+
+@pytest.mark.parametrize(
+    "text", ["link a b\nlink b c\nlink c a\n", "gain a b -54\ngain b c -60\ngain c a -70\n"]
+)
+def test_a_tag_is_no_hub_in_silence(read, text):
+    graph = read(text, weight=False, **first_remedy(warning_of(read(text, weight=False).notes)))
+    assert links_of(graph) == both_ways({("a", "b"): 1, ("b", "c"): 1, ("c", "a"): 1})
+
+
 def test_two_way_links_serve_admm():
     Path("survey.csv").write_text("source,target,delivery\na,b,0.9\nb,a,0.7\nb,c,0.8\nc,b,0.9\nc,a,0.5\n")
     tables = {"protocol": {"name": "filtered-admm"}, "initial": {"state": [0, 3, 9]}}
@@ -184,6 +198,8 @@ def test_a_spreadsheets_error_is_no_agent(read, error):
         ("loss", (50, '0" ppm"'), 5e-5),
         ("loss (ppm)", 50, 5e-5),
         ("loss_ppm", 50, 5e-5),
+        ("loss", "9 ppm", 9e-6),
+        ("delay", (20, "0.0 [$ms]"), 0.02),
         ("delay", (20, '0" ms";@'), 0.02),
         ("delay", (20, r"[Blue]0\ \m\s_)"), 0.02),
         ("delay", (20, 'General" µs"'), 2e-5),

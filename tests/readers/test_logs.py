@@ -12,7 +12,7 @@ from minergy.readers.recorded_noise import read_series
 from minergy.readers.sensor_log import LogOptions, read_sensor_log
 from minergy.readers.tables.schema import TableFile
 from tests.cli.in_process import command, command_json
-from tests.readers.links import both_ways, links_of, refusal_of, remedied, warning_of
+from tests.readers.links import both_ways, first_remedy, links_of, refusal_of, remedied, warning_of
 from tests.readers.writers import reply, workbook
 
 VALUES = np.random.default_rng(0).normal(10, 0.3, 120).round(4).tolist()
@@ -42,6 +42,7 @@ def dates(form, start=datetime(2024, 3, 1, 11, 30), step=60.0):
         "".join(f"setting {n} of the time base is {n}\n" for n in range(700)) + "time (s),range\n",
         "Logger v2\ntime,range\ns,furlong\n",
         "# Start time: 10:00\n# time (s) range\n",
+        "LabVIEW\nWriter,2\nSeparator,Comma\n***End***\nSamples,120\n***End***\ntime (s),range,Comment\n",
         "time (s),range\ntime (s),range\n",
     ],
     ids=lambda text: text[:30],
@@ -62,8 +63,9 @@ def test_one_column_holds_readings_whatever_stands_above(log, above):
         ("0.1,9.5\ntime (s),range\n" + BODY, "line 1: this could be data, but stands above the header"),
         ("time (s),range\nwait,none yet\n" + BODY, "line 2"),
         ("time (s),range\n" + BODY + "60,oops\n61,10\n", "line 122"),
+        ("range\n1O.2\n10.1\n9.9\n10.2\n", "line 2"),
     ],
-    ids=["above", "first", "later"],
+    ids=["above", "first", "later", "mistyped"],
 )
 def test_no_row_that_could_be_data_is_skipped(log, text, message):
     refusal_of(log, text, match=message)
@@ -109,6 +111,10 @@ def test_row_names_of_r_under_any_header(read):
         ("time", [f"{250 * row} ms" for row in ROWS], 0.25),
         ("time", [f"{45_000.5 + row / 1440:.8f}" for row in ROWS], 60),
         ("time", [45_000 + row / 24 for row in ROWS], 3600),
+        ("time", dates("%Y%m%d%H%M%S", step=1), 1),
+        ("date", dates("%Y%m%d", step=86_400), 86_400),
+        ("Time (mm:ss)", dates("%M:%S", step=1), 1),
+        ("time", [f"{739_312.5 + row / 1440:.8f}" for row in ROWS], 60),
         ("time (days)", ROWS, 86_400),
         ("time_ns", [10**6 * row for row in ROWS], 1e-3),
         ("secs,nsecs", [f"{1_700_000_000 + row // 4},{row % 4 * 250_000_000}" for row in ROWS], 0.25),
@@ -155,6 +161,7 @@ LATE = datetime(2024, 3, 1, 23)
             "which column holds the times",
             1,
         ),
+        (table("time,range", dates("%H:%M"), VALUES), [], "cannot tell the unit", 60),
         (BODY, [], "no names", 0.5),
         (
             table("t (s)\trange", ROWS, [f"{value:.3f}".replace(".", ",") for value in VALUES], between="\t"),
@@ -215,7 +222,13 @@ def test_a_column_of_another_name_that_sorts_the_readings_is_a_warning(log):
     text = table("time (s),room,value", ROWS, ["hall", "lab"] * 60, MIXED)
     assert '--select with one of "room=hall"' in warning_of(log(text).notes)
     assert log(text, select="room=hall").readings.tolist() == VALUES[::2]
-    assert not doubts_among(log(table("time (s),room,value", ROWS, ["hall", "lab"] * 60, VALUES)).notes)
+    assert not doubts_among(
+        log(table("time (s),room,value", ROWS, ["hall"] * 60 + ["lab"] * 60, VALUES)).notes
+    )
+    assert "frame_id" in warning_of(log(table("time (s),frame_id,value", ROWS, "lr" * 60, VALUES)).notes)
+    channels = table("time (s),channel,value", ROWS, [0, 1] * 60, VALUES)
+    assert "channel=0" in warning_of(log(channels, column="value").notes)
+    assert log(channels, select="channel=0").readings.tolist() == VALUES[::2]
 
 
 def test_the_tail_of_a_ping_that_numbers_on(trace):
@@ -228,3 +241,38 @@ def test_a_host_that_never_answers_is_a_source_too(trace):
     text += "PING b (192.0.2.1) 56(84) bytes of data.\n" + reply(1, 5)
     assert remedied(trace, text, match='"192.0.2.9", "192.0.2.1"') == [None, None]
     assert trace(text, select="192.0.2.1") == [5]
+
+
+@pytest.mark.parametrize(
+    ("header", "times"),
+    [
+        ("time", dates("%H%M")),
+        ("time (10 ms)", ROWS),
+        ("time", [f"{0.5 + row / 86_400:.9f}" for row in ROWS]),
+    ],
+)
+def test_a_unit_that_cannot_be_told_is_not_guessed(log, header, times):
+    assert not log(table(f"{header},range", times, VALUES)).times.in_seconds
+
+
+@pytest.mark.parametrize("shown", ['0.00" ppm"', '0.0"%"', '0.0" ms"', '0" min"', '0.0" m"'])
+def test_a_unit_in_a_format_does_not_scale_readings(log, shown):
+    assert log(workbook(Log=[["co2"], *([(value, shown)] for value in VALUES)])).readings.tolist() == VALUES
+
+
+def test_the_0_that_pandas_writes_above_a_series(trace):
+    notes, text = [], "0\n1.5\n2.5\n"
+    trace(text, unit="ms", notes=notes)
+    assert trace(text, unit="ms", **first_remedy(warning_of(notes))) == [1.5, 2.5]
+
+
+def test_columns_with_no_header_go_by_their_numbers(log):
+    text = table("", dates("%Y-%m-%d %H:%M:%S"), [1, 2] * 60, MIXED, between=" ")
+    refusal_of(log, text, match='"column 3", "column 4"')
+    assert "column 3=1" in warning_of(log(text, column="column 4").notes)
+    found = log(text, column="column 4", select="column 3=1")
+    assert (found.readings.tolist(), found.times.elapsed[1]) == (VALUES[::2], 120)
+
+
+def test_settings_above_a_header_of_edges(read):
+    assert read("Site,Lab 3\nDate,2024-03-01\n\nsource,target\na,b\nb,c\n").names == ["a", "b", "c"]

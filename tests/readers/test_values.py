@@ -99,6 +99,7 @@ def test_bad_series_get_a_message(load, text, column, message):
     [
         ("1,5\n7,25\n3,5\n", "line 1.*decimal", [1.5, 7.25, 3.5]),
         ("1 0.5\n2 0.5\n3 0.7\n", "counts the rows", [0.5, 0.5, 0.7]),
+        ("0\n3.5\n-1.0\n2.0\n", "4 rows of values", [3.5, -1, 2]),
     ],
 )
 def test_a_key_settles_doubtful_states(load, text, message, values):

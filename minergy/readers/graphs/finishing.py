@@ -55,9 +55,16 @@ def finish(draft: Draft, where: str, spec: GraphKeys, qualities: Qualities) -> G
     kept = _kept_links(draft, links, proper, qualities.delivery, notes)
     dead = _dead(draft, links, qualities)
     if spec.two_way_only or (dead.any() and not directed):
-        working = np.append(links.keys[kept & ~dead], links.opposite_keys[kept & ~dead & two_way])
+        live = (
+            kept & ~dead & ~(np.isnan(links.attributes.get(qualities.delivery, 0)) & bool(spec.two_way_only))
+        )
+        working = np.append(links.keys[live], links.opposite_keys[live & two_way])
         one_way = kept & ~(np.isin(links.keys, working) & np.isin(links.opposite_keys, working))
         kept &= ~_dropped_one_way(links, one_way, None if spec.two_way_only else dead, notes)
+    for name, values in links.attributes.items():
+        unmeasured = name == qualities.delivery or (name in qualities and draft.attributes[name].marker)
+        if unmeasured and (count := int(np.isnan(values[kept]).sum())):
+            notes.append(doubt(f"took {counted(count, 'edge')} with no {name} as perfect"))
     two_way = two_way[kept]
     links = links.take(kept)
     links.weights[np.isnan(links.weights)] = 1.0

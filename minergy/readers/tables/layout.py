@@ -119,13 +119,14 @@ def _header_row(rows: list[Row], profile: Profile, score: HeaderScore, sheet: Sh
             continue
         if profile.is_data(cells) and points <= known:
             # A setting such as "Rate,100" may stand above a header of unknown names; a row of data may not.
-            data += profile.fits(cells) or not profile.numeric or len(cells) == 1
+            data += profile.fits(cells) or not profile.numeric or profile.width == 1
             has_agents = len(cells) == profile.width and any(map(profile.is_name, cells[:2]))
             if known or has_agents or data > _EDGE_ROWS:
                 break
             continue
         first_known = points and not known and (at is None or data)
-        nearer = fits(cells) and not has_stamp(cells) and (points or not data)
+        mistyped = has_stamp(cells) or (at is not None and cells[0][:1].isdigit())
+        nearer = fits(cells) and not mistyped and (points or not data)
         if first_known or (nearer and (points >= known or not firm)):
             # Below plain known names, a row of words is a faulty row. Below a title it is the header.
             plain = points > 1 or all(len(BRACKETED.sub("", cell).split()) < 2 for cell in cells)

@@ -84,7 +84,7 @@ class Profile:
     def is_surely_data(self, cells: list[str]) -> bool:
         """Tell whether the row is like the others in each cell, its words included."""
         words = [cell for column, cell in enumerate(cells[:3]) if column not in self.numeric]
-        known = not words or any(self.is_name(cell) or STAMP.match(cell) for cell in words)
+        known = not words or any(self.is_name(cell) or (self.numeric and STAMP.match(cell)) for cell in words)
         return len(cells) == self.width and known and (self.fits(cells) or not self.numeric)
 
     def is_heading(self, cells: list[str]) -> bool:
@@ -100,7 +100,7 @@ class Profile:
         return unnamed or all(_UNIT.fullmatch(cell) for cell in cells if cell)
 
     def is_summary(self, cells: list[str]) -> bool:
-        words = [cell for cell in cells if cell and not is_number(cell) and not says_no_value(cell)]
+        words = [cell for cell in cells if cell and not _is_quantity(cell) and not says_no_value(cell)]
         if not words:
             texts = [cell for column, cell in enumerate(cells) if column not in self.numeric]
             return len(self.numeric) < self.width and not any(texts) and not cells[0]

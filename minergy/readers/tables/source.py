@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from minergy.readers import remedies
 from minergy.readers.files import read_bytes
-from minergy.readers.remedies import Found, Refusal, Remedy, Wording, as_keys, with_keys
+from minergy.readers.remedies import AS_HEADER, Found, Refusal, Remedy, Wording, as_keys, doubt, with_keys
 from minergy.readers.tables.layout import HeaderScore
 from minergy.readers.tables.other_kinds import only_tables
 from minergy.readers.tables.schema import TableKeys
@@ -49,6 +49,8 @@ def read_log(
                 parsed.clear()
                 parsed[name] = read_table(text, str(path), changed, score, one_column=True, names=names)
             table = replace(parsed[name], notes=notes + parsed[name].notes)
+            if table.rows[0] == ["0"] and not table.header and changed.header is None and "." in text[:200]:
+                table.notes.append(doubt("read a first 0 as a value", AS_HEADER))
             return interpret(table, trial), table.notes
 
     return remedies.tried(read, wanted, wording)

@@ -15,7 +15,7 @@ from minergy.readers.tables.cells import ALIGNED, ONE_COLUMN, SPACES, Row, Sheet
 from minergy.readers.tables.layout import HeaderScore, Layout, find_layout, has_row_names, words_of
 from minergy.readers.tables.profile import STAMP
 from minergy.readers.tables.schema import TableKeys
-from minergy.readers.units import PER_CENT, time_unit, unit_of
+from minergy.readers.units import PER_CENT, split_unit, time_unit, unit_of
 
 _THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}(?:([.,])\d{3})+")
 
@@ -79,12 +79,13 @@ class Table:
 
     def named(self, name: str) -> int:
         """Find the column that the user asks for, and refuse a name that fits none or several."""
-        if self.header is None:
+        titles = [self.title(column) for column in range(self.width)]
+        found = matches(name, self.header or titles) or matches(name, titles)
+        if self.header is None and not found:
             raise self.unnamed_error(name, f'no header has "{name}"')
-        found = matches(name, self.header)
         if len(found) == 1:
             return found[0]
-        remedy = "rename one of them" if found else suggest(name, filter(None, self.header))
+        remedy = "rename one of them" if found else suggest(name, titles)
         cause = "several columns are" if found else "no column is"
         raise InputError(f'{self.where}: {cause} named "{name}"; {remedy}')
 
@@ -113,12 +114,15 @@ class Table:
     def is_numeric(self, column: int) -> bool:
         """Tell whether at least half of what the column holds is numbers."""
         step = max(1, len(self.rows) // 100)
-        filled = [row[column] for row in self.rows[::step] if row[column]]
+        filled = [split_unit(row[column])[0] for row in self.rows[::step] if row[column]]
         return bool(filled) and 2 * sum(map(is_number, filled)) >= len(filled)
 
     def numbers(self, column: int, cells: list[str] | None = None) -> Numbers:
-        """Parse a column. `cells` stands in for its own, where the caller has tidied them."""
-        cells = cells or self.cells(column)
+        """Parse a column. `cells` stands in for its own; else a unit that they all have is dropped."""
+        if not cells:
+            cells = self.cells(column)
+            if unit := next((split_unit(cell)[1] for cell in cells if cell), None):
+                cells = [bare if own == unit else cell for cell in cells for bare, own in [split_unit(cell)]]
         decimal = self.decimal or self._decimal_of(cells)
         if decimal is None:
             row = next(row for row, cell in enumerate(cells) if _THOUSANDS.fullmatch(cell))

@@ -5,6 +5,7 @@ import re
 import zipfile
 from collections.abc import Iterator
 from decimal import Decimal
+from itertools import takewhile
 from typing import Any
 
 from minergy.common import limits
@@ -16,7 +17,7 @@ from minergy.readers.foreign_parser import DAMAGED, parsing
 from minergy.readers.remedies import Refusal, one_of
 from minergy.readers.tables.schema import TableKeys
 from minergy.readers.tables.values import as_text
-from minergy.readers.units import PER_CENT, PER_WHOLE, SECONDS_IN, time_unit
+from minergy.readers.units import PER_CENT, split_unit
 
 _MAIN_PART = "xl/workbook.xml"
 _MOST_ROWS = 2**20  # as in every spreadsheet
@@ -99,19 +100,14 @@ def _value(cell: Any, decimal: str | None) -> Any:
     """Return the value with the unit that its format shows. 90% is stored as 0.9: do not divide again."""
     if type(cell.value) not in (int, float) or cell.number_format == "General":
         return cell.value
-    parts = _FORMAT_PART.findall(cell.number_format or "")
-    parts = parts[: parts.index(("", "", ";"))] if ("", "", ";") in parts else parts
-    codes = "".join(code for *_, code in parts).replace("General", "0")
-    unit = ("".join(quoted + escaped for quoted, escaped, _ in parts) + re.sub("[^‰]", "", codes)).strip()
-    number = Decimal(repr(cell.value))
-    if "%" in codes:
-        number, unit = number.scaleb(2), PER_CENT
-    if thousands := re.search(r"[0#?](,+)(?![0#?,])", codes):
-        number = number.scaleb(-3 * len(thousands[1]))
-    if unit in PER_WHOLE:
-        number, unit = 100 * number / int(PER_WHOLE[unit]), PER_CENT
-    elif (known := time_unit(unit, long=True)) is None:
-        return cell.value
-    elif known in SECONDS_IN:
-        number, unit = number * int(SECONDS_IN[known]), "s"
-    return f"{number:.15f}{' ' * (unit != PER_CENT)}{unit}".replace(".", decimal or ".")
+    parts = _FORMAT_PART.findall(re.sub(r"\[\$(\w+)[^]]*]", r'"\1"', cell.number_format or ""))
+    parts = list(takewhile(lambda part: part[2] != ";", parts))
+    codes, number = "".join(code for *_, code in parts).replace("General", "0"), Decimal(repr(cell.value))
+    if PER_CENT in codes:
+        return f"{number.scaleb(2):.15f}%".replace(".", decimal or ".")
+    # A sign in quotes scales nothing, so it is spelt out as a unit.
+    unit = "".join(quoted + escaped + code * (code == "‰") for quoted, escaped, code in parts).strip()
+    thousands = re.search(r"[0#?](,+)(?![0#?,])", codes)
+    shown = number.scaleb(-3 * len(thousands[1])) if thousands else number
+    text = f"{shown:.15f} {unit.replace(PER_CENT, 'percent').replace('‰', 'permille')}"
+    return text.replace(".", decimal or ".") if split_unit(text)[1] else cell.value

@@ -1,5 +1,6 @@
 """This module finds the column of a log that holds its times, and gives each row its own."""
 
+import re
 from functools import partial
 from typing import NamedTuple
 
@@ -13,7 +14,9 @@ from minergy.readers.tables.profile import STAMP
 from minergy.readers.tables.table import Table
 from minergy.readers.times.counts import TIME_NAMES, TIME_WORDS, in_seconds, unit_of_stamps
 from minergy.readers.times.dates import EVEN_ROWS, read_dates
-from minergy.readers.units import PER_SECOND, read_quantity, split_unit, unit_of
+from minergy.readers.units import PER_SECOND, read_quantity, unit_of
+
+_COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d([0-5]\d){1,2})?")
 
 
 class Times(NamedTuple):
@@ -55,7 +58,9 @@ def read_times(table: Table, clocks: list[list[int]], unit: str | None, order: s
     table.note_taken([column, *beside], "times")
     place, cells = partial(table.place, column=column), table.cells(column)
     known: str | None = "s"
-    if table.is_numeric(column) or split_unit(cells[-1])[1]:
+    if not unit and not unit_of(table.title(column)) and all(map(_COMPACT_DATE.fullmatch, cells)):
+        stamps = read_dates([f"{cell[:8]}T{cell[8:] or '00'}" for cell in cells], order, place, table.notes)
+    elif table.is_numeric(column):
         numbers = read_quantity("", cells, partial(table.numbers, column), place)
         stamps = numbers.with_gaps("correct it, or empty the cell")
         known = numbers.unit or unit_of_stamps(table, column, stamps, unit)
@@ -66,6 +71,9 @@ def read_times(table: Table, clocks: list[list[int]], unit: str | None, order: s
             )
     else:
         cells = [" ".join(row[at] for at in (column, *beside)).strip() for row in table.rows]
+        if re.fullmatch(r"\d\d?:\d\d", cells[len(cells) // 2]):
+            form = _as_clock(table, column, unit)
+            cells = [cell and form.format(cell) for cell in cells]
         stamps = read_dates(cells, order, place, table.notes)
     timed = np.flatnonzero(~np.isnan(stamps))
     for row in timed[1:][np.diff(stamps[timed]) < 0][:1]:
@@ -75,6 +83,15 @@ def read_times(table: Table, clocks: list[list[int]], unit: str | None, order: s
         raise Refusal(f"{table.where}: {table.quoted(column)} holds no times that rise", EVEN_ROWS)
     stamps[timed] = _spread(stamps[timed] - stamps[timed[0]], table.notes)
     return Times(stamps - stamps[timed[0]], known is not None)
+
+
+def _as_clock(table: Table, column: int, unit: str | None) -> str:
+    """Return the form that completes 12:58, whose last part may be minutes or seconds."""
+    words = name_words(table.title(column))
+    if (unit := unit or ("s" if "ss" in words else "min" if "hh" in words else None)) not in ("min", "s"):
+        forms = Remedy({"time_unit": "min"}, "it has hh:mm"), Remedy({"time_unit": "s"}, "it has mm:ss")
+        raise Refusal(f"{table.where}: cannot tell the unit of {table.quoted(column)}", *forms)
+    return "{}:00" if unit == "min" else "0:{}"
 
 
 def _chosen(table: Table, clocks: list[list[int]]) -> list[int]:

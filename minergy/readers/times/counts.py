@@ -1,5 +1,7 @@
 """This module finds the unit of a column that gives its times as numbers."""
 
+import re
+
 import numpy as np
 
 from minergy.model.arrays import Floats
@@ -7,22 +9,22 @@ from minergy.readers.column_names import name_words
 from minergy.readers.remedies import Refusal, Remedy, doubt, one_of
 from minergy.readers.tables.table import Table
 from minergy.readers.times.dates import DAY, past_midnight
-from minergy.readers.units import PER_SECOND, SECONDS_IN, unit_of
+from minergy.readers.units import PER_SECOND, PER_TIME, unit_of
 
 DIGITS = "hhmmss"
-TIME_UNITS = (*PER_SECOND, *SECONDS_IN, DIGITS)
+TIME_UNITS = (*PER_TIME, DIGITS)
 TIME_WORDS = {"time", "timestamp", "stamp", "datetime", "elapsed"}
 TIME_NAMES = {"t", "ts", "date", "sec", "secs", "seconds", "millis", "micros"}
 _UNIX_TIMES = (9e8, 4e9)  # seconds, from 1998 to 2096
-_SPREADSHEET_DAYS = (36_526, 54_789)  # from 2000 to 2050
+_DAYS_IN_2000 = (36_526, 730_486, 2_451_545)  # in a spreadsheet, in MATLAB, and as a Julian date
 
 
 def in_seconds(stamps: Floats, unit: str) -> Floats:
     """Return the seconds since the first stamp."""
     if unit == DIGITS:
         stamps = past_midnight(stamps // 10_000 * 3600 + stamps // 100 % 100 * 60 + stamps % 100)
-    seconds: Floats = (stamps - stamps[np.isnan(stamps).argmin()]) * SECONDS_IN.get(unit, 1.0)
-    return seconds / PER_SECOND.get(unit, 1.0)
+    seconds: Floats = (stamps - stamps[np.isnan(stamps).argmin()]) / PER_TIME.get(unit, 1.0)
+    return seconds
 
 
 def unit_of_stamps(table: Table, column: int, stamps: Floats, given: str | None) -> str | None:
@@ -31,6 +33,8 @@ def unit_of_stamps(table: Table, column: int, stamps: Floats, given: str | None)
     stated = DIGITS if DIGITS in name_words(title) else unit_of(title, long=True)
     if given and stated and given != stated and (stated in PER_SECOND or "(" in title):
         raise Refusal(f'{table.where}: "{title}" is in {stated}, not {given}', Remedy({"time_unit": None}))
+    if not given and re.search(r"[(\[] *(?!1 )[\d.]+ *\w+[)\]]", title):
+        return None  # a multiple, as in "time (10 ms)"
     steps = np.diff(np.unique(stamps))
     if given or stated or not len(steps):
         return given or stated or "s"
@@ -44,14 +48,15 @@ def unit_of_stamps(table: Table, column: int, stamps: Floats, given: str | None)
         # A device's own count of microseconds may be as large as the Unix time in seconds.
         if _UNIX_TIMES[0] < stamps[0] / per_second < _UNIX_TIMES[1] and interval / per_second < 100:
             return took(unit, f"for the Unix time in {unit}")
-    if _are_clock_digits(stamps):
+    if _are_clock_digits(stamps) and len(table.rows[0][column].partition(".")[0]) > 4:
         return took(DIGITS, "for hours, minutes and seconds, as in 165016")
-    may_be_days = _SPREADSHEET_DAYS[0] < stamps[0] < _SPREADSHEET_DAYS[1] and interval <= 1
+    may_be_days = any(0 < stamps[0] - start < 50 * 365 for start in _DAYS_IN_2000) and interval <= 1
     if may_be_days and ("date" in title.casefold() or _are_whole_seconds(stamps)):
-        return took("d", "for a spreadsheet's days")
+        return took("d", "for days, as in a spreadsheet")
     # Whole numbers are as likely to count milliseconds or rows, and "time (ticks)" is not in seconds.
     other_unit = not {*TIME_WORDS, *TIME_NAMES}.issuperset(name_words(title)[-1:])
-    if np.all(stamps % 1 == 0) or interval > 2 or other_unit or (may_be_days and interval < 9e-4):
+    tiny_days = interval < 9e-4 and (may_be_days or _are_whole_seconds(stamps))
+    if np.all(stamps % 1 == 0) or interval > 2 or other_unit or tiny_days:
         return None
     if may_be_days:
         text = f'took "{title}" to be in seconds, although it could be a spreadsheet\'s days'

@@ -12,7 +12,7 @@ from minergy.readers.tables.table import Table
 from minergy.readers.traces.columns import delay_column, is_clock, refuse_statistics, sequence_column
 from minergy.readers.traces.losses import marked_as_lost, note_gaps, says_lost, sequence_numbers
 from minergy.readers.traces.sequence import refuse_repeats, spread_by_sequence
-from minergy.readers.units import PER_SECOND, split_unit, unit_of
+from minergy.readers.units import PER_SECOND, PER_TIME, split_unit, unit_of
 
 # Wireshark's fields have fixed units, which its export leaves out.
 _KNOWN_UNITS = {"icmpresptime": "ms", "icmpv6resptime": "ms", "tcpanalysisackrtt": "s"}
@@ -60,7 +60,7 @@ def _seconds(table: Table, column: int, given: str | None) -> Floats:
     stated = unit_of(title) or (None if given else _KNOWN_UNITS.get(name_key(title)))
     if given and stated and given != stated:
         raise Refusal(f'{table.where}: "{title}" is in {stated}, not {given}', Remedy({"unit": None}))
-    scales = np.array([PER_SECOND.get(own or given or stated or "", np.nan) for own in own_units])
+    scales = np.array([PER_TIME.get(own or given or stated or "", np.nan) for own in own_units])
     for row in np.flatnonzero(np.isnan(scales) & ~np.isnan(values))[:1]:
         raise Refusal(f"{table.place(row, column)}: the delay has no unit", *one_of("unit", PER_SECOND))
     return np.asarray(values / scales, np.float64)

@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from minergy.readers.remedies import Remedy, UnknownFormat, doubt
+from minergy.readers.remedies import AS_HEADER, Remedy, UnknownFormat, doubt
 from minergy.readers.tables.schema import TableKeys
 from minergy.readers.tables.table import Table
 
@@ -34,7 +34,7 @@ def _without_counts(table: Table, no_header: bool) -> Table:
     # Where nodes count from 1, "5 4" may as well be an edge.
     if not narrower and first[0] in names and first[:1] != first[1:]:
         text = f"read {line} as an edge, although it also counts the nodes or edges"
-        table.notes.append(doubt(text, Remedy({"header": True}, "it holds counts")))
+        table.notes.append(doubt(text, AS_HEADER))
         return table
     text = f"skipped {line}, which counts the nodes or edges"
     table.notes.append(text if narrower else doubt(text, Remedy({"header": False}, "it is an edge")))

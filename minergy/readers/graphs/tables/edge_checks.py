@@ -13,11 +13,10 @@ from minergy.model.graph import components
 from minergy.readers.column_names import name_key
 from minergy.readers.graphs.draft import index_ends
 from minergy.readers.numbers import is_number, is_numbering, parse_number
-from minergy.readers.remedies import Refusal, Remedy, UnknownFormat, doubt
+from minergy.readers.remedies import AS_HEADER, Refusal, Remedy, UnknownFormat, doubt
 from minergy.readers.tables.table import Table
 
 AS_POSITIONS = Remedy({"range": 1e-9}, "these are positions", "how far an agent hears")
-AS_HEADER = Remedy({"header": True}, "it is a header or a count")
 _CODE = re.compile(r"[:;,=]$|^[<>=]|\w=|:[-+]?\d*\.\d")
 _COLUMNS = 7  # how far to the right the ends are looked for
 _ROWS = 50_000  # enough to show a pattern
@@ -49,7 +48,7 @@ class Ends:
 
 def columns_for(table: Table, source: int, when: str) -> Remedy:
     """Propose the `columns` that make this one and the next the ends, and keep those after them."""
-    weighted = source + 2 < table.width and table.is_numeric(source + 2)
+    weighted = source + 2 < table.width and any(table.numbers(source + 2).values >= 0)
     later = table.header[source + 2 : 30] if table.header else ["weight"] * weighted
     taken = Counter(title.casefold() for title in ["source", "target", *later])
     later = [title * (taken[title.casefold()] == 1) for title in later]
@@ -113,6 +112,8 @@ def _sign(ends: Ends) -> str | None:
         return "loops, fractions or negative numbers are more like a matrix or positions"
     if ends.table.header:
         return None
+    if len({*ends.pairs}) == 1:
+        return "every row has the same two"
     if len(ends.names) > ends.numbers > 1:
         return "some names are numbers and others are not, as with a list of nodes above the edges"
     lists = [[*filter(None, row)] for row in ends.table.rows[:_ROWS]]

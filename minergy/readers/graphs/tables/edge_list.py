@@ -17,7 +17,7 @@ from minergy.readers.graphs.schema import GraphKeys
 from minergy.readers.graphs.tables import edge_checks as checks
 from minergy.readers.graphs.tables import endpoints
 from minergy.readers.numbers import Numbers, counts_from, is_number
-from minergy.readers.remedies import Refusal, doubt
+from minergy.readers.remedies import AS_HEADER, Refusal, doubt
 from minergy.readers.tables.cells import SPACES
 from minergy.readers.tables.table import Table
 from minergy.readers.units import divisor, read_quantity, unit_of
@@ -66,7 +66,7 @@ def read_edges(table: Table, spec: GraphKeys) -> Draft:
         draft.notes.append(f'kept names such as "{spelt_out}" as typed; fmt="%d" saves plain ones')
     numbered = table.width > 2 and counts_from(0, table.rows[0]) and 0 not in draft.targets
     if numbered and not table.header and spec.header is None and 0 not in draft.sources[1:]:
-        draft.notes.append(doubt(f"read line {table.lines[0]} as an edge", checks.AS_HEADER))
+        draft.notes.append(doubt(f"read line {table.lines[0]} as an edge", AS_HEADER))
     return draft
 
 

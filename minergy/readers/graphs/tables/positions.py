@@ -115,7 +115,10 @@ def _doubts(
     def renamed(*axes: str) -> Remedy:
         names = {named: "name" * ("name" not in axes)} | dict(zip(columns, axes, strict=False))
         listed = [names.get(column, "") for column in range(max(filter(None, names)) + 1)]
-        return Remedy({"columns": listed}, f"they are {in_words([*axes])}")
+        return Remedy(
+            {"columns": listed},
+            in_words([f"{table.quoted(n)} is the {one}" for n, one in zip(columns, axes, strict=False)]),
+        )
 
     fractions, extent = np.ravel((points % 1).any(axis=0)), float(np.linalg.norm(np.ptp(points, axis=0)))
     counts = len(points) > 3 and (np.diff(points[:, 0]) == 1).all() and np.all(fractions[1:])
