@@ -6,7 +6,7 @@ from typing import Any
 
 from minergy.common import limits
 from minergy.common.errors import InputError
-from minergy.readers.nesting import QUOTED, refuse_deep_brackets, refuse_depth
+from minergy.readers.foreign_parser import QUOTED, refuse_deep_brackets, refuse_depth
 
 _STRING_OR_COMMENT = re.compile(
     rf'"""(?:\\.|.)*?(?:"""|\Z)|\'\'\'.*?(?:\'\'\'|\Z)|{QUOTED}|\'[^\'\n]*\'?|#[^\n]*', re.DOTALL

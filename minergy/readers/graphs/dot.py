@@ -8,10 +8,9 @@ from minergy.common import limits
 from minergy.common.cautions import Doubt
 from minergy.common.errors import InputError
 from minergy.common.phrases import counted
-from minergy.readers.foreign_parser import parsing
+from minergy.readers.foreign_parser import QUOTED, parsing, refuse_depth
 from minergy.readers.graphs.draft import Draft, refuse_size
 from minergy.readers.graphs.records import Edge, draft_from_records
-from minergy.readers.nesting import QUOTED, refuse_depth
 
 # pydot reads about a thousand words a second, and each level of braces doubles the time.
 DEPTH = 8

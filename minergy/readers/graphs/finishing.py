@@ -53,14 +53,10 @@ def finish(draft: Draft, where: str, spec: GraphKeys, qualities: Qualities) -> G
     if draft.two_way is not None:
         two_way |= draft.two_way
     kept = _kept_links(draft, links, proper, qualities.delivery, notes)
-    dead = _dead(draft, links, qualities)
-    if spec.two_way_only or (dead.any() and not directed):
-        live = (
-            kept & ~dead & ~(np.isnan(links.attributes.get(qualities.delivery, 0)) & bool(spec.two_way_only))
-        )
-        working = np.append(links.keys[live], links.opposite_keys[live & two_way])
-        one_way = kept & ~(np.isin(links.keys, working) & np.isin(links.opposite_keys, working))
-        kept &= ~_dropped_one_way(links, one_way, None if spec.two_way_only else dead, notes)
+    if spec.two_way_only:
+        kept &= ~_without_a_link_back(draft, links, kept, two_way, qualities, notes)
+    elif not directed and draft.directed is not False:
+        kept &= ~_dead_one_way(links, _dead(draft, links, qualities), notes)
     for name, values in links.attributes.items():
         unmeasured = name == qualities.delivery or (name in qualities and draft.attributes[name].marker)
         if unmeasured and (count := int(np.isnan(values[kept]).sum())):
@@ -179,17 +175,23 @@ def _dead(draft: Draft, links: Links, qualities: Qualities) -> Flags:
     return ~live if live.all() else ~np.isin(links.keys, links.keys[live])
 
 
-def _dropped_one_way(links: Links, one_way: Flags, dead: Flags | None, notes: list[str]) -> Flags:
-    """Pick all these edges, or with `dead` only those that a mean of two directions would revive."""
-    if dead is None:
-        notes.append(f"dropped {counted(int(one_way.sum()), 'edge')} with no working link back")
-        return one_way
-    dead_keys, live_keys = links.keys[dead], links.keys[~dead]
-    mixed = np.where(dead, np.isin(links.opposite_keys, live_keys), np.isin(links.opposite_keys, dead_keys))
-    if (one_way & mixed).any():
+def _without_a_link_back(
+    draft: Draft, links: Links, kept: Flags, two_way: Flags, qualities: Qualities, notes: list[str]
+) -> Flags:
+    live = kept & ~_dead(draft, links, qualities) & ~np.isnan(links.attributes.get(qualities.delivery, 0))
+    working = np.append(links.keys[live], links.opposite_keys[live & two_way])
+    one_way = kept & ~(np.isin(links.keys, working) & np.isin(links.opposite_keys, working))
+    notes.append(f"dropped {counted(int(one_way.sum()), 'edge')} with no working link back")
+    return one_way
+
+
+def _dead_one_way(links: Links, dead: Flags, notes: list[str]) -> Flags:
+    """Flag both directions of a pair whose mean would revive one that is dead."""
+    revived = dead & np.isin(links.opposite_keys, links.keys[~dead]) if dead.any() else dead
+    if revived.any():
         keep = Remedy({"directed": True}, "the other way should stay")
         notes.append(doubt("dropped each pair that was measured as dead one way", keep))
-    return one_way & mixed
+    return revived | np.isin(links.opposite_keys, links.keys[revived])
 
 
 def _merge_parallel(links: Links, two_way: Flags, weighted: bool, notes: list[str]) -> Links:
@@ -228,7 +230,6 @@ def _complete_positions(positions: Floats | None, links: Links) -> Floats | None
     centres = np.where(counts > 0, sums / np.maximum(counts, 1), positions[known].mean(axis=0))
     # Steps of the golden angle keep apart agents that have the same neighbours.
     angles = 2.4 * np.arange(len(known))
-    offsets = (
-        0.04 * np.ptp(positions[known], axis=0).max() * np.column_stack([np.cos(angles), np.sin(angles)])
-    )
+    size = 0.04 * np.ptp(positions[known], axis=0).max()
+    offsets = size * np.column_stack([np.cos(angles), np.sin(angles)])
     return np.where(known[:, None], positions, centres + offsets)

@@ -1,7 +1,6 @@
 """This module tells a graph file's format, and hands the file to that format's reader."""
 
 import re
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -26,13 +25,7 @@ from minergy.readers.tables.other_kinds import NO_TABLE_BELOW
 from minergy.readers.tables.source import open_table, refuse_keys
 from minergy.readers.tables.workbook import is_workbook
 
-_READERS: dict[str, Callable[[str, str], Draft | Graph]] = {
-    "graphml": read_graphml,
-    "gexf": read_gexf,
-    "gml": read_gml,
-    "pajek": read_pajek,
-    "dot": read_dot,
-}
+_READERS = {"graphml": read_graphml, "gexf": read_gexf, "gml": read_gml, "pajek": read_pajek, "dot": read_dot}
 _COMMENTS = r"(?:\s++|[#%][^\n]*+|//[^\n]*+|/\*.*?\*/)*+"
 _OPENINGS = {
     "mtx": r"\s*%+\s*MatrixMarket",
@@ -81,7 +74,7 @@ def _read_text(text: str, path: Path, spec: GraphKeys) -> Draft | Graph:
         refuse_keys(spec, _IDLE_KEYS, "a mtx file", where)
         return read_matrix_market(text, where, spec)
     # The file comes first, as a key is not to blame if the format is unknown.
-    found = _READERS.get(kind, _read_json)(text, where)
+    found = _READERS[kind](text, where) if kind in _READERS else _read_json(text, where)
     refuse_keys(spec, [*_IDLE_KEYS, "row_hears_column"], f"a {kind} file", where)
     return found
 

@@ -3,10 +3,9 @@
 import re
 
 from minergy.common.errors import InputError
-from minergy.readers.foreign_parser import parsing
+from minergy.readers.foreign_parser import parsing, refuse_depth
 from minergy.readers.graphs.draft import Draft
 from minergy.readers.graphs.records import draft_from_records, edges_of
-from minergy.readers.nesting import refuse_depth
 from minergy.readers.text import line_at
 
 _TOKEN = re.compile(r'"[^"]*+"?|#[^\n]*+|[][]|[^][\s"]++')

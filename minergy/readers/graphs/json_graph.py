@@ -12,10 +12,10 @@ import numpy as np
 from minergy.common.errors import InputError
 from minergy.common.phrases import suggest
 from minergy.model.graph import STORED_MARK
+from minergy.readers.foreign_parser import QUOTED, refuse_deep_brackets
 from minergy.readers.graphs.draft import Draft
 from minergy.readers.graphs.matrix import is_plainly_a_matrix
 from minergy.readers.graphs.records import Edge, draft_from_records
-from minergy.readers.nesting import QUOTED, refuse_deep_brackets
 from minergy.readers.remedies import UnknownFormat
 
 _END_KEYS = (("source", "target"), ("from", "to"), ("src", "dst"), ("Source", "Target"))
@@ -167,7 +167,5 @@ def _resolved(records: list[Record], edges: list[Edge], where: str) -> tuple[dic
                 raise InputError(f'{where}: two nodes have the id "{node}"; give each its own')
     for number, end in enumerate(map(_name, ends)):
         if records and end not in nodes:
-            raise InputError(
-                f'{where}: link number {number // 2 + 1} names no node: "{end}"; {suggest(end, nodes)}'
-            )
+            raise InputError(f'{where}: link {number // 2 + 1} names no node: "{end}"; {suggest(end, nodes)}')
     return nodes, [edge._replace(source=_name(edge.source), target=_name(edge.target)) for edge in edges]

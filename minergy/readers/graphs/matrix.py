@@ -8,8 +8,7 @@ from minergy.common.errors import InputError
 from minergy.model.arrays import Floats
 from minergy.readers.graphs.draft import Draft
 from minergy.readers.graphs.schema import GraphKeys
-from minergy.readers.matrices.entries import Entries, entries_of
-from minergy.readers.matrices.laplacian import laplacian_sign, zero_sums
+from minergy.readers.matrices.entries import Entries, entries_of, laplacian_sign, zero_sums
 from minergy.readers.numbers import Numbers
 from minergy.readers.remedies import Refusal, Remedy, doubt
 
@@ -40,9 +39,7 @@ def matrix_draft(matrix: Entries, names: list[str], where: str, spec: GraphKeys,
     laplacian = sign == 1 or sums is not None
     if laplacian:
         matrix = replace(matrix, values=-sign * matrix.values).off_diagonal
-        notes.append(
-            f"read the matrix as {'a Laplacian, D − A' if sign == 1 else 'minus a Laplacian, A − D'}"
-        )
+        notes.append(f"read the matrix as {'a Laplacian, D − A' if sign == 1 else 'minus a Laplacian'}")
     if matrix.off_diagonal.is_symmetric:
         upper = matrix.rows <= matrix.columns
         weights, two_way = {"weight": Numbers(matrix.values[upper])}, np.ones(int(upper.sum()), bool)

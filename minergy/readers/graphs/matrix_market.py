@@ -24,23 +24,18 @@ def read_matrix_market(text: str, where: str, spec: GraphKeys) -> Draft:
     banner = re.sub(r"(?i)^%+\s*MatrixMarket", "%%MatrixMarket", banner)
     # Fortran writes a D for the exponent, and a plus sign that scipy does not take.
     body = re.sub(r"(?<!\S)\+(?=[\d.])", "", re.sub(r"(?<=[\d.])[dD](?=[-+]?\d)", "e", body))
-    data = "\n".join(
-        [banner, *("" if line.startswith("%") else line for line in map(str.strip, body.split("\n"))), ""]
-    )
+    lines = ("" if line.startswith("%") else line for line in map(str.strip, body.split("\n")))
+    data = "\n".join([banner, *lines, ""])
     with parsing("Matrix Market", where):
         rows, columns, entries, layout, kind, _ = mminfo(io.BytesIO(data.encode()))
         refuse_size(max(rows, columns), entries if layout == "coordinate" else 0, where)
         limits.refuse_above(limits.VALUES, rows * columns if layout == "array" else 0, "cells", where)
         if rows != columns or kind == "complex":
             shape = f"{rows} × {columns} and {kind}"
-            raise InputError(
-                f"{where}: an adjacency matrix is square and real, but this is {shape}; use another"
-            )
+            raise InputError(f"{where}: an adjacency matrix is square and real, but this is {shape}")
         if odd := re.search(r"[^-+.\deE\s]\S*", data[len(banner) :]):
             line = data.count("\n", 0, len(banner) + odd.start()) + 1
-            raise InputError(
-                f'{where}, line {line}: "{odd[0][:20]}" is no part of a finite number; correct it'
-            )
+            raise InputError(f'{where}, line {line}: "{odd[0][:20]}" is no finite number; correct it')
         if kind == "integer":
             data = data.replace("integer", "real", 1)  # scipy would cut 2.5 to 2
         matrix = coo_array(mmread(io.BytesIO(data.encode())) if rows else (0, 0))

@@ -39,9 +39,7 @@ def read_pajek(text: str, where: str) -> Draft:
             elif section in _LINK_SECTIONS:
                 edges += _links(words, section, nodes, place)
             else:
-                raise InputError(
-                    f"{place}: expected a section; start the file with *Vertices and their number"
-                )
+                raise InputError(f"{place}: expected a section; start with *Vertices and their number")
             continue
         section, row = words[0].lower(), 0
         if section in _PROJECT_SECTIONS and nodes:
@@ -69,9 +67,8 @@ def _vertex(word: str, nodes: dict[str, dict[str, Any]], place: str) -> str:
 def _vertex_attributes(words: list[str]) -> dict[str, Any]:
     # A label without quotes runs up to the coordinates.
     length = 1
-    while (
-        words and not words[0].startswith('"') and length < len(words) and parse_number(words[length]) is None
-    ):
+    quoted = not words or words[0].startswith('"')
+    while not quoted and length < len(words) and parse_number(words[length]) is None:
         length += 1
     return {"label": " ".join(words[:length]).strip('"'), "pos": words[length : length + 2]}
 

@@ -19,10 +19,8 @@ class Qualities:
     def among(self, attributes: Iterable[str]) -> "Qualities":
         """Respell the names that the user gave as the network has them."""
         titles = list(attributes)
-        spelt = [
-            name if name in LINK_QUALITIES else sole_match(name, titles) or name
-            for name in (self.delivery, *self.others)
-        ]
+        asked = (self.delivery, *self.others)
+        spelt = [name if name in LINK_QUALITIES else sole_match(name, titles) or name for name in asked]
         return Qualities(spelt[0], tuple(spelt[1:]))
 
     def __contains__(self, name: object) -> bool:

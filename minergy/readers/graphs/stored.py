@@ -14,9 +14,7 @@ from minergy.readers.numbers import Numbers
 def read_stored(document: dict[str, Any], where: str) -> Graph:
     def require(holds: object, key: str, expected: str) -> None:
         if not holds:
-            raise InputError(
-                f'{where}: "{key}" of a stored graph must be {expected}; restore the original file'
-            )
+            raise InputError(f'{where}: "{key}" of a stored graph must be {expected}; restore the file')
 
     def array(key: str, values: Any, shape: tuple[int, ...], kinds: str) -> NDArray[Any]:
         try:
@@ -47,9 +45,7 @@ def read_stored(document: dict[str, Any], where: str) -> Graph:
     require((np.isfinite(weights) & (weights > 0)).all(), "weights", "positive and finite")
 
     listed = document.get("attributes", {})
-    require(
-        isinstance(listed, dict) and all(isinstance(v, list) for v in listed.values()), "attributes", "lists"
-    )
+    require(isinstance(listed, dict) and {*map(type, listed.values())} <= {list}, "attributes", "lists")
     attributes = {
         name: array(name, [np.nan if value is None else value for value in values], (links,), "if")
         for name, values in listed.items()
@@ -71,9 +67,7 @@ def read_stored(document: dict[str, Any], where: str) -> Graph:
 
 def draft_from_graph(graph: Graph) -> Draft:
     """Turn a stored graph back into a draft, so that it can take another direction or weight."""
-    attributes = {
-        name: Numbers(values, unit=graph.units.get(name))
-        for name, values in {**graph.attributes, "weight": graph.weights}.items()
-    }
+    values = {**graph.attributes, "weight": graph.weights}
+    attributes = {name: Numbers(values[name], unit=graph.units.get(name)) for name in values}
     directed = graph.directed or None
     return Draft(graph.names, graph.senders, graph.receivers, directed, None, attributes, graph.positions)

@@ -12,9 +12,9 @@ from xml.etree.ElementTree import Element, ParseError
 
 from minergy.common.errors import InputError
 from minergy.common.phrases import counted
+from minergy.readers.foreign_parser import refuse_depth
 from minergy.readers.graphs.draft import Draft, refuse_size
 from minergy.readers.graphs.records import Edge, draft_from_records
-from minergy.readers.nesting import refuse_depth
 from minergy.readers.remedies import UnknownFormat
 
 Declared = dict[str, tuple[str, str | None]]
@@ -90,9 +90,7 @@ def _document(text: str, kind: str, where: str) -> tuple[Element, Element, list[
             refuse_depth(depth, where)
             root.tag = root.tag.rpartition("}")[2]
     except DefusedXmlException:
-        raise InputError(
-            f"{where}: the file defines XML entities, which are refused; write them out"
-        ) from None
+        raise InputError(f"{where}: XML entities are refused; write them out") from None
     except ParseError as error:
         cause = str(error).rpartition(": line")[0] or error
         raise InputError(
@@ -117,9 +115,7 @@ def _agents(
             cause = f'two nodes have the id "{name}"' if name else f"node number {len(nodes) + 1} has no id"
             raise InputError(f"{where}: {cause}; give each its own")
         nodes[name] = node
-    agents = {
-        name: node for name, node in nodes.items() if name in ends or node.find(f"{nested}/node") is None
-    }
+    agents = {key: node for key, node in nodes.items() if key in ends or node.find(f"{nested}/node") is None}
     refuse_size(len(agents), 0, where)
     if len(agents) < len(nodes):
         notes.append(f"dropped {counted(len(nodes) - len(agents), 'group node')} and kept the members")

@@ -31,9 +31,8 @@ def displayed_variables(text: str, where: str) -> dict[str, Variable]:
         if variable := _sparse(_as_displayed(display), where) or _dense(display, where):
             # MATLAB calls every unnamed result "ans".
             variables[f"{name} ({len(variables) + 1})" if name in variables else name] = variable
-    is_table = (
-        len(variables) == len(names) == 1 and parts[1] and _reads_as_a_table(parts[2], *variables.values())
-    )
+    lone = len(variables) == len(names) == 1 and parts[1]
+    is_table = lone and _reads_as_a_table(parts[2], *variables.values())
     return {} if is_table else variables
 
 
@@ -49,9 +48,7 @@ def _reads_as_a_table(saved: str, variable: Variable) -> bool:
     if "# type: sparse" not in saved:
         return True
     matrix = variable.load()
-    return (
-        matrix.is_symmetric and not matrix.diagonal.any() and len(np.unique(matrix.rows)) == matrix.shape[0]
-    )
+    return matrix.is_symmetric and not matrix.diagonal.any() and len({*matrix.rows}) == matrix.shape[0]
 
 
 def _dense(display: str, where: str) -> Variable | None:

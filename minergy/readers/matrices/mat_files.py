@@ -11,10 +11,9 @@ from typing import Any
 from minergy.common import limits
 from minergy.common.errors import InputError
 from minergy.readers.files import refuse_unpacked
-from minergy.readers.foreign_parser import DAMAGED, parsing
+from minergy.readers.foreign_parser import DAMAGED, parsing, refuse_depth
 from minergy.readers.matrices.entries import entries_of, refuse_shape
 from minergy.readers.matrices.variables import Variable
-from minergy.readers.nesting import refuse_depth
 
 _HEADER = 128
 _ORDERS = {b"IM": "<", b"MI": ">"}

@@ -31,13 +31,9 @@ def entries_of_rows(rows: Sequence[Sequence[str]], where: str) -> Entries:
         raise truncation_error(where)
     for number, row in enumerate(rows, 1):
         for word in (word for word in row if values[word] is None):
-            raise InputError(
-                f'{where}: "{word[:40]}" in row {number} is no number, and no code is run; {SAVE_IT}'
-            )
+            raise InputError(f'{where}: "{word[:40]}" in row {number} is no number; {SAVE_IT}')
         if len(row) != len(rows[0]):
-            raise InputError(
-                f"{where}: row {number} has {len(row)} entries, and row 1 has {len(rows[0])}; make them equal"
-            )
+            raise InputError(f"{where}: row {number} has {len(row)} entries, and row 1 has {len(rows[0])}")
     refuse_shape((len(rows), len(rows[0])), where, dense=True)
     return entries_of(np.array([[values[word] for word in row] for row in rows], np.float64), where)
 

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 from minergy.common.errors import InputError
 from minergy.common.phrases import first_few, suggest
-from minergy.readers.matrices.entries import Entries
-from minergy.readers.matrices.laplacian import zero_sums
+from minergy.readers.matrices.entries import Entries, zero_sums
 from minergy.readers.matrices.typed_rows import SAVE_IT
 from minergy.readers.remedies import Refusal, Remedy, one_of
 
@@ -35,9 +34,8 @@ def choose(variables: Mapping[str, Variable], asked: str | None, where: str, not
     if alone and _like_a_network(matrices[square[0]].load()):
         notes.append(f'read "{square[0]}", the only square matrix in the file')
         return square[0]
-    shown = [
-        f'"{name}" ({" × ".join(map(str, one.shape)) or 1})' for name, one in (matrices or variables).items()
-    ]
+    sizes = {name: " × ".join(map(str, one.shape)) for name, one in (matrices or variables).items()}
+    shown = [f'"{name}" ({size or 1})' for name, size in sizes.items()]
     # Any square of numbers would read, a plant's A beside its B too.
     offered = (n for n in matrices if not _is_plant(n, variables) or _like_a_network(matrices[n].load()))
     cause = f"{where}: cannot tell which of {first_few(shown, 12)} holds the network"

@@ -51,9 +51,7 @@ class Profile:
 
     def has_names(self, cells: list[str]) -> bool:
         """Tell whether a header-like row names agents: `node1` may head a column, unless it is one too."""
-        others = {
-            cell for row in sample_of(self.rows) if row.cells != cells for cell in row.cells[:_NAME_COLUMNS]
-        }
+        others = {one for _, row in sample_of(self.rows) if row != cells for one in row[:_NAME_COLUMNS]}
         numbered = (cell for cell in cells[:_NAME_COLUMNS] if cell[-1:].isdigit() and not is_number(cell))
         short_name = any(self.is_name(cell) and len(cell) <= 5 for cell in cells[:2])
         return short_name or not others.isdisjoint(numbered)
@@ -76,9 +74,7 @@ class Profile:
 
     def fits(self, cells: list[str]) -> bool:
         """Tell whether the row has numbers exactly where ordinary rows have them."""
-        kinds = [
-            is_number(cell) == (column in self.numeric) for column, cell in enumerate(cells[: self.width])
-        ]
+        kinds = (is_number(cell) == (n in self.numeric) for n, cell in enumerate(cells[: self.width]))
         return self.has_numbers(cells) and all(kinds)
 
     def is_surely_data(self, cells: list[str]) -> bool:

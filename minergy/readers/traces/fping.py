@@ -18,9 +18,8 @@ _LEADING_LOSSES = 3
 def is_fping(lines: list[str]) -> bool:
     """Tell whether these lines, which may be cut short, are fping's."""
     filled = [line for line in lines if line]
-    return any(_REQUEST.search(line) or _TOTALS.search(line) for line in filled) or (
-        bool(filled) and all(_TIMES.match(line.rpartition(" ")[0]) for line in filled[:2])
-    )
+    counted = bool(filled) and all(_TIMES.match(line.rpartition(" ")[0]) for line in filled[:2])
+    return counted or any(_REQUEST.search(line) or _TOTALS.search(line) for line in filled)
 
 
 def read_fping(lines: list[str]) -> list[Call]:

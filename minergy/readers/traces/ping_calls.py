@@ -73,9 +73,7 @@ class Call:
             if received == shown:  # some pings number on from their last call
                 first = min(min(numbers), max(first, max(numbers) - sent + 1))
             elif 0 < received - shown <= numbers[0] - first:
-                notes.append(
-                    f"the ping output starts at request {numbers[0]:,}; its totals count earlier ones too"
-                )
+                notes.append(f"the ping output starts at request {numbers[0]:,}, and its totals earlier")
                 first, sent, received = numbers[0], sent - (numbers[0] - first), shown
         result = spread_by_sequence(numbers, delays, where, notes, first, sent)
         replies = _replies(result)

@@ -36,10 +36,8 @@ class _Block:
 
 def is_windows_ping(lines: list[str]) -> bool:
     named = any(re.search(r"(?i)(?<![a-z])ping", line) for line in lines)
-    return any(
-        _reply(line) or line.rstrip(".").endswith("Request timed out") or (named and _totals(line, 0))
-        for line in lines
-    )
+    timed_out = any(line.rstrip(".").endswith("Request timed out") for line in lines)
+    return timed_out or any(_reply(line) or (named and _totals(line, 0)) for line in lines)
 
 
 def read_windows_ping(lines: list[str], where: str, notes: list[str]) -> list[Call]:

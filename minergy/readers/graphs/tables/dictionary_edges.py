@@ -10,9 +10,8 @@ from minergy.readers.tables.cells import SPACES, split_line
 
 
 def has_dictionaries(text: str) -> bool:
-    return re.search(r"^[^#\n{]++\{(?:'.*)?\}[ \t]*+$", text[:5000], re.MULTILINE) is not None and (
-        text.rstrip().endswith("}")
-    )
+    found = re.search(r"^[^#\n{]++\{(?:'.*)?\}[ \t]*+$", text[:5000], re.MULTILINE)
+    return found is not None and text.rstrip().endswith("}")
 
 
 def read_dictionary_edges(text: str, where: str) -> Draft:

@@ -47,16 +47,13 @@ def _read_table(text: str, where: str, spec: GraphKeys) -> Draft:
     header = table.header or []
     has_ends = endpoint_columns(header) is not None
     has_roles = endpoint_columns(header, numbered=False) is not None
+    called_a_matrix = spec.format == "matrix" or spec.row_hears_column is not None
     if spec.range is not None:
         if has_ends and coordinate_columns(header) is None:
             raise Refusal(f"{where}: range has no effect on a list of edges", Remedy({"range": None}))
         refuse_keys(spec, ["row_hears_column"], "a table of positions", where)
         draft = read_positions(table, spec.range)
-    elif (
-        spec.format == "matrix"
-        or spec.row_hears_column is not None
-        or (spec.format is None and not has_roles and is_matrix(table, spec))
-    ):
+    elif called_a_matrix or (spec.format is None and not has_roles and is_matrix(table, spec)):
         if has_roles and spec.format is None:
             refuse_keys(spec, ["row_hears_column"], "a list of edges", where)
         draft = read_matrix(table, spec)

@@ -66,9 +66,8 @@ def read_positions(table: Table, reach: float) -> Draft:
     if named is not None:
         table.note_taken([named], "agents")
     two_way = np.ones(len(sources), bool)
-    return Draft(
-        distinct(names, notes), sources, targets, False, two_way, positions=points[:, :2], notes=notes
-    )
+    names = distinct(names, notes)
+    return Draft(names, sources, targets, False, two_way, positions=points[:, :2], notes=notes)
 
 
 def pairs_within(points: Floats, distance: float, where: str) -> tuple[Integers, Integers]:
@@ -140,9 +139,7 @@ def _all_differ(table: Table, column: int) -> bool:
 def _on_globe(degrees: Floats, table: Table) -> Floats:
     """Turn longitude and latitude into points in space, where a chord stands for the arc above it."""
     for row in np.flatnonzero((abs(degrees) > (360, 90)).any(axis=1))[:1]:
-        raise InputError(
-            f"{table.place(row)}: this is no place on Earth; give longitude and latitude in degrees"
-        )
+        raise InputError(f"{table.place(row)}: this is no place on Earth; give the position in degrees")
     longitude, latitude = np.radians(degrees).T
     ring = np.cos(latitude)
     directions: Floats = np.c_[ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)]
