@@ -64,7 +64,8 @@ def _only_readings(table: Table, taken: Collection[int | None]) -> int:
         rising = [column for column in found if (np.diff(table.numbers(column).values) > 0).all()]
         raise table.unnamed_error("reading", "the columns have no names", dict.fromkeys(rising[:1], "time"))
     named = [n for n, title in enumerate(table.header or []) if _COUNTER.fullmatch(name_key(title))]
-    counts = [column for column in found if (np.diff(table.numbers(column).values) == 1).all()]
+    start = table.with_rows(range(min(len(table.rows), 2000)))
+    counts = [column for column in found if (np.diff(start.numbers(column).values) == 1).all()]
     for unlikely in (named, counts, source_columns(table, found)):
         found = [column for column in found if column not in unlikely] or found
     if not found:

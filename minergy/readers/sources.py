@@ -19,6 +19,7 @@ _DEVICE = re.compile(
 )
 # With numbers below them, these headings may as well stand for a setpoint or a state.
 _IF_WORDS = re.compile(r"source|target|dest(ination)?|from|to|ip|addr(ess)?|mac|eui|topic|variable|remote")
+_FRACTION = re.compile(r"^[-+]?\d*[.,]\d*[1-9]\d*(?![\d.])")
 _SUFFIX = re.compile(r"(id|name|no|nr|number)$")
 
 
@@ -50,7 +51,7 @@ def source_columns(table: Table, columns: Iterable[int], filled: int | None = No
             continue
         names = {row[column] for row in table.rows if filled is None or row[filled]} - {""}
         numeric, repeated = table.is_numeric(column), 2 * len(names) <= len(table.rows)
-        if numeric and ((table.numbers(column).values % 1 > 0).any() or not any(map(_DEVICE.match, words))):
+        if numeric and (any(map(_FRACTION.search, names)) or not any(map(_DEVICE.match, words))):
             continue
         if len(names) > 1 and (repeated or not (numeric or words == {"id"})):
             found.append(column)
@@ -78,13 +79,13 @@ def one_source(
 
 
 def _rows_of(table: Table, columns: list[int], select: str | None) -> Table:
-    labels = ["/".join(row[column] for column in columns) for row in table.rows]
+    labels = list(map("/".join, zip(*map(table.cells, columns), strict=True)))
     titles = listing([table.title(column) for column in columns])
     names = [name for name in dict.fromkeys(labels) if name.strip("/")]
     name = chosen_source(names, select, table.where, f"{titles} name{'s' * (len(columns) == 1)}")
     kept = [row for row, label in enumerate(labels) if name in (label, ALL)]
     table.notes.append(f'kept the {counted(len(kept), "row")} in which {titles} is "{name}"')
-    if nameless := sum(not label.strip("/") for label in labels):
+    if nameless := labels.count("/" * (len(columns) - 1)):
         table.notes.append(doubt(f"skipped {counted(nameless, 'row')} with no {titles}"))
     return table.with_rows(kept)
 

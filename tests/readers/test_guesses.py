@@ -48,6 +48,7 @@ def test_two_long_rows_may_be_edges_or_their_transpose(read):
         ("[[20, 1, 2], [40, 2, 3], [60, 3, 1], [80, 1, 2]]", "the ends are columns 2 and 3"),
         ("node,neighbours\nA,B C\nB,A C\nC,A B\n", "share no names"),
         ("1,Ann\n2,Bo\n3,Cy\n", "share no names"),
+        ("0.5, 0.25, nan, 2\n", "fractions"),
         ("start,end\n100,130\n200,260\n300,310\n", "share no names"),
         ("0 0\n1 0\n2 0\n3 3\n4 3\n", "loops"),
         ("0 1 0\n1 1 0\n0 0 1\n1 0 1\n0 1 1\n", "like a matrix"),

@@ -200,6 +200,7 @@ MIXED = [value + 5 * (row % 2) for row, value in enumerate(VALUES)]
     ("title", "names"),
     [
         ("moteid", [1, 2]),
+        ("mac", ["00:12:4b:00:01", "00:12:4b:00:02"]),
         ("Node ID", [7, 9]),
         ("sensor", ["hall", "lab"]),
         ("IP Address", ["10.0.0.1", "10.0.0.2"]),

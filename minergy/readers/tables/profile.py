@@ -9,7 +9,9 @@ from minergy.readers.numbers import is_failed_number, is_number, says_no_value
 from minergy.readers.tables.cells import Row, sample_of
 from minergy.readers.units import split_unit
 
-STAMP = re.compile(r"\d{1,4}([-/.])(?:\d\d?|[A-Za-z]{3})\1\d{2,4}(?![\d.])|(?:.* )?\d+:\d\d(?!\w|:[A-Fa-f])")
+STAMP = re.compile(
+    r"\d{1,4}([-/.])(?:\d\d?|[A-Za-z]{3})\1\d{2,4}(?![\d.])|(?:.* )?\d+(?::\d\d){1,2}+(?![\w:])"
+)
 """The start of a date, or a time of day."""
 _NAME_COLUMNS = 6
 _UNIT = re.compile(r"[-–%1]|\(.*\)|\[.*\]|[nuµμm]?s|(milli|micro)?sec(ond)?s?|[ckm]?m|dBm?|deg|rad|units?")

@@ -91,7 +91,8 @@ def refuse_ragged(table: Table, rows: list[int], blank_weights: bool) -> None:
 def doubts(ends: Ends, stated: bool) -> Iterator[Doubt]:
     """Yield what speaks against this reading. `stated` says that a header names the ends."""
     table, pairs = ends.table, ends.pairs
-    later, sign = ([], None) if stated or len(pairs) < 2 else (_later_ends(ends), _sign(ends))
+    lone_edge = len(pairs) < 2 and table.width < 4 and not ends.measured
+    later, sign = ([], None) if stated or lone_edge else (_later_ends(ends), _sign(ends))
     if sign or later:
         shown = ", ".join(f"{_quoted(one)} to {_quoted(other)}" for one, other in pairs[:3])
         others = [*later, *([] if ends.shared else [AS_POSITIONS]), *table.other_delimiters()]
