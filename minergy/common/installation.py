@@ -2,6 +2,7 @@
 
 LEFT_OUT = (
     "PIL",
+    "dateutil",
     "defusedxml",
     "jinja2",
     "matplotlib",

@@ -25,7 +25,8 @@ def test_the_manual_and_the_message_between_them_name_every_library():
     installed = set(re.findall("'(\\w+>=[\\d.]+)", SMALL_INSTALL))
     assert installed < libraries
     others = {library.partition(">")[0].replace("-", "_") for library in libraries - installed}
-    assert {{"pillow": "PIL"}.get(name, name) for name in others} == {*LEFT_OUT, "rich"}  # typer brings rich
+    modules = {"pillow": "PIL", "python_dateutil": "dateutil"}
+    assert {modules.get(name, name) for name in others} == {*LEFT_OUT, "rich"}  # typer brings rich
 
 
 @pytest.fixture(scope="module")

@@ -277,3 +277,23 @@ def test_columns_with_no_header_go_by_their_numbers(log):
 
 def test_settings_above_a_header_of_edges(read):
     assert read("Site,Lab 3\nDate,2024-03-01\n\nsource,target\na,b\nb,c\n").names == ["a", "b", "c"]
+
+
+def test_a_condition_that_leaves_several_sources_asks_on(trace):
+    text = table("channel,host,rtt_ms", [11, 11, 12, 12] * 2, "ab" * 4, range(1, 9))
+    assert remedied(trace, text, select="channel=12", match='"host" still names') == [3, 7]
+
+
+def test_a_source_that_is_not_there(trace):
+    text = table("host,rtt_ms", ["alpha", "beta", "", "alpha"], [1, 2, 3, 4])
+    refusal_of(trace, text, select="alpah", match='did you mean "alpha"')
+    notes = []
+    assert trace(text, select="alpha", notes=notes) == [1, 4]
+    assert '1 row with no "host"' in warning_of(notes)
+    assert remedied(trace, "rtt_ms\n5\n", select="alpha", match="no column of sources") == [5]
+
+
+def test_a_unit_of_times_with_no_column_of_them(log):
+    text = table("tick,range", [50 * row for row in ROWS], VALUES)
+    refusal_of(log, text, column="range", time_unit="ms", match='--time with one of "tick"')
+    assert log(text, column="range", time="tick", time_unit="ms").times.elapsed[1] == 0.05
