@@ -55,6 +55,7 @@ def test_two_long_rows_may_be_edges_or_their_transpose(read):
         ("First of all, this is\na note on our network\nand no more, you see\n", "lone name"),
         ("from,to\na,b\nb,c\nChecked by,JS\n", "line 4 as an edge"),
         ("source,target\n1,2\n2,3\nid,label\n1,Ann\n", "line 4 as an edge"),
+        ("x y 7\na\tb\t2\nb\tc\t3\n", "took line 1 for a title"),
         ("Our network\na\tb\nb\tc\n", "took line 1 for a title"),
     ],
 )

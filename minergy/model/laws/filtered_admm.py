@@ -42,7 +42,7 @@ class FilteredAdmm(Filtered):
             raise InputError(
                 f"protocol.name: {plan.protocol} needs two-way links with one weight both ways, but "
                 f"{' → '.join(plan.quoted_ends(link))} {fault}; use filtered-degroot, which takes any network"
-                + ", or keep only such links with network.two_way_only"
+                + "; network.two_way_only drops a file's one-way links"
                 * bool(one_way[link])
             )
 

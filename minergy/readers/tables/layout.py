@@ -73,7 +73,7 @@ def find_layout(
         if profile.is_surely_data(words):
             cause = "stands above the header" if words == cells else "has another delimiter"
             raise InputError(f"{where}, line {line}: this could be data, but {cause}; correct or delete it")
-        if not (profile.numeric or layout.header):
+        if not layout.header and (profile.fits(words) or not profile.numeric):
             layout.notes.append(doubt(f"took line {line} for a title, as it has no delimiter"))
     return layout
 
