@@ -68,7 +68,7 @@ def find_layout(
     for line, cells in above if header is None else ():
         # A line with another delimiter comes as one cell.
         words = re.split(r"[\s,;|]+", cells[0]) if len(cells) == 1 < profile.width else cells
-        if len(words) != profile.width or score(words):
+        if len(words) != profile.width or (score(words) and profile.is_heading(words)):
             continue
         if profile.is_surely_data(words):
             cause = "stands above the header" if words == cells else "has another delimiter"
