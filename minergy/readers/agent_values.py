@@ -10,6 +10,7 @@ from minergy.common.errors import InputError
 from minergy.common.phrases import counted, listing, suggest
 from minergy.model.arrays import Floats
 from minergy.readers.column_names import name_key
+from minergy.readers.files import read_bytes
 from minergy.readers.numbers import is_numbering, parse_number
 from minergy.readers.remedies import AS_HEADER, Keys, Refusal, Remedy
 from minergy.readers.tables.cells import plain_spaces
@@ -33,7 +34,8 @@ def read_agent_values(spec: TableFile, folder: Path, names: list[str]) -> tuple[
         return _values(table, index, names, chosen=trial.get("columns", spec.columns) is not None)
 
     words = {name for name in index if parse_number(name) is None}
-    return read_log(folder / spec.file, spec, score, values, 'the header "agent,state"', names=words)
+    path = folder / spec.file
+    return read_log(path, read_bytes(path), spec, score, values, 'the header "agent,state"', names=words)
 
 
 def _values(table: Table, index: dict[str, int], names: list[str], chosen: bool) -> Floats:

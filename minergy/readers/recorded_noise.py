@@ -10,6 +10,7 @@ from minergy.common.errors import InputError
 from minergy.common.phrases import counted, on_lines
 from minergy.model.arrays import Floats
 from minergy.readers.column_names import has_column, name_key
+from minergy.readers.files import read_bytes
 from minergy.readers.playback import describe_readings
 from minergy.readers.remedies import Keys, Refusal, one_of
 from minergy.readers.sources import conditions_in, doubt_pooling, one_source, source_columns
@@ -38,7 +39,8 @@ def read_series(
         table.notes.append(describe_readings(spec.file, values))
         return np.delete(values, missing)
 
-    return read_log(folder / spec.file, spec, lambda cells: has_column(cells, column), series, WANTED)
+    path = folder / spec.file
+    return read_log(path, read_bytes(path), spec, lambda cells: has_column(cells, column), series, WANTED)
 
 
 def readings_of(

@@ -68,7 +68,8 @@ def _as_options(key: str, value: Any, asks: str) -> str:
 def read_sensor_log(path: Path, options: LogOptions, check: Callable[[SensorLog], object]) -> SensorLog:
     """Read a log. `check` refuses one that cannot be used, so that no remedy leads to such a one."""
     _check(options)
-    if ping_text(read_bytes(path), path, options.table.encoding) is not None:
+    data = read_bytes(path)
+    if ping_text(data, path, options.table.encoding) is not None:
         raise InputError(f"{path}: is the output of ping; {_PLAY_IT_BACK}, as in --set links.trace={path}")
     asked = {name_key(one) for one in (options.column, options.time, options.truth) if isinstance(one, str)}
 
@@ -81,7 +82,7 @@ def read_sensor_log(path: Path, options: LogOptions, check: Callable[[SensorLog]
         check(log)
         return log
 
-    return read_log(path, options.table, score, checked, WANTED, _as_options)[0]
+    return read_log(path, data, options.table, score, checked, WANTED, _as_options)[0]
 
 
 def _check(options: LogOptions) -> None:

@@ -30,10 +30,10 @@ def chosen_source(names: Sequence[str], select: str | None, where: str, named_by
         raise Refusal(cause, *one_of("select", names))
     if select is None or select == ALL:
         return ALL
-    for name in (
-        name for name in names if {select, select.partition("%")[0]} & {name, name.removesuffix(".0")}
-    ):
-        return name
+    spellings = {select, select.partition("%")[0]}
+    for name in names:
+        if spellings & {name, name.removesuffix(".0")}:
+            return name
     raise InputError(f'{where}: no source is named "{select}"; {suggest(select, names)}')
 
 
@@ -94,8 +94,10 @@ def doubt_pooling(table: Table, values: Floats, taken: Collection[int | None]) -
     """Warn of another column whose few labels take turns, or sort the values into steadier series."""
     rows = np.flatnonzero(abs(values) < 1e100)[:5000]
     for column in range(min(table.width, 50) if len(rows) > 9 else 0):
+        if column in taken:
+            continue
         names, groups = np.unique([table.rows[row][column][:100] for row in rows], return_inverse=True)
-        if column in taken or not 1 < len(names) <= len(rows) / 5:
+        if not 1 < len(names) <= len(rows) / 5:
             continue
         order = np.argsort(groups, kind="stable")
         within = np.diff(values[rows][order])[np.diff(groups[order]) == 0]

@@ -88,6 +88,10 @@ def _unit_within(title: str) -> str | None:
     return None
 
 
+def units_of(quality: str) -> dict[str, float]:
+    """Return what divides each unit into seconds for a delay, or into a share for a loss or delivery."""
+    return PER_SECOND if quality == "delay" else PER_WHOLE
+
+
 def divisor(quality: str, unit: str | None) -> float:
-    """Return what divides `unit` into seconds for a delay, or into a share for a loss or delivery."""
-    return (PER_SECOND if quality == "delay" else PER_WHOLE).get(unit or "", 1.0)
+    return units_of(quality).get(unit or "", 1.0)

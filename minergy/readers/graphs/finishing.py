@@ -168,7 +168,7 @@ def _kept_links(draft: Draft, links: Links, proper: Flags, delivery: str, notes:
 
 def _dead(draft: Draft, links: Links, qualities: Qualities) -> Flags:
     """Flag the directions in which no measurement delivered anything."""
-    live = np.ones(len(links.keys), bool)
+    live = np.ones(len(links.senders), bool)
     for name, nothing in ((qualities.delivery, 0.0), (qualities.others[0], 1.0)):
         if name in links.attributes:
             live &= links.attributes[name] != nothing * divisor("loss", draft.attributes[name].unit)
@@ -187,7 +187,9 @@ def _without_a_link_back(
 
 def _dead_one_way(links: Links, dead: Flags, notes: list[str]) -> Flags:
     """Flag both directions of a pair whose mean would revive one that is dead."""
-    revived = dead & np.isin(links.opposite_keys, links.keys[~dead]) if dead.any() else dead
+    if not dead.any():
+        return dead
+    revived = dead & np.isin(links.opposite_keys, links.keys[~dead])
     if revived.any():
         keep = Remedy({"directed": True}, "the other way should stay")
         notes.append(doubt("dropped each pair that was measured as dead one way", keep))

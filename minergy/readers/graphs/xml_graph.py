@@ -38,10 +38,10 @@ def read_graphml(text: str, where: str) -> Draft:
 
     of_nodes, of_edges = declared("node"), declared("edge")
     listed = [(part, edge) for part in graph.iter("graph") for edge in part.findall("edge")]
-    edges = []
+    edges, defaults = [], _defaults(of_edges)
     for number, (part, edge) in enumerate(listed, 1):
         one_way = edge.get("directed", str(part.get("edgedefault") == "directed")).lower() in ("true", "1")
-        attributes = _defaults(of_edges) | values(edge, of_edges)
+        attributes = defaults | values(edge, of_edges)
         edges.append(Edge(*_ends(edge, number, where), attributes, not one_way))
     nodes = {
         name: {"label": node.findtext("data//NodeLabel"), **_place(node, "data//Geometry")}
@@ -62,9 +62,9 @@ def read_gexf(text: str, where: str) -> Draft:
         return listed | {name: element.attrib[name] for name in own if element.get(name)}
 
     default_type = graph.get("defaultedgetype", "undirected")
-    edges = []
+    edges, defaults = [], _defaults(of_edges)
     for number, edge in enumerate(graph.iter("edge"), 1):
-        attributes = _defaults(of_edges) | values(edge, of_edges, ("weight", "label"))
+        attributes = defaults | values(edge, of_edges, ("weight", "label"))
         two_way = edge.get("type", default_type) != "directed"
         edges.append(Edge(*_ends(edge, number, where), attributes, two_way))
     nodes = {

@@ -41,8 +41,11 @@ def find_layout(
     profile = Profile(rows, names)
     at = None if header is False else _header_row(rows, profile, score, sheet)
     if at is None:
-        full = (header is False and len(row.cells) == profile.width for row in rows)
-        leading = (n for n, row in enumerate(rows[:_MOST_TITLES]) if next(full) or profile.is_data(row.cells))
+        leading = (
+            number
+            for number, (_, cells) in enumerate(rows[:_MOST_TITLES])
+            if (header is False and len(cells) == profile.width) or profile.is_data(cells)
+        )
         start = next(leading, 0)
         if header or (header is None and _has_empty_corner(rows[start:], profile)):
             at = start

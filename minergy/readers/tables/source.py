@@ -1,12 +1,13 @@
 """This module opens a table, whether it is text or a sheet of a workbook."""
 
+import json
 from collections.abc import Callable, Container, Iterable
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import TypeVar
 
 from minergy.readers import remedies
-from minergy.readers.files import read_bytes
 from minergy.readers.remedies import AS_HEADER, Found, Refusal, Remedy, Wording, as_keys, doubt, with_keys
 from minergy.readers.tables.layout import HeaderScore
 from minergy.readers.tables.other_kinds import only_tables
@@ -32,6 +33,7 @@ def open_table(path: Path, keys: Keys, data: bytes) -> tuple[str, Keys, list[str
 
 def read_log(
     path: Path,
+    data: bytes,
     keys: TableKeys,
     score: HeaderScore,
     interpret: Callable[[Table, remedies.Keys], Found],
@@ -40,15 +42,22 @@ def read_log(
     names: Container[str] = (),
 ) -> tuple[Found, list[str]]:
     """Read a table that may have one column. `interpret` also gets the keys of a remedy on trial."""
-    data, parsed = read_bytes(path), dict[str, Table]()
+
+    # Most trials leave the table's own keys as they are, and then share one opening and one parsing.
+    @lru_cache(1)
+    def opened(changes: str) -> tuple[str, TableKeys, list[str]]:
+        return open_table(path, with_keys(keys, json.loads(changes)), data)
+
+    @lru_cache(1)
+    def parsed(changes: str) -> Table:
+        text, changed, _ = opened(changes)
+        return read_table(text, str(path), changed, score, one_column=True, names=names)
 
     def read(trial: remedies.Keys) -> tuple[Found, list[str]]:
-        text, changed, notes = open_table(path, with_keys(keys, trial), data)
+        changes = json.dumps({key: trial[key] for key in trial if key in TableKeys.model_fields})
+        text, changed, notes = opened(changes)
         with only_tables(text, str(path), changed):
-            if (name := repr(changed)) not in parsed:  # most trials leave the table as it is
-                parsed.clear()
-                parsed[name] = read_table(text, str(path), changed, score, one_column=True, names=names)
-            table = replace(parsed[name], notes=notes + parsed[name].notes)
+            table = replace(parsed(changes), notes=notes + parsed(changes).notes)
             if table.rows[0] == ["0"] and not table.header and changed.header is None and "." in text[:200]:
                 table.notes.append(doubt("read a first 0 as a value", AS_HEADER))
             return interpret(table, trial), table.notes

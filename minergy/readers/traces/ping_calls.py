@@ -39,14 +39,10 @@ class Call:
     repliers: list[str] = field(default_factory=list)
     """The address in each line that has a reply."""
 
-    replier: str = ""
-    """The last of them."""
-
     def add(self, number: int, delay: float, replier: str = "") -> None:
         self.numbers.append(number)
         self.delays.append(delay)
         self.repliers.append("" if math.isnan(delay) else replier)
-        self.replier = self.repliers[-1] or self.replier
 
     def hosts(self) -> list[str]:
         return list(dict.fromkeys(filter(None, self.repliers))) or [self.host]

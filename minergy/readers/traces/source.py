@@ -24,7 +24,8 @@ def read_delays(
 ) -> tuple[Floats, list[str]]:
     """Read the unscaled delay in seconds of each message sent, NaN for a lost one, with notes."""
     path, given = folder / spec.file, {"column": column, "unit": unit, "select": select}
-    text = ping_text(read_bytes(path), path, spec.encoding)
+    data = read_bytes(path)
+    text = ping_text(data, path, spec.encoding)
 
     def of_ping(trial: Keys) -> tuple[Floats, list[str]]:
         asked, notes = {**given, **trial}, list[str]()
@@ -40,5 +41,8 @@ def read_delays(
     def score(cells: list[str]) -> int:
         return has_column(cells, column) + sum(map(is_trace_column, cells))
 
-    delays, notes = remedies.tried(of_ping, _TABLE) if text else read_log(path, spec, score, of_table, _TABLE)
+    if text:
+        delays, notes = remedies.tried(of_ping, _TABLE)
+    else:
+        delays, notes = read_log(path, data, spec, score, of_table, _TABLE)
     return delays, [*notes, describe_trace(spec.file, delays)]

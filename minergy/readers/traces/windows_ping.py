@@ -41,7 +41,7 @@ def is_windows_ping(lines: list[str]) -> bool:
 
 
 def read_windows_ping(lines: list[str], where: str, notes: list[str]) -> list[Call]:
-    calls = [Call(first=0)]
+    calls, host = [Call(first=0)], ""
     call: dict[int, float] = {}
     unchecked: dict[int, float] = {}
     doubtful: list[int] = []
@@ -49,14 +49,15 @@ def read_windows_ping(lines: list[str], where: str, notes: list[str]) -> list[Ca
         if block.delays and _is_output(block, lines):
             if block.banner:
                 doubtful += _losses(unchecked)
-                call, unchecked = {}, {}
+                call, unchecked, host = {}, {}, ""
                 calls.append(Call(first=0, host=address_in(block.banner)))
             call |= block.delays
             unchecked |= block.delays
             for at, delay in block.delays.items():
                 replier = "" if math.isnan(delay) else address_in(lines[at])
-                if replier and calls[-1].replier not in ("", replier):  # Windows shows one reply to a request
+                if replier and host not in ("", replier):  # Windows shows one reply to a request
                     calls.append(Call(first=0))
+                host = replier or host
                 calls[-1].add(len(calls[-1].numbers), delay, replier)
         if totals := block.totals:
             # Ctrl-Break prints the totals so far, and goes on.

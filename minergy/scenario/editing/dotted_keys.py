@@ -67,8 +67,8 @@ def changed(tables: Tables, changes: Mapping[str, Any]) -> Tables:
         holder: Any = result
         for part in path:
             place = _place(holder, part, key)
-            if place == "trace" and path[0] in ("links", "override") and isinstance(holder.get(place), str):
-                holder[place] = {"file": holder[place]}
+            if place == "trace" and path[0] in ("links", "override"):
+                _trace_as_table(holder)
             holder = holder.setdefault(place, {}) if isinstance(holder, dict) else holder[place]
         place = _place(holder, last, key)
         if value is not None:
@@ -76,6 +76,11 @@ def changed(tables: Tables, changes: Mapping[str, Any]) -> Tables:
         elif isinstance(holder, list) or place in holder:
             del holder[place]
     return result
+
+
+def _trace_as_table(links: Tables) -> None:
+    if isinstance(links.get("trace"), str):
+        links["trace"] = {"file": links["trace"]}
 
 
 def _place(holder: Any, part: str, key: str) -> Any:
@@ -100,8 +105,7 @@ def inner_tables(value: Any, key: str = "") -> Iterator[tuple[str, Tables]]:
             yield from inner_tables(item, f"{key}{at}.")
     elif isinstance(value, dict):
         yield key.rstrip("."), value
-        if isinstance(value.get("trace"), str):
-            value["trace"] = {"file": value["trace"]}
+        _trace_as_table(value)
         for name, item in value.items():
             if name not in ("protocol", "plant"):  # a plug-in's keys mean what it likes
                 yield from inner_tables(item, f"{key}{name}.")

@@ -19,7 +19,7 @@ from minergy.model.noise.source import Source
 from minergy.model.plants.base import Plant
 from minergy.readers.column_names import BRACKETED, name_words, sole_match
 from minergy.readers.schema_fields import given_keys
-from minergy.readers.units import PER_SECOND, PER_WHOLE, divisor
+from minergy.readers.units import divisor, units_of
 from minergy.scenario.resolution.lookup import find_agents, find_link
 from minergy.scenario.resolution.robots import built_in_plant
 from minergy.scenario.schema.protocol_keys import check_protocol_keys
@@ -96,7 +96,7 @@ class Overrides:
             remedy = suggest(asked, attributes) if attributes else "give a number"
             raise InputError(f'{key}: the network\'s links have no numeric attribute "{asked}"; {remedy}')
         unit = self._graph.units.get(name)
-        known = [*(PER_SECOND if quality == "delay" else PER_WHOLE)]
+        known = units_of(quality)
         if unit not in (None, *known):
             raise InputError(f'{key}: the attribute "{name}" is in {unit}; give it in {", ".join(known)}')
         scale = divisor(quality, unit)

@@ -41,9 +41,11 @@ class Ends:
 
     def are_apart(self) -> bool:
         """Tell whether no name stands at both ends, and the edges are not even a star or the like."""
+        if self.shared:
+            return False
         one, other = index_ends((name for pair in self.pairs for name in pair), {})
         _, parts = components(len(self.names), np.append(one, other), np.append(other, one))
-        return not self.shared and len(parts) > 1
+        return len(parts) > 1
 
 
 def columns_for(table: Table, source: int, when: str) -> Remedy:
@@ -68,10 +70,12 @@ def refuse_misshapen(ends: Ends) -> None:
     if (measured := [name for name in ends.measured if not name[1:].isdigit()]) and ends.are_apart():
         cause = f"{table.place(ends.rows[0])}: {_quoted(measured[0])} is a measurement, and names no agent"
         raise Refusal(cause, AS_POSITIONS, *as_edges(table))
-    numbers = {is_number(cell) for row in table.rows[:2] for cell in row[:100]}
-    if table.header is None and table.width > 3 and len(numbers) == 1 and len(table.rows) <= 1 + max(numbers):
-        if not max(numbers):
-            raise Refusal(f"{table.place(0)}: this is a header with nothing below it", edit="add the rows")
+    if table.header is not None or table.width <= 3 or len(table.rows) > 2:
+        return
+    numbers = [is_number(cell) for row in table.rows for cell in row[:100]]
+    if len(table.rows) == 1 and not any(numbers):
+        raise Refusal(f"{table.place(0)}: this is a header with nothing below it", edit="add the rows")
+    if all(numbers):
         edit = "transpose it, if each column is an edge"
         raise Refusal(f"{table.place(0)}: the table has more columns than rows", *as_edges(table), edit=edit)
 
@@ -80,7 +84,8 @@ def refuse_ragged(table: Table, rows: list[int], blank_weights: bool) -> None:
     """Refuse rows of differing widths, which no header explains."""
     widths = {row: max(n for n, cell in enumerate(table.rows[row], 1) if cell) for row in rows}
     counts = Counter(width for width in widths.values() if width > 2 or not blank_weights)
-    for usual, count in counts.most_common(1) if len(counts) > 1 else ():
+    if len(counts) > 1:
+        usual, count = counts.most_common(1)[0]
         if 3 * count < 2 * len(rows):
             raise UnknownFormat(table.where, "its lines differ in their number of cells")
         odd = next(row for row in rows if widths[row] != usual)
