@@ -73,9 +73,15 @@ def one_source(
         raise Refusal(cause, *one_of("select", (f"{select},{title}={name}" for name in names)))
     if columns:
         return _rows_of(table, columns, select)
-    if not conditions and select not in (None, ALL) and not any(select in row for row in table.rows[:50]):
-        raise Refusal(f'{table.where}: found no column of sources with "{select}"', Remedy({"select": None}))
-    return table
+    if conditions or select in (None, ALL):
+        return table
+    filled = [row for row in table.rows if values is None or row[values]]
+    if any({row[column] for row in filled} - {""} == {select} for column in range(table.width)):
+        return table  # it is the only source
+    holders = (n for n in range(table.width) if n != values and n not in taken and select in table.cells(n))
+    choices = one_of("select", (f"{table.title(column)}={select}" for column in holders))
+    cause = f'{table.where}: found no column of sources with "{select}"'
+    raise Refusal(cause, *(choices or [Remedy({"select": None})]))
 
 
 def _rows_of(table: Table, columns: list[int], select: str | None) -> Table:

@@ -165,3 +165,9 @@ def test_a_format_that_only_looks_like_an_edge_list_is_refused(read):
 def test_a_weight_that_is_no_number_can_be_ignored(read):
     text = "graph [ node [ id 1 ] node [ id 2 ] edge [ source 1 target 2 weight NAN ] ]"
     assert links_of(remedied(read, text, match="not a finite")) == both_ways({("1", "2"): 1})
+
+
+def test_attributes_of_gexf_with_no_class_are_the_nodes(read):
+    declared = '<attributes><attribute id="0" title="name"/></attributes>'
+    node = '<node id="1"><attvalues><attvalue for="0" value="a"/></attvalues></node>'
+    assert read(f"<gexf><graph>{declared}<nodes>{node}</nodes></graph></gexf>").names == ["a"]

@@ -297,3 +297,9 @@ def test_a_unit_of_times_with_no_column_of_them(log):
     text = table("tick,range", [50 * row for row in ROWS], VALUES)
     refusal_of(log, text, column="range", time_unit="ms", match='--time with one of "tick"')
     assert log(text, column="range", time="tick", time_unit="ms").times.elapsed[1] == 0.05
+
+
+def test_a_name_in_a_column_of_another_heading_selects_nothing_in_silence(trace):
+    text = table("Knoten,rtt_ms", [1, 2, 1, 2], [5, 50, 6, 60])
+    assert remedied(trace, text, select="2", match='"Knoten=2"') == [50, 60]
+    assert trace(table("host,rtt_ms", "aa", [5, 6]), select="a") == [5, 6]

@@ -53,7 +53,8 @@ def read_graphml(text: str, where: str) -> Draft:
 
 def read_gexf(text: str, where: str) -> Draft:
     _, graph, notes = _document(text, "gexf", where)
-    of_nodes = _declared(graph.findall("attributes[@class='node']/attribute"), "title")
+    node_groups = (group for group in graph.findall("attributes") if group.get("class") != "edge")
+    of_nodes = _declared((one for group in node_groups for one in group.findall("attribute")), "title")
     of_edges = _declared(graph.findall("attributes[@class='edge']/attribute"), "title")
 
     def values(element: Element, keys: Declared, own: tuple[str, ...]) -> dict[str, Any]:
