@@ -25,7 +25,9 @@ from minergy.model.noise.kinds import HEAVY_TAIL
 from minergy.model.noise.size import all_white_or_constant, sources_in_use, typical_size
 from minergy.model.omission import EVERYTHING, SPREAD
 from minergy.model.plan import Plan
-from minergy.model.plants.stand_ins import stand_ins_in_words
+from minergy.model.plants.stand_ins import stand_ins_in_words, without_hardware
+from minergy.model.signals.accuracy import central_bound
+from minergy.model.signals.readings import check_sources
 from minergy.recording.summary import TrafficFields
 from minergy.recording.verdict.connectivity import is_alone
 from minergy.recording.verdict.criteria import resolution_of
@@ -71,10 +73,16 @@ class Prediction(Figures):
     method: str = ""
     """Those notes that only say how the figures were found."""
     traffic: TrafficFields | None = None
+    tracking_error: dict[str, float | None] | None = None
+    """With a leader or signals: as in a run's summary, on average over the simulations."""
+    tracking_bound: float | None = None
+    """On its `rms`, under any law: the error of one central filter of all the signals' readings."""
+    signals: bool = False
 
 
 def predict(scenario: CheckedScenario, words: Words) -> Prediction:
     scenario.check_listed("predict")
+    check_sources(without_hardware(scenario.plan))
     with np.errstate(all="ignore"):
         predictor = _Predictor(scenario)
         warnings = [*map(words, cautions(scenario, scenario.plan.as_played()))]
@@ -159,7 +167,11 @@ class _Predictor:
             notes=list(dict.fromkeys([*self._scenario.notes, *self._method, *self._notes])),
             method="; ".join(self._method),
             outcome=outcome,
-            detail=self._detail(figures) if outcome == AT_FLOOR else None,
+            detail=self._simulated.detail
+            if plan.signals
+            else self._detail(figures)
+            if outcome == AT_FLOOR
+            else None,
             sense=self._sense(),
             tolerance=self._tolerance,
             sources={
@@ -168,6 +180,9 @@ class _Predictor:
             intervals={name: ends for name, ends in intervals.items() if ends},
             lower_bound=lower_bound(plan, self._scenario.counted),
             resolution=resolution_of(plan, self._tolerance, typical_size(plan)),
+            tracking_error=self._simulated.tracking,
+            tracking_bound=central_bound(plan, self._scenario.counted) if plan.signals else None,
+            signals=plan.signals is not None,
         )
 
     def completed(self, found: Prediction) -> Prediction:
@@ -285,7 +300,7 @@ class _Predictor:
                 "the network is too slow or too large to simulate to the end, "
                 "so the approximate figures take each link at its average"
             )
-        elif "disagreement" in missing:
+        elif "disagreement" in missing and not self._plan.signals:
             early = " by halfway" * follows_its_motion(self._plan)
             self._notes.append(f"the simulations did not come to rest{early}, so some figures are missing")
 
@@ -334,7 +349,10 @@ def _no_width(figure: Any) -> Any:
 def _of_this_length(found: MonteCarlo, plan: Plan) -> str:
     duration = f"{number(plan.rounds * plan.step)} s"
     if found.groups is None:
-        return f"the simulations did not reach the end, at {duration}; use `minergy simulate`"
+        seconds = number(found.simulated["rounds"] * plan.step)
+        part = f", so the tracking error is that of a run of {seconds} s" * bool(found.tracking)
+        return f"the simulations did not reach the end, at {duration}{part}; use `minergy simulate`"
     ended = {word: count for word, count in found.simulated["outcomes"].items() if count}
     shares = in_words([f"{count} {word}" for word, count in ended.items()])
-    return f"the outcome depends on the motion, so it is that at {duration}; of the runs judged, {shares}"
+    cause = "signals" if plan.signals else "motion"
+    return f"the outcome depends on the {cause}, so it is that at {duration}; of the runs judged, {shares}"

@@ -38,6 +38,7 @@ def tune(
 ) -> Scenario:
     """Return the scenario tuned for the least disagreement at `rate` per second or faster.
 
+    Under `[signal]` it is the least tracking error, and the rate may be left out.
     `search` names the keys and their ranges, as in `{"protocol.gain": (0.1, 10)}`, in place of the law's
     own. A rate that cannot be reached raises InputError, which names the best that can.
     """

@@ -8,7 +8,6 @@ from minergy.analysis.comparison.runner import Runner
 from minergy.analysis.comparison.variant import Variant
 from minergy.analysis.comparison.varied import Varied
 from minergy.analysis.monte_carlo import workers
-from minergy.analysis.monte_carlo.trials import MEASURES
 from minergy.analysis.progress import Interrupted
 from minergy.common.errors import InputError
 from minergy.common.escaping import as_json
@@ -71,7 +70,7 @@ class Comparison:
             return
         from minergy.outputs.report.comparison import save_picture
 
-        measure = self._known(measure) or (None if kind == "png" else MEASURES[0])
+        measure = self._known(measure) or (None if kind == "png" else variants[0].measures[0])
         save_picture(variants, file, measure, overwrite=overwrite)
 
     def _known(self, measure: str | None) -> str | None:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from minergy.api.agent_part import FORMAT, AgentPart, unpack_versioned
-from minergy.api.vectors import as_array, as_message, float_or_vector, measurement
+from minergy.api.vectors import as_array, as_message, check_signal, float_or_vector, measurement
 from minergy.common import packing
 from minergy.common.errors import InputError
 from minergy.common.installation import missing_library
@@ -42,6 +42,8 @@ class Controller:
         self._links = {name: link for link, name in enumerate(setup.neighbours)}
         self._law: AgentLaw | None = None
         self._first_estimate: list[float] | None = None
+        self._signal: list[float] | None = None
+        """The last good reading."""
 
     @property
     def estimate(self) -> Any:
@@ -50,14 +52,17 @@ class Controller:
             estimates = self._law and [*map(self._law.estimate, range(self._dimension))]
         return float_or_vector(self._part.offset + estimates) if estimates else None
 
-    def send(self, own: Any) -> Any:
+    def send(self, own: Any, signal: Any = NotImplemented) -> Any:
         """Return this round's message: None for silence, or a dict if each listener gets its own.
 
         Under a law without messages of its own it is `own`. Asked again in one round, it is the same.
+        Only a plug-in that reads `agent.signal` before its `step` needs the `signal` here.
         """
         state = self._state(own)
         if self._layout.may_keep_silent and not self._before_send:
             self._before_send = self.save()
+        if signal is not NotImplemented:
+            self._read(signal)
         with self._wrapping_law_errors():
             outgoing = self._started(state).send(self.round, state)
         if not self._layout.is_computed:
@@ -66,16 +71,18 @@ class Controller:
             return {name: self._for_caller(message) for name, message in outgoing.items()} or None
         return self._for_caller(outgoing)
 
-    def step(self, own: Any, heard: Mapping[Any, Any]) -> Any:
+    def step(self, own: Any, heard: Mapping[Any, Any], signal: Any = NotImplemented) -> Any:
         """Return the control `u` in `x += period * u`. `heard` maps neighbours' names to their messages.
 
         Leave out a neighbour from which nothing came. None, or a value that is not finite, counts as that.
+        Under `[signal]`, `signal` is this round's reading. None, or one that is not finite, holds the last.
         """
         if not isinstance(heard, Mapping):
             raise InputError(f'agent "{self.name}": heard should map neighbours\' names to their messages')
         state = self._state(own)
         received = dict(filter(None, (self._message(str(name), given) for name, given in heard.items())))
         links = sorted(received)
+        self._read(signal)
         with self._wrapping_law_errors():
             law = self._started(state)
             law.send(self.round, state)
@@ -91,6 +98,7 @@ class Controller:
             return self._before_send
         with self._wrapping_law_errors():
             memory = {"round": self.round, "first_estimate": self._first_estimate}
+            memory |= {"signal": self._signal} if self._signal else {}
             memory |= self._law.save() if self._law else {"laws": None}
             return packing.pack({"format": FORMAT, "of": self._identity, **memory})
 
@@ -103,7 +111,7 @@ class Controller:
                 f"{source}: was saved for another agent, law, step, dimension or set of neighbours"
             )
         self._law = self._first_estimate = self._before_send = None
-        self.round = memory["round"]
+        self.round, self._signal = memory["round"], memory.get("signal")
         if memory["laws"] is not None:
             with self._wrapping_law_errors():
                 self._started(memory["first_estimate"]).restore(memory)
@@ -116,10 +124,22 @@ class Controller:
         state: list[float] = (measurement(own, self._dimension, self.name) - self._part.offset).tolist()
         return state
 
+    def _read(self, signal: Any) -> None:
+        check_signal(signal, self.name, follows=self._setup.follows_signals)
+        if signal is None or signal is NotImplemented:
+            return
+        if (values := as_array(signal, (self._dimension,))) is None:
+            wanted, shown = counted(self._dimension, "number"), shortened(repr(signal), 80)
+            raise InputError(f'agent "{self.name}": its signal should be {wanted}, not {shown}')
+        if all(map(isfinite, values)):
+            self._signal = values.tolist()
+
     def _started(self, state: list[float]) -> AgentLaw:
         if self._law is None:
             self._first_estimate = state if self._part.estimate is None else self._part.estimate.tolist()
-            self._law = start_law(self._setup, self._first_estimate)
+            self._law = start_law(self._setup, self._first_estimate, self._signal)
+        if self._signal:
+            self._law.read(self._signal)
         return self._law
 
     def _for_caller(self, message: Message) -> Any:

@@ -107,6 +107,13 @@ class Result:
         return self._per_agent("control")
 
     @cached_property
+    def signals(self) -> Floats:
+        """Like `states`: each agent's true signal, or its device's reading. It needs `[signal]`."""
+        if not self._recording.stored.get("signals"):
+            raise InputError(f"{self.folder}: the run's scenario has no [signal]")
+        return self._per_agent("signal")
+
+    @cached_property
     def spread(self) -> Floats:
         return self._gather("spread", ())
 

@@ -30,6 +30,14 @@ def measurement(given: Any, dimension: int, agent: str) -> Floats:
     return values
 
 
+def check_signal(given: Any, agent: str, *, follows: bool) -> None:
+    """Refuse a signal that the scenario does not follow, and the lack of one that it does."""
+    if follows and given is NotImplemented:
+        raise InputError(f'agent "{agent}": its scenario has [signal]; pass this round\'s reading as signal=')
+    if not follows and given is not NotImplemented:
+        raise InputError(f'agent "{agent}": its scenario has no [signal]; add that table, which may be empty')
+
+
 def float_or_vector(values: Sequence[float] | Floats) -> Any:
     return float(values[0]) if len(values) == 1 else np.array(values)
 

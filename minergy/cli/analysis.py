@@ -27,7 +27,7 @@ from minergy.common.errors import InputError
 from minergy.outputs.warning_text import words
 
 Found = TypeVar("Found")
-Measure = StrEnum("Measure", ["disagreement", "settling_time", "error", "messages"])
+Measure = StrEnum("Measure", ["disagreement", "settling_time", "error", "messages", "tracking_error"])
 
 
 def _analysed(analysis: Callable[[], Found]) -> tuple[Found, bool]:
@@ -77,7 +77,7 @@ def tune(
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
-    """Write the scenario with the least disagreement at a given decay rate."""
+    """Write the scenario with the least disagreement at a given decay rate, or the least tracking error."""
     from minergy.analysis.tuning import key_space, tuner
     from minergy.outputs import analysis_text
     from minergy.recording.files.output_files import check_output
@@ -106,7 +106,9 @@ def compare(
     ] = None,
     seeds: Annotated[int, typer.Option(min=1, metavar="N", help="Simulations of each variant.")] = 10,
     rate: Annotated[float | None, typer.Option(metavar="R", help="Tune each variant to this rate.")] = None,
-    measure: Annotated[Measure, typer.Option(help="What the PDF and the SVG show.")] = Measure.disagreement,
+    measure: Annotated[
+        Measure | None, typer.Option(help="What the PDF and the SVG show; by default the first.")
+    ] = None,
     jobs: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Processes; by default all cores.")
     ] = None,
@@ -140,6 +142,8 @@ def compare(
         run = partial(workers.on_dask, address=dask, flag="--dask")
     with contextlib.redirect_stdout(sys.stderr):
         checked = options.load(scenario, settings)
+    if measure == "tracking_error" and not checked.spec.signal:
+        raise InputError("--measure: tracking_error needs a scenario with [signal]; choose another")
     found, partly = _analysed(
         lambda: compared(checked, varied, seeds, rate, run, lambda note, warning: aside(f"note: {note}"))
     )
@@ -148,7 +152,7 @@ def compare(
         for kind in FORMATS:
             found.export(
                 folder / f"compare.{kind}",
-                measure=None if kind == "png" else measure.value,
+                measure=measure.value if measure and kind != "png" else None,
                 overwrite=overwrite,
             )
     if as_json:

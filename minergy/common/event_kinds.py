@@ -9,9 +9,9 @@ from typing import Literal, NamedTuple, TypedDict
 EventName = Literal[
     "joined", "refused", "started", "ended", "reopened", "moved",
     "killed", "restarted", "lost", "resumed", "left", "entered", "stalled", "halted", "released",
-    "silent", "heard", "cut", "partitioned", "healed",
+    "silent", "heard", "cut", "partitioned", "healed", "misread", "recovered",
 ]  # fmt: skip
-Subject = Literal["run", "agent", "motion", "link", "network"]
+Subject = Literal["run", "agent", "motion", "signal", "link", "network"]
 
 
 class EventDetails(TypedDict, total=False):
@@ -49,7 +49,7 @@ class EventKind(NamedTuple):
     """Whether a scenario's script can cause it."""
     replayed: bool = False
     """Whether a replay copies it, unless the script caused it."""
-    blames: Literal["lost_agents", "stalled_agents", "halted_agents"] | None = None
+    blames: Literal["lost_agents", "stalled_agents", "halted_agents", "misread_agents"] | None = None
     """The summary's list that names its agent."""
 
 
@@ -69,6 +69,8 @@ EVENT_KINDS: dict[EventName, EventKind] = {
     "stalled": EventKind("agent", "passes", replayed=True, blames="stalled_agents"),
     "halted": EventKind("motion", "begins", blames="halted_agents"),
     "released": EventKind("motion", "ends"),
+    "misread": EventKind("signal", "begins", replayed=True, blames="misread_agents"),
+    "recovered": EventKind("signal", "ends", replayed=True),
     "silent": EventKind("link", "begins", replayed=True),
     "heard": EventKind("link", "ends", replayed=True),
     "cut": EventKind("network", "begins", scripted=True),

@@ -247,6 +247,7 @@ class Session:
             flushed=life.received >= life.echo.batches_sent and not report.backlog,
             confirmed=last.confirmed if report.listeners is None else report.listeners,
             peers=report.peers,
+            signal=report.signal,
             hold=report.hold,
             horizon=report.horizon,
             round_trip=min(self.pace.heartbeat, report.round_trip / 1000),

@@ -15,6 +15,7 @@ from minergy.coordinator.members.phase_transitions import Phase
 from minergy.coordinator.members.shutdown import Shutdown
 from minergy.coordinator.resuming import UnfinishedRun, end_resumability, make_resumable
 from minergy.coordinator.session import Session
+from minergy.model.signals.readings import check_sources
 from minergy.node.processes.options import check_system
 from minergy.recording.files.folder import how_to_resume
 from minergy.recording.writing.recorder import Job, Recorder
@@ -54,6 +55,8 @@ async def supervise(
             "use numbers, text, and lists or dictionaries of them"
         )
     scenario.check_sendable()
+    if launcher.starts_all:  # else a program may bring an agent's signal
+        check_sources(scenario.plan)
     check_system()
     allow_descriptors(2 * scenario.graph.agents)
 

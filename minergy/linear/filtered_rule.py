@@ -57,6 +57,8 @@ class Rule(ABC):
         drive = self._given("Q", lambda: np.maximum(process, own * speed**2))
 
         def tracking() -> Floats:
+            if plan.signals and not any(intensities(plan, role).any() for role in ("sensor", "link")):
+                return np.ones(len(own))  # there is nothing to smooth, and any less would only lag
             wavering = np.maximum(0, drive - process) + rate**2 * link / self._connectivity
             lag = np.maximum(np.sqrt(wavering / process) - 1, 1e-300)
             capped: Floats = np.minimum(0.5, -np.expm1(-rate * h / lag))

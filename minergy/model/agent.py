@@ -19,9 +19,10 @@ from minergy.model.plants.base import Plant
 from minergy.model.plants.response import ResponseCheck
 from minergy.model.plants.robot import DeviceFault, Robot
 from minergy.model.radio.send_queue import SendQueue
+from minergy.model.signals.sensor import Sensor
 
 Checkpoint = dict[str, Any]
-"""`state`, each law's memory under `laws`, a leader's `route`, a radio's `queue`, and the `plant`'s own."""
+"""`state`, each law's memory under `laws`, a leader's `route`, a radio's `queue`, `sensor` and `plant`."""
 DeviceCall = Callable[[str], contextlib.AbstractContextManager[Any]]
 """Is entered with "starting" or "stopping" for as long as the plant does that."""
 
@@ -35,7 +36,10 @@ class Agent(Dynamics):
         now: int,
         checkpoint: bytes | None = None,
         device_call: DeviceCall = contextlib.nullcontext,
+        *,
+        replayed: bool = False,
     ) -> None:
+        """Start in round `now`. An agent that is `replayed` asks no device for its signal."""
         self._device_call = device_call
         self.name = plan.agents.names[0]
         self._offsets: list[float] = plan.agents.offsets[0].tolist()
@@ -44,6 +48,9 @@ class Agent(Dynamics):
         self._listeners = plan.listener_names if MessageLayout.of(plan).by_link else None
         self._silence = [nan] * MessageLayout.of(plan).width
         self._plant: Plant | None = None
+        self._body: Plant | None = None
+        """The plant, unless that only reads a signal."""
+        self.sensor: Sensor | None = None
         self._queue = SendQueue.of(plan)
         self._one_message = plan.one_message_a_frame
         self.halts: list[tuple[int, str | None]] = []
@@ -54,18 +61,27 @@ class Agent(Dynamics):
         saved: Checkpoint | None = packing.unpack(checkpoint) if checkpoint else None
         try:
             state = saved["state"] if saved else plan.agents.state[0].tolist()
+            state, signal = self._start_plant(plan, state, saved), None
+            if plan.signals:
+                asked = self._plant and plan.signals.from_plant[0] and not replayed
+                device = self._plant.signal if self._plant and asked else None
+                self.sensor = Sensor(plan, device, saved["sensor"] if saved else None)
+                signal = plan.signals.first[0].tolist() if replayed else self.sensor.first_reading(now)
+                state = signal if plan.signals.sets_state[0] and not (saved or self._body) else state
             # One that has never played takes its first estimate from round 0, however late it comes.
-            super().__init__(plan, self._start_plant(plan, state, saved), now if saved else 0)
-            self.law = start_law(LawSetup.of(plan), self.first_estimates)
+            super().__init__(plan, state, now if saved else 0)
+            self.law = start_law(LawSetup.of(plan), self.first_estimates, signal)
             if saved:
                 self.law.restore(saved)
                 if self._queue:
                     self._queue.restore(saved.get("queue"))
-            self._robot = self._plant if isinstance(self._plant, Robot) else None
+            self._robot: Robot | None = self._plant if isinstance(self._plant, Robot) else None
         except Exception as error:
             raise self._failure(error) from error
-        real = plan.agents.has_hardware
-        self._response = ResponseCheck(plan.step, is_robot=bool(self._robot)) if real else None
+        real = plan.agents.has_hardware and self._body
+        self._response: ResponseCheck | None = (
+            ResponseCheck(plan.step, is_robot=bool(self._robot)) if real else None
+        )
 
     @property
     def warnings(self) -> list[str]:
@@ -92,6 +108,8 @@ class Agent(Dynamics):
     def measure(self, now: int) -> Message:
         """Measure, and give this round's message; if the law sends by link, each listener's in turn."""
         try:
+            if self.sensor:
+                self.law.read(self.sensor.read(now))
             outgoing = self.law.send(now, self.sense(now))
             if self._one_message and tells_listeners_apart(outgoing):
                 raise ValueError(
@@ -131,14 +149,14 @@ class Agent(Dynamics):
             self.control, self._taken = controls, (links, heard, messages)
             for coordinate in self.coordinates:
                 rate = controls[coordinate.index] + coordinate.process_noise[at]
-                if self._plant:
+                if self._body:
                     rates.append(rate)
                 else:
                     coordinate.state += self._step * rate
-            if self._plant:
+            if self._body:
                 if not all(map(isfinite, rates)):
                     raise ValueError(f"the control {rates} is not finite, and is kept from the plant")
-                self._plant.actuate(_as_given(rates))
+                self._body.actuate(_as_given(rates))
                 if self._response and self._robot and self._robot.halted:
                     self._response.reset()
                 elif self._response:
@@ -150,8 +168,8 @@ class Agent(Dynamics):
         """Return the row of the trace: each coordinate's state and estimate in turn."""
         row: list[float] = []
         try:
-            if self._plant:
-                for coordinate, sensed in zip(self.coordinates, self._read_plant(self._plant), strict=True):
+            if self._body:
+                for coordinate, sensed in zip(self.coordinates, self._read_plant(self._body), strict=True):
                     coordinate.state = sensed
             for coordinate in self.coordinates:
                 row.append(coordinate.state)
@@ -164,13 +182,15 @@ class Agent(Dynamics):
         try:
             state = [coordinate.state for coordinate in self.coordinates]
             saved = {"state": state, **self.law.save(), "plant": self._plant.save() if self._plant else None}
+            if self.sensor:
+                saved["sensor"] = self.sensor.save()
             return packing.pack(saved | {"queue": self._queue.save()} if self._queue else saved)
         except Exception as error:
             raise self._failure(error) from error
 
     def stop(self) -> None:
         """Make the plant safe, once."""
-        plant, self._plant = self._plant, None
+        plant, self._plant, self._body = self._plant, None, None
         if plant:
             try:
                 with self._device_call("stopping"):
@@ -188,6 +208,9 @@ class Agent(Dynamics):
             self._plant = build(self.name, plan.step, initial, chosen["parameters"])
             if saved and saved["plant"] is not None:
                 self._plant.restore(saved["plant"])
+            if plan.signals and build.sense is Plant.sense and build.signal is not Plant.signal:
+                return state
+            self._body = self._plant
             return self._read_plant(self._plant)
 
     def _read_plant(self, plant: Plant) -> list[float]:

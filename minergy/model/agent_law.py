@@ -17,6 +17,7 @@ from minergy.model.laws.base import AgentInfo, Heard, Number, Protocol
 from minergy.model.laws.declarations import Law
 from minergy.model.messages import Message, MessageLayout
 from minergy.model.plan import Plan
+from minergy.model.signals.following import running_law
 from minergy.model.steering import Route, limited
 
 Outgoing = Message | dict[str, Message]
@@ -39,6 +40,7 @@ class LawSetup:
     listener_names: list[str]
     max_speed: float = inf
     route: dict[str, Any] | None = None
+    follows_signals: bool = False
 
     @classmethod
     def of(cls, plan: Plan) -> Self:
@@ -57,10 +59,11 @@ class LawSetup:
             listener_names=list(plan.listener_names),
             max_speed=float(agents.max_speed[0]),
             route=agents.route.of(0),
+            follows_signals=plan.signals is not None,
         )
 
     def info(self, coordinate: int) -> AgentInfo:
-        kept_back = ("protocol", "seed", "max_speed", "route")
+        kept_back = ("protocol", "seed", "max_speed", "route", "follows_signals")
         told = {name: value for name, value in vars(self).items() if name not in kept_back}
         draws = RoundDraws(self.seed, self.name, coordinate)
         return AgentInfo(**told, coordinate=coordinate, listeners=len(self.listener_names), draws=draws)
@@ -71,15 +74,17 @@ def tells_listeners_apart(outgoing: Outgoing) -> bool:
     return isinstance(outgoing, dict) and len({repr(message) for message in outgoing.values()}) > 1
 
 
-def start_law(setup: LawSetup, estimates: list[float]) -> "AgentLaw":
-    return (_WholeVectorLaw if find_law(setup.protocol).whole_vectors else AgentLaw)(setup, estimates)
+def start_law(setup: LawSetup, estimates: list[float], signal: list[float] | None = None) -> "AgentLaw":
+    """Start it. Under signals its first reading is `signal`, or else the estimate."""
+    adapter = _WholeVectorLaw if find_law(setup.protocol).whole_vectors else AgentLaw
+    return adapter(setup, estimates, signal or estimates)
 
 
 class AgentLaw:
     """It runs an instance for each coordinate: `send`, `step`, and `steer` where there is cause."""
 
-    def __init__(self, setup: LawSetup, estimates: list[float]) -> None:
-        law = find_law(setup.protocol)
+    def __init__(self, setup: LawSetup, estimates: list[float], signal: list[float]) -> None:
+        law = running_law(setup.protocol, setup.follows_signals)
         self._setup, self.layout = setup, MessageLayout(setup.protocol, len(estimates))
         self._own_messages, self._plug_in = self.layout.is_computed, setup.protocol not in BUILT_IN
         self._listeners, self._names = set(setup.listener_names), setup.neighbours
@@ -87,6 +92,9 @@ class AgentLaw:
         given = self._for_instances(estimates)
         infos = [setup.info(at) for at in range(len(given))]
         self._draws = [info.draws for info in infos] if self._plug_in else []
+        self._readings = [info.reading for info in infos]
+        if setup.follows_signals:
+            self.read(signal)
         self.instances = list(map(law, infos, given))
         self._each = [(at, law, self.layout.place(at)) for at, law in enumerate(self.instances)]
         self._round = -1
@@ -95,6 +103,11 @@ class AgentLaw:
         """Whether `send` has ever returned messages for more than one listener by name."""
         self.route = Route(setup.route, setup.step) if setup.route else None
         self.is_steered = self.route is not None or isfinite(setup.max_speed)
+
+    def read(self, signal: list[float]) -> None:
+        """Take this round's reading."""
+        for reading, value in zip(self._readings, self._for_instances(signal), strict=True):
+            reading.value = value
 
     def send(self, now: int, shared: list[float]) -> Outgoing:
         """Return the round's messages; the same ones if asked again, as a law may note what it sent."""

@@ -13,6 +13,7 @@ from minergy.model.draws import Keys, address_keys, pair_keys
 from minergy.model.links.impairments import Impairments
 from minergy.model.noise.kinds import NoiseColumn
 from minergy.model.radio.network import Network
+from minergy.model.signals.settings import Signals, SignalTable
 
 
 @dataclass(frozen=True)
@@ -114,6 +115,9 @@ class Plan:
     """In the plan of one agent on a radio that can lose messages, the packed `Network`."""
     one_message_a_frame: bool = False
     """Whether a radio's frames are sized for a plug-in that gives all its listeners the same message."""
+    signals: Signals | None = None
+    signal_table: SignalTable | None = None
+    """It is not packed: an agent is sent its own column, piece by piece."""
 
     @property
     def dimension(self) -> int:
@@ -194,6 +198,7 @@ class Plan:
             listener_names=listeners,
             sender_offsets=self.agents.offsets[links.senders],
             place=agent,
+            signals=self.signals and self.signals[agent : agent + 1],
             radio_network=self._packed_network,
         )
 
@@ -237,12 +242,20 @@ class Plan:
 
     def pack(self) -> dict[str, Any]:
         plain = {one.name: getattr(self, one.name) for one in fields(self)}
-        return plain | {name: plain[name].pack() for name in _TABLES}
+        tables = {name: plain[name] and plain[name].pack() for name in TABLES}
+        return plain | tables | {"signal_table": None}
 
     @classmethod
     def unpack(cls, packed: dict[str, Any]) -> "Plan":
-        tables: dict[str, Any] = {name: table.unpack(packed[name]) for name, table in _TABLES.items()}
+        tables: dict[str, Any] = {
+            name: packed[name] and one.unpack(packed[name]) for name, one in TABLES.items()
+        }
         return cls(**packed | tables)
 
 
-_TABLES: dict[str, type[Table]] = {"agents": Agents, "links": Links, "impairments": Impairments}
+TABLES: dict[str, type[Table]] = {
+    "agents": Agents,
+    "links": Links,
+    "impairments": Impairments,
+    "signals": Signals,
+}

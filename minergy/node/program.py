@@ -26,6 +26,8 @@ class Program:
         self._looping = self._asked = self._over = self._owes_a_stop = False
         self._measurement: list[float] | None = None
         """It is kept until it is answered."""
+        self.signal: Any = NotImplemented
+        """What came with it, as `Plant.signal` gives it."""
         self._control: list[float] | None = None
         """None stands for zero."""
 
@@ -42,12 +44,12 @@ class Program:
             self._changed.wait_for(lambda: self._asked or self._owes_a_stop or self._over)
             return self._asked or self._owes_a_stop
 
-    def exchange(self, measurement: list[float]) -> list[float] | None:
+    def exchange(self, measurement: list[float], signal: Any) -> list[float] | None:
         with self._changed:
             if self._owes_a_stop or not self._asked:
                 self._owes_a_stop = False
                 return None
-            self._measurement, self._asked = measurement, False
+            self._measurement, self.signal, self._asked = measurement, signal, False
             self._changed.notify_all()
             self._changed.wait_for(lambda: self._measurement is None or self._over)
             return self._control
@@ -65,7 +67,9 @@ class Program:
         with self._changed:
             self.plan, self._patience = plan, patience
             self._changed.notify_all()
-        return replace(plan, agents=replace(plan.agents, plant=Choice([plant], np.zeros(1, np.int64))))
+        agents = replace(plan.agents, plant=Choice([plant], np.zeros(1, np.int64)))
+        signals = plan.signals and replace(plan.signals, from_plant=np.ones(1, bool))
+        return replace(plan, agents=agents, signals=signals)
 
     def await_loop(self) -> None:
         """Wait for the program's loop, so that the run does not start while it is setting itself up."""
@@ -104,6 +108,9 @@ class Program:
 class ProgramPlant(Plant):
     def sense(self) -> Any:
         return self.parameters["program"].take_measurement()
+
+    def signal(self) -> Any:
+        return self.parameters["program"].signal
 
     def actuate(self, control: Any) -> None:
         self.parameters["program"].answer(np.ravel(control).tolist())

@@ -18,6 +18,7 @@ TITLES = {
     "settling_time": "settling time (s)",
     "error": "error from average",
     "messages": "messages sent",
+    "tracking_error": "tracking error (rms)",
 }
 TRAFFIC = {"bytes_per_second": "bytes per s", "airtime": "airtime"}
 _FIGURES = {
@@ -31,7 +32,7 @@ _FIGURES = {
     "wander": "wander (variance per s)",
 }
 _SENSES = {MEAN_SQUARE: " in mean square", TYPICAL_RUN: " in a typical run", MEAN_LINKS: " on mean links"}
-_MOTION = {"tracking_error": "tracking error (rms)", "closest_approach": "closest approach"}
+_MOTION = {"tracking_error": TITLES["tracking_error"], "closest_approach": "closest approach"}
 _DETAILS: dict[str, Callable[[dict[str, Any]], str]] = {
     "bound on the distance": lambda figures: number((figures["bound"] or {}).get("distance")),
     "modes: zero, decaying, growing": lambda figures: _modes(figures["spectrum"]),
@@ -45,13 +46,22 @@ def prediction_lines(prediction: dict[str, Any], *, continuous: bool = False) ->
     rows = [[title, _figure(prediction, key)] for key, title in _FIGURES.items()]
     if least := prediction["lower_bound"]:
         rows.insert(list(_FIGURES).index("disagreement") + 1, ["lower bound, for any law", number(least, 6)])
-    if floor := prediction["floor"]:
+    if (floor := prediction["floor"]) and not prediction["signals"]:
         rows.append(["spread at the floor", f"{number(floor['spread'])}{_mark(prediction, 'floor')}"])
     for key, title in _MOTION.items():
         if (found := (prediction["simulated"] or {}).get(key)) and found["mean"] is not None:
             mean, low, high = without_residue([found[end] for end in ("mean", "low", "high")], resolution)
             ends = None if low is None else [max(0.0, low), high]
             rows.append([title, f"{number(mean)}{margin_in_words(ends)} (by {SIMULATION})"])
+    if prediction["signals"] and (error := prediction["tracking_error"]):
+        rows.append(
+            [
+                "tracking error (peak)",
+                f"{number(without_residue(error['peak'], resolution))} (by {SIMULATION})",
+            ]
+        )
+    if least := prediction["tracking_bound"]:
+        rows.append(["rms of one central filter", number(least)])
     rows += [[title, show(prediction)] for title, show in _DETAILS.items()]
     # Beside figures for links that are not perfect, the paper's would be a second, wrong answer.
     paper, modes = prediction["continuous"], prediction["spectrum"] or {}
@@ -130,7 +140,13 @@ def _verdict(prediction: dict[str, Any]) -> str:
         return f"Stable, but its {prediction['groups']:,} groups cannot agree{_mark(prediction, 'stable')}."
     digits = 6 if prediction["sources"].get("consensus") == THEORY else 3
     when = "" if prediction["settling_time"] is None else f" after {number(prediction['settling_time'], 3)} s"
-    if prediction["outcome"] == AT_FLOOR:
+    if prediction["signals"] and (prediction["detail"] or prediction["outcome"] == AGREED):
+        verdict = (
+            f"Stable, but {outcome_in_words(prediction)}"
+            if prediction["detail"]
+            else f"Stable: the agents follow the signals' mean{when}"
+        )
+    elif prediction["outcome"] == AT_FLOOR:
         verdict = f"Stable, but {outcome_in_words(prediction)}{when}" + (
             f", near {number(value, digits)}" if value else ""
         )
@@ -139,7 +155,7 @@ def _verdict(prediction: dict[str, Any]) -> str:
     else:
         verdict = "Stable" + (f", but {SETTLING} at the end" if prediction["outcome"] == SETTLING else "")
     if floor:
-        verdict += f"; {floor_in_words(floor, prediction['tolerance'])}"
+        verdict += f"; {floor_in_words(floor, prediction['tolerance'], prediction['signals'])}"
     verdict += f"{_mark(prediction, 'stable', 'consensus', 'settling_time', 'floor')}."
     if _drifts(prediction):
         verdict += f" The value drifts by {number(prediction['drift'], 3)} per second."
@@ -163,13 +179,17 @@ def _modes(spectrum: dict[str, Any] | None) -> str:
 
 def tuning_lines(tuning: dict[str, Any], asked: float) -> list[str]:
     mark = "" if tuning["source"] == THEORY else f" (by {tuning['source']})"
-    rows = [["before", _objective(tuning["before"], asked)], ["after", _objective(tuning, asked)]]
+    key, name = ("tracking_error", "tracking error") if "tracking_error" in tuning else ("disagreement",) * 2
+    rows = [
+        [when, _objective(one["rate"], one[key], name, asked)]
+        for when, one in (("before", tuning["before"]), ("after", tuning))
+    ]
     if margin := tuning["margin"]:
         rows.append(
             ["margin", f"still stable with {' or '.join(tuning['margin_of'])} {margin:.0%} higher or lower"]
         )
     if tuning["simulated"] and tuning["simulated"]["high"] is not None:
-        rows.append(["simulated", f"disagreement {interval_in_words(tuning['simulated'])}"])
+        rows.append(["simulated", f"{name} {interval_in_words(tuning['simulated'])}"])
     rows += [
         ["parameters", settings_in_words(tuning["parameters"])],
         ["step", f"{tuning['step']:g} s, for all these figures"],
@@ -177,25 +197,21 @@ def tuning_lines(tuning: dict[str, Any], asked: float) -> list[str]:
     ]
     reached = f"a decay rate of {number(tuning['rate'])} per second{mark}"
     if tuning["rate"] is None:
-        return [f"Disagreement {number(tuning['disagreement'])}{mark}.", *aligned(rows)]
-    if tuning["disagreement"] is None:
-        return [f"Tuned to {reached}; its disagreement could not be found.", *aligned(rows)]
+        return [f"{name.capitalize()} {number(tuning[key])}{mark}.", *aligned(rows)]
+    if tuning[key] is None:
+        return [f"Tuned to {reached}; its {name} could not be found.", *aligned(rows)]
     sampled = tuning["source"] == SAMPLING and tuning["interval"]
-    size = interval_in_words(tuning["interval"]) if sampled else number(tuning["disagreement"])
-    return [f"Disagreement {size} at {reached}.", *aligned(rows)]
+    size = interval_in_words(tuning["interval"]) if sampled else number(tuning[key])
+    return [f"{name.capitalize()} {size} at {reached}.", *aligned(rows)]
 
 
-def _objective(objective: dict[str, Any], asked: float) -> str:
-    if objective["rate"] is not None and objective["rate"] <= 0:
+def _objective(rate: float | None, size: float | None, name: str, asked: float) -> str:
+    if rate is not None and rate <= 0:
         return "unstable"
-    if objective["rate"] is None:
-        size = objective["disagreement"]
-        return "no decay rate could be found" if size is None else f"disagreement {number(size)}"
-    slow = ", which is too slow" if is_slower(objective["rate"], asked) else ""
-    size = (
-        "" if objective["disagreement"] is None else f"disagreement {number(objective['disagreement'])} at "
-    )
-    return f"{size}a rate of {number(objective['rate'])}{slow}"
+    if rate is None:
+        return "no decay rate could be found" if size is None else f"{name} {number(size)}"
+    slow = ", which is too slow" if is_slower(rate, asked) else ""
+    return f"{name} {number(size)} at " * (size is not None) + f"a rate of {number(rate)}{slow}"
 
 
 def settings_in_words(parameters: dict[str, float]) -> str:

@@ -4,9 +4,13 @@ from collections.abc import Iterator
 
 from minergy.analysis.comparison.variant import Variant
 from minergy.analysis.comparison.varied import as_text
+from minergy.analysis.monte_carlo.trials import TRACKING
 from minergy.common.phrases import amount, number
 from minergy.outputs.analysis_text import TITLES, TRAFFIC, aligned, interval_in_words, settings_in_words
+from minergy.recording.verdict.following import OFF_TARGET
 from minergy.recording.verdict.outcome import AT_FLOOR
+
+_MOST_RANKED = 10
 
 
 def title_of(measure: str) -> str:
@@ -23,6 +27,10 @@ def comparison_lines(variants: list[Variant], width: int = 80) -> list[str]:
             f" from {key} = {as_text(variants[0].settings[key])}" for key in _contrasted(paired[0])
         )
         lines += [f"Differences{against}, seed by seed:", *_fitted(_table_of_differences(paired), width)]
+    if variants[0].rank and len(variants) > 1:
+        best = sorted(variants, key=lambda one: one.rank or 0)[:_MOST_RANKED]
+        rows = [[f"{one.rank}.", one.label, _mean(one, TRACKING)] for one in best]
+        lines += ["Ranked by the tracking error:", *aligned(rows)]
     tuned = [f"  {one.label} is tuned to {settings_in_words(one.tuned)}" for one in variants if one.tuned]
     return [*lines, *tuned]
 
@@ -75,7 +83,10 @@ def _mean(variant: Variant, name: str) -> str:
 
 
 def _counts(variant: Variant) -> str:
-    words, counts = {AT_FLOOR: "at a floor"}, variant.measured["outcomes"].items()
+    words, counts = (
+        {AT_FLOOR: OFF_TARGET if variant.follows_signals else "at a floor"},
+        variant.measured["outcomes"].items(),
+    )
     return ", ".join(f"{count:,} {words.get(word, word)}" for word, count in counts if count)
 
 

@@ -20,7 +20,8 @@ from minergy.common.phrases import (
 from minergy.recording.summary import FloorFields, RealtimeFields, Requirement, Summary, TrafficFields
 from minergy.recording.verdict.convergence import least_disagreement
 from minergy.recording.verdict.details import OFFSET, OSCILLATION, RUNAWAY, TOO_SHORT
-from minergy.recording.verdict.outcome import AGREED, AT_FLOOR, DIVERGED, SPLIT
+from minergy.recording.verdict.following import OFF_TARGET, WALKING_AWAY
+from minergy.recording.verdict.outcome import AGREED, AT_FLOOR, DIVERGED, SETTLING, SPLIT
 
 LEFT = ("no agent is left", "one agent is left, with no one to agree with")
 """The words for a split network, by the number of its groups."""
@@ -29,6 +30,8 @@ _DETAILS = {
     OSCILLATION: "in an undamped swing",
     RUNAWAY: "running away",
     TOO_SHORT: "too short to tell",
+    OFF_TARGET: "off the signals' mean",
+    WALKING_AWAY: "walking away from the signals' mean",
 }
 
 
@@ -67,11 +70,19 @@ def _facts(summary: Summary) -> Iterator[Line | Box]:
     settled = summary["settling_time"]
     yield Box("Settling time", "-" if settled is None else f"{number(settled)} s", outcome_in_words(summary))
     mean = _length(summary, final["mean"] or None)
-    yield Box("Final mean", mean, expected("consensus", _length))
-    floor, tolerance = summary["floor"], f"tolerance {number(summary['tolerance'], 3)}"
+    goal = final.get("signal_mean")
     yield Box(
-        "Noise floor" if floor else "Final spread", _length(summary, (floor or final)["spread"], 3), tolerance
+        "Final mean",
+        mean,
+        f"of the signals {_length(summary, goal)}" if goal else expected("consensus", _length),
     )
+    floor, tolerance = summary["floor"], f"tolerance {number(summary['tolerance'], 3)}"
+    if not goal:
+        yield Box(
+            "Noise floor" if floor else "Final spread",
+            _length(summary, (floor or final)["spread"], 3),
+            tolerance,
+        )
 
     rate, realtime = summary["timing"]["rounds_per_second"], summary.get("realtime")
     pace = f"{rate:,.0f} per second" if rate else ""
@@ -103,7 +114,7 @@ def _facts(summary: Summary) -> Iterator[Line | Box]:
         rms, peak = _length(summary, error["rms"], 3), _length(summary, error["peak"], 3)
         if error["rms"] is not None:
             yield Line("tracking", f"error {rms} rms over the second half, and at most {peak}")
-        yield Box("Tracking error", rms, f"at most {peak}")
+        yield Box("Tracking error", rms, f"at most {peak}" + f"; {tolerance}" * bool(goal))
     if closest := summary.get("closest_approach"):
         (one, other), distance = closest["agents"], _length(summary, closest["distance"], 3)
         where = f'between "{one}" and "{other}" at {number(closest["time"], 6)} s'
@@ -271,11 +282,11 @@ def _squares(summary: Summary, value: float | None) -> str:
     return number(without_residue(value, least_disagreement(summary.get("resolution"), summary["agents"])))
 
 
-def floor_in_words(floor: FloorFields, tolerance: float | None) -> str:
+def floor_in_words(floor: FloorFields, tolerance: float | None, of_signals: bool = False) -> str:
     share = floor["within"]
     how_often = "never" if share < 0.005 else "always" if share == 1 else f"{int(100 * share)}% of the time"
     return (
-        f"the spread stays around {number(floor['spread'], 3)}, "
+        f"the {'largest error' if of_signals else 'spread'} stays around {number(floor['spread'], 3)}, "
         f"{how_often} within the tolerance of {number(tolerance, 3)}"
     )
 
@@ -289,6 +300,8 @@ def _outcome(summary: Summary, ended: str) -> str:
     outcome, floor, tolerance = summary["outcome"], summary["floor"], summary["tolerance"]
     apart = _length(summary, summary["final"]["spread"], 3)
     spread = f"the spread is {apart} against a tolerance of {number(tolerance, 3)}"
+    if summary.get("signals") and outcome in (AGREED, AT_FLOOR, SETTLING):
+        return _outcome_of_following(summary, ended)
     if (detail := summary.get("detail")) == RUNAWAY:
         mean = _length(summary, summary["final"]["mean"], 3)
         return f"running away at {ended}: the states' mean is {mean}, and {spread}"
@@ -317,6 +330,17 @@ def _outcome(summary: Summary, ended: str) -> str:
     return f"{outcome_words} at {ended}: {spread}"
 
 
+def _outcome_of_following(summary: Summary, ended: str) -> str:
+    error, floor, tolerance = summary["tracking_error"], summary["floor"], summary["tolerance"]
+    last = _length(summary, error and error["final"], 3)
+    how = f"the largest error is {last} against a tolerance of {number(tolerance, 3)}"
+    if floor and without_residue(floor["spread"], summary.get("resolution")):
+        how = floor_in_words(floor, tolerance, of_signals=True)
+    if summary["outcome"] == AGREED:
+        return f"agreed on the signals' mean after {number(summary['settling_time'], 6)} s; {how}"
+    return f"{outcome_in_words(summary)}{f' at {ended}' * (not floor)}: {how}"
+
+
 def _mean_before_moving(summary: Summary) -> list[float] | None:
     """Return the value that the agents settled on, if they have since left it."""
     if (settled := summary["settled_mean"]) is None:
@@ -327,6 +351,9 @@ def _mean_before_moving(summary: Summary) -> list[float] | None:
 
 
 def _following(summary: Summary) -> str:
+    if goal := summary["final"].get("signal_mean"):
+        own = _place(summary, summary["final"]["mean"])
+        return f"{_at_the_end(summary)}, the signals' mean is {_place(summary, goal)} and the states' {own}"
     if not ((leader := summary.get("leader")) and summary["tracking_error"]):
         return ""
     if (error := summary["tracking_error"]["final"]) is None:
@@ -356,6 +383,7 @@ def _missing(summary: Summary) -> str:
             name for name in summary.get("halted_agents", []) if name not in halted
         ],
         (lasting, f"halted{when}"): halted,
+        (("has", "have"), "had bad readings"): summary.get("misread_agents", []),
         (lasting, "ignored"): summary["ignored_agents"],
     }
     parts = [

@@ -65,12 +65,15 @@ WARNINGS = {
     "others do",
     "not strongly connected": "{law} finds the average only if every agent can reach every other, and here "
     "some cannot",
+    "walks away": "{law} moves away from the signals' mean {cause}, and nothing brings it back"
+    "{other:?; %s keeps it}{none:?; on two-way links, filtered-admm would keep it}",
     "no keys": "without keys, anyone who can reach this network can join, read and inject",
     "keys in memory": "this run's keys exist only in memory, so it cannot be resumed if this process is lost",
-    # During a run; the first three have the names of their events
+    # During a run; the first four have the names of their events
     "lost": 'agent "{agent}" was lost: {reason}',
     "stalled": 'agent "{agent}" stalled in round {round:,}, and missed the next {rounds:,}',
     "halted": 'agent "{agent}" was commanded zero: {reason}',
+    "misread": 'agent "{agent}" held its last reading in round {round:,}: {reason}',
     "from agent": 'agent "{agent}" {text}',
     "links do not connect": 'agent "{agent}" cannot join while some of its links do not connect; check '
     "firewalls, --bind and --advertise",

@@ -42,11 +42,19 @@ def conditions_in(table: Table, select: str | None) -> dict[int, str]:
     return {table.named(title): name.strip() for title, _, name in parts}
 
 
+def _words(title: str) -> set[str]:
+    return {_SUFFIX.sub("", word) for word in name_words(title)} - {""} or {"id"}
+
+
+def is_source_title(title: str) -> bool:
+    return all(map(_DEVICE.fullmatch, _words(title)))
+
+
 def source_columns(table: Table, columns: Iterable[int], filled: int | None = None) -> list[int]:
     """Find the columns that are headed as sources and name several, in the rows that have a value."""
     found = []
     for column in (column for column in columns if table.header and table.header[column]):
-        words = {_SUFFIX.sub("", word) for word in name_words(table.title(column))} - {""} or {"id"}
+        words = _words(table.title(column))
         if not all(_DEVICE.fullmatch(word) or _IF_WORDS.fullmatch(word) for word in words):
             continue
         names = {row[column] for row in table.rows if filled is None or row[filled]} - {""}

@@ -58,6 +58,8 @@ class Steps:
     """Like `ages`: where a sender that stepped kept silent; None if none did."""
     out_of_range: Flags | None = None
     """Like `ages`: where a sender that stepped had its receiver too far away, or down; None if none were."""
+    readings: Floats | None = None
+    """Shape (count, dimension, agents): the signals that devices gave, NaN for others; None if none did."""
     tally: Tally | None = None
     """That of `ages`, if the back end has counted as it went."""
 
@@ -111,3 +113,7 @@ class Block:
     """Round, agent and reason, where a simulated robot was halted; with no reason, where it may move."""
     control: Floats | None = None
     """Like `state`: what each step applied, before any process noise. None unless the plan records it."""
+    signal: Floats | None = None
+    """Like `state`: the true signals, or a device's readings. None unless the plan has signals."""
+    misreads: list[tuple[int, int, str | None]] = field(default_factory=list)
+    """Round, agent and reason, where a device's readings turned bad; with no reason, good again."""

@@ -4,7 +4,7 @@ An unfinished run's summary.json has only those that are known at the start, and
 those that are marked `newer`. A number that does not exist is NaN while it is computed, and None once stored.
 """
 
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 from minergy.recording.files.manifest import Manifest
 
@@ -13,6 +13,7 @@ class FinalFields(TypedDict):
     mean: list[float]
     spread: float
     disagreement: float
+    signal_mean: NotRequired[list[float]]
 
 
 class SteadyFields(TypedDict):
@@ -140,4 +141,6 @@ class Summary(VerdictFields, total=False):
     requirements: list[Requirement] | None  # None unless the run has played to its end
     traffic: TrafficFields
     real_links: bool  # only if so
+    signals: bool  # only if so, like the next
+    misread_agents: list[str]
     engine: str  # only in a simulation or a replay

@@ -20,7 +20,8 @@ def side_by_side(plans: Sequence[Plan]) -> Plan:
     moved = np.repeat(np.arange(len(plans)) * len(first.agents.keys), len(first.links.keys))
     links = replace(links, senders=links.senders + moved, receivers=links.receivers + moved)
     impairments, seeds = stacked([plan.impairments for plan in plans]), [plan.seed for plan in plans]
-    return replace(first, agents=agents, links=links, impairments=impairments, seeds=seeds)
+    signals = first.signals and stacked([plan.signals for plan in plans])
+    return replace(first, agents=agents, links=links, impairments=impairments, seeds=seeds, signals=signals)
 
 
 def apart(block: Block, copies: int) -> Iterator[Block]:
@@ -36,4 +37,5 @@ def apart(block: Block, copies: int) -> Iterator[Block]:
 
     for copy in range(copies):
         steps = replace(block.steps, **{name: share(cells, copy) for name, cells in arrays.items()})
-        yield Block(steps, np.ascontiguousarray(share(block.state, copy)), share(block.estimate, copy))
+        state, signal = share(block.state, copy), None if block.signal is None else share(block.signal, copy)
+        yield Block(steps, np.ascontiguousarray(state), share(block.estimate, copy), signal=signal)

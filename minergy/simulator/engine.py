@@ -14,6 +14,7 @@ from minergy.common.machine import cores
 from minergy.model.laws import plug_ins
 from minergy.model.plan import Plan
 from minergy.model.plants.stand_ins import without_hardware
+from minergy.model.signals.readings import check_sources
 from minergy.recording.blocks import Block, Steps
 from minergy.simulator import numpy_engine
 from minergy.simulator.compiled import library
@@ -75,6 +76,7 @@ class Engine:
 
         Only if it is `to_record` are its steps sure to have their ages.
         """
+        check_sources(self._plan)
         longest = longest or block_length(self._plan)
         if self._kernel and plug_ins(self._plan):  # their blocks are short only since Python is slow
             longest *= 16

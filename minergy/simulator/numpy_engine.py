@@ -12,6 +12,7 @@ from minergy.model.laws import plug_ins
 from minergy.model.links.link_model import NOTHING, Ages, LinkModel
 from minergy.model.messages import MessageLayout
 from minergy.model.plan import Plan
+from minergy.model.signals.readings import Readings
 from minergy.recording.blocks import Block, Steps
 from minergy.simulator.one_by_one import OneByOne
 from minergy.simulator.round_by_round import RoundByRound
@@ -22,6 +23,8 @@ def blocks(
     plan: Plan, deliveries: Iterable[Steps], depth: int | None, network: OneByOne | None = None
 ) -> Generator[Block, None, None]:
     """Run on `deliveries`, whose ages are all below `depth`; with None, the script gives the ages."""
+    if plug_ins(plan) and not network:
+        network = OneByOne(plan, replayed=depth is not None)
     if depth is not None or not plan.is_impaired:
         return _played(plan, network, deliveries, depth or 1)
     model = LinkModel(plan)
@@ -45,7 +48,7 @@ def _played(
     model: LinkModel | None = None,
 ) -> Generator[Block, None, None]:
     """Play the rounds. A link `model` gives their ages one by one."""
-    network = given or (OneByOne(plan) if plug_ins(plan) else Vectorised(plan))
+    network, signals = given or Vectorised(plan), Readings.of(plan)
     post = _MessageHistory(plan, depth)
     shape = plan.agents.state.T.shape
     stop, active = 0, None
@@ -61,12 +64,20 @@ def _played(
             for now, agent, checkpoint in steps.resumptions:
                 resumed[now][agent] = checkpoint
             live = RoundByRound(plan, steps, model) if by_round else None
+            truth = readings = None
+            if signals:
+                truth = signals.scripted(steps.first, steps.count)
+                readings = signals.read(steps.first, truth, steps.readings)
             try:
                 with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
                     for at, now in enumerate(range(steps.first, steps.stop)):
                         active = None if steps.active is None else steps.active[at]
                         ages = None if steps.ages is None else steps.ages[at]
                         network.begin(now, active, resumed.get(now, {}), state[at], estimate[at])
+                        if readings is not None:
+                            network.read(
+                                now, readings[at], None if steps.readings is None else steps.readings[at]
+                            )
                         sent = network.measure(now)
                         ages = live.offered(at, sent, state[at]) if live else ages
                         received = post.deliver(now, sent, ages, orphans.get(now, {}))
@@ -77,15 +88,27 @@ def _played(
             except PluginError:
                 if at:  # the rounds before it are kept, and may show that the run had diverged
                     played = (live.steps() if live else steps).before(now)
-                    yield Block(played, state[:at], estimate[:at], control=control)
+                    block = Block(played, state[:at], estimate[:at], control=control)
+                    yield _with_signals(block, network, signals, truth)
                 raise
             stop = steps.stop
-            yield Block(live.steps() if live else steps, state, estimate, network.take_halts(), control)
+            block = Block(live.steps() if live else steps, state, estimate, network.take_halts(), control)
+            yield _with_signals(block, network, signals, truth)
         state, estimate = np.zeros((2, 1, *shape))
         network.begin(stop, active, {}, state[0], estimate[0])
-        yield Block(Steps(stop, 0), state, estimate)
+        yield Block(Steps(stop, 0), state, estimate, signal=signals.last_truth(stop) if signals else None)
     finally:
         network.stop()
+
+
+def _with_signals(
+    block: Block, network: OneByOne | Vectorised, signals: Readings | None, scripted: Floats | None
+) -> Block:
+    if signals is None or scripted is None:
+        return block
+    given, misreads = network.take_readings(steps := block.steps)
+    truth = signals.judged(scripted[: steps.count], given, steps.active)
+    return replace(block, steps=replace(steps, readings=given), signal=truth, misreads=misreads)
 
 
 class _MessageHistory:

@@ -5,7 +5,7 @@ from typing import Any
 
 from minergy.common.errors import InputError
 from minergy.common.packing import pack
-from minergy.model.plan import Plan
+from minergy.model.plan import TABLES, Plan
 
 _FIXED_TABLES = ("network", "time", "events", "faults", "transport", "radio")
 _REFUSAL = "a replay keeps the recorded deliveries; change it with `minergy simulate`"
@@ -33,7 +33,9 @@ def check_plan(recorded: Plan, changed: Plan, changes: Mapping[str, Any]) -> Non
 
 
 def is_same_plan(first: Plan, second: Plan) -> bool:
-    tables = ("agents", "links", "impairments")
+    tables = [name for name in TABLES if getattr(first, name) and getattr(second, name)]
+    if first.signal_table != second.signal_table:
+        return False
     if any(any(getattr(first, name).differences(getattr(second, name))) for name in tables):
         return False
     left_out = dict.fromkeys([*tables, "record_control"])

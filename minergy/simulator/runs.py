@@ -12,7 +12,8 @@ from minergy.common.errors import InputError, RunFailure
 from minergy.common.event_kinds import is_scripted, kind_of
 from minergy.common.plugins import PluginError, offer_folder
 from minergy.model.plan import Plan
-from minergy.model.plants.stand_ins import stand_ins_in_words
+from minergy.model.plants.stand_ins import stand_ins_in_words, without_hardware
+from minergy.model.signals.readings import check_sources, with_first_readings
 from minergy.recording.blocks import Block
 from minergy.recording.files import folder as files
 from minergy.recording.reading.reader import Recording
@@ -43,6 +44,7 @@ def simulate(job: Job) -> None:
         if job.observer.stop_requested:
             raise KeyboardInterrupt
 
+    check_sources(without_hardware(job.scenario.plan))
     if job.scenario.graph.partial:
         job.observer.note("finding the links that come within range")
     scenario = with_links_in_reach(job.scenario, tend)
@@ -101,14 +103,17 @@ class Replay:
 
     def run(self, job: Job) -> None:
         """Record the replay. `job` must be for its `scenario`."""
-        engine = Engine(self.scenario.plan)
+        given = next(self._recording.steps(1)).readings
+        engine = Engine(
+            self.scenario.plan if given is None else with_first_readings(self.scenario.plan, given)
+        )
         recorder = Recorder(job, "replay", engine=engine.name)
         recorder.summary["lost_agents"] = self._recording.summary["lost_agents"]
         if programs := [event["agent"] for event in self._recording.events if event.get("program")]:
             recorder.warn(Caution("programs played", agents=list(dict.fromkeys(programs))))
         for event in self._recording.events:
             if kind_of(event).replayed and not is_scripted(event):
-                recorder.event(**event)
+                (recorder.fault if kind_of(event).concerns == "signal" else recorder.event)(**event)
         deliveries = self._recording.steps(self._rounds)
         if not self._unchanged:  # values that the recorded law produced mean nothing under another
             deliveries = (replace(steps, orphans=[], resumptions=[]) for steps in deliveries)

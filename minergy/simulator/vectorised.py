@@ -3,17 +3,19 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from minergy.common import packing
 from minergy.model.arrays import Flags, Floats, Integers
 from minergy.model.dynamics import Dynamics
-from minergy.model.laws import BUILT_IN
 from minergy.model.laws.base import AgentInfo, Number
+from minergy.model.laws.declarations import Law
 from minergy.model.plan import Links, Plan
+from minergy.model.signals.following import running_law
 from minergy.model.steering import Route, limited
+from minergy.recording.blocks import Steps
 
 _SPARSE_PAYS = 3_000  # links; with fewer, scipy's call costs more than it saves
 
@@ -95,7 +97,8 @@ class _AllHeard:
 
 class Vectorised(Dynamics):
     def __init__(self, plan: Plan) -> None:
-        agents, links, law = plan.agents, plan.links, BUILT_IN[plan.protocol]
+        agents, links = plan.agents, plan.links
+        law = cast(type[Law], running_law(plan.protocol, plan.signals is not None))
         self._everyone = _AllAgentsInfo(
             name="",
             coordinate=0,
@@ -116,6 +119,7 @@ class Vectorised(Dynamics):
         self._leading = np.isin(np.arange(len(agents.keys)), agents.leaders)
         self._is_steered = plan.is_steered
         self._controls: list[Floats] = []
+        self._readings: Any = [None] * plan.dimension
 
     def begin(
         self, now: int, active: Flags | None, resumed: dict[int, bytes], state: Floats, estimate: Floats
@@ -125,6 +129,10 @@ class Vectorised(Dynamics):
             self._resume(agent, packing.unpack(checkpoint))
         for at, coordinate in enumerate(self.coordinates):
             state[at], estimate[at] = coordinate.state, self.laws[at].estimate
+
+    def read(self, now: int, readings: Floats, recorded: Floats | None) -> None:
+        """Take this round's `readings`, which have what devices gave in a `recorded` run."""
+        self._readings = readings
 
     def measure(self, now: int) -> list[Floats]:
         """Return each value of the messages for every agent; if the law sends by link, for every link."""
@@ -144,6 +152,7 @@ class Vectorised(Dynamics):
             for impairment in self._distortions:
                 parts[0] = impairment.distort(parts[0])
             heard: Any = _AllHeard(now, self._everyone, parts, delivered)
+            self._everyone.reading.value = self._readings[coordinate.index]
             controls.append(law.step(coordinate.own, heard))
         if self._is_steered:
             controls = self._steer(controls, active)
@@ -164,6 +173,10 @@ class Vectorised(Dynamics):
     def take_halts(self) -> list[tuple[int, int, str | None]]:
         """Return none, since only a robot is ever halted."""
         return []
+
+    def take_readings(self, steps: Steps) -> tuple[Floats | None, list[tuple[int, int, str | None]]]:
+        """Return none but the recorded, since only a plant reads a signal of its own."""
+        return steps.readings, []
 
     def stop(self) -> None:
         """Do nothing, since there is no plant to make safe."""

@@ -13,6 +13,7 @@ from minergy.model.laws import BUILT_IN, find_law
 from minergy.model.laws.base import AgentInfo, Protocol
 from minergy.model.laws.declarations import Law
 from minergy.model.plan import Plan
+from minergy.model.signals.following import running_law
 from minergy.model.steering import excess
 from minergy.tracer.blind_spots import outside_state, refuse_type_tests
 from minergy.tracer.surroundings import Addressed, Prepared, SymbolicAgent, SymbolicHeard
@@ -36,7 +37,7 @@ class Program:
     step    reads `own`, and by link `came`, `heard0`, `heard1`...; it writes `control`
     steer   reads `control`, `wanted` with its length `squared`, and `leading`; it writes `control`
 
-    All but the first may also read `now`, the round.
+    All may also read `signal`, if the plan has signals, and all but the first `now`, the round.
     """
 
     parts: dict[str, Assignments]
@@ -115,13 +116,15 @@ def _text(program: Program) -> list[object]:
 
 class _Tracer:
     def __init__(self, plan: Plan, with_links: bool) -> None:
-        self._plan, self._with_links, self._class = plan, with_links, find_law(plan.protocol)
+        self._plan, self._with_links = plan, with_links
+        self._class = running_law(plan.protocol, plan.signals is not None)
         self._shape = Shape(len(plan.agents.keys), plan.links.receivers)
         self._variables: dict[str, Value] = {}
         self._memory: dict[str, Value] = {}
         if self._class.whole_vectors:
             raise Untraceable("a law with whole_vectors is not traced")
         self._agent = SymbolicAgent(plan, self._class, self._shape)
+        self._agent.signal = self._variable("signal") if plan.signals else None
         self._law = self._class(cast(AgentInfo, self._agent), self._variable("own"))
         self._agent.round = self._variable("now")
         self._attributes = dict(vars(self._law))

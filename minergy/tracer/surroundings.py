@@ -43,6 +43,7 @@ class SymbolicAgent:
         agents, links, self._shape = plan.agents, plan.links, shape
         self.step = plan.step
         self.round: Any = 0
+        self.signal: Any = None
         self.parameters: Mapping[str, Any] = MappingProxyType(
             {name: self._parameter(agents.parameters, name) for name in law.defaults}
         )

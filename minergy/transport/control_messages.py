@@ -75,9 +75,13 @@ class Tick:
     kept: int = 0
     echo: Echo | None = None
     time: float | None = None
+    signal: tuple[int, bytes] | None = None
+    """A round, and the agent's signal from there on, if it has asked for that."""
 
     def to_wire(self) -> Control:
         fields = vars(self) | {"echo": self.echo and list(self.echo)}
+        if not self.signal:
+            del fields["signal"]
         if self.peers:
             version, peers, lives = self.peers
             fields["peers"] = [version, {agent: list(peer) for agent, peer in peers.items()}, lives]

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from minergy.analysis import progress
-from minergy.analysis.comparison.variant import Steady, Values, Variant
+from minergy.analysis.comparison.variant import Steady, Values, Variant, ranked
 from minergy.analysis.comparison.varied import MOST_VARIANTS, Varied, baselines, label_of
 from minergy.analysis.laws import THEORIES
 from minergy.analysis.monte_carlo.trials import Outcome, trials_of
@@ -23,6 +23,8 @@ from minergy.common import limits
 from minergy.common.cautions import Caution
 from minergy.common.errors import InputError
 from minergy.model.laws import BUILT_IN
+from minergy.model.plants.stand_ins import without_hardware
+from minergy.model.signals.readings import check_sources
 from minergy.recording.verdict.criteria import criteria_of, leaves_a_floor
 from minergy.recording.verdict.running_verdict import groups_at_the_end
 from minergy.recording.verdict.steady_state import SecondHalf, estimate
@@ -67,6 +69,8 @@ class Runner:
                 scenarios[at], tuned[at] = self._tuned(one, rate)
         is_open = [one.spec.time.duration is None for one in scenarios]
         scenarios = _on_one_clock(scenarios, self.note, self.warn)
+        for one in scenarios:
+            check_sources(without_hardware(one.plan))
         batch = Batch(scenarios, [*map(self._predicted, scenarios, settings)], seeds)
         steady: dict[int, Steady | None] = {}
         own: list[dict[str, Values]] = [{} for _ in scenarios]
@@ -80,6 +84,8 @@ class Runner:
                     found.append(Variant(*given, outcomes, floor, one.spec.require.share, own[at]))
                     if found[-1].is_unsteady and _has_a_floor(one):
                         self.warn(Caution("not steady", variant=found[-1].label))
+            if any(one.plan.signals for one in scenarios):
+                found = ranked([replace(one, follows_signals=True) for one in found])
             places = baselines([one.settings for one in found])
             return [
                 one if at is None else replace(one, baseline=found[at])

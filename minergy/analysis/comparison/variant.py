@@ -1,14 +1,14 @@
 """A variant holds each seed's run, and sums them up."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from minergy.analysis.comparison.varied import label_of
-from minergy.analysis.monte_carlo.trials import MEASURES, Outcome, summarise
+from minergy.analysis.monte_carlo.trials import MEASURES, TRACKING, Outcome, summarise
 from minergy.model.arrays import Floats
 from minergy.recording.verdict.confidence_intervals import Interval, interval, numbers
 from minergy.recording.verdict.convergence import least_disagreement, model_time
@@ -19,7 +19,7 @@ TAKEN_NAMES = {
     *MEASURES,
     *OUTCOMES,
     *("settings", "tuned", "step", "rounds", "runs", "converged", "outcomes", "outcome", "seed", "steady"),
-    *("baseline", "differences", "requirements", "met", "share_met"),
+    *("baseline", "differences", "requirements", "met", "share_met", "rank"),
 }
 """A user's measure stands among these fields."""
 
@@ -51,10 +51,19 @@ class Variant:
     own: dict[str, Values] = field(default_factory=dict)
     """The user's measures."""
     baseline: "Variant | None" = None
+    follows_signals: bool = False
+    """Whether any variant of the comparison does."""
+    rank: int | None = None
+    """From 1, by the tracking error under signals."""
+
+    @property
+    def measures(self) -> tuple[str, ...]:
+        """The built-in ones, the most telling first."""
+        return (TRACKING, *MEASURES) if self.follows_signals else MEASURES
 
     @cached_property
     def values(self) -> dict[str, Values]:
-        found = {name: {one.seed: getattr(one, name) for one in self.outcomes} for name in MEASURES}
+        found = {name: {one.seed: getattr(one, name) for one in self.outcomes} for name in self.measures}
         if self.steady:
             each = dict(zip(self.steady.seeds, self.steady.estimate.each.tolist(), strict=True))
             found["disagreement"] = {one.seed: each.get(one.seed) for one in self.outcomes}
@@ -62,7 +71,11 @@ class Variant:
 
     @cached_property
     def measured(self) -> dict[str, Any]:
-        own = {name: interval(values.values()) for name, values in self.own.items()}
+        own = {
+            name: interval(values.values())
+            for name, values in self.values.items()
+            if name in (TRACKING, *self.own)
+        }
         steady = {"disagreement": self.steady.estimate.interval} if self.steady else {}
         return {**summarise(self.outcomes), **steady, **own}
 
@@ -158,11 +171,23 @@ class Variant:
             "traffic": self.traffic,
             **self.measured,
             "steady": {"since": since, "rounds": self.steady.rounds if self.steady else self.rounds},
+            **({"rank": self.rank} if self.follows_signals else {}),
             "baseline": self.baseline and self.baseline.settings,
             "differences": self.differences,
             "requirements": self.requirements,
             "met": self.met if self.requirements else None,
         }
+
+
+def ranked(variants: list[Variant]) -> list[Variant]:
+    """Give each its rank. One with a run that diverged or has no tracking error comes after all others."""
+
+    def badness(one: Variant) -> tuple[int, float]:
+        return len(one.outcomes) - one.count(TRACKING), one.measured[TRACKING]["mean"] or 0.0
+
+    return [
+        replace(one, rank=1 + sum(badness(other) < badness(one) for other in variants)) for one in variants
+    ]
 
 
 def _paired(values: Values, others: Values) -> Interval:

@@ -70,6 +70,10 @@ class LawTheory:
     def cautions(self, scenario: CheckedScenario) -> Iterable[Caution]:
         return ()
 
+    def tracking_ranges(self) -> dict[str, tuple[float, float]]:
+        """Return the keys that matter for following signals, with the range to search for each."""
+        return {}
+
     def has_spikes(self) -> bool:
         """Tell whether the law itself now and then throws a state far out."""
         return False

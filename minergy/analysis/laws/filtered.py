@@ -87,6 +87,12 @@ class FilteredTheory(LinearLaw):
         )
         return System(len(plan.agents.keys), plan.step, links.senders, links.receivers, pull / plan.step)
 
+    def tracking_ranges(self) -> dict[str, tuple[float, float]]:
+        c = float(self.plan.agents.parameters.column("c").mean()) if self.admm else 0.0
+        return {"alpha": (0.01, _MOST_ALPHA), "tracking": (0.01, 1.0)} | (
+            {"c": (c / 30, 30 * c)} if c else {}
+        )
+
     def modes(self, system: System) -> Complexes:
         return self._cascade.modes()
 

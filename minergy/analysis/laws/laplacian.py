@@ -39,6 +39,11 @@ class LaplacianTheory(LinearLaw):
     def system(self, delivery: Floats) -> System:
         return self._system(delivery * self.running_law.pull.values)
 
+    def tracking_ranges(self) -> dict[str, tuple[float, float]]:
+        plain = LaplacianTheory(self.plan.with_parameters({"gain": np.ones(len(self.plan.agents.keys))}))
+        safe = 1 / float(self.plan.step * plain.system(np.ones(len(self.plan.links.keys))).total_pull.max())
+        return {"gain": (safe / 100, 2 * safe)}
+
 
 class MetropolisTheory(LaplacianTheory):
     has_continuous_form = False

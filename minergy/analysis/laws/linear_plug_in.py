@@ -31,7 +31,12 @@ def identified(plan: Plan, *, checked: bool = True) -> Plan:
     Unless `checked`, it spares itself the scenario's own run, which meets what lies between the probes.
     """
     inputs = HEARD + np.diff(plan.first_link)
-    if plan.protocol in BUILT_IN or plan.agents.plants or np.sum((10 + inputs) ** 2) > _MOST_PROBING:
+    if (
+        plan.protocol in BUILT_IN
+        or plan.agents.plants
+        or plan.signals
+        or np.sum((10 + inputs) ** 2) > _MOST_PROBING
+    ):
         return plan
     try:
         with np.errstate(all="ignore"):

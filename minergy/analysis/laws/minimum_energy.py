@@ -71,3 +71,7 @@ class MinimumEnergyTheory(LinearLaw):
         law = self.running_law
         observer = Filter(delivery * law.trust.values, law.own_trust, self.plan.agents.parameters.column("B"))
         return self._system(delivery * law.pull.values, filter=observer)
+
+    def tracking_ranges(self) -> dict[str, tuple[float, float]]:
+        h = self.plan.step
+        return {"gain": (0.01 / h, 100 / h), "B": (0.01 / h, 100 / h), "G": (0.01, 100.0)}

@@ -173,7 +173,18 @@ def simulate_copies(
     kept: list[Floats] = []
 
     def take(columns: slice, block: Block) -> bool:
+        nonlocal limit
+        if block.signal is not None:
+            limit = float(np.fmax.reduce(DIVERGENCE * np.abs(block.signal), axis=None, initial=limit))
         advance(block.steps.count * (columns.stop - columns.start))
+        # A sample of the rounds would miss the peak of the tracking error.
+        for verdict, own in zip(
+            verdicts[columns] if plan.signals else (),
+            apart(block, columns.stop - columns.start),
+            strict=False,
+        ):
+            if not verdict.convergence.diverged:
+                verdict.add(own)
         start, stop = np.searchsorted(rounds, [block.steps.first, block.steps.first + len(block.state)])
         if start == stop:
             return False
@@ -197,7 +208,7 @@ def simulate_copies(
             whole[rows, columns] = part.reshape(*state.shape[:2], *part.shape[1:])
         overflowed |= bool(np.any(found[0] > limit))
         for at, verdict in enumerate(verdicts[columns]):
-            if not verdict.convergence.diverged:
+            if not (verdict.convergence.diverged or plan.signals):
                 verdict.add_rows(rounds[rows], state[:, at])
 
     doing = f"simulating {counted(copies, 'run')} of {counted(plan.rounds, 'round')}"

@@ -55,6 +55,8 @@ class MonteCarlo:
     """Only where the scenario's own length is part of the question."""
     groups: int | None = None
     """Only where they depend on the motion."""
+    tracking: dict[str, float | None] | None = None
+    """The means of a summary's `tracking_error`."""
     halted: list[str] = field(default_factory=list)
     """The robots that are halted in any copy."""
 
@@ -103,6 +105,8 @@ def monte_carlo(
         found.intervals.clear()
     if not found.figures["stable"]:
         return
+    if plan.signals:  # even if the simulations are shorter than the run
+        _take_tracking(found, ensemble)
     if follows_its_motion(plan):
         _take_motion(found, scenario, ensemble)
     elif decay.values is not None and not plan.impairments.distortions:
@@ -221,13 +225,19 @@ def _is_steady_by_halfway(ensemble: Ensemble, plan: Plan) -> bool:
     )
 
 
+def _take_tracking(found: MonteCarlo, ensemble: Ensemble) -> None:
+    errors: list[Any] = [error for one in ensemble.verdicts if (error := one["tracking_error"])]
+    if errors:
+        found.simulated["tracking_error"] = interval(error["rms"] for error in errors)
+        found.tracking = {name: interval(error[name] for error in errors)["mean"] for name in errors[0]}
+
+
 def _take_motion(found: MonteCarlo, scenario: CheckedScenario, ensemble: Ensemble) -> None:
     """Take where the agents are at the end of the run. Noise decides which links hold, so it stays in."""
     if ensemble.rounds[-1] < scenario.plan.rounds:
         return
     found.groups = _commonest(verdict["groups"] for verdict in ensemble.verdicts)
-    if errors := [error["rms"] for one in ensemble.verdicts if (error := one["tracking_error"])]:
-        found.simulated["tracking_error"] = interval(errors)
+    _take_tracking(found, ensemble)
     if gaps := [gap["distance"] for one in ensemble.verdicts if (gap := one["closest_approach"])]:
         found.simulated["closest_approach"] = interval(gaps)
     found.halted = list(dict.fromkeys(name for one in ensemble.verdicts for name in one["halted_agents"]))
@@ -243,7 +253,7 @@ def _take_floor(
     spread, mean = ensemble.spread[rows], ensemble.mean[rows]
     if any(verdict["groups"] != 1 for verdict in ensemble.verdicts):
         return
-    if follows_its_motion(plan) and not _is_steady_by_halfway(ensemble, plan):
+    if plan.signals or (follows_its_motion(plan) and not _is_steady_by_halfway(ensemble, plan)):
         floors: list[Any] = [verdict["floor"] for verdict in ensemble.verdicts]
         if all(floors):
             found.figures["floor"] = {key: float(np.mean([one[key] for one in floors])) for key in floors[0]}

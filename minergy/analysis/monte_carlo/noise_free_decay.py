@@ -8,7 +8,7 @@ import numpy as np
 from minergy.analysis.monte_carlo.ensemble import Ensemble, affordable, simulate_copies
 from minergy.analysis.noise_floor.noise_moments import noise_of
 from minergy.analysis.theory import consensus_value
-from minergy.analysis.theory.simplified_plans import leader_at_rest
+from minergy.analysis.theory.simplified_plans import target_at_rest
 from minergy.model.arrays import Floats, Integers
 from minergy.model.laws import plug_ins
 from minergy.model.laws.link_timeout import last_change
@@ -56,7 +56,7 @@ def noise_free_decay(
         most_copies = 1
     rounds, _ = affordable(plan, work / 2, most_rounds, 1)
     _, copies = affordable(plan, work, rounds, most_copies)
-    twin = replace(_without_noise(leader_at_rest(plan)), rounds=rounds)
+    twin = replace(_without_noise(target_at_rest(plan)), rounds=rounds)
     state = twin.agents.state[scenario.counted]
     least = max(_DECAYED * np.ptp(state, axis=0).max(), 1e-12 * np.abs(state).max())
     settles_from = last_change(plan)

@@ -24,9 +24,12 @@ from minergy.recording.verdict.steady_state import SecondHalf
 from minergy.recording.verdict.target import target_of
 from minergy.scenario.checked import CheckedScenario
 from minergy.scenario.editing.dotted_keys import Tables, changed
+from minergy.scenario.signal_file import unpacked
 from minergy.simulator.cost import copies_work
 
 MEASURES = ("disagreement", "settling_time", "error", "messages")
+TRACKING = "tracking_error"
+"""The measure that comes before them under signals."""
 _CURVE_POINTS = 400
 
 
@@ -44,9 +47,15 @@ class Trial:
     work: int
     """Of each seed, as `simulator.cost` counts it."""
 
+    signal_table: bytes | None = None
+    """The stored file, for another machine."""
+
     def scenarios(self) -> list[CheckedScenario]:
+        tables = self.tables
+        if self.signal_table:
+            tables = changed(tables, {"signal.file": str(unpacked(self.signal_table))})
         return [
-            CheckedScenario({**self.tables, "seed": seed}, self.folder, self.source, self.graph)
+            CheckedScenario({**tables, "seed": seed}, self.folder, self.source, self.graph)
             for seed in self.seeds
         ]
 
@@ -59,14 +68,24 @@ class Measured:
     disagreement: float | None
     settling_time: float | None
     error: float | None
-    """The distance of the final mean from the average of the initial states."""
+    """The distance of the final mean from the average of the initial states, or of the signals."""
+    tracking_error: float | None
+    """Its root mean square, under signals."""
 
     @classmethod
     def of(cls, verdict: VerdictFields, scenario: CheckedScenario) -> "Measured":
         if verdict["outcome"] == DIVERGED:
-            return cls(DIVERGED, False, True, None, None, None)
+            return cls(DIVERGED, False, True, None, None, None, None)
         error = target_of(scenario.plan).error(np.array(verdict["final"]["mean"]), scenario.counted)
-        figures = (verdict["steady"]["disagreement"], verdict["settling_time"], error)
+        tracking = None
+        if goal := verdict["final"].get("signal_mean"):
+            error, tracking = math.dist(verdict["final"]["mean"], goal), verdict["tracking_error"]
+        figures = (
+            verdict["steady"]["disagreement"],
+            verdict["settling_time"],
+            error,
+            tracking["rms"] if tracking else None,
+        )
         return cls(verdict["outcome"], verdict["converged"], False, *figures)
 
 

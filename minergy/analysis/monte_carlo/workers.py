@@ -11,15 +11,17 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import zip_longest
 from multiprocessing import connection
 from multiprocessing.context import SpawnContext, SpawnProcess
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from minergy.analysis import progress
 from minergy.analysis.monte_carlo.trials import Outcome, Trial, run_trial, trials_of
+from minergy.common import limits
 from minergy.common.errors import InputError, RunFailure
 from minergy.common.installation import how_to_add
 from minergy.common.machine import cores
@@ -189,7 +191,7 @@ def on_dask(batch: Batch, address: str, flag: str) -> None:
         raise InputError(f"{flag} {address}: no scheduler answers ({error}); check the address") from None
     with client:
         trials = batch.trials(max(1, sum(client.nthreads().values())))
-        futures = client.map(run_trial, [trial for _, trial in trials], pure=False)
+        futures = client.map(run_trial, _with_signal_tables([trial for _, trial in trials], flag), pure=False)
         waiting, staffed = dict(zip(futures, trials, strict=True)), time.monotonic()
         try:
             with batch.stage(trials) as advance:
@@ -208,3 +210,12 @@ def on_dask(batch: Batch, address: str, flag: str) -> None:
                         )
         except (dask.KilledWorker, dask.CancelledError) as error:
             raise RunFailure(f"the cluster at {address} lost a simulation: {error}") from None
+
+
+def _with_signal_tables(trials: list[Trial], flag: str) -> list[Trial]:
+    """Put in the stored signals, which another machine cannot open."""
+    files = [trial.tables.get("signal", {}).get("file") for trial in trials]
+    size = sum(Path(file).stat().st_size for file in files if file)
+    limits.refuse_above(limits.FILE_BYTES, size, "bytes of signals to send", flag, f"leave out {flag}")
+    tables = {file: Path(file).read_bytes() for file in set(files) if file}
+    return [replace(trial, signal_table=tables.get(file)) for trial, file in zip(trials, files, strict=True)]

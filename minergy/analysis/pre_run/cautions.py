@@ -1,6 +1,7 @@
 """These warn of a scenario whose run would not be the problem that its author posed."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from minergy.analysis.calibration.motion import moving_log_warnings
 from minergy.analysis.laws import theory_of
 from minergy.analysis.pre_run.robot_cautions import robot_cautions
 from minergy.common.cautions import Caution, doubts_among
+from minergy.common.errors import InputError
 from minergy.model.laws import BUILT_IN
 from minergy.model.links.delay import whole_rounds
 from minergy.model.links.radio import channel_of
@@ -35,7 +37,22 @@ def cautions(scenario: CheckedScenario, played: Plan) -> list[Caution]:
         *_tracing_cautions(plan),
         *_link_trace_cautions(plan),
         *_radio_cautions(plan),
+        *_signal_cautions(plan),
     ]
+
+
+def _signal_cautions(plan: Plan) -> Iterator[Caution]:
+    """Warn of a law that will lose the signals' mean, and name one that will not."""
+    if not (plan.signals and (law := BUILT_IN.get(plan.protocol)) and (cause := law.mean_spoiler(plan))):
+        return
+    keeping = []
+    for name, other in BUILT_IN.items():
+        with suppress(InputError):
+            other.check(plan)
+            keeping += [name] * (other.keeps_mean_under_loss and not other.mean_spoiler(plan))
+    yield Caution(
+        "walks away", law=plan.protocol, cause=cause, other=keeping[-1] if keeping else None, none=not keeping
+    )
 
 
 def _radio_cautions(plan: Plan) -> Iterator[Caution]:

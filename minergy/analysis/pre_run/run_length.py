@@ -27,6 +27,7 @@ from minergy.scenario.resolution.robots import top_speeds
 
 TIME_CONSTANTS = 8
 _QUICK_DENSE_SIZE = 400
+_LEAST_FOLLOWED, _SWINGS = 2_000, 2  # rounds of signals; and their periods in a run's second half
 _DETOUR = 1.5  # times the straight way across the agents
 
 
@@ -47,6 +48,9 @@ def rounds_to_settle(plan: Plan, most: int) -> float:
 
 def rounds_to_observe(plan: Plan, settling: float) -> float:
     """Count the rounds whose second half shows a floor, for a plan that takes `settling` rounds to settle."""
+    if plan.signals:
+        swings = (one.time_scale(plan.step) for sources, _ in plan.signals.value for one in sources)
+        return max(4 * settling, _LEAST_FOLLOWED, 2 * _SWINGS * max(swings, default=0.0))
     if not leaves_a_floor(plan) or has_decaying_gain(plan) or not len(plan.links.keys):
         return 0.0
     if follows_its_motion(plan):

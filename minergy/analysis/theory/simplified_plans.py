@@ -7,13 +7,25 @@ import numpy as np
 from minergy.model.arrays import Floats
 from minergy.model.columns import Choice
 from minergy.model.laws import declared
+from minergy.model.noise.kinds import NoiseColumn, constant
 from minergy.model.plan import Plan
 from minergy.recording.verdict.target import target_of
 from minergy.scenario.resolution.robots import has_fence
 
+_LEVELS = 1000
 
-def leader_at_rest(plan: Plan) -> Plan:
-    """Make the leader hold its start."""
+
+def target_at_rest(plan: Plan) -> Plan:
+    """Make a leader hold its start. Give signals constant values that differ, and start the states there."""
+    if signals := plan.signals:
+        count = len(signals.first)
+        levels = np.random.default_rng(0).integers(min(count, _LEVELS) + 1, size=count)
+        levels[:2] = np.arange(count)[:2]
+        state, everyone = np.repeat(levels[:, None] * 1.0, plan.dimension, axis=1), np.ones(count, bool)
+        value = NoiseColumn([[constant(float(one))] for one in range(levels.max() + 1)], levels)
+        signals = replace(signals, value=value, noise=NoiseColumn([[]], 0 * levels), first=state)
+        signals = replace(signals, in_table=~everyone, scripted=everyone, from_plant=~everyone)
+        plan = replace(plan, agents=replace(plan.agents, state=state, estimate=state), signals=signals)
     still = {"velocity": [0.0] * plan.dimension, "waypoints": None, "speed": None, "loop": False}
     routes = [route and route | still for route in plan.agents.route.values]
     return replace(plan, agents=replace(plan.agents, route=Choice(routes, plan.agents.route.index)))
@@ -27,10 +39,10 @@ def unsteered(plan: Plan) -> Plan:
 
 
 def unimpaired(plan: Plan) -> Plan:
-    """Remove the plants, the steering, the events and every impairment."""
+    """Remove the plants, the steering, the signals, the events and every impairment."""
     plan = unsteered(_always_up(plan))
     agents = replace(plan.agents, plant=Choice([None], 0 * plan.agents.plant.index))
-    return replace(plan, agents=agents, impairments=plan.impairments.without(*plan.impairments))
+    return replace(plan, agents=agents, impairments=plan.impairments.without(*plan.impairments), signals=None)
 
 
 def without_events(plan: Plan) -> Plan:

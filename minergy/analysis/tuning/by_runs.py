@@ -24,6 +24,7 @@ from minergy.simulator.cost import work_of
 _TIME_CONSTANTS = 24  # at the rate that is asked for, so that the second half is steady
 _TRIES = 25  # for each key
 _QUICK_COPIES, _FULL_COPIES = 16, 64
+_TRACKING_SHARE = 4
 _LEAST_GROWTH = 2.0  # in time constants; less may be a signal that the law follows
 
 
@@ -34,10 +35,12 @@ class ByRuns(Strategy):
 
     def __init__(self, given: Candidate, space: Space, rate: float) -> None:
         super().__init__(space, rate)
-        plan, self.whole_run = given.plan, not typical_size(given.plan)
-        self.seconds = max(
-            plan.rounds * plan.step, _TIME_CONSTANTS / rate if rate and not self.whole_run else 0
-        )
+        plan = given.plan
+        self.whole_run, self.seconds = not (typical_size(plan) or plan.signals), plan.rounds * plan.step
+        if plan.signals:
+            self.measure = "tracking error"
+        elif rate and not self.whole_run:
+            self.seconds = max(self.seconds, _TIME_CONSTANTS / rate)
         self._tries = len(space.starts) + _TRIES * len(space.limits)
         if work_of(plan, self._rounds(given), 1) > SIMULATION_WORK:
             raise InputError(
@@ -101,10 +104,14 @@ class ByRuns(Strategy):
         found = self._rated(candidate, self._without_noise(candidate, copies))
         if (found.rate or 0.0) < needed:
             return found
-        ensemble = simulate_copies(scenario, plan, copies, judged=0)
+        if plan.signals:  # each copy is judged in every round, which is dear
+            copies = min(copies, most // _TRACKING_SHARE)
+        ensemble = simulate_copies(scenario, plan, copies, judged=copies if plan.signals else 0)
         if ensemble.overflowed:
             return Objective(-1 / plan.step)
-        if self.whole_run:
+        if plan.signals:
+            measured = interval(error["rms"] for one in ensemble.verdicts if (error := one["tracking_error"]))
+        elif self.whole_run:
             each = np.average(ensemble.disagreement, 0, np.gradient(ensemble.rounds))
             measured = interval(each.tolist())
         else:

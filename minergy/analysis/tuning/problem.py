@@ -17,6 +17,8 @@ from minergy.model.laws import BUILT_IN
 from minergy.model.noise.kinds import HEAVY_TAIL, white_noise
 from minergy.model.noise.size import typical_size, with_noise
 from minergy.model.plan import Plan
+from minergy.model.plants.stand_ins import without_hardware
+from minergy.model.signals.readings import check_sources
 from minergy.recording.verdict.running_verdict import groups_at_the_end
 from minergy.scenario.checked import CheckedScenario
 
@@ -32,10 +34,15 @@ class Problem:
     notes: list[str]
 
 
+def has_own_space(scenario: CheckedScenario) -> bool:
+    """Tell whether its law's theory says what to search, for which it needs a rate."""
+    return scenario.draft.protocol in BUILT_IN and not scenario.draft.signals
+
+
 def is_tunable(scenario: CheckedScenario) -> bool:
     """Tell whether it has something to tune, if the user names no keys."""
     law = scenario.draft.protocol
-    return law in TUNABLE if law in BUILT_IN else 0 < len(own_ranges(scenario)) <= MOST_KEYS
+    return law in TUNABLE if has_own_space(scenario) else 0 < len(own_ranges(scenario)) <= MOST_KEYS
 
 
 def check_tunable(scenario: CheckedScenario, ranges: Ranges, flag: str) -> None:
@@ -49,7 +56,7 @@ def check_tunable(scenario: CheckedScenario, ranges: Ranges, flag: str) -> None:
             else "give it numeric defaults"
         )
         problem = f'protocol.name: "{law}" cannot be tuned as it is; {others}, or name keys with {flag}'
-    elif scenario.draft.has_range and law in BUILT_IN and not ranges:
+    elif scenario.draft.has_range and has_own_space(scenario) and not ranges:
         problem = (
             "links.range: a network that follows the motion has no one rate to tune for; "
             f"tune without it, on the links that stay in range, or name keys with {flag}"
@@ -66,7 +73,7 @@ def check_tunable(scenario: CheckedScenario, ranges: Ranges, flag: str) -> None:
 
 def problem_of(scenario: CheckedScenario, rate: float, ranges: Ranges) -> Problem:
     notes: list[str] = []
-    if not ranges and scenario.draft.protocol in BUILT_IN:
+    if not ranges and has_own_space(scenario):
         return _in_its_own_space(scenario, rate, notes)
     # Theory is of the end of the decay, on which a speed limit or a leader's route has no say.
     steering_counts = bool(ranges) and scenario.draft.is_steered
@@ -74,8 +81,9 @@ def problem_of(scenario: CheckedScenario, rate: float, ranges: Ranges) -> Proble
         ranges = own_ranges(scenario)
         spans = [f"{key} from {low:g} to {high:g}" for key, (low, high) in ranges.items()]
         notes.append(f"it searches {in_words(spans)}")
+    check_sources(without_hardware(scenario.plan))
     space = KeySpace(scenario, ranges, rate, partial(_steady_plan, notes=[]))
-    if all(map(_theory_is_a_guide, space.samples)) and not steering_counts:
+    if not (steering_counts or scenario.draft.signals) and all(map(_theory_is_a_guide, space.samples)):
         given = Candidate(scenario, identified(_steady_plan(scenario, notes)))
         if (by_theory := ByTheory(scenario, space, rate)).can_search:
             return Problem(given, space, by_theory, notes)
@@ -84,7 +92,7 @@ def problem_of(scenario: CheckedScenario, rate: float, ranges: Ranges) -> Proble
     by_runs = ByRuns(given, space, rate)
     part = "the whole" if by_runs.whole_run else "the second half"
     notes.append(
-        f"it is tuned by simulating the disagreement over {part} of runs of {number(by_runs.seconds)} s"
+        f"it is tuned by simulating the {by_runs.measure} over {part} of runs of {number(by_runs.seconds)} s"
     )
     if by_runs.rate != rate:
         notes.append("the spread does not decay in this scenario, so the result is held to no rate")

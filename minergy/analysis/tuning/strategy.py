@@ -41,6 +41,8 @@ class Strategy(ABC):
 
     source: str
     """Of the figures that the last search found, as in a prediction."""
+    measure = "disagreement"
+    """What an objective's `disagreement` holds."""
 
     def __init__(self, space: Space, rate: float) -> None:
         self._space, self.rate = space, rate

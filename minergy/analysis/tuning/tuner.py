@@ -15,14 +15,14 @@ from minergy.analysis.theory.simplified_plans import has_decaying_gain
 from minergy.analysis.tuning.key_space import KeySpace, Ranges, given_value
 from minergy.analysis.tuning.objective import Objective, by_simulation
 from minergy.analysis.tuning.optimisers import Search
-from minergy.analysis.tuning.problem import Problem, check_tunable, problem_of
+from minergy.analysis.tuning.problem import Problem, check_tunable, has_own_space, problem_of
 from minergy.analysis.tuning.search_space import Candidate, Parameters, dotted
 from minergy.analysis.tuning.strategy import ByTheory
 from minergy.common.cautions import Caution
 from minergy.common.errors import InputError
 from minergy.common.phrases import number, rounded_down
 from minergy.common.plugins import PluginError
-from minergy.model.laws import BUILT_IN, declared
+from minergy.model.laws import declared
 from minergy.scenario.checked import CheckedScenario
 from minergy.scenario.resolution.timing import DEFAULT_STEP
 
@@ -49,8 +49,10 @@ class Tuning:
     """For some parameters, a share by which each may be off, either way, without instability."""
 
     def to_dict(self) -> dict[str, Any]:
+        key = "tracking_error" if self.scenario.plan.signals else "disagreement"
         before, after = (
-            {"rate": one.rate, "disagreement": one.disagreement} for one in (self.before, self.after)
+            {"rate": one.rate, "disagreement": None, key: one.disagreement}
+            for one in (self.before, self.after)
         )
         return {
             "parameters": self.parameters,
@@ -88,7 +90,7 @@ def tune(
     ranges = ranges or {}
     if rate is not None:
         check_rate(rate)
-    elif not ranges and scenario.draft.protocol in BUILT_IN:
+    elif not ranges and has_own_space(scenario):
         raise InputError(
             f"{dashes}rate: give the least decay rate per second, or name keys with {dashes}search"
         )
@@ -184,7 +186,11 @@ class _Tuner:
             )
         elif search.best is None:
             self._refuse(search.fastest.objective.rate or 0.0)
-        elif margin and not self._rate and (after.rate or math.inf) < (before.rate or 0.0) / _HARDLY_MOVING:
+        elif (
+            margin
+            and not (self._rate or given.plan.signals)
+            and (after.rate or math.inf) < (before.rate or 0.0) / _HARDLY_MOVING
+        ):
             raise InputError(
                 f"{given.scenario.source}: the least disagreement is that of agents that hardly move, "
                 f"at a rate of {number(after.rate)} per second; ask for a rate"
@@ -219,7 +225,11 @@ class _Tuner:
         if before.disagreement is None or is_slower(before.rate or 0.0, self._rate):
             return False
         given = self._given.scenario.spec.protocol
-        if declared(given.name).design_rule and given.model_fields_set == {"name"}:
+        if (
+            declared(given.name).design_rule
+            and not self._given.plan.signals
+            and given.model_fields_set == {"name"}
+        ):
             return False  # the file should state its rate
         surely_under = (after.interval or {}).get("high") or after.disagreement
         return surely_under is None or before.disagreement <= max(surely_under, after.disagreement or 0.0)

@@ -14,6 +14,7 @@ from minergy.model.links.range import out_of_range, while_up
 from minergy.model.messages import MessageLayout
 from minergy.model.noise.streams import Noise
 from minergy.model.plan import Plan
+from minergy.model.signals.readings import Readings
 from minergy.recording.blocks import Block, Steps
 
 _USUAL_LATENESS = 16  # rounds; a message that is older still is recorded with its value
@@ -31,6 +32,7 @@ class _Segment:
     deliveries: tuple[Ages, Ages] | None
     """Ages and arrivals; None if every link gave each round's own message."""
     controls: Floats | None = None
+    readings: Floats | None = None
 
 
 @dataclass
@@ -55,12 +57,15 @@ class Assembler:
         self._heard = np.arange(graph.links) if by_link else graph.senders
         self._sent = np.full((depth, graph.links if by_link else graph.agents, self._width), np.nan)
         """The messages of the rounds just before `committed`."""
+        self._signals = Readings.of(plan)
+        self._misreads: list[tuple[int, int, str | None]] = []
         self.committed = first
         """Every step before this round has been handed on."""
 
     def add(self, agent: int, batch: Batch, *, follows: bool) -> None:
         """Add an agent's next batch. Of one that does not follow on, only the end has a checkpoint."""
         track, degree = self._tracks[agent], self._first_link[agent + 1] - self._first_link[agent]
+        self._misreads += [(now, agent, reason) for now, reason in batch.misreads]
         if not follows:
             nothing = np.zeros(0)
             track.segments.append(_Segment(batch.stop, batch.stop, batch.table[-1:], nothing, nothing, None))
@@ -76,9 +81,10 @@ class Assembler:
         used[ages != NOTHING] = batch.messages.reshape(-1, self._width)
         sent = batch.sent.reshape(batch.steps, len(self._places[agent]), self._width)
         controls = batch.controls.reshape(batch.steps, -1) if len(batch.controls) else None
+        readings = batch.readings.reshape(batch.steps, -1) if len(batch.readings) else None
         deliveries = (ages, arrived) if len(batch.irregular) else None
         track.segments.append(
-            _Segment(batch.first, batch.stop, batch.table, sent, used, deliveries, controls)
+            _Segment(batch.first, batch.stop, batch.table, sent, used, deliveries, controls, readings)
         )
 
     def take(self, stop: int) -> Block:
@@ -90,7 +96,7 @@ class Assembler:
         sent = np.full((count, self._sent.shape[1], self._width), np.nan)
         used = np.full((count, graph.links, self._width), np.nan)
         control = np.full(rows[0].shape, np.nan) if self._plan.record_control else None
-        regular = True
+        regular, readings = True, None
         for agent, track in enumerate(self._tracks):
             links = slice(*self._first_link[agent : agent + 2])
             for segment in track.segments:
@@ -105,6 +111,9 @@ class Assembler:
                     )
                     if control is not None and segment.controls is not None:
                         control[here, :, agent] = segment.controls[there]
+                    if segment.readings is not None:
+                        readings = np.full(rows[0].shape, np.nan) if readings is None else readings
+                        readings[here, :, agent] = segment.readings[there]
                     regular &= segment.deliveries is None
             while track.segments and track.segments[0].stop < stop:
                 track.segments.popleft()
@@ -119,13 +128,22 @@ class Assembler:
             far = _if_any(while_up(self._plan, out_of_range(self._plan, rows[0]), active))
         some = None if active.all() else active
         if regular and some is None and not orphans and unsent is None and far is None:
-            steps = Steps(first, count, resumptions=resumptions)
+            steps = Steps(first, count, resumptions=resumptions, readings=readings)
         else:
-            steps = Steps(first, count, some, ages, arrived, orphans, resumptions, unsent, far)
-        return Block(steps, rows[0], rows[1], control=control)
+            steps = Steps(first, count, some, ages, arrived, orphans, resumptions, unsent, far, readings)
+        signal = (
+            self._signals.judged(self._signals.scripted(first, count), readings, some)
+            if self._signals
+            else None
+        )
+        misreads = sorted((one for one in self._misreads if one[0] < stop), key=lambda one: one[:2])
+        self._misreads = [one for one in self._misreads if one[0] >= stop]
+        return Block(steps, rows[0], rows[1], control=control, signal=signal, misreads=misreads)
 
     def last_row(self) -> Block:
-        return Block(Steps(self.committed, 0), *self._rows(1))
+        state, estimate = self._rows(1)
+        signal = self._signals.last_truth(self.committed) if self._signals else None
+        return Block(Steps(self.committed, 0), state, estimate, signal=signal)
 
     def _rows(self, count: int) -> Floats:
         """Return the states, and then the estimates."""

@@ -60,6 +60,8 @@ class Batch(_Message):
     latencies: Halves
     counts: Words
     checkpoint: bytes
+    readings: Doubles = np.zeros(0)
+    misreads: list[Halt] = []
 
     @property
     def stop(self) -> int:
@@ -81,6 +83,7 @@ class Batch(_Message):
         return bool(
             len(self.rows) == 2 * dimension * (self.steps + 1)
             and len(self.controls) in (0, dimension * self.steps)
+            and len(self.readings) in (0, dimension * self.steps)
             and self.stop <= rounds
             and len(self.ages) == len(self.arrived) == len(self.irregular) * degree
             and len(self.sent) == self.steps * sends * width
@@ -121,6 +124,7 @@ class Report(_Message):
     first_batch: Count
     batches: list[bytes]
     backlog: bool
+    signal: Annotated[tuple[Count, Count], Field(strict=False)] | None = None
 
 
 def _below(values: np.ndarray, limit: int) -> bool:

@@ -20,6 +20,7 @@ from minergy.transport.keys import Key
 from minergy.transport.neighbours import Peer
 from minergy.transport.pace import Pace
 
+_SIGNAL_VALUES = 4096  # in a tick, which is then no larger than a report
 Send = Callable[..., object]
 """Takes an identity, a kind of message and its fields."""
 
@@ -132,4 +133,15 @@ class Orders:
             kept=member.life.kept,
             echo=member.life.echo,
             time=self._time.told,
+            signal=self._signal(member),
         )
+
+    def _signal(self, member: Member) -> tuple[int, bytes] | None:
+        """Return the next piece of its column, in answer to a report that asks for one."""
+        plan, (first, stop) = self._plan, member.report.signal or (0, 0)
+        count = min(stop - first, plan.rounds - first, max(1, _SIGNAL_VALUES // plan.dimension))
+        if count < 1 or not member.life.echo:
+            return None
+        if not (plan.signal_table and plan.signals and plan.signals.in_table[member.index]):
+            return None
+        return first, plan.signal_table.block([member.name], first, count).astype("<f8").tobytes()

@@ -74,6 +74,8 @@ class LastReport:
     hold: int = 0
     horizon: int = 0
     round_trip: float = 0.0
+    signal: tuple[int, int] | None = None
+    """The rounds of its signal that it asks for."""
 
 
 @dataclass(eq=False, slots=True)

@@ -16,6 +16,11 @@ The simulator passes the built-in laws an array over all agents instead, and the
 """
 
 
+@dataclass(slots=True)
+class Reading:
+    value: Number = None
+
+
 @dataclass(frozen=True)
 class AgentInfo:
     """This is what a law knows of its agent. Arrays have one entry for each neighbour."""
@@ -33,6 +38,12 @@ class AgentInfo:
     """How many agents hear this one."""
     listener_names: Sequence[str] = ()
     draws: RoundDraws = field(default_factory=RoundDraws, repr=False, compare=False)
+    reading: Reading = field(default_factory=Reading, repr=False, compare=False)
+
+    @property
+    def signal(self) -> Number:
+        """This round's reading of the agent's signal, with its noise; None without `[signal]`."""
+        return self.reading.value
 
     @property
     def round(self) -> int:

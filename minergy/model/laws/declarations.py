@@ -6,6 +6,7 @@ import numpy as np
 
 from minergy.model.arrays import Flags, Floats
 from minergy.model.laws.base import Number, Protocol
+from minergy.model.noise.size import typical_size
 from minergy.model.plan import Plan
 
 
@@ -22,6 +23,7 @@ class Law(Protocol):
     follows_leader: ClassVar[bool] = True
     reaches_agreement: ClassVar[bool] = False
     """Whether, if it is stable and nothing disturbs it, the agents come to one value."""
+    keeps_mean_under_loss: ClassVar[bool] = False
     needs_strong_connection: ClassVar[bool] = False
     stable_at_any_step: ClassVar[bool] = False
     runs_as_swarm: ClassVar[bool] = False
@@ -70,8 +72,47 @@ class Law(Protocol):
         """Name the likeliest cause for users."""
         return f"{plan.protocol} is unstable with these parameters at this step"
 
+    @classmethod
+    def mean_spoiler(cls, plan: Plan) -> str | None:
+        """Name for users what takes the agents away from their signals' mean, with nothing to undo it.
+
+        By default a law keeps the mean only while all that one agent gains, others lose.
+        """
+        causes = {
+            "once an agent is down": not plan.agents.up.all(),
+            "when messages are lost or late": plan.is_impaired,
+            "under noise or quantisation": typical_size(plan) > 0,
+            "at its speed limit": plan.agents.have_speed_limit,
+            "where agents do not count equally": not cls.counts_agents_equally(plan),
+        }
+        return next((cause for cause, applies in causes.items() if applies), None)
+
+    @classmethod
+    def counts_agents_equally(cls, plan: Plan) -> bool:
+        """Tell whether perfect links would agree on the plain average: surely, if all agents are alike."""
+        degrees = np.bincount(plan.links.receivers, plan.links.weights, len(plan.agents.keys))
+        tables = (plan.agents, cls.defaults), (plan.links, cls.link_defaults)
+        own = [table.parameters.column(key) for table, keys in tables for key in keys]
+        alike = all(np.allclose(one, one[:1], atol=0, equal_nan=True) for one in (degrees, *own))
+        return alike and is_balanced(plan, plan.links.weights)
+
     def note_leading(self, leading: Any) -> None:
         """Follow `note_applied`, with whether this agent is the leader."""
+
+    def note_signal(self, change: Number) -> None:
+        """Learn before `step` how the agent's signal has changed."""
+
+    def add_signal(self, change: Number, own: Number, control: Number) -> Number:
+        """Take up that change after `step`, and return the control in place of the one from there."""
+        self.estimate = self.estimate + change
+        return control + change / self.agent.step
+
+
+def is_balanced(plan: Plan, pull: Floats) -> bool:
+    """Tell whether each agent pulls at the others as much as they pull at it."""
+    ends = plan.links.senders, plan.links.receivers
+    given, taken = (np.bincount(end, pull, len(plan.agents.keys)) for end in ends)
+    return bool(np.allclose(given, taken, atol=0))
 
 
 class Predictive(Law):

@@ -50,6 +50,13 @@ class Filtered(Predictive, ABC):
     def agree(self, reference: Number, heard: Heard) -> Number:
         """Return the new `z`."""
 
+    def note_signal(self, change: Number) -> None:
+        """Let `s` be the signal, on which the state's sensor has no bearing."""
+        self.bearing = 0.0 * self.bearing
+
+    def take_up(self, change: Number) -> None:
+        self.origin, self.reference = self.origin + change, self.reference + change
+
     def step(self, own: Number, heard: Heard) -> Number:
         h, given = self.agent.step, self.agent.parameters
         trust = self.begun * h / given["R"]

@@ -26,7 +26,7 @@ class FilteredAdmm(Filtered):
     defaults: ClassVar[Mapping[str, Any]] = {**Filtered.defaults, "c": None, "forget": None}
     link_memory = ("offers", "silence")
     memory = (*Filtered.memory, *link_memory)
-    sends_by_link = True
+    sends_by_link = keeps_mean_under_loss = True
     follows_leader = False
     design_rule = "minergy.linear.filtered_rule:AdmmRule"
 
@@ -50,6 +50,10 @@ class FilteredAdmm(Filtered):
     def link_timeout(cls, plan: Plan) -> Floats:
         return plan.agents.parameters.column("forget")
 
+    @classmethod
+    def mean_spoiler(cls, plan: Plan) -> None:
+        """Name nothing, since every message restores its link's balance."""
+
     def start(self) -> None:
         super().start()
         agent, given = self.agent, self.agent.parameters
@@ -62,6 +66,13 @@ class FilteredAdmm(Filtered):
     def send(self, shared: Number) -> Any:
         reference, origin = self.agent.on_links(self.reference), self.agent.on_links(self.origin)
         return self.agent.to_each(reference + self.kept * (reference - origin - self.offers))
+
+    def note_signal(self, change: Number) -> None:
+        super().note_signal(change)
+        self.take_up(change)
+
+    def add_signal(self, change: Number, own: Number, control: Number) -> Number:
+        return control
 
     def agree(self, reference: Number, heard: Heard) -> Number:
         agent = self.agent

@@ -28,6 +28,10 @@ class FilteredDeGroot(Filtered):
         target = (1 - leak) * weighted / choose(weight > 0, weight, 1.0) + leak * self.origin
         return choose(weight > 0, reference + alpha * (target - reference), reference)
 
+    def add_signal(self, change: Number, own: Number, control: Number) -> Number:
+        self.take_up(change)
+        return super().add_signal(change, own, control)
+
     def note_leading(self, leading: Any) -> None:
         """Put a leader's reference wherever its route has taken it."""
         self.reference = choose(leading, self.estimate, self.reference)

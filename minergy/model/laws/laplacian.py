@@ -7,7 +7,7 @@ import numpy as np
 
 from minergy.model.arrays import Floats
 from minergy.model.laws.base import Heard, Number
-from minergy.model.laws.declarations import Predictive
+from minergy.model.laws.declarations import Predictive, is_balanced
 from minergy.model.plan import Plan
 
 
@@ -36,6 +36,16 @@ class Laplacian(Predictive):
                 return f"the gain is too high for the radio's step; divide protocol.gain by {factor:.2g}"
             return f"the step is too long for this gain and these weights; time.step = {safe / 2:.2g} is safe"
         return "protocol.gain is too high" + " with this delay" * (plan.impairments.longest_delay > 0)
+
+    @classmethod
+    def counts_agents_equally(cls, plan: Plan) -> bool:
+        gains, decays = (plan.agents.parameters.column(key) for key in ("gain", "decay"))
+        return is_balanced(plan, gains[plan.links.receivers] * cls.weights_of(plan)) and not np.ptp(decays)
+
+    @classmethod
+    def weights_of(cls, plan: Plan) -> Floats:
+        """Return every agent's `link_weights`, or any multiple of them."""
+        return plan.links.weights
 
     def link_weights(self) -> Floats:
         return self.agent.weights

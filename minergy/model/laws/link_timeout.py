@@ -19,7 +19,8 @@ def default_timeout(scripted: Plan) -> float:
     links, step = scripted.impairments, scripted.step
     mean_gaps = links.loss.mean_gap / links.radio.share.clip(_RARE)
     gaps = _MEAN_GAPS * mean_gaps.max(initial=0) + 2 * links.trace.longest_gap().max(initial=0)
-    rounds = np.ceil(max(_FEWEST_ROUNDS, gaps)) + _longest_outage(scripted)
+    # Signals move on during an outage, and those who remain should follow their own mean meanwhile.
+    rounds = np.ceil(max(_FEWEST_ROUNDS, gaps)) + (0 if scripted.signals else _longest_outage(scripted))
     return float((rounds + whole_rounds(links.longest_delay, step)) * step)
 
 

@@ -25,6 +25,11 @@ class Metropolis(Laplacian):
         gain = plan.agents.parameters.column("gain").max()
         return f"protocol.gain is {gain:g}; metropolis is sure to be stable only up to 1"
 
+    @classmethod
+    def weights_of(cls, plan: Plan) -> Floats:
+        degrees = np.diff(plan.first_link)[plan.links.receivers]
+        return np.asarray(1 / (1 + np.maximum(degrees, plan.links.sender_degrees)))
+
     def link_weights(self) -> Floats:
         agent = self.agent
         degree = agent.on_links(agent.total(agent.on_links(1.0)))

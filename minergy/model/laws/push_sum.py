@@ -23,11 +23,18 @@ class PushSum(Law):
         *("mass_given", "weight_given", "mass_taken", "weight_taken", "masses_seen", "weights_seen"),
     )
     follows_leader = False
-    reaches_agreement = needs_strong_connection = True
+    reaches_agreement = needs_strong_connection = keeps_mean_under_loss = True
 
     @classmethod
     def divergence_cause(cls, plan: Plan) -> str:
         return "push-sum divides by small weights, which magnifies link noise and quantisation"
+
+    @classmethod
+    def mean_spoiler(cls, plan: Plan) -> str | None:
+        if not plan.agents.up.all():
+            return "while an agent is down"
+        stuck = not plan.impairments.working(plan.impairments.cuts.intact[:, -1]).all()
+        return "where a link stays dead" if stuck else None
 
     def start(self) -> None:
         agent, zero = self.agent, 0.0 * self.estimate
@@ -46,6 +53,13 @@ class PushSum(Law):
         self.mass = self.share * self.mass + (mass_taken - self.mass_taken)
         self.weight = self.share * self.weight + (weight_taken - self.weight_taken)
         self.mass_taken, self.weight_taken = mass_taken, weight_taken
+        return self._control(own)
+
+    def add_signal(self, change: Number, own: Number, control: Number) -> Number:
+        self.mass = self.mass + change
+        return self._control(own)
+
+    def _control(self, own: Number) -> Number:
         enough = self.weight > _LEAST_WEIGHT
         self.estimate = choose(enough, self.mass / choose(enough, self.weight, 1.0), self.estimate)
         return (self.estimate - own) / self.agent.step

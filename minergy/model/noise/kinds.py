@@ -92,6 +92,9 @@ class Sine(Periodic):
     def size(self, step: float) -> Size:
         return Size(0.0, self.amplitude * self.amplitude / 2, self.amplitude)
 
+    def change(self, step: float) -> tuple[float, float]:
+        return 0.0, 2 * (self.amplitude * math.sin(self._angle(step) / 2)) ** 2
+
     def has_constant_part(self, step: float) -> bool:
         """Tell whether every round meets it at one phase, as with mains hum at a step of 0.1 s."""
         return abs(math.sin(self._angle(step) / 2)) < 1e-9
@@ -166,6 +169,9 @@ class Coloured(Correlated):
 
     def time_scale(self, step: float) -> float:
         return self.tau / step
+
+    def change(self, step: float) -> tuple[float, float]:
+        return -2 * self.std * self.std * math.expm1(-step / self.tau), 0.0
 
     def bandwidth(self, step: float) -> float:
         return step / self.tau
@@ -243,6 +249,9 @@ class Recorded(Periodic):
     def period(self, step: float) -> float:
         return len(self.values)
 
+    def change(self, step: float) -> tuple[float, float]:
+        return 0.0, float(np.mean((self.values - np.roll(self.values, 1)) ** 2))
+
     def correlation_time(self, step: float) -> float:
         """Measure it by how much less the means of long stretches vary than single values do."""
         length = len(self.values) // 20
@@ -274,8 +283,58 @@ class Recorded(Periodic):
         return replace(self, entries=(starts + rounds).ravel())
 
 
+@dataclass(frozen=True)
+class Ramp(Source):
+    """Like a walk, a ramp starts at 0 and has no bound, so only a signal may have one."""
+
+    slope: float
+
+    kind = "ramp"
+    broadcasts = True
+    is_sized_per_sample = False
+
+    def draw(self, keys: Keys, step: float) -> Blocks:
+        slopes = np.full(len(keys), self.slope * step)
+        return lambda start, count: np.arange(start, start + count)[:, None] * slopes
+
+    def size(self, step: float) -> Size:
+        return Size(0.0, 0.0, math.inf if self.slope else 0.0)
+
+    def change(self, step: float) -> tuple[float, float]:
+        return 0.0, self.slope * step * self.slope * step
+
+
+@dataclass(frozen=True)
+class Walk(Source):
+    intensity: float
+
+    kind = "walk"
+    broadcasts = True
+    is_sized_per_sample = False
+    is_walk = True
+
+    def draw(self, keys: Keys, step: float) -> Blocks:
+        last = np.zeros((1, len(keys)))
+
+        def block(start: int, count: int) -> Floats:
+            nonlocal last
+            strides = draws.gaussian(keys, start, count, np.sqrt(self.intensity * step))
+            rows = np.cumsum(np.concatenate([last, strides]), axis=0)
+            last = rows[-1:].copy()
+            return rows[:-1]
+
+        return draws.in_sequence(block, 1.0)
+
+    def size(self, step: float) -> Size:
+        return Size(0.0, 0.0, math.inf if self.intensity else 0.0)
+
+    def change(self, step: float) -> tuple[float, float]:
+        return self.intensity * step, 0.0
+
+
 _CLASSES: list[type[Source]] = [Gaussian, Uniform, Bias, Sine, Coloured, Outliers, Recorded]
 KINDS = {one.kind: one for one in _CLASSES}
+SIGNAL_KINDS: dict[str, type[Source]] = {**KINDS, Ramp.kind: Ramp, Walk.kind: Walk}
 
 
 def white_noise(intensity: float) -> Source:
@@ -296,5 +355,6 @@ class NoiseColumn(Choice):
     @classmethod
     def unpack(cls, packed: dict[str, Any]) -> Self:
         return cls(
-            [[KINDS[kind](**keys) for kind, keys in some] for some in packed["values"]], packed["index"]
+            [[SIGNAL_KINDS[kind](**keys) for kind, keys in some] for some in packed["values"]],
+            packed["index"],
         )

@@ -23,6 +23,7 @@ class Source(ABC):
 
     kind: ClassVar[str]
     is_white_gaussian: ClassVar[bool] = False
+    is_walk: ClassVar[bool] = False
     has_spikes: ClassVar[bool] = False
     """Whether the spread passes a level far more often than under Gaussian noise of its variance."""
 
@@ -73,6 +74,10 @@ class Source(ABC):
     def intensity_at(self, step: float) -> float:
         """Return that of white noise which disturbs a slow loop as much."""
         return self.with_light_tail().size(step).variance * step
+
+    def change(self, step: float) -> tuple[float, float]:
+        """Return the mean square of a round's change, as a signal: its random part, and its smooth one."""
+        return 2 * self.with_light_tail().size(step).variance, 0.0
 
     def has_constant_part(self, step: float) -> bool:
         return bool(self.size(step).mean)

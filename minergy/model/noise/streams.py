@@ -31,9 +31,11 @@ def source_keys(plan: Plan, role: str, place: int, rows: Integers) -> Keys:
 class Noise:
     """This adds up the sources that each agent, or each link, has in one role."""
 
-    def __init__(self, plan: Plan, role: str, left_out: Sequence[int] = ()) -> None:
-        """`left_out` has the place of a source to skip in each of the column's lists."""
-        column = noise_by_role(plan)[role]
+    def __init__(
+        self, plan: Plan, role: str, left_out: Sequence[int] = (), column: NoiseColumn | None = None
+    ) -> None:
+        """`left_out` has the place of a source to skip in each list of the role's `column`."""
+        column = noise_by_role(plan)[role] if column is None else column
         self._shape = (plan.dimension, len(column.index))
         alike: dict[tuple[int, object], list[tuple[Source, Integers]]] = defaultdict(list)
         for sources, rows in column:

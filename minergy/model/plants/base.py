@@ -31,6 +31,13 @@ class Plant:
         """Apply the rate of change that the law asks for, until the next round."""
         raise TypeError(f"{type(self).__name__} needs a method actuate(self, control)")
 
+    def signal(self) -> Any:
+        """Return this round's reading of the agent's signal. It is called only under `[signal]`.
+
+        A device that has this alone needs neither `sense` nor `actuate`.
+        """
+        return NotImplemented
+
     def stop(self) -> None:
         """Make the device safe. It is called on every exit but an unscripted SIGKILL."""
 

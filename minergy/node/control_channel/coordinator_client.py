@@ -11,6 +11,7 @@ from minergy.node.connections import Connections
 from minergy.node.control_channel.clock_sync import RunClock
 from minergy.node.control_channel.keepalive import Keepalive
 from minergy.node.control_channel.outbox import Outbox
+from minergy.node.control_channel.signal_feed import SignalFeed
 from minergy.node.control_channel.status import Status
 from minergy.node.processes.options import FINAL, Departure, Ending, tell_user
 from minergy.transport.control import MOST_HALTS
@@ -25,6 +26,8 @@ class CoordinatorClient:
         self._monotonic = connections.system.clock.monotonic
         self.status, self.orders = Status(welcome.start), Tick()
         self.outbox, self.clock = Outbox(), RunClock(plan.stall)
+        in_table = plan.signals is not None and plan.signals.in_table[0]
+        self.feed = SignalFeed(plan, self.pace, welcome.start) if in_table else None
         self.keepalive = Keepalive(self.pace, self._monotonic())
         self._probed = self.keepalive.answered
         self._confirmed = self._peers = 0
@@ -46,6 +49,10 @@ class CoordinatorClient:
         if self.pace.autonomous and self.orders.epoch is None:
             return self.pace.collection
         return self.pace.patience + self.pace.autonomous * max(0.0, self._seconds_left)
+
+    @property
+    def _awaits_signal(self) -> bool:
+        return bool(self.feed and self.feed.wanted and self.status.stage is Stage.WAITING)
 
     @property
     def report_due(self) -> float:
@@ -74,7 +81,7 @@ class CoordinatorClient:
             run=self._run,
             serial=self.serial,
             stage=status.stage.value,
-            ready=status.ready and (synchronised or not self._plan.realtime),
+            ready=status.ready and (synchronised or not self._plan.realtime) and not self._awaits_signal,
             position=status.position,
             leaving=status.leaving and status.leaving.reason,
             by_choice=bool(status.leaving and status.leaving.by_choice),
@@ -96,6 +103,7 @@ class CoordinatorClient:
             first_batch=first_batch,
             batches=batches,
             backlog=outbox.unsent,
+            **({"signal": self.feed.wanted} if self.feed and not status.stopping else {}),
         )
         status.urgent = outbox.sendable
 
@@ -165,6 +173,9 @@ class CoordinatorClient:
         if tick.peers:
             self._peers, peers, self._connections.neighbours.lives = tick.peers
             self._connections.follow(peers)
+        if tick.signal and self.feed:
+            status.urgent |= self._awaits_signal or self.feed.is_awaited
+            self.feed.take(*tick.signal)
         self.outbox.discard_before(tick.kept)
         if echo := tick.echo:
             self.echoed = echo.serial

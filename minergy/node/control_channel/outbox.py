@@ -7,6 +7,8 @@ from collections import deque
 from itertools import islice
 from typing import IO
 
+from minergy.common.machine import spool_folder
+
 _MEMORY_BYTES = 512 * 1024
 _REPORT_BYTES = 32 * 1024  # so that a slow link still gets an answer before it is taken for broken
 _LENGTH = struct.Struct("<I")
@@ -93,7 +95,7 @@ class _Spool:
         """Append a batch, or return why the disk refuses it."""
         record, written = _LENGTH.pack(len(batch)) + batch, 0
         try:
-            self._file = self._file or tempfile.TemporaryFile(dir=_folder())  # noqa: SIM115
+            self._file = self._file or tempfile.TemporaryFile(dir=spool_folder())  # noqa: SIM115
             while written < len(record):
                 written += os.pwrite(self._file.fileno(), record[written:], self._end + written)
         except OSError as error:
@@ -110,8 +112,3 @@ class _Spool:
             self._file.close()
             self._file, self._start, self._end = None, 0, 0
         return batch
-
-
-def _folder() -> str | None:
-    """Choose a folder other than /tmp, which is often memory itself. None leaves it to `tempfile`."""
-    return os.environ.get("TMPDIR") or ("/var/tmp" if os.access("/var/tmp", os.W_OK) else None)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from minergy.model.signals.sensor import Sensor
 from minergy.transport.control import LINK_COUNTS
 
 _LONGEST = 65_000.0  # seconds, in half precision
@@ -14,7 +15,10 @@ _LONGEST = 65_000.0  # seconds, in half precision
 class Telemetry:
     """It holds the trace's rows from round `first`, and the deliveries of each step between them."""
 
-    def __init__(self, first: int, row: list[float], *, record_control: bool = False) -> None:
+    def __init__(
+        self, first: int, row: list[float], sensor: Sensor | None = None, *, record_control: bool = False
+    ) -> None:
+        self._sensor, self._readings = sensor, array("d")
         self.first, self.steps, self.overruns = first, 0, 0
         self._taken = False
         self._row_size = len(row)
@@ -39,6 +43,8 @@ class Telemetry:
         """Add a step: the message that it sent, those that it used, its control and the row that followed."""
         if self._record_control:
             self._controls.fromlist(control)
+        if self._sensor:
+            self._readings.fromlist(self._sensor.given)
         self.sent.extend(sent)
         for message in messages:
             self.messages.extend(message)
@@ -77,7 +83,12 @@ class Telemetry:
         for name, column in columns.items():
             batch[name] = column.tobytes()
             del column[:]
-        del self.rows[: -self._row_size]
+        if self._sensor and not np.isnan(self._readings).all():
+            batch |= {
+                "readings": self._readings.tobytes(),
+                "misreads": self._sensor.take_misreads(self.first + self.steps),
+            }
+        del self._readings[:], self.rows[: -self._row_size]
         self.first, self.steps, self.overruns, self._taken = self.first + self.steps, 0, 0, True
         return batch
 

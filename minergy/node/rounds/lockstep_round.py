@@ -16,7 +16,7 @@ LockstepRounds = Generator[Message, tuple[Sequence[int], Mapping[int, Message]],
 def lockstep_rounds(agent: Agent, telemetry: Telemetry, rounds: range) -> LockstepRounds:
     plan = agent.plan
     special = plug_ins(plan) or plan.impairments.distortions or agent.layout.is_computed or plan.is_steered
-    scalar = plan.dimension == 1 and not (special or plan.record_control)
+    scalar = plan.dimension == 1 and not (special or plan.record_control or plan.signals)
     return (_scalar_rounds if scalar else _any_rounds)(agent, telemetry, rounds)
 
 

@@ -1,6 +1,8 @@
 """Lock-step and real time share how an agent receives, reports and takes orders around its rounds."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import replace
 
 import zmq
 
@@ -11,6 +13,7 @@ from minergy.node.connections import Connections
 from minergy.node.control_channel.coordinator_client import CoordinatorClient
 from minergy.node.control_channel.keepalive import URGENT_GAP
 from minergy.node.control_channel.telemetry import LinkCounts, Telemetry
+from minergy.node.processes.options import Departure
 from minergy.node.processes.watchdog import Watchdog
 from minergy.node.rounds.link_monitor import LinkMonitor
 from minergy.node.rounds.trailer import Trailer
@@ -29,6 +32,8 @@ class Loop(ABC):
         self.system, self.monotonic = connections.system, connections.system.clock.monotonic
         self.client = CoordinatorClient(connections, plan, welcome)
         self.status, self.orders = self.client.status, self.client.orders
+        if feed := self.client.feed:
+            self.plan, feed.wait = replace(plan, signal_table=feed), self._await_signal
         self.now, self.stop = welcome.start, plan.next_round(0, welcome.start, up=False)
         self.links = range(len(plan.links.senders))
         senders = dict(zip(plan.links.senders.tolist(), self.links, strict=True))
@@ -66,7 +71,9 @@ class Loop(ABC):
 
     def begin(self, agent: Agent) -> Telemetry:
         """Start, or start again, the record at round `now`."""
-        self.telemetry = Telemetry(self.now, agent.observe(), record_control=self.plan.record_control)
+        self.telemetry = Telemetry(
+            self.now, agent.observe(), agent.sensor, record_control=self.plan.record_control
+        )
         self.report()
         return self.telemetry
 
@@ -92,6 +99,14 @@ class Loop(ABC):
         self.system.poll([(socket, zmq.POLLIN) for socket in sockets], int(seconds * 1000))
         self.drain()
         self.service()
+
+    def _await_signal(self, has_come: Callable[[], bool]) -> None:
+        """Wait as long as for any order. A real device, which keeps its last command meanwhile, cannot."""
+        self.status.urgent, deadline = True, self.monotonic() + self.client.pace.timeout
+        while not (has_come() or self.status.stopping):
+            self.idle()
+            if self.plan.realtime and self.plan.agents.has_hardware and self.monotonic() > deadline:
+                self.status.leave(Departure("its signal has run out, as the coordinator sends no more"))
 
     def drain(self) -> None:
         for _ in range(_MOST_AT_ONCE):

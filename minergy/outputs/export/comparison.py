@@ -113,4 +113,5 @@ def _results(variants: list[Variant]) -> list[Column]:
             for name in variants[0].traffic
             if name not in names
         ),
+        *([("rank", [one.rank for one in variants])] if variants[0].rank else []),
     ]

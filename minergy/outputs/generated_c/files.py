@@ -97,6 +97,7 @@ def _facts(scenario: CheckedScenario, program: Program, single: bool) -> dict[st
         "offsets": has_offsets,
         "sends_place": has_offsets and not MessageLayout.of(plan).is_computed,
         "given_estimates": given,
+        "signal": ", const minergy_real *signal" * bool(plan.signals),
         "played": played.values,
         "agents": played.agents,
         "rounds": played.rounds,

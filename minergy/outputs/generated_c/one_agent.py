@@ -14,6 +14,7 @@ from minergy.tracer.values import TOTAL, Value
 _PLACES = {
     **dict.fromkeys(("own", "shared"), "self->own[c]"),
     **dict.fromkeys(("control", "wanted"), "self->control[c]"),
+    "signal": "self->signal[c]",
     "came": "self->came[l]",
     "now": "(real)self->round",
     "squared": "squared",

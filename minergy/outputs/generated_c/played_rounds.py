@@ -10,6 +10,7 @@ import numpy as np
 
 from minergy.analysis.theory.simplified_plans import without_events
 from minergy.model.messages import Message, MessageLayout
+from minergy.model.noise.kinds import NoiseColumn, Walk
 from minergy.model.plan import Plan
 from minergy.model.plants.stand_ins import without_hardware
 from minergy.recording.blocks import Steps
@@ -51,9 +52,16 @@ class _Watched(OneByOne):
                 sent = dict.fromkeys(listeners[:1], outgoing)
             senders = agent.plan.links.senders
             heard = {senders[link]: agent.layout.join(rows) for link, rows in agent.heard().items()}
-            self.firsts[index] = (agent.first_estimates + offset).tolist()
-            rounds.append([*own, *_counted(sent), *_counted(heard), *agent.control])
-            sizes += [own, plan.step * np.array(agent.control), *sent.values(), *heard.values()]
+            signal = agent.sensor.read(now) if agent.sensor else []
+            self.firsts.setdefault(index, [*(agent.first_estimates + offset), *signal])
+            rounds.append([*own, *signal, *_counted(sent), *_counted(heard), *agent.control])
+            sizes += [
+                own,
+                np.array(signal),
+                plan.step * np.array(agent.control),
+                *sent.values(),
+                *heard.values(),
+            ]
         self.sizes.append(np.abs(np.concatenate(sizes)).max())
 
 
@@ -71,9 +79,19 @@ class Played:
     """That of the largest measurement, message or move."""
 
 
+def with_signals_for_all(plan: Plan) -> Plan:
+    """Give a random walk to each agent whose signal only its device knows."""
+    if not (signals := plan.signals) or signals.scripted.all():
+        return plan
+    value = signals.value
+    index = np.where(signals.scripted, value.index, len(value.values))
+    value = NoiseColumn([*value.values, [Walk(0.01 / plan.step)]], index)
+    return replace(plan, signals=replace(signals, value=value, scripted=signals.scripted | True))
+
+
 def played_rounds(plan: Plan) -> Played:
     """Follow some agents through the first rounds, with no events, and sharing what a device can."""
-    plan = replace(without_events(without_hardware(plan)), share_measurement=True)
+    plan = replace(without_events(with_signals_for_all(without_hardware(plan))), share_measurement=True)
     degrees = np.diff(plan.first_link)
     spaced = np.linspace(0, len(degrees) - 1, _MOST_AGENTS - 1).round().astype(int)
     chosen = (

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from minergy.model.plants.stand_ins import without_plants
+from minergy.outputs.generated_c.played_rounds import with_signals_for_all
 from minergy.recording.verdict.running_verdict import tolerance_of
 from minergy.scenario.checked import CheckedScenario
 from minergy.simulator.cost import values_of
@@ -27,7 +28,7 @@ class Precision:
 
 def single_precision(scenario: CheckedScenario) -> Precision | None:
     """Return None without the compiled engine."""
-    plan, bound = without_plants(scenario.plan), SHARE * tolerance_of(scenario)
+    plan, bound = with_signals_for_all(without_plants(scenario.plan)), SHARE * tolerance_of(scenario)
     # At a quantum's edge or at the range, the least difference would be taken for a large one.
     links = plan.impairments.without(*(one for one in plan.impairments if one.distorts or one.follows_motion))
     plan = replace(plan, impairments=links, rounds=int(np.clip(_WORK // values_of(plan), 1, _MOST_ROUNDS)))

@@ -19,6 +19,7 @@ from minergy.recording.verdict.from_trace import as_recorded, summary_so_far
 from minergy.recording.verdict.running_verdict import Verdict
 from minergy.scenario.checked import SCENARIO_FILE
 from minergy.scenario.editing.saving import GRAPH_FILE
+from minergy.scenario.signal_file import SIGNAL_FILE
 
 _READ = (
     files.SUMMARY,
@@ -29,6 +30,7 @@ _READ = (
     files.PROGRESS,
     SCENARIO_FILE,
     GRAPH_FILE,
+    SIGNAL_FILE,
 )
 _TRUSTED_SECONDS = 10.0  # for which growth stands in for a lock that does not show across a mount or a copy
 _MOST_MARKS = 120
@@ -143,9 +145,9 @@ class Follower:
                 if self.overview:
                     self.overview.add(rows)
                 else:
-                    self.overview = Overview(rows)
+                    self.overview = Overview(rows, self.scenario)
                 if not (self._recording.finished or self.verdict.convergence.diverged):
-                    self.verdict.add_rows(rows.round, rows.state - offsets)
+                    self.verdict.add_rows(rows.round, rows.state - offsets, rows.signal)
                 if time.monotonic() > deadline:
                     break
             else:

@@ -5,6 +5,8 @@ import numpy as np
 from minergy.model.arrays import Floats, Integers
 from minergy.outputs.report.thinning import MOST_DIMENSIONS, Thinner, drawable, spanning
 from minergy.recording.files.streams import Rows
+from minergy.recording.verdict.motion import signal_mean, tracking_errors
+from minergy.scenario.checked import CheckedScenario
 
 _MOST_CURVES, _SAMPLED_CURVES = 40, 20
 _EVEN_BUCKETS = 250  # at most, and at least half as many
@@ -21,28 +23,44 @@ def nested_starts(first: int, last: int) -> Integers:
 
 
 class Overview:
-    """An overview has the spread, the range of all agents, and the states of those that are `shown`."""
+    """An overview has the spread, the range of all agents, and the states of those that are `shown`.
 
-    def __init__(self, rows: Rows, shown: Integers | None = None) -> None:
+    Under signals it also has their mean, and the largest error takes the spread's place.
+    """
+
+    def __init__(self, rows: Rows, scenario: CheckedScenario, shown: Integers | None = None) -> None:
+        self._offsets, self._counted = scenario.plan.agents.offsets.T, scenario.counted
         _, dimension, agents = rows.state.shape
         if shown is None:
             shown = np.arange(agents) if agents <= _MOST_CURVES else spanning(rows.state[0], _SAMPLED_CURVES)
         self.shown, self.dimensions, self._first = shown, min(dimension, MOST_DIMENSIONS), int(rows.round[0])
         self._spread = Thinner(rows.round, ())
         self._states = Thinner(rows.round, (self.dimensions, 2 + len(shown)))
+        self._goal = Thinner(rows.round, (self.dimensions,))
         self.add(rows)
 
     def add(self, rows: Rows) -> None:
         state = rows.state[:, : self.dimensions]
         ends = [extreme.reduce(state, axis=2, keepdims=True) for extreme in (np.fmin, np.fmax)]
-        self._spread.starts = self._states.starts = nested_starts(self._first, int(rows.round[-1]))
-        self._spread.add(rows.round, rows.spread)
+        self._spread.starts = self._states.starts = self._goal.starts = nested_starts(
+            self._first, int(rows.round[-1])
+        )
+        judged = rows.spread
+        if rows.signal is not None:
+            judged = tracking_errors(rows.state - self._offsets, rows.signal, None, self._counted)[1]
+            goal = signal_mean(rows.signal, self._counted) + self._offsets.mean(axis=1)
+            self._goal.add(rows.round, goal[:, : self.dimensions])
+        self._spread.add(rows.round, judged)
         self._states.add(rows.round, np.concatenate([*ends, state[..., self.shown]], axis=2))
         self._states.thinned()
 
     def spread(self) -> tuple[Integers, Floats]:
         rounds, spread = self._spread.thinned()
         return rounds, drawable(spread)
+
+    def signal_mean(self) -> Floats:
+        """Return (rounds, dimension); no rounds without signals."""
+        return drawable(self._goal.thinned()[1])
 
     def states(self) -> Floats:
         """Return (rounds, dimension, columns): the least of all agents, the greatest, then those shown."""

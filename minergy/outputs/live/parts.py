@@ -44,6 +44,7 @@ def network(follower: Follower) -> Part:
         "layout": _packed(positions(graph).T),
         "ignored": np.flatnonzero(~scenario.counted).tolist(),
         "leaders": [int(agent) for agent in scenario.plan.agents.leaders],
+        "judged": "Largest error" if scenario.plan.signals else "Spread",
         "agentConditions": AGENT_CONDITIONS,
         "linkConditions": LINK_CONDITIONS,
     }
@@ -91,8 +92,12 @@ def curves(follower: Follower, coordinate: int, close_to: int | None) -> Part | 
         "spread": _packed(spread),
         "agents": overview.shown.tolist(),
         "states": [_packed(column) for column in states[:, min(coordinate, overview.dimensions - 1)].T],
+        "signalMean": _packed(overview.signal_mean()[:, min(coordinate, overview.dimensions - 1)]),
         "dimensions": overview.dimensions,
-        "briefTransient": close_to is None and len(times) > 200 and has_brief_transient(times, spread),
+        "briefTransient": close_to is None
+        and len(times) > 200
+        and not follower.scenario.plan.signals
+        and has_brief_transient(times, spread),
         "trailRounds": _packed(passed[trailed]),
         "trails": _packed(plane[trailed, :, 2:]),
         "bounds": _packed(np.stack([end.reduce(everywhere, axis=(0, 2)) for end in (np.fmin, np.fmax)], 1)),
@@ -174,7 +179,7 @@ def _close_up(follower: Follower, whole: Overview, last: int) -> Overview:
     stretches = follower.playback.rows(last - count * every, last)
     if (first := next(stretches, None)) is None:
         return whole
-    overview = Overview(first, whole.shown)
+    overview = Overview(first, follower.scenario, whole.shown)
     for rows in stretches:
         overview.add(rows)
     return overview

@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 
 from minergy.analysis.comparison.variant import Variant
 from minergy.analysis.comparison.varied import axis_of
-from minergy.analysis.monte_carlo.trials import MEASURES
 from minergy.common.escaping import plot_safe
 from minergy.common.phrases import shortened
 from minergy.model.arrays import Floats
@@ -40,13 +39,13 @@ def draw(variants: list[Variant], ax: object = None, measure: str | None = None)
     """Draw one measure; or else the mean disagreement over time, and then several measures."""
     if ax is None:
         return _for_a_paper(variants, measure) if measure else _overview(variants)
-    first, *panels = user_axes.axes_of(ax, 1 if measure else 1 + len(MEASURES), "a comparison")
+    first, *panels = user_axes.axes_of(ax, 1 if measure else 1 + len(variants[0].measures), "a comparison")
     with user_axes.drawing_into([first]):
         if measure:
             user_axes.add_legend(first, _draw_measure(first, variants, measure))
         else:
             user_axes.add_legend(first, _draw_curves(first, variants), _keys(variants))
-            for panel, name in zip(panels, MEASURES, strict=False):
+            for panel, name in zip(panels, variants[0].measures, strict=False):
                 user_axes.add_legend(panel, _draw_measure(panel, variants, name))
     return user_axes.figure_of(first)
 
@@ -77,7 +76,10 @@ def _overview(variants: list[Variant]) -> Figure:
         if entries := _draw_curves(curves, variants):
             curves.legend(*zip(*entries, strict=True), title=_keys(variants))
     panels = bottom.subplots(1, _MOST_MEASURES, sharey=not swept)
-    drawn = [_draw_measure(panel, variants, name) for panel, name in zip(panels, MEASURES, strict=False)]
+    drawn = [
+        _draw_measure(panel, variants, name)
+        for panel, name in zip(panels, variants[0].measures, strict=False)
+    ]
     canvas.add_legend(figure, max(drawn, key=len))
     return figure
 

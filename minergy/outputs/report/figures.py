@@ -26,7 +26,7 @@ _DRAWINGS: dict[str, Callable[[History, list[Axes]], canvas.Drawn]] = {
 }
 _NEEDS = {
     "paths": 'paths need states of two or more dimensions, and this run has one; plot "states"',
-    "tracking": 'the figure "tracking" needs a [leader], and this run has none',
+    "tracking": 'the figure "tracking" needs a [leader] or a [signal], and this run has neither',
     "range": 'the figure "range" needs links.range, and this run has none',
 }
 
@@ -35,7 +35,7 @@ def kinds(history: History) -> list[str]:
     """List the figures that this run has."""
     has = {
         "paths": history.dimensions > 1,
-        "tracking": history.leader is not None,
+        "tracking": history.leader is not None or history.has_signals,
         "range": history.has_range,
     }
     return [kind for kind in _DRAWINGS if has.get(kind, True)]

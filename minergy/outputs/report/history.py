@@ -8,7 +8,7 @@ from minergy.model.arrays import Flags, Floats, Integers
 from minergy.outputs.report.thinning import MOST_DIMENSIONS, Thinner, bucket_starts, drawable, spanning
 from minergy.recording.files.streams import Rows
 from minergy.recording.reading.reader import Recording
-from minergy.recording.verdict.motion import tracking_errors
+from minergy.recording.verdict.motion import signal_mean, tracking_errors
 from minergy.recording.verdict.target import leader_of
 from minergy.recording.writing.message_counts import could_deliver, heeded_links
 
@@ -37,6 +37,8 @@ class History:
         self._waypoints: list[Floats] = [np.zeros((0, *curves))]
         self._bucket = -1
         self._tracking = Thinner(self._starts, (2,))
+        self._goal = Thinner(self._starts, (self.dimensions,))
+        self.has_signals = bool(self.summary.get("signals"))
         self.leader = leader_of(recording.graph, self.summary) if self.summary["leader"] else None
         for at, rows in enumerate(recording.rows(even_if_cut=True)):
             if at == 0:
@@ -55,7 +57,9 @@ class History:
         """Whole rows of the state: thinning each coordinate apart would give points that never were."""
         self.live = self.last_round == self.summary["rounds"]
         self.tracking = drawable(self._tracking.thinned()[1])
-        """The followers' root mean square error and their largest, if there is a leader."""
+        """The followers' root mean square error and their largest, if there is a leader or signals."""
+        self.signal_mean = drawable(self._goal.thinned()[1])
+        """Shape (times, dimension), and moved to the middle of any formation."""
 
     @property
     def in_range(self) -> tuple[Floats, Floats]:
@@ -92,8 +96,12 @@ class History:
 
     def _add(self, rows: Rows) -> None:
         self._measures.add(rows.round, np.column_stack([rows.spread, rows.disagreement]))
-        if self.leader is not None:
-            errors = tracking_errors(rows.state - self.recording.offsets, self.leader, self.counted)
+        offsets = self.recording.offsets
+        if rows.signal is not None:
+            goal = signal_mean(rows.signal, self.counted) + offsets.mean(axis=1)
+            self._goal.add(rows.round, goal[:, : self.dimensions])
+        if self.leader is not None or rows.signal is not None:
+            errors = tracking_errors(rows.state - offsets, rows.signal, self.leader, self.counted)
             self._tracking.add(rows.round, np.column_stack(errors))
         for name, thinner in self._curves.items():
             values = getattr(rows, name)[:, : self.dimensions]

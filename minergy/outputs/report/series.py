@@ -22,7 +22,8 @@ from minergy.recording.verdict.convergence import least_disagreement
 from minergy.recording.verdict.details import NOISE
 from minergy.recording.verdict.outcome import Floor
 
-LEVELS = TOLERANCE, NOISE_FLOOR, _LEFT = "tolerance", "noise floor", "median spread"  # of horizontal lines
+# The labels of horizontal lines.
+LEVELS = TOLERANCE, NOISE_FLOOR, _LEFT, _USUAL = "tolerance", "noise floor", "median spread", "median error"
 _TINY = 1e-280  # matplotlib takes smaller limits for zero
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -39,8 +40,11 @@ def convergence(history: History, given: list[Axes]) -> Drawn:
         below.figure.suptitle(plot_safe(verdict(history.summary)), fontsize=10, wrap=True)
     drawn |= {axes: _draw_values(axes, history, "state", 0) for axes in above}
     least = history.summary.get("resolution") or 0.0
-    measured = _draw_logarithm(below, history, history.spread, "spread", least, own=not given)
-    entries: Legend = [(measured, "spread")] if given else []
+    judged, name = (
+        (history.tracking[:, 1], "largest error") if history.has_signals else (history.spread, "spread")
+    )
+    measured = _draw_logarithm(below, history, judged, name, least, own=not given)
+    entries: Legend = [(measured, name)] if given else []
     if (tolerance := history.summary["tolerance"]) and below.get_yscale() == "log":
         _include(below, tolerance)
         entries.append((below.axhline(tolerance, color=MUTED, linestyle="--", linewidth=1), TOLERANCE))
@@ -70,7 +74,7 @@ def tracking(history: History, given: list[Axes]) -> Drawn:
         entries.append((line, meaning))
     _from_zero(axes)
     if np.isnan(history.tracking).all():
-        remark(axes, "nobody follows the leader")
+        remark(axes, "no signal was read" if history.has_signals else "nobody follows the leader")
     return {axes: entries + mark_events([axes], history.recording)}
 
 
@@ -109,7 +113,11 @@ def _panels(
         panels = list(figure.subplots(count, sharex=True, squeeze=False)[:, 0])
         figure.align_ylabels(panels)
     for axes in given or panels[-1:]:
-        if len(history.times) >= 500 and has_brief_transient(history.times, history.spread):
+        if (
+            len(history.times) >= 500
+            and not history.has_signals
+            and has_brief_transient(history.times, history.spread)
+        ):
             first_decade = 10 ** np.ceil(np.log10(history.times[1]) + 0.5)
             axes.set_xscale("symlog", linthresh=first_decade, linscale=0.5)
             if own or not given:
@@ -131,6 +139,11 @@ def _draw_values(axes: Axes, history: History, name: str, dimension: int) -> Leg
         low, high = history.ranges[name][:, :, dimension].T
         band = axes.fill_between(history.times, low, high, color=FAINT, linewidth=0)
         entries.append((band, "range of all"))
+    if history.has_signals:
+        style: dict[str, Any] = {"color": INK, "linestyle": (0, (4, 2)), "linewidth": 1.3, "zorder": 4}
+        entries.append(
+            (axes.plot(history.times, history.signal_mean[:, dimension], **style)[0], "signals' mean")
+        )
     return entries
 
 
@@ -167,7 +180,8 @@ def _draw_settling(axes: Axes, history: History, tolerance: float) -> Legend:
     if floor := summary["floor"]:
         level = Floor(**floor).level(level)
         line = axes.plot([settled, history.times[-1]], [floor["spread"]] * 2, color=INK, linestyle=":")[0]
-        entries.append((line, NOISE_FLOOR if summary.get("detail") in (None, NOISE) else _LEFT))
+        is_noise = summary.get("detail") in (None, NOISE)
+        entries.append((line, _USUAL if history.has_signals else NOISE_FLOOR if is_noise else _LEFT))
     return [*entries, (axes.plot(settled, level, "o", color=GREEN, clip_on=False)[0], "settled")]
 
 

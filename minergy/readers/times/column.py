@@ -53,8 +53,11 @@ def _has_fraction(table: Table, column: int) -> bool:
     return not ((seconds % 1 > 0) | (fraction >= per_second)).any()
 
 
-def read_times(table: Table, clocks: list[list[int]], unit: str | None, order: str | None) -> Times:
-    column, *beside = _chosen(table, clocks)
+def read_stamps(
+    table: Table, clock: list[int], unit: str | None, order: str | None
+) -> tuple[Floats, str | None]:
+    """Return each row's seconds from any start, and the unit of the numbers; None if that is not known."""
+    column, *beside = clock
     table.note_taken([column, *beside], "times")
     place, cells = partial(table.place, column=column), table.cells(column)
     known: str | None = "s"
@@ -75,9 +78,15 @@ def read_times(table: Table, clocks: list[list[int]], unit: str | None, order: s
             form = _as_clock(table, column, unit)
             cells = [cell and form.format(cell) for cell in cells]
         stamps = read_dates(cells, order, place, table.notes)
+    return stamps, known
+
+
+def read_times(table: Table, clocks: list[list[int]], unit: str | None, order: str | None) -> Times:
+    column, *_ = clock = chosen_clock(table, clocks)
+    stamps, known = read_stamps(table, clock, unit, order)
     timed = np.flatnonzero(~np.isnan(stamps))
     for row in timed[1:][np.diff(stamps[timed]) < 0][:1]:
-        cause = f"{place(row)}: the time does not rise from the row before"
+        cause = f"{table.place(row, column)}: the time does not rise from the row before"
         raise Refusal(cause, EVEN_ROWS, edit="keep one sensor's rows, in order")
     if not len(timed) or (len(timed) > 1 and not np.ptp(stamps[timed])):
         raise Refusal(f"{table.where}: {table.quoted(column)} holds no times that rise", EVEN_ROWS)
@@ -94,7 +103,7 @@ def _as_clock(table: Table, column: int, unit: str | None) -> str:
     return "{}:00" if unit == "min" else "0:{}"
 
 
-def _chosen(table: Table, clocks: list[list[int]]) -> list[int]:
+def chosen_clock(table: Table, clocks: list[list[int]]) -> list[int]:
     """Pick the only clock that moves, or else the only one whose name says nothing more."""
     moving = [one for one in clocks if len({tuple(row[n] for n in one) for row in table.rows[:9999]}) > 1]
     plain = [one for one in moving if name_key(table.title(one[0])) in TIME_WORDS]

@@ -37,7 +37,7 @@ def read_dates(
         cause = f'{place(row)}: "{cells[row][:60]}" is no number, and no time such as 2025-01-31 12:00:00'
         raise Refusal(cause, EVEN_ROWS, edit="correct it")
     steps = {one: np.diff(times[~np.isnan(times)]) for one, times in sound.items()}
-    best, *others = [one for one in sound if (steps[one] >= 0).all()] or [*sound][:1]
+    best, *others = [one for one in sound if (steps[one] >= 0).all()] or [*sound]
     if any(not np.allclose(steps[one], steps[best], rtol=0, atol=1e-3) for one in others):
         raise Refusal(
             f'{place(0)}: the times depend on the order of day and month in "{first and first[0]}"',

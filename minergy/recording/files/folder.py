@@ -13,6 +13,7 @@ from minergy.common.errors import InputError
 from minergy.common.whole_file import DRAFTS, flock
 from minergy.scenario.checked import SCENARIO_FILE
 from minergy.scenario.editing.saving import GRAPH_FILE
+from minergy.scenario.signal_file import SIGNAL_FILE
 
 FORMAT = 1
 SUMMARY = "summary.json"
@@ -34,7 +35,7 @@ STAGED, COMMITTED = ".minergy-staged", ".minergy-committed"
 JOURNALS = (JOURNAL, f"{JOURNAL}-journal")
 _OURS = (
     *(SUMMARY, NEXT_SUMMARY, PROGRESS, RESUME, *JOURNALS, SCENARIO_FILE, GRAPH_FILE, PLOT, REPORT),
-    *(EVENTS, TRACE, DELIVERIES, LATENCIES, LINKS, AGENTS, OFFSETS),
+    *(EVENTS, TRACE, DELIVERIES, LATENCIES, LINKS, AGENTS, OFFSETS, SIGNAL_FILE),
 )
 _LOG_BEGINS = b'{"event": '
 

@@ -19,7 +19,7 @@ from minergy.recording.summary import Summary
 
 _METADATA = {"minergy_format": str(FORMAT)}
 _STRETCH = 256
-PER_AGENT = ("state", "estimate", "control")
+PER_AGENT = ("state", "estimate", "control", "signal")
 """The trace's columns that have a value for each agent and coordinate."""
 Packed = tuple[Any, Any]
 """The bytes of a schema, and of one batch."""
@@ -128,6 +128,8 @@ class Rows:
     estimate: Floats
     control: Floats | None = None
     """Like those, if it is recorded: what is applied from that round to the next."""
+    signal: Floats | None = None
+    """Like those, under signals: each agent's true signal, or its device's reading."""
 
     @property
     def arrays(self) -> dict[str, Any]:
@@ -166,11 +168,11 @@ def rows_of(batch: Any, agents: int) -> Rows:
     return Rows(**flat, **wide)
 
 
-def step_columns(steps: Steps) -> dict[str, Any]:
+def step_columns(steps: Steps, with_readings: bool = False) -> dict[str, Any]:
     """Pack a whole stretch into one row. An empty list stands for None."""
     stray_rounds, stray_links, messages = zip(*steps.orphans, strict=True) if steps.orphans else ((), (), ())
     rounds, agents, checkpoints = zip(*steps.resumptions, strict=True) if steps.resumptions else ((), (), ())
-    lists = {
+    lists: dict[str, tuple[Any, Any]] = {
         "active": (steps.active, np.bool_),
         "age": (steps.ages, np.int32),
         "arrived": (steps.arrived, np.int32),
@@ -184,6 +186,10 @@ def step_columns(steps: Steps) -> dict[str, Any]:
         "unsent": (steps.unsent, np.bool_),
         "out_of_range": (steps.out_of_range, np.bool_),
     }
+    if with_readings:
+        lists["readings"] = (steps.readings, np.float64)
+    if steps.readings is not None and steps.active is None:  # its length tells how many agents there are
+        lists["active"] = (np.ones_like(steps.readings[:, 0], bool), np.bool_)
     columns = {"first": column(np.int64(steps.first)), "count": column(np.int64(steps.count))}
     for name, (values, kind) in lists.items():
         columns[name] = _no_list(kind) if values is None or not len(values) else _one_list(values, kind)
@@ -217,4 +223,10 @@ def steps_of(batch: Any) -> Steps:
     orphans = zip(got["stray_round"].tolist(), got["stray_link"].tolist(), messages, strict=False)
     checkpoints = map(bytes, np.split(got["checkpoint_bytes"], np.cumsum(got["checkpoint_size"])))
     resumptions = zip(got["resumed_round"].tolist(), got["resumed_agent"].tolist(), checkpoints, strict=False)
-    return Steps(first, count, active, ages, arrived, list(orphans), list(resumptions), *withheld)
+    readings = None
+    if len(got.get("readings", ())):
+        readings = got["readings"].reshape(count, -1, len(got["active"]) // count)
+    unsent, out_of_range = withheld
+    return Steps(
+        first, count, active, ages, arrived, [*orphans], [*resumptions], unsent, out_of_range, readings
+    )

@@ -16,6 +16,7 @@ from minergy.recording.reading.network_status import EventTail
 from minergy.recording.reading.reader import Recording
 from minergy.recording.reading.snapshot import Snapshot, agent_conditions, link_conditions, recent_counts
 from minergy.recording.reading.tail import Rewritten, Tail, first_round
+from minergy.recording.verdict.motion import tracking_errors
 from minergy.scenario.checked import CheckedScenario
 
 _RECENT_SECONDS = 2.0
@@ -91,9 +92,14 @@ class Playback:
         clocked = self._clocked_latency(at)
         agents, reasons = agent_conditions(graph, row.state[0] if self._newest else None, status)
         places = self._last_known(row.state[0], at)
+        judged, scenario = row.spread, self._scenario
+        if row.signal is not None:
+            judged = tracking_errors(
+                row.state - scenario.plan.agents.offsets.T, row.signal, None, scenario.counted
+            )[1]
         return Snapshot(
             round=at,
-            spread=float(row.spread[0]),
+            spread=float(judged[0]),
             state=row.state[0],
             estimate=row.estimate[0],
             places=places,

@@ -31,6 +31,7 @@ from minergy.recording.writing.message_counts import MessageCounts
 from minergy.scenario.checked import SCENARIO_FILE
 from minergy.scenario.editing.saving import GRAPH_FILE
 from minergy.scenario.schema.network import NetworkSpec
+from minergy.scenario.signal_file import SIGNAL_FILE
 from minergy.scenario.topology.build import build_network
 
 _KNOWN_AT_THE_START = {"status", "backend", "mode", "step", "agents", "links", "dimension"}
@@ -102,7 +103,9 @@ class Recording:
 
     def require_scenario(self) -> list[str]:
         """Require all the files that it takes to run the scenario, and say which have been edited."""
-        self.require(*(names := (SCENARIO_FILE, GRAPH_FILE, *self.stored.get("plug_in_files", ()))))
+        self.require(
+            *(names := (SCENARIO_FILE, GRAPH_FILE, SIGNAL_FILE, *self.stored.get("plug_in_files", ())))
+        )
         return [manifest.in_words(name, self._faults[name]) for name in names if name in self._faults]
 
     @cached_property
@@ -213,13 +216,14 @@ class Recording:
         }
 
     def _verdict(self) -> Verdict:
+        self.require(SIGNAL_FILE)
         scenario, had_plug_ins = as_recorded(self.folder, self.scenario_text)
         verdict = Verdict(scenario, had_plug_ins=had_plug_ins)
         verdict.convergence.rounds = self.last_round
         for event in self.events:
             verdict.on_event(event)
         for rows in self.rows():
-            verdict.add_rows(rows.round, rows.state - scenario.plan.agents.offsets.T)
+            verdict.add_rows(rows.round, rows.state - scenario.plan.agents.offsets.T, rows.signal)
         return verdict
 
 

@@ -35,6 +35,7 @@ _OVERDUE_SECONDS = 0.25
 class Snapshot:
     round: int
     spread: float
+    """Under signals, the largest distance from their mean."""
     state: Floats
     """Shape (dimension, agents), with NaN for agents that are down; so is `estimate`."""
     estimate: Floats

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from minergy.model.arrays import Flags, Floats, Integers
-from minergy.recording.summary import VerdictFields
+from minergy.recording.summary import FinalFields, VerdictFields
 from minergy.recording.verdict.sampled_rounds import Sampler
 from minergy.recording.verdict.steady_state import SecondHalf, in_second_half
 
 DEFAULT_TOLERANCE = 0.05  # of the initial spread
 _EQUAL_START = 1e-4  # a default this far below the noise's own means that the agents began as one
+_NEVER_AT_REST = 2  # times as much of the signals' spread, which keeps pulling the agents apart
 _SHORT_ROW = 64
 DIVERGENCE = 1e6  # times the scenario's own scale
 
@@ -44,45 +45,58 @@ class Convergence:
     """The default where the agents begin with no spread to take a share of."""
     counted: Flags | None = None
     """The agents that are measured; None for all."""
+    least_tolerance: float = 0.0
+    """The default is never less."""
     sampler: Sampler = field(default_factory=Sampler)
     last: int = -1
     diverged: bool = False
     settled: int | None = None
-    """The round from which the spread has stayed within the tolerance."""
+    """The round from which the spread, or the largest error from signals, has stayed within the tolerance."""
     live: Flags | None = None
     spread: float = np.nan
     """The spread in the last round, like `disagreement` and `mean`."""
     disagreement: float = np.nan
     mean: list[float] = field(default_factory=list)
+    signal_mean: list[float] | None = None
     second_half: SecondHalf | None = None
     """Of the disagreement."""
 
-    def add(self, rounds: Integers, state: Floats) -> tuple[Floats, Floats]:
+    def add(self, rounds: Integers, state: Floats, signal: Floats | None = None) -> tuple[Floats, Floats]:
         """Return the spread and disagreement of the rows that count: all, or those up to a divergence."""
         measured = state if self.counted is None else state[:, :, self.counted]
         with np.errstate(over="ignore", invalid="ignore"):
             spread, disagreement, mean = measure(measured)
+            judged, centre = spread, mean
+            if signal is not None:
+                apart, _, goal = measure(signal if self.counted is None else signal[:, :, self.counted])
+                squares = np.sum((measured - goal[..., None]) ** 2, axis=1)
+                judged, centre = np.sqrt(np.fmax.reduce(squares, axis=1)), mean - goal
+                self.scale = np.fmax.reduce(np.append(apart, np.abs(goal)), initial=self.scale)
         if self.last < 0:
-            self.scale = max(self.scale, spread[0])
-            self.tolerance = self.tolerance or self._default_tolerance(spread[0], mean[0])
-        if (beyond := np.flatnonzero(spread > DIVERGENCE * self.scale)).size:
+            self.scale = max(self.scale, spread[0], judged[0])
+            start = spread[0] if signal is None else _NEVER_AT_REST * np.nan_to_num(apart[0])
+            self.tolerance = self.tolerance or self._default_tolerance(start, mean[0])
+        if (beyond := np.flatnonzero(judged > DIVERGENCE * self.scale)).size:
             self.diverged = True
             kept = beyond[0] + bool(np.isfinite(disagreement[beyond[0]]))
             rounds, spread, disagreement = rounds[:kept], spread[:kept], disagreement[:kept]
         if at_end := len(rounds):
-            self._update_settling(rounds, spread, disagreement)
+            self._update_settling(rounds, judged[:at_end], disagreement)
             with np.errstate(over="ignore", invalid="ignore"):
-                self.sampler = self.sampler.extended(rounds, measured, spread, mean)
+                self.sampler = self.sampler.extended(rounds, measured, judged, mean, centre)
             self.live = ~np.isnan(state[at_end - 1, 0])
             self.spread, self.disagreement = float(spread[-1]), float(disagreement[-1])
             self.mean = mean[at_end - 1].tolist()
+            self.signal_mean = None if signal is None else goal[at_end - 1].tolist()
         return spread, disagreement
 
     def _default_tolerance(self, spread: float, mean: Floats) -> float:
         share = DEFAULT_TOLERANCE * spread
         if share < _EQUAL_START * self.level_tolerance:
             share = self.level_tolerance
-        return float(max(share, 1e-12 * max(1.0, np.abs(mean).max())))  # never below what rounding leaves
+        return float(
+            max(share, self.least_tolerance, 1e-12 * max(1.0, np.abs(mean).max()))
+        )  # never below what rounding leaves
 
     def _update_settling(self, rounds: Integers, spread: Floats, disagreement: Floats) -> None:
         outside = np.flatnonzero(~(spread <= (self.tolerance or 0.0)))
@@ -96,11 +110,10 @@ class Convergence:
         self.last = int(rounds[-1])
 
     def fields(self) -> VerdictFields:
-        return {
-            "rounds": max(0, self.last),
-            "tolerance": self.tolerance,
-            "final": {"mean": self.mean, "spread": self.spread, "disagreement": self.disagreement},
-        }
+        final: FinalFields = {"mean": self.mean, "spread": self.spread, "disagreement": self.disagreement}
+        if self.signal_mean:
+            final["signal_mean"] = self.signal_mean
+        return {"rounds": max(0, self.last), "tolerance": self.tolerance, "final": final}
 
 
 def least_disagreement(resolution: float | None, agents: int) -> float:

@@ -18,6 +18,7 @@ from minergy.recording.verdict.target import target_of
 from minergy.scenario.checked import SCENARIO_FILE, CheckedScenario
 from minergy.scenario.editing.dotted_keys import file_references
 from minergy.scenario.editing.saving import GRAPH_FILE
+from minergy.scenario.signal_file import SIGNAL_FILE
 
 
 def second_half(folder: Path, scenario: CheckedScenario, verdict: Verdict) -> Summary:
@@ -28,7 +29,7 @@ def second_half(folder: Path, scenario: CheckedScenario, verdict: Verdict) -> Su
         more = SecondHalf.of(last, rows.round, rows.disagreement[:, None])
         series = series + more if series else more
         if tracking:
-            tracking.add(rows.round, rows.state - agents.offsets.T, last)
+            tracking.add(rows.round, rows.state - agents.offsets.T, rows.signal, last)
     return {
         "steady": verdict.steady(series),
         "tracking_error": tracking.fields() if tracking and last > 0 else None,
@@ -45,8 +46,10 @@ def as_recorded(folder: Path, scenario_text: str) -> tuple[CheckedScenario, bool
         had_plug_ins |= bool(layer.pop("plant", None))
         if foreign_law:
             layer.pop("protocol", None)
+    if foreign_law and "signal" in tables:  # the law that stands in would ask for it
+        tables["signal"].setdefault("Q", 0.0)
     for key, reference in file_references(tables):
-        if (key, reference["file"]) != ("network", GRAPH_FILE):
+        if (key, reference["file"]) not in (("network", GRAPH_FILE), ("signal", SIGNAL_FILE)):
             raise InputError(
                 f"{source}: {key}: names a file, which no run's own scenario does; undo that edit"
             )

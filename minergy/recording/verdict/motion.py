@@ -1,4 +1,4 @@
-"""This module measures how close agents come in space, and how well they follow a leader."""
+"""This module measures how close agents come in space, and how well they follow a leader or their signals."""
 
 import math
 from dataclasses import dataclass
@@ -16,14 +16,26 @@ _FEW, _MANY = 4, 200  # places in the order, and agents, beyond which a tree may
 _SLANT = np.array([math.cos(1), math.sin(1)])  # along which no grid lines up
 
 
-def tracking_errors(state: Floats, leader: int, counted: Flags) -> tuple[Floats, Floats]:
+def signal_mean(signal: Floats, counted: Flags) -> Floats:
+    """Return the mean of the signals that are not NaN, for each row of (rows, dimension, agents)."""
+    own = signal if counted.all() else signal[..., counted]
+    with np.errstate(all="ignore"):
+        mean: Floats = own.mean(axis=2)
+        return np.nansum(own, axis=2) / np.sum(~np.isnan(own), axis=2) if np.isnan(mean).any() else mean
+
+
+def tracking_errors(
+    state: Floats, signal: Floats | None, leader: int | None, counted: Flags
+) -> tuple[Floats, Floats]:
     """Return the followers' root mean square and largest distance from their places, for each row.
 
-    `state` is (rows, dimension, agents), from the offsets. NaN where the leader or every follower is down.
+    They follow the `leader`, or else the mean `signal`. `state` is (rows, dimension, agents), from the
+    offsets. NaN where the leader or every follower is down.
     """
     followers = counted & (np.arange(len(counted)) != leader)
+    goal = state[..., leader] if signal is None else signal_mean(signal, counted)
     with np.errstate(all="ignore"):
-        squares = np.sum((state[..., followers] - state[..., leader, None]) ** 2, axis=1)
+        squares = np.sum((state[..., followers] - goal[..., None]) ** 2, axis=1)
         mean = np.nansum(squares, axis=1) / np.sum(~np.isnan(squares), axis=1)
         return np.sqrt(mean), np.sqrt(np.fmax.reduce(squares, axis=1, initial=np.nan))
 
@@ -32,7 +44,7 @@ def tracking_errors(state: Floats, leader: int, counted: Flags) -> tuple[Floats,
 class Tracking:
     """This class sums up the tracking error over rows that come in order."""
 
-    leader: int
+    leader: int | None
     counted: Flags
     final: float = math.nan
     leader_at: Floats | None = None
@@ -40,10 +52,13 @@ class Tracking:
     _squares: float = 0.0
     _rows: int = 0
 
-    def add(self, rounds: Integers, state: Floats, last: int) -> None:
-        typical, largest = tracking_errors(state, self.leader, self.counted)
-        late = in_second_half(rounds, last) & ~np.isnan(typical)
-        self.final, self.leader_at = float(largest[-1]), state[-1, :, self.leader].copy()
+    def add(self, rounds: Integers, state: Floats, signal: Floats | None, last: int) -> None:
+        if not (late := in_second_half(rounds, last))[-1]:  # only the last row matters yet
+            late, state, signal = late[-1:], state[-1:], None if signal is None else signal[-1:]
+        typical, largest = tracking_errors(state, signal, self.leader, self.counted)
+        late &= ~np.isnan(typical)
+        self.final = float(largest[-1])
+        self.leader_at = None if self.leader is None else state[-1, :, self.leader].copy()
         self._peak = float(np.fmax.reduce(largest[late], initial=self._peak))
         self._squares += float(np.sum(typical[late] ** 2))
         self._rows += int(late.sum())

@@ -116,7 +116,7 @@ def _judge_spread(
         return Judgement(growth)
     if not given.disturbed:
         return plain
-    start, end = _last_disturbance(history, tolerance, changes, given.forget), history.rounds[-1]
+    start, end = last_disturbance(history, tolerance, changes, given.forget), history.rounds[-1]
     history = history.since(start)
     windows = [history.since(end - share * (end - start)) for share in _WINDOWS]
     windows = [window for window in windows if len(window) >= FEWEST_SAMPLES]
@@ -126,7 +126,7 @@ def _judge_spread(
         floor, steady = Floor.of(window.spread, tolerance), not moving and _is_steady(window, given)
         if steady or floor.outcome == AGREED:
             level = floor.level(tolerance) if steady else tolerance
-            settled = _settling_round(history, level, max(level, 2 * window.spread.max()))
+            settled = settling_round(history, level, max(level, 2 * window.spread.max()))
             if within_from is not None:  # which is exact, where the sample is coarse
                 settled = min(settled, within_from)
             return Judgement(floor.outcome, settled, floor if steady else None, drift)
@@ -137,7 +137,7 @@ def _is_temporary_dip(
     history: SampledRounds, tolerance: float, within_from: int, changes: Sequence[int], given: Criteria
 ) -> bool:
     """Tell whether the spread is only lately within the tolerance, and its usual rise would end that."""
-    start, end = _last_disturbance(history, tolerance, changes, given.forget), history.rounds[-1]
+    start, end = last_disturbance(history, tolerance, changes, given.forget), history.rounds[-1]
     for_long = within_from <= end - (end - start) / 8 and len(history.since(within_from)) >= FEWEST_SAMPLES
     if for_long or within_from <= start:
         return False
@@ -186,7 +186,7 @@ def _changed_at(history: SampledRounds, changes: Sequence[int]) -> list[int]:
     return [at for at in places if 0 < at < len(history)]
 
 
-def _last_disturbance(
+def last_disturbance(
     history: SampledRounds, tolerance: float, changes: Sequence[int], forget: float
 ) -> float:
     """Return the last round in which links or agents changed with the agents far apart, or else the first."""
@@ -246,7 +246,7 @@ def _has_trend(window: SampledRounds) -> bool:
     return bool(second * second > 0.05 * (first - second) or second > 0.9 * first)
 
 
-def _settling_round(history: SampledRounds, level: float, beyond_noise: float) -> int:
+def settling_round(history: SampledRounds, level: float, beyond_noise: float) -> int:
     """Find from where the spread is mostly under `level`, and no longer rings above `beyond_noise`."""
     rounds, spread = history.rounds, history.spread
     # Each sample above counts for a later time and each below against, so no lone dip or spike decides.

@@ -13,6 +13,7 @@ from minergy.model.arrays import Flags, Floats, Integers
 from minergy.model.laws import plug_ins
 from minergy.model.links.range import out_of_range
 from minergy.model.plan import Plan
+from minergy.model.signals.readings import Readings
 from minergy.recording.blocks import Block, Steps
 from minergy.recording.files.streams import Rows
 from minergy.recording.summary import FloorFields, SteadyFields, Summary, VerdictFields
@@ -22,6 +23,7 @@ from minergy.recording.verdict.convergence import DEFAULT_TOLERANCE, Convergence
 from minergy.recording.verdict.criteria import criteria_of, natural_scale, resolution_of
 from minergy.recording.verdict.details import NOISE, with_detail
 from minergy.recording.verdict.diagnosis import final_warnings, network_warnings
+from minergy.recording.verdict.following import judge_following, least_tolerance, may_walk_away
 from minergy.recording.verdict.halts import Halts
 from minergy.recording.verdict.motion import ClosestApproach
 from minergy.recording.verdict.outcome import AGREED, DIVERGED, SETTLING, SPLIT, Judgement, judge
@@ -53,7 +55,9 @@ class Verdict:
             natural_scale(plan),
             max(_NOISE_WIDTH * self.criteria.noise, DEFAULT_TOLERANCE * np.abs(errors).max(), lag),
             None if self._counted.all() else self._counted,
+            least_tolerance(plan) if plan.signals else 0.0,
         )
+        self._may_walk = bool(plan.signals) and may_walk_away(plan)
         self._was_active = np.ones(scenario.graph.agents, bool)
         self.silences = Outages(scenario.graph.links)
         """The outages of the links that a real network is not delivering on."""
@@ -89,11 +93,13 @@ class Verdict:
         absent = self._absent(steps, len(state))
         broken = ~np.isfinite(state) if absent is None else ~(np.isfinite(state) | absent)
         usable = int(np.argmax(broken.any(axis=(1, 2)))) if broken.any() else len(state)
+        signal = block.signal
         if absent is not None:
             state, estimate = np.where(absent, np.nan, state), np.where(absent, np.nan, estimate)
+            signal = None if signal is None else np.where(absent, np.nan, signal)
         rounds = np.arange(steps.first, steps.first + usable)
         nothing: Floats = np.zeros(0)
-        spread, disagreement = self._measure(rounds, state[:usable]) if usable else (nothing, nothing)
+        spread, disagreement = self._measure(rounds, state[:usable], signal) if usable else (nothing, nothing)
         self.convergence.diverged |= usable < len(state)
         kept = len(spread)
         if self.convergence.diverged:
@@ -104,17 +110,20 @@ class Verdict:
             if block.control is not None:
                 stepped = True if steps.active is None else steps.active[:, None]
                 control[: steps.count] = np.where(stepped, block.control[: steps.count], np.nan)
-        self._update_motion(rounds[:kept], state[:kept])
+        signal = None if signal is None else signal[:kept]
+        self._update_motion(rounds[:kept], state[:kept], signal)
         if self._ranges and steps.count:
             beyond = steps.out_of_range
             beyond = np.zeros((steps.count, self._graph.links), bool) if beyond is None else beyond
             self._ranges.add(np.arange(steps.first, steps.stop), beyond, self._both_up(steps.active))
-        return steps, Rows(rounds[:kept], spread, disagreement, state[:kept], estimate[:kept], control)
+        return steps, Rows(
+            rounds[:kept], spread, disagreement, state[:kept], estimate[:kept], control, signal
+        )
 
-    def add_rows(self, rounds: Integers, state: Floats) -> None:
+    def add_rows(self, rounds: Integers, state: Floats, signal: Floats | None = None) -> None:
         """Add some of a run's rows alone, in place of `add`. They are NaN for agents that are down."""
-        kept = len(self._measure(rounds, state)[0])
-        self._update_motion(rounds[:kept], state[:kept])
+        kept = len(self._measure(rounds, state, signal)[0])
+        self._update_motion(rounds[:kept], state[:kept], None if signal is None else signal[:kept])
         if self._ranges:
             stepped = int(np.searchsorted(rounds[:kept], max(1, self.convergence.rounds)))
             for at in range(0, stepped, rows := max(1, _LINKS_AT_ONCE // self._graph.links)):
@@ -122,12 +131,13 @@ class Verdict:
                 known = self._both_up(~np.isnan(state[some, 0]))
                 self._ranges.add(rounds[some], out_of_range(self._plan, state[some]), known)
 
-    def _measure(self, rounds: Integers, state: Floats) -> tuple[Floats, Floats]:
-        return self.convergence.add(rounds, self._stalls.filled(rounds, state) if self._stalls else state)
+    def _measure(self, rounds: Integers, state: Floats, signal: Floats | None) -> tuple[Floats, Floats]:
+        filled = self._stalls.filled(rounds, state) if self._stalls else state
+        return self.convergence.add(rounds, filled, None if signal is None else signal[: len(rounds)])
 
-    def _update_motion(self, rounds: Integers, state: Floats) -> None:
+    def _update_motion(self, rounds: Integers, state: Floats, signal: Floats | None) -> None:
         if self.tracking and len(rounds):
-            self.tracking.add(rounds, state, self.convergence.rounds)
+            self.tracking.add(rounds, state, signal, self.convergence.rounds)
         if self._closest:
             self._closest.add(rounds, state + self._plan.agents.offsets.T)
 
@@ -188,8 +198,11 @@ class Verdict:
             changes = sorted(self._changes.union(self._ranges.changes if self._ranges else ()))
             tolerance = convergence.tolerance or 0.0
             with np.errstate(all="ignore"):
-                found = judge(history, tolerance, convergence.settled, changes, self.criteria)
-                found = with_detail(found, history, tolerance, self.criteria)
+                given = history, tolerance, convergence.settled, changes
+                if self._plan.signals:
+                    found = judge_following(*given, self.criteria.forget, self._may_walk)
+                else:
+                    found = with_detail(judge(*given, self.criteria), history, tolerance, self.criteria)
         outcome = None if failed else found.outcome
         # Where a robot is that gives no pose, nobody knows.
         still_halted = [name for name in self.halts.current if live[graph.index[name]]]
@@ -204,7 +217,9 @@ class Verdict:
             "settled_at": None if within_from is None else model_time(within_from, step),
             "outcome": outcome,
             "settling_time": None if found.settled is None else model_time(found.settled, step),
-            "settled_mean": None if found.settled is None else history.since(found.settled).mean[0].tolist(),
+            "settled_mean": None
+            if found.settled is None or self._plan.signals
+            else history.since(found.settled).mean[0].tolist(),
             "floor": cast(FloorFields, asdict(found.floor)) if found.floor else None,
             "drift": None if found.drift is None else (found.drift / step).tolist(),
             "resolution": resolution_of(
@@ -266,7 +281,10 @@ def held_to_theory(summary: Summary) -> Summary:
 def tolerance_of(scenario: CheckedScenario) -> float:
     """Return the tolerance that a run would be judged by."""
     convergence = Verdict(scenario).convergence
-    convergence.add(np.zeros(1, np.int64), scenario.plan.agents.state.T[None])
+    signals = Readings.of(scenario.plan)
+    convergence.add(
+        np.zeros(1, np.int64), scenario.plan.agents.state.T[None], signals.scripted(0, 1) if signals else None
+    )
     return convergence.tolerance or 0.0
 
 

@@ -1,4 +1,4 @@
-"""A run is judged against a target: the average of the initial states, or its leader."""
+"""A run is judged against a target: the average of the initial states, its leader, or its signals' mean."""
 
 import math
 from dataclasses import dataclass
@@ -41,7 +41,7 @@ class Target:
         return float(np.linalg.norm(value - self.initial[counted].mean(axis=0)))
 
     def tracking(self, counted: Flags) -> Tracking | None:
-        return None if self.agent is None else Tracking(self.agent, counted)
+        return Tracking(self.agent, counted) if self.is_followed else None
 
 
 def leader_of(graph: Graph, summary: Summary) -> int | None:
@@ -50,6 +50,9 @@ def leader_of(graph: Graph, summary: Summary) -> int | None:
 
 
 def target_of(plan: Plan) -> Target:
+    if plan.signals:
+        omission = Omission("the signals", may_destabilise=False)
+        return Target(plan.agents.state, rests_from=math.inf, omission=omission)
     if not (route := planned_route(plan)):
         return Target(plan.agents.state)
     stops = route.lap_seconds / plan.step if route.ends else math.inf

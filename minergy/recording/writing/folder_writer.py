@@ -15,6 +15,7 @@ from minergy.recording.files.manifest import Manifest
 from minergy.recording.files.streams import Stream
 from minergy.scenario.checked import SCENARIO_FILE
 from minergy.scenario.editing.saving import GRAPH_FILE
+from minergy.scenario.signal_file import SIGNAL_FILE
 
 _RESERVED_BYTES = 65536  # set aside at the start, so that a full disk still gets its summary
 _PROGRESS_BYTES = 448  # always as many, so that it is written in place
@@ -145,8 +146,8 @@ class FolderWriter:
         self._tables[name] = streams.write_table(self.place / name, columns)
 
     def opening_manifest(self, modules: list[str]) -> Manifest:
-        offsets = [files.OFFSETS] if (self.place / files.OFFSETS).exists() else []
-        fixed = sorted([SCENARIO_FILE, GRAPH_FILE, *offsets, *modules])
+        optional = [name for name in (files.OFFSETS, SIGNAL_FILE) if (self.place / name).exists()]
+        fixed = sorted([SCENARIO_FILE, GRAPH_FILE, *optional, *modules])
         return {**{name: manifest.entry(self.place / name) for name in fixed}, files.PROGRESS: {"bytes": 0}}
 
     def closing_manifest(self, opening: Manifest) -> Manifest:

@@ -95,6 +95,7 @@ class Recorder:
         self._words = job.words
         self._script = deque(scenario.events)
         self._started: float | None = None
+        self._misread_to: dict[int, int] = {}
         self._last_block = 0.0
         self._unwritten: Rows | None = None
         self._stored: Bookmark | None = None
@@ -187,6 +188,8 @@ class Recorder:
             self.writer.note_progress()
 
     def _on_event(self, event: Event) -> None:
+        if kind_of(event).concerns == "signal":
+            self._misread_to[self._scenario.graph.index[event["agent"]]] = event["round"]
         self.verdict.on_event(event)
         self._draft.on_event(event)
 
@@ -226,8 +229,9 @@ class Recorder:
 
     def packed(self, steps: Steps) -> Packed | None:
         """Return the deliveries to store, unless they are flawless. Any thread may call it."""
-        if steps.count and (steps.ages is not None or steps.active is not None or steps.resumptions):
-            return self.writer.deliveries.packed(streams.step_columns(steps))
+        arrays = steps.ages, steps.active, steps.readings
+        if steps.count and (steps.resumptions or any(one is not None for one in arrays)):
+            return self.writer.deliveries.packed(streams.step_columns(steps, self._plan.signals is not None))
         return None
 
     def add(self, block: Block, deliveries: Packed | None = None) -> None:
@@ -248,6 +252,8 @@ class Recorder:
                 self.warn(warning)
         for halt in block.halts:
             self.halt(*halt)
+        for now, agent, reason in block.misreads:
+            self._misread(now, agent, reason)
         while self._script and self._script[0]["round"] < steps.stop:
             self.event(**self._script.popleft(), once=True)
         self._last_block = self.log.elapsed
@@ -255,6 +261,14 @@ class Recorder:
         with self.writing():
             self.writer.reach(convergence.last)
         self.observer.progress(convergence.last, self._plan.rounds, convergence.spread)
+
+    def _misread(self, now: int, agent: int, reason: str | None) -> None:
+        if now > self._misread_to.get(agent, -1):  # rounds that are written again bring theirs again
+            name = self._plan.agents.names[agent]
+            if reason:
+                self.fault("misread", agent=name, round=now, reason=reason)
+            else:
+                self.event("recovered", agent=name, round=now)
 
     def _write_block(self, steps: Steps, rows: Rows, deliveries: Packed | None) -> None:
         with self.writing():

@@ -30,7 +30,7 @@ _PROGRAM = "a user's program plays an agent, and the prediction knows nothing of
 def opening_fields(
     scenario: CheckedScenario, backend: str, predicted: dict[str, Any] | None, *, in_real_time: bool
 ) -> Summary:
-    return {
+    fields: Summary = {
         "format": FORMAT,
         "status": "running",
         "version": version("minergy"),
@@ -56,6 +56,9 @@ def opening_fields(
         "notes": [],
         "warnings": [],
     }
+    if scenario.plan.signals:
+        fields["signals"], fields["misread_agents"] = True, []
+    return fields
 
 
 class SummaryDraft:
@@ -87,7 +90,7 @@ class SummaryDraft:
             predicted.update(unknown, exact=False, notes=notes)
 
     def blame(self, event: Event) -> None:
-        """Name the agent, if the event says that it is lost, stalled or halted."""
+        """Name the agent, if the event says that it is lost, stalled or halted, or has misread."""
         if not (field := kind_of(event).blames):
             return
         blamed = self.fields[field]

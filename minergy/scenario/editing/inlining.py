@@ -8,19 +8,21 @@ import numpy as np
 
 from minergy.common.errors import InputError
 from minergy.readers.playback import describe_readings, describe_trace
+from minergy.readers.signals.schema import SignalKeys
 from minergy.readers.tables.schema import TableFile
 from minergy.scenario.editing.dotted_keys import Tables, changed, file_references, inner_tables, plain
+from minergy.scenario.signal_file import stored
 
 
 def inline_files(tables: Tables, folder: Path, names: list[str]) -> tuple[Tables, list[str]]:
-    """Return the scenario with no file but its network's, and the readers' notes."""
+    """Return the scenario with no file but its network's and its stored signals, and the readers' notes."""
     tables = plain(tables)
     values: dict[str, Any] = {}
     notes = list(_inline_data_notes(tables))
     for key, reference in file_references(tables):
         if key != "network":
             try:
-                values[key], said = _read(key, reference, folder, names)
+                values[key], said = (_store if key == "signal" else _read)(key, reference, folder, names)
             except InputError as error:
                 raise InputError(f"{key}: {error}") from None
             notes += said
@@ -34,6 +36,14 @@ def _inline_data_notes(tables: Tables) -> Iterator[str]:
             yield describe_trace(key, np.array(table["delays"], np.float64))
         elif "kind" in table and "values" in table:
             yield describe_readings(key, np.array(table["values"], np.float64))
+
+
+def _store(key: str, reference: Tables, folder: Path, names: list[str]) -> tuple[Any, list[str]]:
+    keys = {name: value for name, value in reference.items() if name in SignalKeys.model_fields}
+    path, notes = stored(folder / reference["file"], SignalKeys(**keys), names)
+    return {name: value for name, value in reference.items() if name not in keys} | {
+        "file": str(path.absolute())
+    }, notes
 
 
 def _read(key: str, reference: Tables, folder: Path, names: list[str]) -> tuple[Any, list[str]]:

@@ -5,6 +5,7 @@ import glob
 import hashlib
 import json
 import os
+import shutil
 from pathlib import Path
 
 import tomli_w
@@ -14,6 +15,7 @@ from minergy.model.laws import BUILT_IN, plug_ins
 from minergy.scenario.checked import SCENARIO_FILE, CheckedScenario
 from minergy.scenario.editing.dotted_keys import Tables, file_references, plain
 from minergy.scenario.schema.tables import FORMAT
+from minergy.scenario.signal_file import SIGNAL_FILE
 
 GRAPH_FILE = "graph.json"
 
@@ -67,6 +69,10 @@ def freeze(scenario: CheckedScenario, folder: Path) -> None:
         "time": {**given.get("time", {}), **time},
         "protocol": {"name": plan.protocol, **defaults, **given.get("protocol", {})},
     }
+    if table := scenario.spec.signal and scenario.spec.signal.file:
+        folder.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(table, folder / SIGNAL_FILE)
+        tables["signal"] = {**given["signal"], "file": SIGNAL_FILE}
     files = {folder / GRAPH_FILE: _graph(scenario), folder / SCENARIO_FILE: _toml(tables)}
     for path, content in (_plug_in_copies(scenario, folder) | files).items():
         path.parent.mkdir(parents=True, exist_ok=True)

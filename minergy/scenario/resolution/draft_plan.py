@@ -16,7 +16,9 @@ from minergy.model.links.impairments import Impairments
 from minergy.model.plan import Agents, Links, Plan
 from minergy.scenario.resolution.overrides import Overrides
 from minergy.scenario.resolution.robots import with_leader, with_robots
+from minergy.scenario.resolution.signals import table_of, with_signals
 from minergy.scenario.schema.tables import ScenarioSpec, UniformValues
+from minergy.scenario.signal_file import SignalFile
 
 _LARGEST_VALUE = 1e100  # its square, times a divergent growth, is still a float
 
@@ -25,7 +27,8 @@ def draft_plan(spec: ScenarioSpec, graph: Graph, folder: Path, notes: list[str])
     """Build the plan but for its step, its length and its events. `spec` has its data files inlined."""
     settings = Overrides(spec, graph, folder, notes)
     keys = draws.name_keys(graph.names)
-    state, estimate, offsets = _initial_values(spec, graph, keys)
+    table = table_of(spec)
+    state, estimate, offsets = _initial_values(spec, graph, keys, table)
     agents = Agents(
         names=graph.names,
         keys=keys,
@@ -66,14 +69,18 @@ def draft_plan(spec: ScenarioSpec, graph: Graph, folder: Path, notes: list[str])
         record_control=spec.record.control,
     )
     notes += [note for impairment in plan.impairments for note in impairment.check(plan)]
-    return with_leader(with_robots(plan), spec.leader, graph)
+    return with_signals(with_leader(with_robots(plan), spec.leader, graph), spec, settings, table, notes)
 
 
-def _initial_values(spec: ScenarioSpec, graph: Graph, keys: Keys) -> tuple[Floats, Floats, Floats]:
+def _initial_values(
+    spec: ScenarioSpec, graph: Graph, keys: Keys, table: SignalFile | None
+) -> tuple[Floats, Floats, Floats]:
     given: dict[str, Any] = {"initial.state": spec.initial.state, "formation.offsets": spec.formation.offsets}
     if not isinstance(spec.initial.estimate, str):
         given["initial.estimate"] = spec.initial.estimate
     stated = {key: size for key, values in given.items() if (size := _dimension(key, values, graph.agents))}
+    for column in [*table.columns.values()][:1] if table else ():
+        stated["signal.file"] = column.dimension
     leader, dimension = next(iter(stated.items()), ("initial.state", 1))
     for key, size in stated.items():
         if size != dimension:
@@ -82,7 +89,8 @@ def _initial_values(spec: ScenarioSpec, graph: Graph, keys: Keys) -> tuple[Float
     values = (graph.agents + graph.links) * dimension
     limits.refuse_above(limits.VALUES, values, "values, (agents + links) × dimension,", leader)
     arrays = {key: _array(key, values, keys, dimension, spec.seed) for key, values in given.items()}
-    state = arrays["initial.state"]
+    unread = spec.signal and "state" not in spec.initial.model_fields_set  # until the step is known
+    state = arrays["formation.offsets" if unread else "initial.state"]
     return state, arrays.get("initial.estimate", state), arrays["formation.offsets"]
 
 

@@ -14,7 +14,7 @@ from minergy.model.columns import Choice
 from minergy.model.graph import Graph
 from minergy.model.laws import BUILT_IN, takes_max_speed
 from minergy.model.laws.base import Protocol
-from minergy.model.noise.kinds import KINDS, NoiseColumn
+from minergy.model.noise.kinds import SIGNAL_KINDS, NoiseColumn
 from minergy.model.noise.source import Source
 from minergy.model.plants.base import Plant
 from minergy.readers.column_names import BRACKETED, name_words, sole_match
@@ -24,6 +24,7 @@ from minergy.scenario.resolution.lookup import find_agents, find_link
 from minergy.scenario.resolution.robots import built_in_plant
 from minergy.scenario.schema.protocol_keys import check_protocol_keys
 from minergy.scenario.schema.robots import BUILT_IN_PLANTS
+from minergy.scenario.schema.signal import OwnSignal
 from minergy.scenario.schema.tables import LinksSpec, OverrideSpec, ScenarioSpec
 
 Layer = ScenarioSpec | OverrideSpec
@@ -61,6 +62,14 @@ class Overrides:
     def noise(self, role: str) -> NoiseColumn:
         choice = self._layered(role == "link", {role: []}, lambda layer: given_keys(layer.noise))
         return NoiseColumn([_sources(value[role]) for value in choice.values], choice.index)
+
+    def signals(self) -> tuple[Choice, NoiseColumn, NoiseColumn]:
+        """Return the keys of `[signal]` that each agent has, and the sources of its value and its noise."""
+        choice = self._layered(
+            False, dict(OwnSignal()), lambda layer: given_keys(layer.signal or OwnSignal())
+        )
+        value, noise = ([_sources(one[key] or []) for one in choice.values] for key in ("value", "noise"))
+        return choice, NoiseColumn(value, choice.index), NoiseColumn(noise, choice.index)
 
     def plants(self) -> Choice:
         choice = self._layered(False, {"name": None}, lambda layer: given_keys(layer.plant))
@@ -190,4 +199,4 @@ def _merged(earlier: Patch, changes: Patch) -> Patch:
 
 def _sources(given: Any) -> list[Source]:
     tables = map(dict, given if isinstance(given, list) else [given])
-    return [KINDS[keys.pop("kind")].from_keys(**keys) for keys in tables]
+    return [SIGNAL_KINDS[keys.pop("kind")].from_keys(**keys) for keys in tables]

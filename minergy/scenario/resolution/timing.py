@@ -16,6 +16,7 @@ from minergy.model.plan import Plan
 from minergy.scenario.resolution.radio import with_radio
 from minergy.scenario.resolution.robots import is_robot
 from minergy.scenario.resolution.scripted_events import with_events
+from minergy.scenario.resolution.signals import at_its_step, check_length, table_rounds
 from minergy.scenario.schema.tables import ScenarioSpec
 
 Settling = Callable[[Plan, int], tuple[float, float]]
@@ -28,6 +29,7 @@ LONG_STEP = 1.0
 FEWEST_DEFAULT_ROUNDS = 100
 MOST_DEFAULT_ROUNDS = 20_000
 _MOST_SHORT_ROUNDS = 2_000
+_TABLE_ROUNDS = 5  # times as many, to reach the end of a table
 _MOST_DEFAULT_WORK = 1e8  # rounds × (agents + links) × dimension: a few seconds of simulation
 _LEAST_MEASURED_CAP = 1_000  # below it, finding the rate would cost more than it could save
 
@@ -37,9 +39,25 @@ def with_timing(
 ) -> Plan:
     rule = design_rule(draft)
     step = spec.time.step or (rule.step(DEFAULT_STEP) if rule else _default_step(draft, graph))
-    plan = with_radio(replace(draft, step=step), spec, notes)
+    plan = at_its_step(with_radio(replace(draft, step=step), spec, notes), notes)
     if rule:
         plan = rule.apply(plan, _with_all_events(plan, spec, graph), notes)
+    plan = _with_length(plan, spec, graph, notes, settling)
+    check_length(plan, notes)
+    return plan
+
+
+def _with_length(
+    plan: Plan, spec: ScenarioSpec, graph: Graph, notes: list[str], settling: Settling | None
+) -> Plan:
+    if spec.time.duration is None and plan.signal_table:
+        rounds, cap = max(1, table_rounds(plan)), _TABLE_ROUNDS * _round_limit(plan, graph)
+        if rounds > cap:
+            notes.append(
+                f"the default length stops at {cap:,} rounds, and the table lasts {rounds:,.0f}; "
+                "set a longer time.step, or time.duration"
+            )
+        return replace(plan, rounds=int(min(rounds, cap)))
     if spec.time.duration is None:
         if settling is None or graph.partial:
             raise InputError("time.duration: is missing; add it")
@@ -84,7 +102,7 @@ def _with_default_length(
     free = spec.time.step is None and declared(plan.protocol).stable_at_any_step
     # At a long step, events would be moved to a whole second, and robots would leap.
     moving = plan.impairments.follow_motion or plan.is_steered or any(map(is_robot, plan.agents.plants))
-    free = free and not (plan.realtime or spec.events or spec.radio or moving)
+    free = free and not (plan.realtime or spec.events or spec.radio or spec.signal or moving)
     most = min(cap, _MOST_SHORT_ROUNDS) if free else cap
     measured = cap >= _LEAST_MEASURED_CAP
     needed, observed = settling(scripted, most) if measured else (math.inf, 0.0)

@@ -1,11 +1,12 @@
 """This module defines the `[noise]` table of a scenario."""
 
+from collections.abc import Container
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from minergy.common.phrases import suggest
-from minergy.model.noise.kinds import KINDS
+from minergy.model.noise.kinds import KINDS, SIGNAL_KINDS
 from minergy.readers.schema_fields import Name, NonNegative, Positive, Probability, Section
 from minergy.readers.tables.schema import TableFile
 
@@ -95,19 +96,38 @@ class RecordedValues(_Playback):
     values: Annotated[list[float], Field(min_length=1)]
 
 
-def _kind(source: Any) -> str | None:
+class Ramp(Section):
+    """slope × time."""
+
+    kind: Literal["ramp"]
+    slope: Annotated[float, Field(ge=-1e80, le=1e80)]
+    """The change in a second."""
+
+
+class Walk(Section):
+    """A random walk from 0."""
+
+    kind: Literal["walk"]
+    intensity: Annotated[float, Field(ge=0, le=1e160)]
+    """The variance that it gains in a second."""
+
+
+def _kind(source: Any, kinds: Container[str] = KINDS) -> str | None:
     if isinstance(source, list):
         return "[list]"
     kind = source.get("kind") if isinstance(source, dict) else None
     if kind == "recorded" and "values" in source:
         return "[values]"
-    return f"[{kind}]" if isinstance(kind, str) and kind in KINDS else None
+    return f"[{kind}]" if isinstance(kind, str) and kind in kinds else None
 
 
-def explain_kind(source: Any) -> str:
-    """Say why a value is no noise source."""
+def explain_kind(source: Any, of_signal: bool) -> str:
+    """Say why a value is no source."""
     if isinstance(source, dict) and isinstance(source.get("kind"), str):
-        return f'unknown kind "{source["kind"]}"; {suggest(source["kind"], KINDS)}'
+        remedy = suggest(source["kind"], SIGNAL_KINDS if of_signal else KINDS)
+        return f'unknown kind "{source["kind"]}"; {remedy}'
+    if of_signal:
+        return 'a source is a table with a kind, such as { kind = "bias", value = 20 }'
     return 'a noise source is a table with a kind, such as { kind = "gaussian", std = 0.5 }'
 
 
@@ -124,6 +144,16 @@ _Tagged = (
 )
 Source = Annotated[_Tagged, _BY_KIND]
 Sources = Annotated[_Tagged | Annotated[list[Source], Tag("[list]")], _BY_KIND]
+
+_BY_SIGNAL_KIND = Discriminator(
+    lambda source: _kind(source, SIGNAL_KINDS),
+    custom_error_type="signal_kind",
+    custom_error_message="not a source",
+)
+_OfSignal = _Tagged | Annotated[Ramp, Tag("[ramp]")] | Annotated[Walk, Tag("[walk]")]
+SignalSources = Annotated[
+    _OfSignal | Annotated[list[Annotated[_OfSignal, _BY_SIGNAL_KIND]], Tag("[list]")], _BY_SIGNAL_KIND
+]
 
 
 class NoiseSources(Section):

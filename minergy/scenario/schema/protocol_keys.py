@@ -53,6 +53,8 @@ def _refuse_keys_of_agents(of_link: OverrideSpec, law: type[Protocol], prefix: s
     of_agents = {*law.defaults, "max_speed"} - (set(law.link_defaults) - set(law.defaults))
     misplaced = [f"protocol.{key}" for key in given_keys(of_link.protocol) if key in of_agents]
     misplaced += [f"noise.{key}" for key in given_keys(of_link.noise) if key != "link"]
-    misplaced += [f"plant.{key}" for key in given_keys(of_link.plant)]
+    misplaced += [
+        f"{table}.{key}" for table in ("plant", "signal") for key in given_keys(getattr(of_link, table))
+    ]
     if misplaced:
         raise InputError(f"{prefix}{misplaced[0]}: belongs to an agent; override it with agent = ...")

@@ -12,6 +12,7 @@ from minergy.scenario.schema.network import NetworkSpec
 from minergy.scenario.schema.noise import NoiseSources, NoiseSpec
 from minergy.scenario.schema.radio import RadioSpec
 from minergy.scenario.schema.robots import LeaderSpec
+from minergy.scenario.schema.signal import OwnSignal, SignalSpec
 
 FORMAT = 1
 Pair = Annotated[list[Name], Field(min_length=2, max_length=2)]
@@ -226,7 +227,7 @@ class ConvergenceSpec(Section):
     """When a run counts as converged."""
 
     tolerance: Positive | None = None
-    """On the spread; by default 5% of the initial spread, or 6 noise deviations if there is none."""
+    """On the spread, by default 5% of the initial one; under signals, on the distance from their mean."""
     ignore: list[Name] = Field(default_factory=list)
     """Agents, such as a faulty one, that the spread, the mean and the verdict leave out."""
 
@@ -243,6 +244,7 @@ class OverrideSpec(Section):
     noise: NoiseSources = NoiseSources()
     links: LinksSpec = LinksSpec()
     plant: PlantSpec = PlantSpec()
+    signal: OwnSignal = OwnSignal()
 
     @model_validator(mode="after")
     def _one_target(self) -> Self:
@@ -304,7 +306,7 @@ class RequireSpec(Section):
     agreed_by: NonNegative | None = None
     """The outcome is "agreed", with a settling time of at most this many seconds."""
     error: NonNegative | None = None
-    """The most that the final mean is from the initial average; with a leader, the rms tracking error."""
+    """The most that the final mean is from the initial average; with a leader or signals, the rms error."""
     alive: Annotated[int, Field(ge=0)] | None = None
     """The fewest agents that are live at the end."""
     share: Annotated[float, Field(gt=0, le=1)] = 1.0
@@ -324,6 +326,7 @@ class ScenarioSpec(Section):
     initial: InitialSpec = InitialSpec()
     formation: FormationSpec = FormationSpec()
     leader: LeaderSpec | None = None
+    signal: SignalSpec | None = None
     time: TimeSpec = TimeSpec()
     protocol: ProtocolSpec = ProtocolSpec()
     plant: PlantSpec = PlantSpec()

@@ -78,8 +78,8 @@ def _explain(fault: ErrorDetails) -> str:
     kind, given, context = fault["type"], fault["input"], fault.get("ctx", {})
     if kind == "missing":
         return "is missing; add it"
-    if kind == "noise_kind":
-        return explain_kind(given)
+    if kind in ("noise_kind", "signal_kind"):
+        return explain_kind(given, kind == "signal_kind")
     if kind in ("unknown_key", "value_error"):
         return fault["msg"].removeprefix("Value error, ")
     if kind in ("too_short", "too_long"):

@@ -58,6 +58,7 @@ typedef struct {
     int32_t *leaders;                             /* ends with the number of agents */
     uint64_t lead;                                /* the address of what steers one */
 
+    double *readings;                             /* rounds, dimension, agents: of the signals */
     uint8_t *active;                              /* rounds, agents */
     int32_t *ages, *arrived;                      /* rounds, links: given in a replay, else filled if wanted */
     int32_t *tally;                               /* 6, links: as the Tally in recording/blocks.py */
@@ -325,6 +326,11 @@ void send_round(const Run *run, int64_t at, int64_t lo, int64_t hi) {
             const double x = state[i], measured = x + error[i];
             states[i] = x, estimates[i] = estimate[i];
             own[i] = measured, shared[i] = share_measurement ? measured : x;
+        }
+        if (run->readings) {
+            const double *readings = run->readings + (at * run->dimension + c) * agents;
+            real *signal = COLUMN(SIGNAL);
+            EACH(i, lo, hi) signal[i] = readings[i];
         }
         law_send(run, c, now, lo, hi);
         for (int64_t part = 0; part < WIDTH; part++) {

@@ -15,6 +15,7 @@ from minergy.model.dynamics import first_estimate
 from minergy.model.links.range import while_up
 from minergy.model.noise.streams import Noise
 from minergy.model.plan import Plan
+from minergy.model.signals.readings import Readings
 from minergy.model.steering import Route, limited
 from minergy.recording.blocks import Block, Steps, Tally
 from minergy.simulator.compiled.inputs import LinkInputs, NoiseInputs
@@ -35,7 +36,7 @@ class Network:
     def __init__(self, plan: Plan, kernel: Kernel, depth: int | None) -> None:
         """Prepare for recorded deliveries whose ages are below `depth`, or with None for the script's."""
         self._plan, self._kernel, program, links = plan, kernel, kernel.source.program, plan.links
-        self._noise = NoiseInputs(plan)
+        self._noise, self._signals = NoiseInputs(plan), Readings.of(plan)
         self._links = LinkInputs(plan) if depth is None and plan.is_impaired else None
         depth = self._links.depth if self._links else depth or 1
         self._agents, self._link_count = len(plan.agents.keys), len(links.keys)
@@ -80,6 +81,8 @@ class Network:
         )
         error = Noise(plan, "sensor").block(0, 1)[0]
         self._named["own"][:] = first_estimate(plan, self._state, error, plan.agents.estimate.T)
+        if plan.signals:
+            self._named["signal"][:] = plan.signals.first.T
         self._named["leading"][0, list(self._routes)] = 1
         kernel.library.start(ctypes.c_void_p(self._run.address))
 
@@ -103,13 +106,20 @@ class Network:
                     block = self._play(steps, team, to_record)
                 stop = steps.stop
                 yield block
-        yield Block(Steps(stop, 0), self._state[None], self._memory["estimate"][None].astype(np.float64))
+        estimate = self._memory["estimate"][None].astype(np.float64)
+        signal = self._signals.last_truth(stop) if self._signals else None
+        yield Block(Steps(stop, 0), self._state[None], estimate, signal=signal)
 
     def _play(self, steps: Steps, team: Team, to_record: bool) -> Block:
         state, estimate = np.empty((2, steps.count, *self._state.shape))
         control = np.empty_like(state) if self._plan.record_control else None
         rows = {"states": state, "estimates": estimate, "controls": control, "active": steps.active}
         rows |= self._noise.of(steps)
+        signal = None
+        if self._signals:
+            scripted = self._signals.scripted(steps.first, steps.count)
+            rows["readings"] = self._signals.read(steps.first, scripted, steps.readings)
+            signal = self._signals.judged(scripted, steps.readings, steps.active)
         if self._links:
             steps = self._links.with_room(steps, to_record=to_record)
             self._run.set(tally=None)
@@ -140,7 +150,7 @@ class Network:
         if self._links and (beyond := steps.out_of_range) is not None:
             beyond = beyond if steps.active is None else while_up(self._plan, beyond, steps.active)
             steps = replace(steps, out_of_range=beyond if beyond.any() else None)
-        return Block(steps, state, estimate, control=control)
+        return Block(steps, state, estimate, control=control, signal=signal)
 
     def _interruptions(self, steps: Steps) -> list[int]:
         """List the rounds before which Python has something to do, with the first and the end."""

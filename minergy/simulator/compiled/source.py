@@ -69,7 +69,7 @@ class Source(Writer):
         self.program = program
         named = {value.name: value for value in program.values() if value.name}
         widths = range(program.width)
-        fixed = dict.fromkeys(("own", "shared", "control", "wanted", "squared", "leading"), False)
+        fixed = dict.fromkeys(("own", "shared", "signal", "control", "wanted", "squared", "leading"), False)
         fixed |= {"came": True, **{f"heard{at}": True for at in widths}}
         fixed |= {f"message{at}": program.sends_by_link for at in widths}
         self.named = {

@@ -75,10 +75,10 @@ export class Charts {
   constructor(run, changed, seek) {
     this.run = run;
     const at = (point) => `at ${number(point.x, 6)} s`;
-    const agent = (point) => `Agent "${run.network.names[point.data.meta]}"`;
+    const agent = ({ data }) => (data.meta === undefined ? "Signals' mean" : `Agent "${run.network.names[data.meta]}"`);
     const state = (point) => number(point.y + this.#offset, this.#offset ? 15 : 6);
     this.states = new Chart("states-chart", (point) => [agent(point), `${state(point)} ${at(point)}`], seek);
-    this.spread = new Chart("spread-chart", (point) => ["Spread", `${number(point.y)} ${at(point)}`], seek);
+    this.spread = new Chart("spread-chart", (point) => [run.network.judged, `${number(point.y)} ${at(point)}`], seek);
     byId("coordinate").addEventListener("change", changed);
     byId("span").addEventListener("change", () => {
       changed();
@@ -91,6 +91,7 @@ export class Charts {
     const coordinates = [0, 1, 2].slice(0, network.dimension);
     setChildren(byId("coordinate"), coordinates, (value) => Object.assign(element("option", "", `state [${value}]`), { value }));
     byId("coordinate").hidden = network.dimension === 1;
+    for (const id of ["spread-name", "spread-title"]) setText(id, network.judged);
     this.#highlighted = null;
   }
 
@@ -153,6 +154,10 @@ export class Charts {
         width: agent === this.#highlighted ? 2.5 : sampled ? 0.8 : 1.3,
       },
     }));
+    const hasMean = curves.signalMean.length > 0;
+    const mean = curves.signalMean.map((value) => value - this.#offset);
+    if (hasMean) lines.push({ x, y: mean, line: { color: themed("--ink"), width: 1.6, dash: "dash" } });
+    setLegend(byId("signal-mean"), hasMean ? [{ text: "signals' mean", colour: "var(--ink)", style: "dashed" }] : []);
     const remarks = [
       sampled && `${agents.length} of ${whole(network.names.length)}, over the range of all`,
       this.#offset && `minus ${this.#offset}`,
@@ -186,7 +191,7 @@ export class Charts {
     const tickvals = [0, 1, 2, 3, 4, 5].map((at) => 10 ** (apart * (Math.ceil(range[0] / apart) + at)));
     const up = { type: "log", range, tickvals, ticktext: tickvals.map((value) => number(value)) };
     const nothing = !real.some(Number.isFinite);
-    this.spread.draw(traces, time, up, marks, nothing ? "The spread is zero throughout." : "");
+    this.spread.draw(traces, time, up, marks, nothing ? `The ${this.run.network.judged.toLowerCase()} is zero throughout.` : "");
     setLegend(byId("levels"), [
       ...levels.map(({ name, level, colour, style }) => ({ text: `${name} ${number(level, 3)}`, colour: `var(${colour})`, style })),
       ...(progress.floor ? [] : [{ text: progress.floorPending ? "predicting the floor…" : "no predicted floor" }]),

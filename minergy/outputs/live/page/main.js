@@ -17,7 +17,10 @@ const DECODERS = {
   network: (part) => unpacked(part, ["layout"]),
   progress: (part) => part,
   curves: (part) =>
-    part && { ...unpacked(part, ["times", "spread", "bounds", "trailRounds", "trails"]), states: part.states.map(unpack) },
+    part && {
+      ...unpacked(part, ["times", "spread", "signalMean", "bounds", "trailRounds", "trails"]),
+      states: part.states.map(unpack),
+    },
   snapshot: (part) => ({
     ...unpacked(part, ["state", "estimate", "places"]),
     links: unpacked(part.links, Object.keys(part.links)),

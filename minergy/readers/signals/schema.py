@@ -1,0 +1,14 @@
+"""These scenario keys say how to read a table of signals."""
+
+from typing import Literal
+
+from minergy.readers.tables.schema import TableKeys
+
+
+class SignalKeys(TableKeys):
+    time: str | None = None
+    """The column that holds the times. Default: detected."""
+    time_unit: Literal["d", "h", "min", "s", "ms", "us", "ns", "hhmmss"] | None = None
+    """Their unit, where the header does not say."""
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """The order of day, month and year, where the dates leave it open."""

@@ -1,0 +1,221 @@
+"""This module reads a table of signals, and hands on each agent's times and values as they come."""
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import closing, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from minergy.common.cautions import Doubt
+from minergy.common.errors import InputError
+from minergy.common.phrases import counted, listing
+from minergy.model.arrays import Floats, Integers
+from minergy.readers.column_names import name_key
+from minergy.readers.files import read_pieces
+from minergy.readers.numbers import decimal_mark, is_number
+from minergy.readers.remedies import Keys, Refusal, one_of, with_keys
+from minergy.readers.signals.layout import Layout, Names, find_layout
+from minergy.readers.signals.schema import SignalKeys
+from minergy.readers.tables.source import read_log
+from minergy.readers.tables.table import Table
+from minergy.readers.times.column import read_stamps
+from minergy.readers.times.counts import TIME_UNITS
+
+_WANTED = 'the header "time (s),agent,value"'
+_LARGEST = 1e100
+_MOST_NOTES = 30
+
+
+class Series(NamedTuple):
+    agent: str
+    times: Floats
+    """Seconds from the time in the table's first row, rising."""
+    values: Floats
+    """Shape (times, dimension)."""
+
+
+class _Piece(NamedTuple):
+    table: Table
+    layout: Layout
+    unit: str | None
+    series: list[Series]
+    gaps: int
+    strangers: set[str]
+
+
+def read_signals(
+    path: Path, keys: SignalKeys, names: list[str], take: Callable[[list[Series]], None]
+) -> list[str]:
+    """Give `take` the series in each piece of the file, and return the notes."""
+    reader = _Reader(path, keys, Names(names))
+    gaps, strangers = 0, dict[str, None]()
+    for piece in reader.pieces():
+        take(piece.series)
+        gaps += piece.gaps
+        strangers |= dict.fromkeys(sorted(piece.strangers)[: max(0, 7 - len(strangers))])
+    notes = [note.replace("--time-unit", "time_unit") if type(note) is str else note for note in reader.notes]
+    if gaps:
+        notes.append(f"{path.name} lacks {counted(gaps, 'value')}; a straight line bridges each gap")
+    if strangers:
+        more = " and more" * (len(strangers) > 6)
+        notes.append(f"skipped the rows of {listing([*strangers][:6])}{more}, as no agent has such a name")
+    return notes
+
+
+class _Reader:
+    """The first piece settles the layout. Each later one is read below the header and the first row."""
+
+    def __init__(self, path: Path, keys: SignalKeys, names: Names) -> None:
+        self._path, self._keys, self._names = path, keys, names
+        self._first: _Piece | None = None
+        self._reached: dict[str, float] = {}
+        self.notes: list[str] = []
+
+    def pieces(self) -> Iterator[_Piece]:
+        with closing(read_pieces(self._path)) as pieces:
+            data = next(pieces)
+            first, self.notes = self._by_the_table_reader(data)
+            yield self._passed(first)
+            self._first, table = first, first.table
+            *above, _ = data.split(b"\n", table.lines[0])
+            head, lines = b"\n".join([*above, b""]), data.count(b"\n")
+            decimal = table.decimal or decimal_mark(cell for row in table.rows for cell in row)
+            self._keys = with_keys(self._keys, {"delimiter": table.delimiter, "decimal": decimal})
+            for data in pieces:
+                yield self._passed(self._by_numpy(data) or self._later(head + data, len(above), lines))
+                lines += data.count(b"\n")
+
+    def _passed(self, piece: _Piece) -> _Piece:
+        self._reached |= {one.agent: one.times[-1] for one in piece.series}
+        return piece
+
+    def _later(self, data: bytes, head: int, before: int) -> _Piece:
+        """Read a piece below so many lines of `head`, which in the file has so many lines `before` it."""
+
+        def placed(text: str) -> str:
+            def line(found: re.Match[str]) -> str:
+                return str(int(found[0]) + (before - head) * (int(found[0]) > head))
+
+            return re.sub(r"\blines? \d+(, \d+)*", lambda some: re.sub(r"\d+", line, some[0]), text)
+
+        try:
+            piece, notes = self._by_the_table_reader(data)
+        except InputError as error:
+            raise InputError(placed(str(error))) from None
+        said = (type(note)(placed(note)) for note in notes if isinstance(note, Doubt) or "skipped" in note)
+        self.notes = list(dict.fromkeys([*self.notes, *said]))[:_MOST_NOTES]
+        return piece
+
+    def _by_the_table_reader(self, data: bytes) -> tuple[_Piece, list[str]]:
+        def interpret(table: Table, trial: Keys) -> _Piece:
+            keys = with_keys(self._keys, trial)
+            if "period" in trial:  # a remedy for a sensor's log, where signals need their times
+                raise InputError("")
+            if table.header is None and keys.header is None and len(table.rows) > 1:
+                # Agents that are numbered make the header look like data.
+                corner = table.rows[0][0]
+                if self._names.score(table.rows[0]) or not (
+                    corner and (is_number(corner) or corner[0].isdigit())
+                ):
+                    table = table.with_first_row_as_header()
+            chosen = keys.columns is not None
+            layout = (
+                self._first.layout
+                if self._first
+                else find_layout(table, self._names, keys.time, chosen=chosen)
+            )
+            edit = "correct it, or empty the cell"
+            values = np.column_stack([table.numbers(n).with_gaps(edit) for n in layout.values])
+            return self._piece(table, layout, keys, values)
+
+        return read_log(self._path, data, self._keys, self._names.score, interpret, _WANTED)
+
+    def _by_numpy(self, data: bytes) -> _Piece | None:
+        """Read plain numbers ten times as fast. None leaves the piece, and any fault, to the table reader."""
+        assert self._first
+        table, layout, mark = self._first.table, self._first.layout, self._first.table.delimiter
+        points = self._keys.decimal == "." or (self._keys.decimal is None and mark == ",")
+        if not points or mark not in ",;\t|" or self._keys.columns or not data.isascii() or b'"' in data:
+            return None
+        text = data.decode().replace("\r\n", "\n").removesuffix("\n")
+        lines, last = text.split("\n"), max([*layout.clock, layout.names or 0])
+        if any(line.count(mark) != table.width - 1 or line.startswith(("#", "%", "//")) for line in lines):
+            return None
+        filled = f"\n{text}\n".replace(f"\n{mark}", f"\nnan{mark}").replace(f"{mark}\n", f"{mark}nan\n")
+        filled = filled.replace(2 * mark, f"{mark}nan{mark}").replace(2 * mark, f"{mark}nan{mark}")
+        rows = [table.rows[0], *([cell.strip() for cell in line.split(mark, last + 1)] for line in lines)]
+        with suppress(ValueError, InputError):
+            values = np.loadtxt(
+                filled.split("\n")[1:-1], delimiter=mark, comments=None, usecols=layout.values, ndmin=2
+            )
+            labels = replace(table, rows=rows, lines=[0] * len(rows), notes=[])
+            piece = self._piece(labels, layout, self._keys, np.vstack([values[:1], values]))
+            return None if any(isinstance(note, Doubt) for note in labels.notes) else piece
+        return None
+
+    def _piece(self, table: Table, layout: Layout, keys: SignalKeys, values: Floats) -> _Piece:
+        times, unit = self._times(table, layout.clock, keys)
+        rows = np.arange(int(self._first is not None), len(times))
+        for row, at in np.argwhere(np.abs(values) > _LARGEST)[:1]:
+            raise InputError(
+                f"{table.place(row, layout.values[at])}: is beyond ±{_LARGEST:g}; use a larger unit"
+            )
+        for row in np.flatnonzero(np.isnan(times) & ~np.isnan(values).all(axis=1))[:1]:
+            raise InputError(f"{table.place(row)}: the row has no time; add it, or delete the row")
+        owned: dict[str, tuple[Integers, slice]] = {}
+        strangers: set[str] = set()
+        if layout.names is None:
+            owned = {agent: (rows, slice(at, at + 1)) for at, agent in enumerate(layout.agents or ())}
+        else:
+            cells, by_agent = table.cells(layout.names), dict[str | None, list[int]]()
+            agents = {cell: self._names.find(cell) for cell in set(cells)}
+            strangers = {cell or '""' for cell, agent in agents.items() if agent is None}
+            for row in rows.tolist():
+                by_agent.setdefault(agents[cells[row]], []).append(row)
+            owned = {
+                agent: (np.array(own), slice(None)) for agent, own in by_agent.items() if agent is not None
+            }
+        series, gaps = [], 0
+        for agent, (own, columns) in owned.items():
+            filled = own[~np.isnan(values[own, columns]).any(axis=1)]
+            gaps += len(own) - len(filled)
+            for row in filled[np.diff(times[filled], prepend=self._reached.get(agent, -np.inf)) <= 0][:1]:
+                raise InputError(
+                    f'{table.place(row)}: the time does not rise from the value of "{agent}" before it; '
+                    "sort the rows by time, and give an agent one value for each"
+                )
+            if len(filled):
+                series.append(Series(agent, times[filled], values[filled, columns]))
+        return _Piece(table, layout, unit, series, gaps, strangers)
+
+    def _times(self, table: Table, clock: list[int], keys: SignalKeys) -> tuple[Floats, str | None]:
+        """Read each distinct time once: the long layout repeats them, and may begin anew for an agent."""
+        cells = list(zip(*map(table.cells, clock), strict=True))
+        firsts = sorted({cell: row for row, cell in reversed([*enumerate(cells)])}.values())
+        distinct, unit = (
+            table.with_rows(firsts),
+            keys.time_unit or (self._first.unit if self._first else None),
+        )
+        stamps, unit = read_stamps(distinct, clock, unit, keys.date_order)
+        if unit is None:
+            _check_seconds(distinct, clock[0])
+            unit = "s"
+        if np.isnan(stamps[0]):
+            raise InputError(f"{table.place(0)}: the row has no time; add it, or delete the row")
+        places = {cells[row]: at for at, row in enumerate(firsts)}
+        return (stamps - stamps[0])[[places[cell] for cell in cells]], unit if table.is_numeric(
+            clock[0]
+        ) else keys.time_unit
+
+
+def _check_seconds(table: Table, column: int) -> None:
+    """Take a plain time that starts near 0 for the model's seconds. Any other needs its unit."""
+    plain = name_key(table.title(column)) == table.title(column).casefold() in ("time", "t")
+    first, *later = table.numbers(column).values[:2]
+    if not (plain and abs(first) <= 100 * max([1.0, *np.subtract(later, first)])):
+        cause = f"{table.where}: cannot tell the unit of {table.quoted(column)}"
+        raise Refusal(cause, *one_of("time_unit", TIME_UNITS[:-1]))
+    table.notes.append(f"took {table.quoted(column)} to be in seconds; time_unit says otherwise")
