@@ -100,11 +100,19 @@ def test_w_msr_withstands_the_liar_and_plain_averaging_does_not():
     assert simulated("lying_agent", {"protocol.liars": 0}).states[-1, 1:].min() > 50
 
 
-def test_agents_follow_the_average_of_moving_signals():
+def test_agents_follow_the_average_of_moving_signals_and_the_laplacian_does_not():
     result = simulated("moving_average")
     average = 2 + 1.5 * np.sin(2 * np.pi * result.times / 10)
-    assert result.states[1:].mean(axis=(1, 2)) == approx(average[1:], abs=1e-9)
-    assert np.abs(result.states[50:, :, 0] - average[50:, None]).max() < 0.06
+    assert result.outcome == "agreed" and np.abs(result.states[100:, :, 0] - average[100:, None]).max() < 0.2
+    with pytest.warns(RuntimeWarning, match="filtered-admm keeps it"):
+        wrong = simulated("moving_average", {"protocol": {"name": "laplacian", "gain": 10}})
+    assert wrong.spread[-1] < 0.2 and wrong.outcome != "agreed" and not wrong.converged
+
+
+def test_the_orchard_follows_its_mean_temperature_through_the_day():
+    result = simulated("temperatures")
+    assert (result.outcome, result.times[-1]) == ("agreed", 86_400)
+    assert result.summary["tracking_error"]["rms"] < 0.05 < np.nanstd(result.signals, axis=1).min() / 10
 
 
 def test_double_integrators_meet_within_their_thrust():

@@ -29,9 +29,10 @@ _FORMAT = 1
 _MARK = b"SQLite format 3\0"
 _HASHED = 2**22  # bytes; a small file may be written anew within one tick of its clock
 _SCHEMA = f"""
-PRAGMA page_size = 16384; PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF;
-PRAGMA user_version = {_FORMAT};
-CREATE TABLE agents (name TEXT PRIMARY KEY, first REAL, last REAL, rows INT, dimension INT, speed REAL);
+PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; PRAGMA user_version = {_FORMAT};
+CREATE TABLE agents (
+    name TEXT PRIMARY KEY, first REAL, last REAL, rows INT, dimension INT, low REAL, high REAL, speed REAL
+);
 CREATE TABLE clocks (id INTEGER PRIMARY KEY, times BLOB);
 CREATE TABLE pieces (agent TEXT, last REAL, clock INTEGER, cells BLOB);
 CREATE INDEX by_time ON pieces (agent, last);
@@ -48,6 +49,8 @@ class Column(NamedTuple):
     last: float
     rows: int
     dimension: int
+    low: float
+    high: float
     speed: float
     """The root mean square of its change in a second."""
 
@@ -173,13 +176,14 @@ class _Writer:
     def add(self, series: "list[Series]") -> None:
         clocks: dict[bytes, int | None] = {}
         for agent, times, values in series:
-            column, rows = Column(times[0], times[0], 0, values.shape[1], 0.0), len(times)
+            column, rows = Column(times[0], times[0], 0, values.shape[1], np.inf, -np.inf, 0.0), len(times)
             if agent in self._agents:
                 column, held = self._agents[agent]
                 times, values = np.append(column.last, times), np.vstack([held, values])
             with np.errstate(over="ignore"):
                 squares = column.speed + np.sum(np.diff(values, axis=0) ** 2 / np.diff(times)[:, None])
             column = column._replace(last=times[-1], rows=column.rows + rows, speed=squares)
+            column = column._replace(low=min(column.low, values.min()), high=max(column.high, values.max()))
             self._agents[agent] = column, values[-1].copy()
             if (clock := times.astype("<f8").tobytes()) not in clocks:
                 clocks[clock] = self._database.execute(
@@ -191,4 +195,6 @@ class _Writer:
     def finish(self) -> None:
         for agent, (one, _) in self._agents.items():
             speed = (one.speed / one.dimension / ((one.last - one.first) or 1.0)) ** 0.5
-            self._database.execute("INSERT INTO agents VALUES (?, ?, ?, ?, ?, ?)", (agent, *one[:-1], speed))
+            self._database.execute(
+                "INSERT INTO agents VALUES (?, ?, ?, ?, ?, ?, ?, ?)", (agent, *one[:-1], speed)
+            )

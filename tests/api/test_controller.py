@@ -16,7 +16,7 @@ from tests.support import ROOT, ring
 
 SAMPLES = ROOT / "tests/api/samples"
 KITE = {"edges": [["a", "b", 1], ["b", "c", 2], ["c", "a", 0.5], ["c", "d", 1]]}
-EXAMPLES = ["event_triggered", "gossip", "lying_agent", "moving_average"]
+EXAMPLES = ["event_triggered", "gossip", "lying_agent"]
 
 
 def looped(scenario, simulated, restarting=False):

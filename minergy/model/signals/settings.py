@@ -25,6 +25,8 @@ class Signals(Table):
     """Shape (agents, dimension): the reading in round 0, or else the initial state."""
     change: Floats
     """The root mean square of its signal's change in a round, as far as the scenario tells."""
+    swing: Floats
+    """About the deviation of its signal over time; infinite for a ramp or a walk."""
 
 
 class SignalTable(Protocol):

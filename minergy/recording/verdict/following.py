@@ -23,13 +23,16 @@ from minergy.recording.verdict.outcome import (
 from minergy.recording.verdict.sampled_rounds import SampledRounds
 
 OFF_TARGET, WALKING_AWAY = "off target", "walking away"
-_ROUNDS_OF_LAG, _DEVIATIONS = 10, 3
+_ROUNDS_OF_LAG, _OF_THE_SWING, _DEVIATIONS = 10, 0.2, 3
 
 
 def least_tolerance(plan: Plan) -> float:
     """Return the default tolerance of signals that start alike: what change and noise leave in any case."""
     assert plan.signals
-    sizes = _ROUNDS_OF_LAG * plan.signals.change, _DEVIATIONS * filter_errors(plan)
+    # An error that is much of the signal's own swing, or of its way in a short run, is no success.
+    rounds = min(_ROUNDS_OF_LAG, plan.rounds**0.5 / 3)
+    lag = np.minimum(rounds * plan.signals.change, _OF_THE_SWING * plan.signals.swing)
+    sizes = lag, _DEVIATIONS * filter_errors(plan)
     return float(max(np.sqrt(plan.dimension * np.mean(one**2)) for one in sizes))
 
 

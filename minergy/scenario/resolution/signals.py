@@ -14,6 +14,7 @@ from minergy.common.phrases import listing, number
 from minergy.common.plugins import load_class
 from minergy.model.arrays import Flags, Floats
 from minergy.model.laws import BUILT_IN
+from minergy.model.noise.source import Source
 from minergy.model.plan import Plan
 from minergy.model.plants.base import Plant
 from minergy.model.signals.following import DRIVE_KEY, NOISE_KEY
@@ -68,6 +69,7 @@ def with_signals(
         sets_state=~(from_plant & moves) & ("state" not in spec.initial.model_fields_set),
         first=plan.agents.state,
         change=np.zeros(len(names)),
+        swing=np.zeros(len(names)),
     )
     plan = replace(plan, signals=signals, signal_table=table if in_table.any() else None)
     if plan.protocol not in BUILT_IN:
@@ -88,19 +90,25 @@ def at_its_step(plan: Plan, notes: list[str]) -> Plan:
     if not (signals := plan.signals):
         return plan
     h, table = plan.step, plan.signal_table
-    changes = [
-        np.sum([(0.0, 0.0), *(one.change(h) for one in some)], axis=0) for some in signals.value.values
+    sizes = [
+        np.sum([(0.0, 0.0, 0.0), *(_sizes(one, h) for one in some)], axis=0) for some in signals.value.values
     ]
-    random, smooth = np.array(changes)[signals.value.index].T
+    random, smooth, variance = np.array(sizes)[signals.value.index].T
     if isinstance(table, SignalFile):
-        speeds = [table.columns[name].speed for name in compress(plan.agents.names, signals.in_table)]
-        smooth[signals.in_table] = np.minimum(np.multiply(speeds, h), 1e100) ** 2
+        columns = [table.columns[name] for name in compress(plan.agents.names, signals.in_table)]
+        smooth[signals.in_table] = [min(one.speed * h, 1e100) ** 2 for one in columns]
+        variance[signals.in_table] = [(one.high - one.low) ** 2 / 8 for one in columns]  # as of a sine
         table = replace(table, step=h)
-    plan = replace(plan, signals=replace(signals, change=np.sqrt(random + smooth)), signal_table=table)
+    signals = replace(signals, change=np.sqrt(random + smooth), swing=np.sqrt(variance))
+    plan = replace(plan, signals=signals, signal_table=table)
     plan = with_first_readings(plan)
     if not np.abs(plan.agents.state).max() <= 1e100:
         raise InputError("signal: holds a value beyond ±1e+100; use a larger unit")
     return _with_filter(plan, random, smooth, notes) if plan.protocol in BUILT_IN else plan
+
+
+def _sizes(source: Source, step: float) -> tuple[float, float, float]:
+    return *source.change(step), source.size(step).variance if source.has_spectrum else math.inf
 
 
 def _with_filter(plan: Plan, random: Floats, smooth: Floats, notes: list[str]) -> Plan:

@@ -1,0 +1,1 @@
+from tests.outputs.conftest import browser  # noqa: F401
