@@ -336,6 +336,8 @@ def _outcome_of_following(summary: Summary, ended: str) -> str:
     how = f"the largest error is {last} against a tolerance of {number(tolerance, 3)}"
     if floor and without_residue(floor["spread"], summary.get("resolution")):
         how = floor_in_words(floor, tolerance, of_signals=True)
+    if summary["outcome"] == SETTLING and summary.get("detail"):  # the tolerance has no say in this
+        how = f"the agents share an error that nothing takes back, and {how}"
     if summary["outcome"] == AGREED:
         return f"agreed on the signals' mean after {number(summary['settling_time'], 6)} s; {how}"
     return f"{outcome_in_words(summary)}{f' at {ended}' * (not floor)}: {how}"

@@ -263,6 +263,7 @@ def test_no_other_module_writes_a_file_in_place():
         "outputs/export/writers.py",  # a member of an archive
         "outputs/live/priority.py",  # in /proc
         "scenario/editing/saving.py",  # into a new run's folder, or a cluster's stage
+        "scenario/signal_file.py",  # into a temporary folder
         "simulator/compiled/library.py",  # into a scratch folder, from which it is renamed
     }
 

@@ -28,8 +28,8 @@ def test_a_kind_from_a_later_release_is_a_plain_incident():
 def test_each_kind_has_its_tone():
     tones = {name: tone({"event": name}) for name in EVENT_KINDS}
     expected = {
-        "good": "released restarted resumed entered healed heard reopened",
-        "bad": "killed lost halted stalled",
+        "good": "released restarted resumed entered healed heard reopened recovered",
+        "bad": "killed lost halted stalled misread",
         "link": "cut partitioned silent",
         "plain": "joined refused started ended moved left",
     }
@@ -39,7 +39,12 @@ def test_each_kind_has_its_tone():
 def test_a_run_writes_the_fields_that_the_types_declare():
     script = [{"at": 1, "kill": ["1"], "cut": [["2", "3"]]}, {"at": 2, "restart": ["1"], "heal": True}]
     run = minergy.simulate(minergy.Scenario(**ring(5, 100), noise=NOISE, events=script))
-    assert set(run.summary) == set(Summary.__annotations__) - {"realtime", "real_links"}
+    assert set(run.summary) == set(Summary.__annotations__) - {
+        "realtime",
+        "real_links",
+        "signals",
+        "misread_agents",
+    }
     assert set().union(*run.events) <= set(Event.__annotations__)
 
 

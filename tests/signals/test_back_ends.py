@@ -110,7 +110,7 @@ def test_the_generated_c_follows_signals(law, signal, single, tmp_path):
     generate(tmp_path, ring(4, 50, protocol={"name": law}, signal=signal, links={"loss": 0.2}), single)
     assert built_and_run(tmp_path, "minergy_test.c").startswith("passed")
     law = tmp_path / "minergy_law.c"
-    law.write_text(law.read_text().replace("= signal[c];", "= signal[c] + (real)0.01;"))
+    law.write_text(law.read_text().replace("= signal[c];", "= signal[c] * (real)1.01;"))
     with pytest.raises(AssertionError, match="FAILED"):
         built_and_run(tmp_path, "minergy_test.c")
 

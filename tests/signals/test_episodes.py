@@ -44,7 +44,7 @@ def test_an_agent_is_sent_its_own_column_alone_and_in_pieces(tmp_path, monkeypat
     monkeypatch.setattr(orders.Orders, "_signal", spy)
     file = write_table(tmp_path / "t.csv", [0, 2000], [[0, 1e6], [20_000, 1e6 + 20_000]])
     tables = {
-        **ring(2, 20_000, protocol=ADMM, signal={"file": file}),
+        **ring(2, 20_000, protocol=ADMM, faults={"timeout": 2, "patience": PATIENT}, signal={"file": file}),
         "network": {"graph": "path", "agents": 2},
     }
     assert "simulation" in Checks(Episode(Schedule(tables), tmp_path).play()).all().made

@@ -56,8 +56,7 @@ def test_the_closed_forms_come_from_simulate_run_and_predict(kind):
 )
 def test_noisy_walks_leave_the_published_errors(network, bound, figures):
     scenario = Scenario(network, time={"step": 1.0, "duration": 20_000}, signal=WALKS)
-    degree = np.bincount(np.ravel(network["edges"])).max() if "edges" in network else 2
-    laplacian = {"name": "laplacian", "gain": 0.25 if degree == 2 else 1 / (degree + 1)}
+    laplacian = {"name": "laplacian", "gain": 0.1 if "edges" in network else 0.25}
     changes = [{"protocol": laplacian}, {"protocol": ADMM}, {"protocol": ADMM, "links.loss": 0.3}]
     assert [rms(simulate(scenario.set(one))) for one in changes] == approx(figures, rel=0.1)
     predictions = [predict(scenario.set(one)) for one in changes]
@@ -71,7 +70,9 @@ def test_no_law_beats_the_bound_and_a_complete_network_nears_it():
         {"graph": "complete", "agents": 6}, time={"step": 1.0, "duration": 100_000}, signal=WALKS
     )
     errors = [rms(simulate(scenario.set({"protocol.name": law, "protocol.gain": 1 / 6}))) for law in BUILT_IN]
-    assert 1 < min(errors) / predict(scenario.set({"time.duration": 100})).tracking_bound < 1.1
+    bound = predict(scenario.set({"time.duration": 100})).tracking_bound
+    # Each agent's own newest change has not yet been shared.
+    assert bound < min(errors) == approx(math.sqrt(bound**2 + 1e-4 * 5 / 6), rel=0.05)
 
 
 def test_admm_and_its_filter_are_the_lines_in_the_manual():
@@ -124,8 +125,9 @@ def test_the_rest_go_to_the_survivors_mean_and_then_to_that_of_all():
     result = simulate(scenario)
     assert np.nanmax(np.abs(result.states[[999, 1999, 3000], :, 0] - [[10], [4], [10]])) < 1e-9
     assert result.outcome == "agreed" and 2000 < result.settling_time < 2200
-    wrong = simulate(scenario.set({"protocol": LAPLACIAN}))
-    assert wrong.spread[-1] < 1e-9 and wrong.outcome != "agreed" and not wrong.converged
+    for seed in range(10):
+        wrong = simulate(scenario.set({"protocol": LAPLACIAN, "seed": seed}))
+        assert wrong.spread[-1] < 1e-9 and wrong.outcome != "agreed" and not wrong.converged
 
 
 def test_an_agent_that_returns_trusts_its_new_readings():

@@ -103,9 +103,9 @@ def test_what_pandas_writes_is_read_whatever_the_pieces(writer, long, tmp_path, 
 @pytest.mark.parametrize(
     ("text", "said"),
     [
-        ("time (s),a\n0,1\n120,2\n", "the table has no value for b; give every agent"),
-        ("time (s),a,b\n0,1,\n120,2,\n", "no value for b"),
-        ("time (s),agent,value\n0,a,1\n120,a,2\n0,B2,1\n", "no value for b"),
+        ("time (s),a\n0,1\n120,2\n", 'the table has no value for "b"; give every agent'),
+        ("time (s),a,b\n0,1,\n120,2,\n", 'no value for "b"'),
+        ("time (s),agent,value\n0,a,1\n120,a,2\n0,B2,1\n", 'no value for "b"'),
         ("time (s),x,y\n0,1,2\n120,2,3\n", "no column is headed by an agent's name"),
         ("time (s),a,b\n0,1,2\n59,2,3\n", "the table ends after 59 s, and the run lasts 120 s"),
         ("time (s),a,b\n0,1,2\n", "the table ends after 0 s"),
@@ -129,7 +129,7 @@ def test_a_faulty_table_is_refused_with_its_place(text, said, tmp_path, pieces):
 @pytest.mark.parametrize(
     ("text", "said", "last"),
     [
-        ("timestamp,a,b\n52000000,1,2\n52000002,5,2\n", "cannot tell the unit", 1 + 4 * 120 / 172_800),
+        ("timestamp,a,b\n52000000,1,2\n52000600,5,2\n", "cannot tell the unit", 1 + 4 * 120 / 600 / 86_400),
         ("k,a,b\n0,1,2\n1,5,2\n", "found no column of times", None),
         ("time,a,b\n01/02/2026,1,2\n02/02/2026,721,2\n", "order of day and month", 2),
         (
@@ -149,7 +149,7 @@ def test_an_open_question_is_asked_with_the_key_that_settles_it(text, said, last
 
 def test_a_column_that_ends_early_is_held_with_a_warning(tmp_path):
     text = "time (s),a,b\n" + "".join(f"{now},{now},{now if now < 30 else ''}\n" for now in range(121))
-    with pytest.warns(RuntimeWarning, match="the signals of b begin after the run does, or end before it"):
+    with pytest.warns(RuntimeWarning, match='of "b" begin after the run does, or end before it'):
         assert signals_of(tmp_path, text)[-1].tolist() == [120, 29]
 
 
@@ -162,10 +162,8 @@ def test_the_run_keeps_the_table_and_notices_its_loss(here):
     (here / "t.csv").unlink()
     result = minergy.open_run(shutil.move("run", "moved"))
     assert_same_trace(minergy.replay(result), result)
-    assert (
-        cli_json("simulate", "moved", "--out", "moved", "--overwrite", "--set", "time.step=30")["rounds"] == 4
-    )
-    assert minergy.open_run("moved").signals.squeeze() == approx(np.array(EXPECTED))
+    assert cli_json("simulate", "moved", "--out", "again", "--set", "time.step=30")["rounds"] == 4
+    assert minergy.open_run("again").signals.squeeze() == approx(np.array(EXPECTED))
     (here / "moved/signal.sqlite").write_bytes((here / "moved/signal.sqlite").read_bytes()[:20_000])
     with (
         pytest.warns(RuntimeWarning, match="signal.sqlite is cut short"),
@@ -194,18 +192,18 @@ def test_a_stored_run_with_signals_opens_and_replays():
 
 @pytest.mark.slow
 def test_memory_does_not_grow_with_the_table(tmp_path):
-    script = (
-        "import minergy, resource, sys; minergy.simulate(sys.argv[1]); print(resource.getrusage(0).ru_maxrss)"
-    )
+    # getrusage would count the memory of this process too.
+    script = "import minergy, sys; minergy.simulate(sys.argv[1]); print(open('/proc/self/status').read())"
     peaks = []
-    for rows in (20_000, 100_000):
+    for rows in (50_000, 200_000):
         file = write_table(
             tmp_path / "t.csv", np.arange(rows), np.random.default_rng(0).integers(99, size=(rows, 100))
         )
         tables = ring(100, rows - 1, 1.0, protocol=ADMM, signal={"file": file}, record={"every": 1000})
         command = [sys.executable, "-c", script, write_scenario(tmp_path, tables)]
-        peaks.append(int(subprocess.run(command, capture_output=True, check=True, timeout=240).stdout))
-    assert peaks[1] - peaks[0] < 20_000  # KiB; the further values alone take 62,500
+        status = subprocess.run(command, capture_output=True, check=True, timeout=240).stdout
+        peaks.append(int(status.partition(b"VmHWM:")[2].split()[0]))
+    assert peaks[1] - peaks[0] < 30_000  # KiB; the further values alone take 117,000
 
 
 @pytest.fixture

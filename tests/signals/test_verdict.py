@@ -96,8 +96,9 @@ def test_a_large_jump_is_no_divergence_and_a_high_gain_is(tmp_path):
         ({"protocol": {**ADMM, "forget": 50}, "links.loss": 0.3, "events": [{"at": 5, "kill": ["1"]}]}, None),
     ],
 )
-def test_predict_warns_just_where_a_law_leaves_the_mean(changes, said):
-    scenario = Scenario(**constants([0, 1, 5, 20, 3], 600, protocol=LAPLACIAN)).set(changes)
+def test_predict_warns_just_where_a_law_leaves_the_mean(changes, said, tmp_path):
+    file = write_table(tmp_path / "t.csv", [0, 30, 600], [[0, 1, 5, 20, 3], *[[9, 1, -5, 40, 4]] * 2])
+    scenario = Scenario(**ring(5, 600, 1.0, protocol=LAPLACIAN, signal={"file": file})).set(changes)
     warnings, error = predict(scenario).warnings, simulate(scenario).summary["tracking_error"]["final"]
     assert (len(warnings), error > 1e-6) == (bool(said), bool(said))
     assert not said or re.search(said, warnings[0])
@@ -158,7 +159,7 @@ def test_compare_ranks_by_the_tracking_error(here):
 @pytest.mark.parametrize(
     ("changes", "said"),
     [
-        ({"signal": {}}, "there is none for 0, 1, 2"),
+        ({"signal": {}}, 'there is none for "0", "1", "2"'),
         ({"leader": {"agent": "0", "velocity": 1}}, "either their signals or a leader"),
         ({"signal.file": "t.csv"}, "give one of file and value"),
         ({"signal.start": 3}, "start says how to read a table"),

@@ -1,6 +1,7 @@
 """Each kind of noise is one class here. Its keys are explained in `scenario/schema/noise.py`."""
 
 import math
+from collections import ChainMap
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -334,7 +335,7 @@ class Walk(Source):
 
 _CLASSES: list[type[Source]] = [Gaussian, Uniform, Bias, Sine, Coloured, Outliers, Recorded]
 KINDS = {one.kind: one for one in _CLASSES}
-SIGNAL_KINDS: dict[str, type[Source]] = {**KINDS, Ramp.kind: Ramp, Walk.kind: Walk}
+SIGNAL_KINDS = ChainMap[str, type[Source]](KINDS, {Ramp.kind: Ramp, Walk.kind: Walk})
 
 
 def white_noise(intensity: float) -> Source:

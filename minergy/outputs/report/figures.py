@@ -26,7 +26,7 @@ _DRAWINGS: dict[str, Callable[[History, list[Axes]], canvas.Drawn]] = {
 }
 _NEEDS = {
     "paths": 'paths need states of two or more dimensions, and this run has one; plot "states"',
-    "tracking": 'the figure "tracking" needs a [leader] or a [signal], and this run has neither',
+    "tracking": 'the figure "tracking" needs a [leader] or a [signal], and this run has none',
     "range": 'the figure "range" needs links.range, and this run has none',
 }
 

@@ -23,7 +23,7 @@ from minergy.recording.verdict.convergence import DEFAULT_TOLERANCE, Convergence
 from minergy.recording.verdict.criteria import criteria_of, natural_scale, resolution_of
 from minergy.recording.verdict.details import NOISE, with_detail
 from minergy.recording.verdict.diagnosis import final_warnings, network_warnings
-from minergy.recording.verdict.following import judge_following, least_tolerance, may_walk_away
+from minergy.recording.verdict.following import SignalJudge
 from minergy.recording.verdict.halts import Halts
 from minergy.recording.verdict.motion import ClosestApproach
 from minergy.recording.verdict.outcome import AGREED, DIVERGED, SETTLING, SPLIT, Judgement, judge
@@ -49,15 +49,16 @@ class Verdict:
         self.criteria, target = criteria_of(plan, had_plug_ins), target_of(plan)
         errors = plan.agents.estimate - plan.agents.state
         lag = target.speed  # a second's worth
+        tolerance = scenario.spec.convergence.tolerance
+        self._following = SignalJudge(plan, has_tolerance=tolerance is not None) if plan.signals else None
         self.convergence = Convergence(
             plan.rounds,
-            scenario.spec.convergence.tolerance,
+            tolerance,
             natural_scale(plan),
             max(_NOISE_WIDTH * self.criteria.noise, DEFAULT_TOLERANCE * np.abs(errors).max(), lag),
             None if self._counted.all() else self._counted,
-            least_tolerance(plan) if plan.signals else 0.0,
+            self._following.least_tolerance if self._following else 0.0,
         )
-        self._may_walk = bool(plan.signals) and may_walk_away(plan)
         self._was_active = np.ones(scenario.graph.agents, bool)
         self.silences = Outages(scenario.graph.links)
         """The outages of the links that a real network is not delivering on."""
@@ -199,8 +200,8 @@ class Verdict:
             tolerance = convergence.tolerance or 0.0
             with np.errstate(all="ignore"):
                 given = history, tolerance, convergence.settled, changes
-                if self._plan.signals:
-                    found = judge_following(*given, self.criteria.forget, self._may_walk)
+                if self._following:
+                    found = self._following.judge(*given)
                 else:
                     found = with_detail(judge(*given, self.criteria), history, tolerance, self.criteria)
         outcome = None if failed else found.outcome

@@ -76,9 +76,9 @@ class Sampler:
     """The last row, which counts whether or not the sample keeps it."""
 
     def extended(
-        self, rounds: Integers, state: Floats, spread: Floats, mean: Floats, centre: Floats
+        self, rounds: Integers, state: Floats, spread: Floats, mean: Floats, centre: Floats | None = None
     ) -> "Sampler":
-        """Add those rows. `centre` is what the sample keeps of their `mean`."""
+        """Add those rows. The sample keeps `centre` in place of their `mean`."""
         kept = sampled(rounds, -1 if self.newest is None else int(self.newest[0, 0]))
         rows = np.append(kept, len(rounds) - 1)
         deviation = (state[rows] - mean[rows, :, None]).reshape(len(rows), -1)
@@ -87,7 +87,9 @@ class Sampler:
         firsts = np.arange(_BUCKETS) * deviation.shape[1] // _BUCKETS
         live = state.shape[2] - down[:, : state.shape[2]].sum(axis=1)
         pattern = np.add.reduceat(deviation, firsts, axis=1)
-        table = np.column_stack([rounds[rows], spread[rows], live, pattern, centre[rows]])
+        table = np.column_stack(
+            [rounds[rows], spread[rows], live, pattern, (mean if centre is None else centre)[rows]]
+        )
         pieces = (*self.pieces, table[:-1]) if len(kept) else self.pieces
         if len(pieces) > _MOST_PIECES:
             pieces = (np.concatenate(pieces),)

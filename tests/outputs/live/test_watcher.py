@@ -11,6 +11,7 @@ import pytest
 import tomli_w
 
 import minergy
+from minergy.api.scenario import checked_of
 from minergy.outputs.live import watcher as watcher_module
 from minergy.outputs.live.overview import Overview
 from minergy.outputs.live.watcher import Question, Watcher
@@ -180,7 +181,7 @@ def test_the_curves_of_a_million_rounds_stay_short_and_lose_no_spike():
     values[[3, 77_777, 999_998]] = 5, 6, 7
     state = values[:, None, None]
     rows = Rows(np.arange(len(values)), values, values, state, state)
-    overview = Overview(rows[:10])
+    overview = Overview(rows[:10], checked_of(minergy.Scenario(**ring(3, 1))))
     for first in range(10, len(values), 9999):
         overview.add(rows[first : first + 9999])
     rounds, spread = overview.spread()
