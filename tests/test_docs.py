@@ -74,6 +74,16 @@ def test_the_filtered_laws_example(here):
     assert result.converged and result.states[-1].mean() == pytest.approx(result.states[0].mean(), abs=0.1)
 
 
+def test_the_examples_of_signals(here):
+    page = "docs/signals.md"
+    rooms, sources = blocks(page, "toml")
+    (here / "rooms.csv").write_text(blocks(page, "text")[0])
+    (here / "rooms.toml").write_text(rooms)
+    (here / "sources.toml").write_text(sources)
+    assert run_commands(page)[3].startswith("Agreed on the signals' mean")
+    assert minergy.simulate("sources.toml").converged
+
+
 def test_the_examples_of_a_loop_of_ones_own(hosts):
     controllers, joining = blocks("docs/own-loop.md", "python")
     assert succeed(sys.executable, "-c", controllers) == "3.0 3.0\n"

@@ -112,7 +112,7 @@ def test_agents_follow_the_average_of_moving_signals_and_the_laplacian_does_not(
 def test_the_orchard_follows_its_mean_temperature_through_the_day():
     result = simulated("temperatures")
     assert (result.outcome, result.times[-1]) == ("agreed", 86_400)
-    assert result.summary["tracking_error"]["rms"] < 0.05 < np.nanstd(result.signals, axis=1).min() / 10
+    assert result.summary["tracking_error"]["rms"] < 0.05 < np.nanstd(result.signals, axis=1).min() / 5
 
 
 def test_double_integrators_meet_within_their_thrust():

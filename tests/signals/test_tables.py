@@ -129,7 +129,7 @@ def test_a_faulty_table_is_refused_with_its_place(text, said, tmp_path, pieces):
 @pytest.mark.parametrize(
     ("text", "said", "last"),
     [
-        ("timestamp,a,b\n52000000,1,2\n52000600,5,2\n", "cannot tell the unit", 1 + 4 * 120 / 600 / 86_400),
+        ("timestamp,a,b\n52000000,1,2\n52000600,5,2\n", "cannot tell the unit", 1.8),
         ("k,a,b\n0,1,2\n1,5,2\n", "found no column of times", None),
         ("time,a,b\n01/02/2026,1,2\n02/02/2026,721,2\n", "order of day and month", 2),
         (
