@@ -133,6 +133,7 @@ class _Predictor:
         found = self._simulated
         monte_carlo(found, self._scenario, self._plan, self._tolerance, SIMULATION_WORK)
         self._groups = self._groups if found.groups is None else found.groups
+        self._tolerance = found.tolerance or self._tolerance
         self._take(found)
         self._complete_and_qualify(found)
         return replace(self._from_figures(found), simulated=found.simulated, continuous=self._continuous())

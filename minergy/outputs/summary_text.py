@@ -20,7 +20,7 @@ from minergy.common.phrases import (
 from minergy.recording.summary import FloorFields, RealtimeFields, Requirement, Summary, TrafficFields
 from minergy.recording.verdict.convergence import least_disagreement
 from minergy.recording.verdict.details import OFFSET, OSCILLATION, RUNAWAY, TOO_SHORT
-from minergy.recording.verdict.following import OFF_TARGET, WALKING_AWAY
+from minergy.recording.verdict.following import NO_READINGS, OFF_TARGET, WALKING_AWAY
 from minergy.recording.verdict.outcome import AGREED, AT_FLOOR, DIVERGED, SETTLING, SPLIT
 
 LEFT = ("no agent is left", "one agent is left, with no one to agree with")
@@ -30,6 +30,7 @@ _DETAILS = {
     OSCILLATION: "in an undamped swing",
     RUNAWAY: "running away",
     TOO_SHORT: "too short to tell",
+    NO_READINGS: "without readings",
     OFF_TARGET: "off the signals' mean",
     WALKING_AWAY: "walking away from the signals' mean",
 }
@@ -332,10 +333,13 @@ def _outcome(summary: Summary, ended: str) -> str:
 
 def _outcome_of_following(summary: Summary, ended: str) -> str:
     error, floor, tolerance = summary["tracking_error"], summary["floor"], summary["tolerance"]
+    if summary.get("detail") == NO_READINGS:
+        return f"{outcome_in_words(summary)} at {ended}: every agent's device has stopped giving them"
     last = _length(summary, error and error["final"], 3)
     how = f"the largest error is {last} against a tolerance of {number(tolerance, 3)}"
-    if floor and without_residue(floor["spread"], summary.get("resolution")):
-        how = floor_in_words(floor, tolerance, of_signals=True)
+    usual = floor and without_residue(floor["spread"], summary.get("resolution"))
+    if floor and (usual or summary["outcome"] == AT_FLOOR):
+        how = floor_in_words({**floor, "spread": usual or 0.0}, tolerance, of_signals=True)
     if summary["outcome"] == SETTLING and summary.get("detail"):  # the tolerance has no say in this
         how = f"the agents share an error that nothing takes back, and {how}"
     if summary["outcome"] == AGREED:
@@ -353,7 +357,7 @@ def _mean_before_moving(summary: Summary) -> list[float] | None:
 
 
 def _following(summary: Summary) -> str:
-    if goal := summary["final"].get("signal_mean"):
+    if (goal := summary["final"].get("signal_mean")) and summary.get("detail") != NO_READINGS:
         own = _place(summary, summary["final"]["mean"])
         return f"{_at_the_end(summary)}, the signals' mean is {_place(summary, goal)} and the states' {own}"
     if not ((leader := summary.get("leader")) and summary["tracking_error"]):

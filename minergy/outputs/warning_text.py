@@ -67,13 +67,17 @@ WARNINGS = {
     "some cannot",
     "walks away": "{law} moves away from the signals' mean {cause}, and nothing brings it back"
     "{other:?; %s keeps it}{none:?; on two-way links, filtered-admm would keep it}",
+    "ignored signals": "the signals of {agents:list} are left out of the target, as convergence.ignore asks, "
+    "but {law} still averages them in",
     "no keys": "without keys, anyone who can reach this network can join, read and inject",
     "keys in memory": "this run's keys exist only in memory, so it cannot be resumed if this process is lost",
     # During a run; the first four have the names of their events
     "lost": 'agent "{agent}" was lost: {reason}',
     "stalled": 'agent "{agent}" stalled in round {round:,}, and missed the next {rounds:,}',
     "halted": 'agent "{agent}" was commanded zero: {reason}',
-    "misread": 'agent "{agent}" held its last reading in round {round:,}: {reason}',
+    "misread": 'agent "{agent}" had a bad reading in round {round:,}: {reason}',
+    "no readings": "no good reading has come from {agents:list} since round {round:,}, so the signals' mean "
+    "is out of date",
     "from agent": 'agent "{agent}" {text}',
     "links do not connect": 'agent "{agent}" cannot join while some of its links do not connect; check '
     "firewalls, --bind and --advertise",

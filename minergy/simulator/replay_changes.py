@@ -28,6 +28,9 @@ def check_plan(recorded: Plan, changed: Plan, changes: Mapping[str, Any]) -> Non
             fixed += before.differences(after)
     if fixed:
         raise InputError(f"{keys}: would change a link's {fixed[0]}, but {_REFUSAL}")
+    sources = [key for key in changes if key.startswith(("signal.value", "signal.file", "signal.start"))]
+    if sources and recorded.signals and recorded.signals.from_plant.all():
+        raise InputError(f"{sources[0]}: a replay keeps the devices' readings; use `minergy simulate`")
     if recorded.agents.leaders != changed.agents.leaders:
         raise InputError(f"{keys}: would change the leader, who hears no one, but {_REFUSAL}")
 

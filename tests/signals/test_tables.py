@@ -29,6 +29,9 @@ TABLES = {
     "a date and a time": "date,time,a,b\n31/01/2026,23:59:00,1,10\n"
     "01/02/2026,00:00:00,2,20\n01/02/2026,00:01:00,4,30\n",
     "unix times": "timestamp,a,b\n1767225600000,1,10\n1767225660000,2,20\n1767225720000,4,30\n",
+    "a row of units": "time,a,b\nmin,°C,°C\n0,1,10\n1,2,20\n2,4,30\n",
+    "a row with one unit": "time,a,b\nmin,,\n0,1,10\n1,2,20\n2,4,30\n",
+    "a unit for a heading": "minutes,a,b\n0,1,10\n1,2,20\n2,4,30\n",
     "gaps": "time (s),a,b\n0,1,10\n30,,NaN\n60,2,\n100,n/a,\n120,4,30\n",
     "long": "time (s),agent,value\n0,a,1\n0,b,10\n60,a,2\n120,b,30\n120,a,4\n",
     "long by agent": "sensor,time (s),temp\nb,0,10\nb,120,30\nx,0,7\na,0,1\na,60,2\na,120,4\n",
@@ -118,6 +121,9 @@ def test_what_pandas_writes_is_read_whatever_the_pieces(writer, long, tmp_path, 
         ("time (s),a,b\n0,1,2\n60,1,2\n90,1,2\n99,1,2\n110,inf,2\n120,1,2\n", 'line 6, a: "inf" is not'),
         ("time (s),a,b\n0,1,2\n60,1,2\n90,1,2\n99,1,2\n110,1e200,2\n120,1,2\n", "line 6, a: is beyond"),
         ("time (s),a,b\n0,1,2\n60,1,2\n90,1,2\n99,1,2\n110,1,2,5\n120,1,2\n", "line 6: the row has 4 cells"),
+        ("time (s),a,b\n0,1,2\n60,1,2\n90,1,2\n99,1,2\n120,1", "line 6: the row has only 2 cells"),
+        ("t\ta\tb\n0\t1\t2\n60\t1\t2\n90\t1\t\n99\t2\n120\t1\t2\n", "line 5: the row has only 2 cells"),
+        ("t a b\n0 1 2\n60 1 2\n90 1 2\n99 1 2\n110   2\n120 1 2\n", "line 6: the row has only 2 cells"),
         ("", "the file has no data"),
     ],
 )
@@ -138,6 +144,16 @@ def test_a_faulty_table_is_refused_with_its_place(text, said, tmp_path, pieces):
             2,
         ),
         ("time (s),node,temp,rh\n0,a,1,50\n0,b,1,50\n120,a,3,60\n120,b,1,50\n", "which column holds", 3),
+        ("t,node,temp,x,y\n0,a,1,5,6\n0,b,1,7,8\n120,a,3,5,6\n120,b,1,7,8\n", "which column holds", 3),
+        ("date,time (h),a,b\n2026-03-01,6,1,2\n2026-03-02,7,31,2\n", "both hold times", 2),
+        ("date,hour,a,b\n2026-03-01,6,1,2\n2026-03-02,7,721,2\n", "both hold times", 2),
+        ("time,a,b\n0930,1,2\n1050,3,2\n", "cannot tell the unit", 3),
+        (
+            "t,node,kind,value\n0,a,T,1\n0,a,H,50\n0,b,T,1\n0,b,H,5\n"
+            "120,a,T,3\n120,a,H,60\n120,b,T,1\n120,b,H,5\n",
+            'select to one of "kind=T", "kind=H"',
+            3,
+        ),
     ],
 )
 def test_an_open_question_is_asked_with_the_key_that_settles_it(text, said, last, tmp_path):
@@ -145,6 +161,66 @@ def test_an_open_question_is_asked_with_the_key_that_settles_it(text, said, last
     assert remedied(signals_of, tmp_path, text, match=said, **keys)[-1, 0] == approx(
         last or 1 + 4 * 120 / 86_400
     )
+
+
+@pytest.mark.parametrize("zeros", ["", "000", "000000000"])
+def test_unix_times_that_are_minutes_apart_need_no_unit(zeros, tmp_path):
+    text = f"timestamp,a,b\n1767225600{zeros},1,2\n1767226200{zeros},11,2\n"
+    assert signals_of(tmp_path, text)[-1, 0] == approx(3)
+
+
+def test_a_late_day_shows_the_order_of_all_dates(tmp_path, monkeypatch):
+    monkeypatch.setattr(files, "PIECE_BYTES", 100)
+    text = "date,a,b\n" + "".join(f"03/{day:02}/2026,{720 * day},2\n" for day in range(1, 29))
+    assert signals_of(tmp_path, text)[-1, 0] == approx(721)
+
+
+def test_row_numbers_name_no_agents(tmp_path):
+    text = "t,id,channel,value\n0,0,0,5\n0,1,1,6\n120,2,0,7\n120,3,1,8\n"
+    with pytest.raises(InputError, match="none names agents"):
+        signals_of(tmp_path, text, {"graph": "path", "agents": 2})
+
+
+def test_a_table_that_is_shorter_than_a_step_is_refused(tmp_path):
+    with pytest.raises(InputError, match=r"ends after 0\.02 s.*time_unit"):
+        signals_of(tmp_path, "time,a,b\n0,1,2\n0.02,2,3\n", duration=None)
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("t,a (mV),b (V)\n0,3300,3.3\n120,3200,3.2\n", "the units differ"),
+        ("t,a,b\n0,45%,50\n120,46%,51\n", "give all values a % sign"),
+        ("t,a,b\n0,1,2\n9000000,1,2\n9000001,1,2\n9000002,1,2\n", "bridged a leap of 9e"),
+        ("t,a,b\n0,1,2\n60,1,3\n120,2,\n", 'of "b" begin after the run does, or end before it'),
+        *(
+            (f"t,node,value\n0,a,1\n0,b,1\n60,{name},5\n120,a,1\n120,b,1\n", "skipped the rows named")
+            for name in ("a.", "\uff41", "<b>a</b>", "")
+        ),
+    ],
+)
+def test_what_looks_wrong_gets_a_warning(text, said, tmp_path):
+    with pytest.warns(RuntimeWarning, match=said):
+        signals_of(tmp_path, text)
+
+
+def test_a_code_for_no_value_is_noticed_and_can_be_named(tmp_path, monkeypatch):
+    monkeypatch.setattr(files, "PIECE_BYTES", 100)
+    text = "t,a,b\n" + "".join(f"{now},{now},{-9999 if now == 90 else now}\n" for now in range(121))
+    with pytest.warns(RuntimeWarning, match="if it stands for no value, set missing = -9999"):
+        assert signals_of(tmp_path, text)[3, 1] == -9999
+    assert signals_of(tmp_path, text, missing=-9999)[3, 1] == 90
+
+
+def test_quantities_that_take_turns_are_noticed_and_one_can_be_selected(tmp_path, monkeypatch):
+    monkeypatch.setattr(files, "PIECE_BYTES", 500)
+    rows = (f"{now},{who},hum,60\n{now + 1},{who},temp,{now}\n" for now in range(0, 130, 2) for who in "ab")
+    text = "t,sensor,quantity,value\n" + "".join(rows)
+    with pytest.warns(RuntimeWarning, match='differ in "quantity"; set select'):
+        signals_of(tmp_path, text)
+    assert signals_of(tmp_path, text, select="quantity=temp")[:, 1] == approx([0, 30, 60, 90, 120])
+    with pytest.raises(InputError, match="no agent has a value where quantity=rain"):
+        signals_of(tmp_path, text, select="quantity=rain")
 
 
 def test_a_column_that_ends_early_is_held_with_a_warning(tmp_path):

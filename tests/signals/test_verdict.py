@@ -10,7 +10,7 @@ from pytest import approx
 
 import minergy
 from minergy import InputError, Scenario, predict, simulate
-from tests.signals.cases import ADMM, FOLLOWER, LAPLACIAN, MIXED, WALKS, constants, write_table
+from tests.signals.cases import ADMM, FOLLOWER, LAPLACIAN, MIXED, THERMOMETER, WALKS, constants, write_table
 from tests.support import NOISE, ROOT, cli, cli_json, ring, write_scenario
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -174,3 +174,50 @@ def test_compare_ranks_by_the_tracking_error(here):
 def test_what_cannot_be_followed_is_refused(changes, said, command):
     with pytest.raises(InputError, match=said):
         command(Scenario(**ring(3, 20, signal=WALKS)).set(changes))
+
+
+def thermometers(faults, only=None, plant=THERMOMETER):
+    failing = {"name": plant, "faults": dict.fromkeys(map(str, faults), "raise")}
+    own = [{"agent": only, "plant": failing}] if only else []
+    tables = ring(3, 200, 1.0, protocol=ADMM, signal={}, override=own)
+    return minergy.Scenario(**tables, plant={"name": plant} if only else failing)
+
+
+def test_predict_judges_a_plants_signals_as_a_run_does():
+    scenario = thermometers(())
+    predicted, run = minergy.predict(scenario), minergy.simulate(scenario)
+    assert (predicted.outcome, predicted.tolerance) == ("agreed", run.summary["tolerance"])
+
+
+@pytest.mark.filterwarnings("ignore:agent .* had a bad reading")
+@pytest.mark.parametrize(("only", "detail"), [("1", None), (None, "no readings")])
+def test_devices_that_have_stopped_are_named_and_if_all_have_it_is_no_success(only, detail):
+    with pytest.warns(RuntimeWarning, match='no good reading has come from .*"1".* since round 3'):
+        run = minergy.simulate(thermometers(range(3, 200), only))
+    assert (run.summary["detail"], run.converged) == (detail, detail is None)
+
+
+def test_a_device_without_a_first_reading_says_what_it_puts_in():
+    with pytest.warns(RuntimeWarning, match="until one is good it puts in 0, which initial.state sets"):
+        assert minergy.simulate(thermometers(range(5), "1")).converged
+
+
+def test_a_replay_refuses_other_signals_for_devices():
+    with pytest.raises(minergy.InputError, match="keeps the devices' readings"):
+        minergy.replay(minergy.simulate(thermometers(())), {"signal.value": {"kind": "bias", "value": 5.0}})
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_predict_says_what_a_late_death_and_an_ignored_agent_do():
+    tables = constants([0, 1, 2, 9], 400, protocol=ADMM)
+    for changes in ({"events": [{"at": 395.0, "kill": ["3"]}]}, {"convergence": {"ignore": ["3"]}}):
+        predicted = minergy.predict(scenario := minergy.Scenario(**tables, **changes))
+        assert predicted.outcome == minergy.simulate(scenario).outcome != "agreed"
+    assert 'the signals of "3" are left out of the target' in predicted.warnings[0]
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_an_error_that_stands_still_is_not_called_a_walk():
+    tables = constants([0, 1, 2, 9], 900, protocol=LAPLACIAN, events=[{"at": 100.0, "kill": ["3"]}])
+    run = minergy.simulate(minergy.Scenario(**tables))
+    assert (run.summary["detail"], run.converged) == ("off target", False)

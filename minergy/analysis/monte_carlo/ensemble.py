@@ -165,7 +165,8 @@ def simulate_copies(
     spread, disagreement = np.full((2, len(rounds), copies), np.nan)
     mean = np.full((len(rounds), copies, plan.dimension), np.nan)
     verdicts = [Verdict(scenario) for _ in range(min(copies, judged))]
-    tolerance = tolerance_of(scenario)
+    # The default goes by the first signals, which a plant may give.
+    tolerance = scenario.spec.convergence.tolerance if plan.signals else tolerance_of(scenario)
     for verdict in verdicts:
         verdict.convergence.rounds, verdict.convergence.tolerance = plan.rounds, tolerance
     limit = DIVERGENCE * max(Verdict(scenario).convergence.scale, np.ptp(plan.agents.state, axis=0).max())

@@ -36,6 +36,7 @@ MOST_COPIES = 256
 _FEWEST_ROUNDS = 400
 _TIME_CONSTANTS = 20
 _PRECISION = 0.04
+_UNLUCKY = 0.1  # the share of runs that may lose their signals' mean, for a prediction that they follow it
 _CORRELATION_TIMES = 4  # in each copy, whose number makes up for so few
 _MOST_PROBED_ROUNDS = 30_000
 
@@ -57,6 +58,8 @@ class MonteCarlo:
     """Only where they depend on the motion."""
     tracking: dict[str, float | None] | None = None
     """The means of a summary's `tracking_error`."""
+    tolerance: float | None = None
+    """Under signals, that of the first copy."""
     halted: list[str] = field(default_factory=list)
     """The robots that are halted in any copy."""
 
@@ -107,6 +110,7 @@ def monte_carlo(
         return
     if plan.signals:  # even if the simulations are shorter than the run
         _take_tracking(found, ensemble)
+        found.tolerance, steady = ensemble.verdicts[0]["tolerance"], ensemble.rounds[-1] == plan.rounds
     if follows_its_motion(plan):
         _take_motion(found, scenario, ensemble)
     elif decay.values is not None and not plan.impairments.distortions:
@@ -116,10 +120,12 @@ def monte_carlo(
     if np.mean(settled) >= (0.75 if steady else 1):
         found.take("settling_time", found.simulated["settling_time"])
     if steady:
-        found.detail = _commonest(verdict["detail"] for verdict in ensemble.verdicts)
+        failed = [one for one in ensemble.verdicts if one["outcome"] != AGREED and plan.signals]
+        telling = failed if len(failed) > _UNLUCKY * len(outcomes) else ensemble.verdicts
+        found.detail = _commonest(verdict["detail"] for verdict in telling)
         _take_floor(found, scenario, plan, ensemble, tolerance)
         if has_its_own_length(plan):
-            found.outcome = _commonest(outcomes)
+            found.outcome = _commonest(one["outcome"] for one in telling)
             if found.outcome not in (AGREED, AT_FLOOR):
                 found.figures["floor"] = None
 

@@ -10,6 +10,7 @@ from minergy.analysis.laws import theory_of
 from minergy.analysis.pre_run.robot_cautions import robot_cautions
 from minergy.common.cautions import Caution, doubts_among
 from minergy.common.errors import InputError
+from minergy.model.arrays import Flags
 from minergy.model.laws import BUILT_IN
 from minergy.model.links.delay import whole_rounds
 from minergy.model.links.radio import channel_of
@@ -37,13 +38,17 @@ def cautions(scenario: CheckedScenario, played: Plan) -> list[Caution]:
         *_tracing_cautions(plan),
         *_link_trace_cautions(plan),
         *_radio_cautions(plan),
-        *_signal_cautions(plan),
+        *_signal_cautions(plan, scenario.counted),
     ]
 
 
-def _signal_cautions(plan: Plan) -> Iterator[Caution]:
+def _signal_cautions(plan: Plan, counted: Flags) -> Iterator[Caution]:
     """Warn of a law that will lose the signals' mean, and name one that will not."""
-    if not (plan.signals and (law := BUILT_IN.get(plan.protocol)) and (cause := law.mean_spoiler(plan))):
+    if not (plan.signals and (law := BUILT_IN.get(plan.protocol))):
+        return
+    if ignored := [plan.agents.names[at] for at in np.flatnonzero(~counted & plan.agents.up[:, -1])]:
+        yield Caution("ignored signals", agents=ignored, law=plan.protocol)
+    if not (cause := law.mean_spoiler(plan)):
         return
     keeping = []
     for name, other in BUILT_IN.items():

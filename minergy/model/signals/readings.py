@@ -95,6 +95,7 @@ def check_sources(plan: Plan) -> None:
             f"signal: there is none for {listing(lacking)}; set signal.file or signal.value"
             + ", which stands in for a real device's readings in a simulation"
             * bool(signals.from_plant.any())
+            + ", or give the plant a method signal(self)" * (not signals.from_plant.any())
         )
 
 

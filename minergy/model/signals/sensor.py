@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from minergy.common.phrases import counted, shortened
+from minergy.common.phrases import counted, number, shortened
 from minergy.model.arrays import Floats
 from minergy.model.plan import Plan
 from minergy.model.signals.readings import NONE_YET, Readings
@@ -80,11 +80,15 @@ class Sensor:
                 self.given = values.astype(np.float64).tolist()
             else:
                 shown = "nothing" if given is None or given is NotImplemented else repr(given)
-                fault = f"its signal gave {shown}, and not {counted(len(self.given), 'finite number')}"
+                fault = (
+                    f"its signal gave {shown} in place of {counted(len(self.given), 'number')} under 1e100"
+                )
         except Exception as error:
             fault = f"its signal raised {type(error).__name__}: {error}"
+        fault = fault and shortened(fault, 200)
         if fault and math.isnan(self.given[0]):
             self.given = [NONE_YET] * len(self.given)
+            fault += f"; until one is good it puts in {number(self._start)}, which initial.state sets"
         if bool(fault) is not self._is_bad:
             self._is_bad = bool(fault)
-            self._misreads.append((now, fault and shortened(fault, 200)))
+            self._misreads.append((now, fault))

@@ -17,6 +17,8 @@ _MARKS: dict[EventName, tuple[str, str]] = {
     "stalled": ("#8347ad", "s"),
     "halted": (RED, "s"),
     "released": (GREEN, "s"),
+    "misread": ("#d9760b", "P"),
+    "recovered": (GREEN, "P"),
     "restarted": (GREEN, "^"),
     "resumed": (GREEN, "o"),
     "entered": (GREEN, ">"),

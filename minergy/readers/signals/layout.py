@@ -1,18 +1,22 @@
 """This module finds which columns of a table hold the times, the agents and their signals."""
 
+import re
 import unicodedata
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from minergy.common import limits
 from minergy.common.errors import InputError
 from minergy.common.phrases import counted, first_few, listing
 from minergy.readers.column_names import BRACKETED, name_key
-from minergy.readers.remedies import Refusal, one_of
-from minergy.readers.sources import is_source_title
+from minergy.readers.remedies import Refusal, doubt, one_of
+from minergy.readers.signals.schema import SignalKeys
+from minergy.readers.sources import conditions_in, is_source_title
 from minergy.readers.tables.cells import plain_spaces
+from minergy.readers.tables.profile import STAMP
 from minergy.readers.tables.table import Table
 from minergy.readers.times.column import chosen_clock, is_time, time_columns
+from minergy.readers.units import time_unit
 
 _AXES = ("x", "y", "z")
 
@@ -26,6 +30,7 @@ class Names:
         self._loose: dict[str, list[str]] = defaultdict(list)
         for spelling, name in self._exact.items():
             self._loose[spelling.casefold()].append(name)
+        self._letters = set(map(_letters, names))
 
     def find(self, text: str) -> str | None:
         if (exact := self._exact.get(text, self._exact.get(text.removesuffix(".0")))) is not None:
@@ -35,10 +40,18 @@ class Names:
         )
         return alike[0] if alike and len(alike) == 1 else None
 
+    def is_near(self, text: str) -> bool:
+        """Tell whether a text that names no agent may be meant for one."""
+        return not text or _letters(text) in self._letters
+
     def score(self, cells: list[str]) -> int:
         """Count the headings in a row that is a header, since it names a time."""
         known = sum(is_time(cell) or self.find(cell) is not None for cell in cells)
         return known if any(is_time(cell) and self.find(cell) is None for cell in cells) else 0
+
+
+def _letters(text: str) -> str:
+    return name_key(unicodedata.normalize("NFKC", re.sub("<[^<>]*>", "", text)))
 
 
 @dataclass(frozen=True)
@@ -49,22 +62,20 @@ class Layout:
     """In the wide layout, the agent of each column of values."""
     names: int | None = None
     """In the long layout, the column that names the agents."""
+    spare: tuple[int, ...] = ()
+    """The columns that are not read."""
 
 
-def find_layout(table: Table, names: Names, time: str | None, *, chosen: bool) -> Layout:
-    """Find it. `time` is the user's column of times, and `chosen` says that they have picked the columns."""
+def find_layout(table: Table, names: Names, keys: SignalKeys) -> Layout:
     if not table.header:
         raise InputError(
             f'{table.place(0)}: the columns have no names; add a header such as "time,{names.all[0]},..." '
             'or "time,agent,value"'
         )
     titled = {n: name for n, title in enumerate(table.header) if (name := names.find(title)) is not None}
-    clocks = [one for one in time_columns(table, time) if time or one[0] not in titled]
-    if not clocks:
-        choices = one_of("time", (table.title(n) for n in range(min(table.width, 3)) if n not in titled))
-        raise Refusal(f"{table.where}: found no column of times", *choices, edit='add one, headed "time (s)"')
-    clock = chosen_clock(table, clocks)
-    others = [n for n in range(table.width) if not any(n in one for one in clocks)]
+    clock, clocks = _clock(table, keys.time, titled)
+    selecting = conditions_in(table, keys.select)
+    others = [n for n in range(table.width) if n not in selecting and not any(n in one for one in clocks)]
     naming = [n for n in others if n not in titled and _names_agents(table, n, names)]
     if naming and not (len(titled) > 1 and len(titled) == len(names.all)):
         table.note_taken(naming[:1], "agents")
@@ -73,21 +84,51 @@ def find_layout(table: Table, names: Names, time: str | None, *, chosen: bool) -
                 f"{table.where}: {first_few(naming, 6, table.quoted)} all name agents",
                 edit='pick the columns of the times, the agents and the values with columns = ["...", ...]',
             )
-        values = _coordinates(table, [n for n in others if n != naming[0]], [*clock, naming[0]], chosen)
+        others.remove(naming[0])
+        values = _coordinates(table, others, [*clock, *naming, *selecting], keys.columns is not None)
         table.note_taken(values, "signals")
-        return Layout(clock, values, names=naming[0])
-    return _wide(table, clock, others, {n: titled[n] for n in others if n in titled}, names)
+        layout = Layout(clock, values, names=naming[0])
+    else:
+        layout = _wide(table, clock, {n: titled[n] for n in others if n in titled}, names)
+    read = {*clock, *layout.values, layout.names, *selecting}
+    if spare := [n for n in range(table.width) if n not in read and any(table.cells(n))]:
+        table.notes.append(f"skipped {counted(len(spare), 'column')}: {first_few(spare, 6, table.quoted)}")
+    return replace(layout, spare=tuple(spare))
+
+
+def _clock(table: Table, asked: str | None, titled: dict[int, str]) -> tuple[list[int], list[list[int]]]:
+    """Return the columns of the times, and all that could be."""
+    free = [n for n in range(table.width) if n not in titled]
+    clocks = [one for one in time_columns(table, asked) if asked or one[0] in free] or [
+        [n] for n in free if len(table.title(n)) > 1 and time_unit(table.title(n), long=True)
+    ]
+    if not clocks:
+        choices = one_of("time", map(table.title, free[:3]))
+        raise Refusal(f"{table.where}: found no column of times", *choices, edit='add one, headed "time (s)"')
+    clock = chosen_clock(table, clocks)
+    numeric, daily = table.is_numeric(clock[0]), not any(":" in table.rows[0][n] for n in clock)
+    for other in (n for n in free if not asked and n not in clock):
+        dated = STAMP.match(table.rows[0][other]) or name_key(table.title(other)) == "date"
+        hourly = daily and time_unit(table.title(other), long=True) == "h"
+        if (dated if numeric else hourly) and len(set(table.cells(other))) > 1:
+            raise Refusal(
+                f"{table.where}: {table.quoted(other)} and {table.quoted(clock[0])} both hold times",
+                *one_of("time", map(table.title, (clock[0], other))),
+                edit="write a time of day as in 06:00:00, to add it to its date",
+            )
+    return clock, clocks
 
 
 def _names_agents(table: Table, column: int, names: Names) -> bool:
     cells = set(table.cells(column))
-    known = any(names.find(cell) is not None for cell in cells)
+    found = [names.find(cell) is not None for cell in cells]
+    known = all(found) or (any(found) and len(cells) < len(table.rows))  # else it may number the rows
     if is_source_title(title := table.title(column)) or name_key(title) == "name":
         return known or len(cells) < len(table.rows) / 2
     return known and not table.is_numeric(column)
 
 
-def _wide(table: Table, clock: list[int], others: list[int], titled: dict[int, str], names: Names) -> Layout:
+def _wide(table: Table, clock: list[int], titled: dict[int, str], names: Names) -> Layout:
     if not titled:
         raise Refusal(
             f"{table.where}: no column is headed by an agent's name, and none names agents",
@@ -100,10 +141,12 @@ def _wide(table: Table, clock: list[int], others: list[int], titled: dict[int, s
             raise InputError(
                 f'{table.where}: columns {seen[name] + 1} and {column + 1} are both "{name}"; keep one'
             )
-    if spare := [n for n in others if n not in titled and any(table.cells(n))]:
-        table.notes.append(
-            f"skipped {counted(len(spare), 'column')} of no agent: {first_few(spare, 6, table.quoted)}"
-        )
+    units = {
+        unit: n for n in titled if table.title(n) != titled[n] for unit in BRACKETED.findall(table.title(n))
+    }
+    if len(units) > 1:
+        headings = first_few([*units.values()], 3, table.quoted)
+        table.notes.append(doubt(f"took the values as they are, although the units differ in {headings}"))
     return Layout(clock, list(titled), agents=list(titled.values()))
 
 
@@ -117,8 +160,9 @@ def _coordinates(table: Table, others: list[int], labels: list[int], chosen: boo
         raise InputError(
             f'{table.where}: has no column of numbers beside the times and the agents; add "value"'
         )
-    if columns is numeric and len(columns) > 1:
-        picks = ([table.title(n) for n in (*labels, column)] for column in columns)
+    if columns in (numeric, axes) and not chosen and len(numeric) > max(1, len(axes)):
+        choices = [*([n] for n in numeric if n not in axes), axes or numeric]  # x and y may be its place
+        picks = ([table.title(n) for n in (*labels, *some)] for some in choices)
         cause = f"{table.where}: cannot tell which column holds the signals"
         raise Refusal(cause, *one_of("columns", picks))
     limits.refuse_above(limits.DIMENSION, len(columns), "columns of values", table.where)

@@ -1,6 +1,8 @@
 """These scenario keys say how to read a table of signals."""
 
-from typing import Literal
+from typing import Annotated, Literal
+
+from pydantic import Field
 
 from minergy.readers.tables.schema import TableKeys
 
@@ -12,3 +14,7 @@ class SignalKeys(TableKeys):
     """Their unit, where the header does not say."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     """The order of day, month and year, where the dates leave it open."""
+    select: Annotated[str, Field(pattern="=")] | None = None
+    """The rows to read, as in "quantity=temperature". Default: all."""
+    missing: float | None = None
+    """A number that stands for no value, such as -9999."""

@@ -12,21 +12,25 @@ import numpy as np
 from minergy.common.cautions import Doubt
 from minergy.common.errors import InputError
 from minergy.common.phrases import counted, listing
-from minergy.model.arrays import Floats, Integers
+from minergy.model.arrays import Flags, Floats, Integers
 from minergy.readers.column_names import name_key
 from minergy.readers.files import read_pieces
 from minergy.readers.numbers import decimal_mark, is_number
-from minergy.readers.remedies import Keys, Refusal, one_of, with_keys
+from minergy.readers.remedies import Keys, Refusal, doubt, one_of, with_keys
 from minergy.readers.signals.layout import Layout, Names, find_layout
 from minergy.readers.signals.schema import SignalKeys
+from minergy.readers.signals.values import checked, read_values
+from minergy.readers.sources import conditions_in, doubt_pooling
 from minergy.readers.tables.source import read_log
 from minergy.readers.tables.table import Table
 from minergy.readers.times.column import read_stamps
-from minergy.readers.times.counts import TIME_UNITS
+from minergy.readers.times.counts import TIME_UNITS, UNIX_TIMES
+from minergy.readers.times.dates import DAY, order_shown
+from minergy.readers.units import PER_SECOND
 
 _WANTED = 'the header "time (s),agent,value"'
-_LARGEST = 1e100
 _MOST_NOTES = 30
+_LEAP = 10_000  # times the usual interval
 
 
 class Series(NamedTuple):
@@ -50,19 +54,40 @@ def read_signals(
     path: Path, keys: SignalKeys, names: list[str], take: Callable[[list[Series]], None]
 ) -> list[str]:
     """Give `take` the series in each piece of the file, and return the notes."""
-    reader = _Reader(path, keys, Names(names))
-    gaps, strangers = 0, dict[str, None]()
+    known = Names(names)
+    reader = _Reader(path, with_keys(keys, {"date_order": keys.date_order or _date_order(path)}), known)
+    gaps, strangers, near = 0, dict[str, None](), dict[str, None]()
     for piece in reader.pieces():
         take(piece.series)
         gaps += piece.gaps
         strangers |= dict.fromkeys(sorted(piece.strangers)[: max(0, 7 - len(strangers))])
-    notes = [note.replace("--time-unit", "time_unit") if type(note) is str else note for note in reader.notes]
+        near |= dict.fromkeys(sorted(filter(known.is_near, piece.strangers))[: max(0, 6 - len(near))])
+    if keys.select and not reader.reached:
+        raise InputError(f"{path}: no agent has a value where {keys.select}; correct select")
+    notes = [type(note)(note.replace("--time-unit", "time_unit")) for note in dict.fromkeys(reader.notes)]
     if gaps:
-        notes.append(f"{path.name} lacks {counted(gaps, 'value')}; a straight line bridges each gap")
-    if strangers:
+        notes.append(f"{path.name} lacks {counted(gaps, 'value')}; a gap between two is bridged by a line")
+    if near:
+        notes.append(
+            Doubt(f"skipped the rows named {listing([*near])}; if they are an agent's, correct that")
+        )
+    if strangers.keys() - near:
         more = " and more" * (len(strangers) > 6)
         notes.append(f"skipped the rows of {listing([*strangers][:6])}{more}, as no agent has such a name")
     return notes
+
+
+def _date_order(path: Path) -> str | None:
+    """Look ahead for a day above 12, since the dates in one piece may leave their order open."""
+    with closing(read_pieces(path)) as pieces:
+        next(pieces)
+        for data in pieces:
+            lines = data.split(b"\n")
+            if (orders := order_shown((lines[0] + b" " + lines[len(lines) // 2]).decode("latin-1"))) is None:
+                break
+            if len(orders) == 1:
+                return orders[0]
+    return None
 
 
 class _Reader:
@@ -71,7 +96,7 @@ class _Reader:
     def __init__(self, path: Path, keys: SignalKeys, names: Names) -> None:
         self._path, self._keys, self._names = path, keys, names
         self._first: _Piece | None = None
-        self._reached: dict[str, float] = {}
+        self.reached: dict[str, float] = {}
         self.notes: list[str] = []
 
     def pieces(self) -> Iterator[_Piece]:
@@ -89,7 +114,7 @@ class _Reader:
                 lines += data.count(b"\n")
 
     def _passed(self, piece: _Piece) -> _Piece:
-        self._reached |= {one.agent: one.times[-1] for one in piece.series}
+        self.reached |= {one.agent: one.times[-1] for one in piece.series}
         return piece
 
     def _later(self, data: bytes, head: int, before: int) -> _Piece:
@@ -121,15 +146,11 @@ class _Reader:
                     corner and (is_number(corner) or corner[0].isdigit())
                 ):
                     table = table.with_first_row_as_header()
-            chosen = keys.columns is not None
-            layout = (
-                self._first.layout
-                if self._first
-                else find_layout(table, self._names, keys.time, chosen=chosen)
-            )
-            edit = "correct it, or empty the cell"
-            values = np.column_stack([table.numbers(n).with_gaps(edit) for n in layout.values])
-            return self._piece(table, layout, keys, values)
+            layout = self._first.layout if self._first else find_layout(table, self._names, keys)
+            selected = np.ones(len(table.rows), bool)
+            for column, label in conditions_in(table, keys.select).items():
+                selected &= [cell == label for cell in table.cells(column)]
+            return self._piece(table, layout, keys, read_values(table, layout, selected), selected)
 
         return read_log(self._path, data, self._keys, self._names.score, interpret, _WANTED)
 
@@ -138,7 +159,8 @@ class _Reader:
         assert self._first
         table, layout, mark = self._first.table, self._first.layout, self._first.table.delimiter
         points = self._keys.decimal == "." or (self._keys.decimal is None and mark == ",")
-        if not points or mark not in ",;\t|" or self._keys.columns or not data.isascii() or b'"' in data:
+        picking = self._keys.columns or self._keys.select
+        if picking or not points or mark not in ",;\t|" or not data.isascii() or b'"' in data:
             return None
         text = data.decode().replace("\r\n", "\n").removesuffix("\n")
         lines, last = text.split("\n"), max([*layout.clock, layout.names or 0])
@@ -152,17 +174,17 @@ class _Reader:
                 filled.split("\n")[1:-1], delimiter=mark, comments=None, usecols=layout.values, ndmin=2
             )
             labels = replace(table, rows=rows, lines=[0] * len(rows), notes=[])
-            piece = self._piece(labels, layout, self._keys, np.vstack([values[:1], values]))
+            values, every = np.vstack([values[:1], values]), np.ones(len(rows), bool)
+            piece = self._piece(labels, replace(layout, spare=()), self._keys, values, every)
             return None if any(isinstance(note, Doubt) for note in labels.notes) else piece
         return None
 
-    def _piece(self, table: Table, layout: Layout, keys: SignalKeys, values: Floats) -> _Piece:
+    def _piece(
+        self, table: Table, layout: Layout, keys: SignalKeys, values: Floats, selected: Flags
+    ) -> _Piece:
         times, unit = self._times(table, layout.clock, keys)
-        rows = np.arange(int(self._first is not None), len(times))
-        for row, at in np.argwhere(np.abs(values) > _LARGEST)[:1]:
-            raise InputError(
-                f"{table.place(row, layout.values[at])}: is beyond ±{_LARGEST:g}; use a larger unit"
-            )
+        values, rows = checked(table, layout, values, keys.missing), np.flatnonzero(selected)
+        rows = rows[rows > 0] if self._first else rows
         for row in np.flatnonzero(np.isnan(times) & ~np.isnan(values).all(axis=1))[:1]:
             raise InputError(f"{table.place(row)}: the row has no time; add it, or delete the row")
         owned: dict[str, tuple[Integers, slice]] = {}
@@ -172,21 +194,28 @@ class _Reader:
         else:
             cells, by_agent = table.cells(layout.names), dict[str | None, list[int]]()
             agents = {cell: self._names.find(cell) for cell in set(cells)}
-            strangers = {cell or '""' for cell, agent in agents.items() if agent is None}
+            strangers = {cells[row] for row in rows.tolist() if agents[cells[row]] is None}
             for row in rows.tolist():
                 by_agent.setdefault(agents[cells[row]], []).append(row)
             owned = {
                 agent: (np.array(own), slice(None)) for agent, own in by_agent.items() if agent is not None
             }
-        series, gaps = [], 0
+        series, gaps = list[Series](), 0
         for agent, (own, columns) in owned.items():
             filled = own[~np.isnan(values[own, columns]).any(axis=1)]
             gaps += len(own) - len(filled)
-            for row in filled[np.diff(times[filled], prepend=self._reached.get(agent, -np.inf)) <= 0][:1]:
-                raise InputError(
-                    f'{table.place(row)}: the time does not rise from the value of "{agent}" before it; '
-                    "sort the rows by time, and give an agent one value for each"
+            for row in filled[np.diff(times[filled], prepend=self.reached.get(agent, -np.inf)) <= 0][:1]:
+                labels = {
+                    f"{table.title(n)}={table.rows[at][n]}": n for n in layout.spare for at in filled[:9]
+                }
+                raise Refusal(
+                    f'{table.place(row)}: the time does not rise from the value of "{agent}" before it',
+                    *one_of("select", (one for one, n in labels.items() if not table.is_numeric(n))),
+                    edit="sort the rows by time, and give an agent one value for each",
                 )
+            if len(filled) and not (series or self._first):  # such as temperatures and humidities in turn
+                taken = set(range(table.width)) - set(layout.spare)
+                doubt_pooling(table.with_rows(filled.tolist()), values[filled, columns][:, 0], taken)
             if len(filled):
                 series.append(Series(agent, times[filled], values[filled, columns]))
         return _Piece(table, layout, unit, series, gaps, strangers)
@@ -201,21 +230,34 @@ class _Reader:
         )
         stamps, unit = read_stamps(distinct, clock, unit, keys.date_order)
         if unit is None:
-            _check_seconds(distinct, clock[0])
-            unit = "s"
+            stamps, unit = read_stamps(distinct, clock, _likely_unit(distinct, clock[0]), None)
         if np.isnan(stamps[0]):
             raise InputError(f"{table.place(0)}: the row has no time; add it, or delete the row")
+        if len(steps := np.diff(np.unique(stamps[~np.isnan(stamps)]))) and steps.max() > _LEAP * np.median(
+            steps
+        ):
+            table.notes.append(
+                doubt(f"bridged a leap of {steps.max():.3g} s in the times; see whether a clock was set")
+            )
         places = {cells[row]: at for at, row in enumerate(firsts)}
         return (stamps - stamps[0])[[places[cell] for cell in cells]], unit if table.is_numeric(
             clock[0]
         ) else keys.time_unit
 
 
-def _check_seconds(table: Table, column: int) -> None:
-    """Take a plain time that starts near 0 for the model's seconds. Any other needs its unit."""
+def _likely_unit(table: Table, column: int) -> str:
+    """Take a plain time that starts near 0 for seconds, and know Unix times by a usual number of minutes."""
+    stamps = np.unique(table.numbers(column).values)
+    interval = float(np.median(np.diff(stamps[~np.isnan(stamps)]))) if len(stamps) > 2 else np.ptp(stamps)
     plain = name_key(table.title(column)) == table.title(column).casefold() in ("time", "t")
-    first, *later = table.numbers(column).values[:2]
-    if not (plain and abs(first) <= 100 * max([1.0, *np.subtract(later, first)])):
+    padded = re.match(r"0\d", table.rows[0][column])  # as in 0930
+    units = ["s"] * bool(plain and not padded and abs(stamps[0]) <= 10 * max(10.0, interval))
+    for unit, per_second in PER_SECOND.items():
+        minutes = 60 * max(1, np.round(interval / per_second / 60))
+        usual = DAY % minutes == 0 and abs(interval / per_second - minutes) < 3
+        units += [unit] * bool(usual and UNIX_TIMES[0] < stamps[0] / per_second < UNIX_TIMES[1])
+    if not units:
         cause = f"{table.where}: cannot tell the unit of {table.quoted(column)}"
         raise Refusal(cause, *one_of("time_unit", TIME_UNITS[:-1]))
-    table.notes.append(f"took {table.quoted(column)} to be in seconds; time_unit says otherwise")
+    table.notes.append(f"took {table.quoted(column)} to be in {units[0]}; time_unit says otherwise")
+    return units[0]

@@ -15,7 +15,7 @@ DIGITS = "hhmmss"
 TIME_UNITS = (*PER_TIME, DIGITS)
 TIME_WORDS = {"time", "timestamp", "stamp", "datetime", "elapsed"}
 TIME_NAMES = {"t", "ts", "date", "sec", "secs", "seconds", "millis", "micros"}
-_UNIX_TIMES = (9e8, 4e9)  # seconds, from 1998 to 2096
+UNIX_TIMES = (9e8, 4e9)  # seconds, from 1998 to 2096
 _DAYS_IN_2000 = (36_526, 730_486, 2_451_545)  # in a spreadsheet, in MATLAB, and as a Julian date
 
 
@@ -46,7 +46,7 @@ def unit_of_stamps(table: Table, column: int, stamps: Floats, given: str | None)
 
     for unit, per_second in PER_SECOND.items():
         # A device's own count of microseconds may be as large as the Unix time in seconds.
-        if _UNIX_TIMES[0] < stamps[0] / per_second < _UNIX_TIMES[1] and interval / per_second < 100:
+        if UNIX_TIMES[0] < stamps[0] / per_second < UNIX_TIMES[1] and interval / per_second < 100:
             return took(unit, f"for the Unix time in {unit}")
     if _are_clock_digits(stamps) and len(table.rows[0][column].partition(".")[0]) > 4:
         return took(DIGITS, "for hours, minutes and seconds, as in 165016")

@@ -48,6 +48,15 @@ def read_dates(
     return sound[best]
 
 
+def order_shown(text: str) -> list[str] | None:
+    """Return the orders that fit the dates in a text, such as 31/01/2025; None if it has no such date."""
+    if not (dates := [date for date in _NUMERIC_DATE.finditer(text) if len(date[4]) == 4]):
+        return None
+    return [
+        order for order, month in (("dmy", 3), ("mdy", 1)) if all(int(date[month]) <= 12 for date in dates)
+    ]
+
+
 def past_midnight(seconds: Floats) -> Floats:
     """Add a day to times of day wherever they fall by more than half of one."""
     timed = np.flatnonzero(~np.isnan(seconds))

@@ -23,9 +23,10 @@ from minergy.recording.verdict.outcome import (
 )
 from minergy.recording.verdict.sampled_rounds import SampledRounds
 
-OFF_TARGET, WALKING_AWAY = "off target", "walking away"
+OFF_TARGET, WALKING_AWAY, NO_READINGS = "off target", "walking away", "no readings"
 _ROUNDS_OF_LAG, _OF_THE_SWING, _DEVIATIONS = 10, 0.2, 3
 _EARLY = 1 / 32  # of the run
+_LEVEL = 0.1  # of an error, by which it changes at most if it stands still
 
 
 class SignalJudge:
@@ -88,9 +89,10 @@ class SignalJudge:
             history[: max(1, int(np.searchsorted(history.rounds, _EARLY * end)))],
             history.since(end / 2),
         )
-        before, after = (float(np.median(np.linalg.norm(one.mean, axis=1))) for one in (early, late))
+        errors = [np.linalg.norm(one.mean, axis=1) for one in (early, late)]
+        before, after = (float(np.median(one)) for one in errors)
         if after <= max(float(np.median(late.spread)) / 2, self._negligible * tolerance):
             return None
         if after > 2 * before and (self._spoilt or (self._realtime and self._fragile)):
-            return WALKING_AWAY
+            return WALKING_AWAY if np.ptp(errors[1]) > _LEVEL * after else OFF_TARGET
         return OFF_TARGET if self._spoilt and after > self.least_tolerance else None

@@ -23,7 +23,7 @@ from minergy.recording.verdict.convergence import DEFAULT_TOLERANCE, Convergence
 from minergy.recording.verdict.criteria import criteria_of, natural_scale, resolution_of
 from minergy.recording.verdict.details import NOISE, with_detail
 from minergy.recording.verdict.diagnosis import final_warnings, network_warnings
-from minergy.recording.verdict.following import SignalJudge
+from minergy.recording.verdict.following import NO_READINGS, SignalJudge
 from minergy.recording.verdict.halts import Halts
 from minergy.recording.verdict.motion import ClosestApproach
 from minergy.recording.verdict.outcome import AGREED, DIVERGED, SETTLING, SPLIT, Judgement, judge
@@ -34,6 +34,7 @@ from minergy.scenario.checked import CheckedScenario
 
 _NOISE_WIDTH = 6  # deviations: nearly all of a Gaussian, from end to end
 _LINKS_AT_ONCE = 2**20
+_LONG = 0.05  # of the run
 
 
 class Verdict:
@@ -68,6 +69,7 @@ class Verdict:
         self.halts = Halts(scenario.graph.names)
         self.lost: dict[str, None] = {}
         """The agents that were ever lost, in order."""
+        self._misreading: dict[str, int] = {}
         self._stalls = Stalls(plan, scenario.graph.index) if plan.realtime else None
         self._ranges = RangeWatch(scenario.graph.links) if plan.has_range else None
         self.tracking = target.tracking(self._counted)
@@ -76,13 +78,17 @@ class Verdict:
         self._closest = ClosestApproach() if approach else None
 
     def on_event(self, event: Event) -> None:
-        """Take in what an event says about a real link, a robot, a stall or a lost agent."""
+        """Take in what an event says about a real link, a robot, a stall, a reading or a lost agent."""
         self.halts.on_event(event)
         if self._stalls:
             self._stalls.on_event(event)
         kind = kind_of(event)
         if kind.blames == "lost_agents":
             self.lost[event["agent"]] = None
+        if kind.concerns == "signal" and kind.trouble == "begins":
+            self._misreading.setdefault(event["agent"], event["round"])
+        elif kind.concerns == "signal":
+            self._misreading.pop(event["agent"], None)
         if kind.concerns == "link" and kind.trouble in ("begins", "ends"):
             link = self._graph.find_link(*(self._graph.index[name] for name in event["link"]))
             self.silences.change(event["round"], np.array([link]), down=kind.trouble == "begins")
@@ -200,7 +206,9 @@ class Verdict:
             tolerance = convergence.tolerance or 0.0
             with np.errstate(all="ignore"):
                 given = history, tolerance, convergence.settled, changes
-                if self._following:
+                if len(self.without_readings()) == np.sum(live & self._counted):
+                    found = Judgement(SETTLING, detail=NO_READINGS)
+                elif self._following:
                     found = self._following.judge(*given)
                 else:
                     found = with_detail(judge(*given, self.criteria), history, tolerance, self.criteria)
@@ -234,6 +242,15 @@ class Verdict:
             "halted_at_the_end": still_halted,
             "tracking_error": self.tracking.fields() if self.tracking and moved else None,
             "closest_approach": self._closest.fields(graph.names, step) if self._closest and moved else None,
+        }
+
+    def without_readings(self) -> dict[str, int]:
+        """Return the agents that count and have had no good reading for long, each with the round since."""
+        judged, latest = self.live & self._counted, (1 - _LONG) * self.convergence.last - 1
+        return {
+            name: now
+            for name, now in self._misreading.items()
+            if now < latest and judged[self._graph.index[name]]
         }
 
     def steady(self, series: SecondHalf | None) -> SteadyFields:

@@ -145,6 +145,8 @@ class SummaryDraft:
             yield Caution("nothing sent")
         fields["warnings"], closing = verdict.warnings(fields["warnings"], self._words)
         yield from closing
+        if held := verdict.without_readings():
+            yield Caution("no readings", agents=list(held), round=max(held.values()))
         if fields["mode"] == "realtime":
             yield from diagnosis.realtime_warnings(fields, spec.transport, self._scenario.graph, counts)
             explained = self._departed.union(

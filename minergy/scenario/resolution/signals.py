@@ -27,6 +27,7 @@ from minergy.scenario.schema.tables import ScenarioSpec
 from minergy.scenario.signal_file import SIGNAL_FILE, SignalFile
 
 _USUAL_GAPS = 3  # times its mean spacing, by which a column may begin late or end early
+_USUAL_SHARE = 0.1  # of the run, likewise
 _MOST_GAIN = 0.99
 
 
@@ -149,7 +150,7 @@ def check_length(plan: Plan, notes: list[str]) -> None:
     if table.seconds <= 0 and table.start:
         lasts = number(table.seconds + table.start, 10)
         raise InputError(f"signal.start: the table lasts only {lasts} s; start earlier")
-    if plan.rounds - 1 > table_rounds(plan):
+    if max(1, plan.rounds - 1) > table_rounds(plan):
         raise InputError(
             f"signal.file: the table ends after {table.seconds:.10g} s, and the run lasts {duration:.10g} s; "
             "shorten time.duration, add rows, or see whether its times need time_unit"
@@ -158,7 +159,8 @@ def check_length(plan: Plan, notes: list[str]) -> None:
     for name in compress(plan.agents.names, plan.signals.in_table):
         one = table.columns[name]
         missing = max(one.first - table.origin, table.origin + duration - plan.step - one.last)
-        held += [name] * (missing > _USUAL_GAPS * (one.last - one.first) / max(1, one.rows - 1))
+        spacing = (one.last - one.first) / max(1, one.rows - 1)
+        held += [name] * (missing > min(_USUAL_GAPS * spacing, _USUAL_SHARE * duration))
     if held:
         notes.append(
             Doubt(
