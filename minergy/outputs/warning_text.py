@@ -65,7 +65,7 @@ WARNINGS = {
     "others do",
     "not strongly connected": "{law} finds the average only if every agent can reach every other, and here "
     "some cannot",
-    "walks away": "{law} moves away from the signals' mean {cause}, and nothing brings it back"
+    "walks away": "{law} moves away from the signals' mean {cause}, and nothing holds it back"
     "{other:?; %s keeps it}{none:?; on two-way links, filtered-admm would keep it}",
     "ignored signals": "the signals of {agents:list} are left out of the target, as convergence.ignore asks, "
     "but {law} still averages them in",

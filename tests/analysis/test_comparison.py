@@ -117,9 +117,15 @@ def test_a_ctrl_c_during_a_fork_is_not_lost(here):
         assert command.returncode == 130
 
 
-def test_dask_gives_the_same_outcomes():
+@pytest.mark.filterwarnings("ignore:.*moves away")
+@pytest.mark.parametrize("signals", [False, True])
+def test_dask_gives_the_same_outcomes(signals, tmp_path):
     distributed = pytest.importorskip("distributed")
-    there, here = (workers.Batch([checked_of(Scenario(**TABLES))], [None], 3) for _ in range(2))
+    tables = TABLES
+    if signals:
+        (tmp_path / "t.csv").write_text("t,0,1,2\n0,1,2,3\n50,9,5,7\n")
+        tables = ring(3, 100, signal={"file": str(tmp_path / "t.csv")}, links={"loss": 0.2})
+    there, here = (workers.Batch([checked_of(Scenario(**tables))], [None], 3) for _ in range(2))
     local = {"host": "127.0.0.1", "port": 0, "dashboard": False, "dashboard_address": "127.0.0.1:0"}
     scheduler = {"cls": distributed.Scheduler, "options": local}
     worker = {"cls": distributed.Worker, "options": {**local, "nthreads": 1}}

@@ -11,6 +11,7 @@ from pytest import approx
 import minergy
 from minergy import Controller, InputError, Scenario, simulate
 from minergy.model.laws import BUILT_IN
+from tests.recording.test_gate import rewrite_summary
 from tests.rigs.generated import built_and_run, generate
 from tests.rigs.hosts import ending
 from tests.rigs.random_scenarios import random_tables
@@ -58,6 +59,17 @@ def test_processes_equal_the_simulation_and_their_replay(law, table, monkeypatch
         assert_same_trace(other, run)
         np.testing.assert_array_equal(other.signals, run.signals)
         assert other.summary["tracking_error"] == approx(run.summary["tracking_error"])
+
+
+def test_a_table_is_followed_in_real_time_and_judged_after_a_crash(table, tmp_path):
+    tables = ring(4, 60, 0.02, protocol=ADMM, signal=table, mode="realtime", transport="udp")
+    run = minergy.run(Scenario(**tables), tmp_path / "run")
+    assert_same_trace(minergy.replay(run), run)
+    true = simulate(Scenario(**tables)).signals
+    np.testing.assert_array_equal(run.signals, np.where(np.isnan(run.signals), np.nan, true))
+    rewrite_summary(tmp_path / "run", status="running", tracking_error=None)
+    crashed = minergy.open_run(tmp_path / "run").summary
+    assert crashed["tracking_error"] == approx(run.summary["tracking_error"])
 
 
 def test_a_plug_in_reads_the_signal_in_python_and_compiled(monkeypatch):

@@ -16,6 +16,7 @@ from tests.rigs.compose import Cluster
 from tests.rigs.hosts import write_plug_in
 from tests.rigs.images import clone_with_wheels, download_wheels, fresh_clone, image_name, offline, shell
 from tests.rigs.manual import CLUSTERS, Reader, blocks, succeed
+from tests.signals.cases import ADMM, write_table
 from tests.support import NOISE, ROOT, assert_same_trace, events, paced, ring, wait_for, write_scenario
 
 pytestmark = [
@@ -92,6 +93,14 @@ def test_names_stay_text_and_up_gives_the_status_of_a_failed_run(tmp_path, image
     assert sorted(event["agent"] for event in events(run, "joined")) == sorted(names)
     assert minergy.open_run(run).summary["status"] == "diverged"
     assert "netwrok" in refusal
+
+
+def test_a_cluster_follows_a_table_that_is_outside_its_folder(tmp_path, image):
+    table = write_table(tmp_path / "t.csv", [0, 20, 50], [[1, 2, 3], [0, 4, 1], [9, 5, 7]])
+    file = write_scenario(tmp_path, ring(3, 400, protocol=ADMM, signal={"file": table}, links={"loss": 0.3}))
+    with Cluster.of(file, tmp_path / "cluster", image) as cluster:
+        run = minergy.open_run(cluster.run())
+    assert_same_trace(run, minergy.simulate(file))
 
 
 def test_a_real_time_cluster_converges_through_kill_pause_and_a_new_address(tmp_path, image):
