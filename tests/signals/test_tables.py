@@ -175,6 +175,14 @@ def test_a_late_day_shows_the_order_of_all_dates(tmp_path, monkeypatch):
     assert signals_of(tmp_path, text)[-1, 0] == approx(721)
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_long_plain_table_gets_no_warning_and_spares_the_slow_reader(tmp_path, monkeypatch):
+    monkeypatch.setattr(files, "PIECE_BYTES", 20_000)
+    monkeypatch.delattr("minergy.readers.signals.source._Reader._later")
+    text = "t,a,b\n" + "".join(f"{now},{now}.5,\n{now}.5,,2\n" for now in range(30_000))
+    assert signals_of(tmp_path, text)[-1].tolist() == [120.5, 2]
+
+
 def test_row_numbers_name_no_agents(tmp_path):
     text = "t,id,channel,value\n0,0,0,5\n0,1,1,6\n120,2,0,7\n120,3,1,8\n"
     with pytest.raises(InputError, match="none names agents"):

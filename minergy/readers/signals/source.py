@@ -13,24 +13,19 @@ from minergy.common.cautions import Doubt
 from minergy.common.errors import InputError
 from minergy.common.phrases import counted, listing
 from minergy.model.arrays import Flags, Floats, Integers
-from minergy.readers.column_names import name_key
 from minergy.readers.files import read_pieces
 from minergy.readers.numbers import decimal_mark, is_number
-from minergy.readers.remedies import Keys, Refusal, doubt, one_of, with_keys
+from minergy.readers.remedies import Keys, Refusal, one_of, with_keys
 from minergy.readers.signals.layout import Layout, Names, find_layout
 from minergy.readers.signals.schema import SignalKeys
+from minergy.readers.signals.times import date_order, doubt_leaps, read_times
 from minergy.readers.signals.values import checked, read_values
 from minergy.readers.sources import conditions_in, doubt_pooling
 from minergy.readers.tables.source import read_log
 from minergy.readers.tables.table import Table
-from minergy.readers.times.column import read_stamps
-from minergy.readers.times.counts import TIME_UNITS, UNIX_TIMES
-from minergy.readers.times.dates import DAY, order_shown
-from minergy.readers.units import PER_SECOND
 
 _WANTED = 'the header "time (s),agent,value"'
 _MOST_NOTES = 30
-_LEAP = 10_000  # times the usual interval
 
 
 class Series(NamedTuple):
@@ -55,7 +50,7 @@ def read_signals(
 ) -> list[str]:
     """Give `take` the series in each piece of the file, and return the notes."""
     known = Names(names)
-    reader = _Reader(path, with_keys(keys, {"date_order": keys.date_order or _date_order(path)}), known)
+    reader = _Reader(path, with_keys(keys, {"date_order": keys.date_order or date_order(path)}), known)
     gaps, strangers, near = 0, dict[str, None](), dict[str, None]()
     for piece in reader.pieces():
         take(piece.series)
@@ -75,19 +70,6 @@ def read_signals(
         more = " and more" * (len(strangers) > 6)
         notes.append(f"skipped the rows of {listing([*strangers][:6])}{more}, as no agent has such a name")
     return notes
-
-
-def _date_order(path: Path) -> str | None:
-    """Look ahead for a day above 12, since the dates in one piece may leave their order open."""
-    with closing(read_pieces(path)) as pieces:
-        next(pieces)
-        for data in pieces:
-            lines = data.split(b"\n")
-            if (orders := order_shown((lines[0] + b" " + lines[len(lines) // 2]).decode("latin-1"))) is None:
-                break
-            if len(orders) == 1:
-                return orders[0]
-    return None
 
 
 class _Reader:
@@ -182,9 +164,11 @@ class _Reader:
     def _piece(
         self, table: Table, layout: Layout, keys: SignalKeys, values: Floats, selected: Flags
     ) -> _Piece:
-        times, unit = self._times(table, layout.clock, keys)
+        unit = self._first.unit if self._first else keys.time_unit
+        times, unit = read_times(table, layout.clock, unit, keys.date_order)
         values, rows = checked(table, layout, values, keys.missing), np.flatnonzero(selected)
         rows = rows[rows > 0] if self._first else rows
+        doubt_leaps(table, times[rows])
         for row in np.flatnonzero(np.isnan(times) & ~np.isnan(values).all(axis=1))[:1]:
             raise InputError(f"{table.place(row)}: the row has no time; add it, or delete the row")
         owned: dict[str, tuple[Integers, slice]] = {}
@@ -219,45 +203,3 @@ class _Reader:
             if len(filled):
                 series.append(Series(agent, times[filled], values[filled, columns]))
         return _Piece(table, layout, unit, series, gaps, strangers)
-
-    def _times(self, table: Table, clock: list[int], keys: SignalKeys) -> tuple[Floats, str | None]:
-        """Read each distinct time once: the long layout repeats them, and may begin anew for an agent."""
-        cells = list(zip(*map(table.cells, clock), strict=True))
-        firsts = sorted({cell: row for row, cell in reversed([*enumerate(cells)])}.values())
-        distinct, unit = (
-            table.with_rows(firsts),
-            keys.time_unit or (self._first.unit if self._first else None),
-        )
-        stamps, unit = read_stamps(distinct, clock, unit, keys.date_order)
-        if unit is None:
-            stamps, unit = read_stamps(distinct, clock, _likely_unit(distinct, clock[0]), None)
-        if np.isnan(stamps[0]):
-            raise InputError(f"{table.place(0)}: the row has no time; add it, or delete the row")
-        if len(steps := np.diff(np.unique(stamps[~np.isnan(stamps)]))) and steps.max() > _LEAP * np.median(
-            steps
-        ):
-            table.notes.append(
-                doubt(f"bridged a leap of {steps.max():.3g} s in the times; see whether a clock was set")
-            )
-        places = {cells[row]: at for at, row in enumerate(firsts)}
-        return (stamps - stamps[0])[[places[cell] for cell in cells]], unit if table.is_numeric(
-            clock[0]
-        ) else keys.time_unit
-
-
-def _likely_unit(table: Table, column: int) -> str:
-    """Take a plain time that starts near 0 for seconds, and know Unix times by a usual number of minutes."""
-    stamps = np.unique(table.numbers(column).values)
-    interval = float(np.median(np.diff(stamps[~np.isnan(stamps)]))) if len(stamps) > 2 else np.ptp(stamps)
-    plain = name_key(table.title(column)) == table.title(column).casefold() in ("time", "t")
-    padded = re.match(r"0\d", table.rows[0][column])  # as in 0930
-    units = ["s"] * bool(plain and not padded and abs(stamps[0]) <= 10 * max(10.0, interval))
-    for unit, per_second in PER_SECOND.items():
-        minutes = 60 * max(1, np.round(interval / per_second / 60))
-        usual = DAY % minutes == 0 and abs(interval / per_second - minutes) < 3
-        units += [unit] * bool(usual and UNIX_TIMES[0] < stamps[0] / per_second < UNIX_TIMES[1])
-    if not units:
-        cause = f"{table.where}: cannot tell the unit of {table.quoted(column)}"
-        raise Refusal(cause, *one_of("time_unit", TIME_UNITS[:-1]))
-    table.notes.append(f"took {table.quoted(column)} to be in {units[0]}; time_unit says otherwise")
-    return units[0]
