@@ -10,7 +10,7 @@ from minergy.analysis.theory.figures import MEAN_LINKS, MEAN_SQUARE, TYPICAL_RUN
 from minergy.analysis.theory.perfect_links import own_figures
 from minergy.analysis.tuning.tuner import is_slower
 from minergy.common.phrases import amount, in_words, margin_in_words, number, without_residue
-from minergy.outputs.summary_text import LEFT, floor_in_words, outcome_in_words
+from minergy.outputs.verdict_text import LEFT, floor_in_words, outcome_in_words
 from minergy.recording.verdict.outcome import AGREED, AT_FLOOR, SETTLING, SPLIT
 
 TITLES = {

@@ -8,7 +8,7 @@ from pytest import approx
 
 from minergy import Scenario, predict, simulate, tune
 from minergy.outputs.analysis_text import prediction_lines
-from minergy.outputs.summary_text import verdict
+from minergy.outputs.verdict_text import verdict
 from minergy.recording.verdict.outcome import AGREED, AT_FLOOR
 from tests.analysis.cases import gaussian, lagging_plant, simulated, taking_turns
 from tests.analysis.random_scenarios import exceptions, random_scenario

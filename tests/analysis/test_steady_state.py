@@ -10,7 +10,7 @@ from scipy import linalg, signal
 import minergy
 from benchmarks import coverage
 from minergy import Scenario
-from minergy.outputs.summary_text import verdict
+from minergy.outputs.verdict_text import verdict
 from minergy.recording.verdict.steady_state import SecondHalf, estimate
 from tests.analysis.cases import gaussian
 

@@ -10,7 +10,7 @@ import pytest
 import minergy
 from minergy.outputs.report import listings
 from minergy.outputs.report.history import History
-from minergy.outputs.summary_text import verdict
+from minergy.outputs.verdict_text import verdict
 from minergy.recording.files import streams
 from minergy.recording.reading.reader import Recording
 from tests.cli.in_process import command

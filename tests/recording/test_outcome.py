@@ -10,7 +10,7 @@ from pytest import approx
 import minergy
 from minergy import InputError, Scenario, simulate
 from minergy.api.scenario import checked_of
-from minergy.outputs.summary_text import verdict
+from minergy.outputs.verdict_text import verdict
 from minergy.recording.verdict.outcome import AGREED, AT_FLOOR, SETTLING, SPLIT
 from minergy.recording.verdict.running_verdict import Verdict
 from minergy.recording.verdict.sampled_rounds import Sampler

@@ -6,7 +6,7 @@ from pytest import approx
 
 import minergy
 from minergy import Scenario
-from minergy.outputs.summary_text import findings
+from minergy.outputs.verdict_text import findings
 from tests.rigs.pages import observed_tab, shows, watching
 from tests.signals.cases import ADMM, MIXED
 from tests.support import ring

@@ -15,7 +15,8 @@ from minergy.outputs.live.follower import Follower
 from minergy.outputs.live.overview import Overview
 from minergy.outputs.report.layout import positions
 from minergy.outputs.report.thinning import drawable, has_brief_transient
-from minergy.outputs.summary_text import findings, setting_in_words
+from minergy.outputs.summary_text import setting_in_words
+from minergy.outputs.verdict_text import findings
 from minergy.recording.files.folder import RESUME
 from minergy.recording.reading.network_status import NetworkStatus
 from minergy.recording.reading.snapshot import AGENT_CONDITIONS, LINK_CONDITIONS, UNUSED, WORKING, Snapshot

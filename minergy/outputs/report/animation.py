@@ -23,7 +23,7 @@ from minergy.outputs.report.history import History
 from minergy.outputs.report.layout import positions
 from minergy.outputs.report.network import LOSS_COLOURS, draw_agents_at, draw_links, only_links
 from minergy.outputs.report.thinning import drawable
-from minergy.outputs.summary_text import verdict
+from minergy.outputs.verdict_text import verdict
 from minergy.recording.files.output_files import check_output, output_file
 from minergy.recording.reading.playback import Playback
 from minergy.recording.reading.snapshot import CUT, HALTED, SILENT, WORKING, Snapshot

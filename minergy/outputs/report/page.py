@@ -12,7 +12,8 @@ from minergy.common.phrases import shortened
 from minergy.outputs.report import canvas, figures, listings
 from minergy.outputs.report.history import History
 from minergy.outputs.report.link_quality import link_quality
-from minergy.outputs.summary_text import setting_in_words, summary_boxes, verdict
+from minergy.outputs.summary_text import setting_in_words, summary_boxes
+from minergy.outputs.verdict_text import verdict
 from minergy.recording.files.folder import OFFSETS, REPORT
 from minergy.recording.files.output_files import check_output, output_file
 

@@ -17,7 +17,7 @@ from minergy.outputs.report.history import History
 from minergy.outputs.report.palette import draw_agents, name_agents
 from minergy.outputs.report.thinning import has_brief_transient
 from minergy.outputs.report.trajectories import paths, shape
-from minergy.outputs.summary_text import verdict
+from minergy.outputs.verdict_text import verdict
 from minergy.recording.verdict.convergence import least_disagreement
 from minergy.recording.verdict.details import NOISE
 from minergy.recording.verdict.outcome import Floor

@@ -8,7 +8,7 @@ import pytest
 
 import minergy
 from minergy.outputs.live.access import TOKEN_VARIABLE
-from minergy.outputs.summary_text import findings
+from minergy.outputs.verdict_text import findings
 from tests.outputs.conftest import NAMES
 from tests.recording.test_samples import FORMAT_1
 from tests.rigs.hosts import ending

@@ -15,7 +15,7 @@ from minergy.api.scenario import checked_of
 from minergy.outputs.live import watcher as watcher_module
 from minergy.outputs.live.overview import Overview
 from minergy.outputs.live.watcher import Question, Watcher
-from minergy.outputs.summary_text import findings
+from minergy.outputs.verdict_text import findings
 from minergy.recording.files import folder as files
 from minergy.recording.files.streams import Rows
 from tests.rigs.pages import unpacked
