@@ -10,7 +10,7 @@ import minergy
 from minergy import InputError, Scenario
 from tests.analysis import own_laws
 from tests.analysis.cases import gaussian
-from tests.support import ring
+from tests.support import ROOT, ring
 
 PLANE = {"state": {"uniform": [-5, 5], "dimension": 2}}
 SCRIPT = [{"at": 0.5, "kill": ["1"]}, {"at": 1.0, "restart": ["1"]}]
@@ -25,7 +25,8 @@ SCRIPT = [{"at": 0.5, "kill": ["1"]}, {"at": 1.0, "restart": ["1"]}]
         {"protocol.name": "filtered-admm", "record.every": 1},
     ],
 )
-def test_the_control_is_what_moves_the_state_on_every_back_end(changes, monkeypatch):
+def test_the_control_is_what_moves_the_state_on_every_back_end(changes, monkeypatch, here):
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))  # so that the run's folder gets no copy of `tests` to import
     scenario = Scenario(**ring(4, 20), noise=gaussian(sensor=0.3), record={"control": True}).set(changes)
     runs = [minergy.simulate(scenario), minergy.run(scenario)]
     runs.append(
