@@ -22,7 +22,7 @@ from minergy.model.arrays import Floats
 from minergy.readers.signals.schema import SignalKeys
 
 if TYPE_CHECKING:
-    from minergy.readers.signals.source import Series
+    from minergy.readers.signals.series import Series
 
 SIGNAL_FILE = "signal.sqlite"
 _FORMAT = 1

@@ -12,28 +12,22 @@ import numpy as np
 from minergy.common.cautions import Doubt
 from minergy.common.errors import InputError
 from minergy.common.phrases import counted, listing
-from minergy.model.arrays import Flags, Floats, Integers
+from minergy.model.arrays import Flags, Floats
 from minergy.readers.files import read_pieces
 from minergy.readers.numbers import decimal_mark, is_number
-from minergy.readers.remedies import Keys, Refusal, one_of, with_keys
+from minergy.readers.remedies import Keys, with_keys
 from minergy.readers.signals.layout import Layout, Names, find_layout
 from minergy.readers.signals.schema import SignalKeys
+from minergy.readers.signals.series import Series, cells_by_agent, refuse_disorder
 from minergy.readers.signals.times import date_order, doubt_leaps, read_times
 from minergy.readers.signals.values import checked, read_values
 from minergy.readers.sources import conditions_in, doubt_pooling
+from minergy.readers.tables.cells import COMMENT_MARKS
 from minergy.readers.tables.source import read_log
 from minergy.readers.tables.table import Table
 
 _WANTED = 'the header "time (s),agent,value"'
 _MOST_NOTES = 30
-
-
-class Series(NamedTuple):
-    agent: str
-    times: Floats
-    """Seconds from the time in the table's first row, rising."""
-    values: Floats
-    """Shape (times, dimension)."""
 
 
 class _Piece(NamedTuple):
@@ -146,7 +140,7 @@ class _Reader:
             return None
         text = data.decode().replace("\r\n", "\n").removesuffix("\n")
         lines, last = text.split("\n"), max([*layout.clock, layout.names or 0])
-        if any(line.count(mark) != table.width - 1 or line.startswith(("#", "%", "//")) for line in lines):
+        if any(line.count(mark) != table.width - 1 or line.startswith(COMMENT_MARKS) for line in lines):
             return None
         filled = f"\n{text}\n".replace(f"\n{mark}", f"\nnan{mark}").replace(f"{mark}\n", f"{mark}nan\n")
         filled = filled.replace(2 * mark, f"{mark}nan{mark}").replace(2 * mark, f"{mark}nan{mark}")
@@ -171,35 +165,13 @@ class _Reader:
         doubt_leaps(table, times[rows])
         for row in np.flatnonzero(np.isnan(times) & ~np.isnan(values).all(axis=1))[:1]:
             raise InputError(f"{table.place(row)}: the row has no time; add it, or delete the row")
-        owned: dict[str, tuple[Integers, slice]] = {}
-        strangers: set[str] = set()
-        if layout.names is None:
-            owned = {agent: (rows, slice(at, at + 1)) for at, agent in enumerate(layout.agents or ())}
-        else:
-            cells, by_agent = table.cells(layout.names), dict[str | None, list[int]]()
-            agents = {cell: self._names.find(cell) for cell in set(cells)}
-            strangers = {cells[row] for row in rows.tolist() if agents[cells[row]] is None}
-            for row in rows.tolist():
-                by_agent.setdefault(agents[cells[row]], []).append(row)
-            owned = {
-                agent: (np.array(own), slice(None)) for agent, own in by_agent.items() if agent is not None
-            }
-        series, gaps = list[Series](), 0
-        for agent, (own, columns) in owned.items():
-            filled = own[~np.isnan(values[own, columns]).any(axis=1)]
-            gaps += len(own) - len(filled)
-            for row in filled[np.diff(times[filled], prepend=self.reached.get(agent, -np.inf)) <= 0][:1]:
-                labels = {
-                    f"{table.title(n)}={table.rows[at][n]}": n for n in layout.spare for at in filled[:9]
-                }
-                raise Refusal(
-                    f'{table.place(row)}: the time does not rise from the value of "{agent}" before it',
-                    *one_of("select", (one for one, n in labels.items() if not table.is_numeric(n))),
-                    edit="sort the rows by time, and give an agent one value for each",
-                )
-            if len(filled) and not (series or self._first):  # such as temperatures and humidities in turn
-                taken = set(range(table.width)) - set(layout.spare)
-                doubt_pooling(table.with_rows(filled.tolist()), values[filled, columns][:, 0], taken)
-            if len(filled):
-                series.append(Series(agent, times[filled], values[filled, columns]))
+        owned, strangers = cells_by_agent(table, layout, self._names, rows)
+        filled = {agent: cells.filled(values) for agent, cells in owned.items()}
+        gaps = sum(len(owned[agent].rows) - len(cells.rows) for agent, cells in filled.items())
+        filled = {agent: cells for agent, cells in filled.items() if len(cells.rows)}
+        refuse_disorder(table, layout, times, filled, self.reached)
+        if filled and not self._first:  # such as temperatures and humidities in turn
+            first, taken = next(iter(filled.values())), set(range(table.width)) - set(layout.spare)
+            doubt_pooling(table.with_rows(first.rows.tolist()), values[first][:, 0], taken)
+        series = [Series(agent, times[cells.rows], values[cells]) for agent, cells in filled.items()]
         return _Piece(table, layout, unit, series, gaps, strangers)

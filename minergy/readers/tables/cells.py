@@ -19,7 +19,7 @@ ALIGNED = "  "
 ONE_COLUMN = ""
 
 _SAMPLE = 200
-_COMMENT = ("#", "%", "//")
+COMMENT_MARKS = ("#", "%", "//")
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
 _RULE = re.compile(r"(?=.*[-=]{3})[-=+:|\s]+")
 _WORD = re.compile(r'"((?:[^"]|"")*+)"(?!\S)|(#\s.*)|(\S+)')
@@ -69,8 +69,8 @@ def split_sheet(text: str, where: str, keys: TableKeys, one_column: bool, names:
     lines = [(number, line) for number, line in enumerate(raw, 1) if not _is_blank(line.strip())]
     declared = _DECLARED.fullmatch(lines[0][1].strip(" ")) if lines else None
     lines = lines[1:] if declared else lines
-    marked = [(number, line) for number, line in lines if line.lstrip().startswith(_COMMENT)]
-    sample = sample_of([line for _, line in lines if not line.lstrip().startswith(_COMMENT)])
+    marked = [(number, line) for number, line in lines if line.lstrip().startswith(COMMENT_MARKS)]
+    sample = sample_of([line for _, line in lines if not line.lstrip().startswith(COMMENT_MARKS)])
     sample = [line[:20_000] for line in sample or [line for _, line in marked[:_SAMPLE]]]
 
     if _has_spaced_units(sample, one_column):

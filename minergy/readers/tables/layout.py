@@ -139,11 +139,11 @@ def _header_row(rows: list[Row], profile: Profile, score: HeaderScore, sheet: Sh
 
 
 def _is_units(cells: list[str], profile: Profile, known_header: int) -> bool:
-    timed = any(map(time_unit, cells)) and len(cells) > 1
-    timed |= any("°" in cell for cell in cells) or bool(
-        0 in profile.numeric and time_unit(cells[0], long=True)
-    )
-    return bool(known_header and timed and not profile.is_data(cells)) or profile.is_units(cells)
+    if known_header and not profile.is_data(cells):
+        timed = len(cells) > 1 and any(map(time_unit, cells))
+        if timed or (0 in profile.numeric and time_unit(cells[0], long=True)) or "°" in "".join(cells):
+            return True
+    return profile.is_units(cells)
 
 
 def has_row_names(sheet: Sheet, body: list[Row]) -> bool:

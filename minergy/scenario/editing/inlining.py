@@ -22,7 +22,7 @@ def inline_files(tables: Tables, folder: Path, names: list[str]) -> tuple[Tables
     for key, reference in file_references(tables):
         if key != "network":
             try:
-                values[key], said = (_store if key == "signal" else _read)(key, reference, folder, names)
+                values[key], said = _read(key, reference, folder, names)
             except InputError as error:
                 raise InputError(f"{key}: {error}") from None
             notes += said
@@ -38,15 +38,16 @@ def _inline_data_notes(tables: Tables) -> Iterator[str]:
             yield describe_readings(key, np.array(table["values"], np.float64))
 
 
-def _store(key: str, reference: Tables, folder: Path, names: list[str]) -> tuple[Any, list[str]]:
+def _store(reference: Tables, folder: Path, names: list[str]) -> tuple[Any, list[str]]:
     keys = {name: value for name, value in reference.items() if name in SignalKeys.model_fields}
     path, notes = stored(folder / reference["file"], SignalKeys(**keys), names)
-    return {name: value for name, value in reference.items() if name not in keys} | {
-        "file": str(path.absolute())
-    }, notes
+    others = {name: value for name, value in reference.items() if name not in keys}
+    return others | {"file": str(path.absolute())}, notes
 
 
 def _read(key: str, reference: Tables, folder: Path, names: list[str]) -> tuple[Any, list[str]]:
+    if key == "signal":
+        return _store(reference, folder, names)
     from minergy.readers.agent_values import read_agent_values
     from minergy.readers.recorded_noise import read_series
     from minergy.readers.traces.source import read_delays

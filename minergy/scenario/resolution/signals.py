@@ -38,7 +38,7 @@ def table_of(spec: ScenarioSpec) -> SignalFile | None:
 def with_signals(
     plan: Plan, spec: ScenarioSpec, settings: Overrides, table: SignalFile | None, notes: list[str]
 ) -> Plan:
-    from_plant, moves = (_plants_with(plan, method) for method in ("signal", "sense"))
+    from_plant = _plants_with(plan, "signal")
     if not spec.signal:
         for at in (at for at, one in enumerate(spec.override) if given_keys(one.signal)):
             raise InputError(f"override.{at}.signal: the scenario has no [signal]; add it, even if empty")
@@ -67,7 +67,8 @@ def with_signals(
         in_table,
         scripted=in_table | by_value,
         from_plant=from_plant,
-        sets_state=~(from_plant & moves) & ("state" not in spec.initial.model_fields_set),
+        sets_state=~(from_plant & _plants_with(plan, "sense"))
+        & ("state" not in spec.initial.model_fields_set),
         first=plan.agents.state,
         change=np.zeros(len(names)),
         swing=np.zeros(len(names)),
