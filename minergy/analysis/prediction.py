@@ -168,11 +168,7 @@ class _Predictor:
             notes=list(dict.fromkeys([*self._scenario.notes, *self._method, *self._notes])),
             method="; ".join(self._method),
             outcome=outcome,
-            detail=self._simulated.detail
-            if plan.signals
-            else self._detail(figures)
-            if outcome == AT_FLOOR
-            else None,
+            detail=self._detail(figures, outcome),
             sense=self._sense(),
             tolerance=self._tolerance,
             sources={
@@ -320,7 +316,11 @@ class _Predictor:
         source = self._sources.get("rate") or self._sources.get("stable", THEORY)
         return MEAN_SQUARE if decay.in_mean_square else by_source.get(source)
 
-    def _detail(self, figures: Figures) -> str:
+    def _detail(self, figures: Figures, outcome: str | None) -> str | None:
+        if self._plan.signals:
+            return self._simulated.detail
+        if outcome != AT_FLOOR:
+            return None
         if figures.floor and (figures.offset or 0) > 0.9 * figures.floor["spread"]:
             return OFFSET
         return self._simulated.detail or NOISE

@@ -178,14 +178,12 @@ def simulate_copies(
         if block.signal is not None:
             limit = float(np.fmax.reduce(DIVERGENCE * np.abs(block.signal), axis=None, initial=limit))
         advance(block.steps.count * (columns.stop - columns.start))
-        # A sample of the rounds would miss the peak of the tracking error.
-        for verdict, own in zip(
-            verdicts[columns] if plan.signals else (),
-            apart(block, columns.stop - columns.start),
-            strict=False,
-        ):
-            if not verdict.convergence.diverged:
-                verdict.add(own)
+        if plan.signals:  # a sample of the rounds would miss the peak of the tracking error
+            for verdict, own in zip(
+                verdicts[columns], apart(block, columns.stop - columns.start), strict=False
+            ):
+                if not verdict.convergence.diverged:
+                    verdict.add(own)
         start, stop = np.searchsorted(rounds, [block.steps.first, block.steps.first + len(block.state)])
         if start == stop:
             return False

@@ -108,8 +108,10 @@ def monte_carlo(
         found.intervals.clear()
     if not found.figures["stable"]:
         return
-    if plan.signals:  # even if the simulations are shorter than the run
+    # Under signals it tells much even if the simulations are shorter than the run.
+    if plan.signals or ensemble.rounds[-1] >= scenario.plan.rounds:
         _take_tracking(found, ensemble)
+    if plan.signals:
         found.tolerance, steady = ensemble.verdicts[0]["tolerance"], ensemble.rounds[-1] == plan.rounds
     if follows_its_motion(plan):
         _take_motion(found, scenario, ensemble)
@@ -243,7 +245,6 @@ def _take_motion(found: MonteCarlo, scenario: CheckedScenario, ensemble: Ensembl
     if ensemble.rounds[-1] < scenario.plan.rounds:
         return
     found.groups = _commonest(verdict["groups"] for verdict in ensemble.verdicts)
-    _take_tracking(found, ensemble)
     if gaps := [gap["distance"] for one in ensemble.verdicts if (gap := one["closest_approach"])]:
         found.simulated["closest_approach"] = interval(gaps)
     found.halted = list(dict.fromkeys(name for one in ensemble.verdicts for name in one["halted_agents"]))

@@ -52,9 +52,10 @@ def _signal_cautions(plan: Plan, counted: Flags) -> Iterator[Caution]:
         return
     keeping = []
     for name, other in BUILT_IN.items():
-        with suppress(InputError):
-            other.check(plan)
-            keeping += [name] * (other.keeps_mean_under_loss and not other.mean_spoiler(plan))
+        if other.keeps_mean_under_loss and not other.mean_spoiler(plan):
+            with suppress(InputError):
+                other.check(plan)
+                keeping.append(name)
     yield Caution(
         "walks away", law=plan.protocol, cause=cause, other=keeping[-1] if keeping else None, none=not keeping
     )

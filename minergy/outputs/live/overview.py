@@ -5,7 +5,7 @@ import numpy as np
 from minergy.model.arrays import Floats, Integers
 from minergy.outputs.report.thinning import MOST_DIMENSIONS, Thinner, drawable, spanning
 from minergy.recording.files.streams import Rows
-from minergy.recording.verdict.motion import signal_mean, tracking_errors
+from minergy.recording.verdict.motion import judged_distance, signal_mean
 from minergy.scenario.checked import CheckedScenario
 
 _MOST_CURVES, _SAMPLED_CURVES = 40, 20
@@ -45,12 +45,10 @@ class Overview:
         self._spread.starts = self._states.starts = self._goal.starts = nested_starts(
             self._first, int(rows.round[-1])
         )
-        judged = rows.spread
         if rows.signal is not None:
-            judged = tracking_errors(rows.state - self._offsets, rows.signal, None, self._counted)[1]
             goal = signal_mean(rows.signal, self._counted) + self._offsets.mean(axis=1)
             self._goal.add(rows.round, goal[:, : self.dimensions])
-        self._spread.add(rows.round, judged)
+        self._spread.add(rows.round, judged_distance(rows, self._offsets, self._counted))
         self._states.add(rows.round, np.concatenate([*ends, state[..., self.shown]], axis=2))
         self._states.thinned()
 

@@ -16,7 +16,7 @@ from minergy.recording.reading.network_status import EventTail
 from minergy.recording.reading.reader import Recording
 from minergy.recording.reading.snapshot import Snapshot, agent_conditions, link_conditions, recent_counts
 from minergy.recording.reading.tail import Rewritten, Tail, first_round
-from minergy.recording.verdict.motion import tracking_errors
+from minergy.recording.verdict.motion import judged_distance
 from minergy.scenario.checked import CheckedScenario
 
 _RECENT_SECONDS = 2.0
@@ -92,11 +92,7 @@ class Playback:
         clocked = self._clocked_latency(at)
         agents, reasons = agent_conditions(graph, row.state[0] if self._newest else None, status)
         places = self._last_known(row.state[0], at)
-        judged, scenario = row.spread, self._scenario
-        if row.signal is not None:
-            judged = tracking_errors(
-                row.state - scenario.plan.agents.offsets.T, row.signal, None, scenario.counted
-            )[1]
+        judged = judged_distance(row, self._scenario.plan.agents.offsets.T, self._scenario.counted)
         return Snapshot(
             round=at,
             spread=float(judged[0]),

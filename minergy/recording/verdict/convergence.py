@@ -94,9 +94,8 @@ class Convergence:
         share = DEFAULT_TOLERANCE * spread
         if share < _EQUAL_START * self.level_tolerance:
             share = self.level_tolerance
-        return float(
-            max(share, self.least_tolerance, 1e-12 * max(1.0, np.abs(mean).max()))
-        )  # never below what rounding leaves
+        rounding = 1e-12 * max(1.0, np.abs(mean).max())
+        return float(max(share, self.least_tolerance, rounding))
 
     def _update_settling(self, rounds: Integers, spread: Floats, disagreement: Floats) -> None:
         outside = np.flatnonzero(~(spread <= (self.tolerance or 0.0)))

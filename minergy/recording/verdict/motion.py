@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from minergy.model.arrays import Flags, Floats, Integers
+from minergy.recording.files.streams import Rows
 from minergy.recording.summary import ApproachFields, TrackingFields
 from minergy.recording.verdict.convergence import model_time
 from minergy.recording.verdict.steady_state import in_second_half
@@ -38,6 +39,13 @@ def tracking_errors(
         squares = np.sum((state[..., followers] - goal[..., None]) ** 2, axis=1)
         mean = np.nansum(squares, axis=1) / np.sum(~np.isnan(squares), axis=1)
         return np.sqrt(mean), np.sqrt(np.fmax.reduce(squares, axis=1, initial=np.nan))
+
+
+def judged_distance(rows: Rows, offsets: Floats, counted: Flags) -> Floats:
+    """Return what the tolerance is on: the spread, or under signals the largest error."""
+    if rows.signal is None:
+        return rows.spread
+    return tracking_errors(rows.state - offsets, rows.signal, None, counted)[1]
 
 
 @dataclass
