@@ -152,7 +152,7 @@ class _Predictor:
         plan, figures = self._plan, Figures(**self._figures)
         if figures.stable is False:
             self._notes.append(f"likely cause of the instability: {divergence_cause(self._as_given)}")
-            if plan.agents.all_have_speed_limit:
+            if plan.all_have_speed_limit:
                 self._notes.append("the agents cannot diverge, and will chatter at their speed limit")
         if (figures.settling_time or 0) > (duration := plan.rounds * plan.step):
             remedy = f"lengthen time.duration, at a time.step of {plan.step:g}"
@@ -327,7 +327,7 @@ class _Predictor:
 
     def _outcome(self, figures: Figures, found: MonteCarlo | None) -> str | None:
         if figures.stable is False:
-            return None if self._plan.agents.all_have_speed_limit else DIVERGED
+            return None if self._plan.all_have_speed_limit else DIVERGED
         if self._groups != 1 or is_alone(self._plan.agents.up[:, -1], self._scenario.counted):
             return SPLIT
         if found and (found.outcome or follows_its_motion(self._plan)):

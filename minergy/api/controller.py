@@ -8,13 +8,22 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from minergy.api.agent_part import FORMAT, AgentPart, unpack_versioned
-from minergy.api.vectors import as_array, as_message, check_signal, float_or_vector, measurement
+from minergy.api.vectors import (
+    as_array,
+    as_message,
+    check_signal,
+    float_or_vector,
+    measured_velocity,
+    measurement,
+)
 from minergy.common import packing
 from minergy.common.errors import InputError
 from minergy.common.installation import missing_library
 from minergy.common.phrases import counted, shortened, suggest
 from minergy.common.plugins import plugin_failure
 from minergy.model.agent_law import AgentLaw, start_law
+from minergy.model.angles import each_nearest, wrapped
+from minergy.model.laws import declared
 from minergy.model.messages import Message, MessageLayout
 
 if TYPE_CHECKING:
@@ -44,21 +53,30 @@ class Controller:
         self._first_estimate: list[float] | None = None
         self._signal: list[float] | None = None
         """The last good reading."""
+        self._velocity: list[float] | None = None
+        """This round's."""
+        self._angles: list[float] | None = (
+            None if self._part.estimate is None else self._part.estimate.tolist()
+        )
+        """The latest state, from which the next is unwrapped."""
 
     @property
     def estimate(self) -> Any:
         """The law's view of its own state; None before its first measurement."""
         with self._wrapping_law_errors():
             estimates = self._law and [*map(self._law.estimate, range(self._dimension))]
-        return float_or_vector(self._part.offset + estimates) if estimates else None
+        return (
+            float_or_vector(wrapped(self._part.offset + estimates, self._setup.wrap)) if estimates else None
+        )
 
-    def send(self, own: Any, signal: Any = NotImplemented) -> Any:
+    def send(self, own: Any, signal: Any = NotImplemented, *, velocity: Any = None) -> Any:
         """Return this round's message: None for silence, or a dict if each listener gets its own.
 
         Under a law without messages of its own it is `own`. Asked again in one round, it is the same.
         Only a plug-in that reads `agent.signal` before its `step` needs the `signal` here.
+        A vehicle gives its `velocity`, if it measures that; it then holds for the round.
         """
-        state = self._state(own)
+        state = self._state(own, velocity)
         if self._layout.may_keep_silent and not self._before_send:
             self._before_send = self.save()
         if signal is not NotImplemented:
@@ -71,16 +89,28 @@ class Controller:
             return {name: self._for_caller(message) for name, message in outgoing.items()} or None
         return self._for_caller(outgoing)
 
-    def step(self, own: Any, heard: Mapping[Any, Any], signal: Any = NotImplemented) -> Any:
+    def step(
+        self,
+        own: Any,
+        heard: Mapping[Any, Any],
+        signal: Any = NotImplemented,
+        *,
+        velocity: Any = None,
+        ages: Mapping[Any, float] | None = None,
+    ) -> Any:
         """Return the control `u` in `x += period * u`. `heard` maps neighbours' names to their messages.
 
         Leave out a neighbour from which nothing came. None, or a value that is not finite, counts as that.
         Under `[signal]`, `signal` is this round's reading. None, or one that is not finite, holds the last.
+        For a vehicle `u` is its command, and `ages` may give the seconds since each message was sent.
         """
         if not isinstance(heard, Mapping):
             raise InputError(f'agent "{self.name}": heard should map neighbours\' names to their messages')
-        state = self._state(own)
-        received = dict(filter(None, (self._message(str(name), given) for name, given in heard.items())))
+        state, late = self._state(own, velocity), self._ages({} if ages is None else ages)
+        messages = (
+            self._message(str(name), given, late.get(str(name), 0.0)) for name, given in heard.items()
+        )
+        received = dict(filter(None, messages))
         links = sorted(received)
         self._read(signal)
         with self._wrapping_law_errors():
@@ -89,7 +119,7 @@ class Controller:
             control = law.respond(state, links, [received[link] for link in links])
             if not all(map(isfinite, control)):
                 raise ValueError(f"the control {control} is not finite")
-        self.round, self._before_send = self.round + 1, None
+        self.round, self._before_send, self._velocity, self._angles = self.round + 1, None, None, state
         return float_or_vector(control)
 
     def save(self) -> bytes:
@@ -99,6 +129,7 @@ class Controller:
         with self._wrapping_law_errors():
             memory = {"round": self.round, "first_estimate": self._first_estimate}
             memory |= {"signal": self._signal} if self._signal else {}
+            memory |= {"angles": self._angles} if self._setup.wrap else {}
             memory |= self._law.save() if self._law else {"laws": None}
             return packing.pack({"format": FORMAT, "of": self._identity, **memory})
 
@@ -110,8 +141,8 @@ class Controller:
             raise InputError(
                 f"{source}: was saved for another agent, law, step, dimension or set of neighbours"
             )
-        self._law = self._first_estimate = self._before_send = None
-        self.round, self._signal = memory["round"], memory.get("signal")
+        self._law = self._first_estimate = self._before_send = self._velocity = None
+        self.round, self._signal, self._angles = memory["round"], memory.get("signal"), memory.get("angles")
         if memory["laws"] is not None:
             with self._wrapping_law_errors():
                 self._started(memory["first_estimate"]).restore(memory)
@@ -120,9 +151,22 @@ class Controller:
     def _identity(self) -> list[Any]:
         return [self._setup.name, self._setup.protocol, self.period, self._dimension, self._setup.neighbours]
 
-    def _state(self, own: Any) -> list[float]:
+    def _state(self, own: Any, velocity: Any) -> list[float]:
         state: list[float] = (measurement(own, self._dimension, self.name) - self._part.offset).tolist()
-        return state
+        is_vehicle = self._setup.velocity is not None
+        measured = measured_velocity(velocity, self._dimension, self.name, is_vehicle=is_vehicle)
+        self._velocity, self._angles = measured or self._velocity, self._angles or state
+        return each_nearest(state, self._angles, self._setup.wrap)
+
+    def _ages(self, given: Any) -> dict[str, float]:
+        """Return the seconds by which the law moves each neighbour's position on."""
+        ages = isinstance(given, Mapping) and {str(name): as_array(age, ()) for name, age in given.items()}
+        if ages is False or not all(age is not None and isfinite(age) for age in ages.values()):
+            raise InputError(f'agent "{self.name}": ages should map neighbours\' names to seconds')
+        for name in ages:
+            self._link(name)
+        extrapolates = declared(self._setup.protocol).gives_acceleration and self.parameters["extrapolate"]
+        return {name: float(age) for name, age in ages.items() if extrapolates and age is not None}
 
     def _read(self, signal: Any) -> None:
         check_signal(signal, self.name, follows=self._setup.follows_signals)
@@ -140,15 +184,21 @@ class Controller:
             self._law = start_law(self._setup, self._first_estimate, self._signal)
         if self._signal:
             self._law.read(self._signal)
+        if self._setup.velocity:
+            self._law.read_velocity(self._velocity)
         return self._law
 
     def _for_caller(self, message: Message) -> Any:
         return as_message(self._layout.split(message))
 
-    def _message(self, name: str, given: Any) -> tuple[int, Message] | None:
+    def _link(self, name: str) -> int:
         if name not in self._links:
             remedy = suggest(name, self._links) if self._links else "it hears no one"
             raise InputError(f'agent "{self.name}" does not hear "{name}"; {remedy}')
+        return self._links[name]
+
+    def _message(self, name: str, given: Any, age: float) -> tuple[int, Message] | None:
+        link = self._link(name)
         if (given := given.get(self.name) if isinstance(given, Mapping) else given) is None:
             return None
         count = self._layout.parts
@@ -160,8 +210,10 @@ class Controller:
                 f'agent "{self.name}": the message from "{name}" should be {wanted}, not {shown}'
             )
         if not self._layout.is_computed:
-            parts -= self._part.neighbour_offsets[self._links[name]]
-        return (self._links[name], message) if (message := self._layout.usable(parts)) else None
+            parts -= self._part.neighbour_offsets[link]
+        if age:
+            parts[0] += age * parts[1]
+        return (link, message) if (message := self._layout.usable(parts)) else None
 
     @contextlib.contextmanager
     def _wrapping_law_errors(self) -> Iterator[None]:

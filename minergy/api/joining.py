@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from minergy.api.vectors import as_message, check_signal, float_or_vector, measurement
+from minergy.api.vectors import as_message, check_signal, float_or_vector, measured_velocity, measurement
 from minergy.common.errors import InputError, RunError
 from minergy.node.processes import watchdog
 from minergy.node.processes.agent_process import Termination, live_once
@@ -45,18 +45,21 @@ class Participant:
         self._raise_error()
         return False
 
-    def step(self, own: Any, signal: Any = NotImplemented) -> Any:
+    def step(self, own: Any, signal: Any = NotImplemented, *, velocity: Any = None) -> Any:
         """Give this round's measurement, and wait for the control. The last one is zero.
 
         Under `[signal]`, `signal` is this round's reading. Without it the scenario's own is read.
+        A vehicle gives its `velocity`, if it measures that.
         """
         signals = self._program.plan and self._program.plan.signals
         if signal is not NotImplemented or not (signals and signals.scripted[0]):
             check_signal(signal, self.name, follows=bool(signals))
         values = measurement(own, self.dimension, self.name).tolist()
+        is_vehicle = bool(self._program.plan and self._program.plan.vehicles)
+        measured = measured_velocity(velocity, self.dimension, self.name, is_vehicle=is_vehicle)
         if not self.next_round():
             raise RunError(f'agent "{self.name}": the run is over; step only while next_round() is true')
-        control = self._program.exchange(values, signal)
+        control = self._program.exchange(values, signal, measured)
         self._stepped = control is not None
         return float_or_vector(control or [0.0] * self.dimension)
 

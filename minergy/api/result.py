@@ -11,6 +11,7 @@ import numpy as np
 
 from minergy.api.scenario import Scenario, load
 from minergy.common.errors import InputError
+from minergy.model.angles import wrapped
 from minergy.model.arrays import Floats, Integers
 from minergy.model.links.link_model import NOTHING
 from minergy.outputs import notebook
@@ -27,7 +28,15 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 FigureKind = Literal[
-    "convergence", "states", "estimates", "disagreement", "paths", "network", "tracking", "range"
+    "convergence",
+    "states",
+    "estimates",
+    "velocities",
+    "disagreement",
+    "paths",
+    "network",
+    "tracking",
+    "range",
 ]
 TableName = Literal["trace", "wide", "links", "agents"]
 
@@ -89,13 +98,20 @@ class Result:
 
     @cached_property
     def states(self) -> Floats:
-        """Shape (rounds, agents, dimension), NaN while an agent is down."""
-        return self._per_agent("state")
+        """Shape (rounds, agents, dimension), NaN while an agent is down. Angles lie from 0 up to `wrap`."""
+        return np.asarray(wrapped(self._per_agent("state"), self._recording.stored.get("wrap")))
 
     @cached_property
     def estimates(self) -> Floats:
         """Like `states`."""
-        return self._per_agent("estimate")
+        return np.asarray(wrapped(self._per_agent("estimate"), self._recording.stored.get("wrap")))
+
+    @cached_property
+    def velocities(self) -> Floats:
+        """Like `states`. It needs vehicles."""
+        if not self._recording.stored.get("vehicles"):
+            raise InputError(f"{self.folder}: the run's scenario has no vehicles")
+        return self._per_agent("velocity")
 
     @cached_property
     def controls(self) -> Floats:

@@ -46,3 +46,15 @@ def as_message(rows: Floats) -> Any:
     """Return the value, or a tuple of it and the extras."""
     parts = tuple(map(float_or_vector, rows))
     return parts if len(parts) > 1 else parts[0]
+
+
+def measured_velocity(given: Any, dimension: int, agent: str, *, is_vehicle: bool) -> list[float] | None:
+    """Return None where there is none, or one that is not finite."""
+    if given is None:
+        return None
+    if not is_vehicle:
+        raise InputError(f'agent "{agent}": its scenario has no vehicles; leave out velocity=')
+    if (values := as_array(given, (dimension,))) is None:
+        wanted, shown = counted(dimension, "number"), shortened(repr(given), 80)
+        raise InputError(f'agent "{agent}": its velocity should be {wanted}, not {shown}')
+    return list(values.tolist()) if np.isfinite(values).all() else None

@@ -11,6 +11,7 @@ import numpy as np
 from minergy.common import packing
 from minergy.common.plugins import PluginError, load_class, plugin_failure
 from minergy.model.agent_law import LawSetup, start_law, tells_listeners_apart
+from minergy.model.angles import each_nearest, wrapped
 from minergy.model.arrays import Floats
 from minergy.model.dynamics import Dynamics
 from minergy.model.messages import Message, MessageLayout
@@ -22,7 +23,9 @@ from minergy.model.radio.send_queue import SendQueue
 from minergy.model.signals.sensor import Sensor
 
 Checkpoint = dict[str, Any]
-"""`state`, each law's memory under `laws`, a leader's `route`, a radio's `queue`, `sensor` and `plant`."""
+"""`state`, each law's memory under `laws`, a leader's `route`, a radio's `queue`, `sensor`, `plant`
+and a vehicle's `motion`.
+"""
 DeviceCall = Callable[[str], contextlib.AbstractContextManager[Any]]
 """Is entered with "starting" or "stopping" for as long as the plant does that."""
 
@@ -40,7 +43,7 @@ class Agent(Dynamics):
         replayed: bool = False,
     ) -> None:
         """Start in round `now`. An agent that is `replayed` asks no device for its signal."""
-        self._device_call = device_call
+        self._device_call, self._wrap = device_call, plan.wrap
         self.name = plan.agents.names[0]
         self._offsets: list[float] = plan.agents.offsets[0].tolist()
         self._distortions = plan.impairments.distortions
@@ -73,12 +76,16 @@ class Agent(Dynamics):
             self.law = start_law(LawSetup.of(plan), self.first_estimates, signal)
             if saved:
                 self.law.restore(saved)
+                for coordinate, motion in zip(self.coordinates, saved.get("motion", ()), strict=False):
+                    coordinate.velocity, coordinate.acceleration = motion
                 if self._queue:
                     self._queue.restore(saved.get("queue"))
             self._robot: Robot | None = self._plant if isinstance(self._plant, Robot) else None
         except Exception as error:
             raise self._failure(error) from error
-        real = plan.agents.has_hardware and self._body
+        self._measures_velocity = bool(plan.vehicles and plan.vehicles.measures_velocity[0])
+        self._has_stepped = False
+        real = plan.agents.has_hardware and self._body and not plan.coasts
         self._response: ResponseCheck | None = (
             ResponseCheck(plan.step, is_robot=bool(self._robot)) if real else None
         )
@@ -92,6 +99,10 @@ class Agent(Dynamics):
     def place(self) -> list[float]:
         """Where it truly is, or where its plant has sensed it."""
         return [one.state + offset for one, offset in zip(self.coordinates, self._offsets, strict=True)]
+
+    @property
+    def measured_velocity(self) -> list[float] | None:
+        return [one.velocity for one in self.coordinates] if self._measures_velocity else None
 
     def heard(self) -> dict[int, Floats]:
         """Return by link the rows of each message in the latest step, as a device would have them."""
@@ -110,6 +121,8 @@ class Agent(Dynamics):
         try:
             if self.sensor:
                 self.law.read(self.sensor.read(now))
+            if self.plan.vehicles:
+                self.law.read_velocity(self.measured_velocity)
             outgoing = self.law.send(now, self.sense(now))
             if self._one_message and tells_listeners_apart(outgoing):
                 raise ValueError(
@@ -126,8 +139,10 @@ class Agent(Dynamics):
             each = list(outgoing) * len(self._listeners)
         return self._queue.release(now, each) if self._queue else each
 
-    def advance(self, now: int, links: Sequence[int], messages: Sequence[Message]) -> None:
-        """Step on the messages that came over `links`, which are in rising order."""
+    def advance(
+        self, now: int, links: Sequence[int], messages: Sequence[Message], ages: Sequence[int] = ()
+    ) -> None:
+        """Step on the messages that came over `links`, which are in rising order. `ages` are every link's."""
         at, own, heard, rates = now - self._drawn, [], [], []
         try:
             for coordinate in self.coordinates:
@@ -137,6 +152,11 @@ class Agent(Dynamics):
                     values.append(messages[len(values)][first] + noise[row + link])
                 for impairment in self._distortions:
                     values = impairment.distort_some(values, links)
+                if ages and (seconds := self._seconds_per_age) is not None:
+                    values = [
+                        value + ages[link] * seconds.item(link) * message[first + 1]
+                        for value, link, message in zip(values, links, messages, strict=True)
+                    ]
                 own.append(coordinate.own)
                 heard.append(values)
             controls = self.law.step(own, links, heard, messages)
@@ -149,7 +169,7 @@ class Agent(Dynamics):
             self.control, self._taken = controls, (links, heard, messages)
             for coordinate in self.coordinates:
                 rate = controls[coordinate.index] + coordinate.process_noise[at]
-                if self._body:
+                if self._body or self.plan.vehicles:
                     rates.append(rate)
                 else:
                     coordinate.state += self._step * rate
@@ -157,23 +177,28 @@ class Agent(Dynamics):
                 if not all(map(isfinite, rates)):
                     raise ValueError(f"the control {rates} is not finite, and is kept from the plant")
                 self._body.actuate(_as_given(rates))
+                self._has_stepped = True
                 if self._response and self._robot and self._robot.halted:
                     self._response.reset()
                 elif self._response:
                     self._response.add([coordinate.state for coordinate in self.coordinates], rates)
+            elif rates:
+                for one, motion in zip(self.coordinates, self.driven(rates), strict=True):
+                    one.state, one.velocity, one.acceleration = motion
         except Exception as error:
             raise self._failure(error) from error
 
     def observe(self) -> list[float]:
-        """Return the row of the trace: each coordinate's state and estimate in turn."""
+        """Return the row of the trace: each coordinate's state, estimate and any velocity in turn."""
         row: list[float] = []
         try:
             if self._body:
-                for coordinate, sensed in zip(self.coordinates, self._read_plant(self._body), strict=True):
-                    coordinate.state = sensed
+                self._follow(self._body)
             for coordinate in self.coordinates:
                 row.append(coordinate.state)
                 row.append(self.law.estimate(coordinate.index))
+                if self.plan.vehicles:
+                    row.append(coordinate.velocity)
         except Exception as error:
             raise self._failure(error) from error
         return row
@@ -182,6 +207,8 @@ class Agent(Dynamics):
         try:
             state = [coordinate.state for coordinate in self.coordinates]
             saved = {"state": state, **self.law.save(), "plant": self._plant.save() if self._plant else None}
+            if self.plan.vehicles:
+                saved["motion"] = [[one.velocity, one.acceleration] for one in self.coordinates]
             if self.sensor:
                 saved["sensor"] = self.sensor.save()
             return packing.pack(saved | {"queue": self._queue.save()} if self._queue else saved)
@@ -202,7 +229,7 @@ class Agent(Dynamics):
         """Start the plant, and return the first state, on which a plant has the last word."""
         if not (chosen := plan.agents.plant.of(0)):
             return state
-        initial = _as_given(np.add(state, self._offsets).tolist())
+        initial = _as_given(wrapped(np.add(state, self._offsets).tolist(), self._wrap))
         with self._device_call("starting"):
             build = load_class(chosen["name"], Plant)
             self._plant = build(self.name, plan.step, initial, chosen["parameters"])
@@ -211,15 +238,38 @@ class Agent(Dynamics):
             if plan.signals and build.sense is Plant.sense and build.signal is not Plant.signal:
                 return state
             self._body = self._plant
-            return self._read_plant(self._plant)
+            return self._read_plant(self._plant, state)
 
-    def _read_plant(self, plant: Plant) -> list[float]:
-        sensed = plant.sense()
+    def _follow(self, plant: Plant) -> None:
+        """Take the state from the plant. Unless it measures one, the velocity is the law's or the move's."""
+        before = [one.state for one in self.coordinates]
+        for coordinate, sensed in zip(self.coordinates, self._read_plant(plant, before), strict=True):
+            coordinate.state = sensed
+        if not self.plan.vehicles:
+            return
+        measured = plant.sense_velocity()
+        self._measures_velocity = measured is not None and measured is not NotImplemented
+        if self._measures_velocity:
+            velocity = self._checked(measured, "sense_velocity").tolist()
+        elif self._has_stepped:
+            moves = (
+                (one.state - old) / self._step for one, old in zip(self.coordinates, before, strict=True)
+            )
+            velocity = self.law.estimated_velocity() or [*moves]
+        else:
+            return
+        for coordinate, part in zip(self.coordinates, velocity, strict=True):
+            coordinate.velocity = part
+
+    def _read_plant(self, plant: Plant, before: list[float]) -> list[float]:
+        state = self._checked(plant.sense(), "sense") - self._offsets
+        return each_nearest(state.tolist(), before, self._wrap)
+
+    def _checked(self, sensed: Any, method: str) -> Floats:
         values = np.ravel(np.asarray(sensed, dtype=np.float64))
         if sensed is None or len(values) != len(self._offsets):
-            raise ValueError(f"sense must return {len(self._offsets)} number(s), not {sensed!r}")
-        state: list[float] = (values - self._offsets).tolist()
-        return state
+            raise ValueError(f"{method} must return {len(self._offsets)} number(s), not {sensed!r}")
+        return values
 
     def _failure(self, error: Exception) -> PluginError:
         with contextlib.suppress(PluginError):  # the first fault is the one to show

@@ -10,15 +10,17 @@ import numpy as np
 
 from minergy.common import packing
 from minergy.common.phrases import suggest
+from minergy.model.angles import each_nearest
 from minergy.model.arrays import Floats, Integers
 from minergy.model.draws import RoundDraws
-from minergy.model.laws import BUILT_IN, find_law
+from minergy.model.laws import BUILT_IN, declared, find_law
 from minergy.model.laws.base import AgentInfo, Heard, Number, Protocol
 from minergy.model.laws.declarations import Law
 from minergy.model.messages import Message, MessageLayout
 from minergy.model.plan import Plan
 from minergy.model.signals.following import running_law
-from minergy.model.steering import Route, limited
+from minergy.model.steering import limited
+from minergy.model.vehicles.route import route_of
 
 Outgoing = Message | dict[str, Message]
 """One message for all listeners, or one for each that gets any."""
@@ -41,6 +43,9 @@ class LawSetup:
     max_speed: float = inf
     route: dict[str, Any] | None = None
     follows_signals: bool = False
+    velocity: list[float] | None = None
+    """A vehicle's, at the start."""
+    wrap: float | None = None
 
     @classmethod
     def of(cls, plan: Plan) -> Self:
@@ -60,10 +65,12 @@ class LawSetup:
             max_speed=float(agents.max_speed[0]),
             route=agents.route.of(0),
             follows_signals=plan.signals is not None,
+            velocity=plan.vehicles.velocity[0].tolist() if plan.vehicles else None,
+            wrap=plan.wrap,
         )
 
     def info(self, coordinate: int) -> AgentInfo:
-        kept_back = ("protocol", "seed", "max_speed", "route", "follows_signals")
+        kept_back = ("protocol", "seed", "max_speed", "route", "follows_signals", "velocity", "wrap")
         told = {name: value for name, value in vars(self).items() if name not in kept_back}
         draws = RoundDraws(self.seed, self.name, coordinate)
         return AgentInfo(**told, coordinate=coordinate, listeners=len(self.listener_names), draws=draws)
@@ -95,19 +102,27 @@ class AgentLaw:
         self._readings = [info.reading for info in infos]
         if setup.follows_signals:
             self.read(signal)
+        if setup.velocity:
+            self.read_velocity(setup.velocity)
         self.instances = list(map(law, infos, given))
         self._each = [(at, law, self.layout.place(at)) for at, law in enumerate(self.instances)]
         self._round = -1
         self._outgoing: Outgoing = ()
         self.has_addressed_several = False
         """Whether `send` has ever returned messages for more than one listener by name."""
-        self.route = Route(setup.route, setup.step) if setup.route else None
+        self.route = route_of(setup.route, setup.step) if setup.route else None
         self.is_steered = self.route is not None or isfinite(setup.max_speed)
 
     def read(self, signal: list[float]) -> None:
         """Take this round's reading."""
         for reading, value in zip(self._readings, self._for_instances(signal), strict=True):
             reading.value = value
+
+    def read_velocity(self, velocity: list[float] | None) -> None:
+        """Take this round's measured velocity, if there is one."""
+        given = self._for_instances(velocity or [nan] * self.layout.dimension)
+        for reading, value in zip(self._readings, given, strict=True):
+            reading.velocity = value
 
     def send(self, now: int, shared: list[float]) -> Outgoing:
         """Return the round's messages; the same ones if asked again, as a law may note what it sent."""
@@ -123,6 +138,13 @@ class AgentLaw:
         self, own: list[float], links: Sequence[int], values: list[list[float]], messages: Sequence[Message]
     ) -> list[float]:
         """Return the control. `values` has each coordinate's measurements, with their noise."""
+        if period := self._setup.wrap:
+            values = [each_nearest(heard, to, period) for heard, to in zip(values, own, strict=True)]
+        return self._step(own, links, values, messages)
+
+    def _step(
+        self, own: list[float], links: Sequence[int], values: list[list[float]], messages: Sequence[Message]
+    ) -> list[float]:
         controls = []
         for at, law, part in self._each:
             heard = Heard(self._names, part, self._round, links, values[at], messages)
@@ -158,6 +180,14 @@ class AgentLaw:
 
     def estimate(self, coordinate: int) -> float:
         return float(self.instances[coordinate].estimate)
+
+    def estimated_velocity(self) -> list[float] | None:
+        laws: list[Any] = self.instances
+        return (
+            [float(law.velocity) for law in laws]
+            if declared(self._setup.protocol).gives_acceleration
+            else None
+        )
 
     def save(self) -> dict[str, Any]:
         """Return each instance's memory under `laws`, and a leader's `route`."""
@@ -229,7 +259,7 @@ class AgentLaw:
 class _WholeVectorLaw(AgentLaw):
     """It runs one instance on arrays. Messages keep the layout that they have under any other law."""
 
-    def step(
+    def _step(
         self, own: list[float], links: Sequence[int], values: list[list[float]], messages: Sequence[Message]
     ) -> list[float]:
         parts = [list(self.layout.split(message)) for message in messages]

@@ -14,6 +14,7 @@ from minergy.model.links.impairments import Impairments
 from minergy.model.noise.kinds import NoiseColumn
 from minergy.model.radio.network import Network
 from minergy.model.signals.settings import Signals, SignalTable
+from minergy.model.vehicles.settings import Vehicles
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Agents(Table):
     plant: Choice
     """None, or the plant's `name`, its `parameters`, whether it is `hardware`, and perhaps its `stand_in`."""
     max_speed: Floats
-    """Infinite where there is no limit."""
+    """The longest control, which for some vehicles is an acceleration; infinite where there is no limit."""
     route: Choice
     """None, or for a leader what `Route` is made from."""
     process_noise: NoiseColumn
@@ -56,10 +57,6 @@ class Agents(Table):
     @property
     def have_speed_limit(self) -> bool:
         return bool(np.isfinite(self.max_speed).any())
-
-    @property
-    def all_have_speed_limit(self) -> bool:
-        return bool(np.isfinite(self.max_speed).all())
 
 
 @dataclass(frozen=True)
@@ -118,6 +115,9 @@ class Plan:
     signals: Signals | None = None
     signal_table: SignalTable | None = None
     """It is not packed: an agent is sent its own column, piece by piece."""
+    vehicles: Vehicles | None = None
+    wrap: float | None = None
+    """The period of states that are angles."""
 
     @property
     def dimension(self) -> int:
@@ -152,6 +152,20 @@ class Plan:
     def is_steered(self) -> bool:
         """Whether some control may differ from the one that the law asks for."""
         return self.agents.have_speed_limit or bool(self.agents.leaders)
+
+    @property
+    def all_have_speed_limit(self) -> bool:
+        return bool(np.isfinite((self.vehicles or self.agents).max_speed).all())
+
+    @property
+    def coasts(self) -> bool:
+        """Whether some agent is commanded by acceleration, and so keeps its velocity when left alone."""
+        return bool(self.vehicles and self.vehicles.by_acceleration.any())
+
+    @property
+    def row_parts(self) -> int:
+        """How many values the trace has of a coordinate: its state, its estimate and any velocity."""
+        return 3 if self.vehicles else 2
 
     @property
     def block_rounds(self) -> int:
@@ -199,6 +213,7 @@ class Plan:
             sender_offsets=self.agents.offsets[links.senders],
             place=agent,
             signals=self.signals and self.signals[agent : agent + 1],
+            vehicles=self.vehicles and self.vehicles[agent : agent + 1],
             radio_network=self._packed_network,
         )
 
@@ -258,4 +273,5 @@ TABLES: dict[str, type[Table]] = {
     "links": Links,
     "impairments": Impairments,
     "signals": Signals,
+    "vehicles": Vehicles,
 }

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from itertools import accumulate, pairwise
 from typing import Any
 
+from minergy.model.angles import each_nearest
 from minergy.model.laws.base import Number, choose
 
 
@@ -42,6 +43,8 @@ class Route:
         if not self._corners:
             self.begin_at(own)
         here, ahead = (self.place(rounds * self._step) for rounds in (self._played, self._played + 1))
+        here = each_nearest(list(here), own, period := self._given.get("wrap"))
+        ahead = each_nearest(list(ahead), here, period)
         control = [
             (then - now) / self._step + self._gain * (now - measured)
             for now, then, measured in zip(here, ahead, own, strict=True)
@@ -54,7 +57,12 @@ class Route:
 
     def begin_at(self, start: Sequence[float]) -> None:
         waypoints = self._given["waypoints"] or []
-        self._corners = [list(start), *waypoints, *waypoints[: self._given["loop"]]]
+        corners = [*waypoints, *waypoints[: self._given["loop"]]]
+
+        def the_short_way(before: list[float], corner: list[float]) -> list[float]:
+            return each_nearest(corner, before, self._given.get("wrap"))
+
+        self._corners = [*accumulate(corners, the_short_way, initial=list(start))]
         self._marks = [0.0, *accumulate(math.dist(*leg) for leg in pairwise(self._corners))]
 
     @property

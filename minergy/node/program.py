@@ -28,6 +28,7 @@ class Program:
         """It is kept until it is answered."""
         self.signal: Any = NotImplemented
         """What came with it, as `Plant.signal` gives it."""
+        self.velocity: list[float] | None = None
         self._control: list[float] | None = None
         """None stands for zero."""
 
@@ -44,12 +45,15 @@ class Program:
             self._changed.wait_for(lambda: self._asked or self._owes_a_stop or self._over)
             return self._asked or self._owes_a_stop
 
-    def exchange(self, measurement: list[float], signal: Any) -> list[float] | None:
+    def exchange(
+        self, measurement: list[float], signal: Any, velocity: list[float] | None
+    ) -> list[float] | None:
         with self._changed:
             if self._owes_a_stop or not self._asked:
                 self._owes_a_stop = False
                 return None
             self._measurement, self.signal, self._asked = measurement, signal, False
+            self.velocity = velocity
             self._changed.notify_all()
             self._changed.wait_for(lambda: self._measurement is None or self._over)
             return self._control
@@ -108,6 +112,9 @@ class Program:
 class ProgramPlant(Plant):
     def sense(self) -> Any:
         return self.parameters["program"].take_measurement()
+
+    def sense_velocity(self) -> Any:
+        return self.parameters["program"].velocity
 
     def signal(self) -> Any:
         return self.parameters["program"].signal

@@ -100,6 +100,10 @@ def _facts(summary: Summary) -> Iterator[Line | Box]:
         if error["rms"] is not None:
             yield Line("tracking", f"error {rms} rms over the second half, and at most {peak}")
         yield Box("Tracking error", rms, f"at most {peak}" + f"; {tolerance}" * bool(goal))
+    if rounds and (velocity := summary.get("velocity")):
+        usual, apart = (length_in_words(summary, velocity[key], 3) for key in ("mean", "spread"))
+        yield Line("velocity", f"{usual} at the end, with a spread of {apart}")
+        yield Box("Final velocity", usual, f"spread {apart}")
     if closest := summary.get("closest_approach"):
         (one, other), distance = closest["agents"], length_in_words(summary, closest["distance"], 3)
         where = f'between "{one}" and "{other}" at {number(closest["time"], 6)} s'

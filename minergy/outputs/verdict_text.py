@@ -13,10 +13,13 @@ from minergy.common.phrases import (
     number,
     without_residue,
 )
+from minergy.model.angles import nearest
 from minergy.recording.summary import FloorFields, Summary
 from minergy.recording.verdict.details import OFFSET, OSCILLATION, RUNAWAY, TOO_SHORT
 from minergy.recording.verdict.following import NO_READINGS, OFF_TARGET, WALKING_AWAY
 from minergy.recording.verdict.outcome import AGREED, AT_FLOOR, DIVERGED, SETTLING, SPLIT
+from minergy.recording.verdict.twist import TWISTED
+from minergy.recording.verdict.velocities import VELOCITIES
 
 LEFT = ("no agent is left", "one agent is left, with no one to agree with")
 """The words for a split network, by the number of its groups."""
@@ -28,6 +31,8 @@ _DETAILS = {
     NO_READINGS: "without readings",
     OFF_TARGET: "off the signals' mean",
     WALKING_AWAY: "walking away from the signals' mean",
+    TWISTED: "locked in a twist",
+    VELOCITIES: "apart in velocity",
 }
 
 
@@ -43,7 +48,7 @@ def findings(summary: Summary) -> str:
         sentences = [f"{summary['status']} after {_ended(summary)}"]
     else:
         sentences = [_outcome(summary, _ended(summary))]
-        if summary.get("detail") != RUNAWAY:
+        if summary.get("detail") not in (RUNAWAY, TWISTED):
             sentences.append(_following(summary) or _movement(summary))
         predicted = own_figures(summary.get("predicted"))
         if predicted.get("stable") is False and summary["outcome"] != DIVERGED:
@@ -77,7 +82,13 @@ def length_in_words(summary: Summary, value: Any, digits: int = 4) -> str:
 def _place(summary: Summary, mean: list[float]) -> str:
     """Format a mean with the digits that the tolerance needs, as where the states are clocks."""
     ratio = max((abs(part) for part in mean if part), default=0.0) / (summary["tolerance"] or math.inf)
-    return length_in_words(summary, mean, max(6, math.ceil(math.log10(min(max(1.0, ratio), 1e14))) + 1))
+    digits = max(6, math.ceil(math.log10(min(max(1.0, ratio), 1e14))) + 1)
+    return length_in_words(summary, as_shown(mean, summary.get("wrap"), digits), digits)
+
+
+def as_shown(values: list[float], wrap: float | None, digits: int) -> list[float]:
+    """Put 0 for an angle that so few digits cannot tell from a whole turn."""
+    return [0.0 if wrap and abs(nearest(one, 0.0, wrap)) < wrap / 10**digits / 0.2 else one for one in values]
 
 
 def floor_in_words(floor: FloorFields, tolerance: float | None, of_signals: bool = False) -> str:
@@ -106,6 +117,19 @@ def _outcome(summary: Summary, ended: str) -> str:
     if detail == TOO_SHORT:
         return f"too short to tell at {ended}: {spread}, but so slow a disturbance may yet take it further"
     outcome_words = outcome_in_words(summary)
+    if detail == TWISTED:
+        return (
+            f"not agreed, but {outcome_words} at {ended}: the angles go round the circle along a cycle of "
+            f"links, and {spread}; add links across the cycle, or start them within half a turn"
+        )
+    if detail == VELOCITIES:
+        differ, allowed = (
+            number(summary["velocity"]["spread"], 3),
+            number(summary["velocity"]["tolerance"], 3),
+        )
+        return (
+            f"{outcome_words} at {ended}: {spread}, but the velocities differ by {differ} against {allowed}"
+        )
     if outcome in (AGREED, AT_FLOOR):
         when = f"after {number(summary['settling_time'], 6)} s"
         value = _place(summary, _mean_before_moving(summary) or summary["final"]["mean"])
@@ -148,7 +172,8 @@ def _mean_before_moving(summary: Summary) -> list[float] | None:
     """Return the value that the agents settled on, if they have since left it."""
     if (settled := summary["settled_mean"]) is None:
         return None
-    moved = max(abs(then - now) for then, now in zip(settled, summary["final"]["mean"], strict=True))
+    ways = zip(settled, summary["final"]["mean"], strict=True)
+    moved = max(abs(nearest(then - now, 0.0, summary.get("wrap"))) for then, now in ways)
     noise = max(summary["tolerance"] or 0.0, summary["floor"]["high"] if summary["floor"] else 0.0)
     return settled if summary["drift"] or moved > noise else None
 
@@ -167,6 +192,8 @@ def _following(summary: Summary) -> str:
 
 def _movement(summary: Summary) -> str:
     final = _place(summary, summary["final"]["mean"])
+    if summary["drift"] and summary.get("vehicles"):
+        return f"they move together at {number(summary['drift'], 3)} per second, and have reached {final}"
     if summary["drift"]:
         return f"the value drifts by {number(summary['drift'], 3)} per second, and has reached {final}"
     return f"the value has since moved to {final}" if _mean_before_moving(summary) else ""

@@ -117,3 +117,10 @@ class Block:
     """Like `state`: the true signals, or a device's readings. None unless the plan has signals."""
     misreads: list[tuple[int, int, str | None]] = field(default_factory=list)
     """Round, agent and reason, where a device's readings turned bad; with no reason, good again."""
+    velocity: Floats | None = None
+    """Like `state`. None unless the plan has vehicles."""
+
+    @classmethod
+    def of(cls, steps: Steps, parts: Any, **more: Any) -> Self:
+        """Take the states, the estimates and any velocities from the first axis of `parts`."""
+        return cls(steps, parts[0], parts[1], velocity=parts[2] if len(parts) > 2 else None, **more)

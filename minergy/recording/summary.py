@@ -42,6 +42,12 @@ class ApproachFields(TypedDict):
     time: float
 
 
+class VelocityFields(TypedDict):
+    mean: list[float]
+    spread: float
+    tolerance: float | None
+
+
 class MessageFields(TypedDict, total=False):
     sent: int
     used: int
@@ -109,6 +115,7 @@ class VerdictFields(TypedDict, total=False):
     halted_at_the_end: list[str]
     tracking_error: TrackingFields | None
     closest_approach: ApproachFields | None
+    velocity: VelocityFields  # only of vehicles
 
 
 class Summary(VerdictFields, total=False):
@@ -141,6 +148,8 @@ class Summary(VerdictFields, total=False):
     requirements: list[Requirement] | None  # None unless the run has played to its end
     traffic: TrafficFields
     real_links: bool  # only if so
-    signals: bool  # only if so, like the next
+    signals: bool  # only if so, like the next three
     misread_agents: list[str]
+    vehicles: bool
+    wrap: float
     engine: str  # only in a simulation or a replay

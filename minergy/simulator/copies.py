@@ -20,8 +20,12 @@ def side_by_side(plans: Sequence[Plan]) -> Plan:
     moved = np.repeat(np.arange(len(plans)) * len(first.agents.keys), len(first.links.keys))
     links = replace(links, senders=links.senders + moved, receivers=links.receivers + moved)
     impairments, seeds = stacked([plan.impairments for plan in plans]), [plan.seed for plan in plans]
-    signals = first.signals and stacked([plan.signals for plan in plans])
-    return replace(first, agents=agents, links=links, impairments=impairments, seeds=seeds, signals=signals)
+    optional = {
+        name: stacked([getattr(plan, name) for plan in plans])
+        for name in ("signals", "vehicles")
+        if getattr(first, name)
+    }
+    return replace(first, agents=agents, links=links, impairments=impairments, seeds=seeds, **optional)
 
 
 def apart(block: Block, copies: int) -> Iterator[Block]:
@@ -32,10 +36,12 @@ def apart(block: Block, copies: int) -> Iterator[Block]:
     arrays = {name: cells for name, cells in vars(block.steps).items() if isinstance(cells, np.ndarray)}
 
     def share(cells: Any, copy: int) -> Any:
+        if cells is None:
+            return None
         width = cells.shape[-1] // copies
         return cells[..., copy * width : (copy + 1) * width]
 
     for copy in range(copies):
         steps = replace(block.steps, **{name: share(cells, copy) for name, cells in arrays.items()})
-        state, signal = share(block.state, copy), None if block.signal is None else share(block.signal, copy)
-        yield Block(steps, np.ascontiguousarray(state), share(block.estimate, copy), signal=signal)
+        others = {name: share(getattr(block, name), copy) for name in ("estimate", "signal", "velocity")}
+        yield Block(steps, np.ascontiguousarray(share(block.state, copy)), **others)

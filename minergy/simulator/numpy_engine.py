@@ -9,7 +9,7 @@ import numpy as np
 from minergy.common.plugins import PluginError
 from minergy.model.arrays import Floats
 from minergy.model.laws import plug_ins
-from minergy.model.links.link_model import NOTHING, Ages, LinkModel
+from minergy.model.links.link_model import Ages, LinkModel
 from minergy.model.messages import MessageLayout
 from minergy.model.plan import Plan
 from minergy.model.signals.readings import Readings
@@ -55,7 +55,8 @@ def _played(
     by_round = MessageLayout.of(plan).may_keep_silent or (model and plan.impairments.follow_motion)
     try:
         for steps in deliveries:
-            state, estimate = np.zeros((2, steps.count, *shape))
+            rows = np.zeros((plan.row_parts, steps.count, *shape))
+            state = rows[0]
             control = np.zeros_like(state) if plan.record_control else None
             orphans: dict[int, dict[int, list[float]]] = defaultdict(dict)
             resumed: dict[int, dict[int, bytes]] = defaultdict(dict)
@@ -73,7 +74,7 @@ def _played(
                     for at, now in enumerate(range(steps.first, steps.stop)):
                         active = None if steps.active is None else steps.active[at]
                         ages = None if steps.ages is None else steps.ages[at]
-                        network.begin(now, active, resumed.get(now, {}), state[at], estimate[at])
+                        network.begin(now, active, resumed.get(now, {}), rows[:, at])
                         if readings is not None:
                             network.read(
                                 now, readings[at], None if steps.readings is None else steps.readings[at]
@@ -82,21 +83,23 @@ def _played(
                         ages = live.offered(at, sent, state[at]) if live else ages
                         received = post.deliver(now, sent, ages, orphans.get(now, {}))
                         ages = live.used(at, received) if live else ages
-                        network.advance(now, active, received, None if ages is None else ages != NOTHING)
+                        network.advance(now, active, received, ages)
                         if control is not None:
                             network.copy_control(control[at])
             except PluginError:
                 if at:  # the rounds before it are kept, and may show that the run had diverged
                     played = (live.steps() if live else steps).before(now)
-                    block = Block(played, state[:at], estimate[:at], control=control)
+                    block = Block.of(played, rows[:, :at], control=control)
                     yield _with_signals(block, network, signals, truth)
                 raise
             stop = steps.stop
-            block = Block(live.steps() if live else steps, state, estimate, network.take_halts(), control)
+            block = Block.of(
+                live.steps() if live else steps, rows, halts=network.take_halts(), control=control
+            )
             yield _with_signals(block, network, signals, truth)
-        state, estimate = np.zeros((2, 1, *shape))
-        network.begin(stop, active, {}, state[0], estimate[0])
-        yield Block(Steps(stop, 0), state, estimate, signal=signals.last_truth(stop) if signals else None)
+        rows = np.zeros((plan.row_parts, 1, *shape))
+        network.begin(stop, active, {}, rows[:, 0])
+        yield Block.of(Steps(stop, 0), rows, signal=signals.last_truth(stop) if signals else None)
     finally:
         network.stop()
 

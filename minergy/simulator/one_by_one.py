@@ -8,6 +8,7 @@ import numpy as np
 
 from minergy.model.agent import Agent
 from minergy.model.arrays import Flags, Floats
+from minergy.model.links.link_model import NOTHING, Ages
 from minergy.model.messages import Message, MessageLayout
 from minergy.model.plan import Plan
 from minergy.recording.blocks import Steps
@@ -32,9 +33,7 @@ class OneByOne:
         self._halts: list[tuple[int, int, str | None]] = []
         self._link_order = np.argsort(np.concatenate(plan.outgoing))
 
-    def begin(
-        self, now: int, active: Flags | None, resumed: dict[int, bytes], state: Floats, estimate: Floats
-    ) -> None:
+    def begin(self, now: int, active: Flags | None, resumed: dict[int, bytes], row: Floats) -> None:
         for index, plan in enumerate(self._plans):
             stepping = active is None or active[index]
             if index in resumed:
@@ -43,8 +42,7 @@ class OneByOne:
             if index not in self.agents and (stepping or now == 0):
                 self.agents[index] = Agent(plan, now, self._saved.pop(index, None), replayed=self._replayed)
             if index in self.agents:
-                row = self.agents[index].observe()
-                state[:, index], estimate[:, index] = row[::2], row[1::2]
+                row[..., index].T.flat[:] = self.agents[index].observe()
                 if not stepping:
                     self._put_down(index)
 
@@ -62,16 +60,13 @@ class OneByOne:
         messages = np.fromiter(chain.from_iterable(self._latest), np.float64).reshape(-1, self._width)
         return list((messages[self._link_order] if self._by_link else messages).T)
 
-    def advance(
-        self, now: int, active: Flags | None, received: list[Floats], delivered: Flags | None
-    ) -> None:
+    def advance(self, now: int, active: Flags | None, received: list[Floats], ages: Ages | None) -> None:
         messages = np.transpose(received).tolist()
         for index, agent in self.agents.items():
             start, stop = self._spans[index]
-            links = (
-                range(stop - start) if delivered is None else np.flatnonzero(delivered[start:stop]).tolist()
-            )
-            agent.advance(now, links, [messages[start + link] for link in links])
+            own = [0] * (stop - start) if ages is None else ages[start:stop].tolist()
+            links = [link for link, age in enumerate(own) if age != NOTHING]
+            agent.advance(now, links, [messages[start + link] for link in links], own)
             if agent.halts and agent.halts[-1][0] == now:
                 self._halts.append((now, index, agent.halts[-1][1]))
 

@@ -3,18 +3,22 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import zip_longest
 from typing import Any, cast
 
 import numpy as np
 
 from minergy.common import packing
+from minergy.model.angles import nearest
 from minergy.model.arrays import Flags, Floats, Integers
-from minergy.model.dynamics import Dynamics
+from minergy.model.dynamics import Coordinate, Dynamics
 from minergy.model.laws.base import AgentInfo, Number
 from minergy.model.laws.declarations import Law
+from minergy.model.links.link_model import NOTHING, Ages
 from minergy.model.plan import Links, Plan
 from minergy.model.signals.following import running_law
-from minergy.model.steering import Route, limited
+from minergy.model.steering import limited
+from minergy.model.vehicles.route import route_of
 from minergy.recording.blocks import Steps
 
 _SPARSE_PAYS = 3_000  # links; with fewer, scipy's call costs more than it saves
@@ -85,6 +89,10 @@ class _AllHeard:
             self._at_hand = came, came * self.parts[0]
         return coefficients.weigh(self._at_hand[0]), coefficients.weigh(self._at_hand[1])
 
+    def weigh_extra(self, coefficients: _PerLink, part: int) -> Floats:
+        came = True if self.delivered is None else self.delivered
+        return coefficients.weigh(np.where(came, self.parts[part], 0.0))
+
     def hold(self, held: _PerLink, part: int) -> Number:
         np.copyto(held.values, self.parts[part], where=True if self.delivered is None else self.delivered)
         return self.everyone.total(held.values)
@@ -113,22 +121,25 @@ class Vectorised(Dynamics):
         )
         self._distortions = plan.impairments.distortions
         super().__init__(plan, list(agents.state.T.copy()), 0)
-        self.laws = [law(self._everyone, estimate) for estimate in self.first_estimates]
+        self.laws = []
+        for coordinate, estimate in zip(self.coordinates, self.first_estimates, strict=True):
+            self._everyone.reading.velocity = coordinate.velocity if plan.vehicles else None
+            self.laws.append(law(self._everyone, estimate))
         self._link_memory = law.link_memory
-        self._routes = {agent: Route(agents.route.of(agent), plan.step) for agent in agents.leaders}
+        self._routes = {agent: route_of(agents.route.of(agent), plan.step) for agent in agents.leaders}
         self._leading = np.isin(np.arange(len(agents.keys)), agents.leaders)
         self._is_steered = plan.is_steered
         self._controls: list[Floats] = []
         self._readings: Any = [None] * plan.dimension
 
-    def begin(
-        self, now: int, active: Flags | None, resumed: dict[int, bytes], state: Floats, estimate: Floats
-    ) -> None:
-        """Bring back the agents that resume from a checkpoint, and fill in this round's row."""
+    def begin(self, now: int, active: Flags | None, resumed: dict[int, bytes], row: Floats) -> None:
+        """Bring back the agents that resume from a checkpoint, and fill in the `row_parts` of this round."""
         for agent, checkpoint in resumed.items():
             self._resume(agent, packing.unpack(checkpoint))
         for at, coordinate in enumerate(self.coordinates):
-            state[at], estimate[at] = coordinate.state, self.laws[at].estimate
+            row[0, at], row[1, at] = coordinate.state, self.laws[at].estimate
+            if self.plan.vehicles:
+                row[2, at] = coordinate.velocity
 
     def read(self, now: int, readings: Floats, recorded: Floats | None) -> None:
         """Take this round's `readings`, which have what devices gave in a `recorded` run."""
@@ -136,14 +147,14 @@ class Vectorised(Dynamics):
 
     def measure(self, now: int) -> list[Floats]:
         """Return each value of the messages for every agent; if the law sends by link, for every link."""
-        return [
-            part for law, shared in zip(self.laws, self.sense(now), strict=True) for part in law.send(shared)
-        ]
+        sent: list[Floats] = []
+        for coordinate, law, shared in zip(self.coordinates, self.laws, self.sense(now), strict=True):
+            self._read_velocity(coordinate)
+            sent += law.send(shared)
+        return sent
 
-    def advance(
-        self, now: int, active: Flags | None, received: list[Floats], delivered: Flags | None
-    ) -> None:
-        at, controls = now - self._drawn, []
+    def advance(self, now: int, active: Flags | None, received: list[Floats], ages: Ages | None) -> None:
+        at, controls, delivered = now - self._drawn, [], None if ages is None else ages != NOTHING
         names = () if active is None else self.laws[0].memory or ()
         memories = [{name: getattr(law, name) for name in names} for law in self.laws]
         for coordinate, law in zip(self.coordinates, self.laws, strict=True):
@@ -151,20 +162,26 @@ class Vectorised(Dynamics):
             parts[0] += coordinate.link_noise[at]
             for impairment in self._distortions:
                 parts[0] = impairment.distort(parts[0])
+            if ages is not None and self._seconds_per_age is not None:
+                parts[0] = parts[0] + np.where(ages == NOTHING, 0, ages) * self._seconds_per_age * parts[1]
+            if self.plan.wrap:
+                parts[0] = nearest(parts[0], self._everyone.on_links(coordinate.own), self.plan.wrap)
+            self._read_velocity(coordinate)
             heard: Any = _AllHeard(now, self._everyone, parts, delivered)
             self._everyone.reading.value = self._readings[coordinate.index]
             controls.append(law.step(coordinate.own, heard))
         if self._is_steered:
             controls = self._steer(controls, active)
         self._controls = controls
-        for coordinate, law, control, before in zip(
-            self.coordinates, self.laws, controls, memories, strict=True
-        ):
+        for law, before in zip(self.laws, memories, strict=True):
             for name, kept in before.items():  # an agent that is down keeps what it had
                 if active is not None and not isinstance(kept, _PerLink):
                     setattr(law, name, np.where(self._rows(name, active), getattr(law, name), kept))
-            moved = coordinate.state + self._step * (control + coordinate.process_noise[at])
-            coordinate.state = moved if active is None else np.where(active, moved, coordinate.state)
+        rates = [controls[one.index] + one.process_noise[at] for one in self.coordinates]
+        if self.plan.vehicles:
+            self._move(self.driven(rates), active)
+        else:
+            self._move([[one.state + self._step * rates[one.index]] for one in self.coordinates], active)
 
     def copy_control(self, control: Floats) -> None:
         """Fill in what the latest step applied."""
@@ -180,6 +197,19 @@ class Vectorised(Dynamics):
 
     def stop(self) -> None:
         """Do nothing, since there is no plant to make safe."""
+
+    def _read_velocity(self, coordinate: Coordinate) -> None:
+        if vehicles := self.plan.vehicles:
+            self._everyone.reading.velocity = np.where(
+                vehicles.measures_velocity, coordinate.velocity, np.nan
+            )
+
+    def _move(self, motions: list[list[Number]], agents: Flags | None) -> None:
+        """Give those agents each coordinate's new state, and any velocity and acceleration."""
+        for coordinate, motion in zip(self.coordinates, motions, strict=True):
+            for name, new in zip(("state", "velocity", "acceleration"), motion, strict=False):
+                kept = getattr(coordinate, name)
+                setattr(coordinate, name, new if agents is None else np.where(agents, new, kept))
 
     def _steer(self, asked: list[Floats], active: Flags | None) -> list[Floats]:
         wanted = np.array(asked)
@@ -200,8 +230,9 @@ class Vectorised(Dynamics):
         if agent in self._routes:
             self._routes[agent].restore(saved.get("route"))
         chosen = np.arange(len(self._everyone.listeners)) == agent
-        for at, (coordinate, law) in enumerate(zip(self.coordinates, self.laws, strict=True)):
-            coordinate.state = np.where(chosen, saved["state"][at], coordinate.state)
+        motions = zip_longest(saved["state"], saved.get("motion", ()), fillvalue=())
+        self._move([[state, *motion] for state, motion in motions], chosen)
+        for at, law in enumerate(self.laws):
             for name, value in saved["laws"][at].items():
                 if isinstance(kept := getattr(law, name), _PerLink):
                     kept.values[chosen[self.plan.links.receivers]] = value

@@ -9,6 +9,7 @@ from typing import Any, cast
 import numpy as np
 
 from minergy.common import packing
+from minergy.model.dynamics import seconds_per_age
 from minergy.model.laws import BUILT_IN, find_law
 from minergy.model.laws.base import AgentInfo, Protocol
 from minergy.model.laws.declarations import Law
@@ -37,7 +38,8 @@ class Program:
     step    reads `own`, and by link `came`, `heard0`, `heard1`...; it writes `control`
     steer   reads `control`, `wanted` with its length `squared`, and `leading`; it writes `control`
 
-    All may also read `signal`, if the plan has signals, and all but the first `now`, the round.
+    All may also read `signal` and `velocity`, if the plan has them, and all but the first `now`, the round.
+    With links, `step` may read each one's `age` in rounds.
     """
 
     parts: dict[str, Assignments]
@@ -125,6 +127,7 @@ class _Tracer:
             raise Untraceable("a law with whole_vectors is not traced")
         self._agent = SymbolicAgent(plan, self._class, self._shape)
         self._agent.signal = self._variable("signal") if plan.signals else None
+        self._agent.velocity = self._variable("velocity") if plan.vehicles else None
         self._law = self._class(cast(AgentInfo, self._agent), self._variable("own"))
         self._agent.round = self._variable("now")
         self._attributes = dict(vars(self._law))
@@ -212,6 +215,10 @@ class _Tracer:
             self._agent.round, self._variable("came", by_link=True, is_flag=True), parts
         )
         heard = heard.distorted(self._plan, self._shape) if self._with_links else heard
+        if self._with_links and (seconds := seconds_per_age(self._plan)) is not None:
+            age = self._variable("age", by_link=True)
+            heard = heard.extrapolated(age * constant(self._shape, seconds, by_link=True))
+        heard = heard.nearest(self._variable("own"), self._plan.wrap) if self._plan.wrap else heard
         yield self._variable("control"), self._law.step(self._variable("own"), heard)
 
     def _steer(self) -> Iterator[tuple[Value, Any]]:

@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from minergy.model.angles import nearest
 from minergy.model.columns import Choice
 from minergy.model.laws.base import Protocol
 from minergy.model.plan import Plan
@@ -44,6 +45,7 @@ class SymbolicAgent:
         self.step = plan.step
         self.round: Any = 0
         self.signal: Any = None
+        self.velocity: Any = None
         self.parameters: Mapping[str, Any] = MappingProxyType(
             {name: self._parameter(agents.parameters, name) for name in law.defaults}
         )
@@ -96,11 +98,27 @@ class SymbolicHeard:
             value = np.where(self._came, replace(one, **columns).distort(value), 0.0)  # type: ignore
         return SymbolicHeard(self.round, self._came, [value, *extras])
 
+    def extrapolated(self, seconds: Value) -> "SymbolicHeard":
+        value, *extras = self._parts
+        return SymbolicHeard(self.round, self._came, [value + seconds * extras[0], *extras])
+
+    def nearest(self, own: Value, period: float) -> "SymbolicHeard":
+        value, *extras = self._parts
+        moved: Any = np.where(self._came, nearest(value, own, period), 0.0)
+        return SymbolicHeard(self.round, self._came, [moved, *extras])
+
     def weigh(self, coefficients: Any) -> tuple[Value, Value]:
+        given = self._where_heard(coefficients)
+        return (given * self._came).sum(), (given * self._parts[0]).sum()
+
+    def weigh_extra(self, coefficients: Any, part: int) -> Any:
+        return (self._where_heard(coefficients) * self._parts[part]).sum()
+
+    def _where_heard(self, coefficients: Any) -> Any:
         given: Any = _by_link(coefficients.value if isinstance(coefficients, Prepared) else coefficients)
         if given.known is None or not np.isfinite(given.known).all():  # else 0 × it is 0
             given = _by_link(np.where(self._came, given, 0.0))
-        return (given * self._came).sum(), (given * self._parts[0]).sum()
+        return given
 
     def hold(self, held: Any, part: int) -> Value:
         if not isinstance(held, Prepared):

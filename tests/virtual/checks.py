@@ -97,7 +97,7 @@ class Checks:
             for number, body in batches.items():
                 if lived or number < episode.acknowledged[process]:
                     batch = Batch.unpack(body)
-                    rows = batch.table[1:, 0, 0][: max(0, rounds - batch.first)]
+                    rows = batch.rows.reshape(batch.steps + 1, -1)[1:, 0][: max(0, rounds - batch.first)]
                     recorded = self.result.states[batch.first + 1 : batch.stop + 1, at, 0]
                     assert np.array_equal(rows, recorded), f"rounds after {batch.first} of {process} are lost"
             for life in process.machine.lives:

@@ -64,7 +64,7 @@ def pre_run_check(plan: Plan, *, ignoring: bool = False) -> tuple[dict[str, Any]
     if sure:
         figures["stable"] = True
     predicted = {**figures, "exact": not (left_out or spoilt), "sense": sense, "notes": notes}
-    if plan.agents.all_have_speed_limit:
+    if plan.all_have_speed_limit:
         predicted["speed_limited"] = True
     unstable = found.stable is False and not sure
     return predicted, [_instability(plan, found, sense, "rate" in spoilt)] if unstable else []
@@ -118,7 +118,7 @@ def _stability_alone(system: System) -> Figures:
 
 
 def _instability(plan: Plan, found: Figures, sense: str | None, roughly: bool) -> Caution:
-    limited, cause = plan.agents.all_have_speed_limit, divergence_cause(plan)
+    limited, cause = plan.all_have_speed_limit, divergence_cause(plan)
     if roughly:
         left_out = nouns(omissions(plan) or [Omission("ignored agents")])
         return Caution("maybe unstable", left_out=left_out, limited=limited, cause=cause)

@@ -66,9 +66,10 @@ class Assembler:
         """Add an agent's next batch. Of one that does not follow on, only the end has a checkpoint."""
         track, degree = self._tracks[agent], self._first_link[agent + 1] - self._first_link[agent]
         self._misreads += [(now, agent, reason) for now, reason in batch.misreads]
+        table = batch.table(self._plan.dimension)
         if not follows:
             nothing = np.zeros(0)
-            track.segments.append(_Segment(batch.stop, batch.stop, batch.table[-1:], nothing, nothing, None))
+            track.segments.append(_Segment(batch.stop, batch.stop, table[-1:], nothing, nothing, None))
             track.resumption = batch.checkpoint
             return
         if track.resumption and batch.steps:
@@ -84,7 +85,7 @@ class Assembler:
         readings = batch.readings.reshape(batch.steps, -1) if len(batch.readings) else None
         deliveries = (ages, arrived) if len(batch.irregular) else None
         track.segments.append(
-            _Segment(batch.first, batch.stop, batch.table, sent, used, deliveries, controls, readings)
+            _Segment(batch.first, batch.stop, table, sent, used, deliveries, controls, readings)
         )
 
     def take(self, stop: int) -> Block:
@@ -138,19 +139,20 @@ class Assembler:
         )
         misreads = sorted((one for one in self._misreads if one[0] < stop), key=lambda one: one[:2])
         self._misreads = [one for one in self._misreads if one[0] >= stop]
-        return Block(steps, rows[0], rows[1], control=control, signal=signal, misreads=misreads)
+        return Block.of(steps, rows, control=control, signal=signal, misreads=misreads)
 
     def last_row(self) -> Block:
-        state, estimate = self._rows(1)
         signal = self._signals.last_truth(self.committed) if self._signals else None
-        return Block(Steps(self.committed, 0), state, estimate, signal=signal)
+        return Block.of(Steps(self.committed, 0), self._rows(1), signal=signal)
 
     def _rows(self, count: int) -> Floats:
-        """Return the states, and then the estimates."""
+        """Return the states, the estimates and any velocities."""
         first = self.committed
-        rows = np.full((count, self._plan.dimension, 2, self._graph.agents), np.nan)
+        rows = np.full((count, self._plan.dimension, self._plan.row_parts, self._graph.agents), np.nan)
         if first == 0:  # round 0 is known even of an agent that never reported
             rows[0, :, 0], rows[0, :, 1] = self._plan.agents.state.T, _first_estimates(self._plan)
+            if self._plan.vehicles:
+                rows[0, :, 2] = self._plan.vehicles.velocity.T
         for agent, track in enumerate(self._tracks):
             for segment in track.segments:
                 start, end = max(first, segment.first), min(first + count, segment.stop + 1)

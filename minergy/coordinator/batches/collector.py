@@ -47,7 +47,7 @@ class Collector:
         batch, reached = Batch.unpack(body), self.reached[agent]
         degree = int(self._graph.first_link[agent + 1] - self._graph.first_link[agent])
         sends = int(self._plan.agents.listeners[agent]) if self._layout.by_link else 1
-        if not batch.fits(self._plan.dimension, self._layout.width, degree, sends, self._plan.rounds):
+        if not batch.fits(self._plan, self._layout.width, degree, sends):
             raise ValueError("a batch that is not of this agent's shape")
         same_life = self.last_batches[agent][0] == life
         floor = min(self._bookmarks, default=self._assembler.committed)
@@ -107,7 +107,7 @@ class Collector:
         agent, counts = entry.agent, self._recorder.counts
         self.reached[agent], self.checkpoints[agent] = entry.stop, batch.checkpoint
         self.last_batches[agent] = entry.life, entry.number
-        finite = np.isfinite(batch.table[:, :, 0]).all(axis=1)
+        finite = np.isfinite(batch.table(self._plan.dimension)[:, :, 0]).all(axis=1)
         if not finite.all():  # its listeners can go no further
             self.last_round = min(self.last_round, batch.first + int(finite.argmin()))
         counts.overruns[agent] += batch.overruns

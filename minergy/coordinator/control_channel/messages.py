@@ -7,6 +7,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from minergy.common import packing
 from minergy.model.links.link_model import NOTHING
+from minergy.model.plan import Plan
 from minergy.transport.control import LINK_COUNTS, MOST_HALTS
 from minergy.transport.control_messages import Stage
 
@@ -68,23 +69,23 @@ class Batch(_Message):
         """The round of the last row."""
         return self.first + self.steps
 
-    @property
-    def table(self) -> np.ndarray:
-        """The rows in the shape (rows, dimension, 2): the state, then the estimate."""
-        return self.rows.reshape(self.steps + 1, -1, 2)
+    def table(self, dimension: int) -> np.ndarray:
+        """Return the rows in the shape (rows, dimension, parts): the state, the estimate and any velocity."""
+        return self.rows.reshape(self.steps + 1, dimension, -1)
 
     @classmethod
     def unpack(cls, body: bytes) -> "Batch":
         return cls.model_validate(packing.unpack(body))
 
-    def fits(self, dimension: int, width: int, degree: int, sends: int, rounds: int) -> bool:
+    def fits(self, plan: Plan, width: int, degree: int, sends: int) -> bool:
         """Check the arrays' sizes and ranges against those of an agent that `sends` so many a round."""
+        dimension = plan.dimension
         used = self.steps * degree - int(np.sum(self.ages == NOTHING))
         return bool(
-            len(self.rows) == 2 * dimension * (self.steps + 1)
+            len(self.rows) == plan.row_parts * dimension * (self.steps + 1)
             and len(self.controls) in (0, dimension * self.steps)
             and len(self.readings) in (0, dimension * self.steps)
-            and self.stop <= rounds
+            and self.stop <= plan.rounds
             and len(self.ages) == len(self.arrived) == len(self.irregular) * degree
             and len(self.sent) == self.steps * sends * width
             and len(self.messages) == used * width

@@ -9,6 +9,7 @@ from minergy.model.laws.laplacian import Laplacian
 from minergy.model.laws.metropolis import Metropolis
 from minergy.model.laws.minimum_energy import MinimumEnergy
 from minergy.model.laws.push_sum import PushSum
+from minergy.model.laws.second_order import SecondOrder
 from minergy.model.plan import Plan
 
 DEFAULT_LAW = "minimum-energy"
@@ -19,6 +20,7 @@ BUILT_IN: dict[str, type[Law]] = {
     "push-sum": PushSum,
     "filtered-admm": FilteredAdmm,
     "filtered-degroot": FilteredDeGroot,
+    "second-order": SecondOrder,
 }
 
 

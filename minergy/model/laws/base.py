@@ -19,6 +19,7 @@ The simulator passes the built-in laws an array over all agents instead, and the
 @dataclass(slots=True)
 class Reading:
     value: Number = None
+    velocity: Number = None
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,11 @@ class AgentInfo:
     def signal(self) -> Number:
         """This round's reading of the agent's signal, with its noise; None without `[signal]`."""
         return self.reading.value
+
+    @property
+    def velocity(self) -> Number:
+        """A vehicle's measured velocity in this round, or NaN; in `start`, its first. Else None."""
+        return self.reading.velocity
 
     @property
     def round(self) -> int:
@@ -125,6 +131,13 @@ class Heard(Mapping[str, Number]):
             at += 1  # noqa: SIM113 - an enumerate or zip costs more than a short neighbourhood's arithmetic
         return total, weighted
 
+    def weigh_extra(self, coefficients: Any, part: int) -> Any:
+        """Return `Σ c_j e_j` over the neighbours heard. The first extra is part 1."""
+        weighted = 0.0
+        for link, message in zip(self._links, self._messages, strict=True):
+            weighted += coefficients[link] * message[self._part][part]
+        return weighted
+
     def hold(self, held: Any, part: int) -> Any:
         """Overwrite `held` with that part of each message at hand; return its sum over all neighbours."""
         for link, value, message in zip(self._links, self._values, self._messages, strict=True):
@@ -176,6 +189,9 @@ class Protocol:
     """The attributes that survive a restart; by default, all that hold plain data or arrays."""
     traceable: ClassVar[bool] = False
     """Whether a plug-in's arithmetic may be turned into C, as every built-in law's is."""
+
+    wraps: ClassVar[bool] = False
+    """Whether it works on angles: it sends one, and acts on differences alone."""
 
     def __init__(self, agent: AgentInfo, estimate: Number) -> None:
         self.agent = agent

@@ -28,12 +28,29 @@ class Law(Protocol):
     stable_at_any_step: ClassVar[bool] = False
     runs_as_swarm: ClassVar[bool] = False
     """Whether a simulation may leave out the links that never come within range."""
+    gives_acceleration: ClassVar[bool] = False
+    """Whether it is made for masses. Its first extra is then a velocity, and it keeps one in `velocity`."""
     design_rule: ClassVar[str | None] = None
     """The `module:Class` that fills in the keys which a scenario leaves open."""
 
     @classmethod
     def check(cls, plan: Plan) -> None:
         """Raise InputError for a network that it cannot run on."""
+
+    @classmethod
+    def completed(cls, plan: Plan) -> Plan:
+        """Return the plan with the keys that are left open, and that follow from its step and noise."""
+        return plan
+
+    @classmethod
+    def extrapolates(cls, plan: Plan) -> Flags | None:
+        """Return the links on which a position is moved on by the message's age times its velocity."""
+        return None
+
+    @classmethod
+    def search_ranges(cls, plan: Plan) -> dict[str, tuple[float, float]]:
+        """Return the keys to tune and the range of each, for a law that has no theory of its own."""
+        return {}
 
     @classmethod
     def as_if_complete(cls, plan: Plan) -> Plan:
@@ -95,6 +112,9 @@ class Law(Protocol):
         own = [table.parameters.column(key) for table, keys in tables for key in keys]
         alike = all(np.allclose(one, one[:1], atol=0, equal_nan=True) for one in (degrees, *own))
         return alike and is_balanced(plan, plan.links.weights)
+
+    def skip_transient(self, working: Flags) -> None:
+        """Set any gain to what it tends to while just those links deliver, so that it can be probed."""
 
     def note_leading(self, leading: Any) -> None:
         """Follow `note_applied`, with whether this agent is the leader."""

@@ -4,9 +4,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
+from minergy.model.arrays import Flags
 from minergy.model.laws.base import Heard, Number
 from minergy.model.laws.declarations import Predictive
 from minergy.model.plan import Plan
+from minergy.model.riccati import steady_covariance
 
 _NEGLIGIBLE = 1e-30  # left to shrink, φ would stick among the subnormal floats, which are slow
 
@@ -45,6 +47,11 @@ class Filtered(Predictive, ABC):
         self.covariance = self.agent.parameters["R"] / self.agent.step
         self.begun = 0.0 * self.covariance
         self.bearing = self.begun + 1
+
+    def skip_transient(self, working: Flags) -> None:
+        given = self.agent.parameters
+        self.covariance = steady_covariance(1 / given["R"], given["Q"] ** 0.5, self.agent.step)
+        self.begun, self.bearing = 1.0, 0.0
 
     @abstractmethod
     def agree(self, reference: Number, heard: Heard) -> Number:

@@ -14,6 +14,7 @@ class FilteredDeGroot(Filtered):
     """
 
     design_rule = "minergy.linear.filtered_rule:DeGrootRule"
+    wraps = True
 
     def start(self) -> None:
         super().start()

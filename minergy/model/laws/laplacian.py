@@ -17,7 +17,7 @@ class Laplacian(Predictive):
     defaults: ClassVar[Mapping[str, Any]] = {"gain": 1.0, "decay": 0.0}
     memory = ("estimate",)
     reaches_agreement = True
-    runs_as_swarm = True
+    runs_as_swarm = wraps = True
 
     @classmethod
     def fastest_pull(cls, plan: Plan, degrees: Number) -> float:

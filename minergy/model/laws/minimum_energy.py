@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from minergy.model.arrays import Flags
 from minergy.model.laws.base import Heard, Number, choose
 from minergy.model.laws.declarations import Predictive
 from minergy.model.plan import Plan
@@ -26,7 +27,7 @@ class MinimumEnergy(Predictive):
     defaults: ClassVar[Mapping[str, Any]] = {"R": 1.0, "B": 1.0, "gain": 1.0, "Xi": float("nan")}
     link_defaults: ClassVar[Mapping[str, float]] = {"R_link": 1.0, "G": 1.0}
     memory = ("estimate", "covariance")
-    reaches_agreement = stable_at_any_step = runs_as_swarm = True
+    reaches_agreement = stable_at_any_step = runs_as_swarm = wraps = True
 
     @classmethod
     def as_if_complete(cls, plan: Plan) -> Plan:
@@ -56,6 +57,10 @@ class MinimumEnergy(Predictive):
         self.growth = agent.step * given["B"] ** 2
         steady = steady_covariance(self.own_trust + agent.total(trust), given["B"], agent.step)
         self.covariance = choose(given["Xi"] > 0, 1 / given["Xi"], steady)
+
+    def skip_transient(self, working: Flags) -> None:
+        information = self.own_trust + self.agent.total(working * self.trust)
+        self.covariance = steady_covariance(information, self.agent.parameters["B"], self.agent.step)
 
     def step(self, own: Number, heard: Heard) -> Number:
         h, estimate = self.agent.step, self.estimate

@@ -27,8 +27,12 @@ class Plant:
         """Return the state now. It is recorded, and the scenario's sensor noise is added for the law."""
         raise TypeError(f"{type(self).__name__} needs a method sense(self)")
 
+    def sense_velocity(self) -> Any:
+        """Return the velocity now, if the device measures it. Under a law for vehicles it follows `sense`."""
+        return NotImplemented
+
     def actuate(self, control: Any) -> None:
-        """Apply the rate of change that the law asks for, until the next round."""
+        """Apply the rate of change that the law asks for, or its acceleration, until the next round."""
         raise TypeError(f"{type(self).__name__} needs a method actuate(self, control)")
 
     def signal(self) -> Any:

@@ -105,10 +105,10 @@ class Lockstep(Loop):
                     return
             if plain and len(inbox) == degree and (always_speaks or all(inbox.values())):
                 del inboxes[now]
-                own = step_on((links, inbox))
+                own = step_on((links, inbox, ()))
             else:
-                used = self._select(now, inbox, telemetry)
-                own = step_on(([*used], used))
+                used, ages = self._select(now, inbox, telemetry)
+                own = step_on(([*used], used, ages))
             if monotonic() >= self.service_due:
                 self.service()
 
@@ -187,8 +187,8 @@ class Lockstep(Loop):
         later = (sent for sent, inbox in self._inboxes.items() if sent > self.now and link in inbox)
         return min(later, default=self.now + self._window) - self.now
 
-    def _select(self, now: int, inbox: Inbox, telemetry: Telemetry) -> Inbox:
-        """Select the messages that the script lets through, of those that really came."""
+    def _select(self, now: int, inbox: Inbox, telemetry: Telemetry) -> tuple[Inbox, list[int]]:
+        """Select the messages that the script lets through, of those that really came; and all ages."""
         ages, arriving = self._offered(now, inbox)
         used = {}
         for link, age in enumerate(ages):
@@ -200,7 +200,7 @@ class Lockstep(Loop):
                     ages[link] = NOTHING
         telemetry.add_deliveries(ages, [arriving[link] and link in inbox for link in self.links])
         self._inboxes.pop(now + 1 - (self._model.depth if self._model else 1), None)
-        return used
+        return used, ages
 
     def _offered(self, now: int, inbox: Inbox) -> tuple[list[int], list[bool]]:
         """Return the age that each link offers, and whether its message of this round escapes loss."""

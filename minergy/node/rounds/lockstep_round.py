@@ -9,23 +9,24 @@ from minergy.model.laws.base import Heard
 from minergy.model.messages import Message
 from minergy.node.control_channel.telemetry import Telemetry
 
-LockstepRounds = Generator[Message, tuple[Sequence[int], Mapping[int, Message]], None]
-"""Is sent the links to use, in rising order, and their messages. A state that is not finite ends it."""
+LockstepRounds = Generator[Message, tuple[Sequence[int], Mapping[int, Message], Sequence[int]], None]
+"""Is sent the links to use, in rising order, their messages, and any ages. An overflow ends it."""
 
 
 def lockstep_rounds(agent: Agent, telemetry: Telemetry, rounds: range) -> LockstepRounds:
     plan = agent.plan
     special = plug_ins(plan) or plan.impairments.distortions or agent.layout.is_computed or plan.is_steered
-    scalar = plan.dimension == 1 and not (special or plan.record_control or plan.signals)
+    more = plan.record_control or plan.signals or plan.vehicles or plan.wrap
+    scalar = plan.dimension == 1 and not (special or more)
     return (_scalar_rounds if scalar else _any_rounds)(agent, telemetry, rounds)
 
 
 def _any_rounds(agent: Agent, telemetry: Telemetry, rounds: range) -> LockstepRounds:
     for now in rounds:
         sent = agent.measure(now)
-        links, inbox = yield sent
+        links, inbox, ages = yield sent
         messages = [inbox[link] for link in links]
-        agent.advance(now, links, messages)
+        agent.advance(now, links, messages, ages)
         row = agent.observe()
         telemetry.add(sent, messages, agent.control, row)
         if not isfinite(row[0]):
@@ -50,7 +51,7 @@ def _scalar_rounds(agent: Agent, telemetry: Telemetry, rounds: range) -> Lockste
         for now, sensor_noise, process_noise in zip(range(first, rounds.stop), *noises, strict=False):
             own = state + sensor_noise
             sent = own if share_measurement else state
-            links, inbox = yield (sent,)
+            links, inbox, _ = yield (sent,)
             note_sent(sent)
             values = []
             for link in links:

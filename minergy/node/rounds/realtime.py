@@ -88,9 +88,9 @@ class Realtime(Loop):
             # A report goes out in the second half of a round, so that it delays no measurement.
             if reporting := self._is_turn_to_report(now):
                 self.pack_batch()
-            links, messages = self._collect(telemetry)
+            links, messages, ages = self._collect(telemetry)
             telemetry.mid_step = True
-            agent.advance(now, links, messages)
+            agent.advance(now, links, messages, ages)
             telemetry.overruns += self._time() > self._time_of(now + 1)
             if reporting:
                 self.report()
@@ -174,7 +174,7 @@ class Realtime(Loop):
         else:
             self._latest[link] = sent
 
-    def _collect(self, telemetry: Telemetry) -> tuple[list[int], list[list[float]]]:
+    def _collect(self, telemetry: Telemetry) -> tuple[list[int], list[list[float]], list[int]]:
         """Take the newest message that has fallen due on each link, unless a newer one was used before."""
         clock, fresh = self._time(), {}
         ages = [NOTHING for _ in self.links]
@@ -185,7 +185,7 @@ class Realtime(Loop):
         telemetry.add_deliveries(ages, self._arrived)
         self._arrived = [0 for _ in self.links]
         links = sorted(fresh)
-        return links, [fresh[link] for link in links]
+        return links, [fresh[link] for link in links], ages
 
     def _wait_until(self, deadline: float) -> None:
         """Wait, and read messages and ticks as they come, since their times of arrival are measurements."""

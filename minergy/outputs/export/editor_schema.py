@@ -8,7 +8,8 @@ from pydantic_core import core_schema
 
 from minergy.model.laws import BUILT_IN
 from minergy.scenario.schema.robots import BUILT_IN_PLANTS, Ros2Spec
-from minergy.scenario.schema.tables import FilteredParameters, ScenarioSpec, SpeedLimit
+from minergy.scenario.schema.tables import BuiltInParameters, ScenarioSpec, SpeedLimit
+from minergy.scenario.schema.vehicle import VehicleSpec
 
 _EXACTLY_ONE = {
     "NetworkSpec": ("graph", "edges", "file"),
@@ -39,7 +40,7 @@ def scenario_schema() -> dict[str, Any]:
     for name, keys in _EXACTLY_ONE.items():
         tables[name]["oneOf"] = [{"required": [key]} for key in keys]
     tables["ProtocolSpec"]["properties"]["name"]["anyOf"] = [{"enum": list(BUILT_IN)}, {"pattern": ":"}]
-    filtered = _keys(FilteredParameters) | _keys(SpeedLimit)
+    filtered = _keys(BuiltInParameters) | _keys(SpeedLimit)
     for key, rules in filtered.items():  # described for all, but limited only under a built-in law
         for name in ("ProtocolSpec", "ProtocolParameters"):
             tables[name]["properties"][key] = {"description": rules["description"]}
@@ -52,7 +53,7 @@ def scenario_schema() -> dict[str, Any]:
         },
     }
     plant = tables["PlantSpec"]
-    for key, rules in _keys(Ros2Spec).items():
+    for key, rules in (_keys(VehicleSpec) | _keys(Ros2Spec)).items():
         plant["properties"][key] = {"description": rules["description"]}
     plant["allOf"] = [
         {

@@ -9,6 +9,7 @@ import numpy as np
 
 from minergy.common.errors import InputError
 from minergy.common.phrases import suggest
+from minergy.model.angles import wrapped
 from minergy.recording.files.streams import PER_AGENT, Rows
 from minergy.recording.reading.reader import Recording
 
@@ -73,6 +74,7 @@ def _agents(recording: Recording) -> Iterator[Columns]:
 def _trace(recording: Recording, layout: Callable[[Rows], Columns]) -> Iterator[Columns]:
     stored, count, waiting = recording.stored, 0, list[Columns]()
     for rows in recording.rows():
+        rows = rows.with_angles(partial(wrapped, period=stored.get("wrap")))
         stride = max(1, _CHUNK_ROWS // rows.state[0].size)
         for at in range(0, len(rows.round), stride):
             if count >= _CHUNK_ROWS:

@@ -9,7 +9,7 @@ import numpy as np
 
 from minergy.common import limits
 from minergy.common.errors import InputError
-from minergy.model.laws import BUILT_IN
+from minergy.model.laws import BUILT_IN, declared
 from minergy.model.messages import MessageLayout
 from minergy.model.plants.stand_ins import without_plants
 from minergy.outputs.generated_c import literals
@@ -79,6 +79,7 @@ def _facts(scenario: CheckedScenario, program: Program, single: bool) -> dict[st
     tables = [Table.of_counts("first_link", graph.first_link), Table.of_counts("senders", graph.senders)]
     tables += [writer.table("offsets", plan.agents.offsets)] * has_offsets
     tables += [writer.table("estimates", plan.agents.estimate)] if given else []
+    tables += [writer.table("velocities", plan.vehicles.velocity)] if plan.vehicles else []
     if (played := played_rounds(plan)).rounds < 2:
         raise InputError(f"{scenario.source}: the law diverges at once; see what `minergy predict` says")
     return {
@@ -98,6 +99,9 @@ def _facts(scenario: CheckedScenario, program: Program, single: bool) -> dict[st
         "sends_place": has_offsets and not MessageLayout.of(plan).is_computed,
         "given_estimates": given,
         "signal": ", const minergy_real *signal" * bool(plan.signals),
+        "vehicles": plan.vehicles is not None,
+        "extrapolates": declared(plan.protocol).extrapolates(plan) is not None,
+        "wrap": plan.wrap,
         "played": played.values,
         "agents": played.agents,
         "rounds": played.rounds,

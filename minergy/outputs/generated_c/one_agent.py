@@ -15,6 +15,7 @@ _PLACES = {
     **dict.fromkeys(("own", "shared"), "self->own[c]"),
     **dict.fromkeys(("control", "wanted"), "self->control[c]"),
     "signal": "self->signal[c]",
+    "velocity": "self->velocity[c]",
     "came": "self->came[l]",
     "now": "(real)self->round",
     "squared": "squared",

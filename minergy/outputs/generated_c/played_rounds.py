@@ -35,6 +35,7 @@ class _Watched(OneByOne):
         """The largest measurement, message or move of each round."""
 
     def advance(self, now: int, *given: Any) -> None:
+        velocities = {index: self.agents[index].measured_velocity for index in self.rounds}
         super().advance(now, *given)
         plan, sizes = self._plan, []
         for index, rounds in self.rounds.items():
@@ -54,7 +55,8 @@ class _Watched(OneByOne):
             heard = {senders[link]: agent.layout.join(rows) for link, rows in agent.heard().items()}
             signal = agent.sensor.read(now) if agent.sensor else []
             self.firsts.setdefault(index, [*(agent.first_estimates + offset), *signal])
-            rounds.append([*own, *signal, *_counted(sent), *_counted(heard), *agent.control])
+            velocity = velocities[index] or [np.nan] * plan.dimension * bool(plan.vehicles)
+            rounds.append([*velocity, *own, *signal, *_counted(sent), *_counted(heard), *agent.control])
             sizes += [
                 own,
                 np.array(signal),

@@ -147,7 +147,7 @@ class Follower:
                 else:
                     self.overview = Overview(rows, self.scenario)
                 if not (self._recording.finished or self.verdict.convergence.diverged):
-                    self.verdict.add_rows(rows.round, rows.state - offsets, rows.signal)
+                    self.verdict.add_rows(rows.round, rows.state - offsets, rows.signal, rows.velocity)
                 if time.monotonic() > deadline:
                     break
             else:

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from minergy.model.angles import in_shortest_arc, nearest
 from minergy.model.arrays import Floats, Integers
-from minergy.outputs.report.thinning import MOST_DIMENSIONS, Thinner, drawable, spanning
+from minergy.outputs.report.thinning import MOST_DIMENSIONS, Thinner, drawable, spanning, without_jumps
 from minergy.recording.files.streams import Rows
 from minergy.recording.verdict.motion import judged_distance, signal_mean
 from minergy.scenario.checked import CheckedScenario
@@ -37,10 +38,13 @@ class Overview:
         self._spread = Thinner(rows.round, ())
         self._states = Thinner(rows.round, (self.dimensions, 2 + len(shown)))
         self._goal = Thinner(rows.round, (self.dimensions,))
+        self._wrap, start = scenario.plan.wrap, scenario.plan.agents.state.T + self._offsets
+        self._middle = in_shortest_arc(start, self._wrap)[: self.dimensions].mean(axis=1, keepdims=True)
+        """Angles are drawn in one turn around it."""
         self.add(rows)
 
     def add(self, rows: Rows) -> None:
-        state = rows.state[:, : self.dimensions]
+        state = nearest(rows.state[:, : self.dimensions], self._middle, self._wrap)
         ends = [extreme.reduce(state, axis=2, keepdims=True) for extreme in (np.fmin, np.fmax)]
         self._spread.starts = self._states.starts = self._goal.starts = nested_starts(
             self._first, int(rows.round[-1])
@@ -62,4 +66,4 @@ class Overview:
 
     def states(self) -> Floats:
         """Return (rounds, dimension, columns): the least of all agents, the greatest, then those shown."""
-        return drawable(self._states.thinned()[1])
+        return without_jumps(drawable(self._states.thinned()[1]), self._wrap)

@@ -18,6 +18,7 @@ _DRAWINGS: dict[str, Callable[[History, list[Axes]], canvas.Drawn]] = {
     "convergence": series.convergence,
     "states": partial(series.each_dimension, name="state"),
     "estimates": partial(series.each_dimension, name="estimate"),
+    "velocities": partial(series.each_dimension, name="velocity"),
     "disagreement": series.disagreement,
     "paths": paths,
     "network": network,
@@ -26,6 +27,7 @@ _DRAWINGS: dict[str, Callable[[History, list[Axes]], canvas.Drawn]] = {
 }
 _NEEDS = {
     "paths": 'paths need states of two or more dimensions, and this run has one; plot "states"',
+    "velocities": 'the figure "velocities" needs vehicles, and this run has none',
     "tracking": 'the figure "tracking" needs a [leader] or a [signal], and this run has none',
     "range": 'the figure "range" needs links.range, and this run has none',
 }
@@ -34,6 +36,7 @@ _NEEDS = {
 def kinds(history: History) -> list[str]:
     """List the figures that this run has."""
     has = {
+        "velocities": "velocity" in history.curves,
         "paths": history.dimensions > 1,
         "tracking": history.leader is not None or history.has_signals,
         "range": history.has_range,
@@ -61,6 +64,6 @@ def draw(history: History, kind: str, ax: object = None, *, width: float = canva
 
 
 def _most_panels(history: History, kind: str) -> int:
-    if kind in ("states", "estimates"):
+    if kind in ("states", "estimates", "velocities"):
         return history.dimensions
     return 2 if kind in ("convergence", "network") else 1

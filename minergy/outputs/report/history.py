@@ -4,8 +4,16 @@ from functools import cached_property
 
 import numpy as np
 
+from minergy.model.angles import nearest
 from minergy.model.arrays import Flags, Floats, Integers
-from minergy.outputs.report.thinning import MOST_DIMENSIONS, Thinner, bucket_starts, drawable, spanning
+from minergy.outputs.report.thinning import (
+    MOST_DIMENSIONS,
+    Thinner,
+    bucket_starts,
+    drawable,
+    spanning,
+    without_jumps,
+)
 from minergy.recording.files.streams import Rows
 from minergy.recording.reading.reader import Recording
 from minergy.recording.verdict.motion import signal_mean, tracking_errors
@@ -32,7 +40,8 @@ class History:
         self._starts = bucket_starts(self.summary["rounds"])
         curves = (self.dimensions, len(self.shown))
         self._measures = Thinner(self._starts, (2,))
-        self._curves = {name: Thinner(self._starts, curves) for name in ("state", "estimate")}
+        names = ["state", "estimate", *["velocity"] * bool(self.summary.get("vehicles"))]
+        self._curves = {name: Thinner(self._starts, curves) for name in names}
         self._ranges = {name: Thinner(self._starts, (2, self.dimensions)) for name in self._curves}
         self._waypoints: list[Floats] = [np.zeros((0, *curves))]
         self._bucket = -1
@@ -40,7 +49,12 @@ class History:
         self._goal = Thinner(self._starts, (self.dimensions,))
         self.has_signals = bool(self.summary.get("signals"))
         self.leader = leader_of(recording.graph, self.summary) if self.summary["leader"] else None
+        self.wrap = self.summary.get("wrap")
+        """Angles are drawn in one turn, with their final mean in the middle."""
+        middle = np.nan_to_num(np.array(self.summary["final"]["mean"] or [0.0], np.float64))[:, None]
+        middle = middle + recording.offsets.mean(axis=1, keepdims=True)
         for at, rows in enumerate(recording.rows(even_if_cut=True)):
+            rows = rows.with_angles(lambda angles: nearest(angles, middle, self.wrap))
             if at == 0:
                 self.initial = rows.state[0].copy()
                 self.shown = spanning(self.initial, _MOST_CURVES) if self.sampled else self.shown
@@ -51,9 +65,10 @@ class History:
         self.times: Floats = np.multiply(rounds, recording.step, dtype=np.float64)
         self.spread, self.disagreement = drawable(measures).T
         self.curves = {name: drawable(thinner.thinned()[1]) for name, thinner in self._curves.items()}
+        self.curves |= {name: without_jumps(self.curves[name], self.wrap) for name in names[:2]}
         self.ranges = {name: drawable(thinner.thinned()[1]) for name, thinner in self._ranges.items()}
         """Shape (times, 2, dimension): the least and the greatest of all agents, if `sampled`."""
-        self.waypoints = drawable(np.concatenate(self._waypoints))
+        self.waypoints = without_jumps(drawable(np.concatenate(self._waypoints)), self.wrap)
         """Whole rows of the state: thinning each coordinate apart would give points that never were."""
         self.live = self.last_round == self.summary["rounds"]
         self.tracking = drawable(self._tracking.thinned()[1])
@@ -101,7 +116,7 @@ class History:
             goal = signal_mean(rows.signal, self.counted) + offsets.mean(axis=1)
             self._goal.add(rows.round, goal[:, : self.dimensions])
         if self.leader is not None or rows.signal is not None:
-            errors = tracking_errors(rows.state - offsets, rows.signal, self.leader, self.counted)
+            errors = tracking_errors(rows.state - offsets, rows.signal, self.leader, self.counted, self.wrap)
             self._tracking.add(rows.round, np.column_stack(errors))
         for name, thinner in self._curves.items():
             values = getattr(rows, name)[:, : self.dimensions]

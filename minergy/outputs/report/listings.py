@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from minergy.common.phrases import first_few, number, shortened, without_residue
+from minergy.model.angles import wrapped
 from minergy.model.arrays import Floats
 from minergy.outputs import event_text
 from minergy.outputs.report.history import History
@@ -49,11 +50,11 @@ def agents(history: History) -> Listing:
         return "up, had stalled" if name in stalled else "up again" if counts["missed"][agent] else "up"
 
     def states(values: Floats) -> list[str]:
-        return _values(values.T[chosen], 6, history.summary.get("resolution"))
+        return _values(wrapped(values.T[chosen], history.wrap), 6, history.summary.get("resolution"))
 
     numbers = {
         "agents heard": _counts(np.diff(graph.first_link)[chosen]),
-        "initial state": _values(history.initial.T[chosen], 6),
+        "initial state": _values(wrapped(history.initial.T[chosen], history.wrap), 6),
         "final state": states(history.final),
         "final estimate": states(history.final_estimate),
     }

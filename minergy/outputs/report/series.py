@@ -10,6 +10,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 from minergy.analysis.theory.perfect_links import own_figures
 from minergy.common.escaping import plot_safe
 from minergy.common.phrases import number
+from minergy.model.angles import wrapped
 from minergy.model.arrays import Floats
 from minergy.outputs.report.canvas import BLUE, FAINT, GREEN, INK, MUTED, Drawn, Legend, new_figure, remark
 from minergy.outputs.report.events import mark_events
@@ -133,6 +134,8 @@ def _panels(
 
 def _draw_values(axes: Axes, history: History, name: str, dimension: int) -> Legend:
     axes.set_ylabel(name if history.summary["dimension"] == 1 else f"{name} [{dimension}]")
+    if (wrap := history.wrap) and name != "velocity":
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda angle, _: f"{wrapped(angle, wrap):g}"))
     lines = draw_agents(axes, history, history.times, history.curves[name][:, dimension])
     entries = name_agents(history, lines)
     if history.sampled:

@@ -15,6 +15,13 @@ def drawable(values: Floats) -> Floats:
     return np.where(np.abs(values) < _LARGEST, values, np.nan)
 
 
+def without_jumps(angles: Floats, wrap: float | None) -> Floats:
+    """Break each curve, along the first axis, where it leaves the picture at one edge for the other."""
+    if not (wrap and len(angles)):
+        return angles
+    return np.where(np.abs(np.diff(angles, axis=0, prepend=angles[:1])) > wrap / 2, np.nan, angles)
+
+
 def spanning(state: Floats, count: int) -> Integers:
     """Pick `count` agents, spread evenly over the ranks of their first coordinate."""
     ranks = np.linspace(0, state.shape[1] - 1, count).round().astype(np.int64)

@@ -1,8 +1,8 @@
 """This module writes and reads a run's Arrow streams. docs/recording.md describes their columns."""
 
 import contextlib
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,7 @@ from minergy.recording.summary import Summary
 
 _METADATA = {"minergy_format": str(FORMAT)}
 _STRETCH = 256
-PER_AGENT = ("state", "estimate", "control", "signal")
+PER_AGENT = ("state", "estimate", "velocity", "control", "signal")
 """The trace's columns that have a value for each agent and coordinate."""
 Packed = tuple[Any, Any]
 """The bytes of a schema, and of one batch."""
@@ -130,6 +130,8 @@ class Rows:
     """Like those, if it is recorded: what is applied from that round to the next."""
     signal: Floats | None = None
     """Like those, under signals: each agent's true signal, or its device's reading."""
+    velocity: Floats | None = None
+    """Like those, for vehicles."""
 
     @property
     def arrays(self) -> dict[str, Any]:
@@ -143,6 +145,10 @@ class Rows:
         return Rows(
             **{name: np.concatenate([vars(part)[name] for part in parts]) for name in parts[0].arrays}
         )
+
+    def with_angles(self, moved: Callable[[Floats], Floats]) -> "Rows":
+        """Return them with the states and the estimates `moved` by whole turns."""
+        return replace(self, state=moved(self.state), estimate=moved(self.estimate))
 
     def columns(self) -> dict[str, Any]:
         return {

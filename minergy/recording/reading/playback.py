@@ -6,6 +6,7 @@ from collections.abc import Generator, Iterator
 
 import numpy as np
 
+from minergy.model.angles import wrapped
 from minergy.model.arrays import Floats
 from minergy.recording.blocks import every_step
 from minergy.recording.files import folder as files
@@ -96,9 +97,9 @@ class Playback:
         return Snapshot(
             round=at,
             spread=float(judged[0]),
-            state=row.state[0],
-            estimate=row.estimate[0],
-            places=places,
+            state=wrapped(row.state[0], wrap := self._scenario.plan.wrap),
+            estimate=wrapped(row.estimate[0], wrap),
+            places=wrapped(places, wrap),
             agents=agents,
             reasons=reasons,
             links=link_conditions(self._scenario, at, places, agents, status),

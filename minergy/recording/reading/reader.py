@@ -223,7 +223,9 @@ class Recording:
         for event in self.events:
             verdict.on_event(event)
         for rows in self.rows():
-            verdict.add_rows(rows.round, rows.state - scenario.plan.agents.offsets.T, rows.signal)
+            verdict.add_rows(
+                rows.round, rows.state - scenario.plan.agents.offsets.T, rows.signal, rows.velocity
+            )
         return verdict
 
 

@@ -21,6 +21,7 @@ def criteria_of(plan: Plan, had_plug_ins: bool = False) -> Criteria:
     unknown = (
         had_plug_ins or bool(plug_ins(plan)) or not (law.reaches_agreement and law.heeded_links(plan).all())
     )
+    unknown |= plan.coasts and not law.gives_acceleration
     biased = any(one.has_constant_part(plan.step) for one in sources) or bool(plan.impairments.distortions)
     trailing = target.rests_from >= plan.rounds
     correlation = correlation_time(plan)
@@ -38,7 +39,7 @@ def criteria_of(plan: Plan, had_plug_ins: bool = False) -> Criteria:
         correlation=correlation,
         slow_noise=noise if plan.impairments.outage else max(slow, default=0.0),
         changed=0 if plan.takes_turns else last_change(plan),
-        has_plants=had_plug_ins or bool(plan.agents.plants),
+        has_plants=had_plug_ins or bool(plan.agents.plants or plan.vehicles),
     )
 
 
@@ -59,6 +60,7 @@ def natural_scale(plan: Plan) -> float:
         1.0,
         float(np.abs(plan.agents.estimate - plan.agents.state).max()),
         float(plan.impairments.error_width.max(initial=0.0)),
+        float(np.abs(plan.vehicles.velocity).max()) if plan.vehicles else 0.0,  # for a second
         target_of(plan).speed * plan.rounds * plan.step,
         *(source.amplitude_at(plan.step) for _, source in sources_in_use(plan)),
     )

@@ -7,6 +7,7 @@ import numpy as np
 
 from minergy.common.cautions import Caution, Words
 from minergy.common.phrases import first_few, listing, number
+from minergy.model.angles import nearest
 from minergy.model.arrays import Flags, Floats, Integers
 from minergy.model.graph import Graph
 from minergy.model.laws import declared, plug_ins
@@ -80,7 +81,9 @@ def range_notes(scenario: CheckedScenario) -> Iterator[str]:
 
 
 def unfinished_route(plan: Plan, leader_at: Floats, tolerance: float) -> Iterator[str]:
-    if (end := target_of(plan).destination) and (left := math.dist(leader_at, end)) > tolerance:
+    if (end := target_of(plan).destination) and (
+        left := math.dist(nearest(leader_at, end, plan.wrap), end)
+    ) > tolerance:
         yield f"the leader ends {number(left, 3)} from its last waypoint"
 
 
@@ -98,6 +101,14 @@ def divergence_cause(plan: Plan) -> str:
         return (
             "the plug-in is unstable with these parameters and step, or returned a value that is not finite"
         )
+    if plan.vehicles and not (law := declared(plan.protocol)).gives_acceleration:
+        if plan.coasts:
+            return (
+                f"{plan.protocol} gives a speed, and nothing damps a vehicle that takes it for an acceleration; "
+                'set plant.control = "speed", or take the law second-order'
+            )
+        if plan.vehicles.lag.any():
+            return f"the law is too quick for the vehicles' lag, or {law.divergence_cause(plan)}"
     return declared(plan.protocol).divergence_cause(plan)
 
 

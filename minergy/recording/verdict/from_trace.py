@@ -18,6 +18,7 @@ from minergy.recording.verdict.target import target_of
 from minergy.scenario.checked import SCENARIO_FILE, CheckedScenario
 from minergy.scenario.editing.dotted_keys import file_references
 from minergy.scenario.editing.saving import GRAPH_FILE
+from minergy.scenario.schema.vehicle import VEHICLE
 from minergy.scenario.signal_file import SIGNAL_FILE
 
 
@@ -42,10 +43,15 @@ def as_recorded(folder: Path, scenario_text: str) -> tuple[CheckedScenario, bool
     tables = parse_toml(scenario_text, source)
     foreign_law = tables["protocol"]["name"] not in BUILT_IN
     had_plug_ins = foreign_law
-    for layer in (tables, *tables.get("override", ())):
-        had_plug_ins |= bool(layer.pop("plant", None))
+    layers = [tables, *tables.get("override", ())]
+    only_vehicles = all(layer.get("plant", {}).get("name", VEHICLE) == VEHICLE for layer in layers)
+    for layer in layers:
+        had_plug_ins |= not only_vehicles and bool(layer.pop("plant", None))
         if foreign_law:
             layer.pop("protocol", None)
+    if not only_vehicles:  # what is left may have no vehicles
+        tables.get("leader", {}).pop("acceleration", None)
+        tables.get("convergence", {}).pop("velocity_tolerance", None)
     if foreign_law and "signal" in tables:  # the law that stands in would ask for it
         tables["signal"].setdefault("Q", 0.0)
     for key, reference in file_references(tables):

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from minergy.model.angles import nearest
 from minergy.model.arrays import Flags, Floats, Integers
 from minergy.recording.files.streams import Rows
 from minergy.recording.summary import ApproachFields, TrackingFields
@@ -26,7 +27,7 @@ def signal_mean(signal: Floats, counted: Flags) -> Floats:
 
 
 def tracking_errors(
-    state: Floats, signal: Floats | None, leader: int | None, counted: Flags
+    state: Floats, signal: Floats | None, leader: int | None, counted: Flags, wrap: float | None = None
 ) -> tuple[Floats, Floats]:
     """Return the followers' root mean square and largest distance from their places, for each row.
 
@@ -36,7 +37,7 @@ def tracking_errors(
     followers = counted & (np.arange(len(counted)) != leader)
     goal = state[..., leader] if signal is None else signal_mean(signal, counted)
     with np.errstate(all="ignore"):
-        squares = np.sum((state[..., followers] - goal[..., None]) ** 2, axis=1)
+        squares = np.sum(nearest(state[..., followers] - goal[..., None], 0.0, wrap) ** 2, axis=1)
         mean = np.nansum(squares, axis=1) / np.sum(~np.isnan(squares), axis=1)
         return np.sqrt(mean), np.sqrt(np.fmax.reduce(squares, axis=1, initial=np.nan))
 
@@ -54,6 +55,7 @@ class Tracking:
 
     leader: int | None
     counted: Flags
+    wrap: float | None = None
     final: float = math.nan
     leader_at: Floats | None = None
     _peak: float = math.nan
@@ -63,7 +65,7 @@ class Tracking:
     def add(self, rounds: Integers, state: Floats, signal: Floats | None, last: int) -> None:
         if not (late := in_second_half(rounds, last))[-1]:  # only the last row matters yet
             late, state, signal = late[-1:], state[-1:], None if signal is None else signal[-1:]
-        typical, largest = tracking_errors(state, signal, self.leader, self.counted)
+        typical, largest = tracking_errors(state, signal, self.leader, self.counted, self.wrap)
         late &= ~np.isnan(typical)
         self.final = float(largest[-1])
         self.leader_at = None if self.leader is None else state[-1, :, self.leader].copy()
@@ -83,11 +85,16 @@ class ClosestApproach:
     distance: float = math.inf
     pair: tuple[int, int] = (0, 0)
     round: int = 0
+    _before: Floats | None = None
+    """On a line, the last row."""
 
     def add(self, rounds: Integers, places: Floats) -> None:
         """Add `places` shaped (rows, dimension, agents), with NaN for agents that are down."""
         if places.shape[2] < 2:
             return
+        if places.shape[1] == 1:
+            self._find_overtaking(rounds, places[:, 0])
+            places = np.concatenate([places, 0 * places], axis=1)
         most = max(1, _AGENTS_AT_ONCE // places.shape[2])
         with np.errstate(all="ignore"):
             for at in range(0, len(rounds), most):
@@ -99,6 +106,15 @@ class ClosestApproach:
             return None
         agents = [names[agent] for agent in self.pair]
         return {"distance": self.distance, "agents": agents, "time": model_time(self.round, step)}
+
+    def _find_overtaking(self, rounds: Integers, places: Floats) -> None:
+        """Two that change places on a line have met, however far apart they are in the rounds."""
+        before = np.vstack([places[0] if self._before is None else self._before, places[:-1]])
+        self._before = places[-1].copy()
+        order = np.argsort(before + 0 * places, axis=1)  # those that are down in either round come last
+        passed = np.diff(np.take_along_axis(places + 0 * before, order, 1), axis=1) < 0
+        for row, at in np.argwhere(passed)[:1]:
+            self._keep_if_closer(0.0, rounds[row], *order[row, at : at + 2])
 
     def _sweep(self, rounds: Integers, places: Floats) -> None:
         """Sweep along one slanted line, on which few agents are as near as the closest pair so far."""
@@ -134,10 +150,10 @@ class ClosestApproach:
         if len(live := np.flatnonzero(np.abs(places).max(axis=1) < 1e150)) < 2:
             return
         tree = KDTree(places[live], balanced_tree=False)
-        gaps, nearest = tree.query(tree.data, 2, distance_upper_bound=1.001 * self.distance)
+        gaps, closest = tree.query(tree.data, 2, distance_upper_bound=1.001 * self.distance)
         at = int(gaps[:, 1].argmin())
         if math.isfinite(gaps[at, 1]):
-            other = nearest[at, int(nearest[at, 1] != at)]  # of two at one point, either may come first
+            other = closest[at, int(closest[at, 1] != at)]  # of two at one point, either may come first
             self._keep_if_closer(gaps[at, 1], now, live[at], live[other])
 
     def _keep_if_closer(self, distance: Any, now: Any, one: Any, other: Any) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from minergy.common.cautions import Caution, Words
 from minergy.common.event_kinds import Event, kind_of
+from minergy.model.angles import in_shortest_arc, wrapped
 from minergy.model.arrays import Flags, Floats, Integers
 from minergy.model.laws import plug_ins
 from minergy.model.links.range import out_of_range
@@ -27,9 +28,12 @@ from minergy.recording.verdict.following import NO_READINGS, SignalJudge
 from minergy.recording.verdict.halts import Halts
 from minergy.recording.verdict.motion import ClosestApproach
 from minergy.recording.verdict.outcome import AGREED, DIVERGED, SETTLING, SPLIT, Judgement, judge
+from minergy.recording.verdict.sampled_rounds import SampledRounds
 from minergy.recording.verdict.stalls import Stalls
 from minergy.recording.verdict.steady_state import SecondHalf, estimate
 from minergy.recording.verdict.target import target_of
+from minergy.recording.verdict.twist import is_twisted, twisted
+from minergy.recording.verdict.velocities import VelocityJudge
 from minergy.scenario.checked import CheckedScenario
 
 _NOISE_WIDTH = 6  # deviations: nearly all of a Gaussian, from end to end
@@ -50,6 +54,8 @@ class Verdict:
         self.criteria, target = criteria_of(plan, had_plug_ins), target_of(plan)
         errors = plan.agents.estimate - plan.agents.state
         lag = target.speed  # a second's worth
+        if plan.coasts and plan.vehicles:  # masses need not lag, but may start to move apart
+            lag = DEFAULT_TOLERANCE * max(lag, np.ptp(plan.vehicles.velocity, axis=0).max())
         tolerance = scenario.spec.convergence.tolerance
         self._following = SignalJudge(plan, has_tolerance=tolerance is not None) if plan.signals else None
         self.convergence = Convergence(
@@ -60,6 +66,11 @@ class Verdict:
             None if self._counted.all() else self._counted,
             self._following.least_tolerance if self._following else 0.0,
         )
+        self._velocities = None
+        if plan.vehicles:
+            given = scenario.spec.convergence.velocity_tolerance
+            self._velocities = VelocityJudge(plan, given, self.convergence.counted)
+        self._last_row = plan.agents.state.T
         self._was_active = np.ones(scenario.graph.agents, bool)
         self.silences = Outages(scenario.graph.links)
         """The outages of the links that a real network is not delivering on."""
@@ -74,8 +85,10 @@ class Verdict:
         self._ranges = RangeWatch(scenario.graph.links) if plan.has_range else None
         self.tracking = target.tracking(self._counted)
         bodies = plan.agents.offsets.any() or plan.has_range or plan.is_steered or plug_ins(plan)
-        approach = approach and plan.dimension in (2, 3) and bool(bodies or had_plug_ins)
-        self._closest = ClosestApproach() if approach else None
+        in_space = (
+            plan.dimension <= 3 if plan.vehicles else plan.dimension in (2, 3) and (bodies or had_plug_ins)
+        )
+        self._closest = ClosestApproach() if approach and in_space and not plan.wrap else None
 
     def on_event(self, event: Event) -> None:
         """Take in what an event says about a real link, a robot, a stall, a reading or a lost agent."""
@@ -100,10 +113,11 @@ class Verdict:
         absent = self._absent(steps, len(state))
         broken = ~np.isfinite(state) if absent is None else ~(np.isfinite(state) | absent)
         usable = int(np.argmax(broken.any(axis=(1, 2)))) if broken.any() else len(state)
-        signal = block.signal
+        signal, velocity = block.signal, block.velocity
         if absent is not None:
             state, estimate = np.where(absent, np.nan, state), np.where(absent, np.nan, estimate)
             signal = None if signal is None else np.where(absent, np.nan, signal)
+            velocity = None if velocity is None else np.where(absent, np.nan, velocity)
         rounds = np.arange(steps.first, steps.first + usable)
         nothing: Floats = np.zeros(0)
         spread, disagreement = self._measure(rounds, state[:usable], signal) if usable else (nothing, nothing)
@@ -117,20 +131,23 @@ class Verdict:
             if block.control is not None:
                 stepped = True if steps.active is None else steps.active[:, None]
                 control[: steps.count] = np.where(stepped, block.control[: steps.count], np.nan)
-        signal = None if signal is None else signal[:kept]
-        self._update_motion(rounds[:kept], state[:kept], signal)
+        signal, velocity = (None if one is None else one[:kept] for one in (signal, velocity))
+        self._update_motion(rounds[:kept], state[:kept], signal, velocity)
         if self._ranges and steps.count:
             beyond = steps.out_of_range
             beyond = np.zeros((steps.count, self._graph.links), bool) if beyond is None else beyond
             self._ranges.add(np.arange(steps.first, steps.stop), beyond, self._both_up(steps.active))
         return steps, Rows(
-            rounds[:kept], spread, disagreement, state[:kept], estimate[:kept], control, signal
+            rounds[:kept], spread, disagreement, state[:kept], estimate[:kept], control, signal, velocity
         )
 
-    def add_rows(self, rounds: Integers, state: Floats, signal: Floats | None = None) -> None:
+    def add_rows(
+        self, rounds: Integers, state: Floats, signal: Floats | None = None, velocity: Floats | None = None
+    ) -> None:
         """Add some of a run's rows alone, in place of `add`. They are NaN for agents that are down."""
         kept = len(self._measure(rounds, state, signal)[0])
-        self._update_motion(rounds[:kept], state[:kept], None if signal is None else signal[:kept])
+        signal, velocity = (None if one is None else one[:kept] for one in (signal, velocity))
+        self._update_motion(rounds[:kept], state[:kept], signal, velocity)
         if self._ranges:
             stepped = int(np.searchsorted(rounds[:kept], max(1, self.convergence.rounds)))
             for at in range(0, stepped, rows := max(1, _LINKS_AT_ONCE // self._graph.links)):
@@ -140,10 +157,18 @@ class Verdict:
 
     def _measure(self, rounds: Integers, state: Floats, signal: Floats | None) -> tuple[Floats, Floats]:
         filled = self._stalls.filled(rounds, state) if self._stalls else state
+        filled = in_shortest_arc(filled, self._plan.wrap, self._counted)
         return self.convergence.add(rounds, filled, None if signal is None else signal[: len(rounds)])
 
-    def _update_motion(self, rounds: Integers, state: Floats, signal: Floats | None) -> None:
-        if self.tracking and len(rounds):
+    def _update_motion(
+        self, rounds: Integers, state: Floats, signal: Floats | None, velocity: Floats | None
+    ) -> None:
+        if not len(rounds):
+            return
+        self._last_row = state[-1].copy()
+        if self._velocities and velocity is not None:
+            self._velocities.add(rounds, velocity, self.convergence.tolerance or 0.0)
+        if self.tracking:
             self.tracking.add(rounds, state, signal, self.convergence.rounds)
         if self._closest:
             self._closest.add(rounds, state + self._plan.agents.offsets.T)
@@ -162,7 +187,10 @@ class Verdict:
         other = copy.copy(self)
         other.convergence, other.tracking = copy.copy(self.convergence), copy.copy(self.tracking)
         other._closest, other._ranges = copy.copy(self._closest), self._ranges and self._ranges.copy()
-        other._stalls = copy.copy(self._stalls)
+        other._stalls, other._velocities = (
+            copy.copy(self._stalls),
+            self._velocities and self._velocities.copy(),
+        )
         return other
 
     def _absent(self, steps: Steps, rows: int) -> Flags | None:
@@ -202,24 +230,23 @@ class Verdict:
         convergence, step, history = self.convergence, self._plan.step, self.convergence.sampler.history()
         found = Judgement(DIVERGED if convergence.diverged else SPLIT)
         if groups == 1 and not (convergence.diverged or failed or is_alone(live, self._counted)):
-            changes = sorted(self._changes.union(self._ranges.changes if self._ranges else ()))
-            tolerance = convergence.tolerance or 0.0
             with np.errstate(all="ignore"):
-                given = history, tolerance, convergence.settled, changes
-                if len(self.without_readings()) == np.sum(live & self._counted):
-                    found = Judgement(SETTLING, detail=NO_READINGS)
-                elif self._following:
-                    found = self._following.judge(*given)
-                else:
-                    found = with_detail(judge(*given, self.criteria), history, tolerance, self.criteria)
+                found = self._judgement(history)
         outcome = None if failed else found.outcome
         # Where a robot is that gives no pose, nobody knows.
         still_halted = [name for name in self.halts.current if live[graph.index[name]]]
         halted = any(self._counted[graph.index[name]] for name in still_halted)
         moved = convergence.last > 0  # else the positions may be the scenario's, and not the robots'
         within_from = None if halted or outcome in (SPLIT, DIVERGED, None) else convergence.settled
+        own, wrap = convergence.fields(), self._plan.wrap
+        own["final"]["mean"] = wrapped(own["final"]["mean"], wrap)
+        if self._velocities:
+            own["velocity"], within_from = (
+                self._velocities.fields(),
+                self._velocities.within_from(within_from),
+            )
         return {
-            **convergence.fields(),
+            **own,
             "steady": self.steady(convergence.second_half),
             "detail": None if failed else found.detail,
             "converged": outcome == AGREED and within_from is not None,
@@ -228,7 +255,7 @@ class Verdict:
             "settling_time": None if found.settled is None else model_time(found.settled, step),
             "settled_mean": None
             if found.settled is None or self._plan.signals
-            else history.since(found.settled).mean[0].tolist(),
+            else wrapped(history.since(found.settled).mean[0].tolist(), wrap),
             "floor": cast(FloorFields, asdict(found.floor)) if found.floor else None,
             "drift": None if found.drift is None else (found.drift / step).tolist(),
             "resolution": resolution_of(
@@ -243,6 +270,28 @@ class Verdict:
             "tracking_error": self.tracking.fields() if self.tracking and moved else None,
             "closest_approach": self._closest.fields(graph.names, step) if self._closest and moved else None,
         }
+
+    def _judgement(self, history: SampledRounds) -> Judgement:
+        """Judge a network of one group that has not overflowed."""
+        tolerance, settled = self.convergence.tolerance or 0.0, self.convergence.settled
+        changes = sorted(self._changes.union(self._ranges.changes if self._ranges else ()))
+        if len(self.without_readings()) == np.sum(self.live & self._counted):
+            return Judgement(SETTLING, detail=NO_READINGS)
+        if self._following:
+            return self._following.judge(history, tolerance, settled, changes)
+        if self._velocities:
+            history = self._velocities.at_rest_together(history)
+        found = judge(history, tolerance, settled, changes, self.criteria)
+        if (
+            self._plan.wrap
+            and found.outcome != AGREED
+            and is_twisted(self._plan, self._last_row, self._working())
+        ):
+            return twisted(history, tolerance)
+        found = with_detail(found, history, tolerance, self.criteria)
+        return (
+            self._velocities.amended(found, tolerance, changes, self.criteria) if self._velocities else found
+        )
 
     def without_readings(self) -> dict[str, int]:
         """Return the agents that count and have had no good reading for long, each with the round since."""

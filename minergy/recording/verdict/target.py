@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from minergy.model.angles import nearest
 from minergy.model.arrays import Flags, Floats
 from minergy.model.graph import Graph
 from minergy.model.omission import Omission
@@ -30,6 +31,7 @@ class Target:
     """The round from which it stands still; infinite if it never does."""
     destination: list[float] | None = None
     omission: Omission | None = None
+    wrap: float | None = None
 
     @property
     def is_followed(self) -> bool:
@@ -38,10 +40,10 @@ class Target:
 
     def error(self, value: Floats, counted: Flags | slice = slice(None)) -> float:
         """Return the distance of an agreed value from the average of the initial states."""
-        return float(np.linalg.norm(value - self.initial[counted].mean(axis=0)))
+        return float(np.linalg.norm(nearest(value - self.initial[counted].mean(axis=0), 0.0, self.wrap)))
 
     def tracking(self, counted: Flags) -> Tracking | None:
-        return Tracking(self.agent, counted) if self.is_followed else None
+        return Tracking(self.agent, counted, self.wrap) if self.is_followed else None
 
 
 def leader_of(graph: Graph, summary: Summary) -> int | None:
@@ -54,7 +56,7 @@ def target_of(plan: Plan) -> Target:
         omission = Omission("the signals", may_destabilise=False)
         return Target(plan.agents.state, rests_from=math.inf, omission=omission)
     if not (route := planned_route(plan)):
-        return Target(plan.agents.state)
+        return Target(plan.agents.state, wrap=plan.wrap)
     stops = route.lap_seconds / plan.step if route.ends else math.inf
     return Target(
         plan.agents.state,
@@ -65,4 +67,5 @@ def target_of(plan: Plan) -> Target:
         rests_from=stops if route.speed else 0.0,
         destination=list(route.place(math.inf)) if route.ends else None,
         omission=Omission("the leader's route", may_destabilise=False),
+        wrap=plan.wrap,
     )

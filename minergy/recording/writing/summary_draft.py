@@ -58,6 +58,10 @@ def opening_fields(
     }
     if scenario.plan.signals:
         fields["signals"], fields["misread_agents"] = True, []
+    if scenario.plan.vehicles:
+        fields["vehicles"] = True
+    if scenario.plan.wrap:
+        fields["wrap"] = scenario.plan.wrap
     return fields
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from minergy.common.plugins import PluginError, offer_folder
 from minergy.model.laws import BUILT_IN, declared, find_law, takes_max_speed
 from minergy.scenario.editing.dotted_keys import Tables, changed
-from minergy.scenario.schema.tables import FilteredParameters, ProtocolSpec
+from minergy.scenario.schema.tables import BuiltInParameters, ProtocolSpec
 
 
 def with_changes(tables: Tables, changes: Mapping[str, Any], folder: Path) -> Tables:
@@ -34,7 +34,9 @@ def _changes_meaning(key: str, old_law: str, new_law: str, folder: Path) -> bool
     if ":" in old_law:
         its_own = new_law in BUILT_IN and key not in ProtocolSpec.model_fields
         return its_own and (key != "max_speed" or _takes_max_speed(old_law, folder))
-    return bool(declared(old_law).design_rule) and ":" in new_law and key in FilteredParameters.model_fields
+    its_own = old_law in BUILT_IN and key in BUILT_IN[old_law].defaults
+    has_rule = bool(declared(old_law).design_rule)
+    return (its_own or has_rule) and ":" in new_law and key in BuiltInParameters.model_fields
 
 
 def _takes_max_speed(law: str, folder: Path) -> bool:

@@ -14,9 +14,11 @@ from minergy.model.draws import Keys
 from minergy.model.graph import Graph
 from minergy.model.links.impairments import Impairments
 from minergy.model.plan import Agents, Links, Plan
+from minergy.scenario.resolution.angles import with_wrap
 from minergy.scenario.resolution.overrides import Overrides
 from minergy.scenario.resolution.robots import with_leader, with_robots
 from minergy.scenario.resolution.signals import table_of, with_signals
+from minergy.scenario.resolution.vehicles import with_vehicles
 from minergy.scenario.schema.tables import ScenarioSpec, UniformValues
 from minergy.scenario.signal_file import SignalFile
 
@@ -69,7 +71,8 @@ def draft_plan(spec: ScenarioSpec, graph: Graph, folder: Path, notes: list[str])
         record_control=spec.record.control,
     )
     notes += [note for impairment in plan.impairments for note in impairment.check(plan)]
-    return with_signals(with_leader(with_robots(plan), spec.leader, graph), spec, settings, table, notes)
+    plan = with_wrap(with_vehicles(with_robots(plan), spec, notes), spec)
+    return with_signals(with_leader(plan, spec.leader, graph), spec, settings, table, notes)
 
 
 def _initial_values(

@@ -29,7 +29,7 @@ from minergy.scenario.schema.tables import LinksSpec, OverrideSpec, ScenarioSpec
 
 Layer = ScenarioSpec | OverrideSpec
 Patch = dict[str, Any]
-_PLANT_NAMES = 'name = "module:Class", "unicycle" or "ros2"'
+_PLANT_NAMES = 'name = "module:Class", "vehicle", "unicycle" or "ros2"'
 # The keys that may come from an attribute of the graph: a perfect link's value, the most, and other names.
 _FROM_ATTRIBUTES = {
     "delivery": (1.0, 1.0, {"delivery", "pdr", "prr"}),

@@ -13,18 +13,22 @@ from minergy.model.laws import declared
 from minergy.model.plan import Plan
 from minergy.model.plants.robot import SimulatedRobot
 from minergy.model.steering import Route
+from minergy.model.vehicles.route import route_of
 from minergy.node.ros.names import ROS2_PLANT, is_ros, topic_of
 from minergy.scenario.resolution.lookup import find_agents
 from minergy.scenario.schema.robots import BUILT_IN_PLANTS, LeaderSpec
 from minergy.scenario.schema.validation import validated
+from minergy.scenario.schema.vehicle import VEHICLE
 
 Plant = dict[str, Any]
 _SIMULATED = f"{SimulatedRobot.__module__}:{SimulatedRobot.__name__}"
 
 
 def built_in_plant(name: str, given: dict[str, Any]) -> Plant:
-    parameters = {"drive": "unicycle", **dict(validated(BUILT_IN_PLANTS[name], given, ["plant"]))}
-    return _plant(parameters, hardware=name == "ros2")
+    parameters = dict(validated(BUILT_IN_PLANTS[name], given, ["plant"]))
+    if name == VEHICLE:
+        return {"name": name, "parameters": parameters, "hardware": False}
+    return _plant({"drive": "unicycle", **parameters}, hardware=name == "ros2")
 
 
 def _plant(parameters: dict[str, Any], *, hardware: bool) -> Plant:
@@ -42,7 +46,7 @@ def top_speeds(plan: Plan) -> Floats:
     """Return each agent's top speed, by the law's limit and a built-in plant's; infinite with neither."""
     plants = plan.agents.plant
     own = [(is_robot(plant) and plant["parameters"]["max_speed"]) or np.inf for plant in plants.values]
-    speeds: Floats = np.minimum(plan.agents.max_speed, np.array(own)[plants.index])
+    speeds: Floats = np.minimum((plan.vehicles or plan.agents).max_speed, np.array(own)[plants.index])
     return speeds
 
 
@@ -53,7 +57,7 @@ def planned_route(plan: Plan, *, as_asked: bool = False) -> Route | None:
         if (speed := Route(given, plan.step).speed) > (limit := top_speeds(plan)[leader]) and not as_asked:
             key = "speed" if given["waypoints"] else "velocity"
             given = {**given, key: np.multiply(given[key], limit / speed).tolist()}
-        route = Route(given, plan.step)
+        route = route_of(given, plan.step)
         route.begin_at(plan.agents.state[leader].tolist())
         return route
     return None
@@ -133,8 +137,26 @@ def with_leader(plan: Plan, given: LeaderSpec | None, graph: Graph) -> Plan:
         route["waypoints"] = [(place - plan.agents.offsets[leader]).tolist() for place in places]
     else:
         route["velocity"] = _vector(given.velocity, "leader.velocity", plan).tolist()
+    route |= {"wrap": plan.wrap, **_as_vehicle(route, plan, leader)}
     routes = Choice([None, route], (np.arange(graph.agents) == leader).astype(np.int64))
     return replace(plan, agents=replace(plan.agents, route=routes)).with_dead_links(graph.receivers == leader)
+
+
+def _as_vehicle(route: dict[str, Any], plan: Plan, leader: int) -> dict[str, Any]:
+    """Return what a route must know of a leader that is commanded by acceleration."""
+    if not ((vehicles := plan.vehicles) and vehicles.by_acceleration[leader]):
+        if route["acceleration"]:
+            raise InputError(
+                "leader.acceleration: needs a vehicle that is commanded by acceleration; remove it"
+            )
+        return {}
+    most = float(vehicles.max_acceleration[leader])
+    if (route["acceleration"] or 0.0) > most:
+        raise InputError(f"leader.acceleration: is above the leader's plant.max_acceleration of {most:g}")
+    # Half the limit leaves room to make up for a disturbance. Without one, it takes two seconds to its speed.
+    usual = (most if np.isfinite(most) else Route(route, plan.step).speed) / 2
+    own = {name: getattr(vehicles, name)[leader].tolist() for name in ("lag", "velocity", "max_speed")}
+    return {"vehicle": own, "acceleration": route["acceleration"] or usual}
 
 
 def _vector(given: Any, key: str, plan: Plan) -> Floats:

@@ -40,6 +40,7 @@ def with_timing(
     rule = design_rule(draft)
     step = spec.time.step or (rule.step(DEFAULT_STEP) if rule else _default_step(draft, graph))
     plan = at_its_step(with_radio(replace(draft, step=step), spec, notes), notes)
+    plan = declared(plan.protocol).completed(plan)
     if rule:
         plan = rule.apply(plan, _with_all_events(plan, spec, graph), notes)
     plan = _with_length(plan, spec, graph, notes, settling)
@@ -102,7 +103,7 @@ def _with_default_length(
     free = spec.time.step is None and declared(plan.protocol).stable_at_any_step
     # At a long step, events would be moved to a whole second, and robots would leap.
     moving = plan.impairments.follow_motion or plan.is_steered or any(map(is_robot, plan.agents.plants))
-    free = free and not (plan.realtime or spec.events or spec.radio or spec.signal or moving)
+    free = free and not (plan.realtime or spec.events or spec.radio or spec.signal or plan.vehicles or moving)
     most = min(cap, _MOST_SHORT_ROUNDS) if free else cap
     measured = cap >= _LEAST_MEASURED_CAP
     needed, observed = settling(scripted, most) if measured else (math.inf, 0.0)

@@ -8,7 +8,7 @@ from minergy.model.laws import BUILT_IN, declared, takes_max_speed
 from minergy.model.laws.base import Protocol
 from minergy.readers.schema_fields import given_keys
 from minergy.scenario.schema.tables import (
-    FilteredParameters,
+    BuiltInParameters,
     OverrideSpec,
     ProtocolParameters,
     ScenarioSpec,
@@ -37,7 +37,7 @@ def check_protocol_keys(spec: ScenarioSpec, law: type[Protocol], notes: list[str
                 elif (note := _OWN_MAX_SPEED.format(name)) not in notes:
                     notes.append(note)
             elif key in ProtocolParameters.model_fields or (
-                name in BUILT_IN and key in FilteredParameters.model_fields
+                name in BUILT_IN and key in BuiltInParameters.model_fields
             ):
                 unused += [key] * (key not in taken)
             elif key not in taken and (prefix or key != "name"):

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from minergy.readers.schema_fields import Name, NonNegative, Section
+from minergy.scenario.schema.vehicle import VEHICLE, VehicleSpec
 
 _Coordinate = Annotated[float, Field(ge=-1e100, le=1e100)]
 _Size = Annotated[float, Field(ge=1e-9, le=1e9)]
@@ -27,6 +28,8 @@ class LeaderSpec(Section):
     """Go from the last waypoint to the first again, in place of stopping."""
     gain: NonNegative = 1.0
     """Per second: how quickly it returns to its route."""
+    acceleration: _Size | None = None
+    """For a vehicle that is commanded by acceleration: how hard it gathers speed and brakes."""
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:
@@ -90,4 +93,4 @@ class Ros2Spec(UnicycleSpec):
     """By default ROS_DOMAIN_ID on the agent's host, or else 0."""
 
 
-BUILT_IN_PLANTS: dict[str, type[UnicycleSpec]] = {"unicycle": UnicycleSpec, "ros2": Ros2Spec}
+BUILT_IN_PLANTS: dict[str, type[Section]] = {"unicycle": UnicycleSpec, "ros2": Ros2Spec, VEHICLE: VehicleSpec}

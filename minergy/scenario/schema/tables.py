@@ -13,6 +13,7 @@ from minergy.scenario.schema.noise import NoiseSources, NoiseSpec
 from minergy.scenario.schema.radio import RadioSpec
 from minergy.scenario.schema.robots import LeaderSpec
 from minergy.scenario.schema.signal import OwnSignal, SignalSpec
+from minergy.scenario.schema.vehicle import Lag
 
 FORMAT = 1
 Pair = Annotated[list[Name], Field(min_length=2, max_length=2)]
@@ -110,7 +111,7 @@ class ProtocolParameters(Section):
     """For laplacian and metropolis: the gain is divided by 1 + decay × time. Default 0."""
 
 
-class FilteredParameters(Section):
+class BuiltInParameters(Section):
     """Further keys of `[protocol]`, which are checked apart: a plug-in may mean its own things by them."""
 
     model_config = ConfigDict(extra="ignore")
@@ -131,6 +132,14 @@ class FilteredParameters(Section):
     """For filtered-admm: the weight of agreement against the agent's own start."""
     forget: _Parameter | None = None
     """For filtered-admm: seconds of silence after which a link is given up."""
+    kp: Annotated[float, Field(ge=0, le=1e30)] | None = None
+    """For second-order: the gain on the differences in position. Default 1."""
+    kv: Annotated[float, Field(ge=0, le=1e30)] | None = None
+    """For second-order: the gain on the differences in velocity. Default 2."""
+    extrapolate: bool | None = None
+    """For second-order: whether a late message's position is moved on at its velocity. Default true."""
+    lag: Lag | None = None
+    """For second-order: the actuator lag that its filter allows for; by default the vehicle's."""
 
 
 class SpeedLimit(Section):
@@ -146,7 +155,9 @@ class ProtocolSpec(ProtocolParameters):
     """The law that every agent runs."""
 
     name: str = DEFAULT_LAW
-    """minimum-energy, laplacian, metropolis, push-sum, filtered-admm, filtered-degroot, or "module:Class"."""
+    """minimum-energy, laplacian, metropolis, push-sum, filtered-admm, filtered-degroot, second-order, or
+    "module:Class".
+    """
 
 
 class PlantSpec(Section):
@@ -155,7 +166,7 @@ class PlantSpec(Section):
     model_config = ConfigDict(extra="allow")
 
     name: str | None = None
-    """unicycle, ros2, or "module:Class"; by default an ideal integrator."""
+    """vehicle, unicycle, ros2, or "module:Class"; by default an ideal integrator."""
 
 
 class TraceFile(TableFile):
@@ -228,6 +239,8 @@ class ConvergenceSpec(Section):
 
     tolerance: Positive | None = None
     """On the spread, by default 5% of the initial one; under signals, on the distance from their mean."""
+    velocity_tolerance: Positive | None = None
+    """For vehicles: on the spread of their velocities."""
     ignore: list[Name] = Field(default_factory=list)
     """Agents, such as a faulty one, that the spread, the mean and the verdict leave out."""
 
@@ -322,6 +335,8 @@ class ScenarioSpec(Section):
     """Fixes every random draw."""
     transport: Literal["zeromq", "udp"] = "zeromq"
     """What carries measurements between agent processes. With "udp", a lost packet is a lost measurement."""
+    wrap: Annotated[float, Field(ge=1e-9, le=1e18)] | None = None
+    """States are angles with this period, such as 360."""
     network: NetworkSpec
     initial: InitialSpec = InitialSpec()
     formation: FormationSpec = FormationSpec()

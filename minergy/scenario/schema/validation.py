@@ -11,7 +11,7 @@ from minergy.common.errors import InputError
 from minergy.common.phrases import suggest
 from minergy.model.laws import BUILT_IN
 from minergy.scenario.schema.noise import explain_kind
-from minergy.scenario.schema.tables import FilteredParameters, ScenarioSpec
+from minergy.scenario.schema.tables import BuiltInParameters, ScenarioSpec
 
 Model = TypeVar("Model", bound=BaseModel)
 _LONG_NUMBER = re.compile(r"\b(10{12,}|0\.0{6,}1)$")  # pydantic spells out a bound in full
@@ -29,9 +29,9 @@ _EXPECTED = {
 def validate(tables: dict[str, Any]) -> ScenarioSpec:
     spec = validated(ScenarioSpec, tables, [])
     if spec.protocol.name in BUILT_IN:
-        validated(FilteredParameters, spec.protocol.model_extra or {}, ["protocol"])
+        validated(BuiltInParameters, spec.protocol.model_extra or {}, ["protocol"])
         for at, override in enumerate(spec.override):
-            validated(FilteredParameters, override.protocol.model_extra or {}, ["override", at, "protocol"])
+            validated(BuiltInParameters, override.protocol.model_extra or {}, ["override", at, "protocol"])
     return spec
 
 

@@ -35,6 +35,9 @@ typedef struct {
     int32_t *senders, *receivers, *sources;       /* links; a source is a place in a row of `sent` */
     uint64_t *variables;                          /* dimension, VARIABLES: the addresses of the law's columns */
     double *state;                                /* dimension, agents */
+    double *velocity, *acceleration, *commands;   /* dimension, agents: of vehicles */
+    double *vehicle;                              /* 12, agents: as Vehicles.coefficients */
+    uint8_t *measures_velocity;                   /* agents */
     double *sent;                                 /* dimension, WIDTH, depth, agents or links */
     double *up;                                   /* agents */
     double *circle;                               /* ANGLES, 2: a cosine and a sine */
@@ -63,7 +66,7 @@ typedef struct {
     int32_t *ages, *arrived;                      /* rounds, links: given in a replay, else filled if wanted */
     int32_t *tally;                               /* 6, links: as the Tally in recording/blocks.py */
     uint8_t *beyond;                              /* rounds, links */
-    double *states, *estimates, *controls;        /* rounds, dimension, agents */
+    double *states, *estimates, *velocities, *controls; /* rounds, dimension, agents */
 } Run;
 
 #define COLUMN(variable) ((real *)(uintptr_t)run->variables[c * VARIABLES + (variable)])
@@ -274,6 +277,10 @@ static void deliver(const Run *run, const int32_t *ages, int64_t at, int64_t fro
     if (ages) {
         EACH(l, from, to) came[l] = ages[l] != NOTHING;
     }
+    if (READS_AGE) {
+        real *age = COLUMN(AGE);
+        EACH(l, from, to) age[l] = ages && ages[l] != NOTHING ? ages[l] : 0;
+    }
     if (depth > 1) {
         int32_t *aged = run->places;
         if (ages) {
@@ -332,6 +339,13 @@ void send_round(const Run *run, int64_t at, int64_t lo, int64_t hi) {
             real *signal = COLUMN(SIGNAL);
             EACH(i, lo, hi) signal[i] = readings[i];
         }
+        if (run->vehicle) {
+            const double *velocity = run->velocity + c * agents;
+            const uint8_t *measures = run->measures_velocity;
+            double *velocities = run->velocities + (at * run->dimension + c) * agents;
+            real *measured = COLUMN(VELOCITY);
+            EACH(i, lo, hi) velocities[i] = velocity[i], measured[i] = measures[i] ? velocity[i] : NAN;
+        }
         law_send(run, c, now, lo, hi);
         for (int64_t part = 0; part < WIDTH; part++) {
             double *sent = run->sent + ((c * WIDTH + part) * run->depth + now % run->depth) * row;
@@ -353,6 +367,29 @@ static void steer(const Run *run, int64_t now, int64_t lo, int64_t hi) {
     for (c = 0; c < run->dimension; c++) law_steer(run, c, now, lo, hi);
 }
 
+/* As Dynamics.driven in model/dynamics.py. */
+static void drive(const Run *run, int64_t lo, int64_t hi) {
+    const int64_t agents = run->agents, end = run->dimension * agents;
+    double *x = run->state, *v = run->velocity, *a = run->acceleration;
+    for (int64_t i = lo; i < hi; i++) {
+        if (run->up[i] == 0) continue;
+#define GIVEN(row) run->vehicle[(row) * agents + i]
+        double squared = 0;
+        for (int64_t k = i; k < end && isfinite(GIVEN(11)); k += agents) {
+            const double gap = run->commands[k] - (GIVEN(9) * v[k] + GIVEN(10) * a[k]);
+            squared += gap * gap;
+        }
+        const double factor = squared > 0 ? sqrt(squared) / GIVEN(11) : 0;
+        for (int64_t k = i; k < end; k += agents) {
+            const double speed = v[k], push = a[k], centre = GIVEN(9) * speed + GIVEN(10) * push;
+            const double command = factor > 1 ? centre + (run->commands[k] - centre) / factor : run->commands[k];
+            x[k] += GIVEN(0) * speed + GIVEN(1) * push + GIVEN(2) * command;
+            v[k] = GIVEN(3) * speed + GIVEN(4) * push + GIVEN(5) * command;
+            a[k] = GIVEN(6) * speed + GIVEN(7) * push + GIVEN(8) * command;
+        }
+    }
+}
+
 void step_round(const Run *run, int64_t at, int64_t lo, int64_t hi) {
     const int64_t now = run->first + at, from = run->first_link[lo], to = run->first_link[hi];
     int32_t *ages = run->ages ? run->ages + at * run->links : run->own_ages;
@@ -369,15 +406,21 @@ void step_round(const Run *run, int64_t at, int64_t lo, int64_t hi) {
         const double *push = NOISE(process, agents, lo, hi), *up = run->up, step = run->step;
         const real *control = COLUMN(CONTROL);
         double *state = run->state + c * run->agents;
-        EACH(i, lo, hi) {
-            const double x = state[i], moved = x + step * (control[i] + push[i]);
-            state[i] = up[i] != 0 ? moved : x;
+        if (run->vehicle) {
+            double *commands = run->commands + c * run->agents;
+            EACH(i, lo, hi) commands[i] = control[i] + push[i];
+        } else {
+            EACH(i, lo, hi) {
+                const double x = state[i], moved = x + step * (control[i] + push[i]);
+                state[i] = up[i] != 0 ? moved : x;
+            }
         }
         if (run->controls) {
             double *controls = run->controls + (at * run->dimension + c) * run->agents;
             EACH(i, lo, hi) controls[i] = control[i];
         }
     }
+    if (run->vehicle) drive(run, lo, hi);
 }
 
 /* Play all the rounds for each range between two cuts. No link may cross a cut. */

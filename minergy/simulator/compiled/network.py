@@ -16,14 +16,15 @@ from minergy.model.links.range import while_up
 from minergy.model.noise.streams import Noise
 from minergy.model.plan import Plan
 from minergy.model.signals.readings import Readings
-from minergy.model.steering import Route, limited
+from minergy.model.steering import limited
+from minergy.model.vehicles.route import route_of
 from minergy.recording.blocks import Block, Steps, Tally
 from minergy.simulator.compiled.inputs import LinkInputs, NoiseInputs
 from minergy.simulator.compiled.source import Run, Source
 from minergy.simulator.compiled.threads import Team
 from minergy.tracer.values import Value
 
-_SHARED_BY_COORDINATES = ("came", "squared", "leading")
+_SHARED_BY_COORDINATES = ("came", "age", "squared", "leading")
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,9 @@ class Network:
         self._named = {name: self._columns[value] for name, value in kernel.source.named.items()}
         self._memory = {name: self._columns[value] for name, value in program.memory.items()}
         self._state, self._up = np.array(plan.agents.state.T, np.float64, order="C"), np.ones(self._agents)
-        self._routes = {agent: Route(plan.agents.route.of(agent), plan.step) for agent in plan.agents.leaders}
+        self._routes = {
+            agent: route_of(plan.agents.route.of(agent), plan.step) for agent in plan.agents.leaders
+        }
         self._lead = ctypes.CFUNCTYPE(None, ctypes.c_int32)(self._steer_leader)
         self._failure: BaseException | None = None
         sources = links.senders
@@ -83,6 +86,17 @@ class Network:
         self._named["own"][:] = first_estimate(plan, self._state, error, plan.agents.estimate.T)
         if plan.signals:
             self._named["signal"][:] = plan.signals.first.T
+        self._motion = np.zeros((2, *self._state.shape))
+        """The vehicles' velocities and accelerations."""
+        if plan.vehicles:
+            self._motion[0] = self._named["velocity"][:] = plan.vehicles.velocity.T
+            self._run.set(
+                velocity=self._motion[0],
+                acceleration=self._motion[1],
+                commands=np.zeros(self._state.shape),
+                vehicle=plan.vehicles.coefficients(plan.step),
+                measures_velocity=plan.vehicles.measures_velocity,
+            )
         self._named["leading"][0, list(self._routes)] = 1
         kernel.library.start(ctypes.c_void_p(self._run.address))
 
@@ -106,14 +120,15 @@ class Network:
                     block = self._play(steps, team, to_record)
                 stop = steps.stop
                 yield block
-        estimate = self._memory["estimate"][None].astype(np.float64)
+        parts = [self._state, self._memory["estimate"], self._motion[0]][: self._plan.row_parts]
         signal = self._signals.last_truth(stop) if self._signals else None
-        yield Block(Steps(stop, 0), self._state[None], estimate, signal=signal)
+        yield Block.of(Steps(stop, 0), np.array(parts)[:, None], signal=signal)
 
     def _play(self, steps: Steps, team: Team, to_record: bool) -> Block:
-        state, estimate = np.empty((2, steps.count, *self._state.shape))
-        control = np.empty_like(state) if self._plan.record_control else None
-        rows = {"states": state, "estimates": estimate, "controls": control, "active": steps.active}
+        parts = np.empty((self._plan.row_parts, steps.count, *self._state.shape))
+        control = np.empty_like(parts[0]) if self._plan.record_control else None
+        rows = dict(zip(("states", "estimates", "velocities"), parts, strict=False))
+        rows |= {"controls": control, "active": steps.active}
         rows |= self._noise.of(steps)
         signal = None
         if self._signals:
@@ -150,7 +165,7 @@ class Network:
         if self._links and (beyond := steps.out_of_range) is not None:
             beyond = beyond if steps.active is None else while_up(self._plan, beyond, steps.active)
             steps = replace(steps, out_of_range=beyond if beyond.any() else None)
-        return Block(steps, state, estimate, control=control, signal=signal)
+        return Block.of(steps, parts, control=control, signal=signal)
 
     def _interruptions(self, steps: Steps) -> list[int]:
         """List the rounds before which Python has something to do, with the first and the end."""
@@ -173,6 +188,8 @@ class Network:
         if agent in self._routes:
             self._routes[agent].restore(saved.get("route"))
         self._state[:, agent] = saved["state"]
+        if "motion" in saved:
+            self._motion[..., agent] = np.transpose(saved["motion"])
         own_links = slice(*self._plan.first_link[agent : agent + 2])
         for name, variable in self._kernel.source.program.memory.items():
             for row, memory in zip(self._memory[name], saved["laws"], strict=True):

@@ -69,8 +69,9 @@ class Source(Writer):
         self.program = program
         named = {value.name: value for value in program.values() if value.name}
         widths = range(program.width)
-        fixed = dict.fromkeys(("own", "shared", "signal", "control", "wanted", "squared", "leading"), False)
-        fixed |= {"came": True, **{f"heard{at}": True for at in widths}}
+        of_agents = ("own", "shared", "signal", "velocity", "control", "wanted", "squared", "leading")
+        fixed = dict.fromkeys(of_agents, False)
+        fixed |= {"came": True, "age": True, **{f"heard{at}": True for at in widths}}
         fixed |= {f"message{at}": program.sends_by_link for at in widths}
         self.named = {
             name: named[name] if name in named else Value(None, by_link, name=name)
@@ -86,6 +87,7 @@ class Source(Writer):
         places |= {
             "WIDTH": program.width,
             "SENDS_BY_LINK": int(program.sends_by_link),
+            "READS_AGE": int("age" in named),
             "ANGLES": len(COSINES),
         }
         head = block("enum", (f"{name} = {at}," for name, at in places.items()))
