@@ -5,14 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from minergy.analysis.laws import THEORIES, has_theory, linear_law, theory_of
-from minergy.analysis.laws.linear_plug_in import identified
+from minergy.analysis.laws import has_own_theory, has_theory, linear_law, theory_of
+from minergy.analysis.laws.identification import identified
 from minergy.analysis.monte_carlo.ensemble import affordable, simulate_copies
 from minergy.analysis.monte_carlo.figures import MonteCarlo, monte_carlo, summary_of
 from minergy.analysis.monte_carlo.traffic import expected_traffic
 from minergy.analysis.noise_floor.lower_bound import lower_bound
 from minergy.analysis.pre_run.cautions import cautions
 from minergy.analysis.progress import Interrupted
+from minergy.analysis.robustness.delay_margin import delay_margin
+from minergy.analysis.robustness.string_stability import StringStability, chain_of, string_stability
 from minergy.analysis.theory.figures import MEAN_LINKS, MEAN_SQUARE, TYPICAL_RUN, Figures
 from minergy.analysis.theory.linear_theory import Theory
 from minergy.analysis.theory.omissions import nouns, omissions, spoilt_by
@@ -20,10 +22,13 @@ from minergy.analysis.theory.perfect_links import marked, with_perfect_links
 from minergy.analysis.theory.simplified_plans import follows_its_motion
 from minergy.common.cautions import Words
 from minergy.common.phrases import counted, in_words, listing, number
+from minergy.model.angles import wrapped
+from minergy.model.laws import BUILT_IN
 from minergy.model.laws.link_timeout import timeout_rounds, without_timeout
 from minergy.model.noise.kinds import HEAVY_TAIL
 from minergy.model.noise.size import all_white_or_constant, sources_in_use, typical_size
 from minergy.model.omission import EVERYTHING, SPREAD
+from minergy.model.omission import NOISE as NOISE_FIGURES
 from minergy.model.plan import Plan
 from minergy.model.plants.stand_ins import stand_ins_in_words, without_hardware
 from minergy.model.signals.accuracy import central_bound
@@ -35,6 +40,8 @@ from minergy.recording.verdict.details import NOISE, OFFSET
 from minergy.recording.verdict.diagnosis import divergence_cause
 from minergy.recording.verdict.outcome import AGREED, AT_FLOOR, DIVERGED, SPLIT, Floor
 from minergy.recording.verdict.running_verdict import groups_at_the_end, tolerance_of
+from minergy.recording.verdict.twist import TWISTED
+from minergy.recording.verdict.velocities import VELOCITIES
 from minergy.scenario.checked import CheckedScenario
 
 SIMULATION_WORK = 4e8  # in links × rounds: several seconds
@@ -78,6 +85,12 @@ class Prediction(Figures):
     tracking_bound: float | None = None
     """On its `rms`, under any law: the error of one central filter of all the signals' readings."""
     signals: bool = False
+    delay_margin: float | None = None
+    """For vehicles: the most seconds of delay that can be added to every link."""
+    string_stability: StringStability | None = None
+    """For a chain behind a leader."""
+    vehicles: bool = False
+    wrap: float | None = None
 
 
 def predict(scenario: CheckedScenario, words: Words) -> Prediction:
@@ -88,7 +101,7 @@ def predict(scenario: CheckedScenario, words: Words) -> Prediction:
         warnings = [*map(words, cautions(scenario, scenario.plan.as_played()))]
         try:
             found = _with_traffic(predictor.completed(predictor.prediction()), scenario.plan.as_played())
-            return replace(found, warnings=warnings)
+            return replace(_wrapped(predictor.with_robustness(found), scenario.plan.wrap), warnings=warnings)
         except KeyboardInterrupt:
             raise Interrupted(replace(predictor.so_far(), warnings=warnings)) from None
 
@@ -100,6 +113,20 @@ def _with_traffic(found: Prediction, plan: Plan) -> Prediction:
         notes.append(f"the traffic is that of the first {number(simulated * plan.step)} s")
     sources = found.sources | ({} if simulated is None else {"traffic": SIMULATION})
     return replace(found, traffic=traffic, sources=sources, notes=[*found.notes, *notes])
+
+
+def _wrapped(found: Prediction, period: float | None) -> Prediction:
+    """Bring an agreed angle within one turn, and its interval with it."""
+    if not (period and found.consensus):
+        return found
+    value, intervals, paper = wrapped(found.consensus, period), dict(found.intervals), found.continuous
+    if ends := intervals.get("consensus"):
+        turns = np.subtract(value, found.consensus).tolist()
+        intervals["consensus"] = [
+            pair and [end + by for end in pair] for pair, by in zip(ends, turns, strict=True)
+        ]
+    paper = paper and replace(paper, consensus=paper.consensus and wrapped(paper.consensus, period))
+    return replace(found, consensus=value, intervals=intervals, continuous=paper)
 
 
 class _Predictor:
@@ -122,7 +149,7 @@ class _Predictor:
         self._intervals: dict[str, Any] = {}
 
     def prediction(self) -> Prediction:
-        if self._is_probed:
+        if self._is_probed and self._as_given.protocol not in BUILT_IN:
             self._notes.append(f"{self._as_given.protocol} was probed and found linear, so theory applies")
         if "rate" not in self._wanted:
             self._wanted |= self._by_theory(EVERYTHING - self._wanted, THEORY)
@@ -147,6 +174,16 @@ class _Predictor:
     @property
     def _is_probed(self) -> bool:
         return self._plan is not self._as_given
+
+    @property
+    def _is_surely_stable(self) -> bool:
+        """Whether theory has found a built-in law stable on vehicles, so that a run's growth must end."""
+        known = (
+            self._plan.vehicles and self._plan.protocol in BUILT_IN and self._sources.get("stable") == THEORY
+        )
+        return bool(
+            known and self._figures["stable"] and not any(one.may_destabilise for one in self._left_out)
+        )
 
     def _from_figures(self, found: MonteCarlo | None) -> Prediction:
         plan, figures = self._plan, Figures(**self._figures)
@@ -180,12 +217,37 @@ class _Predictor:
             tracking_error=self._simulated.tracking,
             tracking_bound=central_bound(plan, self._scenario.counted) if plan.signals else None,
             signals=plan.signals is not None,
+            vehicles=plan.vehicles is not None,
+            wrap=plan.wrap,
         )
+
+    def with_robustness(self, found: Prediction) -> Prediction:
+        """Add the delay margin of vehicles, and the string stability of a chain."""
+        plan, sources, notes = self._plan, dict(found.sources), list(found.notes)
+        if not found.stable or found.groups != 1:
+            return found
+        if plan.vehicles and not plan.impairments.follow_motion:
+            margin = delay_margin(self._scenario, plan)
+            found, notes = replace(found, delay_margin=margin.seconds), notes + margin.notes
+            if margin.seconds is not None:
+                sources["delay_margin"] = SIMULATION if margin.by_simulation else THEORY
+        if chain := chain_of(plan):
+            if gains := string_stability(plan, chain):
+                rough = any(one.omission(plan) in self._left_out for one in plan.impairments)
+                found, sources["string_stability"] = (
+                    replace(found, string_stability=gains),
+                    APPROXIMATION if rough else THEORY,
+                )
+            elif plan.vehicles:
+                notes.append(
+                    "string stability is found only for a linear law and plant, in a chain of a few hundred"
+                )
+        return replace(found, sources=sources, notes=notes)
 
     def completed(self, found: Prediction) -> Prediction:
         """Add figures for perfect links where it has none, unless it is known that none exists."""
         plan, delayed = self._plan, self._plan.impairments.longest_delay > 0
-        if plan.protocol not in THEORIES or follows_its_motion(plan) or not (self._left_out or delayed):
+        if not has_own_theory(plan) or follows_its_motion(plan) or not (self._left_out or delayed):
             return found
         names = {"spectrum", "rate", "bound"}
         if found.stable and found.outcome != SPLIT and HEAVY_TAIL not in self._left_out:
@@ -231,6 +293,8 @@ class _Predictor:
         if self._is_probed and "consensus" in missing:
             missing |= {"drift", "wander"}
         # Theory knows the variance of spikes, but not how often they take the spread past a level.
+        if self._plan.wrap and found.floor and found.floor["high"] > self._plan.wrap / 2:
+            theory.rough |= NOISE_FIGURES - {"bound"}
         spiky = any(source.has_spikes for _, source in sources_in_use(self._plan))
         if spiky:
             self._sources |= dict.fromkeys(SPREAD & names, APPROXIMATION)
@@ -239,6 +303,9 @@ class _Predictor:
     def _take(self, found: MonteCarlo) -> None:
         if self._figures.get("stable") is False:
             self._wanted = frozenset()
+        elif not found.figures["stable"] and self._is_surely_stable:
+            self._notes.append("a disturbance grows very large on its way, before it dies out")
+            return
         elif not found.figures["stable"]:
             self._figures, self._sources, self._wanted = {}, {}, frozenset({"stable", "rate"})
         for name in self._wanted & set(found.figures):
@@ -303,13 +370,15 @@ class _Predictor:
 
     def _continuous(self) -> Figures | None:
         plan = self._plan
-        if plan.protocol not in THEORIES or follows_its_motion(plan):
+        if not has_own_theory(plan) or follows_its_motion(plan):
             return None
         notes = [] if self._left_out else self._notes
         return Theory(with_perfect_links(plan), notes, SIMULATION_WORK).continuous(self._tolerance)
 
     def _sense(self) -> str | None:
         decay = self._simulated.decay
+        if self._sources.get("stable") == THEORY and theory_of(self._plan).is_in_mean_square:
+            return MEAN_SQUARE
         if not (decay and any(one.is_random for one in self._plan.impairments)):
             return None
         by_source = {SIMULATION: TYPICAL_RUN, APPROXIMATION: MEAN_LINKS}
@@ -321,13 +390,15 @@ class _Predictor:
             return self._simulated.detail
         if outcome != AT_FLOOR:
             return None
+        if self._simulated.detail in (TWISTED, VELOCITIES):
+            return self._simulated.detail
         if figures.floor and (figures.offset or 0) > 0.9 * figures.floor["spread"]:
             return OFFSET
         return self._simulated.detail or NOISE
 
     def _outcome(self, figures: Figures, found: MonteCarlo | None) -> str | None:
         if figures.stable is False:
-            return None if self._plan.all_have_speed_limit else DIVERGED
+            return None if self._plan.all_have_speed_limit or self._plan.wrap else DIVERGED
         if self._groups != 1 or is_alone(self._plan.agents.up[:, -1], self._scenario.counted):
             return SPLIT
         if found and (found.outcome or follows_its_motion(self._plan)):

@@ -1,6 +1,7 @@
 """This module words predictions, tunings and comparisons."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,8 @@ from minergy.analysis.prediction import SAMPLING, SIMULATION, THEORY
 from minergy.analysis.theory.figures import MEAN_LINKS, MEAN_SQUARE, TYPICAL_RUN
 from minergy.analysis.theory.perfect_links import own_figures
 from minergy.analysis.tuning.tuner import is_slower
-from minergy.common.phrases import amount, in_words, margin_in_words, number, without_residue
-from minergy.outputs.verdict_text import LEFT, floor_in_words, outcome_in_words
+from minergy.common.phrases import amount, in_words, margin_in_words, number, shortened, without_residue
+from minergy.outputs.verdict_text import LEFT, as_shown, floor_in_words, outcome_in_words
 from minergy.recording.verdict.outcome import AGREED, AT_FLOOR, SETTLING, SPLIT
 
 TITLES = {
@@ -32,6 +33,7 @@ _FIGURES = {
     "wander": "wander (variance per s)",
 }
 _SENSES = {MEAN_SQUARE: " in mean square", TYPICAL_RUN: " in a typical run", MEAN_LINKS: " on mean links"}
+_MOST_STRETCHES = 12
 _MOTION = {"tracking_error": TITLES["tracking_error"], "closest_approach": "closest approach"}
 _DETAILS: dict[str, Callable[[dict[str, Any]], str]] = {
     "bound on the distance": lambda figures: number((figures["bound"] or {}).get("distance")),
@@ -48,6 +50,10 @@ def prediction_lines(prediction: dict[str, Any], *, continuous: bool = False) ->
         rows.insert(list(_FIGURES).index("disagreement") + 1, ["lower bound, for any law", number(least, 6)])
     if (floor := prediction["floor"]) and not prediction["signals"]:
         rows.append(["spread at the floor", f"{number(floor['spread'])}{_mark(prediction, 'floor')}"])
+    if (margin := prediction.get("delay_margin")) is not None:
+        rows.append(["delay margin (s)", f"{number(margin, 6)}{_mark(prediction, 'delay_margin')}"])
+    if chain := prediction.get("string_stability"):
+        rows += _string_rows(chain, _mark(prediction, "string_stability"))
     for key, title in _MOTION.items():
         if (found := (prediction["simulated"] or {}).get(key)) and found["mean"] is not None:
             mean, low, high = without_residue([found[end] for end in ("mean", "low", "high")], resolution)
@@ -97,10 +103,37 @@ def prediction_lines(prediction: dict[str, Any], *, continuous: bool = False) ->
     return [_verdict(prediction), *aligned(rows), *(f"note: {note}" for note in notes)]
 
 
+def _string_rows(chain: dict[str, Any], mark: str) -> Iterator[list[str]]:
+    """Give a row to the verdict, and one to each stretch of followers with the same gain."""
+
+    def in_figures(follower: dict[str, Any]) -> str:
+        where = (
+            f" at {number(follower['frequency'], 3)} Hz"
+            if follower["frequency"]
+            else ", or less for any sine"
+        )
+        return f"{number(follower['gain'], 4)}{where}"
+
+    verdict = "yes" if chain["stable"] else "no: a disturbance grows on its way down"
+    yield [
+        "string stable",
+        f"{verdict}; the last swings up to {number(chain['total'], 4)} times the leader{mark}",
+    ]
+    stretches = [
+        (text, [one["agent"] for one in alike]) for text, alike in groupby(chain["followers"], in_figures)
+    ]
+    for text, (first, *others) in stretches[:_MOST_STRETCHES]:
+        yield [shortened(f'gain of "{first}"' + "".join(f' to "{last}"' for last in others[-1:]), 60), text]
+    if len(stretches) > _MOST_STRETCHES:
+        yield ["gains of the others", "see --json"]
+
+
 def _without_residues(figures: dict[str, Any], resolution: float) -> dict[str, Any]:
     least = dict.fromkeys(("consensus", "error", "offset", "drift"), resolution)
     least |= dict.fromkeys(("disagreement", "wander"), resolution * resolution)
     shown = figures | {key: without_residue(figures[key], size) for key, size in least.items()}
+    if shown["consensus"]:
+        shown["consensus"] = as_shown(shown["consensus"], figures.get("wrap"), 6)
     if paper := figures.get("continuous"):
         shown["continuous"] = _without_residues(paper, resolution)
     if intervals := figures.get("intervals"):
@@ -158,7 +191,8 @@ def _verdict(prediction: dict[str, Any]) -> str:
         verdict += f"; {floor_in_words(floor, prediction['tolerance'], prediction['signals'])}"
     verdict += f"{_mark(prediction, 'stable', 'consensus', 'settling_time', 'floor')}."
     if _drifts(prediction):
-        verdict += f" The value drifts by {number(prediction['drift'], 3)} per second."
+        moves = "They move together at" if prediction.get("vehicles") else "The value drifts by"
+        verdict += f" {moves} {number(prediction['drift'], 3)} per second."
     return verdict
 
 
@@ -190,6 +224,8 @@ def tuning_lines(tuning: dict[str, Any], asked: float) -> list[str]:
         )
     if tuning["simulated"] and tuning["simulated"]["high"] is not None:
         rows.append(["simulated", f"{name} {interval_in_words(tuning['simulated'])}"])
+    if tuning["delay_margin"] is not None:
+        rows.append(["delay margin", f"{number(tuning['delay_margin'], 6)} s"])
     rows += [
         ["parameters", settings_in_words(tuning["parameters"])],
         ["step", f"{tuning['step']:g} s, for all these figures"],

@@ -8,7 +8,7 @@ from pytest import approx
 
 import minergy
 from minergy import InputError, Scenario
-from minergy.analysis.laws.linear_plug_in import identified
+from minergy.analysis.laws.identification import identified
 from minergy.api.scenario import checked_of
 from tests.analysis import own_laws
 from tests.analysis.cases import gaussian, simulated

@@ -18,11 +18,10 @@ from minergy.analysis.prediction import SIMULATION_WORK
 from minergy.analysis.theory.simplified_plans import has_its_own_length
 from minergy.analysis.tuning import tuner
 from minergy.analysis.tuning.key_space import own_ranges
-from minergy.analysis.tuning.problem import is_tunable
+from minergy.analysis.tuning.problem import has_own_space, is_tunable
 from minergy.common import limits
 from minergy.common.cautions import Caution
 from minergy.common.errors import InputError
-from minergy.model.laws import BUILT_IN
 from minergy.model.plants.stand_ins import without_hardware
 from minergy.model.signals.readings import check_sources
 from minergy.recording.verdict.criteria import criteria_of, leaves_a_floor
@@ -107,7 +106,7 @@ class Runner:
 
     def _check_left_to_tuning(self, scenarios: list[CheckedScenario], varied: Varied) -> None:
         for one in scenarios:
-            chosen = _TUNED if one.draft.protocol in BUILT_IN else own_ranges(one)
+            chosen = _TUNED if has_own_space(one) else own_ranges(one)
             if key := next((key for key in varied if key in chosen), None):
                 raise InputError(
                     f"{self.dashes}vary {key}: {self.dashes}rate chooses this key itself; drop one of the two"

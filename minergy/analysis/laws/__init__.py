@@ -1,4 +1,6 @@
-"""This table gives each built-in law its theory. A plug-in gets one by probing, or is simulated."""
+"""This table gives each built-in law its theory. Any other gets one by probing, or is simulated."""
+
+from dataclasses import replace
 
 from minergy.analysis.laws.base import LawTheory, LinearLaw
 from minergy.analysis.laws.filtered import AdmmTheory, FilteredTheory
@@ -20,8 +22,13 @@ THEORIES: dict[str, type[LinearLaw]] = {
 TUNABLE = [name for name, theory in THEORIES.items() if theory.space]
 
 
+def has_own_theory(plan: Plan) -> bool:
+    """Tell whether the table has it. Its theories are of ideal integrators."""
+    return plan.protocol in THEORIES and not plan.vehicles
+
+
 def has_theory(plan: Plan) -> bool:
-    return plan.protocol in THEORIES or isinstance(plan, ProbedPlan)
+    return has_own_theory(plan) or isinstance(plan, ProbedPlan)
 
 
 def theory_of(plan: Plan) -> LawTheory:
@@ -30,4 +37,9 @@ def theory_of(plan: Plan) -> LawTheory:
 
 def linear_law(plan: Plan) -> LinearLaw:
     """Return the theory of a law that is known to have one."""
-    return THEORIES.get(plan.protocol, ProbedTheory)(plan)
+    return (THEORIES[plan.protocol] if has_own_theory(plan) else ProbedTheory)(plan)
+
+
+def theory_on_integrators(plan: Plan) -> LawTheory:
+    """Return it for what holds of the law on any body: its cautions, and the keys that matter."""
+    return THEORIES.get(plan.protocol, LawTheory)(replace(plan, vehicles=None))

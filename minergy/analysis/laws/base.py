@@ -49,6 +49,11 @@ class LawTheory:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
 
+    @property
+    def is_in_mean_square(self) -> bool:
+        """Whether its modes and its floor are exact under the plan's loss."""
+        return False
+
     def system(self, delivery: Floats) -> System:
         """Return the law without delays, on links that count in proportion to `delivery`.
 
@@ -63,6 +68,10 @@ class LawTheory:
 
     def omissions(self) -> Iterable[Omission]:
         return ()
+
+    def narrowed(self, omission: Omission) -> Omission | None:
+        """Return what is left of another's omission under this theory."""
+        return omission
 
     def noise_omissions(self) -> Iterable[Omission]:
         return ()

@@ -14,6 +14,7 @@ from minergy.analysis import progress
 from minergy.analysis.noise_floor.periodic_noise import longest_period, shifted_copies
 from minergy.common.phrases import counted
 from minergy.model import draws
+from minergy.model.angles import in_shortest_arc
 from minergy.model.arrays import Flags, Floats, Integers
 from minergy.model.draws import Keys
 from minergy.model.laws import plug_ins
@@ -158,7 +159,8 @@ def simulate_copies(
 ) -> Ensemble:
     """Simulate copies of `plan`, which is the scenario's or a variant of it.
 
-    `until` may end the run. It sees the larger of any copy's spread and any move in a round.
+    `until` may end the run. It sees the larger of any copy's spread and any move in a round, which for
+    masses is that of a velocity.
     """
     every = np.arange(plan.rounds + 1)
     rounds = np.union1d(sampled(every), every[-1:])
@@ -171,7 +173,7 @@ def simulate_copies(
         verdict.convergence.rounds, verdict.convergence.tolerance = plan.rounds, tolerance
     limit = DIVERGENCE * max(Verdict(scenario).convergence.scale, np.ptp(plan.agents.state, axis=0).max())
     offsets, summed, overflowed = np.zeros((plan.dimension, int(scenario.counted.sum()))), 0, False
-    kept: list[Floats] = []
+    kept: list[list[Floats]] = []
 
     def take(columns: slice, block: Block) -> bool:
         nonlocal limit
@@ -187,19 +189,25 @@ def simulate_copies(
         start, stop = np.searchsorted(rounds, [block.steps.first, block.steps.first + len(block.state)])
         if start == stop:
             return False
-        kept.append(_states(plan, block, rounds[start:stop], limit))
-        last = measure(kept[-1][-1])[0]
-        unrest = np.fmax(last.max(), np.abs(block.state[-1] - block.state[-2:][0]).max())
+        parts = [block.state] if block.velocity is None else [block.state, block.velocity]
+        kept.append(
+            [
+                _states(plan, one[rounds[start:stop] - block.steps.first], rounds[start:stop], limit)
+                for one in parts
+            ]
+        )
+        last, moving = measure(kept[-1][0][-1])[0], parts[-1 if plan.coasts else 0]
+        unrest = np.fmax(last.max(), np.abs(moving[-1] - moving[-2:][0]).max())
         done = bool(stop == len(rounds) or np.any(last > limit) or until(int(rounds[stop - 1]), unrest))
-        if done or sum(part.size for part in kept) > _KEPT_VALUES:
-            state = np.concatenate(kept)
+        if done or sum(part[0].size for part in kept) > _KEPT_VALUES:
+            state, *velocity = map(np.concatenate, zip(*kept, strict=True))
             kept.clear()
-            add(slice(stop - len(state), stop), columns, state)
+            add(slice(stop - len(state), stop), columns, state, *velocity)
         return done
 
-    def add(rows: slice, columns: slice, state: Floats) -> None:
+    def add(rows: slice, columns: slice, state: Floats, velocity: Floats | None = None) -> None:
         nonlocal offsets, summed, overflowed
-        own = state[..., scenario.counted]
+        own = in_shortest_arc(state[..., scenario.counted], plan.wrap)
         found = measure(own.reshape(-1, *own.shape[2:]))
         late = (own - found[2].reshape(*own.shape[:3], 1))[rounds[rows] >= 0.75 * plan.rounds]
         offsets, summed = offsets + late.sum(axis=(0, 1)), summed + late.shape[0] * late.shape[1]
@@ -208,7 +216,9 @@ def simulate_copies(
         overflowed |= bool(np.any(found[0] > limit))
         for at, verdict in enumerate(verdicts[columns]):
             if not (verdict.convergence.diverged or plan.signals):
-                verdict.add_rows(rounds[rows], state[:, at])
+                verdict.add_rows(
+                    rounds[rows], state[:, at], None, None if velocity is None else velocity[:, at]
+                )
 
     doing = f"simulating {counted(copies, 'run')} of {counted(plan.rounds, 'round')}"
     with np.errstate(all="ignore"), progress.stage(doing, copies * plan.rounds) as advance:
@@ -224,9 +234,8 @@ def _batches(plan: Plan, copies: int) -> list[tuple[slice, Plan]]:
     return [(slice(0, copies), _with_own_noise(plan, copies))]
 
 
-def _states(plan: Plan, block: Block, rounds: Integers, limit: float) -> Floats:
-    """Return those of some rounds, shaped (rounds, copies, dimension, agents); NaN where an agent is down."""
-    state = block.state[rounds - block.steps.first]
+def _states(plan: Plan, state: Floats, rounds: Integers, limit: float) -> Floats:
+    """Give the rows of some rounds the shape (rounds, copies, dimension, agents); NaN where one is down."""
     state = state.reshape(len(state), plan.dimension, -1, len(plan.agents.keys)).transpose(0, 2, 1, 3)
     broken = ~np.isfinite(state).all(axis=(2, 3))
     state[broken] = 2 * limit * np.arange(state.shape[3])  # so that it counts as the overflow it is

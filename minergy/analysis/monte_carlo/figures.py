@@ -18,6 +18,7 @@ from minergy.analysis.pre_run.run_length import TIME_CONSTANTS, rounds_to_settle
 from minergy.analysis.theory.figures import error_of
 from minergy.analysis.theory.mean_square import mean_square_rate
 from minergy.analysis.theory.simplified_plans import follows_its_motion, has_decaying_gain, has_its_own_length
+from minergy.model.angles import in_shortest_arc
 from minergy.model.arrays import Floats
 from minergy.model.laws import plug_ins
 from minergy.model.laws.link_timeout import last_change
@@ -29,6 +30,7 @@ from minergy.recording.verdict.outcome import AGREED, AT_FLOOR, Floor
 from minergy.recording.verdict.running_verdict import groups_at_the_end
 from minergy.recording.verdict.steady_state import Estimate, SecondHalf, estimate
 from minergy.recording.verdict.target import target_of
+from minergy.recording.verdict.twist import TWISTED
 from minergy.scenario.checked import CheckedScenario
 from minergy.simulator.cost import work_of
 
@@ -126,7 +128,9 @@ def monte_carlo(
         telling = failed if len(failed) > _UNLUCKY * len(outcomes) else ensemble.verdicts
         found.detail = _commonest(verdict["detail"] for verdict in telling)
         _take_floor(found, scenario, plan, ensemble, tolerance)
-        if has_its_own_length(plan):
+        if plan.coasts and not target_of(plan).is_followed:
+            _take_common_velocity(found, ensemble)
+        if has_its_own_length(plan) or scenario.spec.convergence.velocity_tolerance:
             found.outcome = _commonest(one["outcome"] for one in telling)
             if found.outcome not in (AGREED, AT_FLOOR):
                 found.figures["floor"] = None
@@ -164,7 +168,9 @@ def run_to_steady(
         if fixed:
             return ensemble, rounds == plan.rounds
         if not noisy:
-            return ensemble, decay.values is not None or (bool(plug_ins(plan)) and not decay.unfinished)
+            return ensemble, decay.values is not None or (
+                bool(plug_ins(plan) or plan.vehicles) and not decay.unfinished
+            )
         if _is_residue(ensemble):
             return ensemble, True
         found = steady_disagreement(ensemble, plan)
@@ -216,7 +222,7 @@ def _is_residue(ensemble: Ensemble) -> bool:
 
 
 def _take_value(found: MonteCarlo, scenario: CheckedScenario, values: Floats) -> None:
-    found.take_vector("consensus", values)
+    found.take_vector("consensus", in_shortest_arc(values.T, scenario.plan.wrap).T)
     found.take("error", interval(error_of(value, scenario.plan, scenario.counted) for value in values))
 
 
@@ -248,7 +254,9 @@ def _take_motion(found: MonteCarlo, scenario: CheckedScenario, ensemble: Ensembl
     if gaps := [gap["distance"] for one in ensemble.verdicts if (gap := one["closest_approach"])]:
         found.simulated["closest_approach"] = interval(gaps)
     found.halted = list(dict.fromkeys(name for one in ensemble.verdicts for name in one["halted_agents"]))
-    settled = all(verdict["outcome"] in (AGREED, AT_FLOOR) for verdict in ensemble.verdicts)
+    settled = all(
+        one["outcome"] in (AGREED, AT_FLOOR) and one["detail"] != TWISTED for one in ensemble.verdicts
+    )
     if settled and target_of(scenario.plan).rests_from <= scenario.plan.rounds:
         _take_value(found, scenario, ensemble.mean[-1])
 
@@ -294,6 +302,12 @@ def _take_floor(
         found.intervals["wander"] = [
             float(wander * freedom / chdtri(freedom, tail)) for tail in (0.025, 0.975)
         ]
+
+
+def _take_common_velocity(found: MonteCarlo, ensemble: Ensemble) -> None:
+    """Masses drift at the velocity that they agree on. Noise makes that wander, and not their place."""
+    found.take_vector("drift", np.array([verdict["velocity"]["mean"] for verdict in ensemble.verdicts]))
+    found.figures["wander"], found.intervals["wander"] = None, None
 
 
 def _wander(mean: Floats, times: Floats) -> float:

@@ -56,7 +56,7 @@ def noise_free_decay(
         most_copies = 1
     rounds, _ = affordable(plan, work / 2, most_rounds, 1)
     _, copies = affordable(plan, work, rounds, most_copies)
-    twin = replace(_without_noise(target_at_rest(plan)), rounds=rounds)
+    twin = replace(_without_noise(target_at_rest(plan)), rounds=rounds, wrap=None)
     state = twin.agents.state[scenario.counted]
     least = max(_DECAYED * np.ptp(state, axis=0).max(), 1e-12 * np.abs(state).max())
     settles_from = last_change(plan)
@@ -87,6 +87,8 @@ def noise_free_decay(
     growing = ensemble.overflowed or change > 0
     shown = change > 0 or (not growing and change < (0 if together else -2))
     values = ensemble.mean[last] if together and at_rest and not growing and rounds > settles_from else None
+    if plan.coasts and plan.vehicles and plan.vehicles.velocity.any():  # the twin's have started at rest
+        values = None
     return Decay(
         not growing,
         rate if shown else None,

@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from minergy.analysis.calibration.motion import moving_log_warnings
-from minergy.analysis.laws import theory_of
+from minergy.analysis.laws import theory_on_integrators
 from minergy.analysis.pre_run.robot_cautions import robot_cautions
 from minergy.common.cautions import Caution, doubts_among
 from minergy.common.errors import InputError
@@ -32,7 +32,7 @@ def cautions(scenario: CheckedScenario, played: Plan) -> list[Caution]:
         *(Caution("file in doubt", note=note) for note in doubts_among(scenario.notes)),
         *_delay_cautions(plan, played),
         *chosen,
-        *theory_of(plan).cautions(scenario),
+        *theory_on_integrators(plan).cautions(scenario),
         *moving_log_warnings(plan),
         *robot_cautions(scenario),
         *_tracing_cautions(plan),

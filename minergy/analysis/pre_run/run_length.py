@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from minergy.analysis.laws import theory_of
 from minergy.analysis.laws.base import LawTheory
+from minergy.analysis.laws.identification import quickly_identified
 from minergy.analysis.theory.simplified_plans import follows_its_motion, has_decaying_gain, mean_links
 from minergy.linear import spectrum
 from minergy.linear.mixing import network_of
@@ -85,7 +86,7 @@ def _cautious(plan: Plan) -> Plan:
 
 
 def _rounds_to_decay(plan: Plan, most: int) -> float:
-    law = theory_of(_cautious(plan))
+    law = theory_of(quickly_identified(_cautious(plan)))
     delivery, delay = mean_links(law.plan)
     if not law.has_state_space:
         return _rounds_by_modes(plan, law, delivery, delay, most)

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from minergy.analysis.laws import THEORIES, linear_law
+from minergy.analysis.laws import has_own_theory, has_theory, linear_law
 from minergy.analysis.laws.base import LinearLaw
+from minergy.analysis.laws.identification import quickly_identified
 from minergy.analysis.noise_floor.methods import QUICK_SIZE
 from minergy.analysis.theory.figures import MEAN_SQUARE, Figures
 from minergy.analysis.theory.linear_theory import Theory
@@ -17,6 +18,7 @@ from minergy.analysis.theory.simplified_plans import follows_its_motion
 from minergy.common.cautions import Caution
 from minergy.linear import spectrum
 from minergy.linear.system import System
+from minergy.model.angles import wrapped
 from minergy.model.omission import Omission
 from minergy.model.plan import Plan
 from minergy.recording.verdict.diagnosis import divergence_cause
@@ -32,7 +34,7 @@ _KEYS = ("stable", "rate", "consensus", "disagreement", "drift", "wander")
 
 def pre_run_check(plan: Plan, *, ignoring: bool = False) -> tuple[dict[str, Any] | None, list[Caution]]:
     """Return a summary's `predicted`, or None for a law without theory, and any warning of instability."""
-    if plan.protocol not in THEORIES:
+    if not has_theory(plan := quickly_identified(plan)):
         return None, []
     left_out, notes = omissions(plan, ignoring=ignoring), list[str]()
     found, spoilt, sure, sense = Figures(), spoilt_by(left_out), False, None
@@ -47,13 +49,13 @@ def pre_run_check(plan: Plan, *, ignoring: bool = False) -> tuple[dict[str, Any]
                 found = theory.stability() if "rate" in spoilt else theory.discrete()
                 spoilt |= theory.rough
             else:
-                found = _stability_alone(system)
+                found = _stability_alone(system) if has_own_theory(plan) else Theory(plan, [], 0).stability()
                 notes.append(
                     "at this size or delay it is checked only for stability; `minergy predict` gives more"
                 )
             rate = None if sure else mean_square_rate(plan, ignoring=ignoring, most_entries=_QUICK_ENTRIES)
             if rate is not None:
-                found, sense = Figures(stable=rate > 0, rate=rate), MEAN_SQUARE
+                found, sense = replace(found, stable=rate > 0, rate=rate), MEAN_SQUARE
                 spoilt -= {"stable", "rate"}
     if left_out:
         more = "; `minergy predict` simulates the figures that are missing here" if spoilt else ""
@@ -61,6 +63,7 @@ def pre_run_check(plan: Plan, *, ignoring: bool = False) -> tuple[dict[str, Any]
     figures = {
         key: None if key in spoilt else value for key, value in found.to_dict().items() if key in _KEYS
     }
+    figures["consensus"] = figures["consensus"] and wrapped(figures["consensus"], plan.wrap)
     if sure:
         figures["stable"] = True
     predicted = {**figures, "exact": not (left_out or spoilt), "sense": sense, "notes": notes}
@@ -73,18 +76,19 @@ def pre_run_check(plan: Plan, *, ignoring: bool = False) -> tuple[dict[str, Any]
 def check_if_in_doubt(scenario: CheckedScenario) -> tuple[dict[str, Any] | None, list[Caution]]:
     """Do as `pre_run_check` for a simulation, but only where theory might show that it is unstable."""
     plan = replace(scenario.simulated_plan, realtime=False)
-    if plan.protocol not in THEORIES or scenario.graph.partial or len(plan.links.keys) > _MOST_LINKS:
+    if scenario.graph.partial or len(plan.links.keys) > _MOST_LINKS:
         return None, []
     with np.errstate(all="ignore"):
-        if linear_law(plan).surely_stable:
+        if has_own_theory(plan) and linear_law(plan).surely_stable:
             return None, []
     return pre_run_check(plan, ignoring=not scenario.counted.all())
 
 
 def completed(predicted: dict[str, Any], plan: Plan) -> dict[str, Any]:
     """Add figures for perfect links where it has none."""
+    wrap = plan.wrap
     missing, perfect = [key for key in _KEYS if predicted[key] is None], Figures()
-    impaired = not predicted["exact"] or plan.impairments.longest_delay > 0
+    impaired = has_own_theory(plan) and (not predicted["exact"] or plan.impairments.longest_delay > 0)
     if missing and impaired and len(plan.links.keys) <= _MOST_LINKS and not follows_its_motion(plan):
         with np.errstate(all="ignore"):
             law = linear_law(plan := with_perfect_links(plan))
@@ -92,6 +96,7 @@ def completed(predicted: dict[str, Any], plan: Plan) -> dict[str, Any]:
                 perfect = Theory(plan, [], _START_WORK).discrete()
             elif "stable" in missing:
                 perfect = _stability_alone(law.mean_system)
+        perfect = replace(perfect, consensus=perfect.consensus and wrapped(perfect.consensus, wrap))
     contradicts = predicted["stable"] not in (None, perfect.stable)
     return marked(plan, predicted, perfect.to_dict(), () if contradicts else missing)
 

@@ -12,10 +12,13 @@ from minergy.model.omission import NOISE, VALUE, Omission
 from minergy.model.plan import Plan
 from minergy.model.plants.stand_ins import simulates_plants
 from minergy.recording.verdict.target import target_of
+from minergy.recording.verdict.twist import may_twist
 
 _PLANT = Omission("the plant")
 # Near agreement the controls are small, so the limit has no say in the last of the decay.
 _SPEED_LIMIT = Omission("the speed limit", NOISE | VALUE, may_destabilise=False)
+_LIMITS = Omission("the vehicles' limits", NOISE | VALUE)
+_WRAP = Omission("the wrap of angles that lie far apart", NOISE | VALUE, may_destabilise=False)
 # These two spoil no figure that a simulation could mend.
 _HARDWARE = Omission("the hardware", frozenset(), averages_out=True, may_destabilise=False)
 _REAL_TIME = Omission("the latency of real time", frozenset(), averages_out=True, may_destabilise=False)
@@ -28,12 +31,16 @@ def omissions(plan: Plan, *, ignoring: bool = False) -> list[Omission]:
     """List them in the order in which users are told."""
     law, name = theory_of(plan), plan.protocol
     of_noise = filter(None, {source.omission(plan.step) for _, source in sources_in_use(plan)})
+    unknown = f"the law {name}" if name in BUILT_IN else "the plug-in law"
     found = [
-        not has_theory(plan) and Omission(f"the law {name}" if name in BUILT_IN else "the plug-in law"),
+        not has_theory(plan) and Omission(unknown + " on these vehicles" * bool(plan.vehicles)),
         simulates_plants(plan) and _PLANT,
         *(one.omission(plan) for one in plan.impairments if one.follows_motion),
         target_of(plan).omission,
-        plan.agents.have_speed_limit and _SPEED_LIMIT,
+        plan.vehicles.have_limits and _LIMITS
+        if plan.vehicles
+        else plan.agents.have_speed_limit and _SPEED_LIMIT,
+        may_twist(plan) and _WRAP,
         plan.agents.has_hardware and _HARDWARE,
         *(one.omission(plan) for one in plan.impairments if not one.follows_motion),
         has_decaying_gain(plan) and _GAIN_DECAY,
@@ -44,7 +51,7 @@ def omissions(plan: Plan, *, ignoring: bool = False) -> list[Omission]:
         *law.noise_omissions(),
         *sorted(of_noise, key=lambda one: one.noun, reverse=True),
     ]
-    return [one for one in found if isinstance(one, Omission)]
+    return [left for one in found if isinstance(one, Omission) and (left := law.narrowed(one))]
 
 
 def spoilt_by(left_out: Iterable[Omission]) -> frozenset[str]:

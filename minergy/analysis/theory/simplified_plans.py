@@ -10,13 +10,14 @@ from minergy.model.laws import declared
 from minergy.model.noise.kinds import NoiseColumn, constant
 from minergy.model.plan import Plan
 from minergy.recording.verdict.target import target_of
+from minergy.recording.verdict.twist import may_twist
 from minergy.scenario.resolution.robots import has_fence
 
 _LEVELS = 1000
 
 
 def target_at_rest(plan: Plan) -> Plan:
-    """Make a leader hold its start. Give signals constant values that differ, and start the states there."""
+    """Make a leader and masses stand still. Give signals constant values that differ, and start there."""
     if signals := plan.signals:
         count = len(signals.first)
         levels = np.random.default_rng(0).integers(min(count, _LEVELS) + 1, size=count)
@@ -28,14 +29,24 @@ def target_at_rest(plan: Plan) -> Plan:
         plan = replace(plan, agents=replace(plan.agents, state=state, estimate=state), signals=signals)
     still = {"velocity": [0.0] * plan.dimension, "waypoints": None, "speed": None, "loop": False}
     routes = [route and route | still for route in plan.agents.route.values]
+    if plan.coasts and plan.vehicles:  # at speed, rounding would soon hide the decay
+        plan = replace(plan, vehicles=replace(plan.vehicles, velocity=0 * plan.vehicles.velocity))
+        for route in filter(None, routes):
+            route["vehicle"] = route.get("vehicle") and route["vehicle"] | {"velocity": still["velocity"]}
     return replace(plan, agents=replace(plan.agents, route=Choice(routes, plan.agents.route.index)))
 
 
+def without_limits(plan: Plan) -> Plan:
+    """Remove what has no say near agreement: every limit, and the wrap."""
+    free = plan.agents.max_speed * np.inf
+    vehicles = plan.vehicles and replace(plan.vehicles, max_speed=free, max_acceleration=free)
+    return replace(plan, agents=replace(plan.agents, max_speed=free), vehicles=vehicles, wrap=None)
+
+
 def unsteered(plan: Plan) -> Plan:
-    """Remove the speed limit and the route. A leader still hears no one."""
-    agents = plan.agents
-    free = replace(agents, max_speed=agents.max_speed * np.inf, route=Choice([None], 0 * agents.route.index))
-    return replace(plan, agents=free)
+    """Remove those and the route. A leader still hears no one."""
+    agents = (plan := without_limits(plan)).agents
+    return replace(plan, agents=replace(agents, route=Choice([None], 0 * agents.route.index)))
 
 
 def unimpaired(plan: Plan) -> Plan:
@@ -67,8 +78,8 @@ def mean_links(plan: Plan) -> tuple[Floats, Floats]:
 
 
 def follows_its_motion(plan: Plan) -> bool:
-    """Tell whether the outcome depends on where the agents get to, by their links, target or fence."""
-    return plan.impairments.follow_motion or target_of(plan).is_followed or has_fence(plan)
+    """Tell whether the outcome depends on where the agents get to, by links, target, fence or wrap."""
+    return plan.impairments.follow_motion or target_of(plan).is_followed or has_fence(plan) or may_twist(plan)
 
 
 def has_decaying_gain(plan: Plan) -> bool:

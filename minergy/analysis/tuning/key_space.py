@@ -11,13 +11,13 @@ from typing import Any, Self
 import numpy as np
 from pydantic import BaseModel
 
-from minergy.analysis.laws import theory_of
-from minergy.analysis.laws.linear_plug_in import identified
+from minergy.analysis.laws import theory_on_integrators
+from minergy.analysis.laws.identification import identified
 from minergy.analysis.tuning.search_space import COST_OF_A_DECADE, Candidate, Parameters, Space, dotted
 from minergy.common.errors import InputError
 from minergy.common.plugins import PluginError
 from minergy.model.arrays import Floats
-from minergy.model.laws import BUILT_IN, find_law
+from minergy.model.laws import BUILT_IN, declared, find_law
 from minergy.model.plan import Plan
 from minergy.model.plants.stand_ins import without_hardware
 from minergy.model.signals.following import DRIVE_KEY, NOISE_KEY
@@ -68,13 +68,13 @@ def checked_ranges(ranges: Any, flag: str) -> Ranges:
 def own_ranges(scenario: CheckedScenario) -> Ranges:
     """Return ranges around a plug-in's numbers, but for zeros and those that an override sets.
 
-    For a built-in law they are those that matter under signals.
+    For a built-in law they are those that matter under signals or on vehicles.
     """
     if scenario.draft.protocol in BUILT_IN:
         plan = scenario.plan
-        found = {dotted(key): ends for key, ends in theory_of(plan).tracking_ranges().items()}
-        noise, drive = (plan.agents.parameters.column(key) for key in (NOISE_KEY, DRIVE_KEY))
-        if usual := float(np.mean(drive * (noise > 0))):
+        ranges = declared(plan.protocol).search_ranges(plan) or theory_on_integrators(plan).tracking_ranges()
+        found, given = {dotted(key): ends for key, ends in ranges.items()}, plan.agents.parameters.column
+        if plan.signals and (usual := float(np.mean(given(DRIVE_KEY) * (given(NOISE_KEY) > 0)))):
             found[DRIVE_KEY] = usual / _REACH, usual * _REACH
         return {key: (float(f"{low:.3g}"), float(f"{high:.3g}")) for key, (low, high) in found.items()}
     law = find_law(scenario.draft.protocol)
@@ -129,7 +129,7 @@ class KeySpace(Space):
         ]
         lowest, highest = np.transpose(self.limits)
         given = [given_value(scenario, dotted(key)) for key in self.keys]
-        if scenario.plan.signals:  # what a rule has set is the best start
+        if scenario.plan.signals or scenario.plan.vehicles:  # what a rule has set is the best start
             ruled = scenario.plan.agents.parameters.of(0)
             given = [
                 ruled.get(key) if one is None and is_number(ruled.get(key)) else one

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from minergy.analysis.laws import TUNABLE, has_theory, linear_law
-from minergy.analysis.laws.linear_plug_in import identified
+from minergy.analysis.laws.identification import identified
 from minergy.analysis.theory.omissions import omissions
 from minergy.analysis.theory.simplified_plans import unsteered, without_events
 from minergy.analysis.tuning.by_runs import ByRuns
@@ -36,7 +36,7 @@ class Problem:
 
 def has_own_space(scenario: CheckedScenario) -> bool:
     """Tell whether its law's theory says what to search, for which it needs a rate."""
-    return scenario.draft.protocol in BUILT_IN and not scenario.draft.signals
+    return scenario.draft.protocol in BUILT_IN and not (scenario.draft.signals or scenario.draft.vehicles)
 
 
 def is_tunable(scenario: CheckedScenario) -> bool:
@@ -117,11 +117,10 @@ def _in_its_own_space(scenario: CheckedScenario, rate: float, notes: list[str]) 
 
 def _steady_plan(scenario: CheckedScenario, notes: list[str]) -> Plan:
     plan = scenario.plan.as_played()
-    if plan.is_steered:
-        plan = unsteered(plan)
-        notes.append(
-            "it is tuned for the end of the decay: without a speed limit, and with any leader at rest"
-        )
+    if plan.is_steered or (plan.vehicles and plan.vehicles.have_limits):
+        limit = "the vehicles' limits" if plan.vehicles else "a speed limit"
+        notes.append(f"it is tuned for the end of the decay: without {limit}, and with any leader at rest")
+    plan = unsteered(plan)
     if groups_at_the_end(scenario, plan) != 1:
         plan = without_events(plan)
         notes.append("the events leave the network split, so it is tuned as it is without them")

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from minergy.analysis.laws import TUNABLE, linear_law
+from minergy.analysis.laws import TUNABLE, has_own_theory, linear_law
 from minergy.analysis.theory.omissions import omissions
 from minergy.analysis.theory.simplified_plans import mean_links
 from minergy.analysis.tuning.objective import by_theory
@@ -55,7 +55,7 @@ def _is_quick(plan: Plan) -> bool:
     small = (
         2 <= agents <= (_MOST_AGENTS if plain else _MOST_BY_SPECTRA) and agents * delay <= 2 * _MOST_AGENTS
     )
-    known = plan.protocol in TUNABLE and linear_law(plan).has_state_space
+    known = plan.protocol in TUNABLE and has_own_theory(plan) and linear_law(plan).has_state_space
     known = known and all(one.averages_out for one in omissions(plan))
     return bool(noisy and small and known and mean_links(plan)[0].min(initial=1) >= _LEAST_DELIVERY)
 

@@ -7,9 +7,11 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from minergy.analysis.laws.identification import identified
 from minergy.analysis.pre_run.cautions import cautions, sized_per_sample, step_cautions
 from minergy.analysis.prediction import APPROXIMATION, SIMULATION
 from minergy.analysis.progress import Interrupted
+from minergy.analysis.robustness.delay_margin import delay_margin
 from minergy.analysis.theory.omissions import nouns
 from minergy.analysis.theory.simplified_plans import has_decaying_gain
 from minergy.analysis.tuning.key_space import KeySpace, Ranges, given_value
@@ -47,6 +49,8 @@ class Tuning:
     warnings: list[Caution] = field(default_factory=list)
     margin: dict[str, float] = field(default_factory=dict)
     """For some parameters, a share by which each may be off, either way, without instability."""
+    delay_margin: float | None = None
+    """For vehicles, as in a prediction."""
 
     def to_dict(self) -> dict[str, Any]:
         key = "tracking_error" if self.scenario.plan.signals else "disagreement"
@@ -63,6 +67,7 @@ class Tuning:
             "simulated": self.check.interval,
             "margin": min(self.margin.values(), default=None),
             "margin_of": list(self.margin),
+            "delay_margin": self.delay_margin,
             "step": self.scenario.plan.step,
             "notes": self.notes,
         }
@@ -112,7 +117,15 @@ def tune(
             f"{scenario.source}: its numbers are too extreme to tune; rescale the weights"
         ) from None
     warnings += [*result.warnings, *cautions(result.scenario, result.scenario.plan.as_played())]
-    return replace(result, warnings=warnings)
+    return replace(_with_delay_margin(result) if scenario.plan.vehicles else result, warnings=warnings)
+
+
+def _with_delay_margin(result: Tuning) -> Tuning:
+    if (plan := result.scenario.plan.as_played()).impairments.follow_motion:
+        return result
+    with np.errstate(all="ignore"):
+        margin = delay_margin(result.scenario, identified(plan))
+    return replace(result, delay_margin=margin.seconds, notes=result.notes + margin.notes)
 
 
 class _Tuner:

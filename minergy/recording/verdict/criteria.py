@@ -10,6 +10,7 @@ from minergy.model.noise.size import sources_in_use, typical_size
 from minergy.model.plan import Plan
 from minergy.recording.verdict.outcome import Criteria
 from minergy.recording.verdict.target import target_of
+from minergy.recording.verdict.twist import may_twist
 
 _RESIDUE = 1e-12  # of the initial spread
 _LAST_BITS = 8
@@ -21,7 +22,7 @@ def criteria_of(plan: Plan, had_plug_ins: bool = False) -> Criteria:
     unknown = (
         had_plug_ins or bool(plug_ins(plan)) or not (law.reaches_agreement and law.heeded_links(plan).all())
     )
-    unknown |= plan.coasts and not law.gives_acceleration
+    unknown |= (plan.coasts and not law.gives_acceleration) or may_twist(plan)
     biased = any(one.has_constant_part(plan.step) for one in sources) or bool(plan.impairments.distortions)
     trailing = target.rests_from >= plan.rounds
     correlation = correlation_time(plan)

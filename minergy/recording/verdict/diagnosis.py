@@ -104,7 +104,7 @@ def divergence_cause(plan: Plan) -> str:
     if plan.vehicles and not (law := declared(plan.protocol)).gives_acceleration:
         if plan.coasts:
             return (
-                f"{plan.protocol} gives a speed, and nothing damps a vehicle that takes it for an acceleration; "
+                f"{plan.protocol} gives a speed, and nothing damps a mass that takes it for an acceleration; "
                 'set plant.control = "speed", or take the law second-order'
             )
         if plan.vehicles.lag.any():

@@ -4,12 +4,22 @@ import numpy as np
 
 from minergy.model.angles import nearest
 from minergy.model.arrays import Flags, Floats
+from minergy.model.noise.size import typical_size
 from minergy.model.plan import Plan
 from minergy.recording.verdict.outcome import AT_FLOOR, Floor, Judgement, settling_round
 from minergy.recording.verdict.sampled_rounds import SampledRounds
 
 TWISTED = "twisted"
+_DEVIATIONS = 12  # of the noise, in a turn
 _BALANCED = 0.1  # of a turn, by which the agents' mean gaps to their neighbours may differ
+
+
+def may_twist(plan: Plan) -> bool:
+    """Tell whether angles may get half a turn apart. Else they move just as other states do."""
+    if not plan.wrap:
+        return False
+    apart = np.ptp(np.vstack([plan.agents.state, plan.agents.estimate]), axis=0).max()
+    return bool(plan.vehicles or max(2.001 * apart, _DEVIATIONS * typical_size(plan)) > plan.wrap)
 
 
 def is_twisted(plan: Plan, state: Floats, working: Flags) -> bool:
