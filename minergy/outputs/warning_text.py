@@ -60,6 +60,9 @@ WARNINGS = {
     "far slower than its rate",
     "sharp turn": "a unicycle may turn by {radians:#3} radians in a round, and then does not go where its "
     "law asks; shorten time.step, or lower plant.max_turn_rate",
+    "limits spoil tuning": "these gains ask for more than the vehicles' limits give, and the scenario's "
+    "own run then ends far from agreement; name the keys and their ranges with --search, which "
+    "counts the limits",
     "cannot agree": "the network cannot agree: it has {groups}",
     "one agent judged": "convergence.ignore leaves one agent to judge, so the spread is 0 whatever the "
     "others do",

@@ -17,7 +17,7 @@ _MOST_STATES = 3_000
 _ANGLES = np.geomspace(1e-5, 0.99 * np.pi, 400)  # radians in a round
 _ZOOMS = 5
 _FELT = 1e-3  # of the leader's swing; the ratio to a smaller one says nothing
-_ROUNDING = 1e-6
+_ROUNDING, _HEAD_TO_TAIL = 1e-6, 0.01
 
 
 class FollowerGain(TypedDict):
@@ -74,15 +74,23 @@ def string_stability(plan: Plan, chain: list[int]) -> StringStability | None:
     grows = np.array(peaks) > 1 + _ROUNDING
     hertz = np.where(grows, angles[:-1] / (2 * np.pi * plan.step), 0.0).tolist()
     names = [plan.agents.names[agent] for agent in chain[1:]]
+    # Any mass that keeps its distance overshoots its leader. What counts is whether that goes on.
+    stable = not grows[min(1, len(grows) - 1) :].any()
+    if _looks_further_ahead(plan, chain):  # a gain then peaks where the swings are small: go head to tail
+        stable = bool(total <= (1 + _HEAD_TO_TAIL) * max(1.0, peaks[0]))
     return {
-        # Any mass that keeps its distance overshoots its leader. What counts is whether that goes on.
-        "stable": not grows[1:].any() if len(grows) > 1 else not grows[0],
+        "stable": stable,
         "followers": [
             {"agent": name, "gain": max(1.0, float(gain)), "frequency": frequency}
             for name, gain, frequency in zip(names, peaks, hertz, strict=True)
         ],
         "total": max(1.0, float(total)),
     }
+
+
+def _looks_further_ahead(plan: Plan, chain: list[int]) -> bool:
+    places, links = np.argsort(chain), plan.links
+    return bool(np.any((places[links.receivers] - places[links.senders] > 1) & (mean_links(plan)[0] > 0)))
 
 
 def _peaks(gains: Callable[[float], Floats]) -> tuple[Floats, Floats]:

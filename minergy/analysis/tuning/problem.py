@@ -76,7 +76,7 @@ def problem_of(scenario: CheckedScenario, rate: float, ranges: Ranges) -> Proble
     if not ranges and has_own_space(scenario):
         return _in_its_own_space(scenario, rate, notes)
     # Theory is of the end of the decay, on which a speed limit or a leader's route has no say.
-    steering_counts = bool(ranges) and scenario.draft.is_steered
+    steering_counts = bool(ranges) and _is_held_back(scenario.draft)
     if not ranges:
         ranges = own_ranges(scenario)
         spans = [f"{key} from {low:g} to {high:g}" for key, (low, high) in ranges.items()]
@@ -99,6 +99,10 @@ def problem_of(scenario: CheckedScenario, rate: float, ranges: Ranges) -> Proble
     return Problem(given, space, by_runs, notes)
 
 
+def _is_held_back(plan: Plan) -> bool:
+    return plan.is_steered or bool(plan.vehicles and plan.vehicles.have_limits)
+
+
 def _theory_is_a_guide(plan: Plan) -> bool:
     spoiling = (one for one in omissions(plan) if "rate" in one.spoils)
     return has_theory(plan) and linear_law(plan).has_floor and all(one.averages_out for one in spoiling)
@@ -117,7 +121,7 @@ def _in_its_own_space(scenario: CheckedScenario, rate: float, notes: list[str]) 
 
 def _steady_plan(scenario: CheckedScenario, notes: list[str]) -> Plan:
     plan = scenario.plan.as_played()
-    if plan.is_steered or (plan.vehicles and plan.vehicles.have_limits):
+    if _is_held_back(plan):
         limit = "the vehicles' limits" if plan.vehicles else "a speed limit"
         notes.append(f"it is tuned for the end of the decay: without {limit}, and with any leader at rest")
     plan = unsteered(plan)

@@ -7,15 +7,14 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from minergy.analysis.laws.identification import identified
 from minergy.analysis.pre_run.cautions import cautions, sized_per_sample, step_cautions
 from minergy.analysis.prediction import APPROXIMATION, SIMULATION
 from minergy.analysis.progress import Interrupted
-from minergy.analysis.robustness.delay_margin import delay_margin
 from minergy.analysis.theory.omissions import nouns
 from minergy.analysis.theory.simplified_plans import has_decaying_gain
 from minergy.analysis.tuning.key_space import KeySpace, Ranges, given_value
 from minergy.analysis.tuning.objective import Objective, by_simulation
+from minergy.analysis.tuning.on_vehicles import limit_cautions, margin_of
 from minergy.analysis.tuning.optimisers import Search
 from minergy.analysis.tuning.problem import Problem, check_tunable, has_own_space, problem_of
 from minergy.analysis.tuning.search_space import Candidate, Parameters, dotted
@@ -117,15 +116,11 @@ def tune(
             f"{scenario.source}: its numbers are too extreme to tune; rescale the weights"
         ) from None
     warnings += [*result.warnings, *cautions(result.scenario, result.scenario.plan.as_played())]
-    return replace(_with_delay_margin(result) if scenario.plan.vehicles else result, warnings=warnings)
-
-
-def _with_delay_margin(result: Tuning) -> Tuning:
-    if (plan := result.scenario.plan.as_played()).impairments.follow_motion:
-        return result
-    with np.errstate(all="ignore"):
-        margin = delay_margin(result.scenario, identified(plan))
-    return replace(result, delay_margin=margin.seconds, notes=result.notes + margin.notes)
+    if scenario.plan.vehicles:
+        with np.errstate(all="ignore"):
+            margin, warnings = margin_of(result.scenario), warnings + limit_cautions(result.scenario)
+        result = replace(result, delay_margin=margin.seconds, notes=result.notes + margin.notes)
+    return replace(result, warnings=warnings)
 
 
 class _Tuner:

@@ -338,7 +338,7 @@ def corrected(stored: Summary) -> Summary:
 def held_to_theory(summary: Summary) -> Summary:
     """Take back an agreement or a floor that exact theory says cannot last: noise can hide a slow growth."""
     predicted = summary.get("predicted") or {}
-    unstable = predicted.get("exact") and predicted["stable"] is False
+    unstable = predicted.get("exact") and predicted["stable"] is False and not predicted.get("sense")
     settled = summary["outcome"] == AGREED or summary.get("detail") == NOISE
     if not (unstable and settled and summary["final"]["spread"]):
         return summary
