@@ -84,6 +84,15 @@ def test_the_examples_of_signals(here):
     assert minergy.simulate("sources.toml").converged
 
 
+def test_the_examples_of_vehicles_and_angles(here):
+    (here / "cars.toml").write_text(blocks("docs/vehicles.md", "toml")[0])
+    predicted, simulated, *_ = run_commands("docs/vehicles.md")
+    assert predicted.startswith("Stable") and "no: a disturbance grows on its way down" in predicted
+    assert simulated.startswith("Agreed") and "closest" in simulated
+    (here / "headings.toml").write_text(blocks("docs/angles.md", "toml")[0])
+    assert minergy.simulate("headings.toml").summary["final"]["mean"] == pytest.approx([0], abs=1e-9)
+
+
 def test_the_examples_of_a_loop_of_ones_own(hosts):
     controllers, joining = blocks("docs/own-loop.md", "python")
     assert succeed(sys.executable, "-c", controllers) == "3.0 3.0\n"

@@ -144,3 +144,25 @@ def test_the_laws_are_compared_within_one_budget_of_airtime():
     assert all(0.08 < airtime <= 0.1 for _, _, airtime, _ in rows.values())
     assert rows["filtered-admm"][0] == approx(rows["laplacian"][0] * 93 / 21, rel=0.01)
     assert rows["filtered-degroot"][-1] < rows["laplacian"][-1] / 2
+
+
+def test_the_platoon_brakes_without_touching_and_is_string_stable_only_with_its_leaders_links():
+    result, scenario = simulated("platoon"), minergy.load(EXAMPLES / "platoon.toml")
+    assert result.outcome == "agreed" and result.summary["closest_approach"]["distance"] > 5
+    assert result.states[-1, :, 0] == approx(400 - 12 * np.arange(6), abs=0.5)
+    ahead_only = scenario.set({"network.edges": scenario.to_dict()["network"]["edges"][:5]})
+    assert [minergy.predict(one).string_stability["stable"] for one in (scenario, ahead_only)] == [
+        True,
+        False,
+    ]
+
+
+def test_drones_fly_their_hexagon_round_a_corner():
+    result = simulated("drones")
+    assert result.outcome == "agreed" and result.states[-1, 0] == approx([10, 8, 3], abs=0.4)
+    assert np.linalg.norm(result.states[-1, 1:] - result.states[-1, 0], axis=1) == approx([2] * 6, abs=0.25)
+
+
+def test_boats_agree_on_a_heading_near_north():
+    result = simulated("headings")
+    assert result.converged and 355 < result.summary["final"]["mean"][0] < 360

@@ -279,6 +279,8 @@ class _Predictor:
         """Take those figures. It gives the ones for which a simulation may do better."""
         theory = Theory(self._plan, self._notes, SIMULATION_WORK)
         found = theory.discrete(self._tolerance)
+        if self._plan.wrap and found.floor and found.floor["high"] > self._plan.wrap / 2:
+            theory.rough |= NOISE_FIGURES - {"bound"}  # no arc is as long as such a spread
         for name in names:
             self._figures[name] = getattr(found, name)
             self._sources[name] = APPROXIMATION if name in theory.rough else source
@@ -292,9 +294,9 @@ class _Predictor:
         )
         if self._is_probed and "consensus" in missing:
             missing |= {"drift", "wander"}
+        if self._plan.vehicles:  # the verdict waits for their velocities too
+            missing |= {"settling_time"}
         # Theory knows the variance of spikes, but not how often they take the spread past a level.
-        if self._plan.wrap and found.floor and found.floor["high"] > self._plan.wrap / 2:
-            theory.rough |= NOISE_FIGURES - {"bound"}
         spiky = any(source.has_spikes for _, source in sources_in_use(self._plan))
         if spiky:
             self._sources |= dict.fromkeys(SPREAD & names, APPROXIMATION)

@@ -5,6 +5,7 @@ the mean square is bounded exactly if that loop's gain, a matrix over the links,
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,27 +46,32 @@ class StochasticSystem:
 
     def rms_factor(self) -> float:
         """Return the factor by which the root mean square changes in a round, in the long run."""
-        pattern = (self.matrix != 0) | (np.abs(self.pushes) @ np.abs(self.gaps) != 0)
-        return max(
-            StochasticSystem(self.matrix[np.ix_(rows, rows)], self.pushes[rows], self.gaps[:, rows])._factor()
-            for rows in blocks(pattern)
-        )
+        return max(part._factor() for part in self._parts())
+
+    def is_stable(self) -> bool:
+        """Tell whether that is under 1, at a tenth of the cost."""
+        return all(part._slack(1.0) > 0 for part in self._parts())
+
+    def _parts(self) -> Iterator["StochasticSystem"]:
+        """Yield the diagonal blocks, each with the links that both feel it and push it."""
+        for rows in blocks((self.matrix != 0) | (np.abs(self.pushes) @ np.abs(self.gaps) != 0)):
+            pushes, gaps = self.pushes[rows], self.gaps[:, rows]
+            inside = pushes.any(axis=0) & gaps.any(axis=1)
+            yield StochasticSystem(self.matrix[np.ix_(rows, rows)], pushes[:, inside], gaps[inside])
+
+    def _slack(self, factor: float) -> float:
+        """Return the inverse of the loop's gain less 1, with each round scaled down by that factor."""
+        try:
+            powers = _powers(self.matrix / factor)
+            gain = _radius(self._loop_gain(powers)) if len(self.gaps) else 0.0
+        except ArithmeticError:
+            return -1.0
+        return factor * factor / max(gain, 1e-300) - 1
 
     def _factor(self) -> float:
-        """Find by how much each round must be scaled down for the loop's gain to be 1."""
-        mean = _radius(self.matrix)
-        if not (inside := self.pushes.any(axis=0) & self.gaps.any(axis=1)).any():
+        mean, slack = _radius(self.matrix), self._slack
+        if not len(self.gaps):
             return mean
-        own = StochasticSystem(self.matrix, self.pushes[:, inside], self.gaps[inside])
-
-        def slack(factor: float) -> float:
-            try:
-                return (
-                    factor * factor / max(_radius(own._loop_gain(_powers(own.matrix / factor))), 1e-300) - 1
-                )
-            except ArithmeticError:
-                return -1.0
-
         low, high = max(mean + 1e-8 * abs(1 - mean), 1e-6), max(1.0, 1.001 * mean)
         if slack(low) >= 0:
             return mean

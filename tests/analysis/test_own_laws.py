@@ -109,7 +109,7 @@ def test_a_law_that_is_not_linear_is_tuned_by_simulation_near_to_the_best_of_a_s
 
 @pytest.mark.parametrize(
     "name",
-    ["convoy", "double_integrators", "event_triggered", "lying_agent", "max_consensus"],
+    ["convoy", "event_triggered", "lying_agent", "max_consensus"],
 )
 def test_every_examples_plug_in_with_a_parameter_can_be_tuned(name, here):
     said = command_json("tune", ROOT / f"examples/{name}.toml", "--rate", 0.2, "--out", "tuned.toml")

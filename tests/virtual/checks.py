@@ -8,6 +8,7 @@ import numpy as np
 
 import minergy
 from minergy.coordinator.control_channel.messages import Batch
+from minergy.model.angles import wrapped
 from minergy.recording.reading.reader import Recording
 from minergy.simulator import runs
 from tests.support import assert_same_trace
@@ -98,6 +99,7 @@ class Checks:
                 if lived or number < episode.acknowledged[process]:
                     batch = Batch.unpack(body)
                     rows = batch.rows.reshape(batch.steps + 1, -1)[1:, 0][: max(0, rounds - batch.first)]
+                    rows = wrapped(rows, self.result.summary.get("wrap"))
                     recorded = self.result.states[batch.first + 1 : batch.stop + 1, at, 0]
                     assert np.array_equal(rows, recorded), f"rounds after {batch.first} of {process} are lost"
             for life in process.machine.lives:

@@ -122,6 +122,10 @@ class LinearLaw(LawTheory, ABC):
         """Whether it is stable whichever messages arrive, and however late."""
         return self.system(np.ceil(mean_links(self.plan)[0])).surely_stable
 
+    def is_stable(self) -> bool:
+        """Tell it from the modes, or raise ArithmeticError."""
+        return spectrum.slowest_rate(self.mean_system, self.modes(self.mean_system)) > 0
+
     @cached_property
     def noise(self) -> Noise:
         return noise_of(self.plan)

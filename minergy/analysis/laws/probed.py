@@ -106,12 +106,15 @@ class ProbedTheory(LinearLaw):
         of_loss = [self.plan.rms_factor - 1] if self.is_in_mean_square else []
         return np.asarray(np.append(self.plan.model.modes, of_loss) / self.plan.step)
 
+    def is_stable(self) -> bool:
+        return self.plan.stochastic.is_stable() if self.is_in_mean_square else super().is_stable()
+
     def floor(self, rate: float, **detail: int) -> NoiseFloor:
         return _Floor(self.plan, self.mean_system, self.noise, rate, **detail)
 
     def agreement(self, system: System, rate: float | None, affordable: int) -> Agreement:
         """Leave that to simulation, since a law may treat its first rounds in its own way."""
-        return Agreement(rough=frozenset({"settling_time"} if self.plan.vehicles else ()))
+        return Agreement()
 
     def narrowed(self, omission: Omission) -> Omission | None:
         """Cover the followers' stability behind a leader, and loss in mean square."""

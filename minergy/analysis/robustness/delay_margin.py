@@ -13,7 +13,6 @@ from minergy.analysis.monte_carlo.noise_free_decay import noise_free_decay
 from minergy.analysis.theory.omissions import omissions, spoilt_by
 from minergy.analysis.theory.simplified_plans import mean_links, without_events, without_limits
 from minergy.common.phrases import number
-from minergy.linear import spectrum
 from minergy.linear.mixing import network_of
 from minergy.model.laws import plug_ins
 from minergy.model.plan import Plan
@@ -62,8 +61,7 @@ def delay_margin(scenario: CheckedScenario, plan: Plan) -> DelayMargin:
 def _by_theory(plan: Plan) -> bool | None:
     with suppress(ArithmeticError):
         if isinstance(plan, ProbedPlan) and "stable" not in spoilt_by(omissions(plan)):
-            law = linear_law(plan)
-            return spectrum.slowest_rate(law.mean_system, law.modes(law.mean_system)) > 0
+            return linear_law(plan).is_stable()
     return None
 
 

@@ -167,7 +167,7 @@ def is_stable(candidate: Candidate) -> bool:
             return True
         if not left_out:
             with suppress(ArithmeticError):
-                return spectrum.slowest_rate(law.mean_system, law.modes(law.mean_system)) > 0
+                return law.is_stable()
         if (rate := mean_square_rate(plan, ignoring=not scenario.counted.all())) is not None:
             return rate > 0
     return decay_of(scenario, plan, SIMULATION_WORK / 4).stable

@@ -32,7 +32,7 @@ from minergy.recording.verdict.sampled_rounds import SampledRounds
 from minergy.recording.verdict.stalls import Stalls
 from minergy.recording.verdict.steady_state import SecondHalf, estimate
 from minergy.recording.verdict.target import target_of
-from minergy.recording.verdict.twist import is_twisted, twisted
+from minergy.recording.verdict.twist import LAST_ROWS, is_twisted, twisted
 from minergy.recording.verdict.velocities import VelocityJudge
 from minergy.scenario.checked import CheckedScenario
 
@@ -70,7 +70,7 @@ class Verdict:
         if plan.vehicles:
             given = scenario.spec.convergence.velocity_tolerance
             self._velocities = VelocityJudge(plan, given, self.convergence.counted)
-        self._last_row = plan.agents.state.T
+        self._last_rows = plan.agents.state.T[None]
         self._was_active = np.ones(scenario.graph.agents, bool)
         self.silences = Outages(scenario.graph.links)
         """The outages of the links that a real network is not delivering on."""
@@ -165,7 +165,8 @@ class Verdict:
     ) -> None:
         if not len(rounds):
             return
-        self._last_row = state[-1].copy()
+        if self._plan.wrap:
+            self._last_rows = np.concatenate([self._last_rows, state[-LAST_ROWS:]])[-LAST_ROWS:]
         if self._velocities and velocity is not None:
             self._velocities.add(rounds, velocity, self.convergence.tolerance or 0.0)
         if self.tracking:
@@ -285,7 +286,7 @@ class Verdict:
         if (
             self._plan.wrap
             and found.outcome != AGREED
-            and is_twisted(self._plan, self._last_row, self._working())
+            and is_twisted(self._plan, self._last_rows, self._working())
         ):
             return twisted(history, tolerance)
         found = with_detail(found, history, tolerance, self.criteria)

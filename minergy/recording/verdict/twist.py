@@ -10,6 +10,7 @@ from minergy.recording.verdict.outcome import AT_FLOOR, Floor, Judgement, settli
 from minergy.recording.verdict.sampled_rounds import SampledRounds
 
 TWISTED = "twisted"
+LAST_ROWS = 32
 _DEVIATIONS = 12  # of the noise, in a turn
 _BALANCED = 0.1  # of a turn, by which the agents' mean gaps to their neighbours may differ
 
@@ -22,15 +23,15 @@ def may_twist(plan: Plan) -> bool:
     return bool(plan.vehicles or max(2.001 * apart, _DEVIATIONS * typical_size(plan)) > plan.wrap)
 
 
-def is_twisted(plan: Plan, state: Floats, working: Flags) -> bool:
-    """Tell it from a row shaped (dimension, agents), which is NaN for agents that are down."""
+def is_twisted(plan: Plan, rows: Floats, working: Flags) -> bool:
+    """Tell it from the last rows, which are NaN for agents that are down. In one, loss upsets the balance."""
     assert plan.wrap
-    links, agents = plan.links, state.shape[1]
-    used = working & ~np.isnan(state[0, links.senders] + state[0, links.receivers])
+    links, agents = plan.links, rows.shape[2]
+    used = working & ~np.isnan(rows[-1, 0, links.senders] + rows[-1, 0, links.receivers])
     senders, receivers, weights = links.senders[used], links.receivers[used], links.weights[used]
     degrees = np.bincount(receivers, weights, agents)
-    for angles in state if used.any() else ():
-        gaps = nearest(angles[senders] - angles[receivers], 0.0, plan.wrap)
+    for angles in rows.transpose(1, 0, 2) if used.any() else ():
+        gaps = np.nanmean(nearest(angles[:, senders] - angles[:, receivers], 0.0, plan.wrap), axis=0)
         pulls = np.bincount(receivers, weights * gaps, agents)[degrees > 0] / degrees[degrees > 0]
         if np.ptp(pulls) < _BALANCED * plan.wrap and _winds(senders, receivers, gaps / plan.wrap, agents):
             return True
