@@ -13,9 +13,13 @@ import psutil
 import pytest
 import tomli_w
 
+from minergy.model.laws import BUILT_IN
+
 ROOT = Path(__file__).parent.parent
 MINERGY = [sys.executable, "-P", "-m", "minergy"]
 
+FIRST_ORDER = [name for name, law in BUILT_IN.items() if not law.gives_acceleration]
+"""The built-in laws of ideal integrators. tests/vehicles has the other."""
 NOISE = {
     "process": {"kind": "gaussian", "intensity": 0.01},
     "sensor": {"kind": "gaussian", "std": 0.3},

@@ -126,7 +126,10 @@ def test_every_scenario_key_is_in_the_reference():
     schema = json.loads(cli("schema").stdout)
     keys = {key for table in (schema, *schema["$defs"].values()) for key in table.get("properties", {})}
     assert len(keys) > 70
-    assert keys - words_in_code("docs/scenario.md", "docs/input-files.md", "docs/robots.md") == set()
+    assert (
+        keys - words_in_code("docs/scenario.md", "docs/input-files.md", "docs/robots.md", "docs/vehicles.md")
+        == set()
+    )
 
 
 def test_every_command_option_and_public_name_is_in_the_manual():

@@ -135,12 +135,11 @@ def test_noise_without_a_spectrum_has_no_floor_by_theory(monkeypatch):
     assert simulate(scenario).summary["predicted"]["disagreement"] is None
 
 
-def test_a_law_without_theory_is_simulated_and_a_theory_needs_a_system(monkeypatch):
+def test_a_law_without_theory_is_probed_or_simulated_and_a_theory_needs_a_system(monkeypatch):
     monkeypatch.setitem(BUILT_IN, "new", type("New", (Laplacian,), {}))
     scenario = Scenario(**RING).set({"protocol.name": "new"})
-    predicted = predict(scenario)
-    assert not predicted.exact and set(predicted.sources.values()) == {"simulation"}
-    assert predicted.rate == approx(predict(Scenario(**RING)).rate, rel=0.02)
+    assert predict(scenario).exact and predict(scenario).rate == approx(predict(Scenario(**RING)).rate)
+    assert set(predict(scenario.set({"protocol.decay": 0.1})).sources.values()) == {"simulation"}
     monkeypatch.setitem(THEORIES, "new", type("Bare", (LinearLaw,), {}))
     with pytest.raises(TypeError, match="system"):
         predict(scenario)

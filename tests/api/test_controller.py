@@ -11,8 +11,7 @@ from pytest import approx
 import minergy
 from minergy import Controller, InputError, PluginError, Scenario
 from minergy.common.installation import LEFT_OUT
-from minergy.model.laws import BUILT_IN
-from tests.support import ROOT, ring
+from tests.support import FIRST_ORDER, ROOT, ring
 
 SAMPLES = ROOT / "tests/api/samples"
 KITE = {"edges": [["a", "b", 1], ["b", "c", 2], ["c", "a", 0.5], ["c", "d", 1]]}
@@ -49,7 +48,7 @@ def assert_loop_equals_simulation(scenario, restarting=False):
     np.testing.assert_allclose(looped(scenario, simulated, restarting), expected, rtol=0, atol=1e-9)
 
 
-@pytest.mark.parametrize("law", BUILT_IN)
+@pytest.mark.parametrize("law", FIRST_ORDER)
 def test_a_loop_of_controllers_equals_simulate(law):
     scenario = Scenario(KITE, protocol={"name": law}, time={"step": 0.1, "duration": 6})
     assert_loop_equals_simulation(scenario)

@@ -44,6 +44,7 @@ def test_a_run_writes_the_fields_that_the_types_declare():
         "real_links",
         "signals",
         "misread_agents",
+        *("vehicles", "velocity", "wrap"),
     }
     assert set().union(*run.events) <= set(Event.__annotations__)
 

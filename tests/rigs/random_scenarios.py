@@ -4,6 +4,7 @@ import math
 import random
 
 from minergy.model.laws import BUILT_IN
+from tests.support import FIRST_ORDER
 
 SOURCES = {
     "gaussian": lambda r: {r.choice(["std", "intensity"]): r.uniform(0.01, 0.3)},
@@ -53,7 +54,7 @@ def _events(r, names, seconds):
 
 def random_tables(seed):
     r = random.Random(seed)
-    law, agents, dimension = list(BUILT_IN)[seed % len(BUILT_IN)], r.randint(4, 19), r.choice([1, 1, 2, 3])
+    law, agents, dimension = FIRST_ORDER[seed % len(FIRST_ORDER)], r.randint(4, 19), r.choice([1, 1, 2, 3])
     names, step, rounds = [*map(str, range(agents))], r.choice([0.05, 0.1]), r.randint(30, 150)
     directed = not BUILT_IN[law].sends_by_link and r.random() < 0.4
     pairs = {(at, (at + 1) % agents) for at in range(agents)}

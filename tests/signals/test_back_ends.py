@@ -10,16 +10,15 @@ from pytest import approx
 
 import minergy
 from minergy import Controller, InputError, Scenario, simulate
-from minergy.model.laws import BUILT_IN
 from tests.recording.test_gate import rewrite_summary
 from tests.rigs.generated import built_and_run, generate
 from tests.rigs.hosts import ending
 from tests.rigs.random_scenarios import random_tables
 from tests.signals.cases import ADMM, FOLLOWER, MIXED, THERMOMETER, temperature, write_table
-from tests.support import NOISE, ROOT, assert_same_trace, events, ring
+from tests.support import FIRST_ORDER, NOISE, ROOT, assert_same_trace, events, ring
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
-LAWS = [*BUILT_IN, FOLLOWER]
+LAWS = [*FIRST_ORDER, FOLLOWER]
 SCRIPT = [{"at": 1, "kill": ["1"]}, {"at": 2, "restart": ["1"]}]
 FAULTS = {"3": "raise", "4": "nan", "10": "nothing", "12": "text", "14": "two"}
 

@@ -9,9 +9,8 @@ from pytest import approx
 
 import minergy
 from minergy import Scenario, predict, simulate
-from minergy.model.laws import BUILT_IN
 from tests.signals.cases import ADMM, LAPLACIAN, SHAPE, WALKS, constants, each_its_own
-from tests.support import assert_same_trace, ring
+from tests.support import FIRST_ORDER, assert_same_trace, ring
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 MODE = 0.25 * (2 - 2 * math.cos(2 * math.pi / 10))
@@ -69,7 +68,9 @@ def test_no_law_beats_the_bound_and_a_complete_network_nears_it():
     scenario = Scenario(
         {"graph": "complete", "agents": 6}, time={"step": 1.0, "duration": 100_000}, signal=WALKS
     )
-    errors = [rms(simulate(scenario.set({"protocol.name": law, "protocol.gain": 1 / 6}))) for law in BUILT_IN]
+    errors = [
+        rms(simulate(scenario.set({"protocol.name": law, "protocol.gain": 1 / 6}))) for law in FIRST_ORDER
+    ]
     bound = predict(scenario.set({"time.duration": 100})).tracking_bound
     # Each agent's own newest change has not yet been shared.
     assert bound < min(errors) == approx(math.sqrt(bound**2 + 1e-4 * 5 / 6), rel=0.05)
@@ -94,7 +95,7 @@ def test_admm_and_its_filter_are_the_lines_in_the_manual():
     assert result.states[..., 0] == approx(np.array(states), abs=1e-12)
 
 
-@pytest.mark.parametrize("law", BUILT_IN)
+@pytest.mark.parametrize("law", FIRST_ORDER)
 @pytest.mark.parametrize("start", [{}, {"initial": {"state": [50, -3, 0, 7]}}])
 def test_every_law_goes_to_the_mean_of_signals_that_move_and_then_rest(law, start, tmp_path):
     (tmp_path / "t.csv").write_text("time (s),0,1,2,3\n0,1,2,3,4\n10,9,-4,3,20\n500,9,-4,3,20\n")

@@ -41,12 +41,11 @@ CASES = {
 
 
 def with_vehicles(tables, chance):
-    law = BUILT_IN.get(tables["protocol"]["name"])
     plant = {key: value for key, value in LIMITS.items() if chance.random() < 0.5}
     plant |= {"measures": chance.choice(["both", "position"]), "velocity": 0.2}
     if chance.random() < 0.6 and "gain" not in tables["protocol"] and "override" not in tables:
         tables["protocol"] = {**SECOND_ORDER, "kp": 0.3, "kv": 0.5}
-    elif not (law and law.gives_acceleration):
+    else:
         plant["control"] = "speed"
     law = BUILT_IN.get(tables["protocol"]["name"])
     if law and law.wraps and "range" not in str(tables) and chance.random() < 0.4:

@@ -139,7 +139,7 @@ def test_noise_that_is_not_white(source):
 def test_random_scenarios_are_as_stable_as_long_runs_and_have_their_floor(seed, without_margin):
     scenario = Scenario(**random_vehicles(seed), record={"every": 10_000})
     found = predict(scenario)
-    seconds = 5000 / max(0.1, found.rate) if found.stable else 20_000
+    seconds = 5000 / max(0.0025, found.rate) if found.stable else 20_000
     summary = simulate(scenario.set({"time.duration": seconds})).summary
     assert found.stable is (summary["outcome"] != "diverged")
     if found.stable:

@@ -5,8 +5,7 @@ import random
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from minergy.model.laws import BUILT_IN
-from tests.support import NOISE
+from tests.support import FIRST_ORDER, NOISE
 from tests.virtual.plug_ins import CHOOSY, DEVICE
 
 COORDINATOR = -1
@@ -113,7 +112,7 @@ def drawn(seed):
 
 
 def _tables(chance, agents, time, rounds):
-    law, names = chance.choice([*BUILT_IN, CHOOSY]), [str(at) for at in range(agents)]
+    law, names = chance.choice([*FIRST_ORDER, CHOOSY]), [str(at) for at in range(agents)]
     two_way = law in ("metropolis", "filtered-admm")
     shape = chance.choice(
         ["ring", "complete", "star", "path", *["one-way ring", "one-way path"] * (not two_way)]

@@ -6,7 +6,7 @@ import pytest
 
 from minergy.coordinator.members.member import Member
 from minergy.coordinator.members.phase_transitions import TRANSITIONS, Phase
-from minergy.model.laws import BUILT_IN
+from tests.support import FIRST_ORDER
 from tests.virtual.checks import Checks
 from tests.virtual.episode import Episode
 from tests.virtual.faults import Faults
@@ -34,7 +34,7 @@ def test_the_seeds_reach_every_fault_and_law_in_both_modes_and_transports():
             seen.update([(what, tables["time"]["mode"]), (what, tables["transport"])])
     kinds = [name for name in vars(Faults) if not name.startswith("_") and name != "strike"]
     ways = ("lockstep", "realtime", "zeromq", "udp")
-    assert [(what, way) for what in (*kinds, *BUILT_IN) for way in ways if not seen[what, way]] == []
+    assert [(what, way) for what in (*kinds, *FIRST_ORDER) for way in ways if not seen[what, way]] == []
 
 
 @pytest.mark.parametrize("seed", range(6))

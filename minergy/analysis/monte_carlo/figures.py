@@ -129,7 +129,7 @@ def monte_carlo(
         found.detail = _commonest(verdict["detail"] for verdict in telling)
         _take_floor(found, scenario, plan, ensemble, tolerance)
         if plan.coasts and not target_of(plan).is_followed:
-            _take_common_velocity(found, ensemble)
+            _take_common_velocity(found, ensemble, noisy=leaves_a_floor(plan))
         if has_its_own_length(plan) or scenario.spec.convergence.velocity_tolerance:
             found.outcome = _commonest(one["outcome"] for one in telling)
             if found.outcome not in (AGREED, AT_FLOOR):
@@ -304,10 +304,12 @@ def _take_floor(
         ]
 
 
-def _take_common_velocity(found: MonteCarlo, ensemble: Ensemble) -> None:
+def _take_common_velocity(found: MonteCarlo, ensemble: Ensemble, *, noisy: bool) -> None:
     """Masses drift at the velocity that they agree on. Noise makes that wander, and not their place."""
     found.take_vector("drift", np.array([verdict["velocity"]["mean"] for verdict in ensemble.verdicts]))
     found.figures["wander"], found.intervals["wander"] = None, None
+    if noisy and ensemble.copies < JUDGED / 4:  # it would be one walk's end
+        found.figures["drift"] = None
 
 
 def _wander(mean: Floats, times: Floats) -> float:

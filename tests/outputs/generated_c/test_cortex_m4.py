@@ -74,7 +74,10 @@ def test_it_plays_one_agent_of_a_lossy_run(hosts, tmp_path, law):
     tables = ring(4, rounds, protocol={"name": law, "max_speed": 3}, links={"loss": 0.3})
     tables |= {"initial": {"state": SPACE}, "formation": {"offsets": SPACE}}
     tables["noise"] = {"link": {"kind": "gaussian", "std": 0.01}}
+    if has_mass := BUILT_IN[law].gives_acceleration:
+        tables |= {"protocol": {"name": law}, "plant": {"name": "vehicle", "measures": "position"}}
     generate(tmp_path, tables, single=True)
+    velocity = np.zeros(3)
     scenario = minergy.Scenario(**tables)
     simulated, controller = minergy.simulate(scenario), minergy.Controller(scenario, "0")
     coordinator, place, width = (
@@ -97,7 +100,9 @@ def test_it_plays_one_agent_of_a_lossy_run(hosts, tmp_path, law):
                 sent = sent[next(iter(heard))] if isinstance(sent, dict) else sent
                 np.testing.assert_allclose(answer[:width], np.ravel(sent, "F"), rtol=0, atol=1e-4)
             np.testing.assert_allclose(answer[width:], control, rtol=0, atol=1e-4)
-            place = place + agent.period * answer[width:]
+            change = agent.period * answer[width:]
+            place = place + (agent.period * (velocity + change / 2) if has_mass else change)
+            velocity += change
         assert not agent.step(place).any() and agent.heard is None and not agent.next_round()
     assert ending(coordinator)["messages"]["lost"] > 0.2 * 8 * rounds
     np.testing.assert_allclose(minergy.open_run(hosts.run).states, simulated.states, rtol=0, atol=1e-4)

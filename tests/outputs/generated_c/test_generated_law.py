@@ -13,7 +13,7 @@ from minergy.model.laws import BUILT_IN
 from tests.rigs.engines import needs_compiler, on_both_engines
 from tests.rigs.generated import BOARD, STRICT, built_and_run, generate, quietly
 from tests.rigs.random_scenarios import random_tables
-from tests.support import NOISE, cli, cli_json, ring, write_scenario
+from tests.support import FIRST_ORDER, NOISE, cli, cli_json, ring, write_scenario
 
 pytestmark = needs_compiler
 LAWS = [*BUILT_IN, *(f"tests.tracer.laws:{name}" for name in ("Saturated", "Momentum", "ByListener"))]
@@ -26,7 +26,7 @@ VARIANTS = {
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
-@pytest.mark.parametrize("law", LAWS)
+@pytest.mark.parametrize("law", [*FIRST_ORDER, *LAWS[len(BUILT_IN) :]])
 def test_a_network_of_it_equals_the_simulation_under_loss(tmp_path, law, variant):
     keys, more = VARIANTS[variant]
     tables = ring(1, 300, 0.05, protocol={"name": law, **keys}, links={"loss": 0.3}, **more)
