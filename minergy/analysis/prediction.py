@@ -36,7 +36,7 @@ from minergy.model.signals.readings import check_sources
 from minergy.recording.summary import TrafficFields
 from minergy.recording.verdict.connectivity import is_alone
 from minergy.recording.verdict.criteria import resolution_of
-from minergy.recording.verdict.details import NOISE, OFFSET
+from minergy.recording.verdict.details import NOISE, OFFSET, RUNAWAY
 from minergy.recording.verdict.diagnosis import divergence_cause
 from minergy.recording.verdict.outcome import AGREED, AT_FLOOR, DIVERGED, SPLIT, Floor
 from minergy.recording.verdict.running_verdict import groups_at_the_end, tolerance_of
@@ -350,7 +350,7 @@ class _Predictor:
             )
         if plan.agents.has_hardware:
             self._notes.append(f"the hardware is left alone: {stand_ins_in_words(plan)}")
-        if follows_its_motion(plan):
+        if follows_its_motion(plan) and self._figures.get("stable") is not False:
             self._notes.append(_of_this_length(found, plan))
         if found.halted:
             self._notes.append(f"these robots leave their fence, and are halted: {listing(found.halted)}")
@@ -390,6 +390,8 @@ class _Predictor:
     def _detail(self, figures: Figures, outcome: str | None) -> str | None:
         if self._plan.signals:
             return self._simulated.detail
+        if self._plan.coasts and self._simulated.detail == RUNAWAY:
+            return RUNAWAY
         if outcome != AT_FLOOR:
             return None
         if self._simulated.detail in (TWISTED, VELOCITIES):

@@ -248,16 +248,16 @@ class Agent(Dynamics):
         if not self.plan.vehicles:
             return
         measured = plant.sense_velocity()
-        self._measures_velocity = measured is not None and measured is not NotImplemented
-        if self._measures_velocity:
-            velocity = self._checked(measured, "sense_velocity").tolist()
-        elif self._has_stepped:
+        lacking = measured is None or measured is NotImplemented
+        velocity = [nan] if lacking else self._checked(measured, "sense_velocity").tolist()
+        self._measures_velocity = all(map(isfinite, velocity))
+        if not self._measures_velocity:
+            if not self._has_stepped:
+                return
             moves = (
                 (one.state - old) / self._step for one, old in zip(self.coordinates, before, strict=True)
             )
             velocity = self.law.estimated_velocity() or [*moves]
-        else:
-            return
         for coordinate, part in zip(self.coordinates, velocity, strict=True):
             coordinate.velocity = part
 

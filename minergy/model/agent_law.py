@@ -99,6 +99,7 @@ class AgentLaw:
         given = self._for_instances(estimates)
         infos = [setup.info(at) for at in range(len(given))]
         self._draws = [info.draws for info in infos] if self._plug_in else []
+        self.route = route_of(setup.route, setup.step) if setup.route else None
         self._readings = [info.reading for info in infos]
         if setup.follows_signals:
             self.read(signal)
@@ -110,7 +111,6 @@ class AgentLaw:
         self._outgoing: Outgoing = ()
         self.has_addressed_several = False
         """Whether `send` has ever returned messages for more than one listener by name."""
-        self.route = route_of(setup.route, setup.step) if setup.route else None
         self.is_steered = self.route is not None or isfinite(setup.max_speed)
 
     def read(self, signal: list[float]) -> None:
@@ -123,6 +123,8 @@ class AgentLaw:
         given = self._for_instances(velocity or [nan] * self.layout.dimension)
         for reading, value in zip(self._readings, given, strict=True):
             reading.velocity = value
+        if self.route and velocity:
+            self.route.note_velocity(velocity)
 
     def send(self, now: int, shared: list[float]) -> Outgoing:
         """Return the round's messages; the same ones if asked again, as a law may note what it sent."""

@@ -55,6 +55,9 @@ class Route:
     def move_on(self, applied: Sequence[float]) -> None:
         self._played += min(1.0, math.hypot(*applied) / self._wanted) if self._wanted else 1.0
 
+    def note_velocity(self, measured: list[float]) -> None:
+        """Learn a vehicle's velocity, which only a leader with mass needs."""
+
     def begin_at(self, start: Sequence[float]) -> None:
         waypoints = self._given["waypoints"] or []
         corners = [*waypoints, *waypoints[: self._given["loop"]]]

@@ -12,6 +12,7 @@ from minergy.analysis.theory.perfect_links import own_figures
 from minergy.analysis.tuning.tuner import is_slower
 from minergy.common.phrases import amount, in_words, margin_in_words, number, shortened, without_residue
 from minergy.outputs.verdict_text import LEFT, as_shown, floor_in_words, outcome_in_words
+from minergy.recording.verdict.details import RUNAWAY
 from minergy.recording.verdict.outcome import AGREED, AT_FLOOR, SETTLING, SPLIT
 
 TITLES = {
@@ -180,9 +181,10 @@ def _verdict(prediction: dict[str, Any]) -> str:
             else f"Stable: the agents follow the signals' mean{when}"
         )
     elif prediction["outcome"] == AT_FLOOR:
-        verdict = f"Stable, but {outcome_in_words(prediction)}{when}" + (
-            f", near {number(value, digits)}" if value else ""
+        held = outcome_in_words(
+            prediction | {"detail": None} if prediction["detail"] == RUNAWAY else prediction
         )
+        verdict = f"Stable, but {held}{when}" + (f", near {number(value, digits)}" if value else "")
     elif prediction["outcome"] == AGREED:
         verdict = "Stable: the agents agree" + (f" on {number(value, digits)}" if value else "") + when
     else:
@@ -190,7 +192,9 @@ def _verdict(prediction: dict[str, Any]) -> str:
     if floor:
         verdict += f"; {floor_in_words(floor, prediction['tolerance'], prediction['signals'])}"
     verdict += f"{_mark(prediction, 'stable', 'consensus', 'settling_time', 'floor')}."
-    if _drifts(prediction):
+    if prediction["detail"] == RUNAWAY:
+        verdict += " But they run away together: a steady push keeps them gathering speed."
+    elif _drifts(prediction):
         moves = "They move together at" if prediction.get("vehicles") else "The value drifts by"
         verdict += f" {moves} {number(prediction['drift'], 3)} per second."
     return verdict

@@ -29,7 +29,7 @@ def assert_same_result(compiled, by_numpy):
     np.testing.assert_array_equal(compiled.ages, by_numpy.ages)
     for name, column in by_numpy.links.items():
         np.testing.assert_array_equal(compiled.links[name], column, err_msg=name)
-    sizes = np.fmax.accumulate(np.fmax.reduce(np.abs(by_numpy.states), axis=(1, 2)))
+    sizes = np.fmax.accumulate(np.fmax.reduce(np.abs([by_numpy.states, by_numpy.estimates]), axis=(0, 2, 3)))
     scale = np.fmax(1, sizes / 10)[:, None, None]
     for name in ("states", "estimates"):
         got, wanted = getattr(compiled, name), getattr(by_numpy, name)

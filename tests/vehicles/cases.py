@@ -97,16 +97,19 @@ class Compass(minergy.Plant):
 class Sled(minergy.Plant):
     """A mass that may measure its velocity."""
 
-    defaults = {"measures": True}  # noqa: RUF012
+    defaults = {"measures": True, "velocity": 0.0}  # noqa: RUF012
 
     def start(self):
-        self.place, self.velocity = np.array(self.initial), 0 * np.array(self.initial)
+        self.place, self.velocity = (
+            np.array(self.initial),
+            0 * np.array(self.initial) + self.parameters["velocity"],
+        )
 
     def sense(self):
         return self.place
 
     def sense_velocity(self):
-        return self.velocity if self.parameters["measures"] else None
+        return self.velocity if self.parameters["measures"] else np.nan * self.velocity
 
     def actuate(self, control):
         self.place = self.place + self.step * self.velocity + self.step**2 / 2 * np.array(control)

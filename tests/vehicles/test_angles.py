@@ -180,3 +180,8 @@ def test_what_has_no_meaning_for_angles_is_refused(changes, said):
 def test_comparing_measures_the_error_the_short_way():
     comparison = minergy.compare(headings([359, 1], noise=NOISE), seeds=8)
     assert 0 < max(run["error"] for run in comparison.runs) < 5
+
+
+def test_followers_that_a_spinning_leader_leaves_behind_have_not_agreed():
+    result = simulate(headings([0, 0, 0, 0], leader={"agent": "0", "velocity": 360}))
+    assert result.summary["tolerance"] == 18 and result.outcome != "agreed"

@@ -9,7 +9,7 @@ from scipy.linalg import solve_discrete_are
 from minergy import InputError, Scenario, simulate
 from minergy.model.vehicles.point_mass import filter_gains
 from tests.support import ring
-from tests.vehicles.cases import PUSHED, SECOND_ORDER, platoon
+from tests.vehicles.cases import PUSHED, SECOND_ORDER, SLED, platoon
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 PLANE = {"state": {"uniform": [-20, 20], "dimension": 2}}
@@ -118,6 +118,37 @@ def test_a_leader_brakes_as_hard_as_asked_and_never_passes_its_last_waypoint(fir
     )
 
 
+@pytest.mark.parametrize(
+    ("route", "first", "end"),
+    [
+        ({"velocity": [0, 0]}, [20, 0], [100, 0]),
+        ({"velocity": [0, 10]}, [10, 0], None),
+        ({"waypoints": [[300, 0]], "speed": 20}, [-20, 0], [300, 0]),
+        ({"waypoints": [[300, 0], [0, 0]], "speed": 20}, [20, 0], [0, 0]),
+        ({"waypoints": [[0, 0], [100, 0], [100, 0], [200, 5], [200, 90]], "speed": 20}, [3, 9], [200, 90]),
+        ({"waypoints": [[50, 0], [50, 50], [0, 50]], "speed": 20, "loop": True}, [0, 0], None),
+        ({"waypoints": [[50, 0]], "speed": 20, "loop": True}, [0, 0], [50, 0]),
+    ],
+)
+def test_a_leader_keeps_to_its_speed_and_acceleration_from_any_start_and_round_any_corner(route, first, end):
+    tables = ring(3, 1500, protocol=SECOND_ORDER, initial={"state": [[0, 0]] * 3})
+    leader = {"agent": "0", "acceleration": 2.0, **route}
+    result = simulate(Scenario(**tables, leader=leader, plant={"name": "vehicle", "velocity": first}))
+    velocities = result.velocities[:, 0]
+    # In the round of a turn, that and the braking add up.
+    changes = np.linalg.norm(np.diff(velocities, axis=0), axis=1) / 0.1
+    assert np.quantile(changes, 0.98) < 2.05 and changes.max() < 4.1
+    assert np.linalg.norm(velocities, axis=1).max() < 20.01
+    assert end is None or result.states[-1, 0] == approx(end, abs=1e-6)
+    for corner in route.get("waypoints", ()):
+        assert np.linalg.norm(result.states[:, 0] - corner, axis=1).min() < 0.3
+
+
+def test_a_leader_on_a_plant_of_its_own_starts_from_the_velocity_that_it_measures():
+    tables = {**platoon(3, 10), "plant": {"name": SLED, "velocity": 20.0}}
+    assert simulate(Scenario(**tables)).velocities == approx(20)
+
+
 def test_a_leader_goes_round_a_loop_and_holds_a_place_against_noise():
     square = [[4, 0], [4, 4], [0, 4], [0, 0]]
     tables = ring(3, 1000, protocol=SECOND_ORDER, initial={"state": [[0, 0]] * 3})
@@ -137,6 +168,7 @@ def test_a_leader_goes_round_a_loop_and_holds_a_place_against_noise():
         ),
         ({"plant.control": "force"}, "plant.control"),
         ({"plant.lag": -1}, "plant.lag: should be greater than or equal to 0"),
+        ({"plant.mass": 3}, "give max_acceleration as the force over the mass"),
         ({"plant.lagg": 1}, 'did you mean "lag"'),
         ({"plant.velocity": [1, 2]}, "plant.velocity: should be a number, a vector of 1 coordinate"),
         ({"plant.velocity": [[1], [2, 3], [4]]}, "plant.velocity: should be a number"),

@@ -119,7 +119,11 @@ def test_a_first_order_law_on_a_lag_has_its_quadratics_roots():
 
 
 def test_a_first_order_law_on_masses_is_unstable_and_is_told_why():
-    found = predict(Scenario(**ring(4, 100, protocol={"name": "laplacian"}, plant={"name": "vehicle"})))
+    found = predict(
+        scenario := Scenario(**ring(4, 100, protocol={"name": "laplacian"}, plant={"name": "vehicle"}))
+    )
+    with pytest.raises(minergy.InputError, match="or take the law second-order"):
+        minergy.tune(scenario, 0.5)
     assert found.stable is False and any('plant.control = "speed"' in note for note in found.notes)
 
 

@@ -115,3 +115,37 @@ def test_velocities_are_exported_and_drawn(tmp_path):
         _ = plain.velocities
     with pytest.raises(InputError, match="needs vehicles"):
         plain.plot("velocities")
+
+
+@pytest.mark.parametrize(
+    ("changes", "outcome", "detail"),
+    [
+        ({"events": [{"at": 1, "partition": ["0", "1"]}]}, "split", None),
+        ({"events": [{"at": 0.5, "kill": ["0", "2"]}]}, "split", None),
+        ({"protocol.kp": 0}, "at a noise floor above the tolerance", "offset"),
+        ({"noise.sensor": {"kind": "bias", "value": 0.1}}, "agreed", "runaway"),
+        ({"noise.process": {"kind": "bias", "value": 0.1}}, "agreed", "runaway"),
+    ],
+)
+def test_a_prediction_ends_as_the_run_does(changes, outcome, detail):
+    scenario = Scenario(**ring(4, 1200, protocol=SECOND_ORDER, initial={"state": [0, 1, 5, 7]})).set(changes)
+    found, summary = minergy.predict(scenario), simulate(scenario).summary
+    assert (found.outcome, found.detail) == (summary["outcome"], summary["detail"]) == (outcome, detail)
+    assert found.stable and (detail != "runaway" or (found.drift is None and "run away" in str(found)))
+
+
+@pytest.mark.parametrize("event", [{"kill": ["2"]}, {"cut": [["1", "2"]]}])
+def test_a_platoon_that_loses_a_car_is_predicted_to_split(event):
+    found = minergy.predict(Scenario(**platoon(4, events=[{"at": 10, **event}])))
+    assert (found.stable, found.outcome) == (True, "split")
+
+
+@pytest.mark.parametrize("links", [{}, {"loss": 0.2}])
+def test_an_unstable_platoon_that_nothing_disturbs_has_not_agreed(links):
+    result = simulate(Scenario(**platoon(3, 10, plant={"lag": 3}, links=links)))
+    assert result.spread.max() < 1e-9 and (result.outcome, result.converged) == ("still settling", False)
+
+
+def test_a_platoon_that_is_brought_to_rest_has_a_tolerance_to_match():
+    result = simulate(Scenario(**platoon(3, 30, leader={"agent": "0", "velocity": 0})))
+    assert result.summary["tolerance"] == 1 and result.converged

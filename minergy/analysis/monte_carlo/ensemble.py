@@ -61,6 +61,8 @@ class Ensemble:
     """Each agent's deviation, on average over the copies and the last quarter of the run."""
     verdicts: list[VerdictFields]
     overflowed: bool
+    velocity_spread: Floats
+    """NaN without vehicles."""
 
     @property
     def copies(self) -> int:
@@ -164,7 +166,7 @@ def simulate_copies(
     """
     every = np.arange(plan.rounds + 1)
     rounds = np.union1d(sampled(every), every[-1:])
-    spread, disagreement = np.full((2, len(rounds), copies), np.nan)
+    spread, disagreement, velocity_spread = np.full((3, len(rounds), copies), np.nan)
     mean = np.full((len(rounds), copies, plan.dimension), np.nan)
     verdicts = [Verdict(scenario) for _ in range(min(copies, judged))]
     # The default goes by the first signals, which a plant may give.
@@ -213,6 +215,9 @@ def simulate_copies(
         offsets, summed = offsets + late.sum(axis=(0, 1)), summed + late.shape[0] * late.shape[1]
         for whole, part in zip((spread, disagreement, mean), found, strict=True):
             whole[rows, columns] = part.reshape(*state.shape[:2], *part.shape[1:])
+        if velocity is not None:
+            own = velocity[..., scenario.counted]
+            velocity_spread[rows, columns] = (np.fmax.reduce(own, 3) - np.fmin.reduce(own, 3)).max(axis=2)
         overflowed |= bool(np.any(found[0] > limit))
         for at, verdict in enumerate(verdicts[columns]):
             if not (verdict.convergence.diverged or plan.signals):
@@ -224,7 +229,9 @@ def simulate_copies(
     with np.errstate(all="ignore"), progress.stage(doing, copies * plan.rounds) as advance:
         _run(_batches(without_hardware(plan), copies), verdicts, take)
     fields = [verdict.fields() for verdict in verdicts]
-    return Ensemble(rounds, spread, disagreement, mean, offsets / max(1, summed), fields, overflowed)
+    return Ensemble(
+        rounds, spread, disagreement, mean, offsets / max(1, summed), fields, overflowed, velocity_spread
+    )
 
 
 def _batches(plan: Plan, copies: int) -> list[tuple[slice, Plan]]:

@@ -26,6 +26,7 @@ from minergy.model.plan import Plan
 from minergy.recording.verdict.confidence_intervals import Interval, interval
 from minergy.recording.verdict.convergence import measure
 from minergy.recording.verdict.criteria import correlation_time, criteria_of, leaves_a_floor
+from minergy.recording.verdict.details import RUNAWAY
 from minergy.recording.verdict.outcome import AGREED, AT_FLOOR, Floor
 from minergy.recording.verdict.running_verdict import groups_at_the_end
 from minergy.recording.verdict.steady_state import Estimate, SecondHalf, estimate
@@ -274,7 +275,9 @@ def _take_floor(
             found.figures["floor"] = {key: float(np.mean([one[key] for one in floors])) for key in floors[0]}
         return
     found.figures |= {"disagreement": 0.0, "offset": 0.0, "floor": None}
-    if not given.noise and (not given.disturbed or np.nanmax(spread[-1]) < 1e-6 * tolerance):
+    if not given.noise and (
+        not (given.disturbed or plan.vehicles) or np.nanmax(spread[-1]) < 1e-6 * tolerance
+    ):
         if not given.disturbed:
             found.figures |= {"drift": [0.0] * plan.dimension, "wander": 0.0}
         return
@@ -308,8 +311,8 @@ def _take_common_velocity(found: MonteCarlo, ensemble: Ensemble, *, noisy: bool)
     """Masses drift at the velocity that they agree on. Noise makes that wander, and not their place."""
     found.take_vector("drift", np.array([verdict["velocity"]["mean"] for verdict in ensemble.verdicts]))
     found.figures["wander"], found.intervals["wander"] = None, None
-    if noisy and ensemble.copies < JUDGED / 4:  # it would be one walk's end
-        found.figures["drift"] = None
+    if found.detail == RUNAWAY or (noisy and ensemble.copies < JUDGED / 4):  # it would depend on the length
+        found.figures["drift"], found.intervals["drift"] = None, None
 
 
 def _wander(mean: Floats, times: Floats) -> float:

@@ -81,6 +81,11 @@ def noise_free_decay(
     together, at_rest = (bool(np.all(size[last] <= small)) for size in (ensemble.spread, speed))
     sound = _before_overflow(ensemble)
     rate, change = _rate(ensemble.rounds[sound], ensemble.spread[sound], plan, least)
+    if (
+        plan.coasts
+        and change > 0 >= _rate(ensemble.rounds[sound], ensemble.velocity_spread[sound], plan, least)[1]
+    ):
+        change = 0.0  # masses that have lost each other coast apart
     swing, swelling = _rate(ensemble.rounds[sound], speed[sound], plan, least)
     if swelling > 1 and not at_rest:  # more than a steady acceleration gives
         rate, change = swing, swelling

@@ -19,6 +19,7 @@ from minergy.model.noise.size import typical_size, with_noise
 from minergy.model.plan import Plan
 from minergy.model.plants.stand_ins import without_hardware
 from minergy.model.signals.readings import check_sources
+from minergy.recording.verdict.diagnosis import divergence_cause
 from minergy.recording.verdict.running_verdict import groups_at_the_end
 from minergy.scenario.checked import CheckedScenario
 
@@ -56,6 +57,8 @@ def check_tunable(scenario: CheckedScenario, ranges: Ranges, flag: str) -> None:
             else "give it numeric defaults"
         )
         problem = f'protocol.name: "{law}" cannot be tuned as it is; {others}, or name keys with {flag}'
+    elif law in BUILT_IN and scenario.draft.coasts and not (ranges or BUILT_IN[law].gives_acceleration):
+        problem = f"plant.control: {divergence_cause(scenario.draft)}"
     elif scenario.draft.has_range and has_own_space(scenario) and not ranges:
         problem = (
             "links.range: a network that follows the motion has no one rate to tune for; "

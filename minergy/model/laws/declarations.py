@@ -76,7 +76,7 @@ class Law(Protocol):
 
     @classmethod
     def leaks(cls, plan: Plan) -> bool:
-        """Tell whether agents are held towards their own starts, and so never quite agree."""
+        """Tell whether agents are held towards their own starts, or left there, and so never quite agree."""
         return False
 
     @classmethod

@@ -67,6 +67,10 @@ class SecondOrder(Law):
         return np.asarray((given("kp") + given("kv"))[plan.links.receivers] != 0)
 
     @classmethod
+    def leaks(cls, plan: Plan) -> bool:
+        return not plan.agents.parameters.column("kp").all()
+
+    @classmethod
     def fastest_pull(cls, plan: Plan, degrees: Number) -> float:
         kp, kv = (plan.agents.parameters.column(key) for key in ("kp", "kv"))
         return float(max(np.max(kv * degrees), np.max(np.sqrt(kp * degrees))))

@@ -22,8 +22,9 @@ def simulates_plants(plan: Plan) -> bool:
 
 
 def stand_ins_in_words(plan: Plan) -> str:
+    ideal = "point masses with no lag" if plan.coasts else "ideal integrators"
     kinds = (
-        "simulated robots" if plant.get("stand_in") else "ideal integrators"
+        "simulated robots" if plant.get("stand_in") else ideal
         for plant in plan.agents.plants
         if plant["hardware"]
     )

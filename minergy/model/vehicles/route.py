@@ -4,12 +4,15 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from minergy.model.angles import nearest
 from minergy.model.steering import Route
 from minergy.model.vehicles.point_mass import accelerated, filter_gains, lag_terms
+from minergy.model.vehicles.trajectory import Trajectory
 
 _FILTER_SPEED = 4  # times the gain
-_LOOK_AHEAD = 1e-3  # of a round, to find the route's direction
+_ON_COURSE = 0.995  # the cosine between the first velocity and the first leg
 
 
 def route_of(given: Mapping[str, Any], step: float) -> Route:
@@ -17,7 +20,7 @@ def route_of(given: Mapping[str, Any], step: float) -> Route:
 
 
 class VehicleRoute(Route):
-    """The point `r(t)` gathers speed along the route, cruises, and brakes to stop at its end.
+    """The point `r(t)` follows the route within the acceleration that is given, and stops at its end.
 
         u = r'' + 2 gain (r' − (v + lag a)) + gain² (r − (x + lag v))
 
@@ -33,17 +36,32 @@ class VehicleRoute(Route):
         self._lag = self._vehicle["lag"], left, integral
         self._filter = filter_gains((_FILTER_SPEED * self._gain * step) ** 2, step)
         self._start: list[float] = []
+        self._velocity: list[float] = self._vehicle["velocity"]
+        """At the start."""
         self._motion: list[Any] = []
         """Each coordinate's `x`, `v` and `a`."""
-        self._phases: list[tuple[float, float, float]] = []
-        """The seconds, the first speed and the acceleration of each."""
+
+    def note_velocity(self, measured: list[float]) -> None:
+        if not self._corners:
+            self._velocity = measured
 
     def begin_at(self, start: Sequence[float]) -> None:
-        velocity, self._start = self._vehicle["velocity"], list(start)
-        self._motion = [(x, v, 0.0) for x, v in zip(start, velocity, strict=True)]
+        self._start, self._motion = (
+            list(start),
+            [(x, v, 0.0) for x, v in zip(start, self._velocity, strict=True)],
+        )
         super().begin_at([x + self._lag[0] * v for x, v, _ in self._motion])
-        along = sum(v * way for v, way in zip(velocity, self._direction(0.0), strict=True))
-        self._phases = self._speed_profile(max(0.0, along), self._marks[-1] if self.ends else math.inf)
+        here, *corners = self._corners
+        self._trajectory = path = Trajectory(here, self._velocity, self._given["acceleration"])
+        cruise = min(self.speed, self._vehicle["max_speed"])
+        if not corners:
+            path.change_to(np.multiply(self._given["velocity"], cruise / (self.speed or 1.0)))
+            return
+        ways = (np.subtract(corner, here) for corner in corners)
+        way = next((one for one in ways if one.any()), 0 * path.velocity)
+        if way @ path.velocity <= _ON_COURSE * math.hypot(*way) * math.hypot(*path.velocity):
+            path.change_to(0 * path.velocity)
+        path.follow(corners, cruise, self._step, loops=self._given["loop"])
 
     def control(self, own: Sequence[float]) -> list[float]:
         if not self._corners:
@@ -54,7 +72,7 @@ class VehicleRoute(Route):
             for (x, v, a), measured in zip(self._motion, own, strict=True)
         ]
         time, period = self._played * self._step, self._given.get("wrap")
-        wanted = self.place(time), self._velocity(time), self._velocity(time + self._step)
+        wanted = *self._trajectory.at(time), self._trajectory.at(time + self._step)[1]
         return [
             (then - now) / self._step
             + 2 * gain * (now - v - lag * a)
@@ -69,54 +87,16 @@ class VehicleRoute(Route):
 
     @property
     def lap_seconds(self) -> float:
-        return sum(seconds for seconds, _, _ in self._phases) if self.ends else super().lap_seconds
+        return self._trajectory.first_lap
 
     def place(self, time: float) -> Sequence[float]:
-        return super().place(self._progress(time)[0] / (self.speed or 1.0))
+        return self._trajectory.at(time)[0]
 
     def save(self) -> list[Any] | None:
-        return [self._start, self._played, self._motion] if self._corners else None
+        return [self._start, self._played, self._velocity, self._motion] if self._corners else None
 
     def restore(self, saved: list[Any] | None) -> None:
-        super().restore(saved)
         if saved:
-            self._motion = saved[2]
-
-    def _speed_profile(self, first: float, length: float) -> list[tuple[float, float, float]]:
-        cruise, most = min(self.speed, self._vehicle["max_speed"]), self._given["acceleration"]
-        if not (cruise and length):
-            return []
-        if first * first > 2 * most * length:  # it has to brake harder
-            return [(2 * length / first, first, -first * first / (2 * length))]
-        peak = min(cruise, math.sqrt(most * length + first * first / 2))
-        rising, falling = abs(peak - first) / most, peak / most
-        level = (length - (peak + first) / 2 * rising - peak / 2 * falling) / peak
-        return [
-            (rising, first, math.copysign(most, peak - first)),
-            (level, peak, 0.0),
-            (falling, peak, -most),
-        ]
-
-    def _progress(self, time: float) -> tuple[float, float]:
-        """Return the way gone by then, and the speed."""
-        gone = 0.0
-        for seconds, speed, acceleration in self._phases:
-            spent = min(time, seconds)
-            gone += spent * (speed + acceleration * spent / 2)
-            if time < seconds:
-                return gone, speed + acceleration * spent
-            time -= seconds
-        return gone, 0.0
-
-    def _velocity(self, time: float) -> list[float]:
-        gone, speed = self._progress(time)
-        return [speed * way for way in self._direction(gone)]
-
-    def _direction(self, gone: float) -> list[float]:
-        speed, ahead = self.speed or 1.0, _LOOK_AHEAD * self._step
-        if velocity := self._given["velocity"]:
-            return [part / speed for part in velocity]
-        here, there = super().place(gone / speed), super().place(gone / speed + ahead)
-        ways = zip(here, there, strict=True)
-        period = self._given.get("wrap")
-        return [float(nearest(then, now, period) - now) / (speed * ahead) for now, then in ways]
+            self._velocity = saved[2]
+            super().restore(saved)
+            self._motion = saved[3]

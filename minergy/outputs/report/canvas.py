@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -10,11 +10,14 @@ from typing import Any
 import matplotlib.style
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
+from matplotlib.ticker import FuncFormatter
 
 from minergy.common.escaping import plot_safe
 from minergy.common.phrases import shortened
+from minergy.model.angles import wrapped
 from minergy.recording.files.output_files import output_file
 
 INK, MUTED, FAINT, BLUE, RED, GREEN = "#1f2933", "#616e7c", "#d9dee4", "#1f63b0", "#c62f2f", "#23864b"
@@ -112,6 +115,11 @@ def add_legend(figure: Figure, entries: Legend) -> None:
     figure.set_figheight(figure.get_figheight() + 0.2 * rows)
     columns = -(-len(labels) // rows)
     figure.legend(handles, labels, loc="outside lower center", ncols=columns, columnspacing=1.4)
+
+
+def label_angles(along: Iterable[Axis], wrap: float | None) -> None:
+    for axis in along if wrap else ():
+        axis.set_major_formatter(FuncFormatter(lambda angle, _: f"{wrapped(angle, wrap):g}"))
 
 
 def scale_equally(axes: Axes) -> None:

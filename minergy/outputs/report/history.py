@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from minergy.model.angles import nearest
+from minergy.model.angles import in_shortest_arc, nearest
 from minergy.model.arrays import Flags, Floats, Integers
 from minergy.outputs.report.thinning import (
     MOST_DIMENSIONS,
@@ -52,7 +52,7 @@ class History:
         self.wrap = self.summary.get("wrap")
         """Angles are drawn in one turn, with their final mean in the middle."""
         middle = np.nan_to_num(np.array(self.summary["final"]["mean"] or [0.0], np.float64))[:, None]
-        middle = middle + recording.offsets.mean(axis=1, keepdims=True)
+        middle = middle + in_shortest_arc(recording.offsets, self.wrap).mean(axis=1, keepdims=True)
         for at, rows in enumerate(recording.rows(even_if_cut=True)):
             rows = rows.with_angles(lambda angles: nearest(angles, middle, self.wrap))
             if at == 0:

@@ -10,9 +10,19 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 from minergy.analysis.theory.perfect_links import own_figures
 from minergy.common.escaping import plot_safe
 from minergy.common.phrases import number
-from minergy.model.angles import wrapped
 from minergy.model.arrays import Floats
-from minergy.outputs.report.canvas import BLUE, FAINT, GREEN, INK, MUTED, Drawn, Legend, new_figure, remark
+from minergy.outputs.report.canvas import (
+    BLUE,
+    FAINT,
+    GREEN,
+    INK,
+    MUTED,
+    Drawn,
+    Legend,
+    label_angles,
+    new_figure,
+    remark,
+)
 from minergy.outputs.report.events import mark_events
 from minergy.outputs.report.history import History
 from minergy.outputs.report.palette import draw_agents, name_agents
@@ -32,7 +42,7 @@ _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 def convergence(history: History, given: list[Axes]) -> Drawn:
     """Draw the states over the spread. A single Axes gets the spread, which no other figure shows."""
     drawn: Drawn = {}
-    if not given and history.dimensions > 1 and history.recording.offsets.any():
+    if not given and history.dimensions > 1 and history.recording.offsets.any() and not history.wrap:
         drawn, below = _formation(history)
         above, panels = list[Axes](), _panels(history, [below], 1, 0, own=True)
     else:
@@ -134,8 +144,7 @@ def _panels(
 
 def _draw_values(axes: Axes, history: History, name: str, dimension: int) -> Legend:
     axes.set_ylabel(name if history.summary["dimension"] == 1 else f"{name} [{dimension}]")
-    if (wrap := history.wrap) and name != "velocity":
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda angle, _: f"{wrapped(angle, wrap):g}"))
+    label_angles([axes.yaxis], None if name == "velocity" else history.wrap)
     lines = draw_agents(axes, history, history.times, history.curves[name][:, dimension])
     entries = name_agents(history, lines)
     if history.sampled:

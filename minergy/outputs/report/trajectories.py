@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
-from minergy.outputs.report.canvas import INK, MUTED, Drawn, Legend, new_figure, scale_equally
+from minergy.outputs.report.canvas import INK, MUTED, Drawn, Legend, label_angles, new_figure, scale_equally
 from minergy.outputs.report.history import History
 from minergy.outputs.report.palette import MOST_NAMED, agent_colours, draw_agents, name_agents
 from minergy.outputs.report.thinning import drawable
@@ -17,6 +17,7 @@ def paths(history: History, given: list[Axes]) -> Drawn:
     axes = given[0] if given else new_figure(5.6).subplots()
     axes.set(xlabel="state [0]", ylabel="state [1]")
     scale_equally(axes)
+    label_angles([axes.xaxis, axes.yaxis], history.wrap)
     lines = draw_agents(axes, history, history.waypoints[:, 0], history.waypoints[:, 1])
     entries = name_agents(history, lines)
 

@@ -23,6 +23,7 @@ def criteria_of(plan: Plan, had_plug_ins: bool = False) -> Criteria:
         had_plug_ins or bool(plug_ins(plan)) or not (law.reaches_agreement and law.heeded_links(plan).all())
     )
     unknown |= (plan.coasts and not law.gives_acceleration) or may_twist(plan)
+    unknown |= bool(plan.vehicles and plan.vehicles.have_limits)  # which may keep up a swing
     biased = any(one.has_constant_part(plan.step) for one in sources) or bool(plan.impairments.distortions)
     trailing = target.rests_from >= plan.rounds
     correlation = correlation_time(plan)

@@ -97,6 +97,10 @@ def shared_starts(plan: Plan, state: Floats) -> Iterator[Caution]:
 
 
 def divergence_cause(plan: Plan) -> str:
+    if plan.protocol in plug_ins(plan) and plan.vehicles and not plan.vehicles.measures_velocity.all():
+        return (
+            "the plug-in is unstable, or uses agent.velocity, which is NaN where only positions are measured"
+        )
     if any(not name.startswith("minergy.") for name in plug_ins(plan)):
         return (
             "the plug-in is unstable with these parameters and step, or returned a value that is not finite"

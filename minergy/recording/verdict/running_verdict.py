@@ -54,15 +54,19 @@ class Verdict:
         self.criteria, target = criteria_of(plan, had_plug_ins), target_of(plan)
         errors = plan.agents.estimate - plan.agents.state
         lag = target.speed  # a second's worth
-        if plan.coasts and plan.vehicles:  # masses need not lag, but may start to move apart
-            lag = DEFAULT_TOLERANCE * max(lag, np.ptp(plan.vehicles.velocity, axis=0).max())
+        if plan.coasts and plan.vehicles:  # masses need not lag, but their first velocities may part them
+            first = plan.vehicles.velocity
+            lag = DEFAULT_TOLERANCE * max(
+                lag, (np.abs(first) if target.is_followed else np.ptp(first, 0)).max()
+            )
+        level = max(_NOISE_WIDTH * self.criteria.noise, DEFAULT_TOLERANCE * np.abs(errors).max(), lag)
         tolerance = scenario.spec.convergence.tolerance
         self._following = SignalJudge(plan, has_tolerance=tolerance is not None) if plan.signals else None
         self.convergence = Convergence(
             plan.rounds,
             tolerance,
             natural_scale(plan),
-            max(_NOISE_WIDTH * self.criteria.noise, DEFAULT_TOLERANCE * np.abs(errors).max(), lag),
+            min(level, DEFAULT_TOLERANCE * plan.wrap) if plan.wrap else level,
             None if self._counted.all() else self._counted,
             self._following.least_tolerance if self._following else 0.0,
         )
@@ -339,9 +343,10 @@ def corrected(stored: Summary) -> Summary:
 def held_to_theory(summary: Summary) -> Summary:
     """Take back an agreement or a floor that exact theory says cannot last: noise can hide a slow growth."""
     predicted = summary.get("predicted") or {}
-    unstable = predicted.get("exact") and predicted["stable"] is False and not predicted.get("sense")
+    # A platoon that starts in its places shows nothing, and theory is sure of it even behind a leader.
+    sure = summary.get("vehicles") or (predicted.get("exact") and summary["final"]["spread"])
     settled = summary["outcome"] == AGREED or summary.get("detail") == NOISE
-    if not (unstable and settled and summary["final"]["spread"]):
+    if not (sure and settled and predicted.get("stable") is False):
         return summary
     return {**summary, **_UNSETTLED, "outcome": SETTLING, "converged": False}
 

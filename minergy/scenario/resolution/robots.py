@@ -25,6 +25,10 @@ _SIMULATED = f"{SimulatedRobot.__module__}:{SimulatedRobot.__name__}"
 
 
 def built_in_plant(name: str, given: dict[str, Any]) -> Plant:
+    if name == VEHICLE and "mass" in given:
+        raise InputError(
+            "plant.mass: a command is no force; give max_acceleration as the force over the mass"
+        )
     parameters = dict(validated(BUILT_IN_PLANTS[name], given, ["plant"]))
     if name == VEHICLE:
         return {"name": name, "parameters": parameters, "hardware": False}
@@ -153,8 +157,9 @@ def _as_vehicle(route: dict[str, Any], plan: Plan, leader: int) -> dict[str, Any
     most = float(vehicles.max_acceleration[leader])
     if (route["acceleration"] or 0.0) > most:
         raise InputError(f"leader.acceleration: is above the leader's plant.max_acceleration of {most:g}")
-    # Half the limit leaves room to make up for a disturbance. Without one, it takes two seconds to its speed.
-    usual = (most if np.isfinite(most) else Route(route, plan.step).speed) / 2
+    # Half the limit leaves room to make up for a disturbance. Without one, it takes two seconds to a speed.
+    fastest = max(Route(route, plan.step).speed, float(np.linalg.norm(vehicles.velocity[leader]))) or 1.0
+    usual = (most if np.isfinite(most) else fastest) / 2
     own = {name: getattr(vehicles, name)[leader].tolist() for name in ("lag", "velocity", "max_speed")}
     return {"vehicle": own, "acceleration": route["acceleration"] or usual}
 
