@@ -13,9 +13,18 @@ from minergy.analysis.monte_carlo.traffic import expected_traffic
 from minergy.analysis.noise_floor.lower_bound import lower_bound
 from minergy.analysis.pre_run.cautions import cautions
 from minergy.analysis.progress import Interrupted
-from minergy.analysis.robustness.delay_margin import delay_margin
-from minergy.analysis.robustness.string_stability import StringStability, chain_of, string_stability
-from minergy.analysis.theory.figures import MEAN_LINKS, MEAN_SQUARE, TYPICAL_RUN, Figures
+from minergy.analysis.robustness.figures import robustness
+from minergy.analysis.robustness.string_stability import StringStability
+from minergy.analysis.theory.figures import (
+    APPROXIMATION,
+    MEAN_LINKS,
+    MEAN_SQUARE,
+    SAMPLING,
+    SIMULATION,
+    THEORY,
+    TYPICAL_RUN,
+    Figures,
+)
 from minergy.analysis.theory.linear_theory import Theory
 from minergy.analysis.theory.omissions import nouns, omissions, spoilt_by
 from minergy.analysis.theory.perfect_links import marked, with_perfect_links
@@ -45,7 +54,6 @@ from minergy.recording.verdict.velocities import VELOCITIES
 from minergy.scenario.checked import CheckedScenario
 
 SIMULATION_WORK = 4e8  # in links × rounds: several seconds
-THEORY, SAMPLING, SIMULATION, APPROXIMATION = "theory", "sampling", "simulation", "approximation"
 _CHECKING_COPIES = 8
 _WITH_INTERVALS = ("rate", "settling_time", "consensus", "error", "disagreement", "drift", "wander")
 _WIDE = 0.25  # of the figure, either way
@@ -222,27 +230,10 @@ class _Predictor:
         )
 
     def with_robustness(self, found: Prediction) -> Prediction:
-        """Add the delay margin of vehicles, and the string stability of a chain."""
-        plan, sources, notes = self._plan, dict(found.sources), list(found.notes)
         if not found.stable or found.groups != 1:
             return found
-        if plan.vehicles and not plan.impairments.follow_motion:
-            margin = delay_margin(self._scenario, plan)
-            found, notes = replace(found, delay_margin=margin.seconds), notes + margin.notes
-            if margin.seconds is not None:
-                sources["delay_margin"] = SIMULATION if margin.by_simulation else THEORY
-        if chain := chain_of(plan):
-            if gains := string_stability(plan, chain):
-                rough = any(one.omission(plan) in self._left_out for one in plan.impairments)
-                found, sources["string_stability"] = (
-                    replace(found, string_stability=gains),
-                    APPROXIMATION if rough else THEORY,
-                )
-            elif plan.vehicles:
-                notes.append(
-                    "string stability is found only for a linear law and plant, in a chain of a few hundred"
-                )
-        return replace(found, sources=sources, notes=notes)
+        figures, sources, notes = robustness(self._scenario, self._plan, self._left_out)
+        return replace(found, **figures, sources=found.sources | sources, notes=found.notes + notes)
 
     def completed(self, found: Prediction) -> Prediction:
         """Add figures for perfect links where it has none, unless it is known that none exists."""

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from minergy.analysis.prediction import SAMPLING, SIMULATION, THEORY
-from minergy.analysis.theory.figures import MEAN_LINKS, MEAN_SQUARE, TYPICAL_RUN
+from minergy.analysis.theory.figures import MEAN_LINKS, MEAN_SQUARE, SAMPLING, SIMULATION, THEORY, TYPICAL_RUN
 from minergy.analysis.theory.perfect_links import own_figures
 from minergy.analysis.tuning.tuner import is_slower
 from minergy.common.phrases import amount, in_words, margin_in_words, number, shortened, without_residue

@@ -17,9 +17,9 @@ from minergy.model.graph import Graph
 from minergy.recording.files.streams import Rows
 from minergy.recording.summary import Requirement, Summary, TrafficFields, VerdictFields
 from minergy.recording.verdict.confidence_intervals import interval
+from minergy.recording.verdict.corrections import held_to_theory
 from minergy.recording.verdict.outcome import DIVERGED, OUTCOMES
 from minergy.recording.verdict.requirements import requirements
-from minergy.recording.verdict.running_verdict import held_to_theory
 from minergy.recording.verdict.steady_state import SecondHalf
 from minergy.recording.verdict.target import target_of
 from minergy.scenario.checked import CheckedScenario

@@ -41,6 +41,8 @@ class DelayMargin(NamedTuple):
 
 def delay_margin(scenario: CheckedScenario, plan: Plan) -> DelayMargin:
     """Find it in whole rounds, for small disturbances of a stable plan."""
+    if plan.impairments.follow_motion:
+        return DelayMargin()
     plan = without_events(without_limits(plan))
     if np.bincount(network_of(plan, mean_links(plan)[0]).components[0]).max() == 1:  # nothing comes back
         return DelayMargin(stable_up_to=np.inf)

@@ -70,7 +70,10 @@ def string_stability(plan: Plan, chain: list[int]) -> StringStability | None:
         swings = np.abs(response[chain] / response[chain[0]])
         return np.append(np.where(swings[:-1] > _FELT, swings[1:] / swings[:-1], 0.0), swings[-1])
 
-    angles, (*peaks, total) = _peaks(gains)
+    try:
+        angles, (*peaks, total) = _peaks(gains)
+    except RuntimeError:  # SuperLU's, where extreme numbers make the matrix singular
+        return None
     grows = np.array(peaks) > 1 + _ROUNDING
     hertz = np.where(grows, angles[:-1] / (2 * np.pi * plan.step), 0.0).tolist()
     names = [plan.agents.names[agent] for agent in chain[1:]]

@@ -10,6 +10,8 @@ from minergy.model.arrays import Flags, Floats
 from minergy.model.plan import Plan
 from minergy.recording.verdict.target import target_of
 
+THEORY, SAMPLING, SIMULATION, APPROXIMATION = "theory", "sampling", "simulation", "approximation"
+"""The sources of a figure."""
 MEAN_SQUARE, TYPICAL_RUN, MEAN_LINKS = "mean square", "typical run", "mean links"
 """The senses in which stability and a rate may hold on random links."""
 

@@ -9,7 +9,8 @@ import numpy as np
 from minergy.analysis.monte_carlo.ensemble import affordable, simulate_copies
 from minergy.analysis.monte_carlo.figures import steady_disagreement
 from minergy.analysis.monte_carlo.noise_free_decay import Decay, noise_free_decay
-from minergy.analysis.prediction import SIMULATION, SIMULATION_WORK
+from minergy.analysis.prediction import SIMULATION_WORK
+from minergy.analysis.theory.figures import SIMULATION
 from minergy.analysis.tuning.objective import Objective, on_fresh_seeds
 from minergy.analysis.tuning.optimisers import Allowed, Search
 from minergy.analysis.tuning.search_space import Candidate, Space

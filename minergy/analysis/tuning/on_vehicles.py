@@ -15,8 +15,7 @@ _MUCH_WORSE = 4  # times the disagreement
 
 
 def margin_of(scenario: CheckedScenario) -> DelayMargin:
-    plan = scenario.plan.as_played()
-    return DelayMargin() if plan.impairments.follow_motion else delay_margin(scenario, identified(plan))
+    return delay_margin(scenario, identified(scenario.plan.as_played()))
 
 
 def limit_cautions(scenario: CheckedScenario) -> list[Caution]:

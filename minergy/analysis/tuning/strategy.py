@@ -10,7 +10,8 @@ import numpy as np
 
 from minergy.analysis import progress
 from minergy.analysis.laws import linear_law
-from minergy.analysis.prediction import APPROXIMATION, SAMPLING, SIMULATION, SIMULATION_WORK, THEORY
+from minergy.analysis.prediction import SIMULATION_WORK
+from minergy.analysis.theory.figures import APPROXIMATION, SAMPLING, SIMULATION, THEORY
 from minergy.analysis.theory.omissions import omissions
 from minergy.analysis.tuning.objective import (
     Evaluator,

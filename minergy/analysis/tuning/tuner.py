@@ -8,8 +8,8 @@ from typing import Any, NoReturn
 import numpy as np
 
 from minergy.analysis.pre_run.cautions import cautions, sized_per_sample, step_cautions
-from minergy.analysis.prediction import APPROXIMATION, SIMULATION
 from minergy.analysis.progress import Interrupted
+from minergy.analysis.theory.figures import APPROXIMATION, SIMULATION
 from minergy.analysis.theory.omissions import nouns
 from minergy.analysis.theory.simplified_plans import has_decaying_gain
 from minergy.analysis.tuning.key_space import KeySpace, Ranges, given_value

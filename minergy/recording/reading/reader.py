@@ -25,8 +25,9 @@ from minergy.recording.files.event_log import parse_events
 from minergy.recording.files.streams import Rows
 from minergy.recording.reading.cross_checks import CrossChecks
 from minergy.recording.summary import Summary
+from minergy.recording.verdict.corrections import corrected, held_to_theory
 from minergy.recording.verdict.from_trace import as_recorded, summary_so_far, upgraded, with_default_settings
-from minergy.recording.verdict.running_verdict import Verdict, corrected, held_to_theory
+from minergy.recording.verdict.running_verdict import Verdict
 from minergy.recording.writing.message_counts import MessageCounts
 from minergy.scenario.checked import SCENARIO_FILE
 from minergy.scenario.editing.saving import GRAPH_FILE

@@ -12,7 +12,8 @@ from minergy.readers.toml import parse_toml
 from minergy.recording.files.folder import TRACE
 from minergy.recording.files.streams import read_rows
 from minergy.recording.summary import Summary
-from minergy.recording.verdict.running_verdict import Verdict, held_to_theory
+from minergy.recording.verdict.corrections import held_to_theory
+from minergy.recording.verdict.running_verdict import Verdict
 from minergy.recording.verdict.steady_state import SecondHalf
 from minergy.recording.verdict.target import target_of
 from minergy.scenario.checked import SCENARIO_FILE, CheckedScenario

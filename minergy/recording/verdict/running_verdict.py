@@ -17,12 +17,12 @@ from minergy.model.plan import Plan
 from minergy.model.signals.readings import Readings
 from minergy.recording.blocks import Block, Steps
 from minergy.recording.files.streams import Rows
-from minergy.recording.summary import FloorFields, SteadyFields, Summary, VerdictFields
+from minergy.recording.summary import FloorFields, SteadyFields, VerdictFields
 from minergy.recording.verdict import connectivity
 from minergy.recording.verdict.connectivity import Outages, RangeWatch, groups_of, is_alone, lasting_links
 from minergy.recording.verdict.convergence import DEFAULT_TOLERANCE, Convergence, model_time
 from minergy.recording.verdict.criteria import criteria_of, natural_scale, resolution_of
-from minergy.recording.verdict.details import NOISE, with_detail
+from minergy.recording.verdict.details import with_detail
 from minergy.recording.verdict.diagnosis import final_warnings, network_warnings
 from minergy.recording.verdict.following import NO_READINGS, SignalJudge
 from minergy.recording.verdict.halts import Halts
@@ -325,30 +325,6 @@ class Verdict:
     def _working(self) -> Flags:
         now = max(0, self.convergence.last - 1)
         return lasting_links(self._plan, now) & (~self.silences.down | self.silences.resting(now))
-
-
-_UNSETTLED: VerdictFields = {"settling_time": None, "settled_mean": None, "floor": None, "detail": None}
-
-
-def corrected(stored: Summary) -> Summary:
-    """Correct an earlier release, which may call a lone survivor agreed, or a noise floor converged."""
-    down, ignored = set(stored["down_agents"]), set(stored["ignored_agents"])
-    named = [*down | ignored, *[None] * (stored["agents"] - len(down | ignored))]
-    live, counted = (np.array([name not in names for name in named]) for names in (down, ignored))
-    if stored["outcome"] not in (DIVERGED, None) and is_alone(live, counted):
-        stored = {**stored, **_UNSETTLED, "settled_at": None, "drift": None, "outcome": SPLIT}
-    return {**stored, "converged": stored["converged"] and stored["outcome"] == AGREED}
-
-
-def held_to_theory(summary: Summary) -> Summary:
-    """Take back an agreement or a floor that exact theory says cannot last: noise can hide a slow growth."""
-    predicted = summary.get("predicted") or {}
-    # A platoon that starts in its places shows nothing, and theory is sure of it even behind a leader.
-    sure = summary.get("vehicles") or (predicted.get("exact") and summary["final"]["spread"])
-    settled = summary["outcome"] == AGREED or summary.get("detail") == NOISE
-    if not (sure and settled and predicted.get("stable") is False):
-        return summary
-    return {**summary, **_UNSETTLED, "outcome": SETTLING, "converged": False}
 
 
 def tolerance_of(scenario: CheckedScenario) -> float:

@@ -15,10 +15,11 @@ from minergy.model.messages import MessageLayout
 from minergy.recording.files.folder import FORMAT
 from minergy.recording.summary import Summary
 from minergy.recording.verdict import diagnosis
+from minergy.recording.verdict.corrections import held_to_theory
 from minergy.recording.verdict.from_trace import second_half
 from minergy.recording.verdict.halts import is_permanent_halt
 from minergy.recording.verdict.requirements import requirements
-from minergy.recording.verdict.running_verdict import Verdict, held_to_theory
+from minergy.recording.verdict.running_verdict import Verdict
 from minergy.recording.writing.message_counts import MessageCounts
 from minergy.recording.writing.observer import Observer
 from minergy.scenario.checked import CheckedScenario

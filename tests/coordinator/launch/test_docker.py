@@ -18,6 +18,7 @@ from tests.rigs.images import clone_with_wheels, download_wheels, fresh_clone, i
 from tests.rigs.manual import CLUSTERS, Reader, blocks, succeed
 from tests.signals.cases import ADMM, write_table
 from tests.support import NOISE, ROOT, assert_same_trace, events, paced, ring, wait_for, write_scenario
+from tests.vehicles.cases import platoon
 
 pytestmark = [
     pytest.mark.docker,
@@ -99,6 +100,14 @@ def test_a_cluster_follows_a_table_that_is_outside_its_folder(tmp_path, image):
     table = write_table(tmp_path / "t.csv", [0, 20, 50], [[1, 2, 3], [0, 4, 1], [9, 5, 7]])
     file = write_scenario(tmp_path, ring(3, 400, protocol=ADMM, signal={"file": table}, links={"loss": 0.3}))
     with Cluster.of(file, tmp_path / "cluster", image) as cluster:
+        run = minergy.open_run(cluster.run())
+    assert_same_trace(run, minergy.simulate(file))
+
+
+def test_a_cluster_of_cars_brakes_as_in_the_simulation(tmp_path, image):
+    leader = {"agent": "0", "waypoints": [300], "speed": 20.0, "acceleration": 3.0}
+    tables = platoon(3, leader=leader, plant={"lag": 0.2}, links={"loss": 0.2, "delay": 0.1})
+    with Cluster.of(file := write_scenario(tmp_path, tables), tmp_path / "cluster", image) as cluster:
         run = minergy.open_run(cluster.run())
     assert_same_trace(run, minergy.simulate(file))
 
