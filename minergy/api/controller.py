@@ -76,11 +76,12 @@ class Controller:
         Only a plug-in that reads `agent.signal` before its `step` needs the `signal` here.
         A vehicle gives its `velocity`, if it measures that; it then holds for the round.
         """
-        state = self._state(own, velocity)
+        state, measured = self._state(own), self._measured(velocity)
         if self._layout.may_keep_silent and not self._before_send:
             self._before_send = self.save()
         if signal is not NotImplemented:
             self._read(signal)
+        self._velocity, self._angles = measured, state
         with self._wrapping_law_errors():
             outgoing = self._started(state).send(self.round, state)
         if not self._layout.is_computed:
@@ -106,20 +107,25 @@ class Controller:
         """
         if not isinstance(heard, Mapping):
             raise InputError(f'agent "{self.name}": heard should map neighbours\' names to their messages')
-        state, late = self._state(own, velocity), self._ages({} if ages is None else ages)
+        state, measured, late = (
+            self._state(own),
+            self._measured(velocity),
+            self._ages({} if ages is None else ages),
+        )
         messages = (
             self._message(str(name), given, late.get(str(name), 0.0)) for name, given in heard.items()
         )
         received = dict(filter(None, messages))
         links = sorted(received)
         self._read(signal)
+        self._velocity, self._angles = measured, state
         with self._wrapping_law_errors():
             law = self._started(state)
             law.send(self.round, state)
             control = law.respond(state, links, [received[link] for link in links])
             if not all(map(isfinite, control)):
                 raise ValueError(f"the control {control} is not finite")
-        self.round, self._before_send, self._velocity, self._angles = self.round + 1, None, None, state
+        self.round, self._before_send, self._velocity = self.round + 1, None, None
         return float_or_vector(control)
 
     def save(self) -> bytes:
@@ -151,12 +157,16 @@ class Controller:
     def _identity(self) -> list[Any]:
         return [self._setup.name, self._setup.protocol, self.period, self._dimension, self._setup.neighbours]
 
-    def _state(self, own: Any, velocity: Any) -> list[float]:
+    def _state(self, own: Any) -> list[float]:
         state: list[float] = (measurement(own, self._dimension, self.name) - self._part.offset).tolist()
+        return each_nearest(state, self._angles or state, self._setup.wrap)
+
+    def _measured(self, velocity: Any) -> list[float] | None:
+        """Return this round's velocity: the one given, or else one that `send` was given."""
         is_vehicle = self._setup.velocity is not None
-        measured = measured_velocity(velocity, self._dimension, self.name, is_vehicle=is_vehicle)
-        self._velocity, self._angles = measured or self._velocity, self._angles or state
-        return each_nearest(state, self._angles, self._setup.wrap)
+        return (
+            measured_velocity(velocity, self._dimension, self.name, is_vehicle=is_vehicle) or self._velocity
+        )
 
     def _ages(self, given: Any) -> dict[str, float]:
         """Return the seconds by which the law moves each neighbour's position on."""

@@ -130,12 +130,13 @@ def test_a_controller_refuses_a_bad_velocity_or_age():
     agent = Controller(Scenario(**platoon(3)), "1")
     for given, said in (
         ({"velocity": [1, 2]}, "its velocity should be 1 number"),
-        ({"ages": 0.1}, "ages should map"),
+        ({"velocity": 5.0, "ages": 0.1}, "ages should map"),
         ({"ages": {"0": float("nan")}}, "ages should map"),
         ({"ages": {"7": 0.1}}, 'does not hear "7"'),
     ):
         with pytest.raises(InputError, match=said):
             agent.step(0.0, {}, **given)
+    assert agent.send(-10.0) == (0, 20), "a refused call has left its velocity"
     with pytest.raises(InputError, match="has no vehicles"):
         Controller(Scenario(**ring(3, 5)), "0").step(0.0, {}, velocity=1.0)
 

@@ -45,5 +45,4 @@ def test_a_formation_holds_at_a_fifth_lost_within_twice_the_predicted_error(body
         tuned = minergy.tune(scenario, 1.0)
     result = minergy.simulate(tuned.set({"plant": {"name": f"{body}_of_tuning:Puck"}}))
     ratio = (result.summary["steady"]["disagreement"] / minergy.predict(tuned).disagreement) ** 0.5
-    print(body, law, ratio)
     assert result.outcome == "agreed" and 0.5 < ratio < 2

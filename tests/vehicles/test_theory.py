@@ -10,7 +10,7 @@ from scipy.linalg import expm
 
 import minergy
 from minergy import Scenario, predict, simulate
-from minergy.analysis import prediction
+from minergy.analysis.robustness import figures
 from minergy.analysis.robustness.delay_margin import DelayMargin
 from minergy.model.laws import BUILT_IN
 from tests.support import NOISE, ring
@@ -22,7 +22,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.fixture
 def without_margin(monkeypatch):
     """Its search takes longer than all the rest."""
-    monkeypatch.setattr(prediction, "delay_margin", lambda *_: DelayMargin())
+    monkeypatch.setattr(figures, "delay_margin", lambda *_: DelayMargin())
 
 
 def measured_rate(result):

@@ -44,7 +44,7 @@ def test_a_quick_small_swing_is_no_agreement():
 
 
 def test_vehicles_settle_when_their_velocities_have():
-    scenario = pair(20, [1.0, -1.0], [0, 0])
+    scenario = pair(20, [1.0, -1.0], [0, 0]).set({"convergence.tolerance": 5})
     loose, strict = (simulate(scenario.set({"convergence.velocity_tolerance": one})) for one in (0.1, 1e-4))
     outside = np.flatnonzero(np.ptp(strict.velocities[..., 0], axis=1) > 1e-4)
     assert strict.settling_time == approx(strict.times[outside[-1] + 1]) and strict.converged

@@ -8,12 +8,14 @@ from minergy.model.laws import declared, plug_ins
 from minergy.model.laws.link_timeout import last_change, never_quite_agrees, timeout_rounds
 from minergy.model.noise.size import sources_in_use, typical_size
 from minergy.model.plan import Plan
+from minergy.recording.verdict.convergence import DEFAULT_TOLERANCE
 from minergy.recording.verdict.outcome import Criteria
 from minergy.recording.verdict.target import target_of
 from minergy.recording.verdict.twist import may_twist
 
 _RESIDUE = 1e-12  # of the initial spread
 _LAST_BITS = 8
+_NOISE_WIDTH = 6  # deviations: nearly all of a Gaussian, from end to end
 
 
 def criteria_of(plan: Plan, had_plug_ins: bool = False) -> Criteria:
@@ -54,6 +56,19 @@ def correlation_time(plan: Plan) -> float:
 def leaves_a_floor(plan: Plan) -> bool:
     """Tell whether something is known to keep the agents apart for ever."""
     return typical_size(plan) > 0 or never_quite_agrees(plan)
+
+
+def level_tolerance(plan: Plan, noise: float) -> float:
+    """Return the default tolerance of agents that begin with no spread to take a share of."""
+    target = target_of(plan)
+    lag = target.speed  # a second's worth
+    if plan.coasts and plan.vehicles:  # masses need not lag, but their first velocities may part them
+        first = plan.vehicles.velocity
+        parting = np.abs(first) if target.is_followed else np.ptp(first, axis=0)
+        lag = DEFAULT_TOLERANCE * max(lag, parting.max())
+    error = np.abs(plan.agents.estimate - plan.agents.state).max()
+    level = float(max(_NOISE_WIDTH * noise, DEFAULT_TOLERANCE * error, lag))
+    return min(level, DEFAULT_TOLERANCE * plan.wrap) if plan.wrap else level
 
 
 def natural_scale(plan: Plan) -> float:

@@ -20,8 +20,8 @@ from minergy.recording.files.streams import Rows
 from minergy.recording.summary import FloorFields, SteadyFields, VerdictFields
 from minergy.recording.verdict import connectivity
 from minergy.recording.verdict.connectivity import Outages, RangeWatch, groups_of, is_alone, lasting_links
-from minergy.recording.verdict.convergence import DEFAULT_TOLERANCE, Convergence, model_time
-from minergy.recording.verdict.criteria import criteria_of, natural_scale, resolution_of
+from minergy.recording.verdict.convergence import Convergence, model_time
+from minergy.recording.verdict.criteria import criteria_of, level_tolerance, natural_scale, resolution_of
 from minergy.recording.verdict.details import with_detail
 from minergy.recording.verdict.diagnosis import final_warnings, network_warnings
 from minergy.recording.verdict.following import NO_READINGS, SignalJudge
@@ -36,7 +36,6 @@ from minergy.recording.verdict.twist import LAST_ROWS, is_twisted, twisted
 from minergy.recording.verdict.velocities import VelocityJudge
 from minergy.scenario.checked import CheckedScenario
 
-_NOISE_WIDTH = 6  # deviations: nearly all of a Gaussian, from end to end
 _LINKS_AT_ONCE = 2**20
 _LONG = 0.05  # of the run
 
@@ -52,21 +51,13 @@ class Verdict:
         plan = self._plan = scenario.plan
         self._graph, self._counted = scenario.graph, scenario.counted
         self.criteria, target = criteria_of(plan, had_plug_ins), target_of(plan)
-        errors = plan.agents.estimate - plan.agents.state
-        lag = target.speed  # a second's worth
-        if plan.coasts and plan.vehicles:  # masses need not lag, but their first velocities may part them
-            first = plan.vehicles.velocity
-            lag = DEFAULT_TOLERANCE * max(
-                lag, (np.abs(first) if target.is_followed else np.ptp(first, 0)).max()
-            )
-        level = max(_NOISE_WIDTH * self.criteria.noise, DEFAULT_TOLERANCE * np.abs(errors).max(), lag)
         tolerance = scenario.spec.convergence.tolerance
         self._following = SignalJudge(plan, has_tolerance=tolerance is not None) if plan.signals else None
         self.convergence = Convergence(
             plan.rounds,
             tolerance,
             natural_scale(plan),
-            min(level, DEFAULT_TOLERANCE * plan.wrap) if plan.wrap else level,
+            level_tolerance(plan, self.criteria.noise),
             None if self._counted.all() else self._counted,
             self._following.least_tolerance if self._following else 0.0,
         )

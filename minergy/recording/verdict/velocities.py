@@ -63,7 +63,7 @@ class VelocityJudge:
         return found if harmless else replace(found, outcome=AT_FLOOR, detail=VELOCITIES)
 
     def within_from(self, of_positions: int | None) -> int | None:
-        return of_positions and max(of_positions, self._convergence.settled or 0)
+        return None if of_positions is None else max(of_positions, self._convergence.settled or 0)
 
     def _with_common_motion(self, found: Judgement, tolerance: float, given: Criteria) -> Judgement:
         """Turn a drift of the mean velocity into a runaway, and that velocity into the drift."""
