@@ -107,11 +107,8 @@ class Controller:
         """
         if not isinstance(heard, Mapping):
             raise InputError(f'agent "{self.name}": heard should map neighbours\' names to their messages')
-        state, measured, late = (
-            self._state(own),
-            self._measured(velocity),
-            self._ages({} if ages is None else ages),
-        )
+        state, measured = self._state(own), self._measured(velocity)
+        late = self._ages({} if ages is None else ages)
         messages = (
             self._message(str(name), given, late.get(str(name), 0.0)) for name, given in heard.items()
         )
@@ -164,9 +161,8 @@ class Controller:
     def _measured(self, velocity: Any) -> list[float] | None:
         """Return this round's velocity: the one given, or else one that `send` was given."""
         is_vehicle = self._setup.velocity is not None
-        return (
-            measured_velocity(velocity, self._dimension, self.name, is_vehicle=is_vehicle) or self._velocity
-        )
+        given = measured_velocity(velocity, self._dimension, self.name, is_vehicle=is_vehicle)
+        return given or self._velocity
 
     def _ages(self, given: Any) -> dict[str, float]:
         """Return the seconds by which the law moves each neighbour's position on."""
