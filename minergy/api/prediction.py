@@ -1,16 +1,18 @@
 """A prediction shows itself as `minergy predict` prints it."""
 
-from minergy.analysis import prediction
+from minergy.analysis import prediction_fields
 from minergy.outputs import notebook
 from minergy.outputs.analysis_text import prediction_lines
 
 
-class Prediction(prediction.Prediction):
+class Prediction(prediction_fields.Prediction):
     """A prediction says what a scenario will do. Its attributes are the fields of `predict --json`."""
 
     def __eq__(self, other: object) -> bool:
         # A dataclass equals only its own class, and stored pickles hold the base class.
-        return vars(self) == vars(other) if isinstance(other, prediction.Prediction) else NotImplemented
+        return (
+            vars(self) == vars(other) if isinstance(other, prediction_fields.Prediction) else NotImplemented
+        )
 
     def __str__(self) -> str:
         warnings = [f"warning: {warning}" for warning in self.warnings]
